@@ -9,13 +9,17 @@ from xml.parsers import expat
 from testcenter.core.errors import InputError
 from testcenter.formats.files import MAX_NESTING, Source, too_deep
 
-_ROOT = re.compile(r"\s*(?:<\?[^>]*>\s*|<!--.*?-->\s*)*+<(?:!DOCTYPE\s+)?(?:[\w.-]+:)?([\w.-]+)", re.S | re.I)
+_PROLOGUE = re.compile(r"\s*(?:<\?[^>]*>|<!--.*?-->)", re.S)
+_ROOT = re.compile(r"\s*<(?:!DOCTYPE\s+)?(?:[\w.-]+:)?([\w.-]+)", re.I)
 _CHUNK = 2**16
 
 
 def root_name(source: Source) -> str | None:
     """The outermost element, in lower case and without its prefix. None if this is no markup."""
-    match = _ROOT.match(source.head)
+    position = 0
+    while skipped := _PROLOGUE.match(source.head, position):
+        position = skipped.end()
+    match = _ROOT.match(source.head, position)
     return match[1].lower() if match else None
 
 

@@ -77,6 +77,7 @@ class InputMaker:
             if input_format not in self._cells:
                 path = self._work / f"cells.{input_format}"
                 content = model_input.cells_file(self._experiment.grid, input_format)
+                path.unlink(missing_ok=True)  # an earlier pass of this run left it read-only
                 path.write_bytes(content)
                 path.chmod(0o444)
                 self._cells[input_format] = path, sha256(content)
