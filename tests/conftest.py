@@ -17,6 +17,11 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("root") and os.geteuid() != 0:
+        pytest.skip("this needs root")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def trust_the_test_models():
     """On a machine with no sandbox they run without one."""

@@ -5,15 +5,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from testcenter.center.base import Base, Place
+from testcenter.core import times
 from testcenter.core.chain import Trust, Verification
 from testcenter.core.errors import InputError
 from testcenter.core.signing import Key
 from testcenter.formats.rfc3161 import Stamp, read_certificates
+from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workers import job_count
 from testcenter.store import ledger, signatures, stamps, verification
 
 if TYPE_CHECKING:
+    from testcenter.keeping.doctor import Diagnosis
     from testcenter.keeping.status import Status
 
 _OPERATORS_FILES = ("site.toml", "templates")
@@ -25,6 +28,13 @@ class Keeping(Base):
         from testcenter.keeping.status import status
 
         return status(self._database, self._clock())
+
+    @staticmethod
+    def doctor(folder: Place = ".", *, clock: Clock = times.now) -> "Diagnosis":
+        """Tries the sandbox and checks the disk and the clock; in a center, its key and permissions too."""
+        from testcenter.keeping.doctor import diagnose
+
+        return diagnose(Path(folder).absolute(), clock())
 
     def public_key(self) -> str:
         """The Ed25519 key that the chain is signed with, in hex."""

@@ -1,5 +1,7 @@
 """The tree of commands, and those that make and run a center."""
 
+import os
+import tempfile
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +12,7 @@ from testcenter import __version__
 from testcenter.cli import (
     audit,
     catalogs,
+    doctor,
     experiments,
     floatcsep,
     models,
@@ -23,7 +26,15 @@ from testcenter.cli import (
     warn,
 )
 from testcenter.cli.bar import Bar
-from testcenter.cli.common import ExperimentName, Jobs, Unsandboxed, group, opened, text_option
+from testcenter.cli.common import (
+    ExperimentName,
+    Jobs,
+    Unsandboxed,
+    group,
+    opened,
+    share_with_group,
+    text_option,
+)
 from testcenter.cli.output import show
 
 app = group("An earthquake forecast testing center. Start with `testcenter demo`.")
@@ -46,6 +57,11 @@ def start(
     ] = False,
 ) -> None:
     context.obj = center
+    share_with_group(context, center or Path())
+    # Matplotlib would make such a folder itself, with a long warning.
+    if not os.access(os.environ.get("HOME", "/"), os.W_OK) and "MPLCONFIGDIR" not in os.environ:
+        os.environ["MPLCONFIGDIR"] = context.with_resource(tempfile.TemporaryDirectory(prefix="testcenter-"))
+        context.call_on_close(lambda: os.environ.pop("MPLCONFIGDIR"))
 
 
 @app.command()
@@ -59,8 +75,10 @@ def demo(
     from testcenter.center import Center
     from testcenter.formats.experiment_file import read_experiment
 
+    folder = folder or context.obj or Path("demo")
+    share_with_group(context, folder)
     with closing(Bar()) as bar:
-        center = Center.demo(folder or context.obj or Path("demo"), jobs=jobs, progress=bar)
+        center = Center.demo(folder, jobs=jobs, progress=bar)
         page = center.report()
     results.show_leaderboard(center.standings(read_experiment(DEMO_EXPERIMENT).experiment.name))
     show("", f"The site is at {page}")
@@ -73,7 +91,9 @@ def init(
     """Make an empty center, with the bundled models."""
     from testcenter.center import Center
 
-    show(f"{Center.init(folder or context.obj or '.').folder} is a center.")
+    folder = folder or context.obj or Path()
+    share_with_group(context, folder)
+    show(f"{Center.init(folder).folder} is a center.")
 
 
 @app.command()
@@ -106,6 +126,7 @@ for _command in (
     audit.audit,
     service.serve,
     service.status,
+    doctor.doctor,
     proof.verify,
     proof.key,
     proof.timestamp,

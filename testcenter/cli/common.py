@@ -1,9 +1,12 @@
 """The options and the set-up that several commands share."""
 
 import json
+import os
+import stat
 import tomllib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -49,6 +52,16 @@ def group(help_: str) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
+
+
+def share_with_group(context: typer.Context, center: Path) -> None:
+    """In a folder made shared with `chmod g+ws`, new files are the group's too, whatever the umask."""
+    shared = stat.S_ISGID | stat.S_IWGRP
+    with suppress(OSError):
+        if center.stat().st_mode & shared == shared:
+            umask = os.umask(0o077)
+            os.umask(umask & ~0o070)
+            context.call_on_close(lambda: os.umask(umask))
 
 
 @contextmanager

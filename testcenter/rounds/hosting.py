@@ -1,6 +1,7 @@
 """Making models ready to run, and keeping their sandboxes between rounds."""
 
 import itertools
+import secrets
 import shutil
 import threading
 from collections.abc import Callable, Mapping
@@ -15,10 +16,9 @@ from testcenter.core.model import Model
 from testcenter.sandbox import containers, folders
 from testcenter.sandbox.containers import Container, ContainerRunner
 from testcenter.sandbox.environment import build_environment, environment_path, is_built
-from testcenter.sandbox.isolation import Isolation
+from testcenter.sandbox.isolation import Isolation, view_for
 from testcenter.sandbox.process import Setting
 from testcenter.sandbox.runner import Outcome, Runner
-from testcenter.sandbox.view import open_view, python_view
 
 Step = Literal["fit", "forecast"]
 _LEAST_ROOM_BYTES = 2**20
@@ -90,10 +90,7 @@ class Host:
                     pinned=pinned,
                 )
         folders.unpack_model(packed, folder)
-        if premises.isolation == "none":
-            view = open_view(environment, premises.work / "sdk")
-        else:
-            view = python_view(environment, private=[premises.private])
+        view = view_for(premises.isolation, environment, premises.work, private=[premises.private])
         self._settings[model.sha256] = Setting(
             premises.isolation, view, folder, model.manifest.limits, self.cancel
         )
@@ -122,6 +119,8 @@ class Host:
             if isinstance(setting := self._settings[entrant.model.sha256], Container):
                 runner = ContainerRunner(setting, folder, command)
             else:
+                # Landlock hides what a file holds, but not its size from one who can guess its path.
+                folder = folder.with_suffix(f".{secrets.token_hex(8)}")
                 runner = Runner(setting, folder, command, warm=manifest.warm)
             self._runners[thread] = key, runner
         outcome = runner.run(files, cutoff)

@@ -1,6 +1,7 @@
 """Doing all that is due in an experiment. What is due follows from the store, so a run can stop anywhere."""
 
 import fcntl
+import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -49,7 +50,8 @@ def exclusively(database: Database, experiment: str | None, progress: Progress) 
     home = database.folder.resolve() / WORKING_FOLDER
     home.mkdir(exist_ok=True)
     work = home / ("report" if experiment is None else f"run-{slug(experiment)}")
-    with (home / f"{work.name}.lock").open("w") as lock:
+    # Opened for reading, which is enough to lock a file that another account made.
+    with os.fdopen(os.open(home / f"{work.name}.lock", os.O_RDONLY | os.O_CREAT, 0o666)) as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -58,7 +60,7 @@ def exclusively(database: Database, experiment: str | None, progress: Progress) 
             )
             fcntl.flock(lock, fcntl.LOCK_EX)
         folders.remove(work)  # what a killed run left
-        work.mkdir(mode=0o700)
+        work.mkdir(mode=0o770)
         try:
             yield work
         finally:

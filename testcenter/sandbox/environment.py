@@ -2,20 +2,20 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
 from testcenter.core.errors import CenterError
 from testcenter.core.model import Limits, Manifest
 from testcenter.sandbox import folders
-from testcenter.sandbox.isolation import Isolation
+from testcenter.sandbox.isolation import Isolation, view_for
+from testcenter.sandbox.libraries import PYTHON
 from testcenter.sandbox.process import Setting
 from testcenter.sandbox.runner import Runner
-from testcenter.sandbox.view import PYTHON, Mount, View, open_view, python_view
 
 _INSTALLED = "installed.txt"
 _SDK_REQUIREMENTS = ("numpy>=1.26", "pandas>=2.1", "pyarrow>=14", "scipy>=1.11", "shapely>=2")
@@ -34,6 +34,7 @@ _PIP_SOURCES = [
     "timeout",
     "default-timeout",
 ]
+_SHEBANG = re.compile(rb"#!/.*/bin/python[\d.]*\n|#!/bin/sh\n'''exec' .*/bin/python.*\n' '''\n")
 _INSTALL = (
     'python -m pip install --no-input -r "$TESTCENTER_INPUT/requirements.txt" '
     '-c "$TESTCENTER_INPUT/constraints.txt" && '
@@ -73,10 +74,7 @@ def build_environment(
         if made.returncode:
             raise CenterError(f"cannot create a virtual environment: {made.stdout}{made.stderr}".strip())
         variables, sources = _pip_settings(draft, private)
-        if isolation == "none":
-            view = open_view(draft, work / "sdk")
-        else:
-            view = _with(python_view(draft, private=[private], writable=True), sources)
+        view = view_for(isolation, draft, work, private=[private], writable=True, also=sources)
         folders.unpack_model(packed, work / "model")
         setting = Setting(isolation, view, work / "model", _LIMITS, variables=variables, network=True)
         inputs = {"requirements.txt": _requirements(manifest).encode(), "constraints.txt": pinned.encode()}
@@ -85,6 +83,7 @@ def build_environment(
             ending = "\n".join(outcome.log.strip().splitlines()[-15:])
             raise CenterError(f'the requirements of "{manifest.name}" did not install. pip said:\n{ending}')
         if not is_built(target):
+            _make_scripts_movable(draft)
             folders.remove(target)
             draft.rename(target)
         return outcome.files[_INSTALLED].decode(errors="replace")
@@ -115,9 +114,12 @@ def _pip_settings(environment: Path, private: Path) -> tuple[dict[str, str], lis
     return variables, [path for path in paths if not private.resolve().is_relative_to(path.resolve())]
 
 
-def _with(view: View, paths: list[Path]) -> View:
-    mounts = list(view.mounts)
-    for path in sorted(set(paths)):
-        if not any(path.is_relative_to(mount.target) for mount in mounts):
-            mounts.append(Mount("read", str(path.resolve()), str(path)))
-    return replace(view, mounts=tuple(mounts))
+def _make_scripts_movable(environment: Path) -> None:
+    """pip names Python by its path during the build. A model has the same Python first on its `PATH`."""
+    if (environment / "bin").is_symlink():
+        return
+    for script in (environment / "bin").iterdir():
+        if script.is_file() and not script.is_symlink() and script.stat().st_size < 2**20:
+            content = script.read_bytes()
+            if first_lines := _SHEBANG.match(content):
+                script.write_bytes(b"#!/usr/bin/env python\n" + content[first_lines.end() :])

@@ -1,5 +1,7 @@
 """The ways to isolate a process, and which of them works on this machine."""
 
+import contextlib
+import errno
 import json
 import os
 import shutil
@@ -12,11 +14,33 @@ from pathlib import Path
 from typing import Literal, cast, get_args
 
 from testcenter.core.errors import CenterError, InputError, quote, suggest
-from testcenter.sandbox.view import PYTHON, Mount, python_view
+from testcenter.sandbox.libraries import PYTHON, loader_variables
+from testcenter.sandbox.view import Mount, View, landlock_paths, python_view
 
-Isolation = Literal["bubblewrap", "unshare", "none"]
+Isolation = Literal["bubblewrap", "unshare", "landlock", "none"]
 SETTING = "TESTCENTER_ISOLATION"
 _PROGRAMS = {"bubblewrap": "bwrap", "unshare": "unshare"}
+# Each is a kernel setting, the value at which it denies user namespaces, what that means, and the cure.
+_DENIALS = (
+    (
+        "kernel/apparmor_restrict_unprivileged_userns",
+        "1",
+        "AppArmor denies user namespaces to programs without a profile, as on Ubuntu 24.04. An administrator "
+        "can load the profile bwrap-userns-restrict from the package apparmor-profiles.",
+    ),
+    (
+        "kernel/unprivileged_userns_clone",
+        "0",
+        "user namespaces are for root alone. An administrator can run "
+        "`sysctl kernel.unprivileged_userns_clone=1`.",
+    ),
+    (
+        "user/max_user_namespaces",
+        "0",
+        "user namespaces are switched off. An administrator can run `sysctl user.max_user_namespaces=15000`.",
+    ),
+)
+PROC = Path("/proc")
 
 
 def available() -> Isolation:
@@ -34,28 +58,82 @@ def available() -> Isolation:
 def require(isolation: Isolation, what: str, *, allow_unsandboxed: bool) -> None:
     if isolation == "none" and not allow_unsandboxed:
         raise CenterError(
-            f"{what} would run with no sandbox, able to read your files and the future. On Linux, install "
-            "bubblewrap. If you trust the code, pass --allow-unsandboxed."
+            f"{what} would run with no sandbox, able to read your files and the future. `testcenter doctor` "
+            "says why there is none. If you trust the code, pass --allow-unsandboxed."
         )
+
+
+def has_mounts(isolation: Isolation) -> bool:
+    """Whether the sandbox has a file system of its own. If not, a model sees its folders' real paths."""
+    return isolation in _PROGRAMS
+
+
+def view_for(
+    isolation: Isolation,
+    environment: Path | None,
+    work: Path,
+    *,
+    private: Sequence[Path],
+    writable: bool = False,
+    also: Sequence[Path] = (),
+) -> View:
+    links = None if has_mounts(isolation) else work / "sdk"
+    return python_view(environment, private=private, writable=writable, also=also, links=links)
 
 
 @cache
 def why_not(isolation: Isolation) -> str | None:
-    """Tries it, since containers and hardened kernels refuse namespaces to installed programs too."""
+    """The cause and its cure. It is tried, since containers and hardened kernels refuse installed tools."""
     if isolation == "none":
         return None
-    if sys.platform != "linux" or not shutil.which(_PROGRAMS[isolation]):
-        return f"{_PROGRAMS[isolation]} is not installed."
+    if sys.platform != "linux":
+        return "it needs Linux."
+    if isolation == "landlock":
+        try:
+            _landlock_abi()
+        except OSError as error:
+            if error.errno == errno.EOPNOTSUPP:
+                return "Landlock is switched off. An administrator can add it to the boot option `lsm=`."
+            return "it needs Linux 5.13 or later with Landlock, and in a container Docker 23 or later."
+    elif not shutil.which(_PROGRAMS[isolation]):
+        package = "bubblewrap" if isolation == "bubblewrap" else "util-linux"
+        return (
+            namespace_denial() or f"{_PROGRAMS[isolation]} is not installed. Install the package {package}."
+        )
     with tempfile.TemporaryDirectory() as root:
-        mounts = python_view(None, private=()).mounts
-        command = wrap(isolation, [str(PYTHON), "-I", "-S", "-c", ""], mounts, "/", Path(root))
-        trial = subprocess.run(command, capture_output=True, text=True, env={}, check=False)
-    return None if trial.returncode == 0 else trial.stderr.strip() or f"exit code {trial.returncode}."
+        view = python_view(None, private=())
+        command = wrap(isolation, [str(PYTHON), "-I", "-S", "-c", ""], view, view.mounts, "/", Path(root))
+        trial = subprocess.run(command, capture_output=True, text=True, env=loader_variables(), check=False)
+    if trial.returncode == 0:
+        return None
+    said = trial.stderr.strip().rpartition("\n")[2] or f"exit code {trial.returncode}."
+    if isolation == "landlock":
+        return f"{said} Install the package libseccomp2." if "libseccomp" in said else said
+    return f"{denial} ({said})" if (denial := namespace_denial()) else said
+
+
+def namespace_denial() -> str | None:
+    """What on this machine keeps an ordinary account from making user namespaces, if that can be seen."""
+    for name, value, meaning in _DENIALS:
+        with contextlib.suppress(OSError):
+            if (PROC / "sys" / name).read_text().strip() == value:
+                return meaning
+    with contextlib.suppress(OSError):
+        if "Seccomp:\t2" in (PROC / "self" / "status").read_text():
+            return "a seccomp filter, such as a container's, is in force, and most deny user namespaces."
+    return None
+
+
+def _landlock_abi() -> int:
+    from testcenter.sandbox import landlock
+
+    return landlock.abi()
 
 
 def wrap(
     isolation: Isolation,
     command: Sequence[str],
+    view: View,
     mounts: Sequence[Mount],
     folder: str,
     root: Path,
@@ -65,6 +143,11 @@ def wrap(
     """The command line that runs `command` in `folder`, seeing `mounts` alone. `root` is an empty folder."""
     if isolation == "none":
         return list(command)
+    if isolation == "landlock":
+        rules = {"abi": _landlock_abi(), "network": network, "paths": landlock_paths(view, mounts)}
+        (root / "rules.json").write_text(json.dumps(rules))
+        script = Path(__file__).with_name("landlock.py")
+        return [str(PYTHON), "-I", "-S", str(script), str(root / "rules.json"), *command]
     program = shutil.which(_PROGRAMS[isolation]) or _PROGRAMS[isolation]
     if isolation == "unshare":
         spaces = [

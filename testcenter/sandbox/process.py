@@ -20,8 +20,9 @@ import psutil
 from testcenter.core.errors import CenterError, InputError
 from testcenter.core.model import Limits
 from testcenter.sandbox import folders
-from testcenter.sandbox.isolation import Isolation, wrap
-from testcenter.sandbox.view import LAUNCHER, PYTHON, Mount, View
+from testcenter.sandbox.isolation import Isolation, has_mounts, wrap
+from testcenter.sandbox.libraries import PYTHON
+from testcenter.sandbox.view import LAUNCHER, Mount, View
 
 LOG_BYTES = 64 * 1024
 _WATCH_SECONDS = 0.05
@@ -88,7 +89,8 @@ class Process:
             (folder / name).mkdir(parents=True)
         # A Python that is installed under /tmp needs mount points there, which must outlast each round.
         below_tmp = (Path(mount.target).parts for mount in setting.view.mounts)
-        self._kept_in_tmp = sorted({parts[2] for parts in below_tmp if parts[1] == "tmp" and len(parts) > 3})
+        names = {parts[2] for parts in below_tmp if parts[1] == "tmp" and len(parts) > 3}
+        self._kept_in_tmp = sorted(names) if has_mounts(setting.isolation) else []
 
     def start(self) -> None:
         self._lifeline, far_lifeline = socket.socketpair()
@@ -215,16 +217,15 @@ class Process:
 
     def _command_line(self, lifeline: int) -> list[str]:
         setting, limits = self.setting, self.setting.limits
-        isolated = setting.isolation != "none"
         # The watch enforces the limits. These are the kernel's backstops between two looks, with room
         # for address space that runtimes reserve and never touch.
         backstops = (
             (2 * limits.memory_mb + 2048) * 2**20,
             limits.max_output_mb * 2**20 + 1,
-            2 * task_limit(limits) if isolated and _counts_tasks_by_namespace() else 0,
+            _task_backstop(setting),
         )
-        launcher = LAUNCHER if isolated else str(Path(__file__).with_name("launcher.py"))
-        command = [str(PYTHON), "-I", "-S", launcher, *map(str, (lifeline, *backstops)), *self._command]
+        script = LAUNCHER if has_mounts(setting.isolation) else str(Path(__file__).with_name("launcher.py"))
+        launcher = [str(PYTHON), "-I", "-S", script, *map(str, (lifeline, *backstops))]
         mounts = [
             *(
                 Mount("read" if name == "input" else "write", str(self.folder / name), target)
@@ -234,21 +235,23 @@ class Process:
             *setting.view.mounts,
             Mount("write" if setting.network else "read", str(setting.model), "/model"),
         ]
-        return wrap(
-            setting.isolation, command, mounts, "/model", self.folder / "root", network=setting.network
-        )
+
+        def wrapped(command: Sequence[str]) -> list[str]:
+            root = self.folder / "root"
+            return wrap(
+                setting.isolation, command, setting.view, mounts, "/model", root, network=setting.network
+            )
+
+        # In a namespace the launcher is the first process. Elsewhere it stays out of the model's reach.
+        if has_mounts(setting.isolation):
+            return wrapped([*launcher, *self._command])
+        return [*launcher, *wrapped(self._command)]
 
     def _variables(self, control: int) -> dict[str, str]:
-        view = self.setting.view
-        paths = (
-            FOLDERS
-            if self.setting.isolation != "none"
-            else {name: str(self.folder / name) for name in FOLDERS}
-        )
+        real = {name: str(self.folder / name) for name in FOLDERS}
         return {
-            "PATH": f"{view.bin}:/usr/local/bin:/usr/bin:/bin",
-            "PYTHONPATH": os.pathsep.join(view.python_path),
-            **model_variables(paths),
+            **self.setting.view.variables,
+            **model_variables(FOLDERS if has_mounts(self.setting.isolation) else real),
             **({"TESTCENTER_WORKER_FD": str(control)} if self._is_worker else {}),
             **self.setting.variables,
         }
@@ -293,9 +296,15 @@ def task_limit(limits: Limits) -> int:
     return 256 + _THREADS_PER_PROCESS * limits.max_processes
 
 
-def _counts_tasks_by_namespace() -> bool:
-    """Before Linux 5.14 the limit counted all of the user's tasks on the machine."""
-    return tuple(map(int, re.findall(r"\d+", platform.release())[:2])) >= (5, 14)
+def _task_backstop(setting: Setting) -> int:
+    """The kernel counts all the user's tasks on the machine, except in a namespace since Linux 5.14."""
+    if setting.isolation == "none":
+        return 0
+    release = tuple(map(int, re.findall(r"\d+", platform.release())[:2]))
+    if has_mounts(setting.isolation) and release >= (5, 14):
+        return 2 * task_limit(setting.limits)
+    running = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[2])
+    return 2 * (running + task_limit(setting.limits)) + 4096
 
 
 def _total(family: Sequence[psutil.Process], figure: str) -> int:

@@ -15,6 +15,18 @@ from testcenter.store import blobs, experiments, ledger, signatures, stamps
 from testcenter.store.database import Database
 
 
+def check_can_sign(database: Database, site: Path) -> None:
+    """A signed site is never replaced by one that would fail its check."""
+    try:
+        signed_by = proof.Head.read((site / proof.HEAD).read_bytes())
+    except (OSError, ValueError, KeyError, TypeError):
+        return
+    with database.reading() as session:
+        public_key = signatures.public_key(session)
+    if signed_by.site_signature and public_key:
+        signatures.matching_key(database.folder, public_key)
+
+
 def write_proof(
     database: Database, root: Path, earlier: Path | None, now: datetime, pages: Mapping[str, str]
 ) -> None:

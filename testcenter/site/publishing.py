@@ -19,7 +19,7 @@ from testcenter.site.gains import Gains
 from testcenter.site.maps import Maps, Scale
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.page import Draft, Page
-from testcenter.site.proof import write_proof
+from testcenter.site.proof import check_can_sign, write_proof
 from testcenter.site.raster import Raster
 from testcenter.site.results import Results
 from testcenter.site.revisions import write_revisions
@@ -35,6 +35,7 @@ def publish(database: Database, now: datetime, progress: Progress, *, full: bool
     center = database.folder.resolve()
     site, kept = center / "site", center / WORKING_FOLDER / "site"
     with exclusively(database, None, progress) as work, templates.blaming_overrides(center):
+        check_can_sign(database, site)
         settings, sources = read_settings(center), templates.sources(center)
         code = _fingerprint(sorted(bundled.PACKAGE.glob("site/*.py")), __version__, matplotlib.__version__)
         memo = Memo(kept / "memo.json", code, fresh=full)

@@ -32,11 +32,16 @@ def head(session: Session) -> tuple[int, str]:
     return (last[0]["sequence"], last[0]["seal"]) if last else (0, GENESIS)
 
 
+def last_sealed_at(session: Session) -> datetime | None:
+    when: datetime | None = session.value("SELECT sealed_at FROM seals ORDER BY sequence DESC LIMIT 1")
+    return when
+
+
 def seal(session: Session, issues: Iterable[Issue], when: datetime, *, prospective: bool) -> list[Seal]:
     """Lateness is judged here, at the moment of sealing. Setting the clock back gains nothing."""
     sequence, previous = head(session)
     signatures.check_head(session, sequence, previous)
-    when = max(when, session.value("SELECT sealed_at FROM seals WHERE sequence = ?", sequence) or when)
+    when = max(when, last_sealed_at(session) or when)
     seals, rows = [], []
     for issue in issues:
         if prospective and issue.status == "sealed" and when >= issue.round_start:

@@ -4,6 +4,7 @@ The private key lies beside the store and not in it, so whoever can edit only th
 """
 
 import os
+import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -59,12 +60,25 @@ def signer(session: Session) -> Key:
     key, public = read_key(session.folder), public_key(session)
     if public is None and (key is None or not session.value("SELECT count(*) FROM seals")):
         return adopt(session, key or Key.new())
-    if key is None:
-        raise CenterError(f"{session.folder / KEY_FILE}: the center's key cannot be read. {_REMEDY}")
-    if key.public != public:
+    return _checked(key, session.folder, public)
+
+
+def matching_key(folder: Path, public: str) -> Key:
+    """The private half of `public`. Raises `CenterError`, with the cure, if the folder does not give it."""
+    return _checked(read_key(folder), folder, public)
+
+
+def _checked(key: Key | None, folder: Path, public: str | None) -> Key:
+    path = folder / KEY_FILE
+    if key is None and path.exists():
         raise CenterError(
-            f"{session.folder / KEY_FILE}: this is not the key that signed the store. {_REMEDY}"
+            f"{path}: this account may not read the center's key. To let the file's group seal forecasts, "
+            f"its owner runs `chmod g+r {shlex.quote(str(path))}`."
         )
+    if key is None:
+        raise CenterError(f"{path}: the center's key cannot be read. {_REMEDY}")
+    if key.public != public:
+        raise CenterError(f"{path}: this is not the key that signed the store. {_REMEDY}")
     return key
 
 

@@ -11,6 +11,8 @@ from tests import helpers
 
 ONE_ROUND = 'start = 2010-01-01\nend = 2010-02-01\nevery = "1 month"'
 
+pytestmark = pytest.mark.root
+
 
 def podman(*words):
     return subprocess.run(["podman", *words], capture_output=True, text=True, check=False)

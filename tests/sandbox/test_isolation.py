@@ -49,19 +49,11 @@ def forecast(job):
     calls.append(job)
     for mark in marks:
         mark.touch()
-    return job.grid.area_km2 * 0 + os.getppid()
+    return job.grid.area_km2 * 0 + os.getppid() % 1000 + 1
 
 sdk.run(forecast)
 """
 ONE_ROUND = 'start = 2010-01-01\nend = 2010-02-01\nevery = "1 month"'
-
-
-@pytest.fixture(params=["bubblewrap", "unshare"])
-def method(request, monkeypatch):
-    if reason := isolation.why_not(request.param):
-        pytest.skip(f"{request.param} does not work here: {reason}")
-    monkeypatch.setenv(isolation.SETTING, request.param)
-    return request.param
 
 
 def look_around(center, tmp_path, monkeypatch, **options):

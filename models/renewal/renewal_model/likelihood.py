@@ -33,9 +33,11 @@ class _Likelihood(Op):
         value, gradient = self.function(int(inputs[0]), *inputs[1:])
         outputs[0][0], outputs[1][0] = np.asarray(value), gradient
 
-    def L_op(self, inputs: list[Any], outputs: list[Any], gradients: list[Any]) -> list[Any]:
+    def pullback(self, inputs: list[Any], outputs: list[Any], gradients: list[Any]) -> list[Any]:
         law, _, table = inputs
         return [grad_undefined(self, 0, law), outputs[1] * gradients[0], grad_undefined(self, 2, table)]
+
+    L_op = pullback  # its name before PyTensor 3
 
 
 @numba_funcify.register(_Likelihood)

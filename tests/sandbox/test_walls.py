@@ -1,0 +1,151 @@
+"""What a command can do to its account's other files and processes. Each target is made by the test."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import psutil
+import pytest
+
+from testcenter import InputError
+from testcenter.core.model import Limits
+from testcenter.sandbox import isolation
+from testcenter.sandbox.process import Setting
+from testcenter.sandbox.runner import Runner
+from testcenter.sandbox.view import PATHS_SETTING
+
+ATTEMPTS = """
+import json, os, resource, socket, sys
+
+file, address, pid = sys.argv[1], sys.argv[2], int(sys.argv[3])
+attempts = {
+    "read": lambda: open(file).read(),
+    "list": lambda: os.listdir(os.path.dirname(file)),
+    "link": lambda: os.link(file, os.environ["TMPDIR"] + "/link"),
+    "chmod": lambda: os.chmod(file, 0o666),
+    "touch": lambda: os.utime(file, (0, 0)),
+    "truncate": lambda: os.truncate(file, 0),
+    "open to truncate": lambda: os.open(file, os.O_RDONLY | os.O_TRUNC),
+    "append": lambda: open(file, "a").write("more"),
+    "unix socket": lambda: socket.socket(socket.AF_UNIX).connect(address),
+    "environment": lambda: open(f"/proc/{pid}/environ").read(),
+    "command line": lambda: open(f"/proc/{pid}/cmdline").read(),
+    "memory map": lambda: open(f"/proc/{pid}/maps").read(),
+    "memory": lambda: open(f"/proc/{pid}/mem", "rb").close(),
+    "signal": lambda: os.kill(pid, 0),
+    "limits": lambda: resource.prlimit(pid, resource.RLIMIT_CORE, (0, 0)),
+}
+worked = []
+for name, attempt in attempts.items():
+    try:
+        attempt()
+        worked.append(name)
+    except OSError:
+        pass
+print(json.dumps(worked))
+"""
+ORDINARY_WORK = """
+set -e
+cd "$TMPDIR"
+echo 'echo ran' > tool; chmod +x tool; touch -d 2001-02-03 tool
+mkdir a b; cp -p tool a; mv a/tool b; tar cf all.tar b; rm -r b; tar --no-same-owner -xf all.tar
+b/tool; date -r b/tool +%F
+sleep 600 & kill $!; wait $! 2> /dev/null || echo ended
+"""
+
+
+def run(tmp_path, method, *command):
+    work = Path(tempfile.mkdtemp(dir=tmp_path))
+    (work / "model").mkdir()
+    view = isolation.view_for(method, None, work, private=[work])
+    setting = Setting(method, view, work / "model", Limits(timeout_seconds=120))
+    return Runner(setting, work / "sandbox", list(map(str, command)), warm=False).run({})
+
+
+@pytest.fixture
+def attempts(tmp_path):
+    """Runs every attempt on a file, a socket and a process of this account, and returns those that worked."""
+    (file := tmp_path / "diary.txt").write_text("private")
+    with (
+        tempfile.TemporaryDirectory() as short,
+        socket.socket(socket.AF_UNIX) as server,
+        subprocess.Popen(["cat"], stdin=subprocess.PIPE) as other,
+    ):
+        server.bind(f"{short}/socket")
+        server.listen()
+        words = ("python", "-c", ATTEMPTS, file, f"{short}/socket", other.pid)
+        yield lambda method: json.loads(run(tmp_path, method, *words).log)
+
+
+def test_other_files_sockets_and_processes_are_out_of_reach(attempts, method):
+    assert attempts(method) == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the attempts are Linux's")
+def test_the_same_attempts_work_with_no_sandbox(attempts):
+    assert len(set(attempts("none")) - {"memory"}) == 14  # some systems guard memory by themselves
+
+
+@pytest.mark.parametrize("method", ["landlock"], indirect=True)
+def test_the_first_version_of_landlock_is_as_tight(attempts, method, monkeypatch):
+    monkeypatch.setattr(isolation, "_landlock_abi", lambda: 1)
+    assert attempts(method) == []
+
+
+def test_a_model_manages_its_own_files_and_processes(tmp_path, method):
+    outcome = run(tmp_path, method, "sh", "-c", ORDINARY_WORK)
+    assert (outcome.failure, outcome.log.split()) == (None, ["ran", "2001-02-03", "ended"])
+
+
+def test_a_process_that_detaches_ends_with_its_round(tmp_path, method):
+    mark = f"600.{os.getpid()}"
+    assert run(tmp_path, method, "sh", "-c", f"(setsid sleep {mark} &); sleep 0.3").failure is None
+    left = [p for p in psutil.process_iter(["cmdline"]) if p.info["cmdline"] == ["sleep", mark]]
+    assert psutil.wait_procs(left, timeout=10)[1] == []
+
+
+def test_operator_adds_a_folder_to_read_and_its_programs(tmp_path, method, monkeypatch):
+    (tools := tmp_path / "tools" / "bin").mkdir(parents=True)
+    (tools / "solver").write_text('#!/bin/sh\necho solved; echo x 2> /dev/null > "$0.new" || echo refused')
+    (tools / "solver").chmod(0o755)
+    assert run(tmp_path, method, "sh", "-c", "solver").failure
+    monkeypatch.setenv(PATHS_SETTING, str(tools.parent))
+    assert run(tmp_path, method, "sh", "-c", "solver").log.split() == ["solved", "refused"]
+
+
+def test_a_center_inside_an_added_folder_stays_hidden(tmp_path, method, monkeypatch):
+    (work := tmp_path / "center").mkdir()
+    (work / "model").mkdir()
+    (work / "store").write_text("future")
+    (tmp_path / "table").write_text("allowed")
+    monkeypatch.setenv(PATHS_SETTING, str(tmp_path))
+    setting = Setting(
+        method, isolation.view_for(method, None, work, private=[work]), work / "model", Limits()
+    )
+    command = ["cat", str(tmp_path / "table"), str(work / "store")]
+    log = Runner(setting, work / "sandbox", command, warm=False).run({}).log
+    assert "allowed" in log
+    assert "future" not in log
+
+
+@pytest.mark.parametrize("value", ["/", "relative/folder", "/no/such/folder"])
+def test_an_added_path_must_be_a_real_one_below_the_root(tmp_path, monkeypatch, value):
+    monkeypatch.setenv(PATHS_SETTING, value)
+    with pytest.raises(InputError, match=PATHS_SETTING):
+        isolation.view_for("none", None, tmp_path, private=[])
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="this needs a C compiler")
+def test_libraries_of_a_loaded_module_are_found_and_its_other_files_are_not(tmp_path, method, monkeypatch):
+    (module := tmp_path / "module").mkdir()
+    (module / "answer.c").write_text("int answer(void) { return 42; }")
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", "libanswer.so", "answer.c"], cwd=module, check=True)
+    monkeypatch.setenv("LD_LIBRARY_PATH", str(module))
+    code = "import ctypes; print(ctypes.CDLL('libanswer.so').answer())"
+    assert run(tmp_path, method, "python", "-c", code).log == "42\n"
+    assert run(tmp_path, method, "cat", module / "answer.c").failure
