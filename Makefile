@@ -22,7 +22,7 @@ define install
 	touch $@
 endef
 
-.PHONY: demo test lint install
+.PHONY: demo test quick lint install
 
 demo: .venv/installed
 	$(BIN)/testcenter demo demo
@@ -30,10 +30,14 @@ demo: .venv/installed
 test: install
 	$(BIN)/pytest -n auto --dist loadfile
 
+quick: install
+	$(BIN)/pytest -n auto --dist loadfile -m 'not slow'
+
 lint: install
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	for model in models/*/; do MYPYPATH=$$model $(BIN)/mypy --explicit-package-bases $$model || exit; done
 	$(BIN)/lint-imports
 
 install: .venv/installed-dev

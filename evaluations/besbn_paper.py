@@ -12,16 +12,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import besbn_data as data
-import besbn_protocols as protocols
-import besbn_published as paper
-import besbn_searches as searches
-import harness
 import numpy as np
+from besbn import data, protocols, searches
+from besbn import published as paper
+from besbn.plots import Results, draw
+from besbn.protocols import Plan, Run
 from besbn_model import nodes
-from besbn_plots import Results, draw
-from besbn_protocols import Plan, Run
-from harness import Figure
+from support import harness
+from support.harness import Figure
 
 from testcenter.core.arrays import Floats
 from testcenter.scoring.intervals import diebold_mariano

@@ -13,9 +13,16 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import scale_cases
-import site_scale
-from harness import Figure, best_seconds, data_files, entrant_tables, experiment_settings, parser, report
+from scale import cases, site
+from support.harness import (
+    Figure,
+    best_seconds,
+    data_files,
+    entrant_tables,
+    experiment_settings,
+    parser,
+    report,
+)
 
 from testcenter import Center
 from testcenter.rounds.progress import Progress
@@ -82,10 +89,10 @@ def campaign(folder: Path, files: list[Path]) -> Iterator[Figure]:
 PARTS = {
     "overhead": overhead,
     "campaign": campaign,
-    "site": lambda folder, files: site_scale.site(california(folder, files, site_scale.MODELS)),
-    "daily": scale_cases.daily,
-    "global": scale_cases.worldwide,
-    "cores": scale_cases.two_cores,
+    "site": lambda folder, files: site.site(california(folder, files, site.MODELS)),
+    "daily": cases.daily,
+    "global": cases.worldwide,
+    "cores": cases.two_cores,
 }
 
 

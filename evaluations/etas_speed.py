@@ -21,11 +21,10 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-import etas_cases as cases
-import etas_reference as reference
-import harness
 import numpy as np
-from harness import Figure
+from etas import cases, reference
+from support import harness
+from support.harness import Figure
 
 import testcenter
 from testcenter import bundled, seismology
@@ -36,7 +35,7 @@ sys.path.append(str(bundled.MODELS / "etas"))
 from etas_model import fitting, simulation, sphere
 from etas_model.events import Events, Scale
 from etas_model.expectation import Cascade
-from etas_model.laws import Delays, Magnitudes, Parameters, offspring
+from etas_model.laws import Magnitudes, Parameters, TaperedOmori, offspring
 from etas_model.likelihood import Likelihood, to_coordinates
 from etas_model.process import Process
 
@@ -125,7 +124,7 @@ def _fit_errors(process: Process) -> Iterator[Figure]:
         offspring(parameters, process.magnitudes, events.excess)[0],
         parameters.core_km2(events.excess),
     )
-    peak, exact = count / Delays(parameters).norm * rho / (np.pi * core), []
+    peak, exact = count / TaperedOmori(parameters).norm * rho / (np.pi * core), []
     for i in likelihood.targets:
         lag = np.maximum(events.days[i] - events.days, 0)
         km = seismology.distance_km(

@@ -28,15 +28,15 @@ from pathlib import Path
 
 import numpy as np
 import yaml
-from harness import Figure, data_files, parser, report
+from support.harness import Figure, data_files, parser, report
 
 from testcenter import Center, CenterError
 from testcenter.core.catalog import Catalog
 from testcenter.core.forecast import Rates, Simulations
 from testcenter.core.target import Target, gutenberg_richter
 from testcenter.core.times import DAY, to_numpy
+from testcenter.formats.experiments.pycsep_regions import pycsep_region
 from testcenter.formats.forecasts import GriddedFile, catalog_csv, write_gridded
-from testcenter.formats.pycsep_regions import pycsep_region
 from testcenter.seismology import smooth
 
 REGION = {"region": "california_relm_region", "mag_max": 8.95, "mag_bin": 0.1}

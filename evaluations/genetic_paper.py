@@ -17,14 +17,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from genetic_speed import FNET, FNET_COLUMNS, race
-from harness import Figure, data_files, entrant_tables, experiment_settings, parser, report
 from scipy import stats
 from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 from statsmodels.stats.multicomp import tukeyhsd
+from support.harness import Figure, data_files, entrant_tables, experiment_settings, parser, report
 
 from testcenter import Center, CenterError
-from testcenter.rounds.workers import cores
+from testcenter.rounds.threads import cores
 
 REGIONS = ("kanto", "tohoku", "kansai", "east-japan")
 DEPTHS_KM = (100, 60, 25)

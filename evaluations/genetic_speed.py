@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 from deap import algorithms, base, creator, tools
-from harness import Figure, data_files, model_defaults, parser, report
 from scipy import special, stats
+from support.harness import Figure, data_files, model_defaults, parser, report
 
 from testcenter import bundled
 from testcenter.core.times import utc
 from testcenter.formats.catalogs import ReadOptions, read_catalog
-from testcenter.formats.experiment_file import read_experiment
+from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.seismology import target_events
 
 sys.path.insert(0, str(bundled.MODELS / "genetic"))

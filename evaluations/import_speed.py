@@ -15,10 +15,10 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from harness import Figure, parser, report
+from support.harness import Figure, parser, report
 
 from testcenter import Center
-from testcenter.formats.csv_text import render_columns
+from testcenter.formats.text.csv_text import render_columns
 
 Columns = dict[str, object]
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from harness import Figure, parser, report
+from support.harness import Figure, parser, report
 
 from testcenter.scoring import pycsep_engine, ranking
 from testcenter.scoring.proper_scores import (

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import Figure, data_files, parser, report
-from renewal_fits import LAWS, NOW, Fault, Fits, Fitted, distribution, real_faults, simulated_fault, weights
-from renewal_plots import plot_retrospective, plot_weights
+from renewal.fits import LAWS, NOW, Fault, Fits, Fitted, distribution, real_faults, simulated_fault, weights
+from renewal.plots import plot_retrospective, plot_weights
+from support.harness import Figure, data_files, parser, report
 
 LIKELIHOODS = ("paper", "averaged")
 TITLES = [law.title for law in LAWS.values()]

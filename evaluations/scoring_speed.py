@@ -22,7 +22,7 @@ from csep.core import brier_evaluations as brier
 from csep.core import catalog_evaluations as catalogs
 from csep.core import poisson_evaluations as poisson
 from csep.utils import datasets
-from harness import Figure, best_seconds, parser, report
+from support.harness import Figure, best_seconds, parser, report
 
 from testcenter.core.experiment import Scoring
 from testcenter.core.forecast import Rates

@@ -18,12 +18,12 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-import harness
 import httpx
-from harness import Figure
-from service_process import FileClock, Service
-from service_tampering import attempts
-from service_world import Authority, Event, Fdsn, Inbox
+from service.process import FileClock, Service
+from service.tampering import attempts
+from service.world import Authority, Event, Fdsn, Inbox
+from support import harness
+from support.harness import Figure
 
 from testcenter import Center, CenterError
 from testcenter.core.schedule import Period, Round, Schedule

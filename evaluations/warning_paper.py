@@ -14,17 +14,17 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-import harness
 import numpy as np
-import warning_exact as exact
-from harness import Figure
-from warning_delay import measure_delay
+from early_warning import exact
+from early_warning.delay import measure_delay
+from support import harness
+from support.harness import Figure
 
 from testcenter import Center, bundled
 from testcenter.core.records import FEATURES
 from testcenter.core.warning import WarningExperiment, least_cost_threshold
-from testcenter.formats.waveforms import WaveformOptions, read_waveforms
-from testcenter.rounds.warning import Contest
+from testcenter.early_warning.campaign import WarningCampaign
+from testcenter.early_warning.waveforms import WaveformOptions, read_waveforms
 from testcenter.scoring.alarms import auc
 from testcenter.scoring.warning import group_auc, warning_scores
 from testcenter.seismology.screening import screen
@@ -113,7 +113,9 @@ def sealed_rounds(center: Center) -> Iterator[Figure]:
 
 def other_splits(center: Center) -> Iterator[Figure]:
     """These call the models' own code, outside the center, whose rounds split by time alone."""
-    usable = [r for r in Contest.load(Database(center.folder), NAME).records().values() if r.flag is None]
+    usable = [
+        r for r in WarningCampaign.load(Database(center.folder), NAME).records().values() if r.flag is None
+    ]
     usable.sort(key=lambda record: (record.p_time, record.station))
     _, earliest, events = np.unique([r.event for r in usable], return_index=True, return_inverse=True)
     magnitude, first = (

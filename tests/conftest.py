@@ -17,6 +17,29 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+SLOW = (
+    "test_docs.py",
+    "cli/test_warn.py",
+    "early_warning/test_rounds.py",
+    "floatcsep/",
+    "models/",
+    "releases/test_earlier_centers.py",
+    "rounds/test_cluster.py",
+    "rounds/test_running.py",
+    "sandbox/test_environment.py",
+    "sandbox/test_isolation.py",
+    "service/",
+    "site/test_browser.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        needs_much = {"demo", "data"} & set(item.fixturenames) or item.get_closest_marker("root")
+        if needs_much or item.nodeid.removeprefix("tests/").startswith(SLOW):
+            item.add_marker("slow")
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("root") and os.geteuid() != 0:
         pytest.skip("this needs root")

@@ -11,7 +11,7 @@ from testcenter import Center
 from testcenter.cli import main
 from testcenter.core import times
 from testcenter.core.catalog import Catalog
-from testcenter.formats.csv_text import render_catalog
+from testcenter.formats.text.csv_text import render_catalog
 from testcenter.rounds.progress import Progress
 
 ZONES = """

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import typer
-from service_world import Event, Fdsn
+from service.world import Event, Fdsn
 
 from testcenter import Center
 from testcenter.cli import app

@@ -1,5 +1,5 @@
 from testcenter import Center, bundled
-from testcenter.formats.model_folder import read_model
+from testcenter.formats.models.model_folder import read_model
 from tests.helpers import broken_links
 
 

@@ -25,10 +25,10 @@ def best_weights(chances: np.ndarray, totals: np.ndarray, prior: float) -> np.nd
 
     members = len(totals)
     options = {"ftol": 1e-14, "gtol": 1e-8}
-    found = optimize.minimize(
+    optimum = optimize.minimize(
         loss, np.zeros(members), jac=True, bounds=[(-40, 40)] * members, options=options
     )
-    return special.softmax(found.x)
+    return special.softmax(optimum.x)
 
 
 def by_member(past: pd.DataFrame, rows: list[str], value: str, members: pd.Index) -> np.ndarray:
@@ -52,9 +52,6 @@ def zone_weights(job: sdk.Job, members: pd.Index) -> np.ndarray:
 
 
 def forecast(job: sdk.Job) -> sdk.Grid:
-    if job.options["weights"] not in ("learnt", "equal") or not job.options["prior_events"] > 0:
-        raise ValueError('weights must be "learnt" or "equal", and prior_events above 0')
-
     def current(name: str, key: str, value: str) -> pd.DataFrame:
         table = job.forecasts(name).pivot(index=key, columns="entrant", values=value)
         if table.empty:

@@ -17,10 +17,6 @@ B_VALUE_PRIOR_EVENTS = 30
 
 def fit(job: sdk.Job) -> dict[str, Any]:
     mc, years = job.options["mc"], job.options["fit_years"]
-    if mc != "auto" and type(mc) not in (int, float):
-        raise ValueError(f'mc must be a number or "auto", not {mc!r}')
-    if type(years) not in (int, float) or years <= 0:
-        raise ValueError(f"fit_years must be a number above 0, not {years!r}")
     since = -min(max(job.history_days, job.days), years * 365.25)
     events, fits = _events(job, -math.inf), []
     for zone in job.zones:
@@ -33,10 +29,10 @@ def fit(job: sdk.Job) -> dict[str, Any]:
         own = own.at_least(cut)
         days = _days(job, own)
         count = int((days >= since).sum())
-        found = fitting.fit(days, own.magnitude - seismology.least_true_magnitude(cut, step), since)
+        fitted = fitting.fit(days, own.magnitude - seismology.least_true_magnitude(cut, step), since)
         fits.append(
             {
-                **found._asdict(),
+                **fitted._asdict(),
                 "mc": cut,
                 "step": step,
                 "events": count,
@@ -78,11 +74,11 @@ def _days(job: sdk.Job, events: sdk.Catalog) -> np.ndarray:
 
 
 def _b_value(magnitudes: np.ndarray, mc: float, step: float) -> float:
-    found, _ = seismology.b_value(magnitudes, mc, precision=step)
-    if math.isnan(found):
+    estimate, _ = seismology.b_value(magnitudes, mc, precision=step)
+    if math.isnan(estimate):
         return GENERIC_B_VALUE
     count = len(magnitudes)
-    return (count + B_VALUE_PRIOR_EVENTS) / (count / found + B_VALUE_PRIOR_EVENTS / GENERIC_B_VALUE)
+    return (count + B_VALUE_PRIOR_EVENTS) / (count / estimate + B_VALUE_PRIOR_EVENTS / GENERIC_B_VALUE)
 
 
 def _explain(job: sdk.Job) -> None:

@@ -21,11 +21,7 @@ def fit(job: sdk.Job) -> dict[str, Any]:
     events, magnitude = job.learning_events(options["min_magnitude"], margin_degrees=MARGIN_DEGREES)
     if options["windows"] != "none":
         events = events[seismology.mainshocks(events, options["windows"], foreshocks=True)]
-    if options["neighbours"] < 1 or options["min_bandwidth_km"] <= 0:
-        raise ValueError("neighbours must be at least 1, and min_bandwidth_km above 0")
-    bandwidth = seismology.neighbour_distance_km(
-        events.longitude, events.latitude, int(options["neighbours"])
-    )
+    bandwidth = seismology.neighbour_distance_km(events.longitude, events.latitude, options["neighbours"])
     bandwidth = np.maximum(bandwidth, options["min_bandwidth_km"] if len(events) > 1 else LONE_BANDWIDTH_KM)
     mass = seismology.smooth(grid, events.longitude, events.latitude, bandwidth)
     return {

@@ -7,13 +7,13 @@ from testcenter import bundled
 from testcenter.center.base import Place
 from testcenter.center.catalogs import Catalogs
 from testcenter.center.experiments import Experiments
-from testcenter.center.keeping import Keeping
 from testcenter.center.models import Models
+from testcenter.center.operations import Operations
 from testcenter.center.records import Records
 from testcenter.center.results import Results
 from testcenter.center.uploads import Uploads
 from testcenter.core import times
-from testcenter.formats.experiment_file import read_experiment
+from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.store.database import Database
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 __all__ = ["Center", "Place"]
 
 
-class Center(Catalogs, Models, Experiments, Results, Records, Uploads, Keeping):
+class Center(Catalogs, Models, Experiments, Results, Records, Uploads, Operations):
     """A folder that holds a store, a key and a site. It keeps nothing open between calls.
 
     Times may be dates, datetimes or ISO text, and are UTC unless they say otherwise. Bad input raises

@@ -3,14 +3,13 @@
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from testcenter import bundled
 from testcenter.core import times
 from testcenter.core.times import When, utc
 from testcenter.core.warning import WarningExperiment
-from testcenter.formats.catalogs import ReadOptions
-from testcenter.formats.model_folder import MANIFEST, read_model
+from testcenter.formats.models.model_folder import MANIFEST, read_model
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.store import experiments, models, queries
@@ -56,11 +55,6 @@ class Base:
     def _note(self, *texts: str) -> None:
         for text in texts:
             self._progress.note(text)
-
-
-def read_options(options: dict[str, Any]) -> ReadOptions:
-    """Takes those for reading a catalog out of `options`."""
-    return ReadOptions(**{key: options.pop(key) for key in ReadOptions.__annotations__ if key in options})
 
 
 def maybe_utc(when: When | None) -> datetime | None:

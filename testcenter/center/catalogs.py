@@ -10,7 +10,7 @@ from testcenter.core.errors import InputError
 from testcenter.core.shapes import Box
 from testcenter.core.times import When, short
 from testcenter.formats.catalogs import ReadOptions, read_catalog
-from testcenter.formats.timestamps import DateOrder
+from testcenter.formats.times.timestamps import DateOrder
 from testcenter.store import catalogs, imports, queries
 
 if TYPE_CHECKING:
@@ -19,9 +19,19 @@ if TYPE_CHECKING:
 
 class Catalogs(Base):
     @staticmethod
-    def read_catalog(file: Place, **options: Any) -> "pd.DataFrame":
+    def read_catalog(
+        file: Place,
+        *,
+        timezone: str | None = None,
+        columns: str | None = None,
+        date_order: DateOrder | None = None,
+        skip_bad_rows: bool = False,
+        sheet: str | None = None,
+        all_types: bool = False,
+    ) -> "pd.DataFrame":
         """The file as it is understood. It takes the reading options of `import_catalog`."""
-        return read_catalog(Path(file), ReadOptions(**options)).catalog.to_frame()
+        options = ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types)
+        return read_catalog(Path(file), options).catalog.to_frame()
 
     def import_catalog(
         self,
@@ -74,7 +84,7 @@ class Catalogs(Base):
 
         `service`, `box` (west, east, south, north) and `min_magnitude` are remembered for the next sync.
         """
-        from testcenter.keeping import syncing
+        from testcenter.operations import syncing
 
         if box is not None and len(box) != 4:
             raise InputError("a box is four numbers: west, east, south, north.")

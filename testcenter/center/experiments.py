@@ -1,18 +1,18 @@
 """Adding experiments, changing their entrants, and running them."""
 
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from testcenter.center import questions
 from testcenter.center.base import Base, Place
-from testcenter.core.errors import InputError
-from testcenter.core.experiment import Entrant, Entry, Experiment
+from testcenter.core.experiment import Entrant, Entry
 from testcenter.core.sweep import variants
-from testcenter.core.warning import WarningExperiment
-from testcenter.formats.experiment_file import read_experiment
-from testcenter.formats.warning_file import read_warning_experiment
-from testcenter.rounds import enrolment, running, warning
+from testcenter.core.warning import AnyExperiment
+from testcenter.formats.text.toml_file import TomlFile
+from testcenter.operations import running
+from testcenter.rounds import enrolment
+from testcenter.rounds.workspace import exclusively
 from testcenter.store import experiments, models, queries
 
 if TYPE_CHECKING:
@@ -20,21 +20,18 @@ if TYPE_CHECKING:
 
 
 class Experiments(Base):
-    def add_experiment(self, file: Place) -> Experiment | WarningExperiment:
+    def add_experiment(self, file: Place) -> AnyExperiment:
         """Until its first seal the file replaces the experiment. Later it can only bring new entrants."""
-        if asked := read_warning_experiment(Path(file)):
-            self._add_bundled_models()
-            warning.add_experiment(self._database, asked, self._clock, self._progress)
-            return asked.experiment
-        found = read_experiment(Path(file))
+        toml = TomlFile(Path(file))
+        experiment, store = questions.of_file(toml).read(toml)
         self._add_bundled_models()
         with (
-            running.exclusively(self._database, found.experiment.name, self._progress),
+            exclusively(self._database, experiment.name, self._progress),
             self._database.writing() as session,
         ):
-            notes = enrolment.add_experiment(session, found, self._clock())
+            notes = store(session, self._clock())
         self._note(*notes)
-        return found.experiment
+        return experiment
 
     def experiments(self) -> "pd.DataFrame":
         return self.sql(queries.LISTINGS["experiments"])
@@ -61,9 +58,9 @@ class Experiments(Base):
         """As `enter`, and returns an entrant for each combination of the options that list several values."""
         self._add_bundled_models()
         with self._database.writing() as session:
-            found, now = experiments.load_any(session, experiment), self._clock()
+            stored, now = experiments.load_any(session, experiment), self._clock()
             entries = variants(Entry(model, name, options or {}), models.find(session, model).manifest)
-            return [enrolment.enter(session, found, entry, now) for entry in entries]
+            return [enrolment.enter(session, stored, entry, now) for entry in entries]
 
     def withdraw(self, experiment: str, entrant: str) -> Entrant:
         """The entrant issues no more forecasts, and stays listed."""
@@ -84,14 +81,13 @@ class Experiments(Base):
 
         `cluster` is the address of a Dask scheduler, whose workers then run the models and score the rounds.
         """
-        asks_warnings = self.is_warning(experiment)
-        if asks_warnings and cluster is not None:
-            raise InputError("a warning experiment runs on this machine only.")
-        return (warning.run if asks_warnings else partial(running.run, cluster=cluster))(
+        return running.run(
+            questions.of_experiment(self._database, experiment),
             self._database,
             experiment,
             jobs=jobs,
             allow_unsandboxed=allow_unsandboxed,
             clock=self._clock,
             progress=self._progress,
+            cluster=cluster,
         )

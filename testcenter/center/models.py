@@ -5,13 +5,15 @@ from os import fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from testcenter.center import questions
 from testcenter.center.base import Base, Place
 from testcenter.core.model import Model
-from testcenter.keeping import submissions
+from testcenter.operations import submissions
+from testcenter.operations.model_check import check_model
+from testcenter.operations.question import Trial
+from testcenter.operations.scaffold import new_model
 from testcenter.rounds.progress import Progress
-from testcenter.rounds.trial import Trial, try_model
-from testcenter.standalone.scaffold import new_model
-from testcenter.store import queries
+from testcenter.store import models, queries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,11 +37,9 @@ class Models(Base):
     ) -> Trial:
         """Runs the model on a sample round. It is named as for `add_model`."""
         model, _ = submissions.fetch_model(fspath(folder), commit, subfolder)
-        attempt = try_model
-        if model.manifest.kind == "warning":
-            from testcenter.rounds.warning.trial import try_model as attempt
-        return attempt(
-            model, options or {}, allow_unsandboxed=allow_unsandboxed, progress=progress or Progress()
+        kind = questions.named(model.manifest.kind)
+        return check_model(
+            kind, model, options or {}, allow_unsandboxed=allow_unsandboxed, progress=progress or Progress()
         )
 
     def add_model(
@@ -63,6 +63,19 @@ class Models(Base):
             clock=self._clock,
             progress=self._progress,
         )
+
+    def model_options(self, model: str) -> "pd.DataFrame":
+        """Each option of a stored model, with its default, what it allows and its line of help."""
+        import pandas as pd
+
+        with self._database.reading() as session:
+            manifest = models.find(session, model).manifest
+        rows = [
+            (name, default, str(option or ""), option.help if option else "")
+            for name, default in (manifest.options or {}).items()
+            for option in [manifest.declared.get(name)]
+        ]
+        return pd.DataFrame(rows, columns=["option", "default", "allows", "help"], dtype=object)
 
     def models(self) -> "pd.DataFrame":
         return self.sql(queries.LISTINGS["models"])

@@ -1,19 +1,25 @@
 """Leaderboards, audits, the site and forecast files."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
-from testcenter.center.base import Base, Place, maybe_utc, read_options
-from testcenter.core.errors import InputError
+from testcenter.center import questions
+from testcenter.center.base import Base, Place, maybe_utc
+from testcenter.core.experiment import Engine, Scoring
 from testcenter.core.seal import Issue
 from testcenter.core.times import When, utc
-from testcenter.formats.catalogs import read_catalog
-from testcenter.rounds import slices, warning
-from testcenter.rounds.auditing import Audit, audit
+from testcenter.formats.catalogs import ReadOptions, read_catalog
+from testcenter.formats.times.timestamps import DateOrder
+from testcenter.operations.forecast_question import ForecastQuestion
+from testcenter.results.audit import Audit, audit
+from testcenter.results.exporting import export
+from testcenter.results.file_scores import ScoreOptions, score_file
+from testcenter.results.leaderboard import Leaderboard
+from testcenter.results.rows import Board
+from testcenter.results.series import GridSeries, ZoneSeries
+from testcenter.results.slices import Slice
 from testcenter.rounds.campaign import Campaign
-from testcenter.rounds.exporting import export
-from testcenter.rounds.standings import Evidence, Leaderboard, standings
-from testcenter.standalone.file_scoring import ScoreOptions, score_file
 from testcenter.store import scores
 
 if TYPE_CHECKING:
@@ -22,15 +28,24 @@ if TYPE_CHECKING:
 
 class Results(Base):
     def leaderboard(
-        self, experiment: str, question: Literal["grid", "zones", "warning"] = "grid", **part: Any
+        self,
+        experiment: str,
+        question: Literal["grid", "zones", "warning"] = "grid",
+        *,
+        min_magnitude: float | None = None,
+        max_magnitude: float | None = None,
+        zone: str | None = None,
+        since: When | None = None,
+        until: When | None = None,
     ) -> "pd.DataFrame":
-        """One question's table. It takes the slices of `standings`."""
-        if self.is_warning(experiment) and not part:
-            return warning.standings(warning.Contest.load(self._database, experiment)).to_frame()
-        if question not in ("grid", "zones"):
-            raise InputError(f'the question is "grid" or "zones", not "{question}".')
-        board = self.standings(experiment, **part)
-        return board.grid if question == "grid" else board.zones
+        """One question's table, for the whole experiment or a slice."""
+        part = Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until))
+        return self.board(experiment, part).table(question)
+
+    def board(self, experiment: str, part: Slice | None = None) -> Board:
+        """The whole leaderboard of any kind of experiment, as the commands and the HTTP API show it."""
+        kind = questions.of_experiment(self._database, experiment)
+        return kind(self._database, experiment).leaderboard(part or Slice())
 
     def standings(
         self,
@@ -43,11 +58,8 @@ class Results(Base):
         until: When | None = None,
     ) -> Leaderboard:
         """Both tables, the pairwise comparisons and the verdicts, for the whole experiment or a slice."""
-        with self._database.reading() as session:
-            rows = scores.latest(session, experiment)
-        campaign = Campaign.load(self._database, experiment)
-        part = slices.Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until))
-        return standings(campaign, slices.cut(campaign, rows, part))
+        part = Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until))
+        return ForecastQuestion(self._database, experiment).leaderboard(part)
 
     def audit(self, experiment: str, entrant: str) -> "pd.DataFrame":
         """Each of the entrant's scores beside luck and hindsight. `attrs["answers"]` says it in words."""
@@ -58,7 +70,7 @@ class Results(Base):
         with self._database.reading() as session:
             rows = scores.latest(session, experiment)
         campaign = Campaign.load(self._database, experiment)
-        return audit(campaign, entrant, Evidence(rows, "grid"), Evidence(rows, "zones"))
+        return audit(campaign, entrant, GridSeries(rows, "grid"), ZoneSeries(rows, "zones"))
 
     def report(self, *, full: bool = False) -> Path:
         """Writes the site, and returns its first page. With `full`, nothing of an earlier build is reused."""
@@ -73,7 +85,37 @@ class Results(Base):
         )
 
     @staticmethod
-    def score(forecast: Place, catalog: Place, *, start: When, end: When, **options: Any) -> "pd.DataFrame":
-        """A row for each test of a forecast file. `options` are those of `ScoreOptions` and `ReadOptions`."""
-        events = read_catalog(Path(catalog), read_options(options)).catalog
-        return score_file(Path(forecast), events, utc(start), utc(end), ScoreOptions(**options)).to_frame()
+    def score(
+        forecast: Place,
+        catalog: Place,
+        *,
+        start: When,
+        end: When,
+        tests: Sequence[str] | None = None,
+        engine: Engine = "fast",
+        simulations: int = Scoring.simulations,
+        alpha: float = Scoring.alpha,
+        seed: int = 1,
+        baseline: Place | None = None,
+        variance: float | None = None,
+        scale: float | None = None,
+        per: str | None = None,
+        max_depth_km: float | None = None,
+        region: str | None = None,
+        cell: float | None = None,
+        min_magnitude: float | None = None,
+        catalogs: int | None = None,
+        timezone: str | None = None,
+        columns: str | None = None,
+        date_order: DateOrder | None = None,
+        skip_bad_rows: bool = False,
+        sheet: str | None = None,
+        all_types: bool = False,
+    ) -> "pd.DataFrame":
+        """A row for each test of a forecast file. The options are those of `testcenter score`."""
+        given = locals()
+        options = ScoreOptions(**{key: given[key] for key in ScoreOptions.__annotations__})
+        events = read_catalog(
+            Path(catalog), ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types)
+        ).catalog
+        return score_file(Path(forecast), events, utc(start), utc(end), options).to_frame()

@@ -20,8 +20,8 @@ class Uploads(Base):
     ) -> str:
         """Enters `entrant` as one that uploads, if it is new. The token replaces its last one."""
         with self._database.writing() as session:
-            found = experiments.load(session, experiment)
-            return uploads.invite(session, found, entrant, kind, authors, self._clock())
+            stored = experiments.load(session, experiment)
+            return uploads.invite(session, stored, entrant, kind, authors, self._clock())
 
     def revoke_token(self, experiment: str, entrant: str) -> None:
         """The entrant stays entered, and fails each round until it has a new token or withdraws."""

@@ -73,7 +73,7 @@ def demo(
     """Build a whole center from bundled data, offline."""
     from testcenter.bundled import DEMO_EXPERIMENT
     from testcenter.center import Center
-    from testcenter.formats.experiment_file import read_experiment
+    from testcenter.formats.experiments.experiment_file import read_experiment
 
     folder = folder or context.obj or Path("demo")
     share_with_group(context, folder)

@@ -20,35 +20,35 @@ def audit(
 ) -> None:
     """Tell an entrant's skill from luck and hindsight."""
     with opened(context) as center:
-        found = center.findings(experiment, entrant).to_dict()
+        report = center.findings(experiment, entrant).to_dict()
     if as_json:
-        show_json(found)
+        show_json(report)
         return
-    show(f"{entrant} in {experiment}: {found['mode']}", *found["notes"])
+    show(f"{entrant} in {experiment}: {report['mode']}", *report["notes"])
     for question in ("zones", "grid"):
-        if found[question]:
-            _show_question(question, found[question])
+        if report[question]:
+            _show_question(question, report[question])
 
 
-def _show_question(question: str, found: dict[str, Any]) -> None:
+def _show_question(question: str, finding: dict[str, Any]) -> None:
     from testcenter.scoring.audit_text import LEGEND, QUESTIONS
 
-    verdict = "skill not shown" if found["verdict"] == "not shown" else found["verdict"]
-    show("", f"{question.capitalize()}: {verdict}; rounds: {found['rounds']:,}")
-    for key, answer in found["answers"].items():
+    verdict = "skill not shown" if finding["verdict"] == "not shown" else finding["verdict"]
+    show("", f"{question.capitalize()}: {verdict}; rounds: {finding['rounds']:,}")
+    for key, answer in finding["answers"].items():
         show("", QUESTIONS[key], textwrap.indent(textwrap.fill(answer, _WIDTH), "  "))
-        if key == "luck" and found["checks"]:
+        if key == "luck" and finding["checks"]:
             show("")
             show_table(
                 ("score", "value", "test", "draws", "mean", "5%", "95%", "p"),
-                (row for check in found["checks"] for row in _rows(check)),
+                (row for check in finding["checks"] for row in _rows(check)),
             )
             show(textwrap.fill(LEGEND, _WIDTH))
-        if key == "hindsight" and len(found["zones"]) > 1:
+        if key == "hindsight" and len(finding["zones"]) > 1:
             show("")
             show_table(
                 ("zone", "as issued", "in hindsight", "on noise", "95%"),
-                (list(zone.values()) for zone in found["zones"]),
+                (list(zone.values()) for zone in finding["zones"]),
             )
 
 

@@ -38,7 +38,7 @@ def read(
 ) -> None:
     """Print a file as it is understood. Needs no center."""
     from testcenter.formats.catalogs import ReadOptions, read_catalog
-    from testcenter.formats.csv_text import render_catalog
+    from testcenter.formats.text.csv_text import render_catalog
 
     options = ReadOptions(timezone, columns, cast(Any, date_order), skip_bad_rows, sheet, all_types)
     reading = read_catalog(file, options)
@@ -113,7 +113,7 @@ def export(
     as_of: Annotated[str | None, text_option("DATE", "The version that was known then.")] = None,
 ) -> None:
     """Print a stored catalog, as it is or as it was."""
-    from testcenter.formats.csv_text import render_catalog
+    from testcenter.formats.text.csv_text import render_catalog
 
     with opened(context) as center:
         events = center.events(name, version=version, as_of=as_of)

@@ -98,12 +98,12 @@ def parse_options(texts: list[str] | None) -> dict[str, Any]:
 def _table(text: str) -> dict[str, Any]:
     """JSON, a TOML inline table, or key=value pairs whose text values need no quotes."""
     try:
-        if isinstance(found := json.loads(text), dict):
-            return found
+        if isinstance(parsed := json.loads(text), dict):
+            return parsed
     except (ValueError, RecursionError):
         pass
-    if isinstance(found := _value(text if text.startswith("{") else f"{{{text}}}"), dict):
-        return found
+    if isinstance(parsed := _value(text if text.startswith("{") else f"{{{text}}}"), dict):
+        return parsed
     pairs = [item.partition("=") for item in text.split(",")]
     if text.startswith("{") or not all(key.strip() and equals for key, equals, _ in pairs):
         raise InputError(f"--options {quote(text)} is neither JSON nor key=value,key=value.")

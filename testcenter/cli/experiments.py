@@ -23,18 +23,12 @@ app = group("Add and list experiments, and change their entrants.")
 @app.command()
 def add(context: typer.Context, file: Path) -> None:
     """Add the experiment of a TOML file, with its entrants."""
-    from testcenter.core.warning import WarningExperiment
-
     with opened(context) as center:
         experiment = center.add_experiment(file)
-    if isinstance(experiment, WarningExperiment):
-        about = f"warnings of magnitude {experiment.min_magnitude:g} or more"
-    else:
-        about = f"cells: {len(experiment.grid):,}; zones: {len(experiment.zones)}"
     count = experiment.schedule.count
     show(
         f"{experiment.name}: {experiment.mode}; rounds: {'no end' if count is None else f'{count:,}'}; "
-        f"{about}."
+        f"{experiment}."
     )
 
 

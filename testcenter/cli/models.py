@@ -1,5 +1,6 @@
 """`testcenter model`."""
 
+import json
 from contextlib import closing
 from pathlib import Path
 from shlex import quote
@@ -18,7 +19,7 @@ from testcenter.cli.common import (
     show_listing,
     text_option,
 )
-from testcenter.cli.output import say, show
+from testcenter.cli.output import say, show, show_json, show_table
 
 app = group("Write, check, add and list models.")
 Origin = Annotated[str, typer.Argument(metavar="PATH", help="A folder, a zip or tar archive, or a git URL.")]
@@ -31,7 +32,7 @@ def new(
     path: Path, language: Annotated[str, text_option("python|awk", "Default: python.")] = "python"
 ) -> None:
     """Write a small working model into a folder. Needs no center."""
-    from testcenter.standalone.scaffold import new_model
+    from testcenter.operations.scaffold import new_model
 
     show(f"Wrote a model in {new_model(path, language)}.")
     say(f"Next: testcenter model check {quote(str(path))}")
@@ -75,6 +76,17 @@ def add(
     with opened(context) as center:
         model = center.add_model(path, commit=commit, subfolder=folder, allow_unsandboxed=allow_unsandboxed)
     show(f"{model} is stored as {model.sha256}.")
+
+
+@app.command()
+def options(context: typer.Context, model: str, as_json: AsJson = False) -> None:
+    """List a stored model's options, with what each allows."""
+    with opened(context) as center:
+        table = center.model_options(model)
+    if as_json:
+        show_json(table.to_dict("records"))
+    else:
+        show_table(list(table), ([name, json.dumps(default), *rest] for name, default, *rest in table.values))
 
 
 @app.command("list")

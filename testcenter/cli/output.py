@@ -27,7 +27,7 @@ def show_bytes(data: bytes) -> None:
 
 
 def show_json(value: Any) -> None:
-    from testcenter.formats.json_text import to_json
+    from testcenter.formats.text.json_text import to_json
 
     show_bytes(to_json(value).encode() + b"\n")
 

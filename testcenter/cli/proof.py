@@ -3,7 +3,7 @@
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -37,29 +37,37 @@ def verify(
 ) -> None:
     """Check that nothing sealed was edited or removed."""
     from testcenter.center import Center
-    from testcenter.formats.proof import HEAD
+    from testcenter.formats.proofs.proof import HEAD
 
-    trust = {"head": head, "key": key, "certificate": certificate, "require_timestamps": require_timestamps}
+    trust: dict[str, Any] = {
+        "head": head,
+        "key": key,
+        "certificate": certificate,
+        "require_timestamps": require_timestamps,
+    }
     folder = context.obj or Path()
     if site := site or place or (str(folder) if (folder / HEAD).is_file() else None):
         if rerun:
             raise InputError(
                 "a site holds no models. To rerun, `restore` the center's archive and verify that."
             )
-        found = Center.verify_site(site, **trust)
+        verification = Center.verify_site(site, **trust)
     else:
         with opened(context) as center:
-            found = center.verify(
+            verification = center.verify(
                 rerun=rerun, experiment=experiment, jobs=jobs, allow_unsandboxed=allow_unsandboxed, **trust
             )
     if as_json:
-        show_json({"ok": found.ok, **asdict(found)})
-    elif found.ok:
-        show(f"The chain is intact. Seals: {found.seals:,}. Head: {found.head}")
-        show(*[f"Signed with the key {found.public_key}"] * bool(found.public_key), *found.notes)
+        show_json({"ok": verification.ok, **asdict(verification)})
+    elif verification.ok:
+        show(f"The chain is intact. Seals: {verification.seals:,}. Head: {verification.head}")
+        show(
+            *[f"Signed with the key {verification.public_key}"] * bool(verification.public_key),
+            *verification.notes,
+        )
     else:
-        show(*found.problems[:100], f"The check failed. Problems: {len(found.problems):,}.")
-    raise typer.Exit(0 if found.ok else 1)
+        show(*verification.problems[:100], f"The check failed. Problems: {len(verification.problems):,}.")
+    raise typer.Exit(0 if verification.ok else 1)
 
 
 def key(

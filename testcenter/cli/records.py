@@ -53,16 +53,16 @@ def read(
 ) -> None:
     """Print the files as they are understood, with their features. Needs no center."""
     from testcenter.cli.bar import Bar
+    from testcenter.early_warning.importing import one_each, read_records
+    from testcenter.early_warning.waveforms import WaveformOptions
     from testcenter.formats.catalogs import ReadOptions
-    from testcenter.formats.csv_text import rows_text
-    from testcenter.formats.waveforms import WaveformOptions
-    from testcenter.rounds.warning.importing import one_each, read_records
+    from testcenter.formats.text.csv_text import rows_text
     from testcenter.store.records import to_row
 
     options = WaveformOptions(stations or (), units, gain, override_units, skip_bad_files)
     event_options = ReadOptions(timezone, columns, skip_bad_rows=skip_bad_rows)
-    found = read_records(paths, options, Bar(), events=events, event_options=event_options)
-    rows = [to_row(record) for record in one_each(found)]
+    records = read_records(paths, options, Bar(), events=events, event_options=event_options)
+    rows = [to_row(record) for record in one_each(records)]
     names = [name for name in rows[0] if name != "samples"]
     show_bytes(rows_text(names, ([row[name] for name in names] for row in rows)).encode())
 

@@ -7,15 +7,9 @@ import typer
 
 from testcenter.cli.common import AsJson, ExperimentName, opened, text_option
 from testcenter.cli.output import say, show, show_bytes, show_json, show_table
-from testcenter.cli.warn import show_warning_board
 
 if TYPE_CHECKING:
-    from testcenter.rounds.standings import Leaderboard
-
-_TABLES = {
-    "grid": ("Grid: nats per event over {baseline}", ("gain", "gain_low", "gain_high")),
-    "zones": ("Zones: scored one by one, then averaged", ("brier_skill", "r_score", "auc", "area_skill")),
-}
+    from testcenter.results.rows import Board
 
 
 def leaderboard(
@@ -30,19 +24,13 @@ def leaderboard(
     until: Annotated[str | None, text_option("DATE", "Only the rounds that start before then.")] = None,
 ) -> None:
     """Print who is ahead, as far as the evidence goes."""
-    whole = (min_magnitude, max_magnitude, zone, since, until) == (None,) * 5
+    from testcenter.center.base import maybe_utc
+    from testcenter.results.slices import Slice
+
+    part = Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until))
     with opened(context) as center:
-        if whole and center.is_warning(experiment):
-            return show_warning_board(center.warning_standings(experiment), as_json=as_json, pairs=pairs)
-        board = center.standings(
-            experiment,
-            min_magnitude=min_magnitude,
-            max_magnitude=max_magnitude,
-            zone=zone,
-            since=since,
-            until=until,
-        )
-    if not whole:
+        board = center.board(experiment, part)
+    if part != Slice():
         say("This is a slice. Its ranks do not allow for its being one of many that could be chosen.")
     if as_json:
         show_json({**board.to_dict(), **({"pairs": board.pair_rows()} if pairs else {})})
@@ -50,33 +38,12 @@ def leaderboard(
         show_leaderboard(board, pairs=pairs)
 
 
-def show_leaderboard(board: "Leaderboard", *, pairs: bool = False) -> None:
-    experiment = board.experiment
-    show(f"{experiment.name}: {experiment.mode}; rounds scored: {len(board.rounds):,}")
-    for question, table in board.questions.items():
-        if not table.rows:
-            continue
-        title, scores = _TABLES[question]
-        columns = ("rank", "entrant", *scores, "rounds", "failed", "events")
-        show("", title.format(baseline=experiment.baseline))
-        show_table(
-            (*columns, ""),
-            (
-                [
-                    *(row[key] for key in columns),
-                    ", ".join(k for k in ("baseline", "ensemble", "withdrawn") if row[k]),
-                ]
-                for row in table.rows
-            ),
-        )
-        show(*(f"{row['entrant']}: {row['reason']}" for row in table.rows if row.get("reason")))
-        show(
-            table.verdict,
-            f"Ranks: {board.method} test on the {table.score} (alpha {experiment.scoring.alpha:g}).",
-        )
-        if pairs and table.pairs:
-            show("", "How much better the first scored per shared round")
-            show_table(list(vars(table.pairs[0])), (list(vars(pair).values()) for pair in table.pairs))
+def show_leaderboard(board: "Board", *, pairs: bool = False) -> None:
+    for section in board.summary(pairs=pairs):
+        if isinstance(section, str):
+            show(section)
+        else:
+            show_table(*section)
 
 
 def export(
@@ -97,7 +64,7 @@ def export(
 
 def sql(context: typer.Context, query: str) -> None:
     """Run one read-only query, and print CSV. SHOW TABLES lists the views."""
-    from testcenter.formats.csv_text import rows_text
+    from testcenter.formats.text.csv_text import rows_text
 
     with opened(context) as center:
         answer = center.query(query)

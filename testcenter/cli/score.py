@@ -53,7 +53,7 @@ def score(
     """Judge one forecast file against one catalog. Needs no center."""
     from testcenter.core.times import utc
     from testcenter.formats.catalogs import ReadOptions, read_catalog
-    from testcenter.standalone.file_scoring import ScoreOptions, score_file
+    from testcenter.results.file_scores import ScoreOptions, score_file
 
     window = utc(start), utc(end)
     options = ScoreOptions(
@@ -74,11 +74,11 @@ def score(
     )
     how = ReadOptions(timezone, columns, cast(Any, date_order), skip_bad_rows, sheet, all_types)
     reading = read_catalog(catalog, how)
-    found = score_file(forecast, reading.catalog, *window, options)
-    say(*reading.describe(), *(f"{forecast}: {note}" for note in found.notes))
+    file_score = score_file(forecast, reading.catalog, *window, options)
+    say(*reading.describe(), *(f"{forecast}: {note}" for note in file_score.notes))
     if as_json:
-        show_json(found.to_dict())
+        show_json(file_score.to_dict())
         return
     names = ("test", "verdict", "statistic", "quantile", "power", "reason")
-    show(f"Events: {found.events:,} observed, {found.expected:.4g} expected", "")
-    show_table(names, ([getattr(result, name) for name in names] for result in found.results))
+    show(f"Events: {file_score.events:,} observed, {file_score.expected:.4g} expected", "")
+    show_table(names, ([getattr(result, name) for name in names] for result in file_score.results))

@@ -74,26 +74,26 @@ def status(
 ) -> None:
     """Show what is next, what failed and how fresh the catalogs are."""
     with opened(context) as center:
-        found = center.status()
+        state = center.status()
     if as_json:
-        show_json(found.to_dict())
+        show_json(state.to_dict())
     else:
-        service = found.service
+        service = state.service
         where = (
             "not running" if service is None else f"process {service.get('pid')}, at {service.get('address')}"
         )
-        show(f"Service: {where}. Seals: {found.seals:,}. Free disk: {found.free_mb:,} MB.")
-        show(*(f"Problem: {problem}" for problem in found.problems))
+        show(f"Service: {where}. Seals: {state.seals:,}. Free disk: {state.free_mb:,} MB.")
+        show(*(f"Problem: {problem}" for problem in state.problems))
         for title, rows in (
-            ("Next", found.next),
-            ("Catalogs", found.catalogs),
-            ("Latest failures", found.failures),
+            ("Next", state.next),
+            ("Catalogs", state.catalogs),
+            ("Latest failures", state.failures),
         ):
             show("", title if rows else f"{title}: none")
             if rows:
                 columns = sorted(rows[0], key=lambda name: name == "message")
                 show_table(columns, ([_plain(row[name]) for name in columns] for row in rows))
-    raise typer.Exit(int(check and not found.healthy))
+    raise typer.Exit(int(check and not state.healthy))
 
 
 def _plain(value: object) -> object:

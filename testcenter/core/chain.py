@@ -107,14 +107,14 @@ def unproven(
     links: Sequence[Link], prospective: Collection[str], stamped_at: Mapping[int, datetime]
 ) -> tuple[list[Link], int]:
     """The prospective forecasts with no timestamp from before their round, and how many there are in all."""
-    found, count = [], 0
+    unstamped, count = [], 0
     earliest: datetime | None = None
     for link in reversed(links):
         earliest = min(filter(None, (earliest, stamped_at.get(link.sequence))), default=None)
         if not link.hidden and _counts(link, prospective):
             count += 1
-            found += [link] * (earliest is None or earliest >= link.time("round_start"))
-    return found[::-1], count
+            unstamped += [link] * (earliest is None or earliest >= link.time("round_start"))
+    return unstamped[::-1], count
 
 
 def _counts(link: Link, prospective: Collection[str]) -> bool:

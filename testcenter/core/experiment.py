@@ -115,6 +115,9 @@ class Experiment:
     def sha256(self) -> str:
         return digest(self.settings)
 
+    def __str__(self) -> str:
+        return f"cells: {len(self.grid):,}; zones: {len(self.zones)}"
+
     @classmethod
     def from_settings(cls, data: dict[str, Any]) -> "Experiment":
         return cls(

@@ -151,13 +151,13 @@ class Forecast:
     @classmethod
     def from_bytes(cls, packed: bytes) -> "Forecast":
         parts, about = unpack(packed)
-        found: dict[str, dict[str, Any]] = {}
+        decoded: dict[str, dict[str, Any]] = {}
         for key, value in about.items():
             name, column = key.split(".")
             if key in parts:
                 value = np.frombuffer(parts[key], dtype=value[0]).reshape(value[1])
-            found.setdefault(name, {})[column] = value
-        return cls(**{name: _PARTS[name](**columns) for name, columns in found.items()})
+            decoded.setdefault(name, {})[column] = value
+        return cls(**{name: _PARTS[name](**columns) for name, columns in decoded.items()})
 
 
 _PARTS: dict[str, Any] = {"rates": Rates, "simulations": Simulations, "zones": ZoneAnswers}

@@ -251,15 +251,15 @@ class QuadtreeGrid(Grid):
         across = degrees_east_of(-180, longitude) / 360
         down = (1 - np.arcsinh(np.tan(np.radians(north))) / np.pi) / 2
         column, row, side = self._tiles
-        found = np.full(across.shape, -1)
+        located = np.full(across.shape, -1)
         for size in np.unique(side):
             tiles = np.flatnonzero(side == size)
             tiles = tiles[np.argsort(row[tiles] * size + column[tiles])]
             keys = row[tiles] * size + column[tiles]
             wanted = np.floor(down * size) * size + np.floor(across * size)
             nearest = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-            found = np.where(keys[nearest] == wanted, tiles[nearest], found)
-        return found
+            located = np.where(keys[nearest] == wanted, tiles[nearest], located)
+        return located
 
     def part(self, kept: Mask) -> "QuadtreeGrid":
         return QuadtreeGrid(tuple(np.array(self.quadkeys)[kept].tolist()))

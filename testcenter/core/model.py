@@ -1,11 +1,12 @@
 """A model version: what its `model.toml` declares, and the hash of its folder."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from testcenter.core.errors import InputError, suggest
 from testcenter.core.names import check_name
+from testcenter.core.options import Option
 from testcenter.core.packing import canonical_json
 from testcenter.core.schedule import Period
 
@@ -57,6 +58,7 @@ class Manifest:
     simulations: int | None = None
     image: str | None = None
     upload: bool = False  # its author sends each forecast, so it has no command
+    declared: Mapping[str, Option] = field(default_factory=dict)  # the options that say what they allow
 
     def __post_init__(self) -> None:
         check_name(self.name, "a model")
@@ -64,8 +66,13 @@ class Manifest:
         for name in ("command", "authors", "requirements"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
 
+    def is_named(self, wanted: str) -> bool:
+        """By `name` or `name@version`. As in `etas@1.0` for 1.0.1, a third number may be left out."""
+        versions = {self.version, ".".join(self.version.split(".")[:2])}
+        return wanted in (self.name, *(f"{self.name}@{version}" for version in versions))
+
     def with_defaults(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        """The options that the model runs with."""
+        """The options that the model runs with, checked."""
         if self.options is not None:
             for key in options:
                 if key not in self.options:
@@ -77,7 +84,7 @@ class Manifest:
             canonical_json(merged)
         except (TypeError, ValueError):
             raise InputError("options must be finite numbers, text, booleans, lists or tables.") from None
-        return merged
+        return merged | {key: option.checked(key, merged[key]) for key, option in self.declared.items()}
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -85,7 +92,8 @@ class Manifest:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Manifest":
         fit = data["fit"] and FitStep(**data["fit"])
-        return cls(**{**data, "limits": Limits(**data["limits"]), "fit": fit})
+        declared = {name: Option(**option) for name, option in data.get("declared", {}).items()}
+        return cls(**{**data, "declared": declared, "limits": Limits(**data["limits"]), "fit": fit})
 
 
 @dataclass(frozen=True)

@@ -30,10 +30,10 @@ def pack(parts: Mapping[str, bytes], about: Mapping[str, Any] | None = None) -> 
 
 def packed_sha256(parts: Mapping[str, bytes], about: Mapping[str, Any] | None = None) -> str:
     """`sha256(pack(parts, about))`, without the copy."""
-    found = hashlib.sha256()
+    hasher = hashlib.sha256()
     for piece in _pieces(parts, about):
-        found.update(piece)
-    return found.hexdigest()
+        hasher.update(piece)
+    return hasher.hexdigest()
 
 
 def _pieces(parts: Mapping[str, bytes], about: Mapping[str, Any] | None) -> list[bytes]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -18,7 +19,7 @@ def variants(entry: Entry, manifest: Manifest) -> list[Entry]:
     Each variant is named for its values, like `etas-mc=2.5`.
     """
     defaults = manifest.options or {}
-    manifest.with_defaults(entry.options)
+    replace(manifest, declared={}).with_defaults(entry.options)
     swept = {
         key: values
         for key, values in entry.options.items()
@@ -29,13 +30,13 @@ def variants(entry: Entry, manifest: Manifest) -> list[Entry]:
             raise InputError(f"the values to try for {quote(key)} must be one or more, and must differ.")
     if (count := math.prod(map(len, swept.values()))) > MAX_VARIANTS:
         raise InputError(f"that sweep has {count:,} variants; the limit is {MAX_VARIANTS}.")
-    found = []
+    entries = []
     for combination in product(*swept.values()):
         chosen = dict(zip(swept, combination, strict=True))
         ending = "".join(f"-{key}={_label(value)}" for key, value in chosen.items() if len(swept[key]) > 1)
         name = manifest.name if entry.name is None else entry.name
-        found.append(Entry(entry.model, name + ending, {**entry.options, **chosen}))
-    return found
+        entries.append(Entry(entry.model, name + ending, {**entry.options, **chosen}))
+    return entries
 
 
 def _is_swept(value: Any, default: Any) -> bool:

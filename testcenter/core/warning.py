@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 from testcenter.core.errors import InputError, quote
+from testcenter.core.experiment import Experiment
 from testcenter.core.model import Manifest
 from testcenter.core.names import check_name
+from testcenter.core.packing import digest
 from testcenter.core.schedule import Schedule
 
 
@@ -38,11 +40,19 @@ class WarningExperiment:
             **{key: getattr(self, key) for key in _PLAIN},
         }
 
+    @cached_property
+    def sha256(self) -> str:
+        return digest(self.settings)
+
+    def __str__(self) -> str:
+        return f"warnings of magnitude {self.min_magnitude:g} or more"
+
     @classmethod
     def from_settings(cls, data: dict[str, Any]) -> "WarningExperiment":
         return cls(schedule=Schedule.from_dict(data["rounds"]), **{key: data[key] for key in _PLAIN})
 
 
+AnyExperiment = Experiment | WarningExperiment
 _PLAIN = ("name", "records", "baseline", "min_magnitude", "miss_cost", "alpha", "description")
 
 

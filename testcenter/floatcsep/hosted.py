@@ -17,8 +17,8 @@ from testcenter.formats.files import Source
 from testcenter.formats.floatcsep.config import Config
 from testcenter.formats.floatcsep.models import ModelSpec
 from testcenter.formats.floatcsep.yaml_file import read_yaml
-from testcenter.formats.json_text import read_json
-from testcenter.formats.model_folder import MAX_FOLDER_BYTES
+from testcenter.formats.models.model_folder import MAX_FOLDER_BYTES
+from testcenter.formats.text.json_text import read_json
 from testcenter.store.database import FILE_NAME
 
 _DESCRIPTION = "A floatCSEP model, run in the sandbox on each window's own past."

@@ -55,7 +55,7 @@ def group_models(
     groups: dict[tuple[str, tuple[float, ...]], list[ModelSpec]] = {}
     for model in config.models:  # bins with one start and one width differ only in where they stop
         groups.setdefault((layouts[model.name].cells, layouts[model.name].key[1][:2]), []).append(model)
-    found = []
+    grouped = []
     for models in groups.values():
         own = sorted((layouts[model.name] for model in models), key=lambda layout: len(layout.magnitudes))
         if len(own[0].magnitudes) < len(own[-1].magnitudes):
@@ -63,12 +63,12 @@ def group_models(
                 f"The bins from magnitude {own[0].magnitudes[-1]:g} up are joined, so that all models "
                 "have the same."
             )
-        found.append((own[0], models))
-    if len(found) > 1:
+        grouped.append((own[0], models))
+    if len(grouped) > 1:
         differences.lasting.append(
             "Models with different cells or magnitude bins are in separate experiments, and are not compared."
         )
-    return found
+    return grouped
 
 
 def _fitted(

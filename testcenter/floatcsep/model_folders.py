@@ -10,7 +10,7 @@ from typing import Any
 from testcenter.core.errors import printable
 from testcenter.core.names import MAX_LENGTH
 from testcenter.formats.floatcsep.models import ModelSpec
-from testcenter.formats.model_folder import MANIFEST
+from testcenter.formats.models.model_folder import MANIFEST
 
 _ADAPTER = Path(__file__).parent / "template" / "adapter.py"
 _MARK = " (floatCSEP)"

@@ -23,7 +23,7 @@ from testcenter.formats.floatcsep.config import Config, read_config
 from testcenter.formats.floatcsep.models import ModelSpec
 from testcenter.formats.floatcsep.windows import Window
 from testcenter.rounds.progress import Progress
-from testcenter.rounds.workers import cores
+from testcenter.rounds.threads import cores
 
 MAX_EXPERIMENTS = 100
 _READERS = 4  # each holds a whole file in memory

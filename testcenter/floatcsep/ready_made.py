@@ -41,16 +41,16 @@ class ReadyMade:
         model, files = self.model, {}
         folder.mkdir()
         for number, (window, path) in enumerate(self._files(windows)):
-            found = read_forecast(path)
-            if isinstance(found, GriddedFile) != model.gridded:
-                kind = "gridded" if isinstance(found, GriddedFile) else "catalog"
+            forecast_file = read_forecast(path)
+            if isinstance(forecast_file, GriddedFile) != model.gridded:
+                kind = "gridded" if isinstance(forecast_file, GriddedFile) else "catalog"
                 raise InputError(f"this is a {kind} forecast: give its model `forecast_type: {kind}`.", path)
-            if isinstance(found, GriddedFile):
+            if isinstance(forecast_file, GriddedFile):
                 copy, stated = f"{number}.csep", {}
                 with (folder / copy).open("wb") as output:
-                    hdf5.write(self._gridded(found, path), output)
+                    hdf5.write(self._gridded(forecast_file, path), output)
             else:
-                events = self._simulations(found.simulations, window, path)
+                events = self._simulations(forecast_file.simulations, window, path)
                 copy, stated = f"{number}.parquet", {"simulations": events.count}
                 _write_parquet(events, folder / copy)
             file = {"copy": copy, "stated": stated, "name": path.name, "sha256": file_hash(path)}
@@ -74,20 +74,27 @@ class ReadyMade:
             self.notes[f"{counted(len(missing), 'window')} will fail: there is no {missing[0]}"] = None
         return [(window, path) for window, path in paths if path.is_file()]
 
-    def _gridded(self, found: GriddedFile, path: Path) -> GriddedFile:
-        self.notes |= dict.fromkeys(found.notes)
-        self._seen["masked"] += any("masked" in note for note in found.notes)
+    def _gridded(self, forecast_file: GriddedFile, path: Path) -> GriddedFile:
+        self.notes |= dict.fromkeys(forecast_file.notes)
+        self._seen["masked"] += any("masked" in note for note in forecast_file.notes)
         if path.suffix.lower() == ".xml":
             first = re.search(r"""bin\s[^>]*\bm=['"]([-\d.]+)""", Source.open(path).text)
-            if first and 1e-6 < (shift := float(first[1]) - found.magnitudes[0]) < found.magnitude_step:
+            if (
+                first
+                and 1e-6
+                < (shift := float(first[1]) - forecast_file.magnitudes[0])
+                < forecast_file.magnitude_step
+            ):
                 self._seen["centred"] += 1
                 if self._compatible:
-                    found = replace(found, magnitudes=np.round(found.magnitudes + shift, 10))
-        layout = Layout(found.grid, found.magnitudes)
+                    forecast_file = replace(
+                        forecast_file, magnitudes=np.round(forecast_file.magnitudes + shift, 10)
+                    )
+        layout = Layout(forecast_file.grid, forecast_file.magnitudes)
         if self.layout is not None and layout.key != self.layout.key:
             raise InputError("its cells or magnitude bins are not those of the model's other files.", path)
         self.layout = layout
-        return found
+        return forecast_file
 
     def _simulations(self, events: Simulations, window: Window, path: Path) -> Simulations:
         config, start = self._config, to_numpy(window.start)

@@ -6,7 +6,6 @@ as a cumulative window or a second reference model, is computed from the sealed 
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
@@ -25,8 +24,8 @@ from testcenter.floatcsep.plan import Part, Plan
 from testcenter.formats.floatcsep.evaluations import GAIN, LIKELIHOOD, Evaluation
 from testcenter.formats.floatcsep.windows import Window
 from testcenter.rounds.campaign import Campaign
-from testcenter.rounds.workers import as_they_finish, cores
-from testcenter.scoring.case import Case, Events, Paired, Simulated
+from testcenter.rounds.threads import cores, run_tasks
+from testcenter.scoring.case import Case, Events, Paired
 from testcenter.scoring.grid_tests import log_likelihoods
 from testcenter.scoring.result import ZERO_RATE, Result, undefined
 from testcenter.scoring.sampling import Bins
@@ -72,8 +71,8 @@ class Outcome:
 
     def to_dict(self) -> dict[str, Any]:
         results = [row.to_dict() for row in self.rows]
-        found = {"experiments": self.experiments, "compatible": self.compatible, "results": results}
-        return found | {"differences": vars(self.differences)}
+        summary = {"experiments": self.experiments, "compatible": self.compatible, "results": results}
+        return summary | {"differences": vars(self.differences)}
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -85,8 +84,8 @@ def gather(plan: Plan, campaigns: Sequence[Campaign], *, jobs: int | None) -> Ou
     """`campaigns` are those of the plan's parts."""
     jobs, pairs = jobs or cores(), zip(plan.parts, campaigns, strict=True)
     tasks = (task for part, campaign in pairs for task in _Results(plan, part, campaign).tasks())
-    with ThreadPoolExecutor(jobs) as pool:
-        rows = [row for done in as_they_finish(pool, jobs, tasks) for found in done for row in found]
+    rows: list[Row] = []
+    run_tasks(jobs, tasks, lambda batches: rows.extend(row for batch in batches for row in batch))
     tests = [test.name for test in plan.config.evaluations]
     models = [None, *(model.name for model in plan.config.models)]
     rows.sort(key=lambda r: (tests.index(r.name), r.window, models.index(r.model), models.index(r.reference)))
@@ -191,14 +190,13 @@ class _Results:
         for name, forecast in forecasts.items():
             rates = forecast.gridded(grid, magnitudes)
             assert rates is not None
-            simulated = Simulated.of(forecast.simulations, grid, magnitudes) if forecast.simulations else None
             stretched = Rates(rates.values * stretch, rates.magnitude_shares)
-            cases[name] = Case(events, stretched, grid.area_km2, magnitudes, simulated)
+            cases[name] = Case.of(events, stretched, grid, magnitudes, simulations=forecast.simulations)
         for question in self._questions(window):
             model = question.model
             result = self._known(question, window) or self._computed(question, window, cases)
             scored = self._campaign.good_hash(model, round_) and self._scored.get((model, round_.start))
-            expected = scored.evidence["grid"]["expected"] * stretch if scored else None
+            expected = scored.evidence.grid.expected * stretch if scored and scored.evidence.grid else None
             about = (window, model, question.reference, len(events), expected)
             rows.append(Row(question.evaluation.name, experiment.name, *about, result))
         return rows

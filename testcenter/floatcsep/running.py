@@ -21,7 +21,7 @@ from testcenter.formats.catalogs import Reading
 from testcenter.formats.floatcsep.models import ModelSpec
 from testcenter.rounds import enrolment
 from testcenter.rounds.campaign import Campaign
-from testcenter.rounds.doubts import doubts
+from testcenter.rounds.catalog_checks import catalog_warnings
 from testcenter.rounds.progress import Progress
 from testcenter.scoring.suite import TESTS
 from testcenter.store import catalogs, experiments, imports
@@ -82,7 +82,7 @@ def _add_part(
     }
     stem = config.name[: MAX_LENGTH - _ROOM_FOR_ENDINGS] if len(plan.parts) > 1 else config.name
     ending = f"-part{plan.parts.index(part) + 1}" * (len(plan.parts) > 1)
-    taken = session.column("SELECT experiment FROM experiment_settings")
+    taken = experiments.texts(session)
     for number in count(1):
         name = (stem if number == 1 else f"{stem[: MAX_LENGTH - _ROOM_FOR_ENDINGS]}-{number}") + ending
         experiment = Experiment(
@@ -100,7 +100,7 @@ def _add_part(
             experiments.save(session, experiment, now)
             if number > 1:
                 progress.note(f"The center has another experiment {stem}{ending}, so this one is {name}.")
-            for note in doubts(session, experiment):
+            for note in catalog_warnings(session, experiment):
                 if hosted or "no past to learn from" not in note:  # ready-made files learn nothing
                     progress.note(note)
             break

@@ -64,12 +64,12 @@ def series_for(windows: Sequence[Window], *, steady: bool) -> list[Series]:
             chain, fitting = [window], _periods(*window)
             chains.append(chain)
         waiting.setdefault(window.end, []).append((chain, fitting))
-    found = []
+    schedules = []
     for chain in chains:
         every = _period_through([chain[0].start, *(window.end for window in chain)])
         assert every is not None
-        found.append(Series(Schedule(chain[0].start, every, chain[-1].end), chain))
-    return found
+        schedules.append(Series(Schedule(chain[0].start, every, chain[-1].end), chain))
+    return schedules
 
 
 def _leave_no_gap(ordered: Sequence[Window]) -> bool:

@@ -1,1 +1,1 @@
-"""Readers and writers: one module a file format."""
+"""Readers and writers of files, in folders by subject."""

@@ -11,8 +11,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO
 
 from testcenter.core.errors import InputError, printable
-from testcenter.formats import unpacking
-from testcenter.formats.code_pages import code_page, unicode_form
+from testcenter.formats.compressed import unpacking
+from testcenter.formats.text.code_pages import code_page, unicode_form
 
 MAX_BYTES = 4 * 2**30
 MAX_TREE_BYTES = 2**30  # for JSON and workbooks, which take many times their size in memory
@@ -48,15 +48,15 @@ class Source:
 
     def members(self, max_bytes: int = MAX_BYTES) -> list["Source"]:
         """The files of this zip archive, without read-me files, pictures and the like."""
-        found = []
+        paths_inside = []
         for inner, data in sorted(unpacking.zip_members(self.name, self.data, max_bytes).items()):
             if not _NOT_DATA.search(PurePosixPath(inner).name):
                 name = f"{self.name}:{printable(inner)}"
-                found.append(Source(name, unpacking.unpacked(name, data, max_bytes)))
-                max_bytes -= len(found[-1].data)
-        if not found:
+                paths_inside.append(Source(name, unpacking.unpacked(name, data, max_bytes)))
+                max_bytes -= len(paths_inside[-1].data)
+        if not paths_inside:
             raise InputError("the zip archive holds no data file.", self.name)
-        return found
+        return paths_inside
 
     @cached_property
     def _unicode_form(self) -> str | None:

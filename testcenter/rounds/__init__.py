@@ -1,1 +1,1 @@
-"""The life of a round: plan, issue, seal, score, rank."""
+"""What is due in an experiment, and fitting, forecasting and sealing it, here or on a cluster."""

@@ -9,9 +9,10 @@ from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Round
 from testcenter.core.seal import Seal
+from testcenter.core.warning import AnyExperiment
 from testcenter.store import blobs, catalogs, experiments, ledger
 from testcenter.store.catalogs import CatalogVersion
-from testcenter.store.database import Database
+from testcenter.store.database import Database, Session
 
 ENSEMBLES_WAIT = 0.75  # of the lead
 _BYTES_AT_ONCE = 32 * 2**20
@@ -19,11 +20,30 @@ _ROUNDS_AT_ONCE = 200
 
 
 @dataclass(frozen=True)
-class Campaign:
+class BaseCampaign:
+    """What every kind of experiment has. `seals` are by entrant and the round's start."""
+
     database: Database
-    experiment: Experiment
+    experiment: AnyExperiment
     entrants: Sequence[Entrant]
     seals: Mapping[tuple[str, datetime], Seal]
+
+    def stored(self, digest: str | None) -> bytes | None:
+        """The content that a seal names by this hash."""
+        if digest is None:
+            return None
+        with self.database.reading() as session:
+            return blobs.get_one(session, digest)
+
+
+def entrants_and_seals(session: Session, name: str) -> tuple[list[Entrant], dict[tuple[str, datetime], Seal]]:
+    seals = {(seal.issue.entrant, seal.issue.round_start): seal for seal in ledger.seals(session, name)}
+    return experiments.entrants(session, name), seals
+
+
+@dataclass(frozen=True)
+class Campaign(BaseCampaign):
+    experiment: Experiment
     versions: Mapping[str, Sequence[CatalogVersion]]
     sizes: Mapping[str, int]
 
@@ -31,14 +51,17 @@ class Campaign:
     def load(cls, database: Database, name: str) -> "Campaign":
         with database.reading() as session:
             experiment = experiments.load(session, name)
+            versions = {
+                n: catalogs.versions(session, n) for n in (experiment.catalog, *experiment.extra_catalogs)
+            }
             return cls(
-                database,
-                experiment,
-                experiments.entrants(session, name),
-                {(seal.issue.entrant, seal.issue.round_start): seal for seal in ledger.seals(session, name)},
-                {n: catalogs.versions(session, n) for n in (experiment.catalog, *experiment.extra_catalogs)},
-                blobs.sizes(session),
+                database, experiment, *entrants_and_seals(session, name), versions, blobs.sizes(session)
             )
+
+    @property
+    def gridded(self) -> list[Entrant]:
+        """The entrants that answer on the grid."""
+        return [entrant for entrant in self.entrants if entrant.model.manifest.kind != "zones"]
 
     def public(self, now: datetime) -> "Campaign":
         """Without the uploads whose deadline is still to come. Whatever is shown to others starts here."""
@@ -140,7 +163,7 @@ class Campaign:
 
     def _load(self, batch: list[tuple[Round, dict[str, str]]]) -> list[tuple[Round, dict[str, Forecast]]]:
         with self.database.reading() as session:
-            found = ledger.forecasts(session, {digest for _, hashes in batch for digest in hashes.values()})
+            loaded = ledger.forecasts(session, {digest for _, hashes in batch for digest in hashes.values()})
         return [
-            (round_, {name: found[digest] for name, digest in hashes.items()}) for round_, hashes in batch
+            (round_, {name: loaded[digest] for name, digest in hashes.items()}) for round_, hashes in batch
         ]

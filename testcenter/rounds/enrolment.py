@@ -5,19 +5,19 @@ from dataclasses import replace
 from datetime import datetime
 
 from testcenter.core.errors import InputError, quote
-from testcenter.core.experiment import Entrant, Entry, Experiment
+from testcenter.core.experiment import Entrant, Entry
 from testcenter.core.sweep import variants
 from testcenter.core.times import short
-from testcenter.core.warning import WarningExperiment, check_classifier
-from testcenter.formats.experiment_file import ExperimentFile
-from testcenter.formats.toml_file import TomlFile
-from testcenter.rounds.doubts import doubts
+from testcenter.core.warning import AnyExperiment, WarningExperiment, check_classifier
+from testcenter.formats.experiments.experiment_file import ExperimentFile
+from testcenter.formats.text.toml_file import TomlFile
+from testcenter.rounds.catalog_checks import catalog_warnings
 from testcenter.scoring.suite import check_names
 from testcenter.store import catalogs, experiments, feeds, ledger, models
 from testcenter.store.database import Session
 
 
-def add_experiment(session: Session, file: ExperimentFile, now: datetime) -> list[str]:
+def add_experiment(file: ExperimentFile, session: Session, now: datetime) -> list[str]:
     """Returns notes for the user."""
     experiment, toml = file.experiment, file.toml
     with toml.at("tests"):
@@ -34,13 +34,13 @@ def add_experiment(session: Session, file: ExperimentFile, now: datetime) -> lis
     return [
         *register(session, experiment, file.entries, toml, now),
         *file.notes,
-        *doubts(session, experiment),
+        *catalog_warnings(session, experiment),
     ]
 
 
 def register(
     session: Session,
-    experiment: Experiment | WarningExperiment,
+    experiment: AnyExperiment,
     entries: Sequence[Entry],
     toml: TomlFile,
     now: datetime,
@@ -82,9 +82,7 @@ def register(
     ]
 
 
-def enter(
-    session: Session, experiment: Experiment | WarningExperiment, entry: Entry, now: datetime
-) -> Entrant:
+def enter(session: Session, experiment: AnyExperiment, entry: Entry, now: datetime) -> Entrant:
     model = models.find(session, entry.model)
     others = experiments.entrants(session, experiment.name)
     name = model.manifest.name if entry.name is None else entry.name
@@ -121,9 +119,7 @@ def enter(
     return entrant
 
 
-def withdraw(
-    session: Session, experiment: Experiment | WarningExperiment, name: str, now: datetime
-) -> Entrant:
+def withdraw(session: Session, experiment: AnyExperiment, name: str, now: datetime) -> Entrant:
     entrant = experiments.entrant(session, experiment.name, name)
     if name == experiment.baseline:
         raise InputError(f"{quote(name)} is the baseline, which every round needs.")
@@ -133,5 +129,4 @@ def withdraw(
 
 def _is_the_same(entrant: Entrant, entry: Entry) -> bool:
     manifest = entrant.model.manifest
-    named = entry.model in (manifest.name, f"{manifest.name}@{manifest.version}")
-    return named and manifest.with_defaults(entry.options) == entrant.options
+    return manifest.is_named(entry.model) and manifest.with_defaults(entry.options) == entrant.options

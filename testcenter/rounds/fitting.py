@@ -9,7 +9,7 @@ from itertools import groupby
 from testcenter.core.experiment import Entrant
 from testcenter.core.schedule import Period, Round
 from testcenter.rounds.campaign import Campaign
-from testcenter.rounds.crews import Stepper
+from testcenter.rounds.executors import Stepper
 from testcenter.rounds.steps import Fitted, Record
 from testcenter.store import blobs, ledger
 
@@ -82,5 +82,7 @@ class Fitter:
     def _load(self, round_start: datetime) -> Fitted:
         fit = self._stored[round_start]
         with self._campaign.database.reading() as session:
-            found = blobs.get(session, filter(None, (fit.sha256, fit.log_sha256)))
-        return Fitted(found.get(fit.sha256 or ""), fit.reason, found.get(fit.log_sha256 or "", b"").decode())
+            stored = blobs.get(session, filter(None, (fit.sha256, fit.log_sha256)))
+        return Fitted(
+            stored.get(fit.sha256 or ""), fit.reason, stored.get(fit.log_sha256 or "", b"").decode()
+        )

@@ -5,40 +5,30 @@ import secrets
 import shutil
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
 from typing import Literal
 
 from testcenter.core.errors import CenterError
 from testcenter.core.experiment import Entrant
 from testcenter.core.model import Model
+from testcenter.rounds.workspace import Workspace
 from testcenter.sandbox import containers, folders
 from testcenter.sandbox.containers import Container, ContainerRunner
 from testcenter.sandbox.environment import build_environment, environment_path, is_built
-from testcenter.sandbox.isolation import Isolation, view_for
+from testcenter.sandbox.isolation import view_for
 from testcenter.sandbox.process import Setting
 from testcenter.sandbox.runner import Outcome, Runner
+from testcenter.sandbox.view import sdk_sha256
 
 Step = Literal["fit", "forecast"]
 _LEAST_ROOM_BYTES = 2**20
 
 
-@dataclass(frozen=True)
-class Premises:
-    """Where models run. `private` is the folder that they must not see."""
-
-    isolation: Isolation
-    private: Path
-    work: Path
-    environments: Path
-
-
 class Host:
     """Each thread has one live sandbox, which it keeps for as long as it works on one step of one entrant."""
 
-    def __init__(self, premises: Premises) -> None:
-        self.premises = premises
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
         self.cancel = threading.Event()
         self._settings: dict[str, Setting | Container] = {}
         self._unusable: dict[str, str] = {}
@@ -68,40 +58,42 @@ class Host:
             self._unusable[model.sha256] = str(error)
 
     def _prepare(self, model: Model, packed: bytes, pinned: str, note: Callable[[str], None]) -> None:
-        premises, environment = self.premises, None
-        folder = premises.work / "models" / model.sha256[:24]
+        workspace, environment = self.workspace, None
+        folder = workspace.work / "models" / model.sha256[:24]
         if (image := model.manifest.image) is not None:
             image = containers.image_id(image, pinned)
             folders.unpack_model(packed, folder)
             container = Container(containers.engine(), image, folder, model.manifest.limits, self.cancel)
-            containers.check_engine(container, premises.work / "trial")
+            containers.check_engine(container, workspace.work / "trial")
             self._settings[model.sha256] = container
             return
         if model.manifest.requirements:
-            environment = environment_path(premises.environments, model.sha256)
+            environment = environment_path(workspace.environments, model.sha256)
             if not is_built(environment):
                 note(f"Building the environment of {model}.")
                 build_environment(
                     model.manifest,
                     packed,
                     environment,
-                    premises.isolation,
-                    private=premises.private,
+                    workspace.isolation,
+                    private=workspace.private,
                     pinned=pinned,
                 )
         folders.unpack_model(packed, folder)
-        view = view_for(premises.isolation, environment, premises.work, private=[premises.private])
+        view = view_for(workspace.isolation, environment, workspace.work, private=[workspace.private])
         self._settings[model.sha256] = Setting(
-            premises.isolation, view, folder, model.manifest.limits, self.cancel
+            workspace.isolation, view, folder, model.manifest.limits, self.cancel
         )
 
     def isolation_of(self, model: Model) -> str:
         setting = self._settings.get(model.sha256)
-        return setting.engine if isinstance(setting, Container) else self.premises.isolation
+        return setting.engine if isinstance(setting, Container) else self.workspace.isolation
 
-    def image_of(self, model: Model) -> str | None:
-        setting = self._settings.get(model.sha256)
-        return setting.image if isinstance(setting, Container) else None
+    def provenance(self, model: Model) -> dict[str, str]:
+        """The hashes of what the model runs on, which its own hash does not cover."""
+        if isinstance(setting := self._settings.get(model.sha256), Container):
+            return {"image": setting.image}
+        return {"sdk": sdk_sha256()} if model.manifest.uses_sdk else {}
 
     def run(
         self, entrant: Entrant, step: Step, files: Mapping[str, folders.Content], cutoff: datetime
@@ -115,7 +107,7 @@ class Host:
                 runner.close()
             manifest = entrant.model.manifest
             command = manifest.fit.command if manifest.fit and step == "fit" else manifest.command
-            folder = self.premises.work / f"sandbox-{next(self._numbers)}"
+            folder = self.workspace.work / f"sandbox-{next(self._numbers)}"
             if isinstance(setting := self._settings[entrant.model.sha256], Container):
                 runner = ContainerRunner(setting, folder, command)
             else:
@@ -124,8 +116,8 @@ class Host:
                 runner = Runner(setting, folder, command, warm=manifest.warm)
             self._runners[thread] = key, runner
         outcome = runner.run(files, cutoff)
-        if outcome.failure and shutil.disk_usage(self.premises.work).free < _LEAST_ROOM_BYTES:
-            raise CenterError(f"{self.premises.private}: the disk is full.")  # which is not the model's fault
+        if outcome.failure and shutil.disk_usage(self.workspace.work).free < _LEAST_ROOM_BYTES:
+            raise CenterError(f"{self.workspace.private}: the disk is full.")  # not the model's fault
         return outcome
 
     def close(self) -> None:

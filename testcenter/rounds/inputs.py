@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.packing import canonical_json, derive_seed, sha256
 from testcenter.core.schedule import Round
 from testcenter.core.times import iso
-from testcenter.formats import model_input
+from testcenter.formats.models import model_input
 from testcenter.rounds.hosting import Step
 from testcenter.sandbox.folders import Content
 from testcenter.store.catalogs import CatalogVersion
@@ -21,7 +22,7 @@ from testcenter.store.catalogs import CatalogVersion
 class Inputs:
     files: Mapping[str, Content]
     seed: int
-    hashes: str
+    hashes: Mapping[str, Any]
     catalog_versions: str
 
 
@@ -70,7 +71,7 @@ class InputMaker:
         cells = f"cells.{manifest.input_format}"
         files[cells], hashes[cells] = self._cells_file(manifest.input_format)
         used = {name: [version.version, version.sha256] for name, version in versions.items()}
-        return Inputs(files, seed, canonical_json(hashes), canonical_json(used))
+        return Inputs(files, seed, hashes, canonical_json(used))
 
     def _cells_file(self, input_format: str) -> tuple[Path, str]:
         with self._lock:

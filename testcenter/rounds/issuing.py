@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from functools import partial
 from itertools import repeat
@@ -11,12 +10,11 @@ from testcenter.core.experiment import Entrant
 from testcenter.core.schedule import Round
 from testcenter.rounds import uploads
 from testcenter.rounds.campaign import Campaign
-from testcenter.rounds.crews import Crew
+from testcenter.rounds.ensemble_inputs import peer_files
+from testcenter.rounds.executors import Executor
 from testcenter.rounds.fitting import Fitter
-from testcenter.rounds.outbox import Outbox
-from testcenter.rounds.peers import peer_files
 from testcenter.rounds.progress import Progress
-from testcenter.rounds.workers import as_they_finish
+from testcenter.rounds.sealing import Sealer
 
 Clock = Callable[[], datetime]
 
@@ -24,7 +22,7 @@ Clock = Callable[[], datetime]
 def issue_due(
     campaign: Campaign,
     entrants: Sequence[Entrant],
-    crew: Crew,
+    executor: Executor,
     *,
     clock: Clock,
     progress: Progress,
@@ -37,7 +35,7 @@ def issue_due(
     if not entrants:
         return Counter()
 
-    outbox = Outbox(campaign, clock, progress)
+    sealer = Sealer(campaign, clock, progress)
     fitters = {
         e.name: Fitter(campaign, e, rounds, owed[e.name])
         for e in entrants
@@ -47,14 +45,14 @@ def issue_due(
     def forecast(entrant: Entrant, round_: Round, peers: dict[str, bytes]) -> None:
         fitted = fitters[entrant.name].fits[round_].result() if entrant.name in fitters else None
         if entrant.model.manifest.upload:
-            outbox.put(uploads.absent(campaign.experiment, entrant, round_))
+            sealer.put(uploads.absent(campaign.experiment, entrant, round_))
         else:
-            outbox.put(steps.forecast(entrant, round_, fitted, peers))
+            sealer.put(steps.forecast(entrant, round_, fitted, peers))
 
     def tasks() -> Iterator[Callable[[], None]]:
         # Fits go first: tasks start in order, so a forecast never waits for a fit that has no thread.
         for fitter in fitters.values():
-            yield from fitter.tasks(steps, outbox.put)
+            yield from fitter.tasks(steps, sealer.put)
         for still_open in (True, False):  # a round that can still be on time does not queue behind late ones
             for entrant in sorted(entrants, key=lambda entrant: entrant.name in fitters):
                 own = [round_ for round_ in owed[entrant.name] if (round_.start > now) == still_open]
@@ -66,13 +64,6 @@ def issue_due(
     stage = "Blending" if all(e.model.manifest.reads_forecasts for e in entrants) else "Forecasting"
     progress.begin(stage, sum(len(owed[entrant.name]) for entrant in entrants))
     hosted = [entrant.model for entrant in entrants if not entrant.model.manifest.upload]
-    with crew.stepper(campaign, hosted) as steps, ThreadPoolExecutor(crew.jobs) as pool:
-        try:
-            for _ in as_they_finish(pool, crew.jobs, tasks()):
-                outbox.seal(if_due=True)
-                progress.pause(0)
-        finally:
-            steps.cancel()
-            pool.shutdown(cancel_futures=True)
-            outbox.seal()
-    return outbox.counts
+    with executor.stepper(campaign, hosted) as steps:
+        sealer.run(executor.jobs, tasks(), steps.cancel)
+    return sealer.counts

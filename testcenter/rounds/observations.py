@@ -82,11 +82,11 @@ def observe(
     occupied = np.unique((window * len(grid) + events.cells)[counted]) // len(grid)
     record = np.maximum.accumulate(np.append(0, np.bincount(occupied, minlength=windows)))
 
-    found = {}
+    observations = {}
     for round_ in rounds:
         past = max(0, int(np.searchsorted(edges, to_numpy(round_.cutoff), side="right")) - 1)
         rows = slice(targets.count_before(round_.start), targets.count_before(round_.end))
-        found[round_] = Observation(
+        observations[round_] = Observation(
             targets=targets[rows],
             events=Events(events.cells[rows], events.bins[rows]),
             zone_outcome=np.asarray(in_zone[:, rows].any(axis=1)),
@@ -95,4 +95,4 @@ def observe(
             variance=float((squares[past] - sums[past] ** 2 / past) / (past - 1)) if past > 1 else None,
             most_occupied=occupancy_limit(int(record[past])),
         )
-    return found
+    return observations

@@ -1,6 +1,5 @@
 """One fit or one forecast, from inputs to a record that is ready to be stored."""
 
-import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
@@ -10,7 +9,8 @@ from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.packing import canonical_json, pack, sha256, unpack
 from testcenter.core.schedule import Round
 from testcenter.core.seal import Issue
-from testcenter.formats.model_output import check_explanation, read_output
+from testcenter.core.warning import AnyExperiment
+from testcenter.formats.models.model_output import check_explanation, read_output
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.inputs import InputMaker, Inputs
 from testcenter.sandbox.runner import Outcome
@@ -32,6 +32,14 @@ class Fitted:
 class Record:
     entry: Issue | Fit
     blobs: tuple[Blob, ...]
+
+    @property
+    def issue(self) -> Issue:
+        assert isinstance(self.entry, Issue)
+        return self.entry
+
+    def content(self, digest: str | None) -> bytes:
+        return next((blob.content() for blob in self.blobs if blob.sha256 == digest), b"")
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,7 @@ class Steps:
             sha256=_hash(content),
             reason=outcome.failure,
             log_sha256=_hash(log),
-            inputs=inputs.hashes,
+            inputs=canonical_json(inputs.hashes),
             catalog_versions=inputs.catalog_versions,
             previous_sha256=sha256(previous) if previous else None,
         )
@@ -74,8 +82,7 @@ class Steps:
             outcome = Outcome({}, fitted.log, f"its fit failed: {fitted.reason}")
         else:
             outcome = self.host.run(entrant, "forecast", inputs.files, round_.cutoff)
-        if image := self.host.image_of(entrant.model):
-            inputs = replace(inputs, hashes=canonical_json({**json.loads(inputs.hashes), "image": image}))
+        inputs = replace(inputs, hashes={**inputs.hashes, **self.host.provenance(entrant.model)})
         isolation = self.host.isolation_of(entrant.model)
         return forecast_record(
             self.experiment, entrant, round_, inputs, outcome, fit=fit, isolation=isolation
@@ -93,18 +100,33 @@ def forecast_record(
     isolation: str,
 ) -> Record:
     """Checks what a model wrote. Anything wrong with it makes the record a failure."""
-    reason, log, content, explanation = outcome.failure, outcome.log, None, None
-    if reason is None:
+    content = None
+    if outcome.failure is None:
         try:
             content = read_output(outcome.files, entrant.model.manifest, experiment, round_).to_bytes()
         except InputError as error:
-            reason = str(error)
-    if reason is None and "explain.json" in outcome.files:
-        try:
-            check_explanation(outcome.files["explain.json"])
-            explanation = outcome.files["explain.json"]
-        except InputError as error:
-            log += f"\nThe center left out {error}\n"
+            outcome = Outcome({}, outcome.log, str(error))
+    return issue_record(experiment, entrant, round_, inputs, outcome, content, fit=fit, isolation=isolation)
+
+
+def issue_record(
+    experiment: AnyExperiment,
+    entrant: Entrant,
+    round_: Round,
+    inputs: Inputs,
+    outcome: Outcome,
+    content: bytes | None,
+    *,
+    fit: bytes | None,
+    isolation: str,
+) -> Record:
+    """What is sealed of any answer: its checked `content`, with the log and explanation of its `outcome`."""
+    reason, log, explanation = outcome.failure, outcome.log, outcome.files.get("explain.json")
+    try:
+        check_explanation(b"{}" if explanation is None else explanation)
+    except InputError as error:
+        explanation = None
+        log += f"\nThe center left out {error}\n"
     forecast, explained, logged = _blob(content), _blob(explanation), _blob(log.encode())
     issue = Issue(
         experiment=experiment.name,
@@ -119,7 +141,7 @@ def forecast_record(
         model_sha256=entrant.model.sha256,
         options=canonical_json(entrant.options),
         seed=inputs.seed,
-        inputs=inputs.hashes,
+        inputs=canonical_json(inputs.hashes),
         catalog_versions=inputs.catalog_versions,
         fit_sha256=sha256(fit) if fit else None,
         explain_sha256=_hash(explained),

@@ -11,13 +11,13 @@ from typing import Any
 from testcenter.core.errors import InputError, quote
 from testcenter.core.experiment import Entrant, Entry, Experiment
 from testcenter.core.model import Kind, Limits, Manifest
-from testcenter.core.packing import canonical_json, digest, pack, sha256
+from testcenter.core.packing import digest, pack, sha256
 from testcenter.core.schedule import Round
-from testcenter.core.seal import UPLOADED, Issue, Seal
+from testcenter.core.seal import UPLOADED, Seal
 from testcenter.core.signing import statement
 from testcenter.core.times import iso, short
-from testcenter.formats.archives import read_archive
-from testcenter.formats.model_folder import ModelFolder
+from testcenter.formats.compressed.archives import read_archive
+from testcenter.formats.models.model_folder import ModelFolder
 from testcenter.rounds import enrolment
 from testcenter.rounds.inputs import Inputs
 from testcenter.rounds.steps import Record, forecast_record
@@ -96,8 +96,7 @@ def receive(
     # The salt keeps a rival from finding a short forecast by trying values against the published seal.
     hashes = {"salt": secrets.token_hex(16), **{name: sha256(content) for name, content in files.items()}}
     record = _record(experiment, entrant, round_, Outcome(files, ""), hashes)
-    issue = record.entry
-    assert isinstance(issue, Issue)
+    issue = record.issue
     if issue.reason is not None:
         raise InputError(issue.reason)
     if dry_run:
@@ -166,7 +165,7 @@ def _files(body: bytes) -> dict[str, bytes]:
 def _record(
     experiment: Experiment, entrant: Entrant, round_: Round, outcome: Outcome, hashes: Mapping[str, str]
 ) -> Record:
-    inputs = Inputs({}, 0, canonical_json(hashes), "{}")
+    inputs = Inputs({}, 0, hashes, "{}")
     return forecast_record(experiment, entrant, round_, inputs, outcome, fit=None, isolation=UPLOADED)
 
 

@@ -68,8 +68,8 @@ def image_id(image: str, pinned: str = "") -> str:
     for pull in (False, True):
         if pull and (pulled := _ask(name, "pull", "--quiet", image, seconds=3600)).returncode:
             raise CenterError(f"{name} cannot get the image {quote(image)}: {pulled.stderr.strip()[-300:]}")
-        found = _ask(name, "image", "inspect", "--format", "{{.Id}}", pinned or image)
-        if not found.returncode and (digits := re.search(r"[0-9a-f]{64}", found.stdout)):
+        inspected = _ask(name, "image", "inspect", "--format", "{{.Id}}", pinned or image)
+        if not inspected.returncode and (digits := re.search(r"[0-9a-f]{64}", inspected.stdout)):
             return f"sha256:{digits[0]}"
     raise CenterError(f"the image {quote(image)} is no longer {pinned[:19]}, which its model was added with.")
 

@@ -109,6 +109,8 @@ def why_not(isolation: Isolation) -> str | None:
     said = trial.stderr.strip().rpartition("\n")[2] or f"exit code {trial.returncode}."
     if isolation == "landlock":
         return f"{said} Install the package libseccomp2." if "libseccomp" in said else said
+    if "ENOSPC" in said or "No space left" in said:  # which is not about the disk
+        return f"{_DENIALS[-1][2]} ({said})"
     return f"{denial} ({said})" if (denial := namespace_denial()) else said
 
 

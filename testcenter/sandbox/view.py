@@ -4,11 +4,13 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from testcenter import bundled
 from testcenter.core.errors import InputError, quote
+from testcenter.core.packing import sha256
 from testcenter.sandbox.libraries import PYTHON, loader_variables, outside_sites, shared_libraries
 
 PATHS_SETTING = "TESTCENTER_SANDBOX_PATHS"
@@ -110,6 +112,13 @@ def python_view(
 
 def sdk_mounts() -> list[Mount]:
     return [Mount("read", str(bundled.PACKAGE / part), f"{SDK_ROOT}/testcenter/{part}") for part in SDK_PARTS]
+
+
+@cache
+def sdk_sha256() -> str:
+    """Of the code that a model can import from this package."""
+    files = sorted(file for part in SDK_PARTS[1:] for file in (bundled.PACKAGE / part).glob("*.py"))
+    return sha256(b"".join(file.read_bytes() for file in files))
 
 
 def operator_paths() -> list[Path]:

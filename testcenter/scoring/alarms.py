@@ -43,7 +43,7 @@ class Confusion:
 
     @property
     def r_score(self) -> float:
-        """Hit rate minus false-alarm rate."""
+        """The R-score, also Peirce's (1884) skill score: hit rate minus false-alarm rate. 0 is chance."""
         return self.hit_rate - self.false_alarm_rate
 
     @property
@@ -61,7 +61,7 @@ class Confusion:
 
     @property
     def kappa(self) -> float:
-        """Cohen's: the agreement of alarms and outcomes, beyond that of chance."""
+        """Cohen's (1960) kappa: (accuracy - that of chance) / (1 - that of chance)."""
         positive = _ratio(self.hits + self.misses, self.total)
         chance = positive * self.alarm_share + (1 - positive) * (1 - self.alarm_share)
         return _ratio(self.accuracy - chance, 1 - chance)
@@ -82,7 +82,10 @@ def roc(outcome: Mask, values: Floats) -> tuple[Floats, Floats] | None:
 
 
 def auc(outcome: Mask, values: Floats) -> float:
-    """The chance that a positive round had a higher value than a quiet one, a tie counting half."""
+    """The area under the ROC curve (AUC); NaN unless both outcomes occur.
+
+    It is the chance that a positive round had a higher value than a quiet one, a tie counting half.
+    """
     curve = roc(outcome, values)
     return (
         math.nan if curve is None else float(np.sum(np.diff(curve[0]) * (curve[1][1:] + curve[1][:-1]) / 2))

@@ -68,17 +68,18 @@ def _grid_luck(finding: Finding, alpha: float) -> str:
     )
 
 
-def _hindsight(found: Hindsight | None, on_grid: bool) -> str:
-    if found is None:
+def _hindsight(hindsight: Hindsight | None, on_grid: bool) -> str:
+    if hindsight is None:
         return "No round was busier than the median one, so there are no alarms to score."
-    if found.best == found.noise_high == found.issued == 0:
+    if hindsight.best == hindsight.noise_high == hindsight.issued == 0:
         return "None. Nothing sets one round above another, so there is no threshold to choose."
     terms = "Here an alarm is a total above the baseline's, and a hit a round busier than the median. "
     return (
-        f"{terms if on_grid else ''}Its alarms as issued earn an R-score of {_number(found.issued)}. "
-        f"The best threshold, chosen afterwards, would claim {_number(found.best)}. On noise that choice "
-        f"earns {_number(found.noise)}, and up to {_number(found.noise_high)}, so the claim is "
-        f"{'more' if found.best > found.noise_high + 1e-9 else 'no more'} than hindsight alone would give."
+        f"{terms if on_grid else ''}Its alarms as issued earn an R-score of {_number(hindsight.issued)}. "
+        f"The best threshold, chosen afterwards, would claim {_number(hindsight.best)}. On noise that choice "
+        f"earns {_number(hindsight.noise)}, and up to {_number(hindsight.noise_high)}, so the claim is "
+        f"{'more' if hindsight.best > hindsight.noise_high + 1e-9 else 'no more'} than hindsight alone "
+        "would give."
     )
 
 

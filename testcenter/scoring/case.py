@@ -113,3 +113,19 @@ class Case:
     simulated: Simulated | None = None
     paired: Paired | None = None
     variance: float | None = None
+
+    @classmethod
+    def of(
+        cls,
+        events: Events,
+        rates: Rates,
+        grid: Grid,
+        magnitudes: Floats,
+        *,
+        simulations: Simulations | None = None,
+        baseline: Rates | None = None,
+        variance: float | None = None,
+    ) -> "Case":
+        simulated = Simulated.of(simulations, grid, magnitudes) if simulations else None
+        paired = Paired.of(events, rates, baseline) if baseline else None
+        return cls(events, rates, grid.area_km2, magnitudes, simulated, paired, variance)

@@ -18,6 +18,11 @@ _COUNTS_AT_ONCE = 1_000_000
 
 
 def catalog_test(test: str, case: Case, simulated: Simulated, scoring: Scoring, seed: int) -> Result:
+    """The N-, S-, M- or pseudo-likelihood (PL) test of Savran et al. (2020), or pyCSEP's RM or MLL.
+
+    The observed statistic is set against its value in each simulated catalog. Undefined with no event, or
+    with fewer than 1 / alpha simulations.
+    """
     if test == "N":
         return _number(case, simulated, scoring, seed)
     if not len(case.events):

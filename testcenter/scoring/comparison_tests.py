@@ -18,7 +18,12 @@ _FEWEST_FOR_RANKS = 10
 
 
 def comparison_test(test: str, paired: Paired | None, *, alpha: float) -> Result:
-    """The statistic of T is the gain per event, and of binary-T per active bin. That of W is its z."""
+    """The T-test or W-test (Rhoades et al., 2011), or the binary T-test (Bayona et al., 2022).
+
+    Each event gains ln(rate / baseline) - (total - baseline total) / N. T's statistic is the mean of those,
+    the information gain per earthquake (IGPE), and binary-T's the mean over active bins. Positive is better.
+    W's statistic is the z of Wilcoxon's signed ranks.
+    """
     if paired is None:
         return undefined(test, "There is no other forecast to compare with.")
     rows = paired.first if test == "binary-T" else slice(None)

@@ -62,19 +62,19 @@ class GridDiagnostics:
 
     def summary(self, alpha: float) -> dict[str, Any]:
         """As JSON values."""
-        found: dict[str, Any] = {"molchan": {}, "murphy": (self._murphy / self._rounds).tolist()}
+        curves: dict[str, Any] = {"molchan": {}, "murphy": (self._murphy / self._rounds).tolist()}
         for name in ("area", "baseline"):
             sums = getattr(self._classes[name], "sums", None)
             if sums is not None and (curve := Molchan.of(sums[0], np.arange(sums.shape[1]) * 1.0, sums[1])):
                 points = {"tau": _thin(curve.tau), "nu": _thin(curve.nu), "events": curve.events}
-                found["molchan"][name] = {**points, **curve.summary(alpha)}
+                curves["molchan"][name] = {**points, **curve.summary(alpha)}
         events, cells, rates = self._classes["rate"].sums
         if events.any():
             parts = vars(poisson_reliability(events, cells, rates, self._score, self._rounds))
-            found["reliability"] = {
+            curves["reliability"] = {
                 key: _thin(value) if np.ndim(value) else value for key, value in parts.items()
             }
-        return found
+        return curves
 
 
 def _weightings(exposure: Floats, baseline: Floats | None) -> dict[str, Floats]:

@@ -54,7 +54,13 @@ def simulate(
 
 
 def poisson_test(test: str, case: Case, scoring: Scoring, seed: int) -> Result:
-    """L draws the number of events too. CL keeps the observed number; so do S and M, on one margin."""
+    """The likelihood (L), conditional likelihood (CL), spatial (S) or magnitude (M) test.
+
+    After Schorlemmer et al. (2007) for L, Werner et al. (2011) for CL, and Zechar et al. (2010) for S and M.
+    The statistic is the joint Poisson log-likelihood, and the test fails if few simulations score as low. L
+    draws the number of events too. CL keeps the observed number; so do S and M, on the rates summed over
+    magnitudes or over cells. An event where the rate is zero fails; with no event the verdict is undefined.
+    """
     bins, hits = _view(test, case)
     if settled := _settled(test, bins, hits):
         return settled
@@ -91,6 +97,8 @@ def binary_test(test: str, case: Case, scoring: Scoring, seed: int) -> Result:
 
     A bin is active with the chance p = 1 - exp(-rate). The binary likelihood sums ln p over active bins and
     -rate over the rest. The Brier statistic is -2 times the mean of (p - active)^2, as in pyCSEP.
+
+    The binary likelihood tests are those of Bayona et al. (2022).
     """
     bins, hits = _view(test, case)
     hits, rates = np.unique(hits), bins.dense()

@@ -26,11 +26,11 @@ class Interval:
 
 
 def diebold_mariano(differences: Floats, *, alpha: float) -> Interval:
-    """The Diebold-Mariano test, for one look at a sample of fixed size.
+    """The Diebold and Mariano (1995) test of a mean difference in score, for one look at a fixed sample.
 
-    The variance is Newey and West's with T^(1/3) lags, which cannot be negative, and never less than for
-    independent rounds. The reference is Student's t. T rounds that all agree are a chance of 2^(1-T) for a
-    coin, so no p-value is smaller, and rounds too few to reach `alpha` give no interval.
+    The variance is Newey and West's (1987) with T^(1/3) lags, and never less than for independent rounds. The
+    reference is Student's t. By chance alone, all T rounds favour the same side in 1 case of 2^(T-1). So no
+    p-value is smaller than that, and rounds too few to reach `alpha` give no interval.
     """
     count, mean = len(differences), float(differences.mean())
     floor = 2.0 ** (1 - count)
@@ -52,9 +52,11 @@ def confidence_sequence(differences: Floats, least: Floats, most: Floats, *, alp
     The chance that it ever misses is at most `alpha`, whatever the dependence between rounds. `least` and
     `most` must be fixed before each round, and differences are clipped to them.
 
-    A gambler who stakes s on each difference x multiplies their wealth by 1 + s x, and expects at most
-    exp(s m) from it when x has the mean m. So wealth times exp(-s sum(m)), mixed over stakes, is a
-    supermartingale, and Ville's inequality bounds sum(m) from below. The opposite bet bounds it from above.
+    A gambler who stakes s on each difference x multiplies their wealth by 1 + s x, and expects at most exp(s
+    m) from it when x has the mean m. So wealth times exp(-s sum(m)), mixed over stakes, is a supermartingale,
+    and Ville's inequality bounds sum(m) from below. The opposite bet bounds it from above.
+
+    This is a confidence sequence by betting, after Waudby-Smith and Ramdas (2024) and Choe and Ramdas (2024).
     """
     clipped = np.clip(differences, least, most)
     low, log_wealth = _lower_bound(clipped, least, most, alpha / 2)

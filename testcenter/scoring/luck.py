@@ -121,13 +121,13 @@ def chances(observed: Floats, draws: Mapping[str, Floats]) -> list[dict[str, Cha
     """
     basis = list(draws.values())[-1]
     centre, unit = basis.mean(axis=0), np.where(np.ptp(basis, axis=0) > _ROUNDING, basis.std(axis=0), np.inf)
-    found: list[dict[str, Chance]] = [{} for _ in observed]
+    by_score: list[dict[str, Chance]] = [{} for _ in observed]
     for name, values in draws.items():
         best = ((values - centre) / unit).max(axis=1)
         for column, own in enumerate((observed - centre) / unit):
             p_value = (1 + int((best >= own - _ROUNDING).sum())) / (1 + len(best))
-            found[column][name] = Chance.of(values[:, column], p_value)
-    return found
+            by_score[column][name] = Chance.of(values[:, column], p_value)
+    return by_score
 
 
 def _block_length(rounds: int) -> int:

@@ -13,7 +13,10 @@ SUMMARY = ("area_skill", "chance_skill", "max_gain", "mean_gain", "mean_gain_to_
 
 @dataclass(frozen=True, eq=False)
 class Molchan:
-    """The corners of the curve, from no alarm (0, 1) to alarm everywhere (1, 0)."""
+    """The Molchan (1990) diagram: the miss rate nu against the share of space and time under alarm, tau.
+
+    It holds the corners of the curve, from no alarm (0, 1) to alarm everywhere (1, 0).
+    """
 
     tau: Floats
     nu: Floats
@@ -36,7 +39,10 @@ class Molchan:
 
     @property
     def area_skill(self) -> float:
-        """1 minus the area under the curve: 0.5 for chance, and lower for worse."""
+        """The area skill score (Zechar and Jordan, 2008): 1 minus the area under the curve.
+
+        Higher is better, and 0.5 is chance.
+        """
         return 1 - float(np.sum(np.diff(self.tau) * (self.nu[1:] + self.nu[:-1]) / 2))
 
     def mean_gain(self, up_to: float = 1.0) -> float:
@@ -52,7 +58,10 @@ class Molchan:
         return float((logs + slope * (right - left)).sum() / up_to)
 
     def summary(self, alpha: float = 0.05) -> dict[str, float]:
-        """`chance_skill` is the area skill that guessing stays below, for so many independent events."""
+        """`chance_skill` is the area skill that guessing stays below, for so many independent events.
+
+        Under guessing, the area skill of N events has mean 1/2 and variance 1 / (12 N).
+        """
         alarmed = self.tau > 0
         chance = min(1.0, 0.5 + float(scipy.special.ndtri(1 - alpha)) / math.sqrt(12 * self.events))
         most = float(((1 - self.nu[alarmed]) / self.tau[alarmed]).max())

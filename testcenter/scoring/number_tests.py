@@ -12,6 +12,11 @@ _UNDERFLOW = 1e-8
 
 
 def poisson_number(observed: int, expected: float, *, alpha: float) -> Result:
+    """The N-test (Schorlemmer et al., 2007), in the two-sided form of Zechar et al. (2010).
+
+    delta1 = P(N >= observed) and delta2 = P(N <= observed), for a Poisson count N with the expected mean. It
+    fails if either is below alpha / 2: delta1 for too many events, and delta2 for too few.
+    """
     delta1, delta2 = pycsep_engine.number(observed, expected)
     if delta1 < _UNDERFLOW:
         delta1 = float(scipy.special.pdtrc(observed - 1, expected))
@@ -26,7 +31,11 @@ def poisson_number(observed: int, expected: float, *, alpha: float) -> Result:
 def negative_binomial_number(
     observed: int, expected: float, variance: float | None, *, alpha: float
 ) -> Result:
-    """The N-test for counts that vary more than Poisson counts do."""
+    """The negative-binomial N-test (Werner et al., 2011), for counts that vary more than Poisson counts.
+
+    As the N-test, for a count with the expected mean and the given variance. Undefined unless the variance
+    exceeds the mean.
+    """
     if variance is None:
         return undefined("NBN", "The variance of the count is not known.", observed)
     if not variance > expected > 0:

@@ -6,9 +6,10 @@ from testcenter.core.arrays import Floats, Ints
 
 
 def poisson_score(cells: Ints, rates: Floats) -> float:
-    """The sum over cells of x - y ln x, for a rate x and a count y; infinite for an event where x is 0.
+    """The Poisson score (Brehmer et al., 2024): the sum over cells of x - y ln x, for rate x and count y.
 
-    `cells` holds the cell of each event. It judges the mean alone, and does not assume Poisson counts.
+    Lower is better; infinite for an event where x is 0. `cells` holds the cell of each event. It judges the
+    mean alone, and does not assume Poisson counts.
     """
     with np.errstate(divide="ignore"):
         return float(rates.sum() - np.log(rates[cells]).sum())
@@ -20,7 +21,7 @@ def occupancy(rates: Floats) -> Floats:
 
 
 def brier_score(occupied: Ints, chances: Floats) -> float:
-    """The sum over cells of (p - y)^2, where y is 1 in the `occupied` cells."""
+    """The Brier (1950) score: the sum over cells of (p - y)^2, where y is 1 in the `occupied` cells."""
     return float(np.square(chances).sum() + (1 - 2 * chances[np.unique(occupied)]).sum())
 
 

@@ -45,19 +45,25 @@ def compare(
         shared = np.flatnonzero(~np.isnan(losses[first]) & ~np.isnan(losses[second]))
         own, other = losses[first][shared], losses[second][shared]
         if not len(shared):
-            found = Interval(math.nan, -math.inf, math.inf, 1.0)
+            interval = Interval(math.nan, -math.inf, math.inf, 1.0)
         elif np.isinf(own).any() or np.isinf(other).any():
             side = int(np.isinf(other).any()) - int(np.isinf(own).any())
-            found = Interval(side * math.inf if side else math.nan, -math.inf, math.inf, float(not side))
+            interval = Interval(side * math.inf if side else math.nan, -math.inf, math.inf, float(not side))
         else:
             gains = differences(own, other)
             if bounds is None:
-                found = diebold_mariano(gains, alpha=alpha / len(names))
+                interval = diebold_mariano(gains, alpha=alpha / len(names))
             else:
-                found = confidence_sequence(gains, *bounds(first, second, shared), alpha=alpha / len(names))
+                interval = confidence_sequence(
+                    gains, *bounds(first, second, shared), alpha=alpha / len(names)
+                )
             if not events[shared].any():  # a quiet spell only ever says that less is better
-                found = replace(found, p_value=1.0)
-        pairs.append(Pair(first, second, len(shared), found.mean, found.low, found.high, found.p_value, None))
+                interval = replace(interval, p_value=1.0)
+        pairs.append(
+            Pair(
+                first, second, len(shared), interval.mean, interval.low, interval.high, interval.p_value, None
+            )
+        )
     raw = np.array([pair.p_value for pair in pairs])
     adjusted = holm(raw) if bounds is None else np.minimum(1.0, raw * len(pairs))
     return [
@@ -77,7 +83,7 @@ def differences(own: Floats, other: Floats) -> Floats:
 
 
 def holm(p_values: Floats) -> Floats:
-    """p-values that keep the chance of any false finding among them at the level chosen."""
+    """Holm's (1979) step-down p-values, which hold the chance of any false finding at the level chosen."""
     order = np.argsort(p_values)
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))

@@ -13,7 +13,7 @@ PROBABILITY_THRESHOLDS = np.linspace(0.005, 0.995, 100)
 
 @dataclass(frozen=True, eq=False)
 class Reliability:
-    """What was observed on average where each value was forecast, by isotonic regression.
+    """A CORP reliability curve (Dimitriadis et al., 2021): outcomes regressed isotonically on forecasts.
 
     The score is miscalibration - discrimination + uncertainty.
     """
@@ -56,6 +56,8 @@ def murphy(observed: Floats, forecast: Floats, thresholds: Floats) -> Floats:
     """The summed elementary score at each threshold q: |y - q| where q lies between x and y.
 
     A forecast whose curve is lowest everywhere wins under every score that is consistent for the mean.
+
+    This is the Murphy diagram of Ehm et al. (2016).
     """
     start = np.searchsorted(thresholds, np.minimum(observed, forecast))
     stop = np.searchsorted(thresholds, np.maximum(observed, forecast))

@@ -42,12 +42,12 @@ class Bins:
     def draw(self, uniform: Floats) -> Ints:
         """The bin of each number in [0, 1), by the inverse of the cumulative distribution."""
         cumulative = self._cumulative
-        found = _ranks(cumulative, uniform)
+        cell = _ranks(cumulative, uniform)
         if self.shares is None:
-            return found
-        below = np.where(found > 0, cumulative[found - 1], 0.0)
-        rest = np.minimum((uniform - below) / (cumulative[found] - below), np.nextafter(1, 0))
-        return found * len(self.shares) + Bins(self.shares).draw(rest)
+            return cell
+        below = np.where(cell > 0, cumulative[cell - 1], 0.0)
+        rest = np.minimum((uniform - below) / (cumulative[cell] - below), np.nextafter(1, 0))
+        return cell * len(self.shares) + Bins(self.shares).draw(rest)
 
 
 def _ranks(ordered: Floats, uniform: Floats) -> Ints:
@@ -60,10 +60,10 @@ def _ranks(ordered: Floats, uniform: Floats) -> Ints:
         return np.searchsorted(ordered, uniform, side="right")
     slots = 2 ** (min(uniform.size // 4, 64 * len(ordered)).bit_length() - 1)
     at_edges = np.searchsorted(ordered, np.arange(slots + 1) / slots, side="right")
-    found = np.where(np.diff(at_edges) == 0, at_edges[:-1], -1)[(uniform * slots).astype(np.int64)]
-    unsettled = found < 0
-    found[unsettled] = np.searchsorted(ordered, uniform[unsettled], side="right")
-    return found
+    ranks = np.where(np.diff(at_edges) == 0, at_edges[:-1], -1)[(uniform * slots).astype(np.int64)]
+    unsettled = ranks < 0
+    ranks[unsettled] = np.searchsorted(ordered, uniform[unsettled], side="right")
+    return ranks
 
 
 def batches(sizes: Ints) -> Iterator[Ints]:

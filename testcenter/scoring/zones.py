@@ -22,14 +22,16 @@ def zone_probabilities(forecast: Forecast, experiment: Experiment) -> Floats:
     """The model's own; or the share of simulations with an event there; or 1 - exp(-rate in the zone)."""
     if forecast.zones is not None:
         return forecast.zones.probability
-    found = []
+    probabilities = []
     for zone, (cells, shares) in zip(experiment.zones, experiment.zone_cells, strict=True):
         if (events := forecast.simulations) is not None:
-            found.append(off_the_ends(len(np.unique(events.simulation[zone.holds(events)])), events.count))
+            probabilities.append(
+                off_the_ends(len(np.unique(events.simulation[zone.holds(events)])), events.count)
+            )
         elif forecast.rates is not None:
             strong = forecast.rates.weighted(share_above(experiment.target.magnitudes, zone.min_magnitude))
-            found.append(-math.expm1(-(strong[cells] * shares).sum()))
-    return np.array(found, dtype=np.float64)
+            probabilities.append(-math.expm1(-(strong[cells] * shares).sum()))
+    return np.array(probabilities, dtype=np.float64)
 
 
 def levels(probability: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -38,7 +38,7 @@ class BaseJob:
         """Adds a sentence to the entrant's scorecard."""
         self.explanation.setdefault("notes", []).append(text)
 
-    def explain_table(self, title: str, columns: Mapping[str, Sequence[Any]]) -> None:
+    def explain_table(self, title: str, columns: Mapping[str, Iterable[Any]]) -> None:
         """Adds a table, given column by column, to the entrant's scorecard."""
         rows = list(zip(*columns.values(), strict=True))
         self.explanation.setdefault("tables", []).append(

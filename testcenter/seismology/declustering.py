@@ -15,7 +15,10 @@ Windows = Literal["gardner-knopoff", "uhrhammer"]
 
 
 def window(magnitude: Floats, windows: Windows = "gardner-knopoff") -> tuple[Floats, Floats]:
-    """The radius in km and the duration in days of the sequence of a mainshock of each magnitude."""
+    """The radius in km and the duration in days of the sequence of a mainshock of each magnitude.
+
+    These are the usual fit to the table of Gardner and Knopoff (1974), or the windows of Uhrhammer (1986).
+    """
     if windows == "gardner-knopoff":
         days = np.where(magnitude >= 6.5, 0.032 * magnitude + 2.7389, 0.5409 * magnitude - 0.547)
         return 10 ** (0.1238 * magnitude + 0.983), 10**days

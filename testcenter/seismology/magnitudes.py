@@ -24,8 +24,9 @@ def b_value(magnitudes: Floats, mc: float, *, precision: float | None = None) ->
     """The maximum-likelihood b-value of the magnitudes from `mc` up, and its standard error.
 
     For magnitudes rounded to `precision` (found from them if not given) this is the exact estimator,
-    b = log10(1 + precision / mean excess) / precision, which tends to Aki's log10(e) / mean excess. The error
-    is Shi and Bolt's, ln(10) b^2 times that of the mean. Both are NaN without two different magnitudes.
+    b = log10(1 + precision / mean excess) / precision, which tends to Aki's (1965) log10(e) / mean excess.
+    The error is Shi and Bolt's (1982), ln(10) b^2 times that of the mean. Both are NaN without two different
+    magnitudes.
     """
     kept = magnitudes[magnitudes + EDGE_TOLERANCE >= mc]
     if len(kept) < 2 or np.ptp(kept) == 0:
@@ -40,10 +41,10 @@ def b_value(magnitudes: Floats, mc: float, *, precision: float | None = None) ->
 
 
 def completeness(magnitudes: Floats, *, correction: float = 0.2) -> float:
-    """The magnitude of completeness by maximum curvature: the fullest 0.1 bin, plus `correction`.
+    """The magnitude of completeness, Mc, by maximum curvature (Wiemer and Wyss, 2000).
 
-    The fullest bin alone lies too low where detection fades gradually; 0.2 is the usual allowance.
-    NaN for an empty catalog.
+    It is the fullest 0.1 bin, plus `correction`. The fullest bin alone lies too low where detection fades
+    gradually; 0.2 is the allowance of Woessner and Wiemer (2005). NaN for an empty catalog.
     """
     if not len(magnitudes):
         return math.nan

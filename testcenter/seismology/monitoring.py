@@ -55,7 +55,7 @@ class Monitor:
 
     def release(self, now: float) -> list[Detection]:
         """Goes on with the packets that have waited long enough."""
-        found: list[Detection] = []
+        detections: list[Detection] = []
         while self._held:
             _, _, received, packet = self._held[0]
             gap_s = self._run.missing_before(packet) / packet.rate_hz if self._run else 0
@@ -63,13 +63,13 @@ class Monitor:
             if doubted or (gap_s > 0 and now - received < self._patience_s and len(self._held) <= _MOST_HELD):
                 break
             heapq.heappop(self._held)
-            found += self._take(packet, received)
-        return found
+            detections += self._take(packet, received)
+        return detections
 
     def finish(self) -> list[Detection]:
         """The stream has ended."""
-        found = self.release(math.inf)
-        return found + (self._run.abandon() if self._run else [])
+        detections = self.release(math.inf)
+        return detections + (self._run.abandon() if self._run else [])
 
     def _take(self, packet: Trace, received: float) -> list[Detection]:
         run, lost = self._run, []
@@ -112,15 +112,15 @@ class _Run:
             return []
         self._count, self._end = self._count + len(samples) - kept, packet.end
         self._onsets += self._picker.feed(bridged(samples)[kept:])
-        (before, after), found = window_counts(self._rate_hz), []
+        (before, after), detections = window_counts(self._rate_hz), []
         while self._onsets and self._onsets[0] + after <= self._count:
             onset = self._onsets.pop(0)
             at = len(samples) - (self._count - onset)
-            found.append(
+            detections.append(
                 self._detection(onset, samples[at - before : at + after] if at >= before else None, received)
             )
         self._samples = samples[-(before + after) :]
-        return found
+        return detections
 
     def abandon(self) -> list[Detection]:
         reason, onsets, self._onsets = f"its samples stop less than {WINDOW_S:g} s after P", self._onsets, []

@@ -16,7 +16,7 @@ _HOLD_S, _HOLD_RATIO = 60.0, 50.0
 
 
 class Picker:
-    """Triggers on the ratio of short-term to long-term energy, then places the onset by Akaike's criterion.
+    """An STA/LTA trigger (Allen, 1978), with the onset placed by the AIC picker (Maeda, 1985).
 
     `order` is that of the samples' `Units`. Nothing triggers before the sample `not_before`.
     """

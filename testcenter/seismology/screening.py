@@ -106,7 +106,7 @@ def _with_window(record: Record, trace: Trace, onset: int, distance: float) -> R
         return _flagged(record, "gapped", f"{missing / trace.rate_hz:.2f} s of its window are missing")
     window = cut_window(samples, trace.rate_hz, trace.sensor.units, distance)
     record = replace(record, window=window)
-    return _flagged(record, *found) if (found := defect(samples, window)) else record
+    return _flagged(record, *fault) if (fault := defect(samples, window)) else record
 
 
 def _flagged(record: Record, flag: Flag, reason: str) -> Record:

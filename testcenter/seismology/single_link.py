@@ -18,9 +18,11 @@ _EVENTS_AT_ONCE = 512
 def single_link_clusters(catalog: Catalog, *, link_km: float = 20.0, km_per_day: float = 1.0) -> Ints:
     """For each event, the index of the first event of its cluster.
 
-    Two events are linked when sqrt(d^2 + (km_per_day t)^2) is at most `link_km`, for epicentres d km apart
-    in a straight line and origins t days apart. A cluster is all that a chain of links joins. The default
+    Two events are linked when sqrt(d^2 + (km_per_day t)^2) is at most `link_km`, for epicentres d km apart in
+    a straight line and origins t days apart. A cluster is all that a chain of links joins. The default
     `link_km` is about the Gardner-Knopoff radius of magnitude 3; a sparser catalog needs a longer one.
+
+    This is the single-link cluster analysis of Frohlich and Davis (1990).
     """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

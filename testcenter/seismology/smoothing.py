@@ -20,6 +20,8 @@ def smooth(
 
     Each event has its own bandwidth d and a mass of 1, or its weight; what falls outside the grid is lost.
     Near an event the kernel is integrated over the cell exactly, so d may be far smaller than a cell.
+
+    With d from `neighbour_distance_km`, this is the adaptive smoothing of Helmstetter et al. (2007).
     """
     mass = np.ones(len(longitude)) if weights is None else weights
     west, east, south, north = grid.edges

@@ -1,1 +1,1 @@
-"""Keeping a center's experiments going, unattended."""
+"""Operations a center's experiments going, unattended."""

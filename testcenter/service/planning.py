@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from testcenter.core.feed import Feed
 from testcenter.core.schedule import Period
-from testcenter.keeping import agenda
+from testcenter.operations import agenda
 from testcenter.rounds.campaign import ENSEMBLES_WAIT, Campaign
 from testcenter.store import feeds, queries, stamps
 from testcenter.store.database import Database

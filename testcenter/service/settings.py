@@ -8,7 +8,7 @@ from pathlib import Path
 
 from testcenter.core.errors import InputError
 from testcenter.core.schedule import Period
-from testcenter.rounds.workers import job_count
+from testcenter.rounds.threads import job_count
 from testcenter.sources.http import check_url
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from testcenter.formats.files import Source
-from testcenter.formats.json_text import read_json
+from testcenter.formats.text.json_text import read_json
 from testcenter.site.charts import Axis, Pen, Series, chart
 from testcenter.site.drawing import COLOURS, MUTED, PAPER, figure, label
 from testcenter.site.memo import key_of
@@ -38,7 +38,7 @@ def explanation(page: Page, content: bytes) -> dict[str, Any]:
         "graphs": parts.graph,
     }
     rest = {key: value for key, value in document.items() if key not in kinds or not isinstance(value, list)}
-    found: dict[str, list[Any]] = {key: [] for key in kinds}
+    by_kind: dict[str, list[Any]] = {key: [] for key in kinds}
     left_out = 0
     for key in [key for key in kinds if key in document and key not in rest]:
         left_out += len(document[key][_MOST_PARTS:])
@@ -48,10 +48,10 @@ def explanation(page: Page, content: bytes) -> dict[str, Any]:
             except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
                 rest.setdefault(key, []).append(part)
                 continue
-            found[key] += [shown] if shown else []
+            by_kind[key] += [shown] if shown else []
             left_out += shown is None
     text = json.dumps(rest, indent=1, ensure_ascii=False)[:_MOST_CHARACTERS] if rest else ""
-    return {**found, "left_out": left_out, "rest": text}
+    return {**by_kind, "left_out": left_out, "rest": text}
 
 
 class _Parts:

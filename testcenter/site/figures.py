@@ -26,15 +26,15 @@ MOST_NAMED_ZONES = 10
 
 def running_gains(results: Results) -> dict[str, Floats]:
     """Each gridded entrant's summed gain at the edges of the scored rounds; NaN before and after its own."""
-    grid, baseline, found = results.grid, results.experiment.baseline, {}
+    grid, baseline, totals = results.grid, results.experiment.baseline, {}
     for name in (e.name for e in results.campaign.entrants if e.name != baseline and grid.of(e.name)):
         with np.errstate(invalid="ignore"):
             gains = grid.series(baseline, "poisson") - grid.series(name, "poisson")
             total = np.append(0, np.nancumsum(gains))
         if len(own := np.flatnonzero(~np.isnan(gains))):
             edge = np.arange(len(total))
-            found[name] = np.where((own[0] <= edge) & (edge <= own[-1] + 1), total, np.nan)
-    return found
+            totals[name] = np.where((own[0] <= edge) & (edge <= own[-1] + 1), total, np.nan)
+    return totals
 
 
 def cumulative_gain(
@@ -69,7 +69,7 @@ def counts_by_round(memo: Memo, results: Results, name: str, size: tuple[float, 
         return None
     x, edges = _time_axis(results)
     rows = (results.scored[start].get(name) for start in results.grid.starts)
-    failed = [row is None or row.evidence["failed"] for row in rows]
+    failed = [row is None or bool(row.evidence.failed) for row in rows]
     expected, events = (_log(results.grid.series(name, key)) for key in ("expected", "events"))
     expected[failed] = np.nan
     series = [
@@ -90,10 +90,10 @@ def grid_molchan(memo: Memo, curves: Mapping[str, Mapping[str, Any]], alpha: flo
     return chart(memo, x, y, [band, Series("", (0, 1), (1, 0), GUIDE), *lines])
 
 
-def grid_reliability(memo: Memo, found: Mapping[str, Any] | None) -> str | None:
-    if found is None:
+def grid_reliability(memo: Memo, curve: Mapping[str, Any] | None) -> str | None:
+    if curve is None:
         return None
-    forecast, observed = _log(found["forecast"]), _log(found["observed"])
+    forecast, observed = _log(curve["forecast"]), _log(curve["observed"])
     if not (shown := np.isfinite(forecast + observed)).any():
         return None
     points = [forecast[shown], observed[shown]]

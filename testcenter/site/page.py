@@ -12,8 +12,8 @@ import jinja2
 
 from testcenter.core.packing import sha256
 from testcenter.core.times import iso
-from testcenter.formats.csv_text import rows_text
-from testcenter.formats.json_text import to_json
+from testcenter.formats.text.csv_text import rows_text
+from testcenter.formats.text.json_text import to_json
 from testcenter.site.memo import Memo
 from testcenter.site.replacing import link
 
@@ -130,7 +130,7 @@ class Page:
 def _mark(path: str) -> list[int] | None:
     """What any edit of the file changes."""
     try:
-        found = os.stat(path)  # noqa: PTH116 (a Path for each of thousands of files would double the time)
+        status = os.stat(path)  # noqa: PTH116 (a Path for each of thousands of files would double the time)
     except OSError:
         return None
-    return [found.st_size, found.st_mtime_ns]
+    return [status.st_size, status.st_mtime_ns]

@@ -9,7 +9,7 @@ from pathlib import Path
 from testcenter.core.packing import sha256
 from testcenter.core.seal import GENESIS
 from testcenter.core.times import iso
-from testcenter.formats import proof
+from testcenter.formats.proofs import proof
 from testcenter.site.replacing import link
 from testcenter.store import blobs, experiments, ledger, signatures, stamps
 from testcenter.store.database import Database

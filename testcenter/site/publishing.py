@@ -12,7 +12,7 @@ from testcenter.core.names import slug
 from testcenter.core.packing import sha256
 from testcenter.core.seal import Seal
 from testcenter.rounds.progress import Progress
-from testcenter.rounds.running import WORKING_FOLDER, exclusively
+from testcenter.rounds.workspace import WORKING_FOLDER, exclusively
 from testcenter.sandbox import folders
 from testcenter.site import leaderboard, replacing, templates, warning
 from testcenter.site.gains import Gains

@@ -12,9 +12,10 @@ from testcenter.core.experiment import Experiment
 from testcenter.core.schedule import Round
 from testcenter.core.seal import Issue, Seal
 from testcenter.core.times import from_numpy, short
+from testcenter.results.leaderboard import Leaderboard, standings
+from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.observations import Observation, observe
-from testcenter.rounds.standings import Evidence, Leaderboard, standings
 from testcenter.store import blobs, history, scores
 from testcenter.store.database import Database
 from testcenter.store.scores import Scored
@@ -85,20 +86,20 @@ class Results:
         return standings(self.campaign, self.rows)
 
     @cached_property
-    def grid(self) -> Evidence:
-        return Evidence(self.rows, "grid")
+    def grid(self) -> GridSeries:
+        return GridSeries(self.rows, "grid")
 
     @cached_property
-    def zones(self) -> Evidence:
-        return Evidence(self.rows, "zones")
+    def zones(self) -> ZoneSeries:
+        return ZoneSeries(self.rows, "zones")
 
     @cached_property
     def scored(self) -> Mapping[datetime | None, Mapping[str, Scored]]:
         """By the round's start and the entrant. None stands for all rounds together."""
-        found: dict[datetime | None, dict[str, Scored]] = {}
+        by_round: dict[datetime | None, dict[str, Scored]] = {}
         for row in self.rows:
-            found.setdefault(row.round_start, {})[row.entrant] = row
-        return found
+            by_round.setdefault(row.round_start, {})[row.entrant] = row
+        return by_round
 
     @cached_property
     def observed(self) -> Mapping[Round, Observation]:
@@ -131,18 +132,18 @@ class Results:
     @cached_property
     def largest(self) -> list[tuple[Round, datetime, float]]:
         """The round, time and magnitude of each round's largest earthquake, from the largest down."""
-        found = []
+        strongest = []
         for round_, seen in self.observed.items():
             if len(events := seen.targets):
                 top = events.magnitude.argmax()
-                found.append((round_, from_numpy(events.time[top]), float(events.magnitude[top])))
-        return sorted(found, key=lambda event: -event[2])
+                strongest.append((round_, from_numpy(events.time[top]), float(events.magnitude[top])))
+        return sorted(strongest, key=lambda event: -event[2])
 
     @cached_property
     def revised_in(self) -> Mapping[datetime, Sequence[int]]:
         """By a round's start, the catalog versions on which it was scored again."""
-        found: dict[datetime, list[int]] = {}
+        by_start: dict[datetime, list[int]] = {}
         for rescoring in self.rescorings:
             for start in rescoring.rounds:
-                found.setdefault(start, []).append(rescoring.version)
-        return found
+                by_start.setdefault(start, []).append(rescoring.version)
+        return by_start

@@ -1,11 +1,9 @@
 """What each revision of the catalog changed: the events, and the scores before and after."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from testcenter.core.arrays import EDGE_TOLERANCE
+from testcenter.scoring.evidence import Evidence
 from testcenter.site.memo import key_of
 from testcenter.site.page import Page
 from testcenter.site.results import Results, round_name
@@ -83,14 +81,13 @@ def _write_revision(page: Page, key: str, results: Results, rescoring: Rescoring
     return counts
 
 
-def _poisson(evidence: Mapping[str, Any]) -> float | None:
-    return evidence["grid"]["poisson"] if "grid" in evidence else None
+def _poisson(evidence: Evidence) -> float | None:
+    return evidence.grid.poisson if evidence.grid else None
 
 
-def _brier(evidence: Mapping[str, Any]) -> float | None:
-    if (zones := evidence.get("zones")) is None:
-        return None
-    return float(np.mean(np.square(np.subtract(zones["probability"], zones["outcome"]))))
+def _brier(evidence: Evidence) -> float | None:
+    zones = evidence.zones
+    return float(np.mean(np.square(np.subtract(zones.probability, zones.outcome)))) if zones else None
 
 
 _SCORES = {"poisson": _poisson, "brier": _brier}

@@ -15,7 +15,7 @@ from testcenter.core.forecast import Forecast
 from testcenter.core.names import slug
 from testcenter.core.schedule import Round
 from testcenter.core.times import from_numpy, short
-from testcenter.rounds.evidence import zone_evidence
+from testcenter.results.evidence import zone_evidence
 from testcenter.rounds.progress import Progress
 from testcenter.site.gains import Gains
 from testcenter.site.maps import MOST_EVENTS, UNIT_KM2, Maps, Scale
@@ -55,8 +55,8 @@ def write_rounds(
         gridded = {
             name: f.gridded(experiment.grid, experiment.target.magnitudes) for name, f in forecasts.items()
         }
-        rates = {name: found for name, found in gridded.items() if found}
-        by_patch = {name: raster.sums(found.by_cell) for name, found in rates.items()}
+        rates = {name: own for name, own in gridded.items() if own}
+        by_patch = {name: raster.sums(own.by_cell) for name, own in rates.items()}
         for gain in (gain for gain in gains if round_ in gain.wanted):
             gain.add(round_, rates, by_patch)
         if round_ in stale:
@@ -90,8 +90,8 @@ def _scale(memo: Memo, results: Results, raster: Raster) -> Scale | None:
     round_, name = first
 
     def total() -> float:
-        _, found = next(campaign.forecasts([round_], lambda _: [name]))
-        rates = found[name].gridded(experiment.grid, experiment.target.magnitudes)
+        _, forecasts = next(campaign.forecasts([round_], lambda _: [name]))
+        rates = forecasts[name].gridded(experiment.grid, experiment.target.magnitudes)
         return rates.total if rates and rates.total > 1e-12 else 1.0
 
     expected = memo.once(key_of("total", campaign.good_hash(name, round_)), total)
@@ -153,7 +153,7 @@ def _view(
             caption = f"{name[:24]}, {short(round_.start)} to {short(round_.end)}"
             svg = maps.draw(expected * UNIT_KM2 / maps.raster.area_km2, caption, layer)
             drawn[name] = page.figure(f"map-{slug(name)}", f"Map of the forecast by {name}", svg)
-    losses = {name: row.evidence["grid"]["poisson"] for name, row in scored.items() if "grid" in row.evidence}
+    losses = {name: row.evidence.grid.poisson for name, row in scored.items() if row.evidence.grid}
     entrants = [entrant for entrant in campaign.entrants if (entrant.name, round_.start) in campaign.seals]
     seals = [
         {
@@ -199,9 +199,8 @@ def _zones(results: Results, round_: Round, forecasts: Mapping[str, Forecast]) -
     """Zone by zone. A quiet zone's outcome is unknown until the round is scored."""
     experiment, scored = results.experiment, results.scored.get(round_.start, {})
     answers = {
-        name: scored[name].evidence["zones"]
-        if name in scored
-        else zone_evidence(forecast, results.observed[round_], experiment)
+        name: (name in scored and scored[name].evidence.zones)
+        or zone_evidence(forecast, results.observed[round_], experiment)
         for name, forecast in forecasts.items()
         if experiment.zones
     }
@@ -210,10 +209,10 @@ def _zones(results: Results, round_: Round, forecasts: Mapping[str, Forecast]) -
             "zone": zone.name,
             "min_magnitude": zone.min_magnitude,
             "entrant": name,
-            "probability": answer["probability"][number],
-            "alarm": answer["alarm"][number],
-            "usual": answer["reference"][number],
-            "outcome": answer["outcome"][number] or (False if name in scored else None),
+            "probability": answer.probability[number],
+            "alarm": answer.alarm[number],
+            "usual": answer.reference[number],
+            "outcome": answer.outcome[number] or (False if name in scored else None),
         }
         for number, zone in enumerate(experiment.zones)
         for name, answer in answers.items()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from testcenter.core.experiment import Entrant
-from testcenter.rounds.auditing import audit
+from testcenter.results.audit import audit
 from testcenter.scoring.audit_text import LEGEND, QUESTIONS, SCORES
 from testcenter.scoring.reliability import brier_reliability
 from testcenter.scoring.zones import zone_scores
@@ -56,7 +56,7 @@ def write_scorecard(
         isolation=sorted({issue.isolation for issue in issues}),
         audit=rounds and _audit(page, results, name),
         tests=_tests(page, results, overall, rounds) if overall and overall.results else None,
-        grid=_grid(page, results, overall, gain_map) if overall and overall.evidence else None,
+        grid=_grid(page, results, overall, gain_map) if overall and overall.evidence.murphy else None,
         zones=_zones(page, results, name) if results.zones.of(name) else None,
         explained=explained,
         explanation=explained and explanation(page, texts[explained.explain_sha256 or ""]),
@@ -69,9 +69,9 @@ def write_scorecard(
 
 
 def _audit(page: Page, results: Results, name: str) -> dict[str, Any]:
-    found = audit(results.campaign, name, results.grid, results.zones).to_dict()
-    for question in (question for question in ("grid", "zones") if found[question]):
-        finding, rows = found[question], []
+    report = audit(results.campaign, name, results.grid, results.zones).to_dict()
+    for question in (question for question in ("grid", "zones") if report[question]):
+        finding, rows = report[question], []
         for check in finding["checks"]:
             guards = {test: {"p_value": p_value} for test, p_value in check["guards"].items()}
             rows += [
@@ -83,7 +83,7 @@ def _audit(page: Page, results: Results, name: str) -> dict[str, Any]:
         finding["luck"] = {SCORES[check["score"]]: check for check in finding["checks"]}
         if len(finding["zones"]) > 1:
             finding["by_zone"] = page.table("hindsight", "Hindsight, zone by zone", finding["zones"])
-    return {**found, "questions": QUESTIONS, "legend": LEGEND}
+    return {**report, "questions": QUESTIONS, "legend": LEGEND}
 
 
 def _tests(page: Page, results: Results, overall: Scored, rounds: Sequence[Scored]) -> dict[str, Any]:
@@ -100,12 +100,13 @@ def _tests(page: Page, results: Results, overall: Scored, rounds: Sequence[Score
     by_round = []
     for row in rounds:
         assert row.round_start is not None
-        good, own = "grid" in row.evidence and not row.evidence["failed"], {r.test: r for r in row.results}
+        grid = None if row.evidence.failed else row.evidence.grid
+        own = {result.test: result for result in row.results}
         by_round.append(
             {
                 "round": round_name(row.round_start),
                 "events": row.events,
-                "expected": row.evidence["grid"]["expected"] if good else None,
+                "expected": grid and grid.expected,
                 **{
                     f"{test}_{key}": getattr(own.get(test), key, None)
                     for test in names
@@ -134,18 +135,19 @@ def _grid(page: Page, results: Results, overall: Scored, gain_map: str | None) -
         [r for r in campaign.finished if campaign.good_hash(who, r)] for who in (overall.entrant, baseline)
     )
     rival = results.scored[None].get(baseline) if own == other and overall.entrant != baseline else None
+    curves = evidence.molchan or {}
     summaries = [
         {
             "alarms": figures.WEIGHTS[name],
             **{key: value for key, value in curve.items() if key not in ("tau", "nu")},
         }
-        for name, curve in evidence["molchan"].items()
+        for name, curve in curves.items()
     ]
     drawn = {
-        "molchan": figures.grid_molchan(page.memo, evidence["molchan"], results.experiment.scoring.alpha),
-        "reliability": figures.grid_reliability(page.memo, evidence.get("reliability")),
+        "molchan": figures.grid_molchan(page.memo, curves, results.experiment.scoring.alpha),
+        "reliability": figures.grid_reliability(page.memo, evidence.reliability),
         "murphy": figures.grid_murphy(
-            page.memo, evidence["murphy"], rival.evidence.get("murphy") if rival else None
+            page.memo, evidence.murphy or (), rival.evidence.murphy if rival else None
         ),
     }
     return {
@@ -154,7 +156,7 @@ def _grid(page: Page, results: Results, overall: Scored, gain_map: str | None) -
             key: page.figure(f"grid-{key}", f"{_DIAGRAMS[key]} on the grid", svg)
             for key, svg in drawn.items()
         },
-        "parts": evidence.get("reliability"),
+        "parts": evidence.reliability,
         "summaries": summaries and page.table("grid-molchan", "Alarms on the grid", summaries),
     }
 
@@ -162,7 +164,7 @@ def _grid(page: Page, results: Results, overall: Scored, gain_map: str | None) -
 def _zones(page: Page, results: Results, name: str) -> dict[str, Any]:
     scoring, zones = results.experiment.scoring, results.experiment.zones
     own = dict(zip((zone.name for zone in zones), results.zones.by_zone(name), strict=True))
-    curves = {zone: brier_reliability(found[0], found[1]) for zone, found in own.items()}
+    curves = {zone: brier_reliability(series[0], series[1]) for zone, series in own.items()}
     rows = [
         {
             "zone": zone.name,

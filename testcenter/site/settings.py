@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import Field, field_validator
 
-from testcenter.formats.toml_file import Section, TomlFile
+from testcenter.formats.text.toml_file import Section, TomlFile
 
 FILE_NAME = "site.toml"
 

@@ -6,12 +6,13 @@ from typing import Any, get_args
 from testcenter.core.arrays import Mask
 from testcenter.core.names import slug
 from testcenter.core.records import Flag
-from testcenter.rounds.warning import Contest, WarningBoard, standings
+from testcenter.early_warning.campaign import WarningCampaign
+from testcenter.early_warning.leaderboard import WarningBoard, standings
 from testcenter.scoring.alarms import roc
 from testcenter.site.charts import GUIDE, Axis, Pen, Series, chart
 from testcenter.site.explanation import explanation
 from testcenter.site.page import Figure, Page
-from testcenter.store import blobs, experiments
+from testcenter.store import experiments
 from testcenter.store.database import Database
 
 
@@ -19,14 +20,16 @@ def write_pages(home: Page, database: Database, now: datetime) -> list[dict[str,
     """Returns an entry for the home page for each experiment."""
     with database.reading() as session:
         names = experiments.warning_names(session)
-    return [_leaderboard(home.at("experiments", slug(name)), Contest.load(database, name)) for name in names]
+    return [
+        _leaderboard(home.at("experiments", slug(name)), WarningCampaign.load(database, name))
+        for name in names
+    ]
 
 
-def _leaderboard(page: Page, contest: Contest) -> dict[str, Any]:
-    board, experiment = standings(contest), contest.experiment
+def _leaderboard(page: Page, campaign: WarningCampaign) -> dict[str, Any]:
+    board, experiment = standings(campaign), campaign.experiment
     standing, networks = board.standing, board.by_network()
-    ranks = [row["rank"] for row in standing.rows]
-    rows = [{**row, "shared": bool(row["rank"]) and ranks.count(row["rank"]) > 1} for row in standing.rows]
+    rows = [row.exact() for row in standing.rows]
     facts = [
         ("Warns of", f"M{experiment.min_magnitude:g}+"),
         ("A miss costs", f"{experiment.miss_cost:g} false alarms"),
@@ -46,15 +49,14 @@ def _leaderboard(page: Page, contest: Contest) -> dict[str, Any]:
         pairs=page.table("pairs", "Every pair", board.pair_rows()) if standing.pairs else None,
         first_roc=_roc(page, "roc-first", "ROC: first records", board, board.first),
         all_roc=_roc(page, "roc-all", "ROC: all records", board, board.first | True),
-        census=page.table("records", "The record set", _census(contest)),
+        census=page.table("records", "The record set", _census(campaign)),
     )
-    for entrant in contest.entrants:
+    for entrant in campaign.entrants:
         seals = [
-            seal for (name, _), seal in sorted(contest.seals.items(), reverse=True) if name == entrant.name
+            seal for (name, _), seal in sorted(campaign.seals.items(), reverse=True) if name == entrant.name
         ]
         explained = next((seal.issue for seal in seals if seal.issue.explain_sha256), None)
-        with contest.database.reading() as session:
-            content = explained and blobs.get_one(session, explained.explain_sha256 or "")
+        content = explained and campaign.stored(explained.explain_sha256)
         own = page.at("entrants", slug(entrant.name))
         keys = ("round_start", "status", "reason", "isolation", "sha256")
         rounds = [{**{key: getattr(seal.issue, key) for key in keys}, "seal": seal.hash} for seal in seals]
@@ -88,10 +90,10 @@ def _roc(page: Page, name: str, title: str, board: WarningBoard, among: Mask) ->
     return page.figure(name, title, chart(page.memo, *axes, [Series("", [0, 1], [0, 1], GUIDE), *series]))
 
 
-def _census(contest: Contest) -> list[dict[str, Any]]:
+def _census(campaign: WarningCampaign) -> list[dict[str, Any]]:
     """How many records of each network are usable, and why the others are not."""
     counts: dict[str, dict[str, Any]] = {}
-    for record in contest.records().values():
+    for record in campaign.records().values():
         row = counts.setdefault(
             record.network, {"network": record.network, "usable": 0, **dict.fromkeys(get_args(Flag), 0)}
         )

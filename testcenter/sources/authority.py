@@ -3,7 +3,7 @@
 from contextlib import closing
 
 from testcenter.core.errors import InputError
-from testcenter.formats.rfc3161 import Stamp, read_stamp, stamp_request
+from testcenter.formats.proofs.rfc3161 import Stamp, read_stamp, stamp_request
 from testcenter.sources.http import Client, Patience, Reply, ServiceError, check_url, host_of
 
 _PATIENCE = Patience(attempts=2, silence_seconds=15, reply_seconds=30, max_bytes=2**20)

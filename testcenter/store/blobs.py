@@ -50,12 +50,12 @@ def put(session: Session, blobs: Iterable[Blob]) -> None:
 def get(session: Session, hashes: Iterable[str]) -> dict[str, bytes]:
     """Nothing is ever scored or run from content that fails its hash."""
     wanted = set(hashes)
-    found = intact(session, wanted)
-    for lost in sorted(wanted - found.keys()):
+    contents = intact(session, wanted)
+    for lost in sorted(wanted - contents.keys()):
         raise CenterError(
             f"the stored content {lost[:16]} is missing or was changed. Run `testcenter verify`."
         )
-    return found
+    return contents
 
 
 def get_one(session: Session, digest: str) -> bytes:
@@ -75,7 +75,7 @@ def intact(session: Session, hashes: Iterable[str]) -> dict[str, bytes]:
     ids = ", ".join(str(int(number)) for number in pieces)  # as literals they let DuckDB skip row groups
     for number, part, data in session.execute(f"SELECT * FROM blob_parts WHERE blob IN ({ids})").fetchall():
         pieces[number].append((part, data))
-    found = {}
+    contents = {}
     for entry in index:
         try:
             compressed = b"".join(data for _, data in sorted(pieces.pop(entry["id"])))
@@ -83,5 +83,5 @@ def intact(session: Session, hashes: Iterable[str]) -> dict[str, bytes]:
         except (OSError, KeyError, TypeError, ValueError, MemoryError, pa.ArrowException):
             continue
         if sha256(content) == entry["sha256"]:
-            found[entry["sha256"]] = content
-    return found
+            contents[entry["sha256"]] = content
+    return contents

@@ -6,7 +6,7 @@ from datetime import datetime
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.packing import canonical_json
-from testcenter.core.warning import WarningExperiment
+from testcenter.core.warning import AnyExperiment, WarningExperiment
 from testcenter.store import models
 from testcenter.store.database import Session
 
@@ -33,7 +33,7 @@ def texts(session: Session) -> dict[str, str]:
     return dict(session.execute("SELECT experiment, settings FROM experiment_settings ORDER BY 1").fetchall())
 
 
-def load_any(session: Session, name: str) -> Experiment | WarningExperiment:
+def load_any(session: Session, name: str) -> AnyExperiment:
     text = session.value("SELECT settings FROM experiment_settings WHERE experiment = ?", name)
     if text is None:
         known = [*names(session), *warning_names(session)]
@@ -48,7 +48,7 @@ def load(session: Session, name: str) -> Experiment:
     return experiment
 
 
-def save(session: Session, experiment: Experiment | WarningExperiment, when: datetime) -> None:
+def save(session: Session, experiment: AnyExperiment, when: datetime) -> None:
     """Replaces an experiment of that name, with its entrants, fits and tokens. It must have no seal."""
     for table in ("experiment_settings", "entries", "fits", "upload_tokens"):
         session.execute(f"DELETE FROM {table} WHERE experiment = ?", experiment.name)

@@ -54,9 +54,9 @@ def add_sync(session: Session, sync: Sync, feed: Feed, replies: Sequence[RawRepl
 def last_synced(
     session: Session, catalog: str, *, reaching_back_to: datetime | None = None
 ) -> datetime | None:
-    found: datetime | None = session.value(
+    synced_at: datetime | None = session.value(
         "SELECT max(synced_at) FROM sync_runs WHERE catalog = $1 AND since <= coalesce($2, since)",
         catalog,
         reaching_back_to,
     )
-    return found
+    return synced_at

@@ -7,6 +7,7 @@ from typing import Any
 
 from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.times import utc
+from testcenter.scoring.evidence import Evidence
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Session
 
@@ -71,7 +72,10 @@ def rescored(session: Session, experiment: str, version: int) -> list[dict[str, 
         experiment,
         version,
     )
-    return [{**row, **{key: json.loads(row[key]) for key in ("before", "after")}} for row in rows]
+    return [
+        {**row, **{key: Evidence.from_dict(json.loads(row[key])) for key in ("before", "after")}}
+        for row in rows
+    ]
 
 
 def changed_events(

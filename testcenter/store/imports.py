@@ -16,7 +16,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.core.names import check_name
 from testcenter.core.times import DAY, from_numpy, iso, short, to_numpy
 from testcenter.formats.catalogs import Reading
-from testcenter.formats.catalogs.identity import in_id_order, superseded, without
+from testcenter.formats.catalogs.duplicates import in_id_order, superseded, without
 from testcenter.formats.catalogs.merging import rows_of, twins
 from testcenter.store import catalogs
 from testcenter.store.catalogs import CatalogVersion

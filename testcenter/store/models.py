@@ -7,7 +7,7 @@ from typing import Any
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.model import Manifest, Model
 from testcenter.core.packing import canonical_json, sha256
-from testcenter.formats.model_folder import ModelFolder
+from testcenter.formats.models.model_folder import ModelFolder
 from testcenter.store import blobs, signatures
 from testcenter.store.database import Session
 
@@ -26,7 +26,8 @@ def find(session: Session, wanted: str) -> Model:
     models = all_models(session)
     by_label = {f"{model.manifest.name}@{model.manifest.version}": model for model in models}
     by_name = {model.manifest.name: model for model in models}
-    if model := by_name.get(wanted) or by_label.get(wanted):
+    named = (model for model in reversed(models) if model.manifest.is_named(wanted))
+    if model := by_name.get(wanted) or by_label.get(wanted) or next(named, None):
         return model
     raise InputError(
         f"there is no model {quote(wanted)}. {suggest(wanted, by_label if '@' in wanted else by_name)} "

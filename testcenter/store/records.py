@@ -30,12 +30,12 @@ def names(session: Session) -> list[str]:
 def versions(session: Session, name: str) -> dict[int, str]:
     """The hash of each version, which covers those before it."""
     query = "SELECT version, sha256 FROM record_versions WHERE record_set = ? ORDER BY version"
-    if not (found := dict(session.execute(query, name).fetchall())):
+    if not (by_version := dict(session.execute(query, name).fetchall())):
         raise InputError(
             f"there is no record set {quote(name)}. {suggest(name, names(session))} "
             "`testcenter records import NAME PATH...` makes one."
         )
-    return found
+    return by_version
 
 
 def history(session: Session, name: str) -> list[tuple[int, Record]]:

@@ -1,11 +1,11 @@
 """Scores. They are derived: a rescoring adds rows, and the last one counts."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Any
 
+from testcenter.scoring.evidence import Evidence
 from testcenter.scoring.result import Result
 from testcenter.store import signatures
 from testcenter.store.database import Session
@@ -23,7 +23,7 @@ class Scored:
     catalog_version: int
     basis: str
     events: int
-    evidence: Mapping[str, Any]
+    evidence: Evidence
     results: Sequence[Result] = ()
 
 
@@ -35,7 +35,7 @@ def add(session: Session, experiment: str, scorings: Sequence[Scored], when: dat
     rows, results = [], []
     for number, scoring in enumerate(scorings, first):
         own = {key: value for key, value in vars(scoring).items() if key != "results"}
-        evidence = json.dumps(scoring.evidence)  # Python's dialect, which keeps -Infinity
+        evidence = json.dumps(scoring.evidence.to_dict())  # Python's dialect, which keeps -Infinity
         rows.append({**own, "id": number, "experiment": experiment, "scored_at": when, "evidence": evidence})
         results += [
             {"scoring": number, "position": n, **vars(result)} for n, result in enumerate(scoring.results)
@@ -67,7 +67,7 @@ def latest(session: Session, experiment: str, *, with_results: bool = False) -> 
     return [
         Scored(
             **{name: row[name] for name in ("entrant", "round_start", "catalog_version", "basis", "events")},
-            evidence=json.loads(row["evidence"]),
+            evidence=Evidence.from_dict(json.loads(row["evidence"])),
             results=results.get(row["id"], ()),
         )
         for row in session.rows(

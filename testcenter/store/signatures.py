@@ -31,8 +31,8 @@ _RESULTS = """
 
 
 def public_key(session: Session) -> str | None:
-    found: str | None = session.value("SELECT public_key FROM center_key")
-    return found
+    public: str | None = session.value("SELECT public_key FROM center_key")
+    return public
 
 
 def read_key(folder: Path) -> Key | None:
@@ -108,10 +108,10 @@ def sign(session: Session, kind: str, subject: object) -> None:
 
 
 def of_seal(session: Session, sequence: int) -> str | None:
-    found: str | None = session.value(
+    signature: str | None = session.value(
         "SELECT signature FROM signatures WHERE kind = 'seal' AND subject = ?", str(sequence)
     )
-    return found
+    return signature
 
 
 def check_head(session: Session, sequence: int, seal: str) -> None:
@@ -126,8 +126,8 @@ def problems(session: Session, key: str) -> Iterator[str]:
     rows = session.execute("SELECT kind, subject, signature FROM signatures").fetchall()
     seals = dict(session.execute("SELECT CAST(sequence AS VARCHAR), seal FROM seals").fetchall())
     for kind, subject, signature in rows:
-        found = seals.get(subject, "") if kind == "seal" else _digest(session, kind, subject)
-        if is_signed(key, statement(kind, subject, found), signature):
+        content = seals.get(subject, "") if kind == "seal" else _digest(session, kind, subject)
+        if is_signed(key, statement(kind, subject, content), signature):
             continue
         if kind == "scores":
             yield f"the scorings {subject}, or the catalog that they used, were edited or removed."

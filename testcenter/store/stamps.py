@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from testcenter.formats.rfc3161 import Stamp
+from testcenter.formats.proofs.rfc3161 import Stamp
 from testcenter.store.database import Session
 
 
@@ -19,8 +19,10 @@ def add(session: Session, sequence: int, seal: str, stamp: Stamp) -> None:
 
 def replies(session: Session) -> dict[int, bytes]:
     """By the sequence number of the seal that each is for."""
-    found: list[Any] = session.execute("SELECT sequence, reply FROM timestamp_replies ORDER BY 1").fetchall()
-    return dict(found)
+    stamped: list[Any] = session.execute(
+        "SELECT sequence, reply FROM timestamp_replies ORDER BY 1"
+    ).fetchall()
+    return dict(stamped)
 
 
 def wanted(session: Session) -> bool:

@@ -7,7 +7,7 @@ from testcenter.core.chain import Link, Trust, Verification, check_links
 from testcenter.core.packing import sha256
 from testcenter.core.seal import GENESIS, Seal
 from testcenter.core.times import short
-from testcenter.formats.rfc3161 import check_stamps
+from testcenter.formats.proofs.rfc3161 import check_stamps
 from testcenter.store import blobs, catalogs, experiments, ledger, records, signatures, stamps, warnings
 from testcenter.store.database import Session
 

@@ -14,7 +14,7 @@ from testcenter.core.experiment import Experiment
 from testcenter.core.names import slug
 from testcenter.core.schedule import Round
 from testcenter.core.times import utc
-from testcenter.formats.json_text import to_json
+from testcenter.formats.text.json_text import to_json
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.issuing import Clock
 from testcenter.store import experiments

@@ -14,9 +14,9 @@ def routes(context: Context, state: Callable[[], dict[str, Any]]) -> APIRouter:
     def report() -> dict[str, Any]:
         own = state()
         with context.turn:
-            found = context.center.status().to_dict()
-        found["problems"] += own.pop("problems")
-        return {**found, "healthy": not found["problems"], "service": {**(found["service"] or {}), **own}}
+            status = context.center.status().to_dict()
+        status["problems"] += own.pop("problems")
+        return {**status, "healthy": not status["problems"], "service": {**(status["service"] or {}), **own}}
 
     @router.get("/api/status")
     def status() -> Response:
@@ -27,7 +27,7 @@ def routes(context: Context, state: Callable[[], dict[str, Any]]) -> APIRouter:
     @router.get("/health", include_in_schema=False)
     def health() -> Response:
         """The same, with the status 503 while there is a problem for the operator."""
-        found = report()
-        return answer(found, 200 if found["healthy"] else 503)
+        status = report()
+        return answer(status, 200 if status["healthy"] else 503)
 
     return router

@@ -11,7 +11,7 @@ from testcenter.core.errors import InputError
 from testcenter.core.names import slug
 from testcenter.core.seal import Seal
 from testcenter.core.times import short
-from testcenter.formats.model_input import cells_file
+from testcenter.formats.models.model_input import cells_file
 from testcenter.store.queries import LISTINGS
 from testcenter.web.context import Context, answer, named
 
@@ -24,8 +24,8 @@ def routes(context: Context) -> APIRouter:
     @router.get("")
     def experiments() -> Response:
         with context.turn:
-            found = center.query(LISTINGS["experiments"])
-        rows = [dict(zip(found.columns, row, strict=True)) for row in found.rows]
+            listing = center.query(LISTINGS["experiments"])
+        rows = [dict(zip(listing.columns, row, strict=True)) for row in listing.rows]
         return answer([{**row, "slug": slug(row["experiment"])} for row in rows])
 
     @router.get("/{experiment}")
@@ -55,7 +55,7 @@ def routes(context: Context) -> APIRouter:
     def leaderboard(experiment: str) -> Response:
         """As `leaderboard --json`."""
         with context.turn:
-            return answer(center.standings(context.experiment_name(experiment)).to_dict())
+            return answer(center.board(context.experiment_name(experiment)).to_dict())
 
     @router.get("/{experiment}/forecasts")
     def forecasts(experiment: str) -> Response:
@@ -68,7 +68,7 @@ def routes(context: Context) -> APIRouter:
         """The seal of the round that holds `date`, or with `format` the forecast as `export` writes it."""
         with context.turn:
             campaign = context.campaign(experiment)
-            name = named(entrant, (found.name for found in campaign.entrants), "entrant")
+            name = named(entrant, (listing.name for listing in campaign.entrants), "entrant")
             when = context.date(campaign.experiment, date)
             own = (seal for seal in campaign.seals.values() if seal.issue.entrant == name)
             seal = next((s for s in own if s.issue.round_start <= when < s.issue.round_end), None)

@@ -13,10 +13,10 @@ import uvicorn
 from testcenter.center import Center
 from testcenter.core import times
 from testcenter.core.errors import CenterError
-from testcenter.keeping import presence
+from testcenter.operations import presence
 from testcenter.rounds.issuing import Clock
-from testcenter.service.keeper import Keeper
 from testcenter.service.logs import log
+from testcenter.service.scheduler import Scheduler
 from testcenter.service.settings import Settings
 from testcenter.web.application import application
 
@@ -44,20 +44,20 @@ def serve(
     with presence.claimed(center.folder), _listen(settings.host, settings.port) as listener:
         host, port = listener.getsockname()[:2]
         address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
-        key, keeper = center.public_key(), Keeper(center.folder, settings, clock)
+        key, scheduler = center.public_key(), Scheduler(center.folder, settings, clock)
         options: dict[str, Any] = {
             "log_config": None,
             "access_log": False,
             "server_header": False,
             "lifespan": "off",
         }
-        app = application(center, settings, clock, keeper.state)
+        app = application(center, settings, clock, scheduler.state)
         server = uvicorn.Server(
             uvicorn.Config(app, limit_concurrency=512, timeout_graceful_shutdown=5, **options)
         )
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
-        keeper.start()
+        scheduler.start()
         try:
             presence.announce(
                 center.folder, {"pid": os.getpid(), "address": address, "since": times.iso(clock())}
@@ -69,7 +69,7 @@ def serve(
                     raise CenterError("the web server ended.")
         finally:
             server.should_exit = True
-            at_rest = keeper.stop(_GRACE_SECONDS)
+            at_rest = scheduler.stop(_GRACE_SECONDS)
             thread.join(10)
             log(
                 "stop", "stopped." if at_rest else "stopped, cutting off work that resumes at the next start."

@@ -65,22 +65,22 @@ def routes(context: Context, settings: Settings) -> APIRouter:
         """Seals the body as the forecast for the round that holds `date`, and answers with the receipt."""
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
         token = token.strip()
-        found = await run_in_threadpool(holder, token) if scheme.lower() == "bearer" else None
-        if found is None:
+        admitted = await run_in_threadpool(holder, token) if scheme.lower() == "bearer" else None
+        if admitted is None:
             # Strangers share one allowance, apart from the authors', so they cannot lock an author out.
             allowance.spend(None)
             log("upload", "refused: no good token.", level=logging.WARNING)
             raise HTTPException(
                 401, "send a good token as `Authorization: Bearer TOKEN`.", {"WWW-Authenticate": "Bearer"}
             )
-        allowance.spend(found)
+        allowance.spend(admitted)
         if any(
-            given not in (own, slug(own)) for given, own in zip((experiment, entrant), found, strict=True)
+            given not in (own, slug(own)) for given, own in zip((experiment, entrant), admitted, strict=True)
         ):
             raise HTTPException(403, "this token is not good for this entrant.")
         body = await _body(request, settings.max_upload_mb)
         async with reading:
-            return await run_in_threadpool(seal, *found, date, token, body, dry_run)
+            return await run_in_threadpool(seal, *admitted, date, token, body, dry_run)
 
     return router
 

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
-from warning_feed import Feed, packets, station_xml
+from early_warning.feed import Feed, packets, station_xml
 
 from testcenter import Center
 from tests.helpers import command

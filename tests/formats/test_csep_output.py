@@ -10,10 +10,10 @@ from testcenter.core.forecast import Rates
 from testcenter.core.grid import RegularGrid
 from testcenter.core.model import Manifest
 from testcenter.core.shapes import Box
-from testcenter.formats.experiment_file import read_experiment
+from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.forecasts import GriddedFile
 from testcenter.formats.forecasts.rebinning import rebinned
-from testcenter.formats.model_output import read_output
+from testcenter.formats.models.model_output import read_output
 from tests.helpers import write_experiment
 
 GRID = Manifest("m", "1", "grid", ("true",))

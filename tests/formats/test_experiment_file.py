@@ -4,7 +4,7 @@ import pytest
 
 from testcenter import InputError, bundled
 from testcenter.core.experiment import Experiment
-from testcenter.formats.experiment_file import read_experiment
+from testcenter.formats.experiments.experiment_file import read_experiment
 from tests.helpers import write_experiment
 
 FORECAST_FILES = [

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from testcenter import InputError
+from testcenter.formats.experiments.pycsep_regions import pycsep_region
 from testcenter.formats.floatcsep import windows
 from testcenter.formats.floatcsep.config import read_config
 from testcenter.formats.floatcsep.region import read_corners
 from testcenter.formats.floatcsep.yaml_file import Node
-from testcenter.formats.pycsep_regions import pycsep_region
 
 CONFIG = """\
 name: trial

@@ -6,9 +6,9 @@ import zipfile
 import pytest
 
 from testcenter import InputError
-from testcenter.formats.experiment_file import read_experiment
+from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.forecasts import read_forecast
-from testcenter.formats.model_folder import read_model
+from testcenter.formats.models.model_folder import read_model
 from tests.helpers import write_experiment, write_model
 
 DAT = "10 10.1 40 40.1 0 30 {0} {0} 0.5 1\n"

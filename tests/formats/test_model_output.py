@@ -4,8 +4,8 @@ import pytest
 
 from testcenter import InputError
 from testcenter.core.model import Manifest
-from testcenter.formats.experiment_file import read_experiment
-from testcenter.formats.model_output import read_output
+from testcenter.formats.experiments.experiment_file import read_experiment
+from testcenter.formats.models.model_output import read_output
 from tests.helpers import write_experiment
 
 GRID = Manifest("m", "1", "grid", ("true",))

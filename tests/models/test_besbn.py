@@ -2,11 +2,11 @@
 
 import itertools
 import sys
-import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
+from support.harness import model_defaults
 
 from testcenter import bundled
 from testcenter.core.catalog import Catalog
@@ -22,7 +22,7 @@ from besbn_model.indicators import Indicators
 from besbn_model.learning import learn
 from besbn_model.settings import Settings
 
-DEFAULTS = tomllib.loads((bundled.MODELS / "besbn" / "model.toml").read_text())["options"]
+DEFAULTS = model_defaults("besbn")
 
 
 def settings(**options):
@@ -184,19 +184,3 @@ def test_no_later_event_changes_an_indicator():
     for count in range(100, 2000, 190):
         now = catalog.time[count : count + 1]
         assert (indicators(catalog, box, now) == indicators(catalog[:count], box, now)).all()
-
-
-@pytest.mark.parametrize(
-    "option",
-    [
-        {"search": "hawk"},
-        {"population": 2.5},
-        {"folds": 1},
-        {"c1_days": 0},
-        {"a1_magnitude": "7"},
-        {"force_link": 1},
-    ],
-)
-def test_a_bad_option_is_named(option):
-    with pytest.raises(ValueError, match=f"^{next(iter(option))} must"):
-        settings(**option)

@@ -9,9 +9,9 @@ import pytest
 from testcenter import Center, bundled, sdk
 from testcenter.core.catalog import Catalog
 from testcenter.core.times import utc
-from testcenter.formats import model_input
-from testcenter.formats.experiment_file import read_experiment
-from testcenter.formats.model_folder import read_model
+from testcenter.formats.experiments.experiment_file import read_experiment
+from testcenter.formats.models import model_input
+from testcenter.formats.models.model_folder import read_model
 from testcenter.sdk import fits
 from tests import helpers
 

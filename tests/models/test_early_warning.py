@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
-from harness import model_defaults
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from sklearn.linear_model import LogisticRegression
+from support.harness import model_defaults
 
 from testcenter import bundled
 from testcenter.core.records import FEATURES
@@ -150,14 +150,6 @@ def test_with_no_large_record_the_answer_is_the_smoothed_share(count, expected):
     records = columns(sample(count)[0], np.zeros(count, dtype=bool))
     learnt = learn(records, DEFAULTS | {"alpha": 0.5}, miss_cost=11.6, seed=1)
     assert estimate(learnt.learner, 3, 0.5)[1].probability(np.zeros((1, 7))) == pytest.approx([expected])
-
-
-@pytest.mark.parametrize(
-    "option", [{"alpha": 0}, {"max_parents": []}, {"folds": 1}, {"use_distance": "no"}], ids=str
-)
-def test_bad_option_is_named(option):
-    with pytest.raises(SystemExit, match=next(iter(option))):
-        learn(columns(*sample(10)), DEFAULTS | option, miss_cost=11.6, seed=1)
 
 
 @pytest.mark.parametrize("shift", [0, 50], ids=["overlapping", "separable"])

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numba
 import numpy as np
 import pytest
+from etas import cases
 from scipy import integrate, stats
 
-from evaluations import etas_cases as cases
 from evaluations import etas_reference as reference
 from testcenter import bundled, seismology
 from testcenter.core.catalog import Catalog
@@ -23,7 +23,7 @@ from etas_model.completeness import Blindness, complete_span
 from etas_model.events import Events, Scale
 from etas_model.expectation import Cascade
 from etas_model.exposure import Rings, Watch
-from etas_model.laws import LN10, Delays, Magnitudes, offspring
+from etas_model.laws import LN10, Magnitudes, TaperedOmori, offspring
 from etas_model.likelihood import Likelihood, from_coordinates, to_coordinates
 from etas_model.options import Options
 from etas_model.process import Process
@@ -162,14 +162,14 @@ def test_delays_follow_the_tapered_omori_law(omega):
         logs = np.log([day + TRUTH.c, 50 * TRUTH.tau])
         return integrate.quad(lambda u: np.exp(-np.exp(u) / TRUTH.tau - omega * u), *logs)[0]
 
-    delays, days = Delays(TRUTH._replace(omega=omega)), np.array([1e-3, 1.0, 500.0])
+    delays, days = TaperedOmori(TRUTH._replace(omega=omega)), np.array([1e-3, 1.0, 500.0])
     assert delays.later(days) == pytest.approx([after(day) / after(0) for day in days], rel=1e-4)
     assert delays.days(delays.later(days)) == pytest.approx(days)
 
 
 def test_recorded_share_of_aftershocks_is_the_sum_over_blind_spells():
     events = listed((-50, 11.03, 41.03, 4), (-20, 11.03, 41.03, 7.5), (-19.9, 11.03, 41.03, 6.5), blind=True)
-    watch, delays = Watch(events, MAGNITUDES, -30.0), Delays(TRUTH)
+    watch, delays = Watch(events, MAGNITUDES, -30.0), TaperedOmori(TRUTH)
     exact = -np.diff(delays.later(watch.edges - events.days[:, None])) @ watch.recorded
     assert watch.shares(delays)[0] == pytest.approx(exact, rel=1e-3)
     assert 29 < watch.days < 30
@@ -273,12 +273,3 @@ def test_zone_chance_is_the_share_of_catalogs_with_an_event_and_below_poisson():
     assert near == pytest.approx(len(np.unique(struck)) / 20_000, abs=0.015)
     assert near < -np.expm1(-len(struck) / 20_000) - 0.05
     assert 0 < rare < 1e-5
-
-
-@pytest.mark.parametrize(
-    ("name", "value"),
-    [("mc", "low"), ("fit_years", 0), ("background", "flat"), ("neighbours", 1.5), ("simulations", True)],
-)
-def test_bad_option_is_named(name, value):
-    with pytest.raises(ValueError, match=f"^{name} must be"):
-        Options(**cases.DEFAULTS | {name: value})

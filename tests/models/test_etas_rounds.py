@@ -12,9 +12,9 @@ from testcenter import bundled, sdk
 from testcenter.core.catalog import Catalog
 from testcenter.core.grid import QuadtreeGrid
 from testcenter.core.times import utc
-from testcenter.formats.experiment_file import read_experiment
-from testcenter.formats.model_folder import read_model
-from testcenter.formats.model_input import CatalogFiles, job_file
+from testcenter.formats.experiments.experiment_file import read_experiment
+from testcenter.formats.models.model_folder import read_model
+from testcenter.formats.models.model_input import CatalogFiles, job_file
 from testcenter.sdk import fits
 from tests import helpers
 

@@ -11,9 +11,9 @@ from testcenter import bundled, sdk
 from testcenter.core.catalog import Catalog
 from testcenter.core.grid import QuadtreeGrid
 from testcenter.core.times import utc
-from testcenter.formats.experiment_file import read_experiment
-from testcenter.formats.model_folder import read_model
-from testcenter.formats.model_input import CatalogFiles, job_file
+from testcenter.formats.experiments.experiment_file import read_experiment
+from testcenter.formats.models.model_folder import read_model
+from testcenter.formats.models.model_input import CatalogFiles, job_file
 from tests import helpers
 
 sys.path.append(str(bundled.MODELS / "genetic"))
@@ -152,21 +152,18 @@ def test_awkward_experiment_gets_a_positive_rate_in_every_cell(issue, case, opti
     assert np.isfinite(rates).all() and (rates > 0).all()
 
 
-def test_it_beats_an_even_map_in_a_center_and_a_bad_option_fails_clearly(center, tmp_path):
+def test_it_beats_an_even_map_in_a_center(center, tmp_path):
     entrants = (
         "poisson",
         'model = "genetic"\noptions = { genome = "reduced", declustering = "single-link" }',
-        'model = "genetic"\nname = "typo"\noptions = { genes = "int" }',
     )
     center.add_experiment(
         helpers.write_experiment(tmp_path, entrants, rounds=rounds("6 months", "2011-01-01"))
     )
     center.run("trial", jobs=1)
     board = center.leaderboard("trial").set_index("entrant")
-    assert board["failed"].to_dict() == {"poisson": 0, "genetic": 0, "typo": 2}
+    assert board["failed"].to_dict() == {"poisson": 0, "genetic": 0}
     assert board.loc["genetic", "gain"] > 0.2
-    reasons = center.sql("SELECT reason FROM forecasts WHERE entrant = 'typo'")["reason"]
-    assert all('genes must be "whole" or "real"' in reason for reason in reasons)
 
 
 @pytest.mark.parametrize(

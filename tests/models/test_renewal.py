@@ -1,17 +1,17 @@
 """The parts of the renewal model, each against SciPy, ArviZ, plain PyMC or quadrature."""
 
 import sys
-import tomllib
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
+from support.harness import model_defaults
 
 from testcenter import bundled
 
 sys.path.append(str(bundled.MODELS / "renewal"))
-from renewal_fits import distribution
+from renewal.fits import distribution
 from renewal_model import averaged, kernel, paper, sampling
 from renewal_model.convergence import diagnose
 from renewal_model.laws import LAWS
@@ -20,7 +20,7 @@ from renewal_model.posterior import Diagnostics, Posterior, waic
 from renewal_model.record import Record, log_likelihoods
 from renewal_model.settings import Settings
 
-DEFAULTS = tomllib.loads((bundled.MODELS / "renewal" / "model.toml").read_text())["options"]
+DEFAULTS = model_defaults("renewal")
 YEARS = np.sort(np.random.default_rng(1).normal([1000, 1160, 1250, 1480, 1620, 1800], 25, (100, 6)))
 RECORD = Record.of(YEARS, 2000)
 every_law = pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
@@ -185,13 +185,3 @@ def test_fault_that_is_long_overdue_still_has_a_probability(law):
     outlook = Fault("", np.array([[-1e6]]), [certain(law.name, 100, 0.05)], 2000, 1990).outlook()
     assert 0 < outlook.probability(2000, 2000.08)[0] <= 1
     assert 2000 <= outlook.date(0.5) < 2500
-
-
-@pytest.mark.parametrize(
-    "bad",
-    [{"likelihood": "mean"}, {"laws": []}, {"laws": ["bbt"]}, {"draws": 1.5}, {"merge_days": -1}],
-    ids=str,
-)
-def test_bad_option_is_named(bad):
-    with pytest.raises(SystemExit, match=next(iter(bad))):
-        Settings.of(DEFAULTS | bad)

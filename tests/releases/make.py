@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from testcenter import Center
-from testcenter.formats.json_text import to_json
+from testcenter.formats.text.json_text import to_json
 from testcenter.store import schema
 from tests import helpers, seismograms
 
@@ -26,7 +26,7 @@ def contents(center, views):
 
 
 def build(folder):
-    from service_world import Authority, Event, Fdsn
+    from service.world import Authority, Event, Fdsn
 
     clock = helpers.Clock("2030-01-10")
     center = Center(seismograms.warning_center(folder).folder, clock=clock)

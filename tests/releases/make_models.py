@@ -1,4 +1,6 @@
-"""Keeps a release's center of every bundled model, and what it offers: `python -m tests.releases.make_models NAME`.
+"""Keeps a release's center of every bundled model, and what the release offers to programs.
+
+Usage: python -m tests.releases.make_models NAME
 
 Run it once for each release, with that release installed. What it writes never changes afterwards.
 """

@@ -8,9 +8,9 @@ from testcenter import InputError, bundled, sdk
 from testcenter.core.chronology import Chronology
 from testcenter.core.packing import digest, sha256
 from testcenter.core.times import utc
-from testcenter.formats.experiment_file import read_experiment
-from testcenter.formats.model_folder import read_model
-from testcenter.formats.model_input import ChronologyFiles, job_file
+from testcenter.formats.experiments.experiment_file import read_experiment
+from testcenter.formats.models.model_folder import read_model
+from testcenter.formats.models.model_input import ChronologyFiles, job_file
 from testcenter.store import blobs, ledger
 from tests import helpers
 

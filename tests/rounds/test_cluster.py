@@ -101,6 +101,6 @@ def test_worker_with_no_sandbox_runs_no_strangers_model(center, cluster, tmp_pat
 
 
 def test_worker_with_other_libraries_is_refused(tmp_path):
-    brief = worker.Brief({}, {**worker.software(), "numba": "0.1"}, tmp_path, False)
+    brief = worker.RunSettings({}, {**worker.software(), "numba": "0.1"}, tmp_path, False)
     with pytest.raises(CenterError, match=r"has numba .*, and the center 0\.1"):
-        worker.Bench("run", brief, tmp_path)
+        worker.RunState("run", brief, tmp_path)

@@ -1,7 +1,7 @@
 import pytest
 
 from testcenter.core.times import utc
-from testcenter.keeping import agenda
+from testcenter.operations import agenda
 from testcenter.rounds.campaign import Campaign
 from testcenter.store.database import Database
 from tests import helpers

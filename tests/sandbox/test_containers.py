@@ -4,7 +4,7 @@ import tarfile
 import uuid
 
 import pytest
-from service_world import Inbox
+from service.world import Inbox
 
 from testcenter import Center
 from tests import helpers

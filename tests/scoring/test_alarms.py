@@ -94,3 +94,10 @@ def test_streamed_diagnostics_equal_those_of_all_rounds_at_once():
         stats.poisson.logpmf(counts.ravel(), fitted) - stats.poisson.logpmf(counts.ravel(), rates.ravel())
     )
     assert found["reliability"]["miscalibration"] == pytest.approx(-recalibrated.sum() / 6)
+
+
+def test_guessing_stays_below_the_chance_skill_95_times_in_100():
+    rng, events = np.random.default_rng(1), np.arange(1000) < 30
+    guesses = [Molchan.of(events * 1.0, rng.random(1000)) for _ in range(2000)]
+    limit = np.quantile([curve.area_skill for curve in guesses], 0.95)
+    assert guesses[0].summary()["chance_skill"] == pytest.approx(limit, abs=0.007)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-import warning_exact as exact
+from early_warning import exact
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics

@@ -67,3 +67,18 @@ def test_smoothing_matches_the_integral_of_its_kernel(bandwidth):
             *(x, x + 0.1 * km, y, y + 0.1 * km),
         )
         assert mass[cell] == pytest.approx(exact, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("windows", "kilometres", "days", "tolerance"),
+    [
+        # Table 1 of Gardner and Knopoff (1974), to which the usual formulas are a rough fit.
+        ("gardner-knopoff", [40, 54, 70], [155, 510, 915], 0.08),
+        # Uhrhammer's (1986) windows, in whole kilometres and days.
+        ("uhrhammer", [20, 45, 100], [27, 94, 322], 0.01),
+    ],
+)
+def test_windows_of_magnitudes_5_6_and_7_are_the_published_ones(windows, kilometres, days, tolerance):
+    radius, duration = seismology.window(np.array([5.0, 6.0, 7.0]), windows)
+    assert radius == pytest.approx(kilometres, rel=tolerance)
+    assert duration == pytest.approx(days, rel=tolerance)

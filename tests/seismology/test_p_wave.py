@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import warning_exact as exact
+from early_warning import exact
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -7,9 +7,9 @@ from datetime import timedelta
 
 import httpx
 import pytest
-from service_process import FileClock, Service
-from service_tampering import attempts
-from service_world import Authority, Event, Fdsn, Inbox
+from service.process import FileClock, Service
+from service.tampering import attempts
+from service.world import Authority, Event, Fdsn, Inbox
 
 from testcenter import Center
 from testcenter.core import times

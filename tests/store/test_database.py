@@ -2,7 +2,7 @@ import duckdb
 import pytest
 
 from testcenter import Center, CenterError, InputError
-from testcenter.formats.csv_text import rows_text
+from testcenter.formats.text.csv_text import rows_text
 from testcenter.store import schema
 
 

@@ -115,9 +115,9 @@ def _tune(
     score = posterior.AlarmScorer(values, outcome, parents, settings.prior_weight)
     swarm = Swarm(lambda proposals, _: score(*decode(proposals)), positions, rng)
     eagle(swarm, settings.iterations)
-    found, alarm = decode(swarm.best[None])
+    best, alarm = decode(swarm.best[None])
     thresholds = start.copy()
-    thresholds[nodes] = found[0]
+    thresholds[nodes] = best[0]
     return (thresholds, float(alarm[0]), swarm.best_score) if swarm.best_score > 0 else (start, 1.0, 0.0)
 
 

@@ -34,8 +34,8 @@ def edges(parents: Ints) -> list[tuple[str, str]]:
 
 def blanket(parents: Ints) -> list[int]:
     """The indicators that bear on D when all are known: its parents, children and children's parents."""
-    found = int(parents[TARGET])
+    bits = int(parents[TARGET])
     for node in range(TARGET):
         if parents[node] >> TARGET & 1:
-            found |= 1 << node | int(parents[node])
-    return members(found & ~(1 << TARGET))
+            bits |= 1 << node | int(parents[node])
+    return members(bits & ~(1 << TARGET))

@@ -17,9 +17,9 @@ _EVENT = 1 << TARGET
 def chances(values: Floats, outcome: Mask, thresholds: Floats, parents: Ints, prior_weight: float) -> Floats:
     """P(D = 1) for each joint state of the indicators, by its code."""
     joint = np.bincount(codes(np.column_stack([states(values, thresholds), outcome])), minlength=SETS)
-    found = np.empty(_EVENT)
-    _chances(joint * 1.0, np.arange(_EVENT), parents, float(prior_weight), found, np.empty(SETS))
-    return found
+    predicted = np.empty(_EVENT)
+    _chances(joint * 1.0, np.arange(_EVENT), parents, float(prior_weight), predicted, np.empty(SETS))
+    return predicted
 
 
 class AlarmScorer:
@@ -62,15 +62,15 @@ def _r_scores(
     prior_weight: float,
     alarms: Floats,
     scores: Floats,
-    found: Floats,
+    predicted: Floats,
     family: Floats,
 ) -> None:
     for choice in range(len(joints)):
         joint = joints[choice]
-        _chances(joint, used, parents, prior_weight, found, family)
+        _chances(joint, used, parents, prior_weight, predicted, family)
         positive = quiet = hits = false_alarms = 0.0
         for state in used:
-            raised = found[state] > alarms[choice]
+            raised = predicted[state] > alarms[choice]
             positive += joint[state | _EVENT]
             hits += raised * joint[state | _EVENT]
             quiet += joint[state]
@@ -80,11 +80,11 @@ def _r_scores(
 
 @njit
 def _chances(
-    joint: Floats, used: Ints, parents: Ints, prior_weight: float, found: Floats, family: Floats
+    joint: Floats, used: Ints, parents: Ints, prior_weight: float, predicted: Floats, family: Floats
 ) -> None:
     """Fills `found` at the states in `used`. Only the families that hold D change its odds."""
     for state in used:
-        found[state] = 1.0
+        predicted[state] = 1.0
     for node in range(COUNT):
         bit = 1 << node
         held = parents[node] | bit
@@ -104,6 +104,6 @@ def _chances(
                 own = family[whole & held]
                 prior = weight * (share if whole & bit else 1 - share)
                 chance = (own + prior) / (own + family[whole & held ^ bit] + weight)
-                found[state] *= chance if whole & _EVENT else 1 / chance
+                predicted[state] *= chance if whole & _EVENT else 1 / chance
     for state in used:
-        found[state] /= 1 + found[state]
+        predicted[state] /= 1 + predicted[state]

@@ -80,19 +80,6 @@ def _settings(options: Mapping[str, Any]) -> list[tuple[int, float]]:
     limits, alphas = (
         own if isinstance(own, list) else [own] for own in (options["max_parents"], options["alpha"])
     )
-    share, folds = options["outlier_share"], options["folds"]
-    for good, rule in (
-        (limits and all(type(n) is int and 1 <= n <= 4 for n in limits), "max_parents must be from 1 to 4"),
-        (
-            alphas and all(type(a) in (int, float) and 1e-6 <= a <= 1e6 for a in alphas),
-            "alpha must be from 1e-6 to 1e6",
-        ),
-        (type(folds) is int and folds >= 2, "folds must be a whole number of 2 or more"),
-        (type(share) in (int, float) and 0 <= share < 0.5, "outlier_share must be from 0 to under 0.5"),
-        (type(options["use_distance"]) is bool, "use_distance must be true or false"),
-    ):
-        if not good:
-            raise SystemExit(f"The option {rule}.")
     return list(product(limits, alphas))
 
 

@@ -52,8 +52,10 @@ class Smoothed(Uniform):
         catalog = Catalog.of(times, self._longitude, self._latitude, lowest + events.excess[targets])
         main = seismology.mainshocks(catalog, "uhrhammer", foreshocks=True)
         nearest, _ = KDTree(self._points[main]).query(self._points, k=[neighbours, neighbours + 1])
-        found = np.where(main, nearest[:, 1], nearest[:, 0])
-        self._bandwidth = np.where(np.isinf(found), _LONE_BANDWIDTH_KM, np.maximum(found, _MIN_BANDWIDTH_KM))
+        bandwidth = np.where(main, nearest[:, 1], nearest[:, 0])
+        self._bandwidth = np.where(
+            np.isinf(bandwidth), _LONE_BANDWIDTH_KM, np.maximum(bandwidth, _MIN_BANDWIDTH_KM)
+        )
         core = np.ones(len(events))
         core[targets] = self._bandwidth**2
         self._in_region = likelihood.rings.shares(core, 0.5)[0][targets]

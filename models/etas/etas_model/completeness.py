@@ -30,14 +30,14 @@ def complete_span(days: Floats, magnitudes: Floats, since: float, highest: float
     judged = counts >= _EVENTS_TO_JUDGE
     if not judged.any():
         return since, float(np.fmin(seismology.completeness(magnitudes[days >= since]), highest))
-    found = np.where(judged, [seismology.completeness(period) for period in periods], np.nan)
-    bearable = max(highest, found[judged][-1] + 0.2) + 1e-6
+    period_mc = np.where(judged, [seismology.completeness(period) for period in periods], np.nan)
+    bearable = max(highest, period_mc[judged][-1] + 0.2) + 1e-6
     sparse = ~judged & (counts < _SPARSE_SHARE * np.median(counts[judged]))
-    poor = sparse | (found > bearable)
+    poor = sparse | (period_mc > bearable)
     # Events too few to judge, before a period that is incomplete, are no better than it.
-    poor |= ~judged & (np.arange(len(found)) < np.argmax(judged)) & poor[np.argmax(judged)]
+    poor |= ~judged & (np.arange(len(period_mc)) < np.argmax(judged)) & poor[np.argmax(judged)]
     first = int(np.argmin(poor))
-    return float(edges[first]), min(float(np.nanmax(found[first:])), highest)
+    return float(edges[first]), min(float(np.nanmax(period_mc[first:])), highest)
 
 
 class Blindness(NamedTuple):

@@ -69,7 +69,7 @@ class Events:
 
 def _unrounded(degrees: Floats) -> Floats:
     """Spreads epicentres given to 0.1 degrees over their squares, or the kernel would shrink to a point."""
-    coarse = (np.abs(degrees * 10 - np.rint(degrees * 10)) < 1e-6).all(axis=0)
+    coarse = np.asarray((np.abs(degrees * 10 - np.rint(degrees * 10)) < 1e-6).all(axis=0))
     if coarse.sum() <= 0.05 * len(coarse):
         return degrees
     return degrees + coarse * 0.1 * ((_EVEN_STEPS * np.arange(len(coarse)) + 0.5) % 1 - 0.5)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, special
 
-from etas_model.laws import Delays, Magnitudes, Parameters, offspring
+from etas_model.laws import Magnitudes, Parameters, TaperedOmori, offspring
 from etas_model.likelihood import LOGGED, from_coordinates, to_coordinates
 from etas_model.process import Process
 from testcenter import sdk
@@ -26,7 +26,13 @@ _PUBLISHED = ("log10 mu", "log10 k0", "a", "log10 c", "omega", "log10 tau", "log
 def published_form(parameters: Parameters, magnitudes: Magnitudes, area_km2: float) -> Floats:
     """The values of `_PUBLISHED`, as Mizrahi, Nandan and Wiemer (2021) write the model."""
     background, _, alpha, c, omega, tau, d, gamma, rho = parameters
-    k0 = offspring(parameters, magnitudes, np.zeros(1))[0][0] / Delays(parameters).norm * rho * d**rho / np.pi
+    k0 = (
+        offspring(parameters, magnitudes, np.zeros(1))[0][0]
+        / TaperedOmori(parameters).norm
+        * rho
+        * d**rho
+        / np.pi
+    )
     mu, k0, c, tau, d = np.log10([background / area_km2, k0, c, tau, d])
     return np.array([mu, k0, alpha + rho * gamma, c, omega, tau, d, gamma, rho])
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from etas_model import sphere
 from etas_model.events import Events
-from etas_model.laws import Delays, Magnitudes
+from etas_model.laws import Magnitudes, TaperedOmori
 from testcenter.core.arrays import Floats
 from testcenter.core.grid import Grid
 
@@ -31,11 +31,11 @@ class Watch:
         self._matrix = np.zeros((len(events), len(self._lags)))
         _interpolate(self._matrix, events.days, self.edges, -np.diff(self.recorded, prepend=0, append=0))
 
-    def shares(self, delays: Delays) -> tuple[Floats, Floats]:
+    def shares(self, delays: TaperedOmori) -> tuple[Floats, Floats]:
         """The recorded share of each event's aftershocks, and its gradient in ln c, omega and ln tau."""
         table = np.column_stack([1 - delays.later(self._lags), -delays.later_gradient(self._lags)])
-        found = np.einsum("el,cl->ec", self._matrix, np.ascontiguousarray(table.T))
-        return found[:, 0], found[:, 1:]
+        ring_shares = np.einsum("el,cl->ec", self._matrix, np.ascontiguousarray(table.T))
+        return ring_shares[:, 0], ring_shares[:, 1:]
 
 
 @numba.njit(error_model="numpy")

@@ -40,7 +40,7 @@ class Parameters(NamedTuple):
         return self.d * np.exp(self.gamma * excess)
 
 
-class Delays:
+class TaperedOmori:
     """The tapered Omori law as a distribution. It is tabulated, since its inverse has no closed form."""
 
     def __init__(self, parameters: Parameters) -> None:
@@ -60,7 +60,7 @@ class Delays:
 
     def later(self, days: ArrayLike) -> Floats:
         """The share of aftershocks that come after so many days."""
-        return np.interp(days, _LAGS, self._later)
+        return np.interp(np.asarray(days), _LAGS, self._later)
 
     def later_gradient(self, days: Floats) -> Floats:
         """Of `later`, with a column each for ln c, omega and ln tau."""
@@ -125,12 +125,12 @@ def offspring(
     An event recorded under a raised `threshold` also stands for its share of the smaller ones that were lost.
     """
     middles, shares = magnitudes.bins
-    fertility = shares * np.exp(parameters.alpha * middles)
+    productivity = shares * np.exp(parameters.alpha * middles)
     own = np.exp(parameters.alpha * excess)
     by_alpha = own * excess
     if threshold is not None:
         lost, recorded = np.searchsorted(middles, threshold), magnitudes.above(threshold)
-        own = own + np.append(0, np.cumsum(fertility))[lost] / recorded
-        by_alpha += np.append(0, np.cumsum(fertility * middles))[lost] / recorded
-    mean = fertility.sum()
-    return parameters.branching * own / mean, by_alpha / own - fertility @ middles / mean
+        own = own + np.append(0, np.cumsum(productivity))[lost] / recorded
+        by_alpha += np.append(0, np.cumsum(productivity * middles))[lost] / recorded
+    mean = productivity.sum()
+    return parameters.branching * own / mean, by_alpha / own - productivity @ middles / mean

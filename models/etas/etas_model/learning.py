@@ -55,18 +55,18 @@ def fit_events(
         where = background.Smoothed(
             likelihood, grid, scale.lowest, neighbours=options.neighbours, uniform_share=options.uniform_share
         )
-    found = fitting.fit(likelihood, where, scale.lowest, start=start)
+    estimate = fitting.fit(likelihood, where, scale.lowest, start=start)
     return {
-        "parameters": found.rates.parameters,
-        "covariance": found.covariance,
+        "parameters": estimate.rates.parameters,
+        "covariance": estimate.covariance,
         "magnitudes": asdict(magnitudes),
         "scale": scale,
         "background_shares": where.shares(),
         "events": int(fitted.sum()),
         "sources": len(events),
         "days": -since,
-        **{name: getattr(found, name) for name in ("log_likelihood", "generic", "converged", "passes")},
-        **residuals.summary(likelihood, found.rates, where.density),
+        **{name: getattr(estimate, name) for name in ("log_likelihood", "generic", "converged", "passes")},
+        **residuals.summary(likelihood, estimate.rates, where.density),
     }
 
 

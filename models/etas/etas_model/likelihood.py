@@ -7,7 +7,7 @@ import numpy as np
 from etas_model import pairs, sphere
 from etas_model.events import Events
 from etas_model.exposure import Rings, Watch
-from etas_model.laws import Delays, Magnitudes, Parameters, offspring
+from etas_model.laws import Magnitudes, Parameters, TaperedOmori, offspring
 from testcenter.core.arrays import Floats
 from testcenter.core.grid import Grid
 
@@ -79,7 +79,7 @@ class Likelihood:
         self._points = sphere.points_km(events.longitude, events.latitude)
 
     def rates(self, parameters: Parameters) -> Rates:
-        events, delays = self.events, Delays(parameters)
+        events, delays = self.events, TaperedOmori(parameters)
         count, by_alpha = offspring(parameters, self.magnitudes, events.excess, events.threshold)
         sums = pairs.triggering(
             parameters,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from etas_model.events import Events, Scale
-from etas_model.laws import Delays, Magnitudes, Parameters, offspring
+from etas_model.laws import Magnitudes, Parameters, TaperedOmori, offspring
 from testcenter.core.arrays import Floats
 from testcenter.core.grid import Grid
 
@@ -27,8 +27,8 @@ class Process:
             raise ValueError(f"a branching ratio of {self.parameters.branching:g} makes an explosive process")
 
     @cached_property
-    def delays(self) -> Delays:
-        return Delays(self.parameters)
+    def delays(self) -> TaperedOmori:
+        return TaperedOmori(self.parameters)
 
     @cached_property
     def past_offspring(self) -> Floats:

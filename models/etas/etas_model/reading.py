@@ -23,8 +23,8 @@ def catalog(job: sdk.Job, mc: float, margin_degrees: float) -> sdk.Catalog:
 
 def events(job: sdk.Job, scale: Scale) -> Events:
     options = Options(**job.options)
-    found = catalog(job, scale.mc, options.margin_degrees)
-    return Events.of(found, job.grid, scale, day_zero(job), blind=options.incompleteness)
+    nearby = catalog(job, scale.mc, options.margin_degrees)
+    return Events.of(nearby, job.grid, scale, day_zero(job), blind=options.incompleteness)
 
 
 def process(job: sdk.Job) -> Process:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from etas_model.laws import Delays, offspring
+from etas_model.laws import TaperedOmori, offspring
 from etas_model.likelihood import Likelihood, Rates
 from testcenter.core.arrays import Floats
 
@@ -17,7 +17,7 @@ def summary(likelihood: Likelihood, rates: Rates, density: Floats) -> dict[str, 
     """
     events, watch, parameters = likelihood.events, likelihood.watch, rates.parameters
     days = np.linspace(watch.edges[0], 0, _POINTS + 1)
-    edges, delays = np.union1d(watch.edges, days), Delays(parameters)
+    edges, delays = np.union1d(watch.edges, days), TaperedOmori(parameters)
     recorded = watch.recorded[np.searchsorted(watch.edges, edges[1:]) - 1]
     count, _ = offspring(parameters, likelihood.magnitudes, events.excess, events.threshold)
     count *= likelihood.rings.shares(parameters.core_km2(events.excess), parameters.rho)[0]

@@ -27,7 +27,7 @@ class Simulated(NamedTuple):
     excess: Floats
 
     def where(self, rows: Mask) -> "Simulated":
-        return Simulated(*(column[rows] for column in self))
+        return Simulated._make(column[rows] for column in self)
 
 
 def simulate(
@@ -50,13 +50,15 @@ def simulate(
         simulation, family = first + rng.integers(size, size=founders), families + np.arange(founders)
         families += founders
         while True:
-            events = Simulated(simulation, family, *columns, process.magnitudes.draw(len(family), rng))
+            events = Simulated._make(
+                [simulation, family, *columns, process.magnitudes.draw(len(family), rng)]
+            )
             kept.append(events.where((events.days >= process.start) & (events.excess >= least_excess)))
             if not len(family):
                 break
-            fertility, _ = offspring(process.parameters, process.magnitudes, events.excess)
+            productivity, _ = offspring(process.parameters, process.magnitudes, events.excess)
             window = np.ones(len(family)), process.delays.later(process.end - events.days)
-            parent, *columns = _children(process, events, fertility, window, rng)
+            parent, *columns = _children(process, events, productivity, window, rng)
             simulation, family = simulation[parent], family[parent]
     return Simulated(*map(np.concatenate, zip(*kept, strict=True)))
 
@@ -102,13 +104,13 @@ def _background(process: Process, catalogs: int, rng: np.random.Generator) -> tu
 def _children(
     process: Process,
     parents: Events | Simulated,
-    fertility: Floats,
+    productivity: Floats,
     window: tuple[Floats, Floats],
     rng: np.random.Generator,
 ) -> tuple[Ints, Floats, Floats, Floats]:
     """Parents, days, longitudes and latitudes. `window` is the share of children after its start and end."""
     opens, closes = window
-    parent = np.repeat(np.arange(len(fertility)), rng.poisson(fertility * (opens - closes)))
+    parent = np.repeat(np.arange(len(productivity)), rng.poisson(productivity * (opens - closes)))
     beyond = np.maximum(rng.random(len(parent)), 1e-16) ** (-1 / process.parameters.rho) - 1
     chord = np.sqrt(process.parameters.core_km2(parents.excess[parent]) * beyond)
     parent, chord = parent[chord < sphere.DIAMETER_KM], chord[chord < sphere.DIAMETER_KM]

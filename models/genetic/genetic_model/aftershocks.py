@@ -56,9 +56,11 @@ def spread(grid: Grid, aftershocks: Floats, steps: int) -> Floats:
     links = []
     for step in range(1, steps + 1):
         for across, up in _DIRECTIONS:
-            found = grid.locate(grid.longitude + step * across * width, grid.latitude + step * up * height)
-            cells = np.flatnonzero((found >= 0) & (found != np.arange(len(grid))))
-            others = found[cells]
+            neighbour = grid.locate(
+                grid.longitude + step * across * width, grid.latitude + step * up * height
+            )
+            cells = np.flatnonzero((neighbour >= 0) & (neighbour != np.arange(len(grid))))
+            others = neighbour[cells]
             weights = 0.5**step * np.minimum(width[cells], width[others]) ** 2
             links += [(cells, others, weights), (others, cells, weights)]
     total = np.zeros(len(grid))

@@ -62,6 +62,6 @@ def evidence(law: Law, record: Record, draws: Floats) -> tuple[Iterator[Floats],
 
     A point is one interval given the others: the likelihood over that of the record without it.
     """
-    rows = sum(log_likelihoods(law, record, draws))
+    rows = np.asarray(sum(log_likelihoods(law, record, draws)))
     whole = logsumexp(rows, axis=1)
     return (whole - logsumexp(rows - one, axis=1) for one in log_likelihoods(law, record, draws)), rows

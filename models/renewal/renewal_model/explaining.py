@@ -51,9 +51,9 @@ def _laws(job: sdk.Job, fault: Fault) -> list[dict[str, Any]]:
     """A row for each. A bad fit also gets a note, and a line in the round's log."""
     rows = []
     for posterior, weight in zip(fault.posteriors, weights([p.waic for p in fault.posteriors]), strict=True):
-        title, found = LAWS[posterior.law].title, posterior.diagnostics
-        if not found.good:
-            warning = f"Warning: {fault.name}'s {title} fit, of weight {weight:.2g}, is bad: {found}."
+        title, diagnostics = LAWS[posterior.law].title, posterior.diagnostics
+        if not diagnostics.good:
+            warning = f"Warning: {fault.name}'s {title} fit, of weight {weight:.2g}, is bad: {diagnostics}."
             job.explain_note(warning)
             print(warning, file=sys.stderr)
         rows.append(
@@ -62,11 +62,11 @@ def _laws(job: sdk.Job, fault: Fault) -> list[dict[str, Any]]:
                 "Law": title,
                 "Weight": round(weight, 3),
                 "WAIC": round(posterior.waic, 1),
-                "R-hat": round(found.r_hat, 3),
-                "Effective size": round(found.effective_size),
-                "Divergences": found.divergences,
-                "Attempts": found.attempts,
-                "Converged": "yes" if found.good else "no",
+                "R-hat": round(diagnostics.r_hat, 3),
+                "Effective size": round(diagnostics.effective_size),
+                "Divergences": diagnostics.divergences,
+                "Attempts": diagnostics.attempts,
+                "Converged": "yes" if diagnostics.good else "no",
             }
         )
     return rows

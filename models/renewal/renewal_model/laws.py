@@ -54,15 +54,15 @@ def _gamma_survival(x: Floats, a: Floats, b: Floats) -> Floats:
     shape, scaled = np.broadcast_arrays(np.exp(a), np.exp(b) * x)
     upper = special.gammaincc(shape, scaled)
     far = upper < 1e-280
-    found = np.log(np.where(far, 1.0, upper))
+    log_survival = np.log(np.where(far, 1.0, upper))
     if not far.any():
-        return found
+        return log_survival
     shape, scaled = shape[far], scaled[far]
     fraction = scaled - shape + 21  # Legendre's continued fraction, of which ten terms are plenty out here
     for term in range(10, 0, -1):
         fraction = scaled - shape + 2 * term - 1 - term * (term - shape) / fraction
-    found[far] = shape * np.log(scaled) - scaled - special.gammaln(shape) - np.log(fraction)
-    return found
+    log_survival[far] = shape * np.log(scaled) - scaled - special.gammaln(shape) - np.log(fraction)
+    return log_survival
 
 
 def _weibull_density(x: Floats, a: Floats, b: Floats) -> Floats:

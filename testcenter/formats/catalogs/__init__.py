@@ -6,17 +6,17 @@ from pathlib import Path
 import pyarrow as pa
 
 from testcenter.core.errors import InputError, quote, suggest
-from testcenter.formats import unpacking
 from testcenter.formats.catalogs import eqt, isc, jma, json_events, ndk, plain, pycsep, quakeml, zmap
 from testcenter.formats.catalogs.agencies import convention_of
 from testcenter.formats.catalogs.columns import Columns
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.merging import merged
 from testcenter.formats.catalogs.reading import Reading, ReadOptions
-from testcenter.formats.catalogs.surroundings import find_header
+from testcenter.formats.catalogs.table_bounds import find_header
+from testcenter.formats.compressed import unpacking
 from testcenter.formats.files import Source
-from testcenter.formats.parquet import read_parquet
-from testcenter.formats.spreadsheets import is_workbook, read_sheets
+from testcenter.formats.tables.parquet import read_parquet
+from testcenter.formats.tables.spreadsheets import is_workbook, read_sheets
 
 __all__ = ["ReadOptions", "Reading", "read_catalog", "read_source"]
 

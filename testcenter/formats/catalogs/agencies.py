@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from testcenter.formats.catalogs.kinds import is_listed_earthquake
+from testcenter.formats.catalogs.event_types import is_listed_earthquake
 from testcenter.formats.catalogs.reading import Convention
-from testcenter.formats.time_spellings import plain_letters
+from testcenter.formats.times.time_spellings import plain_letters
 
 
 def _service(name: str) -> Convention:

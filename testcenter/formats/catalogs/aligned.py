@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from testcenter.formats.delimited import Layout, body_lines, leading_lines
 from testcenter.formats.files import Source
-from testcenter.formats.table import Table
+from testcenter.formats.tables.delimited import Layout, body_lines, leading_lines
+from testcenter.formats.tables.table import Table
 
 Spans = Mapping[str, tuple[int, int]]
 _MAX_WIDTH = 1000

@@ -8,9 +8,9 @@ from itertools import pairwise
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.formats.catalogs.headers import Header, parse_header
 from testcenter.formats.catalogs.time_numbers import UNITS
+from testcenter.formats.catalogs.time_zone_names import UTC, named_zone
 from testcenter.formats.catalogs.vocabulary import DEPTH_WITHIN, IN_SEQUENCE, METRES, NO_VALUE, OTHER_LENGTHS
-from testcenter.formats.catalogs.zone_names import UTC, named_zone
-from testcenter.formats.timestamps import TIME_PARTS
+from testcenter.formats.times.timestamps import TIME_PARTS
 
 _ANGLES = [f"{axis}{part}" for axis in ("longitude", "latitude") for part in ("", "_minutes", "_seconds")]
 _WHEN = ("time", "date", *TIME_PARTS, "millisecond", "day_of_year", "timezone")
@@ -129,7 +129,7 @@ class Columns:
 
 def _by_neighbours(headers: dict[int, Header], names: Sequence[str]) -> dict[str, int]:
     """The columns whose meaning follows from the one before."""
-    found = {}
+    by_neighbour = {}
 
     def is_part(position: int, part: str) -> bool:
         header = headers.get(position, Header(""))
@@ -138,17 +138,21 @@ def _by_neighbours(headers: dict[int, Header], names: Sequence[str]) -> dict[str
     for parts in (TIME_PARTS, TIME_PARTS[3:], TIME_PARTS[2::-1], ("month", "day", "year")):
         for start in headers:
             count = next((n for n, part in enumerate(parts) if not is_part(start + n, part)), len(parts))
-            if count >= (2 if parts[0] == "hour" else 3) and parts[0] not in found:
-                found.update({part: start + n for n, part in enumerate(parts[:count])})
-    if "second" in found and found["second"] + 1 < len(names) and names[found["second"] + 1] == "ms":
-        found["millisecond"] = found["second"] + 1  # and not Ms
+            if count >= (2 if parts[0] == "hour" else 3) and parts[0] not in by_neighbour:
+                by_neighbour.update({part: start + n for n, part in enumerate(parts[:count])})
+    if (
+        "second" in by_neighbour
+        and by_neighbour["second"] + 1 < len(names)
+        and names[by_neighbour["second"] + 1] == "ms"
+    ):
+        by_neighbour["millisecond"] = by_neighbour["second"] + 1  # and not Ms
     for position, header in headers.items():
-        if header.field in ("longitude", "latitude") and header.field + "_minutes" not in found:
+        if header.field in ("longitude", "latitude") and header.field + "_minutes" not in by_neighbour:
             for step, part in enumerate(("minute", "second"), 1):
                 if headers.get(position + step, Header("")).field != part:
                     break
-                found[f"{header.field}_{part}s"] = position + step
-    return found
+                by_neighbour[f"{header.field}_{part}s"] = position + step
+    return by_neighbour
 
 
 def _surest_times(every: list[int], best: list[int], names: Sequence[str]) -> list[int]:

@@ -14,15 +14,15 @@ from testcenter.core.arrays import Mask, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.columns import Columns
-from testcenter.formats.catalogs.identity import distinct_events
-from testcenter.formats.catalogs.landmarks import find_clock
+from testcenter.formats.catalogs.duplicates import distinct_events
+from testcenter.formats.catalogs.hypocenters import angles, check_whole_degrees, depths
 from testcenter.formats.catalogs.magnitudes import magnitudes
 from testcenter.formats.catalogs.origin_times import origin_times
-from testcenter.formats.catalogs.places import angles, check_whole_degrees, depths
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
-from testcenter.formats.catalogs.zones import in_utc
-from testcenter.formats.csv_text import FORMULA_PATTERN
-from testcenter.formats.table import Table
+from testcenter.formats.catalogs.time_zones import in_utc
+from testcenter.formats.catalogs.utc_offset import find_clock
+from testcenter.formats.tables.table import Table
+from testcenter.formats.text.csv_text import FORMULA_PATTERN
 
 _MAX_ID_LENGTH = 500
 _MOST_LISTED = 1000

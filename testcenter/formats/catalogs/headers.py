@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
+from testcenter.formats.catalogs.time_zone_names import ZONE_PATTERN
 from testcenter.formats.catalogs.vocabulary import (
     DEGREES,
     IDLE,
@@ -17,8 +18,7 @@ from testcenter.formats.catalogs.vocabulary import (
     SECONDS,
     UNITS,
 )
-from testcenter.formats.catalogs.zone_names import ZONE_PATTERN
-from testcenter.formats.time_spellings import plain_letters
+from testcenter.formats.times.time_spellings import plain_letters
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 
+from testcenter.formats.catalogs.event_types import is_listed_earthquake
 from testcenter.formats.catalogs.events import read_events
-from testcenter.formats.catalogs.kinds import is_listed_earthquake
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.catalogs.vocabulary import SCALES
-from testcenter.formats.delimited import body_lines, find_layout
 from testcenter.formats.files import Source
-from testcenter.formats.table import Table
+from testcenter.formats.tables.delimited import body_lines, find_layout
+from testcenter.formats.tables.table import Table
 
 _CONVENTION = Convention(
     "ISC catalogue",
@@ -41,12 +41,12 @@ def read(source: Source, options: ReadOptions) -> Reading | None:
 
 
 def _by_scale(cells: Sequence[str]) -> list[str]:
-    found: dict[str, str] = {}
+    by_scale: dict[str, str] = {}
     triples = zip(cells[::3], cells[1::3], cells[2::3], strict=False)
     for _, kind, value in sorted(triples, key=lambda triple: triple[0] != "ISC"):
         scale = next(
             (name for name, pattern in SCALES.items() if re.fullmatch(pattern, kind.lower())), "M other"
         )
         if value:
-            found.setdefault(scale, value)
-    return [found.get(scale, "") for scale in SCALES]
+            by_scale.setdefault(scale, value)
+    return [by_scale.get(scale, "") for scale in SCALES]

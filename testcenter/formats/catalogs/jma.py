@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 from testcenter.formats.catalogs.aligned import first_lines, read_fixed
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
-from testcenter.formats.delimited import Layout, body_lines, leading_lines
 from testcenter.formats.files import Source
-from testcenter.formats.table import Table
+from testcenter.formats.tables.delimited import Layout, body_lines, leading_lines
+from testcenter.formats.tables.table import Table
 
 _SPANS = {
     **{
@@ -80,10 +80,10 @@ def _daily_list(source: Source, layout: Layout) -> Table:
     rows = pc.invert(pc.match_substring_regex(lines, f"{_DAILY_HEADER.pattern}|^ *<")).to_numpy(
         zero_copy_only=False
     )
-    found = pc.extract_regex(lines.filter(rows).cast(pa.string()), _DAILY)
+    parsed = pc.extract_regex(lines.filter(rows).cast(pa.string()), _DAILY)
     return Table(
         source.name,
-        [part.name for part in found.type],
-        [column.fill_null("") for column in found.flatten()],
+        [part.name for part in parsed.type],
+        [column.fill_null("") for column in parsed.flatten()],
         numbers[rows],
     )

@@ -6,13 +6,13 @@ from typing import Any
 
 from testcenter.core.errors import InputError
 from testcenter.formats.catalogs.columns import Columns
+from testcenter.formats.catalogs.event_types import is_listed_earthquake
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.headers import parse_header
-from testcenter.formats.catalogs.kinds import is_listed_earthquake
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.files import Source
-from testcenter.formats.json_text import read_json
-from testcenter.formats.table import Table
+from testcenter.formats.tables.table import Table
+from testcenter.formats.text.json_text import read_json
 
 _START = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*([\[{\]]|$))')
 _PYCSEP = ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude")
@@ -120,9 +120,9 @@ def _flat(record: Any) -> Record:
     """The plain values of a record, and of the tables in it. The outer one wins where keys clash."""
     if not isinstance(record, dict):
         return {}
-    found = {key: value for key, value in record.items() if not isinstance(value, dict | list)}
+    flattened = {key: value for key, value in record.items() if not isinstance(value, dict | list)}
     for key, value in record.items():
         if isinstance(value, dict):
             for inner, item in _flat(value).items():
-                found.setdefault(key if inner == "value" else inner, item)
-    return found
+                flattened.setdefault(key if inner == "value" else inner, item)
+    return flattened

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Floats, Mask
 from testcenter.core.errors import quote
 from testcenter.formats.catalogs.measures import check_range, is_unknown, unread
-from testcenter.formats.table import Table
+from testcenter.formats.tables.table import Table
 
 _SCALE = r"\(?m[a-z_]{0,5}\)?"
 _SPELT = rf"^(?:{_SCALE} ?[=:]? ?)?(?P<value>[+-]?\d+(?:[.,]\d*)?) ?(?:-*{_SCALE}|级|級)?$"

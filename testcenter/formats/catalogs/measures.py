@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from testcenter.core.arrays import Floats, Mask
-from testcenter.formats.table import Table
+from testcenter.formats.tables.table import Table
 
 # Agencies' own words for a value that they could not determine.
 _UNKNOWN = (

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Ints, Mask
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError
-from testcenter.formats.catalogs.identity import distinct_events, is_derived
+from testcenter.formats.catalogs.duplicates import distinct_events, is_derived
 from testcenter.formats.catalogs.reading import Reading
 
 _MINUTE = 60_000_000

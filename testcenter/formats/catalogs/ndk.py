@@ -8,7 +8,7 @@ from testcenter.formats.catalogs.aligned import first_lines
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.files import Source
-from testcenter.formats.table import Table
+from testcenter.formats.tables.table import Table
 
 _NAMES = ("date", "time", "latitude", "longitude", "depth", "Mw", "event id")
 _FIRST_LINE = re.compile(r".{4} \d{4}/[ \d]\d/[ \d]\d [ \d]\d:")

@@ -13,9 +13,9 @@ from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.reading import Convention
 from testcenter.formats.catalogs.time_numbers import UNITS
 from testcenter.formats.catalogs.whole_times import whole_times
-from testcenter.formats.table import Table
-from testcenter.formats.time_spellings import split_times
-from testcenter.formats.timestamps import (
+from testcenter.formats.tables.table import Table
+from testcenter.formats.times.time_spellings import split_times
+from testcenter.formats.times.timestamps import (
     TIME_PARTS,
     DateOrder,
     Stamps,

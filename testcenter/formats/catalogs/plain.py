@@ -11,16 +11,23 @@ from testcenter.formats.catalogs.columns import Columns
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.reading import Reading, ReadOptions
-from testcenter.formats.catalogs.surroundings import (
+from testcenter.formats.catalogs.table_bounds import (
     NUMERIC,
     check_no_rows_above,
     find_header,
     from_first_row,
     without_trailer,
 )
-from testcenter.formats.delimited import DELIMITERS, Layout, is_comment, leading_lines, read_table, split_line
 from testcenter.formats.files import Source
-from testcenter.formats.table import Table
+from testcenter.formats.tables.delimited import (
+    DELIMITERS,
+    Layout,
+    is_comment,
+    leading_lines,
+    read_table,
+    split_line,
+)
+from testcenter.formats.tables.table import Table
 
 _SIDE_APART = re.compile(rb"(?<=\d) ([NSEW])(?=\s|$)")
 _WIDE_COMMA = "\uff0c"

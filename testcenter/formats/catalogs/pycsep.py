@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from testcenter.core.errors import InputError
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
-from testcenter.formats.delimited import Layout, find_layout, leading_lines, read_table
 from testcenter.formats.files import Source
+from testcenter.formats.tables.delimited import Layout, find_layout, leading_lines, read_table
 
 HEADER = ("lon", "lat", "mag", "time_string", "depth", "catalog_id", "event_id")
 _ROW = re.compile(r"(-?[\d.]+,){3}\d{4}-\d\d-\d\dT[\d:.]+,-?[\d.]*,-?\d*,[^,]*")

@@ -4,12 +4,12 @@ import re
 from xml.etree.ElementTree import Element
 
 from testcenter.core.errors import InputError, quote
+from testcenter.formats.catalogs.event_types import is_listed_earthquake
 from testcenter.formats.catalogs.events import read_events
-from testcenter.formats.catalogs.kinds import is_listed_earthquake
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.files import Source
-from testcenter.formats.table import Table
-from testcenter.formats.xml_text import elements, root_name
+from testcenter.formats.tables.table import Table
+from testcenter.formats.text.xml_text import elements, root_name
 
 _FIELDS = ("time", "longitude", "latitude", "depth_m", "magnitude", "event_id", "type", "updated")
 _CONVENTION = Convention(

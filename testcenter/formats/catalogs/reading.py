@@ -8,8 +8,8 @@ import numpy as np
 from testcenter.core.arrays import Ints, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, counted, quote
-from testcenter.formats.catalogs.kinds import may_be_earthquake
-from testcenter.formats.timestamps import DateOrder, parse_timezone
+from testcenter.formats.catalogs.event_types import may_be_earthquake
+from testcenter.formats.times.timestamps import DateOrder, parse_timezone
 from testcenter.seismology import completeness
 
 _ENOUGH_FOR_COMPLETENESS = 50

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from testcenter.core.errors import quote
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.time_numbers import UNITS, to_times, unit_of
-from testcenter.formats.table import Table
-from testcenter.formats.timestamps import Stamps, iso_stamps
+from testcenter.formats.tables.table import Table
+from testcenter.formats.times.timestamps import Stamps, iso_stamps
 
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
 _PACKED = re.compile(r"(1\d|20)\d\d(0\d|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-6]\d([.,]\d*)?)?)?")

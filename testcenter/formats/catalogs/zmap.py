@@ -12,11 +12,18 @@ import pyarrow as pa
 from testcenter.formats.catalogs.columns import Columns
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
-from testcenter.formats.catalogs.surroundings import find_header, from_first_row, without_trailer
+from testcenter.formats.catalogs.table_bounds import find_header, from_first_row, without_trailer
 from testcenter.formats.catalogs.time_numbers import to_times
-from testcenter.formats.delimited import DELIMITERS, Layout, is_comment, leading_lines, read_table, split_line
 from testcenter.formats.files import Source
-from testcenter.formats.table import Table
+from testcenter.formats.tables.delimited import (
+    DELIMITERS,
+    Layout,
+    is_comment,
+    leading_lines,
+    read_table,
+    split_line,
+)
+from testcenter.formats.tables.table import Table
 
 _RANGES = {
     **{
@@ -46,7 +53,9 @@ def read(source: Source, options: ReadOptions) -> Reading | None:
 def _layout(source: Source) -> Layout | None:
     """Nearly all of the first rows must fit, in the range of every column."""
     lines = [
-        found for found in leading_lines(source) if found[1].strip(",;| \t") and not is_comment(found[1])
+        numbered
+        for numbered in leading_lines(source)
+        if numbered[1].strip(",;| \t") and not is_comment(numbered[1])
     ]
     for first, (number, line, start, _) in enumerate(lines[:20]):
         for delimiter in DELIMITERS:

@@ -10,9 +10,9 @@ from testcenter.core.chronology import Chronology
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.formats.chronologies import dates, rows
 from testcenter.formats.chronologies.events import MAX_EVENTS, QUANTILES, ChronologyOptions, Event, sample
-from testcenter.formats.chronologies.headers import Column, Role, column
-from testcenter.formats.delimited import DELIMITERS, leading_lines
+from testcenter.formats.chronologies.headers import Column, Role, named_column
 from testcenter.formats.files import Source
+from testcenter.formats.tables.delimited import DELIMITERS, leading_lines
 
 _LAYOUTS = {(1, 0, 0), (1, 0, 1), (0, 2, 0), (1, 2, 0)}  # how many centres, bounds and uncertainties
 _SUMMARIES = ("total", "sum", "mean", "average")
@@ -21,9 +21,9 @@ _CERTAIN = {"1": True, "yes": True, "true": True, "0": False, "no": False, "fals
 
 def read(source: Source, options: ChronologyOptions) -> Chronology | None:
     """None if no line is such a table's header."""
-    if (found := _header(source)) is None:
+    if (header_line := _header(source)) is None:
         return None
-    first, header, delimiter, columns = found
+    first, header, delimiter, columns = header_line
     with rows.at(source, first):
         _check(columns)
     events, dated = [], []
@@ -48,32 +48,32 @@ def check_points(dated: Sequence[tuple[int, str]], source: Source) -> None:
 
 def _header(source: Source) -> tuple[int, str, str, list[Column]] | None:
     """The first line that names a column of dates, or the last of several in a row. It may be a comment."""
-    found = None
+    header_line = None
     for number, line, _, _ in leading_lines(source):
         if named := _columns(line.lstrip("#% ")):
-            found = number, line, *named
-        elif found and line.strip(",;\t ") and not line.startswith("#"):
+            header_line = number, line, *named
+        elif header_line and line.strip(",;\t ") and not line.startswith("#"):
             break
-    return found
+    return header_line
 
 
 def _columns(line: str) -> tuple[str, list[Column]] | None:
     marks = [mark for mark in DELIMITERS[:-1] if mark in line]
     for delimiter in marks or ["\t", " "]:  # a lone name may hold blanks
-        columns = [column(name) for name in rows.cells(line[:5000], delimiter)]
-        roles = {found.role for found in columns}
+        columns = [named_column(name) for name in rows.cells(line[:5000], delimiter)]
+        roles = {column.role for column in columns}
         if roles & {"centre", "bound"} and not (delimiter == " " and None in roles):
             return delimiter, columns
     return None
 
 
 def _check(columns: Sequence[Column]) -> None:
-    if any(found.radiocarbon for found in columns):
+    if any(column.radiocarbon for column in columns):
         raise InputError("radiocarbon years are not calendar years. Calibrate the ages first.")
-    roles = [found.role for found in columns]
+    roles = [column.role for column in columns]
     if (roles.count("centre"), roles.count("bound"), roles.count("uncertainty")) not in _LAYOUTS:
         raise InputError(
-            f"the columns {quote(', '.join(found.name for found in columns))} do not date an event. Use "
+            f"the columns {quote(', '.join(column.name for column in columns))} do not date an event. Use "
             "Date; Date and Uncertainty; or Date1 and Date2. Write Age for years before 1950."
         )
 
@@ -87,17 +87,17 @@ def _row(line: str, delimiter: str, columns: Sequence[Column]) -> list[tuple[Col
     row = list(zip(columns, texts + [""] * (len(columns) - len(texts)), strict=True))
     if texts[0].lower() in _SUMMARIES:
         raise InputError(f"a row named {quote(texts[0])} is no earthquake. Remove it.")
-    for found, text in row:
-        if found.role is None and dates.is_date(text):
+    for column, text in row:
+        if column.role is None and dates.is_date(text):
             raise InputError(
-                f"the column {quote(found.name)} holds numbers, and its name does not say what they are. "
+                f"the column {quote(column.name)} holds numbers, and its name does not say what they are. "
                 "Name it Uncertainty if it is that, or Note if it should be ignored."
             )
     return row
 
 
 def _is_certain(row: Sequence[tuple[Column, str]]) -> bool:
-    for text in (text for found, text in row if found.role == "certain"):
+    for text in (text for column, text in row if column.role == "certain"):
         if text.lower() not in _CERTAIN:
             raise InputError(f"Certain is 1 or 0, not {quote(text)}.")
         return _CERTAIN[text.lower()]
@@ -108,21 +108,21 @@ def _event(row: Sequence[tuple[Column, str]], sigmas: float | None, line: int) -
     """A normal distribution, or two halves of one where a centre is not in the middle of its range."""
     from scipy.special import ndtri
 
-    used = [found for found, _ in row if found.role in ("centre", "bound")]
-    implied: dates.Scale = "bp" if any(found.is_age for found in used) else "calendar"
-    scale = next((found.unit for found in used if found.unit), implied)
-    sigmas = sigmas or next((found.sigmas for found, _ in row if found.sigmas), 2)
+    used = [column for column, _ in row if column.role in ("centre", "bound")]
+    implied: dates.Scale = "bp" if any(column.is_age for column in used) else "calendar"
+    scale = next((column.unit for column in used if column.unit), implied)
+    sigmas = sigmas or next((column.sigmas for column, _ in row if column.sigmas), 2)
 
     def years(role: Role) -> list[float]:
-        return sorted(dates.year(text, found.unit or scale) for found, text in row if found.role == role)
+        return sorted(dates.year(text, column.unit or scale) for column, text in row if column.role == role)
 
     bounds = years("bound")
     (centre,) = years("centre") or [sum(bounds) / 2]
-    for found, text in row:
-        if found.role == "uncertainty":
+    for column, text in row:
+        if column.role == "uncertainty":
             in_ka = any("k" in cell.lower() for other, cell in row if other.role == "centre")
-            in_years = re.search(r"\b(yrs?|years?)\b", found.name.lower())
-            error = dates.span(text, found.unit or ("calendar" if in_years else "ka" if in_ka else scale))
+            in_years = re.search(r"\b(yrs?|years?)\b", column.name.lower())
+            error = dates.span(text, column.unit or ("calendar" if in_years else "ka" if in_ka else scale))
             bounds = [centre - error, centre + error]
     low, high = bounds or (centre, centre)
     if not low <= centre <= high:

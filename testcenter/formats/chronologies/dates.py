@@ -32,11 +32,11 @@ def year(text: str, scale: Scale = "calendar") -> float:
     if iso := _ISO.fullmatch(text):
         start = utc(text if iso["day"] else f"{text}-01")
         return float(decimal_year(start if iso["time"] else np.datetime64(text) + 1 - np.timedelta64(1, "s")))
-    if not (found := _match(text)):
+    if not (parsed := _match(text)):
         cause = f"{quote(text)} is not a date." if text else "a date is missing."
         raise InputError(f"{cause} Write it like 1707, 1707-10-28, 464 BC or 2300 BP.")
-    number, era = _number(found), (found["back"] or found["front"] or "").replace(".", "")
-    scale = "ka" if found["ka"] else _SCALES.get(era, scale)
+    number, era = _number(parsed), (parsed["back"] or parsed["front"] or "").replace(".", "")
+    scale = "ka" if parsed["ka"] else _SCALES.get(era, scale)
     if scale == "bc" and number <= 0:
         raise InputError(f"{quote(text)} cannot be a year BC, which are counted from 1.")
     years = {"calendar": number, "bc": 1 - number, "bp": _PRESENT - number}
@@ -47,17 +47,17 @@ def year(text: str, scale: Scale = "calendar") -> float:
 
 def span(text: str, scale: Scale) -> float:
     """An uncertainty, in years."""
-    found = _match(text.removeprefix("±").removeprefix("+/-").strip())
-    if not found or not 0 <= _number(found) < -_OLDEST:
+    parsed = _match(text.removeprefix("±").removeprefix("+/-").strip())
+    if not parsed or not 0 <= _number(parsed) < -_OLDEST:
         raise InputError(f"the uncertainty {quote(text)} is not a number of years. An exact date has 0.")
-    return _number(found) * (1000 if found["ka"] or scale == "ka" else 1)
+    return _number(parsed) * (1000 if parsed["ka"] or scale == "ka" else 1)
 
 
 def _match(text: str) -> re.Match[str] | None:
     return _DATE.fullmatch(" ".join(text.lower().replace("\u2212", "-").split())) if len(text) < 80 else None
 
 
-def _number(found: re.Match[str]) -> float:
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", number := found["number"]):
+def _number(parsed: re.Match[str]) -> float:
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", number := parsed["number"]):
         raise InputError(f"the comma in {quote(number)} could mark thousands or decimals. Write it without.")
     return float(number.replace(",", "."))

@@ -11,8 +11,8 @@ from testcenter.core.names import check_name
 from testcenter.core.shapes import Shape, shape_from_dict
 from testcenter.core.target import Zone
 from testcenter.formats.chronologies import ChronologyOptions, read_chronology, rows
-from testcenter.formats.delimited import find_layout, read_table
 from testcenter.formats.files import Source
+from testcenter.formats.tables.delimited import find_layout, read_table
 
 MAX_RADIUS_KM = 2000
 _KM_PER_DEGREE, _CORNERS = 111.2, 24

@@ -39,7 +39,7 @@ class Column:
     radiocarbon: bool = False
 
 
-def column(name: str) -> Column:
+def named_column(name: str) -> Column:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).lower().replace("_", " ")
     for pattern, word in _PHRASES.items():
         text = re.sub(pattern, word, text)

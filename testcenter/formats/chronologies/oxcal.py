@@ -6,8 +6,8 @@ from testcenter.core.arrays import Floats
 from testcenter.core.chronology import Chronology
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.formats.chronologies.events import QUANTILES, ChronologyOptions, Event, check_count, sample
-from testcenter.formats.delimited import find_layout, read_table
 from testcenter.formats.files import Source
+from testcenter.formats.tables.delimited import find_layout, read_table
 
 _COLUMNS = ("op", "name", "type", "value", "probability")
 _EVENT_OPERATIONS = ("calculate", "date")  # what OxCal calls a date that lies between the dated samples
@@ -28,10 +28,10 @@ def read(source: Source, options: ChronologyOptions) -> Chronology | None:
     for row, kind in enumerate(kinds):
         if kind.lower() == "posterior":
             places.setdefault(names[row], []).append(row)
-    found = [name for name, own in places.items() if operations[own[0]].lower() in _EVENT_OPERATIONS]
-    if options.events is None and not found:
+    rupture_names = [name for name, own in places.items() if operations[own[0]].lower() in _EVENT_OPERATIONS]
+    if options.events is None and not rupture_names:
         raise InputError("it has no posterior of a Date. Name the earthquakes with `events`.", source.name)
-    check_count(len(chosen := options.events or found), source.name)
+    check_count(len(chosen := options.events or rupture_names), source.name)
     events = []
     for name in chosen:
         if name not in places:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from testcenter.core.errors import InputError
-from testcenter.formats.delimited import is_comment, split_line
 from testcenter.formats.files import Source
+from testcenter.formats.tables.delimited import is_comment, split_line
 
 
 def lines(source: Source, after: int = 0) -> Iterator[tuple[int, str]]:
@@ -18,10 +18,10 @@ def lines(source: Source, after: int = 0) -> Iterator[tuple[int, str]]:
 
 def cells(line: str, delimiter: str) -> list[str]:
     """Without the empty ones at the end."""
-    found = split_line(line, delimiter)
-    while found and not found[-1]:
-        found.pop()
-    return found
+    split_cells = split_line(line, delimiter)
+    while split_cells and not split_cells[-1]:
+        split_cells.pop()
+    return split_cells
 
 
 @contextmanager

@@ -60,12 +60,12 @@ def read_config(path: Path) -> Config:
         place = {key: root[key] or root["region_config"][key] for key in _REGION_KEYS}
         asked, target = windows.asked_windows(time), _target(place)
         listed = _inline_or_file(root["models"] or root["model_config"], folder)
-        found = models.read_models(listed, folder if listed.path == root.path else listed.path.parent)
+        model_list = models.read_models(listed, folder if listed.path == root.path else listed.path.parent)
         if root["order"].value:
-            order = (item.count(len(found) - 1, least=0) for item in root["order"].items())
-            found = [found[position] for position in dict.fromkeys(order)]
+            order = (item.count(len(model_list) - 1, least=0) for item in root["order"].items())
+            model_list = [model_list[position] for position in dict.fromkeys(order)]
         tested = _inline_or_file(root["tests"] or root["test_config"], folder)
-        tests = evaluations.read_evaluations(tested, [model.name for model in found])
+        tests = evaluations.read_evaluations(tested, [model.name for model in model_list])
     except InputError as error:  # a misspelt key shows as a missing one, and the misspelling is the news
         raise InputError("\n".join([error.cause, *notes]), error.source, error.line) from None
     for _, options in listed.named():
@@ -86,7 +86,7 @@ def read_config(path: Path) -> Config:
         mag_min=place["mag_min"].number(target.min_magnitude),
         mag_max=place["mag_max"].number(target.max_magnitude),
         depth_min=place["depth_min"].number(0.0),
-        models=found,
+        models=model_list,
         evaluations=tests,
         notes=notes,
     )

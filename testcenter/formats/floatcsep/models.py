@@ -7,7 +7,7 @@ from pathlib import Path
 from testcenter.core.errors import quote
 from testcenter.core.names import check_name
 from testcenter.formats.floatcsep.yaml_file import Node
-from testcenter.formats.model_folder import MAX_SIMULATIONS
+from testcenter.formats.models.model_folder import MAX_SIMULATIONS
 
 KEYS = (
     *("path", "class", "forecast_type", "forecast_unit", "flavours", "zenodo_id", "giturl", "repo_hash"),
@@ -49,12 +49,12 @@ def read_models(node: Node, folder: Path) -> list[ModelSpec]:
         flavours = options["flavours"]
         path = folder / options["path"].text("" if flavours else None)
         paths = {f"{name}@{label}": path / flavours[label].text() for label in flavours.mapping()}
-        for full_name, found in (paths or {name: path}).items():
+        for full_name, model_path in (paths or {name: path}).items():
             with options.blamed():
                 check_name(full_name, "a model")
             if full_name in models:
                 raise options.error(f"two models are named {quote(full_name)}.")
-            models[full_name] = _model(full_name, Path(os.path.normpath(found)), options)
+            models[full_name] = _model(full_name, Path(os.path.normpath(model_path)), options)
     if not models:
         raise node.error("the experiment has no models.")
     return list(models.values())

@@ -8,11 +8,11 @@ import numpy as np
 from testcenter.core.arrays import Floats
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.grid import Grid, RegularGrid
-from testcenter.formats import pycsep_regions
-from testcenter.formats.delimited import is_comment
+from testcenter.formats.experiments import pycsep_regions
 from testcenter.formats.files import Source
 from testcenter.formats.floatcsep.yaml_file import Node
-from testcenter.formats.table import Table
+from testcenter.formats.tables.delimited import is_comment
+from testcenter.formats.tables.table import Table
 
 _MAX_BYTES = 256 * 2**20
 _NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")

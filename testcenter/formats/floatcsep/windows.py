@@ -56,11 +56,11 @@ def asked_windows(keys: Mapping[str, Node]) -> list[Window]:
 def floatcsep_windows(keys: Mapping[str, Node]) -> list[Window]:
     """They snap to the calendar and lose their time of day. None at all, where floatCSEP would fail."""
     try:
-        found = _windows(keys, as_floatcsep=True)
+        schedule = _windows(keys, as_floatcsep=True)
     except InputError:
         return []
     midnight = {"hour": 0, "minute": 0, "second": 0, "microsecond": 0}
-    days = [Window(*(edge.replace(**midnight) for edge in window)) for window in found]  # type: ignore[arg-type]
+    days = [Window(*(edge.replace(**midnight) for edge in window)) for window in schedule]  # type: ignore[arg-type]
     return [window for window in dict.fromkeys(days) if window.start < window.end]
 
 
@@ -144,14 +144,14 @@ def _shifted(
 def _span(node: Node) -> _Span | None:
     if not node:
         return None
-    found = re.fullmatch(r"\s*0*([1-9]\d*)[\s-]*(day|week|month|year)s?\s*", node.text().lower())
-    if not found:
+    parsed = re.fullmatch(r"\s*0*([1-9]\d*)[\s-]*(day|week|month|year)s?\s*", node.text().lower())
+    if not parsed:
         raise node.error(
             f"{quote(node.value)} is not a length of time. Write whole days, weeks, months or years, "
             'like "7 days".'
         )
     with node.blamed():
-        return _Span(Period.parse(f"{found[1]} {found[2]}"), found[2])
+        return _Span(Period.parse(f"{parsed[1]} {parsed[2]}"), parsed[2])
 
 
 def _listed(item: Node) -> Window:

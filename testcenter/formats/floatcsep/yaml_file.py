@@ -103,8 +103,8 @@ class Node:
     def instant(self) -> datetime:
         if not isinstance(value := self.value, date | str):
             raise self._wrong("a date, like 2020-01-01")
-        if isinstance(value, str) and (found := _LOOSE_DATE.fullmatch(value.strip())):
-            value = f"{found[1]}-{found[2]:0>2}-{found[3]:0>2}{found[4]}"
+        if isinstance(value, str) and (parsed := _LOOSE_DATE.fullmatch(value.strip())):
+            value = f"{parsed[1]}-{parsed[2]:0>2}-{parsed[3]:0>2}{parsed[4]}"
         with self.blamed():
             return utc(value)
 

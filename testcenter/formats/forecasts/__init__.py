@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from testcenter.core.errors import InputError, quote
-from testcenter.formats import unpacking
-from testcenter.formats.delimited import leading_lines
+from testcenter.formats.compressed import unpacking
 from testcenter.formats.files import Source, replacing
 from testcenter.formats.forecasts import catalog_csv, csep_xml, dat, gridded_csv, hdf5
 from testcenter.formats.forecasts.contents import CatalogsFile, GriddedFile
+from testcenter.formats.tables.delimited import leading_lines
 
 __all__ = ["CatalogsFile", "GriddedFile", "catalog_csv", "read_forecast", "read_source", "write_gridded"]
 
@@ -29,9 +29,9 @@ def read_source(source: Source) -> GriddedFile | CatalogsFile:
     path = source.name
     try:
         for module in (hdf5, csep_xml, gridded_csv, catalog_csv, dat):
-            found: GriddedFile | CatalogsFile | None = module.read(source)
-            if found is not None:
-                return found
+            forecast_file: GriddedFile | CatalogsFile | None = module.read(source)
+            if forecast_file is not None:
+                return forecast_file
     except InputError as error:
         raise (InputError(error.cause, path) if error.source is None else error) from None
     for number, line, _, _ in leading_lines(source):

@@ -11,7 +11,7 @@ from testcenter.core.forecast import Rates
 from testcenter.core.grid import Grid, QuadtreeGrid, RegularGrid
 from testcenter.core.target import MAX_MAGNITUDE_BINS
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM, GriddedFile
-from testcenter.formats.table import Table
+from testcenter.formats.tables.table import Table
 
 EDGE_NAMES = ("lon_min", "lon_max", "lat_min", "lat_max")
 

@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 from testcenter.core.forecast import Simulations
 from testcenter.formats.catalogs.columns import Columns
 from testcenter.formats.catalogs.pycsep import HEADER, layout_of
-from testcenter.formats.csv_text import render_columns
-from testcenter.formats.delimited import find_layout, read_table
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.contents import CatalogsFile
-from testcenter.formats.model_folder import MAX_SIMULATIONS
-from testcenter.formats.timestamps import parse_stamps
+from testcenter.formats.models.model_folder import MAX_SIMULATIONS
+from testcenter.formats.tables.delimited import find_layout, read_table
+from testcenter.formats.text.csv_text import render_columns
+from testcenter.formats.times.timestamps import parse_stamps
 
 _ID_HEADERS = ("catalogid", "catid", "simulation", "realizationid")
 _FIELDS = ("longitude", "latitude", "magnitude", "time", "depth_km")

@@ -14,8 +14,8 @@ from testcenter.core.times import iso, utc
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.assembly import Rows, assemble
 from testcenter.formats.forecasts.contents import GriddedFile
-from testcenter.formats.table import Table
-from testcenter.formats.xml_text import Walker
+from testcenter.formats.tables.table import Table
+from testcenter.formats.text.xml_text import Walker
 
 _COLUMNS = ("lon", "lat", "lonRange", "latRange", "depth min", "depth max", "mask", "m", "rate")
 
@@ -58,25 +58,26 @@ class _Collector(Walker):
 def read(source: Source) -> GriddedFile | None:
     if not source.head.lstrip().startswith("<"):
         return None
-    found = _Collector(source)
-    if not found.rows:
+    collector = _Collector(source)
+    if not collector.rows:
         raise InputError("this XML is no CSEP forecast: it has no cell with a bin.")
     columns = [
-        pa.array([row[position] for row in found.rows], pa.string()) for position in range(len(_COLUMNS))
+        pa.array([row[position] for row in collector.rows], pa.string()) for position in range(len(_COLUMNS))
     ]
-    table = Table(source.name, _COLUMNS, columns, np.array(found.lines))
+    table = Table(source.name, _COLUMNS, columns, np.array(collector.lines))
     x, y, width, height, top, bottom, mask, m = (
         table.numbers(n, name) for n, name in enumerate(_COLUMNS[:-1])
     )
     rates = table.bounded(len(_COLUMNS) - 1, "rate", MAX_EXPECTED_EVENTS)
     table.check()
-    shift = _centre_to_edge(np.unique(m), found.texts.get("defaultMagBinDimension", ""))
+    shift = _centre_to_edge(np.unique(m), collector.texts.get("defaultMagBinDimension", ""))
     edges = (x - width / 2, x + width / 2, y - height / 2, y + height / 2)
     note = f"m is taken as a bin's {'centre' if shift else 'left edge'}: bins start at {m.min() - shift:g}"
     forecast = assemble(table, Rows(m - shift, rates, edges, depths=(top, bottom), active=mask != 0), [note])
     with suppress(KeyError, InputError):
         return replace(
-            forecast, window=(utc(found.texts["forecastStartDate"]), utc(found.texts["forecastEndDate"]))
+            forecast,
+            window=(utc(collector.texts["forecastStartDate"]), utc(collector.texts["forecastEndDate"])),
         )
     return forecast
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from testcenter.core.forecast import MAX_EXPECTED_EVENTS
 from testcenter.core.grid import QuadtreeGrid
-from testcenter.formats.csv_text import render_columns
-from testcenter.formats.delimited import Layout, is_comment, leading_lines, read_table, split_line
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.assembly import EDGE_NAMES, Rows, assemble
 from testcenter.formats.forecasts.contents import GriddedFile
+from testcenter.formats.tables.delimited import Layout, is_comment, leading_lines, read_table, split_line
+from testcenter.formats.text.csv_text import render_columns
 
 _NAMES = (*EDGE_NAMES, "depth_min", "depth_max", "mag_min", "mag_max", "rate", "mask")
 _NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?")

@@ -9,11 +9,11 @@ import numpy as np
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.forecast import MAX_EXPECTED_EVENTS
 from testcenter.core.grid import QuadtreeGrid
-from testcenter.formats.csv_text import render_columns
-from testcenter.formats.delimited import find_layout, read_table
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.assembly import EDGE_NAMES, Rows, assemble
 from testcenter.formats.forecasts.contents import GriddedFile
+from testcenter.formats.tables.delimited import find_layout, read_table
+from testcenter.formats.text.csv_text import render_columns
 
 _TILE, _DEPTHS = ("tile", "quadkey"), ("depth_min", "depth_max")
 _KNOWN = (*_TILE, *EDGE_NAMES, *_DEPTHS, "mask")

@@ -11,7 +11,7 @@ from testcenter.core.grid import QuadtreeGrid, RegularGrid
 from testcenter.formats.files import MAX_BYTES, Source
 from testcenter.formats.forecasts.assembly import Rows, assemble
 from testcenter.formats.forecasts.contents import GriddedFile
-from testcenter.formats.table import Table
+from testcenter.formats.tables.table import Table
 
 _DATASETS = ("rates", "magnitudes", "quadkeys", "bboxes", "poly_mask", "depth_km")
 
@@ -61,14 +61,21 @@ def _dataset(file: Any, name: str) -> np.ndarray:
     """Links and external storage would read other files, and a small file can claim any size."""
     import h5py
 
-    found = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
-    if not isinstance(found, h5py.Dataset) or found.is_virtual or found.external or found.size is None:
+    dataset = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
+    if (
+        not isinstance(dataset, h5py.Dataset)
+        or dataset.is_virtual
+        or dataset.external
+        or dataset.size is None
+    ):
         raise InputError(f"{name} must be a dataset that is stored in the file itself.")
-    if found.size * max(8, found.dtype.itemsize) > MAX_BYTES:
+    if dataset.size * max(8, dataset.dtype.itemsize) > MAX_BYTES:
         raise InputError(f"the dataset {name} unpacks to more than {MAX_BYTES // 2**20:,} MB.")
     try:
         return (
-            np.asarray(found.asstr()[()]) if name == "quadkeys" else np.asarray(found[()], dtype=np.float64)
+            np.asarray(dataset.asstr()[()])
+            if name == "quadkeys"
+            else np.asarray(dataset[()], dtype=np.float64)
         )
     except (TypeError, ValueError):
         raise InputError(

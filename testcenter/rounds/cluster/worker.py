@@ -1,4 +1,4 @@
-"""What a Dask worker does with a task. It keeps a bench for each run: its inputs, and its warm sandboxes."""
+"""What a Dask worker does with a task. It keeps a state for each run: its inputs, and its warm sandboxes."""
 
 import pickle
 import platform
@@ -16,14 +16,15 @@ from testcenter import bundled
 from testcenter.core.errors import CenterError
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.packing import sha256
-from testcenter.rounds.hosting import Host, Premises
+from testcenter.rounds.hosting import Host
 from testcenter.rounds.inputs import InputMaker
 from testcenter.rounds.steps import Steps
+from testcenter.rounds.workspace import Workspace
 from testcenter.sandbox import folders, isolation
 from testcenter.store.catalogs import CatalogVersion
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "shapely", "numba", "pgmpy", "pymc", "nutpie", "pycsep")
-_CODE = ("core", "sdk", "seismology", "formats", "scoring", "rounds")
+_CODE = ("core", "sdk", "seismology", "formats", "scoring", "rounds", "results")
 _CATALOGS_KEPT = 8
 
 
@@ -31,13 +32,13 @@ _CATALOGS_KEPT = 8
 def software() -> dict[str, str]:
     """All that a forecast's or a score's digits depend on, but the processor."""
     files = sorted(path for part in _CODE for path in (bundled.PACKAGE / part).rglob("*.py"))
-    found = {"Python": platform.python_version().rpartition(".")[0]}
-    found["testcenter's code"] = sha256(b"".join(path.read_bytes() for path in files))[:12]
-    return found | {name: metadata.version(name) for name in _LIBRARIES}
+    versions = {"Python": platform.python_version().rpartition(".")[0]}
+    versions["testcenter's code"] = sha256(b"".join(path.read_bytes() for path in files))[:12]
+    return versions | {name: metadata.version(name) for name in _LIBRARIES}
 
 
 @dataclass(frozen=True)
-class Brief:
+class RunSettings:
     """What every task of a run needs."""
 
     settings: dict[str, Any]
@@ -59,12 +60,12 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Lacks:
+class MissingInputs:
     needs: tuple[Hashable, ...]
 
 
-class Bench:
-    def __init__(self, run: str, brief: Brief, home: Path) -> None:
+class RunState:
+    def __init__(self, run: str, brief: RunSettings, home: Path) -> None:
         for name, version in brief.software.items():
             if (own := software().get(name)) != version:
                 raise CenterError(
@@ -75,7 +76,7 @@ class Bench:
         self._preparing = threading.Lock()
         self.held: OrderedDict[Hashable, Any] = OrderedDict(brief=brief)
         self._work = Path(tempfile.mkdtemp(prefix="testcenter-", dir=home)).resolve()
-        self._host = Host(Premises(isolation.available(), brief.center, self._work, home / "environments"))
+        self._host = Host(Workspace(isolation.available(), brief.center, self._work, home / "environments"))
         self._local = threading.local()
         self._inputs = InputMaker(self.experiment, lambda version: self._local.things[version], self._work)
 
@@ -86,7 +87,7 @@ class Bench:
         if model.needs_sandbox:
             what = f"On the worker at {platform.node()}, {entrant.name}"
             isolation.require(
-                self._host.premises.isolation, what, allow_unsandboxed=self.brief.allow_unsandboxed
+                self._host.workspace.isolation, what, allow_unsandboxed=self.brief.allow_unsandboxed
             )
         packed, pinned = things[model.sha256]
         with self._preparing:
@@ -102,8 +103,8 @@ class Bench:
         folders.remove(self._work)
 
 
-_benches: dict[str, Bench] = {}
-_benches_lock = threading.Lock()
+_states: dict[str, RunState] = {}
+_states_lock = threading.Lock()
 
 
 def perform(pickled: bytes) -> bytes:
@@ -111,34 +112,34 @@ def perform(pickled: bytes) -> bytes:
     from distributed import get_worker
 
     task: Task = pickle.loads(pickled)
-    with _benches_lock:
-        if (bench := _benches.get(task.seat)) is not None and bench.run != task.run:
-            _benches.pop(task.seat).close()  # that of a run that was killed
-        if task.seat not in _benches:
+    with _states_lock:
+        if (state := _states.get(task.seat)) is not None and state.run != task.run:
+            _states.pop(task.seat).close()  # that of a run that was killed
+        if task.seat not in _states:
             if "brief" not in task.given:
-                return pickle.dumps(Lacks(task.needs))
-            _benches[task.seat] = Bench(task.run, task.given["brief"], Path(get_worker().local_directory))
-        bench = _benches[task.seat]
-    with bench.lock:
-        bench.held.update(task.given)
-        if lacking := tuple(need for need in task.needs if need not in bench.held):
-            return pickle.dumps(Lacks(lacking))
-        things = {need: bench.held[need] for need in task.needs}
+                return pickle.dumps(MissingInputs(task.needs))
+            _states[task.seat] = RunState(task.run, task.given["brief"], Path(get_worker().local_directory))
+        state = _states[task.seat]
+    with state.lock:
+        state.held.update(task.given)
+        if lacking := tuple(need for need in task.needs if need not in state.held):
+            return pickle.dumps(MissingInputs(lacking))
+        things = {need: state.held[need] for need in task.needs}
         for need in task.needs:
-            bench.held.move_to_end(need)
-        for old in [need for need in bench.held if isinstance(need, CatalogVersion)][:-_CATALOGS_KEPT]:
-            del bench.held[old]
-        bench.busy += 1
+            state.held.move_to_end(need)
+        for old in [need for need in state.held if isinstance(need, CatalogVersion)][:-_CATALOGS_KEPT]:
+            del state.held[old]
+        state.busy += 1
     try:
-        return pickle.dumps(task.work(bench, things, *task.arguments))
+        return pickle.dumps(task.work(state, things, *task.arguments))
     finally:
-        with bench.lock:
-            bench.busy -= 1
-            bench.lock.notify_all()
+        with state.lock:
+            state.busy -= 1
+            state.lock.notify_all()
 
 
 def step(
-    bench: Bench,
+    state: RunState,
     things: Mapping[Hashable, Any],
     name: str,
     versions: Mapping[str, CatalogVersion],
@@ -146,18 +147,18 @@ def step(
     *more: Any,
 ) -> Any:
     """`name` is `fit` or `forecast`."""
-    return getattr(bench.steps(entrant, versions, things), name)(entrant, *more)
+    return getattr(state.steps(entrant, versions, things), name)(entrant, *more)
 
 
 def compute(
-    bench: Bench, _: Mapping[Hashable, Any], function: Callable[[Experiment, Any], Any], argument: Any
+    state: RunState, _: Mapping[Hashable, Any], function: Callable[[Experiment, Any], Any], argument: Any
 ) -> Any:
-    return function(bench.experiment, argument)
+    return function(state.experiment, argument)
 
 
 def clear(seat: str) -> None:
     """Ends the seat's sandboxes, without holding up the worker."""
-    with _benches_lock:
-        bench = _benches.pop(seat, None)
-    if bench is not None:
-        threading.Thread(target=bench.close).start()
+    with _states_lock:
+        state = _states.pop(seat, None)
+    if state is not None:
+        threading.Thread(target=state.close).start()

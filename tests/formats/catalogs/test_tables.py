@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from testcenter import InputError
 from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.formats.catalogs import read_catalog
-from testcenter.formats.csv_text import render_catalog
+from testcenter.formats.text.csv_text import render_catalog
 
 PLAIN = "time,latitude,longitude,depth,mag\n2011-03-11T05:46:23Z,38.3,142.4,29,9.1\n"
 COMCAT = (

@@ -1,0 +1,1 @@
+"""The parts of `renewal_paper.py`."""

@@ -1,0 +1,1 @@
+"""The parts of `campaign_scale.py`."""

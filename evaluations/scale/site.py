@@ -1,0 +1,82 @@
+"""The site's part of `campaign_scale.py`: the time and size of the California site, with 8 entrants.
+
+Builds are timed within a running process, as the service makes them. The command also pays for start-up.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from support.harness import Figure, best_seconds
+
+from testcenter import Center
+from testcenter.core.times import utc
+
+MODELS = ["poisson", "smoothed", "relative-intensity", "etas", "etas-temporal", "ensemble"]
+VARIANTS = {
+    "smoothed-wide": ("smoothed", {"neighbours": 6}),
+    "intensity-m4": ("relative-intensity", {"min_magnitude": 3.95}),
+}
+BEFORE_THE_LAST_ROUND = utc("2024-11-15")
+REPEATS = 3
+
+
+def site(center: Center) -> Iterator[Figure]:
+    """`center` holds the experiment with `MODELS`, not yet run."""
+    for name, (model, options) in VARIANTS.items():
+        center.enter("california", model, name=name, options=options)
+    Center(center.folder, clock=lambda: BEFORE_THE_LAST_ROUND).run("california")
+    center.report()
+    center.run("california")
+    yield from builds(center)
+
+
+def builds(center: Center) -> Iterator[Figure]:
+    """`center` has scored one round more than its site shows."""
+    copy = center.folder.with_name("copy")
+
+    def on_a_copy(work: Callable[[], object]) -> tuple[float, float]:
+        """Seconds on the clock, and of this process's own processor time."""
+        shutil.copytree(center.folder, copy)
+        os.sync()  # or the build would wait for the copy to reach the disk
+        begun = time.process_time()
+        seconds = best_seconds(work, 1), time.process_time() - begun
+        shutil.rmtree(copy)
+        return seconds
+
+    def command(*flags: str) -> float:
+        words = [sys.executable, "-m", "testcenter", "-C", str(copy), "report", *flags]
+        return on_a_copy(lambda: subprocess.run(words, check=True, capture_output=True))[0]
+
+    in_turn = [
+        [on_a_copy(lambda full=full: Center(copy).report(full=full)) for full in (True, False)]
+        for _ in range(REPEATS)
+    ]
+    (full, full_processor), (added, added_processor) = np.min(in_turn, axis=0)
+    by_command = command() / command("--full")
+    root, board = center.report().parent, center.leaderboard("california", "zones")
+    size = sum(path.stat().st_size for path in root.rglob("*") if path.is_file())
+    yield Figure("site: entrants", len(board), at_least=8)
+    yield Figure("site: rounds", board["rounds"].min(), at_least=180)
+    yield Figure("site: a full build (s)", full, at_most=60)
+    yield Figure("site: adding the last round (s)", added)
+    yield Figure("site: that as a share of a full build", added / full, at_most=0.2)
+    yield Figure("site: that share in processor time", added_processor / full_processor, at_most=0.2)
+    yield Figure("site: that share for the command, with its start-up", by_command)
+    yield Figure("site: size (MB)", size / 1e6, at_most=100)
+    yield Figure("site: the heaviest page (MB)", max(map(weight, root.rglob("*.html"))) / 1e6, at_most=2)
+
+
+def weight(page: Path) -> int:
+    """The bytes of a page and all that it could load at first, with lazy images and uncompressed."""
+    found = re.findall(r'(?:src|srcset|<link [^>]*href)="([^"]+)"', page.read_text())
+    files = {page, *(page.parent / name for name in found)}
+    for sheet in [file for file in files if file.suffix == ".css"]:
+        files |= {sheet.parent / name for name in re.findall(r"url\((.*?)\)", sheet.read_text())}
+    return sum(file.stat().st_size for file in files)

@@ -1,0 +1,1 @@
+"""The parts of `service_faults.py`, which the tests use too."""

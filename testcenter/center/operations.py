@@ -1,0 +1,145 @@
+"""Keeping a center trustworthy: its state, its key, timestamps, verification and archives."""
+
+from os import fspath
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from testcenter.center import questions
+from testcenter.center.base import Base, Place
+from testcenter.core import times
+from testcenter.core.chain import Trust, Verification
+from testcenter.core.errors import InputError
+from testcenter.core.signing import Key
+from testcenter.formats.proofs.rfc3161 import Stamp, read_certificates
+from testcenter.rounds.issuing import Clock
+from testcenter.rounds.progress import Progress
+from testcenter.rounds.threads import job_count
+from testcenter.store import experiments, ledger, signatures, stamps, verification
+
+if TYPE_CHECKING:
+    from testcenter.operations.doctor import Diagnosis
+    from testcenter.operations.status import Status
+
+_OPERATORS_FILES = ("site.toml", "templates")
+
+
+class Operations(Base):
+    def status(self) -> "Status":
+        """What is next, what failed, and how fresh each catalog is."""
+        from testcenter.operations.status import status
+
+        return status(self._database, self._clock())
+
+    @staticmethod
+    def doctor(folder: Place = ".", *, clock: Clock = times.now) -> "Diagnosis":
+        """Tries the sandbox and checks the disk and the clock; in a center, its key and permissions too."""
+        from testcenter.operations.doctor import diagnose
+
+        return diagnose(Path(folder).absolute(), clock())
+
+    def public_key(self) -> str:
+        """The Ed25519 key that the chain is signed with, in hex."""
+        with self._database.reading() as session:
+            if public := signatures.public_key(session):
+                return public
+        with self._database.writing() as session:
+            return signatures.signer(session).public
+
+    def new_key(self) -> str:
+        """For a key that is lost or leaked: checks all but the signatures, and signs the store anew."""
+        with self._database.writing() as session:
+            for problem in verification.verify(session, Trust(), signed=False).problems:
+                raise InputError(f"a store that fails its check is not signed anew: {problem}")
+            return signatures.adopt(session, Key.new()).public
+
+    def timestamp(self, authority: str) -> Stamp:
+        """Has the RFC 3161 authority at this URL vouch for the time of the chain's head."""
+        from testcenter.sources.authority import ask_for_stamp
+
+        with self._database.reading() as session:
+            sequence, head = ledger.head(session)
+        if not sequence:
+            raise InputError("there is no seal to timestamp yet.")
+        stamp = ask_for_stamp(authority, head)
+        with self._database.writing() as session:
+            stamps.add(session, sequence, head, stamp)
+        return stamp
+
+    def verify(
+        self,
+        *,
+        rerun: bool = False,
+        experiment: str | None = None,
+        jobs: int | None = None,
+        allow_unsandboxed: bool = False,
+        head: str | None = None,
+        key: str | None = None,
+        certificate: Place | None = None,
+        require_timestamps: bool = False,
+    ) -> Verification:
+        """Checks the chain and all that it covers, and with `rerun` makes the forecasts again.
+
+        `experiment` limits the rerun. The last four are as for `verify_site`.
+        """
+        from testcenter.operations import verifying
+
+        if experiment is not None and not rerun:
+            raise InputError("the chain is one for all experiments, so --experiment goes with --rerun only.")
+        cores = job_count(jobs)
+        checked = verifying.verify(self._database, _trust(head, key, certificate, require_timestamps))
+        if not rerun:
+            return checked
+        with self._database.reading() as session:
+            names = list(experiments.texts(session)) if experiment is None else [experiment]
+        asked = [questions.of_experiment(self._database, name)(self._database, name) for name in names]
+        return verifying.rerun(
+            asked, checked, jobs=cores, allow_unsandboxed=allow_unsandboxed, progress=self._progress
+        )
+
+    @staticmethod
+    def verify_site(
+        site: Place,
+        *,
+        head: str | None = None,
+        key: str | None = None,
+        certificate: Place | None = None,
+        require_timestamps: bool = False,
+    ) -> Verification:
+        """Checks a published site, in a folder or at a URL, with nothing from its center.
+
+        It takes `head`, an earlier seal that must still be in the chain; `key`, the center's public key;
+        `certificate`, a PEM file of timestamp authorities to trust; and `require_timestamps`.
+        """
+        from testcenter.operations.site_check import verify_site
+
+        return verify_site(fspath(site), _trust(head, key, certificate, require_timestamps))
+
+    def archive(self, file: Place, *, private: bool = False) -> str:
+        """Writes the center as a zip, and returns its head. `private` adds the key and hidden uploads."""
+        from testcenter.operations.archiving import archive
+
+        return archive(
+            self._database,
+            Path(file),
+            _OPERATORS_FILES,
+            private=private,
+            now=self._clock(),
+            progress=self._progress,
+        )
+
+    @classmethod
+    def restore(
+        cls, file: Place, folder: Place, *, key: Place | None = None, progress: Progress | None = None
+    ) -> Self:
+        """Makes a center from an archive. `key` is its private key's file, if the archive lacks it."""
+        from testcenter.operations.archiving import restore
+
+        has_key = restore(Path(file), Path(folder), _OPERATORS_FILES, Path(key) if key else None)
+        center = cls(folder, progress=progress)
+        if not has_key:
+            center._note(f"It can be read and verified. To go on sealing it needs its {signatures.KEY_FILE}.")
+        return center
+
+
+def _trust(head: str | None, key: str | None, certificate: Place | None, require_timestamps: bool) -> Trust:
+    return Trust(head, key, read_certificates(Path(certificate)) if certificate else (), require_timestamps)

@@ -1,0 +1,22 @@
+"""Which question an experiment, a file or a model asks. This is the one place that knows them all."""
+
+from testcenter.early_warning.question import WarningQuestion
+from testcenter.formats.text.toml_file import TomlFile
+from testcenter.operations.forecast_question import ForecastQuestion
+from testcenter.operations.question import Question
+from testcenter.store import experiments
+from testcenter.store.database import Database
+
+
+def named(word: object) -> type[Question]:
+    """`word` is an experiment's `question`, or a model's `kind`."""
+    return WarningQuestion if word == "warning" else ForecastQuestion
+
+
+def of_file(toml: TomlFile) -> type[Question]:
+    return WarningQuestion if toml.data.keys() & {"question", "records"} else ForecastQuestion
+
+
+def of_experiment(database: Database, name: str) -> type[Question]:
+    with database.reading() as session:
+        return named(experiments.load_any(session, name).settings.get("question"))

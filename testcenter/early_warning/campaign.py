@@ -1,0 +1,105 @@
+"""A warning experiment as the store has it at one moment, and how it splits the records."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+
+from testcenter.core.errors import InputError, quote
+from testcenter.core.experiment import Entrant
+from testcenter.core.records import WINDOW_S, Record
+from testcenter.core.schedule import Round
+from testcenter.core.warning import WarningExperiment
+from testcenter.rounds.campaign import BaseCampaign, entrants_and_seals
+from testcenter.store import experiments, records
+from testcenter.store.database import Database
+
+
+@dataclass(frozen=True)
+class Split:
+    """One round's records, in the order of their P waves, from one version of the set.
+
+    An earthquake belongs to the round of its origin time, with all its records. So none is on both sides.
+    """
+
+    round: Round
+    version: tuple[int, str]
+    training: Sequence[Record]
+    asked: Sequence[Record]
+
+
+@dataclass(frozen=True)
+class WarningCampaign(BaseCampaign):
+    experiment: WarningExperiment
+    versions: Mapping[int, str]
+    history: Sequence[tuple[int, Record]]
+
+    @classmethod
+    def load(cls, database: Database, name: str) -> "WarningCampaign":
+        with database.reading() as session:
+            if not isinstance(experiment := experiments.load_any(session, name), WarningExperiment):
+                raise InputError(f"{quote(name)} is a forecast experiment, and this needs a warning one.")
+            return cls(
+                database,
+                experiment,
+                *entrants_and_seals(session, name),
+                records.versions(session, experiment.records),
+                records.history(session, experiment.records),
+            )
+
+    def records(self, version: int | None = None) -> dict[tuple[str, str], Record]:
+        """By event and station, flagged or not, as of a version or else the latest."""
+        known = (record for added, record in self.history if version is None or added <= version)
+        return {(record.event, record.station): record for record in known if record.event}
+
+    @cached_property
+    def splits(self) -> list[Split]:
+        """The rounds that hold a record. Each stays with the version of its first seal, for every entrant."""
+        pinned = {start: records.version_used(seal)[0] for (_, start), seal in self.seals.items()}
+        latest, splits = max(self.versions), []
+        for version in {latest, *pinned.values()}:
+            usable = [record for record in self.records(version).values() if record.flag is None]
+            usable.sort(key=lambda record: (record.p_time, record.station))
+            past = sorted(usable, key=_complete_at)
+            for round_, asked in self._by_round(usable).items():
+                if pinned.get(round_.start, latest) == version:
+                    training = past[: bisect_left(past, round_.cutoff, key=_complete_at)]
+                    splits.append(Split(round_, (version, self.versions[version]), training, asked))
+        return sorted(splits, key=lambda split: split.round)
+
+    @cached_property
+    def latecomers(self) -> int:
+        """Usable records that were imported after their round was sealed."""
+        usable = [record for record in self.records().values() if record.flag is None]
+        asked = {(record.event, record.station) for split in self.splits for record in split.asked}
+        in_rounds = (record for own in self._by_round(usable).values() for record in own)
+        return sum((record.event, record.station) not in asked for record in in_rounds)
+
+    def has_ended(self, split: Split, now: datetime) -> bool:
+        return self.experiment.schedule.wait.after(split.round.end) <= now
+
+    def owed(self, entrant: Entrant, now: datetime) -> list[Split]:
+        if entrant.withdrawn_at is not None:
+            return []
+        ended = (split for split in self.splits if self.has_ended(split, now))
+        return [split for split in ended if (entrant.name, split.round.start) not in self.seals]
+
+    def _by_round(self, usable: Sequence[Record]) -> dict[Round, list[Record]]:
+        schedule, by_index = self.experiment.schedule, defaultdict(list)
+        for record in usable:
+            index = schedule.index_of(_event_time(record))
+            if index >= 0 and (schedule.count is None or index < schedule.count):
+                by_index[index].append(record)
+        return {schedule[index]: own for index, own in by_index.items()}
+
+
+def _event_time(record: Record) -> datetime:
+    assert record.origin is not None
+    return datetime.fromtimestamp(record.origin.time, UTC)
+
+
+def _complete_at(record: Record) -> datetime:
+    assert record.p_time is not None
+    return max(_event_time(record), record.p_time + timedelta(seconds=WINDOW_S))

@@ -1,0 +1,69 @@
+"""Trying a warning model on made-up records, to tell its author what is wrong."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from testcenter.core.experiment import Entrant
+from testcenter.core.records import Origin, Record, Sensor, Trace, Units, Window
+from testcenter.core.schedule import Period, Schedule
+from testcenter.core.times import utc
+from testcenter.core.warning import WarningExperiment, check_classifier
+from testcenter.early_warning.campaign import Split
+from testcenter.early_warning.classifier import Classifier
+from testcenter.operations.model_check import UNREPEATABLE
+from testcenter.operations.question import Trial
+from testcenter.rounds.hosting import Host
+from testcenter.seismology.screening import screen
+from testcenter.seismology.synthetic import accelerogram
+
+_EXPERIMENT = WarningExperiment("sample", "sample", "", Schedule(utc("2020-01-01"), Period(months=12)))
+_TRAINING, _ASKED = 120, 20
+
+
+def try_classifier(host: Host, entrant: Entrant) -> Trial:
+    check_classifier(entrant.model.manifest)
+    round_ = _EXPERIMENT.schedule[0]
+    records = sample_records(_TRAINING + _ASKED)
+    split = Split(round_, (1, ""), records[:_TRAINING], records[_TRAINING:])
+    windows = [record.window for record in split.asked if record.window]
+    classifier = Classifier(_EXPERIMENT, entrant, host)
+    runs = []
+    for _ in range(2):
+        if (fit := classifier.fit(split).outcome).failure:
+            return Trial(f"its fit failed: {fit.failure}", (), fit.log)
+        runs.append(classifier.judge(windows, fit.files, 1, round_.start))
+        log = fit.log + runs[-1].log
+        if runs[-1].failure:
+            return Trial(runs[-1].failure, (), log)
+        live = classifier.judge([without_distance(windows[0])], fit.files, 1, round_.start)
+        host.close()
+    large = sum(
+        record.origin.magnitude >= _EXPERIMENT.min_magnitude for record in split.asked if record.origin
+    )
+    warned = sum(alarm for _, alarm in runs[0].verdicts)
+    remarks = (
+        f"Sample round: {_TRAINING} made-up records to learn from, and {_ASKED} to judge.",
+        f"Under isolation {host.workspace.isolation}, it warned of {warned}; {large} were large.",
+        *[f"It cannot run live, where no distance is known: {live.failure}"] * bool(live.failure),
+    )
+    return Trial(
+        UNREPEATABLE.format("answers") if runs[0].verdicts != runs[1].verdicts else None, remarks, log
+    )
+
+
+def sample_records(count: int) -> list[Record]:
+    rng, records = np.random.default_rng(1), []
+    for number in range(count):
+        magnitude, distance = round(rng.uniform(3, 6), 1), rng.uniform(40, 120)
+        samples, origin = accelerogram(magnitude, distance, rng), Origin(0.0, 0.0, 0.0, 0.0, magnitude)
+        trace = Trace(
+            "XX.A..HNZ", 0.0, 100.0, samples, "", Sensor(True, Units(2, 1.0)), origin, distance, 15.0
+        )
+        records.append(replace(screen(trace), event=str(number)))
+    return records
+
+
+def without_distance(window: Window) -> Window:
+    return replace(window, distance_km=math.nan, features=(*window.features[:-1], math.nan))

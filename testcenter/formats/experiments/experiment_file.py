@@ -1,0 +1,262 @@
+"""The TOML file that describes an experiment."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from testcenter.core.chronology import decimal_year
+from testcenter.core.errors import InputError, quote, suggest
+from testcenter.core.experiment import DEFAULT_TESTS, Engine, Entry, Experiment, Mode, Scoring
+from testcenter.core.grid import Grid, RegularGrid
+from testcenter.core.names import check_name
+from testcenter.core.schedule import Period, Schedule
+from testcenter.core.shapes import Box, Shape, shape_from_dict
+from testcenter.core.target import Target, Zone
+from testcenter.core.times import short, utc
+from testcenter.formats.chronologies import ChronologyOptions, read_chronology
+from testcenter.formats.chronologies.folder import read_faults
+from testcenter.formats.experiments.geojson import read_polygon
+from testcenter.formats.experiments.pycsep_regions import pycsep_region
+from testcenter.formats.text.toml_file import Section, TomlFile
+
+
+def _instant(value: Any) -> datetime:
+    if not isinstance(value, date | str):
+        raise ValueError("it should be a date, like 2010-01-01")
+    return utc(value)
+
+
+_Instant = Annotated[datetime, BeforeValidator(_instant)]
+
+
+class _Area(Section):
+    box: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
+    polygon: str | list[Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
+
+
+class _Region(_Area):
+    name: str | None = None
+    cell: float | None = None
+
+
+class _Dating(Section):
+    samples: int = ChronologyOptions.samples
+    sigmas: float | None = None
+    before: float | None = None
+    certain_only: bool = False
+
+    def options(self) -> ChronologyOptions:
+        return ChronologyOptions(**self.model_dump(include=set(ChronologyOptions.__annotations__)))
+
+
+class _Chronology(_Dating):
+    file: str
+    events: list[str] | None = None
+
+
+class _Faults(_Dating):
+    folder: str
+    sites: str | None = None
+    radius_km: float = 50.0
+    min_magnitude: float | None = None
+
+
+class _Zone(_Area):
+    name: str
+    min_magnitude: float | None = None
+    chronology: Annotated[
+        _Chronology | None,
+        BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value),
+    ] = None
+
+
+class _Target(Section):
+    min_magnitude: float
+    magnitude_step: float = Target.magnitude_step
+    max_magnitude: float = Target.max_magnitude
+    max_depth_km: float | None = None
+    decluster: bool = False
+
+
+class RoundsTable(Section):
+    start: _Instant
+    end: _Instant | None = None
+    every: str
+    lead: str = "0 days"
+    wait: str = "0 days"
+
+
+class EntrantTable(Section):
+    model: str
+    name: str | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+class _File(Section):
+    name: str
+    catalog: str
+    baseline: str | None = None
+    description: str = ""
+    mode: Mode = "retrospective"
+    as_known: bool = False
+    extra_catalogs: list[str] = Field(default_factory=list)
+    tests: list[str] = Field(default_factory=lambda: list(DEFAULT_TESTS))
+    engine: Engine = Scoring.engine
+    simulations: int = Scoring.simulations
+    alpha: float = Scoring.alpha
+    miss_cost: float = Scoring.miss_cost
+    region: Annotated[
+        _Region, BeforeValidator(lambda value: {"name": value} if isinstance(value, str) else value)
+    ]
+    target: _Target
+    rounds: RoundsTable
+    zones: list[_Zone] = Field(default_factory=list)
+    faults: _Faults | None = None
+    entrants: list[EntrantTable] = Field(min_length=1)
+
+
+@dataclass(frozen=True)
+class ExperimentFile:
+    """`toml` lets later checks, against a center's models and catalogs, point to a line too."""
+
+    experiment: Experiment
+    entries: tuple[Entry, ...]
+    toml: TomlFile
+    notes: tuple[str, ...] = ()
+
+
+def read_experiment(path: Path) -> ExperimentFile:
+    toml = TomlFile(path)
+    file = toml.parse(_File)
+    with toml.at("name"):
+        check_name(file.name, "an experiment")
+    with toml.at("target"):
+        target = Target(**file.target.model_dump())
+    scoring = Scoring(tuple(file.tests), file.engine)
+    for key in ("simulations", "alpha", "miss_cost"):
+        with toml.at(key):
+            scoring = replace(scoring, **{key: getattr(file, key)})
+    entries, baseline = read_entries(toml, file.entrants, file.baseline)
+    grid, schedule = _grid(toml, file.region), read_schedule(toml, file.rounds)
+    zones, notes = _zones(toml, file, grid)
+    zones_key = "zones" if file.zones else "faults"
+    with toml.at("mode" if file.mode == "prospective" and not schedule.lead else zones_key):
+        experiment = Experiment(
+            name=file.name,
+            catalog=file.catalog,
+            baseline=baseline,
+            grid=grid,
+            target=target,
+            schedule=schedule,
+            zones=tuple(zones),
+            mode=file.mode,
+            as_known=file.as_known,
+            extra_catalogs=tuple(dict.fromkeys(file.extra_catalogs)),
+            scoring=scoring,
+            description=file.description,
+        )
+    return ExperimentFile(experiment, entries, toml, (*notes, *_withheld(experiment)))
+
+
+def _zones(toml: TomlFile, file: _File, grid: Grid) -> tuple[list[Zone], list[str]]:
+    """Those of `[[zones]]` and then those of `[faults]`, and notes."""
+    zones, notes, beside = [], [], toml.path.parent
+
+    def magnitude(own: float | None) -> float:
+        return file.target.min_magnitude if own is None else own
+
+    def add(zone: Zone) -> None:
+        if not len(grid.overlap(zone.shape)[0]):
+            raise InputError(f'zone "{zone.name}" lies outside the region.')
+        zones.append(zone)
+
+    for number, zone in enumerate(file.zones):
+        with toml.at("zones", number, "chronology"):
+            named = zone.chronology
+            dates = read_chronology(beside / named.file, named.options()) if named else None
+        with toml.at("zones", number, "box" if zone.box else "polygon"):
+            add(Zone(zone.name, _shape(zone, toml.path), magnitude(zone.min_magnitude), dates))
+    if faults := file.faults:
+        with toml.at("faults"):
+            folder = beside / faults.folder
+            sites = folder / "sites.csv" if faults.sites is None else beside / faults.sites
+            dated, undated = read_faults(
+                folder,
+                sites,
+                faults.options(),
+                radius_km=faults.radius_km,
+                min_magnitude=magnitude(faults.min_magnitude),
+            )
+            for fault in dated:
+                add(fault)
+        notes = [f"the fault {quote(name)} has no file in {folder}, and is left out." for name in undated]
+    return zones, notes
+
+
+def _withheld(experiment: Experiment) -> Iterator[str]:
+    """A note for each uncertain event that may be past at the first cut-off, but is not surely so."""
+    cutoff = experiment.schedule[0].cutoff
+    for zone in experiment.zones:
+        if zone.chronology and (count := zone.chronology.count_before(cutoff)) < len(zone.chronology):
+            years = zone.chronology.years[:, count]
+            if years.min() < min(years.max(), float(decimal_year(cutoff))):
+                yield (
+                    f"a rupture of {quote(zone.name)} is dated from {years.min():.0f} to {years.max():.0f}, "
+                    f"across the cut-off of {short(cutoff)}, so models get it only once it is surely past. "
+                    "If it is known to be earlier, set `before`."
+                )
+
+
+def read_entries(
+    toml: TomlFile, entrants: list[EntrantTable], baseline: str | None
+) -> tuple[tuple[Entry, ...], str]:
+    """The entries and the baseline's name, which is the first entrant's unless the file says."""
+    entries: dict[str, Entry] = {}
+    for number, entrant in enumerate(entrants):
+        with toml.at("entrants", number, "name"):
+            name = check_name(entrant.model if entrant.name is None else entrant.name, "an entrant")
+            if name in entries:
+                raise InputError(f'two entrants are named "{name}". Give one a name of its own.')
+        entries[name] = Entry(entrant.model, name, entrant.options)
+    if baseline is not None and baseline not in entries:
+        with toml.at("baseline"):
+            raise InputError(
+                f"the baseline {quote(baseline)} is not an entrant. {suggest(baseline, entries)}"
+            )
+    return tuple(entries.values()), baseline or next(iter(entries))
+
+
+def read_schedule(toml: TomlFile, rounds: RoundsTable) -> Schedule:
+    with toml.at("rounds", "every"):
+        every = Period.parse(rounds.every)
+    with toml.at("rounds", "lead"):
+        lead = Period.parse(rounds.lead)
+    with toml.at("rounds", "wait"):
+        wait = Period.parse(rounds.wait)
+    with toml.at("rounds", "end" if every else "every"):
+        return Schedule(rounds.start, every, rounds.end, lead, wait)
+
+
+def _grid(toml: TomlFile, region: _Region) -> Grid:
+    given = [key for key in ("box", "polygon", "name") if getattr(region, key) is not None]
+    with toml.at("region", *given[-1:]):
+        if len(given) != 1:
+            raise InputError("a region needs exactly one of box, polygon and name.")
+        if region.name is not None:
+            return pycsep_region(region.name, region.cell)
+        shape, cell = _shape(region, toml.path), 0.1 if region.cell is None else region.cell
+        return RegularGrid(shape, cell) if isinstance(shape, Box) else RegularGrid.inside(shape, cell)
+
+
+def _shape(area: _Area, beside: Path) -> Shape:
+    if (area.box is None) == (area.polygon is None):
+        raise InputError("give either a box or a polygon.")
+    if area.box is not None:
+        return Box(*area.box)
+    if isinstance(area.polygon, str):
+        return read_polygon(beside.parent / area.polygon)
+    return shape_from_dict({"polygon": [[area.polygon]]})

@@ -1,0 +1,1 @@
+"""The model contract: a model's folder, its input and its output."""

@@ -1,0 +1,203 @@
+"""A model's folder: its `model.toml`, and the files that make up a version."""
+
+import ast
+import os
+import stat
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BeforeValidator, Field
+
+from testcenter.core.errors import InputError, quote
+from testcenter.core.model import FitStep, Kind, Limits, Manifest
+from testcenter.core.options import Option, OptionType
+from testcenter.core.packing import pack
+from testcenter.formats.files import Source
+from testcenter.formats.text.toml_file import Section, TomlFile
+
+MANIFEST = "model.toml"
+MAX_FOLDER_BYTES = 1024 * 2**20
+MAX_SIMULATIONS = 10_000_000
+_NOT_COPIED = {
+    ".git",
+    ".hg",
+    ".venv",
+    "__pycache__",
+    ".DS_Store",
+    ".mypy_cache",
+    ".pytest_cache",
+    ".ruff_cache",
+}
+_Command = Annotated[list[Annotated[str, Field(pattern=r"^[^\x00]*$")]], Field(min_length=1)]
+_Texts = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class _Fit(Section):
+    command: _Command | None = None
+    every: int | str
+    warm_start: bool = False
+
+
+class _Option(Section):
+    default: Any
+    type: OptionType | None = None
+    min: float | None = None
+    max: float | None = None
+    above: float | None = None
+    below: float | None = None
+    choices: Annotated[list[Any], Field(min_length=1)] | None = None
+    help: str = ""
+
+
+class _File(Section):
+    name: str
+    version: str
+    kind: Kind
+    command: _Command
+    description: str = ""
+    authors: _Texts = Field(default_factory=list)
+    citation: str = ""
+    requirements: list[str] | str = Field(default_factory=list)
+    image: Annotated[str, Field(pattern=r"^\w[\w./:@-]*$", max_length=300)] | None = None
+    timeout_seconds: float = Field(Limits.timeout_seconds, gt=0, le=1e7)
+    memory_mb: int = Field(Limits.memory_mb, ge=16, le=2**24)
+    max_processes: int = Field(Limits.max_processes, ge=1, le=4096)
+    max_output_mb: int = Field(Limits.max_output_mb, ge=1, le=2**16)
+    reads_forecasts: bool = False
+    warm: bool | None = None
+    input_format: Literal["csv", "parquet"] = "csv"
+    b_value: float = Field(1.0, gt=0, le=5)
+    simulations: int | None = Field(None, ge=1, le=MAX_SIMULATIONS)
+    options: dict[str, Any] | None = None
+    fit: _Fit | None = None
+
+
+@dataclass(frozen=True)
+class ModelFolder:
+    """`packed` holds every file; its hash is the model's."""
+
+    manifest: Manifest
+    packed: bytes
+
+
+def read_model(folder: Path) -> ModelFolder:
+    if folder.name == MANIFEST and folder.is_file():
+        folder = folder.parent
+    if not (folder / MANIFEST).is_file():
+        raise InputError(f"this is not a model folder: it has no {MANIFEST}. `model new` makes one.", folder)
+    toml = TomlFile(folder / MANIFEST)
+    file = toml.parse(_File)
+    if file.image is not None and file.requirements:
+        with toml.at("requirements"):
+            raise InputError("a model that names an image runs on what the image holds. Install them there.")
+    files, executable = _read_files(folder)
+    with toml.at("fit", "every"):
+        own = file.fit
+        fit = FitStep(tuple(own.command or file.command), own.every, own.warm_start) if own else None
+    commands = [file.command, *([list(fit.command)] if fit else [])]
+    with toml.at("command"):
+        scripts = [_script(command, files) for command in commands]
+    with toml.at("requirements"):
+        requirements = _requirements(file.requirements, files)
+    declared = {
+        name: Option(**toml.parse(_Option, "options", name).model_dump())
+        for name, value in (file.options or {}).items()
+        if _is_declaration(value)
+    }
+    with toml.at("name"):
+        manifest = Manifest(
+            **file.model_dump(include={"name", "version", "kind", "description", "citation"}),
+            **file.model_dump(include={"input_format", "b_value", "simulations", "reads_forecasts", "image"}),
+            options=file.options and {**file.options, **{key: own.default for key, own in declared.items()}},
+            declared=declared,
+            command=tuple(file.command),
+            authors=tuple(file.authors),
+            requirements=requirements,
+            limits=Limits(file.timeout_seconds, file.memory_mb, file.max_processes, file.max_output_mb),
+            fit=fit,
+            uses_sdk=any(_imports_sdk(data) for name, data in files.items() if name.endswith(".py")),
+            warm=not file.image and (all(map(_calls_sdk_run, scripts)) if file.warm is None else file.warm),
+        )
+    with toml.at("options"):
+        manifest.with_defaults({})
+    return ModelFolder(manifest, pack(files, {"executable": executable}))
+
+
+def _is_declaration(value: Any) -> bool:
+    """Any other table is a plain default."""
+    if not isinstance(value, dict) or "default" not in value:
+        return False
+    known = value.keys() <= _Option.model_fields.keys() and value.get("type", "text") in get_args(OptionType)
+    return "help" in value or (known and len(value) > 1)
+
+
+def _read_files(folder: Path) -> tuple[dict[str, bytes], list[str]]:
+    """A link to a file of the model is copied as that file. Any other link would copy what is not its own."""
+    files, executable, size = {}, [], 0
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [
+            name
+            for name in folders
+            if name not in _NOT_COPIED and not Path(parent, name, "pyvenv.cfg").exists()
+        ]
+        links = [name for name in folders if Path(parent, name).is_symlink()]
+        for path in (Path(parent, name) for name in (*names, *links) if name not in _NOT_COPIED):
+            if not path.is_file() or not path.resolve().is_relative_to(folder.resolve()):
+                raise InputError("a model holds plain files only, and no link that leads out of it.", path)
+            if path.name == "testcenter.duckdb":
+                raise InputError("a model's folder cannot hold a center, which knows the future.", path)
+            size += path.stat().st_size
+            if size > MAX_FOLDER_BYTES:
+                raise InputError(f"the model is larger than {MAX_FOLDER_BYTES // 2**20:,} MB.", folder)
+            name = path.relative_to(folder).as_posix()
+            try:
+                files[name] = path.read_bytes()
+            except OSError as error:
+                raise InputError(f"cannot read it: {error.strerror}.", path) from None
+            if path.stat().st_mode & stat.S_IXUSR:
+                executable.append(name)
+    return files, sorted(executable)
+
+
+def _script(command: list[str], files: dict[str, bytes]) -> bytes:
+    """The Python script that the command runs, or nothing if it runs something else."""
+    if command[0] not in ("python", "python3") or len(command) < 2 or not command[1].endswith(".py"):
+        return b""
+    name = os.path.normpath(command[1])
+    if name not in files:
+        raise InputError(f"the command runs {quote(command[1])}, which is not in the model's folder.")
+    return files[name]
+
+
+def _requirements(given: list[str] | str, files: dict[str, bytes]) -> tuple[str, ...]:
+    """The lines of a pip requirements file."""
+    if isinstance(given, str):
+        if given not in files:
+            raise InputError(
+                f"requirements is a list, or a file of the model; there is no file {quote(given)}."
+            )
+        given = Source(given, files[given]).exact_text.splitlines()
+    return tuple(line.strip() for line in given if line.strip() and not line.strip().startswith("#"))
+
+
+def _nodes(code: bytes) -> list[ast.AST]:
+    try:
+        return list(ast.walk(ast.parse(code)))
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        return []  # running it will say what is wrong
+
+
+def _imports_sdk(code: bytes) -> bool:
+    modules = []
+    for node in _nodes(code) if b"testcenter" in code else ():
+        if isinstance(node, ast.Import):
+            modules += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            modules.append(node.module or "")
+    return any(module.split(".")[0] == "testcenter" for module in modules)
+
+
+def _calls_sdk_run(code: bytes) -> bool:
+    called = {ast.unparse(node.func) for node in _nodes(code) if isinstance(node, ast.Call)}
+    return _imports_sdk(code) and bool(called & {"sdk.run", "testcenter.sdk.run", "run"})

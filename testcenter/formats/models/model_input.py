@@ -1,0 +1,144 @@
+"""The files that a model is given. Everything in them is cut at the round's cut-off."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from testcenter.core.catalog import Catalog
+from testcenter.core.experiment import Experiment
+from testcenter.core.grid import Grid
+from testcenter.core.model import Manifest
+from testcenter.core.names import slug
+from testcenter.core.schedule import Round
+from testcenter.core.target import Zone
+from testcenter.core.times import iso
+from testcenter.formats.text.csv_text import quoted, render_catalog, render_columns
+
+_HASH_STRIDE = 2**19
+
+
+class CatalogFiles:
+    """A catalog rendered once. Events are in time order, so the past is always a prefix of the file."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog = catalog
+        text, self._ends = render_catalog(catalog, for_people=False)
+        self._csv = memoryview(text)
+        self._hashes = [hashlib.sha256()]
+        for start in range(0, len(text) - _HASH_STRIDE + 1, _HASH_STRIDE):
+            self._hashes.append(self._hashes[-1].copy())
+            self._hashes[-1].update(self._csv[start : start + _HASH_STRIDE])
+
+    @cached_property
+    def _table(self) -> pa.Table:
+        return self._catalog.to_arrow()
+
+    def sha256(self, cutoff: datetime) -> str:
+        """Of the CSV file, whichever form the model reads."""
+        csv = self._cut_csv(cutoff)
+        strides = len(csv) // _HASH_STRIDE
+        digest = self._hashes[strides].copy()
+        digest.update(csv[strides * _HASH_STRIDE :])
+        return digest.hexdigest()
+
+    def files(self, stem: str, cutoff: datetime, manifest: Manifest) -> dict[str, bytes | memoryview]:
+        files: dict[str, bytes | memoryview] = {}
+        if manifest.input_format == "csv":
+            files[f"{stem}.csv"] = self._cut_csv(cutoff)
+        else:
+            table = self._cut_table(cutoff)
+            files[f"{stem}.parquet"] = _parquet(
+                table.set_column(0, "time", table["time"].cast(pa.timestamp("us", "UTC")))
+            )
+        if manifest.uses_sdk:
+            sink, table = pa.BufferOutputStream(), self._cut_table(cutoff)
+            with pa.ipc.new_file(sink, table.schema) as writer:
+                writer.write_table(table)
+            files[f"{stem}.arrow"] = memoryview(sink.getvalue())
+        return files
+
+    def _cut_csv(self, cutoff: datetime) -> memoryview:
+        return self._csv[: self._ends[self._catalog.count_before(cutoff)]]
+
+    def _cut_table(self, cutoff: datetime) -> pa.Table:
+        # A copy, not a slice: Arrow pads a slice's buffers with the values after it: the future.
+        return self._table.take(pa.array(np.arange(self._catalog.count_before(cutoff))))
+
+
+class ChronologyFiles:
+    """The zones' chronologies as one table, which is rendered again only when an event joins the past."""
+
+    def __init__(self, zones: Sequence[Zone]) -> None:
+        self._chronologies = {zone.name: zone.chronology for zone in zones if zone.chronology}
+        self._render = lru_cache(4)(self._csv)
+
+    def files(self, cutoff: datetime) -> dict[str, bytes]:
+        """No file if no event is past: an empty one would tell of ruptures to come."""
+        counts = tuple(chronology.count_before(cutoff) for chronology in self._chronologies.values())
+        return {"chronologies.csv": self._render(counts)} if any(counts) else {}
+
+    def _csv(self, counts: tuple[int, ...]) -> bytes:
+        parts = []
+        for (name, chronology), count in zip(self._chronologies.items(), counts, strict=True):
+            if count:
+                years = chronology.first(count).years
+                parts.append(
+                    (np.full(years.size, name), *np.indices(years.shape).reshape(2, -1), years.ravel())
+                )
+        zone, sample, event, year = map(np.concatenate, zip(*parts, strict=True))
+        return render_columns({"zone": quoted(zone), "sample": sample, "event": event, "year": year})[0]
+
+
+def extra_catalog_stem(name: str) -> str:
+    return f"catalogs/{slug(name)}"
+
+
+def cells_file(grid: Grid, input_format: str) -> bytes:
+    columns = grid.columns()
+    return render_columns(columns)[0] if input_format == "csv" else _parquet(pa.table(columns))
+
+
+def job_file(
+    experiment: Experiment,
+    manifest: Manifest,
+    round_: Round,
+    *,
+    step: str,
+    seed: int,
+    options: Mapping[str, Any],
+    catalog_through: datetime,
+) -> bytes:
+    settings = experiment.settings
+    job = {
+        "step": step,
+        "kind": manifest.kind,
+        "start": iso(round_.start),
+        "end": iso(round_.end),
+        "cutoff": iso(round_.cutoff),
+        "catalog_through": iso(min(catalog_through, round_.cutoff)),
+        "magnitudes": experiment.target.magnitudes.tolist(),
+        "seed": seed,
+        "options": options,
+        "target": settings["target"],
+        "region": settings["region"],
+        "zones": [replace(zone, chronology=None).to_dict() for zone in experiment.zones],
+        "catalogs": {
+            name: f"{extra_catalog_stem(name)}.{manifest.input_format}" for name in experiment.extra_catalogs
+        },
+    }
+    return json.dumps(job, sort_keys=True).encode()
+
+
+def _parquet(table: pa.Table) -> bytes:
+    import pyarrow.parquet as pq
+
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, use_dictionary=False)
+    return sink.getvalue().to_pybytes()

@@ -1,0 +1,1 @@
+"""What lets others check a center: its site's proof, timestamps and its archive."""

@@ -1,0 +1,1 @@
+"""Encodings, and the syntax of CSV, JSON, TOML and XML."""

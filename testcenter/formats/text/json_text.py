@@ -1,0 +1,60 @@
+"""Strict JSON, in and out: no NaN and no Infinity."""
+
+import json
+import math
+import re
+from datetime import datetime
+from typing import Any, NoReturn
+
+import numpy as np
+
+from testcenter.core.errors import InputError
+from testcenter.core.times import iso
+from testcenter.formats.files import MAX_TREE_BYTES, Source, check_nesting, too_deep
+
+_NOT_BLANK = re.compile(r"\S")
+
+
+def to_json(value: Any) -> str:
+    """A number that is not finite becomes null."""
+    return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, datetime):
+        return iso(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def read_json(source: Source, *, lenient: bool = False) -> Any:
+    """`lenient` takes NaN and code pages, which catalogs have, and several documents in a row as a list."""
+
+    def refuse(word: str) -> NoReturn:
+        raise ValueError(f"{word} is not allowed")
+
+    source.check_size(MAX_TREE_BYTES)
+    text = source.text if lenient else source.exact_text
+    try:
+        document = _documents(text) if lenient else json.loads(text, parse_constant=refuse)
+    except json.JSONDecodeError as error:
+        raise InputError(f"this is not JSON: {error.msg}.", source.name, error.lineno) from None
+    except ValueError as error:
+        raise InputError(f"this is not JSON: {error}.", source.name) from None
+    except RecursionError:
+        raise too_deep(source.name) from None
+    check_nesting(document, source.name)
+    return document
+
+
+def _documents(text: str) -> Any:
+    decoder, documents, end = json.JSONDecoder(), [], 0
+    while start := _NOT_BLANK.search(text, end):
+        document, end = decoder.raw_decode(text, start.start())
+        documents.append(document)
+    return documents[0] if len(documents) == 1 else documents

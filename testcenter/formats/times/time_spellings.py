@@ -1,0 +1,172 @@
+"""The ways in which dates and times are written, split into numbers.
+
+Values are grouped by their shape, in which every digit is a 9. Each shape is matched once, and its digits are
+then read for all its rows at a time.
+"""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.lib.stride_tricks import sliding_window_view
+
+from testcenter.core.arrays import Floats, Ints
+
+_MONTHS = (
+    "january enero gennaio ocak",
+    "february febrero febbraio subat",
+    "march marzo mart",
+    "april abril aprile nisan",
+    "may mayo maggio mayis",
+    "june junio giugno haziran",
+    "july julio luglio temmuz",
+    "august agosto agustos",
+    "september septiembre settembre eylul",
+    "october octubre ottobre ekim",
+    "november noviembre novembre kasim",
+    "december diciembre dicembre aralik",
+)
+# Names that mean one offset only, in hours. CST, IST and BST do not.
+ZONE_HOURS = {
+    **{"z": 0, "ut": 0, "utc": 0, "gmt": 0, "jst": 9, "kst": 9, "bjt": 8, "hkt": 8, "trt": 3},
+    **{"cet": 1, "cest": 2, "eet": 2, "eest": 3, "nzst": 12, "nzdt": 13, "pdt": -7, "wib": 7},
+}
+_ERAS = {"民國": 1911, "民国": 1911, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
+_AFTERNOON = ("pm", "下午", "午後")
+_NUMBERS = ("year", "month", "day", "first", "other", "short", "hour", "minute", "second")
+
+_WEEKDAY = r"(?:[^\W9]+\.?,? +)?"
+_NAME = r"(?P<name>[^\W9]{3,10})\.?"
+_BC = r"(?: ?(?P<bc>b\.?c\.?e?\.?))?"
+_DATES = (
+    r"(?P<minus>-)?(?P<year>9{3,4})(?P<a>[-/. ]) ?(?P<month>99?)(?P=a) ?(?P<day>99?)",
+    r"(?P<minus>-)(?P<year>99?)-(?P<month>99?)-(?P<day>99?)",
+    rf"(?:(?P<era>{'|'.join(_ERAS)})|(?P<bc>(?:公元|西元|紀元)?前))? ?"
+    r"(?P<year>9{1,4}) ?年 ?(?P<month>99?) ?月 ?(?P<day>99?) ?日",
+    r"(?P<year>9999)(?P<month>99)(?P<day>99)",
+    r"(?P<first>99?)(?P<a>[-/. ])(?P<other>99?)(?P=a)(?:(?P<year>9999)|(?<! )(?P<short>99))",
+    rf"{_WEEKDAY}(?P<day>99?)(?:th|st|nd|rd| de)?[- /.]*{_NAME}(?: del?)?[- /,]*(?P<year>9{{3,4}}){_BC}",
+    rf"(?P<day>99?)[- /]{_NAME}[- /](?P<short>99)",
+    rf"{_WEEKDAY}{_NAME} +(?P<day>99?)(?:th|st|nd|rd)?,? +(?P<year>9{{3,4}}){_BC}",
+    rf"(?P<year>9999)[- /]{_NAME}[- /]+(?P<day>99?)",
+)
+_SECOND = r"(?P<second>99?)(?:[.,](?P<fraction>9*))?"
+_CLOCKS = (
+    rf"(?P<hour>99?): ?(?P<minute>99?)(?:: ?{_SECOND})?",
+    rf"(?P<hour>99?) ?[时時点點h] ?(?P<minute>99?) ?[分m]?(?: ?{_SECOND} ?[秒s]?)?",
+    rf"(?P<hour>99?)(?P<b>[-. ])(?P<minute>99?)(?P=b){_SECOND}",
+    r"(?P<hour>99)(?P<minute>99)(?:(?P<second>99)(?:[.,](?P<fraction>9*))?)?",
+)
+_HALF = r"[ap]\.? ?m\.?|上午|下午|午前|午後"
+_ZONE = (
+    rf"(?: ?\(?(?P<zone>{'|'.join(ZONE_HOURS)})?"
+    r" ?(?:(?P<sign>[+-])(?P<hours>99?)(?::?(?P<minutes>99))?)?\)?)(?: ?utc)?"
+)
+_TIMES = [rf"(?P<before>{_HALF})? ?{clock} ?(?P<after>{_HALF})?(?:頃|ごろ)?{_ZONE}" for clock in _CLOCKS]
+_SPELLINGS = (
+    *(
+        rf"{date}(?:(?:[T_, .:-]+|,? (?:at|a las|alle|ore) |(?<=日)){time})?"
+        for time in _TIMES
+        for date in _DATES
+    ),
+    _DATES[3] + _TIMES[3],
+    rf"{_WEEKDAY}{_NAME} (?P<day>99?) {_TIMES[0]} (?P<year>9999)",
+)
+_TO_SHAPE = bytes.maketrans(b"012345678", b"9" * 9)
+_MAX_LENGTH = 80
+_MAX_SHAPES = 20_000
+
+
+def split_times(text: pa.Array, *, clocks: bool = False) -> dict[str, Floats]:
+    """Columns for the parts, NaN where a value lacks one.
+
+    They are year to second, `offset` in minutes, `first` and `other` for a day and month in unknown order,
+    and `short` for a year of two digits. With `clocks`, 05.46.23 is a time of day and not a date.
+    """
+    parts: dict[str, Floats] = defaultdict(lambda: np.full(len(text), np.nan))
+    if not len(text):
+        return parts
+    content = bytes(text.buffers()[2] or b"")
+    if not content.isascii():
+        text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "\u2212", "-")
+    if not content.isascii() or b"  " in content:
+        text = pc.replace_substring_regex(text, " +", " ")
+    spellings = (*_TIMES, *_SPELLINGS) if clocks else (*_SPELLINGS, *_TIMES)
+    for shape, rows, letters in _by_shape(text):
+        if match := _match(shape, spellings):
+            with suppress(LookupError):
+                for name, values in _read(match, letters).items():
+                    parts[name][rows] = values
+    return parts
+
+
+def _by_shape(text: pa.Array) -> Iterator[tuple[str, Ints | slice, np.ndarray]]:
+    """Each shape, with its rows and their bytes."""
+    _, offsets, content = text.buffers()
+    data = content.to_pybytes() if content else b""
+    starts = np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset)
+    outline, codes = data.translate(_TO_SHAPE), np.frombuffer(data, np.uint8)
+    first = outline[starts[0] : starts[1]]
+    if (np.diff(starts) == len(first)).all() and outline[starts[0] : starts[-1]] == first * len(text):
+        yield first.decode(), slice(None), codes[starts[0] : starts[-1]].reshape(len(text), len(first))
+        return
+    shapes = pa.StringArray.from_buffers(
+        len(text), offsets, pa.py_buffer(outline), offset=text.offset
+    ).dictionary_encode()
+    kinds = np.minimum(shapes.indices.to_numpy(), _MAX_SHAPES).astype(np.int16)
+    groups = np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds)))
+    for shape, rows in zip(shapes.dictionary[:_MAX_SHAPES].to_pylist(), groups, strict=False):
+        if shape:
+            yield shape, rows, sliding_window_view(codes, len(shape.encode()))[starts[rows]]
+
+
+def plain_letters(text: str) -> str:
+    """In lower case and without accents. Turkish that was decoded as Western European is mended."""
+    text = unicodedata.normalize("NFKD", text.casefold().translate(str.maketrans("ıýþð", "iisg")))
+    return "".join(letter for letter in text if not unicodedata.combining(letter))
+
+
+def _match(shape: str, spellings: tuple[str, ...]) -> re.Match[str] | None:
+    if len(shape) > _MAX_LENGTH or "9" not in shape:
+        return None
+    return next(filter(None, (re.fullmatch(spelling, shape, re.IGNORECASE) for spelling in spellings)), None)
+
+
+def _read(match: re.Match[str], letters: np.ndarray) -> dict[str, Floats]:
+    """From the bytes of values of one shape, a row each. Raises `LookupError` for an unknown month."""
+    words = {name: word for name, word in match.groupdict().items() if word}
+
+    def number(name: str) -> Floats:
+        digits = words.get(name, "")
+        value = np.zeros(len(letters), np.int16 if len(digits) <= 4 else np.float64)
+        at = len(match.string[: match.start(name)].encode()) if digits else 0
+        for place in range(at, at + len(digits)):
+            value = 10 * value + (letters[:, place] - ord("0"))
+        return value.astype(np.float64)
+
+    numbers = {name: number(name) for name in _NUMBERS if name in words}
+    if "name" in words:
+        name = plain_letters(words["name"])
+        months = [n for n, names in enumerate(_MONTHS, 1) if any(m.startswith(name) for m in names.split())]
+        numbers["month"] = np.full(len(letters), months[0])
+    if "era" in words:
+        numbers["year"] += _ERAS[words["era"]]
+    elif "minus" in words or "bc" in words:
+        numbers["year"] = ("bc" in words) - numbers["year"]
+    if "fraction" in words:
+        numbers["second"] += number("fraction") / 10 ** len(words["fraction"])
+    if half := words.get("before") or words.get("after"):
+        late = re.sub("[. ]", "", half.lower()) in _AFTERNOON
+        numbers["hour"] = np.where(numbers["hour"] <= 12, numbers["hour"] % 12 + 12 * late, 99)
+    if "sign" in words:
+        hours, minutes = number("hours"), number("minutes")
+        numbers["offset"] = int(words["sign"] + "1") * (60 * hours + minutes)
+        numbers["hour"][(hours > 14) | (minutes > 59)] = 99
+    elif "zone" in words:
+        numbers["offset"] = np.full(len(letters), 60 * ZONE_HOURS[words["zone"].lower()])
+    return numbers

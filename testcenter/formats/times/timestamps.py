@@ -1,0 +1,196 @@
+"""Times as people write them, read into UTC. Where a guess could be silently wrong, reading stops."""
+
+import calendar
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
+from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pyarrow as pa
+
+from testcenter.core.arrays import Floats, Mask, Times
+from testcenter.core.errors import InputError, quote
+from testcenter.core.times import now
+from testcenter.formats.tables.table import Table, cast_or_none
+from testcenter.formats.times.time_spellings import ZONE_HOURS, split_times
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+TIME_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d{1,2}?)(?::?(\d\d))?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """Times with their written offsets taken off, which of them had one, and whether any was not UTC's."""
+
+    time: Times
+    zoned: Mask
+    shifted: bool = False
+
+    @classmethod
+    def at_offset(cls, time: Times, minutes: Floats) -> "Stamps":
+        zoned = ~np.isnan(minutes)
+        if shifted := bool(minutes[zoned].any()):
+            time = time - np.where(zoned, minutes, 0).astype("timedelta64[m]")
+        return cls(time, zoned, shifted)
+
+
+def parse_timezone(name: str) -> tzinfo:
+    """An IANA name such as Asia/Shanghai, or an offset such as +08:00."""
+    if (hours := ZONE_HOURS.get(name.strip().lower())) is not None and name.upper() not in ("CET", "EET"):
+        return timezone(timedelta(hours=hours))
+    match = _OFFSET.fullmatch(name.strip())
+    if match and int(match[2]) <= 14 and int(match[3] or 0) <= 59:
+        return timezone(int(match[1] + "1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(
+            f"unknown time zone {quote(name)}. Give a name like Asia/Shanghai or an offset like +08:00."
+        ) from None
+
+
+def parse_stamps(table: Table, text: pa.Array, order: DateOrder | None = None) -> Stamps:
+    """Reads one value a row, and rejects the rows that hold no time."""
+    if (stamps := iso_stamps(text)) is None:
+        parts = read_parts(table, text, order)
+        stamps = Stamps.at_offset(from_parts([parts[name] for name in TIME_PARTS]), parts["offset"])
+        table.reject(np.isnat(stamps.time), lambda row: not_a_time(text[row].as_py()))
+    return stamps
+
+
+def iso_stamps(text: pa.Array) -> Stamps | None:
+    """The fast way. None unless every value is an ISO time, and all or none have a zone."""
+    for zone in ("UTC", None):
+        if (time := cast_or_none(text, pa.timestamp("us", zone))) is not None:
+            return Stamps(time.to_numpy(zero_copy_only=False), np.full(len(time), zone is not None))
+    return None
+
+
+def not_a_time(value: str) -> str:
+    if not value:
+        return "the time is missing."
+    return f"{quote(value)} is not a time. Write it like 2011-03-11T05:46:23Z."
+
+
+def read_parts(
+    table: Table, text: pa.Array, order: DateOrder | None, *, clocks: bool = False
+) -> dict[str, Floats]:
+    """Year to second, and the `offset` in minutes. What a value lacks is NaN, but midnight for a date alone.
+
+    `clock` is 1 where a time of day is written.
+    """
+    parts = split_times(text, clocks=clocks)
+    for row in np.flatnonzero(~np.isnan(parts["short"]))[:1] if "short" in parts and not order else ():
+        raise table.error(
+            int(table.lines[row]),
+            f"the year of {quote(text[row])} has two digits. Pass --date-order dmy, mdy or ymd, "
+            "which puts such years in the last hundred.",
+        )
+    if "first" in parts:
+        first, other, short = parts["first"], parts["other"], parts["short"]
+        unsettled = ~np.isnan(first)
+        match order or _find_order(table, text, first, other):
+            case "dmy":
+                day, month = first, other
+            case "mdy":
+                day, month = other, first
+            case "ymd":
+                day, month, parts["short"] = (
+                    short,
+                    other,
+                    np.where(unsettled & ~np.isnan(short), first, short),
+                )
+        parts["day"], parts["month"] = np.where(unsettled, [day, month], [parts["day"], parts["month"]])
+    if "short" in parts:
+        parts["year"] = np.where(np.isnan(parts["short"]), parts["year"], recent_year(parts["short"]))
+    parts["clock"] = 1.0 - np.isnan(parts["hour"])
+    for name in TIME_PARTS[3:]:
+        parts[name] = np.fmax(parts[name], 0) if name in parts else np.zeros(len(text))
+    return parts
+
+
+def recent_year(two_digits: Floats) -> Floats:
+    this_year = now().year
+    return this_year - (this_year - two_digits) % 100
+
+
+def from_parts(parts: Sequence[Floats], *, loose: Mask | bool = False) -> Times:
+    """From year, month, day, hour, minute and second; NaT for what no calendar has.
+
+    Seconds of 60 or 61, and the hour 24, roll over. In `loose` rows so do the minute 60 and seconds below
+    100, and the 29th of February in the years in which only the Julian calendar has it.
+    """
+    year, month, day, hour, minute, second = parts
+    valid = (np.abs(year) <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    valid &= (hour >= 0) & (hour <= 24) & (minute >= 0) & (minute <= np.where(loose, 60, 59))
+    valid &= (second >= 0) & (second < np.where(loose, 100, 62))
+    for whole in parts[:5]:
+        valid &= whole == np.floor(whole)
+    if not valid.all():
+        year, month, day, hour, minute, second = (np.where(valid, part, 1) for part in parts)
+    months = (12 * year + month - (12 * 1970 + 1)).astype(np.int64)
+    lowest = months.min(initial=0)
+    firsts = (
+        np.arange(lowest, months.max(initial=0) + 2)
+        .astype("datetime64[M]")
+        .astype("datetime64[D]")
+        .view(np.int64)
+    )
+    months -= lowest
+    days = firsts[months] + (day.astype(np.int64) - 1)
+    late = np.flatnonzero(day > 28)
+    julian = np.broadcast_to(loose, day.shape)[late] & (day[late] == 29) & (year[late] % 100 == 0)
+    valid[late] &= (days[late] < firsts[months[late] + 1]) | julian
+    microseconds = np.rint((hour * 3600 + minute * 60 + second) * 1e6).astype(np.int64)
+    time = (days * 86_400_000_000 + microseconds).view("datetime64[us]")
+    time[~valid] = np.datetime64("NaT")
+    return time
+
+
+def to_utc(table: Table, stamps: Stamps, zone: tzinfo | None) -> Times:
+    """Takes the times that had no offset as local to `zone`, or as UTC if there is none."""
+    if zone is None or stamps.zoned.all():
+        return stamps.time
+    if (offset := zone.utcoffset(None)) is not None:
+        return np.where(stamps.zoned, stamps.time, stamps.time - np.timedelta64(offset))
+    import pandas as pd
+
+    # Zone rules begin in the 19th century, and pandas does not apply them far before that.
+    ancient = np.minimum(stamps.time - np.datetime64("1700-01-01"), np.timedelta64(0, "us"))
+    local = pd.DatetimeIndex(stamps.time - ancient).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    time = np.where(stamps.zoned, stamps.time, local.tz_convert(None).to_numpy("datetime64[us]") + ancient)
+    table.reject(
+        np.isnat(time) & ~np.isnat(stamps.time),
+        lambda row: (
+            f"the clocks of {zone} skipped or repeated {stamps.time[row].astype('datetime64[s]')}. "
+            "Write its offset, or pass a fixed one as --timezone."
+        ),
+    )
+    return time
+
+
+def _find_order(table: Table, text: pa.Array, first: Floats, other: Floats) -> DateOrder:
+    day_first = np.flatnonzero((other <= 12) & (first > 12) & (first <= 31))[:1].tolist()
+    month_first = np.flatnonzero((first <= 12) & (other > 12) & (other <= 31))[:1].tolist()
+    if day_first and month_first:
+        early, late = sorted(day_first + month_first)
+        raise table.error(
+            int(table.lines[late]),
+            f"{quote(text[late])} and {quote(text[early])} (line {table.lines[early]}) "
+            "put day and month in opposite orders. Mend the file, or name the right one with --date-order.",
+        )
+    if not day_first and not month_first:
+        for row in np.flatnonzero(
+            (first != other) & (np.minimum(first, other) >= 1) & (np.maximum(first, other) <= 12)
+        )[:1]:
+            one, two = int(first[row]), int(other[row])
+            raise table.error(
+                int(table.lines[row]),
+                f"{quote(text[row])} could be {one} {calendar.month_name[two]} or {two} "
+                f"{calendar.month_name[one]}, and no other row decides it. Pass --date-order dmy or mdy.",
+            )
+    return "dmy" if day_first else "mdy"

@@ -1,1 +1,0 @@
-"""What a center needs around its rounds: sync, submissions, status, verification and archives."""

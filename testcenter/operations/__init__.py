@@ -1,0 +1,1 @@
+"""Running a center: its runs, catalog syncs, submissions, status, verification and archives."""

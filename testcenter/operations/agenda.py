@@ -1,0 +1,73 @@
+"""When an experiment next needs something done. It all follows from the store and the time."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+
+from testcenter.core.schedule import MAX_ROUNDS, Round
+from testcenter.rounds.campaign import Campaign
+from testcenter.store import experiments, ledger
+from testcenter.store.database import Database
+
+WAITS_FOR_CATALOG = 0.5  # of the lead
+
+
+@dataclass(frozen=True, order=True)
+class Moment:
+    """`step` is `issue`, `score` or `finalise`. Each begins with a sync."""
+
+    at: datetime
+    step: str
+    round_start: datetime
+
+
+def kept(database: Database) -> list[Campaign]:
+    """What a service keeps going. A retrospective experiment is its operator's to start."""
+    with database.reading() as session:
+        prospective = experiments.prospective_names(session)
+        names = [n for n in experiments.names(session) if n in prospective or ledger.has_seals(session, n)]
+    return [Campaign.load(database, name) for name in names]
+
+
+def moments(campaign: Campaign, now: datetime) -> tuple[list[Moment], list[Moment]]:
+    """For each step, the last moment that has come and the next that has not."""
+    schedule = campaign.experiment.schedule
+    indices = range(schedule.index_of(campaign.first_round), _horizon(campaign, now))
+    steps: dict[str, Callable[[Round], datetime]] = {"issue": lambda r: r.cutoff, "score": lambda r: r.end}
+    if schedule.wait:
+        steps["finalise"] = lambda r: schedule.wait.after(r.end)
+    past: list[Moment] = []
+    coming: list[Moment] = []
+    for step, time_of in steps.items():
+        split = bisect_right(indices, now, key=lambda index: time_of(schedule[index]))
+        for moments_list, part in ((past, indices[:split][-1:]), (coming, indices[split:][:1])):
+            moments_list += (Moment(time_of(schedule[index]), step, schedule[index].start) for index in part)
+    return sorted(past), sorted(coming)
+
+
+def is_open(campaign: Campaign) -> bool:
+    """Whether its catalogs should be kept up to date."""
+    experiment, count = campaign.experiment, campaign.experiment.schedule.count
+    if count is None:
+        return True
+    return experiment.mode == "prospective" and not campaign.is_final(experiment.schedule[count - 1])
+
+
+def due(campaign: Campaign, now: datetime) -> list[Round]:
+    """The rounds in which something is to be issued now."""
+    rounds = campaign.issuable(now)
+    return sorted({round_ for entrant in campaign.entrants for round_ in campaign.owed(entrant, rounds, now)})
+
+
+def unsettled_since(campaign: Campaign) -> datetime | None:
+    """The start of the oldest round whose scores are not final."""
+    return next((round_.start for round_ in campaign.issued if not campaign.is_final(round_)), None)
+
+
+def _horizon(campaign: Campaign, now: datetime) -> int:
+    schedule = campaign.experiment.schedule
+    return min(
+        schedule.count or MAX_ROUNDS,
+        max(schedule.first_open(now), schedule.index_of(campaign.first_round)) + 2,
+    )

@@ -1,0 +1,112 @@
+"""Trying a model on a sample round, the way a center would run it, to tell its author what is wrong."""
+
+import time
+from collections.abc import Mapping
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from testcenter import bundled
+from testcenter.core.errors import CenterError
+from testcenter.core.experiment import Entrant, Experiment
+from testcenter.core.forecast import Forecast, Rates
+from testcenter.core.model import Model
+from testcenter.core.packing import sha256
+from testcenter.core.target import gutenberg_richter
+from testcenter.core.times import from_numpy, short, utc
+from testcenter.formats.catalogs import read_catalog
+from testcenter.formats.experiments.experiment_file import read_experiment
+from testcenter.formats.models.ensemble_input import PeerHistory, current_files
+from testcenter.formats.models.model_folder import ModelFolder
+from testcenter.operations.question import Question, Trial
+from testcenter.rounds.hosting import Host
+from testcenter.rounds.inputs import InputMaker
+from testcenter.rounds.progress import Progress
+from testcenter.rounds.steps import Steps
+from testcenter.rounds.workspace import Workspace, scratch_folder
+from testcenter.sandbox import isolation
+from testcenter.scoring.zones import zone_probabilities
+from testcenter.store.catalogs import CatalogVersion
+
+UNREPEATABLE = (
+    "two runs on the same input gave different {}. Draw every random number from the seed in job.json."
+)
+
+
+def check_model(
+    kind: type[Question],
+    folder: ModelFolder,
+    options: Mapping[str, Any],
+    *,
+    allow_unsandboxed: bool,
+    progress: Progress,
+) -> Trial:
+    manifest, method = folder.manifest, isolation.available()
+    isolation.require(method, manifest.name, allow_unsandboxed=allow_unsandboxed)
+    model = Model(manifest, sha256(folder.packed))
+    entrant = Entrant(manifest.name, model, manifest.with_defaults(options), utc("2000-01-01"))
+    with (
+        scratch_folder() as work,
+        closing(Host(Workspace(method, work, work, work / "environments"))) as host,
+    ):
+        try:
+            host.prepare(model, folder.packed, note=progress.note)
+        except CenterError as error:
+            return Trial(str(error), (), "")
+        return kind.try_model(host, entrant)
+
+
+def try_forecast(host: Host, entrant: Entrant) -> Trial:
+    """On the first round of the demo."""
+    experiment, manifest = read_experiment(bundled.DEMO_EXPERIMENT).experiment, entrant.model.manifest
+    round_ = experiment.schedule[0]
+    catalog = read_catalog(bundled.DEMO_CATALOG).catalog
+    since, through = map(from_numpy, catalog.time[[0, -1]])
+    version = CatalogVersion(experiment.catalog, 1, through, since, through, 0, 0, 0, "", "")
+    inputs = InputMaker(experiment, lambda _: catalog, host.workspace.work)
+    steps = Steps(experiment, host, inputs, lambda _: {experiment.catalog: version})
+    peers = _sample_peers(experiment) if manifest.reads_forecasts else {}
+    hashes = set()
+    for _ in range(2):
+        begun = time.monotonic()
+        fitted = steps.fit(entrant, round_, None)[0] if manifest.fit else None
+        record = steps.forecast(entrant, round_, fitted, peers)
+        seconds = time.monotonic() - begun
+        log = record.content(record.issue.log_sha256).decode()
+        if record.issue.reason:
+            return Trial(record.issue.reason, (), log)
+        hashes.add(record.issue.sha256)
+        host.close()
+    how = "kept warm between rounds" if manifest.warm else "started afresh for each round"
+    remarks = (
+        f"Sample round: Japan from {short(round_.start)}, {len(experiment.grid):,} cells, "
+        f"{len(experiment.zones)} zones.",
+        f"It took {seconds:.1f} s with start-up, under isolation {host.workspace.isolation}. "
+        f"It will be {how}.",
+        *_remarks(Forecast.from_bytes(record.content(record.issue.sha256)), experiment),
+    )
+    return Trial(UNREPEATABLE.format("forecasts") if len(hashes) > 1 else None, remarks, log)
+
+
+def _remarks(forecast: Forecast, experiment: Experiment) -> list[str]:
+    rates, remarks = forecast.gridded(experiment.grid, experiment.target.magnitudes), []
+    if rates is not None:
+        remarks.append(
+            f"It expects {rates.total:.3g} events of magnitude {experiment.target.min_magnitude:g} or more."
+        )
+        if empty := int((rates.by_cell == 0).sum()):
+            remarks.append(
+                f"Warning: {empty:,} cells have no rate. One event in any of them ranks the model last."
+            )
+    chances = zip(experiment.zones, zone_probabilities(forecast, experiment), strict=True)
+    return [*remarks, "Zones: " + ", ".join(f"{zone.name} {chance:.1%}" for zone, chance in chances) + "."]
+
+
+def _sample_peers(experiment: Experiment) -> dict[str, bytes]:
+    """Two made-up rivals, which expect one and two events spread evenly, and no finished round."""
+    area, magnitudes = experiment.grid.area_km2, experiment.target.magnitudes
+    rates = {f"sample-{n}": Rates(n * area / np.sum(area), gutenberg_richter(magnitudes)) for n in (1, 2)}
+    chances = {name: zone_probabilities(Forecast(own), experiment) for name, own in rates.items()}
+    zones = [zone.name for zone in experiment.zones]
+    return {**current_files(rates, chances, magnitudes, zones), **PeerHistory(zones).files()}

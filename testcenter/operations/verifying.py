@@ -1,0 +1,56 @@
+"""Verifying a center: its store, against its own site, and on request by running its models again."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from testcenter.core.chain import Trust, Verification
+from testcenter.formats.proofs import proof
+from testcenter.operations import rerunning
+from testcenter.operations.question import Question, Rerun
+from testcenter.rounds.executors import LocalExecutor
+from testcenter.rounds.progress import Progress
+from testcenter.rounds.workspace import Workspace, exclusively
+from testcenter.sandbox import isolation
+from testcenter.store import verification
+from testcenter.store.database import Database
+
+
+def verify(database: Database, trust: Trust) -> Verification:
+    published = None
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        published = proof.Head.read((database.folder / "site" / proof.HEAD).read_bytes()).head
+    with database.reading() as session:
+        return verification.verify(session, trust, published)
+
+
+def rerun(
+    questions: Sequence[Question],
+    checked: Verification,
+    *,
+    jobs: int,
+    allow_unsandboxed: bool,
+    progress: Progress,
+) -> Verification:
+    """Adds what running the models again shows. A store that failed its check runs nothing."""
+    if not checked.ok:
+        return replace(checked, notes=(*checked.notes, "No model was run again."))
+    results: list[Rerun] = []
+    for question in questions:
+        for entrant in question.campaign.entrants:
+            trusted = allow_unsandboxed or not entrant.model.needs_sandbox
+            isolation.require(isolation.available(), entrant.name, allow_unsandboxed=trusted)
+        with exclusively(question.database, f"{question.name} again", progress) as work:
+            results += rerunning.rerun(
+                question, LocalExecutor(Workspace.of(question.database, work), jobs, progress)
+            )
+    counts = Counter(result.result for result in results)
+    notes = [
+        f"Forecasts and fits made again: {counts['equal']:,} equal, {counts['close']:,} equal to within "
+        f"{rerunning.TOLERANCE:g}, {counts['different']:,} different."
+    ]
+    if uploaders := sum(e.model.manifest.upload for q in questions for e in q.campaign.entrants):
+        notes.append(f"Entrants that upload, and so cannot be run again: {uploaders:,}.")
+    problems = sorted(result.problem for result in results if result.problem)
+    return replace(checked, problems=tuple(problems), notes=(*checked.notes, *notes))

@@ -1,0 +1,1 @@
+"""Sealed forecasts and observed earthquakes in; scores, leaderboards and audits out."""

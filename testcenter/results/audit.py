@@ -1,0 +1,119 @@
+"""An entrant's audit, from the evidence that scoring stored. It reads no forecast, so it costs little."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from testcenter.core.errors import InputError, quote, suggest
+from testcenter.core.experiment import Experiment
+from testcenter.core.packing import derive_seed
+from testcenter.results.series import GridSeries, ZoneSeries
+from testcenter.rounds.campaign import Campaign
+from testcenter.scoring import audit_text, ranking
+from testcenter.scoring.audit import Finding, audit_grid, audit_zones
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = ("question", "verdict", "score", "value", "p_value", "edge", "deviation", "rounds")
+_HINDSIGHT = ("r_issued", "r_hindsight", "r_hindsight_on_noise")
+
+
+@dataclass(frozen=True)
+class Audit:
+    """`findings` has one for each question that the entrant answers."""
+
+    experiment: Experiment
+    entrant: str
+    failed: int
+    findings: Mapping[str, Finding]
+
+    @property
+    def notes(self) -> list[str]:
+        notes = []
+        if self.failed:
+            notes.append(f"Its failed or late rounds ({self.failed:,}) count as the baseline's forecasts.")
+        if self.experiment.schedule.end is None:
+            notes.append(
+                "The p-values are for one look. Auditing until one is small will find skill in noise."
+            )
+        return notes
+
+    def to_dict(self) -> dict[str, Any]:
+        """A question that the entrant does not answer is None."""
+        return {
+            "experiment": self.experiment.name,
+            "entrant": self.entrant,
+            "mode": self.experiment.mode,
+            "alpha": self.experiment.scoring.alpha,
+            "notes": self.notes,
+            **{name: self._question(name) if name in self.findings else None for name in ("zones", "grid")},
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each score. `attrs["answers"]` holds each question's sentences."""
+        import pandas as pd
+
+        rows = []
+        for question, finding in self.findings.items():
+            shared = {"question": question, "verdict": finding.verdict, "rounds": finding.rounds}
+            if hindsight := finding.hindsight:
+                shared |= dict(
+                    zip(_HINDSIGHT, (hindsight.issued, hindsight.best, hindsight.noise), strict=True)
+                )
+            shared["more_rounds"] = finding.outlook.more_rounds if finding.outlook else None
+            rows += [{**shared, **vars(check)} for check in finding.checks] or [shared]
+        frame = pd.DataFrame(rows, columns=[*COLUMNS, *_HINDSIGHT, "more_rounds"])
+        frame.attrs["answers"] = {question: self._answers(question) for question in self.findings}
+        return frame
+
+    def _answers(self, question: str) -> dict[str, str]:
+        return audit_text.answers(self.findings[question], self.experiment.scoring.alpha)
+
+    def _question(self, question: str) -> dict[str, Any]:
+        finding = asdict(self.findings[question])
+        zones = [{"zone": self.experiment.zones[n].name, **own} for n, own in finding["zones"].items()]
+        return {**finding, "zones": zones, "answers": self._answers(question)}
+
+
+def audit(campaign: Campaign, name: str, grid: GridSeries, zones: ZoneSeries) -> Audit:
+    """The same store always gives the same audit."""
+    experiment, known = campaign.experiment, {entrant.name: entrant for entrant in campaign.entrants}
+    if name not in known:
+        raise InputError(f"{quote(experiment.name)} has no entrant {quote(name)}. {suggest(name, known)}")
+    findings = {}
+    if experiment.zones:
+        findings["zones"] = _zones(experiment, name, zones)
+    if known[name].model.manifest.kind != "zones":
+        findings["grid"] = _grid(experiment, name, grid)
+    return Audit(experiment, name, sum(grid.failed.get(name, ())), findings)
+
+
+def _zones(experiment: Experiment, name: str, evidence: ZoneSeries) -> Finding:
+    if not evidence.of(name):
+        return Finding("undefined", 0, "None of its rounds has been scored yet.")
+    outcome, probability, alarm, reference = map(np.column_stack, zip(*evidence.by_zone(name), strict=True))
+    rng = np.random.default_rng(derive_seed(experiment.name, name, "audit of zones"))
+    return audit_zones(outcome, probability, alarm, reference, alpha=experiment.scoring.alpha, rng=rng)
+
+
+def _grid(experiment: Experiment, name: str, evidence: GridSeries) -> Finding:
+    baseline = experiment.baseline
+    shared = sorted(evidence.of(name).keys() & evidence.of(baseline).keys())
+    if not shared:
+        return Finding("undefined", 0, "No round that it shares with the baseline has been scored yet.")
+    if name == baseline:
+        return Finding("undefined", len(shared), "It is the baseline, which gains are measured from.")
+    own, other = (evidence.series(who, "poisson")[shared] for who in (name, baseline))
+    with np.errstate(invalid="ignore"):
+        gains = np.where(np.isfinite(own + other), ranking.differences(own, other), np.nan)
+    return audit_grid(
+        evidence.series(name, "events")[shared],
+        gains,
+        evidence.series(name, "expected")[shared],
+        evidence.series(baseline, "expected")[shared],
+        alpha=experiment.scoring.alpha,
+        rng=np.random.default_rng(derive_seed(experiment.name, name, "audit of the grid")),
+    )

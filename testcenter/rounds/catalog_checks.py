@@ -1,0 +1,89 @@
+"""Warnings about an experiment that its catalog may not support."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from testcenter.core.arrays import degrees_east_of
+from testcenter.core.catalog import Catalog
+from testcenter.core.errors import quote
+from testcenter.core.experiment import Experiment
+from testcenter.core.grid import Grid
+from testcenter.core.times import short
+from testcenter.seismology import completeness
+from testcenter.store import catalogs
+from testcenter.store.catalogs import CatalogVersion
+from testcenter.store.database import Session
+
+_ENOUGH_EVENTS = 50
+_ALLOWANCE = 0.2  # what `completeness` adds to the fullest bin
+
+
+def catalog_warnings(session: Session, experiment: Experiment) -> list[str]:
+    version = catalogs.versions(session, experiment.catalog)[-1]
+    events = catalogs.load(session, version)
+    inside = events[experiment.grid.locate(events.longitude, events.latitude) >= 0]
+    notes = [
+        f"only {share:.0%} of zone {quote(zone.name)} lies in the region; events in the rest do not count."
+        for zone, share in zip(experiment.zones, experiment.zone_coverage(), strict=True)
+        if share < 0.99
+    ]
+    if not len(inside):
+        notes.append(
+            f"the catalog {quote(version.catalog)} does not cover the region: it has no event there."
+        )
+    elif len(events) >= _ENOUGH_EVENTS and (share := _share_beyond(experiment.grid, events)) >= 0.1:
+        notes.append(
+            f"the catalog may not cover the region: {share:.0%} of the cells lie beyond its outermost "
+            "events, and would count as quiet."
+        )
+    warnings = [*notes, *_below_completeness(experiment, inside), *_uncovered_time(experiment, version)]
+    return [f"warning: {note}" for note in warnings]
+
+
+def _share_beyond(grid: Grid, events: Catalog) -> float:
+    """Of the cells outside the narrowest box around the events, widened by their usual spacing."""
+    around = np.sort(events.longitude % 360)
+    gaps = np.diff(around, append=around[0] + 360)
+    west, width = around[(np.argmax(gaps) + 1) % len(around)], 360 - gaps.max()
+    south, north = events.latitude.min(), events.latitude.max()
+    margin = max(width, north - south) / np.sqrt(len(events))
+    west_edge, east_edge, south_edge, north_edge = grid.edges
+    beside = degrees_east_of(west - margin, east_edge) > width + 2 * margin + (east_edge - west_edge)
+    return float(np.mean(beside | (north_edge < south - margin) | (south_edge > north + margin)))
+
+
+def _below_completeness(experiment: Experiment, inside: Catalog) -> Iterator[str]:
+    """Judged by the events of the rounds, or else by all, since networks change.
+
+    A catalog that was cut at a magnitude is fullest in its lowest bin, and is taken as complete from there.
+    """
+    schedule, target = experiment.schedule, experiment.target
+    inside = inside[target.within_depth(inside.depth_km)]
+    during = inside[inside.count_before(schedule.start) : schedule.end and inside.count_before(schedule.end)]
+    sizes = next((part.magnitude for part in (during, inside) if len(part) >= _ENOUGH_EVENTS), None)
+    if sizes is None:
+        return
+    fullest = completeness(sizes, correction=0)
+    was_cut = fullest - np.quantile(sizes, 0.01) < 0.15
+    complete = min(fullest, float(np.quantile(sizes, 0.01))) if was_cut else fullest + _ALLOWANCE
+    if target.min_magnitude < complete - 0.051:
+        yield (
+            f"the target's magnitude of {target.min_magnitude:g} is below the catalog's completeness in the "
+            f"region, about {complete:.1f}. Events that it missed would count against every forecast."
+        )
+
+
+def _uncovered_time(experiment: Experiment, version: CatalogVersion) -> Iterator[str]:
+    schedule = experiment.schedule
+    if version.since is not None and not version.began_before(schedule[0].cutoff):
+        yield (
+            f"the catalog begins on {short(version.since)}, so it does not cover the time before the first "
+            "round. The first models have no past to learn from, and rounds that end earlier stay pending."
+        )
+    last = schedule[(schedule.count or 1) - 1]
+    if experiment.mode == "retrospective" and version.through is not None and not version.reaches(last.end):
+        yield (
+            f"the catalog ends on {short(version.through)}, so it does not cover the rounds up to "
+            f"{short(last.end)}, which stay pending. If it does cover them, import it again with --through."
+        )

@@ -1,0 +1,151 @@
+"""The center's side of a cluster. Each of its threads sends one task, and waits for the answer."""
+
+import pickle
+import threading
+import time
+import uuid
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any, TypeVar
+
+from testcenter.core.errors import CenterError, InputError, quote
+from testcenter.core.experiment import Entrant, Experiment
+from testcenter.core.model import Model
+from testcenter.core.packing import digest
+from testcenter.core.schedule import Round
+from testcenter.rounds.campaign import BaseCampaign, Campaign
+from testcenter.rounds.cluster import worker
+from testcenter.rounds.executors import stored_catalog, stored_model
+from testcenter.rounds.progress import Progress
+from testcenter.rounds.steps import Fitted, Record
+from testcenter.sandbox.process import Cancelled
+
+T = TypeVar("T")
+_WORKERS_SECONDS = 3600
+
+
+@contextmanager
+def connected(
+    address: str, campaign: BaseCampaign, jobs: int | None, allow_unsandboxed: bool, progress: Progress
+) -> Iterator["ClusterExecutor"]:
+    """Without `jobs`, it keeps as many tasks going as the workers have threads now."""
+    try:
+        import dask
+        from distributed import Client
+    except ImportError:
+        raise CenterError('--cluster needs Dask. In a clone: pip install ".[cluster]"') from None
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+        try:
+            client = Client(address, set_as_default=False)
+        except ValueError:
+            raise InputError(
+                f"{quote(address)} is not a scheduler's address, like tcp://host:8786."
+            ) from None
+        except (OSError, RuntimeError) as error:
+            raise CenterError(f"no Dask scheduler answers at {quote(address)}: {error}") from None
+        executor = ClusterExecutor(client, campaign, allow_unsandboxed, progress)
+        try:
+            executor.jobs = jobs or executor.threads()
+            yield executor
+        finally:
+            executor.cancel()
+            with suppress(Exception):  # the cluster may be what failed
+                client.run(worker.clear, executor.seat, on_error="ignore", callback_timeout=20)
+            client.close(timeout=10)
+
+
+class ClusterExecutor:
+    def __init__(
+        self, client: Any, campaign: BaseCampaign, allow_unsandboxed: bool, progress: Progress
+    ) -> None:
+        experiment, folder = campaign.experiment, campaign.database.folder.resolve()
+        self.jobs, self.seat = 1, digest([uuid.getnode(), str(folder), experiment.name])
+        self._client, self._progress, self._run = client, progress, uuid.uuid4().hex
+        self._brief = worker.RunSettings(experiment.settings, worker.software(), folder, allow_unsandboxed)
+        self._cancelled, self._asking = threading.Event(), threading.Lock()
+
+    def threads(self) -> int:
+        """Waits for a worker, since a batch system may still be starting them."""
+        with self._asking:
+            begun, told = time.monotonic(), False
+            while not (count := sum(self._client.nthreads().values())):
+                if time.monotonic() - begun > _WORKERS_SECONDS:
+                    raise CenterError(
+                        "the cluster has had no worker for an hour. `run` resumes where it stopped."
+                    )
+                if not told:
+                    self._progress.note("Waiting for a worker.")
+                told = True
+                if self._cancelled.wait(0.5):
+                    raise Cancelled
+            return int(count)
+
+    @contextmanager
+    def stepper(self, campaign: Campaign, wanted: Sequence[Model]) -> Iterator["ClusterExecutor"]:
+        """A worker prepares a model when it first meets it."""
+        self._campaign = campaign
+        yield self
+        self._cancelled.clear()
+
+    def fit(self, entrant: Entrant, round_: Round, previous: bytes | None) -> tuple[Fitted, Record]:
+        done: tuple[Fitted, Record] = self._step("fit", entrant, round_, previous)
+        return done
+
+    def forecast(
+        self, entrant: Entrant, round_: Round, fitted: Fitted | None, peers: Mapping[str, bytes]
+    ) -> Record:
+        done: Record = self._step("forecast", entrant, round_, fitted, peers)
+        return done
+
+    def compute(self, function: Callable[[Experiment, Any], T], experiment: Experiment, argument: Any) -> T:
+        done: T = self._send({}, worker.compute, function, argument)
+        return done
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+
+    def _step(self, name: str, entrant: Entrant, round_: Round, *more: Any) -> Any:
+        database, versions = self._campaign.database, self._campaign.input_versions(round_) or {}
+        needs: dict[Hashable, Callable[[], Any]] = {
+            entrant.model.sha256: partial(stored_model, database, entrant.model),
+            **{version: partial(stored_catalog, database, version) for version in versions.values()},
+        }
+        return self._send(needs, worker.step, name, versions, entrant, round_, *more)
+
+    def _send(
+        self, needs: Mapping[Hashable, Callable[[], Any]], work: Callable[..., Any], *arguments: Any
+    ) -> Any:
+        needs = {"brief": lambda: self._brief, **needs}
+        given: dict[Hashable, Any] = {}
+        while True:
+            task = worker.Task(self.seat, self._run, tuple(needs), given, work, arguments)
+            answer = pickle.loads(self._result(pickle.dumps(task)))
+            if not isinstance(answer, worker.MissingInputs):
+                return answer
+            given |= {need: needs[need]() for need in answer.needs}
+
+    def _result(self, task: bytes) -> bytes:
+        """Dask gives a dead worker's task to another. A task is a pure function, so that changes nothing."""
+        from distributed import KilledWorker
+
+        try:
+            future, finished = (
+                self._client.submit(worker.perform, task, key=f"testcenter-{uuid.uuid4().hex}"),
+                threading.Event(),
+            )
+            future.add_done_callback(lambda _: finished.set())
+            waits = 0
+            while not finished.wait(0.25):
+                if self._cancelled.is_set():
+                    raise Cancelled
+                if (waits := waits + 1) % 40 == 0:
+                    self.threads()
+            return bytes(future.result())
+        except KilledWorker:
+            raise CenterError("several workers died on one task. They may have too little memory.") from None
+        except ImportError as error:
+            raise CenterError(f"a worker lacks testcenter, or one of its libraries: {error}") from None
+        except (CancelledError, OSError) as error:
+            raise CenterError(f"the cluster failed: {error!r}. `run` resumes where it stopped.") from None

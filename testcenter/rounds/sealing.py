@@ -1,0 +1,98 @@
+"""Finished fits and forecasts on their way into the store."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
+from typing import Any
+
+from testcenter.core.seal import UPLOADED, Issue
+from testcenter.core.times import short
+from testcenter.rounds.campaign import BaseCampaign
+from testcenter.rounds.progress import Progress
+from testcenter.rounds.steps import Record
+from testcenter.rounds.threads import run_tasks
+from testcenter.store import blobs, incidents, ledger
+from testcenter.store.database import Session
+from testcenter.store.incidents import Incident
+
+_SEAL_EVERY_SECONDS = 1.0
+_SEAL_EVERY_BYTES = 64 * 2**20
+
+
+class Sealer:
+    """Seals in batches. A fit enters, and so is stored, before any forecast that used it.
+
+    A failure in a prospective round that has not begun is only an incident: the round stays due.
+    """
+
+    def __init__(
+        self,
+        campaign: BaseCampaign,
+        clock: Callable[[], datetime],
+        progress: Progress,
+        also: Callable[[Session, Sequence[Issue]], None] = lambda session, issues: None,
+    ) -> None:
+        """`also` stores more of each batch, in the transaction that seals it."""
+        self._campaign, self._clock, self._progress, self._also = campaign, clock, progress, also
+        self._prospective = campaign.experiment.mode == "prospective"
+        self._records: deque[Record] = deque()
+        self._sealed_at, self._broken = time.monotonic(), False
+        self._complained: set[str] = set()
+        self.counts: Counter[str] = Counter()
+
+    def run(self, jobs: int, tasks: Iterable[Callable[[], Any]], cancel: Callable[[], None]) -> None:
+        """Does the tasks, which `put` their records. What is finished is sealed, whatever happens."""
+
+        def between_tasks(_: object) -> None:
+            self._seal(if_due=True)
+            self._progress.pause(0)
+
+        try:
+            run_tasks(jobs, tasks, between_tasks, cancel)
+        finally:
+            self._seal(if_due=False)
+
+    def put(self, record: Record) -> None:
+        self._records.append(record)
+        self._progress.advance(isinstance(record.entry, Issue))
+
+    def _seal(self, *, if_due: bool) -> None:
+        records = list(self._records.copy())
+        large = sum(len(blob.compressed) for record in records for blob in record.blobs) > _SEAL_EVERY_BYTES
+        due = self._prospective or large or time.monotonic() - self._sealed_at > _SEAL_EVERY_SECONDS
+        if self._broken or not records or (if_due and not due):
+            return
+        self._broken = True  # if this write fails, later records may rest on a fit that was lost with it
+        with self._campaign.database.writing() as session:
+            now = self._clock()
+            final = [record for record in records if not self._can_retry(record, now)]
+            attempts = [r.entry for r in records if self._can_retry(r, now) and isinstance(r.entry, Issue)]
+            blobs.put(session, (blob for record in final for blob in record.blobs))
+            ledger.add_fits(session, [r.entry for r in final if isinstance(r.entry, ledger.Fit)])
+            issues = [record.entry for record in final if isinstance(record.entry, Issue)]
+            incidents.add(
+                session,
+                [
+                    Incident(now, "forecast", a.experiment, a.reason or "", a.entrant, a.round_start)
+                    for a in attempts
+                ],
+            )
+            seals = ledger.seal(session, issues, self._clock(), prospective=self._prospective)
+            self._also(session, issues)
+        for _ in records:
+            self._records.popleft()
+        self._sealed_at, self._broken = time.monotonic(), False
+        for issue, status in (
+            *((s.issue, s.issue.status) for s in seals),
+            *((a, "retrying") for a in attempts),
+        ):
+            self.counts[status] += 1
+            if status != "sealed" and issue.entrant not in self._complained:
+                self._complained.add(issue.entrant)
+                self._progress.note(f"{issue.entrant}, {short(issue.round_start)}, {status}: {issue.reason}")
+
+    def _can_retry(self, record: Record, now: datetime) -> bool:
+        entry = record.entry
+        hosted = not isinstance(entry, Issue) or entry.isolation != UPLOADED
+        return self._prospective and hosted and entry.reason is not None and now < entry.round_start

@@ -1,0 +1,206 @@
+"""Starting the tasks that are due, on APScheduler, and trying those that fail again."""
+
+import logging
+import threading
+import time
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from apscheduler.executors.pool import ThreadPoolExecutor
+from apscheduler.schedulers import SchedulerNotRunningError
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from testcenter.core import times
+from testcenter.core.errors import CenterError
+from testcenter.core.schedule import Period
+from testcenter.rounds.issuing import Clock
+from testcenter.service.logs import log
+from testcenter.service.planning import Plan, Task
+from testcenter.service.settings import Settings
+from testcenter.service.tasks import Stopped, carry_out
+from testcenter.sources import webhook
+from testcenter.sources.http import ServiceError
+from testcenter.store import incidents
+from testcenter.store.database import Database
+
+_FIRST_WAIT = timedelta(minutes=1)
+_PUBLISH_ANYWAY_SECONDS = 600
+_PLAN = Task("plan")
+Key = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class _Setback:
+    count: int
+    not_before: datetime
+    problem: str | None  # None where a model, and not the center, failed
+
+
+class Scheduler:
+    """All that it remembers is what is running, and how long to wait. Forgetting that costs nothing."""
+
+    def __init__(self, folder: Path, settings: Settings, clock: Clock) -> None:
+        self._database, self._settings, self._clock = Database(folder), settings, clock
+        self._stop, self._lock, self._looking = threading.Event(), threading.Lock(), threading.Lock()
+        self._running: dict[Key, Task] = {}
+        self._done: dict[Key, Hashable] = {}
+        self._setbacks: dict[Key, _Setback] = {}
+        self._seen: dict[str, Any] = {"looked_at": None, "working": []}
+        self._published = self._looked = time.monotonic()
+        self._scheduler = BackgroundScheduler(
+            timezone=UTC,
+            executors={"default": ThreadPoolExecutor(64), "looks": ThreadPoolExecutor(2)},
+            job_defaults={"misfire_grace_time": None, "coalesce": True, "max_instances": 1000},
+        )
+
+    def start(self) -> None:
+        self._scheduler.start()
+        self._scheduler.add_job(self._poll, "interval", seconds=self._settings.poll_seconds, executor="looks")
+        self._look_at(None)
+
+    def stop(self, seconds: float) -> bool:
+        """Says whether every task ended in that time. One that is cut off is done again after a restart."""
+        with self._lock:
+            self._stop.set()
+        self._scheduler.shutdown(wait=False)
+        deadline = time.monotonic() + seconds
+        while self._running and time.monotonic() < deadline:
+            time.sleep(0.02)
+        return not self._running
+
+    def state(self) -> dict[str, Any]:
+        """As of its last look at the store."""
+        with self._lock:
+            problems = [setback.problem for setback in self._setbacks.values() if setback.problem]
+        if time.monotonic() - self._looked > 300 + 10 * self._settings.poll_seconds:
+            problems.append("the scheduler is stuck.")
+        return {**self._seen, "problems": problems}
+
+    def _poll(self) -> None:
+        if not self._looking.locked():
+            self._look()
+
+    def _look_at(self, when: datetime | None) -> None:
+        """By the center's clock; None is at once."""
+        delay = timedelta() if when is None else when - self._clock()
+        with suppress(SchedulerNotRunningError):
+            self._scheduler.add_job(
+                self._look,
+                "date",
+                run_date=times.now() + delay,
+                id=None if when is None else "next",
+                replace_existing=True,
+                executor="looks",
+            )
+
+    def _look(self) -> None:
+        with self._looking:
+            with self._lock:
+                # A task that ends while the store is read may not show in what is read, so it waits a look.
+                busy, done, setbacks = dict(self._running), dict(self._done), dict(self._setbacks)
+            now = self._clock()
+            try:
+                wanted = self._start_due(Plan.load(self._database, now), busy, done, setbacks)
+            except Exception as error:
+                if _PLAN.key not in setbacks or setbacks[_PLAN.key].not_before <= now:
+                    self._fail(_PLAN, error)
+            else:
+                with self._lock:
+                    for key in setbacks.keys() - wanted - busy.keys():
+                        self._setbacks.pop(key, None)
+            self._seen = {"looked_at": now, "working": [" ".join(key).strip() for key in busy]}
+            self._looked = time.monotonic()
+
+    def _start_due(
+        self, plan: Plan, busy: dict[Key, Task], done: dict[Key, Hashable], setbacks: dict[Key, _Setback]
+    ) -> set[Key]:
+        """Adds what it starts to `busy`, and returns all that is wanted, now or after a wait."""
+        wanted = {("run", campaign.experiment.name) for campaign in plan.campaigns}
+
+        def consider(task: Task) -> None:
+            wanted.add(task.key)
+            waits = task.key in setbacks and plan.now < setbacks[task.key].not_before
+            if task.key in busy or waits or (task.state is not None and done.get(task.key) == task.state):
+                return
+            with self._lock:
+                if not self._stop.is_set():
+                    self._running[task.key] = busy[task.key] = task
+                    self._scheduler.add_job(self._work, args=[task], name=" ".join(task.key))
+
+        for task in plan.syncs(Period.parse(self._settings.sync_every)):
+            consider(task)
+        for task in plan.runs([subject for kind, subject in busy if kind == "sync"]):
+            consider(task)
+        for task in plan.timestamps() if self._settings.timestamp_authority else ():
+            consider(task)
+        wanted.add(("publish", ""))
+        hurried = any(task.has_deadline or task.kind == "timestamp" for task in busy.values())
+        if not hurried or time.monotonic() - self._published > _PUBLISH_ANYWAY_SECONDS:
+            consider(plan.publication())
+        waits = [setback.not_before for setback in setbacks.values() if setback.not_before > plan.now]
+        if soonest := min(filter(None, (plan.next_moment(), *waits)), default=None):
+            self._look_at(soonest)
+        return wanted
+
+    def _work(self, task: Task) -> None:
+        try:
+            result = carry_out(task, self._database.folder, self._settings, self._clock, self._stop)
+            first = task.key not in self._setbacks
+            if result.failure or (result.retrying and first):
+                self._alert("forecast", task.subject, result.failure or result.retrying or "")
+            with self._lock:
+                self._done[task.key] = task.state
+                if result.retrying:
+                    self._set_back(task, None)
+                else:
+                    self._setbacks.pop(task.key, None)
+        except Stopped:
+            log(task.kind, "stopped; it resumes at the next start.", subject=task.subject)
+        except Exception as error:
+            self._fail(task, error)
+        finally:
+            with self._lock:
+                del self._running[task.key]
+            self._published = time.monotonic() if task.kind == "publish" else self._published
+            if not self._stop.is_set():
+                self._look_at(None)
+
+    def _fail(self, task: Task, error: Exception) -> None:
+        known = isinstance(error, CenterError | OSError)
+        cause = str(error) if known else f"{type(error).__name__}: {error}"
+        cause = cause.replace(str(self._database.folder), "the center").encode(errors="replace").decode()
+        log(task.kind, cause, level=logging.ERROR, bug=not known, subject=task.subject)
+        problem = f"{' '.join(task.key).strip()} failed: {cause}"
+        with self._lock:
+            earlier = self._setbacks.get(task.key)
+            self._set_back(task, problem, error.retry_after if isinstance(error, ServiceError) else 0)
+        if earlier is None or earlier.problem is None:
+            self._alert(task.kind, task.subject, problem)
+        with (
+            suppress(CenterError, OSError),
+            self._database.writing() as session,
+        ):  # it may be the store that failed
+            incidents.add(session, [incidents.Incident(self._clock(), task.kind, task.subject, cause)])
+
+    def _set_back(self, task: Task, problem: str | None, asked_seconds: float = 0) -> None:
+        count = self._setbacks[task.key].count if task.key in self._setbacks else 0
+        wait = max(
+            min(_FIRST_WAIT * 2 ** min(count, 10), task.longest_wait), timedelta(seconds=asked_seconds)
+        )
+        self._setbacks[task.key] = _Setback(count + 1, self._clock() + wait, problem)
+
+    def _alert(self, event: str, subject: str, text: str) -> None:
+        def send(url: str) -> None:
+            # Chat services read <...> as a mention or a link, and a model's author wrote part of this.
+            message = {"event": event, "subject": subject, "time": times.iso(self._clock()), "message": text}
+            try:
+                webhook.post(url, {**message, "text": f"testcenter: {text}".replace("<", "&lt;")})
+            except CenterError as error:
+                log("webhook", str(error), level=logging.WARNING)
+
+        if self._settings.webhook and not self._stop.is_set():
+            self._scheduler.add_job(send, args=[self._settings.webhook])

@@ -1,1 +1,0 @@
-"""What needs no center: scoring one forecast file, and starting a model."""

@@ -1,0 +1,196 @@
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+from service.world import FAULTS, Event, Fdsn
+
+from testcenter import Center, CenterError, InputError
+from testcenter.core.times import from_numpy, utc
+from testcenter.formats.catalogs import read_catalog
+from testcenter.sources.fdsn import query_url
+from testcenter.store import blobs
+from testcenter.store.database import Database
+from tests import helpers
+
+
+def as_events(catalog):
+    columns = (catalog.longitude, catalog.latitude, catalog.magnitude, catalog.depth_km)
+    rows = zip(catalog.event_id, map(from_numpy, catalog.time), *(c.tolist() for c in columns), strict=True)
+    return [Event(*row) for row in rows]
+
+
+EVENTS = as_events(helpers.synthetic_catalog(300))
+
+
+@pytest.fixture
+def empty(tmp_path):
+    Database.create(tmp_path)
+    return Center(tmp_path, progress=helpers.Impatient(), clock=helpers.Clock("2011-02-01"))
+
+
+def held(center, **version):
+    return dict(center.catalog("quakes", **version)[["event_id", "magnitude"]].to_numpy().tolist())
+
+
+def truth(world):
+    return {event.id: event.magnitude for event in world.events.values()}
+
+
+@pytest.mark.parametrize(
+    ("dialect", "form"), [("usgs", "geojson"), ("usgs", "xml"), ("geonet", "text"), ("silent", "text")]
+)
+def test_catalog_larger_than_the_services_cap_arrives_whole(empty, dialect, form):
+    with Fdsn(EVENTS, dialect=dialect, cap=100) as world:
+        result = empty.sync_catalog("quakes", f"{world.url}?format={form}", since="2000-01-01")
+    assert held(empty) == truth(world)
+    assert (result.version.since, result.version.through) == (utc("2000-01-01"), utc("2011-02-01"))
+
+
+@pytest.mark.parametrize("form", ["xml", "text"])
+@pytest.mark.parametrize("fault", sorted(FAULTS.keys() - {"maintenance", "wrong address"}))
+def test_one_bad_reply_loses_nothing(empty, fault, form):
+    with Fdsn(EVENTS[:40]) as world:
+        world.faults.append(fault)
+        empty.sync_catalog("quakes", f"{world.url}?format={form}")
+    assert held(empty) == truth(world)
+
+
+@pytest.mark.parametrize("fault", sorted(FAULTS))
+def test_outage_changes_nothing_and_so_is_no_quiet_month(empty, fault):
+    with Fdsn(EVENTS[:40]) as world:
+        empty.sync_catalog("quakes", world.url, through="2005-01-01")
+        world.outage, world.asked = fault, []
+        with pytest.raises(CenterError, match=r"127\.0\.0\.1"):
+            empty.sync_catalog("quakes")
+    assert len(world.asked) <= 5
+    assert empty.query("SELECT version, through FROM catalogs").rows == [(1, utc("2005-01-01"))]
+
+
+def test_retry_after_is_honoured(tmp_path):
+    Database.create(tmp_path)
+    center = Center(tmp_path, progress=(progress := helpers.Impatient()))
+    with Fdsn(EVENTS[:5]) as world:
+        world.faults.extend(["rate limit", "unavailable", "unavailable"])
+        center.sync_catalog("quakes", world.url)
+        assert progress.waits == [3, 2, 4]
+        world.faults.append("maintenance")
+        with pytest.raises(CenterError, match="asks for a wait of 1,800 s") as caught:
+            center.sync_catalog("quakes")
+    assert (caught.value.retry_after, progress.waits) == (1800, [3, 2, 4])
+
+
+def test_revisions_deletions_and_blasts_make_a_version_and_the_old_one_stays(empty):
+    with Fdsn(EVENTS[:40]) as world:
+        empty.sync_catalog("quakes", world.url)
+        before, (revised, deleted, blast) = truth(world), EVENTS[:3]
+        world.events[revised.id] = replace(revised, magnitude=6.0)
+        world.events[blast.id] = replace(blast, type="quarry blast")
+        del world.events[deleted.id]
+        last = empty.sync_catalog("quakes").version
+        assert (last.version, last.added, last.revised, last.removed) == (2, 0, 1, 2)
+        assert held(empty, version=1) == before
+        world.events = {event.id: event for event in EVENTS[:40]}
+        empty.sync_catalog("quakes")
+    assert held(empty) == before
+
+
+def test_many_deletions_in_a_row_need_the_operators_word(empty):
+    with Fdsn(EVENTS) as world:
+        empty.sync_catalog("quakes", world.url)
+        for event in EVENTS[100:130]:
+            del world.events[event.id]
+        with pytest.raises(CenterError, match="where the catalog has 30"):
+            empty.sync_catalog("quakes")
+        assert empty.sync_catalog("quakes", allow_removals=True).version.removed == 30
+
+
+def test_box_across_the_date_line_and_its_magnitude_are_remembered(empty):
+    when = utc("2010-01-01")
+    places = {"west": (179.5, 5), "east": (-179.5, 5), "far": (178.9, 5), "small": (179.5, 3.9)}
+    with Fdsn(Event(name, when, east, 0.0, size) for name, (east, size) in places.items()) as world:
+        empty.sync_catalog("quakes", world.url, box=[179, -179, -1, 1], min_magnitude=4)
+        assert held(empty) == {"west": 5, "east": 5}
+        world.events["west"] = replace(world.events["west"], magnitude=3.8)
+        empty.sync_catalog("quakes")
+    assert held(empty) == {"west": 3.8, "east": 5}
+
+
+def test_event_at_the_end_of_a_sync_belongs_to_the_next(empty):
+    end = utc("2010-01-01")
+    with Fdsn(
+        [Event("before", end - timedelta(milliseconds=1), 0, 0, 5), Event("at", end, 0, 0, 5)]
+    ) as world:
+        empty.sync_catalog("quakes", world.url, through=end)
+        assert list(held(empty)) == ["before"]
+        empty.sync_catalog("quakes", since=end)
+    assert list(held(empty)) == ["before", "at"]
+
+
+def test_raw_replies_are_kept(empty):
+    with Fdsn(EVENTS[:3]) as world:
+        empty.sync_catalog("quakes", world.url)
+        url, digest = empty.query("SELECT url, sha256 FROM replies LIMIT 1").rows[0]
+        with Database(empty.folder).reading() as session:
+            assert blobs.get_one(session, digest) == world.answer(url, b"").body
+
+
+@pytest.mark.parametrize(
+    ("request_", "cause"),
+    [
+        ({"since": "2012-01-01"}, "would leave a gap"),
+        ({"through": "2999-01-01"}, "still to come"),
+        ({"min_magnitude": 4.5}, "needs magnitudes from 4"),
+        ({"box": [10, 11, 40, 42]}, "needs its whole region"),
+        ({"service": "ugss"}, 'Did you mean "usgs"'),
+        ({"service": "ftp://127.0.0.1"}, "not an http"),
+        ({"service": "http://me:secret@127.0.0.1"}, "cannot hold a password"),
+        ({"service": "http://127.0.0.1/query?limit=5"}, 'but not "limit"'),
+    ],
+)
+def test_sync_that_would_mislead_is_refused_before_any_request(center, tmp_path, request_, cause):
+    center.add_experiment(helpers.write_experiment(tmp_path))
+    with Fdsn([]) as world, pytest.raises(InputError, match=cause):
+        center.sync_catalog("quakes", **{"service": world.url, **request_})
+    assert not world.asked
+
+
+@pytest.mark.parametrize("path", ["", "/", "/fdsnws", "/fdsnws/event/1/", "/fdsnws/event/1/query"])
+def test_any_part_of_the_services_address_will_do(path):
+    assert query_url(f"http://127.0.0.1:1{path}") == "http://127.0.0.1:1/fdsnws/event/1/query"
+
+
+def test_revision_rescores_and_as_known_uses_what_was_known(tmp_path):
+    clock = helpers.Clock("2009-12-20")
+    center = Center.init(tmp_path / "center", clock=clock)
+    big = Event("big", utc("2010-01-15"), 10.7, 40.7, 5.0)
+    with Fdsn([*EVENTS[:250], big], clock=clock) as world:
+        center.sync_catalog("quakes", world.url, since="2000-01-01")
+        counting = 'grep -c big "$TESTCENTER_INPUT/catalog.csv" >/dev/null && exit 1\n' + helpers.flat_rates()
+        center.add_model(helpers.write_model(tmp_path, "blind", counting, shell=True))
+        center.add_experiment(helpers.write_experiment(tmp_path, ["blind"], top="as_known = true"))
+        clock.set("2010-04-02")
+        center.sync_catalog("quakes")
+        assert center.run("trial").sealed == 3
+        del world.events["big"]
+        center.sync_catalog("quakes")
+    assert center.run("trial").scored >= 1
+    query = (
+        "SELECT events, latest FROM score_history WHERE test = 'N' AND round_start = '2010-01-01' ORDER BY 2"
+    )
+    assert center.query(query).rows == [(1, False), (0, True)]
+
+
+def test_two_real_downloads_differ_by_their_revisions(data, tmp_path, capsys):
+    old, new = (read_catalog(path).catalog for path in sorted(data.glob("catalogs/global/usgs_m5_*.csv")))
+    shared = sorted(set(old.event_id) & set(new.event_id))
+    Database.create(tmp_path)
+    with Fdsn(as_events(old), cap=10_000) as world:
+        words = ("-C", tmp_path, "catalog", "sync", "quakes", "--service", f"{world.url}?format=geojson")
+        assert helpers.command(capsys, *words, "--since", "2013-01-01", "--through", "2023-06-01").code == 0
+        helpers.command(capsys, *words, "--since", "2023-01-01")
+        world.events |= {event.id: event for event in as_events(new)}
+        ran = helpers.command(capsys, *words)
+    assert f"{len(new) - len(shared):,} added" in ran.out
+    before, after = (held(Center(tmp_path), version=number) for number in (2, 3))
+    # The files share one more id, which is no earthquake's.
+    assert (len(shared), sum(before[name] != after[name] for name in shared)) == (3095, 25)
