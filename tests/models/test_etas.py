@@ -6,10 +6,9 @@ from dataclasses import replace
 import numba
 import numpy as np
 import pytest
-from etas import cases
+from etas import cases, reference
 from scipy import integrate, stats
 
-from evaluations import etas_reference as reference
 from testcenter import bundled, seismology
 from testcenter.core.catalog import Catalog
 from testcenter.core.grid import QuadtreeGrid, RegularGrid
