@@ -20,6 +20,7 @@ from testcenter.core.shapes import Box
 from testcenter.core.target import Target, Zone
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.results.series import ZoneSeries
+from testcenter.rounds.campaign import Campaign
 from testcenter.seismology import target_events
 from testcenter.store import scores
 from testcenter.store.database import Database
@@ -81,8 +82,10 @@ class China:
         self._center.add_experiment(file)
         if failed := self._center.run("china").failed:
             raise RuntimeError(f"{failed} of the rivals' forecasts failed")
-        with Database(self._center.folder).reading() as session:
-            evidence = ZoneSeries(scores.latest(session, "china"), "zones")
+        database = Database(self._center.folder)
+        with database.reading() as session:
+            rows = scores.latest(session, "china")
+        evidence = ZoneSeries(rows, "zones", Campaign.load(database, "china").issued)
         return {name: evidence.series(model, "probability").T for name, model in RIVALS.items()}
 
 

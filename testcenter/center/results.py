@@ -19,6 +19,7 @@ from testcenter.results.leaderboard import Leaderboard
 from testcenter.results.rows import Board
 from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.results.slices import Slice
+from testcenter.results.stored_scores import prepared
 from testcenter.rounds.campaign import Campaign
 from testcenter.store import scores
 
@@ -70,7 +71,8 @@ class Results(Base):
         with self._database.reading() as session:
             rows = scores.latest(session, experiment)
         campaign = Campaign.load(self._database, experiment)
-        return audit(campaign, entrant, GridSeries(rows, "grid"), ZoneSeries(rows, "zones"))
+        rows, rounds = prepared(campaign, rows), campaign.issued
+        return audit(campaign, entrant, GridSeries(rows, "grid", rounds), ZoneSeries(rows, "zones", rounds))
 
     def report(self, *, full: bool = False) -> Path:
         """Writes the site, and returns its first page. With `full`, nothing of an earlier build is reused."""

@@ -1,7 +1,6 @@
 """The `audit` command."""
 
 import textwrap
-from collections.abc import Iterator
 from typing import Annotated, Any
 
 import typer
@@ -31,7 +30,7 @@ def audit(
 
 
 def _show_question(question: str, finding: dict[str, Any]) -> None:
-    from testcenter.scoring.audit_text import LEGEND, QUESTIONS
+    from testcenter.scoring.audit_text import LEGEND, QUESTIONS, check_rows
 
     verdict = "skill not shown" if finding["verdict"] == "not shown" else finding["verdict"]
     show("", f"{question.capitalize()}: {verdict}; rounds: {finding['rounds']:,}")
@@ -41,7 +40,7 @@ def _show_question(question: str, finding: dict[str, Any]) -> None:
             show("")
             show_table(
                 ("score", "value", "test", "draws", "mean", "5%", "95%", "p"),
-                (row for check in finding["checks"] for row in _rows(check)),
+                (list(row.values()) for row in check_rows(finding)),
             )
             show(textwrap.fill(LEGEND, _WIDTH))
         if key == "hindsight" and len(finding["zones"]) > 1:
@@ -50,14 +49,3 @@ def _show_question(question: str, finding: dict[str, Any]) -> None:
                 ("zone", "as issued", "in hindsight", "on noise", "95%"),
                 (list(zone.values()) for zone in finding["zones"]),
             )
-
-
-def _rows(check: dict[str, Any]) -> Iterator[list[Any]]:
-    tests = check["chances"] | {name: {"p_value": p_value} for name, p_value in check["guards"].items()}
-    for name, test in tests.items():
-        yield [
-            check["score"],
-            check["value"],
-            name,
-            *map(test.get, ("draws", "mean", "low", "high", "p_value")),
-        ]

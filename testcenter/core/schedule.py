@@ -2,8 +2,8 @@
 
 import calendar
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -15,6 +15,7 @@ from testcenter.core.times import iso, short, to_numpy, utc
 
 MAX_ROUNDS = 200_000
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800}
+_OPTIONAL = ("wait", "length")
 _MONTHS = {"month": 1, "year": 12}
 
 
@@ -75,6 +76,17 @@ class Period:
         return whole + (until - begun) / (self.after(start, whole + 1) - begun)
 
 
+@dataclass(frozen=True)
+class Trigger:
+    """The earthquake that started an extra round, as the catalog had it then."""
+
+    event_id: str
+    time: datetime
+    longitude: float
+    latitude: float
+    magnitude: float
+
+
 @dataclass(frozen=True, order=True)
 class Round:
     """The window `[start, end)`. Models see only what happened before `cutoff`."""
@@ -82,6 +94,7 @@ class Round:
     start: datetime
     end: datetime
     cutoff: datetime
+    trigger: Trigger | None = field(default=None, compare=False)
 
     def into_lead(self, share: float) -> datetime:
         """The moment at which this share of the time from the cut-off to the start has passed."""
@@ -90,9 +103,10 @@ class Round:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Back-to-back rounds from `start`. Those that finish by `end` count; with no `end` they go on.
+    """A round starts `every` so often from `start`. Those that finish by `end` count; with none they go on.
 
-    A round's scores are provisional until the catalog reaches `wait` past its end.
+    Each lasts `length`, or else until the next. A round's scores are provisional until the catalog reaches
+    `wait` past its end.
     """
 
     start: datetime
@@ -100,28 +114,49 @@ class Schedule:
     end: datetime | None = None
     lead: Period = Period()
     wait: Period = Period()
+    length: Period = Period()
 
     def __post_init__(self) -> None:
         if not self.every:
             raise InputError("a round cannot have a length of zero.")
+        if self.length == self.every:
+            object.__setattr__(self, "length", Period())
         first = self[0]
         if self.end is not None:
             if self.end < first.end:
                 raise InputError(
                     f"no round fits: the first ends on {short(first.end)}, after end = {short(self.end)}."
                 )
-            _check_count(self.every.count(self.start, self.end))
+            _check_count(self.count or 0)
 
     @property
     def count(self) -> int | None:
-        return None if self.end is None else self.every.count(self.start, self.end)
+        if self.end is None:
+            return None
+        count = self.every.count(self.start, self.end)
+        if self.length:
+            count = max(0, self.every.count(self.start, self.length.after(self.end, -1)))
+            while self[count].end <= self.end:
+                count += 1
+        return count
+
+    @property
+    def window(self) -> Period:
+        """How long a round lasts."""
+        return self.length or self.every
+
+    @property
+    def may_overlap(self) -> bool:
+        """Whether one earthquake can fall in several rounds."""
+        return bool(self.length)
 
     def __getitem__(self, index: int) -> Round:
         start = self.every.after(self.start, index)
-        return Round(start, self.every.after(self.start, index + 1), self.lead.after(start, -1))
+        end = self.length.after(start) if self.length else self.every.after(self.start, index + 1)
+        return Round(start, end, self.lead.after(start, -1))
 
     def index_of(self, when: datetime) -> int:
-        """The round that holds `when`, counted from 0 whether or not the experiment runs then."""
+        """The last round to start by `when`, counted from 0 whether or not the experiment runs then."""
         return self.every.count(self.start, when)
 
     def first_open(self, when: datetime) -> int:
@@ -149,13 +184,23 @@ class Schedule:
     def to_dict(self) -> dict[str, Any]:
         end = self.end and iso(self.end)
         always = {"start": iso(self.start), "every": str(self.every), "end": end, "lead": str(self.lead)}
-        return {**always, "wait": str(self.wait)} if self.wait else always
+        # What is not set is left out, which keeps the hashes of stored experiments.
+        return always | {key: str(getattr(self, key)) for key in _OPTIONAL if getattr(self, key)}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Schedule":
         end = utc(data["end"]) if data["end"] else None
-        every, lead, wait = (Period.parse(data.get(key, "0 days")) for key in ("every", "lead", "wait"))
-        return cls(utc(data["start"]), every, end, lead, wait)
+        periods = {key: Period.parse(data.get(key, "0 days")) for key in ("every", "lead", *_OPTIONAL)}
+        return cls(start=utc(data["start"]), end=end, **periods)
+
+
+def back_to_back(rounds: Iterable[Round]) -> list[Round]:
+    """Of rounds in order: the first, the first to start once that has ended, and so on."""
+    kept: list[Round] = []
+    for round_ in rounds:
+        if not kept or round_.start >= kept[-1].end:
+            kept.append(round_)
+    return kept
 
 
 def _check_count(rounds: int) -> int:

@@ -12,8 +12,8 @@ from testcenter.core.arrays import Floats, Mask
 from testcenter.core.warning import Answer, WarningExperiment
 from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.contract import is_large
-from testcenter.results.rows import Row, Section, Standing, ranked
-from testcenter.scoring import ranking
+from testcenter.results.rows import Row, Section, Standing
+from testcenter.results.verdicts import ranked
 from testcenter.scoring.warning import compare, group_auc, warning_scores
 from testcenter.store import blobs, warnings
 
@@ -107,7 +107,7 @@ class WarningBoard:
             )
             for name, sheet in self.sheets.items()
         ]
-        return ranked(rows, pairs, ranking.ranks(list(alarms), pairs), "cost on each event's first record")
+        return ranked(rows, pairs, list(alarms), "cost on each event's first record")
 
     def pair_rows(self) -> list[dict[str, Any]]:
         """`difference` is how much less the first cost per event that the two share."""
@@ -155,9 +155,11 @@ class WarningBoard:
 
         cost = f"a miss costs {experiment.miss_cost:g} false alarms"
         yield f"{experiment.name}: {experiment.mode}; {experiment}; {cost}"
-        columns = ("rank", "entrant", *SCORES, "rounds", "failed", "events", "")
+        columns = ("position", "entrant", "ranks", *SCORES, "rounds", "failed", "events", "")
         yield from table(
-            "The first record of each event", columns, [{**row, "": row.labels} for row in standing.rows]
+            "The first record of each event",
+            columns,
+            [{**row, "ranks": row.places, "": row.labels} for row in standing.rows],
         )
         yield standing.verdict
         yield f"Ranks: anytime-valid test on the {standing.score} (alpha {experiment.alpha:g})."

@@ -9,6 +9,7 @@ import numpy as np
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.experiment import Experiment
 from testcenter.core.packing import derive_seed
+from testcenter.results.grid_table import GridTable
 from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring import audit_text, ranking
@@ -37,7 +38,8 @@ class Audit:
             notes.append(f"Its failed or late rounds ({self.failed:,}) count as the baseline's forecasts.")
         if self.experiment.schedule.end is None:
             notes.append(
-                "The p-values are for one look. Auditing until one is small will find skill in noise."
+                "The p-values of timing are for one look. "
+                "Auditing until one is small will find skill in noise."
             )
         return notes
 
@@ -87,7 +89,7 @@ def audit(campaign: Campaign, name: str, grid: GridSeries, zones: ZoneSeries) ->
     if experiment.zones:
         findings["zones"] = _zones(experiment, name, zones)
     if known[name].model.manifest.kind != "zones":
-        findings["grid"] = _grid(experiment, name, grid)
+        findings["grid"] = _grid(campaign, name, grid)
     return Audit(experiment, name, sum(grid.failed.get(name, ())), findings)
 
 
@@ -99,7 +101,8 @@ def _zones(experiment: Experiment, name: str, evidence: ZoneSeries) -> Finding:
     return audit_zones(outcome, probability, alarm, reference, alpha=experiment.scoring.alpha, rng=rng)
 
 
-def _grid(experiment: Experiment, name: str, evidence: GridSeries) -> Finding:
+def _grid(campaign: Campaign, name: str, evidence: GridSeries) -> Finding:
+    experiment = campaign.experiment
     baseline = experiment.baseline
     shared = sorted(evidence.of(name).keys() & evidence.of(baseline).keys())
     if not shared:
@@ -116,4 +119,5 @@ def _grid(experiment: Experiment, name: str, evidence: GridSeries) -> Finding:
         evidence.series(baseline, "expected")[shared],
         alpha=experiment.scoring.alpha,
         rng=np.random.default_rng(derive_seed(experiment.name, name, "audit of the grid")),
+        pair=GridTable(campaign, evidence).pair(name, baseline),
     )

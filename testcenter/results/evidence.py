@@ -1,42 +1,69 @@
 """The few numbers of a round that rankings are made of."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from testcenter.core.experiment import Experiment
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.rounds.observations import Observation
-from testcenter.scoring.case import Events
+from testcenter.scoring import proper_scores
 from testcenter.scoring.evidence import GridEvidence, ZoneEvidence
-from testcenter.scoring.proper_scores import brier_gain_bounds, brier_score, occupancy, poisson_score
 from testcenter.scoring.zones import zone_probabilities
 
 
 def grid_evidence(
-    rates: Rates, events: Events, rivals: Mapping[str, Rates], most_occupied: int
-) -> GridEvidence:
-    """`bounds` holds what could have been gained on each of `rivals`, for the anytime-valid comparison."""
-    chances = occupancy(rates.by_cell)
-    in_cell = rates.by_cell[events.cells]
-    with np.errstate(divide="ignore"):
-        shares = rates.at(events.cells, events.bins) / np.where(in_cell > 0, in_cell, 1.0)
-        magnitude = -float(np.log(shares).sum())
-    bounds = {
-        name: brier_gain_bounds(chances, occupancy(rival.by_cell), most_occupied)
-        for name, rival in rivals.items()
-    }
-    poisson, brier = poisson_score(events.cells, rates.by_cell), brier_score(events.cells, chances)
-    return GridEvidence(len(events), rates.total, poisson, magnitude, brier, bounds)
+    rates: Mapping[str, Rates], observation: Observation, rivals: Mapping[str, Sequence[str]]
+) -> dict[str, GridEvidence]:
+    """Of each entrant in `rivals` that has rates, with its moments against those of its rivals that have."""
+    events, busiest, blocks = observation.events, observation.busiest, observation.blocks
+    logs = {name: proper_scores.floored_logs(own.by_cell) for name, own in rates.items()}
+    evidence = {}
+    for name in (name for name in rivals if name in rates):
+        own, by_cell = rates[name], rates[name].by_cell
+        in_cell = by_cell[events.cells]
+        with np.errstate(divide="ignore"):
+            shares = own.at(events.cells, events.bins) / np.where(in_cell > 0, in_cell, 1.0)
+            magnitude = -float(np.log(shares).sum())
+            by_block = own.total / blocks - np.bincount(observation.block, np.log(in_cell), blocks)
+        evidence[name] = GridEvidence(
+            events=len(events),
+            expected=own.total,
+            poisson=proper_scores.poisson_score(events.cells, by_cell),
+            magnitude=magnitude,
+            brier=proper_scores.brier_score(events.cells, proper_scores.occupancy(by_cell)),
+            binary=proper_scores.binary_score(events.cells, by_cell),
+            active=len(np.unique(events.cells)),
+            block_events=np.bincount(observation.block, minlength=blocks).tolist() if blocks > 1 else (),
+            block_poisson=by_block.tolist() if blocks > 1 else (),
+            past_windows=observation.past_windows,
+            past_events=np.bincount(busiest.window).tolist(),
+            past_logs=np.bincount(busiest.window, logs[name][busiest.events.cells]).round(4).tolist(),
+            moments={
+                rival: proper_scores.log_ratio_moments(
+                    logs[name] - logs[rival], by_cell, rates[rival].by_cell
+                )
+                for rival in rivals[name]
+                if rival in rates
+            },
+            times=observation.times,
+        )
+    return evidence
 
 
 def zone_evidence(
     forecast: Forecast | None, observation: Observation, experiment: Experiment
 ) -> ZoneEvidence:
-    """With no alarms of its own, a forecast raises one where it exceeds the zone's usual share."""
+    """A forecast with no alarms of its own has them by the reference, until `stored_scores` learns better."""
     reference = observation.zone_reference
     probability = reference if forecast is None else zone_probabilities(forecast, experiment)
     own = forecast.zones.alarm if forecast is not None and forecast.zones is not None else None
-    alarm = probability > reference if own is None else own
-    by_zone = (values.tolist() for values in (probability, alarm, observation.zone_outcome, reference))
-    return ZoneEvidence(observation.zone_events, *by_zone)
+    return ZoneEvidence(
+        events=observation.zone_events,
+        probability=probability.tolist(),
+        alarm=(probability > reference if own is None else own).tolist(),
+        outcome=observation.zone_outcome.tolist(),
+        reference=reference.tolist(),
+        alarm_by="reference" if own is None else "model",
+        times=observation.zone_times,
+    )

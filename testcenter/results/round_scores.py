@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 from testcenter.core.experiment import Experiment
 from testcenter.core.forecast import Forecast, Rates
@@ -16,13 +15,13 @@ from testcenter.rounds.observations import Observation
 from testcenter.scoring.case import Case
 from testcenter.scoring.evidence import Evidence
 from testcenter.scoring.result import undefined
-from testcenter.scoring.suite import applicable, run_tests
+from testcenter.scoring.suite import chosen_tests, run_tests
 from testcenter.store.scores import Scored
 
 
 @dataclass(frozen=True)
 class ScoredEntrant:
-    """An entrant to be scored. `rivals` are those that it keeps bounds against."""
+    """An entrant to be scored. `rivals` are those that it keeps its moments against."""
 
     name: str
     kind: Kind
@@ -43,46 +42,66 @@ class ScoringInput:
 def score_round(experiment: Experiment, scoring_input: ScoringInput) -> list[Scored]:
     start, forecasts = scoring_input.round.start, scoring_input.forecasts
     observation = scoring_input.observation
-    events = observation.events
-    grid, magnitudes, baseline = experiment.grid, experiment.target.magnitudes, experiment.baseline
-
-    def counted(name: str) -> Forecast | None:
-        """A failed or late forecast ranks as the baseline's would."""
-        return forecasts.get(name) or forecasts.get(baseline)
-
-    @cache
-    def rates(name: str) -> Rates | None:
-        forecast = counted(name)
-        return forecast.gridded(grid, magnitudes) if forecast else None
-
+    rates = gridded(experiment, forecasts)
+    evidence = round_evidence(experiment, scoring_input, rates)
     rows = []
     for entrant in scoring_input.entrants:
         name, kind = entrant.name, entrant.kind
-        own = rates(name) if kind != "zones" else None
-        rivals = {rival: rival_rates for rival in entrant.rivals if (rival_rates := rates(rival))}
-        evidence = Evidence(
-            failed=entrant.status != "sealed",
-            grid=grid_evidence(own, events, rivals, observation.most_occupied) if own else None,
-            zones=zone_evidence(counted(name), observation, experiment) if experiment.zones else None,
-        )
         results = []
         if name not in forecasts and kind != "zones":
             why = "The forecast was late." if entrant.status == "late" else "The model failed in this round."
-            results = [
-                undefined(t, why) for t in applicable(experiment.scoring.tests, simulated=kind == "catalogs")
-            ]
-        elif own is not None:
-            case = Case.of(
-                events,
-                own,
-                grid,
-                magnitudes,
-                simulations=forecasts[name].simulations,
-                baseline=rates(baseline) if name != baseline else None,
-                variance=observation.variance,
-            )
-            results = run_tests(case, experiment.scoring, derive_seed(experiment.name, name, iso(start)))
+            tests = chosen_tests(experiment.scoring, simulated=kind == "catalogs")
+            results = [undefined(test, why) for test in tests]
+        elif name in rates:
+            case = round_case(experiment, name, forecasts[name], rates, observation)
+            results = run_tests(case, experiment.scoring, round_seed(experiment, name, scoring_input.round))
+        events = len(observation.events)
         rows.append(
-            Scored(name, start, scoring_input.catalog_version, entrant.basis, len(events), evidence, results)
+            Scored(name, start, scoring_input.catalog_version, entrant.basis, events, evidence[name], results)
         )
     return rows
+
+
+def gridded(experiment: Experiment, forecasts: Mapping[str, Forecast]) -> dict[str, Rates]:
+    """The rates of those forecasts that have any."""
+    grid, magnitudes = experiment.grid, experiment.target.magnitudes
+    return {name: rates for name, own in forecasts.items() if (rates := own.gridded(grid, magnitudes))}
+
+
+def round_evidence(
+    experiment: Experiment, scoring_input: ScoringInput, rates: Mapping[str, Rates]
+) -> dict[str, Evidence]:
+    """By entrant. A failed or late forecast ranks as the baseline's would."""
+    forecasts, observation = scoring_input.forecasts, scoring_input.observation
+    rivals = {entrant.name: entrant.rivals for entrant in scoring_input.entrants if entrant.kind != "zones"}
+    names = set(rivals).union(*rivals.values())
+    counted = {name: own for name in names if (own := rates.get(name) or rates.get(experiment.baseline))}
+    on_grid = grid_evidence(counted, observation, rivals)
+    evidence = {}
+    for entrant in scoring_input.entrants:
+        forecast = forecasts.get(entrant.name) or forecasts.get(experiment.baseline)
+        zones = zone_evidence(forecast, observation, experiment) if experiment.zones else None
+        evidence[entrant.name] = Evidence(entrant.status != "sealed", on_grid.get(entrant.name), zones)
+    return evidence
+
+
+def round_case(
+    experiment: Experiment,
+    name: str,
+    forecast: Forecast,
+    rates: Mapping[str, Rates],
+    observation: Observation,
+) -> Case:
+    return Case.of(
+        observation.events,
+        rates[name],
+        experiment.grid,
+        experiment.target.magnitudes,
+        simulations=forecast.simulations,
+        baseline=rates.get(experiment.baseline) if name != experiment.baseline else None,
+        variance=observation.variance_for(rates[name].total),
+    )
+
+
+def round_seed(experiment: Experiment, name: str, round_: Round) -> int:
+    return derive_seed(experiment.name, name, iso(round_.start))

@@ -1,6 +1,6 @@
 """Scoring finished rounds. A round is scored again only when something that went into its scores changes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import partial
 
@@ -17,7 +17,7 @@ from testcenter.store import scores
 from testcenter.store.scores import Scored
 
 # Raise this when a score's definition changes, and every center scores again at its next run.
-_METHOD = 1
+_METHOD = 2
 _ROWS_AT_ONCE = 500
 
 
@@ -43,31 +43,14 @@ def score_due(
     overall = {entrant: basis for entrant, basis in overall.items() if stored.get((entrant, None)) != basis}
 
     def by_round() -> Iterator[Callable[[], list[Scored]]]:
-        def needed(round_: Round) -> set[str]:
-            return {other for entrant in stale[round_] for other in _sources(campaign, round_, entrant)}
-
-        for round_, forecasts in campaign.forecasts(stale, needed):
-            entrants = [
-                ScoredEntrant(
-                    e.name,
-                    e.model.manifest.kind,
-                    campaign.seals[e.name, round_.start].issue.status,
-                    basis,
-                    grid_rivals(campaign, round_, e.name),
-                )
-                for e in campaign.entrants
-                if (basis := stale[round_].get(e.name))
-            ]
-            scoring_input = ScoringInput(
-                round_, campaign.catalog.version, entrants, forecasts, observed[round_]
-            )
+        for scoring_input in scoring_inputs(campaign, observed, stale):
             yield partial(executor.compute, score_round, campaign.experiment, scoring_input)
 
     def by_entrant() -> Iterator[Callable[[], list[Scored]]]:
         with campaign.database.reading() as session:
             rounds = scores.latest(session, name, with_results=True)
         for entrant, basis in overall.items():
-            own = [row.results for row in rounds if row.entrant == entrant and row.round_start is not None]
+            own = {row.round_start: row for row in rounds if row.entrant == entrant}
             yield partial(score_overall, campaign, entrant, observed, own, basis)
 
     count = sum(map(len, stale.values()))
@@ -99,16 +82,39 @@ def score_due(
     return count
 
 
-def grid_rivals(campaign: Campaign, round_: Round, entrant: str) -> list[str]:
-    """In an open-ended experiment, each pair's bounds are kept by the one that joined later."""
+def scoring_inputs(
+    campaign: Campaign, observed: Mapping[Round, Observation], bases: Mapping[Round, Mapping[str, str]]
+) -> Iterator[ScoringInput]:
+    """For each round of `bases`, to score the entrants that it names."""
+
+    def needed(round_: Round) -> set[str]:
+        return {other for entrant in bases[round_] for other in _sources(campaign, round_, entrant)}
+
+    for round_, forecasts in campaign.forecasts(bases, needed):
+        entrants = [
+            ScoredEntrant(
+                entrant.name,
+                entrant.model.manifest.kind,
+                campaign.seals[entrant.name, round_.start].issue.status,
+                basis,
+                _grid_rivals(campaign, round_, entrant.name),
+            )
+            for entrant in campaign.entrants
+            if (basis := bases[round_].get(entrant.name))
+        ]
+        yield ScoringInput(round_, campaign.catalog.version, entrants, forecasts, observed[round_])
+
+
+def _grid_rivals(campaign: Campaign, round_: Round, entrant: str) -> list[str]:
+    """What a pair has at stake is kept by the one that joined later."""
     grids = [e.name for e in campaign.gridded]
-    if campaign.experiment.schedule.end is not None or entrant not in grids:
+    if entrant not in grids:
         return []
     return [name for name in grids[: grids.index(entrant)] if (name, round_.start) in campaign.seals]
 
 
 def _sources(campaign: Campaign, round_: Round, entrant: str) -> Sequence[str]:
-    return [entrant, campaign.experiment.baseline, *grid_rivals(campaign, round_, entrant)]
+    return [entrant, campaign.experiment.baseline, *_grid_rivals(campaign, round_, entrant)]
 
 
 def _bases(campaign: Campaign, round_: Round, observation: Observation) -> dict[str, str]:

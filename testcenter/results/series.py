@@ -1,11 +1,17 @@
 """Each entrant's stored evidence, lined up on the experiment's scored rounds."""
 
 from collections.abc import Mapping, Sequence
-from typing import Generic, TypeVar
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from testcenter.core.arrays import Floats
+from testcenter.core.arrays import Floats, frozen
+from testcenter.core.experiment import Entrant
+from testcenter.core.schedule import Round
+from testcenter.rounds.campaign import Campaign
+from testcenter.scoring.betting import Contest
 from testcenter.scoring.evidence import GridEvidence, ZoneEvidence
 from testcenter.store.scores import Scored
 
@@ -13,28 +19,72 @@ E = TypeVar("E", GridEvidence, ZoneEvidence)
 
 
 class RoundSeries(Generic[E]):
-    """For one question: "grid" or "zones"."""
+    """For one question, "grid" or "zones", in those of `rounds` that have been scored."""
 
-    def __init__(self, rows: Sequence[Scored], question: str) -> None:
-        self.starts = sorted({row.round_start for row in rows if row.round_start is not None})
-        position = {start: number for number, start in enumerate(self.starts)}
-        self._rounds: dict[str, dict[int, E]] = {}
+    def __init__(self, rows: Sequence[Scored], question: str, rounds: Sequence[Round]) -> None:
+        scored = {row.round_start for row in rows}
+        self.rounds = [round_ for round_ in rounds if round_.start in scored]
+        self.starts = [round_.start for round_ in self.rounds]
         self.failed: dict[str, list[bool]] = {}
+        self._evidence: dict[str, dict[int, E]] = {}
+        self._series: dict[tuple[str, str], Floats] = {}
+        self._edges = np.array([(r.start.timestamp(), r.end.timestamp()) for r in self.rounds]).reshape(-1, 2)
+        position = {start: number for number, start in enumerate(self.starts)}
         for row in rows:
-            if row.round_start is not None:
+            if row.round_start in position:
                 self.failed.setdefault(row.entrant, []).append(bool(row.evidence.failed))
                 if evidence := getattr(row.evidence, question):
-                    self._rounds.setdefault(row.entrant, {})[position[row.round_start]] = evidence
+                    self._evidence.setdefault(row.entrant, {})[position[row.round_start]] = evidence
+
+    @cached_property
+    def overlap(self) -> int:
+        """The most rounds that one earthquake can fall in."""
+        starts, ends = self._edges.T
+        return int((np.searchsorted(starts, ends) - np.arange(len(starts))).max(initial=1))
 
     def of(self, entrant: str) -> Mapping[int, E]:
         """By the round's number among `starts`."""
-        return self._rounds.get(entrant, {})
+        return self._evidence.get(entrant, {})
 
     def series(self, entrant: str, field: str) -> Floats:
         """A value for each round, with NaN where the entrant has none."""
-        own = {number: getattr(evidence, field) for number, evidence in self.of(entrant).items()}
-        blank = np.full(np.shape(next(iter(own.values()), 0)), np.nan)
-        return np.array([own.get(number, blank) for number in range(len(self.starts))], dtype=np.float64)
+        if (entrant, field) not in self._series:
+            own = {number: getattr(evidence, field) for number, evidence in self.of(entrant).items()}
+            blank = np.full(np.shape(next(iter(own.values()), 0)), np.nan)
+            values = [own.get(number, blank) for number in range(len(self.starts))]
+            self._series[entrant, field] = frozen(np.array(values, dtype=np.float64))
+        return self._series[entrant, field]
+
+    def events(self, entrant: str) -> int:
+        """In its rounds, each earthquake counted once."""
+        own = self.of(entrant).values()
+        return sum(
+            round_.events - sum(time < since for time in round_.times)
+            for round_, since in zip(own, self._unseen_from(list(self.of(entrant))).tolist(), strict=True)
+        )
+
+    def expected(self, entrant: str) -> float:
+        """The events that it expected, each round counted for the share of its time that is new."""
+        own = list(self.of(entrant))
+        starts, ends = self._edges[own].T
+        new = np.maximum(ends - self._unseen_from(own), 0) / (ends - starts)
+        return float(self.series(entrant, "expected")[own] @ new)
+
+    def arranged(self, contest: Contest, rounds: Sequence[int]) -> Contest:
+        """The contest on these rounds, told how they depend on each other.
+
+        Triggered rounds whose windows overlap are one sequence, and count as one.
+        """
+        blocks = len(contest) // len(rounds)
+        if self.rounds[0].trigger:
+            is_first = self._unseen_from(rounds) == self._edges[rounds, 0]
+            return replace(contest, groups=blocks * np.flatnonzero(is_first))
+        return replace(contest, overlap=self.overlap)
+
+    def _unseen_from(self, rounds: Sequence[int]) -> Floats:
+        """For each of these rounds, the time from which none of the earlier ones covers it."""
+        starts, ends = self._edges[rounds].T
+        return np.maximum(starts, np.maximum.accumulate(np.append(-np.inf, ends))[:-1])
 
     def by_zone(self, entrant: str) -> list[tuple[np.ndarray, ...]]:
         """For each zone: its outcomes, probabilities, alarms and references in the entrant's rounds."""
@@ -45,3 +95,19 @@ class RoundSeries(Generic[E]):
 
 GridSeries = RoundSeries[GridEvidence]
 ZoneSeries = RoundSeries[ZoneEvidence]
+
+
+def common_fields(campaign: Campaign, entrant: Entrant, evidence: RoundSeries) -> dict[str, Any]:
+    """Those of the entrant's `Row` that every question has."""
+    experiment, failed = campaign.experiment, evidence.failed.get(entrant.name, [])
+    return {
+        "entrant": entrant.name,
+        "rounds": len(failed),
+        "failed": sum(failed),
+        "events": evidence.events(entrant.name),
+        "ranked_by": "anytime-valid",
+        "mode": experiment.mode,
+        "baseline": entrant.name == experiment.baseline,
+        "ensemble": entrant.model.manifest.reads_forecasts,
+        "withdrawn": entrant.withdrawn_at is not None,
+    }

@@ -3,20 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import compress
 
 import numpy as np
 
 from testcenter.core.arrays import EDGE_TOLERANCE, Mask
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.forecast import Rates
-from testcenter.core.target import Zone
-from testcenter.results.evidence import grid_evidence
-from testcenter.results.score_updates import grid_rivals
+from testcenter.results.round_scores import ScoringInput, gridded, round_evidence
+from testcenter.results.stored_scores import prepared, reworked
 from testcenter.rounds.campaign import Campaign
-from testcenter.rounds.observations import observe_stored
-from testcenter.scoring.case import Events
-from testcenter.scoring.evidence import Evidence, ZoneEvidence
+from testcenter.scoring.evidence import Evidence
 from testcenter.store.scores import Scored
+
+_BY_ZONE = ("probability", "alarm", "outcome", "reference")
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def cut(campaign: Campaign, rows: Sequence[Scored], part: Slice) -> list[Scored]
     """
     rows = [
         row
-        for row in rows
+        for row in prepared(campaign, rows)  # alarms are learnt from all earlier rounds
         if row.round_start is not None
         and (part.since is None or row.round_start >= part.since)
         and (part.until is None or row.round_start < part.until)
@@ -58,41 +58,31 @@ def cut(campaign: Campaign, rows: Sequence[Scored], part: Slice) -> list[Scored]
     if zone is not None:
         shares[:] = 0
         shares[experiment.zone_cells[zone][0]] = experiment.zone_cells[zone][1]
-    starts = {row.round_start for row in rows}
-    observed = observe_stored(campaign, campaign.catalog, [r for r in campaign.finished if r.start in starts])
-    by_round: dict[datetime | None, list[Scored]] = {}
-    for row in rows:
-        by_round.setdefault(row.round_start, []).append(row)
-    grids = [entrant.name for entrant in campaign.gridded]
-    sliced = []
-    for round_, forecasts in campaign.forecasts(observed, lambda _: grids):
-        seen = observed[round_]
-        area: Zone | None = None if zone is None else experiment.zones[zone]
+    whole = {(row.entrant, row.round_start): row.evidence.zones for row in rows}
+
+    def evidence_of(scoring_input: ScoringInput) -> dict[str, Evidence]:
+        seen, past = scoring_input.observation, scoring_input.observation.busiest
         kept = bins[seen.events.bins] & (shares[seen.events.cells] > 0)
-        if area is not None:
-            kept &= area.shape.contains(seen.targets.longitude, seen.targets.latitude)
-        events = Events(seen.events.cells[kept], seen.events.bins[kept])
-        whole = {
-            name: f.gridded(experiment.grid, experiment.target.magnitudes) for name, f in forecasts.items()
-        }
-        rates = {name: _part_of(own, shares, bins) for name, own in whole.items() if own is not None}
-        counted = {name: own for name in grids if (own := rates.get(name) or rates.get(experiment.baseline))}
-        for row in by_round[round_.start]:
-            evidence = Evidence(row.evidence.failed)
-            if row.evidence.grid:
-                rivals = {n: counted[n] for n in grid_rivals(campaign, round_, row.entrant) if n in counted}
-                evidence = replace(
-                    evidence, grid=grid_evidence(counted[row.entrant], events, rivals, seen.most_occupied)
+        if zone is not None:
+            kept &= experiment.zones[zone].shape.contains(seen.targets.longitude, seen.targets.latitude)
+        busiest = past.select(bins[past.events.bins] & (shares[past.events.cells] > 0))
+        times = list(compress(seen.times, kept))
+        within = replace(seen, events=seen.events[kept], block=seen.block[kept], times=times, busiest=busiest)
+        rates = gridded(experiment, scoring_input.forecasts)
+        rates = {name: _part_of(own, shares, bins) for name, own in rates.items()}
+        evidence = round_evidence(experiment, replace(scoring_input, observation=within), rates)
+        for name, own in evidence.items():
+            zones = whole[name, scoring_input.round.start]
+            if zone is not None and zones and not part.by_magnitude:
+                columns = {key: getattr(zones, key)[zone : zone + 1] for key in _BY_ZONE}
+                held = experiment.zones[zone].holds(seen.targets)
+                zones = replace(
+                    zones, events=int(held.sum()), times=list(compress(seen.times, held)), **columns
                 )
-            if area is not None and zone is not None and row.evidence.zones and not part.by_magnitude:
-                own_zone = {
-                    k: v[zone : zone + 1] for k, v in vars(row.evidence.zones).items() if k != "events"
-                }
-                evidence = replace(
-                    evidence, zones=ZoneEvidence(int(area.holds(seen.targets).sum()), **own_zone)
-                )
-            sliced.append(replace(row, evidence=evidence))
-    return sliced
+            evidence[name] = replace(own, zones=None if part.by_magnitude else zones)
+        return evidence
+
+    return reworked(campaign, rows, evidence_of)
 
 
 def _bins(campaign: Campaign, part: Slice) -> Mask:

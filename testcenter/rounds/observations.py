@@ -2,46 +2,55 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 import numpy as np
 
-from testcenter.core.arrays import Floats, Mask
+from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Experiment
 from testcenter.core.packing import digest
 from testcenter.core.schedule import Round
 from testcenter.core.times import to_numpy
 from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.past_windows import Busiest, block_count, busiest_before, ended_by, window_edges
 from testcenter.scoring.case import Events
-from testcenter.scoring.proper_scores import occupancy_limit
 from testcenter.scoring.zones import off_the_ends
 from testcenter.seismology import target_events
 from testcenter.store import catalogs
 from testcenter.store.catalogs import CatalogVersion
 
-_MOST_PAST_WINDOWS = 100_000
-
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The last three fields come from the windows of a round's length that ended before the cut-off."""
+    """The fields from `zone_reference` on come from the windows that ended before the cut-off."""
 
     targets: Catalog
     events: Events
+    blocks: int  # of time, in which the round gives its evidence
+    block: Ints  # of each event
     zone_outcome: Mask
     zone_events: int
+    times: Sequence[float]  # of the events, if rounds can overlap
+    zone_times: Sequence[float]
     zone_reference: Floats  # each zone's share of positive windows
-    variance: float | None  # of the count of events
-    most_occupied: int  # bounds the Brier score
+    mean: float  # of the count of events
+    variance: float | None
+    past_windows: int  # of a block's length
+    busiest: Busiest
+
+    def variance_for(self, expected: float) -> float | None:
+        """That of past counts, raised in proportion for a forecast that expects more than their mean."""
+        if self.variance is None or not self.mean:
+            return self.variance
+        return self.variance * max(1.0, expected / self.mean)
 
     @property
     def digest(self) -> str:
         """Changes when a score would."""
-        arrays = (self.events.cells, self.events.bins, self.zone_outcome, self.zone_reference)
-        return digest(
-            [[array.tolist() for array in arrays], self.zone_events, self.variance, self.most_occupied]
-        )
+        arrays = (self.events.cells, self.events.bins, self.block, self.zone_outcome, self.zone_reference)
+        past = (self.mean, self.variance, self.past_windows, self.busiest.digest)
+        return digest([[array.tolist() for array in arrays], self.zone_events, self.times, *past])
 
 
 def observe_stored(
@@ -59,16 +68,12 @@ def observe(
 ) -> dict[Round, Observation]:
     """`rounds` are in order, and the catalog has been watching since `since`."""
     schedule, grid = experiment.schedule, experiment.grid
-    targets = target_events(catalog.before(rounds[-1].end), grid, experiment.target)
+    targets = target_events(catalog.before(max(round_.end for round_ in rounds)), grid, experiment.target)
     events = Events.of(targets, grid, experiment.target.magnitudes)
     in_zone = np.array([zone.holds(targets) for zone in experiment.zones], dtype=bool)
     in_zone = in_zone.reshape(len(experiment.zones), len(targets))
 
-    # The schedule is carried back to the start of the catalog, whole windows only.
-    since = max(since, schedule.every.after(datetime(1, 1, 1, tzinfo=UTC), 2))
-    first = schedule.index_of(since)
-    first = max(first + (schedule.every.after(schedule.start, first) < since), -_MOST_PAST_WINDOWS)
-    edges = schedule.boundaries(first, max(first, schedule.index_of(rounds[-1].start)))
+    edges = window_edges(schedule.start, schedule.window, since, rounds[-1].start)
     windows = len(edges) - 1
     window = np.searchsorted(edges, targets.time, side="right") - 1
     counted = (window >= 0) & (window < windows)
@@ -79,20 +84,27 @@ def observe(
     counts = np.bincount(window[counted], minlength=windows)
     sums, squares = running(counts), running(counts**2)
     positives = [running(np.bincount(window[counted & row], minlength=windows) > 0) for row in in_zone]
-    occupied = np.unique((window * len(grid) + events.cells)[counted]) // len(grid)
-    record = np.maximum.accumulate(np.append(0, np.bincount(occupied, minlength=windows)))
+    blocks, replays = block_count(schedule), busiest_before(schedule, targets.time, events, since, rounds)
 
+    posix = (targets.time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     observations = {}
-    for round_ in rounds:
-        past = max(0, int(np.searchsorted(edges, to_numpy(round_.cutoff), side="right")) - 1)
+    for round_, (past_windows, busiest) in zip(rounds, replays, strict=True):
+        past, start = ended_by(edges, round_.cutoff), to_numpy(round_.start)
         rows = slice(targets.count_before(round_.start), targets.count_before(round_.end))
+        zoned = in_zone[:, rows].any(axis=0)
         observations[round_] = Observation(
             targets=targets[rows],
-            events=Events(events.cells[rows], events.bins[rows]),
+            events=events[rows],
+            blocks=blocks,
+            block=((targets.time[rows] - start) / (to_numpy(round_.end) - start) * blocks).astype(np.int64),
             zone_outcome=np.asarray(in_zone[:, rows].any(axis=1)),
-            zone_events=int(in_zone[:, rows].any(axis=0).sum()),
+            zone_events=int(zoned.sum()),
+            times=posix[rows].tolist() if schedule.may_overlap else (),
+            zone_times=posix[rows][zoned].tolist() if schedule.may_overlap else (),
             zone_reference=np.array([off_the_ends(zone[past], past) for zone in positives]),
+            mean=float(sums[past] / max(1, past)),
             variance=float((squares[past] - sums[past] ** 2 / past) / (past - 1)) if past > 1 else None,
-            most_occupied=occupancy_limit(int(record[past])),
+            past_windows=past_windows,
+            busiest=busiest,
         )
     return observations

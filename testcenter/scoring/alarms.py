@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from testcenter.core.arrays import Floats, Mask
+from testcenter.core.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -102,6 +102,38 @@ def hindsight_r_score(outcome: Mask, values: Floats) -> float:
     """The R-score of the best threshold, chosen after the fact. Noise scores above zero here."""
     curve = roc(outcome, values)
     return math.nan if curve is None else float((curve[1] - curve[0]).max())
+
+
+def learnt_alarms(outcome: Mask, values: Floats, known: Ints) -> Mask:
+    """Whether each value reaches the threshold that had the best R-score in the rounds before it.
+
+    `known` is the number of rounds whose outcome was known at each one's cut-off. Of equally good thresholds
+    the highest is taken. There is no alarm until some threshold has done better than chance.
+    """
+    positive = np.flatnonzero(outcome)
+    if not len(positive):
+        return np.zeros(len(values), dtype=bool)
+    thresholds = np.unique(values[positive])[::-1]  # a best one always lies at a positive round's value
+    reached = values[:, None] >= thresholds
+
+    def before(counted: Mask) -> Ints:
+        return np.cumsum(np.vstack([np.zeros_like(counted[:1]), counted]), axis=0)[known]
+
+    hits, false_alarms = before(reached & outcome[:, None]), before(reached & ~outcome[:, None])
+    positives = before(outcome[:, None])
+    # The R-score times both class sizes, in whole numbers. A threshold that only a later round suggests
+    # catches no more than the next one above it, so it never comes first.
+    skill = hits * (known[:, None] - positives) - false_alarms * positives
+    return np.asarray((skill.max(axis=1) > 0) & (values >= thresholds[skill.argmax(axis=1)]))
+
+
+def evidence_weights(outcome: Mask) -> Floats:
+    """For rounds by zones: each zone's positive rounds times its quiet ones, as a share of the total.
+
+    The variance of a zone's R-score or AUC by chance is inversely proportional to that product.
+    """
+    products = outcome.sum(axis=0) * (~outcome).sum(axis=0)
+    return np.asarray(products / max(1, products.sum()))
 
 
 def _ratio(part: float, whole: float) -> float:

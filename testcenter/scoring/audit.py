@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -10,14 +10,17 @@ import scipy
 
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.scoring import luck
+from testcenter.scoring.alarms import evidence_weights
 from testcenter.scoring.intervals import diebold_mariano
 from testcenter.scoring.luck import Chance
+from testcenter.scoring.ranking import GainPair
 from testcenter.scoring.zones import levels
 
 Verdict = Literal["skill", "not shown", "undefined"]
 POWER = 0.8
 # A modest edge, in R-score or in nats per event, by which to say how sharp an experiment is.
 YARDSTICK = 0.1
+LEADERBOARD = "leaderboard"
 _ZONE_SCORES = ("r_score", "auc", "brier_skill")
 
 
@@ -25,8 +28,8 @@ _ZONE_SCORES = ("r_score", "auc", "brier_skill")
 class Check:
     """A score beside its luck. `guards` holds the p-values of further tests that it must pass.
 
-    `p_value` is the largest of all. `edge` is the lead over the highest mean of luck, and `deviation` the
-    widest of the standard deviations.
+    `p_value` is the largest of all, or the leaderboard's if that is among them.
+    `edge` is the lead over the highest mean of luck, and `deviation` the widest of the standard deviations.
     """
 
     score: str
@@ -108,7 +111,7 @@ def audit_zones(
     alpha: float,
     rng: np.random.Generator,
 ) -> Finding:
-    """Each array is rounds by zones. The scores are the leaderboard's: by zone, then averaged.
+    """Each array is rounds by zones. The scores are the leaderboard's: by zone, then weighted by evidence.
 
     All zones are moved in time together, and each keeps its own outcomes. So knowing which zone is busier
     earns nothing, and neither does one earthquake that falls in two zones.
@@ -118,13 +121,11 @@ def audit_zones(
     if not mixed:
         return Finding("undefined", rounds, "No zone has had both a round with an event and one without.")
     zones = [_Alarms(outcome[:, zone], levels(probability[:, zone]), alarm[:, zone]) for zone in mixed]
-    weights = []
+    shares, weights = evidence_weights(outcome)[mixed], []
     for zone, chance in enumerate(levels(probability).T):
         # (p - y)^2 = p^2 + y (1 - 2 p), so the Brier score is linear in the outcomes.
         brier = 1 - 2 * np.column_stack([probability[:, zone], reference[:, zone]])
         forward = luck.forward_weights(np.column_stack([alarm[:, zone], luck.running_ranks(chance), chance]))
-        # As in the R-score and the AUC, a zone with few events counts as much as one with many.
-        forward[:, :2] /= outcome[:, zone].var() or np.inf
         weights.append(np.column_stack([brier, forward]))
     squares = np.array([np.square(probability).sum(), np.square(reference).sum()])
 
@@ -134,7 +135,7 @@ def audit_zones(
         )
         own, usual = (squares + sums[:, :2]).T
         r_score, auc, best = np.stack([zone.scores(orders) for zone in zones], axis=2)
-        return np.column_stack([r_score.mean(axis=1), auc.mean(axis=1), 1 - own / usual, sums[:, 2:], best])
+        return np.column_stack([r_score @ shares, auc @ shares, 1 - own / usual, sums[:, 2:], best])
 
     checks, best, noise = _timing_checks(_ZONE_SCORES, score, rounds, alpha, rng)
     verdict, reason = _verdict(checks, rounds, alpha)
@@ -143,7 +144,7 @@ def audit_zones(
         rounds,
         reason,
         checks,
-        _hindsight(checks[0].value, best.mean(), noise.mean(axis=1)),
+        _hindsight(checks[0].value, float(best @ shares), noise @ shares),
         _outlook(checks, verdict, rounds, alpha),
         {zone: _hindsight(zones[n].r_score, best[n], noise[:, n]) for n, zone in enumerate(mixed)},
     )
@@ -157,11 +158,13 @@ def audit_grid(
     *,
     alpha: float,
     rng: np.random.Generator,
+    pair: GainPair | None = None,
 ) -> Finding:
     """By round: the events, the gain in nats over the baseline, and the events that each of them expected.
 
-    The verdict is on the gain per event. Knowing where events fall survives any shift in time, so its luck is
-    that of swapping forecasts with the baseline, and it must pass the leaderboard's Diebold-Mariano test too.
+    The verdict is on the gain per event. With `pair`, the leaderboard's comparison with the baseline, it is
+    the leaderboard's. Without, the gain must beat swapping forecasts with the baseline at random, and pass
+    the Diebold-Mariano test.
     `timing_gain` is the part of the gain that comes from each round's total, which can be put out of order.
 
     For hindsight the region is one zone. A round is positive with more events than the median round, and is
@@ -197,13 +200,24 @@ def audit_grid(
 
     checks, best, noise = _timing_checks(("timing_gain",), score, rounds, alpha, rng)
     verdict, reason = _verdict([whole], rounds, alpha)
+    outlook = _outlook([whole], verdict, rounds, alpha)
+    if pair is not None:
+        p_value = pair.p_value if gain > 0 else 1.0
+        whole = replace(whole, guards={**whole.guards, LEADERBOARD: p_value}, p_value=p_value)
+        verdict, reason = _verdict([whole], rounds, alpha)
+        more = 0 if verdict == "skill" else pair.more_rounds if gain > 0 else None
+        # A gain is shown once it exceeds the distance from the estimate down to its bound.
+        margin = gain - pair.gain_low
+        known = math.isfinite(margin) and margin > 0 and outlook.detectable is not None
+        needed = math.ceil(rounds * (margin / YARDSTICK) ** 2) if known else None
+        outlook = Outlook("gain", more, margin if known else None, needed)
     return Finding(
         verdict,
         rounds,
         reason,
         [whole, *checks],
         _hindsight(region.r_score, best[0], noise[:, 0]) if region else None,
-        _outlook([whole], verdict, rounds, alpha),
+        outlook,
     )
 
 

@@ -1,6 +1,9 @@
 """An audit's three answers, in plain words."""
 
-from testcenter.scoring.audit import POWER, YARDSTICK, Check, Finding, Hindsight
+from collections.abc import Mapping
+from typing import Any
+
+from testcenter.scoring.audit import LEADERBOARD, POWER, YARDSTICK, Check, Finding, Hindsight
 
 QUESTIONS = {
     "luck": "Could this score be luck?",
@@ -15,8 +18,9 @@ SCORES = {
     "timing_gain": "gain from totals",
 }
 LEGEND = (
-    "A score must pass every test in its rows, and p allows for there being several scores. The forward test "
-    "removes what a forecast seems to gain merely by reacting to past outcomes."
+    "The gain is judged as on the leaderboard. Any other score must pass every test in its rows, and p "
+    "allows for there being several scores. The forward test removes what a forecast seems to gain merely by "
+    "reacting to past outcomes."
 )
 _MOST_ROUNDS = 100_000
 
@@ -35,16 +39,35 @@ def answers(finding: Finding, alpha: float) -> dict[str, str]:
     }
 
 
+def check_rows(finding: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A row for each test of each score, from a finding as a dict. Only a p that decides is given."""
+    rows = []
+    for check in finding["checks"]:
+        tests = check["chances"] | {name: {"p_value": p_value} for name, p_value in check["guards"].items()}
+        if LEADERBOARD in tests:
+            for_scale = {name: {**chance, "p_value": None} for name, chance in check["chances"].items()}
+            tests = {LEADERBOARD: tests[LEADERBOARD], **for_scale}
+        rows += [
+            {"score": SCORES[check["score"]], "value": check["value"], "test": name}
+            | {key: test.get(key) for key in ("draws", "mean", "low", "high", "p_value")}
+            for name, test in tests.items()
+        ]
+    return rows
+
+
 def _zone_luck(finding: Finding) -> str:
     r_score, _, brier = finding.checks
     best = min(finding.checks, key=lambda check: check.p_value)
-    text = (
+    alarms = (
         f"Its alarms earn an R-score of {_number(r_score.value)}. With the outcomes shifted in time or "
-        f"permuted they earn {_range(r_score)}. "
+        f"permuted they earn {_range(r_score)}."
     )
     if finding.verdict != "skill":
-        return text + f"None of its scores is shown to beat such luck (at best p = {best.p_value:.2g})."
-    text += f"Its {SCORES[best.score]} beats such luck (p = {best.p_value:.2g}), so its timing has skill."
+        return f"None of its scores is shown to beat luck (at best p = {best.p_value:.2g}). {alarms}"
+    text = (
+        f"Its {SCORES[best.score]} of {_number(best.value)} beats luck (p = {best.p_value:.2g}), so its "
+        f"timing has skill. {alarms}"
+    )
     if brier.value < 0:
         text += " Still, its probabilities score worse than each zone's past share of positive rounds."
     return text
@@ -87,13 +110,13 @@ def _rounds(finding: Finding, measure: str) -> str:
     outlook = finding.outlook
     assert outlook is not None
     if outlook.more_rounds is None:
-        text = "It is not ahead of luck, so no number of rounds like these would show skill."
+        text = "It is not gaining on luck, so no number of rounds like these would show skill."
     elif outlook.more_rounds == 0:
         text = f"None: its {finding.rounds:,} rounds are enough."
     else:
         text = (
-            f"If its lead in {SCORES[outlook.score]} is real, {_about(outlook.more_rounds)} more would give "
-            f"an {POWER:.0%} chance of showing it."
+            f"If its lead in {SCORES[outlook.score]} is real, {_about(outlook.more_rounds)} more would "
+            + ("show it." if outlook.score == "gain" else f"give an {POWER:.0%} chance of showing it.")
         )
     if outlook.detectable is None or outlook.yardstick_rounds is None:
         return text

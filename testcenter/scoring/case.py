@@ -37,6 +37,9 @@ class Events:
     def __len__(self) -> int:
         return len(self.cells)
 
+    def __getitem__(self, rows: Mask | Ints | slice) -> "Events":
+        return Events(self.cells[rows], self.bins[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
@@ -55,8 +58,7 @@ class Simulated:
 
     def first(self, count: int) -> "Simulated":
         kept = self.simulation < count
-        events = Events(self.events.cells[kept], self.events.bins[kept])
-        return Simulated(min(count, self.count), self.simulation[kept], events)
+        return Simulated(min(count, self.count), self.simulation[kept], self.events[kept])
 
     @classmethod
     def join(cls, rounds: Sequence["Simulated"]) -> "Simulated":

@@ -10,7 +10,7 @@ from testcenter.core.experiment import Scoring
 from testcenter.scoring import alternatives, pycsep_engine
 from testcenter.scoring.case import Case, Simulated
 from testcenter.scoring.number_tests import two_sided
-from testcenter.scoring.result import NO_EVENTS, Result, against_simulations, impossible, undefined
+from testcenter.scoring.result import NO_EVENTS, Draws, Result, against_simulations, impossible, undefined
 from testcenter.scoring.sampling import Bins, batches
 
 CATALOG_TESTS = ("N", "S", "M", "PL", "RM", "MLL")
@@ -23,9 +23,25 @@ def catalog_test(test: str, case: Case, simulated: Simulated, scoring: Scoring, 
     The observed statistic is set against its value in each simulated catalog. Undefined with no event, or
     with fewer than 1 / alpha simulations.
     """
+    if test != "N" and not len(case.events):
+        return undefined(test, NO_EVENTS)
+    return judge(test, catalog_draws(test, case, simulated, scoring, seed), alpha=scoring.alpha)
+
+
+def catalog_draws(test: str, case: Case, simulated: Simulated, scoring: Scoring, seed: int) -> Draws | Result:
+    """What `catalog_test` judges by; or its result, if that needs no simulation.
+
+    N and PL do not take the number of events as given, so a round without any still counts in their sums.
+    """
+    observed, rng = len(case.events), np.random.default_rng(seed)
     if test == "N":
-        return _number(case, simulated, scoring, seed)
-    if not len(case.events):
+        theirs = scoring.engine == "pycsep"
+        sizes = np.sort(
+            pycsep_engine.catalog_test("N", case, simulated, seed)[1] if theirs else simulated.sizes
+        )
+        more = rng.choice(sizes, (alternatives.RATE_FACTOR, alternatives.SIMULATIONS)).sum(axis=0)
+        return Draws(observed, sizes.astype(np.float64), more)
+    if not observed and (test != "PL" or case.rates.total == 0):
         return undefined(test, NO_EVENTS)
     spatial = test in ("S", "PL")
     # pyCSEP drops the events in cells that no simulation reached. They are the forecast's worst misses.
@@ -33,30 +49,28 @@ def catalog_test(test: str, case: Case, simulated: Simulated, scoring: Scoring, 
         return impossible(test)
     if test != "PL" and case.rates.shape[0 if spatial else 1] == 1:
         return undefined(test, "There is only one bin, so there is no distribution to test.")
-    rng = np.random.default_rng(seed)
     statistic, null, alternative = (_spatial if spatial else _magnitude)(test, case, simulated, rng)
-    if scoring.engine == "pycsep":
+    if scoring.engine == "pycsep" and observed:
         statistic, null = pycsep_engine.catalog_test(test, case, simulated, seed)
-    if len(null) * scoring.alpha < 1:
-        return undefined(test, f"{len(null)} usable simulations are too few to judge by.", statistic)
-    return against_simulations(
-        test, statistic, null, alternative, alpha=scoring.alpha, high_is_bad=test in ("M", "RM")
-    )
+    return Draws(statistic, null, alternative)
 
 
-def _number(case: Case, simulated: Simulated, scoring: Scoring, seed: int) -> Result:
-    observed = len(case.events)
-    sizes = np.sort(
-        pycsep_engine.catalog_test("N", case, simulated, seed)[1]
-        if scoring.engine == "pycsep"
-        else simulated.sizes
-    )
-    if len(sizes) * scoring.alpha < 1:
-        return undefined("N", f"{len(sizes)} simulations are too few to judge by.", observed)
-    more = np.random.default_rng(seed).choice(sizes, (alternatives.RATE_FACTOR, alternatives.SIMULATIONS))
-    power = np.mean(1 - np.searchsorted(sizes, more.sum(axis=0)) / len(sizes) < scoring.alpha / 2)
-    delta1, delta2 = float(np.mean(sizes >= observed)), float(np.mean(sizes <= observed))
-    return two_sided("N", observed, case.rates.total, delta1, delta2, float(power), alpha=scoring.alpha)
+def judge(test: str, draws: Draws | Result, *, alpha: float) -> Result:
+    """The verdict on one round's draws, or on the sum of many."""
+    if isinstance(draws, Result):
+        return draws
+    statistic, null = draws.statistic, np.sort(draws.null)
+    if len(null) * alpha < 1:
+        usable = "" if test == "N" else "usable "
+        return undefined(test, f"{len(null)} {usable}simulations are too few to judge by.", statistic)
+    if test != "N":
+        high_is_bad = test in ("M", "RM")
+        return against_simulations(
+            test, statistic, null, draws.alternative, alpha=alpha, high_is_bad=high_is_bad
+        )
+    power = float(np.mean(1 - np.searchsorted(null, draws.alternative) / len(null) < alpha / 2))
+    delta1, delta2 = float(np.mean(null >= statistic)), float(np.mean(null <= statistic))
+    return two_sided("N", round(statistic), float(null.mean()), delta1, delta2, power, alpha=alpha)
 
 
 def _spatial(

@@ -1,15 +1,22 @@
 """The numbers that the store keeps of each scored round, from which rankings and audits are made."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+BUSIEST_WINDOWS = 20
 
 
 @dataclass(frozen=True)
 class GridEvidence:
-    """A gridded forecast in one round. The three scores are penalties, so lower is better.
+    """A gridded forecast in one round. The scores are penalties, so lower is better.
 
-    `bounds` holds, for each rival, the least and the most that could have been gained on it in Brier score.
+    `binary` is minus the binary log-likelihood of the `active` cells. A long round is cut into blocks of
+    time, each with its events and Poisson score. `past_logs` holds the sum of ln(rate) at the events of each
+    of the busiest of the `past_windows`, and `past_events` their counts. `moments` holds `log_ratio_moments`
+    against each rival that entered earlier. Format 3 stored `bounds` on the Brier score in place of these.
+
+    Where rounds can overlap, `times` holds the events' POSIX times, so that each can be counted once.
     """
 
     events: int
@@ -17,18 +24,33 @@ class GridEvidence:
     poisson: float
     magnitude: float
     brier: float
-    bounds: Mapping[str, Sequence[float]]
+    bounds: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    binary: float | None = None
+    active: int = 0
+    block_events: Sequence[int] = ()
+    block_poisson: Sequence[float] = ()
+    past_windows: int = 0
+    past_events: Sequence[int] = ()
+    past_logs: Sequence[float] = ()
+    moments: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    times: Sequence[float] = ()
 
 
 @dataclass(frozen=True)
 class ZoneEvidence:
-    """One round, with an entry for each zone. `reference` is the zone's share of positive past windows."""
+    """One round, with an entry for each zone. `reference` is the zone's share of positive past windows.
+
+    Alarms are by the model, or by a threshold learnt from its earlier rounds. That is done on reading: the
+    store holds them by the reference. Format 3 did not say which.
+    """
 
     events: int
     probability: Sequence[float]
     alarm: Sequence[bool]
     outcome: Sequence[bool]
     reference: Sequence[float]
+    alarm_by: Literal["model", "reference", "learnt"] | None = None
+    times: Sequence[float] = ()
 
 
 @dataclass(frozen=True)
@@ -43,7 +65,10 @@ class Evidence:
     reliability: Mapping[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: getattr(part, "__dict__", part) for key, part in vars(self).items() if part is not None}
+        parts = {key: part for key, part in vars(self).items() if part is not None}
+        for key in parts.keys() & {"grid", "zones"}:
+            parts[key] = {name: value for name, value in vars(parts[key]).items() if value != ()}
+        return parts
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Evidence":

@@ -10,15 +10,17 @@ import scipy
 
 from testcenter.core.arrays import Floats, Ints
 from testcenter.core.experiment import Scoring
+from testcenter.core.forecast import Rates
 from testcenter.scoring import alternatives, pycsep_engine
 from testcenter.scoring.case import Case
-from testcenter.scoring.result import NO_EVENTS, Result, against_simulations, impossible, undefined
+from testcenter.scoring.result import NO_EVENTS, Draws, Result, against_simulations, impossible, undefined
 from testcenter.scoring.sampling import Bins, batches, draw_distinct
 
 POISSON_TESTS = ("L", "CL", "S", "M")
 BINARY_TESTS = ("binary-S", "binary-CL", "Brier")
 # The L-test simulates what is expected, which a forecast can set to anything.
 _MOST_EXPECTED = 20_000
+_TINY = 1e-100
 
 
 def log_likelihoods(bins: Bins, hits: Ints, sizes: Ints, *, rescale: bool = False) -> Floats:
@@ -38,7 +40,9 @@ def log_likelihoods(bins: Bins, hits: Ints, sizes: Ints, *, rescale: bool = Fals
     second = np.maximum.accumulate(np.where(np.diff(repeats, prepend=-1) != 1, repeats, 0))
     terms[repeats] -= np.log(repeats - second + 2)
     sums = np.bincount(catalog, terms, minlength=len(sizes)).astype(np.float64)
-    return sums + scipy.special.xlogy(sizes, sizes / bins.total) - sizes if rescale else sums - bins.total
+    if rescale:
+        return sums + scipy.special.xlogy(sizes, sizes) - scipy.special.xlogy(sizes, bins.total) - sizes
+    return sums - bins.total
 
 
 def simulate(
@@ -61,6 +65,25 @@ def poisson_test(test: str, case: Case, scoring: Scoring, seed: int) -> Result:
     draws the number of events too. CL keeps the observed number; so do S and M, on the rates summed over
     magnitudes or over cells. An event where the rate is zero fails; with no event the verdict is undefined.
     """
+    return judge(test, poisson_draws(test, case, scoring, seed), len(case.events), alpha=scoring.alpha)
+
+
+def judge(test: str, draws: Draws | Result, events: int, *, alpha: float) -> Result:
+    """The verdict on one round's draws, or on the sum of many."""
+    if isinstance(draws, Result):
+        return draws
+    result = against_simulations(test, draws.statistic, draws.null, draws.alternative, alpha=alpha)
+    if not events and result.verdict == "pass":
+        return replace(
+            result, verdict="undefined", reason="No event was observed, which this test does not punish."
+        )
+    return replace(result, reason=result.reason + draws.note)
+
+
+def poisson_draws(test: str, case: Case, scoring: Scoring, seed: int) -> Draws | Result:
+    """What `poisson_test` judges by; or its result, if that needs no simulation."""
+    if test in ("S", "M") and 0 < case.rates.total < _TINY:  # they ignore the scale, which here loses digits
+        case = replace(case, rates=Rates(case.rates.values / case.rates.total, case.rates.magnitude_shares))
     bins, hits = _view(test, case)
     if settled := _settled(test, bins, hits):
         return settled
@@ -83,13 +106,7 @@ def poisson_test(test: str, case: Case, scoring: Scoring, seed: int) -> Result:
         statistic, null = pycsep_engine.grid_test(test, bins.dense(), hits, scoring.simulations, seed)
     else:
         null = simulate(bins, bins, sizes, rng, rescale=rescale)
-    alternative = simulate(bins, wrong, wrong_sizes, rng, rescale=rescale)
-    result = against_simulations(test, statistic, null, alternative, alpha=scoring.alpha)
-    if not len(hits) and result.verdict == "pass":
-        return replace(
-            result, verdict="undefined", reason="No event was observed, which this test does not punish."
-        )
-    return result
+    return Draws(statistic, null, simulate(bins, wrong, wrong_sizes, rng, rescale=rescale))
 
 
 def binary_test(test: str, case: Case, scoring: Scoring, seed: int) -> Result:
@@ -100,6 +117,11 @@ def binary_test(test: str, case: Case, scoring: Scoring, seed: int) -> Result:
 
     The binary likelihood tests are those of Bayona et al. (2022).
     """
+    return judge(test, binary_draws(test, case, scoring, seed), len(case.events), alpha=scoring.alpha)
+
+
+def binary_draws(test: str, case: Case, scoring: Scoring, seed: int) -> Draws | Result:
+    """What `binary_test` judges by; or its result, if that needs no simulation."""
     bins, hits = _view(test, case)
     hits, rates = np.unique(hits), bins.dense()
     constant = -2 * float(np.mean(np.expm1(-rates) ** 2)) if test == "Brier" else -bins.total
@@ -127,8 +149,7 @@ def binary_test(test: str, case: Case, scoring: Scoring, seed: int) -> Result:
     alternative = np.concatenate(
         [*map(statistics, draw_distinct(wrong, len(hits), alternatives.SIMULATIONS, rng))]
     )
-    result = against_simulations(test, statistic, null, alternative, alpha=scoring.alpha)
-    return replace(result, reason=result.reason + note)
+    return Draws(statistic, null, alternative, note)
 
 
 def _view(test: str, case: Case) -> tuple[Bins, Ints]:

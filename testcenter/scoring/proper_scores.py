@@ -15,6 +15,28 @@ def poisson_score(cells: Ints, rates: Floats) -> float:
         return float(rates.sum() - np.log(rates[cells]).sum())
 
 
+def binary_score(cells: Ints, rates: Floats) -> float:
+    """Minus the binary log-likelihood (Bayona et al., 2022), in which a cell's events count once.
+
+    It sums -ln(1 - exp(-x)) over the cells with an event, and the rate x over the rest. Lower is better.
+    """
+    active = rates[np.unique(cells)]
+    with np.errstate(divide="ignore"):
+        return float(rates.sum() - active.sum() - np.log(occupancy(active)).sum())
+
+
+def floored_logs(rates: Floats) -> Floats:
+    """ln(rate), of at least a millionth of the mean. This sizes stakes, and is never a score."""
+    return np.log(np.maximum(rates, max(1e-6 * float(rates.mean()), 1e-300)))
+
+
+def log_ratio_moments(log_ratio: Floats, rates: Floats, rival: Floats) -> list[float]:
+    """The sums over cells of a l, a l^2, b l and b l^2, for rates a, the rival's b, and l = ln(a / b)."""
+    squares = np.square(log_ratio)
+    sums = (float(np.einsum("i,i", side, power)) for side in (rates, rival) for power in (log_ratio, squares))
+    return [float(f"{value:.7g}") for value in sums]
+
+
 def occupancy(rates: Floats) -> Floats:
     """Each cell's chance of at least one event."""
     return -np.expm1(-rates)

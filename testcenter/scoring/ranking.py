@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from testcenter.core.arrays import Floats, Ints
+from testcenter.scoring.betting import Contest
 from testcenter.scoring.intervals import Interval, confidence_sequence, diebold_mariano
 
 Method = Literal["fixed-sample", "anytime-valid"]
@@ -31,10 +32,79 @@ class Pair:
     better: str | None
 
 
+@dataclass(frozen=True)
+class GainPair(Pair):
+    """With the same difference in the table's own unit: nats per event, or Brier skill.
+
+    `more_rounds` is how many the one ahead would need to win at its pace so far, if it is gaining at all.
+    """
+
+    gain: float = math.nan
+    gain_low: float = -math.inf
+    gain_high: float = math.inf
+    more_rounds: int | None = None
+
+    def reversed(self) -> "GainPair":
+        """From the second's side."""
+        return replace(
+            self,
+            first=self.second,
+            second=self.first,
+            difference=0.0 - self.difference,
+            low=-self.high,
+            high=-self.low,
+            gain=0.0 - self.gain,
+            gain_low=-self.gain_high,
+            gain_high=-self.gain_low,
+        )
+
+
+def decide(first: str, second: str, contest: Contest, *, rounds: int, alpha: float, pairs: int) -> GainPair:
+    """The verdict on one of so many pairs. The chance of any false one, at any look, is held to `alpha`.
+
+    The interval excludes zero just when one is named better. An infinite score loses without a bet, once
+    there are rounds enough.
+    """
+    log_threshold = math.log(2 * pairs / alpha)
+    with np.errstate(invalid="ignore"):
+        total = contest.side * float(contest.gains.sum()) + 0.0
+    weight = float(contest.weights.sum())
+    undecided = GainPair(first, second, rounds, total / rounds, -math.inf, math.inf, 1.0, None)
+    if not weight or math.isnan(total):  # a quiet spell only ever says that less is better
+        return undecided
+    ahead, leading = (first, contest) if total > 0 else (second, contest.reversed())
+    if math.isinf(total):
+        if not contest.is_long_enough:
+            return replace(undecided, gain=total)
+        return GainPair(first, second, rounds, total, total, total, 0.0, ahead, total, total, total)
+    log_evidence = float(leading.log_evidence()[-1])
+    better = ahead if log_evidence >= log_threshold else None
+    more = math.inf if better else leading.rounds_to_win(log_threshold) * rounds / len(contest)
+    low, high = contest.lower_bound(log_threshold), -contest.reversed().lower_bound(log_threshold)
+    # Stakes are small in busy rounds, so a gain that comes from those can leave a bound too near. Each end
+    # is therefore at least as far out as for one look, unless it is the one that carries the verdict.
+    gain, margin = total / weight, contest.margin(alpha / pairs)
+    low = low if low > 0 else min(low, gain - margin)
+    high = high if high < 0 else max(high, gain + margin)
+    return replace(
+        undecided,
+        low=low * weight / rounds,
+        high=high * weight / rounds,
+        p_value=min(1.0, 2 * pairs * math.exp(-log_evidence)),
+        better=better,
+        gain=gain,
+        gain_low=low,
+        gain_high=high,
+        more_rounds=math.ceil(more) if math.isfinite(more) else None,
+    )
+
+
 def compare(
     losses: Mapping[str, Floats], *, alpha: float, events: Floats, bounds: Bounds | None = None
 ) -> list[Pair]:
     """Every pair, on the rounds that both have. `losses` holds a score a round, NaN where absent.
+
+    This is for scores with known bounds, or for one look. Forecast leaderboards use `decide`.
 
     Without `bounds` this is the fixed-sample test with Holm's correction. With them it is the confidence
     sequence with Bonferroni's, since Holm's would need the looks to stop. Intervals hold for all at once.
@@ -78,8 +148,9 @@ def compare(
 
 def differences(own: Floats, other: Floats) -> Floats:
     """How much better `own` scored in each round. What is only rounding counts as nothing."""
-    gains = other - own
-    return np.where(np.abs(gains) <= _ROUNDING * (np.abs(own) + np.abs(other)), 0.0, gains)
+    with np.errstate(invalid="ignore"):
+        gains = other - own
+    return np.where(np.abs(gains) < _ROUNDING * (np.abs(own) + np.abs(other)), 0.0, gains)
 
 
 def holm(p_values: Floats) -> Floats:

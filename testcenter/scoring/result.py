@@ -10,6 +10,7 @@ from testcenter.core.arrays import Floats
 
 Verdict = Literal["pass", "fail", "undefined"]
 NO_EVENTS = "No event was observed, so there is nothing to test."
+OWN_LAW = "It assumes a law for the counts; simulated catalogs state their own."
 ZERO_RATE = "An event fell where the forecast rate is zero."
 
 
@@ -40,6 +41,16 @@ class Result:
         return values
 
 
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """A test's statistic, with its values for catalogs drawn from the forecast and from a wrong one."""
+
+    statistic: float
+    null: Floats
+    alternative: Floats
+    note: str = ""
+
+
 def undefined(test: str, reason: str, statistic: float | None = None) -> Result:
     return Result(test, "undefined", reason, statistic)
 
@@ -55,6 +66,8 @@ def against_simulations(
 
     `alternative` holds its values when the forecast is wrong, which gives the power.
     """
+    if not statistic < math.inf or np.isnan(null).any():
+        return undefined(test, "Its rates are too extreme for the statistic to be computed.")
     ordered = np.sort(null)
     # Equal statistics, summed in another order, differ in their last digits and must still tie.
     slack = 1e-12 * max(abs(statistic), float(np.abs(ordered[np.isfinite(ordered)]).max(initial=0)))

@@ -79,6 +79,7 @@ def draw_distinct(rates: Floats, size: int, count: int, rng: np.random.Generator
     hit by Poisson processes with these rates, so each heavy bin draws its first arrival directly, and the
     light ones, among which repeats are rare, share one stream of arrivals.
     """
+    rates = rates / rates.max()  # or the arrival times of tiny rates overflow
     heaviest = min(2 * size + 8, len(rates))
     heavy = np.argpartition(rates, -heaviest)[-heaviest:]
     light = rates.copy()

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from testcenter.core.errors import InputError, quote, suggest
-from testcenter.core.experiment import Scoring
+from testcenter.core.experiment import DEFAULT_TESTS, Scoring
 from testcenter.core.packing import derive_seed
 from testcenter.scoring import pycsep_engine
 from testcenter.scoring.case import Case
@@ -13,7 +13,7 @@ from testcenter.scoring.catalog_tests import CATALOG_TESTS, catalog_test
 from testcenter.scoring.comparison_tests import COMPARISON_TESTS, comparison_test
 from testcenter.scoring.grid_tests import BINARY_TESTS, POISSON_TESTS, binary_test, poisson_test
 from testcenter.scoring.number_tests import negative_binomial_number, poisson_number
-from testcenter.scoring.result import Result, undefined
+from testcenter.scoring.result import OWN_LAW, Result, undefined
 
 CALIBRATION = "calibration"
 _CATALOGS_ONLY = ("PL", "RM", "MLL")
@@ -33,9 +33,20 @@ def applicable(tests: Iterable[str], *, simulated: bool) -> list[str]:
     return [test for test in tests if test != CALIBRATION and (simulated or test not in _CATALOGS_ONLY)]
 
 
+def chosen_tests(scoring: Scoring, *, simulated: bool) -> list[str]:
+    """Those that judge a single forecast. By default a grid gets NBN beside N, as earthquakes cluster.
+
+    It is added here because the list in `Scoring` is sealed, and stored experiments should get it too.
+    """
+    tests = applicable(scoring.tests, simulated=simulated)
+    if not simulated and set(DEFAULT_TESTS) <= set(scoring.tests) and "NBN" not in tests:
+        tests.insert(tests.index("N") + 1, "NBN")
+    return tests
+
+
 def run_tests(case: Case, scoring: Scoring, seed: int) -> list[Result]:
     """Each test has its own random numbers, so the choice of tests does not change any result."""
-    tests = applicable(scoring.tests, simulated=case.simulated is not None)
+    tests = chosen_tests(scoring, simulated=case.simulated is not None)
     return [_run(test, case, scoring, derive_seed(str(seed), test)) for test in tests]
 
 
@@ -47,7 +58,7 @@ def _run(test: str, case: Case, scoring: Scoring, seed: int) -> Result:
     if case.simulated is not None:
         if test in CATALOG_TESTS:
             return catalog_test(test, case, case.simulated, scoring, seed)
-        return undefined(test, "It assumes a law for the counts; simulated catalogs state their own.")
+        return undefined(test, OWN_LAW)
     if test == "N":
         return poisson_number(len(case.events), case.rates.total, alpha=scoring.alpha)
     if test == "NBN":

@@ -23,7 +23,7 @@ def write_leaderboard(page: Page, results: Results) -> dict[str, Any]:
         rows, score = [row.exact() for row in standing.rows], _HEADLINES[question]
         ends = [row[key] for row in rows for key in (score, f"{score}_low", f"{score}_high")]
         finite = [0.0, *(end for end in ends if end is not None and math.isfinite(end))]
-        room = 0.25 * (max(finite) - min(finite) or 1)  # for the arrow of an infinite score
+        room = 0.25 * (max(finite) - min(finite) or 1)  # for the arrow of an infinite score or bound
         pairs = [vars(pair) for pair in standing.pairs]
         questions[question] = {
             "standing": standing,

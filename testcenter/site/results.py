@@ -9,13 +9,17 @@ from typing import Literal
 from testcenter.core.arrays import EDGE_TOLERANCE
 from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Experiment
+from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Round
 from testcenter.core.seal import Issue, Seal
 from testcenter.core.times import from_numpy, short
+from testcenter.results.evidence import zone_evidence
 from testcenter.results.leaderboard import Leaderboard, standings
 from testcenter.results.series import GridSeries, ZoneSeries
+from testcenter.results.stored_scores import prepared, with_learnt_alarms
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.observations import Observation, observe
+from testcenter.scoring.evidence import ZoneEvidence
 from testcenter.store import blobs, history, scores
 from testcenter.store.database import Database
 from testcenter.store.scores import Scored
@@ -69,7 +73,7 @@ class Results:
         ]
         return cls(
             campaign,
-            rows,
+            prepared(campaign, rows),
             events,
             texts,
             rescorings,
@@ -87,11 +91,11 @@ class Results:
 
     @cached_property
     def grid(self) -> GridSeries:
-        return GridSeries(self.rows, "grid")
+        return GridSeries(self.rows, "grid", self.campaign.issued)
 
     @cached_property
     def zones(self) -> ZoneSeries:
-        return ZoneSeries(self.rows, "zones")
+        return ZoneSeries(self.rows, "zones", self.campaign.issued)
 
     @cached_property
     def scored(self) -> Mapping[datetime | None, Mapping[str, Scored]]:
@@ -106,6 +110,15 @@ class Results:
         """For every issued round, as far as the catalog goes."""
         rounds, since = self.campaign.issued, self.campaign.catalog.since
         return observe(self.experiment, self.events, since or rounds[0].start, rounds) if rounds else {}
+
+    def zone_answers(self, name: str, round_: Round, forecast: Forecast) -> ZoneEvidence:
+        """An entrant's chances and alarms in a round, whether or not it has been scored."""
+        if (row := self.scored.get(round_.start, {}).get(name)) and row.evidence.zones:
+            return row.evidence.zones
+        rounds = {self.zones.rounds[number]: zones for number, zones in self.zones.of(name).items()}
+        rounds = {earlier: zones for earlier, zones in rounds.items() if earlier < round_}
+        rounds[round_] = zone_evidence(forecast, self.observed[round_], self.experiment)
+        return dict(with_learnt_alarms(rounds)).get(round_, rounds[round_])
 
     @cached_property
     def states(self) -> Mapping[Round, State]:

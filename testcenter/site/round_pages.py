@@ -15,7 +15,6 @@ from testcenter.core.forecast import Forecast
 from testcenter.core.names import slug
 from testcenter.core.schedule import Round
 from testcenter.core.times import from_numpy, short
-from testcenter.results.evidence import zone_evidence
 from testcenter.rounds.progress import Progress
 from testcenter.site.gains import Gains
 from testcenter.site.maps import MOST_EVENTS, UNIT_KM2, Maps, Scale
@@ -111,6 +110,13 @@ def _contents(results: Results, round_: Round) -> list[Any]:
         ],
         [getattr(seen.targets, column).tolist() for column in COLUMNS],
         seen.zone_reference.tolist(),
+        # Learnt alarms depend on the earlier rounds.
+        [
+            row.evidence.zones.alarm
+            for row in results.scored.get(round_.start, {}).values()
+            if row.evidence.zones
+        ],
+        None if round_.start in results.scored else len(results.rows),
         results.revised_in.get(round_.start),
     ]
 
@@ -199,8 +205,7 @@ def _zones(results: Results, round_: Round, forecasts: Mapping[str, Forecast]) -
     """Zone by zone. A quiet zone's outcome is unknown until the round is scored."""
     experiment, scored = results.experiment, results.scored.get(round_.start, {})
     answers = {
-        name: (name in scored and scored[name].evidence.zones)
-        or zone_evidence(forecast, results.observed[round_], experiment)
+        name: results.zone_answers(name, round_, forecast)
         for name, forecast in forecasts.items()
         if experiment.zones
     }

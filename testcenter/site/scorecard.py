@@ -8,7 +8,7 @@ import numpy as np
 
 from testcenter.core.experiment import Entrant
 from testcenter.results.audit import audit
-from testcenter.scoring.audit_text import LEGEND, QUESTIONS, SCORES
+from testcenter.scoring.audit_text import LEGEND, QUESTIONS, SCORES, check_rows
 from testcenter.scoring.reliability import brier_reliability
 from testcenter.scoring.zones import zone_scores
 from testcenter.site import figures
@@ -71,14 +71,8 @@ def write_scorecard(
 def _audit(page: Page, results: Results, name: str) -> dict[str, Any]:
     report = audit(results.campaign, name, results.grid, results.zones).to_dict()
     for question in (question for question in ("grid", "zones") if report[question]):
-        finding, rows = report[question], []
-        for check in finding["checks"]:
-            guards = {test: {"p_value": p_value} for test, p_value in check["guards"].items()}
-            rows += [
-                {"score": SCORES[check["score"]], "value": check["value"], "test": test}
-                | {key: chance.get(key) for key in ("mean", "low", "high", "p_value")}
-                for test, chance in (check["chances"] | guards).items()
-            ]
+        finding = report[question]
+        rows = check_rows(finding)
         finding["table"] = rows and page.table(f"audit-{question}", f"Audit: {question}", rows)
         finding["luck"] = {SCORES[check["score"]]: check for check in finding["checks"]}
         if len(finding["zones"]) > 1:

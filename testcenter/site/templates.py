@@ -42,6 +42,7 @@ def environment(center: Path, compiled: Path, shared: Mapping[str, Any]) -> jinj
     templates.globals.update(shared, lasting=False)
     templates.filters.update(
         number=number,
+        bound=bound,
         percent=percent,
         count=counted,
         slug=slug,
@@ -102,6 +103,11 @@ def number(value: Any, form: str = ".3f") -> str:
         text = format(value, ",.0f" if form == ".3g" and 999 < abs(value) < 1e9 else form)
         text = text.lstrip("+-") if not text.strip("+-0.%") else text
     return text.replace("-", "\N{MINUS SIGN}")
+
+
+def bound(value: float | None, digits: int = 2) -> str:
+    """An end of an interval, with digits enough to show which side of zero it is on."""
+    return number(value, ".1g" if value and abs(value) < 10**-digits else f".{digits}f")
 
 
 def percent(chance: float | None) -> str:

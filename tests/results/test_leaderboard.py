@@ -19,7 +19,7 @@ def forecast(job):
         raise RuntimeError("<b>out of order</b>")
     spread = job.options["spread"]
     mass = np.exp(-((job.grid.longitude - 10.7) ** 2 + (job.grid.latitude - 40.7) ** 2) / (2 * spread**2))
-    rates = 4.5 * mass / mass.sum()
+    rates = 4.5 * mass / mass.sum() * max(1, (job.end - job.start).days // 31)
     if job.kind == "zones":
         return sdk.Zones({"east": 0.3, "west": 0.9}, alarm={"east": job.start.month < 7, "west": True})
     if job.kind == "grid":
@@ -41,13 +41,16 @@ ENTRANTS = {
 }
 
 
-def campaign(folder, names, end="end = 2011-01-01"):
+MORE = {"broken": ("grid", f"spread = 1, fails = {list(range(1, 13))}")}
+MONTHLY = 'start = 2009-01-01\nend = 2011-01-01\nevery = "1 month"'
+
+
+def campaign(folder, names, rounds=MONTHLY):
     center, entrants = helpers.new_center(folder), []
     for name in names:
-        kind, options = ENTRANTS[name]
+        kind, options = (ENTRANTS | MORE)[name]
         center.add_model(helpers.write_model(folder, kind, SHAPED, kind=kind))
         entrants.append(f'model = "{kind}"\nname = "{name}"\noptions = {{ {options} }}')
-    rounds = f'start = 2009-01-01\n{end}\nevery = "1 month"'
     center.add_experiment(helpers.write_experiment(folder, entrants, rounds=rounds))
     center.run("trial")
     return center
@@ -173,14 +176,77 @@ def test_entrant_that_fails_over_a_tenth_of_its_rounds_is_never_leader(tmp_path)
     assert "failed 12 of 24" in table.verdict
 
 
-def test_look_before_the_end_of_a_fixed_experiment_says_so(center, tmp_path):
-    unfinished = campaign(tmp_path, ["flat", "sharp"], end="end = 2012-01-01")
-    assert "early look" in unfinished.standings("trial").questions["grid"].verdict
-    assert "early look" not in center.standings("trial").questions["grid"].verdict
+def test_experiments_with_and_without_an_end_are_ranked_alike(tmp_path):
+    boards = []
+    for number, end in enumerate(("end = 2011-01-01", "end = 2020-01-01", "")):
+        (folder := tmp_path / str(number)).mkdir()
+        rounds = f'start = 2009-01-01\n{end}\nevery = "1 month"'
+        boards.append(campaign(folder, ["flat", "sharp"], rounds).standings("trial"))
+    assert boards[0].to_dict() == boards[1].to_dict() == boards[2].to_dict()
+    assert set(boards[0].grid["ranked_by"]) == set(boards[0].zones["ranked_by"]) == {"anytime-valid"}
+    (pair,) = boards[0].questions["grid"].pairs
+    assert pair.low < pair.difference < pair.high < 0
 
 
-def test_open_ended_experiment_is_ranked_by_the_confidence_sequence(tmp_path):
-    found = campaign(tmp_path, ["flat", "sharp"], end="").standings("trial")
-    assert set(found.grid["ranked_by"]) == set(found.zones["ranked_by"]) == {"anytime-valid"}
-    (pair,) = found.questions["grid"].pairs
-    assert -16 < pair.low < pair.difference < min(0, pair.high)
+def test_rows_are_in_order_of_score_within_their_ranges(center):
+    for question, score in (("grid", "gain"), ("zones", "brier_skill")):
+        table = board(center, question)
+        assert table["position"].tolist() == list(range(1, len(table) + 1))
+        assert table[score].dropna().is_monotonic_decreasing
+        assert (table["rank"] <= table["position"]).all()
+        assert (table["position"] <= table["rank_worst"]).all()
+
+
+def test_interval_pair_and_audit_agree(center):
+    for name, row in board(center).drop(["flat", "holes"]).iterrows():
+        shown = center.findings("trial", name).findings["grid"].verdict == "skill"
+        assert (row["gain_low"] > 0) == ("flat" in row["beats"]) == shown
+
+
+def test_verdict_without_a_winner_says_what_is_known(center):
+    verdict = center.standings("trial", until="2010-01-01").questions["grid"].verdict
+    assert verdict.startswith("No winner")
+    assert helpers.matches(r"Shown to beat the baseline, flat: .* about \d+ more rounds", verdict)
+
+
+def test_five_rounds_separate_nobody_not_even_from_minus_infinity(center):
+    standings = center.standings("trial", until="2009-06-01")
+    assert standings.pairs["better"].isna().all()
+
+
+def test_entrant_that_failed_every_round_is_last(tmp_path):
+    table = board(campaign(tmp_path, ["flat", "holes", "broken"]))
+    assert table.index.tolist() == ["flat", "holes", "broken"]
+    assert table.loc["broken", ["position", "rank", "rank_worst"]].tolist() == [3, 3, 3]
+
+
+def test_baseline_that_missed_an_event_still_gains_nothing_over_itself(tmp_path):
+    table = board(campaign(tmp_path, ["holes", "flat", "sharp"]))
+    assert table.index.tolist() == ["sharp", "flat", "holes"]
+    assert table.loc["holes", "gain"] == 0
+
+
+def test_gain_splits_into_number_and_place_and_has_a_binary_form(center, targets):
+    sharp = board(center).loc["sharp"]
+    assert (sharp["number_gain"], sharp["place_gain"]) == (0, pytest.approx(sharp["gain"]))
+    cell = [targets["time"].dt.strftime("%Y-%m"), targets["longitude"] // 0.5, targets["latitude"] // 0.5]
+    own, flat = 4.5 / 16 * np.exp(targets.groupby(cell)["gain"].first()), 4.5 / 16
+    assert sharp["binary_gain"] == pytest.approx(np.mean(np.log(np.expm1(own) / np.expm1(flat))))
+    simulated = board(center).loc["simulated"]
+    assert simulated["number_gain"] + simulated["place_gain"] == pytest.approx(simulated["gain"])
+    assert simulated["number_gain"] != 0
+
+
+def test_one_round_of_five_years_is_ranked_by_its_months(tmp_path):
+    rounds = 'start = 2006-01-01\nend = 2011-01-01\nevery = "5 years"'
+    sharp = board(campaign(tmp_path, ["flat", "sharp"], rounds)).loc["sharp"]
+    assert (sharp["rounds"], sharp["leader"]) == (1, True)
+    assert 0 < sharp["gain_low"] < sharp["gain"] < sharp["gain_high"] < 2 * sharp["gain"]
+
+
+def test_grids_get_the_clustered_number_test_by_default(center):
+    tests = center.sql("SELECT entrant, list(test) AS tests FROM cumulative_scores GROUP BY 1").set_index(
+        "entrant"
+    )
+    assert {"N", "NBN"} <= set(tests["tests"]["sharp"])
+    assert "NBN" not in tests["tests"]["simulated"]

@@ -1,14 +1,12 @@
-import numpy as np
 import pytest
-from statsmodels.stats.multitest import multipletests
 
 from testcenter import InputError
 from testcenter.core.experiment import Entry
 from testcenter.core.model import Manifest
 from testcenter.core.sweep import variants
-from testcenter.scoring.intervals import diebold_mariano
 from tests import helpers
 
+TOO_HIGH = 'model = "flat"\nname = "high"\noptions = { rate = 1.2 }'
 MANIFEST = Manifest("m", "1", "grid", ("x",), options={"a": 1, "b": "x", "laws": ["p"]})
 
 
@@ -37,7 +35,7 @@ def test_ranking_counts_every_variant_even_if_withdrawn(center, tmp_path, capsys
     script = """rate=$(sed 's/.*"rate": \\([0-9.]*\\).*/\\1/' "$TESTCENTER_INPUT/job.json")\n"""
     script += helpers.flat_rates("'$rate'")
     center.add_model(helpers.write_model(tmp_path, "flat", script, shell=True, more="[options]\nrate = 0.3"))
-    rounds = 'start = 2009-01-01\nend = 2010-01-01\nevery = "1 month"'
+    rounds = 'start = 2005-01-01\nend = 2007-01-01\nevery = "1 month"'
     entrants = ["flat", 'model = "flat"\nname = "try"\noptions = { rate = [0.6, 0.9] }']
     center.add_experiment(file := helpers.write_experiment(tmp_path, entrants, rounds=rounds, zones=""))
     words = ("experiment", "enter", "trial", "flat", "--name", "more", "--options", "rate=[0.1, 1.2]")
@@ -46,26 +44,14 @@ def test_ranking_counts_every_variant_even_if_withdrawn(center, tmp_path, capsys
     center.add_experiment(file)
     center.withdraw("trial", "try-rate=0.9")
 
-    counts = np.array(
-        center.sql("SELECT events FROM scores WHERE entrant = 'flat' AND test = 'N' ORDER BY round_start")[
-            "events"
-        ]
-    )
-    rates = {
-        "flat": 0.3,
-        "try-rate=0.6": 0.6,
-        "try-rate=0.9": 0.9,
-        "more-rate=0.1": 0.1,
-        "more-rate=1.2": 1.2,
-    }
-    loss = {name: 16 * rate - counts * np.log(rate) for name, rate in rates.items()}
-    pairs = center.standings("trial").pairs
-    raw = [
-        diebold_mariano(loss[second] - loss[first], alpha=0.05).p_value
-        for first, second in zip(pairs["first"], pairs["second"], strict=True)
-    ]
+    pairs = center.standings("trial").pairs.set_index(["first", "second"])
     assert len(pairs) == 10
-    assert pairs["p_value"].tolist() == pytest.approx(multipletests(raw, method="holm")[1])
+    center.add_experiment(
+        helpers.write_experiment(tmp_path, ["flat", TOO_HIGH], name="two", rounds=rounds, zones="")
+    )
+    center.run("two")
+    (alone,) = center.standings("two").pairs["p_value"]
+    assert 1 > pairs["p_value"]["flat", "more-rate=1.2"] == pytest.approx(10 * alone)
 
 
 def test_baseline_cannot_be_a_sweep(center, tmp_path):

@@ -3,8 +3,10 @@ import pytest
 from scipy import signal, special, stats
 
 from testcenter.scoring import luck
+from testcenter.scoring.alarms import evidence_weights
 from testcenter.scoring.audit import audit_grid, audit_zones
 from testcenter.scoring.audit_text import answers
+from testcenter.scoring.pooled_alarms import pooled_alarm_scores
 from testcenter.scoring.zones import zone_scores
 
 
@@ -83,9 +85,12 @@ def test_scores_are_those_of_the_leaderboard():
     ]
     mean = {key: np.nanmean([zone[key] for zone in each]) for key in each[0]}
     found = in_zones(outcome, probability)
-    expected = [mean["r_score"], mean["auc"], 1 - mean["brier"] / mean["brier_reference"]]
+    pooled = pooled_alarm_scores(outcome, probability, probability > 0.2, alpha=0.05)
+    expected = [pooled["r_score"].value, pooled["auc"].value, 1 - mean["brier"] / mean["brier_reference"]]
     assert [check.value for check in found.checks] == pytest.approx(expected)
-    assert found.hindsight.best == pytest.approx(mean["hindsight_r_score"])
+    assert found.hindsight.best == pytest.approx(
+        np.nan_to_num([zone["hindsight_r_score"] for zone in each]) @ evidence_weights(outcome)
+    )
     assert list(found.zones) == [0, 1]
 
 

@@ -138,7 +138,7 @@ def test_table_sorts_by_number_and_by_name_from_the_keyboard(browser, site, view
         table = tab.locator("#zones table").first
         for order in ("descending", "ascending"):
             table.get_by_role("button", name="Brier skill").press("Enter")
-            skills = [float(text.replace("\N{MINUS SIGN}", "-")) for text in column(table, 3)]
+            skills = [float(text.replace("\N{MINUS SIGN}", "-")) for text in column(table, 4)]
             assert skills == sorted(skills, reverse=order == "descending") and min(skills) < 0 < max(skills)
             expect(table.locator("[aria-sort]")).to_have_attribute("aria-sort", order)
         table.get_by_role("button", name="Entrant").click()

@@ -66,9 +66,9 @@ def test_leaderboard_json_is_what_the_command_prints(story, pages):
     assert table(pages / "leaderboard") == story.center.standings(story.name).to_dict()
 
 
-def test_minus_infinity_is_shown_as_such_and_last(pages):
-    assert table(pages / "grid")[-1]["entrant"] == "zero"
-    assert re.search(r"4 zero \N{MINUS SIGN}∞", words(pages))
+def test_minus_infinity_is_shown_as_such_and_only_all_failed_is_lower(pages):
+    assert [row["entrant"] for row in table(pages / "grid")[-2:]] == ["zero", "broken"]
+    assert re.search(r"3 zero 3 \N{MINUS SIGN}∞", words(pages))
     assert "Minus infinity" in words(pages)
 
 

@@ -1,0 +1,1 @@
+"""The simulated worlds and models of `ranking_errors.py`."""

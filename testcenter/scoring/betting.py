@@ -1,0 +1,127 @@
+"""The one test that ranks: a confidence sequence by betting, which may be looked at after every round.
+
+Before each round a gambler stakes a share of their wealth on one forecast against the other. Between equally
+good forecasts the game is fair, and by Ville's inequality the wealth ever grows 1 / alpha times with a
+chance of at most alpha. A large win only adds to the wealth. After Waudby-Smith and Ramdas (2024), Henzi and
+Ziegel (2022) and Choe and Ramdas (2024).
+
+The Poisson score has no worst case, so there the stake is sized by the worst case so far and pays a premium
+for a worse one. Its error rate is therefore measured, by `evaluations/ranking_errors.py`, and not proved.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from testcenter.core.arrays import Floats, Ints, Mask
+from testcenter.scoring.intervals import diebold_mariano
+
+FEWEST_ROUNDS = 6
+# Six gamblers share the wealth. Each puts this share of their own at risk in every round.
+_STAKES = np.array([[0.05], [0.1], [0.2], [0.4], [0.7], [0.95]])
+_LARGEST_WIN = 1e12  # in units of the risk, which may be zero
+_HALVINGS = 11
+_WIDEST = 64.0
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """One forecast against a rival, round by round. Its gain is sum(`gains`) / sum(`weights`).
+
+    `risk(side, g)` is the most that each round was feared to lose of side * (gain - g * weight), judged
+    before the round; `side` is 1 or -1. `premium` is charged for the chance of a greater loss, as a share of
+    the risk. `overlap` is the number of rounds that one earthquake can fall in. `groups` holds the first
+    round of each run of rounds that counts as one.
+    """
+
+    gains: Floats
+    weights: Floats
+    risk: Callable[[int, float], Floats]
+    premium: Floats
+    overlap: int = 1
+    groups: Ints | None = None
+    side: int = 1
+
+    def __len__(self) -> int:
+        return len(self.gains if self.groups is None else self.groups)
+
+    @property
+    def is_long_enough(self) -> bool:
+        return len(self) > (FEWEST_ROUNDS - 1) * self.overlap
+
+    @property
+    def gain(self) -> float:
+        return self.side * float(self.gains.sum() / self.weights.sum())
+
+    def reversed(self) -> "Contest":
+        """From the rival's side."""
+        return replace(self, side=-self.side)
+
+    def log_evidence(self, null: float = 0.0) -> Floats:
+        """After each round, the log of the evidence that the gain exceeds `null`: the peak wealth so far.
+
+        It is zero before `FEWEST_ROUNDS`, and whenever the lead rests on a single round.
+        """
+        excess, growth = self._growth(null)
+        log_wealth = np.cumsum(growth, axis=1)
+        most = log_wealth.max(axis=0)
+        mixed = most + np.log(np.exp(log_wealth - most).mean(axis=0))
+        mixed[: (FEWEST_ROUNDS - 1) * self.overlap] = 0
+        leads: Mask = np.cumsum(excess) > np.maximum.accumulate(np.maximum(excess, 0))
+        return np.where(leads, np.maximum.accumulate(np.maximum(mixed, 0)), 0.0)
+
+    def lower_bound(self, log_threshold: float) -> float:
+        """The gain that the evidence shows to be exceeded. It is above 0 just when 0 is ruled out."""
+
+        def ruled_out(null: float) -> bool:
+            return bool(self.log_evidence(null)[-1] >= log_threshold)
+
+        low, high = 0.0, self.gain
+        if high <= 0 or not ruled_out(0.0):
+            high, step = min(high, 0.0), 0.25
+            while not ruled_out(low := high - step):
+                if step > _WIDEST:
+                    return -math.inf
+                high, step = low, 2 * step
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if ruled_out(middle) else (low, middle)
+        return (low + high) / 2
+
+    def margin(self, alpha: float) -> float:
+        """Half the width of the gain's Newey-West interval, which is for one look."""
+        residuals = self.side * self.gains - self.gain * self.weights
+        firsts = np.arange(0, len(residuals), self.overlap) if self.groups is None else self.groups
+        interval = diebold_mariano(np.add.reduceat(residuals, firsts), alpha=alpha)
+        return (interval.high - interval.mean) * len(firsts) / float(self.weights.sum())
+
+    def rounds_to_win(self, log_threshold: float) -> float:
+        """How many more rounds like these the best-placed gambler needs; infinite if none is gaining."""
+        _, growth = self._growth(0.0)
+        # The premium falls as the record grows, so the rounds to come pay no more than the latest.
+        fees = np.log1p(_STAKES * self._premiums()) / self.overlap
+        pace = (growth + fees).mean(axis=1) - fees[:, -1]
+        if self.gain <= 0 or pace.max() <= 0:
+            return math.inf
+        wanting = log_threshold + math.log(len(_STAKES)) - growth.sum(axis=1)
+        needed = (wanting[pace > 0] / pace[pace > 0]).min()
+        return max(1.0, FEWEST_ROUNDS * self.overlap - len(self), float(needed))
+
+    def _growth(self, null: float) -> tuple[Floats, Floats]:
+        """Each round's excess over the null, and what it adds to the log of each gambler's wealth."""
+        excess = self.side * self.gains - null * self.weights
+        risk = self.risk(self.side, self.side * null)
+        if self.groups is not None:
+            excess, risk = (np.add.reduceat(values, self.groups) for values in (excess, risk))
+        # A loss that has been suffered can come again, whatever today's forecasts say.
+        suffered = np.append(np.zeros(self.overlap), np.maximum.accumulate(-excess))[: len(excess)]
+        with np.errstate(over="ignore"):
+            returns = np.clip(excess / np.maximum(np.maximum(risk, suffered), 1e-300), -1, _LARGEST_WIN)
+        # Overlapping rounds are so many separate series, whose wealths are averaged geometrically.
+        growth = np.log((1 + _STAKES * returns) / (1 + _STAKES * self._premiums())) / self.overlap
+        return excess, growth
+
+    def _premiums(self) -> Floats:
+        return self.premium if self.groups is None else self.premium[self.groups]

@@ -1,0 +1,96 @@
+"""What two forecasts have at stake against each other in each round, on the grid and in the zones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from testcenter.core.arrays import Floats, Ints
+from testcenter.scoring.betting import Contest
+from testcenter.scoring.evidence import BUSIEST_WINDOWS, GridEvidence
+from testcenter.scoring.ranking import differences
+
+# After n windows, the next is the worst yet with a chance of 1 / (n + 1). It is charged as if it then lost
+# this many times the risk on top. The factor was chosen on simulated clusters with very heavy tails.
+_UNSEEN_LOSS = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """An entrant's evidence as arrays, with a row for each block of time. Most rounds are one block."""
+
+    per_round: int
+    events: Floats
+    expected: Floats
+    poisson: Floats
+    past_windows: Floats
+    past_events: Floats
+    past_poisson: Floats
+
+    @classmethod
+    def of(cls, rounds: Sequence[GridEvidence]) -> "Blocks":
+        count = len(rounds[0].block_events) or 1
+
+        def by_block(values: Sequence[object]) -> Floats:
+            return np.repeat(np.array(values, dtype=np.float64), count, axis=0)
+
+        def padded(values: Sequence[float]) -> list[float]:
+            """The padding stands for a window with no event, which is always possible."""
+            return [*values, *[0] * (BUSIEST_WINDOWS + 1 - len(values))]
+
+        expected = by_block([own.expected / count for own in rounds])
+        return cls(
+            per_round=count,
+            events=np.ravel([own.block_events or [own.events] for own in rounds]).astype(np.float64),
+            expected=expected,
+            poisson=np.ravel([own.block_poisson or [own.poisson] for own in rounds]),
+            past_windows=np.add.outer([own.past_windows for own in rounds], np.arange(count)).ravel(),
+            past_events=by_block([padded(own.past_events) for own in rounds]),
+            past_poisson=expected[:, None] - by_block([padded(own.past_logs) for own in rounds]),
+        )
+
+    def take(self, rounds: Ints) -> "Blocks":
+        rows = np.add.outer(rounds * self.per_round, np.arange(self.per_round)).ravel()
+        arrays = (values[rows] for values in vars(self).values() if isinstance(values, np.ndarray))
+        return Blocks(self.per_round, *arrays)
+
+
+def grid_contest(own: Blocks, rival: Blocks, *, moments: Floats) -> Contest:
+    """The difference in Poisson score, per event. `moments` has a row of `log_ratio_moments` a round.
+
+    The risk is the worst loss that the two forecasts would have had in the busiest past windows, or in an
+    empty one. It is at least the standard deviation if the other side is right, and at least one event's.
+    """
+    replayed = rival.past_poisson - own.past_poisson
+    sums = np.repeat(moments / own.per_round, own.per_round, axis=0).T
+
+    def deviation(side: int, null: float) -> Floats:
+        total, first, second = (rival.expected, *sums[2:]) if side > 0 else (own.expected, *sums[:2])
+        variance = np.maximum(second - 2 * null * first + null**2 * total, 0)
+        return np.sqrt(variance / np.clip(total, 1e-300, 1))
+
+    def risk(side: int, null: float) -> Floats:
+        return np.maximum((side * (null * own.past_events - replayed)).max(axis=1), deviation(side, null))
+
+    alike = (sums[1] == 0) & (sums[3] == 0)  # as when a failed round counts as the baseline's
+    premium = np.where(alike, 0.0, np.minimum(1.0, _UNSEEN_LOSS / (own.past_windows + 1)))
+    return Contest(differences(own.poisson, rival.poisson), own.events, risk, premium)
+
+
+def zone_contest(outcome: Floats, own: Floats, rival: Floats, reference: Floats) -> Contest:
+    """The difference in Brier score, as a share of the reference's. Each array is rounds by zones.
+
+    The risk is exact: the worst outcome in every zone at once.
+    """
+
+    def brier(chance: Floats, outcomes: Floats) -> Floats:
+        return np.square(chance - outcomes)
+
+    either = np.array([0.0, 1.0])[:, None, None]
+    gains, weights = brier(rival, either) - brier(own, either), brier(reference, either)
+
+    def risk(side: int, null: float) -> Floats:
+        return np.asarray((side * (null * weights - gains)).max(axis=0).mean(axis=1))
+
+    scores = [brier(chance, outcome).mean(axis=1) for chance in (own, rival, reference)]
+    return Contest(differences(scores[0], scores[1]), scores[2], risk, np.zeros(len(outcome)))
