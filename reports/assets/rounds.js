@@ -1,59 +1,90 @@
-// The slider through the rounds. A round arrives as a script, since a page opened from disk may not fetch.
+// The slider through the rounds. What the page shows follows from its address alone.
 "use strict";
 
 (() => {
   const timeline = document.getElementById("timeline");
   if (!timeline) return;
-  const [slider, view, play] = ["slider", "view", "play"].map((id) => document.getElementById(id));
+  const byId = (id) => document.getElementById(id);
+  const [slider, panel, play, notice, chosen] = ["slider", "view", "play", "trouble", "chosen"].map(byId);
   const rounds = timeline.dataset.rounds.split(" ");
-  const wanted = () => rounds[slider.valueAsNumber];
-  let [shown, loading, playing, timer] = [wanted(), false, false, 0];
-
-  // One round at a time, so that a fast drag skips those in between.
-  function load() {
-    const name = wanted();
-    slider.setAttribute("aria-valuetext", name);
-    if (loading || name === shown) return;
-    loading = true;
-    const script = Object.assign(document.createElement("script"), { src: `${name}/view.js` });
-    script.onload = () => script.remove();
-    script.onerror = () => {
-      const failure = Object.assign(document.createElement("p"), { className: "empty" });
-      failure.textContent = `The round from ${name} could not be loaded.`;
-      script.remove();
-      show(name, failure);
-    };
-    document.head.append(script);
-  }
+  const usual = rounds[slider.valueAsNumber];
+  const explorer = byId("explorer") && new Explorer(byId("explorer"), rounds, (keys) => go(keys));
+  let view = { first: usual };
+  let shown = usual;
+  let turn = 0;
+  let playing = false;
+  let timer = 0;
 
   // The markup is the site's own, escaped when it was built. Its links start from the round's folder.
-  window.showRound = async (name, markup) => {
-    const draft = Object.assign(document.createElement("template"), { innerHTML: markup });
-    const folder = new URL(`${name}/`, location.href);
+  async function fetchPanel(round) {
+    const draft = element("template", { innerHTML: await load(`view ${round}`, `${round}/view.js`) });
+    const folder = new URL(`${round}/`, location.href);
     for (const key of ["href", "src"]) {
       for (const node of draft.content.querySelectorAll(`[${key}]`)) node[key] = new URL(node.getAttribute(key), folder);
     }
     const content = document.importNode(draft.content, true);
-    await Promise.allSettled([...content.querySelectorAll("img:not([loading])")].map((image) => image.decode()));
+    const drawn = [...content.querySelectorAll("img:not([loading])")].map((image) => image.decode());
+    await Promise.race([Promise.allSettled(drawn), new Promise((resolve) => setTimeout(resolve, 1500))]);
     offerSorting(content);
-    show(name, content);
-  };
-
-  function show(name, content) {
-    view.replaceChildren(content);
-    [shown, loading] = [name, false];
-    if (name === wanted()) history.replaceState(null, "", `#${name}`);
-    if (playing) timer = setTimeout(advance, 600);
-    load();
+    return content;
   }
 
-  function goTo(index) {
-    slider.value = index;
-    load();
+  async function render(warning) {
+    const mine = ++turn;
+    const round = view.first;
+    slider.value = rounds.indexOf(round);
+    slider.setAttribute("aria-valuetext", round);
+    chosen.value = round;
+    await new Promise((resolve) => setTimeout(resolve, 40)); // a fast drag skips the rounds in between
+    if (mine !== turn) return;
+    const slow = setTimeout(() => mine === turn && tell(notice, `Still loading the round from ${round}…`, retry), 1500);
+    try {
+      const [content, forecasts] = await Promise.all([round !== shown && fetchPanel(round), explorer?.fetch(view)]);
+      if (mine !== turn) return;
+      if (content) panel.replaceChildren(content);
+      shown = round;
+      explorer?.show(view, forecasts);
+      tell(notice, warning);
+      if (playing) timer = setTimeout(advance, 600);
+    } catch {
+      if (mine !== turn) return;
+      setPlaying(false);
+      tell(notice, `The round from ${round} could not be loaded. The page still shows the one from ${shown}.`, retry);
+    } finally {
+      clearTimeout(slow);
+    }
+  }
+
+  function retry() {
+    loaded.clear();
+    tries += 1;
+    render();
+  }
+
+  function go(keys, options) {
+    view = { ...view, ...keys };
+    writeAddress(view, options);
+    render();
+  }
+
+  function followAddress() {
+    const wanted = readAddress();
+    if (byId(wanted.first)) return; // a place on this page
+    const isRound = (name) => rounds.includes(name);
+    const isEntrant = (name) => explorer?.has(name);
+    const faults = [];
+    for (const [key, isKnown] of [["first", isRound], ["vs", isRound], ["a", isEntrant], ["b", isEntrant]]) {
+      if (!wanted[key] || isKnown(wanted[key])) continue;
+      faults.push(`This experiment has no ${isKnown === isRound ? "round from" : "map by"} “${wanted[key]}”.`);
+      delete wanted[key];
+    }
+    view = { ...wanted, first: wanted.first || usual };
+    setPlaying(false);
+    render(faults.length ? `${faults.join(" ")} The round from ${view.first} is shown.` : null);
   }
 
   function advance() {
-    if (slider.valueAsNumber + 1 < rounds.length) goTo(slider.valueAsNumber + 1);
+    if (slider.valueAsNumber + 1 < rounds.length) go({ first: rounds[slider.valueAsNumber + 1] }, { replace: true });
     else setPlaying(false);
   }
 
@@ -63,26 +94,32 @@
     play.textContent = playing ? "Pause" : "Play";
   }
 
-  function choose(index) {
+  function choose(index, options) {
     setPlaying(false);
-    if (index >= 0) goTo(index);
+    if (rounds[index]) go({ first: rounds[index] }, options);
   }
 
   play.addEventListener("click", () => {
     setPlaying(!playing && rounds.length > 1);
-    if (playing) goTo((slider.valueAsNumber + 1) % rounds.length);
+    if (playing) go({ first: rounds[(slider.valueAsNumber + 1) % rounds.length] });
   });
-  slider.addEventListener("input", () => choose(slider.valueAsNumber));
-  document.getElementById("earlier").addEventListener("click", () => choose(slider.valueAsNumber - 1));
-  document.getElementById("later").addEventListener("click", () => choose(slider.valueAsNumber + 1));
-  for (const link of document.querySelectorAll("a[data-round]")) {
-    link.addEventListener("click", (click) => {
-      if (click.ctrlKey || click.metaKey || click.shiftKey) return;
-      click.preventDefault();
-      choose(rounds.indexOf(link.dataset.round));
-    });
-  }
-  const followAddress = () => choose(rounds.indexOf(location.hash.slice(1)));
+  // One drag is one step in the history.
+  let dragging = false;
+  slider.addEventListener("input", () => {
+    choose(slider.valueAsNumber, { replace: dragging });
+    dragging = true;
+  });
+  slider.addEventListener("change", () => (dragging = false));
+  byId("earlier").addEventListener("click", () => choose(slider.valueAsNumber - 1));
+  byId("later").addEventListener("click", () => choose(slider.valueAsNumber + 1));
+  document.addEventListener("click", (click) => {
+    const link = click.target.closest("a[data-round], a[data-entrant]");
+    if (!link || click.ctrlKey || click.metaKey || click.shiftKey) return;
+    click.preventDefault();
+    if (link.dataset.round) return choose(rounds.indexOf(link.dataset.round));
+    go({ a: link.dataset.entrant });
+    byId("explorer").scrollIntoView();
+  });
   addEventListener("hashchange", followAddress);
   timeline.hidden = false;
   followAddress();

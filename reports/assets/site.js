@@ -25,7 +25,7 @@ function offerTheme(button) {
 function sortKey(cell) {
   const text = cell.querySelector("time")?.dateTime ?? (cell.querySelector("ins") ?? cell).textContent.trim();
   if (text === "" || text === "–") return null;
-  const number = Number(text.replaceAll("−", "-").replace("∞", "Infinity").replace(/^[=<>]|,|%$/g, ""));
+  const number = Number(text.replaceAll("−", "-").replace("∞", "Infinity").replace(/^[=<>]|,|%$|(?<=\d) .*/g, ""));
   return Number.isNaN(number) ? text : number;
 }
 
@@ -56,6 +56,11 @@ function offerSorting(within) {
 addEventListener("DOMContentLoaded", () => {
   document.querySelectorAll("#theme").forEach(offerTheme);
   offerSorting(document);
+  // Following the link would erase the view that the address holds.
+  document.querySelector(".skip")?.addEventListener("click", (click) => {
+    click.preventDefault();
+    Object.assign(document.getElementById("main"), { tabIndex: -1 }).focus();
+  });
 });
 
 // Paper cannot be unfolded or scrolled.

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from testcenter.center import questions
-from testcenter.center.base import Base, Place, maybe_utc
+from testcenter.center.base import Place, maybe_utc
+from testcenter.center.forecasts import Forecasts
 from testcenter.core.experiment import Engine, Scoring
 from testcenter.core.seal import Issue
 from testcenter.core.times import When, utc
@@ -19,15 +20,12 @@ from testcenter.results.leaderboard import Leaderboard
 from testcenter.results.rows import Board
 from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.results.slices import Slice
-from testcenter.results.stored_scores import prepared
-from testcenter.rounds.campaign import Campaign
-from testcenter.store import scores
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Results(Base):
+class Results(Forecasts):
     def leaderboard(
         self,
         experiment: str,
@@ -68,10 +66,8 @@ class Results(Base):
 
     def findings(self, experiment: str, entrant: str) -> Audit:
         """The whole audit, with each score's distributions and each zone's hindsight."""
-        with self._database.reading() as session:
-            rows = scores.latest(session, experiment)
-        campaign = Campaign.load(self._database, experiment)
-        rows, rounds = prepared(campaign, rows), campaign.issued
+        campaign, rows = self._scored(experiment)
+        rounds = campaign.issued
         return audit(campaign, entrant, GridSeries(rows, "grid", rounds), ZoneSeries(rows, "zones", rounds))
 
     def report(self, *, full: bool = False) -> Path:
@@ -82,9 +78,9 @@ class Results(Base):
 
     def export(self, experiment: str, entrant: str, date: When, file: Place, *, zones: bool = False) -> Issue:
         """Writes the forecast for the round that holds `date`. The file's ending chooses the format."""
-        return export(
-            self._database, experiment, entrant, utc(date), Path(file), zones=zones, now=self._clock()
-        )
+        forecast = self.forecast(experiment, entrant, date)
+        export(forecast, Path(file), zones=zones)
+        return forecast.issue
 
     @staticmethod
     def score(

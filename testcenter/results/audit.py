@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.experiment import Experiment
 from testcenter.core.packing import derive_seed
 from testcenter.results.grid_table import GridTable
+from testcenter.results.sealed_forecasts import check_entrant
 from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring import audit_text, ranking
@@ -83,8 +83,7 @@ class Audit:
 def audit(campaign: Campaign, name: str, grid: GridSeries, zones: ZoneSeries) -> Audit:
     """The same store always gives the same audit."""
     experiment, known = campaign.experiment, {entrant.name: entrant for entrant in campaign.entrants}
-    if name not in known:
-        raise InputError(f"{quote(experiment.name)} has no entrant {quote(name)}. {suggest(name, known)}")
+    check_entrant(campaign, name)
     findings = {}
     if experiment.zones:
         findings["zones"] = _zones(experiment, name, zones)

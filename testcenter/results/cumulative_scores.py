@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 
+import numpy as np
+
 from testcenter.core.arrays import Floats, Ints
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.packing import derive_seed
@@ -46,7 +48,10 @@ def score_overall(
     diagnostics, joint = GridDiagnostics(), JointTests(scoring, simulated=kind == "catalogs")
     for round_, _, rates in each([round_ for round_ in rounds if len(observed[round_].events)]):
         diagnostics.note(*cells(round_, rates))
+    expected, events = np.zeros((2, len(experiment.target.magnitudes)))
     for round_, forecast, rates in each(rounds):
+        expected += rates[entrant].by_magnitude
+        events += np.bincount(observed[round_].events.bins, minlength=len(events))
         diagnostics.add(*cells(round_, rates))
         case = round_case(experiment, entrant, forecast, rates, observed[round_])
         joint.add(case, round_seed(experiment, entrant, round_))
@@ -57,5 +62,6 @@ def score_overall(
         results += calibration_tests(
             [by_round[r.start].results for r in rounds], alpha=scoring.alpha, seed=seed
         )
-    evidence = Evidence(**diagnostics.summary(scoring.alpha))
+    magnitudes = {"expected": expected.tolist(), "observed": events.tolist()}
+    evidence = Evidence(**diagnostics.summary(scoring.alpha), magnitudes=magnitudes)
     return [Scored(entrant, None, campaign.catalog.version, basis, joint.events, evidence, results)]

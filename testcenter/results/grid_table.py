@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
+from typing import Any
 
 import numpy as np
-import scipy
 
+from testcenter.results.comparison import Comparison
 from testcenter.results.rows import Row, Standing
 from testcenter.results.series import GridSeries, common_fields
 from testcenter.results.verdicts import ranked
@@ -91,7 +92,8 @@ class GridTable:
         shared = ~np.isnan(own) & ~np.isnan(baseline)
         if row.baseline and shared.any():
             reason = "An event fell where its rate was zero." if np.isinf(own).any() else None
-            return replace(row, reason=reason, **dict.fromkeys(_GAINS, 0.0))  # type: ignore[arg-type]
+            zeros: dict[str, Any] = {name: 0.0 for name in GridRow.__annotations__ if "gain" in name}
+            return replace(row, **zeros, reason=reason)
         if np.isinf(own).any():
             return replace(
                 row, gain=-math.inf, reason="Minus infinity: an event fell where its rate was zero."
@@ -99,36 +101,12 @@ class GridTable:
         if np.isinf(baseline[shared]).any():
             reason = "Plus infinity: an event fell where the baseline's rate was zero."
             return replace(row, gain=math.inf, reason=reason)
-        events = series(row.entrant, "events")[shared]
-        if pair is None or not events.any():
+        comparison = Comparison(self._evidence, *names)
+        if pair is None or not comparison.events.any():
             return replace(
                 row, reason="No event has been observed in a round that it shares with the baseline."
             )
-
-        def gain(penalty: str, per: str) -> float:
-            own, baseline = (float(series(name, penalty)[shared].sum()) for name in names)
-            return _tidy((baseline - own) / float(series(row.entrant, per)[shared].sum()))
-
-        expected, usual = (series(name, "expected")[shared] for name in names)
-        log_ratios = scipy.special.xlogy(events, expected) - scipy.special.xlogy(events, usual)
-        number_gain = _tidy(float((log_ratios - expected + usual).sum() / events.sum()))
-        unbounded = math.isinf(pair.gain_low) and math.isinf(pair.gain_high)
-        return replace(
-            row,
-            gain=pair.gain,
-            gain_low=None if unbounded else pair.gain_low,
-            gain_high=None if unbounded else pair.gain_high,
-            reason="There are too few rounds or events for an interval." if unbounded else None,
-            number_gain=number_gain,
-            place_gain=_tidy(pair.gain - number_gain),
-            magnitude_gain=gain("magnitude", "events"),
-            binary_gain=gain("binary", "active"),
-        )
-
-
-_GAINS = [name for name in GridRow.__annotations__ if "gain" in name]
-
-
-def _tidy(gain: float) -> float:
-    """Without the last digits, in which equal forecasts differ."""
-    return round(gain, 10) + 0.0
+        gains: dict[str, Any] = {**comparison.per_event(), "gain": pair.gain}
+        if math.isinf(pair.gain_low) and math.isinf(pair.gain_high):
+            return replace(row, **gains, reason="There are too few rounds or events for an interval.")
+        return replace(row, **gains, gain_low=pair.gain_low, gain_high=pair.gain_high)

@@ -50,6 +50,8 @@ def ranked(
         for position, row in enumerate(placed, 1)
     ]
     leader, verdict, headline = _verdict(placed, pairs)
+    if any(row.rounds for row in rows) and all(row.failed == row.rounds for row in rows):
+        leader, verdict, headline = None, "No winner: every forecast failed or was late.", None
     ranks = [row.rank for row in placed]
     placed = [replace(row, leader=row.entrant == leader, shared=ranks.count(row.rank) > 1) for row in placed]
     unplaced = [row for row in rows if row.entrant not in scored]
@@ -60,8 +62,6 @@ def _verdict(rows: Sequence[Row], pairs: Sequence[Pair]) -> tuple[str | None, st
     """The leader, the verdict, and a shorter form of it."""
     if not rows:
         return None, "No round has been scored yet.", None
-    if all(row.failed == row.rounds for row in rows):
-        return None, "No winner: every forecast failed.", None
     if len(rows) == 1:
         return None, "There is only one entrant, so no winner.", None
     top = next((row for row in rows if len(row.beats) == len(rows) - 1), rows[0])

@@ -1,5 +1,6 @@
 """Consistency tests for forecasts made of simulated catalogs, which serve as their own null distribution."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -70,7 +71,11 @@ def judge(test: str, draws: Draws | Result, *, alpha: float) -> Result:
         )
     power = float(np.mean(1 - np.searchsorted(null, draws.alternative) / len(null) < alpha / 2))
     delta1, delta2 = float(np.mean(null >= statistic)), float(np.mean(null <= statistic))
-    return two_sided("N", round(statistic), float(null.mean()), delta1, delta2, power, alpha=alpha)
+    beyond = math.ceil(alpha / 2 * len(null) - 1e-9) - 1
+    passing = (null[beyond], null[-1 - beyond])
+    return two_sided(
+        "N", round(statistic), float(null.mean()), delta1, delta2, power, alpha=alpha, passing=passing
+    )
 
 
 def _spatial(

@@ -55,7 +55,10 @@ class ZoneEvidence:
 
 @dataclass(frozen=True)
 class Evidence:
-    """Of one round; or, with the last three fields, the curves of `GridDiagnostics` over all rounds."""
+    """Of one round; or, from `molchan` on, of all rounds.
+
+    Those are the curves of `GridDiagnostics`, and the "expected" and "observed" events by magnitude bin.
+    """
 
     failed: bool | None = None
     grid: GridEvidence | None = None
@@ -63,6 +66,7 @@ class Evidence:
     molchan: Mapping[str, Mapping[str, Any]] | None = None
     murphy: Sequence[float] | None = None
     reliability: Mapping[str, Any] | None = None
+    magnitudes: Mapping[str, Sequence[float]] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         parts = {key: part for key, part in vars(self).items() if part is not None}

@@ -5,6 +5,7 @@ the statistic is the sum of each round's, and each simulation is the sum of one 
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -52,6 +53,16 @@ class JointTests:
 
     def results(self) -> list[Result]:
         return [self._decided.get(test) or self._result(test) for test in self._tests]
+
+    def distribution(self, test: str) -> Floats | tuple[Any, ...] | None:
+        """Of the test's statistic if the forecast is right: simulated values, or a law as pyCSEP names it."""
+        if test in self._sums:
+            return self._sums[test].null
+        laws = {
+            "N": ("poisson", self._expected),
+            "NBN": ("negative_binomial", self._expected, _total(self._variances)),
+        }
+        return laws.get(test)
 
     def _draws(self, test: str, case: Case, seed: int) -> Draws | Result | None:
         if test in grid_tests.BINARY_TESTS:

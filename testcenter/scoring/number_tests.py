@@ -25,7 +25,8 @@ def poisson_number(observed: int, expected: float, *, alpha: float) -> Result:
         max(0, math.ceil(scipy.special.pdtrik(1 - alpha / 2, expected))) if 0 < expected < 1e8 else expected
     )
     power = float(scipy.special.pdtrc(most, alternatives.RATE_FACTOR * expected))
-    return two_sided("N", observed, expected, delta1, delta2, power, alpha=alpha)
+    least = math.ceil(scipy.special.pdtrik(alpha / 2, expected)) if 0 < expected < 1e8 else expected
+    return two_sided("N", observed, expected, delta1, delta2, power, alpha=alpha, passing=(least, most))
 
 
 def negative_binomial_number(
@@ -44,17 +45,29 @@ def negative_binomial_number(
     size, chance = expected**2 / (variance - expected), expected / variance
     if delta1 < _UNDERFLOW:
         delta1 = float(scipy.special.betaincc(size, observed, chance))
-    most = float(scipy.stats.nbinom.ppf(1 - alpha / 2, size, chance))
+    least, most = scipy.stats.nbinom.ppf((alpha / 2, 1 - alpha / 2), size, chance).tolist()
     power = float(scipy.special.betaincc(alternatives.RATE_FACTOR * size, most + 1, chance))
-    return two_sided("NBN", observed, expected, delta1, delta2, power, alpha=alpha)
+    return two_sided("NBN", observed, expected, delta1, delta2, power, alpha=alpha, passing=(least, most))
 
 
 def two_sided(
-    test: str, observed: int, expected: float, delta1: float, delta2: float, power: float, *, alpha: float
+    test: str,
+    observed: int,
+    expected: float,
+    delta1: float,
+    delta2: float,
+    power: float,
+    *,
+    alpha: float,
+    passing: tuple[float, float] | None = None,
 ) -> Result:
+    """`passing` holds the least and the most events that would pass."""
     quantile = min(delta1, delta2)
     fails = quantile < alpha / 2
     judgement = "within chance" if not fails else "too many" if delta1 < delta2 else "too few"
     mean = f"{expected:,.0f}" if expected >= 100 else f"{expected:.3g}"
     reason = f"{observed:,} observed against {mean} expected: {judgement}."
-    return Result(test, "fail" if fails else "pass", reason, observed, quantile, delta1, delta2, power=power)
+    low, high = map(float, passing) if passing else (None, None)
+    return Result(
+        test, "fail" if fails else "pass", reason, observed, quantile, delta1, delta2, low, high, power
+    )

@@ -19,7 +19,8 @@ class Result:
     """`delta1` and `delta2` are the chances of a statistic at least, and at most, the observed one.
 
     `quantile` is the number that decides the verdict. `power` is the chance that the test would fail this
-    forecast if it were wrong in the test's stated way. `low` and `high` bound a comparison's statistic.
+    forecast if it were wrong in the test's stated way. `low` and `high` bound a comparison's statistic, or
+    the simulated statistics that a consistency test would pass.
     """
 
     test: str
@@ -81,4 +82,8 @@ def against_simulations(
     power = float(np.mean(tails(alternative)[0 if high_is_bad else 1] < alpha - 1e-12))
     verdict: Verdict = "fail" if quantile < alpha else "pass"
     reason = f"{quantile:.1%} of the forecast's own catalogs fit it this badly or worse."
-    return Result(test, verdict, reason, float(statistic), quantile, delta1, delta2, power=power)
+    beyond = math.ceil(alpha * len(ordered) - 1e-9) - 1  # so many would fail
+    low, high = (ordered[0], ordered[-1 - beyond]) if high_is_bad else (ordered[beyond], ordered[-1])
+    return Result(
+        test, verdict, reason, float(statistic), quantile, delta1, delta2, float(low), float(high), power
+    )

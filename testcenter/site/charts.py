@@ -5,7 +5,8 @@ a new round. So that frame is kept between builds, and only the data is drawn ag
 """
 
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal
@@ -37,6 +38,7 @@ from testcenter.site.memo import Memo, key_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_IN_LEGEND = 24
 _DASHES = ("-", "--", ":")
@@ -44,12 +46,16 @@ _DASHES = ("-", "--", ":")
 
 @dataclass(frozen=True)
 class Axis:
-    """On a `log` axis values are powers of ten, and on a `time` axis days since 1970."""
+    """On a `log` axis values are powers of ten, and on a `time` axis days since 1970.
+
+    With `names`, the whole numbers from 0 stand for those.
+    """
 
     title: str
     low: float
     high: float
     kind: Literal["linear", "log", "time"] = "linear"
+    names: tuple[str, ...] = ()
 
     @classmethod
     def around(
@@ -77,6 +83,7 @@ class Pen:
     colour: str = GREY
     dashes: str = "-"
     width: float = 1.6
+    dot: float = 3.4
 
     @classmethod
     def nth(cls, number: int, kind: Literal["line", "dots"] = "line") -> "Pen":
@@ -91,14 +98,14 @@ class Pen:
             points = points[np.isfinite(points).all(axis=1)]
             path = Path(np.repeat(points, 2, axis=0), [Path.MOVETO, Path.LINETO] * len(points) or None)
             path.should_simplify = False
-            return PathPatch(path, fill=False, edgecolor=self.colour, linewidth=3.4, capstyle="round")
+            return PathPatch(path, fill=False, edgecolor=self.colour, linewidth=self.dot, capstyle="round")
         dashes: Any = self.dashes
         return Line2D(x, y, color=self.colour, linewidth=self.width, linestyle=dashes)
 
     def sample(self) -> Artist:
         """For the legend."""
         if self.kind == "dots":
-            return Line2D([], [], color=self.colour, linestyle="", marker="o", markersize=2.6)
+            return Line2D([], [], color=self.colour, linestyle="", marker="o", markersize=0.77 * self.dot)
         return self.artist([0, 1, 1], [0, 0, 1])
 
 
@@ -154,24 +161,48 @@ class Frame:
         return f"{self.svg.rpartition('</svg>')[0]}{layer}</svg>"
 
 
-def chart(
-    memo: Memo,
-    x: Axis,
-    y: Axis,
-    series: Sequence[Series],
-    *,
-    size: tuple[float, float] = (4.6, 3.8),
-    marks: Sequence[tuple[float, str]] = (),
-) -> str:
-    """SVG of so many inches. `marks` name places on the x axis. A value that is not finite breaks a line."""
-    legend = [(one.name, one.pen) for one in series if one.name][:_MOST_IN_LEGEND]
-    layout = (x, y, size, legend, bool(marks))
-    frame = Frame(**memo.once(key_of(*layout), lambda: vars(_frame(*layout))))
-    rules = [Series("", (place, place), y.limits, _MARK) for place, _ in marks]
-    layer = frame.layer(one.pen.artist(_within(x, one.x), _within(y, one.y)) for one in (*rules, *series))
-    left, _, right, top = frame.box
-    names = (frame.text(float(np.interp(at, x.limits, (left, right))), top + 4, text) for at, text in marks)
-    return frame.under(layer + "".join(names))
+@dataclass(frozen=True)
+class Chart:
+    """Its size is in inches. `marks` name places on the x axis. A value that is not finite breaks a line."""
+
+    x: Axis
+    y: Axis
+    series: Sequence[Series]
+    size: tuple[float, float] = (4.6, 3.8)
+    marks: Sequence[tuple[float, str]] = ()
+
+    def svg(self, memo: Memo) -> str:
+        def draw_frame() -> dict[str, Any]:
+            with _frame(*self._layout) as axes:
+                return vars(Frame.of(axes))
+
+        frame = Frame(**memo.once(key_of(*self._layout), draw_frame))
+        left, _, right, top = frame.box
+        names = (
+            frame.text(float(np.interp(at, self.x.limits, (left, right))), top + 4, text)
+            for at, text in self.marks
+        )
+        return frame.under(frame.layer(self._artists()) + "".join(names))
+
+    def figure(self) -> "Figure":
+        with _frame(*self._layout) as axes:
+            for artist in self._artists():
+                (axes.add_line if isinstance(artist, Line2D) else axes.add_patch)(artist)  # type: ignore[arg-type]
+            for at, text in self.marks:
+                axes.text(at, 1.01, text, ha="center", size=8, transform=axes.get_xaxis_transform())
+            drawn: Any = axes.figure
+            return drawn
+
+    @property
+    def _layout(self) -> tuple[Axis, Axis, tuple[float, float], list[tuple[str, Pen]], bool]:
+        legend = [(one.name, one.pen) for one in self.series if one.name][:_MOST_IN_LEGEND]
+        return self.x, self.y, self.size, legend, bool(self.marks)
+
+    def _artists(self) -> list[Artist]:
+        rules = [Series("", (place, place), self.y.limits, _MARK) for place, _ in self.marks]
+        return [
+            one.pen.artist(_within(self.x, one.x), _within(self.y, one.y)) for one in (*rules, *self.series)
+        ]
 
 
 def _within(axis: Axis, values: ArrayLike) -> Floats:
@@ -179,20 +210,23 @@ def _within(axis: Axis, values: ArrayLike) -> Floats:
     return np.where(np.isfinite(numbers), np.clip(numbers, *axis.limits), np.nan)
 
 
+@contextmanager
 def _frame(
     x: Axis,
     y: Axis,
     size: tuple[float, float],
     legend: Sequence[tuple[str, Pen]],
     marked: bool,
-) -> Frame:
+) -> Iterator["Axes"]:
     from matplotlib import dates
 
     with canvas(*size) as drawn:
         axes = drawn.subplots()
         axes.set(xlabel=label(x.title, 48), ylabel=label(y.title, 48), xlim=x.limits, ylim=y.limits)
         for axis, own, most in ((axes.xaxis, x, int(size[0] * 1.35)), (axes.yaxis, y, 6)):
-            if own.kind == "time":
+            if own.names:
+                axis.set_ticks(range(len(own.names)), [label(name, 20) for name in own.names])
+            elif own.kind == "time":
                 axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=max(most, 7)))
                 axis.set_major_formatter(dates.ConciseDateFormatter(locator))
             else:
@@ -208,7 +242,7 @@ def _frame(
             columns = max(1, int((np.cumsum(widths) < size[0] * 72).sum()))
             handles = [pen.sample() for _, pen in legend]
             drawn.legend(handles, names, loc="outside lower center", ncols=columns)
-        return Frame.of(axes)
+        yield axes
 
 
 def power_of_ten(power: int) -> str:

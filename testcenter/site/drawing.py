@@ -1,13 +1,15 @@
-"""The one look of all figures, and their way into SVG that follows the reader's light or dark theme."""
+"""The one look of all figures, and their way into SVG.
+
+A figure's file is light, as a paper needs it. Shown as `FILE.svg#themed`, it follows the reader's theme.
+"""
 
 import io
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import wraps
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 from matplotlib.rcsetup import cycler
@@ -15,10 +17,8 @@ from matplotlib.rcsetup import cycler
 from testcenter.core.errors import printable
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-P = ParamSpec("P")
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 GREY, INK, MUTED, RULE, PAPER = "#8a9099", "#17212b", "#55606c", "#e6e4de", "#ffffff"
@@ -81,12 +81,12 @@ def to_svg(drawn: "Figure") -> str:
     drawn.savefig(text, format="svg", metadata=NO_METADATA)
     svg = compact(text.getvalue()[text.getvalue().index("<svg") :])
     dark = "".join(
-        f'[style*="{part}: {light}"]{{{part}:{shade}!important}}'
+        f':target [style*="{part}: {light}"]{{{part}:{shade}!important}}'
         for light, shade in _IN_THE_DARK.items()
         for part in ("fill", "stroke")
     )
     rules = f"text{{font-family:{_FONTS}!important}}@media screen and (prefers-color-scheme:dark){{{dark}}}"
-    return svg.replace("</style>", f"{rules}</style>", 1)
+    return svg.replace("<svg ", '<svg id="themed" ', 1).replace("</style>", f"{rules}</style>", 1)
 
 
 def compact(svg: str) -> str:
@@ -98,22 +98,6 @@ def compact(svg: str) -> str:
         return re.sub(r"(?<=\.\d\d)\d+|\n", "", short)
 
     return re.sub(r"(?<=>)\s*\n\s*(?=<)", "", re.sub(r'<path[^>]* d="[^"]*"', path, svg))
-
-
-def figure(
-    width: float = 4.2, height: float = 3.5
-) -> Callable[[Callable[Concatenate["Axes", P], bool]], Callable[P, str | None]]:
-    """Turns a function that draws on axes, and says whether it drew, into one that gives SVG or None."""
-
-    def decorate(draw: Callable[Concatenate["Axes", P], bool]) -> Callable[P, str | None]:
-        @wraps(draw)
-        def render(*arguments: P.args, **options: P.kwargs) -> str | None:
-            with canvas(width, height) as drawn:
-                return to_svg(drawn) if draw(drawn.subplots(), *arguments, **options) else None
-
-        return render
-
-    return decorate
 
 
 def label(text: object, longest: int = _LONGEST_LABEL) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 
 from testcenter.formats.files import Source
 from testcenter.formats.text.json_text import read_json
-from testcenter.site.charts import Axis, Pen, Series, chart
-from testcenter.site.drawing import COLOURS, MUTED, PAPER, figure, label
+from testcenter.site.charts import Axis, Chart, Pen, Series
+from testcenter.site.drawing import COLOURS, MUTED, PAPER, canvas, label, to_svg
 from testcenter.site.memo import key_of
 from testcenter.site.page import Figure, Page
 
@@ -91,32 +91,32 @@ class _Parts:
         }
 
     def curve(self, name: str, part: dict[str, Any]) -> Figure | None:
-        step = len(part["x"]) // _MOST_POINTS + 1
-        x, series = np.array(part["x"][::step], dtype=np.float64), []
-        for number, (title, values) in enumerate(list(part["series"].items())[:_MOST_LINES]):
-            y = np.array(values[::step], dtype=np.float64)
-            if x.ndim != 1 or y.shape != x.shape:
-                raise ValueError
-            series.append(Series(title if len(part["series"]) > 1 else "", x, y, Pen.nth(number)))
-        across = Axis.around(_text(part.get("x_label", "")), [x])
-        up = Axis.around(_text(part.get("y_label", "")), [one.y for one in series])
-        return (
-            self._figure(name, part, chart(self._page.memo, across, up, series))
-            if self._figures > 0
-            else None
-        )
+        chart = curve_chart(part)
+        return self._figure(name, part, chart.svg(self._page.memo)) if self._figures > 0 else None
 
     def graph(self, name: str, part: dict[str, Any]) -> Figure | None:
         if self._figures <= 0:
             return None
         nodes, edges = part["nodes"], part["edges"]
         return self._figure(
-            name, part, self._page.memo.once(key_of("graph", nodes, edges), lambda: _graph(nodes, edges))
+            name, part, self._page.memo.once(key_of("graph", nodes, edges), lambda: _graph_svg(part))
         )
 
     def _figure(self, name: str, part: dict[str, Any], svg: str) -> Figure | None:
         self._figures -= len(svg)
         return self._page.figure(name, _text(part.get("title") or "Figure")[:200], svg)
+
+
+def curve_chart(part: dict[str, Any]) -> Chart:
+    step = len(part["x"]) // _MOST_POINTS + 1
+    x, series = np.array(part["x"][::step], dtype=np.float64), []
+    for number, (title, values) in enumerate(list(part["series"].items())[:_MOST_LINES]):
+        y = np.array(values[::step], dtype=np.float64)
+        if x.ndim != 1 or y.shape != x.shape:
+            raise ValueError
+        series.append(Series(title if len(part["series"]) > 1 else "", x, y, Pen.nth(number)))
+    across = Axis.around(_text(part.get("x_label", "")), [x])
+    return Chart(across, Axis.around(_text(part.get("y_label", "")), [one.y for one in series]), series)
 
 
 def _text(value: Any) -> str:
@@ -127,8 +127,13 @@ def _text(value: Any) -> str:
     )[:2000]
 
 
-@figure(4.6, 3.8)
-def _graph(axes: "Axes", nodes: Any, edges: Any) -> bool:
+def _graph_svg(part: dict[str, Any]) -> str:
+    with canvas(*Chart.size) as drawn:
+        draw_graph(drawn.subplots(), part["nodes"], part["edges"])
+        return to_svg(drawn)
+
+
+def draw_graph(axes: "Axes", nodes: Any, edges: Any) -> None:
     """Nodes on a circle, and an arrow for each edge."""
     if not 0 < len(nodes) <= _MOST_NODES or len(edges) > 10 * _MOST_NODES:
         raise ValueError
@@ -145,4 +150,3 @@ def _graph(axes: "Axes", nodes: Any, edges: Any) -> bool:
         axes.annotate("", boxes[end].get_position(), boxes[start].get_position(), arrowprops=arrow, zorder=4)
     axes.set(xlim=(-1.4, 1.4), ylim=(-1.2, 1.2))
     axes.set_axis_off()
-    return True

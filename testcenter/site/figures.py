@@ -1,26 +1,29 @@
 """The figures of scores. They draw what `scoring` computes, and give None when there is nothing to show."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import scipy
 
 from testcenter.core.arrays import Floats
 from testcenter.scoring import alarms, reliability
 from testcenter.scoring.molchan import Molchan, chance_band
+from testcenter.scoring.result import Result
 from testcenter.scoring.zones import levels
-from testcenter.site.charts import GUIDE, Axis, Pen, Series, chart
+from testcenter.site.charts import GUIDE, Axis, Chart, Pen, Series
 from testcenter.site.drawing import COLOURS, GREY, INK
-from testcenter.site.memo import Memo
 from testcenter.site.results import Results
 
 # Each zone's outcomes, probabilities, alarms and references, by name.
 Zones = Mapping[str, tuple[Any, ...]]
 WEIGHTS = {"area": "by area", "baseline": "by the baseline's rate"}
-WIDE, NARROW = (11.5, 4.0), (4.2, 4.2)
+_WIDE = 11.5
 _MOST_MARKS = 6
+_MOST_IN_TESTS = 24
 MOST_NAMED_ZONES = 10
 
 
@@ -37,11 +40,9 @@ def running_gains(results: Results) -> dict[str, Floats]:
     return totals
 
 
-def cumulative_gain(
-    memo: Memo, results: Results, totals: Mapping[str, Floats], size: tuple[float, float]
-) -> str | None:
+def cumulative_gain(results: Results) -> Chart | None:
     """A round's gain is drawn across the round. A line whose score becomes infinite leaves the chart."""
-    if not totals:
+    if not (totals := running_gains(results)):
         return None
     x, edges = _time_axis(results)
     every = np.concatenate(list(totals.values()))
@@ -56,41 +57,99 @@ def cumulative_gain(
             title = f"{name[:18]} ({'+' if total[end] > 0 else '-'}∞)"
         series.append(Series(title, edges, line, Pen.nth(number)))
     marks: list[tuple[float, str]] = []
-    for round_, when, magnitude in results.largest[: 2 * _MOST_MARKS]:
-        apart = all(abs(_days(when) - other) > (x.high - x.low) * 0.5 / size[0] for other, _ in marks)
+    for round_, when, magnitude in results.largest[: 6 * _MOST_MARKS]:
+        apart = all(abs(_days(when) - other) > (x.high - x.low) * 0.5 / _WIDE for other, _ in marks)
         if apart and round_.start in results.scored:
             marks.append((_days(when), f"M{magnitude:.1f}"))
-    return chart(memo, x, y, series, size=size, marks=marks[:_MOST_MARKS])
+    return Chart(x, y, series, size=(_WIDE, 4.0), marks=marks[:_MOST_MARKS])
 
 
-def counts_by_round(memo: Memo, results: Results, name: str, size: tuple[float, float]) -> str | None:
-    """On a scale of powers of ten, so a round with no event has no dot."""
+def counts_by_round(results: Results, name: str) -> Chart | None:
+    """On a scale of powers of ten, so a round with no event has no dot. The bands are what would pass."""
     if not results.grid.of(name):
         return None
     x, edges = _time_axis(results)
-    rows = (results.scored[start].get(name) for start in results.grid.starts)
-    failed = [row is None or bool(row.evidence.failed) for row in rows]
+    rows = [results.scored[start].get(name) for start in results.grid.starts]
     expected, events = (_log(results.grid.series(name, key)) for key in ("expected", "events"))
-    expected[failed] = np.nan
-    series = [
-        Series("expected", np.repeat(edges, 2)[1:-1], np.repeat(expected, 2), Pen(colour=COLOURS[0])),
+    expected[[row is None or bool(row.evidence.failed) for row in rows]] = np.nan
+    steps, ranges = np.repeat(edges, 2)[1:-1], {}
+    for test in ("NBN", "N"):
+        tests = (
+            next((own for own in row.results if own.test == test), None) if row else None for row in rows
+        )
+        ends = _log(
+            np.array([(own.low, own.high) if own else (None, None) for own in tests], dtype=np.float64)
+        )
+        if np.isfinite(ends).any():
+            ranges[test] = ends
+    y = Axis.around("Events in the round", [0, 1, expected, events, *ranges.values()], "log")
+    level, series = f"{100 * (1 - results.experiment.scoring.alpha):g}% range", []
+    for test, ends in ranges.items():
+        low, high = np.repeat(np.where(np.isfinite(ends), ends, y.limits[0]), 2, axis=0).T
+        title, pen = (level, Pen("band", COLOURS[0])) if test == "N" else ("with clustering", Pen("band"))
+        series.append(Series(title, np.append(steps, steps[::-1]), np.append(low, high[::-1]), pen))
+    series += [
+        Series("expected", steps, np.repeat(expected, 2), Pen(colour=COLOURS[0])),
         Series("observed", (edges[:-1] + edges[1:]) / 2, events, Pen("dots", INK)),
     ]
-    y = Axis.around("Events in the round", [0, 1, expected, events], "log")
-    return chart(memo, x, y, series, size=(size[0], 3.0))
+    return Chart(x, y, series, size=(_WIDE, 3.2))
 
 
-def grid_molchan(memo: Memo, curves: Mapping[str, Mapping[str, Any]], alpha: float) -> str | None:
+def magnitude_distribution(edges: Floats, counts: Mapping[str, Sequence[float]] | None) -> Chart | None:
+    """The events at or above each magnitude, with the 95% Poisson range of the expected number."""
+    if not counts:
+        return None
+    expected, observed = (np.cumsum(counts[key][::-1])[::-1] for key in ("expected", "observed"))
+    shown = (expected >= 0.01) | (observed > 0)
+    edges, expected, observed = edges[shown], expected[shown], observed[shown]
+    low, high = _log(np.maximum(scipy.stats.poisson.ppf([[0.025], [0.975]], np.minimum(expected, 1e9)), 1e-3))
+    series = [
+        Series(
+            "95% range", np.append(edges, edges[::-1]), np.append(low, high[::-1]), Pen("band", COLOURS[0])
+        ),
+        Series("expected", edges, _log(expected), Pen(colour=COLOURS[0])),
+        Series("observed", edges, _log(observed), Pen("dots", INK)),
+    ]
+    y = Axis.around("Events at or above it", [0, np.maximum(_log(expected), -2), _log(observed)], "log")
+    return Chart(Axis.around("Magnitude", [edges]), y, series) if shown.any() else None
+
+
+def test_ranges(test: str, by_entrant: Mapping[str, Result]) -> Chart | None:
+    """Each entrant's statistic over all rounds, on the range that would pass. The first is on top."""
+    drawn = [
+        (name, own.statistic, own.low, own.high, own.verdict)
+        for name, own in by_entrant.items()
+        if own.statistic is not None and (own.low is not None or own.verdict == "fail")
+    ][:_MOST_IN_TESTS][::-1]
+    if not drawn:
+        return None
+    names, *numbers, verdicts = zip(*drawn, strict=True)
+    statistic, low, high = np.array(numbers, dtype=np.float64)
+    x = Axis.around("Earthquakes" if test in ("N", "NBN") else "The test's statistic", [statistic, low, high])
+    rows, gaps = np.arange(len(names)), np.full(len(names), np.nan)
+    statistic, fails = np.clip(statistic, *x.limits), np.array(verdicts) == "fail"
+    dots = Pen("dots", COLOURS[0], dot=7)
+    series = [
+        Series("would pass", np.column_stack([low, high, gaps]).ravel(), np.repeat(rows, 3), Pen(width=3)),
+        Series("passes", statistic[~fails], rows[~fails], dots),
+        Series("fails", statistic[fails], rows[fails], replace(dots, colour=COLOURS[1])),
+    ]
+    return Chart(
+        x, Axis("", -0.5, len(names) - 0.5, names=names), series, size=(4.6, 1.3 + 0.28 * len(names))
+    )
+
+
+def grid_molchan(curves: Mapping[str, Mapping[str, Any]], alpha: float) -> Chart | None:
     if not curves:
         return None
     pens = {"area": Pen.nth(0), "baseline": Pen(colour=COLOURS[1], dashes="--")}  # they often coincide
     lines = [Series(WEIGHTS[name], curve["tau"], curve["nu"], pens[name]) for name, curve in curves.items()]
     band = _chance(next(iter(curves.values()))["events"], alpha)
     x, y = Axis("Share under alarm", 0, 1), Axis("Share of events missed", 0, 1)
-    return chart(memo, x, y, [band, Series("", (0, 1), (1, 0), GUIDE), *lines])
+    return Chart(x, y, [band, Series("", (0, 1), (1, 0), GUIDE), *lines])
 
 
-def grid_reliability(memo: Memo, curve: Mapping[str, Any] | None) -> str | None:
+def grid_reliability(curve: Mapping[str, Any] | None) -> Chart | None:
     if curve is None:
         return None
     forecast, observed = _log(curve["forecast"]), _log(curve["observed"])
@@ -100,21 +159,21 @@ def grid_reliability(memo: Memo, curve: Mapping[str, Any] | None) -> str | None:
     x, y = (Axis.around(title, points, "log") for title in ("Forecast rate in a cell", "Observed rate"))
     pen = Pen.nth(0, "line" if np.ptp(points[0]) > 0.1 else "dots")
     diagonal = Series("perfect", x.limits, x.limits, GUIDE)
-    return chart(memo, x, y, [diagonal, Series("this entrant", points[0], points[1], pen)])
+    return Chart(x, y, [diagonal, Series("this entrant", points[0], points[1], pen)])
 
 
-def grid_murphy(memo: Memo, own: Sequence[float], baseline: Sequence[float] | None) -> str:
+def grid_murphy(own: Sequence[float], baseline: Sequence[float] | None) -> Chart:
     thresholds = np.log10(reliability.RATE_THRESHOLDS)
-    return _murphy(memo, Axis("Threshold rate", -10, 2, "log"), thresholds, own, "the baseline", baseline)
+    return _murphy(Axis("Threshold rate", -10, 2, "log"), thresholds, own, "the baseline", baseline)
 
 
-def zone_roc(memo: Memo, zones: Zones) -> str | None:
+def zone_roc(zones: Zones) -> Chart | None:
     curves = {name: alarms.roc(zone[0], levels(zone[1])) for name, zone in zones.items()}
     lines = [(name, curve[0], curve[1]) if curve else (name, [], []) for name, curve in curves.items()]
-    return _square(memo, "False-alarm rate", "Hit rate", lines, (0, 1))
+    return _square("False-alarm rate", "Hit rate", lines, (0, 1))
 
 
-def zone_molchan(memo: Memo, zones: Zones, alpha: float) -> str | None:
+def zone_molchan(zones: Zones, alpha: float) -> Chart | None:
     """The band of chance is that of the zone with the most positive rounds. The others' are wider."""
     lines, most = [], 0
     for name, (outcome, probability, *_) in zones.items():
@@ -122,19 +181,17 @@ def zone_molchan(memo: Memo, zones: Zones, alpha: float) -> str | None:
         lines.append((name, curve.tau, curve.nu) if curve else (name, np.empty(0), np.empty(0)))
         most = max(most, curve.events if curve else 0)
     bands = [_chance(most, alpha)] if most else []
-    return _square(
-        memo, "Share of rounds under alarm", "Share of positive rounds missed", lines, (1, 0), bands
-    )
+    return _square("Share of rounds under alarm", "Share of positive rounds missed", lines, (1, 0), bands)
 
 
-def zone_reliability(memo: Memo, curves: Mapping[str, reliability.Reliability]) -> str | None:
+def zone_reliability(curves: Mapping[str, reliability.Reliability]) -> Chart | None:
     lines = [(name, curve.forecast, curve.observed) for name, curve in curves.items()]
     largest = max(max(x.max(), y.max()) for _, x, y in lines)
     top = next(top for top in (0.01, 0.05, 0.2, 0.5, 1.0) if largest <= top + 1e-9)
-    return _square(memo, "Forecast probability", "Observed share", lines, (0, top), top=top)
+    return _square("Forecast probability", "Observed share", lines, (0, top), top=top)
 
 
-def zone_murphy(memo: Memo, zones: Zones) -> str:
+def zone_murphy(zones: Zones) -> Chart:
     thresholds = reliability.PROBABILITY_THRESHOLDS
     own, usual = (
         np.mean(
@@ -143,13 +200,13 @@ def zone_murphy(memo: Memo, zones: Zones) -> str:
         )
         for column in (1, 3)
     )
-    return _murphy(memo, Axis("Threshold probability", 0, 1), thresholds, own, "the usual level", usual)
+    return _murphy(Axis("Threshold probability", 0, 1), thresholds, own, "the usual level", usual)
 
 
-def _murphy(memo: Memo, x: Axis, thresholds: Floats, own: Any, rival: str, other: Any) -> str:
+def _murphy(x: Axis, thresholds: Floats, own: Any, rival: str, other: Any) -> Chart:
     series = [] if other is None else [Series(rival, thresholds, other, Pen(colour=GREY, dashes="--"))]
     series.append(Series("this entrant", thresholds, own, Pen.nth(0)))
-    return chart(memo, x, Axis.around("Elementary score per round", [0, *(one.y for one in series)]), series)
+    return Chart(x, Axis.around("Elementary score per round", [0, *(one.y for one in series)]), series)
 
 
 @lru_cache(maxsize=32)
@@ -160,21 +217,20 @@ def _chance(events: int, alpha: float) -> Series:
 
 
 def _square(
-    memo: Memo,
     x: str,
     y: str,
     lines: Sequence[tuple[str, Any, Any]],
     diagonal: tuple[float, float],
     bands: Sequence[Series] = (),
     top: float = 1.0,
-) -> str | None:
+) -> Chart | None:
     """An empty line is left out, and keeps its colour from the others."""
     drawn = [Series(*line, Pen.nth(number)) for number, line in enumerate(lines) if len(line[1])]
     if len(drawn) > MOST_NAMED_ZONES:
         thin = Pen(colour=COLOURS[0], width=0.6)
         drawn = [Series("" if n else "each zone", one.x, one.y, thin) for n, one in enumerate(drawn)]
     series = [*bands, Series("", (0, top), diagonal, GUIDE), *drawn]
-    return chart(memo, Axis(x, 0, top), Axis(y, 0, top), series) if drawn else None
+    return Chart(Axis(x, 0, top), Axis(y, 0, top), series) if drawn else None
 
 
 def _time_axis(results: Results) -> tuple[Axis, Floats]:
@@ -183,7 +239,7 @@ def _time_axis(results: Results) -> tuple[Axis, Floats]:
     first, last = (schedule.index_of(start) for start in (starts[0], starts[-1]))
     step = 2 ** max(0, (last - first + 1).bit_length() - 4)
     end = min(first + ((last - first) // step + 1) * step, schedule.count or np.inf)
-    edges = np.array([*map(_days, starts), _days(schedule[last].end)])
+    edges = np.array([*map(_days, starts), _days(min(schedule[last].end, schedule[last + 1].start))])
     return Axis("", float(edges[0]), _days(schedule[int(end) - 1].end), "time"), edges
 
 

@@ -1,72 +1,101 @@
-"""Where each entrant gains on the baseline: in each place, the sum over rounds of y ln(x / b) - (x - b).
+"""Where one entrant gains on another: in each place, the sum over rounds of y ln(a / b) - (a - b).
 
-Sealed forecasts never change, so the sum of b - x is carried from build to build. The terms at the events are
-kept round by round. A new round, or a revised catalog, then needs no other round's forecasts.
+Sealed forecasts never change, so each entrant's summed rates are carried from build to build, and its rates
+at the events are kept round by round. A new round, or a revised catalog, then needs no other round's
+forecasts.
 """
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from testcenter.core.arrays import Floats
 from testcenter.core.forecast import Rates
 from testcenter.core.schedule import Round
+from testcenter.results.comparison import Comparison, counted_entrant
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.raster import Raster
 from testcenter.site.results import Results
 
 
 class Gains:
-    """One entrant's. Give `add` each round of `wanted`, in order, and then ask for the `total`."""
+    """Give `add` the forecasts that are `wanted`, round by round in order, and then ask for the gains."""
 
-    def __init__(self, memo: Memo, results: Results, raster: Raster, entrant: str) -> None:
-        self._memo, self._raster, self._results = memo, raster, results
-        experiment = results.experiment
-        self.names = (entrant, experiment.baseline)
-        self._hashes = {
-            round_: hashes
-            for round_ in results.campaign.issued
-            if entrant in results.scored.get(round_.start, ())
-            and all(hashes := [results.campaign.good_hash(name, round_) for name in self.names])
-        }
-        self._terms = {
-            round_: key_of("terms", hashes, cells.tolist())
-            for round_, hashes in self._hashes.items()
-            if len(cells := results.observed[round_].events.cells)
-        }
-        self._key, self._sum = key_of("rates", experiment.name, entrant), np.zeros(len(raster.area_km2))
-        done, covered, packed = memo.get(self._key) or (0, "", "")
-        if covered == self._covering(done):
-            self._sum += np.frombuffer(base64.b64decode(packed))
-        else:
-            done = 0
-        self._unsummed = set(list(self._hashes)[done:])
-        self.wanted = self._unsummed | {r for r, key in self._terms.items() if memo.get(key) is None}
+    def __init__(
+        self, memo: Memo, results: Results, raster: Raster, comparisons: Sequence[Comparison]
+    ) -> None:
+        self._memo = memo
+        self._raster = raster
+        self._results = results
+        self._sums: dict[tuple[str, tuple[Round, ...]], _Sum] = {}
+        self._at_events: dict[tuple[str, Round], str] = {}
+        self.wanted: dict[Round, set[str]] = {}
+        for comparison in comparisons:
+            rounds = tuple(comparison.rounds)
+            for name, other in ((comparison.name, comparison.rival), (comparison.rival, comparison.name)):
+                if (name, rounds) not in self._sums:
+                    # Most pairs share all their rounds, and so one sum serves an entrant in all of them.
+                    scope = None if len(rounds) == len(results.grid.of(name)) else other
+                    self._sums[name, rounds] = self._plan(name, rounds, scope)
 
     def add(self, round_: Round, rates: Mapping[str, Rates], by_patch: Mapping[str, Floats]) -> None:
-        own, baseline = self.names
-        if round_ in self._unsummed:
-            self._sum += by_patch[baseline] - by_patch[own]
-        if round_ in self._terms:
-            cells = self._results.observed[round_].events.cells
-            with np.errstate(divide="ignore", invalid="ignore"):
-                terms = np.log(rates[own].by_cell[cells]) - np.log(rates[baseline].by_cell[cells])
-            self._memo.put(self._terms[round_], terms.tolist())
+        for total in self._sums.values():
+            if round_ in total.missing:
+                total.add(round_, by_patch[total.missing[round_]])
+        for name, own in rates.items():
+            if key := self._at_events.get((name, round_)):
+                self._memo.put(key, own.by_cell[self._results.observed[round_].events.cells].tolist())
 
-    def total(self) -> Floats | None:
-        """Nats by patch; minus infinity where an event met a rate of zero. None with no round to compare."""
-        if not (done := len(self._hashes)):
-            return None
-        self._memo.put(
-            self._key, [done, self._covering(done), base64.b64encode(self._sum.tobytes()).decode()]
-        )
-        cells = [
-            cell for round_ in self._terms for cell in self._results.observed[round_].events.cells.tolist()
-        ]
-        terms = [term for key in self._terms.values() for term in self._memo.get(key)]
-        total = self._sum + np.bincount(self._raster.patch_of_cell[cells], terms, len(self._sum))
+    def rates_at(self, name: str, round_: Round) -> Sequence[float]:
+        """In the cell of each of the round's events."""
+        key = self._at_events.get((counted_entrant(self._results.campaign, name, round_), round_))
+        return self._memo.get(key) if key else ()
+
+    def by_place(self, comparison: Comparison) -> Floats:
+        """Nats by patch; infinite where an event met a rate of zero."""
+        names, rounds = (comparison.name, comparison.rival), tuple(comparison.rounds)
+        cells = np.concatenate([self._results.observed[round_].events.cells for round_ in rounds])
+        own, other = ([rate for round_ in rounds for rate in self.rates_at(name, round_)] for name in names)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            terms = np.log(own) - np.log(other)
+            at_events = np.bincount(self._raster.patch_of_cell[cells], terms, len(self._raster.area_km2))
+        total = at_events - self._sums[names[0], rounds].values + self._sums[names[1], rounds].values
         return np.where(np.isnan(total), -np.inf, total)
 
-    def _covering(self, rounds: int) -> str:
-        return key_of(self._raster.extent, len(self._sum), list(self._hashes.values())[:rounds])
+    def _plan(self, name: str, rounds: Sequence[Round], scope: str | None) -> "_Sum":
+        campaign = self._results.campaign
+        counted = {round_: counted_entrant(campaign, name, round_) for round_ in rounds}
+        hashes = [campaign.good_hash(who, round_) for round_, who in counted.items()]
+        key = key_of("rates", campaign.experiment.name, name, scope, self._raster.extent)
+        total = _Sum(self._memo, key, counted, hashes, len(self._raster.area_km2))
+        for (round_, who), digest in zip(counted.items(), hashes, strict=True):
+            unknown = False
+            if len(cells := self._results.observed[round_].events.cells):
+                self._at_events[who, round_] = key_of("at events", digest, cells.tolist())
+                unknown = self._memo.get(self._at_events[who, round_]) is None
+            if unknown or round_ in total.missing:
+                self.wanted.setdefault(round_, set()).add(who)
+        return total
+
+
+class _Sum:
+    """Of rates by patch over some rounds. `missing` names whose forecast each round has still to add."""
+
+    def __init__(
+        self, memo: Memo, key: str, counted: Mapping[Round, str], hashes: Sequence[str | None], patches: int
+    ) -> None:
+        self._memo = memo
+        self._key = key
+        self._hashes = hashes
+        done, covered, packed = memo.get(key) or (0, "", "")
+        carried = covered == key_of(hashes[:done], patches)
+        self.values = np.frombuffer(base64.b64decode(packed)) if carried else np.zeros(patches)
+        self.missing = dict(list(counted.items())[done if carried else 0 :])
+
+    def add(self, round_: Round, rates: Floats) -> None:
+        self.values = self.values + rates
+        del self.missing[round_]
+        if not self.missing:
+            packed = base64.b64encode(self.values.tobytes()).decode()
+            self._memo.put(self._key, [len(self._hashes), key_of(self._hashes, len(self.values)), packed])

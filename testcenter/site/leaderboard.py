@@ -5,7 +5,7 @@ from typing import Any
 
 from testcenter.core.names import slug
 from testcenter.formats.text.json_text import to_json
-from testcenter.site import figures
+from testcenter.site import diagrams
 from testcenter.site.maps import KEY_HEIGHT, Maps
 from testcenter.site.page import Page
 from testcenter.site.results import Results, round_name
@@ -33,16 +33,19 @@ def write_leaderboard(page: Page, results: Results) -> dict[str, Any]:
             "table": page.table(question, f"Leaderboard: {question}", rows),
             "pairs": pairs and page.table(f"{question}-pairs", f"Pair by pair: {question}", pairs),
         }
-    totals, title = figures.running_gains(results), "Gain over time"
-    gains = page.figure("gain", title, figures.cumulative_gain(page.memo, results, totals, figures.WIDE))
-    narrow = figures.cumulative_gain(page.memo, results, totals, figures.NARROW)
+    charts = {
+        name: page.chart(name, title, make())
+        for name, (title, make) in diagrams.of_experiment(results).items()
+    }
+    gains = charts.pop("gain")
     page.write(
         "leaderboard.html",
         experiment=results.experiment,
         results=results,
         questions=questions,
         gains=gains,
-        narrow_gains=page.figure("gain-narrow", title, narrow, listed=False),
+        narrow_gains=gains and gains.narrow,
+        tests={name.removeprefix("test-"): chart for name, chart in charts.items() if chart},
     )
     return questions
 

@@ -3,10 +3,11 @@
 import base64
 import io
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
@@ -17,18 +18,24 @@ from PIL import Image
 from testcenter.core.arrays import Floats, degrees_east_of
 from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Experiment
+from testcenter.core.target import Zone
+from testcenter.site import geography
 from testcenter.site.charts import Frame, power_of_ten
-from testcenter.site.coastlines import coastlines
 from testcenter.site.drawing import canvas, label
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.raster import Raster
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 UNIT_KM2 = 10_000
 MOST_EVENTS = 400
 _STEPS_PER_DECADE = 5
 _MOST_ZONE_NAMES = 12
+_MOST_TOWNS = 5
 # A map keeps its colours in the dark, so these are none of the theme's.
-_GROUND, _LINES, _EVENTS = "#e4e6e8", "#1d2630", "#ff7a2f"
+_GROUND, _LINES, _EVENTS = "#e4e6e8", "#1d2630", "#e8490f"
 _LEFT, _RIGHT, _TOP, _BOTTOM = 33, 15, 7, 19  # margins, in points
 KEY_HEIGHT = 62
 
@@ -72,6 +79,15 @@ class Scale:
         )
 
     @classmethod
+    def of_ratios(cls) -> "Scale":
+        steps = np.array([1.1, 1.4, 2, 3, 5, 10, 30, 100])
+        edges = np.concatenate([1 / steps[::-1], steps])
+        names = ("1/100", "1/10", "1/2", "2", "10", "100")
+        return cls._of(
+            "The first's rate over the second's", edges, "RdBu", (0.02, 0.98), names, (0, 2, 5, 10, 13, 15)
+        )
+
+    @classmethod
     def _of(
         cls,
         title: str,
@@ -99,38 +115,35 @@ class Maps:
         self._inner = (max(40, min(across, height / shape)), height)
         self.height = height + _TOP + _BOTTOM  # without the key, which pages show once for all their maps
         key = key_of("map", raster.extent, scale, [(zone.name, zone.shape) for zone in experiment.zones])
-        self._frame = Frame(**memo.once(key, lambda: vars(self._draw_frame())))
+        known = memo.once(
+            key_of("towns", raster.extent), lambda: [*map(astuple, geography.towns(raster.extent))]
+        )
+        self.towns = [geography.Town(*town) for town in known]
+        self._frame = Frame(**memo.once(key + str(experiment.target.min_magnitude), self._draw_frame))
 
     def events(self, events: Catalog) -> str:
-        """A layer with a circle for each of the largest events, the large ones on top."""
-        shown = np.argsort(-events.magnitude, kind="stable")[:MOST_EVENTS]
-        east = self.raster.extent[0] + degrees_east_of(self.raster.extent[0], events.longitude[shown])
-        steps = np.floor(2 * (events.magnitude[shown] - self._experiment.target.min_magnitude) + 1e-6)
-        look: dict[str, Any] = {
-            "marker": "o",
-            "linestyle": "",
-            "markeredgewidth": 0.6,
-            "markeredgecolor": _LINES,
-        }
+        """A layer with a ring for each of the largest events."""
         with matplotlib.rc_context({"svg.hashsalt": "events"}):  # or else markers get random names
-            return self._frame.layer(
-                Line2D(
-                    east[steps == step],
-                    events.latitude[shown][steps == step],
-                    markersize=min(4 + 1.9 * step, 20),
-                    markerfacecolor=(*colors.to_rgb(_EVENTS), 0.72),
-                    **look,
-                )
-                for step in np.unique(steps)
+            return self._frame.layer(self._rings(events))
+
+    def figure(self, by_patch: Floats, caption: str, events: Catalog | None = None) -> "Figure":
+        """What `draw` gives, as a Matplotlib figure."""
+        with self._canvas() as axes:
+            axes.imshow(
+                self._image(by_patch).convert("RGB"),
+                extent=self.raster.extent,
+                aspect="auto",
+                interpolation="none",
             )
+            for ring in self._rings(events) if events else ():
+                axes.add_line(ring)
+            drawn: Any = axes.figure
+            drawn.text(0.5, 0.02, label(caption, 80), ha="center", size=8)
+            return drawn
 
     def draw(self, by_patch: Floats, caption: str, layer: str = "") -> str:
-        classes = np.append(
-            np.searchsorted(self.scale.edges, by_patch, side="right"), len(self.scale.colours)
-        )
-        image, png = Image.fromarray(classes.astype(np.uint8)[self.raster.patch_of_pixel]), io.BytesIO()
-        image.putpalette(bytes.fromhex("".join([*self.scale.colours, _GROUND]).replace("#", "")))
-        image.save(png, "PNG")
+        png = io.BytesIO()
+        self._image(by_patch).save(png, "PNG")
         (left, bottom, right, top), height = self._frame.box, self._frame.size[1]
         layer += self._frame.text(self.width / 2, 8, caption)
         head, tail = self._frame.under(layer).split('<g id="coast">')
@@ -141,37 +154,86 @@ class Maps:
             f'<g id="coast">{tail}'
         )
 
-    def _draw_frame(self) -> Frame:
-        import shapely
-        from shapely import affinity
+    def _image(self, by_patch: Floats) -> Image.Image:
+        classes = np.append(
+            np.searchsorted(self.scale.edges, by_patch, side="right"), len(self.scale.colours)
+        )
+        image = Image.fromarray(classes.astype(np.uint8)[self.raster.patch_of_pixel])
+        image.putpalette(bytes.fromhex("".join([*self.scale.colours, _GROUND]).replace("#", "")))
+        return image
 
+    def _rings(self, events: Catalog) -> list[Line2D]:
+        """They are hollow, so that the cells beneath them show."""
+        shown = np.argsort(-events.magnitude, kind="stable")[:MOST_EVENTS]
+        east = self.raster.extent[0] + degrees_east_of(self.raster.extent[0], events.longitude[shown])
+        sizes = self.ring_size(events.magnitude[shown])
+        look: dict[str, Any] = {
+            "marker": "o",
+            "linestyle": "",
+            "markerfacecolor": "none",
+            "markeredgewidth": 0.8,
+        }
+        return [
+            Line2D(
+                east[sizes == size],
+                events.latitude[shown][sizes == size],
+                markersize=size,
+                color=_EVENTS,
+                **look,
+            )
+            for size in np.unique(sizes)
+        ]
+
+    def ring_size(self, magnitude: Any) -> Any:
+        """Its diameter in points."""
+        return np.minimum(
+            4 + 1.9 * np.floor(2 * (magnitude - self._experiment.target.min_magnitude) + 1e-6), 20
+        )
+
+    @property
+    def ring_key(self) -> list[tuple[int, float]]:
+        """A few whole magnitudes, with the size of their rings."""
+        least = math.ceil(self._experiment.target.min_magnitude)
+        return [
+            (magnitude, float(self.ring_size(magnitude))) for magnitude in range(least, min(least + 4, 10))
+        ]
+
+    def _draw_frame(self) -> dict[str, Any]:
+        with self._canvas() as axes:
+            return vars(Frame.of(axes))
+
+    @contextmanager
+    def _canvas(self) -> Iterator["Axes"]:
         west, east, south, north = self.raster.extent
         (across, up), whole = self._inner, np.array([self.width, self.height + KEY_HEIGHT] * 2)
         left = _LEFT + (self.width - _LEFT - _RIGHT - across) / 2
         with canvas(*whole[:2] / 72, arranged=False) as drawn:
             axes = drawn.add_axes(tuple([left, KEY_HEIGHT + _BOTTOM, across, up] / whole))
-            coast = coastlines(self.raster.extent, 0.45 * (east - west) / across)
+            extent, tolerance = self.raster.extent, 0.6 * (east - west) / across
+            coast = geography.outlines("gshhs", extent, tolerance)
             axes.plot(*_joined(coast), color=_LINES, linewidth=0.6, alpha=0.85, gid="coast")
-            zones = self._experiment.zones
-            for turn in (-360, 0, 360):
-                for zone in zones:
-                    shape = affinity.translate(zone.shape.geometry, turn)
-                    if not (seen := shapely.intersection(shape, shapely.box(west, south, east, north))).area:
-                        continue
-                    rings = map(shapely.get_coordinates, shapely.get_parts(shape.boundary))
-                    axes.plot(*_joined(list(rings)), color=_LINES, linewidth=0.6, linestyle=(0, (3, 2)))
-                    if len(zones) <= _MOST_ZONE_NAMES:
-                        plate = {"facecolor": "#fefefe", "alpha": 0.7, "linewidth": 0, "pad": 1}
-                        axes.annotate(
-                            label(zone.name, 18),
-                            (seen.bounds[2], seen.bounds[1]),
-                            (-2.5, 3),
-                            textcoords="offset points",
-                            ha="right",
-                            size=6.5,
-                            color=_LINES,
-                            bbox=plate,
-                        )
+            borders = geography.outlines("countries", extent, tolerance)
+            borders += geography.outlines("states", extent, tolerance) if east - west < 40 else []
+            axes.plot(*_joined(borders), color=_LINES, linewidth=0.35, alpha=0.6)
+            names: dict[str, Any] = {
+                "textcoords": "offset points",
+                "size": 6,
+                "color": _LINES,
+                "clip_on": True,
+            }
+            for name, rings, corner in zone_outlines(self._experiment.zones, extent):
+                axes.plot(*_joined(rings), color=_LINES, linewidth=0.6, linestyle=(0, (3, 2)))
+                if len(self._experiment.zones) <= _MOST_ZONE_NAMES:
+                    axes.annotate(label(name, 18), corner, (-2, 2), ha="right", style="italic", **names)
+            for town in geography.spread_out(self.towns, (east - west) / 6, _MOST_TOWNS):
+                place, side = (
+                    (town.longitude, town.latitude),
+                    1 if town.longitude < west + (east - west) / 4 else -1,
+                )
+                axes.plot(*place, marker="s", markersize=1.8, color=_LINES)
+                axes.annotate(
+                    label(town.name, 18), place, (3 * side, 1), ha="left" if side > 0 else "right", **names
+                )
             axes.set(xlim=(west, east), ylim=(south, north))
             axes.grid(visible=False)
             axes.spines["bottom"].set_visible(False)
@@ -191,7 +253,23 @@ class Maps:
             bar.set_title(self.scale.title, size=8.5, pad=4)
             bar.grid(visible=False)
             bar.tick_params(labelsize=8, length=2, pad=2)
-            return Frame.of(axes)
+            yield axes
+
+
+def zone_outlines(
+    zones: Sequence[Zone], extent: geography.Extent
+) -> Iterator[tuple[str, list[Floats], tuple[float, float]]]:
+    """The name, the rings and the south-east corner of each zone on the map."""
+    import shapely
+    from shapely import affinity
+
+    west, east, south, north = extent
+    for turn in (-360, 0, 360):
+        for zone in zones:
+            shape = affinity.translate(zone.shape.geometry, turn)
+            if (seen := shapely.intersection(shape, shapely.box(west, south, east, north))).area:
+                rings = map(shapely.get_coordinates, shapely.get_parts(shape.boundary))
+                yield zone.name, list(rings), (seen.bounds[2], seen.bounds[1])
 
 
 def _joined(lines: Sequence[Floats]) -> Floats:

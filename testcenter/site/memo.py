@@ -16,11 +16,12 @@ def key_of(*parts: Any) -> str:
 class Memo:
     """JSON values by key. They hold for one `edition` of the code, and go when a build does not use them."""
 
-    def __init__(self, path: Path, edition: str, *, fresh: bool = False) -> None:
+    def __init__(self, path: Path | None = None, edition: str = "", *, fresh: bool = False) -> None:
+        """With no `path` nothing is kept."""
         self._path, self._edition = path, edition
         self._used: dict[str, Any] = {}
         try:
-            self._earlier = {} if fresh else json.loads(path.read_bytes())[edition]
+            self._earlier = {} if fresh or not path else json.loads(path.read_bytes())[edition]
         except (OSError, ValueError, KeyError):
             self._earlier = {}
         self.is_fresh = not self._earlier
@@ -39,6 +40,7 @@ class Memo:
         return self._used[key]
 
     def save(self) -> None:
+        assert self._path is not None
         draft = self._path.with_suffix(".new")
         draft.write_text(json.dumps({self._edition: self._used}))
         draft.replace(self._path)

@@ -4,18 +4,23 @@ import json
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from html import escape
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from testcenter.core.errors import printable
 from testcenter.core.packing import sha256
 from testcenter.core.times import iso
 from testcenter.formats.text.csv_text import rows_text
 from testcenter.formats.text.json_text import to_json
+from testcenter.site.charts import Chart
 from testcenter.site.memo import Memo
 from testcenter.site.replacing import link
+
+_PHONE_INCHES = 4.2
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class Figure:
     title: str
     width: int
     height: int
+    narrow: "Figure | None" = None  # for phones
 
 
 @dataclass
@@ -47,20 +53,25 @@ class Draft:
     earlier: Path
     edition: str
     hashes: dict[str, str] = field(default_factory=dict)
+    forecasts: set[str] = field(default_factory=set)  # the hashes of those that it holds as files
     downloads: dict[str, list[tuple[str, str, tuple[str, ...]]]] = field(default_factory=dict)
 
 
 class Page:
-    def __init__(self, draft: Draft, folder: str = "") -> None:
-        """`folder` is empty, or ends in a slash."""
-        self.draft, self.folder, self.memo = draft, folder, draft.memo
+    def __init__(self, draft: Draft, folder: str = "", subject: str = "") -> None:
+        """`folder` is empty, or ends in a slash. `subject` goes into the titles of its figures' files."""
+        self.draft = draft
+        self.folder = folder
+        self.subject = subject
+        self.memo = draft.memo
         self._path = f"{draft.root}/{folder}"
         self._files: list[str] = []
         self._downloads: list[tuple[str, str, tuple[str, ...]]] = []
 
-    def at(self, *parts: str) -> "Page":
+    def at(self, *parts: str, subject: str = "") -> "Page":
         """A page further down. Names that users chose must go through `slug` first."""
-        return Page(self.draft, self.folder + "".join(f"{part}/" for part in parts))
+        folder = self.folder + "".join(f"{part}/" for part in parts)
+        return Page(self.draft, folder, ", ".join(filter(None, (self.subject, subject))))
 
     def file(self, name: str, content: str | bytes) -> str:
         if not self._files:
@@ -88,10 +99,21 @@ class Page:
     def figure(self, name: str, title: str, svg: str | None, *, listed: bool = True) -> Figure | None:
         if svg is None:
             return None
-        self.file(f"{name}.svg", svg)
+        whole_title = escape(printable(": ".join(filter(None, (self.subject, title)))))
+        self.file(f"{name}.svg", svg.replace(">", f"><title>{whole_title}</title>", 1))
         self._downloads += [(title, name, ("svg",))] * listed
         width, height = re.findall(r'(?:width|height)="([\d.]+)pt"', svg[:400])
         return Figure(name, title, round(float(width) / 0.75), round(float(height) / 0.75))
+
+    def chart(self, name: str, title: str, chart: Chart | None) -> Figure | None:
+        """A wide one is drawn a second time, for phones."""
+        figure = self.figure(name, title, chart.svg(self.memo) if chart else None)
+        if not figure or not chart or chart.size[0] < 2 * _PHONE_INCHES:
+            return figure
+        narrow = replace(chart, size=(_PHONE_INCHES, chart.size[1] + 0.2), marks=chart.marks[:2]).svg(
+            self.memo
+        )
+        return replace(figure, narrow=self.figure(f"{name}-narrow", title, narrow, listed=False))
 
     def render(self, template: str, **values: Any) -> str:
         root = "../" * self.folder.count("/")

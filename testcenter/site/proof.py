@@ -1,7 +1,7 @@
 """The part of the site that lets an outsider check it."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
@@ -28,9 +28,17 @@ def check_can_sign(database: Database, site: Path) -> None:
 
 
 def write_proof(
-    database: Database, root: Path, earlier: Path | None, now: datetime, pages: Mapping[str, str]
+    database: Database,
+    root: Path,
+    earlier: Path | None,
+    now: datetime,
+    pages: Mapping[str, str],
+    forecasts: Collection[str],
 ) -> None:
-    """Fills `root/proof`, and signs it with `pages`: each other file's hash. `earlier` is the site before."""
+    """Fills `root/proof`, and signs it with `pages`: each other file's hash.
+
+    `earlier` is the site before. It holds every public prospective forecast, and those of `forecasts`.
+    """
     with database.reading() as session:
         chain, replies, settings = ledger.chain(session), stamps.replies(session), experiments.texts(session)
         public_key, signature = signatures.public_key(session), signatures.of_seal(session, len(chain))
@@ -42,7 +50,9 @@ def write_proof(
         _write(root / name, content)
     hashes = {**pages, **{name: sha256(content) for name, content in files.items()}}
     issues = (seal.issue for seal, _ in chain if seal.is_public(now))
-    for digest in {issue.sha256 for issue in issues if issue.sha256 and issue.experiment in prospective}:
+    for digest in {issue.sha256 for issue in issues if issue.sha256 and issue.experiment in prospective} | {
+        *forecasts
+    }:
         hashes[name := proof.CONTENT + digest] = digest
         if earlier is not None and (earlier / name).is_file():
             link(str(earlier / name), str(root / name))

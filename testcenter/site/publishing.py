@@ -14,7 +14,9 @@ from testcenter.core.seal import Seal
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import WORKING_FOLDER, exclusively
 from testcenter.sandbox import folders
-from testcenter.site import leaderboard, replacing, templates, warning
+from testcenter.site import atlas, leaderboard, replacing, templates, warning
+from testcenter.site.comparisons import comparisons, write_comparisons
+from testcenter.site.forecast_files import published_forecasts
 from testcenter.site.gains import Gains
 from testcenter.site.maps import Maps, Scale
 from testcenter.site.memo import Memo, key_of
@@ -51,27 +53,41 @@ def publish(database: Database, now: datetime, progress: Progress, *, full: bool
         for name in (name for name in sources if name.startswith("assets/")):
             *folder, file = name.split("/")
             home.at(*folder).file(file, sources[name].read_bytes())
-        _write_pages(home, database, now, progress)
-        write_proof(database, draft.root, site if site.is_dir() and not full else None, now, draft.hashes)
+        atlas.write_leaflet(home.at("assets", "leaflet"))
+        _write_pages(home, database, now, progress, settings.forecasts_mb)
+        write_proof(
+            database,
+            draft.root,
+            site if site.is_dir() and not full else None,
+            now,
+            draft.hashes,
+            draft.forecasts,
+        )
         replacing.replace(site, draft.root)
         memo.save()
     return database.folder / "site" / "index.html"
 
 
-def _write_pages(home: Page, database: Database, now: datetime, progress: Progress) -> None:
+def _write_pages(
+    home: Page, database: Database, now: datetime, progress: Progress, forecasts_mb: float
+) -> None:
     with database.reading() as session:
         names, head = experiments.names(session), ledger.head(session)
         has_warning = bool(experiments.warning_names(session))
     loaded = [Results.load(database, name, now) for name in names]
     home.draft.templates.globals["chain"] = _public_head(head, [results.first_hidden for results in loaded])
     loaded.sort(key=lambda results: (not results.campaign.issued, results.experiment.mode))
+    home.draft.forecasts = published_forecasts(loaded, forecasts_mb)
     entries = [
-        _write_experiment(home.at("experiments", slug(r.experiment.name)), r, progress) for r in loaded
+        _write_experiment(
+            home.at("experiments", slug(r.experiment.name), subject=r.experiment.name), r, progress
+        )
+        for r in loaded
     ]
     others = warning.write_pages(home, database, now) if has_warning else []
     home.at("methods").write("methods.html")
     page = home.at("downloads")
-    page.file("citation.bib", citation := page.render("citation.bib"))
+    page.file("citation.bib", citation := page.render("citation.bib", entries=entries))
     page.write(
         "downloads.html", entries=entries, others=others, citation=citation, downloads=home.draft.downloads
     )
@@ -82,23 +98,18 @@ def _write_experiment(page: Page, results: Results, progress: Progress) -> dict[
     """Returns its entry for the home page."""
     experiment, entrants = results.experiment, results.campaign.entrants
     raster = Raster.of(experiment.grid)
-    gains = {
-        entrant.name: Gains(page.memo, results, raster, entrant.name)
-        for entrant in entrants
-        if entrant.name != experiment.baseline
-        and results.grid.of(entrant.name)
-        and results.grid.of(experiment.baseline)
-    }
-    maps = write_rounds(page, results, raster, list(gains.values()), progress)
+    rivals = comparisons(results)
+    gains = Gains(page.memo, results, raster, [pair for own in rivals.values() for pair in own])
+    maps = write_rounds(page, results, raster, gains, progress)
+    gain_maps = Maps(page.memo, experiment, raster, Scale.of_gains()) if any(rivals.values()) else None
     write_revisions(page, results)
     questions = leaderboard.write_leaderboard(page, results)
     progress.begin("Publishing", len(entrants))
     for entrant in entrants:
-        name, gain_map = entrant.name, None
-        if name in gains and (total := gains[name].total()) is not None:
-            caption = f"{name[:24]} against {experiment.baseline[:24]}"
-            gain_map = Maps(page.memo, experiment, raster, Scale.of_gains()).draw(total, caption)
-        write_scorecard(page.at("entrants", slug(name)), results, entrant, questions, gain_map)
+        scorecard = page.at("entrants", slug(entrant.name), subject=entrant.name)
+        own = rivals.get(entrant.name, [])
+        comparison = write_comparisons(scorecard, results, own, gains, gain_maps) if gain_maps else None
+        write_scorecard(scorecard, results, entrant, questions, comparison)
         progress.advance()
     return {
         "folder": page.folder,

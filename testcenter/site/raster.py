@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from testcenter.core.arrays import Floats, Ints
 from testcenter.core.grid import EARTH_RADIUS_KM, Grid, RegularGrid
@@ -30,6 +31,14 @@ class Raster:
     @property
     def coarsened(self) -> bool:
         return len(self.area_km2) < len(self.patch_of_cell)
+
+    def patch_at(self, longitude: ArrayLike, latitude: ArrayLike) -> Ints:
+        """-1 outside the region."""
+        (west, east, south, north), (rows, columns) = self.extent, self.patch_of_pixel.shape
+        column = np.floor((np.asarray(longitude) - west) % 360 / (east - west) * columns).astype(int)
+        row = np.floor((north - np.asarray(latitude)) / (north - south) * rows).astype(int)
+        inside = (column < columns) & (row >= 0) & (row < rows)
+        return np.where(inside, self.patch_of_pixel[row * inside, column * inside], -1)
 
     def sums(self, by_cell: Floats) -> Floats:
         return _sums(self.patch_of_cell, by_cell, len(self.area_km2))

@@ -6,9 +6,11 @@ from datetime import datetime
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
 from testcenter.core.arrays import EDGE_TOLERANCE
 from testcenter.core.catalog import Catalog
-from testcenter.core.experiment import Experiment
+from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Round
 from testcenter.core.seal import Issue, Seal
@@ -26,6 +28,7 @@ from testcenter.store.scores import Scored
 
 State = Literal["upcoming", "open", "pending", "provisional", "final"]
 MOST_LOGS = 20  # on one scorecard
+_MOST_LARGEST = 40
 
 
 def round_name(start: datetime) -> str:
@@ -84,6 +87,10 @@ class Results:
     @property
     def experiment(self) -> Experiment:
         return self.campaign.experiment
+
+    @property
+    def baseline(self) -> Entrant:
+        return next(entrant for entrant in self.campaign.entrants if entrant.name == self.experiment.baseline)
 
     @cached_property
     def board(self) -> Leaderboard:
@@ -144,13 +151,14 @@ class Results:
 
     @cached_property
     def largest(self) -> list[tuple[Round, datetime, float]]:
-        """The round, time and magnitude of each round's largest earthquake, from the largest down."""
-        strongest = []
+        """The round, time and magnitude of the largest earthquakes, each in the last round that holds it."""
+        strongest = {}
         for round_, seen in self.observed.items():
-            if len(events := seen.targets):
-                top = events.magnitude.argmax()
-                strongest.append((round_, from_numpy(events.time[top]), float(events.magnitude[top])))
-        return sorted(strongest, key=lambda event: -event[2])
+            events = seen.targets
+            for row in np.argsort(-events.magnitude, kind="stable")[:_MOST_LARGEST].tolist():
+                strongest[events.event_id[row]] = (round_, events.time[row], float(events.magnitude[row]))
+        top = sorted(strongest.values(), key=lambda event: -event[2])[:_MOST_LARGEST]
+        return [(round_, from_numpy(time), magnitude) for round_, time, magnitude in top]
 
     @cached_property
     def revised_in(self) -> Mapping[datetime, Sequence[int]]:

@@ -3,8 +3,7 @@
 A round's folder is taken over from the earlier site unless something that it shows has changed.
 """
 
-import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from markupsafe import Markup
@@ -15,70 +14,94 @@ from testcenter.core.forecast import Forecast
 from testcenter.core.names import slug
 from testcenter.core.schedule import Round
 from testcenter.core.times import from_numpy, short
+from testcenter.results.round_scores import gridded
 from testcenter.rounds.progress import Progress
+from testcenter.site import atlas
 from testcenter.site.gains import Gains
 from testcenter.site.maps import MOST_EVENTS, UNIT_KM2, Maps, Scale
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.page import Page
+from testcenter.site.places import leading_entrant, write_places
 from testcenter.site.raster import Raster
 from testcenter.site.results import Results, round_name
 
 
 def write_rounds(
-    home: Page, results: Results, raster: Raster, gains: Sequence[Gains], progress: Progress
+    home: Page, results: Results, raster: Raster, gains: Gains, progress: Progress
 ) -> Maps | None:
     """Also feeds `gains`, so that no forecast is read twice. Returns the maps' maker, if there are maps."""
     campaign, experiment, rounds = results.campaign, results.experiment, results.campaign.issued
-    scale = _scale(home.memo, results, raster)
+    scale = rate_scale(home.memo, results, raster)
     maps = Maps(home.memo, experiment, raster, scale) if scale else None
     stale = {}
     for number, round_ in enumerate(rounds):
-        page = home.at("rounds", round_name(round_.start))
+        page = home.at("rounds", round_name(round_.start), subject=f"the round from {short(round_.start)}")
         around = {
             "earlier": round_name(rounds[number - 1].start) if number else None,
             "later": round_name(rounds[number + 1].start) if number + 1 < len(rounds) else None,
         }
-        key = key_of(scale, around, _contents(results, round_))
+        key = key_of(scale, around, _contents(results, round_, home.draft.forecasts))
         if round_ == results.current or not page.take_over(key):
             stale[round_] = (page, key, around)
 
     def needed(round_: Round) -> list[str]:
         if round_ in stale:
             return [entrant.name for entrant in campaign.entrants]
-        return [name for gain in gains if round_ in gain.wanted for name in gain.names]
+        return list(gains.wanted.get(round_, ()))
 
-    current, to_read = None, [round_ for round_ in rounds if needed(round_)]
+    current = place = None
+    to_read = [round_ for round_ in rounds if needed(round_)]
     if to_read:
         progress.begin("Drawing rounds", len(to_read))
     for round_, forecasts in campaign.forecasts(to_read, needed):
-        gridded = {
-            name: f.gridded(experiment.grid, experiment.target.magnitudes) for name, f in forecasts.items()
-        }
-        rates = {name: own for name, own in gridded.items() if own}
+        rates = gridded(experiment, forecasts)
         by_patch = {name: raster.sums(own.by_cell) for name, own in rates.items()}
-        for gain in (gain for gain in gains if round_ in gain.wanted):
-            gain.add(round_, rates, by_patch)
+        gains.add(round_, rates, by_patch)
         if round_ in stale:
             page, key, around = stale[round_]
             view = _view(page, results, round_, forecasts, by_patch, maps)
             shown = page.render("round/view.html", experiment=experiment, view=view)
-            page.file("view.js", f"showRound({json.dumps(view['name'])}, {json.dumps(shown)});\n")
+            page.file("view.js", atlas.script("showRound", view["name"], shown))
+            if maps:
+                cells = atlas.round_cells(maps, rates, by_patch, results.observed[round_])
+                page.file("cells.js", atlas.script("useCells", view["name"], cells))
             page.write_lasting(
                 key, "round.html", experiment=experiment, view=view, shown=Markup(shown), **around
             )
-            current = view if round_ == results.current else current
+            if round_ == results.current:
+                current = view
+                place = write_places(home.at("current"), results, round_, rates, maps) if maps else None
         progress.advance()
 
+    if maps:
+        atlas.write_atlas(home, experiment, maps)
     shared = {"experiment": experiment, "results": results, "view": current}
     name = current and current["name"]
     page = home.at("rounds")
     listing = page.table("rounds", "Rounds", _listing(results), ["round"])
     page.write("rounds.html", listing=listing, **shared)
-    home.at("current").write("current.html", base=f"../rounds/{name}/", **shared)
+    page = home.at("current")
+    answering = (
+        {row["entrant"]: row for row in current["forecasts"].rows if row["status"] == "sealed"}
+        if current
+        else {}
+    )
+    page.write(
+        "current.html",
+        base=f"../rounds/{name}/",
+        place=place,
+        towns=place and place.towns and page.table("towns", "The main towns", place.towns),
+        zone_lead=leading_entrant(results, "zones", answering),
+        **shared,
+    )
     return maps
 
 
-def _scale(memo: Memo, results: Results, raster: Raster) -> Scale | None:
+def map_caption(name: str, round_: Round) -> str:
+    return f"{name[:24]}, {short(round_.start)} to {short(round_.end)}"
+
+
+def rate_scale(memo: Memo, results: Results, raster: Raster) -> Scale | None:
     """It is set by the first gridded forecast, the baseline's if possible, so later rounds cannot move it."""
     campaign, experiment = results.campaign, results.experiment
     names = [entrant.name for entrant in campaign.entrants if entrant.model.manifest.kind != "zones"]
@@ -97,13 +120,16 @@ def _scale(memo: Memo, results: Results, raster: Raster) -> Scale | None:
     return Scale.of_rates(expected * UNIT_KM2 / raster.area_km2.sum())
 
 
-def _contents(results: Results, round_: Round) -> list[Any]:
+def _contents(results: Results, round_: Round, published: set[str]) -> list[Any]:
     """All that can change on the round's page."""
     seen, campaign = results.observed[round_], results.campaign
     seals = filter(None, (campaign.seals.get((entrant.name, round_.start)) for entrant in campaign.entrants))
     return [
         results.states[round_],
-        [(seal.sequence, seal.previous, seal.sealed_at.timestamp(), seal.issue.sha256) for seal in seals],
+        [
+            (s.sequence, s.previous, s.sealed_at.timestamp(), s.issue.sha256, s.issue.sha256 in published)
+            for s in seals
+        ],
         [
             (row.entrant, row.basis, row.catalog_version)
             for row in results.scored.get(round_.start, {}).values()
@@ -122,7 +148,6 @@ def _contents(results: Results, round_: Round) -> list[Any]:
 
 
 def _listing(results: Results) -> list[dict[str, Any]]:
-    largest = {round_: magnitude for round_, _, magnitude in results.largest}
     rows = []
     for round_, state in results.states.items():
         seals = (
@@ -136,7 +161,7 @@ def _listing(results: Results) -> list[dict[str, Any]]:
                 "state": state,
                 **{status: statuses.count(status) for status in ("sealed", "failed", "late")},
                 "events": None if state == "upcoming" else len(results.observed[round_].targets),
-                "largest": largest.get(round_),
+                "largest": max(results.observed[round_].targets.magnitude.tolist(), default=None),
             }
         )
     return rows
@@ -156,8 +181,7 @@ def _view(
     if maps:
         layer = maps.events(events)
         for name, expected in by_patch.items():
-            caption = f"{name[:24]}, {short(round_.start)} to {short(round_.end)}"
-            svg = maps.draw(expected * UNIT_KM2 / maps.raster.area_km2, caption, layer)
+            svg = maps.draw(expected * UNIT_KM2 / maps.raster.area_km2, map_caption(name, round_), layer)
             drawn[name] = page.figure(f"map-{slug(name)}", f"Map of the forecast by {name}", svg)
     losses = {name: row.evidence.grid.poisson for name, row in scored.items() if row.evidence.grid}
     entrants = [entrant for entrant in campaign.entrants if (entrant.name, round_.start) in campaign.seals]
@@ -173,6 +197,7 @@ def _view(
             "sequence": seal.sequence,
             "sha256": seal.issue.sha256,
             "seal": seal.hash,
+            "published": seal.issue.sha256 in page.draft.forecasts,
         }
         for entrant in entrants
     ]

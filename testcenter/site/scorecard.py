@@ -4,27 +4,19 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from testcenter.core.experiment import Entrant
 from testcenter.results.audit import audit
 from testcenter.scoring.audit_text import LEGEND, QUESTIONS, SCORES, check_rows
 from testcenter.scoring.reliability import brier_reliability
 from testcenter.scoring.zones import zone_scores
-from testcenter.site import figures
+from testcenter.site import diagrams, figures
 from testcenter.site.explanation import explanation
-from testcenter.site.page import Page
+from testcenter.site.page import Figure, Page
 from testcenter.site.results import MOST_LOGS, Results, issues_of, round_name
 from testcenter.store.scores import Scored
 
 _LONGEST_LOG = 10_000
 _PARTS = ("miscalibration", "discrimination", "uncertainty")
-_DIAGRAMS = {
-    "roc": "ROC curve",
-    "molchan": "Molchan diagram",
-    "reliability": "Reliability",
-    "murphy": "Murphy diagram",
-}
 
 
 def write_scorecard(
@@ -32,19 +24,27 @@ def write_scorecard(
     results: Results,
     entrant: Entrant,
     questions: Mapping[str, Any],
-    gain_map: str | None,
+    comparison: Mapping[str, Any] | None,
 ) -> None:
     name, experiment = entrant.name, results.experiment
     (issues, failures, explained), texts = issues_of(results.campaign, name), results.texts
     rounds = [own[name] for start, own in results.scored.items() if start is not None and name in own]
     overall = results.scored.get(None, {}).get(name)
     places = {
-        question: {"row": row, "of": sum(other["rank"] is not None for other in shown["table"].rows)}
+        question: {
+            "row": row,
+            "of": sum(other["rank"] is not None for other in shown["table"].rows),
+            "beaten_by": [other["entrant"] for other in shown["table"].rows if name in other["beats"]],
+        }
         for question, shown in questions.items()
         for row in shown["table"].rows
         if row["entrant"] == name and row["rank"] is not None
     }
     failed = [{"round": round_name(i.round_start), "status": i.status, "reason": i.reason} for i in failures]
+    charts = {
+        key: page.chart(key, title, make())
+        for key, (title, make) in diagrams.of_entrant(results, name).items()
+    }
     page.figure("badge", "Badge", page.render("badge.svg", experiment=experiment, places=places).strip())
     page.write(
         "scorecard.html",
@@ -55,9 +55,10 @@ def write_scorecard(
         scored=len(rounds),
         isolation=sorted({issue.isolation for issue in issues}),
         audit=rounds and _audit(page, results, name),
-        tests=_tests(page, results, overall, rounds) if overall and overall.results else None,
-        grid=_grid(page, results, overall, gain_map) if overall and overall.evidence.murphy else None,
-        zones=_zones(page, results, name) if results.zones.of(name) else None,
+        tests=_tests(page, overall, rounds, charts["counts"]) if overall and overall.results else None,
+        comparison=comparison,
+        grid=_grid(page, overall, charts) if overall and overall.evidence.murphy else None,
+        zones=_zones(page, results, name, charts) if results.zones.of(name) else None,
         explained=explained,
         explanation=explained and explanation(page, texts[explained.explain_sha256 or ""]),
         failures=failed and page.table("failures", "Failed and late rounds", failed),
@@ -80,7 +81,7 @@ def _audit(page: Page, results: Results, name: str) -> dict[str, Any]:
     return {**report, "questions": QUESTIONS, "legend": LEGEND}
 
 
-def _tests(page: Page, results: Results, overall: Scored, rounds: Sequence[Scored]) -> dict[str, Any]:
+def _tests(page: Page, overall: Scored, rounds: Sequence[Scored], counts: Figure | None) -> dict[str, Any]:
     tallies = Counter((result.test, result.verdict) for row in rounds for result in row.results)
     names = list(dict.fromkeys(test for test, _ in tallies))
     together = [
@@ -108,27 +109,18 @@ def _tests(page: Page, results: Results, overall: Scored, rounds: Sequence[Score
                 },
             }
         )
-    wide, narrow = (
-        figures.counts_by_round(page.memo, results, overall.entrant, size)
-        for size in (figures.WIDE, figures.NARROW)
-    )
-    title = "Expected and observed events"
     return {
         "names": names,
         "columns": [(f"{test}_verdict", f"{test}_power") for test in names],
         "overall": page.table("tests", "Consistency tests, all rounds together", together),
         "rounds": page.table("rounds", "Consistency tests, round by round", by_round),
-        "counts": page.figure("counts", title, wide),
-        "narrow_counts": page.figure("counts-narrow", title, narrow, listed=False),
+        "counts": counts,
+        "narrow_counts": counts and counts.narrow,
     }
 
 
-def _grid(page: Page, results: Results, overall: Scored, gain_map: str | None) -> dict[str, Any]:
-    campaign, evidence, baseline = results.campaign, overall.evidence, results.experiment.baseline
-    own, other = (
-        [r for r in campaign.finished if campaign.good_hash(who, r)] for who in (overall.entrant, baseline)
-    )
-    rival = results.scored[None].get(baseline) if own == other and overall.entrant != baseline else None
+def _grid(page: Page, overall: Scored, charts: Mapping[str, Figure | None]) -> dict[str, Any]:
+    evidence = overall.evidence
     curves = evidence.molchan or {}
     summaries = [
         {
@@ -137,25 +129,16 @@ def _grid(page: Page, results: Results, overall: Scored, gain_map: str | None) -
         }
         for name, curve in curves.items()
     ]
-    drawn = {
-        "molchan": figures.grid_molchan(page.memo, curves, results.experiment.scoring.alpha),
-        "reliability": figures.grid_reliability(page.memo, evidence.reliability),
-        "murphy": figures.grid_murphy(
-            page.memo, evidence.murphy or (), rival.evidence.murphy if rival else None
-        ),
-    }
     return {
-        "map": page.figure("gain-map", "Where it gains and loses", gain_map),
-        **{
-            key: page.figure(f"grid-{key}", f"{_DIAGRAMS[key]} on the grid", svg)
-            for key, svg in drawn.items()
-        },
+        "map": None,  # it stands in the comparison
+        **{key: charts[f"grid-{key}"] for key in ("molchan", "reliability", "murphy")},
+        "magnitudes": charts["magnitudes"],
         "parts": evidence.reliability,
         "summaries": summaries and page.table("grid-molchan", "Alarms on the grid", summaries),
     }
 
 
-def _zones(page: Page, results: Results, name: str) -> dict[str, Any]:
+def _zones(page: Page, results: Results, name: str, charts: Mapping[str, Figure | None]) -> dict[str, Any]:
     scoring, zones = results.experiment.scoring, results.experiment.zones
     own = dict(zip((zone.name for zone in zones), results.zones.by_zone(name), strict=True))
     curves = {zone: brier_reliability(series[0], series[1]) for zone, series in own.items()}
@@ -168,19 +151,7 @@ def _zones(page: Page, results: Results, name: str) -> dict[str, Any]:
         }
         for zone in zones
     ]
-    if len(curves) > figures.MOST_NAMED_ZONES:
-        outcome, probability, *_ = map(np.concatenate, zip(*own.values(), strict=True))
-        curves = {"all zones together": brier_reliability(outcome, probability)}
-    drawn = {
-        "roc": figures.zone_roc(page.memo, own),
-        "molchan": figures.zone_molchan(page.memo, own, scoring.alpha),
-        "reliability": figures.zone_reliability(page.memo, curves),
-        "murphy": figures.zone_murphy(page.memo, own),
-    }
     return {
         "table": page.table("zones", "Scores by zone", rows),
-        **{
-            key: page.figure(f"zones-{key}", f"{_DIAGRAMS[key]} in the zones", svg)
-            for key, svg in drawn.items()
-        },
+        **{key: charts[f"zones-{key}"] for key in ("roc", "molchan", "reliability", "murphy")},
     }

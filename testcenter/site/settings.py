@@ -12,12 +12,13 @@ FILE_NAME = "site.toml"
 class Settings(Section):
     title: str = Field(default="Earthquake forecast testing center", min_length=1, max_length=200)
     description: str = Field(
-        default="Earthquake forecasts, sealed before their time comes and scored against what happened.",
+        default="Earthquake forecasts, made from the past alone and scored against what happened.",
         max_length=2000,
     )
     authors: list[str] = Field(default_factory=list)
     url: str = ""
     doi: str = ""
+    forecasts_mb: float = Field(default=30, ge=0)
 
     @field_validator("url")
     @classmethod

@@ -2,8 +2,10 @@
 
 import json
 import math
+import posixpath
 import re
 import traceback
+import urllib.parse
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
@@ -51,6 +53,9 @@ def environment(center: Path, compiled: Path, shared: Mapping[str, Any]) -> jinj
         round_name=round_name,
         formula=formula,
         tex=tex,
+        tex_url=tex_url,
+        times=times_as_likely,
+        download_name=download_name,
         text_width=text_width,
         json=lambda value: json.dumps(value, ensure_ascii=False),
     )
@@ -110,13 +115,30 @@ def bound(value: float | None, digits: int = 2) -> str:
     return number(value, ".1g" if value and abs(value) < 10**-digits else f".{digits}f")
 
 
-def percent(chance: float | None) -> str:
-    """Never 0% or 100% for what is only nearly so."""
+def percent(chance: float | None, beside: float | None = None) -> str:
+    """Never 0% or 100% for what is only nearly so. A third digit may tell it from `beside`."""
     if chance is None or chance in (0, 1):
         return number(chance, ".0%")
     if not 0.0001 <= chance <= 0.99:
         return "<0.01%" if chance < 0.5 else ">99%"
-    return f"{100 * chance:.2g}%"
+    alike = beside is not None and beside != chance and percent(beside) == percent(chance)
+    return f"{100 * chance:.{3 if alike else 2}g}%"
+
+
+def times_as_likely(gain: float) -> str:
+    """The probability gain per earthquake, exp(gain), with digits enough to show which side of 1 it is on."""
+    if gain > 20:
+        return "\N{INFINITY}" if math.isinf(gain) else "over 100 million"
+    digits = 2 + min(3, max(0, -math.floor(math.log10(abs(gain) * 2)))) if 0 < abs(gain) < 1 else 2
+    return f"{float(f'{math.exp(gain):.{digits}g}'):,.12g}"
+
+
+def download_name(path: str) -> str:
+    """A file's name on the reader's disk, which says whose table or figure it is."""
+    parts = posixpath.normpath(path).split("/")
+    return "-".join(
+        part for n, part in enumerate(parts) if (n, part) not in ((0, "experiments"), (2, "entrants"))
+    )
 
 
 def day(when: datetime) -> str:
@@ -131,6 +153,11 @@ def formula(text: str) -> Markup:
     """`$x$` is a variable, `_{..}` is lowered and `^{..}` raised."""
     html = re.sub(r"\$(\w+)\$", r"<var>\1</var>", str(escape(text)))
     return Markup(re.sub(r"\^{(.*?)}", r"<sup>\1</sup>", re.sub(r"_{(.*?)}", r"<sub>\1</sub>", html)))
+
+
+def tex_url(address: str) -> str:
+    """BibTeX takes an address word for word, so what would end its field or act in TeX is percent-encoded."""
+    return urllib.parse.quote(address, safe="/:?#&=@%+,;()[]!*'")
 
 
 def tex(text: str) -> str:

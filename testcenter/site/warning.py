@@ -9,9 +9,9 @@ from testcenter.core.records import Flag
 from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.leaderboard import WarningBoard, standings
 from testcenter.scoring.alarms import roc
-from testcenter.site.charts import GUIDE, Axis, Pen, Series, chart
+from testcenter.site.charts import GUIDE, Axis, Chart, Pen, Series
 from testcenter.site.explanation import explanation
-from testcenter.site.page import Figure, Page
+from testcenter.site.page import Page
 from testcenter.store import experiments
 from testcenter.store.database import Database
 
@@ -47,8 +47,8 @@ def _leaderboard(page: Page, campaign: WarningCampaign) -> dict[str, Any]:
         else None,
         confounding=board.confounding(),
         pairs=page.table("pairs", "Every pair", board.pair_rows()) if standing.pairs else None,
-        first_roc=_roc(page, "roc-first", "ROC: first records", board, board.first),
-        all_roc=_roc(page, "roc-all", "ROC: all records", board, board.first | True),
+        first_roc=page.chart("roc-first", "ROC: first records", roc_chart(board, board.first)),
+        all_roc=page.chart("roc-all", "ROC: all records", roc_chart(board, board.first | True)),
         census=page.table("records", "The record set", _census(campaign)),
     )
     for entrant in campaign.entrants:
@@ -78,7 +78,7 @@ def _leaderboard(page: Page, campaign: WarningCampaign) -> dict[str, Any]:
     }
 
 
-def _roc(page: Page, name: str, title: str, board: WarningBoard, among: Mask) -> Figure | None:
+def roc_chart(board: WarningBoard, among: Mask) -> Chart | None:
     series = []
     for number, (entrant, sheet) in enumerate(board.sheets.items()):
         rows = among & sheet.present
@@ -87,7 +87,7 @@ def _roc(page: Page, name: str, title: str, board: WarningBoard, among: Mask) ->
     if not series:
         return None
     axes = Axis("False-alarm rate", 0, 1), Axis("Hit rate", 0, 1)
-    return page.figure(name, title, chart(page.memo, *axes, [Series("", [0, 1], [0, 1], GUIDE), *series]))
+    return Chart(*axes, [Series("", [0, 1], [0, 1], GUIDE), *series])
 
 
 def _census(campaign: WarningCampaign) -> list[dict[str, Any]]:

@@ -1,0 +1,129 @@
+"""Forecasts, earthquakes, test results and figures, as objects for one's own analysis."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from testcenter.center.base import Base, maybe_utc
+from testcenter.core.catalog import Catalog
+from testcenter.core.errors import InputError, quote
+from testcenter.core.schedule import Round, back_to_back
+from testcenter.core.times import When, short, utc
+from testcenter.results import pycsep_objects
+from testcenter.results.comparison import EVENT_COLUMNS, Comparison, counted_entrant
+from testcenter.results.round_scores import gridded, round_case, round_seed
+from testcenter.results.sealed_forecasts import SealedForecast, check_entrant
+from testcenter.results.series import GridSeries
+from testcenter.results.stored_scores import prepared
+from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.observations import observe_stored
+from testcenter.scoring.joint_tests import JointTests
+from testcenter.scoring.suite import check_names
+from testcenter.seismology import target_events
+from testcenter.store import catalogs, scores
+from testcenter.store.scores import Scored
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Forecasts(Base):
+    def forecast(self, experiment: str, entrant: str, date: When) -> SealedForecast:
+        """For the round that holds `date`. It has `rates`, `zones`, `to_frame()` and `to_pycsep()`."""
+        return SealedForecast.load(self._public(experiment), entrant, utc(date))
+
+    def observed(self, experiment: str, date: When | None = None) -> Any:
+        """The target earthquakes of the round that holds `date`, or of all rounds, as a `CSEPCatalog`."""
+        campaign = self._public(experiment)
+        rounds = campaign.finished if date is None else [_round_at(campaign, date)]
+        with self._database.reading() as session:
+            catalog = catalogs.load(session, campaign.catalog)
+        end = max((round_.end for round_ in rounds), default=campaign.first_round)
+        events: Catalog = target_events(
+            catalog.before(end), campaign.experiment.grid, campaign.experiment.target
+        )
+        first = events.count_before(rounds[0].start if rounds else end)
+        return pycsep_objects.observed_catalog(events[first:], campaign.experiment)
+
+    def test_result(self, experiment: str, entrant: str, test: str, date: When | None = None) -> Any:
+        """One test of the round that holds `date`, or of all rounds together, as an `EvaluationResult`."""
+        campaign = self._public(experiment)
+        settings = campaign.experiment
+        check_names([test])
+        _check_gridded(campaign, entrant)
+        rounds = campaign.finished if date is None else [_round_at(campaign, date)]
+        rounds = back_to_back(r for r in rounds if campaign.good_hash(entrant, r) and r in campaign.finished)
+        if not rounds:
+            raise InputError(f"{quote(entrant)} has no good forecast there that the catalog covers.")
+        observed = observe_stored(campaign, campaign.catalog, rounds)
+        simulated = any(e.name == entrant and e.model.manifest.kind == "catalogs" for e in campaign.entrants)
+        joint = JointTests(replace(settings.scoring, tests=(test,)), simulated=simulated)
+        for round_, forecasts in campaign.forecasts(rounds, lambda _: (entrant, settings.baseline)):
+            case = round_case(
+                settings, entrant, forecasts[entrant], gridded(settings, forecasts), observed[round_]
+            )
+            joint.add(case, round_seed(settings, entrant, round_))
+        if not (results := joint.results()):
+            raise InputError(f"the {test} test does not apply to {quote(entrant)}'s kind of forecast.")
+        return pycsep_objects.evaluation_result(results[0], joint.distribution(test), settings, entrant)
+
+    def event_gains(self, experiment: str, entrant: str, against: str | None = None) -> "pd.DataFrame":
+        """A row for each earthquake, with its `gain` in nats over another entrant, by default the baseline.
+
+        The mean of the gains is the pair's gain on the leaderboard. Where rounds overlap, an earthquake has
+        a row in each.
+        """
+        import pandas as pd
+
+        campaign, rows = self._scored(experiment)
+        names = (entrant, campaign.experiment.baseline if against is None else against)
+        for name in names:
+            _check_gridded(campaign, name)
+        comparison = Comparison(GridSeries(rows, "grid", campaign.issued), *names)
+        observed = observe_stored(campaign, campaign.catalog, comparison.rounds)
+        busy = [round_ for round_ in comparison.rounds if len(observed[round_].events)]
+        at_events = {}
+        for round_, forecasts in campaign.forecasts(busy, lambda _: (*names, campaign.experiment.baseline)):
+            rates = gridded(campaign.experiment, forecasts)
+            for name in names:
+                counted = rates[counted_entrant(campaign, name, round_)]
+                at_events[name, round_] = counted.by_cell[observed[round_].events.cells].tolist()
+        gains = comparison.by_event(observed, lambda name, round_: at_events[name, round_])
+        return pd.DataFrame(gains, columns=EVENT_COLUMNS)
+
+    def plot(
+        self,
+        experiment: str,
+        figure: str,
+        *,
+        entrant: str | None = None,
+        against: str | None = None,
+        date: When | None = None,
+    ) -> "Figure":
+        """One of the site's figures, by the name of its file, as a Matplotlib figure."""
+        from testcenter.site.plotting import plot
+
+        return plot(self._database, experiment, figure, entrant, against, maybe_utc(date), self._clock())
+
+    def _public(self, experiment: str) -> Campaign:
+        return Campaign.load(self._database, experiment).public(self._clock())
+
+    def _scored(self, experiment: str) -> tuple[Campaign, list[Scored]]:
+        # Scores come first, so that none belongs to a seal that the campaign lacks.
+        with self._database.reading() as session:
+            rows = scores.latest(session, experiment)
+        campaign = Campaign.load(self._database, experiment)
+        return campaign, prepared(campaign, rows)
+
+
+def _round_at(campaign: Campaign, date: When) -> Round:
+    when = utc(date)
+    if holding := [round_ for round_ in campaign.issued if round_.start <= when < round_.end]:
+        return holding[-1]
+    raise InputError(f"no round of {quote(campaign.experiment.name)} holds {short(when)}.")
+
+
+def _check_gridded(campaign: Campaign, name: str) -> None:
+    check_entrant(campaign, name)
+    if all(entrant.name != name for entrant in campaign.gridded):
+        raise InputError(f"{quote(name)} forecasts zones only, so it has no rates.")

@@ -1,0 +1,102 @@
+"""One gridded entrant beside another: by round, by earthquake, and by number, place and magnitude."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+
+from testcenter.core.arrays import Floats
+from testcenter.core.catalog import COLUMNS
+from testcenter.core.schedule import Round
+from testcenter.core.times import from_numpy
+from testcenter.results.series import GridSeries
+from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.observations import Observation
+from testcenter.scoring.ranking import differences
+
+EVENT_COLUMNS = (*COLUMNS, "round_start", "rate", "rival_rate", "log_ratio", "gain")
+
+
+def counted_entrant(campaign: Campaign, name: str, round_: Round) -> str:
+    """Whose forecast is scored for the entrant: its own, or the baseline's if it failed or was late."""
+    return name if campaign.good_hash(name, round_) else campaign.experiment.baseline
+
+
+class Comparison:
+    """On the rounds that the two share. Gains are the first's, in nats, and may be infinite or NaN."""
+
+    def __init__(self, evidence: GridSeries, name: str, rival: str) -> None:
+        self.name = name
+        self.rival = rival
+        self._evidence = evidence
+        self._shared = sorted(evidence.of(name).keys() & evidence.of(rival).keys())
+        self.rounds = [evidence.rounds[number] for number in self._shared]
+        self.events = self._both("events")[0]
+
+    def totals(self) -> dict[str, Floats]:
+        """Each round's gain, its parts from number and from place, and the magnitude gain."""
+        own, other = self._both("expected")
+        gain = differences(*self._both("poisson"))
+        with np.errstate(invalid="ignore"):
+            number = (
+                scipy.special.xlogy(self.events, own) - scipy.special.xlogy(self.events, other) - own + other
+            )
+            magnitude = differences(*self._both("magnitude"))
+            return {
+                "gain": gain,
+                "number_gain": number,
+                "place_gain": gain - number,
+                "magnitude_gain": magnitude,
+            }
+
+    def per_event(self) -> dict[str, float]:
+        """The same over all rounds, per earthquake, and the binary gain per active cell."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            gains = {name: values.sum() / self.events.sum() for name, values in self.totals().items()}
+            gains["binary_gain"] = differences(*self._both("binary")).sum() / self._both("active")[0].sum()
+        # Equal forecasts differ in their last digits.
+        return {name: round(float(gain), 12) + 0.0 for name, gain in gains.items()}
+
+    def by_round(self) -> list[dict[str, Any]]:
+        own, other = self._both("expected")
+        columns = {
+            "events": self.events.astype(int),
+            "expected": own,
+            "rival_expected": other,
+            **self.totals(),
+        }
+        rows = zip(self.rounds, *(values.tolist() for values in columns.values()), strict=True)
+        return [
+            {"round_start": round_.start, **dict(zip(columns, row, strict=True))} for round_, *row in rows
+        ]
+
+    def by_event(
+        self, observed: Mapping[Round, Observation], rates_at: Callable[[str, Round], Sequence[float]]
+    ) -> list[dict[str, Any]]:
+        """`rates_at` gives an entrant's rate in the cell of each of a round's earthquakes.
+
+        An earthquake's `gain` is ln(rate / rival's rate), less an equal share of the difference in all that
+        the two expected (Rhoades et al., 2011). So the mean of the gains is the leaderboard's.
+        """
+        own, other = self._both("expected")
+        share = float((own - other).sum() / max(1.0, self.events.sum()))
+        rows = []
+        for round_ in self.rounds:
+            if not len(events := observed[round_].targets):
+                continue
+            rates = np.array([rates_at(name, round_) for name in (self.name, self.rival)])
+            with np.errstate(divide="ignore", invalid="ignore"):
+                log_ratio = np.log(rates[0]) - np.log(rates[1])
+            columns = (
+                map(from_numpy, events.time),
+                *(getattr(events, column).tolist() for column in COLUMNS[1:]),
+                [round_.start] * len(events),
+                *np.array([*rates, log_ratio, log_ratio - share]).tolist(),
+            )
+            rows += [dict(zip(EVENT_COLUMNS, row, strict=True)) for row in zip(*columns, strict=True)]
+        return rows
+
+    def _both(self, field: str) -> tuple[Floats, Floats]:
+        own, other = (self._evidence.series(name, field)[self._shared] for name in (self.name, self.rival))
+        return own, other

@@ -1,0 +1,112 @@
+"""A sealed forecast, read back with all that is needed to use it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from testcenter.core.arrays import Floats
+from testcenter.core.errors import InputError, quote, suggest
+from testcenter.core.experiment import Experiment
+from testcenter.core.forecast import Forecast, Rates
+from testcenter.core.grid import Grid
+from testcenter.core.seal import Issue
+from testcenter.core.times import short
+from testcenter.results import pycsep_objects
+from testcenter.rounds.campaign import Campaign
+from testcenter.scoring.zones import zone_probabilities
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class SealedForecast:
+    """One entrant's forecast for one round. `content` is what was sealed, and `issue` its record."""
+
+    experiment: Experiment
+    issue: Issue
+    content: Forecast
+
+    @classmethod
+    def load(cls, campaign: Campaign, entrant: str, when: datetime) -> "SealedForecast":
+        issue = issue_at(campaign, entrant, when)
+        content = campaign.stored(issue.sha256)
+        if content is None:
+            raise InputError(
+                f"{quote(entrant)} failed the round from {short(issue.round_start)}: {issue.reason}"
+            )
+        return cls(campaign.experiment, issue, Forecast.from_bytes(content))
+
+    @property
+    def start(self) -> datetime:
+        return self.issue.round_start
+
+    @property
+    def end(self) -> datetime:
+        return self.issue.round_end
+
+    @property
+    def grid(self) -> Grid:
+        return self.experiment.grid
+
+    @property
+    def magnitudes(self) -> Floats:
+        """The left edges of the bins."""
+        return self.experiment.target.magnitudes
+
+    @cached_property
+    def gridded(self) -> Rates | None:
+        return self.content.gridded(self.grid, self.magnitudes)
+
+    @property
+    def rates(self) -> Floats:
+        """Expected earthquakes, by cell and magnitude bin. Of simulated catalogs, their mean."""
+        if self.gridded is None:
+            raise InputError(f"{quote(self.issue.entrant)} forecasts zones only. Its chances are in `zones`.")
+        return self.gridded.table()
+
+    @property
+    def zones(self) -> dict[str, float]:
+        """Each zone's chance of at least one earthquake."""
+        names = (zone.name for zone in self.experiment.zones)
+        return dict(zip(names, zone_probabilities(self.content, self.experiment).tolist(), strict=True))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each cell and magnitude bin; or for each zone, if it forecasts only those."""
+        import pandas as pd
+
+        if self.gridded is None:
+            return pd.DataFrame(self.zones.items(), columns=["zone", "probability"])
+        cells, bins = (index.ravel() for index in np.indices(self.gridded.shape))
+        places = {
+            "cell": cells,
+            "longitude": self.grid.longitude[cells],
+            "latitude": self.grid.latitude[cells],
+        }
+        return pd.DataFrame({**places, "magnitude": self.magnitudes[bins], "rate": self.rates.ravel()})
+
+    def to_pycsep(self) -> Any:
+        """A `GriddedForecast` with the round's times, or for simulated catalogs a `CatalogForecast`."""
+        about = (self.experiment, self.issue.entrant, self.start, self.end)
+        if self.content.simulations is not None:
+            return pycsep_objects.catalog_forecast(self.content.simulations, *about)
+        return pycsep_objects.gridded_forecast(self.rates, *about)
+
+
+def check_entrant(campaign: Campaign, name: str) -> None:
+    if name not in (known := [entrant.name for entrant in campaign.entrants]):
+        experiment = quote(campaign.experiment.name)
+        raise InputError(f"{experiment} has no entrant {quote(name)}. {suggest(name, known)}")
+
+
+def issue_at(campaign: Campaign, entrant: str, when: datetime) -> Issue:
+    """For the round that holds `when`. Of several that do, the last to start."""
+    check_entrant(campaign, entrant)
+    issues = [seal.issue for (name, _), seal in campaign.seals.items() if name == entrant]
+    if holding := [issue for issue in issues if issue.round_start <= when < issue.round_end]:
+        return holding[-1]
+    span = f"from {short(issues[0].round_start)} to {short(issues[-1].round_end)}" if issues else "none yet"
+    raise InputError(f"{quote(entrant)} has no forecast for {short(when)}; it has {span}.")

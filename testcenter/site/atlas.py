@@ -1,0 +1,118 @@
+"""The data of the maps that can be asked, as scripts: a page opened from disk may not fetch."""
+
+import base64
+import json
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from testcenter.core.arrays import Floats, Ints, degrees_east_of
+from testcenter.core.catalog import Catalog
+from testcenter.core.experiment import Experiment
+from testcenter.core.forecast import Rates
+from testcenter.core.times import from_numpy
+from testcenter.rounds.observations import Observation
+from testcenter.site import geography
+from testcenter.site.maps import UNIT_KM2, Maps, Scale, zone_outlines
+from testcenter.site.memo import key_of
+from testcenter.site.page import Page
+from testcenter.site.templates import day
+
+# A rate is sent as a whole number of these steps in log10, up from the least. That is true to 0.3%.
+_STEP, _LEAST = 0.002, -100
+_MOST_EVENTS = 3000
+_DETAIL = 2500  # points across the map
+
+
+def write_leaflet(page: Page) -> None:
+    package = files("xstatic.pkg.leaflet") / "data"
+    for name in ("leaflet.js", "leaflet.css"):
+        page.file(name, (package / name).read_bytes())
+    for image in (package / "images").iterdir():
+        page.at("images").file(image.name, image.read_bytes())
+
+
+def write_atlas(page: Page, experiment: Experiment, maps: Maps) -> None:
+    """What every round of the experiment shares."""
+    raster = maps.raster
+    west, east, south, north = raster.extent
+    margin = 0.3 * max(east - west, north - south) * (east - west < 180)
+    around = (west - margin, east + margin, max(-90, south - margin), min(90, north + margin))
+    tolerance = (around[1] - around[0]) / _DETAIL
+
+    def background() -> dict[str, Any]:
+        layers: tuple[geography.Layer, ...] = ("gshhs", "countries", "states")
+        return {layer: _lines(geography.outlines(layer, around, tolerance)) for layer in layers}
+
+    atlas = {
+        "extent": raster.extent,
+        "shape": raster.patch_of_pixel.shape,
+        "patches": _packed(raster.patch_of_pixel.ravel() + 1),
+        "areas": packed_rates(raster.area_km2),
+        "steps": [_LEAST, _STEP],
+        "pooled": raster.coarsened,
+        "unit": UNIT_KM2,
+        "scales": {"rates": vars(maps.scale), "ratios": vars(Scale.of_ratios())},
+        "baseline": experiment.baseline,
+        "least": experiment.target.min_magnitude,
+        "towns": [astuple(town) for town in maps.towns],
+        "zones": [[name, _lines(rings)] for name, rings, _ in zone_outlines(experiment.zones, raster.extent)],
+        **page.memo.once(key_of("background", around), background),
+    }
+    page.file("atlas.js", script("useAtlas", atlas))
+
+
+def round_cells(
+    maps: Maps, rates: Mapping[str, Rates], by_patch: Mapping[str, Floats], seen: Observation
+) -> dict[str, Any]:
+    """Each entrant's expected numbers, and the round's earthquakes with each entrant's rate at them."""
+    shown = np.argsort(-seen.targets.magnitude, kind="stable")[:_MOST_EVENTS]
+    events = seen.targets
+    return {
+        "cells": {name: packed_rates(expected) for name, expected in by_patch.items()},
+        "events": {
+            "time": [day(from_numpy(time).replace(second=0, microsecond=0)) for time in events.time[shown]],
+            **{key: values[shown].tolist() for key, values in places(events, maps).items()},
+            "rates": {
+                name: [float(f"{rate:.4g}") for rate in own.by_cell[seen.events.cells[shown]].tolist()]
+                for name, own in rates.items()
+            },
+        },
+    }
+
+
+def places(events: Catalog, maps: Maps) -> dict[str, Floats]:
+    west = maps.raster.extent[0]
+    longitude = west + degrees_east_of(west, events.longitude)
+    return {
+        "longitude": longitude.round(4),
+        "latitude": events.latitude.round(4),
+        "magnitude": events.magnitude,
+    }
+
+
+def script(function: str, *arguments: Any) -> str:
+    return f"{function}({', '.join(json.dumps(value, separators=(',', ':')) for value in arguments)});\n"
+
+
+def packed_rates(values: Floats) -> str:
+    """As steps, of which zero stands for zero."""
+    with np.errstate(divide="ignore"):
+        steps = np.maximum(np.rint((np.log10(values) - _LEAST) / _STEP), 1)
+    return _packed(np.where(values > 0, steps, 0).astype(np.int64))
+
+
+def _packed(numbers: Ints) -> str:
+    """The differences between neighbours as 32-bit zigzag numbers, one byte of each at a time, deflated."""
+    steps = np.diff(numbers, prepend=0)
+    planes = ((steps << 1) ^ (steps >> 63)).astype("<u4").view(np.uint8).reshape(-1, 4).T
+    return base64.b64encode(zlib.compress(planes.tobytes(), 1)).decode()
+
+
+def _lines(lines: Sequence[Floats]) -> list[Any]:
+    """Latitude first, as Leaflet has it."""
+    return [line[:, ::-1].round(3).tolist() for line in lines]

@@ -1,0 +1,60 @@
+"""The pages that set one gridded entrant beside another."""
+
+from typing import Any
+
+from testcenter.core.names import slug
+from testcenter.results.comparison import EVENT_COLUMNS, Comparison
+from testcenter.scoring.ranking import GainPair
+from testcenter.site.gains import Gains
+from testcenter.site.maps import Maps
+from testcenter.site.page import Page
+from testcenter.site.results import Results, round_name
+
+_MOST_RIVALS = 12
+_EVENTS_SHOWN = 40  # at each end
+
+
+def comparisons(results: Results) -> dict[str, list[Comparison]]:
+    """Each entrant's, in the order of the leaderboard. In a large field: with the first, and the baseline."""
+    names = [row.entrant for row in results.board.questions["grid"].rows if row.position]
+    rivals = [name for n, name in enumerate(names) if n < _MOST_RIVALS or name == results.experiment.baseline]
+    pairs = {name: (Comparison(results.grid, name, r) for r in rivals if r != name) for name in names}
+    return {name: [comparison for comparison in own if comparison.rounds] for name, own in pairs.items()}
+
+
+def gain_caption(comparison: Comparison) -> str:
+    return f"{comparison.name[:24]} against {comparison.rival[:24]}"
+
+
+def write_comparisons(
+    scorecard: Page, results: Results, own: list[Comparison], gains: Gains, maps: Maps
+) -> dict[str, Any] | None:
+    """A page for each rival. Returns the view of the first, which the scorecard shows too."""
+    rivals, views = [comparison.rival for comparison in own], []
+    pairs = {
+        (pair.first, pair.second): pair
+        for pair in results.board.questions["grid"].pairs
+        if isinstance(pair, GainPair)
+    }
+    for comparison in own:
+        name, rival = comparison.name, comparison.rival
+        page = scorecard.at("against", slug(rival), subject=f"against {rival}")
+        rounds = [{"round": round_name(row.pop("round_start")), **row} for row in comparison.by_round()]
+        events = comparison.by_event(results.observed, gains.rates_at)
+        ordered = sorted(events, key=lambda event: event["gain"])
+        svg = maps.draw(gains.by_place(comparison), gain_caption(comparison))
+        views.append(
+            {
+                "name": name,
+                "rival": rival,
+                "rivals": rivals,
+                "pair": pairs.get((name, rival)) or pairs[rival, name].reversed(),
+                "parts": comparison.per_event(),
+                "map": page.figure("gain-map", "Where it gains and loses", svg),
+                "rounds": page.table("rounds", "Gain by round, in nats for the whole round", rounds),
+                "events": page.table("events", "Gain by earthquake, in nats", events, EVENT_COLUMNS),
+                "extremes": ordered[:_EVENTS_SHOWN] + ordered[_EVENTS_SHOWN:][-_EVENTS_SHOWN:],
+            }
+        )
+        page.write("comparison.html", experiment=results.experiment, comparison=views[-1])
+    return views[0] if views else None

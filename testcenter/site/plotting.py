@@ -1,0 +1,110 @@
+"""Any figure of the site as a Matplotlib figure, for a paper or a notebook."""
+
+import json
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from testcenter.core.errors import InputError, quote, suggest
+from testcenter.core.experiment import Experiment
+from testcenter.early_warning.campaign import WarningCampaign
+from testcenter.early_warning.leaderboard import standings
+from testcenter.results.comparison import Comparison
+from testcenter.results.round_scores import gridded
+from testcenter.results.sealed_forecasts import SealedForecast, check_entrant
+from testcenter.site import diagrams
+from testcenter.site.charts import Chart
+from testcenter.site.comparisons import gain_caption
+from testcenter.site.drawing import canvas
+from testcenter.site.explanation import curve_chart, draw_graph
+from testcenter.site.gains import Gains
+from testcenter.site.maps import UNIT_KM2, Maps, Scale
+from testcenter.site.memo import Memo
+from testcenter.site.raster import Raster
+from testcenter.site.results import Results, issues_of
+from testcenter.site.round_pages import map_caption, rate_scale
+from testcenter.site.warning import roc_chart
+from testcenter.store import experiments
+from testcenter.store.database import Database
+
+Makers = dict[str, Callable[[], Chart | Figure | None]]
+
+
+def plot(
+    database: Database,
+    experiment: str,
+    figure: str,
+    entrant: str | None,
+    against: str | None,
+    date: datetime | None,
+    now: datetime,
+) -> Figure:
+    """A name without its "grid-" or "zones-" means the grid's figure, or else the zones'."""
+    with database.reading() as session:
+        is_forecast = isinstance(experiments.load_any(session, experiment), Experiment)
+    makers: Makers
+    if is_forecast:
+        makers = _makers(Results.load(database, experiment, now), entrant, against, date)
+    else:
+        board = standings(WarningCampaign.load(database, experiment))
+        among = {"roc-first": board.first, "roc-all": board.first | True}
+        makers = {name: partial(roc_chart, board, records) for name, records in among.items()}
+    name = next((name for name in (figure, f"grid-{figure}", f"zones-{figure}") if name in makers), None)
+    if name is None:
+        more = " An entrant's own figures need entrant=." * (is_forecast and entrant is None)
+        raise InputError(f"there is no figure {quote(figure)}. {suggest(figure, makers)}{more}")
+    if (made := makers[name]()) is None:
+        raise InputError(f"there is nothing to show in {quote(figure)} yet.")
+    return made.figure() if isinstance(made, Chart) else made
+
+
+def _makers(results: Results, entrant: str | None, against: str | None, date: datetime | None) -> Makers:
+    makers: Makers = {name: make for name, (_, make) in diagrams.of_experiment(results).items()}
+    if entrant is None:
+        return makers
+    rival = results.experiment.baseline if against is None else against
+    for name in (entrant, rival):
+        check_entrant(results.campaign, name)
+    makers |= {name: make for name, (_, make) in diagrams.of_entrant(results, entrant).items()}
+    makers["map"] = partial(_forecast_map, results, entrant, date)
+    makers["gain-map"] = partial(_gain_map, results, Comparison(results.grid, entrant, rival))
+    *_, explained = issues_of(results.campaign, entrant)
+    document = json.loads(results.texts[explained.explain_sha256 or ""]) if explained else {}
+    for key, make in (("curves", curve_chart), ("graphs", _graph)):
+        parts = document[key] if isinstance(document.get(key), list) else []
+        makers |= {f"{key}-{number}": partial(make, part) for number, part in enumerate(parts)}
+    return makers
+
+
+def _forecast_map(results: Results, entrant: str, date: datetime | None) -> Figure | None:
+    if (when := date or (results.current.start if results.current else None)) is None:
+        return None
+    forecast = SealedForecast.load(results.campaign, entrant, when)
+    memo, raster = Memo(), Raster.of(results.experiment.grid)
+    if not forecast.gridded or not (scale := rate_scale(memo, results, raster)):
+        return None
+    round_ = next(round_ for round_ in results.campaign.issued if round_.start == forecast.start)
+    density = raster.sums(forecast.gridded.by_cell) * UNIT_KM2 / raster.area_km2
+    maps = Maps(memo, results.experiment, raster, scale)
+    return maps.figure(density, map_caption(entrant, round_), results.observed[round_].targets)
+
+
+def _gain_map(results: Results, comparison: Comparison) -> Figure | None:
+    if not comparison.rounds:
+        return None
+    memo, raster = Memo(), Raster.of(results.experiment.grid)
+    gains = Gains(memo, results, raster, [comparison])
+    for round_, forecasts in results.campaign.forecasts(sorted(gains.wanted), gains.wanted.__getitem__):
+        rates = gridded(results.experiment, forecasts)
+        gains.add(round_, rates, {name: raster.sums(own.by_cell) for name, own in rates.items()})
+    maps = Maps(memo, results.experiment, raster, Scale.of_gains())
+    return maps.figure(gains.by_place(comparison), gain_caption(comparison))
+
+
+def _graph(part: dict[str, Any]) -> Figure:
+    with canvas(*Chart.size) as drawn:
+        draw_graph(drawn.subplots(), part["nodes"], part["edges"])
+        return drawn
