@@ -36,12 +36,16 @@ def score(
     ] = None,
     region: Annotated[
         str | None,
-        text_option("REGION", "For catalogs: west,east,south,north, GeoJSON or a pyCSEP name.", "--region"),
+        text_option(
+            "REGION", "For catalogs or counts: west,east,south,north, a file or a pyCSEP name.", "--region"
+        ),
     ] = None,
     cell: Annotated[
         float | None, text_option("DEGREES", "For catalogs: the cell size. Default: 0.1.")
     ] = None,
-    min_magnitude: Annotated[float | None, text_option("M", "For catalogs: where the bins begin.")] = None,
+    min_magnitude: Annotated[
+        float | None, text_option("M", "For catalogs or counts: the least that counts.")
+    ] = None,
     catalogs: Annotated[int | None, text_option("N", "For catalogs: how many were simulated.")] = None,
     timezone: Timezone = None,
     columns: Columns = None,

@@ -29,7 +29,7 @@ class Box:
                 f"a box is [west, east, south, north] with -90 <= south < north <= 90, "
                 f"but south is {self.south:g} and north is {self.north:g}."
             )
-        if not (-360 <= self.west <= 360 and -360 <= self.east <= 360) or self.west == self.east:
+        if not (-360 <= self.west <= 360 and -360 <= self.east <= 540) or self.west == self.east:
             raise InputError("a box needs two different longitudes between -360 and 360.")
         width = self.east - self.west
         if width < 0:
@@ -94,15 +94,7 @@ class Polygon:
 
     @cached_property
     def _pieces(self) -> list[Any]:
-        import shapely
-
-        anchor = self.parts[0][0][0][0]
-        pieces = []
-        for outer, *holes in self.parts:
-            shell = _unwrap(outer, near=anchor)
-            middle = (min(x for x, _ in shell) + max(x for x, _ in shell)) / 2
-            pieces.append(shapely.Polygon(shell, [_unwrap(hole, near=middle) for hole in holes]))
-        return pieces
+        return [planar(part, near=self.parts[0][0][0][0]) for part in self.parts]
 
     @cached_property
     def geometry(self) -> Any:
@@ -111,7 +103,16 @@ class Polygon:
 
         whole = shapely.union_all(self._pieces)
         turns = (whole.bounds[0] + 180) // 360
-        return shapely.transform(whole, lambda points: points - [360 * turns, 0])
+        whole = shapely.transform(whole, lambda points: points - [360 * turns, 0])
+        west, _, east, _ = whole.bounds
+        if east <= min(360, west + 360):
+            return whole
+        # Parts that are spread round the world are cut at the date line, as on a map.
+        sheets = [whole & shapely.box(360 * turn - 180, -90, 360 * turn + 180, 90) for turn in range(3)]
+        moved = [
+            shapely.transform(sheet, lambda xy, n=n: xy - [360 * n, 0]) for n, sheet in enumerate(sheets)
+        ]
+        return shapely.union_all([part for part in shapely.get_parts(moved) if part.area])
 
     @property
     def bounds(self) -> Box:
@@ -142,6 +143,15 @@ def shape_from_dict(data: dict[str, Any]) -> Shape:
             for part in data["polygon"]
         )
     )
+
+
+def planar(part: tuple[Ring, ...], *, near: float) -> Any:
+    """The Shapely polygon of an outer ring and its holes, in the stretch of longitude around `near`."""
+    import shapely
+
+    shell = _unwrap(part[0], near=near)
+    middle = (min(x for x, _ in shell) + max(x for x, _ in shell)) / 2
+    return shapely.Polygon(shell, [_unwrap(hole, near=middle) for hole in part[1:]])
 
 
 def _unwrap(ring: Ring, *, near: float) -> list[tuple[float, float]]:

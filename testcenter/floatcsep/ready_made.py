@@ -76,6 +76,12 @@ class ReadyMade:
 
     def _gridded(self, forecast_file: GriddedFile, path: Path) -> GriddedFile:
         self.notes |= dict.fromkeys(forecast_file.notes)
+        if forecast_file.masked is not None:
+            lacking = int(np.flatnonzero(forecast_file.masked.any(axis=0))[-1])
+            if lacking >= bin_index(self._config.mag_min, forecast_file.magnitudes):
+                raise InputError(
+                    "its mask differs by magnitude, but a model needs a rate in every bin.", path
+                )
         self._seen["masked"] += any("masked" in note for note in forecast_file.notes)
         if path.suffix.lower() == ".xml":
             first = re.search(r"""bin\s[^>]*\bm=['"]([-\d.]+)""", Source.open(path).text)

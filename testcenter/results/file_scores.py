@@ -10,18 +10,20 @@ import numpy as np
 
 from testcenter.core.arrays import EDGE_TOLERANCE
 from testcenter.core.catalog import Catalog
-from testcenter.core.errors import InputError, quote
+from testcenter.core.errors import InputError, counted, quote
 from testcenter.core.experiment import Engine, Scoring
 from testcenter.core.forecast import Rates, Simulations
 from testcenter.core.grid import Grid, RegularGrid
 from testcenter.core.schedule import Period
 from testcenter.core.shapes import Box
 from testcenter.core.target import Target
-from testcenter.core.times import short, to_numpy
-from testcenter.formats.experiments.geojson import read_polygon
+from testcenter.core.times import from_numpy, short, to_numpy
 from testcenter.formats.experiments.pycsep_regions import pycsep_region
-from testcenter.formats.forecasts import CatalogsFile, GriddedFile, read_forecast
+from testcenter.formats.forecasts import CatalogsFile, GriddedFile, counts, open_forecast, read_source
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM
+from testcenter.formats.notes import with_notes
+from testcenter.formats.regions import read_region
+from testcenter.rounds.mix_ups import place_mix_ups, why_so_few
 from testcenter.scoring.case import Case, Events
 from testcenter.scoring.result import Result
 from testcenter.scoring.suite import CALIBRATION, TESTS, applicable, check_names, run_tests
@@ -30,13 +32,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DEFAULT_TESTS = ("N", "L", "CL", "S", "M")
+_NUMBER_TESTS = ("N", "NBN")
 
 
 @dataclass(frozen=True)
 class ScoreOptions:
     """`scale` multiplies the rates, and `per` names the period that they are for, such as "5 years".
 
-    The last four describe simulated catalogs, whose files state no region, bins or count.
+    The last four describe simulated catalogs and counts alone, whose files state no region, bins or count.
     """
 
     tests: tuple[str, ...] | None = None
@@ -70,12 +73,13 @@ class FileScore:
 
     def to_dict(self) -> dict[str, Any]:
         tests = {result.test: result.to_dict() for result in self.results}
-        return {"events": self.events, "expected": self.expected, "tests": tests}
+        return {"events": self.events, "expected": self.expected, "tests": tests, "notes": self.notes}
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame([{**vars(result), "events": self.events} for result in self.results])
+        rows = [{**vars(result), "events": self.events} for result in self.results]
+        return with_notes(pd.DataFrame(rows), self.notes)
 
 
 def score_file(
@@ -87,19 +91,22 @@ def score_file(
     if options.variance is not None and not 0 < options.variance < math.inf:
         raise InputError("--variance must be a positive number.")
     scoring = Scoring(_tests(options), options.engine, options.simulations, options.alpha)
-    forecast, simulations = _load(path, start, end, options)
-    grid, magnitudes, notes = forecast.grid, forecast.magnitudes, list(forecast.notes)
-    during = catalog.between(start, end)
-    events = Events.of(during[forecast.within_depth(during.depth_km)], grid, magnitudes)
-    if deep := len(Events.of(during, grid, magnitudes)) - len(events):
-        top, bottom = forecast.depth_km
-        notes.append(f"{deep:,} events are left out, being outside {top:g} to {bottom:g} km; see --max-depth")
-    if not len(during):
-        notes.append("the catalog has no event at all in the window")
+    if options.max_depth_km is not None and not options.max_depth_km > 0:
+        raise InputError("--max-depth must be above 0.")
+    source = open_forecast(path)
+    if (counts_file := counts.read(source)) is not None:
+        forecast, simulations = _of_counts(counts_file, path, start, end, options, catalog), None
+        scoring = replace(scoring, tests=_number_tests(options, path))
+    else:
+        forecast, simulations = _load(read_source(source), path, start, end, options)
     rival = None
     if options.baseline is not None:
-        baseline = _load(options.baseline, start, end, options, like=forecast)[0]
+        baseline_file = read_source(open_forecast(options.baseline))
+        baseline = _load(baseline_file, options.baseline, start, end, options, like=forecast)[0]
         rival = _aligned(baseline, forecast, options.baseline)
+    grid, magnitudes, notes = forecast.grid, forecast.magnitudes, list(forecast.notes)
+    events = _observed(forecast, catalog.between(start, end), notes)
+    notes += why_so_few(catalog, start, end, grid, float(magnitudes[0]), forecast.within_depth)
     if options.tests is None and simulations is not None:
         scoring = replace(scoring, tests=(*scoring.tests, "PL"))
     elif options.tests not in (None, ("all",)):
@@ -120,6 +127,73 @@ def score_file(
     )
 
 
+def _observed(forecast: GriddedFile, during: Catalog, notes: list[str]) -> Events:
+    """The events of which the forecast speaks."""
+    inside, cells, bins = forecast.grid.bin_events(
+        during.longitude, during.latitude, during.magnitude, forecast.magnitudes
+    )
+    depths = during.depth_km[inside]
+    kept = forecast.within_depth(depths)
+    top, bottom = forecast.depth_km
+    if outside := int((~kept).sum()):
+        remedy = "; see --max-depth" * bool((depths > bottom).any())
+        notes.append(
+            f"{counted(outside, 'event')} left out for being outside {top:g} to {bottom:g} km{remedy}"
+        )
+    if forecast.masked is not None and (masked := int((kept & forecast.masked[cells, bins]).sum())):
+        notes.append(f"{counted(masked, 'event')} left out for being in masked bins")
+        kept &= ~forecast.masked[cells, bins]
+    if forecast.depth_km != ANY_DEPTH_KM and (unknown := int(np.isnan(depths[kept]).sum())):
+        notes.append(
+            f"{counted(unknown, 'event')} of unknown depth counted as within {top:g} to {bottom:g} km"
+        )
+    return Events(cells[kept], bins[kept])
+
+
+def _number_tests(options: ScoreOptions, path: Path) -> tuple[str, ...]:
+    if options.baseline is not None or set(options.tests or ()) - {"all", *_NUMBER_TESTS}:
+        raise InputError(
+            "counts alone say nothing of place or size, and take only the tests N and NBN.", path
+        )
+    if options.tests in (None, ("all",)):
+        return _NUMBER_TESTS[: 1 + (options.variance is not None)]
+    return options.tests or ()
+
+
+def _of_counts(
+    counts_file: counts.CountsFile,
+    path: Path,
+    start: datetime,
+    end: datetime,
+    options: ScoreOptions,
+    catalog: Catalog,
+) -> GriddedFile:
+    """The count, put in the first cell of the region: the number tests look at its total alone."""
+    notes = []
+    if options.per is not None or options.catalogs is not None:
+        raise InputError("counts state their own periods, and take neither --per nor --catalogs.", path)
+    try:
+        expected = counts_file.during(start, end) * _scale(options.scale)
+    except InputError as error:
+        raise InputError(error.cause, path) from None
+    if options.region is None:
+        notes.append("counts name no region, so events anywhere count; see --region")
+    if options.min_magnitude is None:
+        notes.append("counts name no magnitude, so events of any size count; see --min-magnitude")
+    grid = _region(options.region or "-180,180,-90,90", options.cell if options.region else 180, notes)
+    lowest = catalog.magnitude.min(initial=0) if options.min_magnitude is None else options.min_magnitude
+    rates = np.zeros((len(grid), 1))
+    rates[0] = expected
+    depth = (0.0, options.max_depth_km or ANY_DEPTH_KM[1])
+    return GriddedFile(grid, np.array([lowest]), Rates(rates), depth, notes=tuple(notes))
+
+
+def _scale(factor: float | None) -> float:
+    if factor is not None and not 0 < factor < math.inf:
+        raise InputError("--scale must be a positive number.")
+    return factor or 1.0
+
+
 def _tests(options: ScoreOptions) -> tuple[str, ...]:
     if options.tests is None:
         return (
@@ -134,16 +208,18 @@ def _tests(options: ScoreOptions) -> tuple[str, ...]:
 
 
 def _load(
-    path: Path, start: datetime, end: datetime, options: ScoreOptions, like: GriddedFile | None = None
+    forecast_file: GriddedFile | CatalogsFile,
+    path: Path,
+    start: datetime,
+    end: datetime,
+    options: ScoreOptions,
+    like: GriddedFile | None = None,
 ) -> tuple[GriddedFile, Simulations | None]:
     """Rates for the window. Simulated catalogs give their mean, on the bins of `like` if that is given."""
-    forecast_file = read_forecast(path)
-    if options.max_depth_km is not None and not options.max_depth_km > 0:
-        raise InputError("--max-depth must be above 0.")
     if isinstance(forecast_file, CatalogsFile):
         if like is None and (options.scale is not None or options.per is not None):
             raise InputError("simulated catalogs cannot be scaled.", path)
-        return _binned(forecast_file.simulations, path, start, end, options, like)
+        return _binned(forecast_file, path, start, end, options, like)
     if (
         like is None
         and (options.region, options.cell, options.min_magnitude, options.catalogs) != (None,) * 4
@@ -151,13 +227,11 @@ def _load(
         raise InputError(
             "a grid has its own region and bins: those options are for simulated catalogs.", path
         )
-    factor = 1.0 if options.scale is None else options.scale
+    factor = _scale(options.scale)
     if options.per is not None:
         if not (period := Period.parse(options.per)):
             raise InputError("--per cannot be zero.")
         factor *= period.fraction(start, end)
-    if not 0 < factor < math.inf:
-        raise InputError("--scale must be a positive number.")
     notes = list(forecast_file.notes)
     if factor != 1:
         notes.append(f"the rates are multiplied by {factor:.6g}")
@@ -175,23 +249,23 @@ def _load(
 
 
 def _binned(
-    events: Simulations,
+    catalogs_file: CatalogsFile,
     path: Path,
     start: datetime,
     end: datetime,
     options: ScoreOptions,
     like: GriddedFile | None,
 ) -> tuple[GriddedFile, Simulations]:
-    notes = []
-    if options.catalogs is None:
-        notes.append(f"it holds {events.count:,} catalogs; if empty ones follow the last id, pass --catalogs")
-    elif options.catalogs < events.count:
-        raise InputError(f"it holds {events.count:,} catalogs, more than --catalogs says.", path)
-    else:
-        events = replace(events, count=options.catalogs)
+    notes = list(catalogs_file.notes)
+    events = _counted(catalogs_file.simulations, options.catalogs, path, notes)
     during = (events.time >= to_numpy(start)) & (events.time < to_numpy(end))
     if len(during) and not during.any():
-        raise InputError(f"no simulated event lies in the window, {short(start)} to {short(end)}.", path)
+        first, last = (short(from_numpy(time)) for time in (events.time.min(), events.time.max()))
+        raise InputError(
+            f"no simulated event lies in the window, {short(start)} to {short(end)}: they run from {first} "
+            f"to {last}.",
+            path,
+        )
     if not during.all():
         notes.append(f"{int((~during).sum()):,} simulated events lie outside the window and do not count")
     if like is None:
@@ -206,7 +280,7 @@ def _binned(
         grid = (
             _around(events, options.cell or 0.1)
             if options.region is None
-            else _region(options.region, options.cell)
+            else _region(options.region, options.cell, notes)
         )
         if options.region is None:
             box = ", ".join(f"{edge:g}" for edge in grid.bounds.to_dict()["box"])
@@ -214,10 +288,32 @@ def _binned(
         magnitudes, depth = Target(lowest).magnitudes, (0.0, options.max_depth_km or ANY_DEPTH_KM[1])
     else:
         grid, magnitudes, depth = like.grid, like.magnitudes, like.depth_km
-    events = events.select(during & ~(events.depth_km > depth[1]))
-    return GriddedFile(
-        grid, magnitudes, events.mean_rates(grid, magnitudes), depth, notes=tuple(notes)
-    ), events
+    given, events = int(during.sum()), events.select(during & ~(events.depth_km > depth[1]))
+    rates = events.mean_rates(grid, magnitudes)
+    if 10 * (kept := round(rates.total * events.count)) < given:
+        cause = (
+            f"warning: {kept:,} of the {given:,} simulated events lie in the region, depths and magnitudes"
+        )
+        notes.append(", and ".join([cause, *place_mix_ups(events, grid)]))
+    return GriddedFile(grid, magnitudes, rates, depth, notes=tuple(notes)), events
+
+
+def _counted(events: Simulations, stated: int | None, path: Path, notes: list[str]) -> Simulations:
+    """With as many catalogs as are `stated`. Their ids may count from 1."""
+    from_one = len(events.simulation) > 0 and events.simulation.min() > 0
+    if stated is None:
+        notes.append(f"it holds {events.count:,} catalogs; if empty ones follow the last id, pass --catalogs")
+        if from_one:
+            notes.append(
+                f"catalog 0 is taken as empty; if the ids count from 1, pass --catalogs {events.count - 1}"
+            )
+        return events
+    if from_one and stated == events.count - 1:
+        notes.append("the catalog ids are taken to count from 1")
+        return replace(events, count=stated, simulation=events.simulation - 1)
+    if stated < events.count:
+        raise InputError(f"it holds {events.count:,} catalogs, more than --catalogs says.", path)
+    return replace(events, count=stated)
 
 
 def _around(events: Simulations, cell: float) -> Grid:
@@ -225,9 +321,11 @@ def _around(events: Simulations, cell: float) -> Grid:
     return RegularGrid(RegularGrid.from_corners(west, south, cell).box, cell)
 
 
-def _region(text: str, cell: float | None) -> Grid:
-    if Path(text).is_file():
-        return RegularGrid.inside(read_polygon(Path(text)), cell or 0.1)
+def _region(text: str, cell: float | None, notes: list[str]) -> Grid:
+    if Path(text).is_file() or (Path(text).suffix and "," not in text):
+        region = read_region(Path(text))
+        notes += region.notes
+        return region.grid(cell)
     if "," not in text:
         return pycsep_region(text, cell)
     try:
@@ -249,4 +347,8 @@ def _aligned(baseline: GriddedFile, forecast: GriddedFile, path: Path) -> Rates:
         raise InputError("the baseline must have the same cells as the forecast.", path)
     if not np.array_equal(baseline.magnitudes, forecast.magnitudes):
         raise InputError("the baseline must have the same magnitude bins as the forecast.", path)
-    return Rates(baseline.rates.table()[cells])
+    rates = baseline.rates.table()[cells]
+    masked = np.zeros(rates.shape, dtype=bool) if forecast.masked is None else forecast.masked
+    if baseline.masked is not None and (baseline.masked[cells] & ~masked).any():
+        raise InputError("the baseline masks bins that the forecast does not.", path)
+    return Rates(rates * ~masked)

@@ -10,6 +10,7 @@ from testcenter.core.errors import quote
 from testcenter.core.experiment import Experiment
 from testcenter.core.grid import Grid
 from testcenter.core.times import short
+from testcenter.rounds.mix_ups import place_mix_ups
 from testcenter.seismology import completeness
 from testcenter.store import catalogs
 from testcenter.store.catalogs import CatalogVersion
@@ -28,16 +29,24 @@ def catalog_warnings(session: Session, experiment: Experiment) -> list[str]:
         for zone, share in zip(experiment.zones, experiment.zone_coverage(), strict=True)
         if share < 0.99
     ]
+    mix_ups = list(place_mix_ups(events, experiment.grid))
     if not len(inside):
-        notes.append(
-            f"the catalog {quote(version.catalog)} does not cover the region: it has no event there."
-        )
+        cause = f"the catalog {quote(version.catalog)} does not cover the region: no event lies there"
+        notes.append(", and ".join([cause, *mix_ups]) + ".")
+    elif mix_ups:
+        cause = f"only {len(inside):,} of the catalog's {len(events):,} events lie in the region"
+        notes.append(", and ".join([cause, *mix_ups]) + ".")
     elif len(events) >= _ENOUGH_EVENTS and (share := _share_beyond(experiment.grid, events)) >= 0.1:
         notes.append(
             f"the catalog may not cover the region: {share:.0%} of the cells lie beyond its outermost "
             "events, and would count as quiet."
         )
-    warnings = [*notes, *_below_completeness(experiment, inside), *_uncovered_time(experiment, version)]
+    warnings = [
+        *notes,
+        *_out_of_reach(experiment, inside),
+        *_below_completeness(experiment, inside),
+        *_uncovered_time(experiment, version),
+    ]
     return [f"warning: {note}" for note in warnings]
 
 
@@ -51,6 +60,16 @@ def _share_beyond(grid: Grid, events: Catalog) -> float:
     west_edge, east_edge, south_edge, north_edge = grid.edges
     beside = degrees_east_of(west - margin, east_edge) > width + 2 * margin + (east_edge - west_edge)
     return float(np.mean(beside | (north_edge < south - margin) | (south_edge > north + margin)))
+
+
+def _out_of_reach(experiment: Experiment, inside: Catalog) -> Iterator[str]:
+    """The target's depths leave out nearly every event of the region."""
+    limit = experiment.target.max_depth_km
+    if 10 * (kept := int(experiment.target.within_depth(inside.depth_km).sum())) < len(inside):
+        yield (
+            f"{len(inside) - kept:,} of the region's {len(inside):,} events lie below max_depth_km, {limit:g}. "
+            "If the catalog's depths are in metres, import it with --columns depth_m=HEADER."
+        )
 
 
 def _below_completeness(experiment: Experiment, inside: Catalog) -> Iterator[str]:

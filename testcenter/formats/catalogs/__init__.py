@@ -6,7 +6,18 @@ from pathlib import Path
 import pyarrow as pa
 
 from testcenter.core.errors import InputError, quote, suggest
-from testcenter.formats.catalogs import eqt, isc, jma, json_events, ndk, plain, pycsep, quakeml, zmap
+from testcenter.formats.catalogs import (
+    bulletins,
+    eqt,
+    isc,
+    jma,
+    json_events,
+    ndk,
+    plain,
+    pycsep,
+    quakeml,
+    zmap,
+)
 from testcenter.formats.catalogs.agencies import convention_of
 from testcenter.formats.catalogs.columns import Columns
 from testcenter.formats.catalogs.events import read_events
@@ -49,14 +60,24 @@ def _read_file(source: Source, options: ReadOptions) -> Reading:
 
 def _read_text(source: Source, options: ReadOptions) -> Reading:
     """A file that no format claims is a plain table, and so is text whose columns the user gives in order."""
-    for module in (*_STRUCTURED, *(() if Columns(options.columns).in_order else _TEXT)):
+    for module in (*_STRUCTURED, *(() if Columns(options.columns).by_place else _TEXT)):
         if reading := module.read(source, options):
             break
     else:
-        reading = plain.read(source, options)
+        reading = _read_table_or_bulletin(source, options)
     if source.encoding.startswith("utf"):
         return reading
     return replace(reading, notes=(*reading.notes, f"the text is read as {source.encoding}"))
+
+
+def _read_table_or_bulletin(source: Source, options: ReadOptions) -> Reading:
+    """ObsPy is slow to import, so it is asked last. It takes only files that bear a format's own marks."""
+    try:
+        return plain.read(source, options)
+    except InputError:
+        if Columns(options.columns).by_place or (reading := bulletins.read(source, options)) is None:
+            raise
+    return reading
 
 
 def _read_parquet(source: Source, options: ReadOptions) -> Reading:

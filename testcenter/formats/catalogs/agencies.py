@@ -24,6 +24,7 @@ _KNOWN = (
     ("发震时刻|发震日期 震级|震级值 纬度 经度", Convention("CENC list", "+08:00")),
     ("地震時間|發震時間 規模|芮氏規模 緯度 經度", Convention("CWA list", "+08:00")),
     ("地震の発生日 地震の発生時刻 緯度 経度", Convention("JMA list", "+09:00")),
+    ("발생시각|진원시 규모 위도 경도", Convention("KMA list", "+09:00")),
     (
         "tarih saat enlem boylam derinlik md ml yer",
         Convention("Kandilli list", "Europe/Istanbul"),

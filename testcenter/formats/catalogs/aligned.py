@@ -23,9 +23,9 @@ def first_lines(source: Source, count: int = 30) -> list[str]:
     ]
 
 
-def read_fixed(source: Source, spans: Spans) -> Table:
-    """The whole file, cut at the given characters. Values keep their blanks."""
-    lines, numbers = body_lines(source, Layout((), " ", 1, 0))
+def read_fixed(source: Source, spans: Spans, layout: Layout | None = None) -> Table:
+    """The rows of `layout`, or else the whole file, cut at the given characters. Values keep their blanks."""
+    lines, numbers = body_lines(source, layout or Layout((), " ", 1, 0))
     return Table(source.name, list(spans), [_cut(lines, *span) for span in spans.values()], numbers)
 
 

@@ -9,13 +9,23 @@ from testcenter.core.errors import InputError, quote, suggest
 from testcenter.formats.catalogs.headers import Header, parse_header
 from testcenter.formats.catalogs.time_numbers import UNITS
 from testcenter.formats.catalogs.time_zone_names import UTC, named_zone
-from testcenter.formats.catalogs.vocabulary import DEPTH_WITHIN, IN_SEQUENCE, METRES, NO_VALUE, OTHER_LENGTHS
+from testcenter.formats.catalogs.vocabulary import (
+    DEPTH_WITHIN,
+    IN_SEQUENCE,
+    KILOMETRES,
+    METRES,
+    NO_VALUE,
+    OTHER_LENGTHS,
+    TURNED_NAMES,
+)
 from testcenter.formats.times.timestamps import TIME_PARTS
 
 _ANGLES = [f"{axis}{part}" for axis in ("longitude", "latitude") for part in ("", "_minutes", "_seconds")]
 _WHEN = ("time", "date", *TIME_PARTS, "millisecond", "day_of_year", "timezone")
 _FIELDS = (*_WHEN, *UNITS, *_ANGLES, "depth_km", "depth_m", "magnitude", "event_id", "type", "updated")
 _ALIASES = {"depth": "depth_km", "lon": "longitude", "lat": "latitude", "mag": "magnitude", "id": "event_id"}
+_TURNED = {word: axis for axis, word in TURNED_NAMES.items()}
+_SPAN = re.compile(r"(\d{1,4}):(\d{1,4})")
 _SKIP = ("", "-", "_", "skip", "none")
 
 
@@ -29,20 +39,38 @@ class Fields:
 
 
 class Columns:
-    """The user's `--columns`, applied on top of the headers that are recognised."""
+    """The user's `--columns`, applied on top of the headers that are recognised.
+
+    `turned` are the axes that are positive to the west or south. `spans` are the characters of each field, if
+    the user gives those.
+    """
 
     def __init__(self, spec: str | None) -> None:
         items = [item.strip() for item in spec.split(",")] if spec else []
         self.in_order: list[str | None] = []
         self.by_header: list[tuple[str, str]] = []
+        words = {word.strip().lower() for item in items for word in item.split("=")}
+        self.turned = {axis for word, axis in _TURNED.items() if word in words}
+        self.spans: dict[str, tuple[int, int]] = {}
         if any("=" in item for item in items):
             for item in items:
                 left, _, right = (side.strip() for side in item.partition("="))
                 if _field(left) is None and _field(right) is not None:
                     left, right = right, left
                 self.by_header.append((_known_field(left), right))
+                if span := _SPAN.fullmatch(right):
+                    self.spans[right] = (max(0, int(span[1]) - 1), int(span[2]))
         else:
             self.in_order = [None if item.lower() in _SKIP else _known_field(item) for item in items]
+
+    @property
+    def by_place(self) -> bool:
+        """Whether the columns are given without a header."""
+        return bool(self.in_order or self.spans)
+
+    def names(self, *fields: str) -> bool:
+        """Whether the user named any of these."""
+        return bool({*self.in_order, *(name for name, _ in self.by_header)} & set(fields))
 
     def locates_events(self, names: Sequence[str]) -> bool:
         """Whether `names` could be the header of a catalog."""
@@ -122,7 +150,7 @@ class Columns:
             )
             for unit in remarks & OTHER_LENGTHS:
                 raise InputError(f"depth in {quote(unit)} is not supported; use km or m.")
-            if remarks & METRES:
+            if remarks & METRES and not remarks & KILOMETRES:
                 at["depth_m"] = at.pop("depth_km")
         _choose_time(at, names, settled)
 
@@ -232,10 +260,10 @@ def _find(header: str, names: Sequence[str]) -> int | None:
 
 
 def _field(word: str) -> str | None:
-    return word.lower() if word.lower() in _FIELDS else _ALIASES.get(word.lower())
+    return word.lower() if word.lower() in _FIELDS else (_ALIASES | _TURNED).get(word.lower())
 
 
 def _known_field(word: str) -> str:
     if (name := _field(word)) is None:
-        raise InputError(f"--columns: {quote(word)} is not a field. {suggest(word, _FIELDS)}")
+        raise InputError(f"--columns: {quote(word)} is not a field. {suggest(word, (*_FIELDS, *_TURNED))}")
     return name

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -12,15 +12,16 @@ import pyarrow.compute as pc
 
 from testcenter.core.arrays import Mask, Times
 from testcenter.core.catalog import Catalog
-from testcenter.core.errors import InputError, quote
+from testcenter.core.errors import InputError, counted, quote
 from testcenter.formats.catalogs.columns import Columns
 from testcenter.formats.catalogs.duplicates import distinct_events
-from testcenter.formats.catalogs.hypocenters import angles, check_whole_degrees, depths
+from testcenter.formats.catalogs.hypocenters import angles, check_whole_degrees, depths, mended_depths
 from testcenter.formats.catalogs.magnitudes import magnitudes
 from testcenter.formats.catalogs.origin_times import origin_times
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.catalogs.time_zones import in_utc
-from testcenter.formats.catalogs.utc_offset import find_clock
+from testcenter.formats.catalogs.utc_offset import find_clock, mirrored
+from testcenter.formats.catalogs.vocabulary import TURNED_NAMES
 from testcenter.formats.tables.table import Table
 from testcenter.formats.text.csv_text import FORMULA_PATTERN
 
@@ -31,7 +32,8 @@ _MOST_LISTED = 1000
 def read_events(
     table: Table, convention: Convention, options: ReadOptions, header_line: int | None = None
 ) -> Reading:
-    fields = Columns(options.columns).assign(table.names, table.source, header_line)
+    asked = Columns(options.columns)
+    fields = asked.assign(table.names, table.source, header_line)
     at = fields.at
     columns = ", ".join(f"{name} = {quote(table.names[at[name]])}" for name in sorted(at, key=at.__getitem__))
     notes = [f"columns: {columns}", *fields.notes, *convention.notes]
@@ -42,10 +44,12 @@ def read_events(
     with ThreadPoolExecutor(1) as pool:  # the times take as long as all the rest
         clocks, clock_notes = table.apart(), list[str]()
         timing = pool.submit(origin_times, clocks, at, convention, options.date_order, clock_notes)
-        longitude, latitude = angles(table, at, "longitude"), angles(table, at, "latitude")
+        longitude, latitude = (angles(table, at, axis, turned=axis in asked.turned) for axis in TURNED_NAMES)
         check_whole_degrees(table, at, longitude, latitude)
         depth = depths(table, at, notes, trusted=convention.standard)
         magnitude, unsized = magnitudes(table, fields.magnitudes, notes, optional=convention.standard)
+        if "depth_m" in at and not asked.names("depth_m"):
+            depth = mended_depths(depth, magnitude, at["depth_m"], notes)
         unlocated = unsized & table.blank(at["longitude"]) if unsized.any() else unsized
         ids = _ids(table, at.get("event_id"))
         updated = _updated(table, at.get("updated"), convention)
@@ -80,6 +84,7 @@ def read_events(
     kept = distinct_events(rows if wanted.all() else rows.filter(wanted), table.error)
     left_out["repeated"] = int(wanted.sum()) - len(kept)
     catalog = Catalog.from_arrow(kept)
+    notes += _doubts(table, at, catalog, convention, asked)
     if other.any() and not len(catalog):
         notes.append("no event is an earthquake; --all-types keeps the others")
     if "event_id" in at and (copies := _copies(catalog)):
@@ -97,6 +102,33 @@ def read_events(
         left_out=dict(+left_out),
         notes=tuple(notes),
     )
+
+
+def _doubts(
+    table: Table, at: Mapping[str, int], events: Catalog, convention: Convention, asked: Columns
+) -> Iterator[str]:
+    """What the values say of how they were read."""
+    if table.ragged:
+        yield f"{counted(table.ragged, 'row')} with fewer or more fields than the rest, but with all that count"
+    if at.keys() & {"depth_km", "depth_m"} and (unknown := int(np.isnan(events.depth_km).sum())):
+        yield f"{counted(unknown, 'unknown depth')} among {len(events):,}; such events pass every depth limit"
+    if len(events) and "depth_km" in at and not asked.names("depth_km"):
+        if 2 * (events.depth_km > 100).sum() > len(events) and events.magnitude.max() < 2:
+            yield (
+                "warning: these small events lie below 100 km; "
+                f"if depths are in metres, pass --columns depth_m={at['depth_km'] + 1}"
+            )
+    if convention.zone == "UTC" or not len(events):  # an agency's own format
+        return
+    if warning := mirrored(events.time, events.longitude, events.latitude, events.magnitude):
+        yield warning
+    elif (
+        "longitude_minutes" in at and not asked.turned and not convention.zone and events.longitude.min() > 0
+    ):
+        yield (
+            "longitudes in degrees and minutes are taken as east; "
+            f"if they are west, name their column {TURNED_NAMES['longitude']} in --columns"
+        )
 
 
 def _check_no_clock(table: Table, at: Mapping[str, int]) -> None:
@@ -133,7 +165,7 @@ def _bad_rows(table: Table, ignored: Mask, options: ReadOptions, notes: list[str
         advice = (
             f"--skip-bad-rows goes on without {rows}."
             if table.good_rows().any()
-            else "No row can be read; see --columns."
+            else "No row can be read" + ("." if " --" in first.cause else "; see --columns.")
         )
         raise InputError(f"{first.cause} {advice}", first.source, first.line)
     return count

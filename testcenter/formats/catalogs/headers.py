@@ -56,6 +56,7 @@ _KEY = (
     rf"|(?:{_SIZE})?(?P<scale>{'|'.join(SCALES.values())})(?:{_SIZE})?)(?P<after>(?:{_AFFIX}){{0,3}})"
 )
 _BRACKETS = re.compile(r"[(\[{【<]([^)\]}】>]*)[)\]}】>]?")
+_DOTTED = re.compile(r"(?<![\w.])[a-z](?:\.[a-z])+\b", re.IGNORECASE)  # as in k.m. and m.s.l.
 _MAX_LENGTH = 120
 
 
@@ -64,6 +65,7 @@ def parse_header(text: str) -> Header:
     if len(text) > _MAX_LENGTH or not text or text[0] in "0123456789+-":
         return Header("")
     text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    text = _DOTTED.sub(lambda letters: letters[0].replace(".", ""), text)
     if re.search(_SIZE, plain_letters(text)):
         for words_for_scale, scale in SCALES_IN_WORDS.items():
             text = re.sub(f"(?i){words_for_scale}", f" {scale} ", text)

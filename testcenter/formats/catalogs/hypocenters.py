@@ -10,31 +10,32 @@ from testcenter.core.arrays import Floats, Mask
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.measures import check_range, is_unknown, unread
-from testcenter.formats.catalogs.vocabulary import EAST, MINUTES, NORTH, SOUTH, WEST
+from testcenter.formats.catalogs.vocabulary import EAST, MINUTES, NORTH, SOUTH, TURNED_NAMES, WEST
 from testcenter.formats.tables.table import Table
 
 # The words for the positive and the negative side.
 _SIDES = {
-    "longitude": ((*EAST, "东经", "東經", "東経"), (*WEST, "西经", "西經", "西経")),
-    "latitude": ((*NORTH, "北纬", "北緯"), (*SOUTH, "南纬", "南緯")),
+    "longitude": ((*EAST, "东经", "東經", "東経", "동경"), (*WEST, "西经", "西經", "西経", "서경")),
+    "latitude": ((*NORTH, "北纬", "北緯", "북위"), (*SOUTH, "南纬", "南緯", "남위")),
 }
 _NUMBER = r"\d+(?:[.,]\d*)?"
 _ANGLE = (
     rf"^(?P<before>\pL*?) *(?P<sign>[+-]?) *(?P<degrees>{_NUMBER})"
     rf"(?:(?: *(?:[°度:-]|deg|(?P<within>[nsew])) *| +)(?P<minutes>{_NUMBER})"
     rf"(?:(?: *['分:-] *| +)(?P<seconds>{_NUMBER}) *(?:\"|''|秒)?| *['分])?"
-    r"| *(?:[°度]|deg))? *(?P<after>\pL*)$"
+    r"| *(?:[°度]|deg\.?))? *\(?(?P<after>\pL*)[.)]?$"
 )
 _SIGNS = {"\u2212": "-", "\u2032": "'", "\u2019": "'", "\u201d": '"', " \u030a": "°", " \u0301": "'"}
 _DEPTH = (
-    rf"^[約约~]?(?P<value>[+-]?{_NUMBER}) *(?:(?P<metres>m|米|公尺)|km|公里|千米|キロ)? *(?:[fgnd*]|\(f\))?$"
+    rf"^[約约약~]?(?P<value>[+-]?{_NUMBER}) *[(\[]?(?:(?P<metres>m|米|公尺)|k\.?ms?|公里|千米|キロ)?\.?[)\]]?"
+    r" *(?:[fgnd*]|\(f\))?$"
 )
 _SHALLOW = ("ごく浅い", "極淺", "极浅")
 _NO_DEPTH = (-9999, -999.9, -999, -99.9, -99, 999, 999.9, 9999)
 
 
-def angles(table: Table, at: Mapping[str, int], axis: str) -> Floats:
-    """Degrees north, or degrees east from -180 to 180."""
+def angles(table: Table, at: Mapping[str, int], axis: str, *, turned: bool = False) -> Floats:
+    """Degrees north, or degrees east from -180 to 180. `turned` numbers are positive to the south or west."""
     column, (positive, negative) = at[axis], _SIDES[axis]
     name = table.names[column]
     remarks = parse_header(name).remarks
@@ -56,9 +57,16 @@ def angles(table: Table, at: Mapping[str, int], axis: str) -> Floats:
             )
             last = max(last, at[key])
     flipped = _side_column(table, (last + 1, column - 1), axis)
-    if flipped is None and remarks & set(negative) and not remarks & set(positive):
+    if turned and flipped is None:
+        values = np.where(sided, values, -values)
+    elif flipped is None and remarks & set(negative) and not remarks & set(positive):
         if ((values < 0) & ~sided).any():
-            raise InputError(f"{quote(name)} counts west or south, yet has minus signs.", table.source)
+            option = f"--columns {TURNED_NAMES[axis]}={column + 1}"
+            raise InputError(
+                f"{quote(name)} counts west or south, yet has minus signs. If they mean east or north, pass "
+                f"{option}. If not, take the side out of the header.",
+                table.source,
+            )
         flipped = ~sided
     if flipped is not None:
         values = np.where(flipped, -np.abs(values), values)
@@ -69,6 +77,13 @@ def angles(table: Table, at: Mapping[str, int], axis: str) -> Floats:
         beyond = np.flatnonzero(np.isfinite(values) & (np.abs(values) > 180))
         values[beyond] = np.round(values[beyond] - 360 * np.sign(values[beyond]), 10)
     return values + 0.0
+
+
+def angles_as_written(table: Table, at: Mapping[str, int], axis: str) -> Floats:
+    """As `angles`, but a longitude beyond 180 stays so."""
+    degrees, written = angles(table, at, axis), table.floats(at[axis])
+    with np.errstate(invalid="ignore"):
+        return np.where(np.abs((written - degrees + 180) % 360 - 180) < 1e-9, written, degrees)
 
 
 def check_whole_degrees(table: Table, at: Mapping[str, int], longitude: Floats, latitude: Floats) -> None:
@@ -167,6 +182,26 @@ def depths(table: Table, at: Mapping[str, int], notes: list[str], *, trusted: bo
     hint = " If depths are in metres, pass --columns depth_m=HEADER." * ("depth_km" in at)
     check_range(table, column, values, "depth", (-15, 1000), hint)
     return values + 0.0
+
+
+def mended_depths(depth_km: Floats, magnitude: Floats, column: int, notes: list[str]) -> Floats:
+    """For depths that a file calls metres. Some services write kilometres there, against the standard."""
+    known = ~np.isnan(depth_km) & (depth_km != 0)
+    given = depth_km[known]
+    if not len(given) or given.min() < -0.015 or given.max() > 0.8:
+        return depth_km
+    at_the_surface = len(np.unique(given)) >= 3 and np.median(given) < 0.04 and (magnitude >= 1).any()
+    if at_the_surface or (magnitude[known] >= 4.5).sum() >= 2:
+        notes.append(
+            "warning: as metres every depth would be under 1 km, so they are read as kilometres; "
+            f"if they are metres, pass --columns depth_m={column + 1}"
+        )
+        return np.round(depth_km * 1000, 6)
+    notes.append(
+        "warning: every depth is under 1 km, being read as metres; "
+        f"if they are kilometres, pass --columns depth_km={column + 1}"
+    )
+    return depth_km
 
 
 def _without_placeholders(values: Floats, in_metres: Mask, notes: list[str]) -> Floats:

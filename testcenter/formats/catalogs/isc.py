@@ -1,10 +1,10 @@
 """The ISC Bulletin's catalogue CSV, in which each row ends in any number of magnitudes."""
 
-import re
 from collections.abc import Sequence
 
 from testcenter.formats.catalogs.event_types import is_listed_earthquake
 from testcenter.formats.catalogs.events import read_events
+from testcenter.formats.catalogs.magnitudes import preference, scale_of
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.catalogs.vocabulary import SCALES
 from testcenter.formats.files import Source
@@ -43,10 +43,7 @@ def read(source: Source, options: ReadOptions) -> Reading | None:
 def _by_scale(cells: Sequence[str]) -> list[str]:
     by_scale: dict[str, str] = {}
     triples = zip(cells[::3], cells[1::3], cells[2::3], strict=False)
-    for _, kind, value in sorted(triples, key=lambda triple: triple[0] != "ISC"):
-        scale = next(
-            (name for name, pattern in SCALES.items() if re.fullmatch(pattern, kind.lower())), "M other"
-        )
+    for _, kind, value in sorted(triples, key=lambda triple: preference(triple[1], triple[0])):
         if value:
-            by_scale.setdefault(scale, value)
+            by_scale.setdefault(scale_of(kind), value)
     return [by_scale.get(scale, "") for scale in SCALES]

@@ -1,5 +1,6 @@
 """One magnitude for each row."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,10 +9,12 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Floats, Mask
 from testcenter.core.errors import quote
 from testcenter.formats.catalogs.measures import check_range, is_unknown, unread
+from testcenter.formats.catalogs.vocabulary import SCALES
 from testcenter.formats.tables.table import Table
 
+RULE = "the first scale of Mw, Mj, Ms, ML, mb and Md, and on that scale the ISC's own value or else the first"
 _SCALE = r"\(?m[a-z_]{0,5}\)?"
-_SPELT = rf"^(?:{_SCALE} ?[=:]? ?)?(?P<value>[+-]?\d+(?:[.,]\d*)?) ?(?:-*{_SCALE}|级|級)?$"
+_SPELT = rf"^(?:{_SCALE} ?[=:]? ?)?(?P<value>[+-]?\d+(?:[.,]\d*)?) ?(?:-*{_SCALE}|级|級|sr)?\.?$"
 _PLACEHOLDERS = (-9999, -999, -99.9, -99, -9.99, -9.9, -9, 99, 99.9, 999)
 
 
@@ -46,6 +49,18 @@ def magnitudes(
             f"{zeros:,} of the magnitudes are 0, far below the rest; they may mean unknown, but are kept"
         )
     return chosen + 0.0, np.isnan(chosen)
+
+
+def scale_of(magnitude_type: str) -> str:
+    """One of `SCALES`, for a type as agencies write it: Mww, MS or mb."""
+    return next(
+        (name for name, word in SCALES.items() if re.fullmatch(word, magnitude_type.lower())), "M other"
+    )
+
+
+def preference(magnitude_type: str, author: str) -> tuple[int, bool]:
+    """Of an event's magnitudes with none preferred, the first with the lowest value of this is taken."""
+    return list(SCALES).index(scale_of(magnitude_type)), author != "ISC"
 
 
 def _column(table: Table, column: int, needed: Mask, *, optional: bool) -> Floats:

@@ -9,9 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from testcenter.core.arrays import Floats
+from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.reading import Convention
 from testcenter.formats.catalogs.time_numbers import UNITS
+from testcenter.formats.catalogs.vocabulary import HOUR_AND_MINUTE
 from testcenter.formats.catalogs.whole_times import whole_times
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.time_spellings import split_times
@@ -38,6 +40,8 @@ def origin_times(
 ) -> Stamps:
     """Rejects the rows that hold no time."""
     at = {name: fields[name] for name in _WHEN if name in fields}
+    if "hour" in at and not at.keys() & {"minute", "time"} and _holds_minutes(table.text(at["hour"])[:1000]):
+        at["time"] = at.pop("hour")
     if whole := whole_times(table, at, convention.time_unit, notes):
         return whole
     order = order or _order_in_header(table.names[next(iter(at.values()))])
@@ -58,6 +62,8 @@ def origin_times(
     def cause(row: int) -> str:
         return not_a_time(" ".join(table.cell(column, row)[1:-1] for column in at.values()).strip())
 
+    if "time" in at and not at.keys() & {"date", "year"} and _are_clocks(table.text(at["time"])[:100]):
+        raise _no_date(table, at)
     table.reject(np.isnat(time), cause)
     years = parts["year"][~np.isnat(time)]
     if len(years) and 0 <= years.min() <= years.max() < 200:
@@ -65,7 +71,30 @@ def origin_times(
             int(table.lines[0]), "every year is below 200. Write them in full, in the common era."
         )
     _note_liberties(parts, vague, ~np.isnat(time), notes)
-    return Stamps.at_offset(time, parts["offset"])
+    return Stamps.of_parts(time, parts)
+
+
+def _holds_minutes(hours: pa.Array) -> bool:
+    return any(re.match(r"\d\d?:|\d{3}", value) for value in hours.to_pylist())
+
+
+def _are_clocks(text: pa.Array) -> bool:
+    return split_times(text).keys() & {"hour", "month", "first"} == {"hour"}
+
+
+def _no_date(table: Table, at: Mapping[str, int]) -> InputError:
+    """For times of day alone. The first other column that holds a date is offered."""
+    dated = (
+        column
+        for column in range(len(table.names))
+        if column not in at.values() and split_times(table.text(column)[:1]).keys() & {"month", "first"}
+    )
+    column = next(dated, None)
+    return InputError(
+        f"{quote(table.names[at['time']])} holds times of day, and no column holds the date. "
+        f"Name it with --columns date={'HEADER' if column is None else column + 1}.",
+        table.source,
+    )
 
 
 def _date(table: Table, at: Mapping[str, int], order: DateOrder | None) -> Parts:
@@ -95,19 +124,26 @@ def _date(table: Table, at: Mapping[str, int], order: DateOrder | None) -> Parts
 def _with_clock(table: Table, at: Mapping[str, int], parts: Parts, order: DateOrder | None) -> Parts:
     """Adds the time of day. Some exports hold the date in its column too, on some rows or on all."""
     if "time" in at:
-        written = read_parts(table, _clock_text(table, at["time"]), order, clocks=len(at) > 1)
+        written = read_parts(table, _clock_text(table, at), order, clocks=len(at) > 1)
         dated = ~np.isnan(written["year"])
         for name in (*TIME_PARTS[:3], "short"):
             parts[name] = np.where(dated, written[name], parts[name])
         parts.update({name: written[name] for name in (*TIME_PARTS[3:], "offset")})
+        parts.update({name: written[name] for name in ("zone", "blank") if name in written})
         unknown = table.blank(at["time"]) & (parts["year"] < _HISTORIC)
         parts["hour"][(written["clock"] == 0) & ~dated & ~unknown] = np.nan
         seconds = _part(table, at, "second", parts["year"])
         parts["second"] = np.where(dated | (parts["second"] > 0), parts["second"], seconds)
     elif "hour" in at or "date" not in at:
         parts.update({name: _part(table, at, name, parts["year"]) for name in TIME_PARTS[3:]})
+    for name in at.keys() & set(TIME_PARTS[3:]):
+        if (blank := np.isnan(parts[name])).any() and (blank := blank & table.blank(at[name])).any():
+            parts[name], parts["blank"] = np.where(blank, 0, parts[name]), np.where(blank, 1, parts["blank"])
     if "millisecond" in at and "second" in at:
-        parts["second"] = parts["second"] + table.bounded(at["millisecond"], "millisecond", 1000) / 1000
+        parts["second"] = (
+            parts["second"]
+            + np.nan_to_num(table.bounded(at["millisecond"], "millisecond", 1000, optional=True)) / 1000
+        )
     return parts
 
 
@@ -124,11 +160,12 @@ def _part(table: Table, at: Mapping[str, int], name: str, year: Floats) -> Float
     )
 
 
-def _clock_text(table: Table, column: int) -> pa.Array:
-    """Puts back the zeros that a spreadsheet takes from the front of 054623."""
-    text = table.text(column)
-    if parse_header(table.names[column]).key == "hhmm":
-        return pc.utf8_lpad(text, 4, "0")
+def _clock_text(table: Table, at: Mapping[str, int]) -> pa.Array:
+    """Puts back the zeros that a spreadsheet takes from the front of 054623, or of 0546 beside seconds."""
+    text = table.text(at["time"])
+    if "second" in at or parse_header(table.names[at["time"]]).key in HOUR_AND_MINUTE.split():
+        text = pc.replace_substring_regex(text, r"^(\d\d?)[. ](\d\d)$|^(\d\d?) (\d)$", r"\1\3:\2\4")
+        return pc.if_else(pc.match_substring_regex(text, r"^\d{1,3}$"), pc.utf8_lpad(text, 4, "0"), text)
     if not any(re.fullmatch(r"\d{5,6}([.,]\d*)?", value) for value in text[:1000].to_pylist()):
         return text
     padded = pc.replace_substring_regex(text, r"^(\d{1,5}([.,]\d*)?)$", r"00000\1")
@@ -146,6 +183,7 @@ def _note_liberties(parts: Parts, vague: np.ndarray, good: np.ndarray, notes: li
     for rows, what in (
         (vague, "lack a month or a day, and are put on the first"),
         (~np.isnan(parts["short"]), "have a year of two digits, which is put in the last hundred"),
+        (~np.isnan(parts["blank"]), "have a blank hour, minute or second, which is read as 0"),
         (overflowing, "have 60 or more seconds or minutes, or the hour 24, which roll over"),
         (parts["year"] < 1, "lie before the year 1; they are numbered as in ISO 8601, where 0 is 1 BC"),
     ):

@@ -1,16 +1,16 @@
 """Any table in text whose columns are named by a header, or by `--columns`."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.agencies import convention_of
-from testcenter.formats.catalogs.aligned import read_aligned
+from testcenter.formats.catalogs.aligned import read_aligned, read_fixed
 from testcenter.formats.catalogs.columns import Columns
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.headers import parse_header
-from testcenter.formats.catalogs.reading import Reading, ReadOptions
+from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
+from testcenter.formats.catalogs.spread import parted, read_spread
 from testcenter.formats.catalogs.table_bounds import (
     NUMERIC,
     check_no_rows_above,
@@ -18,6 +18,7 @@ from testcenter.formats.catalogs.table_bounds import (
     from_first_row,
     without_trailer,
 )
+from testcenter.formats.catalogs.widths import Widths
 from testcenter.formats.files import Source
 from testcenter.formats.tables.delimited import (
     DELIMITERS,
@@ -39,9 +40,15 @@ def read(source: Source, options: ReadOptions) -> Reading:
     if source.head.count(_WIDE_COMMA) > source.head.count(",") + source.head.count("\t") + 3:
         widened = Source(source.name, source.utf8.replace(_WIDE_COMMA.encode(), b","))
         source = source if columns.in_order or find_header(source, columns) else widened
+    if columns.in_order:
+        source = parted(source, 1)
+    if columns.spans:
+        return read_events(_by_characters(source, columns), Convention("fixed-width table"), options)
     layout = _layout_by_position(source, columns) if columns.in_order else find_header(source, columns)
     layout, passed_over = without_trailer(source, layout or _no_header(source))
     check_no_rows_above(source, layout)
+    if layout.delimiter == " " and not columns.in_order:
+        source = parted(source, layout.first_line)
     table = _table(source, layout, columns)
     above = source.head[: layout.offset].split("\n")[:-1]
     header = find_header(source, Columns(None)) if columns.in_order else layout
@@ -65,6 +72,8 @@ def _table(source: Source, layout: Layout, columns: Columns) -> Table:
         source = Source(source.name, _DATE_THEN_CLOCK.sub(rb"\1T", source.utf8))
     table = _split(source, layout, columns) if columns.describes_events(layout.names) else None
     if table is None or table.unsplit or table.ragged:
+        if table is not None and (spread := read_spread(source, layout)) is not None:
+            return spread
         aligned = read_aligned(source, layout)
         if aligned is not None and columns.describes_events(aligned.names):
             return aligned
@@ -77,27 +86,20 @@ def _table(source: Source, layout: Layout, columns: Columns) -> Table:
 def _split(source: Source, layout: Layout, columns: Columns) -> Table:
     fields = columns.assign(layout.names, source.name, layout.first_line - 1)
     last = max(*fields.at.values(), *fields.magnitudes)
-    sample = (
-        split_line(line, layout.delimiter)
-        for n, line, _, _ in leading_lines(source)
-        if n >= layout.first_line
-    )
-    after = [bool(NUMERIC.fullmatch(row[last + 1])) for row in sample if len(row) > last + 1]
-    texts = (fields.at.get("event_id"), fields.at.get("type"))
-    words_follow = 2 * sum(after) < len(after) and last not in texts
+    worded = last in (fields.at.get("event_id"), fields.at.get("type"))
+    return read_table(source, layout, fits=Widths(source, layout, last, ends_in_words=worded).fits)
 
-    def fits(row: Sequence[str]) -> bool:
-        """A row may differ in width only in the words after the columns that count.
 
-        Had a field been split or lost before them, a number would stand where they begin, or the reverse.
-        """
-        return (
-            words_follow
-            and min(len(row), len(layout.names)) > last + 1
-            and not NUMERIC.fullmatch(row[last + 1])
-        )
-
-    return read_table(source, layout, fits=fits)
+def _by_characters(source: Source, columns: Columns) -> Table:
+    """The table starts at the first line that has numbers where its place should be."""
+    places = [
+        columns.spans.get(text) for name, text in columns.by_header if name in ("longitude", "latitude")
+    ]
+    for number, line, start, _ in leading_lines(source):
+        cells = [line[slice(*span)] for span in places if span]
+        if not is_comment(line) and all(re.search(r"\d", cell) for cell in cells):
+            return read_fixed(source, columns.spans, Layout((), " ", number, start))
+    raise InputError("no line has numbers at the characters that --columns gives for its place.", source.name)
 
 
 def _layout_by_position(source: Source, columns: Columns) -> Layout:
@@ -110,7 +112,11 @@ def _layout_by_position(source: Source, columns: Columns) -> Layout:
             if len(values) >= wanted and sum(bool(NUMERIC.fullmatch(value)) for value in named) >= 2:
                 names = tuple(f"column {position + 1}" for position in range(len(values)))
                 return from_first_row(source, Layout(names, delimiter, number, start))
-    raise InputError(f"--columns names {wanted} columns, but no row of numbers has that many.", source.name)
+    raise InputError(
+        f"--columns names {wanted} columns, but no row of numbers has that many. For fields that touch, give "
+        "their characters, like --columns date=1:8,time=10:15,latitude=16:22.",
+        source.name,
+    )
 
 
 def _no_header(source: Source) -> Layout:

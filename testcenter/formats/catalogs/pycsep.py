@@ -7,18 +7,30 @@ from testcenter.core.errors import InputError
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.files import Source
-from testcenter.formats.tables.delimited import Layout, find_layout, leading_lines, read_table
+from testcenter.formats.tables.delimited import (
+    Layout,
+    find_layout,
+    is_comment,
+    leading_lines,
+    read_table,
+    split_line,
+)
 
 HEADER = ("lon", "lat", "mag", "time_string", "depth", "catalog_id", "event_id")
-_ROW = re.compile(r"(-?[\d.]+,){3}\d{4}-\d\d-\d\dT[\d:.]+,-?[\d.]*,-?\d*,[^,]*")
+CONVENTION = Convention("pyCSEP CSV", "UTC", standard=True, time_unit="epoch_ms")
+_NUMBER = r"[-+]?[\d.]+([eE][-+]?\d+)?"
+_EVENT = rf"({_NUMBER},){{3}}\d{{4}}-\d\d-\d\d[T ][\d:.]+(Z|\+00:00)?,({_NUMBER}|nan)?,(-?\d*|\d+\.0)"
+_ROW = re.compile(rf"({_EVENT}|,,,,,\d+),[^,]*,*")  # the second is an empty catalog
 
 
 def layout_of(source: Source) -> Layout | None:
     """pyCSEP writes the header only on request."""
     for number, line, start, _ in leading_lines(source):
-        if _ROW.fullmatch(line):
-            return Layout(HEADER, ",", number, start)
-        break
+        for delimiter in ",;\t":
+            if _ROW.fullmatch(",".join(cell.replace(",", ".") for cell in split_line(line, delimiter))):
+                return Layout(HEADER, delimiter, number, start)
+        if not is_comment(line):
+            break
     return find_layout(source, _is_header)
 
 
@@ -31,8 +43,7 @@ def read(source: Source, options: ReadOptions) -> Reading | None:
             f"it holds {catalogs:,} catalog ids, so it is a set of simulations and not an observed catalog.",
             source.name,
         )
-    convention = Convention("pyCSEP CSV", "UTC", standard=True, time_unit="epoch_ms")
-    return read_events(table, convention, options, layout.first_line - 1)
+    return read_events(table, CONVENTION, options, layout.first_line - 1)
 
 
 def _is_header(names: Sequence[str]) -> bool:

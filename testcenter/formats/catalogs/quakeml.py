@@ -1,23 +1,25 @@
-"""QuakeML 1.0 to 1.2. Each event is taken at its preferred origin and magnitude, or else at its first."""
+"""QuakeML 1.0 to 1.2. Each event is taken at its preferred origin and magnitude, if it has them."""
 
 import re
+from dataclasses import replace
 from xml.etree.ElementTree import Element
 
-from testcenter.core.errors import InputError, quote
+from testcenter.core.errors import InputError, counted, quote
 from testcenter.formats.catalogs.event_types import is_listed_earthquake
 from testcenter.formats.catalogs.events import read_events
+from testcenter.formats.catalogs.magnitudes import RULE, preference
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.files import Source
 from testcenter.formats.tables.table import Table
 from testcenter.formats.text.xml_text import elements, root_name
 
-_FIELDS = ("time", "longitude", "latitude", "depth_m", "magnitude", "event_id", "type", "updated")
-_CONVENTION = Convention(
+_FIELDS = ("time", "longitude", "latitude", "depth (m)", "magnitude", "event_id", "type", "updated")
+CONVENTION = Convention(
     "QuakeML",
     "UTC",
     is_earthquake=is_listed_earthquake,
     standard=True,
-    notes=("each event is taken at its preferred origin and magnitude, or else at its first",),
+    notes=("each event is taken at its preferred origin, or else at its first",),
 )
 _ID_IN_QUERY = re.compile(r"[?&;/](?:eventid|evid)=([^&;#]+)", re.IGNORECASE)
 _ID_AT_END = re.compile(r"/([A-Za-z_]*\d{4}\w{2,})$")
@@ -26,28 +28,50 @@ _WHOLE_IDS = ("smi:ch.ethz.sed/", "smi:local/")  # their text form gives the who
 
 def read(source: Source, options: ReadOptions) -> Reading | None:
     if (root := root_name(source)) != "quakeml":
-        if root and root != "html" and source.head.lstrip().startswith("<?xml"):
+        if root not in (None, "html", "seiscomp") and source.head.lstrip().startswith("<?xml"):
             raise InputError(
                 f"this XML is neither QuakeML nor a workbook: its root is {quote(root)}.", source.name
             )
         return None
-    rows, lines, unlocated = [], [], 0
-    for line, event in elements(source, "event".__eq__):
-        origin, magnitude = _preferred(event, "origin"), _preferred(event, "magnitude")
+    return read_all(source, CONVENTION, options)
+
+
+def read_all(
+    source: Source, convention: Convention, options: ReadOptions, *, converted: bool = False
+) -> Reading:
+    """Text that was `converted` from another format has neither ids nor lines that the user would know."""
+    rows, lines, unlocated, chosen = [], [], 0, 0
+    for number, (line, event) in enumerate(elements(source, "event".__eq__), 1):
+        origin = _preferred(event, "origin", event.find("origin"))
         kind = (event.findtext("type") or "").strip()
         if origin is None and (options.all_types or is_listed_earthquake(kind)):
             unlocated += 1
             continue
+        if (magnitude := _preferred(event, "magnitude")) is None or not _value(magnitude, "mag"):
+            sizes = [size for size in event.findall("magnitude") if _value(size, "mag")]
+            magnitude, chosen = min(sizes, key=_preference, default=None), chosen + (len(sizes) > 1)
         place = [_value(origin, name) for name in ("time", "longitude", "latitude", "depth")]
-        rows.append([*place, _value(magnitude, "mag"), _event_id(event), kind, _updated(event)])
-        lines.append(line)
-    reading = read_events(Table.of_rows(source.name, _FIELDS, rows, lines), _CONVENTION, options)
-    return reading.leaving_out("with no origin", unlocated)
+        event_id = "" if converted else _event_id(event)
+        rows.append([*place, _value(magnitude, "mag"), event_id, kind, _updated(event)])
+        lines.append(number if converted else line)
+    if chosen:
+        note = f"{counted(chosen, 'event')} with several magnitudes and none preferred: taken is {RULE}"
+        convention = replace(convention, notes=(*convention.notes, note))
+    table = Table.of_rows(source.name, _FIELDS, rows, lines, "event" if converted else "line")
+    return read_events(table, convention, options).leaving_out("with no origin", unlocated)
 
 
-def _preferred(event: Element, tag: str) -> Element | None:
-    wanted = (event.findtext(f"preferred{tag.capitalize()}ID") or "").strip()
-    return next((item for item in event.findall(tag) if item.get("publicID") == wanted), event.find(tag))
+def _preferred(event: Element, tag: str, default: Element | None = None) -> Element | None:
+    wanted = (event.findtext(f"preferred{tag[0].upper()}{tag[1:]}ID") or "").strip()
+    return next((item for item in event.findall(tag) if item.get("publicID") == wanted), default)
+
+
+def _preference(magnitude: Element) -> tuple[bool, int, bool]:
+    kind, status, author, agency = (
+        (magnitude.findtext(path) or "").strip()
+        for path in ("type", "evaluationStatus", "creationInfo/author", "creationInfo/agencyID")
+    )
+    return status == "rejected", *min(preference(kind, author), preference(kind, agency))
 
 
 def _value(parent: Element | None, tag: str) -> str:

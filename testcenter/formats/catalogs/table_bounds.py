@@ -3,9 +3,11 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.columns import Columns
-from testcenter.formats.catalogs.time_zone_names import ZONE_PATTERN
+from testcenter.formats.catalogs.time_zone_names import UTC, ZONE_PATTERN, named_zone
 from testcenter.formats.catalogs.vocabulary import DEGREES, KILOMETRES, METRES
 from testcenter.formats.files import Source
 from testcenter.formats.tables.delimited import Layout, is_comment, layouts, leading_lines, split_line
@@ -13,6 +15,7 @@ from testcenter.formats.tables.delimited import Layout, is_comment, layouts, lea
 NUMERIC = re.compile(r"[+-]?\d[\d.,:/TZ+\- ]*[NSEW]?")
 _LABEL = re.compile(r"(columns?|fields|format|header)\s*[:=]\s*", re.IGNORECASE)
 _UNITS = {*DEGREES, *KILOMETRES, *METRES, "°", "°n", "°e", "°s", "°w"}
+_TELLING = {*METRES, "w", "s", "°w", "°s"}
 _CLOSING = re.compile(
     r"(?!\W*\d+[-/.:,]\d)(.*\S \S.*|<.*>|stop|end|eof|\W+|.*[\u3040-\u9fff].*)", re.IGNORECASE
 )
@@ -40,7 +43,7 @@ def find_header(source: Source, columns: Columns) -> Layout | None:
         if by_number and not is_comment(lines[number]):
             break
     header_row = header_row or next(layouts(source, columns.locates_events), None)
-    return header_row and _with_units(source, _tidied(header_row))
+    return header_row and with_units(source, _tidied(header_row))
 
 
 def _is_row(line: str, delimiter: str) -> bool:
@@ -74,29 +77,45 @@ def _tidied(layout: Layout) -> Layout:
     return replace(layout, names=tuple(names))
 
 
-def _with_units(source: Source, layout: Layout) -> Layout:
+def with_units(source: Source, layout: Layout) -> Layout:
     """A row of units below the header becomes part of it."""
     for number, line, _, end in leading_lines(source):
         if number >= layout.first_line and not is_comment(line):
             written = split_line(line, layout.delimiter)
-            cells = [cell.strip("()[] ") for cell in written]
+            cells = [cell.strip("()[]. ") for cell in written]
             bracketed = any(written) and all(cell[0] in "([" or cell == "-" for cell in written if cell)
             if re.search(r"\d", ZONE_PATTERN.sub("", line)) or not (
                 bracketed or {cell.lower() for cell in cells} & _UNITS
             ):
                 break
-            if len(cells) != len(layout.names):  # which unit is whose cannot be told
-                return (
-                    layout
-                    if {cell.lower() for cell in cells} & METRES
-                    else replace(layout, first_line=number + 1, offset=end)
-                )
+            if len(cells) != len(layout.names):
+                above = source.head.split("\n", layout.first_line)[layout.first_line - 2]
+                if (placed := _below_each_name(above, line, layout)) is not None:
+                    cells = placed
+                elif {cell.lower() for cell in cells} & _TELLING or named_zone(line) not in (None, UTC):
+                    return layout  # whose unit it is cannot be told, so the row is reported as bad
+                else:
+                    return replace(layout, first_line=number + 1, offset=end)
             names = (
                 f"{name} ({cell})" if name and cell.strip("-") else name or cell
                 for name, cell in zip(layout.names, cells, strict=True)
             )
             return Layout(tuple(names), layout.delimiter, number + 1, end)
     return layout
+
+
+def _below_each_name(header: str, units: str, layout: Layout) -> list[str] | None:
+    """In aligned text, the unit that stands nearest to the middle of each name. None if two share one."""
+    middles = np.array([sum(word.span()) for word in re.finditer(r"[^\s#%]+", header)])
+    if layout.delimiter != " " or len(middles) != len(layout.names):
+        return None
+    cells = [""] * len(middles)
+    for unit in re.finditer(r"\S+", units):
+        apart = np.abs(middles - sum(unit.span())) / 2
+        if cells[np.argmin(apart)] or apart.min() > 4:
+            return None
+        cells[np.argmin(apart)] = unit[0].strip("()[].")
+    return cells
 
 
 def without_trailer(source: Source, layout: Layout) -> tuple[Layout, tuple[str, ...]]:

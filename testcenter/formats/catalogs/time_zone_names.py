@@ -9,16 +9,16 @@ _PHRASES = {
         r"(?:北京|中国标准|中國標準|[台臺][灣湾北]|中原標準)(?:时间|時間|时|時)"
         r"|(?:beijing|taiwan|taipei|china standard)[ _]time|bjt"
     ),
-    "+09:00": r"日本(?:標準時間?|時間|时间)|japan(?:ese)?(?: standard)?[ _]time|jst|kst",
+    "+09:00": r"日本(?:標準時間?|時間|时间)|japan(?:ese)?(?: standard)?[ _]time|jst|kst|한국 ?(?:표준시|시각|시간)",
     "Europe/Istanbul": r"t[üu]rkiye saati(?: ile)?|ts[iİ]|trt",
     "Europe/Rome": r"italiana",
     UTC: (
-        r"utc|gmt|ut|tu|zulu|[协協]定?[调調]?世界[时時]|世界(?:標準時間?|[时時][间間]?)"
+        r"utc|gmt|ut|u\.t(?:\.c)?|g\.m\.t|tu|zulu|[协協]定?[调調]?世界[时時]|世界(?:標準時間?|[时時][间間]?)"
         r"|国际时间?|格林[威尼]治(?:时间|時間)"
     ),
     LOCAL: (
         r"locale?|yerel|(?:当地|當地|本地|地方|現地)(?:时间|時間|时|時)"
-        r"|lt|[cmpbia][sd]t|e[sd]t|[cew]es?t|nz[sd]t|hkt|wib"
+        r"|lt|[cmpbia][sd]t|e[sd]t|[cew]es?t|nz[sd]t|hkt|wib|wita?|pht"
     ),
 }
 _OFFSET = r"(?:(?:utc|gmt|ut) ?|(?<=\())(?P<sign>[+-]) ?(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"

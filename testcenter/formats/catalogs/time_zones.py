@@ -20,7 +20,7 @@ from testcenter.formats.times.timestamps import TIME_PARTS, Stamps, parse_timezo
 _SPELLING = re.compile(
     r"[ymdhsftzagn\d]+|iso.*|[年月日时時分秒]+|(milli)?sec.*|min.*|hours?|days?|y(ea)?rs?|decimal|epoch|unix|us|str|in|jma|origin"
 )
-_EAST_ASIAN = re.compile("[\u3040-\u30ff\u4e00-\u9fff]")
+_EAST_ASIAN = re.compile("[\uac00-\ud7a3\u3040-\u30ff\u4e00-\u9fff]")
 
 
 def in_utc(
@@ -35,8 +35,16 @@ def in_utc(
     """`asked` is the user's `--timezone`, and `clock_of` weighs the evidence of well-known earthquakes."""
     if (stamps.zoned | np.isnat(stamps.time)).all():
         notes.append("every time states its own zone" + ", so --timezone is not used" * bool(asked))
+        _check_utc(stamps.time, convention, clock_of, notes)
         return stamps.time
     zone, witness = _stated(table, at, convention)
+    if stamps.abbreviations:
+        zone, witness = None, ""
+    for name, rows in stamps.abbreviations.items() if not asked else ():
+        error = _unknown_zone(table, f"the time zone {quote(name)} may mean several offsets")
+        if 2 * rows.sum() > len(table):
+            raise error
+        table.reject(rows, lambda _, cause=error.cause: cause)  # type: ignore[misc]
     if asked:
         unless = f", although {witness} says {zone}" if zone == UTC != asked.upper() else ""
         notes.append(f"times with no zone are converted from {asked}{unless}")
@@ -46,6 +54,7 @@ def in_utc(
         return time
     if zone == UTC:
         notes.append(f"times are UTC, as {witness} says")
+        _check_utc(stamps.time, convention, clock_of, notes)
         return stamps.time
     if zone not in (None, LOCAL):
         try:
@@ -53,12 +62,23 @@ def in_utc(
         except InputError as error:
             raise _unknown_zone(table, f"{witness} names an {error.cause.partition('.')[0]}") from None
         if (clock := clock_of(time)) and clock.minutes:
-            raise _unknown_zone(table, f"{witness} says {zone}, but after that conversion {_evidence(clock)}")
+            cause = f"{witness} says {zone}, but after that conversion {_evidence(clock)}"
+            if clock.sure:
+                raise _unknown_zone(table, cause)
+            notes.append(f"warning: {cause}")
         notes.append(f"times are converted to UTC from local time, {zone}, as {witness} says")
         return time
     return _unstated(
         table, stamps, convention, witness if zone == LOCAL else None, clock_of(stamps.time), notes
     )
+
+
+def _check_utc(
+    time: Times, convention: Convention, clock_of: Callable[[Times], Clock | None], notes: list[str]
+) -> None:
+    """A program may put a Z after local times. The agencies' own formats are trusted."""
+    if not convention.standard and (clock := clock_of(time)) and clock.minutes:
+        notes.append(f"warning: even so, {_evidence(clock)}. The file's zone may be wrong")
 
 
 def _unstated(
@@ -74,8 +94,18 @@ def _unstated(
     if stamps.shifted:
         doubt = doubt or "some times have an offset from UTC, and others have none"
     if not doubt and _east_asian(table):
-        doubt = "lists in Chinese or Japanese are mostly in local time, and this one names no zone"
+        doubt = "lists in Chinese, Japanese or Korean are mostly in local time, and this one names no zone"
         likely = ("+08:00", "+09:00")
+    if clock and not clock.sure:  # too little to decide by
+        if clock.minutes and not doubt:
+            notes.append(
+                f"warning: times with no zone are taken as UTC, but {_evidence(clock)}. "
+                f"If they are local, pass --timezone {clock.offset}"
+            )
+            return stamps.time
+        if clock.minutes:
+            doubt, likely = f"{doubt}; {_evidence(clock)}", (clock.offset,)
+        clock = None
     if clock is None and not doubt:
         notes.append("times with no zone are taken as UTC; if they are local, pass --timezone")
         return stamps.time
@@ -127,6 +157,8 @@ def _east_asian(table: Table) -> bool:
 def _evidence(clock: Clock) -> str:
     side = "later" if clock.minutes > 0 else "earlier"
     hours = abs(clock.minutes) / 60
+    if not clock.sure:
+        return f"the largest earthquake matches the Global CMT catalog at {clock.offset}, {hours:g} h {side}"
     return f"{clock.events:,} large earthquakes are {hours:g} h {side} than in the Global CMT catalog"
 
 

@@ -1,12 +1,14 @@
-"""The words of catalogs' headers, in English, Chinese, Japanese, Turkish, Italian and Spanish.
+"""The words of catalogs' headers: English, Chinese, Japanese, Korean, Turkish, Italian, Spanish and Indonesian.
 
 Case, accents and punctuation do not count.
 """
 
+HOUR_AND_MINUTE = "hhmm hrmn hrmin hhmi hhmn hourmin hourminute 時分 时分"
 # For each field, groups of names from the surest to the least sure.
 NAMES = {
     "time": (
-        """time datetime timestamp timestring dateandtime isotime otime timeofday hhmm hhmmss hhmmssss hms
+        f"""time datetime timestamp timestring dateandtime isotime otime timeofday hhmmss hhmmssss hms
+        hhmmsss hrmnsec hrmmss {HOUR_AND_MINUTE} 시각 시간 일시 진원시 waktu jam
         时间 時間 时刻 時刻 日期时间 日期時間 日時 震源時 発震時
         zaman zamani tarihsaat tarihvesaat tarihzaman saat saati
         tempo dataeora dataora ora orario hora fechahora fechayhora tiempo""",
@@ -14,28 +16,33 @@ NAMES = {
         "ot origin t",
     ),
     "date": (
-        "date yyyymmdd yyymmdd ddmmyyyy mmddyyyy ymd 日期 年月日 日付 発生日 tarih tarihi fecha",
+        "date yyyymmdd yyymmdd ddmmyyyy mmddyyyy ymd 日期 年月日 日付 発生日 tarih tarihi fecha"
+        " 날짜 일자 tanggal tgl",
         "data",
     ),
-    "year": ("year yr yyyy yy 年 年份 西暦 yil anno año anio",),
-    "month": ("month mo mon 月 月份 ay mese mes",),
-    "day": ("day dy dd da 日 gün giorno día",),
+    "year": ("year yr yyyy yyy yy 년 연도 tahun 年 年份 西暦 yil anno año anio",),
+    "month": ("month mo mon 월 bulan 月 月份 ay mese mes",),
+    "day": ("day dy dd da 일 日 gün giorno día",),
     "day_of_year": ("dayofyear doy jday julday julianday",),
-    "hour": ("hour hours hr hrs hh ho 时 時 小时 小時 ore",),
-    "minute": ("minute minutes min mins mi mn 分 分钟 分鐘 dakika dk minuto minuti minutos",),
-    "second": ("second seconds sec secs ss se sc 秒 saniye sn secondo secondi segundo segundos seg",),
+    "hour": ("hour hours hr hrs hh ho 시 时 時 小时 小時 ore",),
+    "minute": ("minute minutes min mins mi mn 분 menit 分 分钟 分鐘 dakika dk minuto minuti minutos",),
+    "second": (
+        "second seconds sec secs ss sss ssss sssss se sc 秒 초 saniye sn secondo secondi segundo segundos seg detik",
+    ),
     "millisecond": ("millisecond milliseconds msec 毫秒",),
     "timezone": ("timezone tz utcoffset 时区 時區 fusoorario zonahoraria",),
     "longitude": (
         """longitude longitudes longtitude longitute lon lons long lng evlo
-        经度 經度 経度 东经 東經 東経 西经 西經 西経 boylam longitudine longitud""",
+        经度 經度 経度 东经 東經 東経 西经 西經 西経 경도 bujur boylam longitudine longitud""",
     ),
     "latitude": (
-        "latitude latitudes lattitude lat lats evla 纬度 緯度 北纬 北緯 南纬 南緯 enlem latitudine latitud",
+        "latitude latitudes lattitude lat lats evla 纬度 緯度 北纬 北緯 南纬 南緯 위도 lintang enlem latitudine latitud",
     ),
-    "depth_km": ("depth depths dep deep evdp 深度 深さ derinlik derinliği der profondità profundidad prof",),
+    "depth_km": (
+        "depth depths dep deep evdp 深度 深さ 깊이 심도 kedalaman derinlik derinliği der profondità profundidad prof",
+    ),
     "magnitude": (
-        """magnitude magnitudes mag mags magn 震级 震級 规模 規模 マグニチュード
+        """magnitude magnitudes mag mags magn 震级 震級 规模 規模 규모 マグニチュード
         büyüklük büyüklüğü magnitudo magnitud""",
         "m",
     ),
@@ -59,7 +66,7 @@ IN_SEQUENCE = {
 # Words before or after a name that leave its meaning as it is.
 IDLE = """origin orig event earthquake quake eq epicenter epicentre epicentral epi hypocenter hypocentre hypo
     focal preferred pref value def jma of decimal richter
-    地震の 地震 震央 震中 震源の 震源 发震 發震 発震 发生 發生 発生 芮氏 里氏 気象庁 值 値 大小
+    地震の 地震 震央 震中 震源の 震源 发震 發震 発震 发生 發生 発生 芮氏 里氏 気象庁 지진 발생 진앙 진원 gempa 值 値 大小
     oluş deprem odak origine origen epicentro ipocentro hipocentro evento sismo terremoto del de di"""
 # Remarks that make a column no value of its field.
 NO_VALUE = r"err|unc|sigma|std|type|tipo|误差|誤差|类型|類型"
@@ -70,9 +77,13 @@ SECONDS = {"sec", "second", "seconds", "秒", "secondi", "segundos", "saniye"}
 KILOMETRES = {"km", "kms", "kilometers", "kilometres", "千米", "公里", "キロ", "chilometri", "kilometros"}
 METRES = {"m", "meter", "meters", "metre", "metres", "米", "公尺", "メートル", "metri", "metros"}
 OTHER_LENGTHS = {"mi", "mile", "miles", "ft", "feet", "millas", "miglia"}
-# O is west in Spanish and Italian. K, G, D and B are Turkish.
-NORTH, SOUTH = {"n", "north", "nord", "norte", "k", "北"}, {"s", "south", "sud", "sur", "g", "南"}
-EAST, WEST = {"e", "east", "est", "este", "d", "东", "東"}, {"w", "west", "o", "oeste", "ovest", "b", "西"}
+# O is west in Spanish and Italian. K, G, D and B are Turkish, and LU, LS, BT and BB Indonesian.
+NORTH, SOUTH = {"n", "north", "nord", "norte", "k", "北", "lu"}, {"s", "south", "sud", "sur", "g", "南", "ls"}
+EAST, WEST = (
+    {"e", "east", "est", "este", "d", "东", "東", "bt"},
+    {"w", "west", "o", "oeste", "ovest", "b", "西", "bb"},
+)
+TURNED_NAMES = {"longitude": "longitude_west", "latitude": "latitude_south"}  # for --columns
 _ANGLES = DEGREES | MINUTES | SECONDS
 # The units that may be joined to a field's name without brackets.
 UNITS = {

@@ -5,23 +5,36 @@ from pathlib import Path
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.compressed import unpacking
 from testcenter.formats.files import Source, replacing
-from testcenter.formats.forecasts import catalog_csv, csep_xml, dat, gridded_csv, hdf5
+from testcenter.formats.forecasts import catalog_csv, counts, csep_xml, dat, gridded_csv, hdf5
 from testcenter.formats.forecasts.contents import CatalogsFile, GriddedFile
 from testcenter.formats.tables.delimited import leading_lines
+from testcenter.formats.tables.spreadsheets import as_text, is_workbook
 
-__all__ = ["CatalogsFile", "GriddedFile", "catalog_csv", "read_forecast", "read_source", "write_gridded"]
+__all__ = [
+    "CatalogsFile",
+    "GriddedFile",
+    "catalog_csv",
+    "open_forecast",
+    "read_forecast",
+    "read_source",
+    "write_gridded",
+]
 
 _WRITERS = {".dat": dat, ".csv": gridded_csv, ".xml": csep_xml, ".hdf5": hdf5, ".h5": hdf5}
 
 
 def read_forecast(path: Path) -> GriddedFile | CatalogsFile:
-    """A zip archive must hold one forecast."""
+    return read_source(open_forecast(path))
+
+
+def open_forecast(path: Path) -> Source:
+    """A zip archive must hold one forecast, and a workbook one sheet."""
     source = Source.open(path)
-    if unpacking.is_zip(source.data):
+    if unpacking.is_zip(source.data) and not is_workbook(source):
         source, *others = source.members()
         if others:
             raise InputError(f"it holds {len(others) + 1} files, where one forecast is expected.", path)
-    return read_source(source)
+    return source if hdf5.is_hdf5(source) else as_text(source)
 
 
 def read_source(source: Source) -> GriddedFile | CatalogsFile:
@@ -34,9 +47,14 @@ def read_source(source: Source) -> GriddedFile | CatalogsFile:
                 return forecast_file
     except InputError as error:
         raise (InputError(error.cause, path) if error.source is None else error) from None
+    if counts.layout_of(source):
+        raise InputError("it holds counts alone, with no cells. Only `testcenter score` takes those.", path)
     for number, line, _, _ in leading_lines(source):
         raise InputError(
-            f"this is no forecast in CSEP .dat, XML, CSV or HDF5 form; it begins {quote(line)}.", path, number
+            f"this is no forecast in CSEP .dat, XML, CSV or HDF5 form; it begins {quote(line)}. A grid needs "
+            "the columns lon_min, lon_max, lat_min and lat_max, and simulated catalogs need a catalog_id.",
+            path,
+            number,
         )
     raise InputError("the file is empty.", path)
 

@@ -1,19 +1,20 @@
 """From rows of places and rates, in any order, to a checked grid. The gridded formats share this."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.errors import InputError
-from testcenter.core.forecast import Rates
+from testcenter.core.forecast import MAX_EXPECTED_EVENTS, Rates
 from testcenter.core.grid import Grid, QuadtreeGrid, RegularGrid
 from testcenter.core.target import MAX_MAGNITUDE_BINS
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM, GriddedFile
 from testcenter.formats.tables.table import Table
 
 EDGE_NAMES = ("lon_min", "lon_max", "lat_min", "lat_max")
+_EARTH_RADIUS_KM = 6371
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,30 @@ class Rows:
     edges: Sequence[Floats] = ()
     quadkeys: Sequence[str] = ()
     depths: Sequence[Floats] = ()
-    active: Mask | None = None
+    mask: Floats | None = None
+    upper_magnitudes: Floats | None = None
+
+
+def assemble_columns(
+    table: Table, at: Mapping[str, int], bins: Mapping[int, float], notes: Sequence[str] = ()
+) -> GriddedFile:
+    """`at` gives the column of each name, and `bins` the magnitude of each column of rates, if it has such."""
+    table.find_decimal_mark([*at.values(), *bins])
+
+    def column(name: str) -> Floats:
+        return table.numbers(at[name], name)
+
+    rates = [table.bounded(position, "rate", MAX_EXPECTED_EVENTS) for position in bins or [at["rate"]]]
+    rows = Rows(
+        np.array(list(bins.values())) if bins else column("mag_min"),
+        np.column_stack(rates) if bins else rates[0],
+        edges=() if "quadkey" in at else [column(name) for name in EDGE_NAMES],
+        quadkeys=table.text(at["quadkey"]).to_pylist() if "quadkey" in at else (),
+        depths=[column("depth_min"), column("depth_max")] if "depth_min" in at else (),
+        mask=column("mask") if "mask" in at else None,
+        upper_magnitudes=column("mag_max") if "mag_max" in at else None,
+    )
+    return assemble(table, rows, notes)
 
 
 def assemble(table: Table, rows: Rows, notes: Sequence[str] = ()) -> GriddedFile:
@@ -47,6 +71,8 @@ def assemble(table: Table, rows: Rows, notes: Sequence[str] = ()) -> GriddedFile
     wide = rows.rates.ndim == 2
     if wide and len(magnitudes) < len(bins):
         raise InputError("two columns of rates have the same magnitude.")
+    if rows.upper_magnitudes is not None:
+        _check_bins(table, magnitudes, bins, rows.upper_magnitudes)
     shape = (len(tops), len(grid), 1 if wide else len(magnitudes))
 
     if len(magnitudes) > MAX_MAGNITUDE_BINS:
@@ -64,21 +90,82 @@ def assemble(table: Table, rows: Rows, notes: Sequence[str] = ()) -> GriddedFile
     table.each_once(
         np.ravel_multi_index((layers, cells, 0 if wide else bins), shape), int(np.prod(shape)), name
     )
-    rates = np.zeros((len(tops), len(grid), len(magnitudes)))
-    active = np.ones(len(table), dtype=bool) if rows.active is None else rows.active
+    active = _active(table, rows.mask, cells * shape[2] + (0 if wide else bins))
+    rates, masked = np.zeros((len(tops), len(grid), len(magnitudes))), np.zeros(shape[1:], dtype=bool)
     if wide:
         rates[layers[:, None], cells[:, None], bins] = rows.rates * active[:, None]
     else:
         rates[layers, cells, bins] = rows.rates * active
-    kept = np.bincount(cells[active], minlength=len(grid)) > 0
+    masked[cells, 0 if wide else bins] = ~active
+    kept, notes = ~masked.all(axis=1), list(notes)
     if not kept.any():
-        raise InputError("every cell is masked out.")
-    if masked := int((~kept).sum()):
-        grid, notes = grid.part(kept), [*notes, f"{masked:,} masked cells are left out"]
-    depth = (float(tops[0]), float(rows.depths[1].max())) if rows.depths else ANY_DEPTH_KM
-    if depth[1] <= depth[0]:
-        depth, notes = ANY_DEPTH_KM, [*notes, "the depth range is empty, so events of any depth count"]
-    return GriddedFile(grid, magnitudes, Rates(rates.sum(axis=0)[kept]), depth, notes=tuple(notes))
+        raise InputError("every cell is masked out. A mask of 1 means that the cell counts.")
+    if not kept.all():
+        grid, masked = grid.part(kept), masked[kept]
+        notes.append(f"{int((~kept).sum()):,} masked cells are left out")
+    if masked.any():
+        notes.append(
+            f"the mask differs by magnitude: {int(masked.sum()):,} bins and their events are left out"
+        )
+    depth = _depth_range(table, tops, layers, rows.depths[1], notes) if rows.depths else ANY_DEPTH_KM
+    return GriddedFile(
+        grid,
+        magnitudes,
+        Rates(rates.sum(axis=0)[kept]),
+        depth,
+        notes=tuple(notes),
+        masked=masked if masked.any() else None,
+    )
+
+
+def _check_bins(table: Table, lower: Floats, bins: Ints, upper: Floats) -> None:
+    """Each bin must end where the next begins. It may be written like 5.0 to 5.4, or by its start alone."""
+    start, following = lower[bins], np.append(lower[1:], np.nan)[bins]
+    for wrong, cause in (
+        (upper < start - 1e-4, "ends before it begins. Are the columns in CSEP's order?"),
+        (upper > following + 1e-3, "overlaps the next. Rates are for one bin each, and not cumulative."),
+        ((upper > start + 1e-4) & (upper < following - 0.101), "leaves a gap before the next."),
+    ):
+        for row in np.flatnonzero(wrong)[:1]:
+            raise table.error(
+                int(table.lines[row]), f"the magnitude bin from {start[row]:g} to {upper[row]:g} {cause}"
+            )
+
+
+def _active(table: Table, mask: Floats | None, places: Ints) -> Mask:
+    """Which rows count. Rows of one of the `places` differ in depth alone."""
+    if mask is None or (mask == 1).all():
+        return np.ones(len(table), dtype=bool)
+    table.reject((mask != 0) & (mask != 1), lambda row: f"the mask {mask[row]:g} is neither 0 nor 1.")
+    table.reject(
+        (mask == 0) & (np.bincount(places, mask)[places] > 0),
+        lambda _: "this bin is masked in one depth layer and not in another, but layers are added up.",
+    )
+    table.check()
+    return mask == 1
+
+
+def _depth_range(
+    table: Table, tops: Floats, layers: Ints, bottoms: Floats, notes: list[str]
+) -> tuple[float, float]:
+    """Events count from the top of the first layer to the bottom of the last, so all between must be there."""
+    top, bottom = float(tops[0]), float(bottoms.max())
+    if bottom <= top:
+        notes.append("the depth range is empty, so events of any depth count")
+        return ANY_DEPTH_KM
+    ends = np.append(tops[1:], np.median(bottoms[layers == len(tops) - 1]))[layers]
+    table.reject(
+        np.abs(bottoms - ends) > 0.101,
+        lambda row: (
+            f"the depths end at {bottoms[row]:g} here, where {ends[row]:g} is expected: all cells need the "
+            "same depth layers, with no gap or overlap."
+        ),
+    )
+    table.check()
+    if bottom > _EARTH_RADIUS_KM and bottom % 1000 == 0:
+        notes.append(f"the depths run to {bottom:,.0f}, so they are read as metres")
+        return top / 1000, bottom / 1000
+    return top, bottom
 
 
 def _regular(table: Table, edges: Sequence[Floats]) -> tuple[Grid, Ints]:
@@ -87,7 +174,7 @@ def _regular(table: Table, edges: Sequence[Floats]) -> tuple[Grid, Ints]:
         (np.abs(south) > 90) | (np.abs(north) > 90.001),
         lambda row: f"the latitude {north[row]:g} is beyond the pole. Are longitude and latitude swapped?",
     )
-    table.reject(np.abs(west) > 360, lambda row: f"the longitude {west[row]:g} is not from -360 to 360.")
+    table.reject(np.abs(west - 90) > 450, lambda row: f"the longitude {west[row]:g} is not from -360 to 360.")
     width, height = (east - west) % 360, north - south
     cell = _tidy(float(np.median(height)))
     table.reject(

@@ -1,24 +1,33 @@
 """Simulated catalogs in pyCSEP's CSV. A row with only a catalog id stands for an empty catalog."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from testcenter.core.errors import InputError
 from testcenter.core.forecast import Simulations
 from testcenter.formats.catalogs.columns import Columns
-from testcenter.formats.catalogs.pycsep import HEADER, layout_of
+from testcenter.formats.catalogs.hypocenters import angles_as_written, depths
+from testcenter.formats.catalogs.measures import check_range
+from testcenter.formats.catalogs.origin_times import origin_times
+from testcenter.formats.catalogs.pycsep import CONVENTION, HEADER, layout_of
+from testcenter.formats.catalogs.table_bounds import with_units
+from testcenter.formats.catalogs.time_zones import in_utc
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.contents import CatalogsFile
 from testcenter.formats.models.model_folder import MAX_SIMULATIONS
-from testcenter.formats.tables.delimited import find_layout, read_table
+from testcenter.formats.tables.delimited import Layout, find_layout, read_table
 from testcenter.formats.text.csv_text import render_columns
-from testcenter.formats.times.timestamps import parse_stamps
 
-_ID_HEADERS = ("catalogid", "catid", "simulation", "realizationid")
-_FIELDS = ("longitude", "latitude", "magnitude", "time", "depth_km")
+_ID_HEADER = re.compile(
+    r"(catalog(ue)?|cat|simulation|sim|reali[sz]ation|run)(id|idx|index|no|number)?|idxcat"
+)
+_NAMES_AN_OPTION = re.compile(r"(?<=[.?]) [^.]* --[a-z].*")
 
 
 def read(source: Source) -> CatalogsFile | None:
@@ -29,37 +38,47 @@ def read(source: Source) -> CatalogsFile | None:
     )
     if layout is None:
         return None
-    table = read_table(source, layout)
+    try:
+        return _simulations(source, with_units(source, layout), columns)
+    except InputError as error:  # the options that a catalog's reader offers apply to the observed one alone
+        advice = f" Write the file as pyCSEP does, with ISO times in UTC and the header {','.join(HEADER)}."
+        raise InputError(_NAMES_AN_OPTION.sub(advice, error.cause), error.source, error.line) from None
+
+
+def _simulations(source: Source, layout: Layout, columns: Columns) -> CatalogsFile:
+    table, notes = read_table(source, layout), list[str]()
     at = columns.assign(layout.names, source.name, layout.first_line - 1).at
-    if not at.keys() >= set(_FIELDS):
-        raise table.error(
-            layout.first_line - 1, "it needs one column for the time, and one for the depth in km."
-        )
-    table.find_decimal_mark([at[name] for name in _FIELDS[:3]])
     named = _id_column(layout.names) or 0
+    table.find_decimal_mark([at[name] for name in ("longitude", "latitude", "magnitude")])
     ids = table.bounded(named, "catalog id", MAX_SIMULATIONS - 1)
     table.reject(ids % 1 > 0, lambda row: f"the catalog id {table.cell(named, row)} is not a whole number.")
     table.check()
-    empty = np.all([table.blank(at[name]) for name in _FIELDS], axis=0)
-    longitude, latitude, magnitude = (table.numbers(at[name], name) for name in _FIELDS[:3])
-    table.reject(np.abs(latitude) > 90, lambda row: f"the latitude {latitude[row]:g} is beyond the pole.")
-    times = table.text(at["time"])
-    time = parse_stamps(table, pc.if_else(pa.array(empty), _any_time(times, empty), times)).time
-    depth = table.numbers(at["depth_km"], "depth", optional=True)
-    table.check(ignoring=empty)
+    if not len(table):
+        notes.append("warning: it has no row, and is read as one empty catalog")
     count = int(ids.max(initial=0)) + 1
+    if (empty := table.blank(at["longitude"])).any():
+        empty = np.all([table.blank(column) for name, column in at.items() if name != "event_id"], axis=0)
+        kept = [column.filter(~empty) for column in table.columns]
+        table, ids = replace(table, columns=kept, lines=table.lines[~empty]), ids[~empty]
+    stamps = origin_times(table, at, CONVENTION, None, notes)
+    time = in_utc(table, at, stamps, CONVENTION, None, lambda _: None, [])
+    longitude, latitude = (angles_as_written(table, at, axis) for axis in ("longitude", "latitude"))
+    magnitude = table.numbers(at["magnitude"], "magnitude")
+    check_range(table, at["magnitude"], magnitude, "magnitude", (-10, 20))
+    if "depth_km" in at:
+        depth = table.numbers(at["depth_km"], "depth", optional=True)
+    if "depth_km" not in at or 2 * (depth > 1000).sum() > len(depth):
+        depth = depths(table, at, notes, trusted=False)
+    table.check()
     events = Simulations(count, ids.astype(np.int64), time, longitude, latitude, depth, magnitude)
-    return CatalogsFile(events.select(~empty))
+    return CatalogsFile(events, tuple(notes))
 
 
 def _id_column(names: Sequence[str]) -> int | None:
-    keys = [name.lower().replace("_", "").replace(" ", "") for name in names]
-    return next((position for position, key in enumerate(keys) if key in _ID_HEADERS), None)
-
-
-def _any_time(times: pa.Array, empty: np.ndarray) -> str:
-    """A time in the file's own spelling. Blank ones would send the whole column down the slow path."""
-    return "1970-01-01" if empty.all() else str(times[int(np.argmin(empty))])
+    """A heading like "catalog" may name the agency, so one that ends in "id" is preferred."""
+    keys = [re.sub(r"[\W_]", "", name.lower()) for name in names]
+    known = [position for position, key in enumerate(keys) if _ID_HEADER.fullmatch(key)]
+    return min(known, key=lambda position: not keys[position].endswith("id"), default=None)
 
 
 def write(simulations: Simulations, file: BinaryIO) -> None:

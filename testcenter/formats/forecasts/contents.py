@@ -17,7 +17,10 @@ _RATES_AT_ONCE = 500_000
 
 @dataclass(frozen=True, eq=False)
 class GriddedFile:
-    """`magnitudes` are left edges, and the last bin is open. `window` is the file's own, if it states one."""
+    """`magnitudes` are left edges, and the last bin is open. `window` is the file's own, if it states one.
+
+    `masked` marks, by cell and magnitude, the bins of which the forecast says nothing. Their rates are 0.
+    """
 
     grid: Grid
     magnitudes: Floats
@@ -25,6 +28,7 @@ class GriddedFile:
     depth_km: tuple[float, float] = ANY_DEPTH_KM
     window: tuple[datetime, datetime] | None = None
     notes: tuple[str, ...] = ()
+    masked: Mask | None = None
 
     def within_depth(self, depth_km: Floats) -> Mask:
         """A range that starts at the surface takes events above sea level too. Unknown depths count."""
@@ -56,3 +60,4 @@ class CatalogsFile:
     """Simulated catalogs. The format states neither a region nor magnitude bins."""
 
     simulations: Simulations
+    notes: tuple[str, ...] = ()

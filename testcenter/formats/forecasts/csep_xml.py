@@ -1,4 +1,4 @@
-"""CSEP's XML format, in which cells and magnitude bins are named by their centres."""
+"""CSEP's XML format, which names cells by their centres, and magnitude bins by centres or left edges."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -18,6 +18,7 @@ from testcenter.formats.tables.table import Table
 from testcenter.formats.text.xml_text import Walker
 
 _COLUMNS = ("lon", "lat", "lonRange", "latRange", "depth min", "depth max", "mask", "m", "rate")
+_STEP, _BY_EDGE = "defaultMagBinDimension", "left edge"
 
 
 class _Collector(Walker):
@@ -28,7 +29,7 @@ class _Collector(Walker):
         self.rows: list[tuple[str, ...]] = []
         self.lines: list[int] = []
         self.texts: dict[str, str] = {}
-        self._attributes: dict[str, dict[str, str]] = {}
+        self.attributes: dict[str, dict[str, str]] = {}
         self._cell: tuple[str, ...] = ("",) * 7
         self._pieces: list[str] = []
         self.parser.CharacterDataHandler = self._pieces.append
@@ -36,17 +37,17 @@ class _Collector(Walker):
             pass
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
-        self._attributes[tag] = attributes
+        self.attributes[tag] = attributes
         self._pieces.clear()
         if tag == "cell":
-            known = {**self._attributes.get("defaultCellDimension", {}), **attributes}
-            layer = self._attributes.get("depthLayer", {})
+            known = {**self.attributes.get("defaultCellDimension", {}), **attributes}
+            layer = self.attributes.get("depthLayer", {})
             place = (known.get(name, "") for name in _COLUMNS[:4])
             self._cell = (*place, layer.get("min", ""), layer.get("max", ""), attributes.get("mask", "1"))
 
     def end(self, tag: str) -> None:
         if tag == "bin":
-            bin_ = self._attributes[tag]
+            bin_ = self.attributes[tag]
             self.rows.append(
                 (*self._cell[:6], bin_.get("mask", self._cell[6]), bin_.get("m", ""), "".join(self._pieces))
             )
@@ -70,10 +71,12 @@ def read(source: Source) -> GriddedFile | None:
     )
     rates = table.bounded(len(_COLUMNS) - 1, "rate", MAX_EXPECTED_EVENTS)
     table.check()
-    shift = _centre_to_edge(np.unique(m), collector.texts.get("defaultMagBinDimension", ""))
+    shift = _centre_to_edge(np.unique(m), collector.texts.get(_STEP, ""))
+    if collector.attributes.get(_STEP, {}).get("m") == _BY_EDGE:
+        shift = 0.0
     edges = (x - width / 2, x + width / 2, y - height / 2, y + height / 2)
     note = f"m is taken as a bin's {'centre' if shift else 'left edge'}: bins start at {m.min() - shift:g}"
-    forecast = assemble(table, Rows(m - shift, rates, edges, depths=(top, bottom), active=mask != 0), [note])
+    forecast = assemble(table, Rows(m - shift, rates, edges, depths=(top, bottom), mask=mask), [note])
     with suppress(KeyError, InputError):
         return replace(
             forecast,
@@ -94,16 +97,10 @@ def _centre_to_edge(values: np.ndarray, stated_step: str) -> float:
 
 
 def write(forecast: GriddedFile, file: BinaryIO) -> None:
-    grid, step = forecast.grid, forecast.magnitude_step
+    """Bins are named by their left edges, as floatCSEP reads them, and an attribute says so."""
+    grid, step, names = forecast.grid, forecast.magnitude_step, forecast.magnitudes
     if not isinstance(grid, RegularGrid):
         raise InputError("CSEP XML cannot hold a quadtree. Export it as .csv, .dat or .hdf5.")
-    # Whichever of centres and edges reads back as these bins.
-    names = np.round(forecast.magnitudes + step / 2, 10)
-    if not _centre_to_edge(names, str(step)):
-        raise InputError(
-            f"bins from magnitude {forecast.magnitudes[0]:g} would be ambiguous in CSEP XML, whose readers "
-            "differ on centres and edges. Export as .dat, .csv or .hdf5."
-        )
     dates = zip(("forecastStartDate", "forecastEndDate"), forecast.window or (), strict=False)
     head = [
         "<?xml version='1.0' encoding='UTF-8'?>",
@@ -111,7 +108,7 @@ def write(forecast: GriddedFile, file: BinaryIO) -> None:
         "<forecastData publicID='smi:org.scec/csep/forecast/1'>",
         *(f"<{tag}>{iso(when)}</{tag}>" for tag, when in dates),
         f"<defaultCellDimension latRange='{grid.cell}' lonRange='{grid.cell}'/>",
-        f"<defaultMagBinDimension>{step}</defaultMagBinDimension>",
+        f"<{_STEP} m='{_BY_EDGE}'>{step}</{_STEP}>",
         "<lastMagBinOpen>1</lastMagBinOpen>",
         f"<depthLayer max='{forecast.depth_km[1]}' min='{forecast.depth_km[0]}'>\n",
     ]

@@ -5,52 +5,89 @@ which may be missing. On a quadtree the quadkey comes first.
 """
 
 import re
+from collections.abc import Sequence
 from typing import BinaryIO
 
 import numpy as np
 
-from testcenter.core.forecast import MAX_EXPECTED_EVENTS
+from testcenter.core.errors import InputError, quote
 from testcenter.core.grid import QuadtreeGrid
 from testcenter.formats.files import Source
-from testcenter.formats.forecasts.assembly import EDGE_NAMES, Rows, assemble
+from testcenter.formats.forecasts.assembly import assemble_columns
 from testcenter.formats.forecasts.contents import GriddedFile
+from testcenter.formats.forecasts.headings import NAMES, magnitude_of, meanings
 from testcenter.formats.tables.delimited import Layout, is_comment, leading_lines, read_table, split_line
 from testcenter.formats.text.csv_text import render_columns
 
-_NAMES = (*EDGE_NAMES, "depth_min", "depth_max", "mag_min", "mag_max", "rate", "mask")
-_NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?")
+_NAMES = NAMES[1:]
+_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*([eEdD][+-]?\d+|[+-]\d{3})?")
+_NUMBERED = re.compile(r"(v|col|column|field|var) ?_?\d+", re.IGNORECASE)  # as programs head a bare table
 
 
 def read(source: Source) -> GriddedFile | None:
     if (layout := _layout(source)) is None:
         return None
-    table, at = read_table(source, layout), {name: position for position, name in enumerate(layout.names)}
-    table.find_decimal_mark([at["lon_min"], at["mag_min"], at["rate"]])
+    _check_no_header(source, layout)
+    at = {name: position for position, name in enumerate(layout.names)}
+    return assemble_columns(read_table(source, layout), at, {})
 
-    def column(name: str) -> np.ndarray:
-        return table.numbers(at[name], name)
 
-    rows = Rows(
-        column("mag_min"),
-        table.bounded(at["rate"], "rate", MAX_EXPECTED_EVENTS),
-        edges=() if "quadkey" in at else [column(name) for name in EDGE_NAMES],
-        quadkeys=table.text(0).to_pylist() if "quadkey" in at else (),
-        depths=[column("depth_min"), column("depth_max")],
-        active=column("mask") != 0 if "mask" in at else None,
+def is_row(line: str) -> bool:
+    """Whether the line is nearly all numbers, as no header is."""
+    cells = re.findall(r"""[^\s,;|"]+""", line)
+    words = sum(not _NUMBER.fullmatch(cell) for cell in cells)
+    return len(cells) - words >= 2 and words <= min(2, len(cells) / 4) and not is_comment(line)
+
+
+def could_head(headings: Sequence[str]) -> bool:
+    """Whether these words, as far as they are known, name this format's columns in its order."""
+    names = meanings(headings)
+    order = NAMES if names[0] == "quadkey" else _NAMES
+    return (
+        len(order) - 1 <= len(names) <= len(order)
+        and all(name in (None, wanted) for name, wanted in zip(names, order, strict=False))
+        and magnitude_of(headings[-1]) is None
     )
-    return assemble(table, rows)
 
 
 def _layout(source: Source) -> Layout | None:
-    """The table starts at the first line that is mostly numbers."""
+    """The first whole row gives the columns. A damaged row above it is a bad row, and no title."""
+    first = None
     for number, line, start, _ in leading_lines(source):
-        for delimiter in (" ", ";", ",") if not is_comment(line) else ():
+        first = first or ((number, start) if is_row(line) else None)
+        for delimiter in (" ", ";", "|", ",") if first and not is_comment(line) else ():
             values = split_line(line, delimiter)
-            if 9 <= len(values) <= 11 and sum(bool(_NUMBER.fullmatch(value)) for value in values) >= 7:
-                names = ("quadkey", *_NAMES) if _names_a_tile(values) else _NAMES
+            while values and not values[-1]:
+                values.pop()
+            if first and 9 <= len(values) <= 11 and sum(bool(_NUMBER.fullmatch(v)) for v in values) >= 7:
+                names = NAMES if _names_a_tile(values) else _NAMES
                 if len(values) <= len(names):
-                    return Layout(names[: len(values)], delimiter, number, start)
+                    return Layout(names[: len(values)], delimiter, *first)
     return None
+
+
+def _check_no_header(source: Source, layout: Layout) -> None:
+    """A table whose header is not understood may have any columns, so it is not taken for this format."""
+    for number, line, _, _ in leading_lines(source):
+        if number >= layout.first_line:
+            return
+        cells = list(filter(None, split_line(line.lstrip("#% "), layout.delimiter)))
+        if abs(len(cells) - len(layout.names)) > (layout.delimiter != " ") or all(
+            map(_NUMBERED.fullmatch, cells)
+        ):
+            continue
+        sizes = [magnitude_of(cell) for cell in cells]
+        if not is_comment(line) or (sizes[0] is None and all(size and size < 12 for size in sizes[-2:])):
+            unknown = next(
+                (cell for cell, name in zip(cells, meanings(cells), strict=True) if not name), line
+            )
+            raise InputError(
+                f"the header is not understood: {quote(unknown)} is no known heading. Head the columns "
+                f"{', '.join(_NAMES[:6])}, and then with magnitudes or with {', '.join(_NAMES[6:])}. "
+                "If the line is a title, remove it.",
+                source.name,
+                number,
+            )
 
 
 def _names_a_tile(values: list[str]) -> bool:

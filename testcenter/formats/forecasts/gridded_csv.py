@@ -1,67 +1,108 @@
-"""A row for each cell, given by its edges or its quadkey, and a column of rates for each magnitude bin."""
+"""Gridded tables with a header. Each cell is given by its edges or its quadkey.
 
-import re
+A row has a column of rates for each magnitude bin, or else one bin and its rate, as in CSEP's ASCII format.
+"""
+
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from testcenter.core.errors import InputError, quote, suggest
-from testcenter.core.forecast import MAX_EXPECTED_EVENTS
 from testcenter.core.grid import QuadtreeGrid
 from testcenter.formats.files import Source
-from testcenter.formats.forecasts.assembly import EDGE_NAMES, Rows, assemble
+from testcenter.formats.forecasts import dat
+from testcenter.formats.forecasts.assembly import EDGE_NAMES, assemble_columns
 from testcenter.formats.forecasts.contents import GriddedFile
-from testcenter.formats.tables.delimited import find_layout, read_table
+from testcenter.formats.forecasts.headings import DEPTH_NAMES, IDLE, NAMES, magnitude_of, meanings
+from testcenter.formats.tables.delimited import (
+    DELIMITERS,
+    Layout,
+    is_comment,
+    layouts,
+    leading_lines,
+    read_table,
+    split_line,
+)
 from testcenter.formats.text.csv_text import render_columns
 
-_TILE, _DEPTHS = ("tile", "quadkey"), ("depth_min", "depth_max")
-_KNOWN = (*_TILE, *EDGE_NAMES, *_DEPTHS, "mask")
-_MAGNITUDE = re.compile(r"-?\d+([.,]\d*)?(e[+-]?\d+)?")
+_PLACES = {"quadkey", *EDGE_NAMES}
 
 
 def read(source: Source) -> GriddedFile | None:
-    if (layout := find_layout(source, _is_header)) is None:
+    if (layout := _layout(source)) is None:
         return None
-    table, names = read_table(source, layout), [_key(name) for name in layout.names]
-    for name in filter(None, names):
-        if name not in _KNOWN and not _MAGNITUDE.fullmatch(name):
-            cause = f"the column {quote(name)} is no magnitude. {suggest(name, _KNOWN)}"
-            raise table.error(layout.first_line - 1, cause)
-        if names.count(name) > 1:
-            raise table.error(layout.first_line - 1, f"two columns are headed {quote(name)}.")
-    for position in range(1, len(names)):  # a first column with no name is a data frame's index
-        if not names[position] and not table.blank(position).all():
-            raise table.error(layout.first_line - 1, f"column {position + 1} has values but no heading.")
-    bins = [position for position, name in enumerate(names) if _MAGNITUDE.fullmatch(name)]
-    table.find_decimal_mark(bins)
-
-    def columns(wanted: Sequence[str]) -> list[np.ndarray]:
-        if 0 < len(set(wanted) & set(names)) < len(wanted):
-            raise InputError(
-                f"the header needs all of {', '.join(wanted)}.", source.name, layout.first_line - 1
+    table, line = read_table(source, layout), layout.first_line - 1
+    at: dict[str, int] = {}
+    bins: dict[int, float] = {}
+    notes = []
+    for position, (heading, name) in enumerate(zip(layout.names, meanings(layout.names), strict=True)):
+        if name in at:
+            raise table.error(line, f"two columns are headed {quote(heading.lower())}.")
+        if name is not None and name != IDLE:
+            at[name] = position
+        elif (magnitude := magnitude_of(heading)) is not None:
+            bins[position] = magnitude
+        elif name == IDLE or (not heading and position == 0) or table.blank(position).all():
+            continue  # a first column with no name is a data frame's index
+        elif not heading:
+            raise table.error(line, f"column {position + 1} has values but no heading.")
+        elif any(magnitude_of(value) is not None for value in table.text(position)[:100].to_pylist()):
+            raise table.error(
+                line,
+                f"the column {quote(heading.lower())} is no magnitude, and no other known heading. "
+                f"{suggest(heading.lower(), NAMES)} Rename it or remove it.",
             )
-        return [table.numbers(names.index(name), name) for name in wanted if name in names]
-
-    tile = next((names.index(name) for name in _TILE if name in names), None)
-    rows = Rows(
-        np.array([float(names[position].replace(",", ".")) for position in bins]),
-        np.column_stack([table.bounded(position, "rate", MAX_EXPECTED_EVENTS) for position in bins]),
-        edges=columns(EDGE_NAMES) if tile is None else (),
-        quadkeys=() if tile is None else table.text(tile).to_pylist(),
-        depths=columns(_DEPTHS),
-        active=next((mask != 0 for mask in columns(["mask"])), None),
-    )
-    return assemble(table, rows)
+        else:
+            notes.append(f"the column {quote(heading)} is not used")
+    try:
+        _check_complete(at, wide=bool(bins))
+    except InputError as error:
+        raise table.error(line, error.cause) from None
+    return assemble_columns(table, at, bins, notes)
 
 
-def _key(header: str) -> str:
-    return header.lower().replace(" ", "_")
+def _check_complete(at: dict[str, int], *, wide: bool) -> None:
+    if wide and (both := at.keys() & {"mag_min", "mag_max", "rate"}):
+        raise InputError(f"the header has magnitudes as columns, and a {min(both)} too. Keep one of the two.")
+    groups = [
+        () if "quadkey" in at else EDGE_NAMES,
+        DEPTH_NAMES if at.keys() & set(DEPTH_NAMES) else (),
+    ]
+    for group in groups:
+        if not at.keys() >= set(group):
+            raise InputError(f"the header needs all of {', '.join(group)}.")
+    if not wide and not at.keys() >= {"mag_min", "rate"}:
+        raise InputError("the header needs mag_min and rate, or a magnitude above each column of rates.")
 
 
-def _is_header(names: Sequence[str]) -> bool:
-    keys = {_key(name) for name in names}
-    return bool(keys & {*_TILE, "lon_min"}) and any(map(_MAGNITUDE.fullmatch, keys))
+def _layout(source: Source) -> Layout | None:
+    """The last line above the rows that names a cell's place and has their width. It may be a comment."""
+    lines = {number: line for number, line, _, _ in leading_lines(source)}
+    fitting = unfitting = None
+    for header in layouts(source, lambda names: bool(_PLACES & set(meanings(names)))):
+        number, names = header.first_line - 1, meanings(header.names)
+        if fitting and any(dat.is_row(lines.get(n, "")) for n in range(fitting.first_line, number)):
+            break
+        row = next((line for n, line in lines.items() if n > number and dat.is_row(line)), "")
+        marks = [mark for mark in (header.delimiter, *DELIMITERS) if len(split_line(row, mark)) == len(names)]
+        if not is_comment(lines[number]):
+            if marks and 2 * names.count(None) <= len(names):
+                fitting = replace(header, delimiter=marks[0])
+            elif _has_rates(header.names):
+                unfitting = unfitting or header
+        elif marks and not dat.could_head(header.names):
+            fitting = fitting or replace(header, delimiter=marks[0])
+    return fitting or unfitting
+
+
+def _has_rates(headings: Sequence[str]) -> bool:
+    """A title may hold a word like "west", and a year."""
+    names = meanings(headings)
+    places = sum(name in _PLACES for name in names) + 3 * ("quadkey" in names)
+    sizes = [size for size in map(magnitude_of, headings) if size is not None]
+    return places >= 3 and ("rate" in names or bool(sizes))
 
 
 def write(forecast: GriddedFile, file: BinaryIO) -> None:
@@ -74,7 +115,8 @@ def write(forecast: GriddedFile, file: BinaryIO) -> None:
             {
                 **{name: values[cells] for name, values in places.items()},
                 **{
-                    name: np.full(len(rates), km) for name, km in zip(_DEPTHS, forecast.depth_km, strict=True)
+                    name: np.full(len(rates), km)
+                    for name, km in zip(DEPTH_NAMES, forecast.depth_km, strict=True)
                 },
                 **dict(zip(map(str, forecast.magnitudes.tolist()), rates.T, strict=True)),
             }

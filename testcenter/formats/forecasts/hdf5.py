@@ -16,8 +16,12 @@ from testcenter.formats.tables.table import Table
 _DATASETS = ("rates", "magnitudes", "quadkeys", "bboxes", "poly_mask", "depth_km")
 
 
+def is_hdf5(source: Source) -> bool:
+    return source.data.startswith(b"\x89HDF")
+
+
 def read(source: Source) -> GriddedFile | None:
-    if not source.data.startswith(b"\x89HDF"):
+    if not is_hdf5(source):
         return None
     import h5py
 
@@ -52,7 +56,7 @@ def read(source: Source) -> GriddedFile | None:
         else [end(corners[:, :, axis], axis=1) for axis in (0, 1) for end in (np.min, np.max)],
         quadkeys=data["quadkeys"].tolist() if corners is None else (),
         depths=[np.full(count, km) for km in data.get("depth_km", ())],
-        active=data["poly_mask"] != 0 if "poly_mask" in data else None,
+        mask=data.get("poly_mask"),
     )
     return assemble(table, rows)
 

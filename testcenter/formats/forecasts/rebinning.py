@@ -32,6 +32,12 @@ def rebinned(forecast: GriddedFile, grid: Grid, magnitudes: Floats) -> Floats:
             f"the forecast begins at magnitude {forecast.magnitudes[0]:g}, and the target at "
             f"{magnitudes[0]:g}."
         )
+    reached = share_above(forecast.magnitudes, magnitudes[0]) > 0
+    if forecast.masked is not None and forecast.masked[inside][:, reached].any():
+        raise InputError(
+            "the forecast's mask differs by magnitude, and leaves out some bins of the target. "
+            "Give them rates and a mask of 1."
+        )
     rates = forecast.rates.table()[inside]
     if not np.array_equal(forecast.magnitudes, magnitudes):
         above = np.column_stack([share_above(forecast.magnitudes, edge) for edge in magnitudes])

@@ -23,6 +23,8 @@ _COMMENT = re.compile(r"\s*(%[ %]|// |#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NUL
 _RULE = re.compile(r"[ \t|+:]*+[-=_*]{3}[-=_*+:| \t]*")
 _MAX_COLUMNS = 5000
 
+Fits = Callable[[Sequence[str], str], bool]  # of a row's fields, and its line with its ending
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -79,9 +81,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def read_table(
-    source: Source, layout: Layout, *, fits: Callable[[Sequence[str]], bool] | None = None
-) -> Table:
+def read_table(source: Source, layout: Layout, *, fits: Fits | None = None) -> Table:
     """Every value as text. Empty rows, comments and repeats of the header are passed over.
 
     A row with too few or too many fields is bad, unless it `fits` all the same.
@@ -195,13 +195,11 @@ def _without_idle_rows(table: Table) -> Table:
     return table
 
 
-def _read_irregular(
-    name: str, body: str, layout: Layout, fits: Callable[[Sequence[str]], bool] | None
-) -> Table:
+def _read_irregular(name: str, body: str, layout: Layout, fits: Fits | None) -> Table:
     width = len(layout.names)
     needed = max(position for position, title in enumerate(layout.names) if title) + 1
     rows, lines, unsplit = [], [], []
-    ragged = False
+    ragged = 0
     physical = ["\n" if is_comment(line.rstrip()) else line for line in io.StringIO(body)]
     reader, line = _reader(physical, layout.delimiter), layout.first_line
     try:
@@ -209,12 +207,14 @@ def _read_irregular(
             row = [value.strip() for value in raw]
             if not any(row) or row[:needed] == list(layout.names[:needed]):
                 pass
-            elif (len(row) < needed or any(row[width:])) and not (fits and fits(row)):
+            elif (len(row) < needed or any(row[width:])) and not (
+                fits and fits(row, physical[reader.line_num - 1])
+            ):
                 unsplit.append(
                     (line, f"the row has {counted(len(row), 'field')} where {needed} are expected.")
                 )
             else:
-                ragged |= len(row) < needed or any(row[width:])
+                ragged += len(row) < needed or any(row[width:])
                 rows.append(row[:width])
                 lines.append(line)
             line = layout.first_line + reader.line_num

@@ -44,6 +44,17 @@ def read_sheets(source: Source) -> tuple[str, dict[str, bytes]] | None:
     return kind, {name: _text(rows) for name, rows in sheets}
 
 
+def as_text(source: Source) -> Source:
+    """A workbook's only sheet, or any other file as it is."""
+    if (workbook := read_sheets(source)) is None:
+        return source
+    sheets = {name: text for name, text in workbook[1].items() if text.strip()}
+    if len(sheets) > 1:
+        names = ", ".join(map(quote, list(sheets)[:20]))
+        raise InputError(f"the workbook has the sheets {names}. Save the right one by itself.", source.name)
+    return Source(source.name, next(iter(sheets.values()), b""))
+
+
 def _text(rows: Rows) -> bytes:
     lines = ([_cell(value) for value in row] for row in rows)
     table = [line[: max((at + 1 for at, cell in enumerate(line) if cell), default=0)] for line in lines]

@@ -12,6 +12,8 @@ from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.errors import InputError, quote
 
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+# Fortran writes 1.0D-03 in double precision, and leaves out the letter before three digits: 1.0-100.
+_FORTRAN = r"^([+-]?\d*\.\d*)(?:[dD]([+-]?\d+)|(-[1-3]\d\d))$"
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---", "?"]
 
 
@@ -26,7 +28,7 @@ class Table:
     unit: str = "line"
     decimal_comma: bool = False
     unsplit: list[tuple[int, str]] = field(default_factory=list)  # lines that are no row, with the cause
-    ragged: bool = False  # some rows had too few or too many fields, and were taken
+    ragged: int = 0  # how many rows had too few or too many fields, and were taken
     _rejections: list[tuple[Mask, Callable[[int], str]]] = field(default_factory=list)
 
     @classmethod
@@ -85,9 +87,9 @@ class Table:
             self.reject(bad, cause)
         return values
 
-    def bounded(self, column: int, what: str, high: float) -> Floats:
+    def bounded(self, column: int, what: str, high: float, *, optional: bool = False) -> Floats:
         """The column as numbers from 0 to `high`."""
-        values = self.numbers(column, what)
+        values = self.numbers(column, what, optional=optional)
         self.reject(values < 0, lambda row: f"the {what} {self.cell(column, row)} is negative.")
         self.reject(values > high, lambda row: f"the {what} {self.cell(column, row)} is above {high:g}.")
         return values
@@ -120,6 +122,7 @@ class Table:
             values = cast_or_none(pc.if_else(pc.equal(text, ""), None, text), pa.float64())
         if values is None:
             text = pc.replace_substring(text, "\u2212", "-")
+            text = pc.replace_substring_regex(text, _FORTRAN, r"\1e\2\3")
             values = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None).cast(pa.float64())
         return values.to_numpy(zero_copy_only=False)
 

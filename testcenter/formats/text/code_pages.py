@@ -18,6 +18,7 @@ _DECLARED = re.compile(rb"""\s*<[^\0]{0,1000}?(?:encoding|charset)=["']?([\w-]+)
 _COMMON = "震度深地年月日分秒期位置源央中北南西市省州海部近方公里台川島山"
 _CHINESE = _COMMON + "时间刻发纬经级规模东县区疆藏云湾参考米時間發緯經級規東縣區臺灣花蓮宜蘭政府編號"
 _JAPANESE = _COMMON + "時間刻発生緯経規模東県沖湾付名最大のさマグニチュードＭ"
+_KOREAN = "번호발생시각간일규모깊이최대진도위경치원앙지역해북남동서쪽군년월분초"
 _WESTERN = "°ºáéíóúñàèìòùçöüäÁÉÍÓÚÑÇÖÜ"
 _TURKISH = "°çğıöşüÇĞİÖŞÜ"
 # The first wins a tie.
@@ -28,6 +29,7 @@ _SIGNS = {
     "cp950": _CHINESE,
     "cp932": _JAPANESE,
     "euc-jp": _JAPANESE,
+    "cp949": _KOREAN,
     "cp850": _WESTERN,
     "cp857": _TURKISH,
     "mac-roman": _WESTERN,

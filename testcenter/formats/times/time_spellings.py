@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -17,27 +17,30 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from testcenter.core.arrays import Floats, Ints
 
-_MONTHS = (
-    "january enero gennaio ocak",
-    "february febrero febbraio subat",
-    "march marzo mart",
-    "april abril aprile nisan",
-    "may mayo maggio mayis",
-    "june junio giugno haziran",
-    "july julio luglio temmuz",
-    "august agosto agustos",
-    "september septiembre settembre eylul",
-    "october octubre ottobre ekim",
-    "november noviembre novembre kasim",
-    "december diciembre dicembre aralik",
+# In English, Spanish, Italian, Turkish, Indonesian, French, German and Portuguese. Any start of a name that
+# no other month shares stands for it.
+MONTHS = (
+    "january enero gennaio ocak januari janvier janeiro",
+    "february febrero febbraio şubat februari février fevereiro",
+    "march marzo mart maret mars märz março mrz",
+    "april abril aprile nisan avril",
+    "may mayo maggio mayıs mei maio",
+    "june junio giugno haziran juin junho",
+    "july julio luglio temmuz juillet julho",
+    "august agosto ağustos agustus août agt ags",
+    "september septiembre setiembre settembre eylül septembre setembro",
+    "october octubre ottobre ekim oktober octobre outubro",
+    "november noviembre novembre kasım nopember novembro",
+    "december diciembre dicembre aralık desember décembre dezember dezembro",
 )
-# Names that mean one offset only, in hours. CST, IST and BST do not.
+# Names that mean one offset only, in hours. CST, IST, BST and PST do not.
 ZONE_HOURS = {
-    **{"z": 0, "ut": 0, "utc": 0, "gmt": 0, "jst": 9, "kst": 9, "bjt": 8, "hkt": 8, "trt": 3},
-    **{"cet": 1, "cest": 2, "eet": 2, "eest": 3, "nzst": 12, "nzdt": 13, "pdt": -7, "wib": 7},
+    **{"z": 0, "ut": 0, "utc": 0, "gmt": 0, "jst": 9, "kst": 9, "bjt": 8, "hkt": 8, "trt": 3, "pht": 8},
+    **{"cet": 1, "cest": 2, "eet": 2, "eest": 3, "nzst": 12, "nzdt": 13, "pdt": -7, "mdt": -6},
+    **{"wib": 7, "wita": 8, "wit": 9, "aest": 10, "aedt": 11, "akst": -9, "akdt": -8, "hst": -10},
 }
 _ERAS = {"民國": 1911, "民国": 1911, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
-_AFTERNOON = ("pm", "下午", "午後")
+_AFTERNOON = ("pm", "下午", "午後", "오후")
 _NUMBERS = ("year", "month", "day", "first", "other", "short", "hour", "minute", "second")
 
 _WEEKDAY = r"(?:[^\W9]+\.?,? +)?"
@@ -47,30 +50,33 @@ _DATES = (
     r"(?P<minus>-)?(?P<year>9{3,4})(?P<a>[-/. ]) ?(?P<month>99?)(?P=a) ?(?P<day>99?)",
     r"(?P<minus>-)(?P<year>99?)-(?P<month>99?)-(?P<day>99?)",
     rf"(?:(?P<era>{'|'.join(_ERAS)})|(?P<bc>(?:公元|西元|紀元)?前))? ?"
-    r"(?P<year>9{1,4}) ?年 ?(?P<month>99?) ?月 ?(?P<day>99?) ?日",
+    r"(?P<year>9{1,4}) ?[年년] ?(?P<month>99?) ?[月월] ?(?P<day>99?) ?[日일]",
     r"(?P<year>9999)(?P<month>99)(?P<day>99)",
     r"(?P<first>99?)(?P<a>[-/. ])(?P<other>99?)(?P=a)(?:(?P<year>9999)|(?<! )(?P<short>99))",
-    rf"{_WEEKDAY}(?P<day>99?)(?:th|st|nd|rd| de)?[- /.]*{_NAME}(?: del?)?[- /,]*(?P<year>9{{3,4}}){_BC}",
-    rf"(?P<day>99?)[- /]{_NAME}[- /](?P<short>99)",
-    rf"{_WEEKDAY}{_NAME} +(?P<day>99?)(?:th|st|nd|rd)?,? +(?P<year>9{{3,4}}){_BC}",
-    rf"(?P<year>9999)[- /]{_NAME}[- /]+(?P<day>99?)",
+    rf"{_WEEKDAY}(?P<day>99?)(?:th|st|nd|rd|er| de(?= )| of)?[- /.]*{_NAME}(?: del?)?[- /,]*(?P<year>9{{3,4}}){_BC}",
+    rf"(?P<day>99?)[- /.]?{_NAME}[- /]?(?P<short>99)",
+    rf"{_WEEKDAY}{_NAME}[- /]*(?P<day>99?)(?:th|st|nd|rd)?[- /,]+(?P<year>9{{3,4}}){_BC}",
+    rf"(?P<year>9999)[- /.,]*{_NAME}[- /]*(?P<day>99?)",
+    r"(?P<year>9999)\. (?P<month>99?)\. (?P<day>99?)\.",
 )
 _SECOND = r"(?P<second>99?)(?:[.,](?P<fraction>9*))?"
+_BLANK = r"(?:[-?_*x.]{1,5} ?)?"
 _CLOCKS = (
     rf"(?P<hour>99?): ?(?P<minute>99?)(?:: ?{_SECOND})?",
-    rf"(?P<hour>99?) ?[时時点點h] ?(?P<minute>99?) ?[分m]?(?: ?{_SECOND} ?[秒s]?)?",
+    rf"(?P<hour>99?) ?[时時点點시h] ?(?P<minute>99?) ?[分분m]?(?: ?{_SECOND} ?[秒초s]?)?",
     rf"(?P<hour>99?)(?P<b>[-. ])(?P<minute>99?)(?P=b){_SECOND}",
     r"(?P<hour>99)(?P<minute>99)(?:(?P<second>99)(?:[.,](?P<fraction>9*))?)?",
+    rf"(?P<hour>99?)(?P<blank>:) ?(?:(?P<minute>99?)|{_BLANK})(?:: ?{_BLANK})?",
 )
-_HALF = r"[ap]\.? ?m\.?|上午|下午|午前|午後"
+_HALF = r"[ap]\.? ?m\.?(?![a-z])|上午|下午|午前|午後|오전|오후"
 _ZONE = (
-    rf"(?: ?\(?(?P<zone>{'|'.join(ZONE_HOURS)})?"
+    r"(?: ?\(?(?P<zone>z|ut|lt|u\.t\.(?:c\.)?|g\.m\.t\.|[a-z]{3,5})?"
     r" ?(?:(?P<sign>[+-])(?P<hours>99?)(?::?(?P<minutes>99))?)?\)?)(?: ?utc)?"
 )
 _TIMES = [rf"(?P<before>{_HALF})? ?{clock} ?(?P<after>{_HALF})?(?:頃|ごろ)?{_ZONE}" for clock in _CLOCKS]
 _SPELLINGS = (
     *(
-        rf"{date}(?:(?:[T_, .:-]+|,? (?:at|a las|alle|ore) |(?<=日)){time})?"
+        rf"{date}(?:(?:[T_, .:-]+|,? (?:at|a las|alle|ore) |(?<=[日일])){time})?"
         for time in _TIMES
         for date in _DATES
     ),
@@ -86,7 +92,8 @@ def split_times(text: pa.Array, *, clocks: bool = False) -> dict[str, Floats]:
     """Columns for the parts, NaN where a value lacks one.
 
     They are year to second, `offset` in minutes, `first` and `other` for a day and month in unknown order,
-    and `short` for a year of two digits. With `clocks`, 05.46.23 is a time of day and not a date.
+    `short` for a year of two digits, and `blank` where a clock lacks a part. `zone` is an abbreviation that
+    may mean several offsets, as a number in base 36. With `clocks`, 05.46.23 is a time of day and not a date.
     """
     parts: dict[str, Floats] = defaultdict(lambda: np.full(len(text), np.nan))
     if not len(text):
@@ -99,9 +106,8 @@ def split_times(text: pa.Array, *, clocks: bool = False) -> dict[str, Floats]:
     spellings = (*_TIMES, *_SPELLINGS) if clocks else (*_SPELLINGS, *_TIMES)
     for shape, rows, letters in _by_shape(text):
         if match := _match(shape, spellings):
-            with suppress(LookupError):
-                for name, values in _read(match, letters).items():
-                    parts[name][rows] = values
+            for name, values in _read(match, letters).items():
+                parts[name][rows] = values
     return parts
 
 
@@ -134,11 +140,24 @@ def plain_letters(text: str) -> str:
 def _match(shape: str, spellings: tuple[str, ...]) -> re.Match[str] | None:
     if len(shape) > _MAX_LENGTH or "9" not in shape:
         return None
-    return next(filter(None, (re.fullmatch(spelling, shape, re.IGNORECASE) for spelling in spellings)), None)
+    matches = filter(None, (re.fullmatch(spelling, shape, re.IGNORECASE) for spelling in spellings))
+    return next(filter(_has_known_words, matches), None)
+
+
+def _has_known_words(match: re.Match[str]) -> bool:
+    name, zone = (match.groupdict().get(group) for group in ("name", "zone"))
+    return (not name or _month(name) is not None) and (zone or "").isascii()
+
+
+@cache
+def _month(name: str) -> int | None:
+    start = plain_letters(name)
+    months = [n for n, names in enumerate(MONTHS, 1) if f" {start}" in f" {plain_letters(names)}"]
+    return months[0] if len(months) == 1 else None
 
 
 def _read(match: re.Match[str], letters: np.ndarray) -> dict[str, Floats]:
-    """From the bytes of values of one shape, a row each. Raises `LookupError` for an unknown month."""
+    """From the bytes of values of one shape, a row each."""
     words = {name: word for name, word in match.groupdict().items() if word}
 
     def number(name: str) -> Floats:
@@ -151,9 +170,9 @@ def _read(match: re.Match[str], letters: np.ndarray) -> dict[str, Floats]:
 
     numbers = {name: number(name) for name in _NUMBERS if name in words}
     if "name" in words:
-        name = plain_letters(words["name"])
-        months = [n for n, names in enumerate(_MONTHS, 1) if any(m.startswith(name) for m in names.split())]
-        numbers["month"] = np.full(len(letters), months[0])
+        numbers["month"] = np.full(len(letters), _month(words["name"]))
+    if "blank" in words:
+        numbers["blank"] = np.ones(len(letters))
     if "era" in words:
         numbers["year"] += _ERAS[words["era"]]
     elif "minus" in words or "bc" in words:
@@ -167,6 +186,8 @@ def _read(match: re.Match[str], letters: np.ndarray) -> dict[str, Floats]:
         hours, minutes = number("hours"), number("minutes")
         numbers["offset"] = int(words["sign"] + "1") * (60 * hours + minutes)
         numbers["hour"][(hours > 14) | (minutes > 59)] = 99
-    elif "zone" in words:
-        numbers["offset"] = np.full(len(letters), 60 * ZONE_HOURS[words["zone"].lower()])
+    elif (zone := words.get("zone", "").lower().replace(".", "")) in ZONE_HOURS:
+        numbers["offset"] = np.full(len(letters), 60 * ZONE_HOURS[zone])
+    elif zone:
+        numbers["zone"] = np.full(len(letters), int(zone, 36))
     return numbers

@@ -2,9 +2,9 @@
 
 import calendar
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import timedelta, timezone, tzinfo
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -24,18 +24,24 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d{1,2}?)(?::?(\d\d))?", re.IGNORECA
 
 @dataclass(frozen=True)
 class Stamps:
-    """Times with their written offsets taken off, which of them had one, and whether any was not UTC's."""
+    """Times with their written offsets taken off, which of them had one, and whether any was not UTC's.
+
+    `abbreviations` are those that may mean several offsets, such as IST, each with the rows that have it.
+    """
 
     time: Times
     zoned: Mask
     shifted: bool = False
+    abbreviations: Mapping[str, Mask] = field(default_factory=dict)
 
     @classmethod
-    def at_offset(cls, time: Times, minutes: Floats) -> "Stamps":
+    def of_parts(cls, time: Times, parts: Mapping[str, Floats]) -> "Stamps":
+        minutes, codes = parts["offset"], parts.get("zone", np.zeros(0))
+        named = {np.base_repr(int(code), 36): codes == code for code in np.unique(codes[~np.isnan(codes)])}
         zoned = ~np.isnan(minutes)
         if shifted := bool(minutes[zoned].any()):
             time = time - np.where(zoned, minutes, 0).astype("timedelta64[m]")
-        return cls(time, zoned, shifted)
+        return cls(time, zoned, shifted, named)
 
 
 def parse_timezone(name: str) -> tzinfo:
@@ -57,8 +63,12 @@ def parse_stamps(table: Table, text: pa.Array, order: DateOrder | None = None) -
     """Reads one value a row, and rejects the rows that hold no time."""
     if (stamps := iso_stamps(text)) is None:
         parts = read_parts(table, text, order)
-        stamps = Stamps.at_offset(from_parts([parts[name] for name in TIME_PARTS]), parts["offset"])
+        stamps = Stamps.of_parts(from_parts([parts[name] for name in TIME_PARTS]), parts)
         table.reject(np.isnat(stamps.time), lambda row: not_a_time(text[row].as_py()))
+        table.reject(
+            ~np.isnan(parts["zone"]),
+            lambda row: f"the zone of {quote(text[row])} cannot be told. Write an offset, like +05:30.",
+        )
     return stamps
 
 
@@ -155,6 +165,7 @@ def to_utc(table: Table, stamps: Stamps, zone: tzinfo | None) -> Times:
     """Takes the times that had no offset as local to `zone`, or as UTC if there is none."""
     if zone is None or stamps.zoned.all():
         return stamps.time
+    stamps = _by_abbreviation(table, stamps, zone)
     if (offset := zone.utcoffset(None)) is not None:
         return np.where(stamps.zoned, stamps.time, stamps.time - np.timedelta64(offset))
     import pandas as pd
@@ -171,6 +182,26 @@ def to_utc(table: Table, stamps: Stamps, zone: tzinfo | None) -> Times:
         ),
     )
     return time
+
+
+def _by_abbreviation(table: Table, stamps: Stamps, zone: tzinfo) -> Stamps:
+    """Applies those that the zone knows, as New York knows EST and EDT. Of others, only one may remain."""
+    time, zoned, unknown = stamps.time, stamps.zoned, []
+    for name, rows in stamps.abbreviations.items():
+        years = np.unique(time[rows & ~np.isnat(time)].astype("datetime64[Y]")).astype(int) + 1970
+        seasons = (datetime(year, month, 1, tzinfo=zone) for year in years[years > 1] for month in (1, 7))
+        offsets = {when.utcoffset() for when in seasons if when.tzname() == name}
+        if len(offsets) == 1:
+            time, zoned = np.where(rows, time - np.timedelta64(offsets.pop()), time), zoned | rows
+        else:
+            unknown.append(name)
+    if unknown and len(stamps.abbreviations) > 1:
+        raise InputError(
+            f"the times are in {' and '.join(list(stamps.abbreviations)[:5])}, but the zone {zone} has no "
+            f"{unknown[0]}. Pass --timezone with the name of a zone that has them all, like America/New_York.",
+            table.source,
+        )
+    return Stamps(time, zoned, stamps.shifted)
 
 
 def _find_order(table: Table, text: pa.Array, first: Floats, other: Floats) -> DateOrder:

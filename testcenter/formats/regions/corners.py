@@ -1,0 +1,133 @@
+"""Lines of longitude and latitude: the corners of a border, or a point for each cell of a grid."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from testcenter.core.arrays import Floats, Ints
+from testcenter.core.errors import InputError, quote
+from testcenter.core.grid import RegularGrid
+from testcenter.formats.catalogs.headers import parse_header
+from testcenter.formats.catalogs.hypocenters import angles_as_written
+from testcenter.formats.catalogs.table_bounds import with_units
+from testcenter.formats.files import Source
+from testcenter.formats.regions.outlines import Region, polygons_in, region_of, rings_of
+from testcenter.formats.tables.delimited import Layout, find_layout, is_comment, read_table, split_line
+from testcenter.formats.tables.table import Table
+
+_AXES = ("longitude", "latitude")
+_BREAK = re.compile(r"(?im)^[ \t]*(>.*|nan[\s,;]+nan[ \t]*)$")  # GMT and MATLAB part polygons so
+_HAS_NUMBER = re.compile(r"""(^|[\s;|,"'])[-+\u2212]?\.?\d[\d.,]*([eE][-+]?\d+)?°?[NSEW]?($|[\s;|,"'])""")
+
+
+def read(source: Source) -> Region:
+    """The points are cells if they are sorted on a lattice, and make no border in their order."""
+    breaks = [source.text.count("\n", 0, match.start()) + 1 for match in _BREAK.finditer(source.text)]
+    x, y, lines = read_points(Source(source.name, _BREAK.sub("", source.text).encode()))
+    rings: list[list[tuple[float, float]]] = []
+    parts = np.searchsorted(breaks, lines)
+    for row, corner in enumerate(zip(x.tolist(), y.tolist(), strict=True)):
+        if not row or parts[row] != parts[row - 1] or (len(rings[-1]) > 3 and rings[-1][0] == rings[-1][-1]):
+            rings.append([])
+        rings[-1].append(corner)
+    try:
+        border = region_of([ring] for ring in rings)
+    except InputError:
+        if (cells := _cells(x, y)) is None:
+            raise
+        return cells
+    return (_cells(x, y) if border.notes else None) or border
+
+
+def read_points(source: Source) -> tuple[Floats, Floats, Ints]:
+    """Longitudes, latitudes and line numbers. The longitude comes first, unless a header says otherwise."""
+    header = find_layout(source, lambda names: _named(names) is not None)
+    rows = [
+        (number, line.partition(" #")[0])
+        for number, line in enumerate(source.text.split("\n"), 1)
+        if line.strip(" \t\xa0,;|") and not is_comment(line) and (not header or number >= header.first_line)
+    ]
+    if header and rows and _has_width(header := with_units(source, header), rows[-1][1]):
+        table, at = read_table(source, header), _named(header.names) or {}
+    else:
+        swapped = header and (named := _named(header.names)) and named["latitude"] < named["longitude"]
+        table, at = _two_columns(source, rows), dict(zip(_AXES, (1, 0) if swapped else (0, 1), strict=True))
+    table.find_decimal_mark(list(at.values()))
+    x, y = (angles_as_written(table, at, axis) for axis in _AXES)
+    table.check()
+    return x, y, table.lines
+
+
+def usual_spacing(x: Floats, y: Floats) -> float | None:
+    """The most common gap between meridians or between parallels, whichever is smaller."""
+    spacings = []
+    for values in (x, y):
+        gaps, seen = np.unique(np.round(np.diff(np.unique(np.round(values, 6))), 6), return_counts=True)
+        spacings += gaps[np.argsort(-seen, kind="stable")[:1]].tolist()
+    return min(spacings, default=None)
+
+
+def _named(names: Sequence[str]) -> dict[str, int] | None:
+    fields = [{"x": _AXES[0], "y": _AXES[1]}.get(name.lower()) or parse_header(name).field for name in names]
+    return {axis: fields.index(axis) for axis in _AXES} if set(_AXES) <= set(fields) else None
+
+
+def _has_width(header: Layout, row: str) -> bool:
+    return len(split_line(row, header.delimiter)) == len(header.names)
+
+
+def _two_columns(source: Source, lines: list[tuple[int, str]]) -> Table:
+    """A third column is taken for a height if it never changes."""
+    rows: dict[int, list[str]] = {}
+    for number, line in lines:
+        values = _split(line)
+        if rows or (len(values) <= 3 and all(map(_HAS_NUMBER.search, values))) or _is_half_a_row(values):
+            rows[number] = values
+    if not rows:
+        first = f"; it begins {quote(lines[0][1])}" if lines else ""
+        raise InputError(f"this is no GeoJSON, shapefile, KML, WKT or list of corners{first}.", source.name)
+    heights = {tuple(values[2:]) for values in rows.values()}
+    for number, values in rows.items():
+        if len(values) != 2 and (len(values) != 3 or len(heights) > 1):
+            raise InputError(
+                f"a point is a longitude and a latitude, not {quote(dict(lines)[number])}. If the file has "
+                "other columns, add a header that names these two.",
+                source.name,
+                number,
+            )
+    return Table.of_rows(source.name, _AXES, list(rows.values()), rows)
+
+
+def _is_half_a_row(values: list[str]) -> bool:
+    """A damaged first row is no title."""
+    return any(re.fullmatch(r"[-+]?\d+\.\d+", value) for value in values) and len(values) <= 3
+
+
+def _split(line: str) -> list[str]:
+    """A comma is a decimal mark if something else already parts the line in two."""
+    apart = [value.strip(",") for value in re.findall(r"""[^\s;"'|]+""", line) if value.strip(",")]
+    if len(apart) == 2:
+        return [value.replace(",", ".") for value in apart]
+    return [part for value in apart for part in value.split(",") if part]
+
+
+def _cells(x: Floats, y: Floats) -> Region | None:
+    """Points halfway between multiples of their spacing are centres, and others south-west corners."""
+    import shapely
+
+    in_order = any((np.diff(v) >= 0).all() or (np.diff(v) <= 0).all() for v in (x, y))
+    if not in_order or not (cell := usual_spacing(x, y)):
+        return None
+    centred = all(abs(values[0] / cell % 1 - 0.5) < 1e-3 for values in (x, y))
+    try:
+        grid = RegularGrid.from_corners(x - centred * cell / 2, y - centred * cell / 2, cell)
+    except InputError:
+        return None
+    west, east, south, north = grid.edges
+    whole = shapely.union_all(shapely.box(west, south, east, north))
+    point = "centres" if centred else "south-west corners"
+    note = (
+        f"the points make no border, and are read as the {point} of {len(grid):,} cells of {cell:g} degrees"
+    )
+    return Region(region_of(map(rings_of, polygons_in(whole))).shape, (note,), grid)

@@ -1,0 +1,29 @@
+"""The polygons of a KML file, or of a KMZ archive."""
+
+from testcenter.core.errors import InputError
+from testcenter.formats.compressed import unpacking
+from testcenter.formats.files import Source
+from testcenter.formats.regions.outlines import Region, region_of
+from testcenter.formats.tables.spreadsheets import is_workbook
+from testcenter.formats.text.xml_text import elements, root_name
+
+
+def read(source: Source, max_bytes: int) -> Region | None:
+    if unpacking.is_zip(source.data) and not is_workbook(source):
+        source, *others = source.members(max_bytes)
+        if others or root_name(source) != "kml":
+            raise InputError("a zip archive must hold a shapefile, or one KML file. Unpack it.")
+    if b"kml" not in source.data[:2000].replace(b"\0", b"") or root_name(source) != "kml":
+        return None
+    parts = []
+    for line, polygon in elements(source, "Polygon".__eq__):
+        paths = (f"{side}BoundaryIs/LinearRing/coordinates" for side in ("outer", "inner"))
+        rings = (ring.text or "" for path in paths for ring in polygon.findall(path))
+        try:
+            corners = [[corner.split(",") for corner in ring.replace(", ", ",").split()] for ring in rings]
+            parts.append([[(float(x), float(y)) for x, y, *_ in ring] for ring in corners])
+        except ValueError:
+            raise InputError(
+                "a corner of this polygon is not longitude,latitude.", source.name, line
+            ) from None
+    return region_of(parts)
