@@ -10,8 +10,9 @@ from testcenter.core.errors import InputError
 from testcenter.core.shapes import Box
 from testcenter.core.times import When, short
 from testcenter.formats.catalogs import ReadOptions, read_catalog
+from testcenter.formats.notes import with_notes
 from testcenter.formats.times.timestamps import DateOrder
-from testcenter.store import catalogs, imports, queries
+from testcenter.store import catalogs, extra_columns, imports, queries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,10 +29,16 @@ class Catalogs(Base):
         skip_bad_rows: bool = False,
         sheet: str | None = None,
         all_types: bool = False,
+        keep: str | None = None,
+        extra: bool = False,
     ) -> "pd.DataFrame":
-        """The file as it is understood. It takes the reading options of `import_catalog`."""
-        options = ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types)
-        return read_catalog(Path(file), options).catalog.to_frame()
+        """The file as it is understood, with the reader's notes in `attrs["notes"]`.
+
+        It takes the reading options of `import_catalog`. `extra` or `keep` adds the extra columns.
+        """
+        options = ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types, keep)
+        reading = read_catalog(Path(file), options)
+        return with_notes(reading.catalog.to_frame(extra=extra or bool(keep)), reading.notes)
 
     def import_catalog(
         self,
@@ -47,11 +54,13 @@ class Catalogs(Base):
         through: When | None = None,
         known_at: When | None = None,
         replace: bool = False,
+        keep: str | None = None,
     ) -> imports.ImportResult:
         """Adds new events and revisions as one version, or changes nothing.
 
         `since` and `through` state the time that the files cover, and `known_at` when they were downloaded.
         With `replace`, stored events in that time that the files lack are removed.
+        `keep` names further columns to keep, or is "all".
         """
         if not files:
             raise InputError("name at least one file to import.")
@@ -59,13 +68,15 @@ class Catalogs(Base):
         dates: dict[str, Any] = {"since": maybe_utc(since), "through": maybe_utc(through)}
         if (known := maybe_utc(known_at) or now) > now:
             raise InputError(f"a catalog cannot become known on {short(known)}, which is still to come.")
-        options = ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types)
+        options = ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types, keep)
         readings = [read_catalog(Path(file), options) for file in files]
         with self._database.writing() as session:
             known = (
                 maybe_utc(known_at) or self._clock()
             )  # another import may have gone first while this one read
-            result = imports.add(session, name, readings, known_at=known, replace_span=replace, **dates)
+            result = imports.add(
+                session, name, readings, known_at=known, replace_span=replace, renew_extra=bool(keep), **dates
+            )
         self._note(*(line for reading in readings for line in reading.describe()), *result.notes)
         return result
 
@@ -100,11 +111,19 @@ class Catalogs(Base):
         """Every version of every catalog."""
         return self.sql(queries.LISTINGS["catalogs"])
 
-    def catalog(self, name: str, *, version: int | None = None, as_of: When | None = None) -> "pd.DataFrame":
-        """The events of the latest version, of a numbered one, or of the one that was known at `as_of`."""
-        return self.events(name, version=version, as_of=as_of).to_frame()
+    def catalog(
+        self, name: str, *, version: int | None = None, as_of: When | None = None, extra: bool = False
+    ) -> "pd.DataFrame":
+        """The events of the latest version, of a numbered one, or of the one that was known at `as_of`.
 
-    def events(self, name: str, *, version: int | None = None, as_of: When | None = None) -> Catalog:
+        `extra` adds the magnitude types, errors, mechanisms and other columns that were kept.
+        """
+        return self.events(name, version=version, as_of=as_of, extra=extra).to_frame(extra=extra)
+
+    def events(
+        self, name: str, *, version: int | None = None, as_of: When | None = None, extra: bool = False
+    ) -> Catalog:
         """As `catalog`, in the arrays that `testcenter.seismology` takes."""
         with self._database.reading() as session:
-            return catalogs.load(session, catalogs.choose(session, name, version, maybe_utc(as_of)))
+            load = extra_columns.load if extra else catalogs.load
+            return load(session, catalogs.choose(session, name, version, maybe_utc(as_of)))

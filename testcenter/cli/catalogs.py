@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 app = group("Read, import, sync and list earthquake catalogs.")
 Sheet = Annotated[str | None, text_option("NAME|all", "Of a workbook that holds several catalogs.")]
 AllTypes = Annotated[bool, typer.Option("--all-types", help="Keep blasts and other such events.")]
+Keep = Annotated[str | None, text_option("LIST|all", "Further columns to keep, which models will get.")]
+Extra = Annotated[bool, typer.Option("--extra", help="Print the extra columns too.")]
 
 
 @app.command()
@@ -35,15 +37,17 @@ def read(
     skip_bad_rows: SkipBadRows = False,
     sheet: Sheet = None,
     all_types: AllTypes = False,
+    keep: Keep = None,
+    extra: Extra = False,
 ) -> None:
     """Print a file as it is understood. Needs no center."""
     from testcenter.formats.catalogs import ReadOptions, read_catalog
     from testcenter.formats.text.csv_text import render_catalog
 
-    options = ReadOptions(timezone, columns, cast(Any, date_order), skip_bad_rows, sheet, all_types)
+    options = ReadOptions(timezone, columns, cast(Any, date_order), skip_bad_rows, sheet, all_types, keep)
     reading = read_catalog(file, options)
     say(*reading.describe())
-    show_bytes(render_catalog(reading.catalog, for_people=True)[0])
+    show_bytes(render_catalog(reading.catalog, for_people=True, extra=extra or bool(keep))[0])
 
 
 @app.command("import")
@@ -57,6 +61,7 @@ def import_(
     skip_bad_rows: SkipBadRows = False,
     sheet: Sheet = None,
     all_types: AllTypes = False,
+    keep: Keep = None,
     since: Annotated[
         str | None, text_option("DATE", "Where the files' coverage begins. Default: the first event.")
     ] = None,
@@ -79,6 +84,7 @@ def import_(
             skip_bad_rows=skip_bad_rows,
             sheet=sheet,
             all_types=all_types,
+            keep=keep,
             since=since,
             through=through,
             known_at=known_at,
@@ -111,10 +117,11 @@ def export(
     name: str,
     version: Annotated[int | None, text_option("N", "Default: the latest.")] = None,
     as_of: Annotated[str | None, text_option("DATE", "The version that was known then.")] = None,
+    extra: Extra = False,
 ) -> None:
     """Print a stored catalog, as it is or as it was."""
     from testcenter.formats.text.csv_text import render_catalog
 
     with opened(context) as center:
-        events = center.events(name, version=version, as_of=as_of)
-    show_bytes(render_catalog(events, for_people=True)[0])
+        events = center.events(name, version=version, as_of=as_of, extra=extra)
+    show_bytes(render_catalog(events, for_people=True, extra=extra)[0])

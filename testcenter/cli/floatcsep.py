@@ -29,7 +29,7 @@ def floatcsep(
     jobs: Jobs = None,
     allow_unsandboxed: Unsandboxed = False,
 ) -> None:
-    """Import a floatCSEP experiment, run it and write the site."""
+    """Import a floatCSEP experiment, run it and write the site. Exits with 1 if a model always fails."""
     from testcenter.center import Center
 
     folder = context.obj or Path()
@@ -46,13 +46,16 @@ def floatcsep(
         page = Center(folder, progress=bar).report()
     if as_json:
         show_json({**outcome.to_dict(), "site": str(page)})
-        return
-    for name, rows in groupby(outcome.rows, lambda row: row.name):
-        show(name)
-        _show_test(list(rows))
-        show("")
-    _show_differences(outcome)
-    show(f"In the center as: {', '.join(outcome.experiments)}", f"The site is at {page}")
+    else:
+        for name, rows in groupby(outcome.rows, lambda row: row.name):
+            show(name)
+            _show_test(list(rows))
+            show("")
+        _show_differences(outcome)
+        show(f"In the center as: {', '.join(outcome.experiments)}", f"The site is at {page}")
+        show(*outcome.failures)
+    if outcome.failures:
+        raise typer.Exit(1)
 
 
 def _show_test(rows: Sequence["Row"]) -> None:

@@ -29,7 +29,10 @@ COLUMNS = tuple(_TYPES)
 
 @dataclass(frozen=True, eq=False)
 class Catalog:
-    """Read-only columns of equal length. Times are UTC; an unknown depth is NaN."""
+    """Read-only columns of equal length. Times are UTC; an unknown depth is NaN.
+
+    `extra` holds further columns, such as the magnitude's type, if they were read or asked for.
+    """
 
     time: Times
     longitude: Floats
@@ -37,6 +40,7 @@ class Catalog:
     depth_km: Floats
     magnitude: Floats
     event_id: NDArray[Any]
+    extra: "pa.Table | None" = None
 
     def __post_init__(self) -> None:
         for name, dtype in _TYPES.items():
@@ -85,13 +89,22 @@ class Catalog:
             return vars(self).setdefault(name, frozen(self._arrow_ids.to_numpy(), object))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Catalog, tuple(getattr(self, name) for name in COLUMNS)
+        return Catalog, (*(getattr(self, name) for name in COLUMNS), self.extra)
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __getitem__(self, rows: slice | Mask | Ints) -> "Catalog":
-        return Catalog(*(getattr(self, name)[rows] for name in COLUMNS))
+        extra = None if self.extra is None else self.extra.take(np.arange(len(self))[rows])
+        return Catalog(*(getattr(self, name)[rows] for name in COLUMNS)).with_extra(extra)
+
+    def with_extra(self, extra: "pa.Table | None") -> "Catalog":
+        """The same events with these extra columns, which have a row for each."""
+        if extra is self.extra:
+            return self
+        catalog = object.__new__(Catalog)
+        vars(catalog).update(vars(self), extra=extra)
+        return catalog
 
     def count_before(self, when: datetime) -> int:
         return int(np.searchsorted(self.time, to_numpy(when), side="left"))
@@ -119,8 +132,10 @@ class Catalog:
             }
         )
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self, *, extra: bool = False) -> "pd.DataFrame":
         import pandas as pd
 
         frame = pd.DataFrame({name: getattr(self, name) for name in COLUMNS})
+        if extra and self.extra is not None:
+            frame = frame.join(self.extra.to_pandas())
         return frame.assign(time=frame["time"].dt.tz_localize("UTC"))

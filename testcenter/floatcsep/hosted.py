@@ -22,6 +22,7 @@ from testcenter.formats.text.json_text import read_json
 from testcenter.store.database import FILE_NAME
 
 _DESCRIPTION = "A floatCSEP model, run in the sandbox on each window's own past."
+_EITHER = Path(__file__).parent / "template" / "either_call.py"
 _PACKAGE_FILES = ("pyproject.toml", "setup.py")
 _DATES = {"start_date": "@start@", "end_date": "@end@"}  # the adapter fills these in
 
@@ -57,6 +58,10 @@ def write_hosted(
     command, requirements = options["func"].text(), _requirements(model)
     if options["append_args"].value:
         command += " " + shlex.quote(f"{place}/input/{args_file}")
+    elif options["append_args"].value is None:
+        command = shlex.join(
+            ["python", "-S", "-c", _EITHER.read_text(), command, f"{place}/input/{args_file}"]
+        )
     settings = {
         "command": command,
         "place": place,

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from testcenter.core.errors import counted
+from testcenter.core.errors import counted, quote
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.packing import derive_seed
 from testcenter.core.schedule import Period, Round
@@ -62,17 +62,21 @@ class Row:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`experiments` are the center's names for what was imported."""
+    """`experiments` are the center's names for what was imported.
+
+    `failures` says of each model that failed in every window why it failed in the first.
+    """
 
     experiments: Sequence[str]
     compatible: bool
     rows: Sequence[Row]
     differences: Differences
+    failures: Sequence[str] = ()
 
     def to_dict(self) -> dict[str, Any]:
         results = [row.to_dict() for row in self.rows]
         summary = {"experiments": self.experiments, "compatible": self.compatible, "results": results}
-        return summary | {"differences": vars(self.differences)}
+        return summary | {"differences": vars(self.differences), "failures": self.failures}
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -96,7 +100,15 @@ def gather(plan: Plan, campaigns: Sequence[Campaign], *, jobs: int | None) -> Ou
             "By default, and always on the site, such an event fails the test."
         )
     names = [campaign.experiment.name for campaign in campaigns]
-    return Outcome(names, plan.compatible, rows, plan.differences)
+    return Outcome(names, plan.compatible, rows, plan.differences, list(_failures(models[1:], campaigns)))
+
+
+def _failures(models: Sequence[str | None], campaigns: Sequence[Campaign]) -> Iterator[str]:
+    for model in models:
+        issues = [seal.issue for one in campaigns for (name, _), seal in one.seals.items() if name == model]
+        if issues and not any(issue.sha256 for issue in issues):
+            first = min(issues, key=lambda issue: issue.round_start)
+            yield f"{quote(model)} failed in every window, and was not tested. In the first, {first.reason}"
 
 
 def _is_undersampled(result: Result) -> bool:

@@ -58,7 +58,10 @@ def carry_out(
     trusted = all(entrant.model.sha256 in ours for entrant in entered)
     for name in names:
         center.run(name, jobs=jobs, allow_unsandboxed=allow_unsandboxed or trusted)
-    return gather(plan, [Campaign.load(database, name) for name in names], jobs=jobs)
+    outcome = gather(plan, [Campaign.load(database, name) for name in names], jobs=jobs)
+    for failure in outcome.failures:
+        progress.note(f"error: {failure}")
+    return outcome
 
 
 def _add_part(

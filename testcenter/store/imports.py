@@ -17,8 +17,10 @@ from testcenter.core.names import check_name
 from testcenter.core.times import DAY, from_numpy, iso, short, to_numpy
 from testcenter.formats.catalogs import Reading
 from testcenter.formats.catalogs.duplicates import in_id_order, superseded, without
+from testcenter.formats.catalogs.extra_columns import extra_for, stacked
 from testcenter.formats.catalogs.merging import rows_of, twins
-from testcenter.store import catalogs
+from testcenter.store import catalogs, extra_columns
+from testcenter.store.blobs import Blob
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Session
 
@@ -47,10 +49,12 @@ def add(
     through: datetime | None = None,
     replace_span: bool = False,
     spared: Sequence[str] = (),
+    renew_extra: bool = False,
 ) -> ImportResult:
     """With `replace_span`, stored events that the files lack are removed, within the time that they cover.
 
-    `spared` are the ids of events that stay all the same.
+    `spared` are the ids of events that stay all the same. Extra columns are stored with each new revision of
+    an event, and with `renew_extra` also for the events that are otherwise as they were.
     """
     check_name(name, "a catalog")
     last = next(reversed(catalogs.versions(session, name, required=False)), None)
@@ -79,7 +83,13 @@ def add(
     if last is not None:
         since = min(filter(None, (since, last.since)), default=None)
         through = max(filter(None, (through, last.through)), default=None)
-    changed = last is None or any(counts) or (since, through) != (last.since, last.through)
+    described = _earthquakes(changes)
+    if last is not None and renew_extra and (renewed := _renewed(session, last, changes, readings)):
+        described = pa.concat_tables([described, renewed], promote_options="default")
+        notes.append(f"{len(renewed):,} stored events get other extra columns.")
+    changed = (
+        last is None or len(described) > 0 or any(counts) or (since, through) != (last.since, last.through)
+    )
     if changed:
         sources = json.dumps([Path(reading.source).name for reading in readings])
         number, previous = (last.version + 1, last.sha256) if last else (1, "")
@@ -87,10 +97,37 @@ def add(
             name, number, known_at, since, through, counts[0], counts[1], counts[2], sources, ""
         )
         notes += _gap(session, name, changes["time"].drop_null().to_numpy()) if counts[0] else []
-        last = _store(session, draft, previous, changes)
+        with ThreadPoolExecutor(1) as pool:
+            blob = pool.submit(_packed_extra, described, readings, bool(extra_columns.stored(session, draft)))
+            last = _store(session, draft, previous, changes)
+        if (extra := blob.result()) is not None:
+            extra_columns.put(session, last, extra)
     assert last is not None
     total = session.value("SELECT events FROM catalogs WHERE catalog = ? AND version = ?", name, last.version)
     return ImportResult(last, changed, total, tuple(notes))
+
+
+def _packed_extra(events: pa.Table, readings: Sequence[Reading], has_earlier: bool) -> Blob | None:
+    """A revision with no extra columns must not inherit those of an earlier one."""
+    extra = extra_for(events, [reading.catalog for reading in readings])
+    wanted = len(events) and (extra is not None or has_earlier)
+    return extra_columns.packed(events["event_id"], extra) if wanted else None
+
+
+def _renewed(
+    session: Session, last: CatalogVersion, changes: pa.Table, readings: Sequence[Reading]
+) -> pa.Table:
+    """The stored events that stay as they are, but to which the files give other extra values."""
+    stored = catalogs.load(session, last).to_arrow()
+    stored = stored.filter(pc.invert(pc.is_in(stored["event_id"], changes["event_id"].combine_chunks())))
+    given = extra_for(stored, [reading.catalog for reading in readings]) or pa.table({})
+    both = stacked([given, extra_columns.of_events(session, last, stored["event_id"]) or given[:0]])
+    differs = np.zeros(len(stored), dtype=bool)
+    for name in given.column_names:
+        ours, theirs = both[name][: len(stored)], both[name][len(stored) :]
+        unlike = pc.not_equal(ours, theirs).fill_null(True).to_numpy() if len(theirs) else True
+        differs |= ours.is_valid().to_numpy() & unlike
+    return stored.filter(differs)
 
 
 def _check_dates(

@@ -65,9 +65,10 @@ def _format_of(source: Source, path: Path) -> str | None:
     for name in _FORMATS:
         if (
             name == "NORDIC"
-        ):  # editors strip the blanks that fill its lines, and it has a byte for each letter
-            lines = (line.rstrip().ljust(_NORDIC_WIDTH) for line in source.text.strip("\n").split("\n"))
-            path.write_bytes("\n".join([*lines, ""]).encode("latin-1", errors="replace"))
+        ):  # it has a byte for each letter, and editors strip the blanks that fill its lines
+            text = source.text if source.encoding.startswith("utf") else source.data.decode("latin-1")
+            lines = text.encode("latin-1", errors="replace").strip(b"\r\n").splitlines()
+            path.write_bytes(b"".join(line.rstrip().ljust(_NORDIC_WIDTH) + b"\n" for line in lines))
         for plugin in plugins.select(group=f"obspy.plugin.event.{name}", name="isFormat"):
             with suppress(Exception):  # these checks fail in many ways on other text
                 if plugin.load()(str(path)):

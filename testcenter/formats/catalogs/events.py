@@ -15,6 +15,7 @@ from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.formats.catalogs.columns import Columns
 from testcenter.formats.catalogs.duplicates import distinct_events
+from testcenter.formats.catalogs.extra_columns import extra_columns
 from testcenter.formats.catalogs.hypocenters import angles, check_whole_degrees, depths, mended_depths
 from testcenter.formats.catalogs.magnitudes import magnitudes
 from testcenter.formats.catalogs.origin_times import origin_times
@@ -47,12 +48,15 @@ def read_events(
         longitude, latitude = (angles(table, at, axis, turned=axis in asked.turned) for axis in TURNED_NAMES)
         check_whole_degrees(table, at, longitude, latitude)
         depth = depths(table, at, notes, trusted=convention.standard)
-        magnitude, unsized = magnitudes(table, fields.magnitudes, notes, optional=convention.standard)
+        magnitude, unsized, scales = magnitudes(table, fields.magnitudes, notes, optional=convention.standard)
         if "depth_m" in at and not asked.names("depth_m"):
             depth = mended_depths(depth, magnitude, at["depth_m"], notes)
         unlocated = unsized & table.blank(at["longitude"]) if unsized.any() else unsized
         ids = _ids(table, at.get("event_id"))
         updated = _updated(table, at.get("updated"), convention)
+        extra = extra_columns(
+            table, {*at.values(), *fields.magnitudes}, options.keep, extra_notes := list[str]()
+        )
     stamps = timing.result()
     table.adopt(clocks)
     notes += clock_notes
@@ -81,9 +85,11 @@ def read_events(
         "magnitude": magnitude,
     }
     rows = pa.table({**values, "event_id": ids, "updated": updated, "line": table.lines})
+    if extra := ({} if scales is None else {"magnitude_type": scales}) | extra:
+        rows = rows.append_column("row", pa.array(np.arange(len(rows))))
     kept = distinct_events(rows if wanted.all() else rows.filter(wanted), table.error)
     left_out["repeated"] = int(wanted.sum()) - len(kept)
-    catalog = Catalog.from_arrow(kept)
+    catalog = Catalog.from_arrow(kept).with_extra(pa.table(extra).take(kept["row"]) if extra else None)
     notes += _doubts(table, at, catalog, convention, asked)
     if other.any() and not len(catalog):
         notes.append("no event is an earthquake; --all-types keeps the others")
@@ -100,7 +106,7 @@ def read_events(
         updated=kept["updated"].to_numpy(),
         not_earthquakes=tuple(zip(ids.filter(other).to_pylist(), updated[other], strict=True)),
         left_out=dict(+left_out),
-        notes=tuple(notes),
+        notes=(*notes, *extra_notes),
     )
 
 
@@ -109,15 +115,15 @@ def _doubts(
 ) -> Iterator[str]:
     """What the values say of how they were read."""
     if table.ragged:
-        yield f"{counted(table.ragged, 'row')} with fewer or more fields than the rest, but with all that count"
+        yield f"{counted(table.ragged, 'row')} of another width than the rest, in columns that do not count"
     if at.keys() & {"depth_km", "depth_m"} and (unknown := int(np.isnan(events.depth_km).sum())):
         yield f"{counted(unknown, 'unknown depth')} among {len(events):,}; such events pass every depth limit"
-    if len(events) and "depth_km" in at and not asked.names("depth_km"):
-        if 2 * (events.depth_km > 100).sum() > len(events) and events.magnitude.max() < 2:
-            yield (
-                "warning: these small events lie below 100 km; "
-                f"if depths are in metres, pass --columns depth_m={at['depth_km'] + 1}"
-            )
+    deep = 2 * (events.depth_km > 100).sum() > len(events) and events.magnitude.max() < 2
+    if deep and "depth_km" in at and not asked.names("depth_km"):
+        yield (
+            "warning: these small events lie below 100 km; "
+            f"if depths are in metres, pass --columns depth_m={at['depth_km'] + 1}"
+        )
     if convention.zone == "UTC" or not len(events):  # an agency's own format
         return
     if warning := mirrored(events.time, events.longitude, events.latitude, events.magnitude):

@@ -4,10 +4,12 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from testcenter.core.arrays import Floats, Mask
 from testcenter.core.errors import quote
+from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.measures import check_range, is_unknown, unread
 from testcenter.formats.catalogs.vocabulary import SCALES
 from testcenter.formats.tables.table import Table
@@ -20,25 +22,28 @@ _PLACEHOLDERS = (-9999, -999, -99.9, -99, -9.99, -9.9, -9, 99, 99.9, 999)
 
 def magnitudes(
     table: Table, columns: Sequence[int], notes: list[str], *, optional: bool
-) -> tuple[Floats, Mask]:
-    """Each row's first magnitude among `columns`, and the rows that have none.
+) -> tuple[Floats, Mask, pa.Array | None]:
+    """Each row's first magnitude among `columns`, the rows that have none, and the scale if headers name it.
 
     A blank is a bad row, unless a magnitude is `optional` or there are several columns. Among several,
     0 stands for none as long as another column has a value.
     """
     chosen, zero = np.full(len(table), np.nan), np.zeros(len(table), dtype=bool)
-    counts = []
-    for column in columns:
+    counts, taken = [], np.zeros(len(table), dtype=np.int16)
+    for order, column in enumerate(columns):
         values = _column(table, column, np.isnan(chosen), optional=optional or len(columns) > 1)
         if len(columns) > 1:
             zero |= values == 0
             values[values == 0] = np.nan
+            taken[np.isnan(chosen) & ~np.isnan(values)] = order
             if count := int((np.isnan(chosen) & ~np.isnan(values)).sum()):
                 counts.append(f"{quote(table.names[column])} for {count:,}")
         chosen = np.where(np.isnan(chosen), values, chosen)
     if len(columns) > 1:
-        order = ", ".join(quote(table.names[column]) for column in columns)
-        notes.append(f"the magnitude is the first that a row gives of {order}: {', '.join(counts) or 'none'}")
+        listed = ", ".join(quote(table.names[column]) for column in columns)
+        notes.append(
+            f"the magnitude is the first that a row gives of {listed}: {', '.join(counts) or 'none'}"
+        )
     chosen[zero & np.isnan(chosen)] = 0
     if (
         (zeros := int((chosen == 0).sum()))
@@ -48,7 +53,8 @@ def magnitudes(
         notes.append(
             f"{zeros:,} of the magnitudes are 0, far below the rest; they may mean unknown, but are kept"
         )
-    return chosen + 0.0, np.isnan(chosen)
+    scales = [parse_header(table.names[column]).scale for column in columns]
+    return chosen + 0.0, np.isnan(chosen), pa.array(scales, pa.string()).take(taken) if any(scales) else None
 
 
 def scale_of(magnitude_type: str) -> str:

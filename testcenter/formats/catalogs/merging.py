@@ -11,6 +11,7 @@ from testcenter.core.arrays import Ints, Mask
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError
 from testcenter.formats.catalogs.duplicates import distinct_events, is_derived
+from testcenter.formats.catalogs.extra_columns import extra_for
 from testcenter.formats.catalogs.reading import Reading
 
 _MINUTE = 60_000_000
@@ -46,7 +47,7 @@ def merged(name: str, readings: Sequence[Reading]) -> Reading:
     return Reading(
         source=name,
         format=" and ".join(dict.fromkeys(reading.format for reading in readings)),
-        catalog=Catalog.from_arrow(kept),
+        catalog=Catalog.from_arrow(kept).with_extra(extra_for(kept, [one.catalog for one in readings])),
         lines=lines.take(kept["line"]).to_numpy(),
         updated=kept["updated"].to_numpy(),
         not_earthquakes=tuple(pair for reading in readings for pair in reading.not_earthquakes),

@@ -6,11 +6,23 @@ import re
 from testcenter.core.errors import InputError
 from testcenter.formats.catalogs.aligned import first_lines
 from testcenter.formats.catalogs.events import read_events
+from testcenter.formats.catalogs.extra_columns import PLANES, TENSOR
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.files import Source
 from testcenter.formats.tables.table import Table
 
-_NAMES = ("date", "time", "latitude", "longitude", "depth", "Mw", "event id")
+_NAMES = (
+    "date",
+    "time",
+    "latitude",
+    "longitude",
+    "depth",
+    "Mw",
+    "event id",
+    "scalar moment",
+    *TENSOR,
+    *PLANES,
+)
 _FIRST_LINE = re.compile(r".{4} \d{4}/[ \d]\d/[ \d]\d [ \d]\d:")
 _CONVENTION = Convention(
     "NDK",
@@ -49,4 +61,15 @@ def _row(lines: list[str]) -> list[str] | None:
     if len(axes) < 57:  # cut inside the moment
         return None
     place = (origin[5:15], origin[16:26], origin[26:33], origin[33:41], origin[41:47])
-    return [*place, f"{2 / 3 * (log_dyne_cm - 16.1):.2f}", name.split()[0]]
+    # Each element of the tensor is followed by its error. A dyne cm is 1e-7 N m.
+    moments = (axes[49:56], *(tensor[start : start + 7] for start in range(2, 80, 13)))
+    newton_metres = [
+        f"{moment.strip()}e{int(tensor[:2]) - 7}" if moment.strip() else "" for moment in moments
+    ]
+    return [
+        *place,
+        f"{2 / 3 * (log_dyne_cm - 16.1):.2f}",
+        name.split()[0],
+        *newton_metres,
+        *axes[56:].split(),
+    ]

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.formats.catalogs.event_types import is_listed_earthquake
 from testcenter.formats.catalogs.events import read_events
+from testcenter.formats.catalogs.extra_columns import PLANES, TENSOR
 from testcenter.formats.catalogs.magnitudes import RULE, preference
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.files import Source
@@ -14,6 +15,20 @@ from testcenter.formats.tables.table import Table
 from testcenter.formats.text.xml_text import elements, root_name
 
 _FIELDS = ("time", "longitude", "latitude", "depth (m)", "magnitude", "event_id", "type", "updated")
+_PLANE = "mechanism/nodalPlanes/nodalPlane"
+_EXTRA = {
+    "magnitude type": "magnitude/type",
+    "magnitude error": "magnitude/mag/uncertainty",
+    "time error": "origin/time/uncertainty",
+    "horizontal error (m)": "origin/originUncertainty/horizontalUncertainty",
+    "depth error (m)": "origin/depth/uncertainty",
+    "longitude error": "origin/longitude/uncertainty",
+    "latitude error": "origin/latitude/uncertainty",
+    **{name: f"{_PLANE}{1 + n // 3}/{name.rstrip('2')}/value" for n, name in enumerate(PLANES)},
+    "scalar moment": "mechanism/momentTensor/scalarMoment/value",
+    **{name: f"mechanism/momentTensor/tensor/{name.capitalize()}/value" for name in TENSOR},
+}
+_PATHS = [path.split("/", 1) for path in _EXTRA.values()]
 CONVENTION = Convention(
     "QuakeML",
     "UTC",
@@ -53,11 +68,12 @@ def read_all(
         place = [_value(origin, name) for name in ("time", "longitude", "latitude", "depth")]
         event_id = "" if converted else _event_id(event)
         rows.append([*place, _value(magnitude, "mag"), event_id, kind, _updated(event)])
+        rows[-1] += _extra(event, origin, magnitude)
         lines.append(number if converted else line)
     if chosen:
         note = f"{counted(chosen, 'event')} with several magnitudes and none preferred: taken is {RULE}"
         convention = replace(convention, notes=(*convention.notes, note))
-    table = Table.of_rows(source.name, _FIELDS, rows, lines, "event" if converted else "line")
+    table = Table.of_rows(source.name, (*_FIELDS, *_EXTRA), rows, lines, "event" if converted else "line")
     return read_events(table, convention, options).leaving_out("with no origin", unlocated)
 
 
@@ -77,6 +93,12 @@ def _preference(magnitude: Element) -> tuple[bool, int, bool]:
 def _value(parent: Element | None, tag: str) -> str:
     quantity = None if parent is None else parent.find(tag)
     return "" if quantity is None else quantity.findtext("value") or ""
+
+
+def _extra(event: Element, origin: Element | None, magnitude: Element | None) -> list[str]:
+    mechanism = _preferred(event, "focalMechanism", event.find("focalMechanism"))
+    parents = {"origin": origin, "magnitude": magnitude, "mechanism": mechanism}
+    return ["" if (parent := parents[name]) is None else parent.findtext(path, "") for name, path in _PATHS]
 
 
 def _event_id(event: Element) -> str:

@@ -17,7 +17,10 @@ _ENOUGH_FOR_COMPLETENESS = 50
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """`columns` is `field=Header,...`, or every column's field in order, with `-` for one to skip."""
+    """`columns` is `field=Header,...`, or every column's field in order, with `-` for one to skip.
+
+    `keep` is `Header,...` or `all`: the columns to keep beside those that are kept unasked.
+    """
 
     timezone: str | None = None
     columns: str | None = None
@@ -25,6 +28,7 @@ class ReadOptions:
     skip_bad_rows: bool = False
     sheet: str | None = None
     all_types: bool = False
+    keep: str | None = None
 
     def __post_init__(self) -> None:
         if self.timezone is not None:
@@ -78,5 +82,9 @@ class Reading:
             first += f", complete from about {completeness(events.magnitude):.1f}"
         elif len(events):
             first += ", too few to estimate completeness"
+        extra = [] if events.extra is None else [f"also kept: {', '.join(events.extra.column_names)}"]
         left_out = ", ".join(f"{count:,} {what}" for what, count in self.left_out.items())
-        return [first, *(f"  {note}" for note in (*self.notes, *[f"left out: {left_out}"] * bool(left_out)))]
+        return [
+            first,
+            *(f"  {note}" for note in (*self.notes, *extra, *[f"left out: {left_out}"] * bool(left_out))),
+        ]

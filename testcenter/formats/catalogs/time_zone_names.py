@@ -9,7 +9,10 @@ _PHRASES = {
         r"(?:北京|中国标准|中國標準|[台臺][灣湾北]|中原標準)(?:时间|時間|时|時)"
         r"|(?:beijing|taiwan|taipei|china standard)[ _]time|bjt"
     ),
-    "+09:00": r"日本(?:標準時間?|時間|时间)|japan(?:ese)?(?: standard)?[ _]time|jst|kst|한국 ?(?:표준시|시각|시간)",
+    "+09:00": (
+        r"日本(?:標準時間?|時間|时间)|japan(?:ese)?(?: standard)?[ _]time|jst|kst"
+        r"|한국 ?(?:표준시|시각|시간)"
+    ),
     "Europe/Istanbul": r"t[üu]rkiye saati(?: ile)?|ts[iİ]|trt",
     "Europe/Rome": r"italiana",
     UTC: (

@@ -70,7 +70,7 @@ def mirrored(time: Times, longitude: Floats, latitude: Floats, magnitude: Floats
         count = _matches(time[large], *place, magnitude[large], np.zeros(1, int))[1].sum()
         if count > 10 * as_read:
             return (
-                f"warning: {count:,} of the largest earthquakes would match the Global CMT catalog if {change}. "
+                f"warning: {count:,} large earthquakes would match the Global CMT catalog if {change}. "
                 f"If so, {remedy} in --columns"
             )
     return None

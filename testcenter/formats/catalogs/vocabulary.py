@@ -1,6 +1,6 @@
-"""The words of catalogs' headers: English, Chinese, Japanese, Korean, Turkish, Italian, Spanish and Indonesian.
+"""The words of catalogs' headers: English, Chinese, Japanese, Korean, Turkish, Italian and Spanish.
 
-Case, accents and punctuation do not count.
+Some are Indonesian. Case, accents and punctuation do not count.
 """
 
 HOUR_AND_MINUTE = "hhmm hrmn hrmin hhmi hhmn hourmin hourminute 時分 时分"
@@ -27,7 +27,8 @@ NAMES = {
     "hour": ("hour hours hr hrs hh ho 시 时 時 小时 小時 ore",),
     "minute": ("minute minutes min mins mi mn 분 menit 分 分钟 分鐘 dakika dk minuto minuti minutos",),
     "second": (
-        "second seconds sec secs ss sss ssss sssss se sc 秒 초 saniye sn secondo secondi segundo segundos seg detik",
+        "second seconds sec secs ss sss ssss sssss se sc 秒 초 saniye sn secondo secondi segundo segundos"
+        " seg detik",
     ),
     "millisecond": ("millisecond milliseconds msec 毫秒",),
     "timezone": ("timezone tz utcoffset 时区 時區 fusoorario zonahoraria",),

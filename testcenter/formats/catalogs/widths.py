@@ -32,7 +32,7 @@ class Widths:
         )
 
     def fits(self, row: Sequence[str], line: str) -> bool:
-        """Had a field been split or lost before the last that counts, the later ones would look out of place."""
+        """Had a field that counts been split or lost, the later ones would look out of place."""
         last, width = self._last, len(self._layout.names)
         if self._words_follow and min(len(row), width) > last + 1 and not NUMERIC.fullmatch(row[last + 1]):
             return True

@@ -36,7 +36,7 @@ class Rows:
 def assemble_columns(
     table: Table, at: Mapping[str, int], bins: Mapping[int, float], notes: Sequence[str] = ()
 ) -> GriddedFile:
-    """`at` gives the column of each name, and `bins` the magnitude of each column of rates, if it has such."""
+    """`at` gives the column of each name, and `bins` the magnitude of each column of rates, if any."""
     table.find_decimal_mark([*at.values(), *bins])
 
     def column(name: str) -> Floats:
@@ -90,14 +90,15 @@ def assemble(table: Table, rows: Rows, notes: Sequence[str] = ()) -> GriddedFile
     table.each_once(
         np.ravel_multi_index((layers, cells, 0 if wide else bins), shape), int(np.prod(shape)), name
     )
-    active = _active(table, rows.mask, cells * shape[2] + (0 if wide else bins))
+    notes = list(notes)
+    active = _active(table, rows.mask, cells * shape[2] + (0 if wide else bins), notes)
     rates, masked = np.zeros((len(tops), len(grid), len(magnitudes))), np.zeros(shape[1:], dtype=bool)
     if wide:
         rates[layers[:, None], cells[:, None], bins] = rows.rates * active[:, None]
     else:
         rates[layers, cells, bins] = rows.rates * active
     masked[cells, 0 if wide else bins] = ~active
-    kept, notes = ~masked.all(axis=1), list(notes)
+    kept = np.asarray(~masked.all(axis=1))
     if not kept.any():
         raise InputError("every cell is masked out. A mask of 1 means that the cell counts.")
     if not kept.all():
@@ -132,23 +133,26 @@ def _check_bins(table: Table, lower: Floats, bins: Ints, upper: Floats) -> None:
             )
 
 
-def _active(table: Table, mask: Floats | None, places: Ints) -> Mask:
+def _active(table: Table, mask: Floats | None, places: Ints, notes: list[str]) -> Mask:
     """Which rows count. Rows of one of the `places` differ in depth alone."""
     if mask is None or (mask == 1).all():
         return np.ones(len(table), dtype=bool)
-    table.reject((mask != 0) & (mask != 1), lambda row: f"the mask {mask[row]:g} is neither 0 nor 1.")
+    for row in np.flatnonzero((mask != 0) & (mask != 1))[:1]:
+        notes.append(
+            f"warning: the mask is {mask[row]:g} on {table.unit} {table.lines[row]}; all but 0 count as 1"
+        )
     table.reject(
-        (mask == 0) & (np.bincount(places, mask)[places] > 0),
+        (mask == 0) & (np.bincount(places, mask != 0)[places] > 0),
         lambda _: "this bin is masked in one depth layer and not in another, but layers are added up.",
     )
     table.check()
-    return mask == 1
+    return mask != 0
 
 
 def _depth_range(
     table: Table, tops: Floats, layers: Ints, bottoms: Floats, notes: list[str]
 ) -> tuple[float, float]:
-    """Events count from the top of the first layer to the bottom of the last, so all between must be there."""
+    """Events count from the top of the first layer to the bottom of the last, so none may be missing."""
     top, bottom = float(tops[0]), float(bottoms.max())
     if bottom <= top:
         notes.append("the depth range is empty, so events of any depth count")

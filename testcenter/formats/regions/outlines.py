@@ -32,7 +32,7 @@ class Region:
 
 
 def region_of(parts: Iterable[Sequence[Sequence[Sequence[float]]]], crs: str | None = None) -> Region:
-    """Each part is an outer ring and its holes. A tiny kink in a border is mended, and a large one refused."""
+    """Each part is an outer ring and its holes. A tiny kink is mended, and a large one refused."""
     notes: list[str] = []
     given = [tuple(tuple((float(x), float(y)) for x, y, *_ in ring) for ring in part) for part in parts]
     if not given:

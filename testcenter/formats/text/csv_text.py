@@ -76,12 +76,28 @@ def quoted(texts: Any) -> pa.Array:
     return pc.if_else(pc.match_substring_regex(array, r'[",\r\n]'), in_quotes, array)
 
 
-def render_catalog(catalog: Catalog, *, for_people: bool) -> tuple[bytes, Ints]:
+def text_columns(table: pa.Table, *, for_people: bool) -> dict[str, pa.Array]:
+    """The columns and their names, with text made safe for CSV and, `for_people`, for spreadsheets."""
+
+    def safe(values: pa.Array) -> pa.Array:
+        if values.type != pa.string():
+            return values
+        return quoted(
+            pc.replace_substring_regex(values, f"^({FORMULA_PATTERN})", r"'\1") if for_people else values
+        )
+
+    names = safe(pa.array(table.column_names, pa.string())).to_pylist()
+    return {name: safe(column.combine_chunks()) for name, column in zip(names, table.columns, strict=True)}
+
+
+def render_catalog(catalog: Catalog, *, for_people: bool, extra: bool = False) -> tuple[bytes, Ints]:
     """The columns of `catalog read`, as `render_columns` returns them."""
     columns: dict[str, Any] = {name: getattr(catalog, name) for name in COLUMNS}
     stamps = pa.array(catalog.time).cast(pa.string())
     columns["time"] = pc.binary_join_element_wise(pc.replace_substring(stamps, " ", "T"), "Z", "")
-    ids = pa.array(catalog.event_id, pa.string())
-    if for_people:
-        ids = pc.replace_substring_regex(ids, f"^({FORMULA_PATTERN})", r"'\1")
-    return render_columns({**columns, "event_id": quoted(ids)})
+    columns |= text_columns(
+        pa.table({"event_id": pa.array(catalog.event_id, pa.string())}), for_people=for_people
+    )
+    if extra and catalog.extra is not None:
+        columns |= text_columns(catalog.extra, for_people=for_people)
+    return render_columns(columns)
