@@ -67,8 +67,8 @@ def _out_of_reach(experiment: Experiment, inside: Catalog) -> Iterator[str]:
     limit = experiment.target.max_depth_km
     if 10 * (kept := int(experiment.target.within_depth(inside.depth_km).sum())) < len(inside):
         yield (
-            f"{len(inside) - kept:,} of the region's {len(inside):,} events lie below max_depth_km, {limit:g}. "
-            "If the catalog's depths are in metres, import it with --columns depth_m=HEADER."
+            f"{len(inside) - kept:,} of the region's {len(inside):,} events lie below {limit:g} km, "
+            "the target's limit. If their depths are in metres, import them with --columns depth_m=HEADER."
         )
 
 

@@ -25,7 +25,7 @@ _MOVES: dict[str, _Move] = {
 
 
 def place_mix_ups(events: Catalog | Simulations, grid: Grid, wanted: Mask | bool = True) -> Iterator[str]:
-    """Clauses like "4 would if the axes were swapped". All events are evidence, and the `wanted` are counted."""
+    """Clauses like "4 would if the axes were swapped". All are evidence; the `wanted` are counted."""
     inside = int((grid.locate(events.longitude, events.latitude) >= 0).sum())
     if _TELLING * inside > len(events.longitude):
         return
@@ -79,8 +79,8 @@ def why_so_few(
     if _is_few(given & shallow, given):
         depths = events.depth_km[given]
         cause = (
-            f"warning: {(given & ~shallow).sum():,} of {counted(len(depths), 'event')} are left out for their "
-            f"depth: they lie from {np.nanmin(depths):g} to {np.nanmax(depths):g} km"
+            f"warning: {(given & ~shallow).sum():,} of {counted(len(depths), 'event')} are left out for "
+            f"their depth: they lie from {np.nanmin(depths):g} to {np.nanmax(depths):g} km"
         )
         yield "; ".join([cause, *_depth_mix_ups(depths, within_depth)])
 
@@ -97,7 +97,7 @@ def _span(events: Catalog) -> str:
 
 
 def _stops_short(events: Catalog, start: datetime, end: datetime) -> bool:
-    """Whether a tenth of the window lies beyond the events, and that is thrice the longest pause among them."""
+    """Whether a tenth of the window lies beyond the events, and is thrice their longest pause."""
     beyond = max(events.time[0] - to_numpy(start), to_numpy(end) - events.time[-1])
     window = to_numpy(end) - to_numpy(start)
     return len(events) >= _TELLING and bool(beyond > max(window / 10, 3 * np.diff(events.time).max()))

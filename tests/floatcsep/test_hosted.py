@@ -8,6 +8,7 @@ from testcenter.floatcsep import planned
 from testcenter.rounds.progress import Progress
 from testcenter.sandbox import isolation
 from tests.floatcsep.files import DAYS, HEADER, column, write, write_config
+from tests.helpers import command
 
 # It simulates one event for each that it is given, so `expected` tells what it saw.
 ECHO = """
@@ -138,3 +139,19 @@ def test_link_out_of_the_models_folder_is_refused(run, tmp_path):
     (tmp_path / "echo/outside").symlink_to(tmp_path / "region.txt")
     with pytest.raises(InputError, match="no link that leads out"):
         run(SCRIPT)
+
+
+def test_model_that_expects_the_path_of_its_args_file_runs_unchanged(run):
+    found = run({key: value for key, value in SCRIPT.items() if key != "append_args"})
+    assert (column(found, "expected"), found.failures) == (pytest.approx([2 / 20, 4 / 20, 6 / 20]), [])
+
+
+def test_model_that_fails_every_window_is_named_with_both_errors(run, tmp_path, capsys):
+    write(tmp_path / "echo/run.py", "import sys\nsys.exit('too many' if sys.argv[1:] else 'no data')")
+    run({"path": "echo", "func": "python echo/run.py"})
+    ran = command(
+        capsys, "floatcsep", tmp_path / "config.yml", "-C", tmp_path / "center", "--allow-unsandboxed"
+    )
+    assert ran.code == 1
+    assert '"echo" failed in every window' in ran.err
+    assert "no data (with the path of its args file: too many)" in ran.err

@@ -72,3 +72,10 @@ def test_rebinning_keeps_each_cells_total(factor, step, seed):
     blocks = table.sum(axis=1).reshape(4 // factor, factor, 4 // factor, factor).sum(axis=(1, 3))
     assert (found >= 0).all()
     assert found.sum(axis=1) == pytest.approx(blocks.ravel())
+
+
+def test_mask_by_magnitude_must_spare_the_target(read):
+    rows = "10 12 40 42 0 30 3 4 5 {}\n10 12 40 42 0 30 4 5 7 {}\n"
+    assert read(rows.format(0, 1)).rates.total == pytest.approx(7)
+    with pytest.raises(InputError, match="mask differs by magnitude"):
+        read(rows.format(1, 0))

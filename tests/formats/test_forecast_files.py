@@ -1,10 +1,16 @@
 import random
+from dataclasses import replace
 from pathlib import Path
+from xml.etree import ElementTree
 
 import csep
 import h5py
 import numpy as np
+import openpyxl
 import pytest
+from csep.core import poisson_evaluations
+from csep.core.catalogs import CSEPCatalog
+from csep.core.forecasts import GriddedForecast
 from csep.utils import datasets, readers
 from hypothesis import given
 from hypothesis import strategies as st
@@ -166,3 +172,96 @@ def test_empty_catalogs_at_the_end_count_here_and_in_pycsep(tmp_path):
     assert [catalog.event_count for catalog in csep.load_catalog_forecast(str(path))] == [0, 1, 0, 1] + [
         0
     ] * 96
+
+
+LONG = "lon_min lon_max lat_min lat_max depth_min depth_max mag_min mag_max rate mask\n"
+WIDE = "0,1,0,1,0,30,0.5,0.05\n1,2,0,1,0,30,0.2,0.02\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LONG + DAT,
+        "# " + LONG.replace(" ", ", ") + DAT,
+        "# x0 x1 y0 y1 top bottom from to nu use\n" + DAT,
+        "Forecast for the west of Italy, 2020\n\n" + DAT.replace(" ", ", "),
+        "V1 V2 V3 V4 V5 V6 V7 V8 V9 V10\n" + DAT,
+        "Flag Rate Mag1 Mag0 Z2 Z1 MaxLat MinLat MaxLon MinLon\n"
+        + "\n".join(" ".join(line.split()[::-1]) for line in DAT.splitlines()),
+        DAT.replace("0.05", "5.0D-02").replace("0.5 ", "0.5d0 "),
+        "West,East,South,North,Depth min (km),Depth max (km),X5,X6\n" + WIDE,
+        "lon_min,lon_max,lat_min,lat_max,depth_min,depth_max,5,6,note\n" + WIDE.replace("\n", ",new\n"),
+        DAT.replace(" 30 ", " 30000 "),
+    ],
+)
+def test_grid_reads_the_same_under_any_known_header(read, text):
+    grid = read(text)
+    assert (grid.rates.table().tolist(), grid.depth_km) == ([[0.5, 0.05], [0.2, 0.02]], (0, 30))
+    assert (grid.magnitudes.tolist(), grid.grid.bounds) == ([5, 6], Box(0, 2, 0, 1))
+
+
+def test_fortran_leaves_out_the_letter_before_three_digits(read):
+    assert read(DAT.replace("0.05", "0.5-100")).rates.table()[0, 1] == 0.5e-100
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,b,c,d,e,f,5,6,7\n" + WIDE.replace("\n", ",0.01\n"), 'line 1: .*"a" is no known heading'),
+        ("#a,b,c,d,e,f,5,6,7\n" + WIDE.replace("\n", ",0.01\n"), 'line 1: .*"a" is no known heading'),
+        (LONG.replace("mask", "sigma") + DAT, 'line 1: the column "sigma"'),
+        (WIDE.replace("\n", ",0.01\n"), "line 1: .* ends before it begins"),
+        (DAT.replace(" 5 6 ", " 5 7 "), "line 1: .* not cumulative"),
+        (DAT.replace(" 5 6 ", " 5 5.5 "), "line 1: .* leaves a gap"),
+        (DAT + DAT.replace(" 0 30 ", " 50 60 "), "line 1: .* no gap or overlap"),
+        (DAT + DAT.replace(" 0 30 ", " 30 60 ").replace("5 1\n", "5 0\n"), "line 5: .* one depth layer"),
+        ("2 3 0 1 0 30 5 6\n" + DAT, "line 1: the row has 8 fields"),
+        ("start,end,count\n2020-01-01,2021-01-01,3", "counts alone"),
+        ("lon,lat,mag,time,catalog_id\n1,2,3,0.25,0", "line 2: .* cannot be told. Write the file as pyCSEP"),
+    ],
+)
+def test_grid_that_could_be_misread_is_refused(read, text, message):
+    with pytest.raises(InputError, match=f"forecast.txt.*{message}"):
+        read(text)
+
+
+def test_forecast_in_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for line in (LONG + DAT).splitlines():
+        book.active.append([float(cell) if cell[0].isdigit() else cell for cell in line.split()])
+    book.save(tmp_path / "f.xlsx")
+    assert read_forecast(tmp_path / "f.xlsx").rates.table().tolist() == [[0.5, 0.05], [0.2, 0.02]]
+
+
+@given(st.lists(st.integers(0, 2), min_size=1, max_size=6), st.booleans())
+def test_empty_catalogs_may_stand_anywhere_as_in_pycsep(tmp_path_factory, sizes, verbose):
+    rows = []
+    for number, size in enumerate(sizes):
+        rows += [f"1,1,1,1992-01-01T0:0:0.0,1,{number},1"] * size
+        rows += [f",,,,,{number},"] * (not size and (verbose or number == len(sizes) - 1))
+    (path := tmp_path_factory.getbasetemp() / "catalogs.csv").write_text("\n".join(rows))
+    ours = read_forecast(path).simulations
+    assert np.bincount(ours.simulation, minlength=ours.count).tolist() == sizes
+    assert [catalog.event_count for catalog in csep.load_catalog_forecast(str(path))] == sizes
+
+
+def test_simulated_times_and_depths_follow_their_headers(read):
+    events = read("sim,date,time (JST),lat,lon,depth (m),mag\n0,2020-01-01,09:00,1,190,8000,5").simulations
+    assert (str(events.time[0])[:16], events.longitude[0], events.depth_km[0]) == ("2020-01-01T00:00", 190, 8)
+
+
+@pytest.mark.parametrize("first", [4.95, 5.0])
+def test_xml_names_its_bins_by_their_left_edges_as_floatcsep_reads_them(tmp_path, first):
+    edges = np.round(first + 0.1 * np.arange(3), 2)
+    write_gridded(replace(sample(GRIDS["box"]), magnitudes=edges), path := tmp_path / "f.xml")
+    written = [float(bin_.get("m")) for bin_ in ElementTree.parse(path).findall(".//{*}bin")[:3]]
+    assert written == edges.tolist() == read_forecast(path).magnitudes.tolist()
+
+
+def test_pycseps_likelihood_test_runs_on_a_quadtree_export(tmp_path):
+    write_gridded(written := sample(GRIDS["quadtree"]), path := tmp_path / "f.dat")
+    forecast = GriddedForecast.from_custom(readers.quadtree_ascii_loader, func_args=(str(path),))
+    catalog = CSEPCatalog(data=[("1", 0, 40.0, 100.0, 10.0, 5.1)], region=forecast.region)
+    result = poisson_evaluations.likelihood_test(forecast, catalog, num_simulations=5, seed=1)
+    rate = written.rates.table()[written.grid.locate([100.0], [40.0])[0], 1]
+    assert result.observed_statistic == pytest.approx(np.log(rate) - written.rates.total)

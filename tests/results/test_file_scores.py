@@ -1,7 +1,9 @@
 import json
+import warnings
 
 import numpy as np
 import pytest
+import scipy
 from csep.utils import datasets
 
 from testcenter import Center, InputError
@@ -89,3 +91,71 @@ def test_floatcsep_tutorial_files_expect_what_floatcsep_reads(data, tmp_path):
             case / f"model_{model}.csv", tmp_path / "events.csv", **WINDOW, scale=10, tests=["N"]
         )
         assert f"against {expected:.0f} expected" in found["reason"][0]
+
+
+def notes(files, **options):
+    with warnings.catch_warnings(action="ignore"):
+        return " | ".join(Center.score(*files, **(WINDOW | options), tests=["N"]).attrs["notes"])
+
+
+@pytest.mark.parametrize(
+    ("cell", "event", "note"),
+    [
+        ("42,43,13,14,0,30", "2020-02-02,13.5,42.5,9,5", "1 would if the axes were swapped"),
+        ("117,118,34,35,0,30", "2020-02-02,-117.5,34.5,9,5", "1 would if the longitudes had the other sign"),
+        ("175,176,40,41,0,30", "2020-02-02,175.5,-40.5,9,5", "1 would if the latitudes had the other sign"),
+        ("62,63,34,35,0,30", "2020-02-02,-117.5,34.5,9,5", "shifted by 180 degrees"),
+        ("13,14,42,43,-30,0", "2020-02-02,13.5,42.5,9,5", "negative downward"),
+        ("13,14,42,43,0,30", "2020-02-02,13.5,42.5,900,5", "in metres, pass --columns depth_m=HEADER"),
+        ("13,14,42,43,0,30", "2002-02-02,13.5,42.5,9,5", "in the window; its events run from 2002-02-02"),
+        ("13,14,42,43,0,30", "2020-02-02,13.5,42.5,9,4", "below magnitude 5; the largest is 4"),
+        ("13,14,42,43,0,30", "2020-02-02,13.5,42.5,,5", "1 event of unknown depth counted"),
+    ],
+)
+def test_events_that_do_not_count_are_explained(files, cell, event, note):
+    files[0].write_text(f"{HEADER}{cell},1,1\n")
+    files[1].write_text(f"time,lon,lat,depth,mag\n{event}\n")
+    assert note in notes(files)
+
+
+def test_ordinary_score_has_no_warning_and_a_doubtful_one_warns_in_python(files):
+    assert "warning" not in notes(files)
+    with pytest.warns(UserWarning, match="no event at all in the window"):
+        Center.score(*files, start="2030-01-01", end="2031-01-01", tests=["N"])
+
+
+def test_catalog_that_ends_early_in_the_window_is_doubted(files):
+    files[1].write_text("time,lon,lat,mag\n" + "".join(f"2020-01-{n:02},0.5,0.5,5\n" for n in range(1, 20)))
+    assert "may not cover the window" in notes(files)
+    assert "may not cover" not in notes(files, end="2020-01-21")
+
+
+def test_masked_bins_leave_the_baseline_and_every_test(files, tmp_path):
+    rows = "0 1 0 1 0 30 5 6 2 0\n0 1 0 1 0 30 6 7 1 1\n1 2 0 1 0 30 5 6 0.5 1\n1 2 0 1 0 30 6 7 0.25 1\n"
+    (masked := tmp_path / "masked.dat").write_text(rows)
+    both = statistics((masked, files[1]), baseline=files[0], tests=["N", "L"])
+    assert both.tolist() == pytest.approx([1, np.log(0.25) - 1.75])
+    with pytest.raises(InputError, match="baseline masks bins"):
+        statistics(files, baseline=masked)
+
+
+def test_counts_are_added_over_the_window_and_get_the_number_test(files):
+    files[0].write_text("start,end,count\n2020-07-01,2021-01-01,2\n2020-01-01,2020-07-01,1.5\n")
+    (row,) = Center.score(*files, **WINDOW, region="0,2,0,1", min_magnitude=5).itertuples()
+    assert (row.test, row.statistic, row.delta2) == ("N", 3, pytest.approx(scipy.stats.poisson.cdf(3, 3.5)))
+    with pytest.raises(InputError, match="only the tests N and NBN"):
+        statistics(files, tests=["S"])
+    with pytest.raises(InputError, match="pass --start 2020-01-01 --end 2020-07-01"):
+        Center.score(*files, start="2020-01-01", end="2020-03-01")
+    assert Center.score(*files, start="2020-01-01", end="2020-07-01")["statistic"].tolist() == [5]
+
+
+def test_catalog_ids_may_count_from_one(files):
+    files[0].write_text("".join(f"0.5,0.5,5,2020-02-02T00:00:00,5,{n},0\n" for n in range(1, 101)))
+    assert "if the ids count from 1, pass --catalogs 100" in notes(files)
+    assert "against 1 expected" in Center.score(*files, **WINDOW, catalogs=100, tests=["N"])["reason"][0]
+
+
+def test_simulations_that_miss_their_region_are_explained(files):
+    files[0].write_text("0.5,1.5,5,2020-02-02T00:00:00,5,0,0\n")
+    assert "1 would if the axes were swapped" in notes(files, region="1,2,0,1")

@@ -237,7 +237,8 @@ def _complete(fields: Fields, names: Sequence[str]) -> None:
     if fields.magnitudes:
         at["magnitude"] = fields.magnitudes[0]
     for coarser, finer in pairwise(TIME_PARTS):
-        whole = ("date", "day_of_year") if coarser in TIME_PARTS[:3] else ()
+        whole: tuple[str, ...] = ("date", "day_of_year") if coarser in TIME_PARTS[:3] else ()
+        whole += ("hour",) * (finer == "second")  # which may hold the minute too
         if finer in at and not at.keys() & {coarser, *whole, "time", *UNITS}:
             raise InputError(
                 f"a column holds the {finer}, but none the {coarser}. Pass --columns {coarser}=HEADER."

@@ -20,16 +20,16 @@ HEADER = ("lon", "lat", "mag", "time_string", "depth", "catalog_id", "event_id")
 CONVENTION = Convention("pyCSEP CSV", "UTC", standard=True, time_unit="epoch_ms")
 _NUMBER = r"[-+]?[\d.]+([eE][-+]?\d+)?"
 _EVENT = rf"({_NUMBER},){{3}}\d{{4}}-\d\d-\d\d[T ][\d:.]+(Z|\+00:00)?,({_NUMBER}|nan)?,(-?\d*|\d+\.0)"
-_ROW = re.compile(rf"({_EVENT}|,,,,,\d+),[^,]*,*")  # the second is an empty catalog
+_ROW = re.compile(rf"({_EVENT}|,,,,,\d+(\.0)?),[^,]*,*")  # the second is an empty catalog
 
 
 def layout_of(source: Source) -> Layout | None:
-    """pyCSEP writes the header only on request."""
+    """pyCSEP writes the header only on request. A title is passed over, but not another header."""
     for number, line, start, _ in leading_lines(source):
         for delimiter in ",;\t":
             if _ROW.fullmatch(",".join(cell.replace(",", ".") for cell in split_line(line, delimiter))):
                 return Layout(HEADER, delimiter, number, start)
-        if not is_comment(line):
+        if not is_comment(line) and (re.search(r"\d\.\d", line) or len(re.findall("[^,;\t]+", line)) > 2):
             break
     return find_layout(source, _is_header)
 

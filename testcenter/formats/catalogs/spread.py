@@ -15,7 +15,7 @@ from testcenter.formats.tables.table import Table
 
 # Two numbers with no blank between: 12.50-117, or 8.38112.50. A date like 2011.03.11 is told by its shape.
 _TOUCHING = re.compile(
-    r"(?<!\S)(?!\d+\.\d\d?\.\d+\b)-?\d*\.\d+(?:-?\d*\.\d*|-\d+)+(?!\S)|(?<!\S)\d+-\d+\.\d+(?!\S)"
+    r"(?<!\S)(?!\d+\.\d\d?\.\d+\b)-?\d*+\.\d++(?:-?\d*+\.\d*+|-\d++)++(?!\S)|(?<!\S)\d+-\d+\.\d+(?!\S)"
 )
 _DATE = r"\d{4} \w{1,10} \d\d?|\d\d? \w{1,10} \d{4}|[^\W\d]{3,10} \d\d?,? \d{4}"
 _CLOCK = r"\d\d? \d\d? \d\d?(\.\d*)?|\d\d? \d\d?|\d{1,4} \d\d?\.\d*|\d\d?:[\d:.]+( [A-Za-z]{2,5}){1,2}"

@@ -37,10 +37,12 @@ NAMES = {
         经度 經度 経度 东经 東經 東経 西经 西經 西経 경도 bujur boylam longitudine longitud""",
     ),
     "latitude": (
-        "latitude latitudes lattitude lat lats evla 纬度 緯度 北纬 北緯 南纬 南緯 위도 lintang enlem latitudine latitud",
+        "latitude latitudes lattitude lat lats evla 纬度 緯度 北纬 北緯 南纬 南緯"
+        " 위도 lintang enlem latitudine latitud",
     ),
     "depth_km": (
-        "depth depths dep deep evdp 深度 深さ 깊이 심도 kedalaman derinlik derinliği der profondità profundidad prof",
+        "depth depths dep deep evdp 深度 深さ 깊이 심도 kedalaman"
+        " derinlik derinliği der profondità profundidad prof",
     ),
     "magnitude": (
         """magnitude magnitudes mag mags magn 震级 震級 规模 規模 규모 マグニチュード
@@ -67,7 +69,8 @@ IN_SEQUENCE = {
 # Words before or after a name that leave its meaning as it is.
 IDLE = """origin orig event earthquake quake eq epicenter epicentre epicentral epi hypocenter hypocentre hypo
     focal preferred pref value def jma of decimal richter
-    地震の 地震 震央 震中 震源の 震源 发震 發震 発震 发生 發生 発生 芮氏 里氏 気象庁 지진 발생 진앙 진원 gempa 值 値 大小
+    地震の 地震 震央 震中 震源の 震源 发震 發震 発震 发生 發生 発生 芮氏 里氏 気象庁 值 値 大小
+    지진 발생 진앙 진원 gempa
     oluş deprem odak origine origen epicentro ipocentro hipocentro evento sismo terremoto del de di"""
 # Remarks that make a column no value of its field.
 NO_VALUE = r"err|unc|sigma|std|type|tipo|误差|誤差|类型|類型"

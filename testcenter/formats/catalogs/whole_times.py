@@ -51,6 +51,12 @@ def _in_one_column(
         raise table.error(
             line, "found a year but no month and day. Name them, or pass --columns decimal_year=HEADER."
         )
+    if (
+        unit
+        and (np.abs(table.floats(column)) < 1e6).all()
+        and (header.key != "time" or "." in "".join(numbers))
+    ):
+        unit = None  # a spreadsheet has put its day numbers in place of the format's own times
     unit = unit or ("decimal_year" if header.field == "year" else unit_of(header, table.floats(column)))
     if unit is None:
         raise table.error(

@@ -91,6 +91,8 @@ def _read_sites(source: Source, radius_km: float, min_magnitude: float) -> list[
     sites: dict[str, _Site] = {}
     for row, name in enumerate(table.text(places["name"]).to_pylist()):
         with rows.at(source, int(table.lines[row])):
+            if name.lower() in ("total", "totals", "sum"):
+                raise InputError(f"a row named {quote(name)} is no fault. Remove it.")
             if check_name(name, "a fault") in sites:
                 raise InputError(f"two faults are named {quote(name)}.")
             shape = _circle(east[row], north[row], radii[row])

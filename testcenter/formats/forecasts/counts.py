@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -11,6 +11,7 @@ from testcenter.core.arrays import Floats, Times
 from testcenter.core.errors import InputError, quote
 from testcenter.core.forecast import MAX_EXPECTED_EVENTS
 from testcenter.core.times import from_numpy, short, to_numpy
+from testcenter.formats.catalogs.table_bounds import with_units
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.hdf5 import is_hdf5
 from testcenter.formats.tables.delimited import Layout, find_layout, read_table
@@ -50,7 +51,8 @@ def layout_of(source: Source) -> Layout | None:
 def read(source: Source) -> CountsFile | None:
     if is_hdf5(source) or (layout := layout_of(source)) is None:
         return None
-    table, names = read_table(source, layout), _meanings(layout.names)
+    table = read_table(source, replace(with_units(source, layout), names=layout.names))
+    names = _meanings(layout.names)
     for position, (heading, name) in enumerate(zip(layout.names, names, strict=True)):
         if heading and (names.count(name) > 1 if name else np.isfinite(table.floats(position)).any()):
             cause = f"a forecast of counts has a start, an end and a count. Remove {quote(heading)}."

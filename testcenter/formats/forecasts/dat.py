@@ -57,6 +57,8 @@ def _layout(source: Source) -> Layout | None:
         first = first or ((number, start) if is_row(line) else None)
         for delimiter in (" ", ";", "|", ",") if first and not is_comment(line) else ():
             values = split_line(line, delimiter)
+            if values and values[0].endswith((",", ";")):  # the blanks follow the true delimiter
+                continue
             while values and not values[-1]:
                 values.pop()
             if first and 9 <= len(values) <= 11 and sum(bool(_NUMBER.fullmatch(v)) for v in values) >= 7:

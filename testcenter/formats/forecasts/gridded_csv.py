@@ -11,6 +11,7 @@ import numpy as np
 
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.grid import QuadtreeGrid
+from testcenter.formats.catalogs.table_bounds import with_units
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts import dat
 from testcenter.formats.forecasts.assembly import EDGE_NAMES, assemble_columns
@@ -33,7 +34,8 @@ _PLACES = {"quadkey", *EDGE_NAMES}
 def read(source: Source) -> GriddedFile | None:
     if (layout := _layout(source)) is None:
         return None
-    table, line = read_table(source, layout), layout.first_line - 1
+    line = layout.first_line - 1
+    table = read_table(source, replace(with_units(source, layout), names=layout.names))
     at: dict[str, int] = {}
     bins: dict[int, float] = {}
     notes = []

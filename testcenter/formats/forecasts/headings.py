@@ -40,6 +40,8 @@ def magnitude_of(heading: str) -> float | None:
 
 def meanings(headings: Sequence[str]) -> list[str | None]:
     """For each heading, one of `NAMES`, `IDLE` or None. Numbered ends, like lon0 and lon1, count in pairs."""
+    if not any(heading.strip(" \t0123456789.,;|+-eE") for heading in headings):  # a row, quickly
+        return [None] * len(headings)
     keys = [re.sub(r"[\W_]", "", _UNIT.sub("", heading.lower())) for heading in headings]
     names = [next((name for name, word in _WHOLE.items() if re.fullmatch(word, key)), None) for key in keys]
     for axis, word in _AXES.items():

@@ -18,7 +18,6 @@ from testcenter.formats.tables.table import Table
 
 _AXES = ("longitude", "latitude")
 _BREAK = re.compile(r"(?im)^[ \t]*(>.*|nan[\s,;]+nan[ \t]*)$")  # GMT and MATLAB part polygons so
-_HAS_NUMBER = re.compile(r"""(^|[\s;|,"'])[-+\u2212]?\.?\d[\d.,]*([eE][-+]?\d+)?°?[NSEW]?($|[\s;|,"'])""")
 
 
 def read(source: Source) -> Region:
@@ -46,7 +45,7 @@ def read_points(source: Source) -> tuple[Floats, Floats, Ints]:
     rows = [
         (number, line.partition(" #")[0])
         for number, line in enumerate(source.text.split("\n"), 1)
-        if line.strip(" \t\xa0,;|") and not is_comment(line) and (not header or number >= header.first_line)
+        if line.strip(' \t\xa0,;|"') and not is_comment(line) and (not header or number >= header.first_line)
     ]
     if header and rows and _has_width(header := with_units(source, header), rows[-1][1]):
         table, at = read_table(source, header), _named(header.names) or {}
@@ -82,7 +81,7 @@ def _two_columns(source: Source, lines: list[tuple[int, str]]) -> Table:
     rows: dict[int, list[str]] = {}
     for number, line in lines:
         values = _split(line)
-        if rows or (len(values) <= 3 and all(map(_HAS_NUMBER.search, values))) or _is_half_a_row(values):
+        if rows or _is_row(values):
             rows[number] = values
     if not rows:
         first = f"; it begins {quote(lines[0][1])}" if lines else ""
@@ -99,9 +98,10 @@ def _two_columns(source: Source, lines: list[tuple[int, str]]) -> Table:
     return Table.of_rows(source.name, _AXES, list(rows.values()), rows)
 
 
-def _is_half_a_row(values: list[str]) -> bool:
+def _is_row(values: list[str]) -> bool:
     """A damaged first row is no title."""
-    return any(re.fullmatch(r"[-+]?\d+\.\d+", value) for value in values) and len(values) <= 3
+    numbers = [bool(re.fullmatch(r"\W*\d[\d\W]*[NSEW]?|[-+.\de]+\d", value)) for value in values]
+    return all(numbers) or (1 < len(values) <= 3 and any(numbers))
 
 
 def _split(line: str) -> list[str]:

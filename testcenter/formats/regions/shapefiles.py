@@ -27,11 +27,11 @@ def read(source: Source, max_bytes: int) -> Region | None:
     if not source.data.startswith(_MARK):
         return None
     beside = next(filter(Path.is_file, map(path.with_suffix, (".prj", ".PRJ"))), None)
-    return _region(source, beside and Source.open(beside, max_bytes=2**20))
+    return _region(source, Source.open(beside, max_bytes=2**20) if beside else None)
 
 
 def _region(source: Source, projection: Source | None) -> Region:
-    import shapefile
+    import shapefile  # type: ignore[import-untyped]
 
     damaged = InputError("the shapefile is damaged or cut short.")
     if 2 * int.from_bytes(source.data[24:28], "big") > len(source.data):

@@ -4,7 +4,7 @@ import re
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.files import Source
-from testcenter.formats.regions.outlines import Region, polygons_in, region_of, rings_of
+from testcenter.formats.regions.outlines import Part, Region, polygons_in, region_of, rings_of
 
 _GEOMETRY = re.compile(r"(?:MULTI)?POLYGON *Z? *\(\s*\([-+\d\s.,()e]*\)", re.IGNORECASE)
 
@@ -12,7 +12,7 @@ _GEOMETRY = re.compile(r"(?:MULTI)?POLYGON *Z? *\(\s*\([-+\d\s.,()e]*\)", re.IGN
 def read(source: Source) -> Region | None:
     import shapely
 
-    parts = []
+    parts: list[Part] = []
     for match in _GEOMETRY.finditer(source.text):
         try:
             parts += map(rings_of, polygons_in(shapely.from_wkt(match[0])))

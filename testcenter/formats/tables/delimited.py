@@ -19,7 +19,7 @@ from testcenter.formats.tables.table import Table, as_mask, is_bare_text
 DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN_LINES = 200
 _BLANKS_AFTER_QUOTE = re.compile(r'" +(?=[,;\t|]|$)')
-_COMMENT = re.compile(r"\s*(%[ %]|// |#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|##+[,;\t|]))")
+_COMMENT = re.compile(r"\s*(```|%[ %]|// |#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|##+[,;\t|]))")
 _RULE = re.compile(r"[ \t|+:]*+[-=_*]{3}[-=_*+:| \t]*")
 _MAX_COLUMNS = 5000
 
@@ -67,7 +67,7 @@ def leading_lines(source: Source) -> Iterator[tuple[int, str, int, int]]:
 def is_comment(line: str) -> bool:
     """A row that begins with a spreadsheet's error value, such as #N/A, is a bad row and no comment.
 
-    A line of dashes counts as a comment.
+    A line of dashes counts as a comment, and so does the fence of a block of code.
     """
     return bool(_COMMENT.match(line) or _RULE.fullmatch(line))
 
@@ -105,7 +105,7 @@ def body_lines(source: Source, layout: Layout) -> tuple[pa.Array, Ints]:
     lines = pc.split_pattern(whole, "\n").flatten()
     bare = pc.utf8_trim(lines, f" \t\u3000\xa0{layout.delimiter}")
     skipped = as_mask(pc.equal(bare, "")).copy()
-    for line in np.flatnonzero(as_mask(pc.match_substring_regex(bare, r"^([#%]|//|[+:]?[-=_*]{3})"))):
+    for line in np.flatnonzero(as_mask(pc.match_substring_regex(bare, r"^([#%`]|//|[+:]?[-=_*]{3})"))):
         skipped[line] = is_comment(lines[line].as_py())
     kept = np.flatnonzero(~skipped)
     return lines.take(kept), kept + layout.first_line

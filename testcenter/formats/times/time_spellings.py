@@ -19,19 +19,19 @@ from testcenter.core.arrays import Floats, Ints
 
 # In English, Spanish, Italian, Turkish, Indonesian, French, German and Portuguese. Any start of a name that
 # no other month shares stands for it.
-MONTHS = (
+_MONTHS = (
     "january enero gennaio ocak januari janvier janeiro",
     "february febrero febbraio şubat februari février fevereiro",
     "march marzo mart maret mars märz março mrz",
     "april abril aprile nisan avril",
-    "may mayo maggio mayıs mei maio",
+    "may mayo maggio mayis mei maio",
     "june junio giugno haziran juin junho",
     "july julio luglio temmuz juillet julho",
     "august agosto ağustos agustus août agt ags",
     "september septiembre setiembre settembre eylül septembre setembro",
     "october octubre ottobre ekim oktober octobre outubro",
-    "november noviembre novembre kasım nopember novembro",
-    "december diciembre dicembre aralık desember décembre dezember dezembro",
+    "november noviembre novembre kasim nopember novembro",
+    "december diciembre dicembre aralik desember décembre dezember dezembro",
 )
 # Names that mean one offset only, in hours. CST, IST, BST and PST do not.
 ZONE_HOURS = {
@@ -45,6 +45,7 @@ _NUMBERS = ("year", "month", "day", "first", "other", "short", "hour", "minute",
 
 _WEEKDAY = r"(?:[^\W9]+\.?,? +)?"
 _NAME = r"(?P<name>[^\W9]{3,10})\.?"
+_ORDINAL = "(?:th|st|nd|rd|er)?(?: (?:de|of)(?= ))?"
 _BC = r"(?: ?(?P<bc>b\.?c\.?e?\.?))?"
 _DATES = (
     r"(?P<minus>-)?(?P<year>9{3,4})(?P<a>[-/. ]) ?(?P<month>99?)(?P=a) ?(?P<day>99?)",
@@ -53,7 +54,7 @@ _DATES = (
     r"(?P<year>9{1,4}) ?[年년] ?(?P<month>99?) ?[月월] ?(?P<day>99?) ?[日일]",
     r"(?P<year>9999)(?P<month>99)(?P<day>99)",
     r"(?P<first>99?)(?P<a>[-/. ])(?P<other>99?)(?P=a)(?:(?P<year>9999)|(?<! )(?P<short>99))",
-    rf"{_WEEKDAY}(?P<day>99?)(?:th|st|nd|rd|er| de(?= )| of)?[- /.]*{_NAME}(?: del?)?[- /,]*(?P<year>9{{3,4}}){_BC}",
+    rf"{_WEEKDAY}(?P<day>99?){_ORDINAL}[- /.]*{_NAME}(?: del?)?[- /,]*(?P<year>9{{3,4}}){_BC}",
     rf"(?P<day>99?)[- /.]?{_NAME}[- /]?(?P<short>99)",
     rf"{_WEEKDAY}{_NAME}[- /]*(?P<day>99?)(?:th|st|nd|rd)?[- /,]+(?P<year>9{{3,4}}){_BC}",
     rf"(?P<year>9999)[- /.,]*{_NAME}[- /]*(?P<day>99?)",
@@ -66,6 +67,7 @@ _CLOCKS = (
     rf"(?P<hour>99?) ?[时時点點시h] ?(?P<minute>99?) ?[分분m]?(?: ?{_SECOND} ?[秒초s]?)?",
     rf"(?P<hour>99?)(?P<b>[-. ])(?P<minute>99?)(?P=b){_SECOND}",
     r"(?P<hour>99)(?P<minute>99)(?:(?P<second>99)(?:[.,](?P<fraction>9*))?)?",
+    rf"(?P<hour>99?)(?P<minute>99) {_SECOND}",
     rf"(?P<hour>99?)(?P<blank>:) ?(?:(?P<minute>99?)|{_BLANK})(?:: ?{_BLANK})?",
 )
 _HALF = r"[ap]\.? ?m\.?(?![a-z])|上午|下午|午前|午後|오전|오후"
@@ -100,7 +102,7 @@ def split_times(text: pa.Array, *, clocks: bool = False) -> dict[str, Floats]:
         return parts
     content = bytes(text.buffers()[2] or b"")
     if not content.isascii():
-        text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "\u2212", "-")
+        text = pc.replace_substring_regex(pc.utf8_normalize(text, "NFKC"), "[\u2212\u2010-\u2014]", "-")
     if not content.isascii() or b"  " in content:
         text = pc.replace_substring_regex(text, " +", " ")
     spellings = (*_TIMES, *_SPELLINGS) if clocks else (*_SPELLINGS, *_TIMES)
@@ -152,7 +154,7 @@ def _has_known_words(match: re.Match[str]) -> bool:
 @cache
 def _month(name: str) -> int | None:
     start = plain_letters(name)
-    months = [n for n, names in enumerate(MONTHS, 1) if f" {start}" in f" {plain_letters(names)}"]
+    months = [n for n, names in enumerate(_MONTHS, 1) if f" {start}" in f" {plain_letters(names)}"]
     return months[0] if len(months) == 1 else None
 
 

@@ -198,7 +198,7 @@ def _by_abbreviation(table: Table, stamps: Stamps, zone: tzinfo) -> Stamps:
     if unknown and len(stamps.abbreviations) > 1:
         raise InputError(
             f"the times are in {' and '.join(list(stamps.abbreviations)[:5])}, but the zone {zone} has no "
-            f"{unknown[0]}. Pass --timezone with the name of a zone that has them all, like America/New_York.",
+            f"{unknown[0]}. Pass --timezone with a zone that has them all, like America/New_York.",
             table.source,
         )
     return Stamps(time, zoned, stamps.shifted)
