@@ -17,7 +17,7 @@ from testcenter.formats.catalogs.columns import Columns
 from testcenter.formats.catalogs.duplicates import distinct_events
 from testcenter.formats.catalogs.extra_columns import extra_columns
 from testcenter.formats.catalogs.hypocenters import angles, check_whole_degrees, depths, mended_depths
-from testcenter.formats.catalogs.magnitudes import magnitudes
+from testcenter.formats.catalogs.magnitudes import SCALE_RULE, magnitudes, preference
 from testcenter.formats.catalogs.origin_times import origin_times
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.catalogs.time_zones import in_utc
@@ -28,6 +28,9 @@ from testcenter.formats.text.csv_text import FORMULA_PATTERN
 
 _MAX_ID_LENGTH = 500
 _MOST_LISTED = 1000
+_WEST_IS_POSITIVE = re.compile(
+    r"(?i)\bpositive (to the |towards? |for )?west|\bwest( longitudes?)?( is| are)? positive"
+)
 
 
 def read_events(
@@ -36,6 +39,9 @@ def read_events(
     asked = Columns(options.columns)
     fields = asked.assign(table.names, table.source, header_line)
     at = fields.at
+    if _WEST_IS_POSITIVE.search(convention.title) and "longitude" not in asked.turned:
+        asked.turned.add("longitude")
+        fields.notes.append("longitudes are positive to the west, as the text above the table says")
     columns = ", ".join(f"{name} = {quote(table.names[at[name]])}" for name in sorted(at, key=at.__getitem__))
     notes = [f"columns: {columns}", *fields.notes, *convention.notes]
     table.find_decimal_mark(
@@ -88,6 +94,10 @@ def read_events(
     if extra := ({} if scales is None else {"magnitude_type": scales}) | extra:
         rows = rows.append_column("row", pa.array(np.arange(len(rows))))
     kept = distinct_events(rows if wanted.all() else rows.filter(wanted), table.error)
+    if len(kept) < wanted.sum() and "event_id" in at and "magnitude_type" in extra:
+        kept = distinct_events(
+            _best_magnitudes(rows.filter(wanted), extra["magnitude_type"], notes), table.error
+        )
     left_out["repeated"] = int(wanted.sum()) - len(kept)
     catalog = Catalog.from_arrow(kept).with_extra(pa.table(extra).take(kept["row"]) if extra else None)
     notes += _doubts(table, at, catalog, convention, asked)
@@ -108,6 +118,18 @@ def read_events(
         left_out=dict(+left_out),
         notes=(*notes, *extra_notes),
     )
+
+
+def _best_magnitudes(rows: pa.Table, types: pa.Array, notes: list[str]) -> pa.Table:
+    """Some services give a row for each magnitude of one origin. The preferred scale is kept."""
+    coded = types.cast(pa.string()).fill_null("").take(rows["row"].to_numpy()).dictionary_encode()
+    ranks = np.array([preference(kind, "")[0] for kind in coded.dictionary.to_pylist()])[coded.indices]
+    keys = ["event_id", "time", "longitude", "latitude", "updated"]
+    origins = rows.select(keys).append_column("rank", pa.array(ranks)).to_pandas()
+    best = origins.groupby(keys, dropna=False)["rank"].transform("min").to_numpy() == ranks
+    if not best.all():
+        notes.append(f"of an origin's rows with different magnitudes, taken is {SCALE_RULE}")
+    return rows.filter(best)
 
 
 def _doubts(

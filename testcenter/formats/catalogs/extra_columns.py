@@ -26,8 +26,8 @@ _KNOWN = {
     "depth_error_km": f"(depth|vertical|z){_ERROR}(km|m)?|{_ERROR}depth|err?z",
     "longitude_error": f"lon(gitude)?{_ERROR}|{_ERROR}lon(gitude)?",
     "latitude_error": f"lat(itude)?{_ERROR}|{_ERROR}lat(itude)?",
-    **{name: f"(np1)?{name}1?" for name in PLANES[:3]},
-    **{name: f"np2{name[:-1]}|{name}" for name in PLANES[3:]},
+    **{name: f"(np1)?{name}1?|{name[0]}1" for name in PLANES[:3]},
+    **{name: f"np2{name[:-1]}|{name}|{name[0]}2" for name in PLANES[3:]},
     "scalar_moment": "(scalar|seismic)moment",
     **{name: name for name in (*TENSOR, "mxx", "myy", "mzz", "mxy", "mxz", "myz")},
 }

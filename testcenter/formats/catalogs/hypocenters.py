@@ -57,6 +57,7 @@ def angles(table: Table, at: Mapping[str, int], axis: str, *, turned: bool = Fal
             )
             last = max(last, at[key])
     flipped = _side_column(table, (last + 1, column - 1), axis)
+    turned |= "positive" in remarks and bool(remarks & set(negative))
     if turned and flipped is None:
         values = np.where(sided, values, -values)
     elif flipped is None and remarks & set(negative) and not remarks & set(positive):

@@ -14,7 +14,8 @@ from testcenter.formats.catalogs.measures import check_range, is_unknown, unread
 from testcenter.formats.catalogs.vocabulary import SCALES
 from testcenter.formats.tables.table import Table
 
-RULE = "the first scale of Mw, Mj, Ms, ML, mb and Md, and on that scale the ISC's own value or else the first"
+SCALE_RULE = "the first scale of Mw, Mj, Ms, ML, mb and Md"
+RULE = f"{SCALE_RULE}, and on that scale the ISC's own value or else the first"
 _SCALE = r"\(?m[a-z_]{0,5}\)?"
 _SPELT = rf"^(?:{_SCALE} ?[=:]? ?)?(?P<value>[+-]?\d+(?:[.,]\d*)?) ?(?:-*{_SCALE}|级|級|sr)?\.?$"
 _PLACEHOLDERS = (-9999, -999, -99.9, -99, -9.99, -9.9, -9, 99, 99.9, 999)

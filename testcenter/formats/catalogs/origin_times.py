@@ -63,6 +63,8 @@ def origin_times(
         )
 
     def cause(row: int) -> str:
+        if len(at) > 1 and "time" in at and table.cell(at["time"], row) == '""' and parts["year"][row] > 0:
+            return "the time of day is missing."
         return not_a_time(" ".join(table.cell(column, row)[1:-1] for column in at.values()).strip())
 
     if "time" in at and not at.keys() & {"date", "year"} and _are_clocks(table.text(at["time"])[:100]):
@@ -166,10 +168,14 @@ def _part(table: Table, at: Mapping[str, int], name: str, year: Floats) -> Float
 def _clock_text(table: Table, at: Mapping[str, int]) -> pa.Array:
     """Puts back the zeros that a spreadsheet takes from the front of 054623, or of 0546 beside seconds."""
     text = table.text(at["time"])
-    if "second" in at or parse_header(table.names[at["time"]]).key in HOUR_AND_MINUTE.split():
+    sample = list(filter(None, text[:1000].to_pylist()))
+    if len(at) > 1 and pc.any(pc.starts_with(text, ":")).as_py():
+        text = pc.replace_substring_regex(text, "^:[: .]*$", "0:")
+    packed = len(at) > 1 and all(map(str.isdecimal, sample)) and max(map(len, sample), default=0) == 4
+    if packed or "second" in at or parse_header(table.names[at["time"]]).key in HOUR_AND_MINUTE.split():
         text = pc.replace_substring_regex(text, r"^(\d\d?)[. ](\d\d)$|^(\d\d?) (\d)$", r"\1\3:\2\4")
         return pc.if_else(pc.match_substring_regex(text, r"^\d{1,3}$"), pc.utf8_lpad(text, 4, "0"), text)
-    if not any(re.fullmatch(r"\d{5,6}([.,]\d*)?", value) for value in text[:1000].to_pylist()):
+    if not any(re.fullmatch(r"\d{5,6}([.,]\d*)?", value) for value in sample):
         return text
     padded = pc.replace_substring_regex(text, r"^(\d{1,5}([.,]\d*)?)$", r"00000\1")
     return pc.replace_substring_regex(padded, r"^0+(\d{6}([.,]\d*)?)$", r"\1")

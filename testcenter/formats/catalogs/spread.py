@@ -14,12 +14,10 @@ from testcenter.formats.tables.delimited import Layout, is_comment, leading_line
 from testcenter.formats.tables.table import Table
 
 # Two numbers with no blank between: 12.50-117, or 8.38112.50. A date like 2011.03.11 is told by its shape.
-_TOUCHING = re.compile(
-    r"(?<!\S)(?!\d+\.\d\d?\.\d+\b)-?\d*+\.\d++(?:-?\d*+\.\d*+|-\d++)++(?!\S)|(?<!\S)\d+-\d+\.\d+(?!\S)"
-)
+_TOUCHING = re.compile(r"(?<!\S)(?!\d+\.\d\d?\.\d+\b)-?\d*+\.\d++(?:-?\d*+\.\d*+|-\d++)++(?!\S)")
 _DATE = r"\d{4} \w{1,10} \d\d?|\d\d? \w{1,10} \d{4}|[^\W\d]{3,10} \d\d?,? \d{4}"
 _CLOCK = r"\d\d? \d\d? \d\d?(\.\d*)?|\d\d? \d\d?|\d{1,4} \d\d?\.\d*|\d\d?:[\d:.]+( [A-Za-z]{2,5}){1,2}"
-_ANGLE = r"-?\d{1,3}[NSEW]? [0-5]?\d(\.\d*| [0-5]?\d(\.\d*)?)?( ?[NSEW])?|[\d.]+ [NSEW]"
+_ANGLE = r"-?\d{1,3}[NSEW]? [0-5]?\d(\.\d*| [0-5]?\d(\.\d*)?)?( ?[NSEW])?|[\d.]+ [NSEW]|\d+- \d\.\d*"
 _SPREAD = {
     "date": _DATE,
     "time": rf"{_CLOCK}|({_DATE}|\d+[-/.]\d+[-/.]\d+) ({_CLOCK}|\d\d?:[\d:.]+)|\S+T\S+ [A-Z]{{2,5}}",
@@ -53,7 +51,7 @@ def parted(source: Source, first_line: int) -> Source:
 
 def _may_touch(source: Source) -> bool:
     """A quick look at the whole file."""
-    pattern = r"(^|\s)(-?\d*\.\d+-\d|-?\d*\.\d{3,}\.|\d+-\d+\.\d+\s)"
+    pattern = r"(^|\s)(-?\d*\.\d+-\d|-?\d*\.\d{3,}\.)"
     return bool(pc.match_substring_regex(pa.array([source.utf8], pa.large_binary()), pattern)[0].as_py())
 
 
@@ -62,6 +60,16 @@ def read_spread(source: Source, layout: Layout) -> Table | None:
 
     None unless there is just one way to share out the words that suits nearly all of the first rows.
     """
+    if (table := _read_spread(source, layout)) is not None or parse_header(layout.names[-1]).field:
+        return table
+    # The last column may be a place's name, of any number of words.
+    text = source.utf8[: len(source.utf8) - layout.trailer].decode()
+    body = re.sub(r"(?m)(?<=\S) ++[^\W\d][^\d\n]*+$", "", text[layout.offset :])
+    shorter = Source(source.name, (text[: layout.offset] + body).encode())
+    return _read_spread(shorter, replace(layout, names=layout.names[:-1], trailer=0))
+
+
+def _read_spread(source: Source, layout: Layout) -> Table | None:
     rows = [row.split() for row in _rows(source, layout.first_line)[:50]]
     if not rows:
         return None

@@ -15,6 +15,7 @@ from testcenter.formats.tables.delimited import Layout, is_comment, layouts, lea
 NUMERIC = re.compile(r"[+-]?\d[\d.,:/TZ+\- ]*[NSEW]?")
 _LABEL = re.compile(r"(columns?|fields|format|header)\s*[:=]\s*", re.IGNORECASE)
 _UNITS = {*DEGREES, *KILOMETRES, *METRES, "°", "°n", "°e", "°s", "°w"}
+_SIDE = re.compile(r"\b(?:lat\S* [NS]|lon\S* [EW])(?!\S)", re.IGNORECASE)  # as in LAT N LONG W
 _TELLING = {*METRES, "w", "s", "°w", "°s"}
 _CLOSING = re.compile(
     r"(?!\W*\d+[-/.:,]\d)(.*\S \S.*|<.*>|stop|end|eof|\W+|.*[\u3040-\u9fff].*)", re.IGNORECASE
@@ -73,6 +74,8 @@ def _tidied(layout: Layout) -> Layout:
     names = [_LABEL.sub("", layout.names[0]), *layout.names[1:]]
     if layout.delimiter == " ":
         joined = re.sub(r" (?=[(\[])|(?i:(?<=event) (?=id\b)|(?<=origin) (?=time))", "_", " ".join(names))
+        if len(_SIDE.findall(joined)) == 2:
+            joined = _SIDE.sub(lambda words: words[0].replace(" ", "_"), joined)
         names = re.sub(r"[(\[][^)\]]*", lambda remark: remark[0].replace(" ", "_"), joined).split()
     return replace(layout, names=tuple(names))
 

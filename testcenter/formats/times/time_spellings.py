@@ -48,7 +48,7 @@ _NAME = r"(?P<name>[^\W9]{3,10})\.?"
 _ORDINAL = "(?:th|st|nd|rd|er)?(?: (?:de|of)(?= ))?"
 _BC = r"(?: ?(?P<bc>b\.?c\.?e?\.?))?"
 _DATES = (
-    r"(?P<minus>-)?(?P<year>9{3,4})(?P<a>[-/. ]) ?(?P<month>99?)(?P=a) ?(?P<day>99?)",
+    r"(?P<minus>-)?(?P<year>9{3,4})(?P<a>[-/.: ]) ?(?P<month>99?)(?P=a) ?(?P<day>99?)",
     r"(?P<minus>-)(?P<year>99?)-(?P<month>99?)-(?P<day>99?)",
     rf"(?:(?P<era>{'|'.join(_ERAS)})|(?P<bc>(?:公元|西元|紀元)?前))? ?"
     r"(?P<year>9{1,4}) ?[年년] ?(?P<month>99?) ?[月월] ?(?P<day>99?) ?[日일]",
@@ -59,6 +59,7 @@ _DATES = (
     rf"{_WEEKDAY}{_NAME}[- /]*(?P<day>99?)(?:th|st|nd|rd)?[- /,]+(?P<year>9{{3,4}}){_BC}",
     rf"(?P<year>9999)[- /.,]*{_NAME}[- /]*(?P<day>99?)",
     r"(?P<year>9999)\. (?P<month>99?)\. (?P<day>99?)\.",
+    r"(?P<first>99)(?P<other>99)(?P<short>99)",
 )
 _SECOND = r"(?P<second>99?)(?:[.,](?P<fraction>9*))?"
 _BLANK = r"(?:[-?_*x.]{1,5} ?)?"
@@ -68,14 +69,16 @@ _CLOCKS = (
     rf"(?P<hour>99?)(?P<b>[-. ])(?P<minute>99?)(?P=b){_SECOND}",
     r"(?P<hour>99)(?P<minute>99)(?:(?P<second>99)(?:[.,](?P<fraction>9*))?)?",
     rf"(?P<hour>99?)(?P<minute>99) {_SECOND}",
-    rf"(?P<hour>99?)(?P<blank>:) ?(?:(?P<minute>99?)|{_BLANK})(?:: ?{_BLANK})?",
+    rf"(?P<hour>99?)(?P<blank>:) ?(?:(?P<minute>99?)|{_BLANK})(?:: ?(?:{_SECOND}|{_BLANK}))?",
 )
 _HALF = r"[ap]\.? ?m\.?(?![a-z])|上午|下午|午前|午後|오전|오후"
 _ZONE = (
     r"(?: ?\(?(?P<zone>z|ut|lt|u\.t\.(?:c\.)?|g\.m\.t\.|[a-z]{3,5})?"
     r" ?(?:(?P<sign>[+-])(?P<hours>99?)(?::?(?P<minutes>99))?)?\)?)(?: ?utc)?"
 )
-_TIMES = [rf"(?P<before>{_HALF})? ?{clock} ?(?P<after>{_HALF})?(?:頃|ごろ)?{_ZONE}" for clock in _CLOCKS]
+_TIMES = [
+    rf"(?P<before>{_HALF})? ?{clock} ?(?P<after>{_HALF})?(?:頃|ごろ| ?hrs| ?uhr)?{_ZONE}" for clock in _CLOCKS
+]
 _SPELLINGS = (
     *(
         rf"{date}(?:(?:[T_, .:-]+|,? (?:at|a las|alle|ore) |(?<=[日일])){time})?"

@@ -111,6 +111,13 @@ def test_abbreviations_of_summer_and_winter_need_a_zone_that_has_both(read):
         "DATE       TIME     LAT   LON    DEPTH MAG\n           (GMT)    (N)   (W)    (km)\n"
         "2021-03-04 05:06:07 34.25 117.50 8.0   3.1",
         "date time lat lon depth mag\n2021-03-04 05:06:07 34.25-117.50 8.0 3.1",
+        "Date Origin Lat N Long W Depth Mag\n20210304  506  7.00 34-15.00 117-30.00 8.00 3.1",
+        "Date Time Lat Lon Depth Mag Region\n2021 MAR 4 05 06 07.0 34.25 -117.50 8 3.1 Cajon Pass",
+        "time,lat,West Longitude,depth,mag\n2021:03:04:05:06:07,34.25,117.5,8,3.1",
+        "time,lat,lon (positive west),depth,mag\n2021-03-04 05:06:07,34.25,117.5,8,3.1\n2022-01-01,1,-2,3,4",
+        "# Longitudes are positive west\ntime,lat,lon,depth,mag\n2021-03-04 05:06:07 hrs,34.25,117.5,8,3.1",
+        "id,time,lat,lon,depth,mag,magType\n1,2021-03-04 05:06:07,34.25,-117.5,8,3.1,MS\n"
+        "1,2021-03-04 05:06:07,34.25,-117.5,8,2.7,mb",
         "date time lat lon depth mag\n2021-03-04 05:06:07 34.25-117.50008.00 3.1\n"
         "2021-03-05 05:06:07 34.25  -17.50  8.00 3.1",
         "time,lat,lon,depth,mag,nst,note\n2021-03-04T05:06:07,34.25,-117.5,8,3.1\n"
