@@ -1,7 +1,7 @@
 """Runs a model's command by either of floatCSEP's conventions: `either_call.py COMMAND ARGS_FILE`.
 
 floatCSEP 0.5 gives the command no argument, and earlier releases the path of the args file. A command that
-fails the first way is run the second way. It needs only the standard library.
+fails the first way, or writes nothing, is run the second way. It needs only the standard library.
 """
 
 import os
@@ -25,9 +25,10 @@ def run(command: str) -> tuple[int, str]:
 
 def main(command: str, args_file: Path) -> int:
     code, error = run(command)
-    if not 0 < code < 126:  # it worked, or was not found, or was killed
+    written = list(filter(Path.is_file, (args_file.parents[1] / "forecasts").rglob("*")))
+    if code >= 126 or (written and not code):  # it was not found, or was killed, or worked
         return code
-    for leftover in filter(Path.is_file, (args_file.parents[1] / "forecasts").iterdir()):
+    for leftover in written:
         leftover.unlink()
     print(
         "It failed with no argument, so it is run with the path of its args file.",
@@ -35,9 +36,9 @@ def main(command: str, args_file: Path) -> int:
         flush=True,
     )
     second_code, second_error = run(f"{command} {shlex.quote(str(args_file.absolute()))}")
-    if second_code and second_error != error:
+    if second_code and error and second_error != error:
         print(f"{error[:130]} (with the path of its args file: {second_error[:130]})", file=sys.stderr)
-    return second_code and code
+    return second_code and (code or second_code)
 
 
 if __name__ == "__main__":

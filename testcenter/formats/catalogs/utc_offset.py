@@ -89,6 +89,7 @@ def _matches(
 ) -> tuple[Ints, Mask]:
     """For each offset and event, a known earthquake of that time, and whether it is the same one."""
     known = _landmarks()
+    longitude = np.where(np.isfinite(longitude), longitude, np.nan)  # of bad rows
     shifted = time - minutes[:, None].astype("timedelta64[m]")
     first = np.searchsorted(known["time"], shifted - _WITHIN)
     same, matched = first, np.zeros(first.shape, dtype=bool)
