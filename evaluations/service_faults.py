@@ -5,8 +5,10 @@ What was sealed, and when, is written down from outside the service after every 
 """
 
 import argparse
+import math
 import os
 import random
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,9 +18,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import cycle
 from pathlib import Path
 
 import httpx
+from service import readers
 from service.process import FileClock, Service
 from service.tampering import attempts
 from service.world import Authority, Event, Fdsn, Inbox
@@ -62,6 +66,9 @@ class Trial:
         self.wrongs: Counter[str] = Counter()
         self.first_seen: dict[tuple[str, datetime], tuple[tuple, datetime]] = {}
         self.receipts: list[dict] = []
+        self.other_receipts: list[dict] = []
+        self.heads: list[str] = []
+        self.recovered = 0
         self.clock = FileClock(work / "clock")
         self.clock.set(START - 10 * DAY)
         self.world = stack.enter_context(Fdsn(self._events(), cap=150, clock=self.clock))
@@ -74,6 +81,8 @@ class Trial:
             "timestamp_authority": self.authority.url,
             "webhook": self.inbox.url,
             "uploads_per_hour": 1000,
+            "backups": str(work / "backups"),
+            "backup_every": "3 months",
         }
         self.service = Service(self.center.folder, self.clock, work / "log", **hooks)
         stack.callback(self.service.stop, kill=True)
@@ -105,21 +114,31 @@ class Trial:
 
     def go(self) -> None:
         self.service.start()
-        downtimes = self.rng.sample(self.rounds[1:], max(1, len(self.rounds) // 12))
+        self.downtimes = self.rng.sample(self.rounds[1:], max(1, len(self.rounds) // 12))
+        losses = self.rng.sample(self.rounds[4:], min(len(self.rounds[4:]), max(1, len(self.rounds) // 9)))
+        kinds_of_reader = cycle(readers.PROGRAMS)
         for number, round_ in enumerate(self.rounds):
             print(f"round {number + 1} of {len(self.rounds)}", file=sys.stderr)
             self.step(round_.cutoff - 2 * DAY)
             on_time = number == 0 or self.rng.random() < 0.75
             self.uploads(round_, on_time=on_time)
+            if round_ in losses:
+                self.lose_the_center()
+            if self.rng.random() < 0.3:
+                self.faults["clocks set back"] += 1
+                self.clock.set_back(HOUR)
+                self.service.settle()
             self.faults["hanging models"] += round_ in self.hangs
-            if round_ in downtimes:
+            if round_ in self.downtimes:
                 self.service.stop(kill=True)
                 self.faults["downtimes past a deadline"] += 1
                 self.clock.set(round_.start + 3 * HOUR)
                 self.service.start()
                 self.step(round_.start + 3 * HOUR)
                 continue
-            self.step(round_.cutoff + MINUTE, troubled=True)
+            if number % 3 == 1:
+                self.read_across(round_, next(kinds_of_reader))
+            self.step(round_.cutoff + 2 * MINUTE, troubled=True)
             self.faults["late uploads"] += 1
             self.wrongs["bad uploads accepted"] += self.put(round_, self.token, rate=0.5).is_success
             for share in (0.55, 0.8, 0.9):
@@ -129,12 +148,56 @@ class Trial:
         for days in (8, 9):
             self.step(self.rounds[-1].end + days * DAY)
 
+    def read_across(self, round_: Round, kind: str) -> None:
+        """The reader stays until the service has nothing left to do, so it must seal all the same."""
+        self.faults[f"{kind}, across a cut-off"] += 1
+        before = sum(line["event"] == "wait" for line in self.service.events())
+        with readers.reading(kind, self.center.folder):
+            self.clock.set(round_.cutoff + MINUTE)
+            self.service.settle()
+        self.look()
+        self.wrongs["held up"] += sum(
+            (name, round_.start) not in self.first_seen for name in ("poisson", "awk")
+        )
+        logged = sum(line["event"] == "wait" for line in self.service.events()) > before
+        self.wrongs["waits not logged"] += kind != "overlapping readers" and not logged
+
+    def lose_the_center(self) -> None:
+        """All that is left is the newest scheduled backup, and the site where it was published."""
+        self.faults["centers lost and restored"] += 1
+        self.step(self.clock() + 2 * HOUR)
+        self.heads.append(self.center.verify().head)
+        self.service.stop(kill=True)
+        folder, site = self.center.folder, self.work / "published"
+        shutil.rmtree(site, ignore_errors=True)
+        shutil.copytree(folder / "site", site)
+        shutil.rmtree(folder)
+        backup = max((self.work / "backups").glob("backup-*.zip"))
+        with subprocess.Popen([sys.executable, "-m", "testcenter", "restore", backup, folder]) as restoring:
+            while not (folder / ".restoring/center/testcenter.duckdb").exists() and restoring.poll() is None:
+                time.sleep(0.005)
+            restoring.kill()
+        self.faults["killed restores"] += 1
+        self.wrongs["copies of the key"] += len(list(folder.glob(".*/**/testcenter.key")))
+        archived = Center.restore(backup, folder).verify().seals
+        self.service.start()
+        self.service.settle()
+        held = self.center.verify().seals == archived and not self.service.http.get("/api/health").is_success
+        self.wrongs["restored centers that did not wait"] += not held
+        self.center.recover(site)
+        self.recovered += self.center.verify().seals - archived
+        self.step(self.clock() + MINUTE)
+
     def step(self, when: datetime, *, troubled: bool = False) -> None:
         rng = self.rng
         with ExitStack() as troubles:
             if troubled and rng.random() < 0.4:
                 self.revise()
-            kind = rng.choice(["outage", "cut", "cut", "disk", ""]) if troubled else ""
+            kind = (
+                rng.choice(["outage", "cut", "cut", "disk", "", "busy", "limit", "odd row"])
+                if troubled
+                else ""
+            )
             spoiled = self.world.spoiled
             if kind == "outage":
                 self.world.outage = rng.choice(
@@ -144,6 +207,8 @@ class Trial:
                 self.world.faults.extend(rng.choices(["cut short", "cut unframed"], k=rng.randint(1, 2)))
             elif kind == "disk":
                 troubles.enter_context(self.full_disk())
+            elif kind:
+                troubles.enter_context(self.awkward_service(kind, when))
             self.clock.set(when)
             while troubled and rng.random() < 0.45:
                 time.sleep(rng.uniform(0, 3))
@@ -151,11 +216,33 @@ class Trial:
                 self.faults["kills"] += 1
                 self.service.start()
             self.service.settle()
-            if self.world.spoiled > spoiled:  # only a fault that the service met counts
+            if (
+                kind in ("outage", "cut") and self.world.spoiled > spoiled
+            ):  # only a fault that the service met counts
                 self.faults["outages" if kind == "outage" else "cut-off replies"] += 1
             self.world.outage = None
             self.world.faults.clear()
         self.look()
+
+    @contextmanager
+    def awkward_service(self, kind: str, when: datetime) -> Iterator[None]:
+        """Only a fault that the service met counts."""
+        world, asked, spoiled = self.world, len(self.world.asked), self.world.spoiled
+        if kind == "busy":
+            world.dialect, world.cap = "busy", 70
+        elif kind == "limit":
+            world.allowance = 1
+        else:
+            world.events["odd"] = Event("odd", when - 3 * DAY, 10.8, 40.8, 55.0)
+        try:
+            yield
+        finally:
+            names = {"busy": "503s to large windows", "limit": "rate limits", "odd row": "odd rows"}
+            self.faults[names[kind]] += (
+                world.spoiled > spoiled if kind == "limit" else len(world.asked) > asked
+            )
+            world.dialect, world.cap, world.allowance = "usgs", 150, math.inf
+            world.events.pop("odd", None)
 
     @contextmanager
     def full_disk(self) -> Iterator[None]:
@@ -181,11 +268,13 @@ class Trial:
         self.faults["revisions"] += 1
 
     def put(
-        self, round_: Round, token: str, *, rate: float = 0.6, entrant: str = "outsider"
+        self, round_: Round, token: str, *, rate: float = 0.6, entrant: str = "outsider", query: str = ""
     ) -> httpx.Response:
         body = "cell,rate\n" + "".join(f"{cell},{rate + round_.start.month / 100}\n" for cell in range(16))
         headers = {"Authorization": f"Bearer {token}"}
-        return self.service.http.put(UPLOAD.format(entrant, iso(round_.start)), content=body, headers=headers)
+        return self.service.http.put(
+            UPLOAD.format(entrant, iso(round_.start)) + query, content=body, headers=headers
+        )
 
     def uploads(self, round_: Round, *, on_time: bool) -> None:
         if self.rng.random() < 0.5:
@@ -196,12 +285,21 @@ class Trial:
             self.faults["forged uploads"] += 1
             self.wrongs["bad uploads accepted"] += self.put(round_, token, entrant=entrant).is_success
         if on_time:
-            self.receipts.append(self.put(round_, self.token).raise_for_status().json())
+            replacing = self.rng.random() < 0.3 and ("outsider", round_.start) not in self.first_seen
+            if replacing:
+                self.faults["wrong uploads, replaced"] += 1
+                self.other_receipts.append(self.put(round_, self.token, rate=60).raise_for_status().json())
+            if self.rng.random() < 0.2 and round_ != self.rounds[-1]:
+                ahead = self.rounds[self.rounds.index(round_) + 1]
+                self.other_receipts.append(self.put(ahead, self.token).raise_for_status().json())
+            sent = self.put(round_, self.token, query="?replace=true" * replacing)
+            self.receipts.append(sent.raise_for_status().json())
             self.step(self.clock() + MINUTE)
             secret = self.receipts[-1]["sha256"].encode()
             shown = [path.read_bytes() for path in (self.center.folder / "site/proof").glob("*.json*")]
             shown.append(self.service.http.get("/api/experiments/live/forecasts").content)
-            first_use = all(receipt["sha256"].encode() != secret for receipt in self.receipts[:-1])
+            earlier = [r for r in (*self.receipts, *self.other_receipts) if utc(r["cutoff"]) < round_.cutoff]
+            first_use = all(receipt["sha256"].encode() != secret for receipt in earlier)
             self.wrongs["uploads shown early"] += first_use and any(secret in content for content in shown)
 
     def look(self) -> None:
@@ -245,10 +343,16 @@ class Trial:
             sum(abs(board[n] - bad[n]) for n in ENTRANTS),
             at_most=0,
         )
-        chain = {record[2] for record, _ in seen.values()}
-        yield Figure(
-            "receipts not in the chain", sum(r["seal"] not in chain for r in self.receipts), at_most=0
-        )
+        chain = {seal for (seal,) in center.query("SELECT seal FROM chain").rows}
+        promised = {*(receipt["seal"] for receipt in (*self.receipts, *self.other_receipts)), *self.heads}
+        yield Figure("receipts and earlier heads not in the chain", len(promised - chain), at_most=0)
+        yield Figure("seals recovered from the site", self.recovered, at_least=1)
+        down = {round_.start for round_ in self.downtimes}
+        needless = sum(record[0] == "late" and start not in down for (_, start), (record, _) in seen.items())
+        yield Figure("forecasts late with the service up", needless, at_most=0)
+        yield Figure("forecasts held up by a reader", self.wrongs["held up"], at_most=0)
+        for what in ("waits not logged", "restored centers that did not wait", "copies of the key"):
+            yield Figure(what, self.wrongs[what], at_most=0)
         for what in ("bad uploads accepted", "uploads shown early", "events missing"):
             yield Figure(what, self.wrongs[what], at_most=0)
         yield Figure("rounds scored with a wrong count of events", self._miscounted(), at_most=0)

@@ -4,7 +4,8 @@ import json
 import subprocess
 import sys
 import time
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,17 @@ class FileClock:
     def set(self, when: datetime) -> None:
         self.path.with_suffix(".new").write_text(iso(when))
         self.path.with_suffix(".new").replace(self.path)
+
+    def set_back(self, time: timedelta) -> None:
+        """As an operator would: the machine's own time, which APScheduler reads, goes back too."""
+        self.path.with_suffix(".new").write_text(str((self.machine_lag + time).total_seconds()))
+        self.path.with_suffix(".new").replace(self.path.with_suffix(".lag"))
+        self.set(self() - time)
+
+    @property
+    def machine_lag(self) -> timedelta:
+        path = self.path.with_suffix(".lag")
+        return timedelta(seconds=float(path.read_text()) if path.exists() else 0)
 
 
 class Service:
@@ -67,9 +79,23 @@ class Service:
 
 
 if __name__ == "__main__":
+    import apscheduler.schedulers.base
+
+    from testcenter.core import times
     from testcenter.service.logs import log_to_stderr
+    from testcenter.sources import http
     from testcenter.web import Settings, serve
 
+    clock = FileClock(Path(sys.argv[2]))
+
+    class MachineTime(datetime):
+        @classmethod
+        def now(cls, tz: Any = None) -> datetime:
+            return datetime.now(tz) - clock.machine_lag
+
+    apscheduler.schedulers.base.datetime = MachineTime
+    times.now = partial(MachineTime.now, UTC)
+    http.Patience = partial(http.Patience, first_pause_at_limit_seconds=0.1)
     log_to_stderr()
-    chosen = Settings(port=0, poll_seconds=0.3, **json.loads(sys.argv[3]))
-    serve(sys.argv[1], chosen, clock=FileClock(Path(sys.argv[2])), ready=lambda url: print(url, flush=True))
+    chosen = Settings(**{"port": 0, "poll_seconds": 0.3, **json.loads(sys.argv[3])})
+    serve(sys.argv[1], chosen, clock=clock, ready=lambda url: print(url, flush=True))

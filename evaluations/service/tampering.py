@@ -31,6 +31,9 @@ EDITS = {
     "a seal's time": f"UPDATE seals SET sealed_at = sealed_at - INTERVAL 1 SECOND WHERE sequence = {_GOOD}",
     "a seal's seed": f"UPDATE seals SET seed = seed + 1 WHERE sequence = {_GOOD}",
     "a seal's inputs": f"UPDATE seals SET inputs = '{{}}' WHERE sequence = {_GOOD}",
+    "a seal set aside": f"INSERT INTO former_seals FROM seals WHERE sequence = {_GOOD}; "
+    "DELETE FROM seals WHERE sequence IN (SELECT sequence FROM former_seals)",
+    "a restoration made up": "INSERT INTO restoration_log VALUES ('2040-01-01', '2040-01-01', 0, 9, NULL)",
     "a seal removed": "DELETE FROM seals WHERE sequence = 2",
     "the last seal removed": "DELETE FROM seals WHERE sequence = (SELECT max(sequence) FROM seals)",
     "an event's magnitude": "UPDATE event_revisions SET magnitude = magnitude + 1 WHERE rowid = 0",
@@ -52,13 +55,14 @@ EDITS = {
 def _rechain(session: Session, change: Callable[[Seal], Seal]) -> None:
     """As a forger would who knows the format: every hash fits."""
     chain, previous = ledger.chain(session), GENESIS
-    session.execute("DELETE FROM seals")
-    for seal in (replace(change(seal), previous=previous) for seal, _ in chain):
-        previous = seal.hash
-        session.insert(
-            "seals",
-            [{**vars(seal.issue), **{k: v for k, v in vars(seal).items() if k != "issue"}, "seal": previous}],
-        )
+    former = set(session.column("SELECT sequence FROM former_seals"))
+    session.execute("DELETE FROM seals; DELETE FROM former_seals")
+    renamed: dict[str | None, str] = {}
+    for old, claimed in chain:
+        seal = replace(change(old), previous=previous, replaces=renamed.get(old.replaces))
+        previous = renamed[claimed] = seal.hash
+        row = {**vars(seal.issue), **{k: v for k, v in vars(seal).items() if k != "issue"}, "seal": previous}
+        session.insert("former_seals" if seal.sequence in former else "seals", [row])
 
 
 def _better_forecast(session: Session) -> None:

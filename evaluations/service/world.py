@@ -1,11 +1,14 @@
 """Servers on loopback that stand in for the world around a center, and fail as it does."""
 
 import json
+import math
+import ssl
 import subprocess
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -100,6 +103,8 @@ FAULTS: dict[str, Callable[[Answer], Answer | None]] = {
 class Fdsn(Server):
     """An event service. Over its `cap`, `usgs` answers 400, `geonet` 413, and `silent` sends the first rows.
 
+    `busy` answers 503, `gateway` 504, and `slow` falls silent. `geonet` compares longitudes on 0 to 360, and
+    rounds its text. After `allowance` requests, all get 429.
     Each of `faults` spoils one reply, and `outage` all of them. No event shows before its time by `clock`.
     """
 
@@ -115,12 +120,16 @@ class Fdsn(Server):
         self.faults: deque[str] = deque()
         self.outage: str | None = None
         self.asked: list[dict[str, str]] = []
-        self.spoiled = 0
+        self.spoiled, self.allowance = 0, math.inf
 
     def answer(self, path: str, body: bytes) -> Answer | None:
         if urlsplit(path).path != "/fdsnws/event/1/query":
             return Answer(404)
         self.asked.append(query := dict(parse_qsl(urlsplit(path).query)))
+        if (left := self.allowance - 1) < 0:
+            self.spoiled += 1
+            return Answer(429)
+        self.allowance = left
         good = self._query(query)
         fault = self.outage or (self.faults.popleft() if self.faults else None)
         self.spoiled += bool(fault)
@@ -136,18 +145,28 @@ class Fdsn(Server):
         ):
             return Answer(400, b"Error 400: Bad Request")
         start, end = utc(query["starttime"]), min(utc(query["endtime"]), self.clock())
-        found = [
-            event
-            for event in list(self.events.values())
-            if start <= event.time <= end and all(low[n] <= getattr(event, n) <= high[n] for n in bounds)
-        ]
+
+        def fits(event: Event, name: str) -> bool:
+            values = low[name], getattr(event, name), high[name]
+            if name == "longitude" and self.dialect == "geonet" and "minlongitude" in query:
+                values = tuple(value + 360 * (value < 0) for value in values)
+            return values[0] <= values[1] <= values[2]
+
+        events = list(self.events.values())
+        found = [e for e in events if start <= e.time <= end and all(fits(e, name) for name in bounds)]
         found.sort(
             key=lambda e: e.time, reverse=query.get("orderby") != "time-asc" or self.dialect == "silent"
         )
         if len(found) > self.cap and self.dialect != "silent":
             said = f"Error 400: {len(found)} matching events exceeds search limit of {self.cap}."
-            return Answer(400, said.encode()) if self.dialect == "usgs" else Answer(413)
+            time.sleep(self.dialect == "slow")
+            status = {"usgs": 400, "geonet": 413, "busy": 503, "gateway": 504, "slow": 500}[self.dialect]
+            return Answer(status, said.encode() * (status == 400))
         form = query.get("format", "xml")
+        if form == "text" and self.dialect == "geonet":
+            found = [
+                replace(e, magnitude=round(e.magnitude, 1), time=e.time.replace(microsecond=0)) for e in found
+            ]
         if not found and (form == "xml" or self.dialect != "usgs"):
             return Answer(204)
         return Answer(
@@ -199,7 +218,10 @@ def _quakeml(events: list[Event]) -> str:
 
 
 class Authority(Server):
-    """`openssl ts` behind HTTP, with a root of its own in `certificate`."""
+    """`openssl ts` behind HTTP, with a root of its own in `certificate`.
+
+    Like DigiCert, it sends the root too, and the two in an order that DER does not allow.
+    """
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
@@ -207,6 +229,7 @@ class Authority(Server):
         (folder / "ts.cnf").write_text(
             "[tsa]\ndefault_tsa = own\n[own]\nserial = serial\nsigner_cert = tsa.pem\nsigner_key = tsa.key\n"
             "signer_digest = sha256\ndefault_policy = 1.2.3.4\ndigests = sha256\ness_cert_id_alg = sha256\n"
+            "certs = root.pem\n"
         )
         new = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
         self._openssl(f"{new} -keyout root.key -out root.pem -subj /CN=Root")
@@ -216,7 +239,12 @@ class Authority(Server):
         )
 
     def answer(self, path: str, body: bytes) -> Answer:
-        return Answer(200, self._openssl("ts -reply -config ts.cnf -queryfile /dev/stdin", body))
+        reply = self._openssl("ts -reply -config ts.cnf -queryfile /dev/stdin", body)
+        texts = ((self._folder / name).read_text() for name in ("root.pem", "tsa.pem"))
+        first, second = sorted(map(ssl.PEM_cert_to_DER_cert, texts))
+        reply = reply.replace(first + second, second + first)
+        assert second + first in reply
+        return Answer(200, reply)
 
     def _openssl(self, words: str, given: bytes = b"") -> bytes:
         command = ["openssl", *words.split()]

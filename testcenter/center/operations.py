@@ -14,7 +14,8 @@ from testcenter.formats.proofs.rfc3161 import Stamp, read_certificates
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import job_count
-from testcenter.store import experiments, ledger, signatures, stamps, verification
+from testcenter.store import experiments, ledger, restorations, signatures, stamps, verification
+from testcenter.store.database import Database
 
 if TYPE_CHECKING:
     from testcenter.operations.doctor import Diagnosis
@@ -127,18 +128,63 @@ class Operations(Base):
             progress=self._progress,
         )
 
+    def back_up(self, folder: Place, *, keep: int = 7) -> Path:
+        """Writes a private archive into `folder`, named by the time, and leaves the `keep` newest there."""
+        from testcenter.operations.backups import back_up
+
+        return back_up(self._database, Path(folder), _OPERATORS_FILES, keep, self._clock(), self._progress)
+
     @classmethod
     def restore(
-        cls, file: Place, folder: Place, *, key: Place | None = None, progress: Progress | None = None
+        cls,
+        file: Place,
+        folder: Place,
+        *,
+        key: Place | None = None,
+        site: Place | None = None,
+        declare_gap: str | None = None,
+        progress: Progress | None = None,
+        clock: Clock = times.now,
     ) -> Self:
-        """Makes a center from an archive. `key` is its private key's file, if the archive lacks it."""
+        """Makes a center from an archive. `key` is its private key's file, if the archive lacks it.
+
+        `site` and `declare_gap` are as for `recover`, without which a prospective center seals nothing.
+        """
         from testcenter.operations.archiving import restore
 
-        has_key = restore(Path(file), Path(folder), _OPERATORS_FILES, Path(key) if key else None)
-        center = cls(folder, progress=progress)
-        if not has_key:
+        def finish(draft: Database) -> None:
+            if site is not None or declare_gap is not None:
+                if not (draft.folder / signatures.KEY_FILE).exists():
+                    raise InputError(
+                        "it has no key. Pass --key; or restore it alone, run `testcenter key --new` there, "
+                        "and then `testcenter restore` with --site or --declare-gap.",
+                        file,
+                    )
+                cls(draft.folder, progress=progress, clock=clock).recover(site, declare_gap=declare_gap)
+
+        restore(Path(file), Path(folder), _OPERATORS_FILES, Path(key) if key else None, finish)
+        center = cls(folder, progress=progress, clock=clock)
+        with center._database.reading() as session:
+            is_held = restorations.hold(session) is not None
+        if not (center.folder / signatures.KEY_FILE).exists():
             center._note(f"It can be read and verified. To go on sealing it needs its {signatures.KEY_FILE}.")
+        elif is_held:
+            center._note(restorations.HELD[0].upper() + restorations.HELD[1:])
         return center
+
+    def recover(self, site: Place | None = None, *, declare_gap: str | None = None) -> None:
+        """Lets a restored center seal again, and puts the restoration on the record.
+
+        It takes the later seals and forecasts from its published `site`, a folder or a URL. `declare_gap` is
+        the reason why some or all of them cannot be had.
+        """
+        from testcenter.operations.recovery import recover
+
+        if site is None and declare_gap is None:
+            raise InputError("name an archive to restore, or pass --site or --declare-gap.")
+        self._note(
+            *recover(self._database, None if site is None else fspath(site), declare_gap, self._clock())
+        )
 
 
 def _trust(head: str | None, key: str | None, certificate: Place | None, require_timestamps: bool) -> Trust:

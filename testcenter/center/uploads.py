@@ -8,7 +8,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.core.model import Kind
 from testcenter.core.times import When, utc
 from testcenter.rounds import uploads
-from testcenter.store import experiments, queries, tokens
+from testcenter.store import experiments, notices, queries, tokens
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,9 +34,36 @@ class Uploads(Base):
         """When each token was issued and revoked."""
         return self.sql(queries.LISTINGS["tokens"])
 
+    def set_webhook(self, experiment: str, entrant: str, url: str | None) -> None:
+        """Has the service tell this URL of the entrant's deadlines and failures. None ends that."""
+        from testcenter.sources.http import check_url
+
+        with self._database.writing() as session:
+            experiments.entrant(session, experiments.load(session, experiment).name, entrant)
+            notices.set_webhook(session, experiment, entrant, url and check_url(url), self._clock())
+
     def upload(
-        self, experiment: str, entrant: str, date: When, content: bytes, *, token: str, dry_run: bool = False
+        self,
+        experiment: str,
+        entrant: str,
+        date: When,
+        content: bytes,
+        *,
+        token: str,
+        dry_run: bool = False,
+        replace: bool = False,
+        rounds_ahead: int = uploads.ROUNDS_AHEAD,
     ) -> dict[str, Any]:
-        """Seals a forecast for the round that holds `date`, and returns the receipt."""
-        upload = uploads.Upload(experiment, entrant, utc(date), token, content)
+        """Seals a forecast for the round that holds `date`, and returns the receipt.
+
+        With `replace` it supersedes an earlier upload, which stays on the chain. `dry_run` seals nothing, and
+        gives the `expected` number of events, the `usual` number, and `warnings`.
+        """
+        upload = uploads.Upload(experiment, entrant, utc(date), token, content, replace, rounds_ahead)
         return uploads.receive(self._database, upload, self._clock, dry_run=dry_run)
+
+    def upload_input(self, experiment: str, entrant: str, date: When, *, token: str) -> bytes:
+        """A zip of what a hosted model gets for the round that holds `date`, from the catalog as it is."""
+        return uploads.hosted_input(
+            self._database, uploads.Upload(experiment, entrant, utc(date), token, b"")
+        )

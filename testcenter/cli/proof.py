@@ -114,13 +114,30 @@ def archive(
 
 def restore(
     context: typer.Context,
-    file: Path,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="Without it, a restored center is finished.")
+    ] = None,
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="A new or empty folder.")] = None,
     key: Annotated[Path | None, text_option("FILE", "The private key, if the archive lacks it.")] = None,
+    site: Annotated[
+        str | None, text_option("FOLDER|URL", "The center's published site, to recover later seals from.")
+    ] = None,
+    declare_gap: Annotated[
+        str | None, text_option("WHY", "Go on without later seals, and publish this reason.")
+    ] = None,
 ) -> None:
     """Make a center from an archive, and verify it."""
     from testcenter.center import Center
 
+    if file is None:
+        if key is not None:
+            raise InputError("--key goes with an archive. Copy the key into the center as testcenter.key.")
+        with opened(context) as center:
+            center.recover(site, declare_gap=declare_gap)
+        show(f"{center.folder} seals again.")
+        return
     with closing(Bar()) as bar:
-        center = Center.restore(file, folder or context.obj or ".", key=key, progress=bar)
+        center = Center.restore(
+            file, folder or context.obj or ".", key=key, site=site, declare_gap=declare_gap, progress=bar
+        )
     show(f"{center.folder} is restored, and verifies.")

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import fields
+from pathlib import Path
 from typing import Annotated, Any, cast
 
 import typer
@@ -17,6 +18,7 @@ from testcenter.cli.common import (
     text_option,
 )
 from testcenter.cli.output import say, show, show_json, show_table
+from testcenter.core.errors import InputError
 
 tokens = group("Let authors upload their forecasts to the service.")
 
@@ -38,9 +40,17 @@ def serve(
     ] = None,
     max_upload_mb: Annotated[int, text_option("N", "Default: 64.")] = 64,
     uploads_per_hour: Annotated[int, text_option("N", "For each entrant. Default: 60.")] = 60,
+    rounds_ahead: Annotated[int, text_option("N", "Open to uploads beyond the next. Default: 31.")] = 31,
+    backups: Annotated[str | None, text_option("DIR", "Keep private archives here, on another disk.")] = None,
+    backup_every: Annotated[str, text_option("PERIOD", 'Default: "1 day".')] = "1 day",
+    keep_backups: Annotated[int, text_option("N", "Default: 7.")] = 7,
     jobs: Jobs = None,
     allow_unsandboxed: Unsandboxed = False,
     systemd: Annotated[bool, typer.Option("--systemd", help="Print a unit that runs this command.")] = False,
+    once: Annotated[
+        bool,
+        typer.Option("--once", help="Do what is due and exit, with no server. Exits with 1 on a failure."),
+    ] = False,
 ) -> None:
     """Keep every open experiment going, and serve the site and a JSON API."""
     import getpass
@@ -50,9 +60,12 @@ def serve(
     from testcenter.service.logs import log_to_stderr
     from testcenter.service.settings import systemd_unit
 
-    chosen = {key: value for key, value in context.params.items() if key != "systemd"}
+    chosen = {key: value for key, value in context.params.items() if key not in ("systemd", "once")}
+    chosen["backups"] = backups and str(Path(backups).absolute())
     folder = Center(context.obj or ".").folder
     settings = web.Settings(**{**chosen, "webhook": webhook or os.environ.get("TESTCENTER_WEBHOOK") or None})
+    if systemd and once:
+        raise InputError("the unit of --systemd keeps a service running. Run --once from cron.")
     if systemd:
         given = {
             f.name: chosen[f.name] for f in fields(settings) if chosen.get(f.name, f.default) != f.default
@@ -63,6 +76,8 @@ def serve(
         show(systemd_unit(folder, options, getpass.getuser()).rstrip())
         return
     log_to_stderr()
+    if once:
+        raise typer.Exit(int(bool(web.serve_once(folder, settings))))
     if not web.serve(folder, settings, ready=lambda address: print(f"Serving at {address}", flush=True)):
         os._exit(0)
 
@@ -79,9 +94,8 @@ def status(
         show_json(state.to_dict())
     else:
         service = state.service
-        where = (
-            "not running" if service is None else f"process {service.get('pid')}, at {service.get('address')}"
-        )
+        where = "not running" if service is None else f"process {service.get('pid')}"
+        where += f", at {service['address']}" if service and "address" in service else ""
         show(f"Service: {where}. Seals: {state.seals:,}. Free disk: {state.free_mb:,} MB.")
         show(*(f"Problem: {problem}" for problem in state.problems))
         for title, rows in (
@@ -129,6 +143,21 @@ def revoke(context: typer.Context, experiment: ExperimentName, entrant: str) -> 
     with opened(context) as center:
         center.revoke_token(experiment, entrant)
     show(f"The token of {entrant} is revoked.")
+
+
+@tokens.command("webhook")
+def webhook_(
+    context: typer.Context,
+    experiment: ExperimentName,
+    entrant: str,
+    url: Annotated[
+        str | None, typer.Argument(metavar="[URL]", help="Without it, nothing more is sent.")
+    ] = None,
+) -> None:
+    """Have the service tell a team of its deadlines and failures."""
+    with opened(context) as center:
+        center.set_webhook(experiment, entrant, url)
+    show(f"{entrant} has {'a' if url else 'no'} webhook.")
 
 
 @tokens.command("list")

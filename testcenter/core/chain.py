@@ -1,11 +1,12 @@
 """Checking a chain of seals from its records alone, as a store and a published site both hold them."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import json
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
-from testcenter.core.errors import InputError, quote
+from testcenter.core.errors import InputError, counted, printable, quote
 from testcenter.core.packing import digest
 from testcenter.core.seal import GENESIS, UPLOADED
 from testcenter.core.times import short, utc
@@ -74,11 +75,65 @@ class Link:
         return f"seal {self.sequence} ({which})"
 
 
+@dataclass(frozen=True)
+class Restoration:
+    """A center was restored from an archive with `archived` seals, and its site brought that to `recovered`.
+
+    `gap` is its operator's reason why later seals may be lost.
+    """
+
+    restored_at: str
+    archived_at: str
+    archived: int
+    recovered: int
+    gap: str | None = None
+
+    @property
+    def sha256(self) -> str:
+        return digest(asdict(self))
+
+    @property
+    def sequences(self) -> range:
+        return range(self.archived + 1, self.recovered + 1)
+
+    def __str__(self) -> str:
+        day = short(utc(self.restored_at))[:10]
+        text = f"On {day} the center was restored from a backup that had {counted(self.archived, 'seal')}."
+        if self.sequences:
+            text += (
+                f" Seals {self.archived + 1} to {self.recovered} came from its site, without their logs, "
+                "fits and catalog versions, so they cannot be made again."
+            )
+        if self.gap is not None:
+            text += f" Its operator declared any seals after {self.recovered} lost: {printable(self.gap)}"
+        return text
+
+
+def is_prospective(settings: bytes | None) -> bool:
+    """Settings that are missing excuse nothing, so they count as prospective."""
+    return settings is None or json.loads(settings).get("mode") == "prospective"
+
+
+def lost_forecasts(
+    links: Sequence[Link], restorations: Sequence[Restoration], settings: Callable[[str], bytes | None]
+) -> set[int]:
+    """The recovered seals that no longer count: a site holds no retrospective forecast to recover."""
+    recovered = [k for k in links if not k.hidden and any(k.sequence in r.sequences for r in restorations)]
+    hashes = {link.record["experiment_sha256"] for link in recovered}
+    retrospective = {digest_ for digest_ in hashes if not is_prospective(settings(digest_))}
+    return {link.sequence for link in recovered if link.record["experiment_sha256"] in retrospective}
+
+
 def check_links(
-    links: Sequence[Link], prospective: Collection[str], earlier_head: str | None
+    links: Sequence[Link],
+    prospective: Collection[str],
+    earlier_head: str | None,
+    restorations: Sequence[Restoration] = (),
+    lost: Collection[int] = (),
 ) -> Iterator[str]:
-    """`prospective` names the experiments that have deadlines."""
-    sequence, previous, seen = 0, GENESIS, set()
+    """`prospective` names the experiments that have deadlines, and `lost` is from `lost_forecasts`."""
+    sequence, previous, seen = 0, GENESIS, dict[tuple[str, str, datetime], Link]()
+    declared = {None, *(restoration.sha256 for restoration in restorations)}
     latest: datetime | None = None
     for link in links:
         if link.sequence != sequence + 1:
@@ -91,16 +146,24 @@ def check_links(
         if digest(link.record) != link.seal:
             yield f"{link}: the record was edited."
             continue
-        if (key := (link.record["experiment"], link.record["entrant"], link.time("round_start"))) in seen:
-            yield f"{link} is a second forecast for that round."
-        seen.add(key)
+        if link.record.get("restoration") not in declared:
+            yield f"{link} follows a restoration whose record was edited or removed."
         latest = max(latest or link.time("sealed_at"), link.time("sealed_at"))
+        if link.sequence in lost:
+            continue
+        key = link.record["experiment"], link.record["entrant"], link.time("round_start")
+        if key in seen and not _replaces(link, seen[key], prospective):
+            yield f"{link} is a second forecast for that round."
+        elif key not in seen and "replaces" in link.record:
+            yield f"{link} replaces no earlier upload for its round."
+        seen[key] = link
         if _counts(link, prospective) and latest >= _deadline(link):
             yield f"{link} counts as on time, but it entered the chain after its deadline."
     if earlier_head and not any(
         seal.startswith(earlier_head) for seal in (GENESIS, *(k.seal for k in links))
     ):
-        yield f"the seal {earlier_head} is not in the chain, which was cut or rewritten since."
+        gaps = "".join(f" {restoration}" for restoration in restorations if restoration.gap is not None)
+        yield f"the seal {earlier_head} is not in the chain, which was cut or rewritten since.{gaps}"
 
 
 def unproven(
@@ -115,6 +178,12 @@ def unproven(
             count += 1
             unstamped += [link] * (earliest is None or earliest >= link.time("round_start"))
     return unstamped[::-1], count
+
+
+def _replaces(link: Link, earlier: Link, prospective: Collection[str]) -> bool:
+    """Only an upload can be replaced, by one that is itself held to the deadline."""
+    uploads = all(k.record["isolation"] == UPLOADED and _counts(k, prospective) for k in (link, earlier))
+    return uploads and link.record.get("replaces") == earlier.seal
 
 
 def _counts(link: Link, prospective: Collection[str]) -> bool:

@@ -1,15 +1,17 @@
 """The record that fixes one forecast, and links it to the one before."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, Literal
 
 from testcenter.core.packing import digest
-from testcenter.core.times import iso
+from testcenter.core.times import iso, utc
 
 Status = Literal["sealed", "failed", "late"]
 GENESIS = "0" * 64
 UPLOADED = "upload"  # stands for the isolation of a forecast that was made elsewhere
+_TIMES = ("round_start", "round_end", "cutoff", "sealed_at")
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,25 @@ class Issue:
 
 @dataclass(frozen=True)
 class Seal:
+    """`replaces` is the seal of an upload that this one supersedes.
+
+    The first seal after a restoration from a backup holds the hash of that `restoration`.
+    """
+
     sequence: int
     previous: str
     sealed_at: datetime
     issue: Issue
+    replaces: str | None = None
+    restoration: str | None = None
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Seal":
+        """The inverse of `record`. Times may be text or datetimes."""
+        values = {**record, **{name: utc(record[name]) for name in _TIMES}}
+        issue = Issue(*(values.get(field.name) for field in fields(Issue)))  # type: ignore[arg-type]
+        place = values["sequence"], values["previous"], values["sealed_at"]
+        return cls(*place, issue, values.get("replaces"), values.get("restoration"))
 
     def is_public(self, now: datetime) -> bool:
         """An upload stays hidden until its deadline, or a rival could copy it."""
@@ -51,10 +68,10 @@ class Seal:
     @property
     def record(self) -> dict[str, Any]:
         """As JSON values. Empty fields are left out, so that a later release can add some and still agree."""
-        fields = {**vars(self.issue), **vars(self), "issue": None}
+        values = {**vars(self.issue), **vars(self), "issue": None}
         return {
             key: iso(value) if isinstance(value, datetime) else value
-            for key, value in fields.items()
+            for key, value in values.items()
             if value is not None
         }
 

@@ -1,5 +1,6 @@
 """Ed25519 keys and signatures, as hex. What is signed is always a line of text that names its own purpose."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -45,6 +46,29 @@ class Key:
 
     def sign(self, statement: str) -> str:
         return str(self._private.sign(statement.encode()).hex())
+
+    @cached_property
+    def _cipher(self) -> Any:
+        from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+        from cryptography.hazmat.primitives.hashes import SHA256
+        from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+        secret = HKDF(SHA256(), 32, None, b"testcenter recovery").derive(self._private.private_bytes_raw())
+        return ChaCha20Poly1305(secret)
+
+    def encrypt(self, content: bytes) -> bytes:
+        """For this key's holder alone: a nonce, then ChaCha20-Poly1305 under a key derived from this one."""
+        nonce = os.urandom(12)
+        return nonce + bytes(self._cipher.encrypt(nonce, content, None))
+
+    def decrypt(self, encrypted: bytes) -> bytes | None:
+        """None if it was not encrypted with this key."""
+        from cryptography.exceptions import InvalidTag
+
+        try:
+            return bytes(self._cipher.decrypt(encrypted[:12], encrypted[12:], None))
+        except (InvalidTag, ValueError):
+            return None
 
 
 def is_signed(public_key: str, statement: str, signature: str | None) -> bool:

@@ -14,6 +14,7 @@ from testcenter.early_warning.waveforms.mseed import channel_of, take_records
 
 _SEEDLINK_PORT = 18000
 _TICK_S, _REPLY_WITHIN_S, _SILENT_FOR_S = 0.1, 10.0, 120.0
+_HEARD_WITHIN_S = 60.0
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.1, 5.0
 _SEQUENCE = re.compile(rb"SL([0-9A-Fa-f]{6})")
 
@@ -38,6 +39,7 @@ class Stream:
             if parsed := re.fullmatch(r"(\w+\.\w+)\.([\w-]*)\.(\w+)", channel, re.ASCII):
                 self._selectors[parsed[1]].append(f"{parsed[2]}{parsed[3]}.D")
         self._sequences: dict[str, int] = {}
+        self._unheard = set(self._selectors) if self._seedlink else set()
 
     def batches(self, *, reconnect: bool) -> Iterator[tuple[float, list[bytes]]]:
         """The records that have come, with the monotonic time; an empty batch ten times a second if none has.
@@ -49,19 +51,22 @@ class Stream:
         except (OSError, UnicodeError) as error:
             raise CenterError(f"{self.address}: cannot connect: {_cause(error)}.") from None
         self._note(f"Connected to {self.address}.")
-        pause = _FIRST_RETRY_S
+        pause, heard_by = _FIRST_RETRY_S, time.monotonic() + _HEARD_WITHIN_S
         while True:
             if link is not None:
                 with link:
                     try:
                         for batch in self._listen(link):
                             pause = _FIRST_RETRY_S if batch[1] else pause
+                            if batch[0] > heard_by:
+                                self._name_the_unheard()
                             yield batch
                         cause = "the server closed it"
                     except OSError as error:
                         cause = _cause(error)
                 self._note(f"The connection ended: {cause}.")
                 if not reconnect:
+                    self._name_the_unheard()
                     return
             until, link = time.monotonic() + pause, None
             while time.monotonic() < until:
@@ -71,6 +76,15 @@ class Stream:
             with suppress(OSError):
                 link = self._connect()
                 self._note(f"Connected to {self.address} again.")
+
+    def _name_the_unheard(self) -> None:
+        """Many servers say OK to any station, so a mistyped one shows only by its silence."""
+        if self._unheard:
+            self._note(
+                f"Nothing has come from {', '.join(sorted(self._unheard))}. The server accepts stations that "
+                "it does not have, so check their network, station, location and channel codes."
+            )
+            self._unheard.clear()
 
     def _connect(self) -> socket.socket:
         link = socket.create_connection(self._place, _REPLY_WITHIN_S)
@@ -106,6 +120,7 @@ class Stream:
         for station, selectors in self._selectors.items():
             if ask("STATION {1} {0}".format(*station.split("."))) != b"OK":
                 refused.append(station)
+                self._unheard.discard(station)
                 continue
             for selector in selectors:
                 ask(f"SELECT {selector}")
@@ -128,7 +143,9 @@ class Stream:
             heard, records = time.monotonic(), []
             for prefix, record in take_records(buffer):
                 if numbered := _SEQUENCE.fullmatch(prefix):
-                    self._sequences[channel_of(record).rsplit(".", 2)[0]] = int(numbered[1], 16)
+                    station = channel_of(record).rsplit(".", 2)[0]
+                    self._sequences[station] = int(numbered[1], 16)
+                    self._unheard.discard(station)
                 records.append(record)
             yield heard, records
         raise OSError(f"nothing came for {_SILENT_FOR_S:g} s")

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 
+from testcenter.core.errors import InputError
+from testcenter.core.experiment import Experiment
 from testcenter.core.schedule import MAX_ROUNDS, Round
 from testcenter.rounds.campaign import Campaign
 from testcenter.store import experiments, ledger
@@ -28,6 +30,30 @@ def kept(database: Database) -> list[Campaign]:
         prospective = experiments.prospective_names(session)
         names = [n for n in experiments.names(session) if n in prospective or ledger.has_seals(session, n)]
     return [Campaign.load(database, name) for name in names]
+
+
+def obstacle(experiment: Experiment, now: datetime) -> str | None:
+    """Why the experiment's rounds cannot be worked through."""
+    schedule = experiment.schedule
+    try:
+        schedule.closed_by(now)
+        schedule[schedule.first_open(now) + 2]
+    except InputError as error:
+        return error.cause
+    return None
+
+
+def check_can_run(experiment: Experiment, now: datetime) -> None:
+    """An experiment with no end must have room for its next thousand rounds."""
+    schedule = experiment.schedule
+    closed = schedule.first_open(now)
+    if schedule.count is None and closed + 1000 > MAX_ROUNDS:
+        raise InputError(
+            f"with no end, {closed:,} rounds lie between start and now, and the limit is {MAX_ROUNDS:,}. "
+            "Choose a later start or longer rounds, or set an end."
+        )
+    if cause := obstacle(experiment, now):
+        raise InputError(cause)
 
 
 def moments(campaign: Campaign, now: datetime) -> tuple[list[Moment], list[Moment]]:

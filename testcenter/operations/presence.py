@@ -5,10 +5,12 @@ import json
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from testcenter.core.errors import CenterError
+from testcenter.core.times import utc
 from testcenter.rounds.workspace import WORKING_FOLDER
 
 _LOCK = Path(WORKING_FOLDER, "service.lock")
@@ -44,4 +46,12 @@ def running_service(center: Path) -> dict[str, Any] | None:
             with suppress(ValueError):
                 return dict(json.load(lock))
             return {}
+    return None
+
+
+def last_run_once(center: Path) -> datetime | None:
+    """When `serve --once` began, if that was the last service here."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        about = json.loads((center / _LOCK).read_text())
+        return utc(about["since"]) if about["once"] else None
     return None

@@ -84,7 +84,7 @@ def add_model(
         if held := models.already_held(session, model):
             return held
     if manifest.image is not None:
-        installed = containers.image_id(manifest.image)
+        installed = containers.pin(manifest.image)
     elif manifest.requirements:
         method = isolation.available()
         what = f"The build code of {manifest.name}'s requirements"

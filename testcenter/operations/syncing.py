@@ -1,5 +1,7 @@
 """Bringing a catalog up to date from its feed. A download is stored whole or not at all."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -7,17 +9,21 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from testcenter.core.arrays import Mask
 from testcenter.core.catalog import Catalog
-from testcenter.core.errors import InputError, quote
+from testcenter.core.errors import InputError, counted, quote
 from testcenter.core.feed import Feed
-from testcenter.core.names import check_name
+from testcenter.core.names import check_name, slug
+from testcenter.core.packing import canonical_json
 from testcenter.core.shapes import Box
-from testcenter.core.times import from_numpy, short, to_numpy
+from testcenter.core.times import from_numpy, iso, short, to_numpy
 from testcenter.formats.catalogs import Reading
 from testcenter.rounds.progress import Progress
+from testcenter.rounds.workspace import WORKING_FOLDER
 from testcenter.sources import fdsn
 from testcenter.sources.http import Client, Patience, ServiceError, host_of
-from testcenter.store import catalogs, experiments, feeds, imports
+from testcenter.sources.partial import Partial
+from testcenter.store import catalogs, experiments, feeds, imports, incidents
 from testcenter.store.blobs import Blob
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Database, Session
@@ -26,6 +32,8 @@ _EARLIEST = datetime(1900, 1, 1, tzinfo=UTC)
 # Asked for beyond the feed, so that an event revised just out of it is seen to move, and not to vanish.
 _MARGIN_DEGREES, _MARGIN_MAGNITUDE, _MARGIN_TIME = 0.5, 0.5, timedelta(days=1)
 _SUSPICIOUS_RUN, _SUSPICIOUS_ALL = 20, 3
+_LONG_QUIET = timedelta(days=30)
+_BAD, _ODD_ROWS = "bad rows", 5
 
 
 @dataclass(frozen=True)
@@ -58,17 +66,34 @@ def sync(
     lowest = None if feed.min_magnitude is None else feed.min_magnitude - _MARGIN_MAGNITUDE
     host = host_of(fdsn.query_url(feed.service))
     progress.note(f"Downloading {short(start)} to {short(end)} from {host}.")
-    replies, readings = [], []
+    what = canonical_json({**feed.to_dict(), "start": iso(start)})
+    partial = Partial(database.folder / WORKING_FOLDER / "downloads" / slug(name), what, end, now)
+    windows = [(max(start, _EARLIEST.replace(year=2)) - _MARGIN_TIME, partial.end)]
+    windows += [(partial.end - _MARGIN_TIME, end)] * (partial.end < end)
+    if len(partial):
+        progress.note(f"Going on from {counted(len(partial), 'request')} of an earlier attempt.")
+    replies, readings, skipped = [], [], _Skipped()
     with closing(Client(patience, progress.pause)) as client:
-        window = max(start, _EARLIEST.replace(year=2)) - _MARGIN_TIME, end
-        for got in fdsn.download(client, feed.service, *window, box, lowest):
-            replies.append(feeds.RawReply(got.reply.url, clock(), got.reply.status, Blob.of(got.reply.body)))
-            readings += [got.reading] if got.reading else []
+        try:
+            for window in windows:
+                for got in fdsn.download(client, feed.service, *window, box, lowest, partial, clock):
+                    body = Blob.of(got.reply.body)
+                    replies.append(
+                        feeds.RawReply(got.reply.url, got.fetched_at or now, got.reply.status, body)
+                    )
+                    readings += [got.reading] if got.reading else []
+                    skipped.add(got, body)
+        except ServiceError as error:
+            kept = " What came is kept for a day, and the same sync goes on from there." * bool(len(partial))
+            raise ServiceError(f"{error}{kept}", error.retry_after) from None
+    partial.discard()
+    skipped.check(host, sum(len(reading.catalog) for reading in readings))
     with database.writing() as session:
         last = _last_version(session, name)
         stored = catalogs.load(session, last) if last else Catalog.of([], [], [], [])
         reading = _merged(host, readings, feed, start, end, set(stored.event_id))
         wanted = feed.wants(stored) & (stored.time >= to_numpy(start)) & (stored.time < to_numpy(end))
+        wanted &= ~skipped.mentions(stored.event_id, set(reading.catalog.event_id))
         if not request.allow_removals:
             _check_not_silent(host, stored[wanted], reading.catalog)
         result = imports.add(
@@ -82,7 +107,72 @@ def sync(
             spared=stored.event_id[~wanted & (stored.time >= to_numpy(start))].tolist(),
         )
         feeds.add_sync(session, feeds.Sync(name, result.version.version, now, start, end), feed, replies)
-    return result
+        doubts = [*skipped.doubts(host), *_quiet(host, reading.catalog, start, end)]
+        incidents.add(session, [incidents.Incident(now, "catalog", name, " ".join(doubts))] * bool(doubts))
+    return replace(result, notes=(*result.notes, *skipped.describe(host), *doubts))
+
+
+class _Skipped:
+    """What the replies held beside earthquakes. One odd row is passed over, and a changed format is not."""
+
+    def __init__(self) -> None:
+        self._counts, self._causes = Counter[str](), list[str]()
+        self._unreadable, self._with_bad_rows = 0, list[Blob]()
+
+    def add(self, got: fdsn.Download, body: Blob) -> None:
+        left_out = got.reading.left_out if got.reading else {}
+        self._with_bad_rows += [body] * bool(got.unreadable or left_out.get(_BAD))
+        if got.repeat:
+            return
+        self._counts.update({what: count for what, count in left_out.items() if what != "repeated"})
+        if got.unreadable:
+            self._unreadable += 1
+            self._counts[_BAD] += 1
+            self._causes.append(got.unreadable)
+        notes = got.reading.notes if got.reading else ()
+        self._causes += (note.partition(": ")[2] for note in notes if note.startswith("skipped "))
+
+    def check(self, host: str, events: int) -> None:
+        bad = self._counts[_BAD]
+        if (bad and not events) or self._unreadable > _ODD_ROWS or bad > max(_ODD_ROWS, events / 100):
+            raise ServiceError(
+                f"{host} sent too many rows that cannot be read, so nothing was changed. The first: "
+                f"{self._first_cause} Try another format in the URL of --service, such as ?format=xml."
+            )
+
+    def mentions(self, stored_ids: np.ndarray, given: set[str]) -> Mask:
+        """The stored events that are gone only because their row is bad."""
+        mentioned = np.zeros(len(stored_ids), dtype=bool)
+        for body in self._with_bad_rows:
+            words = set(re.findall(r"[\w.-]+", text := body.content().decode(errors="replace")))
+            words |= set(re.findall(r'smi:[^"<|\s]+', text))
+            mentioned |= np.array([name not in given and name in words for name in stored_ids], dtype=bool)
+        return mentioned
+
+    def describe(self, host: str) -> list[str]:
+        left_out = ", ".join(f"{count:,} {what}" for what, count in self._counts.items())
+        return [f"left out of what {host} sent: {left_out}."] * bool(left_out)
+
+    def doubts(self, host: str) -> list[str]:
+        bad = counted(self._counts[_BAD], "row")
+        return [f"{bad} from {host} could not be read. The first: {self._first_cause}"] * bool(self._causes)
+
+    @property
+    def _first_cause(self) -> str:
+        return next(iter(self._causes), "")
+
+
+def _quiet(host: str, events: Catalog, start: datetime, end: datetime) -> list[str]:
+    """Doubts a long time with no event up to the end. An import doubts such a time between two events."""
+    ticks = events.time[(events.time >= to_numpy(start)) & (events.time < to_numpy(end))]
+    since = from_numpy(ticks[-1]) if len(ticks) else start
+    longest = np.diff(ticks).max().item() if len(ticks) > 1 else timedelta()
+    if end - since <= max(_LONG_QUIET, 3 * longest) or 0 < len(ticks) < _SUSPICIOUS_RUN:
+        return []
+    return [
+        f"{host} has no event from {short(since)} to {short(end)}, so those rounds would count as quiet. "
+        "Check that the service covers this --box and --min-magnitude, and is up to date."
+    ]
 
 
 def _last_version(session: Session, name: str) -> CatalogVersion | None:

@@ -21,7 +21,7 @@ def verify(database: Database, trust: Trust) -> Verification:
     published = None
     with suppress(OSError, ValueError, KeyError, TypeError):
         published = proof.Head.read((database.folder / "site" / proof.HEAD).read_bytes()).head
-    with database.reading() as session:
+    with database.reading(lengthy=True) as session:
         return verification.verify(session, trust, published)
 
 

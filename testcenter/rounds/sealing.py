@@ -12,7 +12,7 @@ from testcenter.rounds.campaign import BaseCampaign
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.steps import Record
 from testcenter.rounds.threads import run_tasks
-from testcenter.store import blobs, incidents, ledger
+from testcenter.store import blobs, incidents, ledger, restorations
 from testcenter.store.database import Session
 from testcenter.store.incidents import Incident
 
@@ -34,6 +34,8 @@ class Sealer:
         also: Callable[[Session, Sequence[Issue]], None] = lambda session, issues: None,
     ) -> None:
         """`also` stores more of each batch, in the transaction that seals it."""
+        with campaign.database.reading() as session:
+            restorations.check_not_held(session)
         self._campaign, self._clock, self._progress, self._also = campaign, clock, progress, also
         self._prospective = campaign.experiment.mode == "prospective"
         self._records: deque[Record] = deque()

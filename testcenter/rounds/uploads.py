@@ -1,15 +1,16 @@
-"""Forecasts that their authors make elsewhere and send in. The first good one for a round is final."""
+"""Forecasts that their authors make elsewhere and send in. One can be replaced until its deadline."""
 
 import io
 import json
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from testcenter.core.errors import InputError, quote
 from testcenter.core.experiment import Entrant, Entry, Experiment
+from testcenter.core.forecast import Forecast
 from testcenter.core.model import Kind, Limits, Manifest
 from testcenter.core.packing import digest, pack, sha256
 from testcenter.core.schedule import Round
@@ -18,7 +19,8 @@ from testcenter.core.signing import statement
 from testcenter.core.times import iso, short
 from testcenter.formats.compressed.archives import read_archive
 from testcenter.formats.models.model_folder import ModelFolder
-from testcenter.rounds import enrolment
+from testcenter.rounds import enrolment, upload_checks
+from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.inputs import Inputs
 from testcenter.rounds.steps import Record, forecast_record
 from testcenter.sandbox.runner import Outcome
@@ -26,6 +28,7 @@ from testcenter.store import blobs, experiments, ledger, models, signatures, tok
 from testcenter.store.database import Database, Session
 
 MAX_UNPACKED_MB = 256
+ROUNDS_AHEAD = 31  # that are open beyond the next
 _FILES = ("forecast.csv", "forecast.parquet", "zones.csv", "zones.parquet", "forecast.json", "explain.json")
 
 
@@ -34,7 +37,7 @@ class NotAllowed(InputError):
 
 
 class Closed(InputError):
-    """The round takes no upload: its deadline has passed, it is not open yet, or it has one."""
+    """The round takes no upload: its deadline has passed, it is too far ahead, or it has one."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Upload:
     when: datetime  # any time in the round
     token: str
     body: bytes
+    replace: bool = False
+    rounds_ahead: int = ROUNDS_AHEAD
 
 
 def invite(
@@ -59,19 +64,8 @@ def invite(
     if entrant is None:
         if kind not in (None, "grid", "catalogs", "zones"):
             raise InputError(f"the kind is grid, catalogs or zones, not {quote(kind)}.")
-        about = {"name": name, "kind": kind or "grid", "authors": list(authors)}
-        manifest = Manifest(
-            **about,  # type: ignore[arg-type]
-            version=f"upload-{digest(about)[:8]}",
-            command=(),
-            description="Its authors upload each forecast. The center holds none of its code.",
-            limits=Limits(max_output_mb=MAX_UNPACKED_MB),
-            upload=True,
-        )
-        folder = ModelFolder(manifest, pack({"upload.json": json.dumps(about).encode()}, {"executable": []}))
-        if not models.already_held(session, folder):
-            models.add(session, folder, now, bundled=False)
-        enrolment.enter(session, experiment, Entry(f"{name}@{manifest.version}", name), now)
+        version = add_uploader(session, name, kind or "grid", authors, now).version
+        enrolment.enter(session, experiment, Entry(f"{name}@{version}", name), now)
     elif not entrant.model.manifest.upload:
         raise InputError(f"{quote(name)} is a model that the center runs, so it takes no uploads.")
     elif entrant.withdrawn_at is not None:
@@ -83,16 +77,38 @@ def invite(
     return tokens.issue(session, experiment.name, name, now)
 
 
+def add_uploader(session: Session, name: str, kind: Kind, authors: Sequence[str], now: datetime) -> Manifest:
+    """Stores the model that stands for a team, unless it is stored."""
+    about = {"name": name, "kind": kind, "authors": list(authors)}
+    manifest = Manifest(
+        **about,  # type: ignore[arg-type]
+        version=f"upload-{digest(about)[:8]}",
+        command=(),
+        description="Its authors upload each forecast. The center holds none of its code.",
+        limits=Limits(max_output_mb=MAX_UNPACKED_MB),
+        upload=True,
+    )
+    folder = ModelFolder(manifest, pack({"upload.json": json.dumps(about).encode()}, {"executable": []}))
+    if not models.already_held(session, folder):
+        models.add(session, folder, now, bundled=False)
+    return manifest
+
+
 def receive(
     database: Database, upload: Upload, clock: Callable[[], datetime], *, dry_run: bool
 ) -> dict[str, Any]:
     """Checks and seals an upload, and returns its receipt. Sent again, it gets the same receipt."""
+
+    def check_open(now: datetime) -> None:
+        _check_open(experiment, entrant, round_, now, upload.rounds_ahead)
+
     with database.reading() as session:
         experiment, entrant = _admitted(session, upload)
         round_ = _round(experiment, upload.when)
-        if ledger.find(session, experiment.name, entrant.name, round_.start) is None:
-            _check_open(experiment, entrant, round_, clock())
+        if (earlier := ledger.find(session, experiment.name, entrant.name, round_.start)) is None:
+            check_open(clock())
     files = _files(upload.body)
+    upload_checks.check_rows(files, experiment, entrant)
     # The salt keeps a rival from finding a short forecast by trying values against the published seal.
     hashes = {"salt": secrets.token_hex(16), **{name: sha256(content) for name, content in files.items()}}
     record = _record(experiment, entrant, round_, Outcome(files, ""), hashes)
@@ -100,25 +116,45 @@ def receive(
     if issue.reason is not None:
         raise InputError(issue.reason)
     if dry_run:
-        return {
-            "valid": True,
-            "sha256": issue.sha256,
-            "round_start": iso(round_.start),
-            "deadline": iso(round_.cutoff),
-        }
+        forecast, campaign = (
+            Forecast.from_bytes(record.content(issue.sha256)),
+            Campaign.load(database, experiment.name),
+        )
+        review = upload_checks.review(campaign, round_, forecast, files.get("explain.json"))
+        if earlier is not None and earlier.issue.sha256 != issue.sha256:
+            check_open(clock())
+            review["warnings"] += [_has_one(round_)] * (not upload.replace)
+        when = {"round_start": iso(round_.start), "deadline": iso(round_.cutoff)}
+        return {"valid": True, "sha256": issue.sha256, **when, **review}
     with database.writing() as session:
         if _admitted(session, upload)[0].sha256 != issue.experiment_sha256:
             raise Closed("the experiment changed while the upload was read. Send it again.")
-        if (seal := ledger.find(session, experiment.name, entrant.name, round_.start)) is None:
-            blobs.put(session, record.blobs)
-            (seal,) = ledger.seal(session, [issue], clock(), prospective=True)
-            _check_open(experiment, entrant, round_, seal.sealed_at)
-        elif seal.issue.sha256 != issue.sha256:
-            _check_open(experiment, entrant, round_, clock())
-            raise Closed(
-                f"the round from {short(round_.start)} has your forecast already, and a seal is final."
-            )
+        earlier = ledger.find(session, experiment.name, entrant.name, round_.start)
+        if earlier is not None:
+            explained_anew = upload.replace and earlier.issue.explain_sha256 != issue.explain_sha256
+            if earlier.issue.sha256 == issue.sha256 and not explained_anew:
+                return _receipt(session, earlier)
+            check_open(clock())
+            if not upload.replace:
+                raise Closed(_has_one(round_))
+        blobs.put(session, record.blobs)
+        (seal,) = ledger.seal(
+            session, [issue], clock(), prospective=True, replaces=earlier.hash if earlier else None
+        )
+        check_open(seal.sealed_at)
         return _receipt(session, seal)
+
+
+def hosted_input(database: Database, upload: Upload) -> bytes:
+    """A zip of what a hosted model gets for the upload's round, from the catalog as it is now."""
+    with database.reading() as session:
+        experiment, entrant = _admitted(session, upload)
+    campaign = Campaign.load(database, experiment.name)
+    return upload_checks.input_zip(campaign, entrant, _round(experiment, upload.when))
+
+
+def _has_one(round_: Round) -> str:
+    return f"the round from {short(round_.start)} has your forecast already. ?replace=true supersedes it."
 
 
 def absent(experiment: Experiment, entrant: Entrant, round_: Round) -> Record:
@@ -141,13 +177,14 @@ def _round(experiment: Experiment, when: datetime) -> Round:
     return schedule[index]
 
 
-def _check_open(experiment: Experiment, entrant: Entrant, round_: Round, now: datetime) -> None:
+def _check_open(experiment: Experiment, entrant: Entrant, round_: Round, now: datetime, ahead: int) -> None:
     if entrant.withdrawn_at is not None or round_.start < entrant.first_round:
         raise Closed(f"{quote(entrant.name)} takes no part in the round from {short(round_.start)}.")
     if now >= round_.cutoff:
         raise Closed(f"uploads for the round from {short(round_.start)} closed at {iso(round_.cutoff)}.")
-    if (coming := experiment.schedule[experiment.schedule.first_open(now)]) < round_ and coming.cutoff > now:
-        raise Closed(f"only the next round is open, the one from {short(coming.start)}.")
+    last = experiment.schedule[experiment.schedule.first_open(now + timedelta(microseconds=1)) + ahead]
+    if last < round_:
+        raise Closed(f"the last round that is open yet is the one from {short(last.start)}.")
 
 
 def _files(body: bytes) -> dict[str, bytes]:

@@ -1,16 +1,17 @@
 """Running a model in its own image, under Podman or Docker, with the sandbox's limits and no network."""
 
 import hashlib
+import json
 import math
 import os
-import re
 import resource
 import selectors
 import shutil
 import subprocess
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
@@ -18,6 +19,7 @@ from pathlib import Path
 
 from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.model import Limits
+from testcenter.core.packing import digest
 from testcenter.sandbox import folders
 from testcenter.sandbox.process import (
     FOLDERS,
@@ -34,6 +36,7 @@ from testcenter.sandbox.view import SDK_ROOT, sdk_mounts
 
 SETTING = "TESTCENTER_ENGINE"
 _NOT_FOUND, _KILLED = 127, 137
+_local_ids: dict[tuple[str, str], str] = {}  # by engine, and the id that a model was added with
 
 
 @dataclass(frozen=True)
@@ -62,16 +65,39 @@ def engine() -> str:
     return _engine(os.environ.get(SETTING) or None)
 
 
-def image_id(image: str, pinned: str = "") -> str:
-    """Pulls `image` if it is absent. `pinned` is the id that it had when its model was added."""
+def pin(image: str) -> str:
+    """The image's id, and a hash of its files and environment. Pulls `image` if it is absent.
+
+    Docker's containerd store gives an image another id than Podman does. The hash is the same in both.
+    """
+    return " ".join(_find(image, [image], lambda _: True)[:2])
+
+
+def image_id(image: str, pinned: str) -> str:
+    """The id that `image` had when its model was added, once the engine has that very image."""
+    first_id, _, content = pinned.partition(" ")
+    local = _find(image, [first_id, image], lambda names: first_id in names or content in names)
+    _local_ids[engine(), first_id] = local[0]
+    return first_id
+
+
+def _find(image: str, references: Sequence[str], fits: Callable[[Sequence[str]], bool]) -> list[str]:
+    """The engine's id of the first image that `fits`, its content's hash, and its digests in registries."""
     name = engine()
     for pull in (False, True):
         if pull and (pulled := _ask(name, "pull", "--quiet", image, seconds=3600)).returncode:
             raise CenterError(f"{name} cannot get the image {quote(image)}: {pulled.stderr.strip()[-300:]}")
-        inspected = _ask(name, "image", "inspect", "--format", "{{.Id}}", pinned or image)
-        if not inspected.returncode and (digits := re.search(r"[0-9a-f]{64}", inspected.stdout)):
-            return f"sha256:{digits[0]}"
-    raise CenterError(f"the image {quote(image)} is no longer {pinned[:19]}, which its model was added with.")
+        for reference in references:
+            with suppress(ValueError, KeyError, IndexError):
+                about = json.loads(_ask(name, "image", "inspect", reference).stdout)[0]
+                content = digest(
+                    [about["RootFS"].get("Layers"), (about.get("Config") or {}).get("Env") or []]
+                )
+                names = [f"sha256:{about['Id'].removeprefix('sha256:')}", f"content:{content}"]
+                names += (known.partition("@")[2] for known in about.get("RepoDigests") or ())
+                if fits(names):
+                    return names
+    raise CenterError(f"the image {quote(image)} is no longer the one that its model was added with.")
 
 
 def check_engine(container: Container, folder: Path) -> None:
@@ -148,8 +174,7 @@ class ContainerRunner:
                 raise
 
     def _remove(self) -> None:
-        at_once = ["--time", "0"] * (self._container.engine == "podman")
-        _ask(self._container.engine, "rm", "--force", *at_once, self._name)
+        _ask(self._container.engine, "rm", "--force", self._name)
 
     def _command_line(self) -> list[str]:
         container, limits = self._container, self._container.limits
@@ -165,6 +190,7 @@ class ContainerRunner:
             "none",
         ]
         line += ["--network", "none", "--read-only", "--hostname", "sandbox", "--workdir", "/model"]
+        line += ["--stop-timeout", "0"]  # or Podman's `rm --force` would wait for ten seconds
         line += ["--cap-drop", "ALL", "--security-opt", "no-new-privileges"]
         line += ["--memory", f"{limits.memory_mb}m", "--memory-swap", f"{limits.memory_mb}m"]
         line += ["--pids-limit", str(task_limit(limits))]
@@ -196,7 +222,8 @@ class ContainerRunner:
             line += ["--volume", f"{source}:{target}:{mode}"]
         for name, text in {**model_variables(FOLDERS), "PYTHONPATH": SDK_ROOT}.items():
             line += ["--env", f"{name}={text}"]
-        return [*line, f"--entrypoint={self._command[0]}", container.image, *self._command[1:]]
+        image = _local_ids.get((container.engine, container.image), container.image)
+        return [*line, f"--entrypoint={self._command[0]}", image, *self._command[1:]]
 
 
 def _ask(*words: str, seconds: float = 120) -> subprocess.CompletedProcess[str]:

@@ -1,1 +1,1 @@
-"""Operations a center's experiments going, unattended."""
+"""Keeps a center's experiments going, unattended."""

@@ -3,12 +3,14 @@
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import groupby
 
 from testcenter.core.feed import Feed
 from testcenter.core.schedule import Period
-from testcenter.operations import agenda
+from testcenter.operations import agenda, notices
+from testcenter.operations.notices import Notice
 from testcenter.rounds.campaign import ENSEMBLES_WAIT, Campaign
-from testcenter.store import feeds, queries, stamps
+from testcenter.store import feeds, queries, restorations, stamps
 from testcenter.store.database import Database
 
 _REVISITED, _WHOLE_EVERY = timedelta(days=90), timedelta(days=30)
@@ -17,7 +19,7 @@ _LONGEST_WAIT = timedelta(hours=1)
 
 @dataclass(frozen=True)
 class Task:
-    """`kind` is `sync`, `run`, `timestamp` or `publish`.
+    """`kind` is `sync`, `run`, `timestamp`, `publish`, `backup` or `notify`.
 
     A task with a `state` is due whenever that differs from the one in which it last succeeded.
     """
@@ -28,6 +30,7 @@ class Task:
     since: datetime | None = None
     longest_wait: timedelta = _LONGEST_WAIT  # before it is tried again
     has_deadline: bool = False
+    notices: Sequence[Notice] = ()
 
     @property
     def key(self) -> tuple[str, str]:
@@ -40,12 +43,14 @@ class Plan:
     now: datetime
     campaigns: Sequence[Campaign]
     feeds: Mapping[str, Feed]
+    is_held: bool  # after a restore
 
     @classmethod
     def load(cls, database: Database, now: datetime) -> "Plan":
         with database.reading() as session:
-            known = feeds.all_feeds(session)
-        return cls(database, now, agenda.kept(database), known)
+            known, is_held = feeds.all_feeds(session), restorations.hold(session) is not None
+        campaigns = [c for c in agenda.kept(database) if not agenda.obstacle(c.experiment, now)]
+        return cls(database, now, campaigns, known, is_held)
 
     def syncs(self, every: Period) -> Iterator[Task]:
         """For revisions, recent time is fetched again at each sync, and all time once a month."""
@@ -82,7 +87,16 @@ class Plan:
     def timestamps(self) -> Iterator[Task]:
         with self.database.reading() as session:
             if stamps.wanted(session):
-                yield Task("timestamp", longest_wait=min(map(_longest_wait, self.campaigns)))
+                yield Task(
+                    "timestamp", longest_wait=min(map(_longest_wait, self.campaigns), default=_LONGEST_WAIT)
+                )
+
+    def notifications(self) -> Iterator[Task]:
+        """One for each team, so that a webhook that is down holds up no other."""
+        with self.database.reading() as session:
+            owed = list(notices.owed(session, self.campaigns, self.now))
+        for hook, own in groupby(owed, lambda notice: notice.hook):
+            yield Task("notify", f"{hook.entrant} in {hook.experiment}", notices=tuple(own))
 
     def publication(self) -> Task:
         """The site also changes with time alone: a deadline passes, or a round begins or ends."""

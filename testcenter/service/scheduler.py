@@ -17,6 +17,8 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from testcenter.core import times
 from testcenter.core.errors import CenterError
 from testcenter.core.schedule import Period
+from testcenter.operations import backups
+from testcenter.operations.status import with_full_disks
 from testcenter.rounds.issuing import Clock
 from testcenter.service.logs import log
 from testcenter.service.planning import Plan, Task
@@ -24,11 +26,12 @@ from testcenter.service.settings import Settings
 from testcenter.service.tasks import Stopped, carry_out
 from testcenter.sources import webhook
 from testcenter.sources.http import ServiceError
-from testcenter.store import incidents
+from testcenter.store import incidents, restorations
 from testcenter.store.database import Database
 
 _FIRST_WAIT = timedelta(minutes=1)
 _PUBLISH_ANYWAY_SECONDS = 600
+_AT_ONCE = datetime(2000, 1, 1, tzinfo=UTC)  # due however the clock is set
 _PLAN = Task("plan")
 Key = tuple[str, str]
 
@@ -36,8 +39,13 @@ Key = tuple[str, str]
 @dataclass(frozen=True)
 class _Setback:
     count: int
+    since: datetime
     not_before: datetime
-    problem: str | None  # None where a model, and not the center, failed
+    problem: str | None  # None where a model or a team's webhook, and not the center, failed
+
+    def lasts(self, now: datetime) -> bool:
+        """A clock that is set back does not make the wait longer."""
+        return self.since <= now < self.not_before
 
 
 class Scheduler:
@@ -45,11 +53,14 @@ class Scheduler:
 
     def __init__(self, folder: Path, settings: Settings, clock: Clock) -> None:
         self._database, self._settings, self._clock = Database(folder), settings, clock
+        if settings.backups:
+            backups.check_folder(Path(settings.backups), folder, settings.keep_backups)
         self._stop, self._lock, self._looking = threading.Event(), threading.Lock(), threading.Lock()
         self._running: dict[Key, Task] = {}
         self._done: dict[Key, Hashable] = {}
         self._setbacks: dict[Key, _Setback] = {}
-        self._seen: dict[str, Any] = {"looked_at": None, "working": []}
+        self._seen: dict[str, Any] = {"looked_at": None, "working": [], "backed_up_at": None}
+        self._once, self._alerts = False, list[threading.Thread]()
         self._published = self._looked = time.monotonic()
         self._scheduler = BackgroundScheduler(
             timezone=UTC,
@@ -59,8 +70,25 @@ class Scheduler:
 
     def start(self) -> None:
         self._scheduler.start()
-        self._scheduler.add_job(self._poll, "interval", seconds=self._settings.poll_seconds, executor="looks")
-        self._look_at(None)
+        threading.Thread(target=self._poll, name="poll", daemon=True).start()
+
+    def run_once(self, stop: threading.Event, grace_seconds: float) -> list[str]:
+        """Works until nothing is due but what has failed, and returns the problems."""
+        self._once = True
+        self._scheduler.start()
+        try:
+            while not stop.is_set():
+                self._look()
+                if not (busy := self._seen["working"]):
+                    break
+                again = time.monotonic() + self._settings.poll_seconds
+                while len(self._running) == len(busy) and time.monotonic() < again and not stop.wait(0.02):
+                    pass
+        finally:
+            self.stop(grace_seconds)
+        for alert in self._alerts:
+            alert.join()
+        return [setback.problem for setback in self._setbacks.values() if setback.problem]
 
     def stop(self, seconds: float) -> bool:
         """Says whether every task ended in that time. One that is cut off is done again after a restart."""
@@ -81,17 +109,20 @@ class Scheduler:
         return {**self._seen, "problems": problems}
 
     def _poll(self) -> None:
-        if not self._looking.locked():
+        """APScheduler goes by the wall clock, which can be set back. This wait does not."""
+        while not self._stop.is_set():
             self._look()
+            self._stop.wait(self._settings.poll_seconds)
 
     def _look_at(self, when: datetime | None) -> None:
         """By the center's clock; None is at once."""
-        delay = timedelta() if when is None else when - self._clock()
+        if self._once:
+            return
         with suppress(SchedulerNotRunningError):
             self._scheduler.add_job(
                 self._look,
                 "date",
-                run_date=times.now() + delay,
+                run_date=_AT_ONCE if when is None else times.now() + (when - self._clock()),
                 id=None if when is None else "next",
                 replace_existing=True,
                 executor="looks",
@@ -106,30 +137,41 @@ class Scheduler:
             try:
                 wanted = self._start_due(Plan.load(self._database, now), busy, done, setbacks)
             except Exception as error:
-                if _PLAN.key not in setbacks or setbacks[_PLAN.key].not_before <= now:
+                if _PLAN.key not in setbacks or not setbacks[_PLAN.key].lasts(now):
                     self._fail(_PLAN, error)
             else:
                 with self._lock:
                     for key in setbacks.keys() - wanted - busy.keys():
                         self._setbacks.pop(key, None)
-            self._seen = {"looked_at": now, "working": [" ".join(key).strip() for key in busy]}
+            working = [" ".join(key).strip() for key in busy]
+            self._seen = {"looked_at": now, "working": working, "backed_up_at": self._last_backup(now)}
             self._looked = time.monotonic()
+
+    def _last_backup(self, now: datetime) -> datetime | None:
+        with suppress(OSError):  # the next backup says what is wrong with the folder
+            kept = backups.backups(Path(self._settings.backups)) if self._settings.backups else {}
+            return max((when for when in kept if when <= now), default=None)
+        return None
 
     def _start_due(
         self, plan: Plan, busy: dict[Key, Task], done: dict[Key, Hashable], setbacks: dict[Key, _Setback]
     ) -> set[Key]:
         """Adds what it starts to `busy`, and returns all that is wanted, now or after a wait."""
+        if plan.is_held:
+            raise CenterError(restorations.HELD)
         wanted = {("run", campaign.experiment.name) for campaign in plan.campaigns}
 
         def consider(task: Task) -> None:
             wanted.add(task.key)
-            waits = task.key in setbacks and plan.now < setbacks[task.key].not_before
+            waits = task.key in setbacks and (self._once or setbacks[task.key].lasts(plan.now))
             if task.key in busy or waits or (task.state is not None and done.get(task.key) == task.state):
                 return
             with self._lock:
                 if not self._stop.is_set():
                     self._running[task.key] = busy[task.key] = task
-                    self._scheduler.add_job(self._work, args=[task], name=" ".join(task.key))
+                    self._scheduler.add_job(
+                        self._work, "date", [task], name=" ".join(task.key), run_date=_AT_ONCE
+                    )
 
         for task in plan.syncs(Period.parse(self._settings.sync_every)):
             consider(task)
@@ -137,10 +179,15 @@ class Scheduler:
             consider(task)
         for task in plan.timestamps() if self._settings.timestamp_authority else ():
             consider(task)
-        wanted.add(("publish", ""))
+        for task in plan.notifications():
+            consider(task)
+        wanted |= {("publish", ""), ("backup", "")}
         hurried = any(task.has_deadline or task.kind == "timestamp" for task in busy.values())
         if not hurried or time.monotonic() - self._published > _PUBLISH_ANYWAY_SECONDS:
             consider(plan.publication())
+            last, every = self._last_backup(plan.now), Period.parse(self._settings.backup_every)
+            if self._settings.backups and (last is None or every.after(last) <= plan.now):
+                consider(Task("backup"))
         waits = [setback.not_before for setback in setbacks.values() if setback.not_before > plan.now]
         if soonest := min(filter(None, (plan.next_moment(), *waits)), default=None):
             self._look_at(soonest)
@@ -173,12 +220,14 @@ class Scheduler:
         known = isinstance(error, CenterError | OSError)
         cause = str(error) if known else f"{type(error).__name__}: {error}"
         cause = cause.replace(str(self._database.folder), "the center").encode(errors="replace").decode()
+        cause = with_full_disks(cause, self._database.folder, *filter(None, [self._settings.backups]))
         log(task.kind, cause, level=logging.ERROR, bug=not known, subject=task.subject)
         problem = f"{' '.join(task.key).strip()} failed: {cause}"
         with self._lock:
             earlier = self._setbacks.get(task.key)
-            self._set_back(task, problem, error.retry_after if isinstance(error, ServiceError) else 0)
-        if earlier is None or earlier.problem is None:
+            asked = error.retry_after if isinstance(error, ServiceError) else 0
+            self._set_back(task, None if task.kind == "notify" else problem, asked)
+        if task.kind != "notify" and (earlier is None or earlier.problem is None):
             self._alert(task.kind, task.subject, problem)
         with (
             suppress(CenterError, OSError),
@@ -191,16 +240,16 @@ class Scheduler:
         wait = max(
             min(_FIRST_WAIT * 2 ** min(count, 10), task.longest_wait), timedelta(seconds=asked_seconds)
         )
-        self._setbacks[task.key] = _Setback(count + 1, self._clock() + wait, problem)
+        now = self._clock()
+        self._setbacks[task.key] = _Setback(count + 1, now, now + wait, problem)
 
     def _alert(self, event: str, subject: str, text: str) -> None:
         def send(url: str) -> None:
-            # Chat services read <...> as a mention or a link, and a model's author wrote part of this.
-            message = {"event": event, "subject": subject, "time": times.iso(self._clock()), "message": text}
             try:
-                webhook.post(url, {**message, "text": f"testcenter: {text}".replace("<", "&lt;")})
+                webhook.post(url, event, subject, self._clock(), text)
             except CenterError as error:
                 log("webhook", str(error), level=logging.WARNING)
 
         if self._settings.webhook and not self._stop.is_set():
-            self._scheduler.add_job(send, args=[self._settings.webhook])
+            (thread := threading.Thread(target=send, args=[self._settings.webhook], daemon=True)).start()
+            self._alerts += [thread] * self._once

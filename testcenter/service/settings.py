@@ -9,6 +9,7 @@ from pathlib import Path
 from testcenter.core.errors import InputError
 from testcenter.core.schedule import Period
 from testcenter.rounds.threads import job_count
+from testcenter.rounds.uploads import ROUNDS_AHEAD
 from testcenter.sources.http import check_url
 
 
@@ -26,13 +27,22 @@ class Settings:
     max_upload_mb: int = 64
     uploads_per_hour: int = 60
     poll_seconds: float = 10.0
+    rounds_ahead: int = ROUNDS_AHEAD
+    backups: str | None = None
+    backup_every: str = "1 day"
+    keep_backups: int = 7
 
     def __post_init__(self) -> None:
         job_count(self.jobs)
         if not 0 <= self.port <= 65_535:
             raise InputError("--port must be from 0 to 65535.")
-        if not Period.parse(self.sync_every):
-            raise InputError("--sync-every cannot be zero.")
+        for name, period in (("--sync-every", self.sync_every), ("--backup-every", self.backup_every)):
+            if not Period.parse(period):
+                raise InputError(f"{name} cannot be zero.")
+        if self.keep_backups < 1:
+            raise InputError("--keep-backups must be 1 or more.")
+        if not 0 <= self.rounds_ahead <= 1000:
+            raise InputError("--rounds-ahead must be from 0 to 1000.")
         if not (self.max_upload_mb > 0 and self.uploads_per_hour > 0 and self.poll_seconds > 0):
             raise InputError("the limits on uploads, and the time between looks, must be above zero.")
         for url in filter(None, (self.timestamp_authority, self.webhook)):

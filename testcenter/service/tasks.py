@@ -7,11 +7,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from testcenter.center import Center
+from testcenter.core.times import iso
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.service.logs import log
 from testcenter.service.planning import Task
 from testcenter.service.settings import Settings
+from testcenter.sources import webhook
+from testcenter.store import notices
+from testcenter.store.database import Database
 
 
 class Stopped(BaseException):
@@ -63,6 +67,16 @@ def carry_out(task: Task, folder: Path, settings: Settings, clock: Clock, stop: 
     elif task.kind == "publish":
         center.report()
         done("published.")
+    elif task.kind == "backup":
+        done("backed up.", path=center.back_up(settings.backups or "", keep=settings.keep_backups))
+    elif task.kind == "notify":
+        for notice in task.notices:
+            hook, start = notice.hook, notice.round_start
+            more = {"entrant": hook.entrant, "round_start": iso(start)}
+            webhook.post(hook.url, notice.event, hook.experiment, clock(), notice.message, **more)
+            with Database(folder).writing() as session:
+                notices.mark_sent(session, hook, start, notice.event)
+        done("notified.")
     else:
         # A retrospective run leaves the other cores to those with deadlines.
         jobs = settings.jobs if task.has_deadline else 1

@@ -1,7 +1,8 @@
 """Downloading events from an FDSN event service, whole or not at all."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
@@ -11,27 +12,36 @@ from testcenter.core.times import from_numpy, iso
 from testcenter.formats.catalogs import Reading, ReadOptions, read_source
 from testcenter.formats.files import Source
 from testcenter.sources.http import Client, Fault, Reply, ServiceError, TooLarge, check_url, host_of
+from testcenter.sources.partial import Partial
 
-# QuakeML, the standard's default, and GeoJSON show when they are cut off. GeoNet's QuakeML holds every pick.
+# QuakeML, the standard's default, and GeoJSON show when they are cut off. GeoNet's text is rounded.
 PRESETS = {
     "usgs": "https://earthquake.usgs.gov/fdsnws/event/1/query?format=geojson",
     "ingv": "https://webservices.ingv.it/fdsnws/event/1/query",
-    "geonet": "https://service.geonet.org.nz/fdsnws/event/1/query?format=text",
+    "geonet": "https://service.geonet.org.nz/fdsnws/event/1/query",
     "emsc": "https://www.seismicportal.eu/fdsnws/event/1/query",
     "isc": "https://www.isc.ac.uk/fdsnws/event/1/query",
 }
 MAX_REQUESTS = 5000
 _SECOND = timedelta(seconds=1)
 _TOO_MANY = (b"search limit", b"too many", b"too large", b"too much")
+_ALL_ROWS_BAD = "No row can be read"
+_JUST_WEST = -1e-7
 _FREE_PARAMETERS = ("format", "catalog", "contributor", "magnitudetype", "eventtype")
 
 
 @dataclass(frozen=True)
 class Download:
-    """`reading` is None if the service said that it has no such events."""
+    """`reading` is None if the service said that it has no such events, or if no row could be read.
+
+    Then `unreadable` says why. A `repeat` brought no event that the reply before it lacked.
+    """
 
     reply: Reply
     reading: Reading | None
+    unreadable: str | None = None
+    fetched_at: datetime | None = None
+    repeat: bool = False
 
 
 def query_url(service: str) -> str:
@@ -56,7 +66,14 @@ def query_url(service: str) -> str:
 
 
 def download(
-    client: Client, service: str, start: datetime, end: datetime, box: Box | None, min_magnitude: float | None
+    client: Client,
+    service: str,
+    start: datetime,
+    end: datetime,
+    box: Box | None,
+    min_magnitude: float | None,
+    partial: Partial,
+    clock: Callable[[], datetime],
 ) -> Iterator[Download]:
     """Every reply needed for the events from `start` to `end`, both included. Replies may share events.
 
@@ -64,6 +81,23 @@ def download(
     also stop short with no sign, so the rest of its window is asked for until that brings nothing new.
     """
     url, requests = query_url(service), 0
+
+    def address(first: datetime, last: datetime) -> str:
+        span = {"starttime": iso(first)[:-1], "endtime": iso(last)[:-1], "orderby": "time-asc"}
+        return f"{url}{'&' if '?' in url else '?'}{urlencode(span | wanted, safe=':')}"
+
+    def ask(first: datetime, last: datetime, again: int) -> Download:
+        if kept := partial.get(whole := address(first, last), again):
+            return replace(_read(kept[0]), fetched_at=kept[1])
+        probe = address(first, first + _SECOND) if last - first > _SECOND else None
+        try:
+            got = client.ask(whole, _read, probe=probe)
+        except TooLarge:
+            partial.put(Reply(whole, 413, b""), again, clock())
+            raise
+        partial.put(got.reply, again, now := clock())
+        return replace(got, fetched_at=now)
+
     for area in _areas(box):
         wanted = {**area, **({} if min_magnitude is None else {"minmagnitude": f"{min_magnitude:g}"})}
         windows: list[tuple[datetime, datetime, set[str] | None]] = [
@@ -73,20 +107,18 @@ def download(
             first, last, seen = windows.pop()
             if (requests := requests + 1) > MAX_REQUESTS:
                 raise ServiceError(f"that takes over {MAX_REQUESTS:,} requests. Sync a shorter time at once.")
-            span = {"starttime": iso(first)[:-1], "endtime": iso(last)[:-1], "orderby": "time-asc"}
             try:
-                got = client.ask(
-                    f"{url}{'&' if '?' in url else '?'}{urlencode(span | wanted, safe=':')}", _read
-                )
+                got = ask(first, last, 0 if seen is None else 1 + len(seen))
             except TooLarge:
                 if last - first <= _SECOND:
                     raise
                 middle = _floor(first + (last - first) / 2)
                 windows += [(middle, last, None), (first, middle, None)]
                 continue
-            yield got
             ids = set(got.reading.catalog.event_id) if got.reading else set()
-            if seen is None or ids - seen:
+            repeat = seen is not None and ids <= seen
+            yield replace(got, repeat=repeat)
+            if not repeat:
                 windows.append((*_rest(got.reading, first, last), ids | (seen or set())))
 
 
@@ -99,9 +131,18 @@ def _read(reply: Reply) -> Download:
         raise reply.refusal()
     host = host_of(reply.url)
     try:
-        return Download(reply, read_source(Source(host, reply.body), ReadOptions(timezone="UTC")))
+        options = ReadOptions(timezone="UTC", skip_bad_rows=True)
+        return Download(reply, read_source(Source(host, reply.body), options))
     except InputError as error:
-        raise Fault(f"{host} sent no catalog, or one that was cut off ({error.cause.rstrip('.')}).") from None
+        cause = _without_flags(error.cause)
+        if _ALL_ROWS_BAD in error.cause:
+            return Download(reply, None, cause)
+        raise Fault(f"{host} sent no catalog, or one that was cut off ({cause.rstrip('.')}).") from None
+
+
+def _without_flags(cause: str) -> str:
+    """The readers' advice is for files."""
+    return " ".join(sentence for sentence in re.split(r"(?<=\.) ", cause) if "--" not in sentence) or cause
 
 
 def _rest(reading: Reading | None, first: datetime, last: datetime) -> tuple[datetime, datetime]:
@@ -117,15 +158,28 @@ def _rest(reading: Reading | None, first: datetime, last: datetime) -> tuple[dat
 
 
 def _areas(box: Box | None) -> list[dict[str, str]]:
-    """Most services know no longitude beyond 180."""
+    """Most services know no longitude beyond 180, and GeoNet compares on 0 to 360, where -180 is 180.
+
+    So no span crosses the date line or the prime meridian, and the whole globe is asked for with none.
+    """
     if box is None:
         return [{}]
-    spans = [(box.west, min(box.east, 180.0)), *([(-180.0, box.east - 360)] if box.east > 180 else [])]
-    names = ("minlongitude", "maxlongitude", "minlatitude", "maxlatitude")
-    return [
-        {name: f"{edge:.8g}" for name, edge in zip(names, (*span, box.south, box.north), strict=True)}
-        for span in spans
+    latitudes = {"minlatitude": _degrees(box.south), "maxlatitude": _degrees(box.north)}
+    if box.east - box.west >= 360 - 1e-6:
+        return [latitudes]
+    halves = [(-180.0, _JUST_WEST), (0.0, 180.0)]
+    spans = [
+        (max(box.west - turn, west), min(box.east - turn, east)) for turn in (0, 360) for west, east in halves
     ]
+    return [
+        {"minlongitude": _degrees(west), "maxlongitude": _degrees(east), **latitudes}
+        for west, east in spans
+        if west < east
+    ]
+
+
+def _degrees(value: float) -> str:
+    return f"{value:.7f}".rstrip("0").rstrip(".")
 
 
 def _floor(when: datetime) -> datetime:

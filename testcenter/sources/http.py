@@ -29,6 +29,14 @@ class Fault(ServiceError):
     """A failure that may pass: an outage, a rate limit, or a reply that was cut off."""
 
 
+class Overloaded(Fault):
+    """The server gave up, or fell silent. It is down, or was asked for too much."""
+
+
+class RateLimit(Fault):
+    """Such a limit lasts longer than a hiccup, and the server need not say how long."""
+
+
 class TooLarge(ServiceError):
     """The answer would be larger than the server or the center allows."""
 
@@ -48,6 +56,7 @@ class Reply:
 class Patience:
     attempts: int = 5
     first_pause_seconds: float = 1.0
+    first_pause_at_limit_seconds: float = 15.0
     longest_pause_seconds: float = 120.0
     silence_seconds: float = 60.0
     reply_seconds: float = 900.0
@@ -92,14 +101,25 @@ class Client:
         *,
         send: bytes | None = None,
         headers: Mapping[str, str] | None = None,
+        probe: str | None = None,
     ) -> T:
-        """A GET, or a POST of `send`. It is tried again after a `Fault`, which `read` may raise too."""
-        patience, attempt = self.patience, 0
+        """A GET, or a POST of `send`. It is tried again after a `Fault`, which `read` may raise too.
+
+        `probe` is a request that costs the server nothing. If it answers that after `url` overloaded it, then
+        `url` is `TooLarge`.
+        """
+        patience, attempt, overloaded = self.patience, 0, None
         while True:
             try:
-                return read(self._once(url, send, headers))
+                if overloaded is None or probe is None:
+                    return read(self._once(url, send, headers))
+                read(self._once(probe, send, headers))
+                raise TooLarge(str(overloaded))
             except Fault as fault:
-                seconds = max(fault.retry_after, patience.first_pause_seconds * 2**attempt)
+                overloaded = overloaded or (fault if isinstance(fault, Overloaded) else None)
+                untold = isinstance(fault, RateLimit) and not fault.retry_after
+                first = patience.first_pause_at_limit_seconds if untold else patience.first_pause_seconds
+                seconds = max(fault.retry_after, min(first * 2**attempt, patience.longest_pause_seconds))
                 attempt += 1
                 if attempt >= patience.attempts or seconds > patience.longest_pause_seconds:
                     asked = f" It asks for a wait of {fault.retry_after:,.0f} s." * bool(fault.retry_after)
@@ -113,19 +133,21 @@ class Client:
                 "GET" if send is None else "POST", url, content=send, headers=headers
             ) as got:
                 if got.status_code in _PASSING:
-                    raise Fault(
-                        f"{host} answered {got.status_code}.", _seconds(got.headers.get("Retry-After"))
-                    )
+                    wait = _seconds(got.headers.get("Retry-After"))
+                    gave_up = got.status_code in (502, 503, 504) and not wait
+                    kind = RateLimit if got.status_code == 429 else Overloaded if gave_up else Fault
+                    raise kind(f"{host} answered {got.status_code}.", wait)
                 for chunk in got.iter_bytes():
                     body += chunk
                     self._pause(0)
                     if len(body) > self.patience.max_bytes:
                         raise TooLarge(f"{host} sent more than {self.patience.max_bytes // 2**20:,} MB.")
                     if time.monotonic() > deadline:
-                        raise Fault(f"{host} took over {self.patience.reply_seconds:g} s to answer.")
+                        raise Overloaded(f"{host} took over {self.patience.reply_seconds:g} s to answer.")
         except httpx.HTTPError as error:
             cause = str(error).rstrip(".") or type(error).__name__
-            raise Fault(f"{host} gave no whole answer: {cause}.") from None
+            kind = Overloaded if isinstance(error, httpx.ReadTimeout) else Fault
+            raise kind(f"{host} gave no whole answer: {cause}.") from None
         return Reply(url, got.status_code, bytes(body))
 
 

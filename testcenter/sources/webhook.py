@@ -1,10 +1,10 @@
-"""Telling the operator's webhook."""
+"""Telling an operator's or a team's webhook."""
 
 import json
-from collections.abc import Mapping
 from contextlib import closing
-from typing import Any
+from datetime import datetime
 
+from testcenter.core.times import iso
 from testcenter.sources.http import Client, Patience, Reply
 
 _PATIENCE = Patience(
@@ -12,7 +12,11 @@ _PATIENCE = Patience(
 )
 
 
-def post(url: str, message: Mapping[str, Any]) -> None:
+def post(url: str, event: str, subject: str, when: datetime, text: str, **more: str) -> None:
+    message = {"event": event, "subject": subject, "time": iso(when), "message": text, **more}
+    # Chat services read <...> as a mention or a link, and a model's author wrote part of this.
+    message["text"] = f"testcenter: {text}".replace("<", "&lt;")
+
     def read(reply: Reply) -> None:
         if not 200 <= reply.status < 300:
             raise reply.refusal()

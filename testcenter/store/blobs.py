@@ -12,6 +12,11 @@ from testcenter.store.database import Session
 
 # Just under the size at which DuckDB moves a value out of its column's blocks.
 _PART_BYTES = 4000
+_NOT_RECOVERED = """
+    SELECT unnest([log_sha256, explain_sha256])
+    FROM chain JOIN restoration_log ON sequence > archived AND sequence <= recovered
+"""
+_LOST = b'{"notes": ["This was lost when the center was restored from a backup."]}'
 
 
 @dataclass(frozen=True)
@@ -48,9 +53,16 @@ def put(session: Session, blobs: Iterable[Blob]) -> None:
 
 
 def get(session: Session, hashes: Iterable[str]) -> dict[str, bytes]:
-    """Nothing is ever scored or run from content that fails its hash."""
+    """Nothing is ever scored or run from content that fails its hash.
+
+    A log or an explanation that a restoration lost comes back as a note that says so.
+    """
     wanted = set(hashes)
     contents = intact(session, wanted)
+    if len(contents) < len(wanted):
+        contents |= dict.fromkeys(
+            wanted.intersection(session.column(_NOT_RECOVERED)) - contents.keys(), _LOST
+        )
     for lost in sorted(wanted - contents.keys()):
         raise CenterError(
             f"the stored content {lost[:16]} is missing or was changed. Run `testcenter verify`."

@@ -1,10 +1,12 @@
 """Opening the store. DuckDB admits one writer or many readers, so every visit is short and takes turns."""
 
-import fcntl
+import math
 import os
+import shutil
+import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -14,16 +16,21 @@ import pyarrow as pa
 
 from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.times import utc
-from testcenter.store import schema
+from testcenter.store import schema, turns
 
 FILE_NAME = "testcenter.duckdb"
-_PATIENCE_SECONDS = 30
+_PATIENCE_SECONDS = 30  # with a DuckDB client that cannot be left a snapshot
 # A checkpoint rewrites a table's last row group whole. Small groups keep that cost flat as the store grows.
 _FILE_OPTIONS = "ROW_GROUP_SIZE 2048"
 _OLDEST_DUCKDB = "v1.4.0"
 _NO_DOWNLOADS: dict[str, Any] = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
+_IN_THIS_PROCESS, _STRAY_LOG = "file handle conflict", "WAL checkpoint iteration does not match"
 _IDLE_ENGINES = 4
 _idle_engines: list[duckdb.DuckDBPyConnection] = []
+
+
+class _Held(Exception):
+    """A DuckDB client, which does not know of our turns, is in the way."""
 
 
 class Session:
@@ -95,6 +102,7 @@ class Database:
             )
         _check_path(folder)
         self._checked = False
+        self._upgraded: tuple[object, tempfile.TemporaryDirectory[str]] | None = None
 
     @classmethod
     def create(cls, folder: Path) -> "Database":
@@ -102,7 +110,7 @@ class Database:
         _check_path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         draft = folder / f".{FILE_NAME}.new"
-        with _turn(folder, exclusive=True):
+        with turns.turn(folder):
             if not (folder / FILE_NAME).exists():
                 for leftover in (draft, draft.with_name(draft.name + ".wal")):
                     leftover.unlink(missing_ok=True)
@@ -112,32 +120,109 @@ class Database:
         return cls(folder)
 
     @contextmanager
-    def reading(self) -> Iterator[Session]:
-        with self._visit(write=False) as session:
+    def reading(self, *, lengthy: bool = False) -> Iterator[Session]:
+        """The store as it is now. A `lengthy` visit holds up no writer, even of this process."""
+        with self._enter_reader(lengthy) as (session, current):
+            if current:
+                yield session
+                return
+        if not self.is_writable:
+            with _connect(self._upgraded_copy(), "READ_ONLY") as session:
+                session.folder = self.folder
+                yield session
+            return
+        with self.writing():
+            pass
+        with self.reading(lengthy=lengthy) as session:
             yield session
 
     @contextmanager
     def writing(self) -> Iterator[Session]:
         """One transaction: all of it is stored, or none."""
-        with self._visit(write=True) as session:
+        with turns.turn(self.folder), self._enter_writer() as session:
+            if not self._is_current(session):
+                _migrate(session, len(schema.MIGRATIONS))
             session.execute("BEGIN")
             yield session
             session.execute("COMMIT")
 
+    @property
+    def is_writable(self) -> bool:
+        return os.access(self.folder, os.W_OK) and os.access(self.path, os.W_OK)
+
+    def _is_current(self, session: Session) -> bool:
+        self._checked = self._checked or _format(session, self.path) == len(schema.MIGRATIONS)
+        return self._checked
+
     @contextmanager
-    def _visit(self, *, write: bool) -> Iterator[Session]:
-        with (
-            _turn(self.folder, exclusive=write),
-            _connect(self.path, "" if write else "READ_ONLY") as session,
-        ):
-            if self._checked or _format(session, self.path) == len(schema.MIGRATIONS):
-                self._checked = True
-                yield session
-                return
-        with _turn(self.folder, exclusive=True), _connect(self.path) as session:
-            _migrate(session, len(schema.MIGRATIONS))
-        with self._visit(write=write) as session:
+    def _enter_reader(self, lengthy: bool) -> Iterator[tuple[Session, bool]]:
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while True:
+            with turns.among_readers(self.folder) as is_waited_for, ExitStack() as stack:
+                try:
+                    with turns.other_name(self.path) if lengthy else nullcontext(self.path) as name:
+                        session = stack.enter_context(_connect(name, "READ_ONLY", called=self.path))
+                except _Held as held:
+                    if time.monotonic() > deadline:
+                        raise CenterError(f"another program holds the store open; close it. {held}") from None
+                else:
+                    if is_waited_for():
+                        yield session, self._is_current(session)
+                        return
+            if self.is_writable:  # a writer gets a client out of the way
+                with self.writing():
+                    pass
+            else:
+                time.sleep(0.1)
+
+    @contextmanager
+    def _enter_writer(self) -> Iterator[Session]:
+        with ExitStack() as stack:
+            with ExitStack() as while_waiting:
+                wait, copy_at, patience = None, turns.grace_seconds(self.path), float(_PATIENCE_SECONDS)
+                while True:
+                    if turns.has_readers(self.folder):
+                        cause, detail, patience = "a command is reading", "", math.inf
+                    else:
+                        try:
+                            session = stack.enter_context(_connect(self.path))
+                            break
+                        except _Held as held:
+                            cause, detail = "a DuckDB client has it open", str(held)
+                    wait = wait or while_waiting.enter_context(turns.waiting(self.folder, cause))
+                    if wait.seconds > copy_at and _IN_THIS_PROCESS not in detail:
+                        self._leave_snapshot(wait)
+                        copy_at = 2 * wait.seconds
+                    elif wait.seconds > max(patience, copy_at * (_IN_THIS_PROCESS not in detail)):
+                        raise CenterError(f"another program holds the store open; close it. {detail}")
+                    elif _STRAY_LOG in detail:  # it is of a snapshot, whose client has since written
+                        turns.files(self.path)[0].replace(self.folder / f".{FILE_NAME}.wal.stray")
+                    else:
+                        time.sleep(min(0.05, 0.001 + wait.seconds / 10))
             yield session
+
+    def _leave_snapshot(self, wait: turns.Wait) -> None:
+        try:
+            turns.leave_snapshot(self.path)
+        except OSError as error:
+            cause = f"{wait.cause}, and it cannot be copied: {error.strerror or error}"
+            wait.tell(f"Waiting for the store: {cause}.")
+            if wait.seconds > _PATIENCE_SECONDS:
+                raise CenterError(f"{self.path}: {cause}. End that reader.") from None
+        else:
+            wait.tell(f"Waited {wait.seconds:.1f} s for the store: {wait.cause}, and now has a snapshot.")
+
+    def _upgraded_copy(self) -> Path:
+        """For a store of an older format that this account cannot write to."""
+        if self._upgraded is None or self._upgraded[0] != turns.stamp(self.path):
+            home = tempfile.TemporaryDirectory(prefix="testcenter-")
+            with turns.turn(self.folder):
+                stamp = turns.stamp(self.path)
+                for path in turns.files(self.path):
+                    shutil.copyfile(path, Path(home.name, FILE_NAME + ".wal" * (path.suffix == ".wal")))
+            with Database(Path(home.name)).writing():
+                self._upgraded = stamp, home
+        return Path(self._upgraded[1].name, FILE_NAME)
 
 
 @contextmanager
@@ -180,39 +265,22 @@ def _migrate(session: Session, format_: int) -> None:
 
 
 @contextmanager
-def _turn(folder: Path, *, exclusive: bool) -> Iterator[None]:
-    """Waits for the other visitors. The lock is on the folder, so a read-only center needs no lock file."""
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(handle, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
-        yield
-    finally:
-        os.close(handle)
-
-
-@contextmanager
-def _connect(path: Path, option: str = "") -> Iterator[Session]:
+def _connect(path: Path, option: str = "", *, called: Path | None = None) -> Iterator[Session]:
     options = ", ".join(filter(None, ["TYPE duckdb", _FILE_OPTIONS, option]))
-    deadline = time.monotonic() + _PATIENCE_SECONDS
     try:
         with _engine(path.parent) as session:
-            connection = session.connection
-            while True:
-                try:
-                    connection.execute(f"ATTACH {literal(path)} AS center ({options}); USE center")
-                    break
-                except duckdb.IOException as error:  # a DuckDB client that does not know of our turns
-                    if "lock" not in str(error).replace(str(path.absolute()), "").lower().split():
-                        raise
-                    if time.monotonic() > deadline:
-                        raise CenterError(
-                            f"another program holds the store open; close it. {error}"
-                        ) from None
-                    time.sleep(0.1)
-            connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+            try:
+                session.execute(f"ATTACH {literal(path)} AS center ({options}); USE center")
+            except duckdb.Error as error:
+                said = str(error).replace(str(path.resolve()), "").replace(str(path.absolute()), "")
+                if "lock" in said.lower().split() or _IN_THIS_PROCESS in said or _STRAY_LOG in said:
+                    raise _Held(str(error)) from None
+                raise
+            session.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
             yield session
     except (duckdb.OperationalError, duckdb.FatalException, duckdb.SerializationException) as error:
-        raise CenterError(f"{path}: the store cannot be used: {error}") from error
+        cause = str(error).replace(path.name, (called or path).name)
+        raise CenterError(f"{called or path}: the store cannot be used: {cause}") from error
 
 
 @contextmanager

@@ -9,9 +9,10 @@ from testcenter.store import schema
 from testcenter.store.database import FILE_NAME, Session, literal, new_store
 
 _OWN = "database_name = current_database() AND NOT internal AND NOT temporary"
+_SECRET = ("entrant_webhooks",)
 
 
-def dump(session: Session, folder: Path) -> int:
+def dump(session: Session, folder: Path, *, private: bool) -> int:
     """Writes `store/TABLE.parquet` and `tables/VIEW.parquet`, and returns the store's format."""
     views = session.column(
         f"SELECT view_name FROM duckdb_views() WHERE {_OWN} AND view_name NOT LIKE 'latest%'"
@@ -20,7 +21,8 @@ def dump(session: Session, folder: Path) -> int:
         (folder / part).mkdir(parents=True)
         for name in names:
             target = literal(folder / part / f"{name}.parquet")
-            session.execute(f"COPY (SELECT * FROM {name}) TO {target} (FORMAT parquet, COMPRESSION zstd)")
+            rows = f"SELECT * FROM {name}{' LIMIT 0' * (name in _SECRET and not private)}"
+            session.execute(f"COPY ({rows}) TO {target} (FORMAT parquet, COMPRESSION zstd)")
     return len(schema.MIGRATIONS)
 
 

@@ -50,7 +50,7 @@ def load(session: Session, name: str) -> Experiment:
 
 def save(session: Session, experiment: AnyExperiment, when: datetime) -> None:
     """Replaces an experiment of that name, with its entrants, fits and tokens. It must have no seal."""
-    for table in ("experiment_settings", "entries", "fits", "upload_tokens"):
+    for table in ("experiment_settings", "entries", "fits", "upload_tokens", "entrant_webhooks"):
         session.execute(f"DELETE FROM {table} WHERE experiment = ?", experiment.name)
     row = {"experiment": experiment.name, "settings": canonical_json(experiment.settings), "added_at": when}
     session.insert("experiment_settings", [row])

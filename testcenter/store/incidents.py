@@ -9,7 +9,7 @@ from testcenter.store.database import Session
 
 @dataclass(frozen=True)
 class Incident:
-    """`kind` is `forecast`, `sync`, `run`, `timestamp` or `publish`; `subject` an experiment or a catalog."""
+    """`kind` is `forecast`, `catalog`, or a kind of task. `subject` is an experiment or a catalog."""
 
     happened_at: datetime
     kind: str

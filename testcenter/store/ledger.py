@@ -1,13 +1,16 @@
-"""The chain of seals, and the fits that forecasts rest on. Rows are only ever added."""
+"""The chain of seals, and the fits that forecasts rest on. Seals are only ever added.
 
-from collections.abc import Iterable, Sequence
+`seals` holds those that count, one for each entrant and round, and `former_seals` the rest of the chain.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import datetime
 from typing import Any
 
 from testcenter.core.forecast import Forecast
 from testcenter.core.seal import GENESIS, Issue, Seal
-from testcenter.store import blobs, signatures
+from testcenter.store import blobs, restorations, signatures
 from testcenter.store.database import Session
 
 
@@ -28,38 +31,62 @@ class Fit:
 
 def head(session: Session) -> tuple[int, str]:
     """The length of the chain, and its last seal."""
-    last = session.rows("SELECT sequence, seal FROM seals ORDER BY sequence DESC LIMIT 1")
+    last = session.rows("SELECT sequence, seal FROM chain ORDER BY sequence DESC LIMIT 1")
     return (last[0]["sequence"], last[0]["seal"]) if last else (0, GENESIS)
 
 
 def last_sealed_at(session: Session) -> datetime | None:
-    when: datetime | None = session.value("SELECT sealed_at FROM seals ORDER BY sequence DESC LIMIT 1")
+    when: datetime | None = session.value("SELECT sealed_at FROM chain ORDER BY sequence DESC LIMIT 1")
     return when
 
 
-def seal(session: Session, issues: Iterable[Issue], when: datetime, *, prospective: bool) -> list[Seal]:
+def seal(
+    session: Session,
+    issues: Iterable[Issue],
+    when: datetime,
+    *,
+    prospective: bool,
+    replaces: str | None = None,
+) -> list[Seal]:
     """Lateness is judged here, at the moment of sealing. Setting the clock back gains nothing."""
+    restorations.check_not_held(session)
     sequence, previous = head(session)
     signatures.check_head(session, sequence, previous)
     when = max(when, last_sealed_at(session) or when)
-    seals, rows = [], []
+    restored = {r.recovered: r.sha256 for r in restorations.all_restorations(session)}
+    seals = []
     for issue in issues:
         if prospective and issue.status == "sealed" and when >= issue.round_start:
             issue = replace(issue, status="late", reason="it was sealed after its round began.")
-        sequence += 1
-        seals.append(Seal(sequence, previous, when, issue))
-        link = {"sequence": sequence, "previous": previous, "sealed_at": when, "seal": seals[-1].hash}
-        rows.append({**vars(issue), **link})
-        previous = rows[-1]["seal"]
-    if rows:
-        session.insert("seals", rows)
-        signatures.sign(session, "seal", sequence)
+        seals.append(Seal(sequence + 1, previous, when, issue, replaces, restored.get(sequence)))
+        sequence, previous = sequence + 1, seals[-1].hash
+    append(session, seals)
     return seals
+
+
+def append(session: Session, seals: Sequence[Seal], lost: Collection[int] = ()) -> None:
+    """Adds seals that follow the head, and signs the last. Those numbered in `lost` do not count."""
+    if not seals:
+        return
+    replaced = [seal.replaces for seal in seals if seal.replaces]
+    if replaced:
+        session.execute("INSERT INTO former_seals FROM seals WHERE seal IN (SELECT unnest(?))", replaced)
+        session.execute("DELETE FROM seals WHERE seal IN (SELECT unnest(?))", replaced)
+    rows: dict[str, list[dict[str, Any]]] = {"seals": [], "former_seals": []}
+    for seal, digest in zip(seals, [*(seal.previous for seal in seals[1:]), seals[-1].hash], strict=True):
+        row = {**vars(seal.issue), **vars(seal), "seal": digest}
+        del row["issue"]
+        rows["former_seals" if seal.sequence in lost or digest in replaced else "seals"].append(row)
+    for table, own in rows.items():
+        session.insert(table, own)
+    signatures.sign(session, "seal", seals[-1].sequence)
 
 
 def from_row(row: dict[str, Any]) -> Seal:
     issue = Issue(**{field.name: row[field.name] for field in fields(Issue)})
-    return Seal(row["sequence"], row["previous"], row["sealed_at"], issue)
+    return Seal(
+        row["sequence"], row["previous"], row["sealed_at"], issue, row["replaces"], row["restoration"]
+    )
 
 
 def seals(session: Session, experiment: str) -> list[Seal]:
@@ -69,7 +96,7 @@ def seals(session: Session, experiment: str) -> list[Seal]:
 
 def chain(session: Session) -> list[tuple[Seal, str]]:
     """Each seal of every experiment, in order, with the hash that the store holds for it."""
-    rows = session.rows("SELECT * FROM seals ORDER BY sequence")
+    rows = session.rows("SELECT * FROM chain ORDER BY sequence")
     return [(from_row(row), row["seal"]) for row in rows]
 
 

@@ -1,5 +1,6 @@
 """Users' own queries, which can read the store and do nothing else."""
 
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,9 +26,10 @@ LISTINGS = {
     """,
 }
 _FINGERPRINT = """
-    SELECT (SELECT count(*) FROM seals), (SELECT count(*) FROM scorings),
+    SELECT (SELECT count(*) FROM chain), (SELECT count(*) FROM scorings),
         (SELECT count(*) FROM catalog_versions), (SELECT count(*) FROM record_versions),
-        (SELECT count(*) FROM timestamp_replies),
+        (SELECT count(*) FROM timestamp_replies), (SELECT count(*) FROM restoration_log),
+        (SELECT bit_xor(hash(t)) FROM upload_tokens t), (SELECT bit_xor(hash(w)) FROM entrant_webhooks w),
         (SELECT bit_xor(hash(e)) FROM entries e), (SELECT bit_xor(hash(x)) FROM experiment_settings x),
         (SELECT min(public_key) FROM center_key)
 """
@@ -47,6 +49,19 @@ def fingerprint(session: Session) -> tuple[Any, ...]:
 def run(session: Session, query: str) -> Answer:
     """The session must be a reading one. It loses its access to files."""
     check_text(query)
+    with ThreadPoolExecutor(1) as pool:  # a thread that runs a query does not hear Ctrl-C
+        answer = pool.submit(_run, session, query)
+        try:
+            while not wait([answer], 0.2).done:
+                pass
+        finally:
+            while not answer.done():
+                session.connection.interrupt()
+                wait([answer], 0.05)
+    return answer.result()
+
+
+def _run(session: Session, query: str) -> Answer:
     try:
         session.configure("SET enable_external_access = false; SET lock_configuration = true")
         statements = session.connection.extract_statements(query)

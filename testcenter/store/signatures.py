@@ -13,6 +13,7 @@ import pyarrow as pa
 from testcenter.core.errors import CenterError
 from testcenter.core.packing import digest, sha256
 from testcenter.core.signing import Key, is_signed, statement
+from testcenter.store import restorations
 from testcenter.store.database import Session
 
 KEY_FILE = "testcenter.key"
@@ -58,7 +59,7 @@ def write_key(folder: Path, key: Key) -> None:
 def signer(session: Session) -> Key:
     """The center's key. A store that never had one gets one, in a writing session."""
     key, public = read_key(session.folder), public_key(session)
-    if public is None and (key is None or not session.value("SELECT count(*) FROM seals")):
+    if public is None and (key is None or not session.value("SELECT count(*) FROM chain")):
         return adopt(session, key or Key.new())
     return _checked(key, session.folder, public)
 
@@ -87,7 +88,7 @@ def adopt(session: Session, key: Key) -> Key:
     session.execute("DELETE FROM center_key; DELETE FROM signatures")
     session.insert("center_key", [{"public_key": key.public}])
     subjects = [
-        *(("seal", str(n)) for n in session.column("SELECT max(sequence) FROM seals HAVING count(*)")),
+        *(("seal", str(n)) for n in session.column("SELECT max(sequence) FROM chain HAVING count(*)")),
         *_hashed(session),
         *(
             ("scores", span)
@@ -103,7 +104,7 @@ def adopt(session: Session, key: Key) -> Key:
 
 
 def sign(session: Session, kind: str, subject: object) -> None:
-    """A `seal` by its number, a `model` or `records` by their hash, or `scores` as `first-last`."""
+    """A `seal` by its number, `scores` as `first-last`, or a `model`, `records` or `restoration` by hash."""
     _sign(session, signer(session), kind, str(subject))
 
 
@@ -124,7 +125,7 @@ def check_head(session: Session, sequence: int, seal: str) -> None:
 def problems(session: Session, key: str) -> Iterator[str]:
     """What `key` did not sign as it now stands."""
     rows = session.execute("SELECT kind, subject, signature FROM signatures").fetchall()
-    seals = dict(session.execute("SELECT CAST(sequence AS VARCHAR), seal FROM seals").fetchall())
+    seals = dict(session.execute("SELECT CAST(sequence AS VARCHAR), seal FROM chain").fetchall())
     for kind, subject, signature in rows:
         content = seals.get(subject, "") if kind == "seal" else _digest(session, kind, subject)
         if is_signed(key, statement(kind, subject, content), signature):
@@ -146,7 +147,8 @@ def problems(session: Session, key: str) -> Iterator[str]:
 
 def _hashed(session: Session) -> list[tuple[str, str]]:
     query = "SELECT 'model', sha256 FROM model_versions UNION SELECT 'records', sha256 FROM record_versions"
-    return session.execute(query).fetchall()
+    restored = [("restoration", r.sha256) for r in restorations.all_restorations(session)]
+    return [*session.execute(query).fetchall(), *restored]
 
 
 def _sign(session: Session, key: Key, kind: str, subject: str) -> None:
@@ -156,7 +158,9 @@ def _sign(session: Session, key: Key, kind: str, subject: str) -> None:
 
 def _digest(session: Session, kind: str, subject: str) -> str:
     if kind == "seal":
-        return str(session.value("SELECT seal FROM seals WHERE sequence = ?", int(subject)))
+        return str(session.value("SELECT seal FROM chain WHERE sequence = ?", int(subject)))
+    if kind == "restoration":
+        return str(subject in (r.sha256 for r in restorations.all_restorations(session)) and subject)
     if kind == "records":
         return str(session.value("SELECT sha256 FROM record_versions WHERE sha256 = ?", subject))
     if kind == "model":

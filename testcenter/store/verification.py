@@ -1,14 +1,24 @@
 """Checking that nothing sealed was edited, removed or rewritten."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
-from testcenter.core.chain import Link, Trust, Verification, check_links
+from testcenter.core.chain import Link, Trust, Verification, check_links, lost_forecasts
 from testcenter.core.packing import sha256
 from testcenter.core.seal import GENESIS, Seal
 from testcenter.core.times import short
 from testcenter.formats.proofs.rfc3161 import check_stamps
-from testcenter.store import blobs, catalogs, experiments, ledger, records, signatures, stamps, warnings
+from testcenter.store import (
+    blobs,
+    catalogs,
+    experiments,
+    ledger,
+    records,
+    restorations,
+    signatures,
+    stamps,
+    warnings,
+)
 from testcenter.store.database import Session
 
 __all__ = ["Verification", "verify"]
@@ -23,14 +33,19 @@ def verify(
     chain, prospective = ledger.chain(session), experiments.prospective_names(session)
     seals, links = [seal for seal, _ in chain], [Link(seal.record, claimed) for seal, claimed in chain]
     bad_stamps, notes = check_stamps(links, stamps.replies(session), prospective, trust)
+    restored, recovered = restorations.all_restorations(session), restorations.recovered(session)
+    lost = lost_forecasts(links, restored, lambda digest: blobs.intact(session, [digest]).get(digest))
+    whole = [seal for seal in seals if seal.sequence not in lost]
+    notes += map(str, restored)
     problems = [
-        *check_links(links, prospective, trust.head),
-        *_contents(session, seals),
-        *_settings(session, seals),
-        *_catalogs(session, seals),
+        *check_links(links, prospective, trust.head, restored, lost),
+        *_counted(session, links, lost),
+        *_contents(session, whole, recovered),
+        *_settings(session, whole),
+        *_catalogs(session, [seal for seal in seals if seal.sequence not in recovered]),
         *_orphans(session),
-        *records.problems(session, seals),
-        *warnings.problems(session, seals),
+        *records.problems(session, whole),
+        *warnings.problems(session, whole),
         *bad_stamps,
     ]
     if published_head not in (None, GENESIS, *(link.seal for link in links)):
@@ -54,7 +69,17 @@ def _name(seal: Seal) -> str:
     return str(Link(seal.record, ""))
 
 
-def _contents(session: Session, seals: list[Seal]) -> Iterator[str]:
+def _counted(session: Session, links: list[Link], lost: Collection[int]) -> Iterator[str]:
+    counted, replaced = (
+        set(session.column("SELECT seal FROM seals")),
+        {k.record.get("replaces") for k in links},
+    )
+    for link in links:
+        if (link.seal in counted) == (link.seal in replaced or link.sequence in lost):
+            yield f"{link} {'counts, and should not' if link.seal in counted else 'was set aside'}."
+
+
+def _contents(session: Session, seals: list[Seal], recovered: Collection[int]) -> Iterator[str]:
     users = {
         digest: f"{_name(seal)}: its {what}"
         for seal in reversed(seals)
@@ -65,7 +90,7 @@ def _contents(session: Session, seals: list[Seal]) -> Iterator[str]:
             ("explanation", seal.issue.explain_sha256),
             ("log", seal.issue.log_sha256),
         )
-        if digest
+        if digest and (what in ("forecast", "model") or seal.sequence not in recovered)
     }
     users |= dict.fromkeys(session.column("SELECT sha256 FROM sync_replies"), "a raw catalog download")
     sizes = blobs.sizes(session)

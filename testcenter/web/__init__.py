@@ -1,6 +1,6 @@
 """The service's face: the site, a JSON API, and uploads."""
 
 from testcenter.service.settings import Settings
-from testcenter.web.serving import serve
+from testcenter.web.serving import serve, serve_once
 
-__all__ = ["Settings", "serve"]
+__all__ = ["Settings", "serve", "serve_once"]

@@ -7,6 +7,7 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
 from starlette.middleware.gzip import GZipMiddleware
 from starlette.staticfiles import StaticFiles
 
@@ -17,9 +18,9 @@ from testcenter.rounds.issuing import Clock
 from testcenter.rounds.uploads import Closed, NotAllowed
 from testcenter.service.logs import log
 from testcenter.service.settings import Settings
-from testcenter.store.database import Database
 from testcenter.web import health, reading, uploading
 from testcenter.web.context import Context, answer
+from testcenter.web.teams import Teams
 
 
 class _Site(StaticFiles):
@@ -49,15 +50,17 @@ def application(
         docs_url=None,
         redoc_url=None,
     )
-    context = Context(center, Database(center.folder), clock)
+    context = Context(center, clock)
+    teams = Teams(context.database, settings.uploads_per_hour)
     for routes in (
         health.routes(context, state),
-        reading.routes(context),
-        uploading.routes(context, settings),
+        reading.routes(context, teams),
+        uploading.routes(context, teams, settings),
     ):
         app.include_router(routes)
     app.mount("/", _Site(directory=center.folder / "site", html=True, check_dir=False))
     app.add_middleware(GZipMiddleware, compresslevel=3)
+    app.add_middleware(CORSMiddleware, allow_origins=["*"], allow_methods=["GET", "HEAD"])
     for kind in (HTTPException, RequestValidationError, CenterError, OSError):
         app.add_exception_handler(kind, _error)
     return app

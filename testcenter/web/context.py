@@ -1,41 +1,103 @@
-"""What the routes share: the center, finding things by the names in a URL, and JSON."""
+"""What the routes share: the center, a queue for its readers, finding things by name, and JSON."""
 
+import asyncio
+import gzip
 import threading
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from bisect import bisect_right
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeVar
 
-from fastapi import HTTPException, Response
+from fastapi import HTTPException, Request, Response
 
 from testcenter.center import Center
 from testcenter.core.errors import quote, suggest
 from testcenter.core.experiment import Experiment
 from testcenter.core.names import slug
 from testcenter.core.schedule import Round
+from testcenter.core.seal import UPLOADED
 from testcenter.core.times import utc
 from testcenter.formats.text.json_text import to_json
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.issuing import Clock
-from testcenter.store import experiments
+from testcenter.store import experiments, turns
 from testcenter.store.database import Database
 
+T = TypeVar("T")
+_LONGEST_QUEUE = 256  # half of the server's connections, so that a crowd leaves room for uploads
+_KEPT_BYTES = 128 * 2**20
 
-@dataclass(frozen=True)
+
 class Context:
-    """Visitors read the store under `turn`, one at a time, so that a crowd never keeps a seal waiting."""
+    """Readers wait in one queue for one thread, so a crowd takes no thread from pages, health or uploads.
 
-    center: Center
-    database: Database
-    clock: Clock
-    turn: threading.Lock = field(default_factory=threading.Lock)
+    What that thread works out is kept until the store changes.
+    """
+
+    def __init__(self, center: Center, clock: Clock) -> None:
+        self.center, self.database, self.clock = center, Database(center.folder), clock
+        self._reader = ThreadPoolExecutor(1, "reader")
+        self._places = threading.Semaphore(_LONGEST_QUEUE)
+        self._stamp: Hashable = None
+        self._loaded: dict[Hashable, Any] = {}
+        self._answers: OrderedDict[Hashable, tuple[Response, bytes]] = OrderedDict()
+        self._bytes = 0
+
+    async def read(self, work: Callable[[], Response]) -> Response:
+        """Only `work` may call the methods that keep things."""
+        if not self._places.acquire(blocking=False):
+            raise HTTPException(503, "too many readers are waiting. Try again.", {"Retry-After": "5"})
+        try:
+            return await asyncio.wrap_future(self._reader.submit(self._fresh, work))
+        finally:
+            self._places.release()
+
+    def _fresh(self, work: Callable[[], Response]) -> Response:
+        if (stamp := turns.stamp(self.database.path)) != self._stamp:
+            self._stamp, self._loaded, self._answers, self._bytes = stamp, {}, OrderedDict(), 0
+        return work()
+
+    def kept(self, request: Request, key: Hashable, work: Callable[[], Response]) -> Response:
+        """`key` must hold all that the answer depends on, but the store."""
+        if key not in self._answers:
+            made = work()
+            self._answers[key] = made, gzip.compress(made.body, 3)
+            self._bytes += len(made.body)
+        self._answers.move_to_end(key)
+        made, compressed = self._answers[key]
+        while self._bytes > _KEPT_BYTES:
+            self._bytes -= len(self._answers.popitem(last=False)[1][0].body)
+        headers = {name: value for name, value in made.headers.items() if name != "content-length"}
+        if "gzip" not in request.headers.get("Accept-Encoding", ""):
+            return Response(made.body, headers=headers)
+        return Response(
+            compressed, headers={**headers, "Content-Encoding": "gzip", "Vary": "Accept-Encoding"}
+        )
+
+    def _once(self, key: Hashable, load: Callable[[], T]) -> T:
+        if key not in self._loaded:
+            self._loaded[key] = load()
+        value: T = self._loaded[key]
+        return value
 
     def experiment_name(self, given: str) -> str:
-        with self.database.reading() as session:
-            return named(given, experiments.texts(session), "experiment")
+        def load() -> list[str]:
+            with self.database.reading() as session:
+                return list(experiments.texts(session))
+
+        return named(given, self._once("names", load), "experiment")
 
     def campaign(self, given: str) -> Campaign:
-        return Campaign.load(self.database, self.experiment_name(given)).public(self.clock())
+        """Without the uploads that are still hidden. Its number of seals tells one state from another."""
+        name, now = self.experiment_name(given), self.clock()
+        whole = self._once(("whole", name), lambda: Campaign.load(self.database, name))
+        issues = (seal.issue for seal in whole.seals.values())
+        deadlines = self._once(
+            ("deadlines", name), lambda: sorted(i.cutoff for i in issues if i.isolation == UPLOADED)
+        )
+        return self._once(("public", name, bisect_right(deadlines, now)), lambda: whole.public(now))
 
     def next_round(self, experiment: Experiment) -> Round | None:
         """The one whose cut-off comes next."""
@@ -64,3 +126,8 @@ def answer(value: Any, status: int = 200, headers: dict[str, str] | None = None)
     return Response(
         to_json(value) + "\n", status, {"Cache-Control": "no-store", **(headers or {})}, "application/json"
     )
+
+
+def attachment(name: str, content: bytes) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"', "Cache-Control": "no-store"}
+    return Response(content, headers=headers, media_type="application/octet-stream")

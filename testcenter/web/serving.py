@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Callable
 from os import PathLike
@@ -21,6 +22,8 @@ from testcenter.service.settings import Settings
 from testcenter.web.application import application
 
 _GRACE_SECONDS = 20
+# A page needs the interpreter some twenty times, and a busy thread keeps it this long each time.
+_SWITCH_SECONDS = 0.0005
 
 
 def serve(
@@ -36,11 +39,7 @@ def serve(
     Returns whether all work came to rest. What did not is safe to cut off by leaving the process.
     """
     settings, center = settings or Settings(), Center(folder, clock=clock)
-    if stop is None:
-        stop = signalled = threading.Event()
-        for number in (signal.SIGTERM, signal.SIGINT):
-            # Setting an event takes its lock, which the interrupted thread may hold.
-            signal.signal(number, lambda *_: threading.Thread(target=signalled.set).start())
+    stop = stop or _on_signal()
     with presence.claimed(center.folder), _listen(settings.host, settings.port) as listener:
         host, port = listener.getsockname()[:2]
         address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
@@ -56,6 +55,8 @@ def serve(
             uvicorn.Config(app, limit_concurrency=512, timeout_graceful_shutdown=5, **options)
         )
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        usual = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_SECONDS)
         thread.start()
         scheduler.start()
         try:
@@ -71,10 +72,34 @@ def serve(
             server.should_exit = True
             at_rest = scheduler.stop(_GRACE_SECONDS)
             thread.join(10)
+            sys.setswitchinterval(usual)
             log(
                 "stop", "stopped." if at_rest else "stopped, cutting off work that resumes at the next start."
             )
     return at_rest
+
+
+def serve_once(
+    folder: str | PathLike[str] = ".",
+    settings: Settings | None = None,
+    *,
+    clock: Clock = times.now,
+    stop: threading.Event | None = None,
+) -> list[str]:
+    """Does all that is due, with no server, and returns what failed. The next call tries that again."""
+    center = Center(folder, clock=clock)
+    with presence.claimed(center.folder):
+        presence.announce(center.folder, {"pid": os.getpid(), "since": times.iso(clock()), "once": True})
+        scheduler = Scheduler(center.folder, settings or Settings(), clock)
+        return scheduler.run_once(stop or _on_signal(), _GRACE_SECONDS)
+
+
+def _on_signal() -> threading.Event:
+    signalled = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        # Setting an event takes its lock, which the interrupted thread may hold.
+        signal.signal(number, lambda *_: threading.Thread(target=signalled.set).start())
+    return signalled
 
 
 def _listen(host: str, port: int) -> socket.socket:

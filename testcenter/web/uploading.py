@@ -1,86 +1,82 @@
-"""The route that takes a forecast. The token is checked before any of the body is read."""
+"""The routes that need a team's token. It is checked before any of the body is read."""
 
 import asyncio
+import io
 import logging
-import math
-import time
-from collections import defaultdict, deque
+from datetime import datetime
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from testcenter.core.errors import InputError
-from testcenter.core.names import slug
 from testcenter.service.logs import log
 from testcenter.service.settings import Settings
-from testcenter.store import experiments, tokens
-from testcenter.web.context import Context, answer
+from testcenter.store import experiments
+from testcenter.web.context import Context, answer, attachment
+from testcenter.web.teams import Teams, token_of
 
 _BODY_SECONDS = 600
 _PATH = "/api/experiments/{experiment}/forecasts/{entrant}/{date}"
 
 
-class _Allowance:
-    """So many requests an hour for each key."""
+def routes(context: Context, teams: Teams, settings: Settings) -> APIRouter:
+    router, center, parsing = APIRouter(), context.center, asyncio.Semaphore(2)
 
-    def __init__(self, per_hour: int) -> None:
-        self._per_hour = per_hour
-        self._times: defaultdict[object, deque[float]] = defaultdict(deque)
-
-    def spend(self, key: object) -> None:
-        now, times = time.monotonic(), self._times[key]
-        while times and times[0] <= now - 3600:
-            times.popleft()
-        if len(times) >= self._per_hour:
-            wait = {"Retry-After": str(math.ceil(times[0] + 3600 - now))}
-            raise HTTPException(429, f"the limit is {self._per_hour} requests an hour.", wait)
-        times.append(now)
-
-
-def routes(context: Context, settings: Settings) -> APIRouter:
-    router, allowance, reading = APIRouter(), _Allowance(settings.uploads_per_hour), asyncio.Semaphore(2)
-
-    def holder(token: str) -> tuple[str, str] | None:
-        with context.turn, context.database.reading() as session:
-            return tokens.holder(session, token)
-
-    def seal(experiment: str, entrant: str, date: str, token: str, body: bytes, dry_run: bool) -> Response:
+    def when(experiment: str, date: str) -> datetime:
         with context.database.reading() as session:
-            when = context.date(experiments.load(session, experiment), date)
-        try:
-            receipt = context.center.upload(experiment, entrant, when, body, token=token, dry_run=dry_run)
-        except InputError as error:
-            log("upload", f"refused: {error}", level=logging.WARNING, subject=experiment, entrant=entrant)
-            raise
-        if not dry_run:
-            log("upload", "sealed.", subject=experiment, entrant=entrant, seal=receipt["seal"])
-        return answer(receipt, 200 if dry_run else 201)
+            return context.date(experiments.load(session, experiment), date)
 
     @router.put(_PATH)
     @router.post(_PATH, include_in_schema=False)
     async def upload(
-        experiment: str, entrant: str, date: str, request: Request, dry_run: bool = False
+        experiment: str,
+        entrant: str,
+        date: str,
+        request: Request,
+        dry_run: bool = False,
+        replace: bool = False,
     ) -> Response:
         """Seals the body as the forecast for the round that holds `date`, and answers with the receipt."""
-        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-        token = token.strip()
-        admitted = await run_in_threadpool(holder, token) if scheme.lower() == "bearer" else None
-        if admitted is None:
-            # Strangers share one allowance, apart from the authors', so they cannot lock an author out.
-            allowance.spend(None)
-            log("upload", "refused: no good token.", level=logging.WARNING)
-            raise HTTPException(
-                401, "send a good token as `Authorization: Bearer TOKEN`.", {"WWW-Authenticate": "Bearer"}
-            )
-        allowance.spend(admitted)
-        if any(
-            given not in (own, slug(own)) for given, own in zip((experiment, entrant), admitted, strict=True)
-        ):
-            raise HTTPException(403, "this token is not good for this entrant.")
+        experiment, entrant = await teams.admit(request, experiment, entrant)
+        if any(name.lower().startswith("dry") and name != "dry_run" for name in request.query_params):
+            raise HTTPException(422, "write a dry run as ?dry_run=true. Nothing was sealed.")
         body = await _body(request, settings.max_upload_mb)
-        async with reading:
-            return await run_in_threadpool(seal, *admitted, date, token, body, dry_run)
+
+        def seal() -> Response:
+            try:
+                receipt = center.upload(
+                    experiment,
+                    entrant,
+                    when(experiment, date),
+                    body,
+                    token=token_of(request),
+                    dry_run=dry_run,
+                    replace=replace,
+                    rounds_ahead=settings.rounds_ahead,
+                )
+            except InputError as error:
+                log("upload", f"refused: {error}", level=logging.WARNING, subject=experiment, entrant=entrant)
+                raise
+            if not dry_run:
+                log("upload", "sealed.", subject=experiment, entrant=entrant, seal=receipt["seal"])
+            return answer(receipt, 200 if dry_run else 201)
+
+        async with parsing:
+            return await run_in_threadpool(seal)
+
+    @router.get("/api/experiments/{experiment}/inputs/{entrant}/{date}")
+    async def hosted_input(experiment: str, entrant: str, date: str, request: Request) -> Response:
+        """A zip of what a hosted model gets for the round that holds `date`, from the catalog as it is."""
+        experiment, entrant = await teams.admit(request, experiment, entrant)
+
+        def work() -> Response:
+            content = center.upload_input(
+                experiment, entrant, when(experiment, date), token=token_of(request)
+            )
+            return attachment("input.zip", content)
+
+        return await context.read(work)
 
     return router
 
@@ -91,13 +87,13 @@ async def _body(request: Request, max_mb: int) -> bytes:
         raise too_large
     if request.headers.get("Content-Type", "").startswith("multipart/"):
         raise HTTPException(415, "send the file itself as the body, as `curl -T FILE` does, and not a form.")
-    body = bytearray()
+    body = io.BytesIO()
     try:
         async with asyncio.timeout(_BODY_SECONDS):
             async for chunk in request.stream():
-                body += chunk
-                if len(body) > max_mb * 2**20:
+                body.write(chunk)
+                if body.tell() > max_mb * 2**20:
                     raise too_large
     except (TimeoutError, ClientDisconnect):
         raise HTTPException(408, "the body did not arrive whole.") from None
-    return bytes(body)
+    return body.getvalue()

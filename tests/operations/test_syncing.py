@@ -1,5 +1,8 @@
+import math
+import re
 from dataclasses import replace
 from datetime import timedelta
+from urllib.parse import urlsplit
 
 import pytest
 from service.world import FAULTS, Event, Fdsn
@@ -7,7 +10,9 @@ from service.world import FAULTS, Event, Fdsn
 from testcenter import Center, CenterError, InputError
 from testcenter.core.times import from_numpy, utc
 from testcenter.formats.catalogs import read_catalog
+from testcenter.operations import syncing
 from testcenter.sources.fdsn import query_url
+from testcenter.sources.http import Patience
 from testcenter.store import blobs
 from testcenter.store.database import Database
 from tests import helpers
@@ -20,6 +25,13 @@ def as_events(catalog):
 
 
 EVENTS = as_events(helpers.synthetic_catalog(300))
+
+
+class OddRows(Fdsn):
+    """It sends even an event that lies beyond the pole."""
+
+    def _query(self, query):
+        return super()._query({**query, "maxlatitude": "999"})
 
 
 @pytest.fixture
@@ -37,7 +49,15 @@ def truth(world):
 
 
 @pytest.mark.parametrize(
-    ("dialect", "form"), [("usgs", "geojson"), ("usgs", "xml"), ("geonet", "text"), ("silent", "text")]
+    ("dialect", "form"),
+    [
+        ("usgs", "geojson"),
+        ("usgs", "xml"),
+        ("geonet", "xml"),
+        ("silent", "text"),
+        ("busy", "geojson"),
+        ("gateway", "text"),
+    ],
 )
 def test_catalog_larger_than_the_services_cap_arrives_whole(empty, dialect, form):
     with Fdsn(EVENTS, dialect=dialect, cap=100) as world:
@@ -77,6 +97,85 @@ def test_retry_after_is_honoured(tmp_path):
         with pytest.raises(CenterError, match="asks for a wait of 1,800 s") as caught:
             center.sync_catalog("quakes")
     assert (caught.value.retry_after, progress.waits) == (1800, [3, 2, 4])
+
+
+def test_window_that_times_out_is_split(empty):
+    with Fdsn(EVENTS[:40], dialect="slow", cap=30) as world:
+        request, patience = syncing.Request(world.url, utc("2000-01-01")), Patience(silence_seconds=0.5)
+        clock, progress = helpers.Clock("2011-02-01"), helpers.Impatient()
+        syncing.sync(
+            Database(empty.folder), "quakes", request, clock=clock, progress=progress, patience=patience
+        )
+    assert held(empty) == truth(world)
+
+
+def test_download_that_meets_a_rate_limit_goes_on_where_it_stopped(tmp_path):
+    Database.create(tmp_path)
+    center = Center(
+        tmp_path, progress=(progress := helpers.Impatient()), clock=(clock := helpers.Clock("2011-02-01"))
+    )
+    with Fdsn(EVENTS, cap=60) as world:
+        world.allowance = 12
+        with pytest.raises(CenterError, match=r"answered 429.*goes on from there"):
+            center.sync_catalog("quakes", world.url, since="2000-01-01")
+        assert (progress.waits, center.catalogs().empty) == ([15, 30, 60, 120], True)
+        answered, world.asked, world.allowance = world.asked[:12], [], math.inf
+        world.events["new"] = Event("new", utc("2011-02-01T03:00"), 10.7, 40.7, 5.0)
+        clock.set("2011-02-01T06:00")
+        result = center.sync_catalog("quakes", world.url, since="2000-01-01")
+    assert (held(center), result.version.through) == (truth(world), clock())
+    assert not [query for query in world.asked if query in answered]
+    assert not list(tmp_path.rglob("*.reply"))
+
+
+@pytest.mark.parametrize(
+    "box", [(-180, 180), (-20, 20), (-20, 0), (170, -170), (-175, 175), (0, 360), (-260, 80)]
+)
+def test_service_that_compares_longitudes_on_0_to_360_gives_the_whole_box(empty, box):
+    places = (-179.9, -171, -19, -0.01, 0, 0.01, 19, 90, 171, 179.9, 180)
+    with Fdsn(
+        (Event(f"at{n}", utc("2011-01-20"), east, 0, 5) for n, east in enumerate(places)), dialect="geonet"
+    ) as world:
+        empty.sync_catalog("quakes", world.url, box=[*box, -90, 90])
+    width = (box[1] - box[0]) % 360 or 360
+    assert set(held(empty)) == {f"at{n}" for n, east in enumerate(places) if (east - box[0]) % 360 < width}
+
+
+def test_geonet_is_asked_for_a_format_that_does_not_round(empty):
+    event = Event("2010p123456", utc("2010-09-03T16:35:41.836"), 172.17, -43.53, 7.16)
+    with Fdsn([event], dialect="geonet") as world:
+        empty.sync_catalog("quakes", f"{world.url}?{urlsplit(query_url('geonet')).query}")
+    assert as_events(empty.events("quakes")) == [event]
+
+
+@pytest.mark.parametrize("form", ["xml", "text", "geojson"])
+def test_odd_row_is_reported_and_blocks_nothing_and_deletes_nothing(empty, form):
+    odd, blast = replace(EVENTS[3], latitude=95), replace(EVENTS[39], id="blast", type="quarry blast")
+    with OddRows([*EVENTS[:40], blast]) as world:
+        empty.sync_catalog("quakes", f"{world.url}?format={form}")
+        world.events |= {odd.id: odd, EVENTS[40].id: EVENTS[40]}
+        notes = " ".join(empty.sync_catalog("quakes").notes)
+    assert held(empty) == {event.id: event.magnitude for event in EVENTS[:41]}
+    assert all(part in notes for part in ("1 quarry blast", "1 bad rows", "95")), notes
+    assert "--skip" not in notes
+    assert "1 row from" in empty.status().failures[0]["message"]
+
+
+@pytest.mark.parametrize("count", [10, 40])
+def test_many_bad_rows_change_nothing_and_the_advice_is_for_sync(empty, count):
+    events = [*(replace(event, latitude=95) for event in EVENTS[:count]), *EVENTS[count:40]]
+    with OddRows(events) as world, pytest.raises(CenterError, match="too many rows") as caught:
+        empty.sync_catalog("quakes", world.url)
+    assert re.findall(r"--[\w-]+", str(caught.value)) == ["--service"]
+    assert empty.catalogs().empty
+
+
+def test_long_time_with_no_event_is_doubted(empty):
+    with Fdsn(EVENTS) as world:
+        assert empty.sync_catalog("quakes", world.url, since="2000-01-01").notes == ()
+        assert "no event from 1900" in empty.sync_catalog("elsewhere", world.url, box=[0, 1, 0, 1]).notes[0]
+    with Fdsn(EVENTS[:200]) as world:
+        assert f"no event from {EVENTS[199].time:%Y-%m-%d}" in empty.sync_catalog("stale", world.url).notes[0]
 
 
 def test_revisions_deletions_and_blasts_make_a_version_and_the_old_one_stays(empty):

@@ -5,11 +5,12 @@ import json
 import shutil
 import zipfile
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from testcenter.core.errors import InputError, quote
+from testcenter.core.packing import sha256
 from testcenter.formats.files import replacing
 
 MANIFEST = "manifest.json"
@@ -55,11 +56,15 @@ def describe(about: Mapping[str, Any], authors: Sequence[str]) -> dict[str, byte
     }
 
 
-def write_bundle(folder: Path, about: Mapping[str, Any], path: Path, *, private: bool) -> None:
+def write_bundle(
+    folder: Path, about: Mapping[str, Any], path: Path, secrets: Mapping[str, bytes], *, private: bool
+) -> None:
+    """`secrets` are files that are never to lie in `folder`."""
     files = {
         entry.relative_to(folder).as_posix(): entry for entry in sorted(folder.rglob("*")) if entry.is_file()
     }
-    manifest = {**about, "files": {name: _hash(entry) for name, entry in files.items()}}
+    hashes = {name: _hash(entry) for name, entry in files.items()}
+    manifest = {**about, "files": hashes | {name: sha256(content) for name, content in secrets.items()}}
     with replacing(path) as file:
         if private and Path(file.name).is_file():
             Path(file.name).chmod(0o600)
@@ -69,10 +74,15 @@ def write_bundle(folder: Path, about: Mapping[str, Any], path: Path, *, private:
                 archive.write(
                     entry, name, zipfile.ZIP_STORED if name.endswith(".parquet") else zipfile.ZIP_DEFLATED
                 )
+            for name, content in secrets.items():
+                archive.writestr(name, content)
 
 
-def unpack_bundle(path: Path, folder: Path) -> dict[str, Any]:
-    """Checks each file against the manifest, which it returns."""
+def unpack_bundle(
+    path: Path, folder: Path, secret: Collection[str]
+) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Checks each file against the manifest. Returns that, and the `secret` files, left unwritten."""
+    secrets = {}
     try:
         with zipfile.ZipFile(path) as archive:
             if archive.getinfo(MANIFEST).file_size > 2**26:
@@ -88,7 +98,13 @@ def unpack_bundle(path: Path, folder: Path) -> dict[str, Any]:
             if sum(archive.getinfo(name).file_size for name in names) > shutil.disk_usage(folder).free:
                 raise InputError("it unpacks to more than the disk has room for.", path)
             for name in names:
-                if _hash(Path(archive.extract(name, folder))) != manifest["files"][name]:
+                if name in secret:
+                    with archive.open(name) as file:
+                        secrets[name] = file.read(2**16)
+                digest = (
+                    sha256(secrets[name]) if name in secret else _hash(Path(archive.extract(name, folder)))
+                )
+                if digest != manifest["files"][name]:
                     raise InputError(f"{quote(name)} is not as its manifest says.", path)
     except InputError:
         raise
@@ -103,7 +119,7 @@ def unpack_bundle(path: Path, folder: Path) -> dict[str, Any]:
         RuntimeError,
     ):
         raise InputError("this is no archive of a center, or it is damaged or cut short.", path) from None
-    return manifest
+    return manifest, secrets
 
 
 def _hash(path: Path) -> str:

@@ -47,7 +47,7 @@ def read_stamp(reply: bytes, seal: str, *, nonce: int | None = None, roots: Sequ
     from rfc3161_client import VerificationError, VerifierBuilder, decode_timestamp_response
 
     try:
-        response = decode_timestamp_response(reply)
+        response = decode_timestamp_response(_certificates_sorted(reply))
         info, signed = response.tst_info, response.signed_data
         if info.message_imprint.message != hashlib.sha256(seal.encode()).digest():
             raise VerificationError("it is for another seal")
@@ -65,8 +65,33 @@ def read_stamp(reply: bytes, seal: str, *, nonce: int | None = None, roots: Sequ
         return Stamp(reply, utc(info.gen_time), next(iter(names), "an unnamed authority"))
     except VerificationError as error:
         raise InputError(f"{str(error)[:200].rstrip('.')}.") from None
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, IndexError):
         raise InputError("it is no granted RFC 3161 timestamp.") from None
+
+
+def _certificates_sorted(reply: bytes) -> bytes:
+    """DER wants a set sorted, and DigiCert leaves its certificates unsorted. No signature covers that."""
+    start, end = 0, len(reply)
+    for position in (0, 1, 1, 0):  # the response, its token, the token's content, and the signed data
+        _, start, end = _elements(reply, start, end)[position]
+    for tag_at, first, last in _elements(reply, start, end):
+        if reply[tag_at] == 0xA0:
+            certificates = sorted(reply[at:stop] for at, _, stop in _elements(reply, first, last))
+            return reply[:first] + b"".join(certificates) + reply[last:]
+    return reply
+
+
+def _elements(data: bytes, start: int, end: int) -> list[tuple[int, int, int]]:
+    """Of each DER element from `start` to `end`: where its tag is, and where its content begins and ends."""
+    elements = []
+    while start < end:
+        length, content = data[start + 1], start + 2
+        if length & 0x80:
+            content += length & 0x7F
+            length = int.from_bytes(data[start + 2 : content])
+        elements.append((start, content, content + length))
+        start = content + length
+    return elements
 
 
 def check_stamps(

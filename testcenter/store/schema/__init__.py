@@ -1,6 +1,6 @@
 """The store's tables, and the steps that bring an older store up to date."""
 
-from testcenter.store.schema import base, records, service
+from testcenter.store.schema import base, continuity, records, service
 
 # Step n turns format n - 1 into format n. Once released, a step never changes: add another.
-MIGRATIONS: tuple[str, ...] = (base.STEP, service.STEP, records.STEP)
+MIGRATIONS: tuple[str, ...] = (base.STEP, service.STEP, records.STEP, continuity.STEP)

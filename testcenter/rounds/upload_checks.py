@@ -1,0 +1,124 @@
+"""What an uploading team is told before its forecast is sealed, and the input that it can work from."""
+
+import io
+import json
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from testcenter.core.catalog import Catalog
+from testcenter.core.errors import InputError
+from testcenter.core.experiment import Entrant, Experiment
+from testcenter.core.forecast import Forecast
+from testcenter.core.schedule import Round
+from testcenter.formats.models.model_output import check_explanation
+from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.inputs import InputMaker
+from testcenter.rounds.workspace import scratch_folder
+from testcenter.seismology import target_events
+from testcenter.store import catalogs
+from testcenter.store.catalogs import CatalogVersion
+
+_UNUSUAL = 10  # times the usual number, or a part of it
+_USUAL_OVER = timedelta(days=3652)
+_PARTS = {"tables": {"columns", "rows"}, "curves": {"x", "series"}, "graphs": {"nodes", "edges"}}
+
+
+def check_rows(files: Mapping[str, bytes], experiment: Experiment, entrant: Entrant) -> None:
+    """Refuses a table that is far too long before it is parsed, which would take many times its size."""
+    kind, zones = entrant.model.manifest.kind, (len(experiment.zones), "zone")
+    wanted = {"zones": zones}
+    if kind == "zones":
+        wanted["forecast"] = zones
+    elif kind == "grid" and b"simulations" not in files.get("forecast.json", b""):
+        wanted["forecast"] = len(experiment.grid) * len(experiment.target.magnitudes), "cell and magnitude"
+    for name, content in files.items():
+        stem, _, ending = name.partition(".")
+        if stem in wanted and ending != "json":
+            most, what = wanted[stem]
+            if (rows := _rows(content, ending)) > 2 * most + 1000:  # with room for comments and blank lines
+                raise InputError(
+                    f"it has {rows:,} rows, and one for each {what} makes {most:,}. Are rows repeated?", name
+                )
+
+
+def _rows(content: bytes, ending: str) -> int:
+    if ending == "csv":
+        return max(content.count(b"\n"), content.count(b"\r"))
+    import pyarrow.parquet as pq
+
+    with suppress(pa.ArrowException, OSError, UnicodeError):  # the reader says what is wrong with it
+        return int(pq.ParquetFile(pa.BufferReader(content)).metadata.num_rows)
+    return 0
+
+
+def review(
+    campaign: Campaign, round_: Round, forecast: Forecast, explanation: bytes | None
+) -> dict[str, Any]:
+    """The `expected` number of target events in the round, the `usual` number, and `warnings`."""
+    experiment = campaign.experiment
+    rates = forecast.gridded(experiment.grid, experiment.target.magnitudes)
+    expected = None if rates is None else rates.total
+    usual = usual_count(campaign, round_)
+    warnings = list(_explanation_warnings(explanation)) if explanation is not None else []
+    if expected is not None and usual and not 1 / _UNUSUAL <= expected / usual <= _UNUSUAL:
+        warnings.append(
+            f"it expects {expected:.3g} events, {expected / usual:.3g} times the usual {usual:.3g}. A rate "
+            f"is the number of events of M{experiment.target.min_magnitude:g}+ in one cell in this round."
+        )
+    return {"expected": expected, "usual": usual, "warnings": warnings}
+
+
+def usual_count(campaign: Campaign, round_: Round) -> float | None:
+    """The mean number of target events in a time as long as the round, over the last ten years known."""
+    version, experiment = campaign.catalog, campaign.experiment
+    events = target_events(_load(campaign, version), experiment.grid, experiment.target)
+    if version.since is None or version.through is None:
+        return None
+    end = min(version.through, round_.cutoff)
+    start = max(version.since, end - _USUAL_OVER)
+    count = events.count_before(end) - events.count_before(start)
+    return count * ((round_.end - round_.start) / (end - start)) if start < end else None
+
+
+def _explanation_warnings(content: bytes) -> Iterator[str]:
+    try:
+        check_explanation(content)
+        document = json.loads(content)
+    except InputError as error:
+        yield f"{error} It would be left out."
+        return
+    except ValueError:  # the center's own reader forgives more
+        return
+    for key, parts in document.items():
+        needed = _PARTS.get(key, set())
+        if key not in ("notes", *_PARTS) or not isinstance(parts, list):
+            yield f"explain.json: {key[:40]} is no list of notes, tables, curves or graphs: it shows raw."
+        elif needed and not all(isinstance(part, dict) and needed <= part.keys() for part in parts):
+            yield f"explain.json: each of its {key} needs {' and '.join(sorted(needed))}, or it shows raw."
+
+
+def input_zip(campaign: Campaign, entrant: Entrant, round_: Round) -> bytes:
+    """What a hosted model would get if the round were issued now."""
+    versions = campaign.input_versions(round_)
+    if versions is None:
+        raise InputError("no version of the catalog was known at this round's cut-off.")
+    packed = io.BytesIO()
+    with (
+        scratch_folder() as work,
+        zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive,
+    ):
+        maker = InputMaker(campaign.experiment, lambda version: _load(campaign, version), work)
+        for name, content in maker.make(entrant, round_, "forecast", versions, {}).files.items():
+            archive.writestr(name, content.read_bytes() if isinstance(content, Path) else bytes(content))
+    return packed.getvalue()
+
+
+def _load(campaign: Campaign, version: CatalogVersion) -> Catalog:
+    with campaign.database.reading() as session:
+        return catalogs.load(session, version)
