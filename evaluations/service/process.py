@@ -82,6 +82,7 @@ if __name__ == "__main__":
     import apscheduler.schedulers.base
 
     from testcenter.core import times
+    from testcenter.operations import syncing
     from testcenter.service.logs import log_to_stderr
     from testcenter.sources import http
     from testcenter.web import Settings, serve
@@ -95,7 +96,8 @@ if __name__ == "__main__":
 
     apscheduler.schedulers.base.datetime = MachineTime
     times.now = partial(MachineTime.now, UTC)
-    http.Patience = partial(http.Patience, first_pause_at_limit_seconds=0.1)
+    hasty = http.Patience(first_pause_at_limit_seconds=0.1)
+    syncing.Client = lambda _, pause: http.Client(hasty, pause)
     log_to_stderr()
     chosen = Settings(**{"port": 0, "poll_seconds": 0.3, **json.loads(sys.argv[3])})
     serve(sys.argv[1], chosen, clock=clock, ready=lambda url: print(url, flush=True))

@@ -9,7 +9,6 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 from starlette.middleware.gzip import GZipMiddleware
-from starlette.staticfiles import StaticFiles
 
 from testcenter import __version__
 from testcenter.center import Center
@@ -20,23 +19,8 @@ from testcenter.service.logs import log
 from testcenter.service.settings import Settings
 from testcenter.web import health, reading, uploading
 from testcenter.web.context import Context, answer
+from testcenter.web.pages import Pages
 from testcenter.web.teams import Teams
-
-
-class _Site(StaticFiles):
-    async def check_config(self) -> None:
-        """There is no site until the first is published."""
-
-    async def get_response(self, path: str, scope: Any) -> Response:
-        """An operator may keep a `.git` in the site."""
-        if any(part.startswith(".") and part not in (".", ".well-known") for part in path.split("/")):
-            raise HTTPException(404)
-        return await super().get_response(path, scope)
-
-    def file_response(self, *arguments: Any, **options: Any) -> Response:
-        response = super().file_response(*arguments, **options)
-        response.headers.update({"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff"})
-        return response
 
 
 def application(
@@ -58,7 +42,7 @@ def application(
         uploading.routes(context, teams, settings),
     ):
         app.include_router(routes)
-    app.mount("/", _Site(directory=center.folder / "site", html=True, check_dir=False))
+    app.mount("/", Pages(directory=center.folder / "site", html=True, check_dir=False))
     app.add_middleware(GZipMiddleware, compresslevel=3)
     app.add_middleware(CORSMiddleware, allow_origins=["*"], allow_methods=["GET", "HEAD"])
     for kind in (HTTPException, RequestValidationError, CenterError, OSError):
