@@ -45,6 +45,8 @@ def check_rows(files: Mapping[str, bytes], experiment: Experiment, entrant: Entr
                 raise InputError(
                     f"it has {rows:,} rows, and one for each {what} makes {most:,}. Are rows repeated?", name
                 )
+            if ending == "csv" and sum(map(content.count, b",;\t|")) > 50 * most + 50_000:
+                raise InputError(f"it has far more fields than {most:,} rows need.", name)
 
 
 def _rows(content: bytes, ending: str) -> int:

@@ -5,7 +5,7 @@ from contextlib import closing
 from datetime import datetime
 
 from testcenter.core.times import iso
-from testcenter.sources.http import Client, Patience, Reply
+from testcenter.sources.http import Client, Patience, Reply, ServiceError, host_of
 
 _PATIENCE = Patience(
     attempts=2, longest_pause_seconds=5, silence_seconds=10, reply_seconds=15, max_bytes=2**20
@@ -19,7 +19,7 @@ def post(url: str, event: str, subject: str, when: datetime, text: str, **more: 
 
     def read(reply: Reply) -> None:
         if not 200 <= reply.status < 300:
-            raise reply.refusal()
+            raise ServiceError(f"{host_of(url)} answered {reply.status}.")  # its text may echo the address
 
     with closing(Client(_PATIENCE)) as client:
         client.ask(url, read, send=json.dumps(message).encode(), headers={"Content-Type": "application/json"})

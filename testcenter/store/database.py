@@ -179,7 +179,8 @@ class Database:
     def _enter_writer(self) -> Iterator[Session]:
         with ExitStack() as stack:
             with ExitStack() as while_waiting:
-                wait, copy_at, patience = None, turns.grace_seconds(self.path), float(_PATIENCE_SECONDS)
+                wait, copied = None, False
+                copy_at, patience = turns.grace_seconds(self.path), float(_PATIENCE_SECONDS)
                 while True:
                     if turns.has_readers(self.folder):
                         cause, detail, patience = "a command is reading", "", math.inf
@@ -191,7 +192,7 @@ class Database:
                             cause, detail = "a DuckDB client has it open", str(held)
                     wait = wait or while_waiting.enter_context(turns.waiting(self.folder, cause))
                     if wait.seconds > copy_at and _IN_THIS_PROCESS not in detail:
-                        self._leave_snapshot(wait)
+                        copied |= self._leave_snapshot(wait)
                         copy_at = 2 * wait.seconds
                     elif wait.seconds > max(patience, copy_at * (_IN_THIS_PROCESS not in detail)):
                         raise CenterError(f"another program holds the store open; close it. {detail}")
@@ -199,9 +200,11 @@ class Database:
                         turns.files(self.path)[0].replace(self.folder / f".{FILE_NAME}.wal.stray")
                     else:
                         time.sleep(min(0.05, 0.001 + wait.seconds / 10))
+            if copied:  # from here on DuckDB tells the store's log from the snapshot's
+                session.execute("UPDATE store_format SET version = version; CHECKPOINT")
             yield session
 
-    def _leave_snapshot(self, wait: turns.Wait) -> None:
+    def _leave_snapshot(self, wait: turns.Wait) -> bool:
         try:
             turns.leave_snapshot(self.path)
         except OSError as error:
@@ -209,8 +212,9 @@ class Database:
             wait.tell(f"Waiting for the store: {cause}.")
             if wait.seconds > _PATIENCE_SECONDS:
                 raise CenterError(f"{self.path}: {cause}. End that reader.") from None
-        else:
-            wait.tell(f"Waited {wait.seconds:.1f} s for the store: {wait.cause}, and now has a snapshot.")
+            return False
+        wait.tell(f"Waited {wait.seconds:.1f} s for the store: {wait.cause}, and now has a snapshot.")
+        return True
 
     def _upgraded_copy(self) -> Path:
         """For a store of an older format that this account cannot write to."""

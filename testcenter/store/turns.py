@@ -107,7 +107,8 @@ def has_readers(folder: Path) -> bool:
     try:
         handle = os.open(folder / READERS, os.O_RDONLY)
     except (FileNotFoundError, PermissionError):
-        _renew_readers(folder)
+        with suppress(OSError):  # without the file, readers keep the lock on the folder
+            _renew_readers(folder)
         return False
     try:
         fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)

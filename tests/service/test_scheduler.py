@@ -232,9 +232,8 @@ def test_nginx_example_passes_a_large_upload_over_tls(tmp_path, clock, no_site):
         folders = "".join(
             f"{n}_temp_path {n}; " for n in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
         )
-        (tmp_path / "nginx.conf").write_text(
-            f"daemon off; master_process off; pid pid; events {{}} http {{ access_log off; {folders}{example} }}"
-        )
+        top = "daemon off; master_process off; pid pid; events {}"
+        (tmp_path / "nginx.conf").write_text(f"{top} http {{ access_log off; {folders}{example} }}")
         trust = ssl.create_default_context(cafile=tmp_path / "fullchain.pem")
         with (
             subprocess.Popen([nginx, "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"]) as proxy,

@@ -66,7 +66,7 @@ def test_duckdb_client_keeps_a_snapshot_and_the_forecast_is_sealed(due, read_onl
 
 def test_what_a_client_writes_to_its_snapshot_does_not_reach_the_store(due):
     with client(due, read_only=False) as ask:
-        due.run("trial")
+        assert due.query("SELECT count(*) FROM entrants").rows == [(1,)]
         ask("DELETE FROM entries")
         assert due.query("SELECT count(*) FROM entrants").rows == [(1,)]
         due.new_token("trial", "guest")

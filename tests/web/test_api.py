@@ -179,6 +179,10 @@ def test_repeated_rows_are_refused_before_they_are_parsed(guest, form, monkeypat
     assert (answer.status_code, "Are rows repeated?" in answer.json()["error"]) == (422, True)
 
 
+def test_endless_row_is_refused_before_it_is_parsed(guest):
+    assert "far more fields" in guest.put(b"cell,rate\n" + b"0," * 400_000).json()["error"]
+
+
 def test_leaderboard_is_worked_out_once_for_each_state_of_the_store(guest, monkeypatch):
     calls, board = [], guest.center.board
     monkeypatch.setattr(guest.center, "board", lambda name: calls.append(name) or board(name))
