@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 from testcenter import bundled
 from testcenter.center.base import Place
 from testcenter.center.catalogs import Catalogs
+from testcenter.center.data import Data
 from testcenter.center.experiments import Experiments
 from testcenter.center.models import Models
 from testcenter.center.operations import Operations
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 __all__ = ["Center", "Place"]
 
 
-class Center(Catalogs, Models, Experiments, Results, Records, Uploads, Operations):
+class Center(Catalogs, Data, Models, Experiments, Results, Records, Uploads, Operations):
     """A folder that holds a store, a key and a site. It keeps nothing open between calls.
 
     Times may be dates, datetimes or ISO text, and are UTC unless they say otherwise. Bad input raises

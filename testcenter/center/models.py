@@ -1,4 +1,4 @@
-"""Writing, checking and adding models."""
+"""Writing, checking, trying and adding models."""
 
 from collections.abc import Mapping
 from os import fspath
@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from testcenter.center import questions
-from testcenter.center.base import Base, Place
+from testcenter.center.base import Base, Place, maybe_utc
+from testcenter.core.errors import InputError
 from testcenter.core.model import Model
-from testcenter.operations import submissions
-from testcenter.operations.model_check import check_model
+from testcenter.core.times import When, utc
+from testcenter.formats.models.model_folder import MANIFEST
+from testcenter.operations import logs, submissions, trying
+from testcenter.operations.model_check import check_model, first_run
 from testcenter.operations.question import Trial
 from testcenter.operations.scaffold import new_model
 from testcenter.rounds.progress import Progress
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
 class Models(Base):
     @staticmethod
     def new_model(folder: Place, *, language: str = "python") -> Path:
-        """Writes a small working model, in `python` or `awk`."""
+        """Writes a small working model, in `python`, `r`, `fortran` or `awk`."""
         return new_model(Path(folder), language)
 
     @staticmethod
@@ -42,6 +45,67 @@ class Models(Base):
             kind, model, options or {}, allow_unsandboxed=allow_unsandboxed, progress=progress or Progress()
         )
 
+    def try_model(
+        self,
+        folder: Place,
+        experiment: str,
+        *,
+        since: When | None = None,
+        until: When | None = None,
+        options: Mapping[str, Any] | None = None,
+        debug: bool = False,
+        jobs: int | None = None,
+        allow_unsandboxed: bool = False,
+    ) -> trying.Tried:
+        """Scores a model beside the sealed entrants, on the rounds that start in `[since, until)`.
+
+        Nothing is stored, and a trial is no evidence. Options that list several values are swept. With
+        `debug` the model has the terminal, and its first failure raises `CenterError`.
+        """
+        model, _ = submissions.fetch_model(fspath(folder))
+        attempt = trying.Attempt(
+            model, experiment, maybe_utc(since), maybe_utc(until), options or {}, allow_unsandboxed
+        )
+        kind = questions.of_experiment(self._database, experiment)
+        tried = trying.try_model(
+            kind, self._database, attempt, jobs=jobs, debug=debug, clock=self._clock, progress=self._progress
+        )
+        self._note(trying.NO_EVIDENCE)
+        return tried
+
+    def save_input(
+        self,
+        folder: Place,
+        experiment: str,
+        into: Place,
+        *,
+        since: When | None = None,
+        until: When | None = None,
+        options: Mapping[str, Any] | None = None,
+        allow_unsandboxed: bool = False,
+    ) -> Path:
+        """Writes the model's input for the first round from `since` on, which `sdk.Job(into)` then loads."""
+        model, _ = submissions.fetch_model(fspath(folder))
+        own = Path(folder).parent if Path(folder).name == MANIFEST else Path(folder)
+        if Path(into).resolve().is_relative_to(own.resolve()):
+            raise InputError(
+                "inside the model, this would show earlier rounds their future. Put it beside.", into
+            )
+        attempt = trying.Attempt(
+            model, experiment, maybe_utc(since), maybe_utc(until), options or {}, allow_unsandboxed
+        )
+        kind = questions.of_experiment(self._database, experiment)
+        step = trying.save_input(
+            kind, self._database, attempt, Path(into), clock=self._clock, progress=self._progress
+        )
+        self._note(*["The fit failed, so this is the fit's input."] * (step == "fit"))
+        return Path(into)
+
+    def log(self, experiment: str, entrant: str, date: When) -> logs.RoundLog:
+        """What the model and its fit printed in the round that holds `date`, and the files of that fit."""
+        with self._database.reading() as session:
+            return logs.round_log(session, experiment, entrant, utc(date), self._clock())
+
     def add_model(
         self,
         folder: Place,
@@ -49,13 +113,15 @@ class Models(Base):
         commit: str | None = None,
         subfolder: str | None = None,
         allow_unsandboxed: bool = False,
+        check: bool = True,
     ) -> Model:
         """Stores a copy under its content hash, and builds its requirements or pulls its image.
 
-        `folder` may also be a zip or tar archive, or with `commit` a git repository's URL.
+        `folder` may also be a zip or tar archive, or with `commit` a git repository's URL. With `check`
+        the model runs once on a sample round, and `progress` is warned if it fails.
         """
         model, origin = submissions.fetch_model(fspath(folder), commit, subfolder)
-        return submissions.add_model(
+        stored = submissions.add_model(
             self._database,
             model,
             origin,
@@ -63,6 +129,12 @@ class Models(Base):
             clock=self._clock,
             progress=self._progress,
         )
+        if check:
+            kind = questions.named(model.manifest.kind)
+            first_run(
+                kind, self._database, model, allow_unsandboxed=allow_unsandboxed, progress=self._progress
+            )
+        return stored
 
     def model_options(self, model: str) -> "pd.DataFrame":
         """Each option of a stored model, with its default, what it allows and its line of help."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -14,8 +15,9 @@ from testcenter.core.grid import Grid, grid_from_dict
 from testcenter.core.model import Model
 from testcenter.core.names import check_name
 from testcenter.core.packing import digest
-from testcenter.core.schedule import Schedule
+from testcenter.core.schedule import Period, Schedule
 from testcenter.core.target import Target, Zone
+from testcenter.core.times import iso, utc
 
 Mode = Literal["retrospective", "prospective"]
 Engine = Literal["fast", "pycsep"]
@@ -44,9 +46,28 @@ class Scoring:
             raise InputError("miss_cost cannot be negative.")
 
 
+@dataclass(frozen=True, order=True)
+class Completeness:
+    """From `since` until the next such step, the catalog holds every event of this magnitude or more."""
+
+    since: datetime
+    magnitude: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"since": iso(self.since), "magnitude": self.magnitude}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Completeness":
+        return cls(utc(data["since"]), data["magnitude"])
+
+
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Everything that freezes at the first seal."""
+    """Everything that freezes at the first seal, but for what `core.changes` lists.
+
+    A copy draws its models' seeds as the experiment `seeded_as` does. One that has changed keeps its first
+    settings in `sealed_settings`.
+    """
 
     name: str
     catalog: str
@@ -60,6 +81,10 @@ class Experiment:
     extra_catalogs: tuple[str, ...] = ()
     scoring: Scoring = Scoring()
     description: str = ""
+    data: tuple[str, ...] = ()
+    completeness: tuple[Completeness, ...] = ()
+    seeded_as: str | None = None
+    sealed_settings: Mapping[str, Any] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         check_name(self.name, "an experiment")
@@ -95,7 +120,12 @@ class Experiment:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """As JSON values. This is what the store keeps and the seals cover."""
+        """As JSON values. Optional keys are left out when empty, so that earlier hashes hold."""
+        optional = {
+            "data": list(self.data),
+            "completeness": [step.to_dict() for step in self.completeness],
+            "seeded_as": self.seeded_as,
+        }
         return {
             "name": self.name,
             "catalog": self.catalog,
@@ -109,11 +139,19 @@ class Experiment:
             "extra_catalogs": list(self.extra_catalogs),
             "scoring": {**asdict(self.scoring), "tests": list(self.scoring.tests)},
             "description": self.description,
+            **{key: value for key, value in optional.items() if value},
         }
 
     @cached_property
     def sha256(self) -> str:
-        return digest(self.settings)
+        """Of the settings that the store keeps and the seals cover."""
+        return digest(self.sealed_settings or self.settings)
+
+    @property
+    def added_tests(self) -> tuple[str, ...]:
+        """Those that were asked for after the first seal."""
+        first = (self.sealed_settings or self.settings)["scoring"]["tests"]
+        return tuple(test for test in self.scoring.tests if test not in first)
 
     def __str__(self) -> str:
         return f"cells: {len(self.grid):,}; zones: {len(self.zones)}"
@@ -133,16 +171,32 @@ class Experiment:
             extra_catalogs=tuple(data["extra_catalogs"]),
             scoring=Scoring(**data["scoring"]),
             description=data["description"],
+            data=tuple(data.get("data", ())),
+            completeness=tuple(map(Completeness.from_dict, data.get("completeness", ()))),
+            seeded_as=data.get("seeded_as"),
         )
 
 
 @dataclass(frozen=True)
+class ForecastFiles:
+    """A file, a folder of dated files or an archive. `per` is the time that one file's rates are for."""
+
+    path: Path
+    per: Period | None = None
+    simulations: int | None = None
+
+
+@dataclass(frozen=True)
 class Entry:
-    """A request to enter a model, named `name` or `name@version`, before the center has looked it up."""
+    """A request to enter a model, named `name` or `name@version`, before the center has looked it up.
+
+    With `files`, those take the place of a model.
+    """
 
     model: str
     name: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    files: ForecastFiles | None = None
 
 
 @dataclass(frozen=True)
@@ -157,3 +211,8 @@ class Entrant:
 
     def __post_init__(self) -> None:
         check_name(self.name, "an entrant")
+
+    @property
+    def imported(self) -> bool:
+        """Whether its forecasts came as files, so that the center cannot vouch for when they were made."""
+        return self.model.manifest.imported

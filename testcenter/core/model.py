@@ -59,12 +59,23 @@ class Manifest:
     image: str | None = None
     upload: bool = False  # its author sends each forecast, so it has no command
     declared: Mapping[str, Option] = field(default_factory=dict)  # the options that say what they allow
+    python: str | None = None  # like "3.12"; None is the center's own
+    conda: tuple[str, ...] = ()
+    channels: tuple[str, ...] = ()  # of conda; none means conda-forge
+    build: tuple[str, ...] = ()
+    data: tuple[str, ...] = ()  # the inputs that it cannot do without
+    imported: bool = False  # it stands for forecast files, so it has no command
 
     def __post_init__(self) -> None:
         check_name(self.name, "a model")
         check_name(self.version, "a version")
-        for name in ("command", "authors", "requirements"):
+        for name in ("command", "authors", "requirements", "conda", "channels", "build", "data"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
+
+    @property
+    def hosted(self) -> bool:
+        """Whether the center holds its code, and runs it."""
+        return not (self.upload or self.imported)
 
     def is_named(self, wanted: str) -> bool:
         """By `name` or `name@version`. As in `etas@1.0` for 1.0.1, a third number may be left out."""
@@ -105,7 +116,7 @@ class Model:
     @property
     def needs_sandbox(self) -> bool:
         """Whether it is a stranger's code that only this machine's own sandbox would hold."""
-        return not (self.bundled or self.manifest.image or self.manifest.upload)
+        return self.manifest.hosted and not (self.bundled or self.manifest.image)
 
     def __str__(self) -> str:
         return f"{self.manifest.name} {self.manifest.version}"

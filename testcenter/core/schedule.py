@@ -106,7 +106,7 @@ class Schedule:
     """A round starts `every` so often from `start`. Those that finish by `end` count; with none they go on.
 
     Each lasts `length`, or else until the next. A round's scores are provisional until the catalog reaches
-    `wait` past its end.
+    `wait` past its end. A schedule that was `closed` stops there, and keeps its `end`.
     """
 
     start: datetime
@@ -115,6 +115,7 @@ class Schedule:
     lead: Period = Period()
     wait: Period = Period()
     length: Period = Period()
+    closed: datetime | None = None
 
     def __post_init__(self) -> None:
         if not self.every:
@@ -131,12 +132,13 @@ class Schedule:
 
     @property
     def count(self) -> int | None:
-        if self.end is None:
+        last = self.closed or self.end
+        if last is None:
             return None
-        count = self.every.count(self.start, self.end)
+        count = self.every.count(self.start, last)
         if self.length:
-            count = max(0, self.every.count(self.start, self.length.after(self.end, -1)))
-            while self[count].end <= self.end:
+            count = max(0, self.every.count(self.start, self.length.after(last, -1)))
+            while self[count].end <= last:
                 count += 1
         return count
 

@@ -18,6 +18,7 @@ from testcenter.core.model import Limits
 from testcenter.core.times import short
 from testcenter.sandbox import isolation
 from testcenter.sandbox.process import Setting
+from testcenter.sandbox.recipes import find_micromamba
 from testcenter.sandbox.runner import Runner
 from testcenter.sandbox.view import PATHS_SETTING
 from testcenter.store import ledger, signatures
@@ -59,7 +60,11 @@ class Diagnosis:
 
 def diagnose(folder: Path, now: datetime) -> Diagnosis:
     """Checks the machine, and the center in `folder` if there is one. It changes nothing."""
-    checks = [Check("python", "ok", f"{platform.python_version()} at {sys.executable}"), *_sandbox()]
+    checks = [
+        Check("python", "ok", f"{platform.python_version()} at {sys.executable}"),
+        *_sandbox(),
+        _conda(),
+    ]
     last_seal = None
     if (folder / FILE_NAME).exists():
         checks.append(_permissions(folder))
@@ -95,6 +100,12 @@ def _sandbox() -> Iterator[Check]:
     for better in methods[: methods.index(method)]:
         if reason := isolation.why_not(better):
             yield Check(better, "warning", f"Not used: {reason}")
+
+
+def _conda() -> Check:
+    if program := find_micromamba():
+        return Check("conda", "ok", f"Models get conda packages and other Pythons from {program}.")
+    return Check("conda", "ok", "There is no micromamba. Only models that name conda or python need it.")
 
 
 def _trial(method: isolation.Isolation) -> str | None:

@@ -3,25 +3,29 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property, partial
 
-from testcenter.core.experiment import Entrant, Experiment
+from testcenter.core.experiment import Entrant, Entry, Experiment
 from testcenter.core.times import short
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.text.toml_file import TomlFile
 from testcenter.operations import forecast_reruns, model_check
-from testcenter.operations.question import Question, Rerun, Run
+from testcenter.operations.question import Question, Rerun, Run, Trial
 from testcenter.results import slices
 from testcenter.results.leaderboard import Leaderboard, standings
 from testcenter.results.score_updates import score_due
 from testcenter.rounds import enrolment
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.hosting import Host
-from testcenter.rounds.issuing import issue_due
+from testcenter.rounds.imports import enter_with_files
+from testcenter.rounds.issuing import Clock, issue_due
+from testcenter.rounds.progress import Progress
+from testcenter.rounds.workspace import exclusively
 from testcenter.scoring import pycsep_engine
 from testcenter.store import scores
-from testcenter.store.database import Session
+from testcenter.store.database import Database, Session
 
 
 class ForecastQuestion(Question):
@@ -37,6 +41,30 @@ class ForecastQuestion(Question):
         file = read_experiment(toml.path)
         return file.experiment, partial(enrolment.add_experiment, file)
 
+    @classmethod
+    def add(
+        cls, database: Database, toml: TomlFile, clock: Clock, progress: Progress
+    ) -> tuple[Experiment, list[str]]:
+        file = read_experiment(toml.path)
+
+        def enter(session: Session, entries: Sequence[Entry]) -> list[str]:
+            return enrolment.add_experiment(replace(file, entries=tuple(entries)), session, clock())
+
+        with exclusively(database, file.experiment.name, progress):
+            return file.experiment, enter_with_files(
+                database,
+                file.experiment,
+                file.entries,
+                enter,
+                now=clock(),
+                progress=progress,
+                blame=lambda number: toml.at("entrants", number, "files"),
+            )
+
+    @classmethod
+    def run_once(cls, host: Host, entrant: Entrant) -> Trial:
+        return model_check.try_forecast(host, entrant, runs=1)
+
     def due(self, now: datetime) -> list[Entrant]:
         campaign = self.campaign
         rounds = campaign.issuable(now)
@@ -46,7 +74,7 @@ class ForecastQuestion(Question):
         campaign, now = self.campaign, run.now
         counts: Counter[str] = Counter()
         with ThreadPoolExecutor(1) as beside:
-            if entrants and campaign.experiment.mode == "retrospective":
+            if entrants and campaign.experiment.mode == "retrospective" and campaign.experiment.scoring.tests:
                 beside.submit(pycsep_engine.warm_up)
             for ensembles in (False, True):  # ensembles read the others' seals, so they go last
                 if group := [e for e in entrants if e.model.manifest.reads_forecasts == ensembles]:

@@ -10,7 +10,7 @@ import numpy as np
 from testcenter.core.experiment import Entrant
 from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Round
-from testcenter.core.seal import Seal
+from testcenter.core.seal import Issue, Seal
 from testcenter.operations.question import Rerun
 from testcenter.operations.rerunning import TOLERANCE, compare, different, place
 from testcenter.rounds.campaign import Campaign
@@ -18,13 +18,13 @@ from testcenter.rounds.ensemble_inputs import peer_files
 from testcenter.rounds.executors import local_steps
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.steps import Fitted, Steps
-from testcenter.store import ledger
+from testcenter.store import data, ledger
 from testcenter.store.catalogs import CatalogVersion
 
 
 def tasks(campaign: Campaign, host: Host) -> tuple[int, Iterable[Callable[[], list[Rerun]]]]:
     steps = local_steps(campaign, host)
-    entrants = {e.name: e for e in campaign.entrants if not e.model.manifest.upload}
+    entrants = {e.name: e for e in campaign.entrants if e.model.manifest.hosted}
     seals = [seal for key, seal in sorted(campaign.seals.items()) if key[0] in entrants and seal.issue.sha256]
     with campaign.database.reading() as session:
         stored = ledger.fits(session, campaign.experiment.name)
@@ -54,7 +54,7 @@ def tasks(campaign: Campaign, host: Host) -> tuple[int, Iterable[Callable[[], li
 def _fit(campaign: Campaign, steps: Steps, entrant: Entrant, fit: ledger.Fit) -> Rerun:
     schedule = campaign.experiment.schedule
     round_ = schedule[schedule.index_of(fit.round_start)]
-    as_it_was = replace(steps, versions=lambda _: _versions(campaign, fit.catalog_versions))
+    as_it_was = _as_it_was(campaign, steps, fit)
     fitted, record = as_it_was.fit(entrant, round_, campaign.stored(fit.previous_sha256))
     if record.entry.sha256 == fit.sha256:
         return Rerun("equal")
@@ -81,7 +81,7 @@ def _forecast(
         then = replace(campaign.until(seal.sequence - 1), versions={n: [v] for n, v in versions.items()})
         peers = next(peer_files(then, [round_]))
     packed = fit or campaign.stored(issue.fit_sha256)
-    as_it_was = replace(steps, versions=lambda _: versions)
+    as_it_was = _as_it_was(campaign, steps, issue)
     record = as_it_was.forecast(entrant, round_, Fitted(packed) if packed else None, peers)
     return compare(campaign, issue, record, _is_close, same_inputs=fit is None)
 
@@ -101,6 +101,17 @@ def _is_close(sealed: bytes, again: bytes) -> bool:
             ):
                 return False
     return True
+
+
+def _as_it_was(campaign: Campaign, steps: Steps, made: Issue | ledger.Fit) -> Steps:
+    """With the versions that were cut then. One that the cut-off did not allow is withheld, and so shows."""
+    named, as_known = data.named_by(made.inputs), campaign.experiment.as_known
+    used = [v for name, versions in campaign.data.items() for v in versions if named.get(name) == v.sha256]
+    return replace(
+        steps,
+        versions=lambda _: _versions(campaign, made.catalog_versions),
+        data=lambda round_: [v for v in used if v.is_known(round_.cutoff, as_known=as_known)],
+    )
 
 
 def _versions(campaign: Campaign, used: str) -> dict[str, CatalogVersion]:

@@ -1,14 +1,15 @@
 """Trying a model on a sample round, the way a center would run it, to tell its author what is wrong."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from testcenter import bundled
-from testcenter.core.errors import CenterError
+from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.model import Model
@@ -27,8 +28,11 @@ from testcenter.rounds.steps import Steps
 from testcenter.rounds.workspace import Workspace, scratch_folder
 from testcenter.sandbox import isolation
 from testcenter.scoring.zones import zone_probabilities
+from testcenter.store import models
 from testcenter.store.catalogs import CatalogVersion
+from testcenter.store.database import Database
 
+_FIRST_RUN_SECONDS = 60
 UNREPEATABLE = (
     "two runs on the same input gave different {}. Draw every random number from the seed in job.json."
 )
@@ -42,22 +46,71 @@ def check_model(
     allow_unsandboxed: bool,
     progress: Progress,
 ) -> Trial:
-    manifest, method = folder.manifest, isolation.available()
-    isolation.require(method, manifest.name, allow_unsandboxed=allow_unsandboxed)
+    manifest = folder.manifest
+    isolation.require(isolation.available(), manifest.name, allow_unsandboxed=allow_unsandboxed)
+    if manifest.data:
+        raise InputError(
+            f"the sample round has no data {quote(manifest.data[0])}. Run `testcenter model try` in an "
+            "experiment that has it."
+        )
     model = Model(manifest, sha256(folder.packed))
-    entrant = Entrant(manifest.name, model, manifest.with_defaults(options), utc("2000-01-01"))
+    return _sample(kind.try_model, model, folder.packed, options, progress)
+
+
+def first_run(
+    kind: type[Question],
+    database: Database,
+    folder: ModelFolder,
+    *,
+    allow_unsandboxed: bool,
+    progress: Progress,
+) -> None:
+    """Warns if a model that the center holds fails the sample round. It gets a minute at most."""
+    manifest = folder.manifest
+    if manifest.data or (isolation.available() == "none" and not allow_unsandboxed):
+        lack = "the sample round lacks its data" if manifest.data else "there is no sandbox"
+        progress.note(f"{manifest.name} was not run, since {lack}.")
+        return
+    limits = replace(
+        manifest.limits, timeout_seconds=min(manifest.limits.timeout_seconds, _FIRST_RUN_SECONDS)
+    )
+    model = Model(replace(manifest, limits=limits), sha256(folder.packed))
+    with database.reading() as session:
+        pinned = models.installed(session, model)
+    problem = _sample(kind.run_once, model, folder.packed, {}, progress, database, pinned).problem
+    if problem and "past its time limit" in problem and limits != manifest.limits:
+        progress.note(f"{manifest.name} had not finished the sample round after a minute, and was stopped.")
+    elif problem:
+        progress.note(
+            f"warning: {manifest.name} failed the sample round: {problem}\n"
+            "`testcenter model check` shows what it printed, and `model try` runs it on your own rounds."
+        )
+
+
+def _sample(
+    run: Callable[[Host, Entrant], Trial],
+    model: Model,
+    packed: bytes,
+    options: Mapping[str, Any],
+    progress: Progress,
+    database: Database | None = None,
+    pinned: str = "",
+) -> Trial:
+    entrant = Entrant(model.manifest.name, model, model.manifest.with_defaults(options), utc("2000-01-01"))
     with (
         scratch_folder() as work,
-        closing(Host(Workspace(method, work, work, work / "environments"))) as host,
+        closing(Host(Workspace.of(database, work) if database else Workspace.for_trial(work))) as host,
     ):
         try:
-            host.prepare(model, folder.packed, note=progress.note)
+            host.prepare(model, packed, pinned=pinned, note=progress.note)
+            return run(host, entrant)
         except CenterError as error:
+            if isinstance(error, InputError) and database is None:
+                raise
             return Trial(str(error), (), "")
-        return kind.try_model(host, entrant)
 
 
-def try_forecast(host: Host, entrant: Entrant) -> Trial:
+def try_forecast(host: Host, entrant: Entrant, runs: int = 2) -> Trial:
     """On the first round of the demo."""
     experiment, manifest = read_experiment(bundled.DEMO_EXPERIMENT).experiment, entrant.model.manifest
     round_ = experiment.schedule[0]
@@ -68,12 +121,14 @@ def try_forecast(host: Host, entrant: Entrant) -> Trial:
     steps = Steps(experiment, host, inputs, lambda _: {experiment.catalog: version})
     peers = _sample_peers(experiment) if manifest.reads_forecasts else {}
     hashes = set()
-    for _ in range(2):
+    for _ in range(runs):
         begun = time.monotonic()
         fitted = steps.fit(entrant, round_, None)[0] if manifest.fit else None
         record = steps.forecast(entrant, round_, fitted, peers)
         seconds = time.monotonic() - begun
         log = record.content(record.issue.log_sha256).decode()
+        if fitted and fitted.packed:
+            log = fitted.log + log
         if record.issue.reason:
             return Trial(record.issue.reason, (), log)
         hashes.add(record.issue.sha256)

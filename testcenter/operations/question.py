@@ -17,6 +17,7 @@ from testcenter.rounds.executors import Executor
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
+from testcenter.rounds.workspace import exclusively
 from testcenter.store.database import Database, Session
 
 
@@ -65,10 +66,24 @@ class Question(ABC):
     def read(toml: TomlFile) -> tuple[AnyExperiment, Callable[[Session, datetime], list[str]]]:
         """The file's experiment, and a function that stores it and returns notes for the user."""
 
+    @classmethod
+    def add(
+        cls, database: Database, toml: TomlFile, clock: Clock, progress: Progress
+    ) -> tuple[AnyExperiment, list[str]]:
+        """Stores the file's experiment, and returns it with notes for the user."""
+        experiment, store = cls.read(toml)
+        with exclusively(database, experiment.name, progress), database.writing() as session:
+            return experiment, store(session, clock())
+
     @staticmethod
     @abstractmethod
     def try_model(host: Host, entrant: Entrant) -> Trial:
         """Runs a sample round twice, in separate sandboxes. The two answers must be the same."""
+
+    @classmethod
+    def run_once(cls, host: Host, entrant: Entrant) -> Trial:
+        """Whether the model runs at all, as quickly as that can be told."""
+        return cls.try_model(host, entrant)
 
     @abstractmethod
     def due(self, now: datetime) -> list[Entrant]: ...

@@ -18,7 +18,7 @@ TOLERANCE = 1e-6  # relative; other versions of a model's libraries change the l
 def rerun(question: Question, executor: LocalExecutor) -> list[Rerun]:
     campaign, progress = question.campaign, executor.progress
     sealed = {seal.issue.entrant for seal in campaign.seals.values()}
-    models = [e.model for e in campaign.entrants if e.name in sealed and not e.model.manifest.upload]
+    models = [e.model for e in campaign.entrants if e.name in sealed and e.model.manifest.hosted]
     done: list[Rerun] = []
 
     def keep(batches: list[list[Rerun]]) -> None:

@@ -8,13 +8,16 @@ from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.names import check_name
 from testcenter.formats.files import replacing
 
-_LANGUAGES = {"python": bundled.MODEL_TEMPLATE, "awk": bundled.MODEL_TEMPLATE / "awk"}
+_LANGUAGES = {
+    "python": bundled.MODEL_TEMPLATE,
+    **{name: bundled.MODEL_TEMPLATE / name for name in ("r", "fortran", "awk")},
+}
 
 
 def new_model(folder: Path, language: str = "python") -> Path:
     """Writes a working model, named after its folder."""
     name = check_name(folder.resolve().name, "a model")
-    if language not in _LANGUAGES:
+    if (language := language.lower()) not in _LANGUAGES:
         raise InputError(f"there is no example in {quote(language)}. {suggest(language, _LANGUAGES)}")
     templates = sorted(path for path in _LANGUAGES[language].iterdir() if path.is_file())
     for path in (folder / template.name for template in templates):

@@ -1,18 +1,21 @@
 """An experiment as the store has it at one moment, and what is due or pending in it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 
+from testcenter.core.changes import Change, is_hidden
+from testcenter.core.data import DataVersion, version_at
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Round
 from testcenter.core.seal import Seal
 from testcenter.core.warning import AnyExperiment
-from testcenter.store import blobs, catalogs, experiments, ledger
+from testcenter.store import blobs, catalogs, changes, data, experiments, imported, ledger
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Database, Session
+from testcenter.store.imported import ImportedForecast
 
 ENSEMBLES_WAIT = 0.75  # of the lead
 _BYTES_AT_ONCE = 32 * 2**20
@@ -27,6 +30,16 @@ class BaseCampaign:
     experiment: AnyExperiment
     entrants: Sequence[Entrant]
     seals: Mapping[tuple[str, datetime], Seal]
+
+    @cached_property
+    def changes(self) -> list[Change]:
+        """What changed in the experiment after it was added, in order."""
+        with self.database.reading() as session:
+            return changes.of(session, self.experiment.name)
+
+    @property
+    def hidden(self) -> bool:
+        return is_hidden(self.changes)
 
     def stored(self, digest: str | None) -> bytes | None:
         """The content that a seal names by this hash."""
@@ -46,6 +59,8 @@ class Campaign(BaseCampaign):
     experiment: Experiment
     versions: Mapping[str, Sequence[CatalogVersion]]
     sizes: Mapping[str, int]
+    data: Mapping[str, Sequence[DataVersion]] = field(default_factory=dict)
+    imported: Mapping[str, Mapping[datetime | None, ImportedForecast]] = field(default_factory=dict)
 
     @classmethod
     def load(cls, database: Database, name: str) -> "Campaign":
@@ -55,7 +70,13 @@ class Campaign(BaseCampaign):
                 n: catalogs.versions(session, n) for n in (experiment.catalog, *experiment.extra_catalogs)
             }
             return cls(
-                database, experiment, *entrants_and_seals(session, name), versions, blobs.sizes(session)
+                database,
+                experiment,
+                *entrants_and_seals(session, name),
+                versions,
+                blobs.sizes(session),
+                {n: data.versions(session, n) for n in experiment.data},
+                imported.of(session, name),
             )
 
     @property
@@ -104,6 +125,16 @@ class Campaign(BaseCampaign):
             return None
         return chosen
 
+    def data_versions(self, round_: Round) -> list[DataVersion]:
+        """Of each further input that was known at the cut-off, the version that models get."""
+        as_known = self.experiment.as_known
+        chosen = (version_at(versions, round_.cutoff, as_known=as_known) for versions in self.data.values())
+        return [version for version in chosen if version is not None]
+
+    def imported_forecast(self, entrant: Entrant, round_: Round) -> ImportedForecast | None:
+        own = self.imported.get(entrant.name, {})
+        return own.get(round_.start) or own.get(None)
+
     def issuable(self, now: datetime) -> list[Round]:
         return [round_ for round_ in self.experiment.schedule.closed_by(now) if self.input_versions(round_)]
 
@@ -112,6 +143,8 @@ class Campaign(BaseCampaign):
         if entrant.withdrawn_at is not None and (
             self.experiment.mode == "retrospective" or entrant.withdrawn_at < round_.cutoff
         ):
+            return False
+        if entrant.imported and self.imported_forecast(entrant, round_) is None:
             return False
         return round_.start >= entrant.first_round
 

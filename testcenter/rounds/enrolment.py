@@ -1,41 +1,86 @@
 """Adding an experiment, and the coming and going of its entrants."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from datetime import datetime
 
+from testcenter.core.changes import Change
+from testcenter.core.data import version_at
 from testcenter.core.errors import InputError, quote
-from testcenter.core.experiment import Entrant, Entry
+from testcenter.core.experiment import Entrant, Entry, Experiment
+from testcenter.core.model import Model
 from testcenter.core.sweep import variants
-from testcenter.core.times import short
+from testcenter.core.times import iso, short
 from testcenter.core.warning import AnyExperiment, WarningExperiment, check_classifier
 from testcenter.formats.experiments.experiment_file import ExperimentFile
 from testcenter.formats.text.toml_file import TomlFile
 from testcenter.rounds.catalog_checks import catalog_warnings
 from testcenter.scoring.suite import check_names
-from testcenter.store import catalogs, experiments, feeds, ledger, models
+from testcenter.store import catalogs, changes, data, experiments, feeds, ledger, models
 from testcenter.store.database import Session
 
 
 def add_experiment(file: ExperimentFile, session: Session, now: datetime) -> list[str]:
     """Returns notes for the user."""
     experiment, toml = file.experiment, file.toml
-    with toml.at("tests"):
-        check_names(experiment.scoring.tests)
-    for key, name in (
-        ("catalog", experiment.catalog),
-        *(("extra_catalogs", n) for n in experiment.extra_catalogs),
-    ):
-        with toml.at(key):
-            catalogs.versions(session, name)
-    if (feed := feeds.all_feeds(session).get(experiment.catalog)) and (lack := feed.lacks(experiment)):
-        with toml.at("catalog"):
-            raise InputError(f"{quote(experiment.catalog)} must be synced again with {lack}.")
+    check_sources(session, experiment, toml.at)
     return [
         *register(session, experiment, file.entries, toml, now),
         *file.notes,
-        *catalog_warnings(session, experiment),
+        *warnings(session, experiment),
     ]
+
+
+def check_sources(
+    session: Session,
+    experiment: Experiment,
+    at: Callable[[str], AbstractContextManager[None]] = lambda _: nullcontext(),
+) -> None:
+    """That its tests, catalogs and data exist. `at` gives errors the line of a key."""
+    with at("tests"):
+        check_names(experiment.scoring.tests)
+    for key, names, versions in (
+        ("catalog", [experiment.catalog], catalogs.versions),
+        ("extra_catalogs", experiment.extra_catalogs, catalogs.versions),
+        ("data", experiment.data, data.versions),
+    ):
+        with at(key):
+            for name in names:
+                versions(session, name)
+    if (feed := feeds.all_feeds(session).get(experiment.catalog)) and (lack := feed.lacks(experiment)):
+        with at("catalog"):
+            raise InputError(f"{quote(experiment.catalog)} must be synced again with {lack}.")
+
+
+def warnings(session: Session, experiment: Experiment) -> list[str]:
+    own = [*_below_stated_completeness(experiment), *_late_data(session, experiment)]
+    return [*catalog_warnings(session, experiment), *(f"warning: {note}" for note in own)]
+
+
+def _below_stated_completeness(experiment: Experiment) -> Iterator[str]:
+    schedule, steps, target = experiment.schedule, experiment.completeness, experiment.target.min_magnitude
+    for step, following in zip(steps, (*steps[1:], None), strict=False):
+        over = following is not None and following.since <= schedule.start
+        if target < step.magnitude and not over and (schedule.end is None or step.since < schedule.end):
+            until = f" to {short(following.since)}" if following else " on"
+            yield (
+                f"the target's magnitude of {target:g} is below the stated completeness of "
+                f"{step.magnitude:g} from {short(step.since)}{until}. Events that the catalog missed would "
+                "count against every forecast."
+            )
+
+
+def _late_data(session: Session, experiment: Experiment) -> Iterator[str]:
+    cutoff, as_known = experiment.schedule[0].cutoff, experiment.as_known
+    for name in experiment.data if experiment.mode == "retrospective" else ():
+        version = version_at(data.versions(session, name), cutoff, as_known=as_known)
+        if version is None or (version.since is not None and version.since >= version.rows_before(cutoff)):
+            cure = " If it was, import it again with --known-at." * (version is None)
+            yield (
+                f"nothing of the data {quote(name)} was known at the first cut-off, {short(cutoff)}, so the "
+                f"first rounds go without it.{cure}"
+            )
 
 
 def register(
@@ -45,16 +90,13 @@ def register(
     toml: TomlFile,
     now: datetime,
 ) -> list[str]:
-    """Until its first seal the file replaces the experiment. After that it can only bring new entrants."""
+    """Until its first seal the file replaces the experiment. Later it can amend it, or add entrants."""
     notes = []
     if ledger.has_seals(session, experiment.name):
-        stored = experiments.load_any(session, experiment.name).settings
-        for key in (key for key in ("question", *stored) if stored.get(key) != experiment.settings.get(key)):
-            with toml.at(key):
-                raise InputError(
-                    f"{quote(experiment.name)} has sealed forecasts, so its {key} cannot change. "
-                    "Give the new experiment another name."
-                )
+        for change in _amend(experiments.load_any(session, experiment.name), experiment, toml, now):
+            changes.add(session, experiment.name, change)
+            notes.append(str(change))
+        experiment = experiments.load_any(session, experiment.name)
     else:
         invited = [e.name for e in experiments.entrants(session, experiment.name) if e.model.manifest.upload]
         notes = [f"the file replaces the experiment, so {quote(name)} needs a new token." for name in invited]
@@ -63,6 +105,8 @@ def register(
     # The baseline joins first: the others are checked against it.
     for number, given in sorted(enumerate(entries), key=lambda item: item[1].name != experiment.baseline):
         with toml.at("entrants", number, "model"):
+            if given.files is not None:
+                raise InputError("this kind of experiment takes models, and no files.")
             held = present.get(given.name or "")
             manifest = (held.model if held else models.find(session, given.model)).manifest
         with toml.at("entrants", number, "options" if given.options else "model"):
@@ -82,8 +126,46 @@ def register(
     ]
 
 
-def enter(session: Session, experiment: AnyExperiment, entry: Entry, now: datetime) -> Entrant:
-    model = models.find(session, entry.model)
+def _amend(stored: AnyExperiment, wanted: AnyExperiment, toml: TomlFile, now: datetime) -> list[Change]:
+    """More tests, another description and a later end change no forecast. All else is refused."""
+    changed = []
+    if isinstance(stored, Experiment) and isinstance(wanted, Experiment):
+        old, new = stored.schedule.end, wanted.schedule.end
+        if set(wanted.scoring.tests) > set(stored.scoring.tests):
+            changed.append(Change("tests", list(wanted.scoring.tests), now))
+        elif set(wanted.scoring.tests) != set(stored.scoring.tests):
+            with toml.at("tests"):
+                raise InputError(
+                    f"tests can be added, but not dropped: keep {', '.join(stored.scoring.tests)}."
+                )
+        if wanted.description != stored.description:
+            changed.append(Change("description", wanted.description, now))
+        if stored.mode == "retrospective" and old and new and new > old:
+            changed.append(Change("end", iso(new), now))
+            wanted = replace(wanted, schedule=replace(wanted.schedule, end=old))
+        scoring = replace(wanted.scoring, tests=stored.scoring.tests)
+        wanted = replace(wanted, scoring=scoring, description=stored.description, seeded_as=stored.seeded_as)
+    for key in ("question", *stored.settings, *wanted.settings):
+        if stored.settings.get(key) != wanted.settings.get(key):
+            with toml.at(key):
+                raise InputError(
+                    f"{quote(stored.name)} has sealed forecasts, so its {key} cannot change. "
+                    "Give the new experiment another name, or make a variant with `experiment copy`."
+                )
+    return changed
+
+
+def enter(
+    session: Session,
+    experiment: AnyExperiment,
+    entry: Entry,
+    now: datetime,
+    model: Model | None = None,
+    *,
+    first_round: datetime | None = None,
+) -> Entrant:
+    """`model` is the very version to enter, in place of the one that `entry` names."""
+    model = model or models.find(session, entry.model)
     others = experiments.entrants(session, experiment.name)
     name = model.manifest.name if entry.name is None else entry.name
     if any(other.name == name for other in others):
@@ -96,6 +178,10 @@ def enter(session: Session, experiment: AnyExperiment, entry: Entry, now: dateti
         raise InputError(f"{quote(model.manifest.name)} judges records, so it needs a warning experiment.")
     elif model.manifest.kind == "zones" and not experiment.zones:
         raise InputError(f"{quote(model.manifest.name)} forecasts zones, and this experiment has none.")
+    for lacking in sorted(set(model.manifest.data) - set(experiment.settings.get("data", ()))):
+        raise InputError(
+            f"{quote(model.manifest.name)} needs the data {quote(lacking)}, which the experiment lacks."
+        )
     if model.manifest.upload and experiment.mode != "prospective":
         raise InputError(
             "an upload could be made with hindsight, so only a prospective experiment takes them."
@@ -114,7 +200,8 @@ def enter(session: Session, experiment: AnyExperiment, entry: Entry, now: dateti
         raise InputError(
             f"this experiment's last cut-off was on {short(schedule[schedule.count - 1].cutoff)}."
         )
-    entrant = Entrant(name, model, model.manifest.with_defaults(entry.options), schedule[first].start)
+    options = model.manifest.with_defaults(entry.options)
+    entrant = Entrant(name, model, options, first_round or schedule[first].start)
     experiments.enter(session, experiment.name, entrant, now)
     return entrant
 

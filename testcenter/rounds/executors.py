@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from testcenter.core.catalog import Catalog
+from testcenter.core.data import DataVersion
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.model import Model
 from testcenter.core.schedule import Round
@@ -16,7 +17,7 @@ from testcenter.rounds.inputs import InputMaker
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.steps import Fitted, Record, Steps
 from testcenter.rounds.workspace import Workspace
-from testcenter.store import blobs, catalogs, models
+from testcenter.store import blobs, catalogs, data, models
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Database
 
@@ -73,8 +74,8 @@ class LocalExecutor:
 
 
 def local_steps(campaign: Campaign, host: Host) -> Steps:
-    inputs = InputMaker(campaign.experiment, partial(stored_catalog, campaign.database), host.workspace.work)
-    return Steps(campaign.experiment, host, inputs, campaign.input_versions)
+    inputs = InputMaker(campaign.experiment, partial(stored_input, campaign.database), host.workspace.work)
+    return Steps(campaign.experiment, host, inputs, campaign.input_versions, campaign.data_versions)
 
 
 def stored_model(database: Database, model: Model) -> tuple[bytes, str]:
@@ -83,6 +84,8 @@ def stored_model(database: Database, model: Model) -> tuple[bytes, str]:
         return blobs.get_one(session, model.sha256), models.installed(session, model)
 
 
-def stored_catalog(database: Database, version: CatalogVersion) -> Catalog:
+def stored_input(database: Database, version: CatalogVersion | DataVersion) -> Catalog | dict[str, bytes]:
     with database.reading() as session:
+        if isinstance(version, DataVersion):
+            return data.load(session, version)
         return catalogs.load(session, version)

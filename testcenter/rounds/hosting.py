@@ -5,16 +5,18 @@ import secrets
 import shutil
 import threading
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import datetime
 from typing import Literal
 
 from testcenter.core.errors import CenterError
 from testcenter.core.experiment import Entrant
 from testcenter.core.model import Model
+from testcenter.core.times import short
 from testcenter.rounds.workspace import Workspace
 from testcenter.sandbox import containers, folders
 from testcenter.sandbox.containers import Container, ContainerRunner
-from testcenter.sandbox.environment import build_environment, environment_path, is_built
+from testcenter.sandbox.environment import Environment
 from testcenter.sandbox.isolation import view_for
 from testcenter.sandbox.process import Setting
 from testcenter.sandbox.runner import Outcome, Runner
@@ -24,6 +26,10 @@ Step = Literal["fit", "forecast"]
 _LEAST_ROOM_BYTES = 2**20
 
 
+class Stopped(CenterError):
+    """A model that was being debugged failed."""
+
+
 class Host:
     """Each thread has one live sandbox, which it keeps for as long as it works on one step of one entrant."""
 
@@ -31,8 +37,10 @@ class Host:
         self.workspace = workspace
         self.cancel = threading.Event()
         self._settings: dict[str, Setting | Container] = {}
+        self._environments: dict[str, Environment | None] = {}
         self._unusable: dict[str, str] = {}
         self._runners: dict[int, tuple[tuple[str, Step], Runner | ContainerRunner]] = {}
+        self._stopped: Stopped | None = None
         self._numbers = itertools.count()
 
     def prepare(
@@ -44,7 +52,7 @@ class Host:
         note: Callable[[str], None],
         lenient: bool = False,
     ) -> None:
-        """Unpacks the model, and builds its environment or pulls its image if that is missing.
+        """Unpacks the model, and builds it and its environment or pulls its image if that is missing.
 
         If that fails and others have a deadline to meet, `lenient` makes it a failure of this model's steps.
         """
@@ -58,7 +66,7 @@ class Host:
             self._unusable[model.sha256] = str(error)
 
     def _prepare(self, model: Model, packed: bytes, pinned: str, note: Callable[[str], None]) -> None:
-        workspace, environment = self.workspace, None
+        workspace = self.workspace
         folder = workspace.work / "models" / model.sha256[:24]
         if (image := model.manifest.image) is not None:
             image = containers.image_id(image, pinned)
@@ -67,22 +75,22 @@ class Host:
             containers.check_engine(container, workspace.work / "trial")
             self._settings[model.sha256] = container
             return
-        if model.manifest.requirements:
-            environment = environment_path(workspace.environments, model.sha256)
-            if not is_built(environment):
-                note(f"Building the environment of {model}.")
-                build_environment(
-                    model.manifest,
-                    packed,
-                    environment,
-                    workspace.isolation,
-                    private=workspace.private,
-                    pinned=pinned,
-                )
-        folders.unpack_model(packed, folder)
-        view = view_for(workspace.isolation, environment, workspace.work, private=[workspace.private])
+        builder = workspace.builder(note)
+        environment = self._environments[model.sha256] = builder.environment(model.manifest, packed, pinned)
+        if model.manifest.build:
+            builder = replace(builder, home=workspace.work / "builds") if workspace.temporary else builder
+            folder = builder.built(model.manifest, packed, environment)
+        else:
+            folders.unpack_model(packed, folder)
+        view = view_for(
+            workspace.isolation,
+            environment.path if environment else None,
+            workspace.work,
+            private=[workspace.private],
+        )
+        terminal = model.sha256 == workspace.debugged
         self._settings[model.sha256] = Setting(
-            workspace.isolation, view, folder, model.manifest.limits, self.cancel
+            workspace.isolation, view, folder, model.manifest.limits, self.cancel, terminal=terminal
         )
 
     def isolation_of(self, model: Model) -> str:
@@ -100,6 +108,10 @@ class Host:
     ) -> Outcome:
         if reason := self._unusable.get(entrant.model.sha256):
             return Outcome({}, "", reason)
+        if self._stopped:
+            raise self._stopped
+        if self.workspace.before_step:
+            self.workspace.before_step(entrant, step, files)
         key, thread = (entrant.name, step), threading.get_ident()
         held, runner = self._runners.get(thread, (None, None))
         if runner is None or held != key:
@@ -113,11 +125,16 @@ class Host:
             else:
                 # Landlock hides what a file holds, but not its size from one who can guess its path.
                 folder = folder.with_suffix(f".{secrets.token_hex(8)}")
-                runner = Runner(setting, folder, command, warm=manifest.warm)
+                environment = self._environments[entrant.model.sha256]
+                words = environment.activated(command) if environment else command
+                runner = Runner(setting, folder, words, warm=manifest.warm and not setting.terminal)
             self._runners[thread] = key, runner
         outcome = runner.run(files, cutoff)
         if outcome.failure and shutil.disk_usage(self.workspace.work).free < _LEAST_ROOM_BYTES:
             raise CenterError(f"{self.workspace.private}: the disk is full.")  # not the model's fault
+        if outcome.failure and entrant.model.sha256 == self.workspace.debugged:
+            self._stopped = Stopped(f"the {step} with the cut-off {short(cutoff)} failed: {outcome.failure}")
+            raise self._stopped
         return outcome
 
     def close(self) -> None:

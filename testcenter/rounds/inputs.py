@@ -1,21 +1,25 @@
 """Gathering what a model is given for a round, with the hashes that its seal will cover."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from testcenter.core.catalog import Catalog
+from testcenter.core.data import DataVersion
 from testcenter.core.experiment import Entrant, Experiment
+from testcenter.core.names import slug
 from testcenter.core.packing import canonical_json, derive_seed, sha256
 from testcenter.core.schedule import Round
 from testcenter.core.times import iso
 from testcenter.formats.models import model_input
+from testcenter.formats.models.data_input import TimeSeries
 from testcenter.rounds.hosting import Step
 from testcenter.sandbox.folders import Content
 from testcenter.store.catalogs import CatalogVersion
+from testcenter.store.data import SEAL_KEY
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,19 @@ class Inputs:
     catalog_versions: str
 
 
-class InputMaker:
-    """Safe to share between threads."""
+def seed_of(experiment: Experiment, entrant: str, round_start: datetime, step: Step) -> int:
+    name = experiment.seeded_as or experiment.name
+    return derive_seed(name, entrant, iso(round_start), *["fit"] * (step == "fit"))
 
-    def __init__(self, experiment: Experiment, load: Callable[[CatalogVersion], Catalog], work: Path) -> None:
-        self._experiment, self._work = experiment, work
+
+class InputMaker:
+    """Safe to share between threads. `load` gives a catalog's events, or a data version's files by name."""
+
+    def __init__(
+        self, experiment: Experiment, load: Callable[[CatalogVersion | DataVersion], Any], work: Path
+    ) -> None:
+        self._experiment, self._load, self._work = experiment, load, work
+        self._data_files = lru_cache(2 * len(experiment.data))(self._unpacked)
         self._lock = threading.Lock()
         self._cells: dict[str, tuple[Path, str]] = {}
         self._chronologies = model_input.ChronologyFiles(experiment.zones)
@@ -45,10 +57,12 @@ class InputMaker:
         step: Step,
         versions: Mapping[str, CatalogVersion],
         more: Mapping[str, bytes],
+        data: Sequence[DataVersion] = (),
     ) -> Inputs:
         """`more` holds the files of a fit, or of other entrants' forecasts."""
         experiment, manifest = self._experiment, entrant.model.manifest
-        seed = derive_seed(experiment.name, entrant.name, iso(round_.start), *["fit"] * (step == "fit"))
+        seed = seed_of(experiment, entrant.name, round_.start, step)
+        known = {version: cut for version in data if (cut := self._cut(version, round_.cutoff))}
         through = versions[experiment.catalog].through or round_.cutoff
         job = model_input.job_file(
             experiment,
@@ -58,6 +72,7 @@ class InputMaker:
             seed=seed,
             options=entrant.options,
             catalog_through=through,
+            data={v.name: {"time": v.time_column, "files": sorted(files)} for v, files in known.items()},
         )
         small = {"job.json": job, **self._chronologies.files(round_.cutoff), **more}
         files: dict[str, Content] = {**small}
@@ -68,18 +83,45 @@ class InputMaker:
                 catalog = self._catalog_files(versions[name])
             files |= catalog.files(stem, round_.cutoff, manifest)
             hashes[f"{stem}.csv"] = catalog.sha256(round_.cutoff)
+        for version, own in known.items():
+            hashes[SEAL_KEY + version.name] = version.sha256
+            for name, (content, digest) in own.items():
+                files[name], hashes[name] = content, digest
         cells = f"cells.{manifest.input_format}"
         files[cells], hashes[cells] = self._cells_file(manifest.input_format)
         used = {name: [version.version, version.sha256] for name, version in versions.items()}
         return Inputs(files, seed, hashes, canonical_json(used))
 
+    def _cut(self, version: DataVersion, cutoff: datetime) -> dict[str, tuple[Content, str]]:
+        """Each file that has a past, with its hash."""
+        with self._lock:
+            stored = self._data_files(version)
+        files: dict[str, tuple[Content, str]] = {}
+        for name, digest in version.files:
+            place, content = f"data/{slug(version.name)}/{name}", stored[name]
+            if isinstance(content, Path):
+                files[place] = content, digest
+            elif (rows := content.before(version.rows_before(cutoff))) is not None:
+                files[place] = rows, sha256(bytes(rows))
+        return files
+
+    def _unpacked(self, version: DataVersion) -> Mapping[str, TimeSeries | Path]:
+        contents = self._load(version)
+        if version.time_column is not None:
+            return {name: TimeSeries.from_bytes(content) for name, content in contents.items()}
+        return {name: self._shared_file(contents[name], digest) for name, digest in version.files}
+
     def _cells_file(self, input_format: str) -> tuple[Path, str]:
         with self._lock:
             if input_format not in self._cells:
-                path = self._work / f"cells.{input_format}"
                 content = model_input.cells_file(self._experiment.grid, input_format)
-                path.unlink(missing_ok=True)  # an earlier pass of this run left it read-only
-                path.write_bytes(content)
-                path.chmod(0o444)
-                self._cells[input_format] = path, sha256(content)
+                digest = sha256(content)
+                self._cells[input_format] = self._shared_file(content, digest), digest
             return self._cells[input_format]
+
+    def _shared_file(self, content: bytes, digest: str) -> Path:
+        """Written once, and linked into each round's input."""
+        if not (path := self._work / f"input-{digest}").exists():
+            path.write_bytes(content)
+            path.chmod(0o444)
+        return path

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from datetime import datetime
 from functools import partial
 from itertools import repeat
@@ -11,10 +12,12 @@ from testcenter.core.schedule import Round
 from testcenter.rounds import uploads
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.ensemble_inputs import peer_files
-from testcenter.rounds.executors import Executor
+from testcenter.rounds.executors import Executor, Stepper
 from testcenter.rounds.fitting import Fitter
 from testcenter.rounds.progress import Progress
+from testcenter.rounds.ready_made import ImportedForecasts, Reusing
 from testcenter.rounds.sealing import Sealer
+from testcenter.rounds.workspace import scratch_folder
 
 Clock = Callable[[], datetime]
 
@@ -36,6 +39,7 @@ def issue_due(
         return Counter()
 
     sealer = Sealer(campaign, clock, progress)
+    imported = ImportedForecasts(campaign)
     fitters = {
         e.name: Fitter(campaign, e, rounds, owed[e.name])
         for e in entrants
@@ -46,6 +50,8 @@ def issue_due(
         fitted = fitters[entrant.name].fits[round_].result() if entrant.name in fitters else None
         if entrant.model.manifest.upload:
             sealer.put(uploads.absent(campaign.experiment, entrant, round_))
+        elif entrant.imported:
+            sealer.put(imported.record(entrant, round_))
         else:
             sealer.put(steps.forecast(entrant, round_, fitted, peers))
 
@@ -63,7 +69,12 @@ def issue_due(
 
     stage = "Blending" if all(e.model.manifest.reads_forecasts for e in entrants) else "Forecasting"
     progress.begin(stage, sum(len(owed[entrant.name]) for entrant in entrants))
-    hosted = [entrant.model for entrant in entrants if not entrant.model.manifest.upload]
-    with executor.stepper(campaign, hosted) as steps:
+    hosted = [entrant.model for entrant in entrants if entrant.model.manifest.hosted]
+    with ExitStack() as stack:
+        steps: Stepper = stack.enter_context(executor.stepper(campaign, hosted))
+        if campaign.experiment.seeded_as:
+            steps = Reusing(steps, campaign, stack.enter_context(scratch_folder()))
         sealer.run(executor.jobs, tasks(), steps.cancel)
+    if isinstance(steps, Reusing) and steps.reused:
+        progress.note(f"Forecasts reused, since their inputs and seeds are the same: {len(steps.reused):,}.")
     return sealer.counts

@@ -1,9 +1,10 @@
 """One fit or one forecast, from inputs to a record that is ready to be stored."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from testcenter import __version__
+from testcenter.core.data import DataVersion
 from testcenter.core.errors import InputError
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.packing import canonical_json, pack, sha256, unpack
@@ -11,7 +12,7 @@ from testcenter.core.schedule import Round
 from testcenter.core.seal import Issue
 from testcenter.core.warning import AnyExperiment
 from testcenter.formats.models.model_output import check_explanation, read_output
-from testcenter.rounds.hosting import Host
+from testcenter.rounds.hosting import Host, Step
 from testcenter.rounds.inputs import InputMaker, Inputs
 from testcenter.sandbox.runner import Outcome
 from testcenter.store.blobs import Blob
@@ -48,12 +49,16 @@ class Steps:
     host: Host
     inputs: InputMaker
     versions: Callable[[Round], Mapping[str, CatalogVersion] | None]
+    data: Callable[[Round], Sequence[DataVersion]] = lambda _: ()
+
+    def gather(self, entrant: Entrant, round_: Round, step: Step, more: Mapping[str, bytes]) -> Inputs:
+        return self.inputs.make(entrant, round_, step, self.versions(round_) or {}, more, self.data(round_))
 
     def cancel(self) -> None:
         self.host.cancel.set()
 
     def fit(self, entrant: Entrant, round_: Round, previous: bytes | None) -> tuple[Fitted, Record]:
-        inputs = self.inputs.make(entrant, round_, "fit", self.versions(round_) or {}, _fit_files(previous))
+        inputs = self.gather(entrant, round_, "fit", fit_files(previous))
         outcome = self.host.run(entrant, "fit", inputs.files, round_.cutoff)
         packed = None if outcome.failure else pack(outcome.files)
         content, log = _blob(packed), _blob(outcome.log.encode())
@@ -76,8 +81,7 @@ class Steps:
         self, entrant: Entrant, round_: Round, fitted: Fitted | None, peers: Mapping[str, bytes]
     ) -> Record:
         fit = fitted.packed if fitted else None
-        more = {**_fit_files(fit), **peers}
-        inputs = self.inputs.make(entrant, round_, "forecast", self.versions(round_) or {}, more)
+        inputs = self.gather(entrant, round_, "forecast", {**fit_files(fit), **peers})
         if fitted is not None and fit is None:
             outcome = Outcome({}, fitted.log, f"its fit failed: {fitted.reason}")
         else:
@@ -152,7 +156,7 @@ def issue_record(
     return Record(issue, tuple(filter(None, (forecast, explained, logged))))
 
 
-def _fit_files(packed: bytes | None) -> dict[str, bytes]:
+def fit_files(packed: bytes | None) -> dict[str, bytes]:
     return {f"fit/{name}": content for name, content in unpack(packed)[0].items()} if packed else {}
 
 

@@ -3,7 +3,7 @@
 import fcntl
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +11,7 @@ from pathlib import Path
 from testcenter.core.names import slug
 from testcenter.rounds.progress import Progress
 from testcenter.sandbox import folders
+from testcenter.sandbox.environment import Builder, account_cache
 from testcenter.sandbox.isolation import Isolation, available
 from testcenter.store.database import Database
 
@@ -19,16 +20,40 @@ WORKING_FOLDER = ".testcenter"
 
 @dataclass(frozen=True)
 class Workspace:
-    """Where models run. `private` is the folder that they must not see."""
+    """Where models run. `private` is the folder that they must not see.
+
+    A trial's is `temporary`. It may give the terminal to the model whose hash is `debugged`, and show each
+    entrant, step and input to `before_step`.
+    """
 
     isolation: Isolation
     private: Path
     work: Path
     environments: Path
+    other_environments: Path | None = None
+    temporary: bool = False
+    debugged: str | None = None
+    before_step: Callable[..., None] | None = None
 
     @classmethod
     def of(cls, database: Database, work: Path) -> "Workspace":
-        return cls(available(), database.folder.resolve(), work, environments_folder(database))
+        return cls(
+            available(), database.folder.resolve(), work, environments_folder(database), account_cache()
+        )
+
+    @classmethod
+    def for_trial(cls, work: Path, database: Database | None = None) -> "Workspace":
+        """It leaves nothing in a center. Environments go to the account's cache, for the next trial."""
+        private = database.folder.resolve() if database else work
+        others = environments_folder(database) if database else None
+        return cls(
+            available(), private, work, account_cache() or work / "environments", others, temporary=True
+        )
+
+    def builder(self, note: Callable[[str], None]) -> Builder:
+        return Builder(
+            self.isolation, self.private, self.environments, self.other_environments, not self.temporary, note
+        )
 
 
 def environments_folder(database: Database) -> Path:

@@ -31,11 +31,11 @@ def fill(folder: Path, files: Mapping[str, Content]) -> None:
             shutil.copyfile(content, path)
 
 
-def unpack_model(packed: bytes, folder: Path) -> None:
+def unpack_model(packed: bytes, folder: Path, *, writable: bool = False) -> None:
     files, about = unpack(packed)
     fill(folder, files)
     for name in files:
-        (folder / name).chmod(0o555 if name in about["executable"] else 0o444)
+        (folder / name).chmod((0o555 if name in about["executable"] else 0o444) | 0o200 * writable)
 
 
 def collect(folder: Path, max_bytes: int) -> dict[str, bytes]:

@@ -42,7 +42,11 @@ class Cancelled(Exception):
 
 @dataclass(frozen=True)
 class Setting:
-    """Everything about a sandbox but its command. `model` is its working folder."""
+    """Everything about a sandbox but its command. `model` is its working folder.
+
+    One that `builds` may write there. With `terminal` it reads and prints where the center does, and has
+    no time limit.
+    """
 
     isolation: Isolation
     view: View
@@ -51,6 +55,8 @@ class Setting:
     cancel: threading.Event = field(default_factory=threading.Event)
     variables: Mapping[str, str] = field(default_factory=dict)
     network: bool = False
+    builds: bool = False
+    terminal: bool = False
 
 
 class Log:
@@ -95,20 +101,21 @@ class Process:
     def start(self) -> None:
         self._lifeline, far_lifeline = socket.socketpair()
         self._control, far_control = socket.socketpair()
+        terminal = self.setting.terminal
         with far_lifeline, far_control:
             self._popen = subprocess.Popen(
                 self._command_line(far_lifeline.fileno()),
                 cwd=self.setting.model,
                 env=self._variables(far_control.fileno()),
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
+                stdin=None if terminal else subprocess.DEVNULL,
+                stdout=None if terminal else subprocess.PIPE,
+                stderr=None if terminal else subprocess.STDOUT,
                 pass_fds=[far_lifeline.fileno(), *[far_control.fileno()] * self._is_worker],
                 start_new_session=True,
             )
-        assert self._popen.stdout is not None
         self._selector = selectors.DefaultSelector()
-        self._selector.register(self._popen.stdout, selectors.EVENT_READ, "log")
+        if self._popen.stdout is not None:
+            self._selector.register(self._popen.stdout, selectors.EVENT_READ, "log")
         self._selector.register(self._lifeline, selectors.EVENT_READ, "lifeline")
         self._selector.register(self._control, selectors.EVENT_READ, "control")
 
@@ -138,7 +145,7 @@ class Process:
             if self.setting.cancel.is_set():
                 raise Cancelled
             if (now := time.monotonic()) - watched >= _WATCH_SECONDS:
-                if now - begun > self.setting.limits.timeout_seconds:
+                if now - begun > self.setting.limits.timeout_seconds and not self.setting.terminal:
                     raise ModelFailure(
                         f"it ran past its time limit of {self.setting.limits.timeout_seconds:g} s."
                     )
@@ -233,7 +240,7 @@ class Process:
             ),
             *(Mount("empty", "", f"/tmp/{name}") for name in self._kept_in_tmp),
             *setting.view.mounts,
-            Mount("write" if setting.network else "read", str(setting.model), "/model"),
+            Mount("write" if setting.builds else "read", str(setting.model), "/model"),
         ]
 
         def wrapped(command: Sequence[str]) -> list[str]:

@@ -1,14 +1,22 @@
 """Running one step of one model, round after round: afresh each time, or in forks of a warm worker."""
 
 import re
+import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
 from testcenter.core.errors import InputError, printable, quote
 from testcenter.sandbox import folders
 from testcenter.sandbox.process import ModelFailure, Process, Setting, check_disk, describe_exit
+from testcenter.sandbox.view import PATHS_SETTING
+
+# As the launcher, a shell or `env`, and Python say it.
+_NOT_FOUND = re.compile(
+    r"cannot run (\S+): |: (\S+): (?:command )?not found|: \W?([\w./+-]+)\W?: (?:No such file|Permission)"
+    r"|(?:No such file or directory|Permission denied): '(\S+)'"
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,10 @@ class Runner:
             assert self._process is not None
             if not reusable:
                 self._process.stop()
-            return failed(failure, self._process.log.take())
+            outcome = failed(failure, self._process.log.take())
+            if self._setting.isolation != "none" and (hidden := _hidden_program(outcome.log, self._command)):
+                return replace(outcome, failure=f"{(outcome.failure or '').rstrip('.')}. {hidden}")
+            return outcome
         finally:
             if not (reusable and self._process is not None and self._process.wipe()):
                 self.close()
@@ -83,6 +94,26 @@ class Runner:
         if self._process.wait() != "ready" or not self._process.wipe():
             self.close()
             self._warm = False
+
+
+def _hidden_program(log: str, command: Sequence[str]) -> str | None:
+    """A sentence, if the model could not start a program that this machine has.
+
+    A path counts only if the command names it, so a model cannot use this to ask which files exist.
+    """
+    for match in _NOT_FOUND.finditer(log[-2000:]):
+        name = next(filter(None, match.groups()))
+        asked = "/" not in name or (name.startswith("/") and name in " ".join(command).split())
+        if (
+            asked
+            and (program := shutil.which(name))
+            and not Path(program).resolve().is_relative_to("/usr/bin")
+        ):
+            return (
+                f"{quote(name)} is on this machine, but the sandbox hides it. Name its package under conda "
+                f"in model.toml, or add the folder that it is installed in to {PATHS_SETTING}."
+            )
+    return None
 
 
 def failed(failure: Exception, log: str) -> Outcome:

@@ -12,11 +12,16 @@ from numpy.typing import ArrayLike
 
 from testcenter.sdk import fits
 
+_KEPT = "kept"
+
 
 class BaseJob:
     def __init__(self, folder: str | os.PathLike[str] | None = None) -> None:
         if folder is None and "TESTCENTER_INPUT" not in os.environ:
-            raise SystemExit("A center runs this model. To try it: testcenter model check FOLDER")
+            raise SystemExit(
+                "A center runs this model. To try it: testcenter model check FOLDER\n"
+                "To run it by hand, add the folder that `testcenter model try --save-input DIR` wrote."
+            )
         self.folder = Path(folder or os.environ["TESTCENTER_INPUT"])
         self._job = job = json.loads((self.folder / "job.json").read_bytes())
         self.step: str = job["step"]
@@ -33,6 +38,21 @@ class BaseJob:
     def fitted(self) -> dict[str, Any]:
         """What `fit` returned. In a fit with `warm_start` it is the previous fit; empty if there is none."""
         return fits.load(self.folder / "fit")
+
+    @property
+    def output(self) -> Path:
+        """Where the answer goes. By hand, that is the folder `output` in the input."""
+        return Path(os.environ.get("TESTCENTER_OUTPUT") or self.folder / "output")
+
+    def keep(self, name: str) -> Path:
+        """In a fit: where to write a file, such as a trained estimator, that the forecasts will need."""
+        path = self.output / _KEPT / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path
+
+    def kept(self, name: str) -> Path:
+        """Where to read the file that the fit wrote to `keep(name)`."""
+        return self.folder / "fit" / _KEPT / name
 
     def explain_note(self, text: str) -> None:
         """Adds a sentence to the entrant's scorecard."""

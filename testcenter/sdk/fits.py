@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 
-def save(fitted: Mapping[str, Any], folder: Path) -> None:
+def save(fitted: Mapping[str, Any] | None, folder: Path) -> None:
     if not isinstance(fitted, Mapping):
         raise TypeError(f"fit must return a dict of arrays and JSON values, not {type(fitted).__name__}")
     arrays = sorted(name for name, value in fitted.items() if isinstance(value, np.ndarray))
@@ -33,5 +33,8 @@ def strict_json(value: Any) -> str:
 
 def _to_list(value: Any) -> Any:
     if not hasattr(value, "tolist"):
-        raise TypeError(f"a {type(value).__name__} is neither an array nor a JSON value")
+        raise TypeError(
+            f"a {type(value).__name__} is neither an array nor a JSON value. A fit can write it to the file "
+            "job.keep(NAME), and a forecast read it from job.kept(NAME)."
+        )
     return value.tolist()

@@ -2,15 +2,17 @@
 
 import os
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from testcenter.core.arrays import EDGE_TOLERANCE, Floats
+from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.chronology import Chronology
+from testcenter.core.experiment import Completeness
 from testcenter.core.grid import Grid, grid_from_dict
 from testcenter.core.target import Target, Zone
 from testcenter.core.times import DAY, to_numpy, utc
@@ -65,6 +67,39 @@ class Job(BaseJob):
     def extra_catalog(self, name: str) -> Catalog:
         """One of the experiment's `extra_catalogs`, cut at the same time."""
         return self._read(self._job["catalogs"][name].rpartition(".")[0])
+
+    def data_files(self, name: str) -> list[Path]:
+        """The files of one of the experiment's `data`, as far as they were known. There may be none yet."""
+        if name not in self._job.get("data", {}):
+            raise LookupError(f'the experiment gives no data "{name}". Its file needs data = ["{name}"].')
+        return [self.folder / file for file in self._job["data"][name]["files"]]
+
+    def data(self, name: str) -> pd.DataFrame:
+        """The rows of a time series that were published by the cut-off, with times as in `catalog`.
+
+        The rows of all its files are joined, and the index names each row's file. With no row yet, the
+        table has no columns either.
+        """
+        files, time = self.data_files(name), self._job["data"][name]["time"]
+        if not files:
+            return pd.DataFrame()
+        if time is None:
+            raise LookupError(f'"{name}" was imported without --time. job.data_files gives its files.')
+        tables = [pd.read_csv(file, float_precision="round_trip") for file in files]
+        table = pd.concat(tables, keys=[file.stem for file in files], names=["file", None]).droplevel(1)
+        table[time] = table[time].str.removesuffix("Z").to_numpy(str).astype("datetime64[us]")
+        return table
+
+    @cached_property
+    def completeness(self) -> tuple[Completeness, ...]:
+        """The steps of the catalog's completeness that the experiment states, up to the cut-off."""
+        return tuple(map(Completeness.from_dict, self._job.get("completeness", ())))
+
+    def completeness_at(self, time: Times) -> Floats:
+        """The stated magnitude of completeness at each time; NaN before the first step."""
+        starts = np.array([to_numpy(step.since) for step in self.completeness], "datetime64[us]")
+        magnitudes = np.array([np.nan, *(step.magnitude for step in self.completeness)])
+        return magnitudes[np.searchsorted(starts, time, side="right")]
 
     @cached_property
     def past_targets(self) -> Catalog:

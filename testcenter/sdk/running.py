@@ -20,27 +20,37 @@ from testcenter.sdk.warning import WarningJob, write_warnings
 
 # Each is given a `Job`, or in a warning model a `WarningJob`.
 ForecastFunction = Callable[[Any], Any]
-FitFunction = Callable[[Any], Mapping[str, Any]]
+FitFunction = Callable[[Any], Mapping[str, Any] | None]
 _PR_SET_CHILD_SUBREAPER = 36
 
 
 def run(forecast: ForecastFunction, fit: FitFunction | None = None) -> None:
-    """Call this last in the script. `fit` is needed when `model.toml` has a `[fit]` table."""
+    """Call this last in the script. `fit` is needed when `model.toml` has a `[fit]` table.
+
+    By hand, the script takes the folder of a saved input: `python forecast.py DIR`.
+    """
+    saved = [folder for folder in (*sys.argv[1:2], ".") if Path(folder, "job.json").is_file()]
+    if saved and "TESTCENTER_INPUT" not in os.environ:
+        os.environ["TESTCENTER_INPUT"] = saved[0]
     if channel := os.environ.pop("TESTCENTER_WORKER_FD", None):
         _serve(int(channel), forecast, fit)
     _run_once(forecast, fit)
+    if "TESTCENTER_OUTPUT" not in os.environ:
+        print(f"The answer is in {BaseJob().output}.", file=sys.stderr)
 
 
 def _run_once(forecast: ForecastFunction, fit: FitFunction | None) -> None:
     job = WarningJob() if BaseJob().kind == "warning" else Job()
-    output = Path(os.environ["TESTCENTER_OUTPUT"])
+    output = job.output
+    output.mkdir(parents=True, exist_ok=True)
     # Libraries draw from the global generators, so those are made repeatable too.
     random.seed(job.seed)
     np.random.seed(job.seed)  # noqa: NPY002
     if job.step == "fit":
         if fit is None:
             raise SystemExit("model.toml has a [fit] table, so call sdk.run(forecast, fit)")
-        fits.save(fit(job), output)
+        fitted = fit(job)
+        fits.save({} if fitted is None and any(output.iterdir()) else fitted, output)
         if isinstance(job, Job):  # a warning model explains its fit; any other, its forecast
             return
     elif isinstance(job, WarningJob):

@@ -3,11 +3,12 @@
 import json
 from datetime import datetime
 
+from testcenter.core.changes import amended
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.packing import canonical_json
 from testcenter.core.warning import AnyExperiment, WarningExperiment
-from testcenter.store import models
+from testcenter.store import changes, models
 from testcenter.store.database import Session
 
 
@@ -39,7 +40,8 @@ def load_any(session: Session, name: str) -> AnyExperiment:
         known = [*names(session), *warning_names(session)]
         raise InputError(f"there is no experiment {quote(name)}. {suggest(name, known)}")
     settings = json.loads(text)
-    return (WarningExperiment if "question" in settings else Experiment).from_settings(settings)
+    first = (WarningExperiment if "question" in settings else Experiment).from_settings(settings)
+    return amended(first, changes.of(session, name))
 
 
 def load(session: Session, name: str) -> Experiment:
@@ -49,11 +51,17 @@ def load(session: Session, name: str) -> Experiment:
 
 
 def save(session: Session, experiment: AnyExperiment, when: datetime) -> None:
-    """Replaces an experiment of that name, with its entrants, fits and tokens. It must have no seal."""
-    for table in ("experiment_settings", "entries", "fits", "upload_tokens", "entrant_webhooks"):
-        session.execute(f"DELETE FROM {table} WHERE experiment = ?", experiment.name)
+    """Replaces an experiment of that name, which must have no seal."""
+    remove(session, experiment.name)
     row = {"experiment": experiment.name, "settings": canonical_json(experiment.settings), "added_at": when}
     session.insert("experiment_settings", [row])
+
+
+def remove(session: Session, name: str) -> None:
+    """With its entrants, fits and tokens. It must have no seal."""
+    changes.forget(session, name)
+    for table in ("experiment_settings", "entries", "fits", "upload_tokens", "imported_forecasts"):
+        session.execute(f"DELETE FROM {table} WHERE experiment = ?", name)
 
 
 def entrants(session: Session, experiment: str) -> list[Entrant]:

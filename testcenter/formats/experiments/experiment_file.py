@@ -1,6 +1,6 @@
 """The TOML file that describes an experiment."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
@@ -10,7 +10,16 @@ from pydantic import BeforeValidator, Field
 
 from testcenter.core.chronology import decimal_year
 from testcenter.core.errors import InputError, quote, suggest
-from testcenter.core.experiment import DEFAULT_TESTS, Engine, Entry, Experiment, Mode, Scoring
+from testcenter.core.experiment import (
+    DEFAULT_TESTS,
+    Completeness,
+    Engine,
+    Entry,
+    Experiment,
+    ForecastFiles,
+    Mode,
+    Scoring,
+)
 from testcenter.core.grid import Grid, RegularGrid
 from testcenter.core.names import check_name
 from testcenter.core.schedule import Period, Schedule
@@ -21,6 +30,7 @@ from testcenter.formats.chronologies import ChronologyOptions, read_chronology
 from testcenter.formats.chronologies.folder import read_faults
 from testcenter.formats.experiments.geojson import read_polygon
 from testcenter.formats.experiments.pycsep_regions import pycsep_region
+from testcenter.formats.models.model_folder import MAX_SIMULATIONS
 from testcenter.formats.text.toml_file import Section, TomlFile
 
 
@@ -90,13 +100,21 @@ class RoundsTable(Section):
     wait: str = "0 days"
 
 
+class _Completeness(Section):
+    since: _Instant
+    magnitude: float = Field(ge=-5, le=10)
+
+
 class EntrantTable(Section):
-    model: str
+    model: str | None = None
+    files: str | None = None
+    per: str | None = None
+    simulations: int | None = Field(None, ge=1, le=MAX_SIMULATIONS)
     name: str | None = None
     options: dict[str, Any] = Field(default_factory=dict)
 
 
-class _File(Section):
+class _Settings(Section):
     name: str
     catalog: str
     baseline: str | None = None
@@ -104,6 +122,8 @@ class _File(Section):
     mode: Mode = "retrospective"
     as_known: bool = False
     extra_catalogs: list[str] = Field(default_factory=list)
+    data: list[str] = Field(default_factory=list)
+    completeness: list[_Completeness] = Field(default_factory=list)
     tests: list[str] = Field(default_factory=lambda: list(DEFAULT_TESTS))
     engine: Engine = Scoring.engine
     simulations: int = Scoring.simulations
@@ -116,6 +136,9 @@ class _File(Section):
     rounds: RoundsTable
     zones: list[_Zone] = Field(default_factory=list)
     faults: _Faults | None = None
+
+
+class _File(_Settings):
     entrants: list[EntrantTable] = Field(min_length=1)
 
 
@@ -132,6 +155,53 @@ class ExperimentFile:
 def read_experiment(path: Path) -> ExperimentFile:
     toml = TomlFile(path)
     file = toml.parse(_File)
+    entries, baseline = read_entries(toml, file.entrants, file.baseline)
+    grid = _grid(toml, file.region)
+    zones, notes = _zones(toml, file, grid)
+    experiment = _experiment(toml, file, baseline, grid, zones)
+    return ExperimentFile(experiment, entries, toml, (*notes, *_withheld(experiment)))
+
+
+def vary(original: Experiment, name: str, changes: Mapping[str, Any]) -> Experiment:
+    """A copy of `original`, with `changes` given as in the file. A key may be dotted, like `rounds.end`."""
+    settings = original.settings
+    data = {key: value for key, value in settings.items() if key in _Settings.model_fields}
+    data |= {**settings["scoring"], "region": {}, "zones": []}
+    for dotted, value in changes.items():
+        key, _, inner = dotted.partition(".")
+        if key in ("name", "entrants"):
+            raise InputError(f"a copy's {key} cannot be set this way.")
+        value = {inner: value} if inner else value
+        data[key] = (
+            data[key] | value if isinstance(data.get(key), dict) and isinstance(value, dict) else value
+        )
+    toml = _Changes({**data, "name": name})
+    file, region = toml.parse(_Settings), settings["region"]
+    if not data["region"]:
+        grid = original.grid
+    elif file.region.model_fields_set == {"cell"} and region.keys() == {"box", "cell"}:
+        grid = _grid(toml, _Region(box=list(map(float, region["box"])), cell=file.region.cell))
+    else:
+        grid = _grid(toml, file.region)
+    # A zone that had the target's magnitude follows it.
+    least = {original.target.min_magnitude: file.target.min_magnitude}
+    zones = [replace(z, min_magnitude=least.get(z.min_magnitude, z.min_magnitude)) for z in original.zones]
+    if changes.keys() & {"zones", "faults"}:
+        zones = _zones(toml, file, grid)[0]
+    for zone in zones:
+        _check_inside(zone, grid)
+    copy = _experiment(toml, file, file.baseline or original.baseline, grid, zones)
+    return replace(copy, seeded_as=original.seeded_as or original.name)
+
+
+class _Changes(TomlFile):
+    """Settings that stand in no file. Their paths start from the working folder."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self.path, self.text, self.data = Path("the copy"), "", data
+
+
+def _experiment(toml: TomlFile, file: _Settings, baseline: str, grid: Grid, zones: list[Zone]) -> Experiment:
     with toml.at("name"):
         check_name(file.name, "an experiment")
     with toml.at("target"):
@@ -140,12 +210,14 @@ def read_experiment(path: Path) -> ExperimentFile:
     for key in ("simulations", "alpha", "miss_cost"):
         with toml.at(key):
             scoring = replace(scoring, **{key: getattr(file, key)})
-    entries, baseline = read_entries(toml, file.entrants, file.baseline)
-    grid, schedule = _grid(toml, file.region), read_schedule(toml, file.rounds)
-    zones, notes = _zones(toml, file, grid)
+    schedule = read_schedule(toml, file.rounds)
+    steps = sorted(Completeness(step.since, step.magnitude) for step in file.completeness)
+    if len({step.since for step in steps}) < len(steps):
+        with toml.at("completeness"):
+            raise InputError("two steps of completeness begin at the same time.")
     zones_key = "zones" if file.zones else "faults"
     with toml.at("mode" if file.mode == "prospective" and not schedule.lead else zones_key):
-        experiment = Experiment(
+        return Experiment(
             name=file.name,
             catalog=file.catalog,
             baseline=baseline,
@@ -158,11 +230,17 @@ def read_experiment(path: Path) -> ExperimentFile:
             extra_catalogs=tuple(dict.fromkeys(file.extra_catalogs)),
             scoring=scoring,
             description=file.description,
+            data=tuple(dict.fromkeys(file.data)),
+            completeness=tuple(steps),
         )
-    return ExperimentFile(experiment, entries, toml, (*notes, *_withheld(experiment)))
 
 
-def _zones(toml: TomlFile, file: _File, grid: Grid) -> tuple[list[Zone], list[str]]:
+def _check_inside(zone: Zone, grid: Grid) -> None:
+    if not len(grid.overlap(zone.shape)[0]):
+        raise InputError(f'zone "{zone.name}" lies outside the region.')
+
+
+def _zones(toml: TomlFile, file: _Settings, grid: Grid) -> tuple[list[Zone], list[str]]:
     """Those of `[[zones]]` and then those of `[faults]`, and notes."""
     zones, notes, beside = [], [], toml.path.parent
 
@@ -170,8 +248,7 @@ def _zones(toml: TomlFile, file: _File, grid: Grid) -> tuple[list[Zone], list[st
         return file.target.min_magnitude if own is None else own
 
     def add(zone: Zone) -> None:
-        if not len(grid.overlap(zone.shape)[0]):
-            raise InputError(f'zone "{zone.name}" lies outside the region.')
+        _check_inside(zone, grid)
         zones.append(zone)
 
     for number, zone in enumerate(file.zones):
@@ -217,17 +294,34 @@ def read_entries(
     """The entries and the baseline's name, which is the first entrant's unless the file says."""
     entries: dict[str, Entry] = {}
     for number, entrant in enumerate(entrants):
+        files = _files(toml, number, entrant)
         with toml.at("entrants", number, "name"):
-            name = check_name(entrant.model if entrant.name is None else entrant.name, "an entrant")
+            usual = files.path.name.partition(".")[0] if files else entrant.model or ""
+            name = check_name(usual if entrant.name is None else entrant.name, "an entrant")
             if name in entries:
                 raise InputError(f'two entrants are named "{name}". Give one a name of its own.')
-        entries[name] = Entry(entrant.model, name, entrant.options)
+        entries[name] = Entry(entrant.model or "", name, entrant.options, files)
     if baseline is not None and baseline not in entries:
         with toml.at("baseline"):
             raise InputError(
                 f"the baseline {quote(baseline)} is not an entrant. {suggest(baseline, entries)}"
             )
     return tuple(entries.values()), baseline or next(iter(entries))
+
+
+def _files(toml: TomlFile, number: int, entrant: EntrantTable) -> ForecastFiles | None:
+    with toml.at("entrants", number, "files"):
+        if (entrant.model is None) == (entrant.files is None):
+            raise InputError('an entrant needs either the key "model" or the key "files".')
+    for key in ("per", "simulations") if entrant.files is None else ("options",):
+        if key in entrant.model_fields_set:
+            with toml.at("entrants", number, key):
+                raise InputError(f"{key} goes with {'files' if entrant.files is None else 'a model'} only.")
+    if entrant.files is None:
+        return None
+    with toml.at("entrants", number, "per"):
+        per = None if entrant.per is None else Period.parse(entrant.per)
+    return ForecastFiles(toml.path.parent / entrant.files, per, entrant.simulations)
 
 
 def read_schedule(toml: TomlFile, rounds: RoundsTable) -> Schedule:

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import stat
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from testcenter.core.model import FitStep, Kind, Limits, Manifest
 from testcenter.core.options import Option, OptionType
 from testcenter.core.packing import pack
 from testcenter.formats.files import Source
+from testcenter.formats.models.conda_file import CHANNEL, CONDA_SPEC, CondaFile, read_conda_file
 from testcenter.formats.text.toml_file import Section, TomlFile
 
 MANIFEST = "model.toml"
@@ -31,6 +33,16 @@ _NOT_COPIED = {
 }
 _Command = Annotated[list[Annotated[str, Field(pattern=r"^[^\x00]*$")]], Field(min_length=1)]
 _Texts = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+def _python(value: Any) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"[23]\.\d{1,2}(\.\d{1,3})?", value):
+        raise ValueError('it should be a version in quotes, like "3.12"')
+    return value
+
+
+def _shell_line(value: Any) -> Any:
+    return ["sh", "-ec", value] if isinstance(value, str) else value
 
 
 class _Fit(Section):
@@ -59,6 +71,11 @@ class _File(Section):
     authors: _Texts = Field(default_factory=list)
     citation: str = ""
     requirements: list[str] | str = Field(default_factory=list)
+    python: Annotated[str | None, BeforeValidator(_python)] = None
+    conda: list[str] | str = Field(default_factory=list)
+    channels: list[Annotated[str, Field(pattern=CHANNEL)]] = Field(default_factory=list)
+    build: Annotated[_Command | None, BeforeValidator(_shell_line)] = None
+    data: _Texts = Field(default_factory=list)
     image: Annotated[str, Field(pattern=r"^\w[\w./:@-]*$", max_length=300)] | None = None
     timeout_seconds: float = Field(Limits.timeout_seconds, gt=0, le=1e7)
     memory_mb: int = Field(Limits.memory_mb, ge=16, le=2**24)
@@ -88,9 +105,12 @@ def read_model(folder: Path) -> ModelFolder:
         raise InputError(f"this is not a model folder: it has no {MANIFEST}. `model new` makes one.", folder)
     toml = TomlFile(folder / MANIFEST)
     file = toml.parse(_File)
-    if file.image is not None and file.requirements:
-        with toml.at("requirements"):
-            raise InputError("a model that names an image runs on what the image holds. Install them there.")
+    for key in ("requirements", "python", "conda", "build") if file.image else ():
+        if getattr(file, key):
+            with toml.at(key):
+                raise InputError(
+                    "a model that names an image runs on what the image holds. Install them there."
+                )
     files, executable = _read_files(folder)
     with toml.at("fit", "every"):
         own = file.fit
@@ -100,6 +120,8 @@ def read_model(folder: Path) -> ModelFolder:
         scripts = [_script(command, files) for command in commands]
     with toml.at("requirements"):
         requirements = _requirements(file.requirements, files)
+    with toml.at("conda"):
+        conda = _conda(file.conda, files, folder)
     declared = {
         name: Option(**toml.parse(_Option, "options", name).model_dump())
         for name, value in (file.options or {}).items()
@@ -113,12 +135,20 @@ def read_model(folder: Path) -> ModelFolder:
             declared=declared,
             command=tuple(file.command),
             authors=tuple(file.authors),
-            requirements=requirements,
+            requirements=(*requirements, *conda.pip),
+            python=file.python,
+            conda=conda.packages,
+            channels=(*file.channels, *conda.channels),
+            build=tuple(file.build or ()),
+            data=tuple(file.data),
             limits=Limits(file.timeout_seconds, file.memory_mb, file.max_processes, file.max_output_mb),
             fit=fit,
             uses_sdk=any(_imports_sdk(data) for name, data in files.items() if name.endswith(".py")),
             warm=not file.image and (all(map(_calls_sdk_run, scripts)) if file.warm is None else file.warm),
         )
+    if manifest.uses_sdk and file.python and tuple(map(int, file.python.split(".")[:2])) < (3, 11):
+        with toml.at("python"):
+            raise InputError("the SDK needs Python 3.11 or later. On an older one, read the input files.")
     with toml.at("options"):
         manifest.with_defaults({})
     return ModelFolder(manifest, pack(files, {"executable": executable}))
@@ -179,6 +209,17 @@ def _requirements(given: list[str] | str, files: dict[str, bytes]) -> tuple[str,
             )
         given = Source(given, files[given]).exact_text.splitlines()
     return tuple(line.strip() for line in given if line.strip() and not line.strip().startswith("#"))
+
+
+def _conda(given: list[str] | str, files: dict[str, bytes], folder: Path) -> CondaFile:
+    if isinstance(given, str):
+        if given not in files:
+            raise InputError(f"conda is a list, or a file of the model; there is no file {quote(given)}.")
+        return read_conda_file(folder / given)
+    for spec in given:
+        if not CONDA_SPEC.fullmatch(spec):
+            raise InputError(f'{quote(spec)} is no conda package. Write it like "r-base" or "gdal>=3.8".')
+    return CondaFile(tuple(given))
 
 
 def _nodes(code: bytes) -> list[ast.AST]:

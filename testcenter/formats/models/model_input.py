@@ -114,7 +114,9 @@ def job_file(
     seed: int,
     options: Mapping[str, Any],
     catalog_through: datetime,
+    data: Mapping[str, Any] | None = None,
 ) -> bytes:
+    """Optional keys are left out when the experiment has no use for them, so that earlier hashes hold."""
     settings = experiment.settings
     job = {
         "step": step,
@@ -133,6 +135,11 @@ def job_file(
             name: f"{extra_catalog_stem(name)}.{manifest.input_format}" for name in experiment.extra_catalogs
         },
     }
+    if experiment.data:
+        job["data"] = {name: {"time": None, "files": []} for name in experiment.data} | dict(data or {})
+    # A later step is left out: completeness worsens after a large earthquake, and would give it away.
+    if steps := [step.to_dict() for step in experiment.completeness if step.since < round_.cutoff]:
+        job["completeness"] = steps
     return json.dumps(job, sort_keys=True).encode()
 
 

@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -17,7 +18,7 @@ from testcenter.core.packing import digest
 from testcenter.core.schedule import Round
 from testcenter.rounds.campaign import BaseCampaign, Campaign
 from testcenter.rounds.cluster import worker
-from testcenter.rounds.executors import stored_catalog, stored_model
+from testcenter.rounds.executors import stored_input, stored_model
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.steps import Fitted, Record
 from testcenter.sandbox.process import Cancelled
@@ -63,7 +64,8 @@ class ClusterExecutor:
         experiment, folder = campaign.experiment, campaign.database.folder.resolve()
         self.jobs, self.seat = 1, digest([uuid.getnode(), str(folder), experiment.name])
         self._client, self._progress, self._run = client, progress, uuid.uuid4().hex
-        self._brief = worker.RunSettings(experiment.settings, worker.software(), folder, allow_unsandboxed)
+        assert isinstance(experiment, Experiment)
+        self._brief = worker.RunSettings(replace(experiment), worker.software(), folder, allow_unsandboxed)
         self._cancelled, self._asking = threading.Event(), threading.Lock()
 
     def threads(self) -> int:
@@ -108,11 +110,13 @@ class ClusterExecutor:
 
     def _step(self, name: str, entrant: Entrant, round_: Round, *more: Any) -> Any:
         database, versions = self._campaign.database, self._campaign.input_versions(round_) or {}
+        data = self._campaign.data_versions(round_)
         needs: dict[Hashable, Callable[[], Any]] = {
             entrant.model.sha256: partial(stored_model, database, entrant.model),
-            **{version: partial(stored_catalog, database, version) for version in versions.values()},
+            **{version: partial(stored_input, database, version) for version in versions.values()},
+            **{version: partial(stored_input, database, version) for version in data},
         }
-        return self._send(needs, worker.step, name, versions, entrant, round_, *more)
+        return self._send(needs, worker.step, name, versions, data, entrant, round_, *more)
 
     def _send(
         self, needs: Mapping[Hashable, Callable[[], Any]], work: Callable[..., Any], *arguments: Any

@@ -5,7 +5,7 @@ import platform
 import tempfile
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from testcenter import bundled
+from testcenter.core.data import DataVersion
 from testcenter.core.errors import CenterError
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.packing import sha256
@@ -25,7 +26,7 @@ from testcenter.store.catalogs import CatalogVersion
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "shapely", "numba", "pgmpy", "pymc", "nutpie", "pycsep")
 _CODE = ("core", "sdk", "seismology", "formats", "scoring", "rounds", "results")
-_CATALOGS_KEPT = 8
+_VERSIONS_KEPT = 8
 
 
 @cache
@@ -41,7 +42,7 @@ def software() -> dict[str, str]:
 class RunSettings:
     """What every task of a run needs."""
 
-    settings: dict[str, Any]
+    experiment: Experiment
     software: dict[str, str]
     center: Path
     allow_unsandboxed: bool
@@ -71,7 +72,7 @@ class RunState:
                 raise CenterError(
                     f"a worker on {platform.node()} has {name} {own}, and the center {version}."
                 )
-        self.run, self.brief, self.experiment = run, brief, Experiment.from_settings(brief.settings)
+        self.run, self.brief, self.experiment = run, brief, brief.experiment
         self.lock, self.busy = threading.Condition(), 0
         self._preparing = threading.Lock()
         self.held: OrderedDict[Hashable, Any] = OrderedDict(brief=brief)
@@ -81,7 +82,11 @@ class RunState:
         self._inputs = InputMaker(self.experiment, lambda version: self._local.things[version], self._work)
 
     def steps(
-        self, entrant: Entrant, versions: Mapping[str, CatalogVersion], things: Mapping[Hashable, Any]
+        self,
+        entrant: Entrant,
+        versions: Mapping[str, CatalogVersion],
+        data: Sequence[DataVersion],
+        things: Mapping[Hashable, Any],
     ) -> Steps:
         model, self._local.things = entrant.model, things
         if model.needs_sandbox:
@@ -93,7 +98,7 @@ class RunState:
         with self._preparing:
             lenient = self.experiment.mode == "prospective"
             self._host.prepare(model, packed, pinned=pinned, note=print, lenient=lenient)
-        return Steps(self.experiment, self._host, self._inputs, lambda _: versions)
+        return Steps(self.experiment, self._host, self._inputs, lambda _: versions, lambda _: data)
 
     def close(self) -> None:
         self._host.cancel.set()
@@ -127,7 +132,8 @@ def perform(pickled: bytes) -> bytes:
         things = {need: state.held[need] for need in task.needs}
         for need in task.needs:
             state.held.move_to_end(need)
-        for old in [need for need in state.held if isinstance(need, CatalogVersion)][:-_CATALOGS_KEPT]:
+        versions = [need for need in state.held if isinstance(need, CatalogVersion | DataVersion)]
+        for old in versions[: -max(_VERSIONS_KEPT, 2 * len(task.needs))]:
             del state.held[old]
         state.busy += 1
     try:
@@ -143,11 +149,12 @@ def step(
     things: Mapping[Hashable, Any],
     name: str,
     versions: Mapping[str, CatalogVersion],
+    data: Sequence[DataVersion],
     entrant: Entrant,
     *more: Any,
 ) -> Any:
     """`name` is `fit` or `forecast`."""
-    return getattr(state.steps(entrant, versions, things), name)(entrant, *more)
+    return getattr(state.steps(entrant, versions, data, things), name)(entrant, *more)
 
 
 def compute(

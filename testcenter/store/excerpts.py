@@ -1,0 +1,91 @@
+"""A throw-away store with one experiment's inputs and some of its seals, in which a model can be tried."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+
+from testcenter.core.changes import Change
+from testcenter.core.signing import Key
+from testcenter.core.times import iso
+from testcenter.core.warning import AnyExperiment
+from testcenter.store import blobs, changes, data, experiments, signatures
+from testcenter.store.database import Database, Session
+
+_LEFT_OUT = (
+    "experiment_settings",
+    "experiment_change_log",
+    "fits",
+    "scorings",
+    "upload_tokens",
+    "sync_replies",
+)
+_BYTES_AT_ONCE = 64 * 2**20
+
+
+def excerpt(
+    source: Database, folder: Path, experiment: AnyExperiment, since: datetime, now: datetime
+) -> Database:
+    """Holds `experiment` as given, with the seals of its namesake from `since` to where it is closed.
+
+    Nothing is scored yet, and the baseline owes any of those rounds that it lacks.
+    """
+    target, settings = Database.create(folder), experiment.settings
+    assert experiment.schedule.closed is not None
+    owners = {
+        "experiment": [experiment.name],
+        "catalog": [settings.get("catalog", ""), *settings.get("extra_catalogs", ())],
+        "record_set": [settings.get("records", "")],
+    }
+    with source.reading() as old, target.writing() as new:
+        experiments.save(new, experiment, now)
+        for table, columns in _tables(old).items():
+            owner = next((column for column in owners if column in columns), None)
+            if owner is None or table in _LEFT_OUT:
+                continue
+            query = f"SELECT * FROM {table} WHERE list_contains(?, {owner})"
+            values: list[object] = [owners[owner]]
+            if "round_start" in columns:
+                query += " AND (round_start IS NULL OR round_start >= ? AND round_start < ?)"
+                values += [since, experiment.schedule.closed]
+            if table == "seals":  # an upload is hidden until its cut-off
+                query += " AND cutoff <= ?"
+                values.append(now)
+            new.insert(table, old.arrow(query, *values))
+        for table, column, wanted in (
+            ("model_versions", "sha256", new.column("SELECT model_sha256 FROM entries")),
+            ("data_versions", "name", ["", *settings.get("data", ())]),
+        ):
+            new.insert(table, old.arrow(f"SELECT * FROM {table} WHERE list_contains(?, {column})", wanted))
+        new.execute("UPDATE entries SET first_round = ? WHERE entrant = ?", since, experiment.baseline)
+        signatures.adopt(new, Key.new())
+        changes.add(new, experiment.name, Change("closed", iso(experiment.schedule.closed), now))
+        needed = new.column(
+            "SELECT sha256 FROM seals WHERE sha256 IS NOT NULL UNION SELECT model_sha256 FROM entries "
+            "WHERE entrant = $1 UNION SELECT sha256 FROM imported_forecasts WHERE entrant = $1",
+            experiment.baseline,
+        )
+        needed += [d for name in data.names(new) for v in data.versions(new, name) for _, d in v.files]
+        sizes = blobs.sizes(old)
+    for batch in _batches(needed, sizes):
+        with source.reading() as old:
+            contents = blobs.get(old, batch)
+        with target.writing() as new:
+            blobs.put(new, map(blobs.Blob.of, contents.values()))
+    return target
+
+
+def _tables(session: Session) -> dict[str, list[str]]:
+    query = (
+        "SELECT table_name, list(column_name) FROM duckdb_columns() SEMI JOIN duckdb_tables() "
+        "USING (table_oid) WHERE database_name = current_database() GROUP BY 1"
+    )
+    return dict(session.execute(query).fetchall())
+
+
+def _batches(hashes: Iterable[str], sizes: dict[str, int]) -> list[list[str]]:
+    batches: dict[int, list[str]] = {}
+    total = 0
+    for digest in hashes:
+        total += sizes.get(digest, 0)
+        batches.setdefault(total // _BYTES_AT_ONCE, []).append(digest)
+    return list(batches.values())
