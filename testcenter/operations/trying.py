@@ -49,6 +49,7 @@ _INPUTS = {
     "forecasts",
     "output",
     "records",
+    "samples",
 }
 
 

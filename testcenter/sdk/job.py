@@ -85,7 +85,7 @@ class Job(BaseJob):
             return pd.DataFrame()
         if time is None:
             raise LookupError(f'"{name}" was imported without --time. job.data_files gives its files.')
-        tables = [pd.read_csv(file, float_precision="round_trip") for file in files]
+        tables = [pd.read_csv(file) for file in files]
         table = pd.concat(tables, keys=[file.stem for file in files], names=["file", None]).droplevel(1)
         table[time] = table[time].str.removesuffix("Z").to_numpy(str).astype("datetime64[us]")
         return table
