@@ -10,7 +10,7 @@ _NETWORK_FILES = ("/etc/resolv.conf", "/etc/hosts", "/etc/nsswitch.conf", "/etc/
 _PASSED = (
     *("http_proxy", "https_proxy", "no_proxy", "ssl_cert_file", "requests_ca_bundle"),
     *("uv_default_index", "uv_index", "uv_index_url", "uv_extra_index_url"),
-    *("conda_channel_alias", "mamba_channel_alias", "conda_ssl_verify", "mamba_ssl_verify"),
+    *("mamba_channel_alias", "mamba_ssl_verify"),
 )
 _PIP_AS_UV = {
     "index-url": "UV_INDEX_URL",

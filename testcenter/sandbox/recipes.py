@@ -64,7 +64,7 @@ class Recipe:
             wanted = shlex.join(["--override-channels", *channels, *self.conda])
             steps += [
                 'mkdir "$PREFIX/conda-meta"; : > "$PREFIX/conda-meta/history"',
-                f'{micromamba[0]} install --yes --quiet --prefix "$PREFIX" '
+                f'{micromamba[0]} install --yes --prefix "$PREFIX" '
                 + ('--file "$TESTCENTER_INPUT/conda.txt"' if urls else wanted),
                 f'{micromamba[0]} env export --explicit --md5 --prefix "$PREFIX" > "$OUT/conda"',
                 _ACTIVATE,

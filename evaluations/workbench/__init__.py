@@ -1,0 +1,1 @@
+"""The parts of `author_loop.py`."""

@@ -1,0 +1,115 @@
+"""From an edit to the scores of 12 rounds, each way timed as whole commands."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+from support.harness import Figure, entrant_tables, experiment_settings
+
+from testcenter import Center, CenterError, bundled
+
+RELEASE, EDITS = "2293255", 3
+ROOT = Path(__file__).parents[2]
+MANIFEST = """
+name = "boosted"
+version = "{edit}"
+kind = "grid"
+command = ["python", "forecast.py"]
+requirements = ["lightgbm"]
+"""
+CODE = """
+import lightgbm
+import numpy as np
+
+from testcenter import sdk
+
+def forecast(job):
+    past = job.past_targets
+    cells = job.grid.locate(past.longitude, past.latitude)
+    counts = np.bincount(cells, minlength=len(job.grid))
+    places = np.column_stack([job.grid.longitude, job.grid.latitude])
+    settings = dict(objective="poisson", num_leaves=20 + {edit}, seed=job.seed, num_threads=1, verbose=-1)
+    rates = lightgbm.train(settings, lightgbm.Dataset(places, counts), 50).predict(places)
+    return job.mean_rate * rates / rates.sum()
+
+if __name__ == "__main__":
+    sdk.run(forecast)
+"""
+# The least that the model needs: one process, which imports once and writes nothing.
+ALONE = "import sys, forecast; [forecast.forecast(forecast.sdk.Job(folder)) for folder in sys.argv[1:]]"
+
+
+def measure(work: Path) -> Iterator[Figure]:
+    release, model, old, new = (work / name for name in ("release", "boosted", "old", "new"))
+    release.mkdir()
+    _run("sh", "-c", f'git -C "$0" archive {RELEASE} | tar -x -C "$1"', ROOT, release)
+    settings = re.sub(r"\nend = .*", "\nend = 2012-01-01", experiment_settings("japan"))
+    settings = re.sub(r"\nstart = .*", "\nstart = 2011-01-01", settings)
+    (work / "japan.toml").write_text(settings + entrant_tables(["poisson", "smoothed", "relative-intensity"]))
+    catalog = re.search(r'catalog = "(.*)"', settings)[1]
+
+    def testcenter(code: Path, center: Path, *words: object) -> float:
+        return _run(sys.executable, "-m", "testcenter", "-C", center, *words, folder=code)
+
+    for words in (
+        ["init"],
+        ["catalog", "import", catalog, bundled.DEMO_CATALOG],
+        ["experiment", "add", work / "japan.toml"],
+        ["run", "japan"],
+    ):
+        testcenter(release, old, *words)
+    shutil.copytree(old, new)
+
+    _edit(model, 0)
+    first = testcenter(ROOT, new, "model", "try", model, "japan")
+    months = [f"2011-{month:02}-01" for month in range(1, 13)]
+    inputs = [Center(new).save_input(model, "japan", work / month, since=month) for month in months]
+    (python,) = (work / "cache").glob("environments/*/files/bin/python")
+    tried, alone, released = [], [], []
+    for edit in range(1, EDITS + 1):
+        _edit(model, edit)
+        tried.append(testcenter(ROOT, new, "model", "try", model, "japan"))
+        alone.append(
+            _run(python, "-c", ALONE, *inputs, folder=model, OMP_NUM_THREADS="1", PYTHONPATH=str(ROOT))
+        )
+        steps = (
+            ["model", "add", model],
+            ["experiment", "enter", "japan", "boosted", "--name", f"boosted-{edit}"],
+            ["run", "japan"],
+            ["leaderboard", "japan"],
+        )
+        released.append(sum(testcenter(release, old, *words) for words in steps))
+    yield Figure("first trial, which builds the environment, s", first)
+    yield Figure("trial after an edit, s", median(tried))
+    yield Figure("the model alone on those 12 rounds, s", median(alone))
+    yield Figure("add, enter, run and leaderboard in the last release, s", median(released))
+    yield Figure("trial / (2 x the model alone + 3 s)", median(tried) / (2 * median(alone) + 3), at_most=1)
+    yield Figure("trial / the last release", median(tried) / median(released), at_most=0.2)
+
+
+def _edit(model: Path, edit: int) -> None:
+    model.mkdir(exist_ok=True)
+    (model / "model.toml").write_text(MANIFEST.format(edit=edit))
+    (model / "forecast.py").write_text(CODE.format(edit=edit))
+
+
+def _run(*words: object, folder: Path = ROOT, **variables: str) -> float:
+    """The seconds that the command took. `python -m` takes the package from `folder`."""
+    begun = time.perf_counter()
+    ran = subprocess.run(
+        list(map(str, words)),
+        cwd=folder,
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    if ran.returncode:
+        raise CenterError(f"{' '.join(map(str, words))} failed:\n{ran.stderr}")
+    return time.perf_counter() - begun
