@@ -41,7 +41,7 @@ HELMSTETTER = {
 
 def languages(work: Path) -> Iterator[Figure]:
     center, days = Center.init(work / "center"), pd.date_range("2005-01-01", "2012-01-01")
-    settings = re.sub(r"\nend = .*", "\nend = 2007-01-01", experiment_settings("japan"))
+    settings = re.sub(r"\nend = .*", "\nend = 2007-01-01", experiment_settings(bundled.DEMO_EXPERIMENT.stem))
     center.import_catalog(re.search(r'catalog = "(.*)"', settings)[1], bundled.DEMO_CATALOG)
     walk = np.random.default_rng(1).normal(size=len(days)).cumsum()
     pd.DataFrame({"date": days, "east_mm": walk}).to_csv(work / "gnss.csv", index=False)

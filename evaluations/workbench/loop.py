@@ -49,7 +49,7 @@ def measure(work: Path) -> Iterator[Figure]:
     release, model, old, new = (work / name for name in ("release", "boosted", "old", "new"))
     release.mkdir()
     _run("sh", "-c", f'git -C "$0" archive {RELEASE} | tar -x -C "$1"', ROOT, release)
-    settings = re.sub(r"\nend = .*", "\nend = 2012-01-01", experiment_settings("japan"))
+    settings = re.sub(r"\nend = .*", "\nend = 2012-01-01", experiment_settings(bundled.DEMO_EXPERIMENT.stem))
     settings = re.sub(r"\nstart = .*", "\nstart = 2011-01-01", settings)
     (work / "japan.toml").write_text(settings + entrant_tables(["poisson", "smoothed", "relative-intensity"]))
     catalog = re.search(r'catalog = "(.*)"', settings)[1]

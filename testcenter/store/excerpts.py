@@ -47,7 +47,7 @@ def excerpt(
             if "round_start" in columns:
                 query += " AND (round_start IS NULL OR round_start >= ? AND round_start < ?)"
                 values += [since, experiment.schedule.closed]
-            if table == "seals":  # an upload is hidden until its cut-off
+            if "cutoff" in columns:  # an upload is hidden until its cut-off
                 query += " AND cutoff <= ?"
                 values.append(now)
             new.insert(table, old.arrow(query, *values))

@@ -69,8 +69,12 @@ def cluster(center, tmp_path_factory):
 
 def test_cluster_gives_the_local_hashes_and_scores_though_a_worker_is_killed(center, cluster, tmp_path):
     workers = [cluster.add_worker() for _ in range(2)]
-    center.add_model(helpers.write_model(tmp_path, "slow", "sleep 0.3\n" + helpers.flat_rates(), shell=True))
-    center.add_experiment(helpers.write_experiment(tmp_path, ["slow", "smoothed", "ensemble"], rounds=ROUNDS))
+    (tmp_path / "wells.csv").write_text("date,m3\n2009-01-01,5\n2010-04-15,7\n")
+    center.import_data("wells", tmp_path / "wells.csv", time="date")
+    rates = helpers.flat_rates("0.'$(wc -l < \"$TESTCENTER_INPUT/data/wells/wells.csv\")'")
+    center.add_model(helpers.write_model(tmp_path, "slow", "sleep 0.3\n" + rates, shell=True))
+    entrants = ["slow", "smoothed", "ensemble"]
+    center.add_experiment(helpers.write_experiment(tmp_path, entrants, rounds=ROUNDS, top='data = ["wells"]'))
     local = Center(shutil.copytree(center.folder, tmp_path / "local"))
     local.run("trial")
 
@@ -86,6 +90,7 @@ def test_cluster_gives_the_local_hashes_and_scores_though_a_worker_is_killed(cen
         Center(center.folder, progress=Saboteur()).run("trial", cluster=cluster.address, jobs=2).sealed == 24
     )
     assert [process.poll() for process in workers] == [-9, None]
+    assert center.query("SELECT count(DISTINCT sha256) FROM seals WHERE entrant = 'slow'").rows == [(2,)]
     assert center.query(HASHES) == local.query(HASHES)
     assert repr(center.query(SCORES)) == repr(local.query(SCORES))
     assert center.verify().ok
