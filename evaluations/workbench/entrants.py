@@ -1,16 +1,16 @@
 """Entrants that are no Python function of the catalog."""
 
 import json
-import re
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from support.harness import Figure, data_files, entrant_tables, experiment_settings
+from support.harness import Figure, data_files, entrant_tables
 
 from testcenter import Center, bundled
+from workbench.loop import CATALOG, japan
 
 SERIES_MODEL = """
 import numpy as np
@@ -41,8 +41,7 @@ HELMSTETTER = {
 
 def languages(work: Path) -> Iterator[Figure]:
     center, days = Center.init(work / "center"), pd.date_range("2005-01-01", "2012-01-01")
-    settings = re.sub(r"\nend = .*", "\nend = 2007-01-01", experiment_settings(bundled.DEMO_EXPERIMENT.stem))
-    center.import_catalog(re.search(r'catalog = "(.*)"', settings)[1], bundled.DEMO_CATALOG)
+    center.import_catalog(CATALOG, bundled.DEMO_CATALOG)
     walk = np.random.default_rng(1).normal(size=len(days)).cumsum()
     pd.DataFrame({"date": days, "east_mm": walk}).to_csv(work / "gnss.csv", index=False)
     center.import_data("gnss", work / "gnss.csv", time="date", delay="14 days")
@@ -52,7 +51,7 @@ def languages(work: Path) -> Iterator[Figure]:
     (work / "series/forecast.py").write_text(SERIES_MODEL)
     for name in names:
         center.add_model(work / name, check=False)
-    (work / "japan.toml").write_text(f'data = ["gnss"]\n{settings}{entrant_tables(["poisson", *names])}')
+    (work / "japan.toml").write_text(f'data = ["gnss"]\n{japan(2006)}{entrant_tables(["poisson", *names])}')
     center.add_experiment(work / "japan.toml")
     center.run("japan")
     sealed = center.sql("SELECT entrant, round_start, cutoff FROM forecasts WHERE status = 'sealed'")

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
@@ -15,6 +16,7 @@ from support.harness import Figure, entrant_tables, experiment_settings
 from testcenter import Center, CenterError, bundled
 
 RELEASE, EDITS = "2293255", 3
+CATALOG = tomllib.loads(bundled.DEMO_EXPERIMENT.read_text())["catalog"]
 ROOT = Path(__file__).parents[2]
 MANIFEST = """
 name = "boosted"
@@ -45,21 +47,26 @@ if __name__ == "__main__":
 ALONE = "import sys, forecast; [forecast.forecast(forecast.sdk.Job(folder)) for folder in sys.argv[1:]]"
 
 
+def japan(year: int) -> str:
+    """The demo's settings, for the months of one year."""
+    settings = experiment_settings("demo").replace('"data/', f'"{bundled.FORECASTS}/data/')
+    return re.sub(r"\nstart = .*\nend = .*", f"\nstart = {year}-01-01\nend = {year + 1}-01-01", settings)
+
+
 def measure(work: Path) -> Iterator[Figure]:
     release, model, old, new = (work / name for name in ("release", "boosted", "old", "new"))
     release.mkdir()
     _run("sh", "-c", f'git -C "$0" archive {RELEASE} | tar -x -C "$1"', ROOT, release)
-    settings = re.sub(r"\nend = .*", "\nend = 2012-01-01", experiment_settings(bundled.DEMO_EXPERIMENT.stem))
-    settings = re.sub(r"\nstart = .*", "\nstart = 2011-01-01", settings)
-    (work / "japan.toml").write_text(settings + entrant_tables(["poisson", "smoothed", "relative-intensity"]))
-    catalog = re.search(r'catalog = "(.*)"', settings)[1]
+    (work / "japan.toml").write_text(
+        japan(2011) + entrant_tables(["poisson", "smoothed", "relative-intensity"])
+    )
 
     def testcenter(code: Path, center: Path, *words: object) -> float:
         return _run(sys.executable, "-m", "testcenter", "-C", center, *words, folder=code)
 
     for words in (
         ["init"],
-        ["catalog", "import", catalog, bundled.DEMO_CATALOG],
+        ["catalog", "import", CATALOG, bundled.DEMO_CATALOG],
         ["experiment", "add", work / "japan.toml"],
         ["run", "japan"],
     ):

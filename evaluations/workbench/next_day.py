@@ -75,7 +75,7 @@ def read_alone(path: Path) -> float:
 
 
 def imported(work: Path, days: int) -> tuple[float, float, int]:
-    """The seconds of `experiment add` and of sealing every day, the peak memory in MB, and the bytes stored."""
+    """The seconds of adding the experiment and sealing each day, the peak MB, and the bytes stored."""
     folders.remove(work / "center")
     center, end = Center.init(work / "center"), START + timedelta(days=days)
     (work / "quakes.csv").write_text("time,longitude,latitude,magnitude\n2000-01-01T00:00:00Z,-118,35,4\n")

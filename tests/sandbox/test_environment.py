@@ -1,4 +1,4 @@
-"""A model's own packages and its build. What is installed here is made by the tests, and no index is asked."""
+"""A model's own packages and its build. The tests make what is installed, and ask no index."""
 
 import hashlib
 import io
