@@ -14,6 +14,12 @@ from testcenter.sandbox.recipes import find_micromamba
 _DECLARED = re.compile(r"""(?:requires-python|python_requires)\s*=\s*["']?([<>=!~][<>=!~\d.*, ]*[\d*])""")
 
 
+def for_older_python(adapter: str) -> str:
+    """The adapter, fit for Python 3.9. Other models get it as it is, since it is part of their hash."""
+    adapter = adapter.replace("\nimport csv\n", "\nfrom __future__ import annotations\n\nimport csv\n")
+    return adapter.replace("fromisoformat(job[key])", 'fromisoformat(job[key].replace("Z", "+00:00"))')
+
+
 def conda_environment(model: ModelSpec) -> CondaFile | None:
     """From its `environment.yml`, or else a Python that its package allows. None where pip has to do."""
     if model.options["build"].text("venv") not in ("conda", "micromamba") or find_micromamba() is None:

@@ -78,8 +78,7 @@ class Builder:
         with _alone(self.home, self._key(choices[0], self.home)):
             if ready := self._find(choices, pinned, self.home):
                 return ready
-            # Without mounts, conda's packages know the path at which they were installed.
-            if other and (has_mounts(self.isolation) or not other.activation):
+            if other and self._can_adopt(other):
                 with _making(self.home / other.path.parent.name) as target:
                     shutil.copytree(other.path, target / _FILES, symlinks=True, copy_function=_link_or_copy)
                     _finish(target, other.lock)
@@ -108,6 +107,11 @@ class Builder:
                     _check(outcome, f'the build of "{manifest.name}" failed')
                     _finish(target, "")
         return target / _FILES
+
+    def _can_adopt(self, other: Environment) -> bool:
+        """Without mounts, conda's packages know where they lie. And all who share `home` must read it."""
+        shut_out = self.home.stat().st_mode & ~other.path.stat().st_mode & 0o055
+        return not shut_out and (has_mounts(self.isolation) or not other.activation)
 
     def _key(self, recipe: Recipe, home: Path) -> str:
         return recipe.key(ENVIRONMENT if has_mounts(self.isolation) else str(home))

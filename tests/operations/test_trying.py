@@ -12,6 +12,7 @@ from testcenter import Center, InputError
 from testcenter.sandbox import isolation
 from tests import helpers
 from tests.helpers import command, flat_rates, run_entrants, write_model
+from tests.seismograms import warning_center
 
 pytestmark = pytest.mark.skipif(isolation.available() == "none", reason="there is no sandbox here")
 
@@ -153,6 +154,21 @@ def test_breakpoint_works_in_the_terminal(running, learner):
         os.close(handle)
     assert "(Pdb) 2222" in ran.stdout
     assert (ran.returncode, "cut-off 2010-02-01 failed" in ran.stderr) == (1, True)
+
+
+def test_classifier_is_tried_in_a_warning_experiment(tmp_path):
+    center = warning_center(tmp_path)
+    code = """printf 'record,probability\\n0,0.01\\n' > "$TESTCENTER_OUTPUT/forecast.csv" """
+    model = write_model(tmp_path, "calm", code, kind="warning", shell=True)
+    tried = center.try_model(model, "quick")
+    assert (center.save_input(model, "quick", tmp_path / "saved") / "records.csv").exists()
+    center.enter("quick", center.add_model(model).manifest.name)
+    center.run("quick")
+    rows = (
+        board.table("warning").set_index("entrant").loc["calm"]
+        for board in (tried.board, center.board("quick"))
+    )
+    pd.testing.assert_series_equal(*(row.drop("rank") for row in rows))
 
 
 def test_adding_a_broken_model_stores_it_with_a_warning(center, tmp_path, capsys):

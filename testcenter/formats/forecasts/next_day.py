@@ -96,7 +96,7 @@ class _Archive:
 def _assembled(table: Table, values: np.ndarray, rates: np.ndarray) -> GriddedFile:
     table.reject(np.asarray(~np.isfinite(values).all(axis=1)), lambda _: "an edge or a flag is not a number.")
     columns = values.T.astype(np.float64)
-    rows = Rows(columns[6], rates, edges=list(columns[:4]), depths=list(columns[4:6]), active=columns[9] != 0)
+    rows = Rows(columns[6], rates, list(columns[:4]), (), list(columns[4:6]), columns[9] != 0)
     return assemble(table, rows)
 
 
