@@ -125,14 +125,19 @@ class ZoneAnswers:
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Rates or simulations, which answer both questions, or zone answers, alone or beside them."""
+    """Rates or simulations, which answer both questions, or zone answers, alone or beside them.
+
+    Rates beside simulations are the model's own word on their mean.
+    """
 
     rates: Rates | None = None
     simulations: Simulations | None = None
     zones: ZoneAnswers | None = None
 
     def gridded(self, grid: Grid, magnitudes: Floats) -> Rates | None:
-        return self.simulations.mean_rates(grid, magnitudes) if self.simulations else self.rates
+        if self.rates is None and self.simulations is not None:
+            return self.simulations.mean_rates(grid, magnitudes)
+        return self.rates
 
     def to_bytes(self) -> bytes:
         """The content alone, as little-endian arrays. A forecast's `sha256` is the hash of this."""

@@ -38,11 +38,15 @@ class Grid:
 
 @dataclass(frozen=True)
 class Catalogs:
-    """`count` simulations. `events` has simulation, time, longitude, latitude, depth_km and magnitude."""
+    """`count` simulations. `events` has simulation, time, longitude, latitude, depth_km and magnitude.
+
+    `mean` gives the rates that they are drawn from. Without it, a cell that no simulation reached has none.
+    """
 
     events: pd.DataFrame | Mapping[str, ArrayLike]
     count: int
     zones: Zones | None = None
+    mean: Grid | ArrayLike | None = None
 
 
 def write(answer: Any, job: Job, folder: Path) -> None:
@@ -57,16 +61,25 @@ def write(answer: Any, job: Job, folder: Path) -> None:
             raise TypeError("a model of kind catalogs returns sdk.Catalogs(events, count)")
         _write_table(pa.Table.from_pandas(pd.DataFrame(answer.events)), folder / "forecast.parquet")
         stated: dict[str, Any] = {"simulations": int(answer.count)}
+        if answer.mean is not None:
+            stated |= _write_grid(answer.mean, job, folder / "mean_rates.parquet")
     else:
         answer = answer if isinstance(answer, Grid) else Grid(answer)
-        _write_rates(np.asarray(answer.rates, dtype=np.float64), job, folder / "forecast.parquet")
-        stated = {} if answer.b_value is None else {"b_value": float(answer.b_value)}
-        if answer.magnitude_shares is not None:
-            stated["magnitude_shares"] = np.asarray(answer.magnitude_shares, dtype=np.float64).tolist()
+        stated = _write_grid(answer, job, folder / "forecast.parquet")
     if stated:
         (folder / "forecast.json").write_text(json.dumps(stated))
     if answer.zones is not None and job.zones:
         _write_zones(answer.zones, job, folder / "zones.parquet")
+
+
+def _write_grid(answer: Grid | ArrayLike, job: Job, path: Path) -> dict[str, Any]:
+    """Returns what `forecast.json` must state."""
+    grid = answer if isinstance(answer, Grid) else Grid(answer)
+    _write_rates(np.asarray(grid.rates, dtype=np.float64), job, path)
+    stated: dict[str, Any] = {} if grid.b_value is None else {"b_value": float(grid.b_value)}
+    if grid.magnitude_shares is not None:
+        stated["magnitude_shares"] = np.asarray(grid.magnitude_shares, dtype=np.float64).tolist()
+    return stated
 
 
 def _write_rates(rates: np.ndarray, job: Job, path: Path) -> None:

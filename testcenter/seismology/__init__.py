@@ -2,23 +2,33 @@
 
 from testcenter.seismology.declustering import mainshocks, window
 from testcenter.seismology.distance import distance_km, neighbour_distance_km
-from testcenter.seismology.magnitudes import b_value, completeness, least_true_magnitude, magnitude_precision
+from testcenter.seismology.magnitudes import b_value, completeness, least_true_magnitude, magnitude_precision, usable_magnitude
+from testcenter.seismology.scaling import rupture_length_km
 from testcenter.seismology.single_link import single_link_clusters, single_link_mainshocks
-from testcenter.seismology.smoothing import smooth, with_floor
-from testcenter.seismology.targets import target_events
+from testcenter.seismology.small_events import SmallEvents, complete_span
+from testcenter.seismology.smoothing import condensed, smooth, with_floor
+from testcenter.seismology.targets import nearby_events, target_events
+from testcenter.seismology.visibility import visibility
 
 __all__ = [
+    "SmallEvents",
     "b_value",
+    "complete_span",
     "completeness",
+    "condensed",
     "distance_km",
     "least_true_magnitude",
     "magnitude_precision",
     "mainshocks",
+    "nearby_events",
     "neighbour_distance_km",
+    "rupture_length_km",
     "single_link_clusters",
     "single_link_mainshocks",
     "smooth",
     "target_events",
+    "usable_magnitude",
+    "visibility",
     "window",
     "with_floor",
 ]

@@ -50,3 +50,12 @@ def completeness(magnitudes: Floats, *, correction: float = 0.2) -> float:
         return math.nan
     tenths, counts = np.unique(np.floor(magnitudes * 10 + 0.5 + EDGE_TOLERANCE), return_counts=True)
     return round(float(tenths[np.argmax(counts)]) / 10 + correction, 10)
+
+
+def usable_magnitude(magnitudes: Floats, mc: float) -> float:
+    """The least magnitude worth learning from: 0.3 below the completeness `mc`, unless the catalog is cut above.
+
+    Such events are not all listed, but they still tell where and when it is active.
+    """
+    cut = np.quantile(magnitudes, 0.01, method="lower") if len(magnitudes) else math.nan
+    return round(float(np.maximum(mc - 0.3, min(cut, mc))), 6)

@@ -56,6 +56,31 @@ def with_floor(mass: ArrayLike, area_km2: Floats, uniform_share: float) -> Float
     return (1 - uniform_share) * values / values.sum() + uniform_share * even if values.any() else even
 
 
+def condensed(
+    longitude: Floats, latitude: Floats, bandwidth_km: Floats, weights: Floats, most: int
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """At most `most` events for `smooth`, with the same total weight and nearly the same map.
+
+    Light events are merged within ever larger cubes. A merged one lies at their mean place, and its bandwidth
+    allows for how far they were scattered.
+    """
+    kept = weights > 0
+    points = EARTH_RADIUS_KM * unit_vectors(longitude[kept], latitude[kept])
+    bandwidth, weights, side_km = bandwidth_km[kept], weights[kept], 1.0
+    while len(weights) > most:
+        cubes = np.floor((points + EARTH_RADIUS_KM) / side_km).astype(np.int64) @ [1, 2**20, 2**40]
+        heavy = weights > 2 * weights.sum() / most
+        _, group = np.unique(np.where(heavy, -1 - np.arange(len(cubes)), cubes), return_inverse=True)
+        totals = np.bincount(group, weights)
+        shares = weights / totals[group]
+        middles = np.column_stack([np.bincount(group, shares * axis) for axis in points.T])
+        scatter = ((points - middles[group]) ** 2).sum(axis=1)
+        bandwidth = np.exp(np.bincount(group, shares * np.log(bandwidth**2 + scatter / 2)) / 2)
+        points, weights, side_km = middles, totals, 1.5 * side_km
+    x, y, z = points.T
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y))), bandwidth, weights
+
+
 def _rectangle(x0: Floats, x1: Floats, y0: Floats, y1: Floats, d: Floats) -> Floats:
     """The kernel's mass in a rectangle: the solid angle that it fills, seen from a height d, over 2 pi."""
 

@@ -1,11 +1,12 @@
 """A catalog in the model's terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from etas_model.completeness import Blindness
+from etas_model.completeness import Steps, after_shocks
+from etas_model.laws import Magnitudes, Parameters, offspring
 from testcenter.core.arrays import Floats, Mask
 from testcenter.core.catalog import Catalog
 from testcenter.core.grid import Grid
@@ -37,26 +38,52 @@ class Scale(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """In time order. `excess` is the magnitude above the lowest. Those not `inside` only trigger."""
+    """In time order. `excess` is the magnitude above the lowest. Those not `inside` only trigger.
+
+    `blindness` is how far the threshold was raised at each time.
+    `visibility` is how many events are listed there for each that the model's magnitude law would give.
+    """
 
     days: Floats
     longitude: Floats
     latitude: Floats
     excess: Floats
     inside: Mask
-    blindness: Blindness
+    visibility: Floats
+    blindness: Steps
 
     @classmethod
-    def of(cls, catalog: Catalog, grid: Grid, scale: Scale, now: np.datetime64, *, blind: bool) -> "Events":
-        """With `blind`, the events under the raised threshold that follows a large shock are left out."""
+    def of(
+        cls,
+        catalog: Catalog,
+        grid: Grid,
+        scale: Scale,
+        now: np.datetime64,
+        *,
+        blind: bool,
+        history: Steps | None = None,
+    ) -> "Events":
+        """Leaves out the events under the `history` of thresholds, or with `blind` under a shock's."""
         catalog = catalog.at_least(scale.mc)
         days = np.minimum((catalog.time - now) / DAY, 0.0)
         excess = np.maximum(catalog.magnitude - scale.lowest, 0.0)
-        blindness = Blindness.after(days, excess) if blind else Blindness.none()
+        blindness = after_shocks(days, excess) if blind else Steps.level(0)
+        blindness = blindness.raised_to(history) if history else blindness
         inside = grid.locate(catalog.longitude, catalog.latitude) >= 0
         kept = excess >= blindness.at(days)
         longitude, latitude = _unrounded(np.stack([catalog.longitude, catalog.latitude]))
-        return cls(days[kept], longitude[kept], latitude[kept], excess[kept], inside[kept], blindness)
+        visibility = np.ones(kept.sum())
+        return cls(days[kept], longitude[kept], latitude[kept], excess[kept], inside[kept], visibility, blindness)
+
+    def seen_through(self, grid: Grid, visibility: Floats) -> "Events":
+        """With the `visibility` of each cell."""
+        cells = grid.locate(self.longitude, self.latitude)
+        return replace(self, visibility=np.where(cells >= 0, visibility[cells], 1.0))
+
+    def offspring(self, parameters: Parameters, magnitudes: Magnitudes) -> tuple[Floats, Floats]:
+        """As `laws.offspring`. Where small events are in surplus, each counts for less."""
+        count, by_alpha = offspring(parameters, magnitudes, self.excess, self.threshold)
+        return count / np.where(self.excess < magnitudes.knee, np.maximum(self.visibility, 1), 1), by_alpha
 
     def __len__(self) -> int:
         return len(self.days)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from etas_model import spreading
-from etas_model.laws import Parameters, offspring
-from etas_model.process import Process
+from etas_model.laws import offspring
+from etas_model.process import BLUR_RHO, BLURRED_SHARE, Process
 from testcenter.core.arrays import Floats
 
 _TIME_STEPS = 48
@@ -21,6 +21,13 @@ _MAGNITUDE_CLASS = 0.1
 _LADDER_STEP = 0.25
 # Mean squared offsets. The last stands for all that leaves the Earth.
 _LADDER_KM2 = np.exp(np.arange(-10, 24, _LADDER_STEP))
+_GAUSSIANS = np.exp(-spreading.NODES_KM2 / _LADDER_KM2[:, None]) / (np.pi * _LADDER_KM2[:, None])
+_GAUSSIANS[_GAUSSIANS < 1e-100] = 0  # subnormal numbers are slow
+# Where the sum of each two rungs lies: the rung below it, as a place in a flat matrix, and how far above that.
+_RUNGS = np.arange(len(_LADDER_KM2))
+_SUMS = np.interp(np.log(_LADDER_KM2[:, None] + _LADDER_KM2), np.log(_LADDER_KM2), _RUNGS)
+_ABOVE_SHARE = _SUMS - np.minimum(np.floor(_SUMS), _RUNGS[-2])
+_BELOW = (np.rint(_SUMS - _ABOVE_SHARE).astype(np.int64) + len(_RUNGS) * _RUNGS[:, None]).ravel()
 
 
 class Cascade:
@@ -48,22 +55,21 @@ class Cascade:
         self._from_background = process.parameters.background * float(np.sum(rows, axis=0) @ steps)
 
         family = np.linalg.solve(np.eye(len(steps)) - children, np.ones(len(steps)))
-        from_past = np.sum(process.past_offspring * self._for_past(first @ family))
+        from_past = np.sum(process.past.offspring * self._for_past(first @ family))
         self.events = float(from_past + process.parameters.background * steps @ family)
 
     def rates(self) -> Floats:
         """In each cell. The descendants of the round's background events are placed like the background."""
-        process, past = self._process, self._process.past
-        counts = process.past_offspring * self._for_past(self._by_age.sum(axis=1))
+        process, past = self._process, self._process.past.sources
+        counts = process.past.offspring * self._for_past(self._by_age.sum(axis=1))
         rates = self._from_background * process.background_shares
-        if not len(past):
+        if not len(counts):
             return rates
         sizes, size_class = np.unique(np.rint(past.excess / _MAGNITUDE_CLASS), return_inverse=True)
         ages, age_class = np.unique(np.searchsorted(_AGES, -past.days) // _AGES_A_CLASS, return_inverse=True)
         mix = self._by_age[np.minimum(ages * _AGES_A_CLASS + _AGES_A_CLASS // 2, len(_AGES) - 1)] + 1e-300
         shapes = self._shapes(sizes * _MAGNITUDE_CLASS, mix / mix.sum(axis=1, keepdims=True))
-        gaussians = np.exp(-spreading.NODES_KM2 / _LADDER_KM2[:, None]) / (np.pi * _LADDER_KM2[:, None])
-        kernels = shapes.reshape(-1, len(_LADDER_KM2)) @ gaussians
+        kernels = shapes.reshape(-1, len(_LADDER_KM2)) @ _GAUSSIANS
         cores = process.parameters.core_km2(past.excess) / (1 + process.parameters.rho)
         kernel = age_class * len(sizes) + size_class
         return rates + spreading.spread(
@@ -73,15 +79,18 @@ class Cascade:
     def _for_past(self, by_age: Floats) -> Floats:
         """Linear between the logarithms, which follows a power law exactly."""
         ages, values = np.log(_AGES + 1e-5), np.log(np.maximum(by_age, 1e-300))
-        return np.exp(np.interp(np.log(1e-5 - self._process.past.days), ages, values))
+        return np.exp(np.interp(np.log(1e-5 - self._process.past.sources.days), ages, values))
 
     def _shapes(self, excess: Floats, mix: Floats) -> Floats:
         """For each row of `mix`, which weighs the generations, and each magnitude: weights on the ladder."""
         parameters, magnitudes = self._process.parameters, self._process.magnitudes
         middles, shares = magnitudes.bins
         parents = shares * offspring(parameters, magnitudes, middles)[0]
-        onward = _adding(parents @ _on_ladder(parameters, middles) / parents.sum())
-        shape, total = _on_ladder(parameters, excess), np.zeros((len(mix), len(excess), len(_LADDER_KM2)))
+        onward = _adding(parents @ _on_ladder(parameters.core_km2(middles), parameters.rho) / parents.sum())
+        shape = _on_ladder(parameters.core_km2(excess), parameters.rho)
+        blurred = shape @ _adding(_on_ladder(np.array([self._process.blur_km2]), BLUR_RHO)[0])
+        shape += BLURRED_SHARE * (blurred - shape)
+        total = np.zeros((len(mix), len(excess), len(_LADDER_KM2)))
         for weights in mix.T:
             total += weights[:, None, None] * shape
             shape = shape @ onward
@@ -94,22 +103,17 @@ def _time_steps(start: float, end: float) -> Floats:
     return np.unique(np.concatenate([start * ramp, start + (end - start) * ramp]))
 
 
-def _on_ladder(parameters: Parameters, excess: Floats) -> Floats:
+def _on_ladder(cores_km2: Floats, rho: float) -> Floats:
     """The power-law kernel is a Gaussian whose mean squared offset is the core over a Gamma(rho) variate."""
-    variate = parameters.core_km2(excess)[:, None] / _LADDER_KM2
-    weights = _LADDER_STEP * np.exp(
-        parameters.rho * np.log(variate) - variate - special.gammaln(parameters.rho)
-    )
+    variate = cores_km2[:, None] / _LADDER_KM2
+    weights = _LADDER_STEP * np.exp(rho * np.log(variate) - variate - special.gammaln(rho))
+    weights[weights < 1e-30] = 0
     weights[:, -1] += np.maximum(1 - weights.sum(axis=1), 0)
     return weights
 
 
 def _adding(weights: Floats) -> Floats:
     """The matrix that adds an offset drawn from `weights`. A sum is shared between the rungs around it."""
-    rungs = np.arange(len(_LADDER_KM2))
-    place = np.interp(np.log(_LADDER_KM2[:, None] + _LADDER_KM2), np.log(_LADDER_KM2), rungs)
-    below = np.minimum(place.astype(np.int64), len(rungs) - 2)
-    matrix = np.zeros((len(rungs), len(rungs)))
-    np.add.at(matrix, (rungs[:, None], below), weights * (1 - (place - below)))
-    np.add.at(matrix, (rungs[:, None], below + 1), weights * (place - below))
-    return matrix
+    size = len(_LADDER_KM2)
+    lower = np.bincount(_BELOW, (weights * (1 - _ABOVE_SHARE)).ravel(), size**2)
+    return (lower + np.bincount(_BELOW + 1, (weights * _ABOVE_SHARE).ravel(), size**2)).reshape(size, size)

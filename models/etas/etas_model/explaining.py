@@ -5,6 +5,7 @@ from scipy import optimize, special
 
 from etas_model.laws import Magnitudes, Parameters, TaperedOmori, offspring
 from etas_model.likelihood import LOGGED, from_coordinates, to_coordinates
+from etas_model.options import Options
 from etas_model.process import Process
 from testcenter import sdk
 from testcenter.core.arrays import Floats
@@ -37,10 +38,27 @@ def published_form(parameters: Parameters, magnitudes: Magnitudes, area_km2: flo
     return np.array([mu, k0, alpha + rho * gamma, c, omega, tau, d, gamma, rho])
 
 
-def explain(job: sdk.Job, process: Process, background: float, expected: float) -> None:
+def estimates(
+    parameters: Parameters, covariance: Floats, magnitudes: Magnitudes, area_km2: float
+) -> dict[str, list[float]]:
+    """The standard errors of the parameters, and their published form with its own."""
+
+    def published(x: Floats) -> Floats:
+        return published_form(from_coordinates(x), magnitudes, area_km2)
+
+    x = to_coordinates(parameters)
+    slopes = optimize.approx_fprime(x, published, 1e-6)
+    return {
+        "errors": (np.sqrt(np.diag(covariance)) * np.where(LOGGED, parameters, 1)).tolist(),
+        "published": published(x).tolist(),
+        "published_errors": np.sqrt(np.diag(slopes @ covariance @ slopes.T)).tolist(),
+    }
+
+
+def explain(job: sdk.Job, process: Process, options: Options, background: float, expected: float) -> None:
     fitted, scale, magnitudes = job.fitted, process.scale, process.magnitudes
     job.explain_note(
-        f"It expects {expected:.3g} target events, {background / expected:.0%} of them background. "
+        f"It expects {expected:.3g} target events, {background / expected:.0%} of them background or late aftershocks. "
         f"The fit used {fitted['events']:,} events of magnitude {scale.mc:g} or more in "
         f"{fitted['days'] / 365.25:.1f} years; {fitted['sources'] - fitted['events']:,} earlier or outside "
         f"events only trigger. The b-value is {magnitudes.b_above:.2f}"
@@ -50,37 +68,28 @@ def explain(job: sdk.Job, process: Process, background: float, expected: float) 
         job.explain_note("The catalog is too thin: only the background is fitted, and the rest is generic.")
     if not fitted["converged"]:
         job.explain_note("The search for the parameters stopped before it had converged.")
-    _parameters(job, process)
+    _parameters(job, process, options)
     if fitted["events"]:
         _residuals(job, process)
 
 
-def _parameters(job: sdk.Job, process: Process) -> None:
-    parameters, covariance = process.parameters, job.fitted["covariance"]
-    errors = np.sqrt(np.diag(covariance)) * np.where(LOGGED, parameters, 1)
-    unfitted = "generic" if job.fitted["generic"] else "at its limit"
+def _parameters(job: sdk.Job, process: Process, options: Options) -> None:
+    fitted = job.fitted
+    unfitted = "generic" if fitted["generic"] else "at its limit"
+    errors = [
+        "fixed" if name in options.fixed else float(f"{error:.2g}") or unfitted
+        for name, error in zip(Parameters._fields, fitted["errors"], strict=True)
+    ]
     job.explain_table(
         "Parameters",
-        {
-            "name": Parameters._fields,
-            "meaning": _MEANINGS,
-            "value": parameters,
-            "standard error": [float(f"{error:.2g}") or unfitted for error in errors],
-        },
+        {"name": Parameters._fields, "meaning": _MEANINGS, "value": fitted["parameters"], "standard error": errors},
     )
-
-    def published(x: Floats) -> Floats:
-        return published_form(from_coordinates(x), process.magnitudes, process.grid.area_km2.sum())
-
-    x = to_coordinates(parameters)
-    slopes = optimize.approx_fprime(x, published, 1e-6)
-    errors = np.sqrt(np.diag(slopes @ covariance @ slopes.T))
     job.explain_table(
         f"The same in the form of Mizrahi, Nandan and Wiemer, with mc = {process.scale.lowest:g}",
         {
             "name": _PUBLISHED,
-            "value": published(x).tolist(),
-            "standard error": [float(f"{error:.2g}") or unfitted for error in errors],
+            "value": fitted["published"],
+            "standard error": [float(f"{error:.2g}") or "not fitted" for error in fitted["published_errors"]],
         },
     )
 

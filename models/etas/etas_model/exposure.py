@@ -1,64 +1,71 @@
 """How much of each event's triggering the catalog could have recorded, in time and in space.
 
-Each is a fixed matrix, made once for a fit, times a short table that depends on the parameters.
+Each rests on a fixed matrix, made once for a fit, and a short table that depends on the parameters.
 """
 
-import numba
+from itertools import pairwise
+
 import numpy as np
 
 from etas_model import sphere
+from etas_model.completeness import Steps
 from etas_model.events import Events
 from etas_model.laws import Magnitudes, TaperedOmori
+from etas_model.ruptures import Sources
 from testcenter.core.arrays import Floats
 from testcenter.core.grid import Grid
 
-_LEAST_LAG, _LOG_LAG_STEP = 1e-7, 0.2
+_LEAST_LAG, _LOG_LAG_STEP = 1e-4, 0.15
 _RING_EDGES_KM = np.append(0.0, np.geomspace(0.1, sphere.DIAMETER_KM, 30))
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _POINTS_AT_ONCE = 100_000
+_FULLY = Steps.level(1)
 
 
 class Watch:
-    """The time from day `since` to day 0. Of the events between two `edges`, a share is `recorded`."""
+    """The time from day `since` to day 0. Of the events between two `edges`, a share is `recorded`.
 
-    def __init__(self, events: Events, magnitudes: Magnitudes, since: float) -> None:
-        blind = events.blindness
-        self.edges = np.concatenate([[since], blind.edges[(blind.edges > since) & (blind.edges < 0)], [0.0]])
-        self.recorded = magnitudes.above(blind.at(self.edges[1:]))
+    `heed` weighs each time further.
+    """
+
+    def __init__(self, events: Events, magnitudes: Magnitudes, since: float, heed: Steps = _FULLY) -> None:
+        changes = np.union1d(events.blindness.edges, heed.edges)
+        self.edges = np.concatenate([[since], changes[(changes > since) & (changes < 0)], [0.0]])
+        self.recorded = magnitudes.above(events.blindness.at(self.edges[1:])) * heed.at(self.edges[1:])
         self.days = float(self.recorded @ np.diff(self.edges))
+        self._opens, self._closes = np.maximum(since - events.days, 0), -events.days
+        # For each span of lags after each event, the share that was missed.
         longest = -events.days.min(initial=min(since, -1.0))
-        self._lags = _LEAST_LAG * np.exp(np.arange(0, np.log(longest / _LEAST_LAG) + 1, _LOG_LAG_STEP))
-        self._matrix = np.zeros((len(events), len(self._lags)))
-        _interpolate(self._matrix, events.days, self.edges, -np.diff(self.recorded, prepend=0, append=0))
+        count = int(np.log(longest / _LEAST_LAG) / _LOG_LAG_STEP) + 2 if (self.recorded < 1).any() else 0
+        self._lags = np.append(0, _LEAST_LAG * np.exp(_LOG_LAG_STEP * np.arange(count)))
+        lost = np.append(0, np.cumsum((1 - self.recorded) * np.diff(self.edges)))
+        self._missed = np.empty((count, len(events)), np.float32)
+        before = np.interp(events.days, self.edges, lost)
+        for span, (near, far) in enumerate(pairwise(self._lags)):
+            after = np.interp(events.days + far, self.edges, lost)
+            self._missed[span], before = (after - before) / (far - near), after
 
     def shares(self, delays: TaperedOmori) -> tuple[Floats, Floats]:
         """The recorded share of each event's aftershocks, and its gradient in ln c, omega and ln tau."""
-        table = np.column_stack([1 - delays.later(self._lags), -delays.later_gradient(self._lags)])
-        ring_shares = np.einsum("el,cl->ec", self._matrix, np.ascontiguousarray(table.T))
-        return ring_shares[:, 0], ring_shares[:, 1:]
 
+        def later(lags: Floats) -> Floats:
+            return np.column_stack([delays.later(lags), delays.later_gradient(lags)])
 
-@numba.njit(error_model="numpy")
-def _interpolate(matrix: Floats, days: Floats, edges: Floats, drops: Floats) -> None:
-    """Row e times a table of F gives the sum of drop * F(edge - day e), by cubics in the log of the lag."""
-    for event in range(len(days)):
-        for edge in range(len(edges)):
-            lag = edges[edge] - days[event]
-            if lag > 2 * _LEAST_LAG:
-                place = np.log(lag / _LEAST_LAG) / _LOG_LAG_STEP
-                node, drop = int(place), drops[edge]
-                x = place - node
-                matrix[event, node - 1] -= drop * x * (x - 1) * (x - 2) / 6
-                matrix[event, node] += drop * (x + 1) * (x - 1) * (x - 2) / 2
-                matrix[event, node + 1] -= drop * (x + 1) * x * (x - 2) / 2
-                matrix[event, node + 2] += drop * (x + 1) * x * (x - 1) / 6
+        spans = -np.diff(later(self._lags), axis=0).astype(np.float32)
+        shares = later(self._opens) - later(self._closes) - (spans.T @ self._missed).T
+        return shares[:, 0], shares[:, 1:]
+
+    def recorded_shares(self, delays: TaperedOmori) -> Floats:
+        """The same without the gradient."""
+        spans = -np.diff(delays.later(self._lags)).astype(np.float32)
+        return np.maximum(delays.later(self._opens) - delays.later(self._closes) - spans @ self._missed, 0)
 
 
 class Rings:
     """The share of each ring around each event that lies in the region. With no grid, all of the plane."""
 
-    def __init__(self, events: Events, grid: Grid | None) -> None:
-        self._at_centre, self._changes = np.ones(len(events)), np.zeros((len(events), 0))
+    def __init__(self, events: Events | Sources, grid: Grid | None) -> None:
+        self._at_centre, self._changes = np.ones(len(events.days)), np.zeros((len(events.days), 0))
         self._edges_km2 = np.zeros(0)
         if grid is not None:
             inside = _inside(events, grid)
@@ -74,11 +81,11 @@ class Rings:
         return self._at_centre + beyond.sum(axis=1), by_core, -(beyond * log).sum(axis=1)
 
 
-def _inside(events: Events, grid: Grid) -> Floats:
+def _inside(events: Events | Sources, grid: Grid) -> Floats:
     """By points on a spiral. The few large events, which do much of the triggering, get more points."""
     inner, outer = np.maximum(_RING_EDGES_KM[:-1], 0.05)[:, None], _RING_EDGES_KM[1:, None]
-    inside = np.empty((len(events), len(inner)))
-    large = np.zeros(len(events), dtype=bool)
+    inside = np.empty((len(events.days), len(inner)))
+    large = np.zeros(len(events.days), dtype=bool)
     large[np.argsort(events.excess, kind="stable")[-300:]] = True
     for members, count in ((np.flatnonzero(large), 89), (np.flatnonzero(~large), 8)):
         chord = inner * (outer / inner) ** ((np.arange(count) + 0.5) / count)

@@ -4,6 +4,7 @@ A pass over the pairs is dear, so the search is Fisher scoring, which gets the c
 as the gradient, and near the top BFGS. A fit takes about ten passes where L-BFGS-B would take sixty.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,10 @@ _HIGHEST = Parameters(1e6, MAX_BRANCHING, 3.5, 10.0, 2.0, 1e5, 1e5, 3.0, 5.0)
 # A normal prior this wide about the generic values matters only where the events say nothing.
 _PRIOR_WIDTH = np.array([np.inf, 3.0, 0.7, 3.0, 0.25, 2.0, 3.0, 1.0, 1.0])
 _LONGEST_STEP = np.array([1.5, 1.0, 0.5, 1.5, 0.2, 1.5, 1.5, 0.5, 0.3])
-_NEAR_NATS, _DONE_NATS = 20.0, 1e-3
+_NEAR_NATS, _DONE_NATS, _DONE_NATS_AN_EVENT = 20.0, 1e-3, 1e-6
 _MAX_PASSES = 100
+# The sample of pairs is drawn again once a parameter has moved by so many of its longest steps.
+_RESAMPLE_STEPS = 0.7
 
 
 def generic(lowest: float, events_a_day: float) -> Parameters:
@@ -49,11 +52,13 @@ def fit(
     lowest: float,
     *,
     start: Parameters | None = None,
+    fixed: Mapping[str, float] | None = None,
     prior: bool = True,
     limit_tau: bool = True,
 ) -> Fit:
     """Maximises the likelihood, and between steps lets `background` follow the events' chances.
 
+    `fixed` holds parameters that are not fitted.
     With fewer than `MIN_EVENTS` targets only the background rate is fitted. `prior` adds the weak prior, and
     half a background event so that an empty catalog has a rate. `limit_tau` keeps tau within the length of
     the catalog: with omega near 0 the branching ratio grows with ln tau, by aftershocks that nobody saw.
@@ -63,12 +68,14 @@ def fit(
     thin = count < MIN_EVENTS
     span = float(np.clip(-likelihood.events.days.min(initial=0), 10, _HIGHEST.tau))
     high = to_coordinates(_HIGHEST._replace(tau=span) if limit_tau and not thin else _HIGHEST)
-    free = np.arange(len(centre)) < (1 if thin else len(centre))
+    held = np.isin(Parameters._fields, list(fixed or {}))
+    free = ~held & (np.arange(len(centre)) < (1 if thin else len(centre)))
+    centre = to_coordinates(from_coordinates(centre)._replace(**fixed or {}))
     precision, extra = prior / _PRIOR_WIDTH**2, prior * 0.5 * np.eye(len(centre))[0]
 
     def visit(x: Floats) -> tuple[Floats, Rates]:
         # The pair loop holds the exponents in single precision, and the integral must see the same values.
-        x = np.round(np.clip(x, _LOW, high) * 2**20) / 2**20
+        x = np.round(np.where(held, centre, np.clip(x, _LOW, high)) * 2**20) / 2**20
         return x, likelihood.rates(from_coordinates(x))
 
     def judge(x: Floats, rates: Rates) -> Score:
@@ -81,12 +88,20 @@ def fit(
         )
 
     x, rates = visit(centre if thin or start is None else to_coordinates(start))
-    score = judge(x, rates)
+    if not likelihood.exact:
+        likelihood.resample(rates, background.density)
+        x, rates = visit(x)
+    done = max(_DONE_NATS, _DONE_NATS_AN_EVENT * count)
+    score, sampled_at = judge(x, rates), x
     curvature, passes, converged, reach = score.information, 1, False, 1.0
     for _ in range(_MAX_PASSES):
-        step = _step(x, score.gradient, curvature, free, high, reach)
+        if not likelihood.exact and (np.abs(x - sampled_at) > _RESAMPLE_STEPS * _LONGEST_STEP).any():
+            likelihood.resample(rates, background.density)
+            sampled_at, rates = visit(x)
+            score = judge(x, rates)
+        step = _step(x, score.gradient, curvature, free, high, reach) if free.any() else np.zeros(len(x))
         promise = step @ score.gradient - step @ curvature @ step / 2
-        if promise > _DONE_NATS:
+        if promise > done:
             new_x, new_rates = visit(x + step)
             new, passes = judge(new_x, new_rates), passes + 1
             if promise < _NEAR_NATS:
@@ -99,7 +114,7 @@ def fit(
                 curvature = new.information
         settled = background.update(rates.background_chance(background.density))
         score = judge(x, rates)
-        if converged := bool(settled and promise <= _DONE_NATS):
+        if converged := bool(settled and promise <= done):
             break
     inner = np.ix_(*[free & (x > _LOW + 1e-5) & (x < high - 1e-5)] * 2)
     covariance = np.zeros_like(curvature)

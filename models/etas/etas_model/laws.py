@@ -85,16 +85,21 @@ class Magnitudes:
     top: float
 
     @classmethod
-    def estimate(cls, excess: Floats, threshold: Floats, *, knee: float, top: float) -> "Magnitudes":
-        """From events that were each recorded only because they passed their own `threshold`."""
+    def estimate(
+        cls, excess: Floats, threshold: Floats, *, knee: float, top: float, weights: Floats | float = 1.0
+    ) -> "Magnitudes":
+        """From events that were each recorded only because they passed their own `threshold`.
 
-        def slope(low: float, high: float, prior: float) -> float:
-            ended = np.count_nonzero((excess >= low) & (excess < high))
-            passed = (np.clip(excess, low, high) - np.clip(threshold, low, high)).sum()
+        `weights` count below the knee alone, where a catalog changes with its network.
+        """
+
+        def slope(low: float, high: float, prior: float, weights: Floats | float = 1.0) -> float:
+            ended = np.sum(weights * ((excess >= low) & (excess < high)))
+            passed = np.sum(weights * (np.clip(excess, low, high) - np.clip(threshold, low, high)))
             return float((ended + _PRIOR_EVENTS) / (LN10 * passed + _PRIOR_EVENTS / prior))
 
         overall = slope(0, np.inf, 1.0)
-        return cls(slope(0, knee, overall), slope(knee, np.inf, overall), knee, top)
+        return cls(slope(0, knee, overall, weights), slope(knee, np.inf, overall), knee, top)
 
     def above(self, excess: ArrayLike) -> Floats:
         """The share of events that reach `excess`."""

@@ -6,33 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from etas_model import background, fitting, reading, residuals
-from etas_model.completeness import complete_span
+from etas_model import background, explaining, fitting, reading, residuals, spreading
 from etas_model.events import Events, Scale
 from etas_model.laws import Magnitudes, Parameters
 from etas_model.likelihood import Likelihood
 from etas_model.options import Options
+from etas_model.settled import settled_maps
 from testcenter import sdk, seismology
 from testcenter.core.grid import Grid, RegularGrid
 from testcenter.core.shapes import Box
 from testcenter.core.times import DAY
+from testcenter.seismology.small_events import MEMORY_DAYS
 
-# The cost grows with the square of the events, so mc = "auto" rises to keep within this many.
-MOST_EVENTS = 50_000
+# mc = "auto" rises to keep within this many events, which a fit handles in well under its time limit.
+MOST_EVENTS = 300_000
 # The catalog's first events have lost their ancestors, so for this share of its length they only trigger.
 _BURN_IN_SHARE = 0.1
 _TOP_MARGIN = 0.5
 
 
 def learn(job: sdk.Job) -> dict[str, Any]:
-    options, target = Options(**job.options), job.target
+    options, target = Options.of(job.options), job.target
     scale, since = _choose(job, options)
-    events = reading.events(job, scale)
+    events = reading.events(job, options, scale)
     largest = max(target.max_magnitude, *(zone.min_magnitude for zone in job.zones), scale.mc)
     top = max(scale.excess(largest), events.excess.max(initial=0)) + _TOP_MARGIN
     previous = Parameters(*job.fitted["parameters"]) if job.fitted else None
     knee = scale.excess(target.min_magnitude)
-    return fit_events(events, job.grid, scale, since, options, knee=knee, top=top, start=previous)
+    fitted = fit_events(events, job.grid, scale, since, options, knee=knee, top=top, start=previous)
+    return {**fitted, "time": str(reading.day_zero(job))}
 
 
 def fit_events(
@@ -48,42 +50,61 @@ def fit_events(
 ) -> dict[str, Any]:
     """All that forecasts need, from the events inside the region from day `since` on."""
     fitted = events.inside & (events.days >= since)
-    magnitudes = Magnitudes.estimate(events.excess[fitted], events.threshold[fitted], knee=knee, top=top)
-    likelihood = Likelihood(events, magnitudes, since, grid)
+    recency = np.exp(events.days[fitted] / MEMORY_DAYS)
+    magnitudes = Magnitudes.estimate(events.excess[fitted], events.threshold[fitted], knee=knee, top=top, weights=recency)
+    if options.b_value != "fit":
+        magnitudes = Magnitudes(float(options.b_value), float(options.b_value), knee, top)
+    smoothed, visibility = options.background == "smoothed" and fitted.any(), np.ones(len(grid))
+    if smoothed and options.local_b:
+        whole = fitted & (events.threshold == 0)
+        cells = grid.locate(events.longitude[whole], events.latitude[whole])
+        visibility = seismology.visibility(grid, cells, events.excess[whole] >= knee)
+    events = events.seen_through(grid, visibility)
+    likelihood = Likelihood(events, magnitudes, since, grid, lowest=scale.lowest if options.ruptures else None)
     where = background.Uniform(likelihood, grid)
-    if options.background == "smoothed" and fitted.any():
+    if smoothed:
         where = background.Smoothed(
             likelihood, grid, scale.lowest, neighbours=options.neighbours, uniform_share=options.uniform_share
         )
-    estimate = fitting.fit(likelihood, where, scale.lowest, start=start)
+    estimate = fitting.fit(likelihood, where, scale.lowest, start=start, fixed=options.fixed)
+    parameters = estimate.rates.parameters
     return {
-        "parameters": estimate.rates.parameters,
-        "covariance": estimate.covariance,
+        "parameters": parameters,
         "magnitudes": asdict(magnitudes),
         "scale": scale,
         "background_shares": where.shares(),
+        "visibility": visibility,
+        "settled": settled_maps(grid, likelihood.sources, likelihood.offspring(parameters)[0], parameters),
         "events": int(fitted.sum()),
         "sources": len(events),
         "days": -since,
         **{name: getattr(estimate, name) for name in ("log_likelihood", "generic", "converged", "passes")},
+        **explaining.estimates(parameters, estimate.covariance, magnitudes, grid.area_km2.sum()),
         **residuals.summary(likelihood, estimate.rates, where.density),
     }
 
 
 def _choose(job: sdk.Job, options: Options) -> tuple[Scale, float]:
     """The magnitudes to learn from, and the first day to fit."""
-    highest = job.target.min_magnitude
+    highest, now = job.target.min_magnitude, reading.day_zero(job)
     if options.mc != "auto" and float(options.mc) > highest:
         raise ValueError(f"mc must be at most the target's magnitude, {highest:g}, not {options.mc:g}")
     since = -min(max(job.history_days * (1 - _BURN_IN_SHARE), job.days), options.fit_years * 365.25)
     own, _ = job.learning_events(-math.inf)
-    days = (own.time - reading.day_zero(job)) / DAY
-    if options.mc == "auto":
-        since, mc = complete_span(days, own.magnitude, since, highest)
+    days = (own.time - now) / DAY
+    if options.completeness:
+        (first, _), *_ = options.completeness
+        if first >= now:
+            raise ValueError(f"completeness must begin before the first round, not on {str(first)[:10]}")
+        since = max(since, float((first - now) / DAY))
+        mc = min(highest, *(mc for date, mc in options.completeness if date < now))
+    elif options.mc == "auto":
+        since, complete = seismology.complete_span(days, own.magnitude, since, highest)
+        mc = float(np.fmin(seismology.usable_magnitude(own.magnitude[days >= since], complete), highest))
         nearby = job.learning_events(mc, margin_degrees=options.margin_degrees)[0].magnitude
         if len(nearby) > MOST_EVENTS:
             mc = min(highest, math.floor(np.sort(nearby)[-MOST_EVENTS - 1] * 10 + 1 + 1e-6) / 10)
-    else:
+    if options.mc != "auto":
         mc = float(options.mc)
     return Scale(mc, seismology.magnitude_precision(own[days >= since].at_least(mc).magnitude)), since
 
@@ -95,4 +116,4 @@ def compile_loops() -> None:
     events = Events.of(catalog, grid, scale, catalog.time[-1], blind=False)
     likelihood = Likelihood(events, Magnitudes(1, 1, 0, 1), -1.0, grid)
     likelihood.rates(fitting.generic(0, 1))
-    background.Smoothed(likelihood, grid, 0, neighbours=1, uniform_share=0.5)
+    spreading.compile_loops()

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etas_model import pairs, sphere
+from etas_model import pairs, sphere, tree
 from etas_model.events import Events
 from etas_model.exposure import Rings, Watch
-from etas_model.laws import Magnitudes, Parameters, TaperedOmori, offspring
+from etas_model.laws import Magnitudes, Parameters, TaperedOmori
+from etas_model.ruptures import Sources, places
 from testcenter.core.arrays import Floats
 from testcenter.core.grid import Grid
 
+_FIRST_SOURCES = 500
 # Gradients are in these coordinates: the logarithm of a scale, and an exponent as it is.
 LOGGED = np.array([name in ("background", "branching", "c", "tau", "d") for name in Parameters._fields])
 
@@ -60,8 +62,11 @@ class Rates(NamedTuple):
 class Likelihood:
     """Of the `targets`: the events inside the region from day `since` on.
 
-    With no `grid`, aftershocks are counted as if they could be recorded anywhere, and with `reach_km` an
-    event explains none farther from it. Both are conventions of other codes, for comparing with them.
+    With `lowest`, the least magnitude, large shocks have ruptures. With no `grid`, aftershocks are counted as
+    if they could be recorded anywhere, and with `reach_km` an event explains none farther from it. These two
+    are conventions of other codes, for comparing with them.
+
+    In a large catalog each target sums only its latest sources, until `resample` is called.
     """
 
     def __init__(
@@ -71,36 +76,61 @@ class Likelihood:
         since: float,
         grid: Grid | None,
         *,
+        lowest: float | None = None,
         reach_km: Floats | float = sphere.DIAMETER_KM,
     ) -> None:
-        self.events, self.magnitudes, self._reach_km = events, magnitudes, reach_km
+        self.events, self.magnitudes = events, magnitudes
         self.targets = np.flatnonzero(events.inside & (events.days >= since))
-        self.watch, self.rings = Watch(events, magnitudes, since), Rings(events, grid)
-        self._points = sphere.points_km(events.longitude, events.latitude)
+        self.sources = Sources.of(events, lowest)
+        self.watch = Watch(events, magnitudes, since)
+        self.rings = Rings(self.sources, grid)
+        self._reach_km = np.broadcast_to(reach_km, len(events))[self.sources.event]
+        self._places = places(events)[self.targets], places(self.sources)
+        self.exact = len(events) <= tree.EXACT_UP_TO or not len(self.targets)
+        earlier = np.searchsorted(self.sources.days, events.days[self.targets])
+        self._sample = tree.preceding(earlier, len(self.sources.days) if self.exact else _FIRST_SOURCES)
+        self._sampler = None if self.exact else tree.Sampler(self._places[1], self._places[0])
+
+    def offspring(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        """Of each source: as `laws.offspring`."""
+        count, by_alpha = self.events.offspring(parameters, self.magnitudes)
+        return count[self.sources.event] * self.sources.share, by_alpha[self.sources.event]
+
+    def in_region(self, parameters: Parameters) -> Floats:
+        """The aftershocks of each event that would be listed in the region, over all time."""
+        shares = self.rings.shares(parameters.core_km2(self.sources.excess), parameters.rho)[0]
+        return self.events.visibility * np.bincount(self.sources.event, self.offspring(parameters)[0] * shares)
+
+    def resample(self, rates: Rates, density: Floats) -> None:
+        """Draws the sources to sum, so that the error bound of `tree` holds at these rates."""
+        if self._sampler is None:
+            return
+        parameters = rates.parameters
+        _, _, _, c, omega, tau, _, _, rho = parameters
+        cores = parameters.core_km2(self.sources.excess)
+        weights = self.offspring(parameters)[0] / TaperedOmori(parameters).norm * rho / np.pi * cores**rho
+        total = (parameters.background * density + rates.triggered) / self.events.visibility[self.targets]
+        self._sample = self._sampler.draw(
+            weights, cores, rho, lambda lag: np.exp(-lag / tau - (1 + omega) * np.log(lag + c)), total
+        )
 
     def rates(self, parameters: Parameters) -> Rates:
-        events, delays = self.events, TaperedOmori(parameters)
-        count, by_alpha = offspring(parameters, self.magnitudes, events.excess, events.threshold)
-        sums = pairs.triggering(
-            parameters,
-            self.targets,
-            events.days,
-            self._points,
-            events.excess,
-            count / delays.norm,
-            by_alpha,
-            self._reach_km,
-        )
+        sources, delays, visibility = self.sources, TaperedOmori(parameters), self.events.visibility
+        count, by_alpha = self.offspring(parameters)
+        kernels = sources.excess, count / delays.norm, sources.patch, by_alpha, self._reach_km
+        sums = pairs.triggering(parameters, self._sample, *self._places, *kernels)
         sums[:, 2:5] -= np.outer(sums[:, 0], delays.log_norm_gradient)
+        sums *= visibility[self.targets, None]
 
-        in_time, by_delay = self.watch.shares(delays)
-        in_space, by_core, by_rho = self.rings.shares(parameters.core_km2(events.excess), parameters.rho)
+        count *= visibility[sources.event]
+        in_time, by_delay = (part[sources.event] for part in self.watch.shares(delays))
+        in_space, by_core, by_rho = self.rings.shares(parameters.core_km2(sources.excess), parameters.rho)
         gradient = np.array(
             [
                 parameters.background * self.watch.days,
                 *(np.sum(count * in_time * part) for part in (in_space, in_space * by_alpha)),
                 *(np.sum(count * in_space * part) for part in by_delay.T),
-                *(np.sum(count * in_time * part) for part in (by_core, by_core * events.excess, by_rho)),
+                *(np.sum(count * in_time * part) for part in (by_core, by_core * sources.excess, by_rho)),
             ]
         )
         return Rates(parameters, sums[:, 0], sums, gradient[0] + gradient[1], gradient)

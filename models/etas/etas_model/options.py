@@ -1,16 +1,50 @@
 """The options, which model.toml declares."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from etas_model.laws import Parameters
 
 
 @dataclass(frozen=True)
 class Options:
+    """`fixed` holds the `Parameters` that the user gave, and `completeness` each date and its magnitude."""
+
     mc: float | str
+    completeness: list[tuple[np.datetime64, float]]
     fit_years: float
     margin_degrees: float
     incompleteness: bool
     background: str
     neighbours: int
     uniform_share: float
+    ruptures: bool
+    sequences: bool
+    local_b: bool
+    b_value: float | str
+    fixed: dict[str, float]
     output: str
     simulations: int
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Options":
+        values = {name: given["mu" if name == "background" else name] for name in Parameters._fields}
+        fixed = {name: float(value) for name, value in values.items() if value != "fit"}
+        own = {**given, "fixed": fixed, "completeness": _history(given["completeness"])}
+        return cls(**{field.name: own[field.name] for field in fields(cls)})
+
+
+def _history(text: str) -> list[tuple[np.datetime64, float]]:
+    history = []
+    for part in text.split(",") if text != "auto" else ():
+        match = re.fullmatch(r"\s*(\d{4}(?:-\d\d){0,2})\s*:\s*(-?\d\.?\d*)\s*", part)
+        try:
+            history.append((np.datetime64(match[1], "us"), float(match[2])))  # type: ignore[index]
+        except (TypeError, ValueError):
+            example = '"1981: 3.0, 1995-06-01: 2.5"'
+            raise ValueError(f'completeness must read like {example}, but it has "{part.strip()}"') from None
+    return sorted(history)

@@ -1,12 +1,11 @@
-"""The sums over all pairs of events, which are nearly all the cost of a fit.
+"""The sums over pairs of events.
 
-No pair is stored. The loops run in single precision with their own logarithm and
-exponential, so that the compiler can fill its vector lanes. One thread makes each event's sum, in one order.
+The loops run in single precision with their own logarithm and exponential, so that the compiler can fill
+its vector lanes. One thread makes each event's sum, in one order.
 """
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 
 import numba
 import numpy as np
@@ -15,14 +14,15 @@ from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
 from etas_model.laws import Parameters
-from testcenter.core.arrays import Floats, Ints
+from etas_model.tree import Sample
+from testcenter.core.arrays import Floats, Ints, Mask
 
 Singles = NDArray[float32]
 _compiled = numba.njit(
     fastmath={"contract", "reassoc", "nnan", "ninf", "nsz"}, error_model="numpy", nogil=True
 )
 _LN2 = float(np.log(2))
-_ROWS_AT_ONCE = 512
+_BLOCKS_AT_ONCE = 16
 _ONE = float32(1)
 
 
@@ -63,88 +63,143 @@ def _lag(day: float32, rest: float32, other_day: float32, other_rest: float32) -
 
 
 @_compiled
-def _trigger(targets: Ints, sums: Floats, earlier: Ints, columns: Singles, constants: Singles) -> None:
+def _trigger(targets: Singles, sources: Singles, constants: Singles, sums: Floats) -> None:
     c, time_power, fade, rho = constants[0], constants[1], constants[2], constants[3]
-    for row in range(len(targets)):
-        i = targets[row]
-        x, y, z, day, rest = columns[0, i], columns[1, i], columns[2, i], columns[7, i], columns[8, i]
+    for i in range(len(targets)):
+        x, y, z, day, rest = targets[i, 0], targets[i, 1], targets[i, 2], targets[i, 3], targets[i, 4]
         rate = by_alpha = by_c = by_omega = by_tau = by_d = by_gamma = by_rho = float32(0)
-        for j in range(earlier[i]):
-            lag = _lag(day, rest, columns[7, j], columns[8, j])
-            dx, dy, dz = x - columns[0, j], y - columns[1, j], z - columns[2, j]
-            late, far = lag + c, _ONE + (dx * dx + dy * dy + dz * dz) * columns[3, j]
+        for j in range(sources.shape[1]):
+            lag = _lag(day, rest, sources[3, j], sources[4, j])
+            dx, dy, dz = x - sources[0, j], y - sources[1, j], z - sources[2, j]
+            km2 = dx * dx + dy * dy + dz * dz
+            counts = (lag > 0) & (km2 > sources[7, j]) & (km2 <= sources[10, j])
+            lag = abs(lag)
+            late, far = lag + c, _ONE + km2 * sources[5, j]
             log_late, log_far = _log2(late), _log2(far)
-            term = _exp2(columns[4, j] - time_power * log_late - fade * lag - (_ONE + rho) * log_far)
-            term = term if far <= columns[9, j] else float32(0)
+            term = _exp2(sources[6, j] - time_power * log_late - fade * lag - (_ONE + rho) * log_far)
+            term = term if counts else float32(0)
             inverse = _ONE / (late * far)
             widening = term * (rho - (_ONE + rho) * (late * inverse))
             rate += term
-            by_alpha += term * columns[5, j]
+            by_alpha += term * sources[8, j]
             by_c += term * (far * inverse)
             by_omega += term * log_late
             by_tau += term * lag
             by_d += widening
-            by_gamma += widening * columns[6, j]
+            by_gamma += widening * sources[9, j]
             by_rho += term * log_far
-        sums[row, 0], sums[row, 1], sums[row, 2], sums[row, 3] = rate, by_alpha, by_c, by_omega
-        sums[row, 4], sums[row, 5], sums[row, 6], sums[row, 7] = by_tau, by_d, by_gamma, by_rho
+        sums[i, 0], sums[i, 1], sums[i, 2], sums[i, 3] = rate, by_alpha, by_c, by_omega
+        sums[i, 4], sums[i, 5], sums[i, 6], sums[i, 7] = by_tau, by_d, by_gamma, by_rho
 
 
 @_compiled
-def _smooth(targets: Ints, sums: Floats, columns: Singles) -> None:
-    for row in range(len(targets)):
-        i = targets[row]
-        x, y, z, total = columns[0, i], columns[1, i], columns[2, i], float32(0)
-        for j in range(columns.shape[1]):
-            dx, dy, dz = x - columns[0, j], y - columns[1, j], z - columns[2, j]
-            spread = dx * dx + dy * dy + dz * dz + columns[3, j]
-            term = columns[4, j] / (spread * np.sqrt(spread))
-            total += term if j != i else float32(0)
-        sums[row] = total
+def _attribute(
+    targets: Singles,
+    sources: Singles,
+    constants: Singles,
+    earlier: Ints,
+    steady: Singles,
+    heed: Singles,
+    terms: Singles,
+    children: Singles,
+    parents: Ints,
+) -> None:
+    c, time_power, fade, rho = constants[0], constants[1], constants[2], constants[3]
+    for i in range(len(targets)):
+        x, y, z, day, rest = targets[i, 0], targets[i, 1], targets[i, 2], targets[i, 3], targets[i, 4]
+        rate, best = float32(0), 0
+        for j in range(earlier[i]):
+            lag = _lag(day, rest, sources[3, j], sources[4, j])
+            dx, dy, dz = x - sources[0, j], y - sources[1, j], z - sources[2, j]
+            km2 = dx * dx + dy * dy + dz * dz
+            log_far = _log2(_ONE + km2 * sources[5, j])
+            term = _exp2(sources[6, j] - time_power * _log2(lag + c) - fade * lag - (_ONE + rho) * log_far)
+            terms[j] = term if km2 > sources[7, j] else float32(0)
+            rate += terms[j]
+        share = heed[i] / (rate + steady[i])
+        for j in range(earlier[i]):
+            children[j] += terms[j] * share
+            # Positive numbers are ordered as their bits are, and a maximum of integers is vectorised.
+            best = max(best, (np.int64(float32(terms[j]).view(int32)) << 32) | j)
+        parents[i] = best & 0xFFFFFFFF if rate > steady[i] else -1
 
 
 def triggering(
     parameters: Parameters,
-    targets: Ints,
-    days: Floats,
-    points: Floats,
-    excess: Floats,
+    sample: Sample,
+    targets: Floats,
+    sources: Floats,
+    width: Floats,
     amplitude: Floats,
+    patch: Mask,
     by_alpha: Floats,
-    reach_km: Floats | float,
+    reach_km: Floats | float = np.inf,
 ) -> Floats:
-    """A row for each target: the rate that earlier events give it, then the derivatives of that rate.
+    """A row for each target: the rate that earlier sources give it, then the derivatives of that rate.
 
-    `amplitude` multiplies the tapered Omori law, unscaled, and the spatial density; `by_alpha` is the
-    derivative of its logarithm. The derivatives are in alpha, ln c, omega, ln tau, ln d, gamma and rho.
+    `targets` and `sources` have the columns x, y, z and day, and `width` is the magnitude that sets a
+    source's core. `amplitude` multiplies the tapered Omori law, unscaled, and the spatial density; `by_alpha`
+    is the derivative of its logarithm. A `patch` gives nothing to the event at its very place, which drew it.
+    The derivatives are in alpha, ln c, omega, ln tau, ln d, gamma and rho.
     """
     _, _, _, c, omega, tau, _, _, rho = parameters
-    core = parameters.core_km2(excess)
-    peak, rest = amplitude * rho / (np.pi * core), days - days.astype(float32)
-    columns = _columns(points, 1 / core, np.log2(peak), by_alpha, excess, days, rest, 1 + reach_km**2 / core)
-    constants = np.array([c, 1 + omega, 1 / (tau * _LN2), rho], float32)
-    sums = np.empty((len(targets), 8))
-    _in_threads(_trigger, targets, sums, np.searchsorted(days, days), columns, constants)
+    reach = np.broadcast_to(np.minimum(reach_km, 1e6) ** 2, len(width))
+    points, columns, constants = _singles(parameters, targets, sources, width, amplitude, patch)
+    table, sums = np.array([*columns, by_alpha, width, reach], float32).T.copy(), np.empty((len(targets), 8))
+
+    def some_blocks(first: int) -> None:
+        for block in range(first, min(first + _BLOCKS_AT_ONCE, len(sample.row_ends) - 1)):
+            rows = sample.rows[slice(*sample.row_ends[block : block + 2])]
+            span = slice(*sample.source_ends[block : block + 2])
+            own, out = table.take(sample.sources[span], axis=0).T.copy(), np.empty((len(rows), 8))
+            own[6] += sample.log2_weights[span]
+            _trigger(points[rows], own, constants, out)
+            sums[rows] = out
+
+    # The pool lives for one call, so a process that has fitted may still fork.
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
+        list(pool.map(some_blocks, range(0, len(sample.row_ends) - 1, _BLOCKS_AT_ONCE)))
     sums *= [1, 1, -(1 + omega) * c, -_LN2, 1 / tau, 1, 1, -_LN2]
     sums[:, 7] += sums[:, 0] / rho
     return sums
 
 
-def density_of_others(points: Floats, bandwidth_km: Floats, weights: Floats) -> Floats:
-    """At each point, the weighted sum of the other points' kernels d / (2 pi (r^2 + d^2)^1.5)."""
-    sums = np.empty(len(points))
-    columns = _columns(points, bandwidth_km**2, weights * bandwidth_km / (2 * np.pi))
-    _in_threads(_smooth, np.arange(len(points)), sums, columns)
-    return sums
+def attribution(
+    parameters: Parameters,
+    targets: Floats,
+    sources: Floats,
+    width: Floats,
+    amplitude: Floats,
+    patch: Mask,
+    steady: Floats,
+    heed: Floats,
+) -> tuple[Floats, Ints]:
+    """The targets that each source probably triggered, each counting `heed`; and their likeliest sources.
+
+    That is -1 where the `steady` rate at the target outweighs all sources. Sources are in time order.
+    """
+    points, columns, constants = _singles(parameters, targets, sources, width, amplitude, patch)
+    earlier, parents = np.searchsorted(sources[:, 3], targets[:, 3]), np.empty(len(targets), np.int64)
+    terms, children = np.zeros((2, len(sources)), float32)
+    _attribute(points, columns, constants, earlier, *np.array([steady, heed], float32), terms, children, parents)
+    return children.astype(np.float64), parents
 
 
-def _columns(points: Floats, *more: Floats) -> Singles:
-    """Measured from the first point, a regional catalog keeps its centimetres in single precision."""
-    return np.array([*(points - points[:1]).T, *more], float32)
+def _singles(
+    parameters: Parameters, targets: Floats, sources: Floats, width: Floats, amplitude: Floats, patch: Mask
+) -> tuple[Singles, Singles, Singles]:
+    """Measured from the first source, a regional catalog keeps its centimetres in single precision."""
+    _, _, _, c, omega, tau, _, _, rho = parameters
+    origin = sources[0, :3] if len(sources) else 0
 
+    def split(places: Floats) -> list[Floats]:
+        days = places[:, 3]
+        return [*(places[:, :3] - origin).T, days, days - days.astype(float32)]
 
-def _in_threads(kernel: Callable[..., None], targets: Ints, sums: Floats, *shared: np.ndarray) -> None:
-    """The pool lives for one call, so a process that has fitted may still fork."""
-    blocks = [slice(*ends) for ends in pairwise(range(0, len(targets) + _ROWS_AT_ONCE, _ROWS_AT_ONCE))]
-    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
-        list(pool.map(lambda rows: kernel(targets[rows], sums[rows], *shared), blocks))
+    core = parameters.core_km2(width)
+    log2_peak = np.log2(amplitude * rho / (np.pi * core) + 1e-300)
+    return (
+        np.array(split(targets), float32).T.copy(),
+        np.array([*split(sources), 1 / core, log2_peak, patch - 1.0], float32),
+        np.array([c, 1 + omega, 1 / (tau * _LN2), rho], float32),
+    )

@@ -3,10 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from etas_model.events import Events, Scale
-from etas_model.laws import Magnitudes, Parameters, TaperedOmori, offspring
+from etas_model.events import Scale
+from etas_model.laws import Magnitudes, Parameters, TaperedOmori
+from etas_model.sequences import Past
 from testcenter.core.arrays import Floats
 from testcenter.core.grid import Grid
+
+# The fitted kernel is drawn narrow by pairs that are minutes apart. Days later, activity has often moved a
+# little, so this share of the past's aftershocks gets a further offset, of about a third of a cell.
+BLURRED_SHARE, BLUR_RHO = 0.5, 1.5
+_BLUR_CELLS, _MOST_BLUR_KM2 = 0.15, 400.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +24,7 @@ class Process:
     scale: Scale
     grid: Grid
     background_shares: Floats
-    past: Events
+    past: Past
     start: float
     end: float
 
@@ -31,6 +37,6 @@ class Process:
         return TaperedOmori(self.parameters)
 
     @cached_property
-    def past_offspring(self) -> Floats:
-        """The direct aftershocks to expect of each past event, over all time."""
-        return offspring(self.parameters, self.magnitudes, self.past.excess, self.past.threshold)[0]
+    def blur_km2(self) -> float:
+        """The core of that offset's kernel."""
+        return min(_BLUR_CELLS * float(self.grid.area_km2.mean()), _MOST_BLUR_KM2)

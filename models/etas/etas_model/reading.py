@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from etas_model.completeness import Steps
 from etas_model.events import Events, Scale
 from etas_model.laws import Magnitudes, Parameters
 from etas_model.options import Options
 from etas_model.process import Process
+from etas_model.ruptures import Sources
+from etas_model.sequences import Past
+from etas_model.settled import RECENT_DAYS, settled_rates
 from testcenter import sdk, seismology
 from testcenter.core.times import DAY, to_numpy
 
@@ -15,28 +19,34 @@ def day_zero(job: sdk.Job) -> np.datetime64:
     return to_numpy(job.catalog_through)
 
 
-def catalog(job: sdk.Job, mc: float, margin_degrees: float) -> sdk.Catalog:
-    """Where only mainshocks count, they are the process."""
-    events, _ = job.learning_events(mc, margin_degrees=margin_degrees)
-    return events[seismology.mainshocks(events)] if job.target.decluster else events
-
-
-def events(job: sdk.Job, scale: Scale) -> Events:
-    options = Options(**job.options)
-    nearby = catalog(job, scale.mc, options.margin_degrees)
-    return Events.of(nearby, job.grid, scale, day_zero(job), blind=options.incompleteness)
-
-
-def process(job: sdk.Job) -> Process:
-    fitted, start = job.fitted, float((to_numpy(job.start) - day_zero(job)) / DAY)
-    scale = Scale(*fitted["scale"])
-    return Process(
-        Parameters(*fitted["parameters"]),
-        Magnitudes(**fitted["magnitudes"]),
-        scale,
-        job.grid,
-        fitted["background_shares"],
-        events(job, scale),
-        start,
-        start + job.days,
+def events(job: sdk.Job, options: Options, scale: Scale, since: np.datetime64 | None = None) -> Events:
+    catalog = seismology.nearby_events(
+        job.catalog, job.grid, job.target, scale.mc, margin_degrees=options.margin_degrees, since=since
     )
+    history = None
+    if options.completeness:
+        days = np.array([(date - day_zero(job)) / DAY for date, _ in options.completeness])
+        history = Steps(days[1:], np.array([max(scale.excess(mc), 0) for _, mc in options.completeness]))
+    return Events.of(catalog, job.grid, scale, day_zero(job), blind=options.incompleteness, history=history)
+
+
+def process(job: sdk.Job, options: Options) -> Process:
+    """Its background holds the aftershocks of the events that had settled by the time of the fit."""
+    fitted, grid, now = job.fitted, job.grid, day_zero(job)
+    parameters, magnitudes = Parameters(*fitted["parameters"]), Magnitudes(**fitted["magnitudes"])
+    scale, fitted_at = Scale(*fitted["scale"]), np.datetime64(fitted["time"])
+    start = float((to_numpy(job.start) - now) / DAY)
+    since_fit = float((now - fitted_at) / DAY)
+    steady = parameters.background * fitted["background_shares"]
+    steady += settled_rates(fitted["settled"], since_fit, since_fit + start + job.days)
+
+    recent = events(job, options, scale, fitted_at - RECENT_DAYS * DAY).seen_through(grid, fitted["visibility"])
+    sources = Sources.of(recent, scale.lowest if options.ruptures else None)
+    if options.sequences:
+        density, cells = steady / grid.area_km2, grid.locate(recent.longitude, recent.latitude)
+        at_events = np.where(cells >= 0, density[cells], density.mean())
+        past = Past.updated(recent, sources, parameters, magnitudes, at_events)
+    else:
+        past = Past.generic(recent, sources, parameters, magnitudes)
+    with_settled = parameters._replace(background=float(steady.sum()))
+    return Process(with_settled, magnitudes, scale, grid, steady / steady.sum(), past, start, start + job.days)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from etas_model.laws import TaperedOmori, offspring
+from etas_model.laws import TaperedOmori
 from etas_model.likelihood import Likelihood, Rates
 from testcenter.core.arrays import Floats
 
 _POINTS = 100
+_LAGS = np.append(0, np.geomspace(1e-5, 2e6, 500))
 
 
 def summary(likelihood: Likelihood, rates: Rates, density: Floats) -> dict[str, Floats]:
@@ -17,11 +18,13 @@ def summary(likelihood: Likelihood, rates: Rates, density: Floats) -> dict[str, 
     """
     events, watch, parameters = likelihood.events, likelihood.watch, rates.parameters
     days = np.linspace(watch.edges[0], 0, _POINTS + 1)
-    edges, delays = np.union1d(watch.edges, days), TaperedOmori(parameters)
+    delays = TaperedOmori(parameters)
+    count = likelihood.in_region(parameters)
+    edges = np.union1d(watch.edges, days)
     recorded = watch.recorded[np.searchsorted(watch.edges, edges[1:]) - 1]
-    count, _ = offspring(parameters, likelihood.magnitudes, events.excess, events.threshold)
-    count *= likelihood.rings.shares(parameters.core_km2(events.excess), parameters.rho)[0]
-    to_come = np.array([np.sum(count * delays.later(edge - events.days)) for edge in edges])
+    # The sources in each span of lags before an edge are taken together, so the cost is not events by edges.
+    running = np.append(0, np.cumsum(count))[np.searchsorted(events.days, edges[:, None] - _LAGS)]
+    to_come = count.sum() - running[:, 0] - np.diff(running) @ delays.later((_LAGS[1:] + _LAGS[:-1]) / 2)
     steady = parameters.background * np.diff(edges)
 
     def so_far(between_edges: Floats) -> Floats:

@@ -6,27 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from etas_model import sphere
-from etas_model.events import Events
 from etas_model.laws import offspring
-from etas_model.process import Process
+from etas_model.process import BLUR_RHO, BLURRED_SHARE, Process
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.target import Zone
+from testcenter.sdk.clustering import places_in
 
 _EVENTS_AT_ONCE = 200_000
-_EVENTS_FOR_ZONES = 500_000
+_EVENTS_FOR_ZONES, _LEAST_FOR_ZONES = 50_000, 200
+# So many of the most active sequences get a productivity of their own in each simulation.
+_UNCERTAIN_SEQUENCES = 10
 
 
 class Simulated(NamedTuple):
-    """A `family` is one background event, or one direct aftershock of the past, with its descendants."""
-
     simulation: Ints
-    family: Ints
     days: Floats
     longitude: Floats
     latitude: Floats
     excess: Floats
 
-    def where(self, rows: Mask) -> "Simulated":
+    def where(self, rows: Mask | Ints) -> "Simulated":
         return Simulated._make(column[rows] for column in self)
 
 
@@ -37,29 +36,21 @@ def simulate(
 
     `events_each` is about how many events a catalog takes. It sets how many are made at once.
     """
-    batch, families, kept = max(1, int(_EVENTS_AT_ONCE / max(events_each, 1))), 0, []
-    past = process.past
-    due = process.delays.later(-past.days), process.delays.later(process.end - past.days)
+    batch, kept = max(1, int(_EVENTS_AT_ONCE / max(events_each, 1))), []
     for first in range(0, count, batch):
         size = min(batch, count - first)
-        _, *triggered = _children(process, past, process.past_offspring * size, due, rng)
-        columns = [
-            np.concatenate(both) for both in zip(_background(process, size, rng), triggered, strict=True)
-        ]
-        founders = len(columns[0])
-        simulation, family = first + rng.integers(size, size=founders), families + np.arange(founders)
-        families += founders
+        founders = zip(_background(process, size, rng), _from_past(process, size, rng), strict=True)
+        events = Simulated._make(map(np.concatenate, founders))
+        events = events._replace(simulation=first + events.simulation)
         while True:
-            events = Simulated._make(
-                [simulation, family, *columns, process.magnitudes.draw(len(family), rng)]
-            )
             kept.append(events.where((events.days >= process.start) & (events.excess >= least_excess)))
-            if not len(family):
+            if not len(events.days):
                 break
-            productivity, _ = offspring(process.parameters, process.magnitudes, events.excess)
-            window = np.ones(len(family)), process.delays.later(process.end - events.days)
-            parent, *columns = _children(process, events, productivity, window, rng)
-            simulation, family = simulation[parent], family[parent]
+            mean = offspring(process.parameters, process.magnitudes, events.excess)[0]
+            mean *= 1 - process.delays.later(process.end - events.days)
+            if np.isfinite(shape := process.past.new_shape):
+                mean *= rng.gamma(shape, 1 / shape, len(mean))
+            events = _children(process, events.where(np.repeat(np.arange(len(mean)), rng.poisson(mean))), rng)
     return Simulated(*map(np.concatenate, zip(*kept, strict=True)))
 
 
@@ -73,48 +64,70 @@ def zone_chances(
 ) -> list[float]:
     """Of at least one event in each zone. `rates` are the expected events in each cell, of any magnitude.
 
-    Families are independent, so the chance is 1 - exp(-f) when f of them are expected to strike the zone.
-    Simulations count f. The expected number of events, which f cannot exceed, is a prior worth one strike,
-    so a zone that no simulation reaches keeps its Poisson chance.
+    It is the share of simulations that strike the zone. The Poisson chance, which it cannot exceed, is a prior
+    worth three strikes, so a zone that no simulation reaches keeps that.
     """
     if not zones:
         return []
-    count = int(np.clip(_EVENTS_FOR_ZONES / events_each, 1, simulations))
+    count = int(min(max(_EVENTS_FOR_ZONES / events_each, _LEAST_FOR_ZONES), simulations))
     needed = [process.scale.excess(zone.min_magnitude) for zone in zones]
     events = simulate(process, count, events_each, rng, least_excess=min(needed))
     events = events.where(process.grid.locate(events.longitude, events.latitude) >= 0)
     chances = []
     for zone, excess in zip(zones, needed, strict=True):
         cells, shares = process.grid.overlap(zone.shape)
-        expected = float(np.sum(rates[cells] * shares) * process.magnitudes.above(excess))
+        poisson = float(-np.expm1(-np.sum(rates[cells] * shares) * process.magnitudes.above(excess)))
         strong = events.where(events.excess >= excess)
-        strikes = len(np.unique(strong.family[zone.shape.contains(strong.longitude, strong.latitude)]))
-        chances.append(float(-np.expm1(-expected * min(1, (strikes + 1) / (count * expected + 1)))))
+        struck = len(np.unique(strong.simulation[zone.shape.contains(strong.longitude, strong.latitude)]))
+        chances.append(poisson * min(1, (struck + 3) / (count * poisson + 3)))
     return chances
 
 
-def _background(process: Process, catalogs: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-    """Days, longitudes and latitudes."""
+def _background(process: Process, catalogs: int, rng: np.random.Generator) -> Simulated:
     counts = rng.poisson(process.parameters.background * process.end * catalogs * process.background_shares)
-    west, east, south, north = (np.repeat(edge, counts) for edge in process.grid.edges)
-    height = rng.uniform(np.sin(np.radians(south)), np.sin(np.radians(north)))
-    return rng.uniform(0, process.end, len(west)), rng.uniform(west, east), np.degrees(np.arcsin(height))
+    cells = np.repeat(np.arange(len(counts)), counts)
+    simulation, days = rng.integers(catalogs, size=len(cells)), rng.uniform(0, process.end, len(cells))
+    places = places_in(process.grid, cells, rng)
+    return Simulated(simulation, days, *places, process.magnitudes.draw(len(cells), rng))
 
 
-def _children(
-    process: Process,
-    parents: Events | Simulated,
-    productivity: Floats,
-    window: tuple[Floats, Floats],
-    rng: np.random.Generator,
-) -> tuple[Ints, Floats, Floats, Floats]:
-    """Parents, days, longitudes and latitudes. `window` is the share of children after its start and end."""
-    opens, closes = window
-    parent = np.repeat(np.arange(len(productivity)), rng.poisson(productivity * (opens - closes)))
-    beyond = np.maximum(rng.random(len(parent)), 1e-16) ** (-1 / process.parameters.rho) - 1
-    chord = np.sqrt(process.parameters.core_km2(parents.excess[parent]) * beyond)
-    parent, chord = parent[chord < sphere.DIAMETER_KM], chord[chord < sphere.DIAMETER_KM]
-    days = parents.days[parent] + process.delays.days(rng.uniform(closes[parent], opens[parent]))
-    azimuth = rng.uniform(0, 2 * np.pi, len(parent))
-    place = sphere.displaced(parents.longitude[parent], parents.latitude[parent], chord, azimuth)
-    return parent, np.clip(days, 0, process.end), *place
+def _from_past(process: Process, catalogs: int, rng: np.random.Generator) -> Simulated:
+    """Given their number, a sequence's aftershocks fall among the simulations as its productivity in each."""
+    past, sources = process.past, process.past.sources
+    means = past.offspring * (process.delays.later(-sources.days) - process.delays.later(process.end - sources.days))
+    means, totals = means * catalogs, np.bincount(past.sequence, means)
+    uncertain = []
+    for sequence in np.argsort(-totals, kind="stable")[:_UNCERTAIN_SEQUENCES]:
+        own = past.sequence == sequence
+        if totals[sequence] > 0 and np.isfinite(past.new_shape):
+            shape = past.total_shape(own, means[own])
+            factors = rng.gamma(shape, 1 / shape, catalogs) + 1e-300
+            means[own] *= factors.mean()
+            uncertain.append((sequence, factors / factors.sum()))
+    parent = np.repeat(np.arange(len(means)), rng.poisson(means))
+    simulation = rng.integers(catalogs, size=len(parent))
+    for sequence, shares in uncertain:
+        own = past.sequence[parent] == sequence
+        simulation[own] = rng.choice(catalogs, own.sum(), p=shares)
+    columns = sources.days, sources.longitude, sources.latitude, sources.excess
+    parents = Simulated(simulation, *(column[parent] for column in columns))
+    blur = process.blur_km2 * (rng.random(len(parent)) < BLURRED_SHARE)
+    return _children(process, _moved(parents, blur, BLUR_RHO, rng), rng)
+
+
+def _children(process: Process, parents: Simulated, rng: np.random.Generator) -> Simulated:
+    """One of each of `parents`, between day 0 and the round's end."""
+    parameters, delays = process.parameters, process.delays
+    events = _moved(parents, parameters.core_km2(parents.excess), parameters.rho, rng)
+    later = rng.uniform(delays.later(process.end - events.days), delays.later(-events.days))
+    days = np.clip(events.days + delays.days(later), 0, process.end)
+    return events._replace(days=days, excess=process.magnitudes.draw(len(days), rng))
+
+
+def _moved(events: Simulated, cores_km2: Floats, rho: float, rng: np.random.Generator) -> Simulated:
+    """By a draw from the power-law kernel. Those that it takes off the Earth are lost."""
+    chord = np.sqrt(cores_km2 * (np.maximum(rng.random(len(cores_km2)), 1e-16) ** (-1 / rho) - 1))
+    events, chord = events.where(chord < sphere.DIAMETER_KM), chord[chord < sphere.DIAMETER_KM]
+    azimuth = rng.uniform(0, 2 * np.pi, len(chord))
+    longitude, latitude = sphere.displaced(events.longitude, events.latitude, chord, azimuth)
+    return events._replace(longitude=longitude, latitude=latitude)

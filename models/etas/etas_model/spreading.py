@@ -22,6 +22,7 @@ NODES_KM2 = ((_FIRST + np.arange(41 * 16, dtype=np.int32)) << _SHIFT).view(np.fl
 
 _DIAMETER_KM = sphere.DIAMETER_KM
 _FAR = 3.0  # times the radius of the group and the width of the cell
+_WHOLE = 4.0  # times its radius, and a cell's width: beyond this a group is integrated as one source
 _WIDEST_PART = 1.0  # times its distance
 _NEGLIGIBLE = 1e-4  # of all the counts
 _compiled = numba.njit(fastmath=True, error_model="numpy")
@@ -56,16 +57,28 @@ def spread(
     weighted = np.add.reduceat(points[order] * sources[:, 2:3], starts[:-1])
     middles = weighted / np.add.reduceat(sources[:, 2:3], starts[:-1])
     offsets = np.linalg.norm(points[order] - np.repeat(middles, np.diff(starts), axis=0), axis=1)
-    groups = np.column_stack([middles, np.maximum.reduceat(offsets, starts[:-1])])
+    x, y, z = middles.T
+    angles = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+    groups = np.column_stack([middles, np.maximum.reduceat(offsets, starts[:-1]), *angles])
 
     west, east, south, north = np.radians(grid.edges)
     boxes = np.column_stack([(west + east) / 2, (south + north) / 2, (east - west) / 2, (north - south) / 2])
     widths = _DIAMETER_KM * np.maximum(boxes[:, 2] * np.cos(boxes[:, 1]), boxes[:, 3])
-    cells = np.column_stack([sphere.points_km(grid.longitude, grid.latitude), widths, grid.area_km2])
+    cells = np.array([*sphere.points_km(grid.longitude, grid.latitude).T, widths, grid.area_km2])
     rates = np.zeros(len(grid))
-    work = np.empty(len(NODES_KM2)), np.empty((200, 4))
+    work = np.empty(len(NODES_KM2)), np.empty((200, 4)), np.empty(len(grid))
     _spread(rates, cells, boxes, groups, starts, sources, kernel[order], kernels, *work)
     return rates
+
+
+def power_law(
+    grid: Grid, longitude: Floats, latitude: Floats, counts: Floats, cores: Floats, rho: float
+) -> Floats:
+    """`spread` for densities like (1 + r^2 / core)^-(1 + rho). The cores are rounded by up to 5%."""
+    steps, kernel = np.unique(np.rint(10 * np.log(cores)), return_inverse=True)
+    rounded = np.exp(steps / 10)[:, None]
+    kernels = rho / (np.pi * rounded) * (1 + NODES_KM2 / rounded) ** (-1 - rho)
+    return spread(grid, longitude, latitude, counts, cores / (1 + rho), kernel, kernels)
 
 
 def compile_loops() -> None:
@@ -88,6 +101,7 @@ def _spread(
     kernels: Floats,
     joint: Floats,
     stack: Floats,
+    apart: Floats,
 ) -> None:
     for group in range(len(groups)):
         members = range(starts[group], starts[group + 1])
@@ -97,18 +111,22 @@ def _spread(
             for node in range(len(joint)):
                 joint[node] += sources[source, 2] * kernels[kernel[source], node]
         x, y, z, radius = groups[group, 0], groups[group, 1], groups[group, 2], groups[group, 3]
-        for cell in range(len(cells)):
-            km2 = (cells[cell, 0] - x) ** 2 + (cells[cell, 1] - y) ** 2 + (cells[cell, 2] - z) ** 2
-            if km2 > (_FAR * (radius + cells[cell, 3])) ** 2:
-                rates[cell] += cells[cell, 4] * _look_up(joint, km2)
+        for cell in range(len(rates)):
+            km2 = (cells[0, cell] - x) ** 2 + (cells[1, cell] - y) ** 2 + (cells[2, cell] - z) ** 2
+            apart[cell] = km2 if km2 > (_FAR * (radius + cells[3, cell])) ** 2 else -km2
+        for cell in range(len(rates)):
+            if apart[cell] > 0:
+                rates[cell] += cells[4, cell] * _look_up(joint, apart[cell])
                 continue
-            for source in members:
+            whole = -apart[cell] > (_WHOLE * radius + cells[3, cell]) ** 2
+            for source in range(starts[group], starts[group] + 1 if whole else starts[group + 1]):
                 for column in range(4):
                     stack[0, column] = boxes[cell, column]
                 east, north, core = sources[source, 0], sources[source, 1], sources[source, 3]
-                rates[cell] += sources[source, 2] * _integrate(
-                    kernels[kernel[source]], east, north, core, stack
-                )
+                if whole:
+                    rates[cell] += _integrate(joint, groups[group, 4], groups[group, 5], core, stack)
+                else:
+                    rates[cell] += sources[source, 2] * _integrate(kernels[kernel[source]], east, north, core, stack)
 
 
 @_compiled
@@ -144,8 +162,8 @@ def _integrate(table: Floats, east: float, north: float, core: float, stack: Flo
 @_compiled
 def _look_up(table: Floats, km2: float) -> float:
     bits = np.float32(abs(km2) + _LEAST_KM2).view(np.int32)
-    node, part = (bits >> _SHIFT) - _FIRST, (bits & (2**_SHIFT - 1)) / 2**_SHIFT
-    return table[node] + part * (table[node + 1] - table[node])
+    node, part = np.uint32((bits >> _SHIFT) - _FIRST), (bits & (2**_SHIFT - 1)) * 2.0**-_SHIFT
+    return table[node] + part * (table[node + np.uint32(1)] - table[node])
 
 
 @_compiled

@@ -55,6 +55,7 @@ def read_output(
     """`files` is the content of the output folder, by name.
 
     A grid model that states a number of simulations gives its grid in the form of those catalogs.
+    Catalogs may have their `mean_rates` beside them, laid out as a grid.
     """
     limit = manifest.limits.max_output_mb * 2**20
     main = main_output(files, *["csep"] * (manifest.kind != "zones"))
@@ -64,18 +65,25 @@ def read_output(
     stated = _stated(files, manifest, experiment.target.magnitudes)
     own = _pick(files, "zones", ("csv", "parquet")) if experiment.zones else None
     zones = read_probabilities(own, "zone", names, limit) if own else None
+    forecast = _grid_or_catalogs(main, manifest, experiment, round_, stated, limit)
+    if forecast.simulations is not None and (mean := _pick(files, "mean_rates", ("csv", "parquet"))):
+        forecast = replace(forecast, rates=_rates(mean, experiment, stated, limit))
+    return replace(forecast, zones=zones)
+
+
+def _grid_or_catalogs(
+    main: Source, manifest: Manifest, experiment: Experiment, round_: Round, stated: _Stated, limit: int
+) -> Forecast:
     if main.name.endswith(".csep"):
-        return replace(_csep(main, manifest, experiment, round_, stated), zones=zones)
+        return _csep(main, manifest, experiment, round_, stated)
     if manifest.kind == "grid" and stated.simulations is None:
-        return Forecast(rates=_rates(main, experiment, stated, limit), zones=zones)
+        return Forecast(rates=_rates(main, experiment, stated, limit))
     if stated.simulations is None:
         raise InputError(
             "the number of simulations is not stated, so empty ones cannot be counted. Set simulations in "
             'model.toml, or write forecast.json like {"simulations": 1000}.'
         )
-    return Forecast(
-        simulations=_simulations(main, experiment, round_, stated.simulations, limit), zones=zones
-    )
+    return Forecast(simulations=_simulations(main, experiment, round_, stated.simulations, limit))
 
 
 def main_output(files: Mapping[str, bytes], *more_endings: str) -> Source:

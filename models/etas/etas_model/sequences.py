@@ -1,0 +1,83 @@
+"""How productive each recent sequence is proving to be.
+
+An event's productivity is the generic one times two factors of mean 1, each with a gamma prior: one that its
+whole sequence shares, and one of its own. Both are updated by the aftershocks that it probably triggered.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from etas_model import pairs
+from etas_model.completeness import Steps
+from etas_model.events import Events
+from etas_model.exposure import Watch
+from etas_model.laws import Magnitudes, Parameters, TaperedOmori
+from etas_model.ruptures import Sources, places
+from testcenter.core.arrays import Floats, Ints, Mask
+
+# The shapes of the priors: a factor is known as well as if so many aftershocks had been seen.
+SEQUENCE_SHAPE, EVENT_SHAPE = 1.5, 0.6
+# Sequences wax and wane, so what was seen t days ago counts 1 / (1 + t / this), and after a year not at all.
+_MEMORY_DAYS, _LONGEST_DAYS = 3.0, 365.0
+# However many aftershocks were seen, the coming ones are known no better than by so many.
+_MOST_SHAPE = 5.0
+_AGES = np.append(0, np.geomspace(0.1, _LONGEST_DAYS, 30))
+
+
+class Past(NamedTuple):
+    """The `offspring` to expect of each source over all time, and the `sequence` that it belongs to.
+
+    The shapes are those of the gamma distributions of the two factors, and of a future event's own.
+    """
+
+    sources: Sources
+    offspring: Floats
+    sequence: Ints
+    shared_shape: Floats
+    own_shape: Floats
+    new_shape: float
+
+    @classmethod
+    def generic(cls, events: Events, sources: Sources, parameters: Parameters, magnitudes: Magnitudes) -> "Past":
+        count = events.offspring(parameters, magnitudes)[0][sources.event] * sources.share
+        certain = np.full(len(count), np.inf)
+        return cls(sources, count, sources.event, certain, certain, np.inf)
+
+    @classmethod
+    def updated(
+        cls, events: Events, sources: Sources, parameters: Parameters, magnitudes: Magnitudes, steady: Floats
+    ) -> "Past":
+        """`steady` is the rate at each event, per day and square km, of all that is not among `sources`."""
+        prior, delays = cls.generic(events, sources, parameters, magnitudes), TaperedOmori(parameters)
+        heed = Steps(-_AGES[::-1], np.pad(1 / (1 + (_AGES[1:] + _AGES[:-1])[::-1] / 2 / _MEMORY_DAYS), 1))
+        seen = np.flatnonzero(events.days >= -_LONGEST_DAYS)
+        kernels = sources.excess, prior.offspring / delays.norm, sources.patch
+        children, parents = pairs.attribution(
+            parameters, places(events)[seen], places(sources), *kernels, steady[seen], heed.at(events.days[seen])
+        )
+        observed = np.bincount(sources.event, children, len(events))
+        expected = np.bincount(sources.event, prior.offspring, len(events)) * events.visibility
+        expected *= Watch(events, magnitudes, -_LONGEST_DAYS, heed).recorded_shares(delays)
+
+        root = np.arange(len(events))
+        root[seen[parents >= 0]] = sources.event[parents[parents >= 0]]
+        while (root != root[root]).any():
+            root = root[root]
+        shape = SEQUENCE_SHAPE + np.bincount(root, observed, len(events))[root]
+        shared = shape / (SEQUENCE_SHAPE + np.bincount(root, expected, len(events))[root])
+        own = (EVENT_SHAPE + observed) / (EVENT_SHAPE + shared * expected)
+        offspring = prior.offspring * (shared * own)[sources.event]
+        return cls(sources, offspring, root[sources.event], shape[sources.event], EVENT_SHAPE + observed[sources.event], EVENT_SHAPE)
+
+    def total_shape(self, rows: Mask, means: Floats) -> float:
+        """Of the gamma distribution with the variance of the sum of `means`, for `rows` of one sequence."""
+        _, first, event = np.unique(self.sources.event[rows], return_index=True, return_inverse=True)
+        own = np.sum(np.bincount(event, means / means.sum()) ** 2 / self.own_shape[rows][first])
+        return 1 / max((1 + own) * (1 + 1 / self.shared_shape[rows][0]) - 1, 1 / _MOST_SHAPE)
+
+
+def compile_loops() -> None:
+    """Before a worker forks for its rounds."""
+    place, one = np.zeros((2, 4)), np.ones(2)
+    pairs.attribution(Parameters(*[1.0] * 9), place, place, one, one, one < 0, one, one)
