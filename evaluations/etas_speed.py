@@ -2,15 +2,15 @@
 
 peer        California at M3.5+, against the `etas` package's recorded run and a NumPy fit made now
 large       all of California at M2.5+, and the error of each approximation
+growth      70,000 and 700,000 simulated events: the cost, and the error of summing by a tree
 recovery    catalogs simulated from known parameters; needs no data
-california  180 monthly rounds with three rivals, scoring included
+california  180 monthly rounds with five rivals and the ensemble
 abroad      the same defaults in Japan and China
 """
 
 import argparse
 import multiprocessing
 import os
-import shutil
 import sys
 import tempfile
 import time
@@ -22,7 +22,8 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from etas import cases, reference
+from etas import campaigns, cases, reference
+from etas.campaigns import CALIFORNIA_FILES
 from support import harness
 from support.harness import Figure
 
@@ -33,21 +34,24 @@ from testcenter.core.catalog import Catalog
 
 sys.path.append(str(bundled.MODELS / "etas"))
 from etas_model import fitting, simulation, sphere
-from etas_model.events import Events, Scale
+from etas_model.events import Events
 from etas_model.expectation import Cascade
 from etas_model.laws import Magnitudes, Parameters, TaperedOmori, offspring
 from etas_model.likelihood import Likelihood, to_coordinates
 from etas_model.process import Process
+from etas_model.ruptures import Sources
+from etas_model.sequences import Past
 
-CALIFORNIA_FILES = "catalogs/california/comcat_*.csv"
-RIVALS = ("poisson", "smoothed", "etas")
+MEMBERS = ("poisson", "smoothed", "relative-intensity", "etas", "step", "kernel")
+# The last number is the gain of etas 1.0, which must be kept.
 ABROAD = {
-    "Japan": ("catalogs/japan/comcat_japan_2000_2026.csv", None, [128, 148, 30, 46], 2010),
+    "Japan": ("catalogs/japan/comcat_japan_2000_2026.csv", None, [128, 148, 30, 46], 2010, 1.733),
     "China": (
         "catalogs/china/mwcat1900utc.csv",
         "year,month,day,hour,minute,second,latitude,longitude,magnitude,depth_km",
         [74, 124, 21, 47],
         2005,
+        0.991,
     ),
 }
 
@@ -106,22 +110,55 @@ def large(options: argparse.Namespace) -> Iterator[Figure]:
     yield Figure("all events: processor seconds", ours.processor_seconds)
     yield Figure("all events: peak MB", ours.peak_mb, at_most=2000)
     yield Figure("all events: converged", fitted["converged"], at_least=1)
-    laws = fitted["parameters"], Magnitudes(**fitted["magnitudes"])
-    process = Process(
-        *laws, Scale(2.5, 0.01), cases.CALIFORNIA, fitted["background_shares"], events, 0.0, 30.0
+    yield Figure(
+        "all events: error of the log-likelihood for each", cases.tree_error(events, fitted), at_most=1e-3
     )
-    yield from _fit_errors(process)
-    yield from _forecast_errors(process)
+    parameters, magnitudes = fitted["parameters"], Magnitudes(**fitted["magnitudes"])
+    yield from _fit_errors(events, parameters, magnitudes)
+
+    now = events.days[np.argmax(events.excess)] + 1
+    columns = (
+        events.days - now,
+        events.longitude,
+        events.latitude,
+        events.excess,
+        events.inside,
+        events.visibility,
+    )
+    events = Events(*(column[events.days < now] for column in columns), events.blindness)  # type: ignore[call-arg]
+    past = Past.generic(events, Sources.of(events, cases.ALL_SCALE.lowest), parameters, magnitudes)
+    shares = fitted["background_shares"] / fitted["background_shares"].sum()
+    yield from _forecast_errors(
+        Process(parameters, magnitudes, cases.ALL_SCALE, cases.CALIFORNIA, shares, past, 0.0, 30.0)
+    )
 
 
-def _fit_errors(process: Process) -> Iterator[Figure]:
+def growth(options: argparse.Namespace) -> Iterator[Figure]:
+    """The same region and years, recorded ten times as densely. Each time is the median of `--turns`."""
+    costs = []
+    for count in (70_000, 700_000):
+        catalog = cases.dense_catalog(reference.simulate, count)
+        turns = [_alone(cases.fit_all_events, catalog, threads=1) for _ in range(options.turns)]
+        costs.append(np.median([turn.processor_seconds for turn in turns]) / len(catalog))
+        yield Figure(f"{count:,} events: fitted", turns[0].result["events"])
+        yield Figure(f"{count:,} events: processor seconds", costs[-1] * len(catalog))
+        yield Figure(f"{count:,} events: passes", turns[0].result["passes"])
+        yield Figure(f"{count:,} events: peak MB", turns[0].peak_mb, at_most=4000)
+        error = cases.tree_error(cases.all_events(catalog), turns[0].result)
+        yield Figure(f"{count:,} events: error of the log-likelihood for each", error, at_most=1e-3)
+    yield Figure("ten times the events: times the time", 10 * costs[1] / costs[0], at_most=15)
+
+
+def _fit_errors(events: Events, parameters: Parameters, magnitudes: Magnitudes) -> Iterator[Figure]:
     """Against double precision at 500 events, and against 200 random aftershocks of every event."""
-    events, parameters, rng = process.past, process.parameters, np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     chosen = np.isin(np.arange(len(events)), rng.choice(np.arange(1, len(events)), 500, replace=False))
-    likelihood = Likelihood(replace(events, inside=chosen), process.magnitudes, events.days[0], process.grid)
+    likelihood = Likelihood(
+        replace(events, inside=chosen), magnitudes, events.days[0], cases.CALIFORNIA, exact=True
+    )
     _, _, _, c, omega, tau, _, _, rho = parameters
     count, core = (
-        offspring(parameters, process.magnitudes, events.excess)[0],
+        offspring(parameters, magnitudes, events.excess)[0],
         parameters.core_km2(events.excess),
     )
     peak, exact = count / TaperedOmori(parameters).norm * rho / (np.pi * core), []
@@ -141,17 +178,13 @@ def _fit_errors(process: Process) -> Iterator[Figure]:
         place = sphere.displaced(
             events.longitude, events.latitude, km, rng.uniform(0, 2 * np.pi, len(events))
         )
-        inside += count @ (process.grid.locate(*place) >= 0) / 200
+        inside += count @ (cases.CALIFORNIA.locate(*place) >= 0) / 200
     error = abs(count @ likelihood.rings.shares(core, rho)[0] / inside - 1)
     yield Figure("error: aftershocks inside the region, relative", error, at_most=0.01)
 
 
 def _forecast_errors(process: Process) -> Iterator[Figure]:
     """Against simulation, for the 30 days that begin one day after the largest earthquake."""
-    past = process.past
-    now = past.days[np.argmax(past.excess)] + 1
-    columns = (past.days - now, past.longitude, past.latitude, past.excess, past.inside)
-    process = replace(process, past=Events(*(column[past.days < now] for column in columns), past.blindness))
     cascade, count = Cascade(process), 4000
     rates = cascade.rates()
     events = simulation.simulate(process, count, cascade.events, np.random.default_rng(0))
@@ -179,50 +212,43 @@ def recovery(options: argparse.Namespace) -> Iterator[Figure]:
 
 
 def california(options: argparse.Namespace) -> Iterator[Figure]:
-    setting = harness.experiment_settings("california")
     files = harness.data_files(options.data, CALIFORNIA_FILES)
-    board, seconds = _campaign(setting, (*RIVALS, "ensemble"), files, keep=options.keep)
-    yield Figure("California: seconds for the campaign", seconds, at_most=600)
-    yield from _skill("California", board, at_least=2.25)
-    yield Figure("California: gain of ensemble", board.gain["ensemble"])
+    yield from _skill("California", harness.experiment_settings("california"), files, None, 2.35, options)
 
 
 def abroad(options: argparse.Namespace) -> Iterator[Figure]:
-    for name, (file, columns, box, year) in ABROAD.items():
+    for name, (file, columns, box, year, released_gain) in ABROAD.items():
         setting = (
             f'name = "{name.lower()}"\ncatalog = "comcat"\nbaseline = "poisson"\n'
             f"[region]\nbox = {box}\ncell = 0.5\n[target]\nmin_magnitude = 4.95\nmax_depth_km = 70\n"
             f'[rounds]\nstart = {year}-01-01\nend = {year + 10}-01-01\nevery = "1 month"\n'
         )
-        board, _ = _campaign(
-            setting, RIVALS, harness.data_files(options.data, file), columns, keep=options.keep
+        yield from _skill(
+            name, setting, harness.data_files(options.data, file), columns, released_gain, options
         )
-        yield from _skill(name, board, at_least=round(board.gain["smoothed"], 3))
 
 
-def _skill(place: str, board: Any, *, at_least: float) -> Iterator[Figure]:
+def _skill(
+    place: str,
+    setting: str,
+    files: list[Path],
+    columns: str | None,
+    at_least: float,
+    options: argparse.Namespace,
+) -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as scratch:
+        center = campaigns.center_with((options.keep or Path(scratch)) / place.lower(), files, columns)
+        campaigns.run(center, setting, (*MEMBERS, "ensemble"), jobs=2)
+        board = center.leaderboard(place.lower()).set_index("entrant")
     yield Figure(f"{place}: target events", board.events["etas"])
     yield Figure(f"{place}: failed rounds", board.failed.sum(), at_most=0)
-    yield Figure(f"{place}: gain of smoothed", board.gain["smoothed"])
-    yield Figure(f"{place}: gain of etas, nats per event", board.gain["etas"], at_least=at_least)
-    yield Figure(f"{place}: low end of its interval", board.gain_low["etas"])
-    yield Figure(f"{place}: high end of its interval", board.gain_high["etas"])
-
-
-def _campaign(
-    setting: str, models: tuple[str, ...], files: list[Path], columns: str | None = None, *, keep: Path | None
-) -> tuple[Any, float]:
-    """The grid leaderboard by entrant, and the seconds that running and ranking took."""
-    with tempfile.TemporaryDirectory() as folder:
-        center, file = testcenter.Center.init(Path(folder, "center")), Path(folder, "experiment.toml")
-        center.import_catalog("comcat", *files, columns=columns)
-        file.write_text(setting + harness.entrant_tables(models))
-        name, begun = center.add_experiment(file).name, time.perf_counter()
-        center.run(name, jobs=2)
-        board, seconds = center.leaderboard(name).set_index("entrant"), time.perf_counter() - begun
-        if keep:
-            shutil.copytree(center.folder, keep / name, dirs_exist_ok=True)
-        return board, seconds
+    for name in board.index.drop("poisson"):
+        yield Figure(f"{place}: gain of {name}, nats per event", board.gain[name])
+    yield Figure(f"{place}: low end of the interval of etas", board.gain_low["etas"])
+    yield Figure(f"{place}: high end of the interval of etas", board.gain_high["etas"])
+    yield Figure(f"{place}: gain of the best entrant", board.gain.max(), at_least=at_least)
+    lead = board.gain["ensemble"] - board.gain[list(MEMBERS)].max()
+    yield Figure(f"{place}: lead of ensemble over its best member", lead, at_least=-0.02)
 
 
 def _california(data: Path | None) -> Catalog:
@@ -240,7 +266,7 @@ def _alone(work: Callable[[Catalog], Any], catalog: Catalog, *, threads: int) ->
         return pool.submit(cases.cost, work, catalog).result()
 
 
-PARTS = {part.__name__: part for part in (peer, large, recovery, california, abroad)}
+PARTS = {part.__name__: part for part in (peer, large, growth, recovery, california, abroad)}
 
 
 def measure(options: argparse.Namespace) -> Iterator[Figure]:
@@ -252,5 +278,6 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
 if __name__ == "__main__":
     arguments = harness.parser(__doc__)
     arguments.add_argument("--part", choices=PARTS, action="append", help="run only this; may be repeated")
-    arguments.add_argument("--keep", type=Path, metavar="DIR", help="copy each campaign's center into this")
+    arguments.add_argument("--keep", type=Path, metavar="DIR", help="keep each campaign's center in this")
+    arguments.add_argument("--turns", type=int, default=5, help="of each fit in the part growth")
     harness.report(measure, arguments)

@@ -104,30 +104,43 @@ def compare(center: Center, options: argparse.Namespace) -> Iterator[Figure]:
     ours = list(own.model.unique())
     best = scores[ours].sum().idxmax()
     rows = table(scores, ours, best, events)
-    print(f"Nats per event over {REFERENCE}, and the lead of {best}:", file=sys.stderr if options.json else None)
+    print(
+        f"Nats per event over {REFERENCE}, and the lead of {best}:", file=sys.stderr if options.json else None
+    )
     print(rows.round(3).to_string(), "\n", file=sys.stderr if options.json else None)
 
     yield Figure("forecasts that are missing", scores[ours].isna().sum().sum(), at_most=0)
     for name in ours:
-        for label, value in zip(("", ", low", ", high"), gain(scores[name], scores[REFERENCE], events), strict=True):
+        for label, value in zip(
+            ("", ", low", ", high"), gain(scores[name], scores[REFERENCE], events), strict=True
+        ):
             yield Figure(f"{name}: gain over {REFERENCE}{label}", value)
         band = (0.8 * len(targets), 1.2 * len(targets)) if name == best else (None, None)
         yield Figure(f"{name}: expected events", expected[name].sum(), *band)
     long = rows[rows.days > LONG_RUN_DAYS]
     for name, row in rows.iterrows() if options.json else ():
-        yield from (Figure(f"lead over {name}{end}", row[key]) for end, key in (("", "lead"), (", low", "low"), (", high", "high")))
-    yield Figure(f"{best}: models of over 1,000 days that it leads", (long.lead > 0).sum(), at_least=len(long))
+        yield from (
+            Figure(f"lead over {name}{end}", row[key])
+            for end, key in (("", "lead"), (", low", "low"), (", high", "high"))
+        )
+    yield Figure(
+        f"{best}: models of over 1,000 days that it leads", (long.lead > 0).sum(), at_least=len(long)
+    )
     yield Figure(f"{best}: least lead, over {long.lead.idxmin()}", long.lead.min(), at_least=0.1)
     if "ensemble" in ours:
         member = scores[ours].drop(columns="ensemble").sum().idxmax()
-        yield Figure(f"ensemble: lead over {member}", gain(scores.ensemble, scores[member], events)[0], at_least=-0.02)
+        yield Figure(
+            f"ensemble: lead over {member}", gain(scores.ensemble, scores[member], events)[0], at_least=-0.02
+        )
     if "step" in ours:
         shared = expected[["step", "STEP"]].dropna()
         yield Figure("STEP's days: events", events.reindex(shared.index).sum())
         yield from (Figure(f"STEP's days: expected by {name}", total) for name, total in shared.sum().items())
         yield Figure("STEP's days: correlation of the log daily totals", np.log(shared).corr().iloc[0, 1])
         busy = scores.loc[events.index, ["step", "STEP"]].dropna().sub(scores[REFERENCE], axis=0)
-        yield Figure("STEP's days with events: rank correlation of the gains", busy.corr("spearman").iloc[0, 1])
+        yield Figure(
+            "STEP's days with events: rank correlation of the gains", busy.corr("spearman").iloc[0, 1]
+        )
 
 
 def measure(options: argparse.Namespace) -> Iterator[Figure]:
@@ -141,14 +154,20 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
             begun, processor = time.perf_counter(), campaigns.processor_seconds()
             if campaigns.run(center, SETTINGS, entrants[:count], jobs=options.jobs):
                 limit = 15 if name == "etas" else None
-                yield Figure(f"{name}: minutes for the campaign", (time.perf_counter() - begun) / 60, at_most=limit)
+                yield Figure(
+                    f"{name}: minutes for the campaign", (time.perf_counter() - begun) / 60, at_most=limit
+                )
                 yield Figure(f"{name}: processor minutes", (campaigns.processor_seconds() - processor) / 60)
         yield from compare(center, options)
 
 
 if __name__ == "__main__":
     arguments = harness.parser(__doc__)
-    arguments.add_argument("--center", type=Path, metavar="DIR", help="keep the center here, or go on with it")
-    arguments.add_argument("--entrant", action="append", help="run only this; may be repeated, with etas first")
+    arguments.add_argument(
+        "--center", type=Path, metavar="DIR", help="keep the center here, or go on with it"
+    )
+    arguments.add_argument(
+        "--entrant", action="append", help="run only this; may be repeated, with etas first"
+    )
     arguments.add_argument("--jobs", type=int, default=2)
     harness.report(measure, arguments)

@@ -1,1 +1,1 @@
-"""The parts of `etas_speed.py`."""
+"""The parts of `etas_speed.py` and `next_day.py`."""

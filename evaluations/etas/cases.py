@@ -27,6 +27,7 @@ from etas_model.likelihood import Likelihood
 from etas_model.options import Options
 
 CALIFORNIA = RegularGrid(Box(-124.3, -114.1, 32.5, 42.0), 0.1)
+ALL_SCALE = Scale(2.5, 0.01)
 DEFAULTS = model_defaults("etas")
 # From the published form, in common logarithms, to that of reference.py.
 NATURAL = np.array([LN10, LN10, 1, LN10, 1, LN10, LN10, 1, 1])
@@ -64,15 +65,45 @@ def for_reference(parameters: Parameters, magnitudes: Magnitudes, grid: RegularG
 
 
 def all_events(catalog: Catalog) -> Events:
-    return Events.of(catalog, CALIFORNIA, Scale(2.5, 0.01), catalog.time[-1], blind=False)
+    return Events.of(catalog, CALIFORNIA, ALL_SCALE, catalog.time[-1], blind=False)
 
 
 def fit_all_events(catalog: Catalog) -> dict[str, Any]:
     """The whole fit step with its defaults, but that every event is fitted."""
     events = all_events(catalog)
     return learning.fit_events(
-        events, CALIFORNIA, Scale(2.5, 0.01), events.days[0], Options(**DEFAULTS), knee=1.45, top=7.0
+        events, CALIFORNIA, ALL_SCALE, events.days[0], Options.of(DEFAULTS), knee=1.45, top=7.0
     )
+
+
+def tree_error(events: Events, fitted: dict[str, Any]) -> float:
+    """In nats an event, between the sampled and the exact sums at the fitted parameters.
+
+    The exact sum is dear, so of a larger catalog every so many events are judged, about 70,000 in all.
+    """
+    magnitudes, parameters, since = Magnitudes(**fitted["magnitudes"]), fitted["parameters"], events.days[0]
+    events, lowest = events.seen_through(CALIFORNIA, fitted["visibility"]), ALL_SCALE.lowest
+    sampled = Likelihood(events, magnitudes, since, None, lowest=lowest)
+    cells = CALIFORNIA.locate(events.longitude, events.latitude)[sampled.targets]
+    density = (fitted["background_shares"] * fitted["visibility"] / CALIFORNIA.area_km2)[cells]
+    sampled.resample(sampled.rates(parameters), density)
+    judged = sampled.targets % max(1, len(events) // 70_000) == 0
+    few = replace(events, inside=np.isin(np.arange(len(events)), sampled.targets[judged]))
+    exact = Likelihood(few, magnitudes, since, None, lowest=lowest, exact=True).rates(parameters).triggered
+    steady = parameters.background * density[judged]
+    return float(
+        abs(np.log((steady + sampled.rates(parameters).triggered[judged]) / (steady + exact)).mean())
+    )
+
+
+def dense_catalog(simulate: Callable[..., Catalog], count: int) -> Catalog:
+    """About so many events in 40 years, from laws like California's."""
+    days, magnitudes = 14_610, Magnitudes(1.0, 1.0, 0.0, 4.8)
+    laws = Parameters(
+        0.31 * count / days, 0.7, alpha=1.5, c=0.003, omega=0.05, tau=700, d=0.08, gamma=1, rho=0.6
+    )
+    truth, rng = for_reference(laws, magnitudes, CALIFORNIA), np.random.default_rng(0)
+    return simulate(truth, CALIFORNIA.box, days, rng, beta=LN10, lowest=2.5, top=magnitudes.top)
 
 
 class Cost(NamedTuple):

@@ -1,78 +1,122 @@
 """A blend of the other entrants' forecasts for the round.
 
 The weights add up to 1 and are those under which the blend would have scored best in the finished rounds:
-by the Poisson score for the grid, and by the log score for the zones. A weak prior draws them together.
+by the Poisson score for the grid, and by the log score for the zones. The grid has one set of weights for
+quiet rounds and one for active ones, and each round lies somewhere between.
 """
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from stacking import best_weights
 
-from testcenter import sdk
+from testcenter import sdk, seismology
+from testcenter.core.arrays import Floats
+from testcenter.core.times import DAY, to_numpy
 
-
-def best_weights(chances: np.ndarray, totals: np.ndarray, prior: float) -> np.ndarray:
-    """Maximises sum(ln(chances @ w)) - totals @ w + prior sum(ln w), with a row of `chances` an outcome."""
-    chances = chances[chances.any(axis=1)]  # what every member ruled out says nothing about the weights
-    chances = chances / chances.max(axis=1, keepdims=True)
-
-    def loss(logits: np.ndarray) -> tuple[float, np.ndarray]:
-        weights = special.softmax(logits)
-        blend = chances @ weights
-        pull = weights * ((chances / blend[:, None]).sum(axis=0) - totals) + prior
-        value = np.log(blend).sum() - totals @ weights + prior * np.log(weights).sum()
-        return -value, weights * pull.sum() - pull
-
-    members = len(totals)
-    options = {"ftol": 1e-14, "gtol": 1e-8}
-    optimum = optimize.minimize(
-        loss, np.zeros(members), jac=True, bounds=[(-40, 40)] * members, options=options
-    )
-    return special.softmax(optimum.x)
+# No sound forecast expects this many times what the catalog's mean rate and generic aftershocks would give.
+CREDIBLE = 20.0
+# A round is half active when the members' highest total is this many times its usual value.
+ACTIVE = 1.5
+# Each set of weights is drawn towards those for all rounds, as if by so many events.
+POOLING_EVENTS = 10.0
 
 
-def by_member(past: pd.DataFrame, rows: list[str], value: str, members: pd.Index) -> np.ndarray:
-    """A column for each member. One that missed a round is taken to have said the mean of the others."""
-    table = past.pivot(index=rows, columns="entrant", values=value).reindex(columns=members)
-    values = table.dropna(how="all").to_numpy(dtype=np.float64)
+def by_member(
+    table: pd.DataFrame, keys: list[str], value: str, members: list[str]
+) -> tuple[pd.DataFrame, Floats]:
+    """The distinct `keys` in the order given, and for each a row of the members' values, NaN for a missing one."""
+    row = table.groupby(keys, sort=False).ngroup().to_numpy()
+    column = pd.Index(members).get_indexer(table["entrant"])
+    first = np.unique(row, return_index=True)[1]
+    values = np.full((len(first), len(members)), np.nan)
+    values[row[column >= 0], column[column >= 0]] = table[value].to_numpy(dtype=np.float64)[column >= 0]
+    known = ~np.isnan(values).all(axis=1)
+    return table.iloc[first[known]], values[known]
+
+
+def filled(values: Floats) -> Floats:
+    """A member that missed a round is taken to have said the mean of the others."""
     return np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True), values)
 
 
-def grid_weights(job: sdk.Job, members: pd.Index) -> np.ndarray:
-    rates = by_member(job.forecasts("past_events"), ["round_start", "event"], "rate", members)
-    totals = by_member(job.forecasts("past_rounds"), ["round_start"], "expected", members).sum(axis=0)
-    return best_weights(rates, totals, job.options["prior_events"])
+def credible_total(job: sdk.Job) -> float:
+    """The aftershocks follow Reasenberg and Jones (1989) with a = -1.67, b = 1, p = 1 and c = 0.05 days."""
+    least = job.target.min_magnitude
+    events = seismology.nearby_events(job.catalog, job.grid, job.target, least, margin_degrees=2.0)
+    ages = (to_numpy(job.start) - events.time) / DAY
+    aftershocks = 10 ** (events.magnitude - least - 1.67) @ np.log1p(job.days / (ages + 0.05))
+    inside = np.count_nonzero(job.grid.locate(events.longitude, events.latitude) >= 0)
+    return CREDIBLE * (max(inside * job.days / max(job.history_days, job.days), 0.5) + aftershocks)
 
 
-def zone_weights(job: sdk.Job, members: pd.Index) -> np.ndarray:
+def grid_weights(job: sdk.Job, members: list[str], now: Floats) -> Floats:
+    """For a round in which the members expect `now` events."""
+    options, count = job.options, len(members)
+    rounds, totals = by_member(job.forecasts("past_rounds"), ["round_start"], "expected", members)
+    if not len(rounds):
+        return np.full(count, 1 / count)
+    totals, starts = filled(totals), pd.Index(rounds["round_start"])
+    parts = []
+    for name, worth in (("past_events", 1.0), ("past_small_events", options["small_events"])):
+        if worth:
+            events, rates = by_member(job.forecasts(name), ["round_start", "event"], "rate", members)
+            parts.append(
+                (filled(rates), starts.get_indexer(events["round_start"]), np.full(len(rates), worth))
+            )
+    rates, round_, counts = map(np.concatenate, zip(*parts, strict=True))
+    # Small events count as further targets, so the members are taken to expect as many more.
+    totals_seen = totals * (counts.sum() + 1) / (len(parts[0][0]) + 1)
+    prior = np.full((1, count), options["prior_events"])
+    pooled = best_weights(rates, counts, totals_seen.sum(axis=0, keepdims=True), prior)
+    if not options["by_activity"]:
+        return pooled[0]
+    highest = np.vstack([totals, now]).max(axis=1) + 1e-300
+    active = 1 / (1 + np.minimum(ACTIVE * np.median(highest) / highest, 1e6) ** 3)
+    mix = np.column_stack([1 - active, active])
+    chances = np.hstack([rates * mix[round_, :1], rates * mix[round_, 1:]])
+    prior = np.repeat(POOLING_EVENTS * pooled, 2, axis=0)
+    job.explain_note(f"This round counts as {active[-1]:.0%} active.")
+    return mix[-1] @ best_weights(chances, counts, mix[:-1].T @ totals_seen, prior)
+
+
+def zone_weights(job: sdk.Job, members: list[str]) -> Floats:
     past = job.forecasts("past_zones")
     past["chance"] = np.where(past["outcome"] == 1, past["probability"], 1 - past["probability"])
-    chances = by_member(past, ["round_start", "zone"], "chance", members)
-    return best_weights(chances, np.zeros(len(members)), job.options["prior_events"])
+    chances = filled(by_member(past, ["round_start", "zone"], "chance", members)[1])
+    prior = np.full((1, len(members)), job.options["prior_events"])
+    return best_weights(chances, np.ones(len(chances)), np.zeros_like(prior), prior)[0]
 
 
 def forecast(job: sdk.Job) -> sdk.Grid:
-    def current(name: str, key: str, value: str) -> pd.DataFrame:
-        table = job.forecasts(name).pivot(index=key, columns="entrant", values=value)
-        if table.empty:
-            raise ValueError("no other entrant has a forecast for this round to blend")
-        return table
+    bins = job.forecasts("magnitudes")
+    totals = bins.groupby("entrant", sort=False)["rate"].sum()
+    if totals.empty:
+        raise ValueError("no other entrant has a forecast for this round to blend")
+    absurd = list(totals.index[totals > max(credible_total(job), totals.min())])
+    for name in absurd:
+        job.explain_note(
+            f"{name} is left out: the {totals[name]:.3g} events that it expects are not credible."
+        )
+    members, learnt = list(totals.index.drop(absurd)), job.options["weights"] == "learnt"
 
-    def weigh(members: pd.Index, question: str) -> np.ndarray:
-        learn = grid_weights if question == "grid" else zone_weights
-        learnt = job.options["weights"] == "learnt"
-        weights = learn(job, members) if learnt else np.full(len(members), 1 / len(members))
+    def shown(question: str, members: list[str], weights: Floats | None) -> Floats:
+        weights = np.full(len(members), 1 / len(members)) if weights is None else weights
         job.explain_table(f"Weights for the {question}", {"entrant": members, "weight": weights.round(4)})
         return weights
 
-    rates, zones = current("grid", "cell", "rate"), None
-    weights = weigh(rates.columns, "grid")
-    by_magnitude = current("magnitudes", "magnitude", "rate").to_numpy(dtype=np.float64) @ weights
+    weights = shown(
+        "grid", members, grid_weights(job, members, totals[members].to_numpy()) if learnt else None
+    )
+    rates = by_member(job.forecasts("grid"), ["cell"], "rate", members)[1] @ weights
+    by_magnitude, zones = by_member(bins, ["magnitude"], "rate", members)[1] @ weights, None
     if job.zones:
-        chances = current("zones", "zone", "probability")
-        zones = sdk.Zones((chances @ weigh(chances.columns, "zones")).clip(0, 1).to_dict())
+        table = job.forecasts("zones")
+        members = [name for name in table["entrant"].unique() if name not in absurd]
+        names, chances = by_member(table, ["zone"], "probability", members)
+        weights = shown("zones", members, zone_weights(job, members) if learnt else None)
+        zones = sdk.Zones(dict(zip(names["zone"], (chances @ weights).clip(0, 1), strict=True)))
     shares = by_magnitude / by_magnitude.sum() if by_magnitude.any() else None
-    return sdk.Grid(rates.to_numpy(dtype=np.float64) @ weights, zones=zones, magnitude_shares=shares)
+    return sdk.Grid(rates, zones=zones, magnitude_shares=shares)
 
 
 if __name__ == "__main__":

@@ -17,34 +17,36 @@ from testcenter.sdk import clustering
 from testcenter.seismology.distance import unit_vectors
 
 MARGIN_DEGREES = 2.0
-LEAST_KM = 1.5
+LEAST_KM = 0.75
 # An event whose kernel lasts this long counts fully towards the long-term map.
 STEADY_DAYS = 30.0
 RECENT_DAYS = 730
 MOST_KERNELS = 200
 # The present rate is an average over at least this share of the time up to the round's end.
-LEAST_SPAN = 0.3
+LEAST_SPAN = 0.5
 # The forecast is these multiples of the long-term and of the present rate.
-STEADY_WEIGHT, PRESENT_WEIGHT = 0.7, 0.5
+STEADY_WEIGHT, PRESENT_WEIGHT = 0.85, 0.45
 PRESENT_SHAPE = 1.0  # of the gamma distribution of the present rate's error
 
 
 def bandwidths(events: sdk.Catalog, neighbours: int, days_per_km: float) -> tuple[Floats, Floats]:
-    """In days and km: how far the farthest of each event's nearest neighbours lies in time, and in space."""
+    """In days and km: the span of each event's nearest neighbours in time, and half their reach in space."""
     if len(events) <= neighbours:
-        return np.full(len(events), STEADY_DAYS), np.full(len(events), 100.0)
+        return np.full(len(events), STEADY_DAYS), np.full(len(events), 50.0)
     points = EARTH_RADIUS_KM * unit_vectors(events.longitude, events.latitude)
     days = (events.time - events.time[0]) / DAY
     places = np.column_stack([points, days / days_per_km])
     near = KDTree(places).query(places, k=neighbours + 1)[1]
     km = np.linalg.norm(points[near] - points[:, None], axis=2).max(axis=1)
-    return np.abs(days[near] - days[:, None]).max(axis=1), np.maximum(km, LEAST_KM)
+    return np.abs(days[near] - days[:, None]).max(axis=1), np.maximum(km / 2, LEAST_KM)
 
 
 def fit(job: sdk.Job) -> dict[str, Any]:
     now, options = to_numpy(job.catalog_through), job.options
     small = seismology.SmallEvents.of(job.catalog, job.grid, job.target, now, options["mc"])
-    events = seismology.nearby_events(job.catalog, job.grid, job.target, small.mc, margin_degrees=MARGIN_DEGREES)
+    events = seismology.nearby_events(
+        job.catalog, job.grid, job.target, small.mc, margin_degrees=MARGIN_DEGREES
+    )
     days, _ = bandwidths(events, options["neighbours"], options["days_per_km"])
     steady = small.daily_rates(job.grid, events, now, np.minimum(days / STEADY_DAYS, 1))
     return {**small._asdict(), "steady": steady, **clustering.Clusters.of(job.past_targets)._asdict()}
@@ -55,7 +57,12 @@ def parts(job: sdk.Job) -> tuple[Floats, Floats]:
     now, fitted = to_numpy(job.catalog_through), job.fitted
     small = seismology.SmallEvents(*(fitted[name] for name in seismology.SmallEvents._fields))
     events = seismology.nearby_events(
-        job.catalog, job.grid, job.target, small.mc, margin_degrees=MARGIN_DEGREES, since=now - RECENT_DAYS * DAY
+        job.catalog,
+        job.grid,
+        job.target,
+        small.mc,
+        margin_degrees=MARGIN_DEGREES,
+        since=now - RECENT_DAYS * DAY,
     )
     days, km = bandwidths(events, job.options["neighbours"], job.options["days_per_km"])
     lead = (to_numpy(job.start) - now) / DAY
@@ -63,10 +70,11 @@ def parts(job: sdk.Job) -> tuple[Floats, Floats]:
     # Twice a normal density, since the half of the kernel that lies in the future is empty.
     rates = np.exp(-0.5 * ((now - events.time) / DAY / days) ** 2) / days * np.sqrt(2 / np.pi)
     counts = rates * job.days * small.worth_at(job.grid, events)
-    kernels = seismology.condensed(events.longitude, events.latitude, km * KM, counts * (counts > 1e-12), MOST_KERNELS)
+    kernels = seismology.condensed(
+        events.longitude, events.latitude, km, counts * (counts > 1e-12), MOST_KERNELS
+    )
     return fitted["steady"] * job.days, seismology.smooth(job.grid, *kernels)
 
-KM = 0.5
 
 def forecast(job: sdk.Job) -> sdk.Grid | sdk.Catalogs:
     steady, present = parts(job)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from testcenter import sdk, seismology
+from testcenter.sdk.clustering import with_zone_chances
 
 
 def forecast(job: sdk.Job) -> sdk.Grid:
@@ -10,7 +11,7 @@ def forecast(job: sdk.Job) -> sdk.Grid:
     counts = np.bincount(job.grid.locate(events.longitude, events.latitude), minlength=len(job.grid))
     shares = seismology.with_floor(counts, job.grid.area_km2, job.options["uniform_share"])
     job.explain_note(f"It counts {len(events):,} events of magnitude {magnitude:g} or more.")
-    return sdk.Grid(job.mean_rate * shares, b_value=job.options["b_value"])
+    return with_zone_chances(job, job.mean_rate * shares, job.options["b_value"])
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.spatial  # noqa: F401  (a warm worker then imports it once)
 
 from testcenter import sdk, seismology
+from testcenter.sdk.clustering import with_zone_chances
 
 # Events farther than this from the region's bounds add next to nothing.
 MARGIN_DEGREES = 2.0
@@ -36,7 +37,7 @@ def forecast(job: sdk.Job) -> sdk.Grid:
     job.explain_note(
         f"The map is smoothed from {fitted['events']:,} events of magnitude {fitted['magnitude']:g} or more."
     )
-    return sdk.Grid(job.mean_rate * fitted["shares"], b_value=job.options["b_value"])
+    return with_zone_chances(job, job.mean_rate * fitted["shares"], job.options["b_value"])
 
 
 if __name__ == "__main__":

@@ -19,20 +19,21 @@ from testcenter.seismology.distance import unit_vectors
 
 MARGIN_DEGREES = 2.0
 RECENT_DAYS = 1100
-MOST_SEQUENCES, MOST_KERNELS = 100, 200
+MOST_SEQUENCES, MOST_KERNELS = 60, 200
 # The aftershock zone reaches one rupture length, and this much more for errors of location.
 ZONE_KM = 10.0
 # A shock's place counts as this many aftershocks in drawing its sequence, whose kernels have this bandwidth.
 EPICENTRE_EVENTS, LEAST_KM = 2.0, 2.0
 # However many aftershocks were seen, a large one may yet start a sequence of its own.
 MOST_SHAPE = 3.0
-BACKGROUND = 1.0
 
 
 def fit(job: sdk.Job) -> dict[str, Any]:
     now = to_numpy(job.catalog_through)
     small = seismology.SmallEvents.of(job.catalog, job.grid, job.target, now, job.options["mc"])
-    events = seismology.nearby_events(job.catalog, job.grid, job.target, small.mc, margin_degrees=MARGIN_DEGREES)
+    events = seismology.nearby_events(
+        job.catalog, job.grid, job.target, small.mc, margin_degrees=MARGIN_DEGREES
+    )
     events = events[seismology.mainshocks(events, "uhrhammer")]
     steady = small.daily_rates(job.grid, events, now, np.ones(len(events)))
     return {**small._asdict(), "steady": steady, **clustering.Clusters.of(job.past_targets)._asdict()}
@@ -40,7 +41,11 @@ def fit(job: sdk.Job) -> dict[str, Any]:
 
 def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
     """The target events to expect of past shocks in each cell, and the gamma shape of their total."""
-    now, grid, law = to_numpy(job.catalog_through), job.grid, Law(*(job.options[name] for name in Law._fields))
+    now, grid, law = (
+        to_numpy(job.catalog_through),
+        job.grid,
+        Law(*(job.options[name] for name in Law._fields)),
+    )
     small = seismology.SmallEvents(*(job.fitted[name] for name in seismology.SmallEvents._fields))
     events = seismology.nearby_events(
         job.catalog, grid, job.target, small.mc, margin_degrees=MARGIN_DEGREES, since=now - RECENT_DAYS * DAY
@@ -63,19 +68,25 @@ def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
         offsets = points - points[shock]
         zone = np.flatnonzero(np.einsum("ij,ij->i", offsets, offsets) <= radius**2)
         free[zone] = 0
-        lags, since = ages[shock] - ages[zone], min(blind_days(events.magnitude[shock] - small.mc), ages[shock])
+        lags, since = (
+            ages[shock] - ages[zone],
+            min(blind_days(events.magnitude[shock] - small.mc), ages[shock]),
+        )
         mean, shape, later = generic[shock], PRIOR_SHAPE, zone[:0]
         if job.options["update"]:
             later, seen = zone[lags > 0], zone[lags > since]
             # In the listed events of this place, and without those that its background would have given.
             listed = productivity[shock] / worth[shock]
             lags = lags[lags > since]
-            rate = max(listed, len(seen) / (omori(since, ages[shock], law.c, law.p) + 1e-9)) * (lags + law.c) ** -law.p
-            weights = rate / (rate + usual[shock] * np.pi * radius**2 / worth[shock] * BG)
+            rate = (
+                max(listed, len(seen) / (omori(since, ages[shock], law.c, law.p) + 1e-9))
+                * (lags + law.c) ** -law.p
+            )
+            weights = rate / (rate + usual[shock] * np.pi * radius**2 / worth[shock])
             window = first[shock], first[shock] + job.days
             mean, shape = posterior(law, listed, lags, weights, (since, ages[shock]), window)
             mean *= worth[shock]
-        places = (ages[shock] / (ages[later] + ages[shock] * 0.1 + 1e-9)) ** REC
+        places = 1 / (ages[later] + ages[shock] * 0.1 + 1e-9)
         places *= len(later) / (places.sum() + 1e-300)
         counts[later] += mean * places / (len(later) + EPICENTRE_EVENTS)
         counts[shock] += mean * EPICENTRE_EVENTS / (len(later) + EPICENTRE_EVENTS)
@@ -84,14 +95,16 @@ def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
         rows.append((mean, str(events.time[shock])[:16], events.magnitude[shock], len(later), generic[shock]))
     names = "expected", "mainshock", "magnitude", "aftershocks", "generic"
     if rows:
-        job.explain_table("The most active sequences", dict(zip(names, zip(*sorted(rows)[:-6:-1], strict=True), strict=True)))
+        job.explain_table(
+            "The most active sequences",
+            dict(zip(names, zip(*sorted(rows)[:-6:-1], strict=True), strict=True)),
+        )
     kernels = seismology.condensed(events.longitude, events.latitude, bandwidth, counts, MOST_KERNELS)
     return seismology.smooth(grid, *kernels), counts.sum() ** 2 / variance if variance else 1.0
 
-BG, REC = 1.0, 1.0
 
 def forecast(job: sdk.Job) -> sdk.Grid | sdk.Catalogs:
-    steady = BACKGROUND * job.fitted["steady"] * job.days
+    steady = job.fitted["steady"] * job.days
     return clustering.answer(job, steady, *aftershocks(job), job.fitted["b_value"])
 
 

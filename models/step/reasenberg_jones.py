@@ -38,7 +38,12 @@ def blind_days(above: ArrayLike) -> Floats:
 
 
 def posterior(
-    law: Law, productivity: float, lags: Floats, weights: Floats, seen: tuple[float, float], ahead: tuple[float, float]
+    law: Law,
+    productivity: float,
+    lags: Floats,
+    weights: Floats,
+    seen: tuple[float, float],
+    ahead: tuple[float, float],
 ) -> tuple[float, float]:
     """The mean aftershocks between the days `ahead`, and the shape of a gamma distribution for that mean.
 

@@ -52,7 +52,9 @@ class Clusters(NamedTuple):
             if free[shock]:
                 rows = np.arange(*np.searchsorted(days, days[shock] + duration[shock] * np.array([-1, 1])))
                 place = targets.longitude[shock], targets.latitude[shock]
-                near = distance_km(*place, targets.longitude[rows], targets.latitude[rows]) <= radius_km[shock]
+                near = (
+                    distance_km(*place, targets.longitude[rows], targets.latitude[rows]) <= radius_km[shock]
+                )
                 rows = rows[near & free[rows]]
                 free[rows] = False
                 lags.append(days[rows] - days[rows[0]])

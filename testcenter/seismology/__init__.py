@@ -2,7 +2,13 @@
 
 from testcenter.seismology.declustering import mainshocks, window
 from testcenter.seismology.distance import distance_km, neighbour_distance_km
-from testcenter.seismology.magnitudes import b_value, completeness, least_true_magnitude, magnitude_precision, usable_magnitude
+from testcenter.seismology.magnitudes import (
+    b_value,
+    completeness,
+    least_true_magnitude,
+    magnitude_precision,
+    usable_magnitude,
+)
 from testcenter.seismology.scaling import rupture_length_km
 from testcenter.seismology.single_link import single_link_clusters, single_link_mainshocks
 from testcenter.seismology.small_events import SmallEvents, complete_span

@@ -106,5 +106,9 @@ class SmallEvents(NamedTuple):
             nearest = KDTree(points[sample]).query(points, k=[1, 2])[0]
             bandwidth = np.clip(np.where(sample, nearest[:, 1], nearest[:, 0]), *_BANDWIDTH_KM)
             weights = weights * np.exp(-ages / MEMORY_DAYS) * self.worth_at(grid, events)
-            mass = smooth(grid, *condensed(events.longitude, events.latitude, bandwidth, weights, _MOST_KERNELS))
-        return (mass.sum() + 0.5) / watched * with_floor(mass, grid.area_km2, _UNIFORM_SHARE)
+            mass = smooth(
+                grid, *condensed(events.longitude, events.latitude, bandwidth, weights, _MOST_KERNELS)
+            )
+        # Half an event in no less than a year gives an empty catalog a rate.
+        total = mass.sum() / watched + 0.5 / max(watched, 365.25)
+        return total * with_floor(mass, grid.area_km2, _UNIFORM_SHARE)

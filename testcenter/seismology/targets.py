@@ -39,10 +39,14 @@ def nearby_events(
     columns = (catalog.time, catalog.longitude, catalog.latitude, catalog.depth_km, catalog.magnitude)
     time, east, north, depth, size = (column[first:] for column in columns)
     near = (
-        grid.bounds.widened(margin_degrees).contains(east, north) if margin_degrees else grid.locate(east, north) >= 0
+        grid.bounds.widened(margin_degrees).contains(east, north)
+        if margin_degrees
+        else grid.locate(east, north) >= 0
     )
     kept = near & target.within_depth(depth) & (size + EDGE_TOLERANCE >= min_magnitude)
-    events = Catalog(time[kept], east[kept], north[kept], depth[kept], size[kept], np.empty(kept.sum(), object))
+    events = Catalog(
+        time[kept], east[kept], north[kept], depth[kept], size[kept], np.empty(kept.sum(), object)
+    )
     if target.decluster:
         events = events[mainshocks(events)]
     return events if since is None else events[int(np.searchsorted(events.time, since)) :]

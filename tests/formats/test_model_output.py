@@ -1,8 +1,11 @@
 from dataclasses import replace
 
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from testcenter import InputError
+from testcenter.core.forecast import Forecast
 from testcenter.core.model import Manifest
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.models.model_output import read_output
@@ -21,7 +24,10 @@ def read(tmp_path):
     experiment = read_experiment(write_experiment(tmp_path, **options)).experiment
 
     def from_text(text, manifest=GRID, **more):
-        files = {"forecast.csv": text, **{name.replace("_", "."): value for name, value in more.items()}}
+        files = {
+            "forecast.csv": text,
+            **{".".join(name.rsplit("_", 1)): value for name, value in more.items()},
+        }
         return read_output(
             {n: t.encode() for n, t in files.items()}, manifest, experiment, experiment.schedule[0]
         )
@@ -74,3 +80,25 @@ def test_empty_simulations_count_and_their_number_must_be_stated(read):
     assert (events.count, events.simulation.tolist()) == (100, [0])
     with pytest.raises(InputError, match="number of simulations is not stated"):
         read(text, replace(GRID, kind="catalogs"))
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.floats(0, 1e9), st.sampled_from("Dd"))
+def test_fortran_double_precision_reads_as_the_same_number(read, rate, letter):
+    assert read(f"cell,rate\n0, {rate:.17E}".replace("E", letter)).rates.total == rate
+
+
+def test_fortran_drops_the_letter_before_an_exponent_of_three_digits(read):
+    assert read("cell,rate\n0,0.25-102").rates.total == 0.25e-102
+    with pytest.raises(InputError, match=r'line 2: the rate "1.0D" is not a number'):
+        read("cell,rate\n0,1.0D")
+
+
+def test_mean_rates_beside_catalogs_are_the_grid_and_survive_storage(read):
+    manifest = replace(GRID, kind="catalogs", simulations=4)
+    events = SIMULATED + "0,2010-01-05T00:00:00Z,11,41,5,4.2"
+    forecast = Forecast.from_bytes(read(events, manifest, mean_rates_csv="cell,rate\n0,0.3").to_bytes())
+    assert forecast.gridded(None, None).total == 0.3
+    assert forecast.simulations.magnitude.tolist() == [4.2]
+    with pytest.raises(InputError, match=r"mean_rates.csv, line 2: .* negative"):
+        read(events, manifest, mean_rates_csv="cell,rate\n0,-1")

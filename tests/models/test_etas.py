@@ -17,8 +17,8 @@ from testcenter.core.target import Zone
 from testcenter.core.times import DAY
 
 sys.path.append(str(bundled.MODELS / "etas"))
-from etas_model import background, fitting, learning, pairs, simulation, sphere, spreading
-from etas_model.completeness import Blindness, complete_span
+from etas_model import background, fitting, learning, simulation, sphere, spreading, tree
+from etas_model.completeness import after_shocks
 from etas_model.events import Events, Scale
 from etas_model.expectation import Cascade
 from etas_model.exposure import Rings, Watch
@@ -26,6 +26,9 @@ from etas_model.laws import LN10, Magnitudes, TaperedOmori, offspring
 from etas_model.likelihood import Likelihood, from_coordinates, to_coordinates
 from etas_model.options import Options
 from etas_model.process import Process
+from etas_model.ruptures import Sources
+from etas_model.sequences import EVENT_SHAPE, SEQUENCE_SHAPE, Past
+from etas_model.settled import settled_maps, settled_rates
 
 TRUTH, MAGNITUDES, GRID = cases.TRUTH, cases.TRUE_MAGNITUDES, cases.SMALL_REGION
 SCALE, DAYS = Scale(3.0, 0), 1500
@@ -45,7 +48,14 @@ def listed(*rows, grid=GRID, blind=False):
 
 def process(past, *, grid=GRID, start=0.0, days=30.0, **parameters):
     even = grid.area_km2 / grid.area_km2.sum()
-    return Process(TRUTH._replace(**parameters), MAGNITUDES, SCALE, grid, even, past, start, start + days)
+    laws = TRUTH._replace(**parameters), MAGNITUDES
+    if not isinstance(past, Past):
+        past = Past.generic(past, Sources.of(past), *laws)
+    return Process(*laws, SCALE, grid, even, past, start, start + days)
+
+
+def updated(events):
+    return Past.updated(events, Sources.of(events), TRUTH, MAGNITUDES, np.full(len(events), 1e-9))
 
 
 def test_likelihood_equals_that_of_plain_numpy():
@@ -61,13 +71,17 @@ def test_likelihood_equals_that_of_plain_numpy():
         )
 
 
-def test_gradient_equals_finite_differences_with_edges_and_blind_spells():
+def test_gradient_equals_finite_differences_with_edges_ruptures_and_blind_spells():
     catalog = simulated()
     catalog = replace(
         catalog, magnitude=np.where(np.arange(len(catalog)) % 200 == 99, 7.2, catalog.magnitude)
     )
-    likelihood = Likelihood(Events.of(catalog, GRID, SCALE, NOW, blind=True), MAGNITUDES, -1200.0, GRID)
+    events = Events.of(catalog, GRID, SCALE, NOW, blind=True).seen_through(
+        GRID, np.linspace(0.5, 2, len(GRID))
+    )
+    likelihood = Likelihood(events, replace(MAGNITUDES, knee=1.0), -1200.0, GRID, lowest=3.0)
     assert likelihood.events.threshold.any()
+    assert likelihood.sources.patch.any()
     density, x = background.Uniform(likelihood, GRID).density, to_coordinates(TRUTH) + 0.1
 
     def score(x):
@@ -141,18 +155,96 @@ def test_runaway_catalog_is_fitted_below_the_critical_ratio():
 
 def test_smoothed_background_finds_where_independent_events_are():
     events = Events.of(simulated(box=Box(10.5, 11.5, 40, 43)), GRID, SCALE, NOW, blind=True)
-    options = Options(**cases.DEFAULTS | {"neighbours": 3, "uniform_share": 0.01})
+    options = Options.of(cases.DEFAULTS | {"neighbours": 3, "uniform_share": 0.01})
     fitted = learning.fit_events(events, GRID, SCALE, -DAYS, options, knee=1.0, top=5.0)
     assert fitted["background_shares"][np.abs(GRID.longitude - 11) < 0.5].sum() > 0.75
     assert fitted["parameters"].background == pytest.approx(TRUTH.background / 3, rel=0.3)
     assert fitted["expected"][-1] == pytest.approx(fitted["observed"][-1], rel=0.01)
 
 
-def test_background_density_leaves_out_the_event_itself():
-    found = pairs.density_of_others(
-        np.array([[0.0, 0, 0], [4, 0, 0]]), np.array([1.0, 3]), np.array([1.0, 2])
+def test_background_density_leaves_out_the_events_near_in_time():
+    points, days = np.array([[0.0, 0, 0], [4, 0, 0], [0, 3, 0]]), np.array([-100.0, -99, -1])
+    density = background.Others(points, days, np.array([1.0, 4, 9]), gap=10).density(np.array([1.0, 1, 2]))
+
+    def kernel(km2, core):
+        return 1.5 / (np.pi * core) * (1 + km2 / core) ** -2.5
+
+    # Each sees half of the weight, so it counts double.
+    assert density / 2 == pytest.approx(
+        [2 * kernel(9, 9), 2 * kernel(25, 9), kernel(9, 1) + kernel(25, 4)], rel=1e-4
     )
-    assert found == pytest.approx(np.array([2 * 3 / 5**3, 1 / 17**1.5]) / (2 * np.pi), rel=1e-5)
+
+
+def test_sampled_pairs_keep_the_stated_bound_with_fewer_terms(monkeypatch):
+    events = Events.of(simulated(), GRID, SCALE, NOW, blind=False)
+    exact = Likelihood(events, MAGNITUDES, -DAYS, GRID)
+    density, rates = background.Uniform(exact, GRID).density, exact.rates(TRUTH)
+    monkeypatch.setattr(tree, "EXACT_UP_TO", 0)
+    monkeypatch.setattr(tree, "TOLERANCE", 0.05)
+    sampled = Likelihood(events, MAGNITUDES, -DAYS, GRID)
+    sampled.resample(rates, density)
+    error = (sampled.rates(TRUTH).triggered - rates.triggered) / (
+        rates.triggered + TRUTH.background * density
+    )
+    assert 1e-8 < np.mean(error**2) < 0.05
+    assert abs(sampled.rates(TRUTH).score(density).value - rates.score(density).value) < 0.001 * len(error)
+
+
+def test_fixed_parameters_stay_and_the_others_are_fitted():
+    likelihood = Likelihood(Events.of(simulated(), GRID, SCALE, NOW, blind=False), MAGNITUDES, -DAYS, GRID)
+    uniform = background.Uniform(likelihood, GRID)
+    some = fitting.fit(likelihood, uniform, 3.0, fixed={"alpha": 2.0, "tau": 5000.0}).rates.parameters
+    assert (some.alpha, some.tau) == pytest.approx((2.0, 5000.0), rel=1e-5)
+    assert some.background == pytest.approx(TRUTH.background, rel=0.25)
+    every = fitting.fit(likelihood, uniform, 3.0, fixed=TRUTH._asdict())
+    assert every.rates.parameters == pytest.approx(TRUTH, rel=1e-5)
+
+
+def test_aftershocks_follow_the_rupture_that_the_early_ones_draw():
+    grid = RegularGrid(Box(10, 13, 40, 43), 0.1)
+    line = [(-29.9 + step / 100, 11.55, 41.55 + step / 50, 3.0) for step in range(1, 31)]
+    events = listed((-30, 11.55, 41.55, 7.2), *line, grid=grid)
+    sources = Sources.of(events, SCALE.lowest)
+    assert np.bincount(sources.event, sources.share) == pytest.approx(1)
+    past = Past.generic(events, sources, TRUTH, MAGNITUDES)
+    along, behind = Cascade(process(past, grid=grid, background=1e-9)).rates()[
+        grid.locate(11.55, [41.95, 41.15])
+    ]
+    assert along > 10 * behind
+
+
+def test_productivity_is_the_gamma_posterior_of_what_the_shock_has_brought():
+    lone = listed((-0.05, 11.03, 41.03, 6.5))
+    generic = Past.generic(lone, Sources.of(lone), TRUTH, MAGNITUDES).offspring[0]
+    expected = generic * (1 - TaperedOmori(TRUTH).later(0.05))
+    shared = SEQUENCE_SHAPE / (SEQUENCE_SHAPE + expected)
+    own = EVENT_SHAPE / (EVENT_SHAPE + shared * expected)
+    assert updated(lone).offspring[0] == pytest.approx(generic * shared * own, rel=0.03)
+    burst = [
+        (-0.049 + step / 5000, 11.03 + np.sin(step) / 20, 41.03 + np.cos(step) / 20, 3.0)
+        for step in range(200)
+    ]
+    busy = updated(listed((-0.05, 11.03, 41.03, 6.5), *burst))
+    assert busy.offspring[0] > 2 * generic
+    assert not busy.sequence.any()
+
+
+def test_uncertain_productivity_widens_the_counts_and_keeps_their_mean():
+    past = updated(listed((-0.001, 11.53, 41.53, 6.5)))
+    counts = []
+    for own in (past, past._replace(new_shape=np.inf)):
+        fresh = process(own, days=7.0, background=1e-9, branching=0.05)
+        events = simulation.simulate(fresh, 4000, 50, np.random.default_rng(0))
+        counts.append(np.bincount(events.simulation, minlength=4000))
+    assert counts[0].mean() == pytest.approx(counts[1].mean(), rel=0.06)
+    assert counts[0].var() > 4 * counts[1].var()
+
+
+def test_settled_maps_follow_an_old_sequence_between_fits():
+    events, slow = listed((-500, 11.53, 41.53, 7)), TRUTH._replace(omega=0.0, tau=1e5, rho=1.5)
+    maps = settled_maps(GRID, Sources.of(events), np.ones(1), slow)
+    exact = -np.diff(TaperedOmori(slow).later([600, 700]))[0]
+    assert settled_rates(maps, 100, 200).sum() * 100 == pytest.approx(exact, rel=0.02)
 
 
 @pytest.mark.parametrize("omega", [-0.3, 0.0, 0.4])
@@ -182,7 +274,7 @@ def test_half_of_the_aftershocks_of_an_event_on_the_border_fall_inside():
 
 
 def test_threshold_recovers_after_a_large_shock():
-    blind, lags = Blindness.after(np.array([-10.0]), np.array([4.3])), np.geomspace(2e-3, 5, 50)
+    blind, lags = after_shocks(np.array([-10.0]), np.array([4.3])), np.geomspace(2e-3, 5, 50)
     assert blind.at(lags - 10) == pytest.approx(np.maximum(4.3 - 4.5 - 0.75 * np.log10(lags), 0), abs=0.1001)
     assert not blind.at(np.array([-11.0, -10.0])).any()
 
@@ -209,7 +301,7 @@ def test_incomplete_early_years_are_not_fitted():
     days = np.sort(rng.uniform(-30 * 365.25, 0, 300_000))
     magnitudes = np.round(2.95 + rng.exponential(1 / LN10, len(days)), 1)
     seen = magnitudes >= np.select([days < -20 * 365.25, days < -10 * 365.25], [4.5, 3.4], 3.0)
-    assert complete_span(days[seen], magnitudes[seen], -50 * 365.25, 4.0) == pytest.approx(
+    assert seismology.complete_span(days[seen], magnitudes[seen], -50 * 365.25, 4.0) == pytest.approx(
         (-20 * 365.25, 3.6)
     )
 
@@ -240,7 +332,7 @@ def test_a_shock_has_its_whole_progeny_on_the_globe_in_a_long_round():
     past = listed((0, 179.93, -0.03, 6), grid=globe)
     own = process(past, grid=globe, days=3000.0, tau=5.0, rho=1.2, background=1e-12)
     assert Cascade(own).rates().sum() == pytest.approx(
-        own.past_offspring[0] / (1 - TRUTH.branching), rel=0.01
+        own.past.offspring[0] / (1 - TRUTH.branching), rel=0.01
     )
 
 

@@ -1,9 +1,10 @@
-"""Both ETAS models as entrants: on awkward experiments in this process, and once in a center."""
+"""The short-term models as entrants: on awkward experiments in this process, and once in a center."""
 
 import importlib.util
 import json
 import sys
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -11,18 +12,19 @@ import pytest
 from testcenter import bundled, sdk
 from testcenter.core.catalog import Catalog
 from testcenter.core.grid import QuadtreeGrid
-from testcenter.core.times import utc
+from testcenter.core.times import to_numpy, utc
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.models.model_folder import read_model
 from testcenter.formats.models.model_input import CatalogFiles, job_file
 from testcenter.sdk import fits
 from tests import helpers
 
-sys.path += [str(bundled.MODELS / "etas"), str(bundled.MODELS / "etas-temporal")]
+sys.path += [str(bundled.MODELS / model) for model in ("etas", "etas-temporal", "step")]
 from etas_model import learning
 
 QUAKES = helpers.synthetic_catalog()
 BOTH = pytest.mark.parametrize("model", ["etas", "etas-temporal"])
+GRIDS = pytest.mark.parametrize("model", ["etas", "step", "kernel"])
 
 
 def script(model):
@@ -58,9 +60,9 @@ def chances(answer):
     return np.array(getattr(answer, "zones", answer).probability)
 
 
-def with_shock(catalog, time, longitude):
+def with_shock(catalog, time, longitude, magnitude=6.5):
     columns = catalog.time, catalog.longitude, catalog.latitude, catalog.magnitude
-    shock = np.datetime64(time), longitude, 41.23, 6.5
+    shock = np.datetime64(time), longitude, 41.23, magnitude
     return Catalog.of(*(np.append(column, value) for column, value in zip(columns, shock, strict=True)))
 
 
@@ -109,10 +111,11 @@ def test_shock_outside_the_region_raises_the_cells_next_to_it(issue):
     assert near.rates[cell] > 20 * blind.rates[cell]
 
 
-def test_region_across_the_date_line_gets_the_same_rates(issue):
+@GRIDS
+def test_region_across_the_date_line_gets_the_same_rates(issue, model):
     moved = replace(QUAKES, longitude=(QUAKES.longitude + 169 + 180) % 360 - 180)
-    there = issue("etas", moved, region="box = [179.0, -179.0, 40.0, 42.0]\ncell = 0.5", zones="")[1]
-    assert there.rates == pytest.approx(issue("etas", zones="")[1].rates, rel=0.02)
+    there = issue(model, moved, region="box = [179.0, -179.0, 40.0, 42.0]\ncell = 0.5", zones="")[1]
+    assert there.rates == pytest.approx(issue(model, zones="")[1].rates, rel=0.02)
 
 
 def test_quadtree_region_gets_the_mean_rate(issue):
@@ -130,7 +133,7 @@ def test_declustered_target_is_forecast_at_the_rate_of_mainshocks(issue, model):
     assert -np.log1p(-chances(answer)[0]) == pytest.approx(rate, rel=0.3)
 
 
-@BOTH
+@pytest.mark.parametrize("model", ["etas", "etas-temporal", "step", "kernel"])
 def test_mc_above_the_target_is_refused(issue, model):
     with pytest.raises(ValueError, match="mc must be at most"):
         issue(model, options={"mc": 4.2})
@@ -142,9 +145,11 @@ def test_automatic_mc_rises_to_keep_the_fit_affordable(issue, monkeypatch):
     assert 600 < job.fitted["sources"] <= 800
 
 
-def test_catalogs_have_the_mean_of_the_rates(issue):
-    rates = issue("etas")[1].rates
-    job, answer = issue("etas", options={"output": "catalogs"})
+@GRIDS
+def test_catalogs_have_the_mean_of_the_rates(issue, model):
+    rates = issue(model)[1].rates
+    job, answer = issue(model, options={"output": "catalogs"})
+    assert answer.mean.rates == pytest.approx(rates)
     events = answer.events
     assert answer.count == 10_000
     assert events.magnitude.min() >= 4.0
@@ -172,3 +177,55 @@ def test_explanation_has_parameters_errors_and_residuals(issue):
     assert 0 < error < value / 10
     counts = explanation["curves"][0]["series"]
     assert counts["expected"][-1] == pytest.approx(counts["observed"][-1], rel=0.01)
+
+
+@GRIDS
+@pytest.mark.parametrize("count", [0, 1, 12])
+def test_thin_catalog_leaves_no_cell_empty(issue, model, count):
+    answer = issue(model, QUAKES[:count])[1]
+    assert 0 < answer.rates.min() <= answer.rates.sum() < 10
+    assert ((chances(answer) > 0) & (chances(answer) < 1)).all()
+
+
+@GRIDS
+def test_any_window_minutes_after_a_shock_is_forecast_from_an_older_fit(issue, model):
+    job, _ = issue(model, QUAKES[:2000:10], {"output": "catalogs", "simulations": 300})
+    catalog, now = job.catalog, utc("2011-03-05T14:23:11")
+    for minutes, size in ((10, 6.5), (7, 4.6), (4, 4.9), (2, 4.4)):
+        time = np.datetime64("2011-03-05T14:23:11") - np.timedelta64(minutes, "m")
+        catalog = with_shock(catalog, time, 11.73 + minutes / 1000, size)
+    totals = []
+    for days in (1, 7, 365):
+        later = sdk.Job(job.folder)
+        later.catalog, later.end = catalog, now + timedelta(days)
+        later.start = later.cutoff = later.catalog_through = now
+        answer = script(model).forecast(later)
+        counts = np.bincount(answer.events.simulation, minlength=300)
+        assert counts.var() > 1.2 * counts.mean() or days == 365
+        assert answer.mean.rates.argmax() == job.grid.locate(11.73, 41.23) or days == 365
+        assert to_numpy(now) <= answer.events.time.min() <= answer.events.time.max() <= to_numpy(later.end)
+        totals.append(answer.mean.rates.sum())
+    assert 0.5 < totals[0] < totals[1] < totals[2]
+
+
+def test_stated_completeness_keeps_lost_events_from_lowering_the_rate(issue):
+    lost = (QUAKES.time < np.datetime64("2007-01-01")) & (QUAKES.magnitude < 4.0)
+    lowest = round(QUAKES.magnitude.min(), 1)
+    job, answer = issue("etas", QUAKES[~lost], {"completeness": f"2007: {lowest}, 1990-01-01: 4.0"})
+    assert job.fitted["scale"][0] == lowest
+    assert job.fitted["parameters"][0] == pytest.approx(issue("etas")[0].fitted["parameters"][0], rel=0.15)
+    assert answer.rates.sum() == pytest.approx(job.mean_rate, rel=0.15)
+
+
+@pytest.mark.parametrize("text", ["", "1990", "1990: low", "1990-13-01: 3", "1990: 3; 2000: 2", "2050: 3"])
+def test_bad_completeness_says_what_is_wanted(issue, text):
+    with pytest.raises(ValueError, match="completeness must"):
+        issue("etas", options={"completeness": text})
+
+
+def test_scorecard_marks_fixed_parameters(issue):
+    job, answer = issue("etas", options={"alpha": 2.0, "mu": 0.5, "b_value": 1.2})
+    rows = {name: (value, error) for name, _, value, error in job.explanation["tables"][0]["rows"]}
+    assert rows["alpha"] == (pytest.approx(2.0), "fixed")
+    assert rows["background"] == (pytest.approx(0.5, rel=1e-5), "fixed")
+    assert answer.magnitude_shares[6] / answer.magnitude_shares[1] == pytest.approx(10**-0.6, rel=0.01)

@@ -10,6 +10,7 @@ from testcenter.formats.forecasts import read_forecast
 from tests import helpers
 
 MODELS = ["poisson", "relative-intensity", "smoothed", "ensemble"]
+PLAIN = 'model = "ensemble"\noptions = { prior_events = 1, small_events = 0, by_activity = false }'
 EQUAL = 'model = "ensemble"\nname = "equal"\noptions = { weights = "equal" }'
 
 
@@ -20,7 +21,7 @@ def center(tmp_path_factory):
     counting = 'model = "relative-intensity"\noptions = { min_magnitude = 4.0, b_value = 0.8 }'
     rounds = 'start = 2010-01-01\nend = 2010-08-01\nevery = "1 month"'
     center.add_experiment(
-        helpers.write_experiment(folder, ["poisson", counting, "smoothed", "ensemble", EQUAL], rounds=rounds)
+        helpers.write_experiment(folder, ["poisson", counting, "smoothed", PLAIN, EQUAL], rounds=rounds)
     )
     assert center.run("trial").sealed == 35
     return center
@@ -112,3 +113,13 @@ def test_models_forecast_from_no_past_and_across_the_date_line(tmp_path):
     board = center.leaderboard("trial").set_index("entrant")
     assert (board["events"] == 2).all()
     assert (board["gain"][MODELS[1:]] > 0).all()
+
+
+def test_absurd_entrant_leaves_the_ensemble_alone_from_the_first_round(tmp_path):
+    center = helpers.new_center(tmp_path)
+    center.add_model(helpers.write_model(tmp_path, "absurd", helpers.flat_rates(1e6), shell=True))
+    center.add_experiment(helpers.write_experiment(tmp_path, ["poisson", "absurd", "ensemble"]))
+    assert center.run("trial", jobs=1).sealed == 9
+    for month in (1, 3):
+        blend, sound = (exported(center, name, month).rates for name in ("ensemble", "poisson"))
+        assert blend.by_cell == pytest.approx(sound.by_cell)

@@ -63,7 +63,9 @@ class Smoothed(Uniform):
         nearest, _ = KDTree(points[main]).query(points, k=np.arange(_WIDER * neighbours + 1) + 1)
         rows = np.arange(len(main))
         bandwidth = nearest[rows, np.array([[1], [_WIDER]]) * neighbours - 1 + main]
-        bandwidth = np.where(np.isinf(bandwidth), _LONE_BANDWIDTH_KM, np.maximum(bandwidth, _MIN_BANDWIDTH_KM))
+        bandwidth = np.where(
+            np.isinf(bandwidth), _LONE_BANDWIDTH_KM, np.maximum(bandwidth, _MIN_BANDWIDTH_KM)
+        )
         cores = np.ones(len(events))
         self._cores = 2 * _RHO * bandwidth**2
         cores[targets] = self._cores[1]
@@ -112,7 +114,9 @@ class Others:
             if len(days) <= tree.EXACT_UP_TO:
                 sample = tree.preceding(np.full(len(days), len(days)))
             else:  # the neighbours that set a point's core give it about the peak of its own kernel
-                sample = tree.Sampler(sources, targets).draw(cores**_RHO, cores, _RHO, np.ones_like, 1 / cores)
+                sample = tree.Sampler(sources, targets).draw(
+                    cores**_RHO, cores, _RHO, np.ones_like, 1 / cores
+                )
             self._ways.append((sample, targets, sources))
 
     def density(self, weights: Floats) -> Floats:

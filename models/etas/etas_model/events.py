@@ -73,7 +73,9 @@ class Events:
         kept = excess >= blindness.at(days)
         longitude, latitude = _unrounded(np.stack([catalog.longitude, catalog.latitude]))
         visibility = np.ones(kept.sum())
-        return cls(days[kept], longitude[kept], latitude[kept], excess[kept], inside[kept], visibility, blindness)
+        return cls(
+            days[kept], longitude[kept], latitude[kept], excess[kept], inside[kept], visibility, blindness
+        )
 
     def seen_through(self, grid: Grid, visibility: Floats) -> "Events":
         """With the `visibility` of each cell."""

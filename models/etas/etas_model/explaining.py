@@ -82,7 +82,12 @@ def _parameters(job: sdk.Job, process: Process, options: Options) -> None:
     ]
     job.explain_table(
         "Parameters",
-        {"name": Parameters._fields, "meaning": _MEANINGS, "value": fitted["parameters"], "standard error": errors},
+        {
+            "name": Parameters._fields,
+            "meaning": _MEANINGS,
+            "value": fitted["parameters"],
+            "standard error": errors,
+        },
     )
     job.explain_table(
         f"The same in the form of Mizrahi, Nandan and Wiemer, with mc = {process.scale.lowest:g}",

@@ -51,7 +51,9 @@ def fit_events(
     """All that forecasts need, from the events inside the region from day `since` on."""
     fitted = events.inside & (events.days >= since)
     recency = np.exp(events.days[fitted] / MEMORY_DAYS)
-    magnitudes = Magnitudes.estimate(events.excess[fitted], events.threshold[fitted], knee=knee, top=top, weights=recency)
+    magnitudes = Magnitudes.estimate(
+        events.excess[fitted], events.threshold[fitted], knee=knee, top=top, weights=recency
+    )
     if options.b_value != "fit":
         magnitudes = Magnitudes(float(options.b_value), float(options.b_value), knee, top)
     smoothed, visibility = options.background == "smoothed" and fitted.any(), np.ones(len(grid))
@@ -60,7 +62,9 @@ def fit_events(
         cells = grid.locate(events.longitude[whole], events.latitude[whole])
         visibility = seismology.visibility(grid, cells, events.excess[whole] >= knee)
     events = events.seen_through(grid, visibility)
-    likelihood = Likelihood(events, magnitudes, since, grid, lowest=scale.lowest if options.ruptures else None)
+    likelihood = Likelihood(
+        events, magnitudes, since, grid, lowest=scale.lowest if options.ruptures else None
+    )
     where = background.Uniform(likelihood, grid)
     if smoothed:
         where = background.Smoothed(

@@ -66,7 +66,7 @@ class Likelihood:
     if they could be recorded anywhere, and with `reach_km` an event explains none farther from it. These two
     are conventions of other codes, for comparing with them.
 
-    In a large catalog each target sums only its latest sources, until `resample` is called.
+    In a large catalog each target sums only its latest sources, until `resample` is called; with `exact`, all.
     """
 
     def __init__(
@@ -77,6 +77,7 @@ class Likelihood:
         grid: Grid | None,
         *,
         lowest: float | None = None,
+        exact: bool = False,
         reach_km: Floats | float = sphere.DIAMETER_KM,
     ) -> None:
         self.events, self.magnitudes = events, magnitudes
@@ -86,7 +87,7 @@ class Likelihood:
         self.rings = Rings(self.sources, grid)
         self._reach_km = np.broadcast_to(reach_km, len(events))[self.sources.event]
         self._places = places(events)[self.targets], places(self.sources)
-        self.exact = len(events) <= tree.EXACT_UP_TO or not len(self.targets)
+        self.exact = exact or len(events) <= tree.EXACT_UP_TO or not len(self.targets)
         earlier = np.searchsorted(self.sources.days, events.days[self.targets])
         self._sample = tree.preceding(earlier, len(self.sources.days) if self.exact else _FIRST_SOURCES)
         self._sampler = None if self.exact else tree.Sampler(self._places[1], self._places[0])
@@ -99,7 +100,9 @@ class Likelihood:
     def in_region(self, parameters: Parameters) -> Floats:
         """The aftershocks of each event that would be listed in the region, over all time."""
         shares = self.rings.shares(parameters.core_km2(self.sources.excess), parameters.rho)[0]
-        return self.events.visibility * np.bincount(self.sources.event, self.offspring(parameters)[0] * shares)
+        return self.events.visibility * np.bincount(
+            self.sources.event, self.offspring(parameters)[0] * shares
+        )
 
     def resample(self, rates: Rates, density: Floats) -> None:
         """Draws the sources to sum, so that the error bound of `tree` holds at these rates."""

@@ -181,7 +181,9 @@ def attribution(
     points, columns, constants = _singles(parameters, targets, sources, width, amplitude, patch)
     earlier, parents = np.searchsorted(sources[:, 3], targets[:, 3]), np.empty(len(targets), np.int64)
     terms, children = np.zeros((2, len(sources)), float32)
-    _attribute(points, columns, constants, earlier, *np.array([steady, heed], float32), terms, children, parents)
+    _attribute(
+        points, columns, constants, earlier, *np.array([steady, heed], float32), terms, children, parents
+    )
     return children.astype(np.float64), parents
 
 

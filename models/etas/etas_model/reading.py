@@ -40,7 +40,9 @@ def process(job: sdk.Job, options: Options) -> Process:
     steady = parameters.background * fitted["background_shares"]
     steady += settled_rates(fitted["settled"], since_fit, since_fit + start + job.days)
 
-    recent = events(job, options, scale, fitted_at - RECENT_DAYS * DAY).seen_through(grid, fitted["visibility"])
+    recent = events(job, options, scale, fitted_at - RECENT_DAYS * DAY).seen_through(
+        grid, fitted["visibility"]
+    )
     sources = Sources.of(recent, scale.lowest if options.ruptures else None)
     if options.sequences:
         density, cells = steady / grid.area_km2, grid.locate(recent.longitude, recent.latitude)
@@ -49,4 +51,6 @@ def process(job: sdk.Job, options: Options) -> Process:
     else:
         past = Past.generic(recent, sources, parameters, magnitudes)
     with_settled = parameters._replace(background=float(steady.sum()))
-    return Process(with_settled, magnitudes, scale, grid, steady / steady.sum(), past, start, start + job.days)
+    return Process(
+        with_settled, magnitudes, scale, grid, steady / steady.sum(), past, start, start + job.days
+    )

@@ -48,7 +48,9 @@ class Sources(NamedTuple):
         order = np.argsort(np.concatenate(event), kind="stable")
         own, at, shares = (np.concatenate(parts)[order] for parts in (event, place, share))
         excess = np.maximum(events.excess[own] - _NARROWER_MAGNITUDES * (own != at), 0)
-        return cls(own, shares, events.days[own], events.longitude[at], events.latitude[at], excess, own != at)
+        return cls(
+            own, shares, events.days[own], events.longitude[at], events.latitude[at], excess, own != at
+        )
 
     def where(self, rows: Mask) -> "Sources":
         return Sources._make(column[rows] for column in self)

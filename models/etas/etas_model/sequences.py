@@ -39,7 +39,9 @@ class Past(NamedTuple):
     new_shape: float
 
     @classmethod
-    def generic(cls, events: Events, sources: Sources, parameters: Parameters, magnitudes: Magnitudes) -> "Past":
+    def generic(
+        cls, events: Events, sources: Sources, parameters: Parameters, magnitudes: Magnitudes
+    ) -> "Past":
         count = events.offspring(parameters, magnitudes)[0][sources.event] * sources.share
         certain = np.full(len(count), np.inf)
         return cls(sources, count, sources.event, certain, certain, np.inf)
@@ -54,7 +56,12 @@ class Past(NamedTuple):
         seen = np.flatnonzero(events.days >= -_LONGEST_DAYS)
         kernels = sources.excess, prior.offspring / delays.norm, sources.patch
         children, parents = pairs.attribution(
-            parameters, places(events)[seen], places(sources), *kernels, steady[seen], heed.at(events.days[seen])
+            parameters,
+            places(events)[seen],
+            places(sources),
+            *kernels,
+            steady[seen],
+            heed.at(events.days[seen]),
         )
         observed = np.bincount(sources.event, children, len(events))
         expected = np.bincount(sources.event, prior.offspring, len(events)) * events.visibility
@@ -68,7 +75,14 @@ class Past(NamedTuple):
         shared = shape / (SEQUENCE_SHAPE + np.bincount(root, expected, len(events))[root])
         own = (EVENT_SHAPE + observed) / (EVENT_SHAPE + shared * expected)
         offspring = prior.offspring * (shared * own)[sources.event]
-        return cls(sources, offspring, root[sources.event], shape[sources.event], EVENT_SHAPE + observed[sources.event], EVENT_SHAPE)
+        return cls(
+            sources,
+            offspring,
+            root[sources.event],
+            shape[sources.event],
+            EVENT_SHAPE + observed[sources.event],
+            EVENT_SHAPE,
+        )
 
     def total_shape(self, rows: Mask, means: Floats) -> float:
         """Of the gamma distribution with the variance of the sum of `means`, for `rows` of one sequence."""

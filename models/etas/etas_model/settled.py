@@ -19,7 +19,9 @@ def settled_maps(grid: Grid, sources: Sources, offspring: Floats, parameters: Pa
     cores = parameters.core_km2(sources.excess)
     for row, day in enumerate((0, _APART_DAYS) if old.any() else ()):
         counts = offspring[old] * (delays.later(day - sources.days) - delays.later(day + 1 - sources.days))
-        maps[row] = spreading.power_law(grid, sources.longitude, sources.latitude, counts, cores, parameters.rho)
+        maps[row] = spreading.power_law(
+            grid, sources.longitude, sources.latitude, counts, cores, parameters.rho
+        )
     return maps
 
 

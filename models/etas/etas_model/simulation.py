@@ -94,7 +94,9 @@ def _background(process: Process, catalogs: int, rng: np.random.Generator) -> Si
 def _from_past(process: Process, catalogs: int, rng: np.random.Generator) -> Simulated:
     """Given their number, a sequence's aftershocks fall among the simulations as its productivity in each."""
     past, sources = process.past, process.past.sources
-    means = past.offspring * (process.delays.later(-sources.days) - process.delays.later(process.end - sources.days))
+    means = past.offspring * (
+        process.delays.later(-sources.days) - process.delays.later(process.end - sources.days)
+    )
     means, totals = means * catalogs, np.bincount(past.sequence, means)
     uncertain = []
     for sequence in np.argsort(-totals, kind="stable")[:_UNCERTAIN_SEQUENCES]:

@@ -126,7 +126,9 @@ def _spread(
                 if whole:
                     rates[cell] += _integrate(joint, groups[group, 4], groups[group, 5], core, stack)
                 else:
-                    rates[cell] += sources[source, 2] * _integrate(kernels[kernel[source]], east, north, core, stack)
+                    rates[cell] += sources[source, 2] * _integrate(
+                        kernels[kernel[source]], east, north, core, stack
+                    )
 
 
 @_compiled

@@ -28,6 +28,7 @@ from testcenter.formats.times.timestamps import parse_stamps
 
 MAX_EXPLAIN_BYTES = 4 * 2**20
 _SIMULATION_COLUMNS = ("simulation", "time", "longitude", "latitude", "depth_km", "magnitude")
+_REAL_COLUMNS = {"rate", "probability", *_SIMULATION_COLUMNS[2:]}
 _STATED_KEYS = {"b_value", "magnitude_shares", "simulations", "scale"}
 _ALARMS = {
     "1": True,
@@ -179,7 +180,18 @@ def _table(
         near = [other for other in names if other[:3] == name[:3] and other not in (*needed, *optional)]
         if name not in names and near:
             raise InputError(f'unknown column {quote(near[0])}. Did you mean "{name}"?', source.name, 1)
-    return table, {name: names.index(name) for name in (*needed, *optional) if name in names}
+    at = {name: names.index(name) for name in (*needed, *optional) if name in names}
+    for column in (at[name] for name in at.keys() & _REAL_COLUMNS):
+        table.columns[column] = _without_fortran(table.columns[column])
+    return table, at
+
+
+def _without_fortran(column: pa.Array) -> pa.Array:
+    """Fortran writes 1.0D-03 in double precision, and 1.0-103 when the exponent has three digits."""
+    if not pa.types.is_string(column.type):
+        return column
+    column = pc.replace_substring_regex(column, r"^(\s*[+-]?[\d.]+)[dD]([+-]?\d+\s*)$", r"\1e\2")
+    return pc.replace_substring_regex(column, r"^(\s*[+-]?\d*\.\d+)([+-]\d{3}\s*)$", r"\1e\2")
 
 
 def _index(table: Table, column: int, what: str, count: int) -> Ints:
