@@ -46,9 +46,11 @@ def pytest_runtest_setup(item):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def trust_the_test_models():
-    """On a machine with no sandbox they run without one."""
+def settings_for_test_models(tmp_path_factory):
+    """They skip the first run of `model add`, leave the account's cache alone, and need no sandbox."""
     with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TESTCENTER_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setitem(Center.add_model.__kwdefaults__, "check", False)
         patch.setitem(Center.run.__kwdefaults__, "allow_unsandboxed", isolation.available() == "none")
         yield
 

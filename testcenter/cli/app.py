@@ -12,6 +12,7 @@ from testcenter import __version__
 from testcenter.cli import (
     audit,
     catalogs,
+    data,
     doctor,
     experiments,
     floatcsep,
@@ -122,6 +123,7 @@ for _command in (
     results.leaderboard,
     report.report,
     results.export,
+    models.log,
     score.score,
     audit.audit,
     service.serve,
@@ -139,6 +141,7 @@ for _command in (
     app.command()(_command)
 catalogs.app.command()(sync.sync)
 app.add_typer(catalogs.app, name="catalog")
+app.add_typer(data.app, name="data")
 app.add_typer(models.app, name="model")
 app.add_typer(experiments.app, name="experiment")
 app.add_typer(service.tokens, name="token")

@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from testcenter.core.errors import InputError, quote
+from testcenter.floatcsep.conda import conda_environment
 from testcenter.floatcsep.differences import Differences
 from testcenter.floatcsep.model_folders import finish_folder
 from testcenter.formats.files import Source
@@ -55,7 +56,9 @@ def write_hosted(
     _copy_source(model.path, folder / "source", [*rewritten, model.path / "forecasts", results], catalog)
     place = os.path.relpath(model.path, config.folder)
     place = model.path.resolve().name if place.startswith("..") else place
-    command, requirements = options["func"].text(), _requirements(model)
+    command = options["func"].text()
+    conda = conda_environment(model)
+    requirements = [*_requirements(model), *(conda.pip if conda else ())]
     if options["append_args"].value:
         command += " " + shlex.quote(f"{place}/input/{args_file}")
     elif options["append_args"].value is None:
@@ -70,7 +73,7 @@ def write_hosted(
         "arguments": _arguments(rewritten[0], options["func_kwargs"].mapping()),
         "installed": "./source" in requirements,
     }
-    finish_folder(folder, model, settings, _DESCRIPTION, requirements)
+    finish_folder(folder, model, settings, _DESCRIPTION, requirements, conda)
     differences.lasting.append(
         f"{name} gets each window's own past, and files in its forecasts folder are not reused. Run in "
         "sequence, floatCSEP gives every window the past of the last one."
@@ -80,7 +83,7 @@ def write_hosted(
             f"{name}: floatCSEP counts any simulated events outside the window, the magnitudes or the "
             "depths, and loses empty catalogs at the end of a file. The default does neither."
         )
-    if (build := options["build"].text("venv")) != "venv":
+    if (build := options["build"].text("venv")) != "venv" and not conda:
         differences.lasting.append(f"{name} is installed with pip and run by its func, without {build}.")
 
 

@@ -2,14 +2,15 @@
 
 import hashlib
 import json
-import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from testcenter.core.errors import printable
 from testcenter.core.names import MAX_LENGTH
+from testcenter.floatcsep.conda import for_older_python
 from testcenter.formats.floatcsep.models import ModelSpec
+from testcenter.formats.models.conda_file import CondaFile
 from testcenter.formats.models.model_folder import MANIFEST
 
 _ADAPTER = Path(__file__).parent / "template" / "adapter.py"
@@ -24,6 +25,7 @@ def finish_folder(
     settings: Mapping[str, Any],
     description: str,
     requirements: Sequence[str] = (),
+    conda: CondaFile | None = None,
 ) -> None:
     """Adds the adapter, its `settings`, and a manifest whose version changes with any of the content."""
     options, ready_made = model.options, "files" in settings
@@ -33,7 +35,8 @@ def finish_folder(
         "pattern": model.file_pattern.rsplit("*", 1),
     }
     (folder / "adapter.json").write_text(json.dumps({**common, **settings}, sort_keys=True))
-    shutil.copyfile(_ADAPTER, folder / _ADAPTER.name)
+    adapter = _ADAPTER.read_text(encoding="utf-8")
+    (folder / _ADAPTER.name).write_text(for_older_python(adapter) if conda else adapter, encoding="utf-8")
     authors = options["authors"]
     names = authors.items() if isinstance(authors.value, list) else filter(None, [authors])
     manifest = {
@@ -49,6 +52,7 @@ def finish_folder(
         "timeout_seconds": options["timeout_seconds"].count(10**7, default=_TIMEOUT_SECONDS),
         "memory_mb": options["memory_mb"].count(2**24, least=16, default=_MEMORY_MB),
         "max_output_mb": _OUTPUT_MB,
+        **({"conda": list(conda.packages), "channels": list(conda.channels)} if conda else {}),
     }
     text = "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in manifest.items())
     content = hashlib.sha256(text.encode())

@@ -35,7 +35,7 @@ class Host(Protocol):
 
     folder: Path
 
-    def add_model(self, folder: Path, *, allow_unsandboxed: bool) -> Model: ...
+    def add_model(self, folder: Path, *, allow_unsandboxed: bool, check: bool) -> Model: ...
 
     def run(self, experiment: str, *, jobs: int | None, allow_unsandboxed: bool) -> object: ...
 
@@ -46,7 +46,7 @@ def carry_out(
     """What the center already holds of the plan is kept, and nothing else in it is changed."""
     database = Database(center.folder)
     models = {
-        name: center.add_model(folder, allow_unsandboxed=allow_unsandboxed)
+        name: center.add_model(folder, allow_unsandboxed=allow_unsandboxed, check=False)
         for name, folder in plan.folders.items()
     }
     with database.writing() as session:

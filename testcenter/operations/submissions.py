@@ -8,13 +8,12 @@ from pathlib import Path
 
 from testcenter.core.errors import InputError, quote
 from testcenter.core.model import Model
-from testcenter.core.packing import sha256
 from testcenter.formats.compressed.archives import read_archive
 from testcenter.formats.models.model_folder import MANIFEST, MAX_FOLDER_BYTES, ModelFolder, read_model
 from testcenter.rounds.progress import Progress
-from testcenter.rounds.workspace import environments_folder
+from testcenter.rounds.workspace import Workspace
 from testcenter.sandbox import containers, folders, git, isolation
-from testcenter.sandbox.environment import build_environment, environment_path
+from testcenter.sandbox.recipes import needs_environment
 from testcenter.store import models
 from testcenter.store.database import Database
 
@@ -85,15 +84,15 @@ def add_model(
             return held
     if manifest.image is not None:
         installed = containers.pin(manifest.image)
-    elif manifest.requirements:
-        method = isolation.available()
+    elif needs_environment(manifest) or manifest.build:
+        workspace = Workspace.of(database, database.folder)
         what = f"The build code of {manifest.name}'s requirements"
-        isolation.require(method, what, allow_unsandboxed=allow_unsandboxed)
-        progress.note(f"Building the environment of {manifest.name}.")
-        target = environment_path(environments_folder(database), sha256(model.packed))
-        installed = build_environment(
-            manifest, model.packed, target, method, private=database.folder.resolve()
-        )
+        isolation.require(workspace.isolation, what, allow_unsandboxed=allow_unsandboxed)
+        builder = workspace.builder(progress.note)
+        environment = builder.environment(manifest, model.packed)
+        installed = environment.lock if environment else ""
+        if manifest.build:
+            builder.built(manifest, model.packed, environment)
     with database.writing() as session:
         held = models.already_held(session, model)
         return held or models.add(session, model, clock(), bundled=False, installed=installed, origin=origin)

@@ -52,5 +52,7 @@ def rerun(
     ]
     if uploaders := sum(e.model.manifest.upload for q in questions for e in q.campaign.entrants):
         notes.append(f"Entrants that upload, and so cannot be run again: {uploaders:,}.")
+    if imported := sum(e.imported for q in questions for e in q.campaign.entrants):
+        notes.append(f"Entrants that came as files, and so cannot be run again: {imported:,}.")
     problems = sorted(result.problem for result in results if result.problem)
     return replace(checked, problems=tuple(problems), notes=(*checked.notes, *notes))

@@ -18,7 +18,7 @@ def comparisons(results: Results) -> dict[str, list[Comparison]]:
     """Each entrant's, in the order of the leaderboard. In a large field: with the first, and the baseline."""
     names = [row.entrant for row in results.board.questions["grid"].rows if row.position]
     rivals = [name for n, name in enumerate(names) if n < _MOST_RIVALS or name == results.experiment.baseline]
-    pairs = {name: (Comparison(results.grid, name, r) for r in rivals if r != name) for name in names}
+    pairs = {name: [Comparison(results.grid, name, r) for r in rivals if r != name] for name in names}
     return {name: [comparison for comparison in own if comparison.rounds] for name, own in pairs.items()}
 
 

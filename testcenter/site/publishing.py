@@ -28,6 +28,7 @@ from testcenter.site.revisions import write_revisions
 from testcenter.site.round_pages import write_rounds
 from testcenter.site.scorecard import write_scorecard
 from testcenter.site.settings import read_settings
+from testcenter.site.taking_part import write_taking_part
 from testcenter.store import experiments, ledger
 from testcenter.store.database import Database
 
@@ -86,12 +87,15 @@ def _write_pages(
     ]
     others = warning.write_pages(home, database, now) if has_warning else []
     home.at("methods").write("methods.html")
+    write_taking_part(home.at("take-part"), [results.experiment for results in loaded], now)
     page = home.at("downloads")
     page.file("citation.bib", citation := page.render("citation.bib", entries=entries))
     page.write(
         "downloads.html", entries=entries, others=others, citation=citation, downloads=home.draft.downloads
     )
-    home.write("home.html", entries=entries, others=others)
+    hidden = [entry for entry in entries if entry["results"].campaign.hidden]
+    shown = [entry for entry in entries if entry not in hidden]
+    home.write("home.html", entries=shown, hidden=hidden, others=others)
 
 
 def _write_experiment(page: Page, results: Results, progress: Progress) -> dict[str, Any]:

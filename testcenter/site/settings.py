@@ -18,13 +18,15 @@ class Settings(Section):
     authors: list[str] = Field(default_factory=list)
     url: str = ""
     doi: str = ""
+    contact: str = Field(default="", max_length=500)
+    api: str = ""
     forecasts_mb: float = Field(default=30, ge=0)
 
-    @field_validator("url")
+    @field_validator("url", "api")
     @classmethod
     def _is_a_web_address(cls, url: str) -> str:
         if url and (not url.startswith(("https://", "http://")) or any(c.isspace() for c in url)):
-            raise ValueError("it should be the site's address, like https://example.org/forecasts/")
+            raise ValueError("it should be a web address, like https://example.org/forecasts/")
         return url and url.removesuffix("index.html").rstrip("/") + "/"
 
 

@@ -11,12 +11,15 @@ from testcenter.store.database import Session, check_text
 
 LISTINGS = {
     "catalogs": "SELECT * FROM catalogs ORDER BY catalog, version",
+    "data": "SELECT * FROM data",
     "models": "SELECT * FROM models",
     "record_sets": "SELECT * FROM record_sets",
     "tokens": "SELECT * FROM tokens ORDER BY experiment, entrant, issued_at",
     # A warning experiment has a record set in place of a catalog, and its rounds are scored once sealed.
     "experiments": """
-        SELECT * EXCLUDE (judged, warns), if(warns, issued, judged) AS scored, issued - scored AS pending
+        SELECT * EXCLUDE (judged, warns), if(warns, issued, judged) AS scored, issued - scored AS pending,
+            experiment IN (SELECT experiment FROM experiment_change_log WHERE kind = 'hidden'
+                GROUP BY 1 HAVING arg_max(value, position) = 'true') AS hidden
         FROM (SELECT experiment, mode, catalog IS NULL AS warns,
             coalesce(catalog, (settings ->> 'records')) AS catalog, baseline,
             (SELECT count(*) FROM entries e WHERE e.experiment = x.experiment) AS entrants,
@@ -31,7 +34,7 @@ _FINGERPRINT = """
         (SELECT count(*) FROM timestamp_replies), (SELECT count(*) FROM restoration_log),
         (SELECT bit_xor(hash(t)) FROM upload_tokens t), (SELECT bit_xor(hash(w)) FROM entrant_webhooks w),
         (SELECT bit_xor(hash(e)) FROM entries e), (SELECT bit_xor(hash(x)) FROM experiment_settings x),
-        (SELECT min(public_key) FROM center_key)
+        (SELECT min(public_key) FROM center_key), (SELECT count(*) FROM experiment_change_log)
 """
 
 

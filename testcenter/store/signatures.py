@@ -18,6 +18,7 @@ from testcenter.store.database import Session
 
 KEY_FILE = "testcenter.key"
 _REMEDY = "Put the right one back, or run `testcenter key --new` and tell those who verify your site."
+_HASHED = {"model": "model_versions", "records": "record_versions", "change": "experiment_change_log"}
 _SCORES = """
     SELECT s.id, s.experiment, s.entrant, epoch_us(s.round_start), s.catalog_version, s.basis,
         epoch_us(s.scored_at), s.events, s.evidence, v.sha256
@@ -104,7 +105,7 @@ def adopt(session: Session, key: Key) -> Key:
 
 
 def sign(session: Session, kind: str, subject: object) -> None:
-    """A `seal` by its number, `scores` as `first-last`, or a `model`, `records` or `restoration` by hash."""
+    """A `seal` by its number, `scores` as `first-last`, and any other kind by its hash."""
     _sign(session, signer(session), kind, str(subject))
 
 
@@ -146,7 +147,7 @@ def problems(session: Session, key: str) -> Iterator[str]:
 
 
 def _hashed(session: Session) -> list[tuple[str, str]]:
-    query = "SELECT 'model', sha256 FROM model_versions UNION SELECT 'records', sha256 FROM record_versions"
+    query = " UNION ".join(f"SELECT '{kind}', sha256 FROM {table}" for kind, table in _HASHED.items())
     restored = [("restoration", r.sha256) for r in restorations.all_restorations(session)]
     return [*session.execute(query).fetchall(), *restored]
 
@@ -161,8 +162,8 @@ def _digest(session: Session, kind: str, subject: str) -> str:
         return str(session.value("SELECT seal FROM chain WHERE sequence = ?", int(subject)))
     if kind == "restoration":
         return str(subject in (r.sha256 for r in restorations.all_restorations(session)) and subject)
-    if kind == "records":
-        return str(session.value("SELECT sha256 FROM record_versions WHERE sha256 = ?", subject))
+    if kind in ("records", "change"):
+        return str(session.value(f"SELECT sha256 FROM {_HASHED[kind]} WHERE sha256 = ?", subject))
     if kind == "model":
         query = "SELECT name, version, manifest, bundled, installed FROM model_versions WHERE sha256 = ?"
         return digest(session.rows(query, subject))

@@ -11,6 +11,8 @@ from testcenter.formats.proofs.rfc3161 import check_stamps
 from testcenter.store import (
     blobs,
     catalogs,
+    changes,
+    data,
     experiments,
     ledger,
     records,
@@ -44,6 +46,8 @@ def verify(
         *_settings(session, whole),
         *_catalogs(session, [seal for seal in seals if seal.sequence not in recovered]),
         *_orphans(session),
+        *data.problems(session, [seal for seal in seals if seal.sequence not in recovered]),
+        *changes.problems(session),
         *records.problems(session, whole),
         *warnings.problems(session, whole),
         *bad_stamps,

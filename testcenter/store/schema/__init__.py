@@ -1,6 +1,6 @@
 """The store's tables, and the steps that bring an older store up to date."""
 
-from testcenter.store.schema import base, continuity, records, service
+from testcenter.store.schema import base, continuity, operational, records, service, workbench
 
 # Step n turns format n - 1 into format n. Once released, a step never changes: add another.
-MIGRATIONS: tuple[str, ...] = (base.STEP, service.STEP, records.STEP, continuity.STEP)
+MIGRATIONS: tuple[str, ...] = (base.STEP, service.STEP, records.STEP, continuity.STEP + workbench.STEP + operational.STEP)
