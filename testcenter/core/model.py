@@ -64,6 +64,7 @@ class Manifest:
     channels: tuple[str, ...] = ()  # of conda; none means conda-forge
     build: tuple[str, ...] = ()
     data: tuple[str, ...] = ()  # the inputs that it cannot do without
+    reads_small_events: bool = False  # how the others' forecasts did on events below the target
     imported: bool = False  # it stands for forecast files, so it has no command
 
     def __post_init__(self) -> None:

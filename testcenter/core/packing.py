@@ -6,6 +6,25 @@ from collections.abc import Mapping
 from typing import Any
 
 
+class PrefixHashes:
+    """The SHA-256 of any first part of a text, at the cost of its last half megabyte."""
+
+    _STRIDE = 2**19
+
+    def __init__(self, text: bytes) -> None:
+        self._text = memoryview(text)
+        self._states = [hashlib.sha256()]
+        for start in range(0, len(text) - self._STRIDE + 1, self._STRIDE):
+            self._states.append(self._states[-1].copy())
+            self._states[-1].update(self._text[start : start + self._STRIDE])
+
+    def of_first(self, length: int) -> str:
+        strides = length // self._STRIDE
+        state = self._states[strides].copy()
+        state.update(self._text[strides * self._STRIDE : length])
+        return state.hexdigest()
+
+
 def sha256(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 

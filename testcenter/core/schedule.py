@@ -1,6 +1,7 @@
 """Calendar periods, and the rounds that they make."""
 
 import calendar
+import json
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ import numpy as np
 
 from testcenter.core.arrays import Times
 from testcenter.core.errors import InputError, quote
+from testcenter.core.packing import canonical_json
 from testcenter.core.times import iso, short, to_numpy, utc
 
 MAX_ROUNDS = 200_000
@@ -86,6 +88,41 @@ class Trigger:
     latitude: float
     magnitude: float
 
+    def to_json(self) -> str:
+        return canonical_json({**vars(self), "time": iso(self.time)})
+
+    @classmethod
+    def from_json(cls, text: str) -> "Trigger":
+        values = json.loads(text)
+        return cls(**{**values, "time": utc(values["time"])})
+
+
+@dataclass(frozen=True)
+class Triggering:
+    """An event of `magnitude` or more starts an extra round, whose cut-off comes `delay` after it.
+
+    Within `gap` of one that did, only a clearly larger event does.
+    """
+
+    magnitude: float
+    delay: Period = Period(seconds=600)
+    gap: Period = Period(seconds=21_600)
+
+    def __post_init__(self) -> None:
+        if not self.delay:
+            raise InputError("after_delay cannot be zero: the trigger must lie before its round's cut-off.")
+        if not self.gap:
+            raise InputError("after_gap cannot be zero: a swarm would flood the center with rounds.")
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"after_magnitude": self.magnitude, "after_delay": str(self.delay), "after_gap": str(self.gap)}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Triggering | None":
+        if "after_magnitude" not in data:
+            return None
+        return cls(data["after_magnitude"], *(Period.parse(data[key]) for key in ("after_delay", "after_gap")))
+
 
 @dataclass(frozen=True, order=True)
 class Round:
@@ -116,6 +153,7 @@ class Schedule:
     wait: Period = Period()
     length: Period = Period()
     closed: datetime | None = None
+    triggering: Triggering | None = None
 
     def __post_init__(self) -> None:
         if not self.every:
@@ -157,6 +195,11 @@ class Schedule:
         end = self.length.after(start) if self.length else self.every.after(self.start, index + 1)
         return Round(start, end, self.lead.after(start, -1))
 
+    def at_cutoff(self, cutoff: datetime, trigger: Trigger | None = None) -> Round:
+        """A round outside the schedule, with its lead and length."""
+        start = self.lead.after(cutoff)
+        return Round(start, self.window.after(start), cutoff, trigger)
+
     def index_of(self, when: datetime) -> int:
         """The last round to start by `when`, counted from 0 whether or not the experiment runs then."""
         return self.every.count(self.start, when)
@@ -187,13 +230,14 @@ class Schedule:
         end = self.end and iso(self.end)
         always = {"start": iso(self.start), "every": str(self.every), "end": end, "lead": str(self.lead)}
         # What is not set is left out, which keeps the hashes of stored experiments.
-        return always | {key: str(getattr(self, key)) for key in _OPTIONAL if getattr(self, key)}
+        optional = {key: str(getattr(self, key)) for key in _OPTIONAL if getattr(self, key)}
+        return always | optional | (self.triggering.to_dict() if self.triggering else {})
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Schedule":
         end = utc(data["end"]) if data["end"] else None
         periods = {key: Period.parse(data.get(key, "0 days")) for key in ("every", "lead", *_OPTIONAL)}
-        return cls(start=utc(data["start"]), end=end, **periods)
+        return cls(start=utc(data["start"]), end=end, triggering=Triggering.from_dict(data), **periods)
 
 
 def back_to_back(rounds: Iterable[Round]) -> list[Round]:

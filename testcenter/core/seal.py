@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from testcenter.core.packing import digest
+from testcenter.core.schedule import Round, Trigger
 from testcenter.core.times import iso, utc
 
 Status = Literal["sealed", "failed", "late"]
@@ -37,6 +38,12 @@ class Issue:
     log_sha256: str | None
     isolation: str
     release: str
+    trigger: str | None = None  # JSON: the earthquake that started the round, if one did
+
+    @property
+    def round(self) -> Round:
+        trigger = Trigger.from_json(self.trigger) if self.trigger else None
+        return Round(self.round_start, self.round_end, self.cutoff, trigger)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from testcenter.core.experiment import Entrant, Entry, Experiment
 from testcenter.core.times import short
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.text.toml_file import TomlFile
-from testcenter.operations import forecast_reruns, model_check
+from testcenter.operations import agenda, forecast_reruns, model_check
 from testcenter.operations.question import Question, Rerun, Run, Trial
 from testcenter.results import slices
 from testcenter.results.leaderboard import Leaderboard, standings
@@ -46,6 +46,8 @@ class ForecastQuestion(Question):
         cls, database: Database, toml: TomlFile, clock: Clock, progress: Progress
     ) -> tuple[Experiment, list[str]]:
         file = read_experiment(toml.path)
+        with toml.at("rounds", "start"):
+            agenda.check_can_run(file.experiment, clock())
 
         def enter(session: Session, entries: Sequence[Entry]) -> list[str]:
             return enrolment.add_experiment(replace(file, entries=tuple(entries)), session, clock())
@@ -99,7 +101,7 @@ class ForecastQuestion(Question):
 
 def _pending(campaign: Campaign, run: Run) -> int:
     finished = set(campaign.finished)
-    closed = campaign.experiment.schedule.closed_by(run.clock())
+    closed = campaign.closed_by(run.clock())
     pending = [r for r in closed if r not in finished and r.start >= campaign.first_round]
     if pending:
         spans = "; ".join(

@@ -9,7 +9,6 @@ import numpy as np
 
 from testcenter.core.experiment import Entrant
 from testcenter.core.forecast import Forecast
-from testcenter.core.schedule import Round
 from testcenter.core.seal import Issue, Seal
 from testcenter.operations.question import Rerun
 from testcenter.operations.rerunning import TOLERANCE, compare, different, place
@@ -74,12 +73,12 @@ def _forecast(
     campaign: Campaign, steps: Steps, entrant: Entrant, seal: Seal, fit: bytes | None = None
 ) -> Rerun:
     issue = seal.issue
-    round_ = Round(issue.round_start, issue.round_end, issue.cutoff)
+    round_ = issue.round
     versions = _versions(campaign, issue.catalog_versions)
     peers = {}
     if entrant.model.manifest.reads_forecasts:  # it was given the forecasts that were sealed before it
         then = replace(campaign.until(seal.sequence - 1), versions={n: [v] for n, v in versions.items()})
-        peers = next(peer_files(then, [round_]))
+        peers = next(peer_files(then, entrant, [round_]))
     packed = fit or campaign.stored(issue.fit_sha256)
     as_it_was = _as_it_was(campaign, steps, issue)
     record = as_it_was.forecast(entrant, round_, Fitted(packed) if packed else None, peers)

@@ -18,6 +18,7 @@ from testcenter.core.packing import canonical_json
 from testcenter.core.shapes import Box
 from testcenter.core.times import from_numpy, iso, short, to_numpy
 from testcenter.formats.catalogs import Reading
+from testcenter.formats.catalogs.extra_columns import extra_for
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import WORKING_FOLDER
 from testcenter.sources import fdsn
@@ -234,6 +235,7 @@ def _merged(
         column([getattr(r.catalog, name) for r in readings], "float64")[order] for name in numbers
     ]
     events = Catalog(time[order], east, north, depth, size, np.array(list(latest), dtype=object)[order])
+    events = events.with_extra(extra_for(events.to_arrow(), [reading.catalog for reading in readings]))
     updated = column([reading.updated for reading in readings], "datetime64[us]")[order]
     inside = feed.wants(events) & (events.time >= to_numpy(start)) & (events.time < to_numpy(end))
     keep = inside | np.array([event_id in known for event_id in events.event_id], dtype=bool)

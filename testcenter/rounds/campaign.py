@@ -4,15 +4,17 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
+from heapq import merge
 
 from testcenter.core.changes import Change, is_hidden
 from testcenter.core.data import DataVersion, version_at
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
-from testcenter.core.schedule import Round
+from testcenter.core.schedule import Round, Trigger
 from testcenter.core.seal import Seal
 from testcenter.core.warning import AnyExperiment
-from testcenter.store import blobs, catalogs, changes, data, experiments, imported, ledger
+from testcenter.rounds import triggers
+from testcenter.store import blobs, catalogs, changes, data, experiments, history, imported, ledger
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Database, Session
 from testcenter.store.imported import ImportedForecast
@@ -135,14 +137,37 @@ class Campaign(BaseCampaign):
         own = self.imported.get(entrant.name, {})
         return own.get(round_.start) or own.get(None)
 
+    @cached_property
+    def candidates(self) -> list[Trigger]:
+        """The events that may start a round."""
+        if (triggering := self.experiment.schedule.triggering) is None:
+            return []
+        with self.database.reading() as session:
+            events = history.strong_events(session, self.catalog, triggering.magnitude)
+        return triggers.candidates(self.experiment, events)
+
+    def triggered(self, now: datetime) -> list[Round]:
+        """The rounds that earthquakes have started, sealed or not. The last cut-off may be still to come."""
+        if self.experiment.schedule.triggering is None:
+            return []
+        sealed = [round_ for round_ in self.issued if round_.trigger]
+        return sorted([*sealed, *triggers.new_rounds(self.experiment, self.candidates, sealed, now)])
+
+    def closed_by(self, now: datetime) -> list[Round]:
+        """The rounds of both kinds whose cut-off has come, in order."""
+        triggered = [round_ for round_ in self.triggered(now) if round_.cutoff <= now]
+        return list(merge(self.experiment.schedule.closed_by(now), triggered))
+
     def issuable(self, now: datetime) -> list[Round]:
-        return [round_ for round_ in self.experiment.schedule.closed_by(now) if self.input_versions(round_)]
+        return [round_ for round_ in self.closed_by(now) if self.input_versions(round_)]
 
     def takes_part(self, entrant: Entrant, round_: Round) -> bool:
         """Leaving a prospective experiment does not get an entrant out of a round that has closed."""
         if entrant.withdrawn_at is not None and (
             self.experiment.mode == "retrospective" or entrant.withdrawn_at < round_.cutoff
         ):
+            return False
+        if round_.trigger and not entrant.model.manifest.hosted:
             return False
         if entrant.imported and self.imported_forecast(entrant, round_) is None:
             return False
@@ -166,8 +191,13 @@ class Campaign(BaseCampaign):
     @cached_property
     def issued(self) -> list[Round]:
         """The rounds that have a seal, in order."""
-        issues = (seal.issue for seal in self.seals.values())
-        return sorted({Round(issue.round_start, issue.round_end, issue.cutoff) for issue in issues})
+        issues = {seal.issue.round_start: seal.issue for seal in self.seals.values()}
+        return sorted(issue.round for issue in issues.values())
+
+    @cached_property
+    def scheduled(self) -> list[Round]:
+        """The issued rounds that no earthquake started."""
+        return [round_ for round_ in self.issued if not round_.trigger]
 
     @cached_property
     def finished(self) -> list[Round]:

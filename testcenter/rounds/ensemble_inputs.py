@@ -1,21 +1,33 @@
 """What an ensemble is given: the other entrants' forecasts for the round, and how their earlier ones did."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
+from testcenter.core.arrays import EDGE_TOLERANCE
+from testcenter.core.catalog import Catalog
+from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Round
 from testcenter.formats.models.ensemble_input import PeerHistory, current_files
 from testcenter.rounds.campaign import Campaign
-from testcenter.rounds.observations import observe_stored
+from testcenter.rounds.observations import observe
 from testcenter.scoring.zones import zone_probabilities
+from testcenter.seismology import target_events
+from testcenter.store import catalogs
 from testcenter.store.catalogs import CatalogVersion
 
+_SMALLER_BY = 1.0  # in magnitude
 
-def peer_files(campaign: Campaign, rounds: Sequence[Round]) -> Iterator[dict[str, bytes]]:
-    """The files for each of `rounds`, which are in order. A round's past is what ended by its cut-off."""
+
+def peer_files(campaign: Campaign, ensemble: Entrant, rounds: Sequence[Round]) -> Iterator[dict[str, bytes]]:
+    """The files for each of `rounds`, which are in order. 
+
+    A round's past is the scheduled rounds that ended by its cut-off.
+    """
     experiment = campaign.experiment
     names = [entrant.name for entrant in campaign.entrants if not entrant.model.manifest.reads_forecasts]
     zones = [zone.name for zone in experiment.zones]
+    reads_small_events = ensemble.model.manifest.reads_small_events
 
     def answers(forecasts: Mapping[str, Forecast]) -> tuple[dict, dict]:
         gridded = {
@@ -28,12 +40,27 @@ def peer_files(campaign: Campaign, rounds: Sequence[Round]) -> Iterator[dict[str
     for round_, forecasts in campaign.forecasts(rounds, lambda _: names):
         version = (campaign.input_versions(round_) or {})[experiment.catalog]
         if version != in_use:
-            in_use, history = version, PeerHistory(zones)
-            past = [r for r in campaign.issued if version.reaches(r.end) and r.end <= rounds[-1].cutoff]
-            observed = observe_stored(campaign, version, past)
-            earlier, waiting = campaign.forecasts(past, lambda _: names), past[::-1]
+            in_use = version
+            history = PeerHistory(zones, small_events=reads_small_events)
+            past = [r for r in campaign.scheduled if version.reaches(r.end) and r.end <= rounds[-1].cutoff]
+            with campaign.database.reading() as session:
+                catalog = catalogs.load(session, version)
+            observed = observe(experiment, catalog, version.since or past[0].start, past) if past else {}
+            small = _small_events(catalog, experiment) if reads_small_events else catalog[:0]
+            small_cells = experiment.grid.locate(small.longitude, small.latitude)
+            earlier = campaign.forecasts(past, lambda _: names)
+            waiting = past[::-1]
         while waiting and waiting[-1].end <= round_.cutoff:
             seen = observed[waiting.pop()]
             finished, old = next(earlier)
-            history.add(finished.start, *answers(old), seen.events.cells, seen.zone_outcome)
+            cells = small_cells[small.count_before(finished.start) : small.count_before(finished.end)]
+            history.add(finished.start, *answers(old), seen.events.cells, seen.zone_outcome, cells)
         yield {**current_files(*answers(forecasts), experiment.target.magnitudes, zones), **history.files()}
+
+
+def _small_events(catalog: Catalog, experiment: Experiment) -> Catalog:
+    """Those that would be targets if they were larger."""
+    least = experiment.target.min_magnitude
+    lowered = replace(experiment.target, min_magnitude=max(least - _SMALLER_BY, -5), max_magnitude=least)
+    events = target_events(catalog, experiment.grid, replace(lowered, magnitude_step=_SMALLER_BY))
+    return events[events.magnitude + EDGE_TOLERANCE < least]

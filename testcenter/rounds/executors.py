@@ -17,7 +17,7 @@ from testcenter.rounds.inputs import InputMaker
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.steps import Fitted, Record, Steps
 from testcenter.rounds.workspace import Workspace
-from testcenter.store import blobs, catalogs, data, models
+from testcenter.store import blobs, data, extra_columns, models
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Database
 
@@ -88,4 +88,4 @@ def stored_input(database: Database, version: CatalogVersion | DataVersion) -> C
     with database.reading() as session:
         if isinstance(version, DataVersion):
             return data.load(session, version)
-        return catalogs.load(session, version)
+        return extra_columns.load(session, version)

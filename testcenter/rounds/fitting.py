@@ -1,5 +1,7 @@
 """Which fit each round uses. That depends on the schedule alone, never on how a run was split up."""
 
+from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from datetime import datetime
@@ -17,7 +19,8 @@ from testcenter.store import blobs, ledger
 class Fitter:
     """One entrant's fits. The schedule groups rounds into blocks, and the first round of each is fitted.
 
-    A failed fit fails that round alone: the next round of the block tries again.
+    A failed fit fails that round alone: the next round of the block tries again. A triggered round has no
+    time for a fit, and shares that of the scheduled round before it.
     """
 
     def __init__(
@@ -26,9 +29,12 @@ class Fitter:
         """`rounds` are all that can be issued by now, and `owed` those of them that need a fit."""
         assert entrant.model.manifest.fit is not None
         self._campaign, self._entrant, self._step = campaign, entrant, entrant.model.manifest.fit
-        own = [round_ for round_ in rounds if campaign.takes_part(entrant, round_)]
-        self.fits: Mapping[Round, Future[Fitted]] = {r: Future() for r in owed}
-        last = max(self.fits)
+        own = [round_ for round_ in rounds if not round_.trigger and campaign.takes_part(entrant, round_)]
+        self._due: defaultdict[Round, Future[Fitted]] = defaultdict(Future)
+        self.fits: Mapping[Round, Future[Fitted]] = {
+            round_: self._due[own[bisect_right(own, round_) - 1]] for round_ in owed
+        }
+        last = max(self._due)
         self._blocks = [list(block) for _, block in groupby((r for r in own if r <= last), self._block)]
         with campaign.database.reading() as session:
             stored = ledger.fits(session, campaign.experiment.name)
@@ -39,7 +45,7 @@ class Fitter:
         if self._step.warm_start:
             chains = [self._blocks]
         else:
-            chains = [[block] for block in self._blocks if any(round_ in self.fits for round_ in block)]
+            chains = [[block] for block in self._blocks if any(round_ in self._due for round_ in block)]
         return [partial(self._fill, chain, steps, keep) for chain in chains]
 
     def _block(self, round_: Round) -> int:
@@ -58,12 +64,12 @@ class Fitter:
                     if not good:
                         current, good = self._fit_at(round_, latest, steps, keep)
                         latest = current if good else latest
-                    if round_ in self.fits and current is not None:
-                        self.fits[round_].set_result(current())
+                    if round_ in self._due and current is not None:
+                        self._due[round_].set_result(current())
         except BaseException as error:
             for round_ in (round_ for block in chain for round_ in block):
-                if round_ in self.fits and not self.fits[round_].done():
-                    self.fits[round_].set_exception(error)
+                if round_ in self._due and not self._due[round_].done():
+                    self._due[round_].set_exception(error)
             raise
 
     def _fit_at(

@@ -62,7 +62,8 @@ def issue_due(
         for still_open in (True, False):  # a round that can still be on time does not queue behind late ones
             for entrant in sorted(entrants, key=lambda entrant: entrant.name in fitters):
                 own = [round_ for round_ in owed[entrant.name] if (round_.start > now) == still_open]
-                peers = peer_files(campaign, own) if entrant.model.manifest.reads_forecasts else repeat({})
+                blends = entrant.model.manifest.reads_forecasts
+                peers = peer_files(campaign, entrant, own) if blends else repeat({})
                 yield from (
                     partial(forecast, entrant, r, files) for r, files in zip(own, peers, strict=False)
                 )

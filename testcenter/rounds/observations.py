@@ -92,6 +92,7 @@ def observe(
         past, start = ended_by(edges, round_.cutoff), to_numpy(round_.start)
         rows = slice(targets.count_before(round_.start), targets.count_before(round_.end))
         zoned = in_zone[:, rows].any(axis=0)
+        may_overlap = schedule.may_overlap or round_.trigger is not None
         observations[round_] = Observation(
             targets=targets[rows],
             events=events[rows],
@@ -99,8 +100,8 @@ def observe(
             block=((targets.time[rows] - start) / (to_numpy(round_.end) - start) * blocks).astype(np.int64),
             zone_outcome=np.asarray(in_zone[:, rows].any(axis=1)),
             zone_events=int(zoned.sum()),
-            times=posix[rows].tolist() if schedule.may_overlap else (),
-            zone_times=posix[rows][zoned].tolist() if schedule.may_overlap else (),
+            times=posix[rows].tolist() if may_overlap else (),
+            zone_times=posix[rows][zoned].tolist() if may_overlap else (),
             zone_reference=np.array([off_the_ends(zone[past], past) for zone in positives]),
             mean=float(sums[past] / max(1, past)),
             variance=float((squares[past] - sums[past] ** 2 / past) / (past - 1)) if past > 1 else None,

@@ -93,8 +93,14 @@ class Reusing:
         if (fitted and not fitted.packed) or not (record := self._earlier(entrant, round_, "forecast", more)):
             return self._steps.forecast(entrant, round_, fitted, peers)
         self.reused.append(round_)
-        sha256 = self._campaign.experiment.sha256
-        return Record(replace(record.issue, status="sealed", reason=None, experiment_sha256=sha256), ())
+        issue = replace(
+            record.issue,
+            status="sealed",
+            reason=None,
+            experiment_sha256=self._campaign.experiment.sha256,
+            trigger=round_.trigger.to_json() if round_.trigger else None,
+        )
+        return Record(issue, ())
 
     def _earlier(
         self, entrant: Entrant, round_: Round, step: Step, more: Mapping[str, bytes]

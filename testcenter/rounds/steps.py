@@ -152,6 +152,7 @@ def issue_record(
         log_sha256=_hash(logged),
         isolation=isolation,
         release=__version__,
+        trigger=round_.trigger.to_json() if round_.trigger else None,
     )
     return Record(issue, tuple(filter(None, (forecast, explained, logged))))
 

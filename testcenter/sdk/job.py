@@ -64,6 +64,13 @@ class Job(BaseJob):
         """Every event before the cut-off, whatever its size or place."""
         return self._read("catalog")
 
+    @cached_property
+    def extra_columns(self) -> pd.DataFrame:
+        """The catalog's further columns, such as the magnitude's type, row for row with `catalog`."""
+        if not (self.folder / "catalog.extra.csv").exists():
+            return pd.DataFrame({"event_id": self.catalog.event_id})
+        return self._table("catalog.extra.csv")
+
     def extra_catalog(self, name: str) -> Catalog:
         """One of the experiment's `extra_catalogs`, cut at the same time."""
         return self._read(self._job["catalogs"][name].rpartition(".")[0])
@@ -146,7 +153,7 @@ class Job(BaseJob):
         return self._table(f"forecasts/{name}.csv")
 
     def _table(self, file: str) -> pd.DataFrame:
-        texts = dict.fromkeys(("entrant", "zone", "round_start"), pa.string())
+        texts = dict.fromkeys(("entrant", "zone", "round_start", "event_id"), pa.string())
         options = arrow_csv.ReadOptions(use_threads=False), None, arrow_csv.ConvertOptions(column_types=texts)
         return arrow_csv.read_csv(self.folder / file, *options).to_pandas(use_threads=False)
 

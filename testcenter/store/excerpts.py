@@ -8,7 +8,7 @@ from testcenter.core.changes import Change
 from testcenter.core.signing import Key
 from testcenter.core.times import iso
 from testcenter.core.warning import AnyExperiment
-from testcenter.store import blobs, changes, data, experiments, signatures
+from testcenter.store import blobs, catalogs, changes, data, experiments, extra_columns, signatures
 from testcenter.store.database import Database, Session
 
 _LEFT_OUT = (
@@ -65,6 +65,8 @@ def excerpt(
             experiment.baseline,
         )
         needed += [d for name in data.names(new) for v in data.versions(new, name) for _, d in v.files]
+        for name in filter(None, owners["catalog"]):
+            needed += extra_columns.stored(new, catalogs.versions(new, name)[-1])
         sizes = blobs.sizes(old)
     for batch in _batches(needed, sizes):
         with source.reading() as old:

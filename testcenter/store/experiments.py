@@ -60,7 +60,8 @@ def save(session: Session, experiment: AnyExperiment, when: datetime) -> None:
 def remove(session: Session, name: str) -> None:
     """With its entrants, fits and tokens. It must have no seal."""
     changes.forget(session, name)
-    for table in ("experiment_settings", "entries", "fits", "upload_tokens", "imported_forecasts"):
+    tables = ("entries", "fits", "upload_tokens", "imported_forecasts", "entrant_webhooks")
+    for table in ("experiment_settings", *tables):
         session.execute(f"DELETE FROM {table} WHERE experiment = ?", name)
 
 

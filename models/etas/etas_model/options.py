@@ -1,13 +1,15 @@
 """The options, which model.toml declares."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from etas_model.laws import Parameters
+from testcenter.core.experiment import Completeness
+from testcenter.core.times import to_numpy
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,12 @@ class Options:
     simulations: int
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "Options":
+    def of(cls, given: Mapping[str, Any], stated: Sequence[Completeness] = ()) -> "Options":
+        """The completeness that the experiment has `stated` holds unless the options give their own."""
+        history = _history(given["completeness"]) or [(to_numpy(s.since), s.magnitude) for s in stated]
         values = {name: given["mu" if name == "background" else name] for name in Parameters._fields}
         fixed = {name: float(value) for name, value in values.items() if value != "fit"}
-        own = {**given, "fixed": fixed, "completeness": _history(given["completeness"])}
+        own = {**given, "fixed": fixed, "completeness": history}
         return cls(**{field.name: own[field.name] for field in fields(cls)})
 
 

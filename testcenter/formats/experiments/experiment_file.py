@@ -22,7 +22,7 @@ from testcenter.core.experiment import (
 )
 from testcenter.core.grid import Grid, RegularGrid
 from testcenter.core.names import check_name
-from testcenter.core.schedule import Period, Schedule
+from testcenter.core.schedule import Period, Schedule, Triggering
 from testcenter.core.shapes import Box, Shape, shape_from_dict
 from testcenter.core.target import Target, Zone
 from testcenter.core.times import short, utc
@@ -100,6 +100,13 @@ class RoundsTable(Section):
     wait: str = "0 days"
 
 
+class _Rounds(RoundsTable):
+    length: str | None = None
+    after_magnitude: float | None = Field(None, ge=-5, le=10)
+    after_delay: str = str(Triggering.delay)
+    after_gap: str = str(Triggering.gap)
+
+
 class _Completeness(Section):
     since: _Instant
     magnitude: float = Field(ge=-5, le=10)
@@ -133,7 +140,7 @@ class _Settings(Section):
         _Region, BeforeValidator(lambda value: {"name": value} if isinstance(value, str) else value)
     ]
     target: _Target
-    rounds: RoundsTable
+    rounds: _Rounds
     zones: list[_Zone] = Field(default_factory=list)
     faults: _Faults | None = None
 
@@ -159,7 +166,7 @@ def read_experiment(path: Path) -> ExperimentFile:
     grid = _grid(toml, file.region)
     zones, notes = _zones(toml, file, grid)
     experiment = _experiment(toml, file, baseline, grid, zones)
-    return ExperimentFile(experiment, entries, toml, (*notes, *_withheld(experiment)))
+    return ExperimentFile(experiment, entries, toml, (*notes, *_withheld(experiment), *_slow(experiment)))
 
 
 def vary(original: Experiment, name: str, changes: Mapping[str, Any]) -> Experiment:
@@ -210,7 +217,7 @@ def _experiment(toml: TomlFile, file: _Settings, baseline: str, grid: Grid, zone
     for key in ("simulations", "alpha", "miss_cost"):
         with toml.at(key):
             scoring = replace(scoring, **{key: getattr(file, key)})
-    schedule = read_schedule(toml, file.rounds)
+    schedule = _forecast_schedule(toml, file.rounds)
     steps = sorted(Completeness(step.since, step.magnitude) for step in file.completeness)
     if len({step.since for step in steps}) < len(steps):
         with toml.at("completeness"):
@@ -288,6 +295,15 @@ def _withheld(experiment: Experiment) -> Iterator[str]:
                 )
 
 
+def _slow(experiment: Experiment) -> Iterator[str]:
+    schedule = experiment.schedule
+    if schedule.triggering and schedule.lead.mean_seconds > 3600:
+        yield (
+            f"a triggered round starts {schedule.lead} after its cut-off, when many aftershocks are over. "
+            'Consider a shorter lead, like "10 minutes".'
+        )
+
+
 def read_entries(
     toml: TomlFile, entrants: list[EntrantTable], baseline: str | None
 ) -> tuple[tuple[Entry, ...], str]:
@@ -324,15 +340,32 @@ def _files(toml: TomlFile, number: int, entrant: EntrantTable) -> ForecastFiles 
     return ForecastFiles(toml.path.parent / entrant.files, per, entrant.simulations)
 
 
-def read_schedule(toml: TomlFile, rounds: RoundsTable) -> Schedule:
-    with toml.at("rounds", "every"):
-        every = Period.parse(rounds.every)
-    with toml.at("rounds", "lead"):
-        lead = Period.parse(rounds.lead)
-    with toml.at("rounds", "wait"):
-        wait = Period.parse(rounds.wait)
+def read_schedule(toml: TomlFile, rounds: RoundsTable, length: Period | None = None) -> Schedule:
+    every, lead, wait = (_period(toml, rounds, key) for key in ("every", "lead", "wait"))
     with toml.at("rounds", "end" if every else "every"):
-        return Schedule(rounds.start, every, rounds.end, lead, wait)
+        return Schedule(rounds.start, every, rounds.end, lead, wait, length or Period())
+
+
+def _forecast_schedule(toml: TomlFile, rounds: _Rounds) -> Schedule:
+    every = _period(toml, rounds, "every")
+    length = every if rounds.length is None else _period(toml, rounds, "length")
+    if length.mean_seconds < every.mean_seconds:
+        with toml.at("rounds", "length"):
+            raise InputError(f"length cannot be shorter than every, which is {every}.")
+    schedule = read_schedule(toml, rounds, length)
+    if rounds.after_magnitude is None:
+        for key in sorted(rounds.model_fields_set & {"after_delay", "after_gap"}):
+            with toml.at("rounds", key):
+                raise InputError(f"{key} needs after_magnitude, which says what starts an extra round.")
+        return schedule
+    delay, gap = (_period(toml, rounds, key) for key in ("after_delay", "after_gap"))
+    with toml.at("rounds", "after_gap" if delay else "after_delay"):
+        return replace(schedule, triggering=Triggering(rounds.after_magnitude, delay, gap))
+
+
+def _period(toml: TomlFile, rounds: RoundsTable, key: str) -> Period:
+    with toml.at("rounds", key):
+        return Period.parse(getattr(rounds, key))
 
 
 def _grid(toml: TomlFile, region: _Region) -> Grid:

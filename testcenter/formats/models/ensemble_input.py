@@ -18,6 +18,7 @@ _COLUMNS = {
     "zones": ("entrant", "zone", "probability"),
     "past_rounds": ("round_start", "entrant", "expected", "events"),
     "past_events": ("round_start", "entrant", "event", "cell", "rate"),
+    "past_small_events": ("round_start", "entrant", "event", "cell", "rate"),
     "past_zones": ("round_start", "entrant", "zone", "probability", "outcome"),
 }
 
@@ -36,9 +37,11 @@ def current_files(
 class PeerHistory:
     """Each entrant's total and its rates at the events are all that a blend's Poisson score depends on."""
 
-    def __init__(self, zones: Sequence[str]) -> None:
+    def __init__(self, zones: Sequence[str], *, small_events: bool = False) -> None:
         self._zones = quoted(zones)
         self._rows: dict[str, list[bytes]] = {"past_rounds": [], "past_events": [], "past_zones": []}
+        if small_events:
+            self._rows["past_small_events"] = []
 
     def add(
         self,
@@ -47,13 +50,14 @@ class PeerHistory:
         probabilities: Mapping[str, Floats],
         cells: Ints,
         outcome: Mask,
+        small_cells: Ints | None = None,
     ) -> None:
         when = iso(start)
         for name, own in rates.items():
             self._rows["past_rounds"].append(_rows(when, name, [own.total], [len(cells)]))
-            self._rows["past_events"].append(
-                _rows(when, name, np.arange(len(cells)), cells, own.by_cell[cells])
-            )
+            for table, hit in (("past_events", cells), ("past_small_events", small_cells)):
+                if hit is not None and len(hit):
+                    self._rows[table].append(_rows(when, name, np.arange(len(hit)), hit, own.by_cell[hit]))
         for name, probability in probabilities.items():
             self._rows["past_zones"].append(
                 _rows(when, name, self._zones, probability, outcome.astype(np.int64))

@@ -82,6 +82,7 @@ class _File(Section):
     max_processes: int = Field(Limits.max_processes, ge=1, le=4096)
     max_output_mb: int = Field(Limits.max_output_mb, ge=1, le=2**16)
     reads_forecasts: bool = False
+    reads_small_events: bool = False
     warm: bool | None = None
     input_format: Literal["csv", "parquet"] = "csv"
     b_value: float = Field(1.0, gt=0, le=5)
@@ -129,8 +130,10 @@ def read_model(folder: Path) -> ModelFolder:
     }
     with toml.at("name"):
         manifest = Manifest(
-            **file.model_dump(include={"name", "version", "kind", "description", "citation"}),
-            **file.model_dump(include={"input_format", "b_value", "simulations", "reads_forecasts", "image"}),
+            **file.model_dump(include={"name", "version", "kind", "description", "citation", "image"}),
+            **file.model_dump(include={"input_format", "b_value", "simulations"}),
+            reads_forecasts=file.reads_forecasts or file.reads_small_events,
+            reads_small_events=file.reads_small_events,
             options=file.options and {**file.options, **{key: own.default for key, own in declared.items()}},
             declared=declared,
             command=tuple(file.command),

@@ -1,6 +1,5 @@
 """The files that a model is given. Everything in them is cut at the round's cut-off."""
 
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -16,12 +15,12 @@ from testcenter.core.experiment import Experiment
 from testcenter.core.grid import Grid
 from testcenter.core.model import Manifest
 from testcenter.core.names import slug
+from testcenter.core.packing import PrefixHashes
 from testcenter.core.schedule import Round
 from testcenter.core.target import Zone
 from testcenter.core.times import iso
+from testcenter.formats.tables.extra_file import ExtraFile
 from testcenter.formats.text.csv_text import quoted, render_catalog, render_columns
-
-_HASH_STRIDE = 2**19
 
 
 class CatalogFiles:
@@ -31,10 +30,8 @@ class CatalogFiles:
         self._catalog = catalog
         text, self._ends = render_catalog(catalog, for_people=False)
         self._csv = memoryview(text)
-        self._hashes = [hashlib.sha256()]
-        for start in range(0, len(text) - _HASH_STRIDE + 1, _HASH_STRIDE):
-            self._hashes.append(self._hashes[-1].copy())
-            self._hashes[-1].update(self._csv[start : start + _HASH_STRIDE])
+        self._hashes = PrefixHashes(text)
+        self.extra = ExtraFile(catalog)
 
     @cached_property
     def _table(self) -> pa.Table:
@@ -42,11 +39,7 @@ class CatalogFiles:
 
     def sha256(self, cutoff: datetime) -> str:
         """Of the CSV file, whichever form the model reads."""
-        csv = self._cut_csv(cutoff)
-        strides = len(csv) // _HASH_STRIDE
-        digest = self._hashes[strides].copy()
-        digest.update(csv[strides * _HASH_STRIDE :])
-        return digest.hexdigest()
+        return self._hashes.of_first(len(self._cut_csv(cutoff)))
 
     def files(self, stem: str, cutoff: datetime, manifest: Manifest) -> dict[str, bytes | memoryview]:
         files: dict[str, bytes | memoryview] = {}

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from testcenter.core.arrays import Ints
 from testcenter.core.catalog import Catalog
+from testcenter.core.packing import PrefixHashes
 from testcenter.formats.text.csv_text import quoted, render_columns, text_columns
 
 
@@ -21,13 +22,15 @@ class ExtraFile:
         }
         self._render = lru_cache(2)(self._csv)
 
-    def files(self, stem: str, cutoff: datetime) -> dict[str, memoryview]:
+    def files(self, stem: str, cutoff: datetime) -> dict[str, tuple[memoryview, str]]:
+        """The file, if there is one, with its hash."""
         count = self._catalog.count_before(cutoff)
         if not (names := tuple(sorted(name for name, first in self._first.items() if 0 <= first < count))):
             return {}
-        text, ends = self._render(names)
-        return {f"{stem}.extra.csv": memoryview(text)[: ends[count]]}
+        text, ends, hashes = self._render(names)
+        return {f"{stem}.extra.csv": (memoryview(text)[: ends[count]], hashes.of_first(ends[count]))}
 
-    def _csv(self, names: tuple[str, ...]) -> tuple[bytes, Ints]:
+    def _csv(self, names: tuple[str, ...]) -> tuple[bytes, Ints, PrefixHashes]:
         columns = text_columns(self._extra.select(names), for_people=False)
-        return render_columns({"event_id": quoted(self._catalog.event_id), **columns})
+        text, ends = render_columns({"event_id": quoted(self._catalog.event_id), **columns})
+        return text, ends, PrefixHashes(text)
