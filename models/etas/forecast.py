@@ -10,7 +10,7 @@ from testcenter.sdk import clustering
 
 
 def forecast(job: sdk.Job) -> sdk.Grid | sdk.Catalogs:
-    options = Options.of(job.options)
+    options = Options.of(job.options, job.completeness)
     process = reading.process(job, options)
     scale, count = process.scale, options.simulations
     cascade = expectation.Cascade(process)

@@ -51,7 +51,7 @@ class Forecasts(Base):
         settings = campaign.experiment
         check_names([test])
         _check_gridded(campaign, entrant)
-        rounds = campaign.finished if date is None else [_round_at(campaign, date)]
+        rounds = campaign.scheduled if date is None else [_round_at(campaign, date)]
         rounds = back_to_back(r for r in rounds if campaign.good_hash(entrant, r) and r in campaign.finished)
         if not rounds:
             raise InputError(f"{quote(entrant)} has no good forecast there that the catalog covers.")
@@ -79,7 +79,7 @@ class Forecasts(Base):
         names = (entrant, campaign.experiment.baseline if against is None else against)
         for name in names:
             _check_gridded(campaign, name)
-        comparison = Comparison(GridSeries(rows, "grid", campaign.issued), *names)
+        comparison = Comparison(GridSeries(rows, "grid", campaign.scheduled), *names)
         observed = observe_stored(campaign, campaign.catalog, comparison.rounds)
         busy = [round_ for round_ in comparison.rounds if len(observed[round_].events)]
         at_events = {}

@@ -24,12 +24,14 @@ from testcenter.results.slices import Slice
 if TYPE_CHECKING:
     import pandas as pd
 
+    from testcenter.results.outlook import Outlook
+
 
 class Results(Forecasts):
     def leaderboard(
         self,
         experiment: str,
-        question: Literal["grid", "zones", "warning"] = "grid",
+        question: Literal["grid", "zones", "triggered", "warning"] = "grid",
         *,
         min_magnitude: float | None = None,
         max_magnitude: float | None = None,
@@ -67,8 +69,30 @@ class Results(Forecasts):
     def findings(self, experiment: str, entrant: str) -> Audit:
         """The whole audit, with each score's distributions and each zone's hindsight."""
         campaign, rows = self._scored(experiment)
-        rounds = campaign.issued
+        rounds = campaign.scheduled
         return audit(campaign, entrant, GridSeries(rows, "grid", rounds), ZoneSeries(rows, "zones", rounds))
+
+    def outlook(
+        self,
+        experiment: str,
+        at: tuple[float, float] | str,
+        radius_km: float | None = None,
+        *,
+        time: When | None = None,
+        entrant: str | None = None,
+        allow_unsandboxed: bool = False,
+    ) -> "Outlook":
+        """The chances near a longitude and latitude, or an event's id, for a day, a week, a month and a year.
+
+        It seals nothing. The result has `rows`, `to_frame()`, `to_dict()` and `to_usgs()`.
+        """
+        from testcenter.operations.outlook import Request, make_outlook
+
+        campaign, rows = self._scored(experiment)
+        asked = Request(at, radius_km, maybe_utc(time), entrant)
+        return make_outlook(
+            campaign, rows, asked, self._clock(), self._progress, allow_unsandboxed=allow_unsandboxed
+        )
 
     def report(self, *, full: bool = False) -> Path:
         """Writes the site, and returns its first page. With `full`, nothing of an earlier build is reused."""

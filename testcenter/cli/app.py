@@ -17,6 +17,7 @@ from testcenter.cli import (
     experiments,
     floatcsep,
     models,
+    outlook,
     proof,
     records,
     report,
@@ -121,6 +122,7 @@ def run(
 
 for _command in (
     results.leaderboard,
+    outlook.outlook,
     report.report,
     results.export,
     models.log,

@@ -46,6 +46,14 @@ def show_table(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         show("  ".join(cells).rstrip())
 
 
+def show_sections(sections: Iterable[str | tuple[Sequence[str], Sequence[Sequence[Any]]]]) -> None:
+    for section in sections:
+        if isinstance(section, str):
+            show(section)
+        else:
+            show_table(*section)
+
+
 def _text(value: Any) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testcenter.cli.common import AsJson, ExperimentName, opened, text_option
-from testcenter.cli.output import say, show, show_bytes, show_json, show_table
+from testcenter.cli.output import say, show_bytes, show_json, show_sections
 
 if TYPE_CHECKING:
     from testcenter.results.rows import Board
@@ -39,11 +39,7 @@ def leaderboard(
 
 
 def show_leaderboard(board: "Board", *, pairs: bool = False) -> None:
-    for section in board.summary(pairs=pairs):
-        if isinstance(section, str):
-            show(section)
-        else:
-            show_table(*section)
+    show_sections(board.summary(pairs=pairs))
 
 
 def export(

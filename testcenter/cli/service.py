@@ -32,6 +32,9 @@ def serve(
     sync_every: Annotated[
         str, text_option("PERIOD", 'Besides at each cut-off and end. Default: "1 day".')
     ] = "1 day",
+    watch_every: Annotated[
+        str, text_option("PERIOD", 'Ask for shocks that start a round. Default: "1 minute".')
+    ] = "1 minute",
     timestamp_authority: Annotated[
         str | None, text_option("URL", "An RFC 3161 authority to timestamp the seals.")
     ] = None,

@@ -8,8 +8,10 @@ import numpy as np
 
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.grid import EARTH_RADIUS_KM
+from testcenter.core.shapes import Polygon
 
 _POINTS = 20_000
+_CORNERS = 120
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -30,9 +32,18 @@ class Circle:
 
     def points(self) -> tuple[Floats, Floats]:
         """Longitudes and latitudes that fill it evenly, on a sunflower's spiral."""
-        steps, latitude = np.arange(_POINTS), math.radians(self.latitude)
-        angle = 2 * np.arcsin(self._half_chord * np.sqrt((steps + 0.5) / _POINTS))
-        bearing = steps * _GOLDEN_ANGLE
+        steps = np.arange(_POINTS)
+        return self._places(np.sqrt((steps + 0.5) / _POINTS), steps * _GOLDEN_ANGLE)
+
+    def outline(self) -> Polygon:
+        """It must not hold a pole."""
+        east, north = self._places(np.ones(_CORNERS), np.arange(_CORNERS) * 2 * math.pi / _CORNERS)
+        return Polygon(((tuple(zip(east.tolist(), north.tolist(), strict=True)),),))
+
+    def _places(self, reach: Floats, bearing: Floats) -> tuple[Floats, Floats]:
+        """`reach` is 0 at the centre and 1 on the rim."""
+        latitude = math.radians(self.latitude)
+        angle = 2 * np.arcsin(self._half_chord * reach)
         sine = math.sin(latitude) * np.cos(angle) + math.cos(latitude) * np.sin(angle) * np.cos(bearing)
         across = np.sin(bearing) * np.sin(angle) * math.cos(latitude)
         east = np.arctan2(across, np.cos(angle) - math.sin(latitude) * sine)

@@ -114,6 +114,10 @@ class Triggering:
         if not self.gap:
             raise InputError("after_gap cannot be zero: a swarm would flood the center with rounds.")
 
+    def cutoff(self, trigger: Trigger) -> datetime:
+        """On a whole second, since rounds are named to the second."""
+        return self.delay.after(trigger.time + timedelta(microseconds=-trigger.time.microsecond % 10**6))
+
     def to_dict(self) -> dict[str, Any]:
         return {"after_magnitude": self.magnitude, "after_delay": str(self.delay), "after_gap": str(self.gap)}
 
@@ -121,7 +125,9 @@ class Triggering:
     def from_dict(cls, data: dict[str, Any]) -> "Triggering | None":
         if "after_magnitude" not in data:
             return None
-        return cls(data["after_magnitude"], *(Period.parse(data[key]) for key in ("after_delay", "after_gap")))
+        return cls(
+            data["after_magnitude"], *(Period.parse(data[key]) for key in ("after_delay", "after_gap"))
+        )
 
 
 @dataclass(frozen=True, order=True)

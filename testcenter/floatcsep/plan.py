@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from testcenter.core.errors import quote
+from testcenter.core.names import MAX_LENGTH
+from testcenter.core.schedule import Schedule
 from testcenter.floatcsep.differences import Differences
 from testcenter.floatcsep.hosted import check_apart, is_hosted, write_hosted
 from testcenter.floatcsep.layouts import Layout, group_models
@@ -24,8 +26,11 @@ from testcenter.formats.floatcsep.models import ModelSpec
 from testcenter.formats.floatcsep.windows import Window
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores
+from testcenter.store import experiments
+from testcenter.store.database import FILE_NAME, Database
 
 MAX_EXPERIMENTS = 100
+STEM_LENGTH = MAX_LENGTH - 20  # of a name, which leaves room for endings
 _READERS = 4  # each holds a whole file in memory
 
 
@@ -67,7 +72,9 @@ def planned(
     ready = [model for model in config.models if model not in hosted]
     finished = [model for model in ready if model.time_dependent]
     windows = choose_windows(config, finished, differences, compatible=compatible)
-    series = series_for(windows, steady=not hosted and not finished)
+    series = series_for(windows, steady=not hosted and not finished, split=True)
+    if not _holds(center, config, series[0].schedule):
+        series = series_for(windows, steady=not hosted and not finished)
     _check_count(config, len(series))
     catalog = catalog or queried(
         config, windows, center, sync, differences, learning=bool(hosted), compatible=compatible
@@ -89,6 +96,16 @@ def planned(
         differences.lasting.extend(_unheeded(config))
         parts = [Part(layout, one, models) for layout, models in groups for one in series]
         yield Plan(config, compatible, observed, windows, folders, parts, differences)
+
+
+def _holds(center: Path, config: Config, schedule: Schedule) -> bool:
+    """Whether the center has a first part of this experiment with these rounds, which it then keeps."""
+    if not (center / FILE_NAME).is_file():
+        return False
+    with Database(center).reading() as session:
+        names = (name for name in experiments.names(session) if name.endswith("-part1"))
+        own = (name for name in names if name.startswith(config.name[:STEM_LENGTH]))
+        return any(experiments.load(session, name).schedule == schedule for name in own)
 
 
 def _read(
@@ -113,7 +130,7 @@ def _read(
 
 def _notes(config: Config, series: Sequence[Series]) -> Iterator[str]:
     if len(series) > 1:
-        yield f"The windows overlap or are uneven, so they make {len(series)} series of rounds."
+        yield f"The windows make {len(series)} series of rounds."
     for model in config.models:
         if model.time_dependent and model.gridded and not model.options["forecast_unit"]:
             yield (
@@ -134,6 +151,6 @@ def _unheeded(config: Config) -> Iterator[str]:
 def _check_count(config: Config, experiments: int) -> None:
     if experiments > MAX_EXPERIMENTS:
         raise config.root["time_config"].error(
-            f"an experiment has back-to-back rounds of one length, on one grid. These windows and models "
+            f"an experiment has evenly spaced rounds of one length, on one grid. These windows and models "
             f"would need {experiments:,} experiments, and the limit is {MAX_EXPERIMENTS}."
         )

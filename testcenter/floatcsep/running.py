@@ -12,10 +12,9 @@ from testcenter.core import times
 from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Entry, Experiment, Scoring
 from testcenter.core.model import Model
-from testcenter.core.names import MAX_LENGTH
 from testcenter.floatcsep.hosted import is_hosted
 from testcenter.floatcsep.observed import in_play, tested
-from testcenter.floatcsep.plan import Part, Plan
+from testcenter.floatcsep.plan import STEM_LENGTH, Part, Plan
 from testcenter.floatcsep.results import Outcome, gather
 from testcenter.formats.catalogs import Reading
 from testcenter.formats.floatcsep.models import ModelSpec
@@ -26,8 +25,6 @@ from testcenter.rounds.progress import Progress
 from testcenter.scoring.suite import TESTS
 from testcenter.store import catalogs, experiments, imports
 from testcenter.store.database import Database, Session
-
-_ROOM_FOR_ENDINGS = 20
 
 
 class Host(Protocol):
@@ -83,11 +80,11 @@ def _add_part(
         )
         for model in sorted(part.models, key=lambda model: model.name != baseline)
     }
-    stem = config.name[: MAX_LENGTH - _ROOM_FOR_ENDINGS] if len(plan.parts) > 1 else config.name
+    stem = config.name[:STEM_LENGTH] if len(plan.parts) > 1 else config.name
     ending = f"-part{plan.parts.index(part) + 1}" * (len(plan.parts) > 1)
     taken = experiments.texts(session)
     for number in count(1):
-        name = (stem if number == 1 else f"{stem[: MAX_LENGTH - _ROOM_FOR_ENDINGS]}-{number}") + ending
+        name = (stem if number == 1 else f"{stem[:STEM_LENGTH]}-{number}") + ending
         experiment = Experiment(
             name=name,
             catalog=scored,
@@ -155,7 +152,7 @@ def _add_catalog(
 ) -> str:
     """Its name holds a hash of its events, so that it never revises a catalog that others rely on."""
     content = catalogs.table_hash(events.to_arrow(), {})
-    name = f"{plan.config.name[: MAX_LENGTH - _ROOM_FOR_ENDINGS]}-{content[:8]}"
+    name = f"{plan.config.name[:STEM_LENGTH]}-{content[:8]}"
     never = np.full(len(events), np.datetime64("NaT", "us"))
     source = str(plan.observed.file or name)
     reading = Reading(source, "floatCSEP", events, np.arange(1, len(events) + 1), never)

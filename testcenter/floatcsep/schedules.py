@@ -1,4 +1,4 @@
-"""From floatCSEP's windows, which may be any, to back-to-back rounds."""
+"""From floatCSEP's windows, which may be any, to rounds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -41,17 +41,20 @@ def choose_windows(
     return theirs if compatible else asked
 
 
-def series_for(windows: Sequence[Window], *, steady: bool) -> list[Series]:
+def series_for(windows: Sequence[Window], *, steady: bool, split: bool = False) -> list[Series]:
     """As few as will hold the windows.
 
     `steady` rates are the same at all times, so one series across the windows' span answers them all.
-    Otherwise each window must be a round.
+    Otherwise each window must be a round. Evenly overlapping windows make one series, unless they are to be
+    `split` into series of back-to-back rounds.
     """
     ordered = sorted(windows)
     edges = sorted({edge for window in windows for edge in window})
     if steady and _leave_no_gap(ordered):
         period = _period_through(edges) or even_period(edges[0], edges[-1], len(edges) - 1)
         return [Series(Schedule(edges[0], period, period.after(edges[0], len(edges) - 1)), windows)]
+    if not split and (schedule := _overlapping(ordered)):
+        return [Series(schedule, ordered)]
     chains: list[list[Window]] = []
     waiting: dict[datetime, list[tuple[list[Window], list[Period]]]] = {}  # by where the chains end
     for window in ordered:
@@ -70,6 +73,16 @@ def series_for(windows: Sequence[Window], *, steady: bool) -> list[Series]:
         assert every is not None
         schedules.append(Series(Schedule(chain[0].start, every, chain[-1].end), chain))
     return schedules
+
+
+def _overlapping(ordered: Sequence[Window]) -> Schedule | None:
+    if len(ordered) < 2 or not ordered[0].start < ordered[1].start < ordered[0].end:
+        return None
+    every = _period_through([window.start for window in ordered])
+    for length in _periods(*ordered[0]) if every else ():
+        if every and all(length.after(window.start) == window.end for window in ordered):
+            return Schedule(ordered[0].start, every, ordered[-1].end, length=length)
+    return None
 
 
 def _leave_no_gap(ordered: Sequence[Window]) -> bool:

@@ -9,6 +9,7 @@ from testcenter.core.errors import InputError
 from testcenter.core.experiment import Experiment
 from testcenter.core.schedule import MAX_ROUNDS, Round
 from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.triggers import is_put_off
 from testcenter.store import experiments, ledger
 from testcenter.store.database import Database
 
@@ -69,7 +70,13 @@ def moments(campaign: Campaign, now: datetime) -> tuple[list[Moment], list[Momen
         split = bisect_right(indices, now, key=lambda index: time_of(schedule[index]))
         for moments_list, part in ((past, indices[:split][-1:]), (coming, indices[split:][:1])):
             moments_list += (Moment(time_of(schedule[index]), step, schedule[index].start) for index in part)
-    return sorted(past), sorted(coming)
+    for round_ in campaign.triggered(now):
+        if not is_put_off(schedule, round_) or round_ in campaign.issued:
+            for moment in (Moment(time_of(round_), step, round_.start) for step, time_of in steps.items()):
+                (past if moment.at <= now else coming).append(moment)
+    last = {moment.step: moment for moment in sorted(past)}
+    first = {moment.step: moment for moment in sorted(coming, reverse=True)}
+    return sorted(last.values()), sorted(first.values())
 
 
 def is_open(campaign: Campaign) -> bool:

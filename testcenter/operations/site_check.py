@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+from testcenter.core.arrays import EDGE_TOLERANCE
 from testcenter.core.chain import Link, Restoration, Trust, Verification, check_links, lost_forecasts
 from testcenter.core.errors import InputError
 from testcenter.core.packing import sha256
-from testcenter.core.schedule import Schedule
+from testcenter.core.schedule import Schedule, Trigger
 from testcenter.core.seal import GENESIS
 from testcenter.core.signing import is_signed, statement
 from testcenter.core.times import iso, utc
@@ -130,6 +131,11 @@ def _settings(links: Sequence[Link], by_hash: Fetch, prospective: set[str]) -> I
             yield f"the settings of {name} are not those that its forecasts were sealed under."
             continue
         round_ = schedule[schedule.index_of(link.time("round_start"))]
+        if schedule.triggering and "trigger" in link.record:
+            trigger = Trigger.from_json(link.record["trigger"])
+            strong = trigger.magnitude + EDGE_TOLERANCE >= schedule.triggering.magnitude
+            if strong and schedule.triggering.cutoff(trigger) <= link.time("cutoff"):
+                round_ = schedule.at_cutoff(link.time("cutoff"))
         if (round_.start, round_.end, round_.cutoff) != tuple(
             map(link.time, ("round_start", "round_end", "cutoff"))
         ):

@@ -219,7 +219,7 @@ def _rounds(
         span = f"begins on {short(schedule.start)}"
         span += f" and has {schedule.count:,} rounds" if schedule.count else ""
         raise InputError(f"no round that is past its cut-off starts in that period. The experiment {span}.")
-    start, closed = schedule[first].start, schedule[first + 1 if once else last].start
+    start, closed = schedule[first].start, schedule[first if once else last - 1].end
     return replace(schedule, start=min(start, schedule.start), closed=closed), start
 
 

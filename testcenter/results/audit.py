@@ -36,6 +36,11 @@ class Audit:
         notes = []
         if self.failed:
             notes.append(f"Its failed or late rounds ({self.failed:,}) count as the baseline's forecasts.")
+        if self.experiment.schedule.may_overlap:
+            notes.append(
+                "The rounds overlap. The checks of timing and of zones take only rounds that do not, so that "
+                "no earthquake counts twice."
+            )
         if self.experiment.schedule.end is None:
             notes.append(
                 "The p-values of timing are for one look. "
@@ -95,7 +100,8 @@ def audit(campaign: Campaign, name: str, grid: GridSeries, zones: ZoneSeries) ->
 def _zones(experiment: Experiment, name: str, evidence: ZoneSeries) -> Finding:
     if not evidence.of(name):
         return Finding("undefined", 0, "None of its rounds has been scored yet.")
-    outcome, probability, alarm, reference = map(np.column_stack, zip(*evidence.by_zone(name), strict=True))
+    apart, tables = evidence.apart(list(evidence.of(name))), zip(*evidence.by_zone(name), strict=True)
+    outcome, probability, alarm, reference = (np.column_stack(table)[apart] for table in tables)
     rng = np.random.default_rng(derive_seed(experiment.name, name, "audit of zones"))
     return audit_zones(outcome, probability, alarm, reference, alpha=experiment.scoring.alpha, rng=rng)
 
@@ -119,4 +125,5 @@ def _grid(campaign: Campaign, name: str, evidence: GridSeries) -> Finding:
         alpha=experiment.scoring.alpha,
         rng=np.random.default_rng(derive_seed(experiment.name, name, "audit of the grid")),
         pair=GridTable(campaign, evidence).pair(name, baseline),
+        apart=evidence.apart(shared),
     )

@@ -27,10 +27,10 @@ def score_overall(
     by_round: Mapping[datetime | None, Scored],
     basis: str,
 ) -> list[Scored]:
-    """Tests its good forecasts together. Of overlapping rounds it takes only so many that none overlap."""
+    """Tests its good forecasts for scheduled rounds together, and takes only so many that none overlap."""
     experiment, scoring = campaign.experiment, campaign.experiment.scoring
     kind = next(other.model.manifest.kind for other in campaign.entrants if other.name == entrant)
-    rounds = back_to_back(round_ for round_ in observed if campaign.good_hash(entrant, round_))
+    rounds = back_to_back(r for r in observed if not r.trigger and campaign.good_hash(entrant, r))
     if kind == "zones" or not rounds:
         tests = chosen_tests(scoring, simulated=kind == "catalogs") if kind != "zones" else []
         results = [undefined(test, "No round has a good forecast.") for test in tests]

@@ -1,11 +1,11 @@
 """The leaderboard of a forecast experiment: stored evidence turned into scores, intervals and ranks."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from testcenter.core.errors import InputError
+from testcenter.core.errors import InputError, quote
 from testcenter.core.experiment import Experiment
 from testcenter.results.grid_table import GridRow, GridTable
 from testcenter.results.rows import Row, Section, Standing
@@ -24,6 +24,11 @@ if TYPE_CHECKING:
 _TABLES = {
     "grid": (
         "Grid: nats per event over {}",
+        ("gain", "gain_low", "gain_high", "number_gain", "place_gain", "magnitude_gain", "binary_gain"),
+        "nats per event",
+    ),
+    "triggered": (
+        "Rounds after large shocks: nats per event over {}; a sequence is one piece of evidence",
         ("gain", "gain_low", "gain_high", "number_gain", "place_gain", "magnitude_gain", "binary_gain"),
         "nats per event",
     ),
@@ -69,8 +74,9 @@ class Leaderboard:
 
     def table(self, question: str) -> "pd.DataFrame":
         if question not in self.questions:
-            raise InputError(f'the question is "grid" or "zones", not "{question}".')
-        return self.questions[question].to_frame(GridRow if question == "grid" else ZoneRow)
+            known = " or ".join(map(quote, self.questions))
+            raise InputError(f"the question is {known}, not {quote(question)}.")
+        return self.questions[question].to_frame(ZoneRow if question == "zones" else GridRow)
 
     def pair_rows(self) -> list[dict[str, Any]]:
         return [
@@ -109,7 +115,7 @@ class Leaderboard:
 
 def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:
     experiment, rows = campaign.experiment, prepared(campaign, rows)
-    scheduled = [round_ for round_ in campaign.issued if not round_.trigger]
+    scheduled = campaign.scheduled
     grid = GridSeries(rows, "grid", scheduled)
     has_zones = experiment.zones and (not rows or any(row.evidence.zones for row in rows))
     questions = {
@@ -118,4 +124,8 @@ def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:
         if has_zones
         else ranked([], [], (), "Brier score"),
     }
+    if experiment.schedule.triggering:
+        triggered = GridSeries(rows, "grid", [round_ for round_ in campaign.issued if round_.trigger])
+        present = [e for e in campaign.entrants if e.model.manifest.hosted or e.name in triggered.failed]
+        questions["triggered"] = GridTable(replace(campaign, entrants=present), triggered).standing()
     return Leaderboard(experiment, "anytime-valid", grid.starts, questions)

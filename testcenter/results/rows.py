@@ -35,6 +35,7 @@ class Row(Mapping[str, Any]):
     mode: str
     baseline: bool
     ensemble: bool = False
+    imported: bool = False
     withdrawn: bool
 
     @classmethod
@@ -62,7 +63,9 @@ class Row(Mapping[str, Any]):
 
     @property
     def labels(self) -> str:
-        return ", ".join(label for label in ("baseline", "ensemble", "withdrawn") if getattr(self, label))
+        return ", ".join(
+            label for label in ("baseline", "ensemble", "imported", "withdrawn") if getattr(self, label)
+        )
 
     def exact(self) -> dict[str, Any]:
         """As a dict that keeps infinities."""

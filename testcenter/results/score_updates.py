@@ -121,7 +121,11 @@ def _bases(campaign: Campaign, round_: Round, observation: Observation) -> dict[
     seen = [observation.digest, *campaign.experiment.added_tests]
     return {
         name: digest(
-            [_METHOD, *seen, [campaign.good_hash(other, round_) for other in _sources(campaign, round_, name)]]
+            [
+                _METHOD,
+                *seen,
+                [campaign.good_hash(other, round_) for other in _sources(campaign, round_, name)],
+            ]
         )
         for name in (entrant.name for entrant in campaign.entrants)
         if (name, round_.start) in campaign.seals

@@ -7,9 +7,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from testcenter.core.arrays import Floats, frozen
+from testcenter.core.arrays import Floats, Ints, frozen
 from testcenter.core.experiment import Entrant
-from testcenter.core.schedule import Round
+from testcenter.core.schedule import Round, back_to_back
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.evidence import GridEvidence, ZoneEvidence
@@ -70,6 +70,11 @@ class RoundSeries(Generic[E]):
         new = np.maximum(ends - self._unseen_from(own), 0) / (ends - starts)
         return float(self.series(entrant, "expected")[own] @ new)
 
+    def apart(self, rounds: Sequence[int]) -> Ints:
+        """The places among `rounds` of so many that none overlap."""
+        kept = set(back_to_back(self.rounds[number] for number in rounds))
+        return np.flatnonzero([self.rounds[number] in kept for number in rounds])
+
     def arranged(self, contest: Contest, rounds: Sequence[int]) -> Contest:
         """The contest on these rounds, told how they depend on each other.
 
@@ -109,5 +114,6 @@ def common_fields(campaign: Campaign, entrant: Entrant, evidence: RoundSeries) -
         "mode": experiment.mode,
         "baseline": entrant.name == experiment.baseline,
         "ensemble": entrant.model.manifest.reads_forecasts,
+        "imported": entrant.imported,
         "withdrawn": entrant.withdrawn_at is not None,
     }

@@ -24,7 +24,7 @@ def prepared(campaign: Campaign, rows: Sequence[Scored]) -> list[Scored]:
         rows = reworked(
             campaign, rows, lambda own: round_evidence(experiment, own, gridded(experiment, own.forecasts))
         )
-    rounds = {round_.start: round_ for round_ in campaign.issued}
+    rounds = {round_.start: round_ for round_ in campaign.scheduled}
     by_entrant: dict[str, dict[Round, ZoneEvidence]] = {}
     for row in rows:
         if row.round_start in rounds and row.evidence.zones:

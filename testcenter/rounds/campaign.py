@@ -151,7 +151,11 @@ class Campaign(BaseCampaign):
         if self.experiment.schedule.triggering is None:
             return []
         sealed = [round_ for round_ in self.issued if round_.trigger]
-        return sorted([*sealed, *triggers.new_rounds(self.experiment, self.candidates, sealed, now)])
+        new = triggers.new_rounds(self.experiment, self.candidates, sealed, now)
+        baseline = self.entrants[
+            0
+        ]  # which every round needs, though its files may be for scheduled ones only
+        return sorted([*sealed, *(round_ for round_ in new if self.takes_part(baseline, round_))])
 
     def closed_by(self, now: datetime) -> list[Round]:
         """The rounds of both kinds whose cut-off has come, in order."""
@@ -167,7 +171,7 @@ class Campaign(BaseCampaign):
             self.experiment.mode == "retrospective" or entrant.withdrawn_at < round_.cutoff
         ):
             return False
-        if round_.trigger and not entrant.model.manifest.hosted:
+        if round_.trigger and entrant.model.manifest.upload:
             return False
         if entrant.imported and self.imported_forecast(entrant, round_) is None:
             return False

@@ -20,7 +20,7 @@ _SMALLER_BY = 1.0  # in magnitude
 
 
 def peer_files(campaign: Campaign, ensemble: Entrant, rounds: Sequence[Round]) -> Iterator[dict[str, bytes]]:
-    """The files for each of `rounds`, which are in order. 
+    """The files for each of `rounds`, which are in order.
 
     A round's past is the scheduled rounds that ended by its cut-off.
     """

@@ -70,7 +70,9 @@ def close(session: Session, name: str, at: datetime | None, now: datetime) -> da
     schedule = experiments.load_any(session, name).schedule
     if (end := schedule.closed or schedule.end) is not None:
         raise InputError(f"{quote(name)} is not open: it ends by {short(end)}.")
-    sealed = (schedule.index_of(seal.issue.round_start) + 1 for seal in ledger.seals(session, name))
+    issues = (seal.issue for seal in ledger.seals(session, name))
+    # A triggered round ends after the scheduled one that it began in.
+    sealed = (schedule.index_of(issue.round_start) + 1 + bool(issue.trigger) for issue in issues)
     earliest = max(1, schedule.first_open(now), *sealed)
     earliest += schedule[earliest].cutoff <= now
     index = earliest if at is None else schedule.index_of(at)
@@ -80,7 +82,7 @@ def close(session: Session, name: str, at: datetime | None, now: datetime) -> da
             f"a round that has passed its cut-off or has a forecast must be held, so {quote(name)} can close "
             f"on {short(schedule[earliest].start)} at the earliest."
         )
-    changes.add(session, name, Change("closed", iso(schedule[index].start), now))
+    changes.add(session, name, Change("closed", iso(schedule[index - 1].end), now))
     return schedule[index].start
 
 

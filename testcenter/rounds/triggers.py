@@ -21,15 +21,22 @@ def candidates(experiment: Experiment, events: Catalog) -> list[Trigger]:
         return []
     events = events.at_least(triggering.magnitude)
     inside = experiment.grid.locate(events.longitude, events.latitude) >= 0
-    return [as_trigger(events, row) for row in (inside & experiment.target.within_depth(events.depth_km)).nonzero()[0]]
+    return [
+        as_trigger(events, row)
+        for row in (inside & experiment.target.within_depth(events.depth_km)).nonzero()[0]
+    ]
 
 
 def as_trigger(events: Catalog, row: int) -> Trigger:
     place = float(events.longitude[row]), float(events.latitude[row])
-    return Trigger(str(events.event_id[row]), from_numpy(events.time[row]), *place, float(events.magnitude[row]))
+    return Trigger(
+        str(events.event_id[row]), from_numpy(events.time[row]), *place, float(events.magnitude[row])
+    )
 
 
-def new_rounds(experiment: Experiment, events: Sequence[Trigger], sealed: Sequence[Round], now: datetime) -> list[Round]:
+def new_rounds(
+    experiment: Experiment, events: Sequence[Trigger], sealed: Sequence[Round], now: datetime
+) -> list[Round]:
     """The rounds that `events` start beside the triggered ones that are `sealed`, which stand as they are.
 
     In a prospective experiment the catalog may show an event late. Its cut-off is then `now`, so that the
@@ -38,7 +45,7 @@ def new_rounds(experiment: Experiment, events: Sequence[Trigger], sealed: Sequen
     schedule = experiment.schedule
     known = sorted((round_.trigger for round_ in sealed if round_.trigger), key=_time)
     if experiment.mode == "prospective":
-        rounds = _live(schedule, events, known, now)
+        rounds = _live(schedule, _unseen(events, sealed), known, now)
     else:
         rounds = _in_turn(schedule, events, known)
     # A seal names its round by the start. Of two events at one instant, the larger has the round.
@@ -47,27 +54,39 @@ def new_rounds(experiment: Experiment, events: Sequence[Trigger], sealed: Sequen
     return sorted(round_ for start, round_ in by_start.items() if start not in taken)
 
 
+def is_put_off(schedule: Schedule, round_: Round) -> bool:
+    """Whether it is a triggered round that could not be begun at its usual cut-off."""
+    triggering, trigger = schedule.triggering, round_.trigger
+    return bool(triggering and trigger and round_.cutoff != triggering.cutoff(trigger))
+
+
 def _in_turn(schedule: Schedule, events: Sequence[Trigger], known: list[Trigger]) -> Iterator[Round]:
     assert schedule.triggering is not None
     ids = {trigger.event_id for trigger in known}
     for event in events:
-        round_ = schedule.at_cutoff(schedule.triggering.delay.after(event.time), event)
-        if round_.start >= schedule.start and event.event_id not in ids and not _is_covered(schedule, event, known):
+        round_ = schedule.at_cutoff(schedule.triggering.cutoff(event), event)
+        if (
+            round_.start >= schedule.start
+            and event.event_id not in ids
+            and not _is_covered(schedule, event, known)
+        ):
             insort(known, event, key=_time)
             yield round_
 
 
-def _live(schedule: Schedule, events: Sequence[Trigger], known: list[Trigger], now: datetime) -> Iterator[Round]:
-    """An event that came before the latest trigger was known to that round, unless it is clearly larger."""
+def _unseen(events: Sequence[Trigger], sealed: Sequence[Round]) -> Sequence[Trigger]:
+    """An event before the last triggered cut-off was known to that round. It must be clearly larger to count."""
+    if not sealed or (last := sealed[-1].trigger) is None:
+        return events
+    return [event for event in events if event.time >= sealed[-1].cutoff or _is_clearly_larger(event, last)]
+
+
+def _live(
+    schedule: Schedule, events: Sequence[Trigger], known: list[Trigger], now: datetime
+) -> Iterator[Round]:
     assert schedule.triggering is not None
     oldest = schedule.triggering.delay.after(now - LAPSES_AFTER, -1)
-    latest = known[-1] if known else None
-    recent = [
-        event
-        for event in events
-        if event.time >= oldest
-        and (latest is None or event.time > latest.time or _is_clearly_larger(event, latest))
-    ]
+    recent = [event for event in events if event.time >= oldest]
     overdue = []
     for round_ in _in_turn(schedule, recent, known):
         if now <= round_.into_lead(_LEAD_USED):
@@ -85,7 +104,8 @@ def _is_covered(schedule: Schedule, event: Trigger, known: Sequence[Trigger]) ->
     first = bisect_right(known, gap.after(event.time, -1), key=_time)
     last = bisect_left(known, gap.after(event.time), key=_time)
     return any(
-        not _is_clearly_larger(event, other) and (other.time <= event.time or not _is_clearly_larger(other, event))
+        not _is_clearly_larger(event, other)
+        and (other.time <= event.time or not _is_clearly_larger(other, event))
         for other in known[first:last]
     )
 
@@ -97,7 +117,9 @@ def _is_clearly_larger(event: Trigger, other: Trigger) -> bool:
 def _has_room(schedule: Schedule, round_: Round) -> bool:
     """Whether it ends within the experiment, and no scheduled round starts with it."""
     last = schedule.closed or schedule.end
-    return (last is None or round_.end <= last) and schedule[schedule.index_of(round_.start)].start != round_.start
+    return (last is None or round_.end <= last) and schedule[
+        schedule.index_of(round_.start)
+    ].start != round_.start
 
 
 def _time(trigger: Trigger) -> datetime:

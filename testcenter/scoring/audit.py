@@ -159,6 +159,7 @@ def audit_grid(
     alpha: float,
     rng: np.random.Generator,
     pair: GainPair | None = None,
+    apart: Ints | None = None,
 ) -> Finding:
     """By round: the events, the gain in nats over the baseline, and the events that each of them expected.
 
@@ -169,24 +170,31 @@ def audit_grid(
 
     For hindsight the region is one zone. A round is positive with more events than the median round, and is
     under alarm when more are expected than the baseline expects.
+
+    Where rounds overlap, `apart` numbers those that do not. Timing and hindsight take only these, and the gain
+    is summed from each to the next.
     """
     rounds, total, draws = len(events), float(events.sum()), luck.draws_for(alpha)
     if not total:
         return Finding("undefined", rounds, "No event has been observed.")
     if not np.isfinite(gains).all():
         return Finding("undefined", rounds, "An event fell where its rate or the baseline's was zero.")
-    if rounds < 2:
-        return Finding("undefined", rounds, "Only one round has been scored.")
+    apart = np.arange(rounds) if apart is None else apart
+    if len(apart) < 2:
+        return Finding("undefined", rounds, "Only one round has been scored, or all of them overlap.")
+    gains = np.add.reduceat(gains, apart)
     gain, test = gains.sum() / total, diebold_mariano(gains, alpha=alpha)
     swapped = luck.chances(
         np.array([gain]), {"swapped": luck.swapped_sums(gains, draws, rng)[:, None] / total}
     )
     one_sided = test.p_value / 2 if gain > 0 else 1 - test.p_value / 2
-    error = (test.high - test.mean) / float(scipy.special.stdtrit(rounds - 1, 1 - alpha / 2)) * rounds / total
+    error = (test.high - test.mean) / float(scipy.special.stdtrit(len(gains) - 1, 1 - alpha / 2))
+    error *= len(gains) / total
     whole = Check.of(
         "gain", gain, swapped[0], {"Diebold-Mariano": one_sided}, error if math.isfinite(error) else 0.0
     )
 
+    events, expected, baseline = (values[apart] for values in (events, expected, baseline))
     tiny = float(np.finfo(np.float64).tiny)
     log_ratio = np.round(np.log(np.maximum(expected, tiny)) - np.log(np.maximum(baseline, tiny)), 9)
     excess, busy = float((expected - baseline).sum()), events > np.median(events)
@@ -195,10 +203,10 @@ def audit_grid(
     weights = np.column_stack([log_ratio, luck.forward_weights(log_ratio[:, None])])
 
     def score(orders: Ints) -> Floats:
-        timing = (events[orders] @ weights - (excess, 0)) / total
+        timing = (events[orders] @ weights - (excess, 0)) / max(events.sum(), 1)
         return np.column_stack([timing, region.scores(orders)[2]]) if region else timing
 
-    checks, best, noise = _timing_checks(("timing_gain",), score, rounds, alpha, rng)
+    checks, best, noise = _timing_checks(("timing_gain",), score, len(apart), alpha, rng)
     verdict, reason = _verdict([whole], rounds, alpha)
     outlook = _outlook([whole], verdict, rounds, alpha)
     if pair is not None:

@@ -10,18 +10,21 @@ from testcenter.core.schedule import Period
 from testcenter.operations import agenda, notices
 from testcenter.operations.notices import Notice
 from testcenter.rounds.campaign import ENSEMBLES_WAIT, Campaign
+from testcenter.rounds.triggers import LAPSES_AFTER, is_put_off
 from testcenter.store import feeds, queries, restorations, stamps
 from testcenter.store.database import Database
 
 _REVISITED, _WHOLE_EVERY = timedelta(days=90), timedelta(days=30)
 _LONGEST_WAIT = timedelta(hours=1)
+_FRESH_ENOUGH = timedelta(minutes=10)  # is a catalog, for a round whose cut-off moves with the clock
 
 
 @dataclass(frozen=True)
 class Task:
     """`kind` is `sync`, `run`, `timestamp`, `publish`, `backup` or `notify`.
 
-    A task with a `state` is due whenever that differs from the one in which it last succeeded.
+    A task with a `state` is due whenever that differs from the one in which it last succeeded. A sync with a
+    `watched` magnitude first asks for events of that size alone, and goes on only if one of them is news.
     """
 
     kind: str
@@ -31,6 +34,7 @@ class Task:
     longest_wait: timedelta = _LONGEST_WAIT  # before it is tried again
     has_deadline: bool = False
     notices: Sequence[Notice] = ()
+    watched: float | None = None
 
     @property
     def key(self) -> tuple[str, str]:
@@ -52,7 +56,7 @@ class Plan:
         campaigns = [c for c in agenda.kept(database) if not agenda.obstacle(c.experiment, now)]
         return cls(database, now, campaigns, known, is_held)
 
-    def syncs(self, every: Period) -> Iterator[Task]:
+    def syncs(self, every: Period, watch_every: Period) -> Iterator[Task]:
         """For revisions, recent time is fetched again at each sync, and all time once a month."""
         for name, feed in self.feeds.items():
             users = [c for c in self.campaigns if name in c.versions and agenda.is_open(c)]
@@ -60,16 +64,25 @@ class Plan:
                 continue
             through = users[0].versions[name][-1].through or feed.since
             needed = [moment.at for c in users for moment in agenda.moments(c, self.now)[0]]
+            open_rounds = [(c, r) for c in users for r in agenda.due(c, self.now) if r.start > self.now]
+            if any(is_put_off(c.experiment.schedule, round_) for c, round_ in open_rounds):
+                needed.append(self.now - _FRESH_ENOUGH)
+            lately, wait = max(through - LAPSES_AFTER, feed.since), min(map(_longest_wait, users))
             if max([*needed, through]) == through and self.now < every.after(through):
+                if (least := _least_trigger(name, users)) is not None:
+                    turn = watch_every.count(feed.since, self.now)
+                    yield Task("sync", name, turn, lately, _FRESH_ENOUGH, watched=least)
+                continue
+            if open_rounds and all(round_.trigger for _, round_ in open_rounds):
+                yield Task("sync", name, None, lately, wait, True)
                 continue
             with self.database.reading() as session:
                 whole = feeds.last_synced(session, name, reaching_back_to=feed.since)
-            # A round waits for this sync, so the long one is left for a quieter time.
-            hurry = any(r.start > self.now for c in users for r in agenda.due(c, self.now))
             since = min([through - _REVISITED, *filter(None, map(agenda.unsettled_since, users))])
-            if not hurry and (whole is None or self.now - whole >= _WHOLE_EVERY):
+            # A round waits for this sync, so the long one is left for a quieter time.
+            if not open_rounds and (whole is None or self.now - whole >= _WHOLE_EVERY):
                 since = feed.since
-            yield Task("sync", name, None, max(since, feed.since), min(map(_longest_wait, users)), True)
+            yield Task("sync", name, None, max(since, feed.since), wait, True)
 
     def runs(self, syncing: Collection[str]) -> Iterator[Task]:
         """`syncing` names the catalogs that are being downloaded now."""
@@ -78,7 +91,8 @@ class Plan:
             open_rounds = [round_ for round_ in due if self.now < round_.start]
             if not any(self.now >= round_.into_lead(agenda.WAITS_FOR_CATALOG) for round_ in open_rounds):
                 synced = {name: own[-1] for name, own in campaign.versions.items() if name in self.feeds}
-                behind = any(not last.reaches(r.cutoff) for last in synced.values() for r in open_rounds)
+                cutoffs = [r.cutoff for r in open_rounds if not is_put_off(campaign.experiment.schedule, r)]
+                behind = any(not last.reaches(cutoff) for last in synced.values() for cutoff in cutoffs)
                 if (prospective and behind) or any(name in syncing for name in synced):
                     continue
             state = None if due else (campaign.catalog.version, len(campaign.seals))
@@ -103,7 +117,11 @@ class Plan:
         with self.database.reading() as session:
             content = queries.fingerprint(session)
         times = tuple(
-            (*agenda.moments(c, self.now)[0], c.experiment.schedule.index_of(self.now))
+            (
+                *agenda.moments(c, self.now)[0],
+                c.experiment.schedule.index_of(self.now),
+                sum(round_.start <= self.now for round_ in c.issued),
+            )
             for c in self.campaigns
             if agenda.is_open(c)
         )
@@ -114,6 +132,14 @@ class Plan:
         for round_ in (round_ for campaign in self.campaigns for round_ in campaign.issuable(self.now)[-2:]):
             times += (round_.into_lead(share) for share in (agenda.WAITS_FOR_CATALOG, ENSEMBLES_WAIT, 1))
         return min((time for time in times if time > self.now), default=None)
+
+
+def _least_trigger(catalog: str, users: Sequence[Campaign]) -> float | None:
+    """The least magnitude at which an event of this catalog starts a round that has a deadline."""
+    live = (
+        c.experiment for c in users if c.experiment.mode == "prospective" and c.experiment.catalog == catalog
+    )
+    return min((e.schedule.triggering.magnitude for e in live if e.schedule.triggering), default=None)
 
 
 def _longest_wait(campaign: Campaign) -> timedelta:

@@ -164,6 +164,7 @@ class Scheduler:
         def consider(task: Task) -> None:
             wanted.add(task.key)
             waits = task.key in setbacks and (self._once or setbacks[task.key].lasts(plan.now))
+            waits |= self._once and task.watched is not None and task.key in done
             if task.key in busy or waits or (task.state is not None and done.get(task.key) == task.state):
                 return
             with self._lock:
@@ -173,7 +174,7 @@ class Scheduler:
                         self._work, "date", [task], name=" ".join(task.key), run_date=_AT_ONCE
                     )
 
-        for task in plan.syncs(Period.parse(self._settings.sync_every)):
+        for task in plan.syncs(*map(Period.parse, (self._settings.sync_every, self._settings.watch_every))):
             consider(task)
         for task in plan.runs([subject for kind, subject in busy if kind == "sync"]):
             consider(task)

@@ -31,14 +31,15 @@ class Settings:
     backups: str | None = None
     backup_every: str = "1 day"
     keep_backups: int = 7
+    watch_every: str = "1 minute"
 
     def __post_init__(self) -> None:
         job_count(self.jobs)
         if not 0 <= self.port <= 65_535:
             raise InputError("--port must be from 0 to 65535.")
-        for name, period in (("--sync-every", self.sync_every), ("--backup-every", self.backup_every)):
-            if not Period.parse(period):
-                raise InputError(f"{name} cannot be zero.")
+        for task in ("sync", "backup", "watch"):
+            if not Period.parse(getattr(self, f"{task}_every")):
+                raise InputError(f"--{task}-every cannot be zero.")
         if self.keep_backups < 1:
             raise InputError("--keep-backups must be 1 or more.")
         if not 0 <= self.rounds_ahead <= 1000:

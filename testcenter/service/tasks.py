@@ -8,6 +8,7 @@ from pathlib import Path
 
 from testcenter.center import Center
 from testcenter.core.times import iso
+from testcenter.operations.watching import has_news
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.service.logs import log
@@ -56,6 +57,10 @@ def carry_out(task: Task, folder: Path, settings: Settings, clock: Clock, stop: 
         log(task.kind, message, level=level, bug=False, subject=task.subject, seconds=seconds, **fields)
 
     if task.kind == "sync":
+        if task.watched is not None and not has_news(
+            Database(folder), task.subject, task.watched, clock, progress
+        ):
+            return Result()
         last = center.sync_catalog(task.subject, since=task.since).version
         done(
             "synced.",

@@ -43,7 +43,7 @@ def _on_grid(results: Results, name: str) -> Diagrams:
     if name not in overall or not (evidence := overall[name].evidence).murphy:
         return {}
     own, other = (
-        [r for r in campaign.finished if campaign.good_hash(who, r)] for who in (name, experiment.baseline)
+        [r for r in results.grid.rounds if campaign.good_hash(who, r)] for who in (name, experiment.baseline)
     )
     rival = overall.get(experiment.baseline) if own == other and name != experiment.baseline else None
     return {

@@ -98,11 +98,11 @@ class Results:
 
     @cached_property
     def grid(self) -> GridSeries:
-        return GridSeries(self.rows, "grid", self.campaign.issued)
+        return GridSeries(self.rows, "grid", self.campaign.scheduled)
 
     @cached_property
     def zones(self) -> ZoneSeries:
-        return ZoneSeries(self.rows, "zones", self.campaign.issued)
+        return ZoneSeries(self.rows, "zones", self.campaign.scheduled)
 
     @cached_property
     def scored(self) -> Mapping[datetime | None, Mapping[str, Scored]]:
@@ -138,8 +138,10 @@ class Results:
 
     @cached_property
     def current(self) -> Round | None:
-        """The open round; or else the next that has forecasts; or else the last."""
+        """The open round that began last; or else the next that has forecasts; or else the last."""
         rounds = self.campaign.issued
+        if running := [round_ for round_ in rounds if round_.start <= self.now < round_.end]:
+            return running[-1]
         return next((round_ for round_ in rounds if self.now < round_.end), rounds[-1] if rounds else None)
 
     @cached_property

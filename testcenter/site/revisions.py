@@ -30,7 +30,7 @@ def _write_revision(page: Page, key: str, results: Results, rescoring: Rescoring
     experiment, schedule = results.experiment, results.experiment.schedule
     least, until = (
         experiment.target.min_magnitude - EDGE_TOLERANCE,
-        schedule[schedule.index_of(rescoring.rounds[-1])].end,
+        schedule.window.after(rescoring.rounds[-1]),
     )
     with results.campaign.database.reading() as session:
         changed = history.changed_events(session, experiment.catalog, rescoring, least)

@@ -20,6 +20,7 @@ from testcenter.site import atlas
 from testcenter.site.gains import Gains
 from testcenter.site.maps import MOST_EVENTS, UNIT_KM2, Maps, Scale
 from testcenter.site.memo import Memo, key_of
+from testcenter.site.outlook import latest_outlook
 from testcenter.site.page import Page
 from testcenter.site.places import leading_entrant, write_places
 from testcenter.site.raster import Raster
@@ -91,6 +92,7 @@ def write_rounds(
         base=f"../rounds/{name}/",
         place=place,
         towns=place and place.towns and page.table("towns", "The main towns", place.towns),
+        outlook=latest_outlook(page, results, progress),
         zone_lead=leading_entrant(results, "zones", answering),
         **shared,
     )
@@ -157,7 +159,8 @@ def _listing(results: Results) -> list[dict[str, Any]]:
         rows.append(
             {
                 "round": round_name(round_.start),
-                **vars(round_),
+                **{key: getattr(round_, key) for key in ("start", "end", "cutoff")},
+                "trigger_magnitude": round_.trigger and round_.trigger.magnitude,
                 "state": state,
                 **{status: statuses.count(status) for status in ("sealed", "failed", "late")},
                 "events": None if state == "upcoming" else len(results.observed[round_].targets),

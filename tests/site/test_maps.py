@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.colors import to_hex
 from PIL import Image
+from testcenter.site.coastlines import coastlines
 
 from testcenter import Center
 from testcenter.core.catalog import Catalog
@@ -18,7 +19,6 @@ from testcenter.core.shapes import Box
 from testcenter.core.target import Target
 from testcenter.core.times import utc
 from testcenter.site.charts import Axis, Pen, Series, chart
-from testcenter.site.coastlines import coastlines
 from testcenter.site.drawing import compact
 from testcenter.site.gains import Gains
 from testcenter.site.maps import Maps, Scale

@@ -26,7 +26,7 @@ _TOP_MARGIN = 0.5
 
 
 def learn(job: sdk.Job) -> dict[str, Any]:
-    options, target = Options.of(job.options), job.target
+    options, target = Options.of(job.options, job.completeness), job.target
     scale, since = _choose(job, options)
     events = reading.events(job, options, scale)
     largest = max(target.max_magnitude, *(zone.min_magnitude for zone in job.zones), scale.mc)

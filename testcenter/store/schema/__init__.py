@@ -3,4 +3,9 @@
 from testcenter.store.schema import base, continuity, operational, records, service, workbench
 
 # Step n turns format n - 1 into format n. Once released, a step never changes: add another.
-MIGRATIONS: tuple[str, ...] = (base.STEP, service.STEP, records.STEP, continuity.STEP + workbench.STEP + operational.STEP)
+MIGRATIONS: tuple[str, ...] = (
+    base.STEP,
+    service.STEP,
+    records.STEP,
+    continuity.STEP + workbench.STEP + operational.STEP,
+)
