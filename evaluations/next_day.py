@@ -4,8 +4,9 @@ A center runs the 3,987 daily rounds. Each sealed forecast then gets the experim
 joint log-likelihood, on the experiment's own 579 events. Two models are compared on the days that both have,
 in nats per event, with a 95% interval from resampling blocks of 30 days.
 
-The comparison favours us in two ways: they forecast from the catalog of the day and we from a revised one, and
-we have hindsight on methods. It favours them in one: they had smaller events, also offshore and in Mexico.
+The comparison favours us in two ways: they forecast from the catalog of the day and we from a revised one,
+and we have hindsight on methods. It favours them in one: they had smaller events, also offshore and in
+Mexico.
 """
 
 import argparse

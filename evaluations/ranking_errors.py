@@ -1,8 +1,8 @@
 """How often does the leaderboard name a false winner, and how soon a true one, if it is read every round?
 
 The catalogs are simulated, with heavy-tailed aftershock sequences. Two models are "equal" when their expected
-Poisson scores are. It also measures the tests over all rounds, on a world that follows its own past. It
-needs no --data.
+Poisson scores are. It also measures overlapping and triggered rounds, and the tests over all rounds on a
+world that follows its own past. It needs no --data.
 """
 
 import argparse
@@ -11,15 +11,19 @@ from collections.abc import Iterator
 
 import numpy as np
 from ranking.echo import joint_verdicts
-from ranking.pairs import TARGETED, UNEQUAL, ModelPair, contest, model_pairs
-from ranking.world import ROUNDS, World
+from ranking.pairs import AFTER_SHOCKS, TARGETED, UNEQUAL, ModelPair, contest, model_pairs
+from ranking.world import PAST_ROUNDS, ROUNDS, START, World, rounds_at
 from support.harness import Figure, parser, report
 
+from testcenter.core.schedule import Trigger
+from testcenter.results.series import RoundSeries
 from testcenter.rounds.observations import Observation
 from testcenter.scoring import pycsep_engine
 from testcenter.scoring.betting import Contest
+from testcenter.scoring.evidence import Evidence
 from testcenter.scoring.intervals import diebold_mariano
 from testcenter.scoring.ranking import decide
+from testcenter.store.scores import Scored
 
 ALPHA = 0.05
 LOG_THRESHOLD = math.log(2 / ALPHA)
@@ -80,6 +84,30 @@ def rankings(runs: int, rng: np.random.Generator, past_rounds: int) -> Iterator[
             yield Figure(f"{label}: pyCSEP's T-test names one at the end", t_test.mean())
 
 
+def dependent_rounds(runs: int, rng: np.random.Generator, *, triggered: bool) -> Iterator[Figure]:
+    """Rounds that overlap sevenfold, or that follow large shocks, arranged as the leaderboard does it."""
+    kind = "triggered" if triggered else "sevenfold overlap"
+    outcomes: dict[str, list[tuple[bool, bool]]] = {}
+    for _ in range(runs):
+        world = World.simulate(rng)
+        starts = world.triggers() if triggered else np.arange(7 * (ROUNDS - 1) + 1) / 7
+        rounds = rounds_at(starts, 1.0, Trigger("shock", START, 0, 0, 6) if triggered else None)
+        rows = [Scored("first", round_.start, 1, "", 0, Evidence(), []) for round_ in rounds]
+        series, observations = RoundSeries(rows, "grid", rounds), world.observations(starts, PAST_ROUNDS)
+        for name, pair in model_pairs(world, starts, 1.0, rng).items():
+            if not triggered or any(words in name for words in AFTER_SHOCKS):
+                own = series.arranged(contest(pair, observations), list(range(len(rounds))))
+                wins = (math.isfinite(first_win(side)) for side in (own, own.reversed()))
+                outcomes.setdefault(name, []).append(tuple(wins))
+    yield Figure(f"{kind}: runs", runs)
+    for name, rows in outcomes.items():
+        first, second = np.array(rows).T
+        if name in UNEQUAL:
+            yield Figure(f"{kind}, {name}: finds the better", first.mean())
+        else:
+            yield Figure(f"{kind}, {name}: ever names a winner", (first | second).mean(), at_most=ALPHA)
+
+
 def joint_tests(runs: int, rng: np.random.Generator) -> Iterator[Figure]:
     verdicts = [joint_verdicts(rng) for _ in range(runs)]
     for key in verdicts[0]:
@@ -95,6 +123,8 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
     yield from rankings(options.runs, rng, past_rounds=120)
     yield from rankings(options.runs // 4 or 1, rng, past_rounds=0)
     yield from joint_tests(options.runs, rng)
+    yield from dependent_rounds(options.runs // 4 or 1, rng, triggered=False)
+    yield from dependent_rounds(options.runs, rng, triggered=True)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Drives the real service through 36 monthly rounds on a controlled clock, while things go wrong.
 
 The center lies on a small disk of its own, in a private mount namespace, so the disk can really fill up.
-What was sealed, and when, is written down from outside the service after every step.
+What was sealed, and when, is written down from outside the service after every step. A second center
+then goes through two weeks of large shocks, each of which should start a round.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from pathlib import Path
 import httpx
 from service import readers
 from service.process import FileClock, Service
+from service.shocks import Shocks
 from service.tampering import attempts
 from service.world import Authority, Event, Fdsn, Inbox
 from support import harness
@@ -373,7 +375,7 @@ class Trial:
         tried = dict(attempts(center.folder, self.work / "copy", self.authority.certificate, self.clock()))
         print(*(f"not caught: {name}" for name in tried if not tried[name]), sep="\n", file=sys.stderr)
         yield Figure("kinds of tampering tried", len(tried))
-        yield Figure("kinds not caught", sum(not found for found in tried.values()), at_most=0)
+        yield Figure("kinds not caught", sum(not caught for caught in tried.values()), at_most=0)
 
     def _miscounted(self) -> int:
         scored = dict(self.center.query("SELECT round_start, max(events) FROM scores GROUP BY 1").rows)
@@ -398,14 +400,23 @@ def measure(options: argparse.Namespace) -> list[Figure]:
     with ExitStack() as stack:
         work = options.keep or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         work.mkdir(exist_ok=True)
-        trial = Trial(Path(os.environ[_INSIDE]), work, options.rounds, options.seed, stack)
-        trial.go()
-        return list(trial.figures())
+        figures = []
+        if options.rounds:
+            trial = Trial(Path(os.environ[_INSIDE]), work, options.rounds, options.seed, stack)
+            trial.go()
+            figures += trial.figures()
+        if options.weeks:
+            (work / "shocks").mkdir()
+            shocks = Shocks(work / "shocks", options.seed, stack)
+            shocks.go(options.weeks)
+            figures += shocks.figures()
+        return figures
 
 
 if __name__ == "__main__":
     arguments = harness.parser(__doc__)
     arguments.add_argument("--rounds", type=int, default=36)
+    arguments.add_argument("--weeks", type=int, default=2, help="of shocks that start rounds")
     arguments.add_argument("--seed", type=int, default=1)
     arguments.add_argument(
         "--keep", type=Path, metavar="DIR", help="a new folder for the log and the archive"

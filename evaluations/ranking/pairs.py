@@ -16,6 +16,8 @@ from testcenter.scoring.contests import Blocks, grid_contest
 MODEL_ERROR = 1.0  # the spread of the logarithm of a flawed model's rates around the truth
 TARGETED = ("truth and a flawed model", "truth and a uniform rate")
 UNEQUAL = (*TARGETED, "following aftershocks, and steady")
+# These pairs are as equal, or unequal, in the windows after large shocks as in any others.
+AFTER_SHOCKS = ("mirror images", "following aftershocks")
 _ONE_BIN = np.ones(1)
 
 
@@ -65,6 +67,9 @@ def model_pairs(
         ),
         "steady, and following aftershocks on a flawed map": matched(
             truth, lambda size: conditional * np.exp(size * errors), conditional
+        ),
+        "following aftershocks too low and too high": matched(
+            conditional / 2, lambda size: conditional * (1 + size), conditional
         ),
         UNEQUAL[0]: pair(truth, flawed),
         UNEQUAL[1]: pair(truth, np.full(CELLS, truth.mean())),

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from testcenter.core.schedule import Period, Round, Schedule
+from testcenter.core.schedule import Period, Round, Schedule, Trigger
 from testcenter.core.times import to_numpy
 from testcenter.rounds.observations import Observation
 from testcenter.rounds.past_windows import busiest_before
@@ -18,6 +18,7 @@ from testcenter.scoring.case import Events
 ROUNDS, PAST_ROUNDS, CELLS = 120, 120, 400
 MAINSHOCKS_PER_ROUND = 2.5
 MOST_AFTERSHOCKS = 300
+TRIGGER_PRODUCTIVITY, TRIGGER_DELAY = 0.7, 0.0002  # a quarter of the mainshocks, after ten minutes
 OMORI_C, OMORI_P = 0.001, 1.4
 START, ROUND = datetime(2000, 1, 1, tzinfo=UTC), timedelta(days=35)
 
@@ -33,6 +34,12 @@ MEAN_AFTERSHOCKS = productivity((np.arange(100_000) + 0.5) / 100_000).mean()
 def still_to_come(age: np.ndarray) -> np.ndarray:
     """The share of a mainshock's aftershocks that come after this age."""
     return (1 + age / OMORI_C) ** (1 - OMORI_P)
+
+
+def rounds_at(starts: np.ndarray, length: float, trigger: Trigger | None = None) -> list[Round]:
+    return [
+        Round(START + ROUND * t, START + ROUND * (t + length), START + ROUND * t, trigger) for t in starts
+    ]
 
 
 def spread(rates: np.ndarray) -> np.ndarray:
@@ -80,13 +87,19 @@ class World:
         )
         return fresh + spread(by_cell)
 
+    def triggers(self) -> np.ndarray:
+        """The starts of triggered rounds: a moment after each mainshock that is large enough."""
+        times = np.sort(self.main_times[self.main_productivity > TRIGGER_PRODUCTIVITY]) + TRIGGER_DELAY
+        return times[(times > 0) & (times < ROUNDS - 1)]
+
     def observations(self, starts: np.ndarray, past_rounds: int, length: float = 1.0) -> list[Observation]:
         """Of the windows from `starts`, as the center makes them. The catalog has `past_rounds` before 0."""
         schedule = Schedule(START, Period(seconds=round(length * ROUND.total_seconds())))
         times = to_numpy(START) + (self.times * ROUND.total_seconds() * 1e6).astype("timedelta64[us]")
         events = Events(self.cells, np.zeros_like(self.cells))
-        rounds = [Round(START + ROUND * t, START + ROUND * (t + length), START + ROUND * t) for t in starts]
-        pasts = busiest_before(schedule, times, events, START - ROUND * past_rounds, rounds)
+        pasts = busiest_before(
+            schedule, times, events, START - ROUND * past_rounds, rounds_at(starts, length)
+        )
         firsts, lasts = np.searchsorted(self.times, [starts, starts + length])
         return [
             Observation(

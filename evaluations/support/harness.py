@@ -37,17 +37,17 @@ class Figure:
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
-    found = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
-    found.add_argument("--data", type=Path, metavar="DIR", help="real data, laid out as docs/figures.md says")
-    found.add_argument("--json", action="store_true", help="print JSON in place of the table")
-    return found
+    own = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    own.add_argument("--data", type=Path, metavar="DIR", help="real data, laid out as docs/figures.md says")
+    own.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    return own
 
 
 def data_files(data: Path | None, pattern: str) -> list[Path]:
     """The files below `--data` that the script needs."""
-    if not (found := sorted(data.glob(pattern)) if data else []):
+    if not (files := sorted(data.glob(pattern)) if data else []):
         raise CenterError(f"--data must name a folder that holds {pattern}; see docs/figures.md.")
-    return found
+    return files
 
 
 def model_defaults(model: str) -> dict[str, Any]:

@@ -24,7 +24,7 @@ POOLING_EVENTS = 10.0
 def by_member(
     table: pd.DataFrame, keys: list[str], value: str, members: list[str]
 ) -> tuple[pd.DataFrame, Floats]:
-    """The distinct `keys` in the order given, and for each a row of the members' values, NaN for a missing one."""
+    """The distinct `keys` in order, and for each a row of the members' values. NaN is a missing one."""
     row = table.groupby(keys, sort=False).ngroup().to_numpy()
     column = pd.Index(members).get_indexer(table["entrant"])
     first = np.unique(row, return_index=True)[1]

@@ -1,4 +1,4 @@
-"""One sequence's aftershocks, at the rate 10^(a + b (mainshock - M)) (t + c)^-p of Reasenberg and Jones (1989)."""
+"""A sequence's aftershocks, at 10^(a + b (mainshock - M)) (t + c)^-p, after Reasenberg and Jones (1989)."""
 
 from typing import NamedTuple
 
@@ -47,7 +47,7 @@ def posterior(
 ) -> tuple[float, float]:
     """The mean aftershocks between the days `ahead`, and the shape of a gamma distribution for that mean.
 
-    Those at `lags` came between the days `seen`, each with its weight. Before them, `productivity` is expected.
+    Those at `lags` came between the days `seen`, each with its weight. The prior mean is `productivity`.
     """
     count = weights.sum()
     steps = _P_STEPS if count >= _EVENTS_FOR_P else np.zeros(1)

@@ -37,7 +37,7 @@ class Circle:
 
     def outline(self) -> Polygon:
         """It must not hold a pole."""
-        east, north = self._places(np.ones(_CORNERS), np.arange(_CORNERS) * 2 * math.pi / _CORNERS)
+        east, north = self._places(np.ones(_CORNERS), np.linspace(0, 2 * math.pi, _CORNERS, endpoint=False))
         return Polygon(((tuple(zip(east.tolist(), north.tolist(), strict=True)),),))
 
     def _places(self, reach: Floats, bearing: Floats) -> tuple[Floats, Floats]:

@@ -242,7 +242,9 @@ class Schedule:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Schedule":
         end = utc(data["end"]) if data["end"] else None
-        periods = {key: Period.parse(data.get(key, "0 days")) for key in ("every", "lead", *_OPTIONAL)}
+        periods: dict[str, Any] = {
+            key: Period.parse(data.get(key, "0 days")) for key in ("every", "lead", *_OPTIONAL)
+        }
         return cls(start=utc(data["start"]), end=end, triggering=Triggering.from_dict(data), **periods)
 
 

@@ -176,8 +176,8 @@ def _asking(experiment: Experiment, circle: Circle, event: Trigger | None) -> tu
     if not len(experiment.grid.overlap(outline)[0]):
         box = experiment.grid.bounds
         raise InputError(
-            f"that place is outside the region, which lies within longitudes {box.west:g} to {box.east:g} and "
-            f"latitudes {box.south:g} to {box.north:g}."
+            f"that place is outside the region, which lies within longitudes {box.west:g} to {box.east:g} "
+            f"and latitudes {box.south:g} to {box.north:g}."
         )
     least, top = target.min_magnitude, min(target.magnitudes[-1], max(7, target.min_magnitude + 2.25))
     shown = [least, *map(float, range(math.floor(least + 0.25) + 1, math.floor(top) + 1))]
@@ -188,7 +188,7 @@ def _asking(experiment: Experiment, circle: Circle, event: Trigger | None) -> tu
 
 def _doubts(asked: Experiment, version: CatalogVersion, time: datetime) -> Iterator[str]:
     if (covered := asked.zone_coverage()[0]) < 0.95:
-        yield f"Only {covered:.0%} of the circle lies in the region, and earthquakes outside it are not counted."
+        yield f"Only {covered:.0%} of the circle lies in the region. Earthquakes outside it are not counted."
     if version.through and time - version.through > _STALE:
         yield f"The catalog ends on {short(version.through)}, so the model knows nothing of the time since."
     if asked.target.decluster:

@@ -82,8 +82,8 @@ class InputMaker:
             with self._lock:
                 catalog = self._catalog_files(versions[name])
                 extra = catalog.extra.files(stem, round_.cutoff)
-            for place, (content, digest) in extra.items():
-                files[place], hashes[place] = content, digest
+            for place, (rows, digest) in extra.items():
+                files[place], hashes[place] = rows, digest
             files |= catalog.files(stem, round_.cutoff, manifest)
             hashes[f"{stem}.csv"] = catalog.sha256(round_.cutoff)
         for version, own in known.items():

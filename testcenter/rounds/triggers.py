@@ -23,7 +23,7 @@ def candidates(experiment: Experiment, events: Catalog) -> list[Trigger]:
     inside = experiment.grid.locate(events.longitude, events.latitude) >= 0
     return [
         as_trigger(events, row)
-        for row in (inside & experiment.target.within_depth(events.depth_km)).nonzero()[0]
+        for row in (inside & experiment.target.within_depth(events.depth_km)).nonzero()[0].tolist()
     ]
 
 
@@ -75,7 +75,7 @@ def _in_turn(schedule: Schedule, events: Sequence[Trigger], known: list[Trigger]
 
 
 def _unseen(events: Sequence[Trigger], sealed: Sequence[Round]) -> Sequence[Trigger]:
-    """An event before the last triggered cut-off was known to that round. It must be clearly larger to count."""
+    """The last triggered round knew the events before its cut-off, so only a clearly larger one counts."""
     if not sealed or (last := sealed[-1].trigger) is None:
         return events
     return [event for event in events if event.time >= sealed[-1].cutoff or _is_clearly_larger(event, last)]
@@ -98,7 +98,7 @@ def _live(
 
 
 def _is_covered(schedule: Schedule, event: Trigger, known: Sequence[Trigger]) -> bool:
-    """By an earlier trigger within the gap, or by a later one that is probably this event under another id."""
+    """By an earlier trigger within the gap, or by a later one that may be this event under another id."""
     assert schedule.triggering is not None
     gap = schedule.triggering.gap
     first = bisect_right(known, gap.after(event.time, -1), key=_time)

@@ -6,23 +6,22 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Round
 from testcenter.formats.models.model_output import check_explanation
 from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.executors import stored_input
 from testcenter.rounds.inputs import InputMaker
 from testcenter.rounds.workspace import scratch_folder
 from testcenter.seismology import target_events
-from testcenter.store import catalogs
-from testcenter.store.catalogs import CatalogVersion
 
 _UNUSUAL = 10  # times the usual number, or a part of it
 _USUAL_OVER = timedelta(days=3652)
@@ -115,12 +114,8 @@ def input_zip(campaign: Campaign, entrant: Entrant, round_: Round) -> bytes:
         scratch_folder() as work,
         zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive,
     ):
-        maker = InputMaker(campaign.experiment, lambda version: _load(campaign, version), work)
-        for name, content in maker.make(entrant, round_, "forecast", versions, {}).files.items():
+        maker = InputMaker(campaign.experiment, partial(stored_input, campaign.database), work)
+        inputs = maker.make(entrant, round_, "forecast", versions, {}, campaign.data_versions(round_))
+        for name, content in inputs.files.items():
             archive.writestr(name, content.read_bytes() if isinstance(content, Path) else bytes(content))
     return packed.getvalue()
-
-
-def _load(campaign: Campaign, version: CatalogVersion) -> Catalog:
-    with campaign.database.reading() as session:
-        return catalogs.load(session, version)

@@ -171,8 +171,8 @@ def audit_grid(
     For hindsight the region is one zone. A round is positive with more events than the median round, and is
     under alarm when more are expected than the baseline expects.
 
-    Where rounds overlap, `apart` numbers those that do not. Timing and hindsight take only these, and the gain
-    is summed from each to the next.
+    Where rounds overlap, `apart` numbers those that do not. Timing and hindsight take only these, and the
+    gain is summed from each to the next.
     """
     rounds, total, draws = len(events), float(events.sum()), luck.draws_for(alpha)
     if not total:

@@ -14,7 +14,7 @@ _DISPERSIONS = np.geomspace(1e-6, 1e6, 1201)
 
 @dataclass(frozen=True, eq=False)
 class Count:
-    """Negative binomial, with the variance `expected + dispersion * expected ** 2`; or else as `simulated`."""
+    """Negative binomial, with the variance `expected + dispersion * expected ** 2`; or as `simulated`."""
 
     expected: float
     dispersion: float = 0.0
@@ -51,7 +51,7 @@ def dispersion_for(expected: float, probability: float) -> float:
 
 
 def usual_chance(positive: int, windows: int, by_rate: float) -> float:
-    """The share of past windows that were positive, drawn towards the chance `by_rate` as if by one more event.
+    """The share of positive past windows, drawn towards the chance `by_rate` as if by one more event.
 
     So a size that has never been seen gets the chance that the smaller events imply, and not zero.
     """

@@ -37,7 +37,7 @@ def with_zone_chances(job: Job, rates: Floats, b_value: float) -> Grid:
 
 
 class Clusters(NamedTuple):
-    """Past target events in sequences: the `cluster_sizes`, and in that order each event's days from the first."""
+    """Past targets in sequences: the `cluster_sizes`, and in that order each event's days from the first."""
 
     cluster_sizes: Ints
     cluster_lags: Floats
@@ -77,8 +77,8 @@ class Clusters(NamedTuple):
 def answer(job: Job, steady: Floats, active: Floats, shape: float, b_value: float) -> Grid | Catalogs:
     """For the rates `steady + active`, as the options `output` and `simulations` ask.
 
-    The steady events come in copies of the past's `Clusters`, which the fit holds. The active ones are Poisson,
-    given a factor common to them all that has a gamma distribution of mean 1 and this `shape`.
+    The steady events come in copies of the past's `Clusters`, which the fit holds. The active ones are
+    Poisson, given a factor common to them all that has a gamma distribution of mean 1 and this `shape`.
     """
     clusters, rng = Clusters(*(job.fitted[name] for name in Clusters._fields)), job.rng
     starts = steady / clusters.mean_size(job.days)

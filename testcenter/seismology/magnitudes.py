@@ -53,7 +53,7 @@ def completeness(magnitudes: Floats, *, correction: float = 0.2) -> float:
 
 
 def usable_magnitude(magnitudes: Floats, mc: float) -> float:
-    """The least magnitude worth learning from: 0.3 below the completeness `mc`, unless the catalog is cut above.
+    """The least magnitude to learn from: 0.3 below the completeness `mc`, or where the catalog is cut.
 
     Such events are not all listed, but they still tell where and when it is active.
     """

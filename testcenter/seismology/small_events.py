@@ -65,7 +65,7 @@ class SmallEvents(NamedTuple):
     def of(
         cls, catalog: Catalog, grid: Grid, target: Target, now: np.datetime64, mc: float | str = "auto"
     ) -> "SmallEvents":
-        """From the `catalog` up to `now`. "auto" takes the least usable magnitude, or the target's if lower."""
+        """From the `catalog` up to `now`. "auto" is the least usable magnitude, or the target's if lower."""
         least = target.min_magnitude
         own = nearby_events(catalog, grid, target, -math.inf, margin_degrees=0)
         days = (own.time - now) / DAY

@@ -71,7 +71,7 @@ def condensed(
         cubes = np.floor((points + EARTH_RADIUS_KM) / side_km).astype(np.int64) @ [1, 2**20, 2**40]
         heavy = weights > 2 * weights.sum() / most
         _, group = np.unique(np.where(heavy, -1 - np.arange(len(cubes)), cubes), return_inverse=True)
-        totals = np.bincount(group, weights)
+        totals = np.asarray(np.bincount(group, weights), dtype=np.float64)
         shares = weights / totals[group]
         middles = np.column_stack([np.bincount(group, shares * axis) for axis in points.T])
         scatter = ((points - middles[group]) ** 2).sum(axis=1)

@@ -36,8 +36,9 @@ def nearby_events(
     With no margin they lie in the region itself. Where only mainshocks count, these are mainshocks too.
     """
     first = 0 if since is None or target.decluster else int(np.searchsorted(catalog.time, since))
-    columns = (catalog.time, catalog.longitude, catalog.latitude, catalog.depth_km, catalog.magnitude)
-    time, east, north, depth, size = (column[first:] for column in columns)
+    time = catalog.time[first:]
+    columns = (catalog.longitude, catalog.latitude, catalog.depth_km, catalog.magnitude)
+    east, north, depth, size = (column[first:] for column in columns)
     near = (
         grid.bounds.widened(margin_degrees).contains(east, north)
         if margin_degrees

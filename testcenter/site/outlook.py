@@ -22,7 +22,9 @@ def latest_outlook(page: Page, results: Results, progress: Progress) -> dict[str
         return None
     request = Request(round_.trigger, time=round_.cutoff)
     issues = (seal.issue for (_, start), seal in campaign.seals.items() if start == round_.start)
-    used = next(filter(None, (json.loads(issue.catalog_versions) for issue in issues)), {})
+    used: dict[str, list[Any]] = next(
+        filter(None, (json.loads(issue.catalog_versions) for issue in issues)), {}
+    )
     then = replace(
         campaign,
         versions={n: own[: used[n][0]] if n in used else own for n, own in campaign.versions.items()},

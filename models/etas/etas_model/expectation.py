@@ -23,7 +23,7 @@ _LADDER_STEP = 0.25
 _LADDER_KM2 = np.exp(np.arange(-10, 24, _LADDER_STEP))
 _GAUSSIANS = np.exp(-spreading.NODES_KM2 / _LADDER_KM2[:, None]) / (np.pi * _LADDER_KM2[:, None])
 _GAUSSIANS[_GAUSSIANS < 1e-100] = 0  # subnormal numbers are slow
-# Where the sum of each two rungs lies: the rung below it, as a place in a flat matrix, and how far above that.
+# Where the sum of two rungs lies: the rung below it, as a place in a flat matrix, and how far above that.
 _RUNGS = np.arange(len(_LADDER_KM2))
 _SUMS = np.interp(np.log(_LADDER_KM2[:, None] + _LADDER_KM2), np.log(_LADDER_KM2), _RUNGS)
 _ABOVE_SHARE = _SUMS - np.minimum(np.floor(_SUMS), _RUNGS[-2])

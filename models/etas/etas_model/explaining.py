@@ -58,7 +58,8 @@ def estimates(
 def explain(job: sdk.Job, process: Process, options: Options, background: float, expected: float) -> None:
     fitted, scale, magnitudes = job.fitted, process.scale, process.magnitudes
     job.explain_note(
-        f"It expects {expected:.3g} target events, {background / expected:.0%} of them background or late aftershocks. "
+        f"It expects {expected:.3g} target events, {background / expected:.0%} of them background or late "
+        "aftershocks. "
         f"The fit used {fitted['events']:,} events of magnitude {scale.mc:g} or more in "
         f"{fitted['days'] / 365.25:.1f} years; {fitted['sources'] - fitted['events']:,} earlier or outside "
         f"events only trigger. The b-value is {magnitudes.b_above:.2f}"

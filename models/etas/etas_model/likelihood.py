@@ -66,7 +66,8 @@ class Likelihood:
     if they could be recorded anywhere, and with `reach_km` an event explains none farther from it. These two
     are conventions of other codes, for comparing with them.
 
-    In a large catalog each target sums only its latest sources, until `resample` is called; with `exact`, all.
+    In a large catalog each target sums only its latest sources, until `resample` is called. With `exact`
+    it sums all.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""The aftershocks of old events change so slowly that the fit maps them once, and no round reads those events."""
+"""Old events' aftershocks change so slowly that the fit maps them once, and no round reads those events."""
 
 import numpy as np
 

@@ -64,8 +64,8 @@ def zone_chances(
 ) -> list[float]:
     """Of at least one event in each zone. `rates` are the expected events in each cell, of any magnitude.
 
-    It is the share of simulations that strike the zone. The Poisson chance, which it cannot exceed, is a prior
-    worth three strikes, so a zone that no simulation reaches keeps that.
+    It is the share of simulations that strike the zone. The Poisson chance, which it cannot exceed, is a
+    prior worth three strikes, so a zone that no simulation reaches keeps that.
     """
     if not zones:
         return []

@@ -43,8 +43,9 @@ def origin_times(
     if "hour" in at and not at.keys() & {"minute", "time"} and _holds_minutes(table.text(at["hour"])[:1000]):
         at["time"] = at.pop("hour")
     elif at.keys() >= {"hour", "second"} and not at.keys() & {"minute", "time"}:
-        cause = "a column holds the second, but none the minute. Pass --columns minute=HEADER."
-        raise InputError(cause, table.source)
+        raise InputError(
+            "a column holds the second, but none the minute. Pass --columns minute=HEADER.", table.source
+        )
     if whole := whole_times(table, at, convention.time_unit, notes):
         return whole
     order = order or _order_in_header(table.names[next(iter(at.values()))])

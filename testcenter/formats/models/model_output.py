@@ -181,8 +181,8 @@ def _table(
         if name not in names and near:
             raise InputError(f'unknown column {quote(near[0])}. Did you mean "{name}"?', source.name, 1)
     at = {name: names.index(name) for name in (*needed, *optional) if name in names}
-    for column in (at[name] for name in at.keys() & _REAL_COLUMNS):
-        table.columns[column] = _without_fortran(table.columns[column])
+    reals = {at[name] for name in at.keys() & _REAL_COLUMNS}
+    table.columns = [_without_fortran(own) if n in reals else own for n, own in enumerate(table.columns)]
     return table, at
 
 

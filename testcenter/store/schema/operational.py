@@ -7,7 +7,8 @@ STEP = """
     CREATE OR REPLACE VIEW chain AS SELECT * FROM seals UNION ALL SELECT * FROM former_seals;
     CREATE VIEW triggers AS
         SELECT DISTINCT experiment, round_start, round_end, cutoff, trigger ->> 'event_id' AS event_id,
-            CAST(trigger ->> 'time' AS TIMESTAMP) AS time, CAST(trigger ->> 'longitude' AS DOUBLE) AS longitude,
+            CAST(trigger ->> 'time' AS TIMESTAMP) AS time,
+            CAST(trigger ->> 'longitude' AS DOUBLE) AS longitude,
             CAST(trigger ->> 'latitude' AS DOUBLE) AS latitude,
             CAST(trigger ->> 'magnitude' AS DOUBLE) AS magnitude
         FROM seals WHERE trigger IS NOT NULL ORDER BY experiment, round_start;
