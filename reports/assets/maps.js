@@ -145,7 +145,7 @@ class CellMap {
       if (taken.length >= 12) break;
       if (!inSight || taken.some((other) => Math.abs(other.x - at.x) < 95 && Math.abs(other.y - at.y) < 40)) continue;
       taken.push(at);
-      const icon = L.divIcon({ className: "town", html: element("span", {}, name), iconSize: [5, 5] });
+      const icon = L.divIcon({ className: at.x < 90 ? "town east" : "town", html: element("span", {}, name), iconSize: [5, 5] });
       L.marker([latitude, longitude], { icon, interactive: false, keyboard: false }).addTo(this.layers.towns);
     }
   }

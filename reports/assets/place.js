@@ -116,7 +116,7 @@
     card.querySelector(".legend").append(colourKey(atlas.scales.rates));
     cellMap = new CellMap(card.querySelector(".map"), atlas);
     cellMap.showLayers(["zones"]);
-    circle = L.polygon([], { color: RING, weight: 2.5, fill: false, interactive: false });
+    circle = L.polygon([], { color: RING, weight: 2.5, fill: false, interactive: false, smoothFactor: 0 });
     const ask = (place) => {
       writeAddress({ ...readForm(), town: "", ...place });
       answer();

@@ -37,6 +37,7 @@ from testcenter.store.scores import Scored
 
 USUAL_RADIUS_KM = 50.0
 _MOST_RADIUS_KM = 3000
+_SIMULATIONS = {1: 1000, 7: 1000, 30: 500, 365: 200}  # by days
 _STALE = timedelta(hours=1)
 
 
@@ -218,6 +219,11 @@ def _fit(
 
 
 def _forecast(steps: Steps, entrant: Entrant, time: datetime, days: int, fitted: Fitted | None) -> Forecast:
+    """A model that can give simulated catalogs in place of its rates is asked for them."""
+    declared = entrant.model.manifest.declared
+    if {"output", "simulations"} <= declared.keys() and "catalogs" in (declared["output"].choices or ()):
+        wanted = {"output": "catalogs", "simulations": _SIMULATIONS[days]}
+        entrant = replace(entrant, options={**entrant.options, **wanted})
     record = steps.forecast(entrant, Round(time, time + timedelta(days), time), fitted, {})
     if record.issue.sha256 is None:
         raise CenterError(

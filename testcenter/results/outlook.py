@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from testcenter.core.arrays import Ints
 from testcenter.core.catalog import Catalog
 from testcenter.core.circle import Circle
 from testcenter.core.experiment import Entrant, Experiment
@@ -16,7 +17,7 @@ from testcenter.core.schedule import Trigger
 from testcenter.core.target import share_above
 from testcenter.core.times import DAY, short, to_numpy
 from testcenter.results.rows import Section
-from testcenter.scoring.counts import Count, dispersion_for, usual_chance
+from testcenter.scoring.counts import Count, dispersion_for, thinned_chance, usual_chance
 from testcenter.scoring.zones import zone_probabilities
 
 if TYPE_CHECKING:
@@ -141,13 +142,12 @@ def outlook_rows(
 
     `past` holds that place's target events over the time for which the catalog has `watched`.
     """
-    chances, counts = zone_probabilities(forecast, asked).tolist(), _counts(asked, forecast)
     watched_days = (watched[1] - watched[0]) / timedelta(days=1)
     windows = int(watched_days // days)
     ago = ((to_numpy(watched[1]) - past.time) / DAY // days).astype(np.int64)
     rate = (len(past) + 0.5) * days / max(watched_days, days)
     rows = []
-    for zone, chance, count in zip(asked.zones, chances, counts, strict=True):
+    for zone, (chance, count) in zip(asked.zones, _chances_and_counts(asked, forecast), strict=True):
         by_rate = -math.expm1(-rate * 10 ** (asked.target.min_magnitude - zone.min_magnitude))
         positive = len(np.unique(ago[zone.holds(past) & (ago < windows)]))
         low, high = count.quantiles([0.025, 0.975])
@@ -156,27 +156,29 @@ def outlook_rows(
     return rows
 
 
-def _counts(asked: Experiment, forecast: Forecast) -> list[Count]:
-    """As simulated; or else as clustered as the model's own chance of at least one event implies."""
+def _chances_and_counts(asked: Experiment, forecast: Forecast) -> Iterator[tuple[float, Count]]:
+    """A large count is as simulated. A small one is as clustered as the chance of at least one implies."""
     edges, (cells, shares) = asked.target.magnitudes, asked.zone_cells[0]
     rates, events = forecast.gridded(asked.grid, edges), forecast.simulations
     assert rates is not None
     expected = [
         float(rates.weighted(share_above(edges, z.min_magnitude))[cells] @ shares) for z in asked.zones
     ]
+    chances = zone_probabilities(forecast, asked).tolist()
+    sizes: list[Ints | None] = [None] * len(expected)
     if events is not None:
-        sizes = (np.bincount(events.simulation[z.holds(events)], minlength=events.count) for z in asked.zones)
-        return [
-            Count(float(own.mean()) if forecast.rates is None else mean, simulated=own)
-            for mean, own in zip(expected, sizes, strict=True)
-        ]
-    dispersions = list(map(dispersion_for, expected, zone_probabilities(forecast, asked).tolist()))
+        held = [np.bincount(events.simulation[z.holds(events)], minlength=events.count) for z in asked.zones]
+        sizes = list(held)
+        if forecast.zones is None:
+            chances = [thinned_chance(held[0], mean) for mean in expected]
+    dispersions = list(map(dispersion_for, expected, chances))
     # A factor that is common to all events disperses the count alike at every magnitude.
     telling = min(range(len(expected)), key=lambda zone: (expected[zone] > _TELLING, -expected[zone]))
-    return [
-        Count(mean, own if mean <= _TELLING else dispersions[telling])
-        for mean, own in zip(expected, dispersions, strict=True)
-    ]
+    for mean, chance, dispersion, simulated in zip(expected, chances, dispersions, sizes, strict=True):
+        yield (
+            chance,
+            Count(mean, dispersion) if mean <= _TELLING else Count(mean, dispersions[telling], simulated),
+        )
 
 
 def _usgs_bin(row: OutlookRow) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from testcenter.rounds.executors import stored_input
 from testcenter.rounds.inputs import InputMaker
 from testcenter.rounds.workspace import scratch_folder
 from testcenter.seismology import target_events
+from testcenter.store import catalogs
 
 _UNUSUAL = 10  # times the usual number, or a part of it
 _USUAL_OVER = timedelta(days=3652)
@@ -78,7 +79,8 @@ def review(
 def usual_count(campaign: Campaign, round_: Round) -> float | None:
     """The mean number of target events in a time as long as the round, over the last ten years known."""
     version, experiment = campaign.catalog, campaign.experiment
-    events = target_events(_load(campaign, version), experiment.grid, experiment.target)
+    with campaign.database.reading() as session:
+        events = target_events(catalogs.load(session, version), experiment.grid, experiment.target)
     if version.since is None or version.through is None:
         return None
     end = min(version.through, round_.cutoff)

@@ -50,6 +50,17 @@ def dispersion_for(expected: float, probability: float) -> float:
     return float(np.interp(probability, chances[::-1], _DISPERSIONS[::-1]))
 
 
+def thinned_chance(simulated: Ints, expected: float) -> float:
+    """Of at least one event, when each simulated event is kept at random so that `expected` remain.
+
+    This gives a rare magnitude the clustering of the common ones, without the noise of its few simulations.
+    What the simulations fall short of `expected` is taken to be Poisson.
+    """
+    mean = float(simulated.mean())
+    kept = min(1.0, expected / mean) if mean else 0.0
+    return 1 - float(np.mean((1 - kept) ** simulated)) * math.exp(-max(0.0, expected - mean))
+
+
 def usual_chance(positive: int, windows: int, by_rate: float) -> float:
     """The share of positive past windows, drawn towards the chance `by_rate` as if by one more event.
 
