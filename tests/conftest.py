@@ -30,6 +30,7 @@ SLOW = (
     "sandbox/test_isolation.py",
     "service/",
     "site/test_browser.py",
+    "site/test_questions.py",
 )
 
 

@@ -75,8 +75,8 @@ def builds(center: Center) -> Iterator[Figure]:
 
 def weight(page: Path) -> int:
     """The bytes of a page and all that it could load at first, with lazy images and uncompressed."""
-    found = re.findall(r'(?:src|srcset|<link [^>]*href)="([^"]+)"', page.read_text())
-    files = {page, *(page.parent / name for name in found)}
+    linked = re.findall(r'(?:src|srcset|<link [^>]*href)="([^"]+)"', page.read_text())
+    files = {page, *(page.parent / name for name in linked)}
     for sheet in [file for file in files if file.suffix == ".css"]:
         files |= {sheet.parent / name for name in re.findall(r"url\((.*?)\)", sheet.read_text())}
-    return sum(file.stat().st_size for file in files)
+    return sum(file.stat().st_size for file in files if file.is_file())

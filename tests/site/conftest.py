@@ -1,18 +1,21 @@
 import json
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
+from playwright.sync_api import sync_playwright
 
 from testcenter import Center
 from testcenter.core.catalog import Catalog
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.seal import UPLOADED, Seal
-from testcenter.core.times import utc
+from testcenter.core.times import from_numpy, utc
 from testcenter.rounds.campaign import Campaign
 from testcenter.store import blobs, ledger
 from testcenter.store.database import Database
-from tests.helpers import flat_rates, write_catalog, write_experiment, write_model
+from tests.helpers import Clock, flat_rates, synthetic_catalog, write_catalog, write_experiment, write_model
+from tests.site.browsing import launch
 
 MARKUP = "=<script>x</script> $\\nonsense$ ../地震"
 EXPLANATION = {
@@ -76,6 +79,51 @@ class Story:
         with database.writing() as session:
             blobs.put(session, [blob])
             return ledger.seal(session, [issue], utc(self.now), prospective=True)[0]
+
+
+@pytest.fixture(scope="module")
+def playwright():
+    with sync_playwright() as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def browser(playwright):
+    return launch(playwright, "chromium")
+
+
+@pytest.fixture(scope="session")
+def shaken(tmp_path_factory):
+    """A prospective center with a named leader, just after a shock has started a round. Do not change it."""
+    folder, clock = tmp_path_factory.mktemp("shaken"), Clock("2009-12-31")
+    center, events = Center.init(folder / "center", clock=clock), synthetic_catalog(20_000)
+    events = events[events.magnitude < 6.5]
+    shock = events.count_before(utc("2010-03-21"))
+    sizes = np.where(np.arange(len(events)) == shock, 7.0, events.magnitude)
+    east, north = (
+        np.where(sizes == 7, 10.5 + 30 * n, own) for n, own in enumerate((events.longitude, events.latitude))
+    )
+    events = replace(events, magnitude=sizes, longitude=east, latitude=north)
+
+    def sync():
+        center.import_catalog(
+            "quakes", write_catalog(folder / "q.csv", events.before(clock())), through=clock()
+        )
+
+    sync()
+    rounds = 'start = 2010-01-01\nevery = "3 days"\nlead = "1 hour"\nafter_magnitude = 7'
+    center.add_model(write_model(folder, "flat", flat_rates(0.01), shell=True))
+    models = ["flat", "poisson"]
+    center.add_experiment(
+        write_experiment(folder, models, top='mode = "prospective"\ntests = ["N"]', rounds=rounds)
+    )
+    cutoffs = (utc("2010-01-01") + timedelta(days, minutes=-50) for days in range(0, 79, 3))
+    for now in (*cutoffs, from_numpy(events.time[shock]) + timedelta(minutes=15)):
+        clock.set(now)
+        sync()
+        center.run("trial", jobs=1)
+    center.report()
+    return center
 
 
 @pytest.fixture(scope="session")

@@ -1,22 +1,15 @@
 """The sites of the demo and of the story, in headless Chromium."""
 
-import functools
-import http.server
 import re
-import shutil
-import threading
-from contextlib import contextmanager
 from urllib.parse import urldefrag
 
 import pytest
 from axe_playwright_python.base import AXE_SCRIPT
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from testcenter.core.names import slug
+from tests.site.browsing import DESKTOP, JAPAN, PHONE, column, serving, visit
 
-DESKTOP, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
-JAPAN = "experiments/japan/"
-PATIENCE_MS = 120_000
 AUDIT = """async () => {
     // Rows are alike, so a few of each show every fault.
     document.querySelectorAll("tr:nth-child(n+7), .listing li + li").forEach((row) => row.remove());
@@ -31,16 +24,6 @@ READ = """async (address) => {
     const links = ["href", "src", "srcset"].flatMap(all).map((link) => new URL(link, address).href);
     return [[...new Set(links)], [...all("id"), ...all("data-rounds").join().split(" ")]];
 }"""
-expect.set_options(timeout=PATIENCE_MS)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if found is None:
-        pytest.skip("there is no Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found)
 
 
 @pytest.fixture
@@ -50,38 +33,8 @@ def site(demo):
 
 @pytest.fixture
 def served(demo):
-    """The demo's site below a sub-path of a web server."""
-
-    class Quiet(http.server.SimpleHTTPRequestHandler):
-        def log_message(self, *_):
-            pass
-
-    with http.server.ThreadingHTTPServer(
-        ("127.0.0.1", 0), functools.partial(Quiet, directory=demo)
-    ) as server:
-        threading.Thread(target=server.serve_forever).start()
-        yield f"http://127.0.0.1:{server.server_port}/site/"
-        server.shutdown()
-
-
-@contextmanager
-def visit(browser, site, viewport=DESKTOP, **options):
-    """A tab in which a console error, a failed request, or one that would leave `site`, fails the test."""
-    context, faults = browser.new_context(viewport=viewport, **options), []
-    context.set_default_timeout(PATIENCE_MS)
-    tab = context.new_page()
-    tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    tab.on("pageerror", lambda error: faults.append(error))
-    tab.on("request", lambda request: request.url.startswith((site, "data:")) or faults.append(request.url))
-    try:
-        yield tab
-    finally:
-        context.close()
-    assert faults == []
-
-
-def column(table, number):
-    return [text.strip() for text in table.locator(f"tbody tr > :nth-child({number})").all_text_contents()]
+    with serving(demo) as address:
+        yield address
 
 
 def test_every_link_leads_somewhere_and_every_image_draws(browser, demo, served):
@@ -95,8 +48,8 @@ def test_every_link_leads_somewhere_and_every_image_draws(browser, demo, served)
                 assert tab.evaluate("[...document.images].every((i) => !i.complete || i.naturalWidth)"), (
                     address
                 )
-            found, anchors[address] = tab.evaluate(READ, address)
-            fresh = set(map(urldefrag, found)) - links
+            linked, anchors[address] = tab.evaluate(READ, address)
+            fresh = set(map(urldefrag, linked)) - links
             links |= fresh
             waiting |= {page for page, _ in fresh if page.endswith(".html") and page not in anchors}
     for page, anchor in links:
@@ -108,9 +61,10 @@ def test_every_link_leads_somewhere_and_every_image_draws(browser, demo, served)
 @pytest.mark.parametrize(
     ("viewport", "theme"), [(DESKTOP, "light"), (PHONE, "dark")], ids=["desktop", "phone"]
 )
-def test_every_kind_of_page_fits_the_screen_and_passes_axe(browser, site, story, viewport, theme):
+def test_every_kind_of_page_fits_the_screen_and_passes_axe(browser, site, story, shaken, viewport, theme):
     odd = f"experiments/{slug(story.name)}/"
     japan = ["", "rounds/", "rounds/2011-03-01/", "current/", "entrants/etas/", "entrants/besbn/"]
+    japan += ["entrants/genetic/against/etas/"]
     told = [
         "",
         "current/",
@@ -120,7 +74,8 @@ def test_every_kind_of_page_fits_the_screen_and_passes_axe(browser, site, story,
         f"entrants/{slug(story.stranger)}/",
     ]
     for home, pages in (
-        (site, ["", "methods/", "downloads/", *(JAPAN + page for page in japan)]),
+        (site, ["", "methods/", "take-part/", "downloads/", *(JAPAN + page for page in japan)]),
+        ((shaken.folder / "site").as_uri() + "/", ["", "experiments/trial/", "experiments/trial/current/"]),
         ((story.center.folder / "site").as_uri() + "/", ["", *(odd + page for page in told)]),
     ):
         with visit(browser, home, viewport, color_scheme=theme) as tab:

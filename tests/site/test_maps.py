@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.colors import to_hex
 from PIL import Image
-from testcenter.site.coastlines import coastlines
 
 from testcenter import Center
 from testcenter.core.catalog import Catalog
@@ -18,7 +17,9 @@ from testcenter.core.grid import QuadtreeGrid, RegularGrid
 from testcenter.core.shapes import Box
 from testcenter.core.target import Target
 from testcenter.core.times import utc
-from testcenter.site.charts import Axis, Pen, Series, chart
+from testcenter.results.comparison import Comparison
+from testcenter.site import geography
+from testcenter.site.charts import Axis, Chart, Pen, Series
 from testcenter.site.drawing import compact
 from testcenter.site.gains import Gains
 from testcenter.site.maps import Maps, Scale
@@ -81,14 +82,14 @@ def test_event_across_the_date_line_is_drawn_on_its_cell(memo):
 
 
 def test_coastlines_go_on_across_the_date_line():
-    points = np.concatenate(lines := coastlines((170, 195, 60, 73), 0.02))
+    points = np.concatenate(lines := geography.outlines("gshhs", (170, 195, 60, 73), 0.02))
     # Cape Dezhnev, the eastern end of Asia, is at 169.65 W and 66.08 N.
     assert np.hypot(*(points - (190.35, 66.08)).T).min() < 0.2
     assert max(np.abs(np.diff(line[:, 0])).max() for line in lines) < 5
 
 
 def test_data_lands_where_the_frames_ticks_are(memo):
-    svg = chart(memo, Axis("x", 0, 10), Axis("y", -3, 1, "log"), [Series("", [4], [-1], Pen("dots"))])
+    svg = Chart(Axis("x", 0, 10), Axis("y", -3, 1, "log"), [Series("", [4], [-1], Pen("dots"))]).svg(memo)
     nodes = list(ElementTree.fromstring(svg).iter())
     x, y = map(float, nodes[-1].get("d").split()[1:3])
     ticks = {node.text: node for node in nodes if node.tag.endswith("text")}
@@ -116,10 +117,11 @@ def test_map_of_gains_adds_up_to_the_leaderboards_gain_and_needs_only_new_rounds
         Center(center.folder, clock=lambda now=now: utc(now)).run("trial", jobs=1)
         results = Results.load(Database(center.folder), "trial", utc(now))
         raster = Raster.of(results.experiment.grid)
-        gains = Gains(memo, results, raster, "relative-intensity")
+        comparison = Comparison(results.grid, "relative-intensity", "poisson")
+        gains = Gains(memo, results, raster, [comparison])
         assert len(gains.wanted) == new_rounds
-        for round_, forecasts in results.campaign.forecasts(sorted(gains.wanted), lambda _, g=gains: g.names):
+        for round_, forecasts in results.campaign.forecasts(sorted(gains.wanted), gains.wanted.get):
             rates = {name: forecast.rates for name, forecast in forecasts.items()}
             gains.add(round_, rates, {name: raster.sums(own.by_cell) for name, own in rates.items()})
         row = center.leaderboard("trial").set_index("entrant").loc["relative-intensity"]
-        assert gains.total().sum() == pytest.approx(row["gain"] * row["events"])
+        assert gains.by_place(comparison).sum() == pytest.approx(row["gain"] * row["events"])

@@ -1,0 +1,130 @@
+import json
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from testcenter import InputError
+from testcenter.core.circle import Circle
+from testcenter.core.times import utc
+from testcenter.scoring.counts import Count, dispersion_for, thinned_chance
+from tests.helpers import command, new_center, synthetic_catalog, write_experiment, write_model
+
+PLACE, TIME = (11.0, 41.0), "2010-06-01"
+# One event a day in 100,000 square km. Its fit says when it was made.
+STEADY = """
+    from testcenter import sdk
+
+    def forecast(job):
+        assert job.catalog.count_before(job.start) == len(job.catalog)
+        assert job.fitted["at"] <= job.cutoff.timestamp()
+        return job.grid.area_km2 * job.days / 1e5
+
+    sdk.run(forecast, lambda job: {"at": job.cutoff.timestamp()})
+"""
+# One catalog in ten holds a swarm of 50 events at the place.
+SWARMS = """
+    import pandas as pd
+    from testcenter import sdk
+
+    def forecast(job):
+        swarms = [number for number in range(100) for _ in range(50)]
+        place = {"longitude": 11.1, "latitude": 41.1, "depth_km": 5.0, "magnitude": 4.2}
+        return sdk.Catalogs(pd.DataFrame({"simulation": swarms, "time": job.start, **place}), 1000)
+
+    sdk.run(forecast)
+"""
+
+
+@pytest.fixture(scope="module")
+def ran(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("outlook")
+    center = new_center(folder)
+    center.add_model(write_model(folder, "steady", STEADY, more='[fit]\nevery = "2 months"'))
+    center.add_model(write_model(folder, "swarms", SWARMS, kind="catalogs"))
+    center.add_experiment(write_experiment(folder, ["poisson", "smoothed", "steady", "swarms", "ensemble"]))
+    assert center.run("trial").failed == 0
+    return center
+
+
+@pytest.mark.parametrize("time", ["2009-06-01", "2010-02-15", "2010-12-01"])
+def test_steady_rate_gives_poissons_numbers_from_a_fit_of_the_past(ran, time):
+    head = ran.verify().head
+    table = ran.outlook("trial", PLACE, 50, time=time, entrant="steady").to_frame()
+    mean = table.days * math.pi * 50**2 / 1e5 * 10 ** (4 - table.min_magnitude)
+    assert table.days.unique().tolist() == [1, 7, 30, 365]
+    assert table.expected.to_numpy() == pytest.approx(mean.to_numpy(), rel=0.01)
+    assert table.probability.to_numpy() == pytest.approx(1 - np.exp(-table.expected.to_numpy()))
+    assert np.array_equal([table.low, table.high], stats.poisson.interval(0.95, table.expected))
+    assert ran.verify().head == head
+
+
+def test_simulated_swarms_widen_the_range_and_lower_the_chance(ran):
+    row = ran.outlook("trial", PLACE, 50, time=TIME, entrant="swarms").rows[0]
+    assert (row.expected, row.low, row.high, row.probability) == pytest.approx((5, 0, 50, 0.1), abs=0.01)
+
+
+def test_usual_chance_is_the_share_of_past_periods_with_an_event(ran):
+    past = synthetic_catalog().before(utc(TIME)).at_least(4)
+    past = past[Circle(*PLACE, 50).contains(past.longitude, past.latitude)]
+    weeks = (np.datetime64(TIME) - past.time) // np.timedelta64(7, "D")
+    table = ran.outlook("trial", PLACE, 50, time=TIME).to_frame().set_index(["days", "min_magnitude"])
+    assert table.usual_probability[7, 4] == pytest.approx(len(set(weeks)) / 543, rel=0.03)
+    assert 0 < table.usual_probability[7, 7] < table.usual_probability[7, 6]
+
+
+def test_command_takes_an_events_id_and_writes_the_usgs_layout(ran, capsys, tmp_path):
+    events = synthetic_catalog().before(utc(TIME)).at_least(5)
+    words = ("outlook", "trial", "--at", events.event_id[-1], "--time", TIME, "--usgs", tmp_path / "f.json")
+    said = json.loads(command(capsys, "-C", ran.folder, *words, "--json").out)
+    board = ran.leaderboard("trial")
+    assert (said["sealed"], said["entrant"]) == (False, board.entrant[~board.ensemble].iloc[0])
+    assert "no warning" in said["notes"][-1]
+    week = json.loads((tmp_path / "f.json").read_text())["forecast"][1]
+    assert (week["label"], week["timeEnd"] - week["timeStart"]) == ("1 Week", 604_800_000)
+    assert week["timeStart"] == 1_275_350_400_000
+    assert week["aboveMainshockMag"]["magnitude"] == events.magnitude[-1]
+    assert [own["probability"] for own in week["bins"]] == [
+        r["probability"] for r in said["rows"] if r["days"] == 7
+    ]
+    assert all(sum(own["barPercentages"]) == 100 for own in week["bins"])
+
+
+@pytest.mark.parametrize(
+    ("asked", "cause"),
+    [
+        ({"at": (41.0, 11.0)}, "outside the region"),
+        ({"at": (11.0, 141.0)}, "longitude comes first"),
+        ({"at": "nowhere"}, "no event"),
+        ({"radius_km": math.nan}, "radius"),
+        ({"time": "2999-01-01"}, "still to come"),
+        ({"time": "1990-01-01"}, "holds nothing"),
+        ({"entrant": "ensemble"}, "blends"),
+    ],
+)
+def test_bad_questions_are_refused(ran, asked, cause):
+    with pytest.raises(InputError, match=cause):
+        ran.outlook("trial", **{"at": PLACE, **asked})
+
+
+def test_stale_catalog_and_a_circle_over_the_edge_are_said(ran):
+    notes = " ".join(ran.outlook("trial", (10.0, 41.0), entrant="poisson").notes)
+    assert "Only 50% of the circle" in notes and "The catalog ends on 2011-01-01" in notes
+
+
+@given(st.floats(0.01, 500), st.floats(0.01, 20))
+def test_count_is_scipys_negative_binomial(expected, dispersion):
+    theirs = stats.nbinom(1 / dispersion, 1 / (1 + dispersion * expected))
+    levels = [0.025, 0.5, 0.975]
+    assert Count(expected, dispersion).quantiles(levels) == theirs.ppf(levels).tolist()
+    if expected < 3:
+        assert dispersion_for(expected, theirs.sf(0)) == pytest.approx(dispersion, rel=0.01)
+
+
+def test_thinning_poisson_counts_gives_poissons_chance():
+    counts = np.random.default_rng(1).poisson(20, 100_000)
+    assert thinned_chance(counts, 0.5) == pytest.approx(1 - math.exp(-0.5), rel=1e-3)
+    assert thinned_chance(counts * 0, 0.5) == pytest.approx(1 - math.exp(-0.5))
