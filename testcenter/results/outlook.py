@@ -169,7 +169,9 @@ def _chances_and_counts(asked: Experiment, forecast: Forecast) -> Iterator[tuple
     if events is not None:
         held = [np.bincount(events.simulation[z.holds(events)], minlength=events.count) for z in asked.zones]
         sizes = list(held)
-        if forecast.zones is None:
+        if forecast.rates is None:
+            expected = [float(counts.mean()) for counts in held]
+        elif forecast.zones is None:
             chances = [thinned_chance(held[0], mean) for mean in expected]
     dispersions = list(map(dispersion_for, expected, chances))
     # A factor that is common to all events disperses the count alike at every magnitude.

@@ -1,5 +1,6 @@
 """Users' own queries, which can read the store and do nothing else."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import duckdb
 
 from testcenter.core.errors import InputError
+from testcenter.store import rate_views
 from testcenter.store.database import Session, check_text
 
 LISTINGS = {
@@ -66,6 +68,8 @@ def run(session: Session, query: str) -> Answer:
 
 def _run(session: Session, query: str) -> Answer:
     try:
+        if re.search(r"rates|\bshow\b", query, re.IGNORECASE):
+            rate_views.offer(session)
         session.configure("SET enable_external_access = false; SET lock_configuration = true")
         statements = session.connection.extract_statements(query)
         reads = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)

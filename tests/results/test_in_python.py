@@ -88,7 +88,7 @@ def test_models_get_the_past_rows_of_the_extra_columns(tmp_path):
     assert center.run("trial").sealed == 3
     assert "{'a': 'ml'}" in str(center.log("trial", "columns", "2010-01-01"))
     assert "{'a': 'ml', 'b': 'mw'}" in str(center.log("trial", "columns", "2010-03-01"))
-    assert center.verify(rerun=True).problems == []
+    assert center.verify(rerun=True).problems == ()
 
 
 @pytest.mark.slow

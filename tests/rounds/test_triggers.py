@@ -104,7 +104,7 @@ def test_each_table_has_its_own_rounds_and_counts_an_event_once(ran):
 
 def test_seals_site_and_reruns_verify(ran):
     site = ran.report().parent
-    assert Center.verify_site(site).problems == ran.verify(rerun=True).problems == []
+    assert Center.verify_site(site).problems == ran.verify(rerun=True).problems == ()
     assert "After the M6.6 of 20 Jan 2010" in (site / "experiments/trial/current/index.html").read_text()
 
 
