@@ -3,8 +3,9 @@
 import itertools
 import secrets
 import shutil
+import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Literal
@@ -12,12 +13,14 @@ from typing import Literal
 from testcenter.core.errors import CenterError
 from testcenter.core.experiment import Entrant
 from testcenter.core.model import Model
+from testcenter.core.packing import digest
 from testcenter.core.times import short
 from testcenter.rounds.workspace import Workspace
 from testcenter.sandbox import containers, folders
+from testcenter.sandbox.compiled import Compiled
 from testcenter.sandbox.containers import Container, ContainerRunner
-from testcenter.sandbox.environment import Environment
-from testcenter.sandbox.isolation import view_for
+from testcenter.sandbox.environment import Environment, account_cache
+from testcenter.sandbox.isolation import has_mounts, view_for
 from testcenter.sandbox.process import Setting
 from testcenter.sandbox.runner import Outcome, Runner
 from testcenter.sandbox.view import sdk_sha256
@@ -127,7 +130,10 @@ class Host:
                 folder = folder.with_suffix(f".{secrets.token_hex(8)}")
                 environment = self._environments[entrant.model.sha256]
                 words = environment.activated(command) if environment else command
-                runner = Runner(setting, folder, words, warm=manifest.warm and not setting.terminal)
+                compiled = self._compiled(entrant.model, command, setting, environment)
+                runner = Runner(
+                    setting, folder, words, warm=manifest.warm and not setting.terminal, compiled=compiled
+                )
             self._runners[thread] = key, runner
         outcome = runner.run(files, cutoff)
         if outcome.failure and shutil.disk_usage(self.workspace.work).free < _LEAST_ROOM_BYTES:
@@ -136,6 +142,15 @@ class Host:
             self._stopped = Stopped(f"the {step} with the cut-off {short(cutoff)} failed: {outcome.failure}")
             raise self._stopped
         return outcome
+
+    def _compiled(
+        self, model: Model, command: Sequence[str], setting: Setting, environment: Environment | None
+    ) -> Compiled:
+        """In the account's cache if it has one. Its name covers all that the worker could have read."""
+        seen_at = "" if has_mounts(setting.isolation) else str(setting.model)
+        packages = environment.path.name if environment else sys.prefix
+        name = digest([model.sha256, command, sdk_sha256(), packages, seen_at])
+        return Compiled((account_cache() or self.workspace.environments).with_name("compiled") / name)
 
     def close(self) -> None:
         """Call this when no thread is running a model."""

@@ -11,6 +11,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.core.packing import unpack
 
 Content = bytes | memoryview | Path
+_DATED = 10**9  # a model's files always have this date, since compilers' caches go by it
 _MAX_DEPTH = 40
 _MAX_ENTRIES = 200_000
 
@@ -36,6 +37,7 @@ def unpack_model(packed: bytes, folder: Path, *, writable: bool = False) -> None
     fill(folder, files)
     for name in files:
         (folder / name).chmod((0o555 if name in about["executable"] else 0o444) | 0o200 * writable)
+        os.utime(folder / name, (_DATED, _DATED))
 
 
 def collect(folder: Path, max_bytes: int) -> dict[str, bytes]:

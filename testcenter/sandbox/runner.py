@@ -9,6 +9,7 @@ from pathlib import Path
 
 from testcenter.core.errors import InputError, printable, quote
 from testcenter.sandbox import folders
+from testcenter.sandbox.compiled import Compiled
 from testcenter.sandbox.process import ModelFailure, Process, Setting, check_disk, describe_exit
 from testcenter.sandbox.view import PATHS_SETTING
 
@@ -29,7 +30,16 @@ class Outcome:
 class Runner:
     """Not for use by two threads at once."""
 
-    def __init__(self, setting: Setting, folder: Path, command: Sequence[str], *, warm: bool) -> None:
+    def __init__(
+        self,
+        setting: Setting,
+        folder: Path,
+        command: Sequence[str],
+        *,
+        warm: bool,
+        compiled: Compiled | None = None,
+    ) -> None:
+        self._compiled = compiled
         self._setting, self._folder, self._command, self._warm = setting, folder, command, warm
         self._process: Process | None = None
         self._has_seen: datetime | None = None
@@ -90,8 +100,12 @@ class Runner:
     def _start_worker(self) -> None:
         """A script that ends before it reaches `sdk.run` needs its input early, so it runs afresh."""
         self._process = Process(self._setting, self._folder, self._command, worker=True)
+        home = self._folder / "tmp"
+        lent = self._compiled.lend(home) if self._compiled else {}
         self._process.start()
-        if self._process.wait() != "ready" or not self._process.wipe():
+        if (is_ready := self._process.wait() == "ready") and self._compiled:
+            self._compiled.keep(home, lent)
+        if not is_ready or not self._process.wipe():
             self.close()
             self._warm = False
 

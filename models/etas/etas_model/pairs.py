@@ -19,7 +19,7 @@ from testcenter.core.arrays import Floats, Ints, Mask
 
 Singles = NDArray[float32]
 _compiled = numba.njit(
-    fastmath={"contract", "reassoc", "nnan", "ninf", "nsz"}, error_model="numpy", nogil=True
+    fastmath={"contract", "reassoc", "nnan", "ninf", "nsz"}, error_model="numpy", nogil=True, cache=True
 )
 _LN2 = float(np.log(2))
 _BLOCKS_AT_ONCE = 16

@@ -25,7 +25,7 @@ _FAR = 3.0  # times the radius of the group and the width of the cell
 _WHOLE = 4.0  # times its radius, and a cell's width: beyond this a group is integrated as one source
 _WIDEST_PART = 1.0  # times its distance
 _NEGLIGIBLE = 1e-4  # of all the counts
-_compiled = numba.njit(fastmath=True, error_model="numpy")
+_compiled = numba.njit(fastmath=True, error_model="numpy", cache=True)
 
 
 def spread(
