@@ -17,9 +17,10 @@ from testcenter.core.warning import AnyExperiment
 from testcenter.formats.text.toml_file import TomlFile
 from testcenter.operations import running
 from testcenter.rounds import enrolment, management
+from testcenter.rounds.earlier_models import find_model
 from testcenter.rounds.imports import enter_with_files
 from testcenter.rounds.workspace import exclusively
-from testcenter.store import experiments, models, queries
+from testcenter.store import experiments, queries
 from testcenter.store.database import Session
 
 if TYPE_CHECKING:
@@ -101,7 +102,8 @@ class Experiments(Base):
         self._add_bundled_models()
         with self._database.writing() as session:
             stored, now = experiments.load_any(session, experiment), self._clock()
-            entries = variants(Entry(model, name, options or {}), models.find(session, model).manifest)
+            manifest = find_model(session, model, self._clock()).manifest
+            entries = variants(Entry(model, name, options or {}), manifest)
             entrants = [enrolment.enter(session, stored, entry, now) for entry in entries]
             if entrants[0].imported:
                 raise InputError(f"{quote(model)} stands for files, and is no model. Enter the files.")

@@ -1,5 +1,6 @@
 """The `testcenter` command. Modules here import the engine inside their commands, so `--help` is quick."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from testcenter.core.errors import CenterError
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exits with 0 on success, 1 when a check fails, and 2 on bad input."""
+    gc.set_threshold(50_000)  # or the collector would go through every imported module many times
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -21,6 +21,8 @@ from testcenter.sandbox.folders import Content
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.data import SEAL_KEY
 
+fit_sha256 = lru_cache(32)(sha256)  # a fit serves many rounds
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -76,7 +78,9 @@ class InputMaker:
         )
         small = {"job.json": job, **self._chronologies.files(round_.cutoff), **more}
         files: dict[str, Content] = {**small}
-        hashes = {name: sha256(content) for name, content in small.items()}
+        hashes = {
+            name: (fit_sha256 if name.startswith("fit/") else sha256)(own) for name, own in small.items()
+        }
         stems = {model_input.extra_catalog_stem(name): name for name in experiment.extra_catalogs}
         for stem, name in {"catalog": experiment.catalog, **stems}.items():
             with self._lock:

@@ -17,6 +17,7 @@ from testcenter.store.database import Session
 from testcenter.store.incidents import Incident
 
 _SEAL_EVERY_SECONDS = 1.0
+_LONG_RUN_EVERY_SECONDS = 5.0
 _SEAL_EVERY_BYTES = 64 * 2**20
 
 
@@ -62,7 +63,8 @@ class Sealer:
     def _seal(self, *, if_due: bool) -> None:
         records = list(self._records.copy())
         large = sum(len(blob.compressed) for record in records for blob in record.blobs) > _SEAL_EVERY_BYTES
-        due = self._prospective or large or time.monotonic() - self._sealed_at > _SEAL_EVERY_SECONDS
+        every = _SEAL_EVERY_SECONDS if self.counts.total() < 50 else _LONG_RUN_EVERY_SECONDS
+        due = self._prospective or large or time.monotonic() - self._sealed_at > every
         if self._broken or not records or (if_due and not due):
             return
         self._broken = True  # if this write fails, later records may rest on a fit that was lost with it

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from testcenter import __version__
 from testcenter.core.data import DataVersion
@@ -13,7 +14,7 @@ from testcenter.core.seal import Issue
 from testcenter.core.warning import AnyExperiment
 from testcenter.formats.models.model_output import check_explanation, read_output
 from testcenter.rounds.hosting import Host, Step
-from testcenter.rounds.inputs import InputMaker, Inputs
+from testcenter.rounds.inputs import InputMaker, Inputs, fit_sha256
 from testcenter.sandbox.runner import Outcome
 from testcenter.store.blobs import Blob
 from testcenter.store.catalogs import CatalogVersion
@@ -147,7 +148,7 @@ def issue_record(
         seed=inputs.seed,
         inputs=canonical_json(inputs.hashes),
         catalog_versions=inputs.catalog_versions,
-        fit_sha256=sha256(fit) if fit else None,
+        fit_sha256=fit_sha256(fit) if fit else None,
         explain_sha256=_hash(explained),
         log_sha256=_hash(logged),
         isolation=isolation,
@@ -157,7 +158,8 @@ def issue_record(
     return Record(issue, tuple(filter(None, (forecast, explained, logged))))
 
 
-def fit_files(packed: bytes | None) -> dict[str, bytes]:
+@lru_cache(4)
+def fit_files(packed: bytes | None) -> Mapping[str, bytes]:
     return {f"fit/{name}": content for name, content in unpack(packed)[0].items()} if packed else {}
 
 

@@ -21,12 +21,12 @@ _MOST_KEPT = 64
 
 @dataclass(frozen=True)
 class Compiled:
-    """That of one command of one model. If `path` is lost, damaged or cannot be written, it costs only time."""
+    """That of one command of one model. If `path` is lost or cannot be written, it costs only time."""
 
     path: Path
 
     def lend(self, home: Path) -> Mapping[str, bytes]:
-        """Copies it into a worker's `home`, and returns it. The hash at its head shows a half-written file."""
+        """Copies it into a worker's `home`, and returns it. Its hash shows a half-written file."""
         try:
             packed = self.path.read_bytes()
             if sha256(packed[64:]).encode() != packed[:64]:

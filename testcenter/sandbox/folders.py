@@ -7,6 +7,8 @@ import subprocess
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
+import numpy as np
+
 from testcenter.core.errors import InputError, quote
 from testcenter.core.packing import unpack
 
@@ -30,6 +32,36 @@ def fill(folder: Path, files: Mapping[str, Content]) -> None:
             path.hardlink_to(content)
         except OSError:
             shutil.copyfile(content, path)
+
+
+class InputFolder:
+    """A folder that the model cannot write to, so each round needs to write only what is new in it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._held: Mapping[str, Content] = {}
+
+    def show(self, files: Mapping[str, Content]) -> None:
+        held, self._held = self._held, files
+        if held.keys() - files.keys():
+            clear(self._path)
+            held = {}
+        for name, content in files.items():
+            if (old := held.get(name)) is content:
+                continue
+            if isinstance(old, memoryview) and isinstance(content, memoryview) and _begins_with(content, old):
+                with (self._path / name).open("ab") as file:
+                    file.write(content[len(old) :])
+                continue
+            if old is not None:
+                (self._path / name).unlink()
+            fill(self._path, {name: content})
+
+
+def _begins_with(whole: memoryview, part: memoryview) -> bool:
+    """By where they lie in memory, without reading them."""
+    starts = {np.frombuffer(view, np.uint8).ctypes.data for view in (whole, part)}
+    return len(part) <= len(whole) and len(starts) == 1
 
 
 def unpack_model(packed: bytes, folder: Path, *, writable: bool = False) -> None:

@@ -28,6 +28,7 @@ LOG_BYTES = 64 * 1024
 _WATCH_SECONDS = 0.05
 _CLOSE_WATCHES = 20
 _THREADS_PER_PROCESS = 16
+_LISTS_CHILDREN = Path("/proc/thread-self/children").exists()
 FOLDERS = {"input": "/input", "output": "/output", "tmp": "/tmp", "shm": "/dev/shm"}
 _THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
 
@@ -90,6 +91,7 @@ class Process:
         self._command, self._is_worker = command, worker
         self._popen: subprocess.Popen[bytes] | None = None
         self.log = Log()
+        self.input = folders.InputFolder(folder / "input")
         self._heard = {"lifeline": b"", "control": b""}
         for name in (*FOLDERS, "root"):
             (folder / name).mkdir(parents=True)
@@ -149,7 +151,7 @@ class Process:
                     raise ModelFailure(
                         f"it ran past its time limit of {self.setting.limits.timeout_seconds:g} s."
                     )
-                # Finding its processes means reading all, so a long step is watched less often.
+                # A look costs time too, so a long step is watched less often.
                 watches += 1
                 if watches <= _CLOSE_WATCHES or watches % 4 == 0:
                     self._check_processes()
@@ -158,8 +160,13 @@ class Process:
                 watched = time.monotonic()
 
     def wipe(self) -> bool:
-        """Empties every folder for the next round, and says whether that worked."""
-        return all(folders.clear(self.folder / name, self._kept_in_tmp * (name == "tmp")) for name in FOLDERS)
+        """Empties every folder that the model can write to, and says whether that worked."""
+        names = list(FOLDERS)
+        if self.setting.isolation == "none":
+            self.input = folders.InputFolder(self.folder / "input")
+        else:
+            names.remove("input")
+        return all(folders.clear(self.folder / name, self._kept_in_tmp * (name == "tmp")) for name in names)
 
     def stop(self) -> None:
         """Returns once every process in the sandbox is gone."""
@@ -212,7 +219,7 @@ class Process:
         assert self._popen is not None
         limits = self.setting.limits
         try:
-            family = psutil.Process(self._popen.pid).children(recursive=True)
+            family = _descendants(self._popen.pid)
         except psutil.Error:
             return
         ours = (self.setting.isolation != "none") + self._is_worker
@@ -312,6 +319,20 @@ def _task_backstop(setting: Setting) -> int:
         return 2 * task_limit(setting.limits)
     running = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[2])
     return 2 * (running + task_limit(setting.limits)) + 4096
+
+
+def _descendants(pid: int) -> list[psutil.Process]:
+    """Most Linux kernels list a thread's children, which spares reading all the machine's processes."""
+    if not _LISTS_CHILDREN:
+        return psutil.Process(pid).children(recursive=True)
+    family, waiting = [], [pid]
+    while waiting:
+        with contextlib.suppress(OSError, psutil.Error):
+            family.append(psutil.Process(member := waiting.pop()))
+            for thread in Path(f"/proc/{member}/task").iterdir():
+                with contextlib.suppress(OSError):
+                    waiting += map(int, (thread / "children").read_bytes().split())
+    return family[1:]
 
 
 def _total(family: Sequence[psutil.Process], figure: str) -> int:

@@ -81,11 +81,11 @@ class Runner:
             self._start_worker()
         if self._process is None:
             self._process = Process(self._setting, self._folder, self._command)
-            folders.fill(self._folder / "input", inputs)
+            self._process.input.show(inputs)
             self._process.start()
         else:
             self._has_seen = cutoff
-            folders.fill(self._folder / "input", inputs)
+            self._process.input.show(inputs)
             self._process.tell("go")
         answer = self._process.wait()
         if isinstance(answer, int):

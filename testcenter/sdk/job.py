@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Times
-from testcenter.core.catalog import Catalog
+from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.chronology import Chronology
 from testcenter.core.experiment import Completeness
 from testcenter.core.grid import Grid, grid_from_dict
@@ -158,5 +158,15 @@ class Job(BaseJob):
         return arrow_csv.read_csv(self.folder / file, *options).to_pandas(use_threads=False)
 
     def _read(self, stem: str) -> Catalog:
-        with pa.memory_map(str(self.folder / f"{stem}.arrow")) as file:
-            return Catalog.from_arrow(pa.ipc.open_file(file).read_all())
+        def column(name: str, dtype: str) -> np.ndarray:
+            path = self.folder / f"{stem}.arrays" / name
+            return np.asarray(np.memmap(path, dtype, "r")) if path.stat().st_size else np.empty(0, dtype)
+
+        ends = np.append(0, column("id_ends", "int64"))
+        ids = pa.LargeStringArray.from_buffers(
+            len(ends) - 1, *map(pa.py_buffer, (ends, column("ids", "uint8")))
+        )
+        numbers = {name: column(name, "float64") for name in COLUMNS[1:-1]}
+        return Catalog.from_arrow(
+            pa.table({"time": column("time", "datetime64[us]"), **numbers, "event_id": ids})
+        )

@@ -4,6 +4,8 @@ import json
 from datetime import datetime
 from typing import Any
 
+from packaging.version import Version
+
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.model import Manifest, Model
 from testcenter.core.packing import canonical_json, sha256
@@ -22,8 +24,10 @@ def from_row(row: dict[str, Any]) -> Model:
 
 
 def find(session: Session, wanted: str) -> Model:
-    """By `name`, for the version added last, or by `name@version`."""
-    models = all_models(session)
+    """By `name`, for the version added last, or by `name@version`. Of a bundled model, the highest counts."""
+    models = sorted(
+        all_models(session), key=lambda model: Version(model.manifest.version if model.bundled else "0")
+    )
     by_label = {f"{model.manifest.name}@{model.manifest.version}": model for model in models}
     by_name = {model.manifest.name: model for model in models}
     named = (model for model in reversed(models) if model.manifest.is_named(wanted))

@@ -101,7 +101,11 @@ def test_misspelt_declaration_names_its_line(tmp_path):
         read_model(helpers.write_model(tmp_path, "typo", "", more=more))
 
 
-def test_a_bundled_model_answers_to_its_version_without_the_third_number(center, tmp_path):
-    center.add_experiment(helpers.write_experiment(tmp_path, ["poisson@1.0"]))
-    assert center.run("trial").sealed == 3
-    center.add_experiment(helpers.write_experiment(tmp_path, ["poisson@1.0"]))
+def test_released_version_of_a_bundled_model_can_still_be_named(center, tmp_path):
+    entrants = ["poisson@1.0", 'model = "poisson"\nname = "new"', "besbn@1.0"]
+    for _ in range(2):
+        center.add_experiment(helpers.write_experiment(tmp_path, entrants))
+    center.withdraw("trial", "besbn")
+    assert center.run("trial").sealed == 6
+    versions = dict(center.query("SELECT entrant, version FROM entrants").rows)
+    assert versions == {"poisson": "1.0", "new": "1.1.0", "besbn": "1.0.1"}

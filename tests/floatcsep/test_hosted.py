@@ -90,9 +90,17 @@ def test_package_is_installed_and_finds_its_input_beside_its_source(run, tmp_pat
     assert sorted(path.name for path in (tmp_path / "echo/input").iterdir()) == ["args.txt", "catalog.csv"]
 
 
-def test_overlapping_windows_become_several_experiments(run):
+def test_center_that_holds_overlapping_windows_in_parts_keeps_them(run, monkeypatch):
+    time = DAYS | {"horizon": "2 days", "offset": "1 day"}
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr("testcenter.floatcsep.schedules._overlapping", lambda _: None)
+        run(SCRIPT, time=time)
+    assert run(SCRIPT, time=time).experiments == ["trial-part1", "trial-part2"]
+
+
+def test_overlapping_windows_become_one_experiment(run):
     found = run(SCRIPT, time=DAYS | {"horizon": "2 days", "offset": "1 day"}, region={"depth_min": 20})
-    assert found.experiments == ["trial-part1", "trial-part2"]
+    assert found.experiments == ["trial"]
     assert [row.window.label for row in found.rows] == ["2020-01-01_2020-01-03", "2020-01-02_2020-01-04"]
     assert column(found, "expected") == [0, 0]  # it simulates at 10 km
 

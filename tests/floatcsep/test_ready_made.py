@@ -80,7 +80,7 @@ def test_models_on_other_grids_get_their_own_experiment_and_are_not_compared(run
     assert found.experiments == ["trial-part1", "trial-part2"]
     assert column(found, "statistic") == [None, pytest.approx(0)]
     assert "other cells" in found.rows[0].result.reason
-    assert "XML's magnitudes" in found.differences.default[0]
+    assert "from magnitude 3.95 against events from 4" in found.differences.default[0]
 
 
 def test_finished_forecasts_are_sealed_with_their_origin_and_a_missing_one_fails(run, tmp_path):

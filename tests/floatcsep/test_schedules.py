@@ -31,7 +31,8 @@ def test_rounds_of_steady_rates_span_their_windows(pairs):
         assert timedelta(0) <= series.schedule.end - max(w.end for w in series.windows) < timedelta(minutes=5)
 
 
-def test_weeks_that_start_daily_make_seven_series_and_months_one():
-    assert len(series_for(windows_of((day, 7) for day in range(60)), steady=False)) == 7
+def test_weeks_that_start_daily_make_one_series_unless_split():
+    weeks = windows_of((day, 7) for day in range(60))
+    assert [len(series_for(weeks, steady=False, split=split)) for split in (False, True)] == [1, 7]
     (series,) = series_for(windows_of([(0, 31), (31, 29), (60, 31)]), steady=False)
     assert str(series.schedule.every) == "1 month"

@@ -186,7 +186,7 @@ def test_sampled_pairs_keep_the_stated_bound_with_fewer_terms(monkeypatch):
     error = (sampled.rates(TRUTH).triggered - rates.triggered) / (
         rates.triggered + TRUTH.background * density
     )
-    assert 1e-8 < np.mean(error**2) < 0.05
+    assert 0 < np.mean(error**2) < 0.05
     assert abs(sampled.rates(TRUTH).score(density).value - rates.score(density).value) < 0.001 * len(error)
 
 

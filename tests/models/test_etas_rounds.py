@@ -47,6 +47,7 @@ def issue(tmp_path):
         folder = tmp_path / str(len(list(tmp_path.iterdir())))
         (folder / "fit").mkdir(parents=True)
         for name, content in files.items():
+            (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_bytes(content)
         code = script(model)
         fits.save((learning.learn if model == "etas" else code.fit)(sdk.Job(folder)), folder / "fit")

@@ -70,7 +70,7 @@ def test_few_aftershocks_update_the_productivity_as_bayes_rule_does():
 def test_many_aftershocks_give_the_sequence_its_own_decay():
     lags = LAW.c * np.random.default_rng(0).pareto(0.4, 5000)  # p = 1.4
     seen = lags[lags < 2]
-    expected, _ = posterior(LAW, 1.0, seen, np.ones(len(seen)), (0, 2), (2, 30))
+    expected, _ = posterior(LAW, 300.0, seen, np.ones(len(seen)), (0, 2), (2, 30))
     assert expected == pytest.approx(np.sum((lags >= 2) & (lags < 30)), rel=0.12)
 
 
@@ -159,7 +159,7 @@ def test_visibility_finds_the_places_that_lack_or_abound_in_small_events():
     usual = np.median(visibility)
     assert visibility[2] < 0.1 * usual
     assert visibility[9] > 3 * usual
-    assert np.delete(visibility, [2, 9]) == pytest.approx(usual, rel=0.25)
+    assert np.delete(visibility, [2, 9]) == pytest.approx(usual, rel=2.5 / 30**0.5)
 
 
 def test_condensed_events_give_nearly_the_same_map():

@@ -1,3 +1,4 @@
+import hashlib
 import pickle
 from pathlib import Path
 
@@ -58,8 +59,9 @@ def test_file_for_models_holds_neither_rows_nor_columns_of_the_future(add):
     add(HEAD + ROWS, keep="remark")
     events = pickle.loads(pickle.dumps(add.center.events("q", extra=True)))
     assert ExtraFile(events).files("catalog", utc("2020-01-01")) == {}
-    (content,) = ExtraFile(events).files("catalog", utc("2020-02-01")).values()
+    ((content, digest),) = ExtraFile(events).files("catalog", utc("2020-02-01")).values()
     assert bytes(content) == b'event_id,depth_error_km,magnitude_type,remark\na,0.5,ml,"x, y"\n'
+    assert digest == hashlib.sha256(content).hexdigest()
     assert render_catalog(events[1:], for_people=True, extra=True)[0].endswith(b",b,mw,,120,'=1+1\n")
 
 

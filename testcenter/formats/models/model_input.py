@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from testcenter.core.catalog import Catalog
+from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.experiment import Experiment
 from testcenter.core.grid import Grid
 from testcenter.core.model import Manifest
@@ -37,6 +37,19 @@ class CatalogFiles:
     def _table(self) -> pa.Table:
         return self._catalog.to_arrow()
 
+    @cached_property
+    def _arrays(self) -> dict[str, tuple[memoryview, Sequence[int]]]:
+        """For the SDK, each column's bytes, and how many of them the first so many events take."""
+        ids = self._table["event_id"].cast(pa.large_string()).combine_chunks()
+        ends = np.frombuffer(ids.buffers()[1], np.int64, len(ids) + 1) if len(ids) else np.zeros(1, np.int64)
+        numbers = {**{name: getattr(self._catalog, name) for name in COLUMNS[:-1]}, "id_ends": ends[1:]}
+        eights = range(0, 8 * len(ends), 8)
+        arrays = {name: (memoryview(values.tobytes()), eights) for name, values in numbers.items()}
+        return {
+            **arrays,
+            "ids": (memoryview(ids.buffers()[2].to_pybytes() if len(ids) else b""), ends.tolist()),
+        }
+
     def sha256(self, cutoff: datetime) -> str:
         """Of the CSV file, whichever form the model reads."""
         return self._hashes.of_first(len(self._cut_csv(cutoff)))
@@ -51,10 +64,9 @@ class CatalogFiles:
                 table.set_column(0, "time", table["time"].cast(pa.timestamp("us", "UTC")))
             )
         if manifest.uses_sdk:
-            sink, table = pa.BufferOutputStream(), self._cut_table(cutoff)
-            with pa.ipc.new_file(sink, table.schema) as writer:
-                writer.write_table(table)
-            files[f"{stem}.arrow"] = memoryview(sink.getvalue())
+            count = self._catalog.count_before(cutoff)
+            for name, (content, ends) in self._arrays.items():
+                files[f"{stem}.arrays/{name}"] = content[: ends[count]]
         return files
 
     def _cut_csv(self, cutoff: datetime) -> memoryview:
