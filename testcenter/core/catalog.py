@@ -25,6 +25,7 @@ _TYPES = {
     "event_id": "object",
 }
 COLUMNS = tuple(_TYPES)
+_NO_ID = np.array(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +77,12 @@ class Catalog:
     def from_arrow(cls, table: "pa.Table") -> "Catalog":
         """The ids stay in Arrow until they are asked for, since a million Python strings are slow to make."""
         columns = {name: table[name].to_numpy() for name in COLUMNS[:-1]}
-        catalog = cls(**columns, event_id=np.empty(len(table), dtype=object))
-        del vars(catalog)["event_id"]
-        vars(catalog)["_arrow_ids"] = table["event_id"]
-        return catalog
+        return cls(**columns, event_id=np.broadcast_to(_NO_ID, len(table)))._with_ids(table["event_id"])
+
+    def _with_ids(self, ids: "pa.ChunkedArray") -> "Catalog":
+        del vars(self)["event_id"]
+        vars(self)["_arrow_ids"] = ids
+        return self
 
     if not TYPE_CHECKING:  # where it would make every misspelt attribute valid
 
@@ -96,7 +99,12 @@ class Catalog:
 
     def __getitem__(self, rows: slice | Mask | Ints) -> "Catalog":
         extra = None if self.extra is None else self.extra.take(np.arange(len(self))[rows])
-        return Catalog(*(getattr(self, name)[rows] for name in COLUMNS)).with_extra(extra)
+        columns = {name: getattr(self, name)[rows] for name in COLUMNS[:-1]}
+        if "event_id" in vars(self):
+            return Catalog(**columns, event_id=self.event_id[rows]).with_extra(extra)
+        ids = vars(self)["_arrow_ids"]
+        ids = ids[rows] if isinstance(rows, slice) else ids.take(np.arange(len(self))[rows])
+        return Catalog(**columns, event_id=np.broadcast_to(_NO_ID, len(ids)))._with_ids(ids).with_extra(extra)
 
     def with_extra(self, extra: "pa.Table | None") -> "Catalog":
         """The same events with these extra columns, which have a row for each."""

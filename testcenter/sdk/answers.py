@@ -123,4 +123,4 @@ def warm_up() -> None:
     table = pa.table({"zone": pa.array(["a"]), "rate": np.ones(1), "time": np.zeros(1, "datetime64[us]")})
     _write_table(table, pa.BufferOutputStream())
     for column in table.columns:
-        column.to_numpy()
+        column.take(np.zeros(1, np.int64)).to_numpy()

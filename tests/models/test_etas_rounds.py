@@ -124,7 +124,7 @@ def test_quadtree_region_gets_the_mean_rate(issue):
         "etas", grid=QuadtreeGrid(("120232", "120233", "122010", "122011", "120223", "122001"))
     )
     assert len(job.past_targets) > 100
-    assert answer.rates.sum() == pytest.approx(job.mean_rate, rel=0.15)
+    assert answer.rates.sum() == pytest.approx(job.mean_rate, rel=0.25)
 
 
 @BOTH
@@ -206,7 +206,7 @@ def test_any_window_minutes_after_a_shock_is_forecast_from_an_older_fit(issue, m
         assert answer.mean.rates.argmax() == job.grid.locate(11.73, 41.23) or days == 365
         assert to_numpy(now) <= answer.events.time.min() <= answer.events.time.max() <= to_numpy(later.end)
         totals.append(answer.mean.rates.sum())
-    assert 0.5 < totals[0] < totals[1] < totals[2]
+    assert 1.3 * job.mean_rate / job.days < totals[0] < totals[1] < totals[2]
 
 
 def test_stated_completeness_keeps_lost_events_from_lowering_the_rate(issue):

@@ -110,6 +110,8 @@ def _choose(job: sdk.Job, options: Options) -> tuple[Scale, float]:
             mc = min(highest, math.floor(np.sort(nearby)[-MOST_EVENTS - 1] * 10 + 1 + 1e-6) / 10)
     if options.mc != "auto":
         mc = float(options.mc)
+    elif job.target.decluster:  # which small events survive says more of the windows than of the earth
+        mc = highest
     return Scale(mc, seismology.magnitude_precision(own[days >= since].at_least(mc).magnitude)), since
 
 

@@ -40,7 +40,8 @@ class CatalogFiles:
     @cached_property
     def _arrays(self) -> dict[str, tuple[memoryview, Sequence[int]]]:
         """For the SDK, each column's bytes, and how many of them the first so many events take."""
-        ids = self._table["event_id"].cast(pa.large_string()).combine_chunks()
+        chunks = self._table["event_id"].cast(pa.large_string()).chunks
+        ids = pa.concat_arrays([pa.array([], pa.large_string()), *chunks])  # a copy, which starts at offset 0
         ends = np.frombuffer(ids.buffers()[1], np.int64, len(ids) + 1) if len(ids) else np.zeros(1, np.int64)
         numbers = {**{name: getattr(self._catalog, name) for name in COLUMNS[:-1]}, "id_ends": ends[1:]}
         eights = range(0, 8 * len(ends), 8)
