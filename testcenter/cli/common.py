@@ -17,6 +17,7 @@ from testcenter.core.errors import InputError, quote
 
 if TYPE_CHECKING:
     from testcenter.center import Center
+    from testcenter.store.database import Database
 
 
 def text_option(metavar: str, help_: str, *names: str) -> Any:
@@ -71,6 +72,13 @@ def opened(context: typer.Context) -> Iterator["Center"]:
 
     with closing(Bar()) as bar:
         yield Center(context.obj or ".", progress=bar)
+
+
+def store_of(context: typer.Context) -> "Database":
+    """For the commands that must start quickly, and so do not load the whole `Center`."""
+    from testcenter.store.database import Database
+
+    return Database(Path(context.obj or ".").absolute())
 
 
 def show_listing(context: typer.Context, name: str, *, as_json: bool) -> None:

@@ -109,6 +109,14 @@ class Manifest:
 
 
 @dataclass(frozen=True)
+class ModelFolder:
+    """`packed` holds every file; its hash is the model's."""
+
+    manifest: Manifest
+    packed: bytes
+
+
+@dataclass(frozen=True)
 class Model:
     manifest: Manifest
     sha256: str

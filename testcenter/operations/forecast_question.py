@@ -14,7 +14,7 @@ from testcenter.formats.text.toml_file import TomlFile
 from testcenter.operations import agenda, forecast_reruns, model_check
 from testcenter.operations.question import Question, Rerun, Run, Trial
 from testcenter.results import slices
-from testcenter.results.leaderboard import Leaderboard, standings
+from testcenter.results.leaderboard import Leaderboard, stored_standings
 from testcenter.results.score_updates import score_due
 from testcenter.rounds import enrolment
 from testcenter.rounds.campaign import Campaign
@@ -24,7 +24,6 @@ from testcenter.rounds.issuing import Clock, issue_due
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import exclusively
 from testcenter.scoring import pycsep_engine
-from testcenter.store import scores
 from testcenter.store.database import Database, Session
 
 
@@ -93,10 +92,7 @@ class ForecastQuestion(Question):
         return forecast_reruns.tasks(self.campaign, host)
 
     def leaderboard(self, part: slices.Slice) -> Leaderboard:
-        # Scores come first, so that none belongs to a seal that the campaign lacks.
-        with self.database.reading() as session:
-            rows = scores.latest(session, self.name)
-        return standings(self.campaign, slices.cut(self.campaign, rows, part))
+        return stored_standings(self.database, self.name, part)
 
 
 def _pending(campaign: Campaign, run: Run) -> int:

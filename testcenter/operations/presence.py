@@ -11,7 +11,7 @@ from typing import Any
 
 from testcenter.core.errors import CenterError
 from testcenter.core.times import utc
-from testcenter.rounds.workspace import WORKING_FOLDER
+from testcenter.store.database import WORKING_FOLDER
 
 _LOCK = Path(WORKING_FOLDER, "service.lock")
 

@@ -20,14 +20,13 @@ from testcenter.core.times import from_numpy, iso, short, to_numpy
 from testcenter.formats.catalogs import Reading
 from testcenter.formats.catalogs.extra_columns import extra_for
 from testcenter.rounds.progress import Progress
-from testcenter.rounds.workspace import WORKING_FOLDER
 from testcenter.sources import fdsn
 from testcenter.sources.http import Client, Patience, ServiceError, host_of
 from testcenter.sources.partial import Partial
 from testcenter.store import catalogs, experiments, feeds, imports, incidents
 from testcenter.store.blobs import Blob
 from testcenter.store.catalogs import CatalogVersion
-from testcenter.store.database import Database, Session
+from testcenter.store.database import WORKING_FOLDER, Database, Session
 
 _EARLIEST = datetime(1900, 1, 1, tzinfo=UTC)
 # Asked for beyond the feed, so that an event revised just out of it is seen to move, and not to vanish.

@@ -10,11 +10,14 @@ from testcenter.core.experiment import Experiment
 from testcenter.results.grid_table import GridRow, GridTable
 from testcenter.results.rows import Row, Section, Standing
 from testcenter.results.series import GridSeries, ZoneSeries
+from testcenter.results.slices import Slice, cut
 from testcenter.results.stored_scores import prepared
 from testcenter.results.verdicts import ranked
 from testcenter.results.zone_table import ZoneRow, zone_standing
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.ranking import GainPair, Method
+from testcenter.store import scores
+from testcenter.store.database import Database
 from testcenter.store.scores import Scored
 
 if TYPE_CHECKING:
@@ -92,8 +95,8 @@ class Leaderboard:
         for question, table in self.questions.items():
             if not table.rows:
                 continue
-            title, scores, unit = _TABLES[question]
-            keys = (*scores, "rounds", "failed", "events")
+            title, shown, unit = _TABLES[question]
+            keys = (*shown, "rounds", "failed", "events")
             yield from ("", title.format(experiment.baseline))
             yield (
                 ("position", "entrant", "ranks", *(key.removesuffix("_gain") for key in keys), ""),
@@ -111,6 +114,14 @@ class Leaderboard:
             if pairs and table.pairs:
                 yield from ("", f"The first's gain over the second, in {unit}")
                 yield _PAIR_COLUMNS, [[getattr(pair, key) for key in _PAIR_COLUMNS] for pair in table.pairs]
+
+
+def stored_standings(database: Database, name: str, part: Slice) -> Leaderboard:
+    # Scores come first, so that none belongs to a seal that the campaign lacks.
+    with database.reading() as session:
+        rows = scores.latest(session, name)
+    campaign = Campaign.load(database, name)
+    return standings(campaign, cut(campaign, rows, part))
 
 
 def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:

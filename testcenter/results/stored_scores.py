@@ -8,7 +8,6 @@ import numpy as np
 
 from testcenter.core.schedule import Round
 from testcenter.results.round_scores import ScoringInput, gridded, round_evidence
-from testcenter.results.score_updates import scoring_inputs
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.observations import observe_stored
 from testcenter.scoring.alarms import learnt_alarms
@@ -58,6 +57,8 @@ def reworked(
     campaign: Campaign, rows: Sequence[Scored], evidence_of: Callable[[ScoringInput], dict[str, Evidence]]
 ) -> list[Scored]:
     """`rows`, with each round's evidence worked out again from its sealed forecasts."""
+    from testcenter.results.score_updates import scoring_inputs  # which a plain leaderboard does not need
+
     by_start: dict[datetime | None, dict[str, str]] = {}
     for row in rows:
         by_start.setdefault(row.round_start, {})[row.entrant] = row.basis

@@ -13,9 +13,7 @@ from testcenter.rounds.progress import Progress
 from testcenter.sandbox import folders
 from testcenter.sandbox.environment import Builder, account_cache
 from testcenter.sandbox.isolation import Isolation, available
-from testcenter.store.database import Database
-
-WORKING_FOLDER = ".testcenter"
+from testcenter.store.database import WORKING_FOLDER, Database
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from testcenter.core.arrays import Floats
 # The stakes that the betting mixture tries, in half-octaves from the largest that the first round allows.
 _STEPS = np.arange(-40, 13)
 _LOG_PRIOR = -2 * np.log1p(np.abs(_STEPS + 2) / 4)
-_LOG_PRIOR -= scipy.special.logsumexp(_LOG_PRIOR)
+_LOG_PRIOR -= np.logaddexp.reduce(_LOG_PRIOR)
 _MOST_AT_RISK = 0.95
 
 

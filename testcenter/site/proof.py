@@ -10,6 +10,7 @@ from testcenter.core.packing import sha256
 from testcenter.core.seal import GENESIS
 from testcenter.core.times import iso
 from testcenter.formats.proofs import proof
+from testcenter.operations import recovery
 from testcenter.site.replacing import link
 from testcenter.store import blobs, experiments, ledger, signatures, stamps
 from testcenter.store.database import Database
@@ -43,16 +44,16 @@ def write_proof(
         chain, replies, settings = ledger.chain(session), stamps.replies(session), experiments.texts(session)
         public_key, signature = signatures.public_key(session), signatures.of_seal(session, len(chain))
         prospective = experiments.prospective_names(session)
-    files = {proof.CHAIN: "".join(proof.chain_line(seal, claimed, now) for seal, claimed in chain).encode()}
+        files = recovery.site_files(session, [seal for seal, _ in chain], now)
+    files |= {proof.CHAIN: "".join(proof.chain_line(seal, claimed, now) for seal, claimed in chain).encode()}
     files |= {f"{proof.STAMPS}{sequence}.tsr": reply for sequence, reply in replies.items()}
     files |= {proof.CONTENT + sha256(text.encode()): text.encode() for text in settings.values()}
     for name, content in files.items():
         _write(root / name, content)
     hashes = {**pages, **{name: sha256(content) for name, content in files.items()}}
     issues = (seal.issue for seal, _ in chain if seal.is_public(now))
-    for digest in {issue.sha256 for issue in issues if issue.sha256 and issue.experiment in prospective} | {
-        *forecasts
-    }:
+    live = {issue.sha256 for issue in issues if issue.sha256 and issue.experiment in prospective}
+    for digest in live.union(forecasts):
         hashes[name := proof.CONTENT + digest] = digest
         if earlier is not None and (earlier / name).is_file():
             link(str(earlier / name), str(root / name))

@@ -12,7 +12,7 @@ from testcenter.core.names import slug
 from testcenter.core.packing import sha256
 from testcenter.core.seal import Seal
 from testcenter.rounds.progress import Progress
-from testcenter.rounds.workspace import WORKING_FOLDER, exclusively
+from testcenter.rounds.workspace import exclusively
 from testcenter.sandbox import folders
 from testcenter.site import atlas, leaderboard, replacing, templates, warning
 from testcenter.site.comparisons import comparisons, write_comparisons
@@ -30,7 +30,7 @@ from testcenter.site.scorecard import write_scorecard
 from testcenter.site.settings import read_settings
 from testcenter.site.taking_part import write_taking_part
 from testcenter.store import experiments, ledger
-from testcenter.store.database import Database
+from testcenter.store.database import WORKING_FOLDER, Database
 
 
 def publish(database: Database, now: datetime, progress: Progress, *, full: bool = False) -> Path:

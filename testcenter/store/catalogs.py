@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.errors import InputError, quote, suggest
@@ -97,6 +96,8 @@ def table_hash(table: pa.Table, about: dict[str, Any]) -> str:
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
             texts = column.combine_chunks()
+            import pyarrow.compute as pc
+
             joined = pc.binary_join(
                 pa.ListArray.from_arrays([0, len(texts)], texts), pa.scalar("\0", texts.type)
             )

@@ -19,6 +19,7 @@ from testcenter.core.times import utc
 from testcenter.store import schema, turns
 
 FILE_NAME = "testcenter.duckdb"
+WORKING_FOLDER = ".testcenter"  # beside the store, for what can be made again
 _PATIENCE_SECONDS = 30  # with a DuckDB client that cannot be left a snapshot
 # A checkpoint rewrites a table's last row group whole. Small groups keep that cost flat as the store grows.
 _FILE_OPTIONS = "ROW_GROUP_SIZE 2048"

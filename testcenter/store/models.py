@@ -7,9 +7,8 @@ from typing import Any
 from packaging.version import Version
 
 from testcenter.core.errors import InputError, quote, suggest
-from testcenter.core.model import Manifest, Model
+from testcenter.core.model import Manifest, Model, ModelFolder
 from testcenter.core.packing import canonical_json, sha256
-from testcenter.formats.models.model_folder import ModelFolder
 from testcenter.store import blobs, signatures
 from testcenter.store.database import Session
 

@@ -4,14 +4,13 @@ import ast
 import os
 import re
 import stat
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
 from testcenter.core.errors import InputError, quote
-from testcenter.core.model import FitStep, Kind, Limits, Manifest
+from testcenter.core.model import FitStep, Kind, Limits, Manifest, ModelFolder
 from testcenter.core.options import Option, OptionType
 from testcenter.core.packing import pack
 from testcenter.formats.files import Source
@@ -89,14 +88,6 @@ class _File(Section):
     simulations: int | None = Field(None, ge=1, le=MAX_SIMULATIONS)
     options: dict[str, Any] | None = None
     fit: _Fit | None = None
-
-
-@dataclass(frozen=True)
-class ModelFolder:
-    """`packed` holds every file; its hash is the model's."""
-
-    manifest: Manifest
-    packed: bytes
 
 
 def read_model(folder: Path) -> ModelFolder:
