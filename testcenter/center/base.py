@@ -1,13 +1,11 @@
 """What every group of the API's methods shares."""
 
-from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from testcenter import bundled
 from testcenter.core import times
-from testcenter.core.times import When, utc
 from testcenter.core.warning import WarningExperiment
 from testcenter.formats.models.model_folder import MANIFEST, read_model
 from testcenter.rounds.issuing import Clock
@@ -55,7 +53,3 @@ class Base:
     def _note(self, *texts: str) -> None:
         for text in texts:
             self._progress.note(text)
-
-
-def maybe_utc(when: When | None) -> datetime | None:
-    return None if when is None else utc(when)

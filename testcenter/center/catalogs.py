@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from testcenter.center.base import Base, Place, maybe_utc
+from testcenter.center.base import Base, Place
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError
 from testcenter.core.shapes import Box
-from testcenter.core.times import When, short
+from testcenter.core.times import When, maybe_utc, short
 from testcenter.formats.catalogs import ReadOptions, read_catalog
 from testcenter.formats.notes import with_notes
 from testcenter.formats.times.timestamps import DateOrder

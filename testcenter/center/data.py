@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from testcenter.center.base import Base, Place, maybe_utc
+from testcenter.center.base import Base, Place
 from testcenter.core.data import DataVersion
 from testcenter.core.schedule import Period
-from testcenter.core.times import When
+from testcenter.core.times import When, maybe_utc
 from testcenter.operations.data_import import import_data
 from testcenter.store import queries
 

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from testcenter.center import questions
-from testcenter.center.base import Base, Place, maybe_utc
+from testcenter.center.base import Base, Place
 from testcenter.core.errors import InputError, quote
 from testcenter.core.experiment import Entrant, Entry, Experiment, ForecastFiles
 from testcenter.core.names import check_name
 from testcenter.core.schedule import Period
 from testcenter.core.sweep import variants
-from testcenter.core.times import When
+from testcenter.core.times import When, maybe_utc
 from testcenter.core.warning import AnyExperiment
 from testcenter.formats.text.toml_file import TomlFile
 from testcenter.operations import running

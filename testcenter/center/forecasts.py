@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from testcenter.center.base import Base, maybe_utc
+from testcenter.center.base import Base
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, quote
 from testcenter.core.schedule import Round, back_to_back
-from testcenter.core.times import When, short, utc
+from testcenter.core.times import When, maybe_utc, short, utc
 from testcenter.results import pycsep_objects
 from testcenter.results.comparison import EVENT_COLUMNS, Comparison, counted_entrant
 from testcenter.results.round_scores import gridded, round_case, round_seed

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from testcenter.center import questions
-from testcenter.center.base import Base, Place, maybe_utc
+from testcenter.center.base import Base, Place
 from testcenter.core.errors import InputError
 from testcenter.core.model import Model
-from testcenter.core.times import When, utc
+from testcenter.core.times import When, maybe_utc, utc
 from testcenter.formats.models.model_folder import MANIFEST
 from testcenter.operations import logs, submissions, trying
 from testcenter.operations.model_check import check_model, first_run

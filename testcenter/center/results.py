@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from testcenter.center import questions
-from testcenter.center.base import Place, maybe_utc
+from testcenter.center.base import Place
 from testcenter.center.forecasts import Forecasts
 from testcenter.core.experiment import Engine, Scoring
 from testcenter.core.seal import Issue
-from testcenter.core.times import When, utc
+from testcenter.core.times import When, maybe_utc, utc
 from testcenter.formats.catalogs import ReadOptions, read_catalog
 from testcenter.formats.times.timestamps import DateOrder
 from testcenter.operations.forecast_question import ForecastQuestion

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testcenter.cli.common import AsJson, ExperimentName, opened, text_option
+from testcenter.cli.common import AsJson, ExperimentName, opened, store_of, text_option
 from testcenter.cli.output import say, show_bytes, show_json, show_sections
 
 if TYPE_CHECKING:
@@ -24,12 +24,19 @@ def leaderboard(
     until: Annotated[str | None, text_option("DATE", "Only the rounds that start before then.")] = None,
 ) -> None:
     """Print who is ahead, as far as the evidence goes."""
-    from testcenter.center.base import maybe_utc
+    from testcenter.core.times import maybe_utc
+    from testcenter.results.leaderboard import stored_standings
     from testcenter.results.slices import Slice
+    from testcenter.store import experiments
 
     part = Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until))
-    with opened(context) as center:
-        board = center.board(experiment, part)
+    with (database := store_of(context)).reading() as session:
+        is_forecast = experiment in experiments.names(session)
+    if is_forecast:
+        board: Board = stored_standings(database, experiment, part)
+    else:
+        with opened(context) as center:
+            board = center.board(experiment, part)
     if part != Slice():
         say("This is a slice. Its ranks do not allow for its being one of many that could be chosen.")
     if as_json:

@@ -15,6 +15,7 @@ from testcenter.cli.common import (
     group,
     opened,
     show_listing,
+    store_of,
     text_option,
 )
 from testcenter.cli.output import say, show, show_json, show_table
@@ -91,8 +92,10 @@ def status(
     check: Annotated[bool, typer.Option("--check", help="Exit with 1 if there is a problem.")] = False,
 ) -> None:
     """Show what is next, what failed and how fresh the catalogs are."""
-    with opened(context) as center:
-        state = center.status()
+    from testcenter.core.times import now
+    from testcenter.operations.status import status
+
+    state = status(store_of(context), now())
     if as_json:
         show_json(state.to_dict())
     else:

@@ -24,6 +24,10 @@ def utc(when: When) -> datetime:
         ) from None
 
 
+def maybe_utc(when: When | None) -> datetime | None:
+    return None if when is None else utc(when)
+
+
 def now() -> datetime:
     return datetime.now(UTC)
 

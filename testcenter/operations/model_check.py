@@ -12,14 +12,13 @@ from testcenter import bundled
 from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast, Rates
-from testcenter.core.model import Model
+from testcenter.core.model import Model, ModelFolder
 from testcenter.core.packing import sha256
 from testcenter.core.target import gutenberg_richter
 from testcenter.core.times import from_numpy, short, utc
 from testcenter.formats.catalogs import read_catalog
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.models.ensemble_input import PeerHistory, current_files
-from testcenter.formats.models.model_folder import ModelFolder
 from testcenter.operations.question import Question, Trial
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.inputs import InputMaker

@@ -7,9 +7,9 @@ from datetime import datetime
 from pathlib import Path
 
 from testcenter.core.errors import InputError, quote
-from testcenter.core.model import Model
+from testcenter.core.model import Model, ModelFolder
 from testcenter.formats.compressed.archives import read_archive
-from testcenter.formats.models.model_folder import MANIFEST, MAX_FOLDER_BYTES, ModelFolder, read_model
+from testcenter.formats.models.model_folder import MANIFEST, MAX_FOLDER_BYTES, read_model
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import Workspace
 from testcenter.sandbox import containers, folders, git, isolation

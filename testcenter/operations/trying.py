@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from testcenter.core.errors import CenterError, InputError
 from testcenter.core.experiment import Entrant, Entry, Experiment
-from testcenter.core.model import Model
+from testcenter.core.model import Model, ModelFolder
 from testcenter.core.names import MAX_LENGTH
 from testcenter.core.packing import sha256
 from testcenter.core.schedule import Schedule
 from testcenter.core.sweep import variants
 from testcenter.core.times import short
-from testcenter.formats.models.model_folder import ModelFolder
 from testcenter.operations.logs import RoundLog, round_logs
 from testcenter.operations.question import Question, Run
 from testcenter.results.rows import Board

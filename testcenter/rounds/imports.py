@@ -11,7 +11,7 @@ from pathlib import Path
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.core.experiment import Entry, Experiment, ForecastFiles
 from testcenter.core.forecast import Forecast, Rates
-from testcenter.core.model import Manifest
+from testcenter.core.model import Manifest, ModelFolder
 from testcenter.core.names import MAX_LENGTH
 from testcenter.core.packing import pack
 from testcenter.core.schedule import Period, Round
@@ -21,7 +21,6 @@ from testcenter.formats.forecasts import CatalogsFile, GriddedFile, next_day, re
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM
 from testcenter.formats.forecasts.dated import Dated, dated_files
 from testcenter.formats.forecasts.rebinning import rebinned
-from testcenter.formats.models.model_folder import ModelFolder
 from testcenter.formats.models.model_output import read_output
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores, run_tasks

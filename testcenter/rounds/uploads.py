@@ -11,14 +11,13 @@ from typing import Any
 from testcenter.core.errors import InputError, quote
 from testcenter.core.experiment import Entrant, Entry, Experiment
 from testcenter.core.forecast import Forecast
-from testcenter.core.model import Kind, Limits, Manifest
+from testcenter.core.model import Kind, Limits, Manifest, ModelFolder
 from testcenter.core.packing import digest, pack, sha256
 from testcenter.core.schedule import Round
 from testcenter.core.seal import UPLOADED, Seal
 from testcenter.core.signing import statement
 from testcenter.core.times import iso, short
 from testcenter.formats.compressed.archives import read_archive
-from testcenter.formats.models.model_folder import ModelFolder
 from testcenter.rounds import enrolment, upload_checks
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.inputs import Inputs

@@ -202,7 +202,7 @@ class Database:
                     else:
                         time.sleep(min(0.05, 0.001 + wait.seconds / 10))
             if copied:  # from here on DuckDB tells the store's log from the snapshot's
-                session.execute("UPDATE store_format SET version = version; CHECKPOINT")
+                session.execute("CREATE TABLE snapshot_mark (n INT); DROP TABLE snapshot_mark; CHECKPOINT")
             yield session
 
     def _leave_snapshot(self, wait: turns.Wait) -> bool:
