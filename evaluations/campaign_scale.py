@@ -13,7 +13,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from scale import cases, site
+from scale import cases, release, site
 from support.harness import (
     Figure,
     best_seconds,
@@ -93,17 +93,31 @@ PARTS = {
     "daily": cases.daily,
     "global": cases.worldwide,
     "cores": cases.two_cores,
+    "long-site": site.growth,
+}
+BESIDE_THE_RELEASE = {
+    "cost": release.own_cost,
+    "five": release.five_entrants,
+    "start-up": release.start_up,
+    "demo": release.demo,
 }
 
 
 def measure(options: argparse.Namespace) -> Iterator[Figure]:
-    for part in options.part or PARTS:
+    for part in options.part or (*PARTS, *BESIDE_THE_RELEASE):
         pattern = "global/usgs_m5_*.csv" if part == "global" else "california/*.csv"
         with tempfile.TemporaryDirectory() as folder:
-            yield from PARTS[part](Path(folder), data_files(options.data, f"catalogs/{pattern}"))
+            files = [file.resolve() for file in data_files(options.data, f"catalogs/{pattern}")]
+            if part in PARTS:
+                yield from PARTS[part](Path(folder), files)
+            else:
+                yield from BESIDE_THE_RELEASE[part](release.Pair(Path(folder), files, options.turns))
 
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument("--part", action="append", choices=list(PARTS), help="default: all")
+    arguments.add_argument(
+        "--part", action="append", choices=[*PARTS, *BESIDE_THE_RELEASE], help="default: all"
+    )
+    arguments.add_argument("--turns", type=int, default=5, help="of each comparison with the release")
     report(measure, arguments)

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 
 import psutil
 from support.harness import Figure, entrant_tables, experiment_settings
@@ -22,7 +22,7 @@ from testcenter.store import blobs, ledger
 from testcenter.store.database import FILE_NAME, Database
 
 MODELS = ("poisson", "smoothed", "relative-intensity")
-TURNS = 3
+TURNS = 5
 GLOBAL = """
 name = "global"
 catalog = "comcat"
@@ -143,7 +143,7 @@ def worldwide(folder: Path, files: Sequence[Path]) -> Iterator[Figure]:
 
 
 def two_cores(folder: Path, files: Sequence[Path]) -> Iterator[Figure]:
-    """The cases take turns, as a virtual machine's speed drifts, and the best time of each counts.
+    """The cases take turns, as a virtual machine's speed drifts, and the median of each counts.
 
     Two separate runs at once, a core each, show what the machine's second core is worth for this work.
     """
@@ -157,10 +157,10 @@ def two_cores(folder: Path, files: Sequence[Path]) -> Iterator[Figure]:
             return fmean(cost.seconds for cost in costs)
 
     turns = [(seconds(first), seconds(f"{first},{second}"), seconds(first, second)) for _ in range(TURNS)]
-    one, two, apart = map(min, zip(*turns, strict=True))
+    one, two, apart = map(median, zip(*turns, strict=True))
     yield Figure("California on one core (s)", one)
     yield Figure("California on two cores (s)", two)
-    yield Figure("two cores: times as fast as one", one / two, at_least=1.7)
+    yield Figure("two cores: times as fast as one", one / two, at_least=1.8)
     yield Figure("two separate runs at once: times the work of one core", 2 * one / apart)
     for turn, (one, two, _) in enumerate(turns, 1):
         yield Figure(f"two cores against one, in turn {turn} alone", one / two)

@@ -9,11 +9,13 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from support.harness import Figure, best_seconds
+from support.harness import Figure, best_seconds, entrant_tables, experiment_settings
 
 from testcenter import Center
 from testcenter.core.times import utc
@@ -71,6 +73,32 @@ def builds(center: Center) -> Iterator[Figure]:
     yield Figure("site: that share for the command, with its start-up", by_command)
     yield Figure("site: size (MB)", size / 1e6, at_most=100)
     yield Figure("site: the heaviest page (MB)", max(map(weight, root.rglob("*.html"))) / 1e6, at_most=2)
+
+
+def growth(folder: Path, files: Sequence[Path]) -> Iterator[Figure]:
+    """A full build of 400 daily rounds and of 4,000, on cells of half a degree."""
+    center, seconds = Center.init(folder), []
+    center.import_catalog("comcat", *files)
+    settings = re.sub(
+        r"box = .*\ncell = .*",
+        "box = [-124.5, -114, 32.5, 42]\ncell = 0.5",
+        experiment_settings("california"),
+    )
+    settings = (
+        'tests = ["N"]\n'
+        + settings.replace('"1 month"', '"1 day"')
+        + entrant_tables(["poisson", "relative-intensity"])
+    )
+    for rounds in (400, 4000):
+        own = Center(shutil.copytree(folder, folder / str(rounds), ignore=shutil.ignore_patterns("400*")))
+        start = date(2025, 1, 1) - timedelta(rounds)
+        (own.folder / "daily.toml").write_text(re.sub(r"start = .*", f"start = {start}", settings))
+        own.run(own.add_experiment(own.folder / "daily.toml").name)
+        if rounds == 400:
+            own.report()  # so that neither pays for the imports
+        seconds.append(best_seconds(partial(own.report, full=True), 1))
+        yield Figure(f"site: a full build of {rounds:,} daily rounds (s)", seconds[-1])
+    yield Figure("site: ten times the rounds, times the time", seconds[1] / seconds[0], at_most=12)
 
 
 def weight(page: Path) -> int:

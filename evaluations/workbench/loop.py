@@ -11,13 +11,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
-from support.harness import Figure, entrant_tables, experiment_settings
+from support.harness import ROOT, Figure, entrant_tables, experiment_settings, released_code
 
 from testcenter import Center, CenterError, bundled
 
 RELEASE, EDITS = "2293255", 3
 CATALOG = tomllib.loads(bundled.DEMO_EXPERIMENT.read_text())["catalog"]
-ROOT = Path(__file__).parents[2]
 MANIFEST = """
 name = "boosted"
 version = "{edit}"
@@ -55,8 +54,7 @@ def japan(year: int) -> str:
 
 def measure(work: Path) -> Iterator[Figure]:
     release, model, old, new = (work / name for name in ("release", "boosted", "old", "new"))
-    release.mkdir()
-    _run("sh", "-c", f'git -C "$0" archive {RELEASE} | tar -x -C "$1"', ROOT, release)
+    released_code(release)
     (work / "japan.toml").write_text(
         japan(2011) + entrant_tables(["poisson", "smoothed", "relative-intensity"])
     )

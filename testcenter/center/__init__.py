@@ -1,5 +1,6 @@
 """The Python API. Each command is a method of `Center`, and each module here holds a group of them."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,6 +16,7 @@ from testcenter.center.results import Results
 from testcenter.center.uploads import Uploads
 from testcenter.core import times
 from testcenter.formats.experiments.experiment_file import read_experiment
+from testcenter.results.leaderboard import Leaderboard
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.store.database import Database
@@ -41,12 +43,24 @@ class Center(Catalogs, Data, Models, Experiments, Results, Records, Uploads, Ope
         return center
 
     @classmethod
-    def demo(cls, folder: Place, *, jobs: int | None = None, progress: Progress | None = None) -> Self:
-        """Makes and runs a whole center from the bundled catalog. Called again, it does what is missing."""
+    def demo(
+        cls,
+        folder: Place,
+        *,
+        jobs: int | None = None,
+        progress: Progress | None = None,
+        preview: Callable[[Leaderboard], None] | None = None,
+    ) -> Self:
+        """Makes and runs a whole center from the bundled catalog. Called again, it does what is missing.
+
+        `preview` gets the leaderboard of the quickest entrants, before the others have run.
+        """
         experiment = read_experiment(bundled.DEMO_EXPERIMENT).experiment
         center = cls.init(folder, progress=progress)
         center.import_catalog(experiment.catalog, bundled.DEMO_CATALOG)
         center.add_experiment(bundled.DEMO_EXPERIMENT)
+        if preview and center.run(experiment.name, jobs=jobs, entrants=bundled.DEMO_PREVIEW).sealed:
+            preview(center.standings(experiment.name))
         center.run(experiment.name, jobs=jobs)
         return center
 

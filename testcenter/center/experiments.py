@@ -150,10 +150,12 @@ class Experiments(Base):
         jobs: int | None = None,
         allow_unsandboxed: bool = False,
         cluster: str | None = None,
+        entrants: Collection[str] = (),
     ) -> running.RunSummary:
         """Issues, seals and scores all that is due, on `jobs` cores or all of them.
 
         `cluster` is the address of a Dask scheduler, whose workers then run the models and score the rounds.
+        With `entrants`, only those and the baseline forecast now. An ensemble waits until the others have.
         """
         return running.run(
             questions.of_experiment(self._database, experiment),
@@ -164,4 +166,5 @@ class Experiments(Base):
             clock=self._clock,
             progress=self._progress,
             cluster=cluster,
+            only=entrants,
         )

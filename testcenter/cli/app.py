@@ -1,10 +1,12 @@
 """The tree of commands, and those that make and run a center."""
 
 import os
+import sys
 import tempfile
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -38,6 +40,9 @@ from testcenter.cli.common import (
     text_option,
 )
 from testcenter.cli.output import show
+
+if TYPE_CHECKING:
+    from testcenter.results.leaderboard import Leaderboard
 
 app = group("An earthquake forecast testing center. Start with `testcenter demo`.")
 
@@ -80,7 +85,16 @@ def demo(
     folder = folder or context.obj or Path("demo")
     share_with_group(context, folder)
     with closing(Bar()) as bar:
-        center = Center.demo(folder, jobs=jobs, progress=bar)
+
+        def preview(board: "Leaderboard") -> None:
+            bar.close()
+            grid = board.questions["grid"]
+            scored = replace(grid, rows=[row for row in grid.rows if row.rounds])
+            results.show_leaderboard(replace(board, questions={"grid": scored}))
+            show("", "That is the quickest entrants. The others follow.", "")
+            sys.stdout.flush()
+
+        center = Center.demo(folder, jobs=jobs, progress=bar, preview=preview)
         page = center.report()
     results.show_leaderboard(center.standings(read_experiment(DEMO_EXPERIMENT).experiment.name))
     show("", f"The site is at {page}")
@@ -106,11 +120,20 @@ def run(
     cluster: Annotated[
         str | None, text_option("ADDRESS", "A Dask scheduler, whose workers do the work.")
     ] = None,
+    entrant: Annotated[
+        list[str] | None, text_option("NAME", "Run only this one now. May be repeated.")
+    ] = None,
     allow_unsandboxed: Unsandboxed = False,
 ) -> None:
     """Issue, seal and score all that is due. It resumes where it stopped."""
     with opened(context) as center:
-        done = center.run(experiment, jobs=jobs, cluster=cluster, allow_unsandboxed=allow_unsandboxed)
+        done = center.run(
+            experiment,
+            jobs=jobs,
+            cluster=cluster,
+            entrants=entrant or (),
+            allow_unsandboxed=allow_unsandboxed,
+        )
     show(
         f"Forecasts: {done.sealed:,} sealed, {done.failed:,} failed, {done.late:,} late, "
         f"{done.scored:,} scored. Rounds pending: {done.pending:,}.",

@@ -1,10 +1,14 @@
 """Doing all that is due in an experiment. What is due follows from the store, so a run can stop anywhere."""
 
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 
 from testcenter.core.errors import InputError
+from testcenter.core.experiment import Entrant
 from testcenter.operations.question import Question, Run
+from testcenter.results.sealed_forecasts import check_entrant
+from testcenter.rounds.campaign import BaseCampaign
 from testcenter.rounds.executors import Executor, LocalExecutor
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
@@ -38,6 +42,7 @@ def run(
     clock: Clock,
     progress: Progress,
     cluster: str | None = None,
+    only: Collection[str] = (),
 ) -> RunSummary:
     cores = job_count(jobs)
     if cluster is not None and not kind.runs_on_cluster:
@@ -47,6 +52,8 @@ def run(
         now = clock()
         question = kind(database, name)
         due = question.due(now)
+        if only:
+            due = _among(question.campaign, due, only)
         barred: list[str] = []
         executor: Executor
         if cluster is None:
@@ -68,3 +75,12 @@ def run(
     with database.reading() as session:
         head = ledger.head(session)[1]
     return RunSummary(head=head, **{key: counts[key] for key in RunSummary.__annotations__ if key != "head"})
+
+
+def _among(campaign: BaseCampaign, due: Sequence[Entrant], names: Collection[str]) -> list[Entrant]:
+    """With the baseline, which every round needs, and without an ensemble that would lack a member."""
+    for name in names:
+        check_entrant(campaign, name)
+    chosen = [entrant for entrant in due if entrant.name in (*names, campaign.experiment.baseline)]
+    is_short = any(not e.model.manifest.reads_forecasts and e not in chosen for e in due)
+    return [entrant for entrant in chosen if not (is_short and entrant.model.manifest.reads_forecasts)]

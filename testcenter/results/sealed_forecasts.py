@@ -15,7 +15,7 @@ from testcenter.core.grid import Grid
 from testcenter.core.seal import Issue
 from testcenter.core.times import short
 from testcenter.results import pycsep_objects
-from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.campaign import BaseCampaign, Campaign
 from testcenter.scoring.zones import zone_probabilities
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ class SealedForecast:
         return pycsep_objects.gridded_forecast(self.rates, *about)
 
 
-def check_entrant(campaign: Campaign, name: str) -> None:
+def check_entrant(campaign: BaseCampaign, name: str) -> None:
     if name not in (known := [entrant.name for entrant in campaign.entrants]):
         experiment = quote(campaign.experiment.name)
         raise InputError(f"{experiment} has no entrant {quote(name)}. {suggest(name, known)}")

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from testcenter.core.changes import Change, is_hidden
+from testcenter.core.changes import Change
 from testcenter.core.packing import canonical_json, digest
 from testcenter.core.times import iso
 from testcenter.store import signatures
@@ -15,10 +15,6 @@ def of(session: Session, experiment: str) -> list[Change]:
     """In the order in which they were made."""
     rows = _rows(session, experiment)
     return [Change(row["kind"], json.loads(row["value"]), row["changed_at"]) for row in rows]
-
-
-def hidden_names(session: Session) -> set[str]:
-    return {name for name in _changed(session) if is_hidden(of(session, name))}
 
 
 def add(session: Session, experiment: str, change: Change) -> None:

@@ -28,7 +28,7 @@ def graph_scores(positions: Floats, table: Floats, climb: bool) -> Floats:
     return scores
 
 
-@njit
+@njit(cache=True)
 def _score(positions: Floats, table: Floats, climb: bool, scores: Floats, parents: Ints, above: Ints) -> None:
     for member in range(len(positions)):
         position = positions[member]
@@ -43,7 +43,7 @@ def _score(positions: Floats, table: Floats, climb: bool, scores: Floats, parent
             scores[member] += table[node, parents[node]]
 
 
-@njit
+@njit(cache=True)
 def _decode(position: Floats, parents: Ints) -> None:
     gate = COUNT
     for second in range(COUNT):
@@ -57,7 +57,7 @@ def _decode(position: Floats, parents: Ints) -> None:
             gate += 1
 
 
-@njit
+@njit(cache=True)
 def _encode(parents: Ints, position: Floats, places: Ints) -> None:
     """Changes the position as little as is easy: the keys keep their order where the edges allow."""
     placed = 0
@@ -78,7 +78,7 @@ def _encode(parents: Ints, position: Floats, places: Ints) -> None:
             gate += 1
 
 
-@njit
+@njit(cache=True)
 def _step(parents: Ints, table: Floats, above: Ints) -> bool:
     """Adds, deletes or reverses the edge that gains most, if any does. `above` is left holding ancestors."""
     for node in range(COUNT):

@@ -41,7 +41,7 @@ class AlarmScorer:
         return scores
 
 
-@njit
+@njit(cache=True)
 def _count(values: Floats, thresholds: Floats, nodes: Ints, events: Ints, joints: Floats, rows: Ints) -> None:
     for choice in range(len(joints)):
         for row in range(len(rows)):
@@ -54,7 +54,7 @@ def _count(values: Floats, thresholds: Floats, nodes: Ints, events: Ints, joints
             joints[choice, rows[row]] += 1
 
 
-@njit
+@njit(cache=True)
 def _r_scores(
     joints: Floats,
     used: Ints,
@@ -78,7 +78,7 @@ def _r_scores(
         scores[choice] = hits / positive - false_alarms / quiet
 
 
-@njit
+@njit(cache=True)
 def _chances(
     joint: Floats, used: Ints, parents: Ints, prior_weight: float, predicted: Floats, family: Floats
 ) -> None:

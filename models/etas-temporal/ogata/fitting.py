@@ -92,7 +92,7 @@ def fit(days: Floats, excess: Floats, since: float) -> Fit:
     return Fit(natural(x), Parameters(*errors.tolist()), generic)
 
 
-@numba.njit(fastmath=True)
+@numba.njit(fastmath=True, cache=True)
 def _sweep(
     gaps: Floats, fading: Floats, weight: Floats, excess: Floats, mixture: Floats, mu: float, first: int
 ) -> tuple[float, float, Floats, Floats]:

@@ -16,7 +16,7 @@ from testcenter.core.arrays import Floats
 _POISSON, _GAMMA, _WEIBULL, _BPT, _LOGNORMAL = range(5)
 _OPEN, _SUM, _SUM_LOG, _SUM_INVERSE, _SCATTER_LOG, _LOGS = range(6)
 _BASES = np.array([law.basis for law in LAWS.values()], dtype=np.float64)
-_compiled = njit(error_model="numpy", no_cfunc_wrapper=True)
+_compiled = njit(error_model="numpy", no_cfunc_wrapper=True, cache=True)
 _inner = njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
 _Slopes = tuple[float, float, float]
 
