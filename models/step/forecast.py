@@ -26,6 +26,8 @@ ZONE_KM = 10.0
 EPICENTRE_EVENTS, LEAST_KM = 2.0, 2.0
 # However many aftershocks were seen, a large one may yet start a sequence of its own.
 MOST_SHAPE = 3.0
+# A wider gamma distribution would give a great earthquake a fair chance of having no aftershock at all.
+LEAST_SHAPE = 1.5
 
 
 def fit(job: sdk.Job) -> dict[str, Any]:
@@ -91,7 +93,7 @@ def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
         counts[later] += mean * places / (len(later) + EPICENTRE_EVENTS)
         counts[shock] += mean * EPICENTRE_EVENTS / (len(later) + EPICENTRE_EVENTS)
         bandwidth[shock] = max(bandwidth[shock], length[shock] / 2)
-        variance += mean**2 / min(shape, MOST_SHAPE)
+        variance += mean**2 / min(max(shape, LEAST_SHAPE), MOST_SHAPE)
         rows.append((mean, str(events.time[shock])[:16], events.magnitude[shock], len(later), generic[shock]))
     names = "expected", "mainshock", "magnitude", "aftershocks", "generic"
     if rows:

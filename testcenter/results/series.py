@@ -64,8 +64,13 @@ class RoundSeries(Generic[E]):
         )
 
     def expected(self, entrant: str) -> float:
-        """The events that it expected, each round counted for the share of its time that is new."""
+        """The events that it expected, each round counted for the share of its time that is new.
+
+        Aftershocks crowd into the start of a triggered round, so there the share is that of the events.
+        """
         own = list(self.of(entrant))
+        if own and self.rounds[0].trigger and (repeated := self.series(entrant, "events")[own].sum()):
+            return float(self.series(entrant, "expected")[own].sum() * self.events(entrant) / repeated)
         starts, ends = self._edges[own].T
         new = np.maximum(ends - self._unseen_from(own), 0) / (ends - starts)
         return float(self.series(entrant, "expected")[own] @ new)
