@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from heapq import merge
+from itertools import dropwhile
 
 from testcenter.core.changes import Change, is_hidden
 from testcenter.core.data import DataVersion, version_at
@@ -163,7 +164,9 @@ class Campaign(BaseCampaign):
         return list(merge(self.experiment.schedule.closed_by(now), triggered))
 
     def issuable(self, now: datetime) -> list[Round]:
-        return [round_ for round_ in self.closed_by(now) if self.input_versions(round_)]
+        """A triggered round needs a scheduled one before it, whose fits it shares."""
+        rounds = (round_ for round_ in self.closed_by(now) if self.input_versions(round_))
+        return list(dropwhile(lambda round_: round_.trigger, rounds))
 
     def takes_part(self, entrant: Entrant, round_: Round) -> bool:
         """Leaving a prospective experiment does not get an entrant out of a round that has closed."""
