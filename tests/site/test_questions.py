@@ -135,7 +135,7 @@ def test_home_says_the_gain_in_words_and_that_it_is_a_replay(browser, site, demo
 def test_scorecard_opens_with_the_position_and_compares_with_any_entrant(browser, site, demo):
     with visit(browser, site, PHONE) as tab:
         tab.goto(f"{site}{JAPAN}entrants/genetic/index.html")
-        expect(tab.locator(".tiles")).to_contain_text(re.compile("Position.*R-score", re.DOTALL))
+        expect(tab.locator(".tiles").first).to_contain_text(re.compile("Position.*R-score", re.DOTALL))
         expect(tab.locator(".summary").first).to_contain_text("it is beaten by")
         tab.locator("a[href*='against/smoothed']").first.click()
         expect(tab.locator("h1")).to_contain_text("genetic against smoothed")
