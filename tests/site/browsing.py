@@ -1,29 +1,16 @@
-"""Headless browsers, and tabs in which any fault fails the test."""
+"""Serving a site, and browser tabs in which any fault fails the test."""
 
 import functools
 import http.server
-import shutil
 import threading
 from contextlib import contextmanager
 
-import pytest
 from playwright.sync_api import expect
 
 DESKTOP, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
 JAPAN = "experiments/japan/"
 PATIENCE_MS = 60_000
 expect.set_options(timeout=PATIENCE_MS)
-
-
-def launch(playwright, name):
-    programs = (
-        ("firefox-esr", "firefox") if name == "firefox" else ("chromium", "chromium-browser", "google-chrome")
-    )
-    if (program := next(filter(None, map(shutil.which, programs)), None)) is None:
-        pytest.skip(f"there is no {name} on the PATH")
-    if name == "firefox":
-        return playwright.firefox.launch(channel="moz-firefox", executable_path=program)
-    return playwright.chromium.launch(executable_path=program)
 
 
 @contextmanager

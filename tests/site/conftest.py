@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
@@ -15,7 +16,6 @@ from testcenter.rounds.campaign import Campaign
 from testcenter.store import blobs, ledger
 from testcenter.store.database import Database
 from tests.helpers import Clock, flat_rates, synthetic_catalog, write_catalog, write_experiment, write_model
-from tests.site.browsing import launch
 
 MARKUP = "=<script>x</script> $\\nonsense$ ../地震"
 EXPLANATION = {
@@ -82,14 +82,12 @@ class Story:
 
 
 @pytest.fixture(scope="module")
-def playwright():
-    with sync_playwright() as running:
-        yield running
-
-
-@pytest.fixture(scope="module")
-def browser(playwright):
-    return launch(playwright, "chromium")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("there is no Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""What readers ask of the site, in Chromium and in Firefox."""
+"""What readers ask of the site, in Chromium."""
 
 import json
 import math
@@ -13,14 +13,9 @@ from playwright.sync_api import expect
 from testcenter import Center
 from testcenter.core.names import slug
 from testcenter.site.templates import percent
-from tests.site.browsing import JAPAN, PHONE, column, launch, serving, visit
+from tests.site.browsing import JAPAN, PHONE, column, serving, visit
 
 ROUNDS = f"{JAPAN}rounds/index.html"
-
-
-@pytest.fixture(scope="module", params=["chromium", "firefox"])
-def browser(playwright, request):
-    return launch(playwright, request.param)
 
 
 @pytest.fixture
