@@ -145,3 +145,16 @@ def test_cut_holds_exactly_the_earlier_rows(rows, hours):
     cut = bytes(series.before(start + timedelta(hours=hours)) or b"").decode()
     expected = [x for hour, x in sorted(rows, key=lambda row: row[0]) if hour < hours]
     assert [row["x"] for row in csv.DictReader(io.StringIO(cut))] == expected
+
+
+@pytest.mark.parametrize("odd", ["1,234.75", "1,234", "1\xa0234.75", "(0.5)", "0.5-"])
+def test_number_that_a_model_would_read_as_text_names_its_line(odd):
+    text = f"date;east\n2019-01-01;1.25\n2019-01-02;2.5\n2019-01-03;{odd}\n"
+    with pytest.raises(InputError, match=r"line 4.*no plain number"):
+        read_series(Source("gnss.csv", text.encode()), "date")
+
+
+def test_decimal_commas_minus_signs_and_a_capital_header_come_out_plain():
+    text = "DATE;east;site\n2019-01-01;1,25;0,1 a\n2019-01-02;\u22122,5;b\n2019-01-03;NA;c\n"
+    rows = read_series(Source("gnss.csv", text.encode()), "date").csv.decode().splitlines()
+    assert [row.partition(",")[2] for row in rows] == ["east,site", '1.25,"0,1 a"', "-2.5,b", "NA,c"]

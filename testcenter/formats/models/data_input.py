@@ -16,9 +16,12 @@ from testcenter.formats.catalogs.time_numbers import to_times, unit_of
 from testcenter.formats.files import MAX_BYTES, Source
 from testcenter.formats.tables.delimited import find_layout, leading_lines, read_table
 from testcenter.formats.tables.parquet import read_parquet
-from testcenter.formats.tables.table import Table
+from testcenter.formats.tables.table import Table, as_mask
 from testcenter.formats.text.csv_text import quoted, render_columns
 from testcenter.formats.times.timestamps import parse_stamps
+
+# Anything that a person would read as one number: with thousands marks, in brackets, or in other digits.
+_NUMERAL = r"^[(+\-\x{2212}]?[.,]?\p{Nd}[\p{Nd}.,'\p{Zs}]*([eE][+-]?\d+)?[)\-]?$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +50,20 @@ class TimeSeries:
 def read_series(source: Source, column: str) -> TimeSeries:
     """Times become ISO 8601 in UTC. Titles and comments are dropped, since nothing could cut them."""
     table = _table(source, column)
+    if column not in table.names:
+        table.names = [column if name.casefold() == column.casefold() else name for name in table.names]
     if repeated := [name for name in table.names if table.names.count(name) > 1]:
         raise InputError(f"two columns are headed {quote(repeated[0])}.", source.name)
     time = _times(table, table.names.index(column)) if len(table) else None
+    texts = {name: _text(table, at) for at, name in enumerate(table.names) if name != column}
     table.check()
     if time is None:
         raise InputError("the table has no rows.", source.name)
     order = np.argsort(time, kind="stable")
     stamps = pc.replace_substring(pa.array(time[order]).cast(pa.string()), " ", "T")
-    texts = [
-        pc.binary_join_element_wise(stamps, "Z", "") if name == column else _text(table, at).take(order)
-        for at, name in enumerate(table.names)
-    ]
-    csv, ends = render_columns(dict(zip(quoted(table.names).to_pylist(), texts, strict=True)))
+    stamps = pc.binary_join_element_wise(stamps, "Z", "")
+    columns = [stamps if name == column else texts[name].take(order) for name in table.names]
+    csv, ends = render_columns(dict(zip(quoted(table.names).to_pylist(), columns, strict=True)))
     return TimeSeries(csv, time[order], ends)
 
 
@@ -70,7 +74,9 @@ def _table(source: Source, column: str) -> Table:
             cause = f"there is no column {quote(column)}. {suggest(column, table.names)}"
             raise InputError(cause, source.name)
         return table
-    if (layout := find_layout(source, lambda names: column in names)) is not None:
+    if (
+        layout := find_layout(source, lambda names: column.casefold() in map(str.casefold, names))
+    ) is not None:
         return read_table(source, layout)
     for number, line, _, _ in leading_lines(source):
         cause = f"no header has a column {quote(column)} beside others; the file begins {quote(line)}."
@@ -100,5 +106,15 @@ def _times(table: Table, at: int) -> Times:
 
 
 def _text(table: Table, at: int) -> pa.Array:
-    """A decimal comma becomes a point."""
-    return quoted(pc.replace_substring_regex(table.text(at), r"^([+-]?\d+),(\d+([eE][+-]?\d+)?)$", r"\1.\2"))
+    """Numbers get plain signs and decimal points. One that is spelled otherwise rejects its row."""
+    text = table.text(at)
+    numerals = as_mask(pc.match_substring_regex(text, _NUMERAL))
+    if 2 * numerals.sum() <= (~table.blank(at)).sum():
+        return quoted(text)
+    table.find_decimal_mark([at])
+    table.reject(
+        numerals & np.isnan(table.floats(at)),
+        lambda row: f"{table.cell(at, row)} is no plain number. Write it like -1234.5, with no other marks.",
+    )
+    plain = pc.replace_substring(pc.replace_substring(text, ",", "."), "\u2212", "-")
+    return quoted(pc.if_else(numerals, plain, text))
