@@ -63,7 +63,8 @@ def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
     usual = np.where(cells >= 0, (job.fitted["steady"] / grid.area_km2)[cells], 0)
 
     counts, bandwidth = np.zeros(len(events)), np.full(len(events), max(LEAST_KM, min(cell_km / 5, 10)))
-    free, variance, rows = generic.copy(), 0.0, []
+    free, variance = generic.copy(), 0.0
+    rows: list[tuple[Any, ...]] = []
     while len(rows) < MOST_SEQUENCES and free.any():
         shock = int(free.argmax())
         radius = length[shock] + max(ZONE_KM, min(cell_km / 2, 25))
@@ -86,7 +87,7 @@ def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
             )
             weights = rate / (rate + usual[shock] * np.pi * radius**2 / worth[shock])
             window = first[shock], first[shock] + job.days
-            mean, shape = posterior(law, listed, lags, weights, (since, ages[shock]), window)
+            mean, shape = posterior(law, listed, lags, weights, (float(since), ages[shock]), window)
             mean *= worth[shock]
         places = 1 / (ages[later] + ages[shock] * 0.1 + 1e-9)
         places *= len(later) / (places.sum() + 1e-300)

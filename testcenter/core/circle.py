@@ -32,12 +32,13 @@ class Circle:
 
     def points(self) -> tuple[Floats, Floats]:
         """Longitudes and latitudes that fill it evenly, on a sunflower's spiral."""
-        steps = np.arange(_POINTS)
-        return self._places(np.sqrt((steps + 0.5) / _POINTS), steps * _GOLDEN_ANGLE)
+        steps = np.arange(_POINTS, dtype=np.float64)
+        return self._places(np.sqrt((steps + 0.5) / _POINTS), np.multiply(steps, _GOLDEN_ANGLE))
 
     def outline(self) -> Polygon:
         """It must not hold a pole."""
-        east, north = self._places(np.ones(_CORNERS), np.linspace(0, 2 * math.pi, _CORNERS, endpoint=False))
+        bearings = np.linspace(0, math.tau, _CORNERS, endpoint=False, dtype=np.float64)
+        east, north = self._places(np.ones(_CORNERS), bearings)
         return Polygon(((tuple(zip(east.tolist(), north.tolist(), strict=True)),),))
 
     def _places(self, reach: Floats, bearing: Floats) -> tuple[Floats, Floats]:

@@ -76,7 +76,9 @@ def condensed(
         middles = np.column_stack([np.bincount(group, shares * axis) for axis in points.T])
         scatter = ((points - middles[group]) ** 2).sum(axis=1)
         bandwidth = np.exp(np.bincount(group, shares * np.log(bandwidth**2 + scatter / 2)) / 2)
-        points, weights, side_km = middles, totals, 1.5 * side_km
+        points = middles.astype(np.float64)
+        weights = totals
+        side_km *= 1.5
     x, y, z = points.T
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y))), bandwidth, weights
 

@@ -122,7 +122,8 @@ class Others:
     def density(self, weights: Floats) -> Floats:
         """The points that count are weighted up, to make good those that are too near in time."""
         kernels = self._width, weights, np.zeros(len(weights), dtype=bool), self._width
-        total = np.sum([pairs.triggering(self._KERNEL, *way, *kernels)[:, 0] for way in self._ways], axis=0)
+        sums = [pairs.triggering(self._KERNEL, sample, to, of, *kernels) for sample, to, of in self._ways]
+        total = np.sum([own[:, 0] for own in sums], axis=0)
         running = np.append(0, np.cumsum(weights))
         left_out = (running[self._near[1]] - running[self._near[0]]) / running[-1]
         return total / np.maximum(1 - left_out, 0.1)

@@ -116,4 +116,5 @@ def _adding(weights: Floats) -> Floats:
     """The matrix that adds an offset drawn from `weights`. A sum is shared between the rungs around it."""
     size = len(_LADDER_KM2)
     lower = np.bincount(_BELOW, (weights * (1 - _ABOVE_SHARE)).ravel(), size**2)
-    return (lower + np.bincount(_BELOW + 1, (weights * _ABOVE_SHARE).ravel(), size**2)).reshape(size, size)
+    upper = np.bincount(_BELOW + 1, (weights * _ABOVE_SHARE).ravel(), size**2)
+    return np.asarray(lower + upper, dtype=np.float64).reshape(size, size)

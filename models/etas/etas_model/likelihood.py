@@ -122,7 +122,7 @@ class Likelihood:
         sources, delays, visibility = self.sources, TaperedOmori(parameters), self.events.visibility
         count, by_alpha = self.offspring(parameters)
         kernels = sources.excess, count / delays.norm, sources.patch, by_alpha, self._reach_km
-        sums = pairs.triggering(parameters, self._sample, *self._places, *kernels)
+        sums = pairs.triggering(parameters, self._sample, self._places[0], self._places[1], *kernels)
         sums[:, 2:5] -= np.outer(sums[:, 0], delays.log_norm_gradient)
         sums *= visibility[self.targets, None]
 

@@ -120,7 +120,7 @@ def _attribute(
         for j in range(earlier[i]):
             children[j] += terms[j] * share
             # Positive numbers are ordered as their bits are, and a maximum of integers is vectorised.
-            best = max(best, (np.int64(float32(terms[j]).view(int32)) << 32) | j)
+            best = max(best, (np.int64(float32(terms[j]).view(int32)) << 32) | j)  # type: ignore[assignment]
         parents[i] = best & 0xFFFFFFFF if rate > steady[i] else -1
 
 

@@ -46,7 +46,8 @@ class Sources(NamedTuple):
                 place.append(early[np.arange(count) * len(early) // count])
                 share.append(np.full(count, (1 - share[0][shock]) / count))
         order = np.argsort(np.concatenate(event), kind="stable")
-        own, at, shares = (np.concatenate(parts)[order] for parts in (event, place, share))
+        own, at = (np.concatenate(parts)[order] for parts in (event, place))
+        shares = np.concatenate(share)[order]
         excess = np.maximum(events.excess[own] - _NARROWER_MAGNITUDES * (own != at), 0)
         return cls(
             own, shares, events.days[own], events.longitude[at], events.latitude[at], excess, own != at

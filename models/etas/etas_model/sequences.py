@@ -63,7 +63,7 @@ class Past(NamedTuple):
             steady[seen],
             heed.at(events.days[seen]),
         )
-        observed = np.bincount(sources.event, children, len(events))
+        observed = np.bincount(sources.event, children, len(events)).astype(np.float64)
         expected = np.bincount(sources.event, prior.offspring, len(events)) * events.visibility
         expected *= Watch(events, magnitudes, -_LONGEST_DAYS, heed).recorded_shares(delays)
 
@@ -71,7 +71,7 @@ class Past(NamedTuple):
         root[seen[parents >= 0]] = sources.event[parents[parents >= 0]]
         while (root != root[root]).any():
             root = root[root]
-        shape = SEQUENCE_SHAPE + np.bincount(root, observed, len(events))[root]
+        shape = SEQUENCE_SHAPE + np.bincount(root, observed, len(events)).astype(np.float64)[root]
         shared = shape / (SEQUENCE_SHAPE + np.bincount(root, expected, len(events))[root])
         own = (EVENT_SHAPE + observed) / (EVENT_SHAPE + shared * expected)
         offspring = prior.offspring * (shared * own)[sources.event]

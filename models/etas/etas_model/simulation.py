@@ -113,7 +113,7 @@ def _from_past(process: Process, catalogs: int, rng: np.random.Generator) -> Sim
         simulation[own] = rng.choice(catalogs, own.sum(), p=shares)
     columns = sources.days, sources.longitude, sources.latitude, sources.excess
     parents = Simulated(simulation, *(column[parent] for column in columns))
-    blur = process.blur_km2 * (rng.random(len(parent)) < BLURRED_SHARE)
+    blur = np.where(rng.random(len(parent)) < BLURRED_SHARE, process.blur_km2, 0.0)
     return _children(process, _moved(parents, blur, BLUR_RHO, rng), rng)
 
 

@@ -85,10 +85,10 @@ class Sampler:
         sources, log2_weights, sizes = [], [], []
         for first in range(0, len(allowed), _BLOCKS_AT_ONCE):
             chunk = np.arange(first, min(first + _BLOCKS_AT_ONCE, len(allowed)))
-            block, node, parts = chunk, np.zeros(len(chunk), np.int64), []
+            block, node, parts = chunk, np.zeros(len(chunk), np.int64), list[tuple[Ints, Ints, Floats]]()
             for level, ends in enumerate(tree.ends):
                 if level:
-                    block, node = np.repeat(block, 2), (2 * node[:, None] + [0, 1]).ravel()
+                    block, node = np.repeat(block, 2), np.column_stack([2 * node, 2 * node + 1]).ravel()
                 earlier = tree.low[level][3][node] < high[3][block]
                 block, node = block[earlier], node[earlier]
                 km2 = least_cores[level][node]
