@@ -17,7 +17,7 @@ from testcenter.rounds.ensemble_inputs import peer_files
 from testcenter.rounds.executors import local_steps
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.steps import Fitted, Steps
-from testcenter.store import data, ledger
+from testcenter.store import data, ledger, restorations
 from testcenter.store.catalogs import CatalogVersion
 
 
@@ -27,6 +27,9 @@ def tasks(campaign: Campaign, host: Host) -> tuple[int, Iterable[Callable[[], li
     seals = [seal for key, seal in sorted(campaign.seals.items()) if key[0] in entrants and seal.issue.sha256]
     with campaign.database.reading() as session:
         stored = ledger.fits(session, campaign.experiment.name)
+        restored = restorations.all_restorations(session)
+    # The catalog versions that a recovered seal names were lost, and others now have their numbers.
+    seals = [seal for seal in seals if not any(r.archived < seal.sequence <= r.recovered for r in restored)]
     sealed = {entrant for entrant, _ in campaign.seals}
     fits = [fit for fit in stored if fit.sha256 and fit.entrant in sealed]
     fits.sort(key=lambda fit: (fit.entrant, fit.round_start))
