@@ -12,6 +12,7 @@ from testcenter.core.times import utc
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.models import model_input
 from testcenter.formats.models.model_folder import read_model
+from testcenter.sandbox import folders
 from testcenter.sdk import fits
 from tests import helpers
 
@@ -31,8 +32,7 @@ def job_for(folder, catalog, *, through=None, options=None, **experiment):
     files["job.json"] = model_input.job_file(
         found, MANIFEST, round_, step="fit", seed=1, options=chosen, catalog_through=through or round_.cutoff
     )
-    for name, content in files.items():
-        (folder / name).write_bytes(content)
+    folders.fill(folder, files)
     return sdk.Job(folder)
 
 

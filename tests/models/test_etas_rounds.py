@@ -16,6 +16,7 @@ from testcenter.core.times import to_numpy, utc
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.models.model_folder import read_model
 from testcenter.formats.models.model_input import CatalogFiles, job_file
+from testcenter.sandbox import folders
 from testcenter.sdk import fits
 from tests import helpers
 
@@ -46,9 +47,7 @@ def issue(tmp_path):
         files["job.json"] = job_file(experiment, manifest, round_, step="fit", **about)
         folder = tmp_path / str(len(list(tmp_path.iterdir())))
         (folder / "fit").mkdir(parents=True)
-        for name, content in files.items():
-            (folder / name).parent.mkdir(exist_ok=True)
-            (folder / name).write_bytes(content)
+        folders.fill(folder, files)
         code = script(model)
         fits.save((learning.learn if model == "etas" else code.fit)(sdk.Job(folder)), folder / "fit")
         job = sdk.Job(folder)

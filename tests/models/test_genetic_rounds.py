@@ -14,6 +14,7 @@ from testcenter.core.times import utc
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.models.model_folder import read_model
 from testcenter.formats.models.model_input import CatalogFiles, job_file
+from testcenter.sandbox import folders
 from tests import helpers
 
 sys.path.append(str(bundled.MODELS / "genetic"))
@@ -41,8 +42,7 @@ def issue(tmp_path):
         )
         folder = tmp_path / str(len(list(tmp_path.iterdir())))
         folder.mkdir()
-        for name, content in files.items():
-            (folder / name).write_bytes(content)
+        folders.fill(folder, files)
         job = sdk.Job(folder)
         job.fitted = fit(job)
         return job, forecast(job).rates

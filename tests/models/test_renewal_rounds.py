@@ -11,6 +11,7 @@ from testcenter.core.catalog import Catalog
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.models import model_input
 from testcenter.formats.models.model_folder import read_model
+from testcenter.sandbox import folders
 from testcenter.sdk import fits
 from tests import helpers
 
@@ -40,8 +41,7 @@ def job_for(folder, start, events=(), *, dates=REGULAR, every="1 year", options=
     files["job.json"] = model_input.job_file(
         found, MANIFEST, round_, step="fit", seed=1, options=chosen, catalog_through=round_.cutoff
     )
-    for name, content in files.items():
-        (folder / name).write_bytes(content)
+    folders.fill(folder, files)
     return sdk.Job(folder)
 
 
