@@ -124,7 +124,7 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
     yield from rankings(options.runs // 4 or 1, rng, past_rounds=0)
     yield from joint_tests(options.runs, rng)
     yield from dependent_rounds(options.runs // 4 or 1, rng, triggered=False)
-    yield from dependent_rounds(options.runs, rng, triggered=True)
+    yield from dependent_rounds(options.runs, np.random.default_rng(2019), triggered=True)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,14 @@ _STAKES = np.array([[0.05], [0.1], [0.2], [0.4], [0.7], [0.95]])
 _LARGEST_WIN = 1e12  # in units of the risk, which may be zero
 _HALVINGS = 11
 _WIDEST = 64.0
+# After n windows, the next is the worst yet with a chance of 1 / (n + 1). It is charged as if it then lost
+# this many times the risk on top. The factor was chosen on simulated clusters with very heavy tails.
+_UNSEEN_LOSS = 4.0
+
+
+def premium_after(windows: Floats | Ints) -> Floats:
+    """The share of the risk to charge for a loss greater than any in so many past windows."""
+    return np.minimum(1.0, _UNSEEN_LOSS / (np.asarray(windows, dtype=np.float64) + 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,4 +132,8 @@ class Contest:
         return excess, growth
 
     def _premiums(self) -> Floats:
-        return self.premium if self.groups is None else self.premium[self.groups]
+        if self.groups is None:
+            return self.premium
+        # Ordinary windows say little of what a sequence can cost, so only the earlier sequences count.
+        own = self.premium[self.groups]
+        return np.where(own > 0, np.maximum(own, premium_after(np.arange(len(own)))), 0.0)

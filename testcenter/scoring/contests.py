@@ -6,13 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from testcenter.core.arrays import Floats, Ints
-from testcenter.scoring.betting import Contest
+from testcenter.scoring.betting import Contest, premium_after
 from testcenter.scoring.evidence import BUSIEST_WINDOWS, GridEvidence
 from testcenter.scoring.ranking import differences
-
-# After n windows, the next is the worst yet with a chance of 1 / (n + 1). It is charged as if it then lost
-# this many times the risk on top. The factor was chosen on simulated clusters with very heavy tails.
-_UNSEEN_LOSS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +69,7 @@ def grid_contest(own: Blocks, rival: Blocks, *, moments: Floats) -> Contest:
         return np.maximum((side * (null * own.past_events - replayed)).max(axis=1), deviation(side, null))
 
     alike = (sums[1] == 0) & (sums[3] == 0)  # as when a failed round counts as the baseline's
-    premium = np.where(alike, 0.0, np.minimum(1.0, _UNSEEN_LOSS / (own.past_windows + 1)))
+    premium = np.where(alike, 0.0, premium_after(own.past_windows))
     return Contest(differences(own.poisson, rival.poisson), own.events, risk, premium)
 
 
