@@ -1,6 +1,6 @@
 """Ed25519 keys and signatures, as hex. What is signed is always a line of text that names its own purpose."""
 
-import os
+import hmac
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -57,8 +57,11 @@ class Key:
         return ChaCha20Poly1305(secret)
 
     def encrypt(self, content: bytes) -> bytes:
-        """For this key's holder alone: a nonce, then ChaCha20-Poly1305 under a key derived from this one."""
-        nonce = os.urandom(12)
+        """For this key's holder alone: a nonce, then ChaCha20-Poly1305 under a key derived from this one.
+
+        The nonce is a keyed hash of the content, so a site that has not changed keeps its bytes.
+        """
+        nonce = hmac.digest(self.pem, b"testcenter nonce " + content, "sha256")[:12]
         return nonce + bytes(self._cipher.encrypt(nonce, content, None))
 
     def decrypt(self, encrypted: bytes) -> bytes | None:

@@ -102,7 +102,11 @@ def test_misspelt_declaration_names_its_line(tmp_path):
 
 
 def test_released_version_of_a_bundled_model_can_still_be_named(center, tmp_path):
-    entrants = ["poisson@1.0", 'model = "poisson"\nname = "new"', "besbn@1.0"]
+    entrants = [
+        'model = "poisson@1.0"\nname = "poisson"',
+        'model = "poisson"\nname = "new"',
+        'model = "besbn@1.0"\nname = "besbn"',
+    ]
     for _ in range(2):
         center.add_experiment(helpers.write_experiment(tmp_path, entrants))
     center.withdraw("trial", "besbn")

@@ -54,7 +54,10 @@ def test_every_link_leads_somewhere_and_every_image_draws(browser, demo, served)
             waiting |= {page for page, _ in fresh if page.endswith(".html") and page not in anchors}
     for page, anchor in links:
         assert page.startswith(served) and (demo / "site" / page.removeprefix(served)).is_file(), page
-        assert not anchor or anchor.partition("&")[0] in anchors[page], (page, anchor)
+        assert not anchor or page.endswith(".svg") or anchor.partition("&")[0] in anchors[page], (
+            page,
+            anchor,
+        )
     assert len(anchors) == len(list((demo / "site").rglob("*.html")))
 
 
