@@ -19,6 +19,8 @@ CREDIBLE = 20.0
 ACTIVE = 1.5
 # Each set of weights is drawn towards those for all rounds, as if by so many events.
 POOLING_EVENTS = 10.0
+# A round's events are mostly one sequence, so it teaches at most this many times what a usual round does.
+MOST_ROUNDS_WORTH = 3.0
 
 
 def by_member(
@@ -66,6 +68,10 @@ def grid_weights(job: sdk.Job, members: list[str], now: Floats) -> Floats:
     rates, round_, counts = map(np.concatenate, zip(*parts, strict=True))
     # Small events count as further targets, so the members are taken to expect as many more.
     totals_seen = totals * (counts.sum() + 1) / (len(parts[0][0]) + 1)
+    by_round = np.bincount(round_, counts, len(starts))
+    most = MOST_ROUNDS_WORTH * max(float(np.median(by_round)), 1)
+    heed = most / np.maximum(by_round, most)
+    counts, totals_seen = counts * heed[round_], totals_seen * heed[:, None]
     prior = np.full((1, count), options["prior_events"])
     pooled = best_weights(rates, counts, totals_seen.sum(axis=0, keepdims=True), prior)
     if not options["by_activity"]:

@@ -120,8 +120,25 @@ def ensemble_weights(now, *, small, **options):
 
 
 def test_ensemble_trusts_the_member_that_did_best_in_rounds_as_active():
-    assert ensemble_weights([1, 9], small="calm")[1] > 0.7
+    assert ensemble_weights([1, 9], small="calm")[1] > 0.6
     assert ensemble_weights([1, 1], small="calm")[0] > 0.6
+
+
+def test_one_great_sequence_does_not_outweigh_all_other_rounds():
+    """`steady` is ten times as good at the 2 events of each of 30 rounds, and `lucky` at 500 in one round."""
+    rounds = [(str(number), name, 2) for number in range(31) for name in ("steady", "lucky")]
+    events = [
+        (start, name, event, 1 if (name == "lucky") == (start == "30") else 0.1)
+        for start, name, _ in rounds
+        for event in range(500 if start == "30" else 2)
+    ]
+    tables = {
+        "past_rounds": pd.DataFrame(rounds, columns=["round_start", "entrant", "expected"]),
+        "past_events": pd.DataFrame(events, columns=["round_start", "entrant", "event", "rate"]),
+    }
+    options = {"prior_events": 0.3, "small_events": 0, "by_activity": False}
+    job = SimpleNamespace(options=options, forecasts=tables.get)
+    assert script("ensemble").grid_weights(job, ["steady", "lucky"], np.array([2, 2]))[0] > 0.9
 
 
 def test_ensemble_learns_from_small_events():
