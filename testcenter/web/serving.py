@@ -5,6 +5,7 @@ import signal
 import socket
 import sys
 import threading
+import warnings
 from collections.abc import Callable
 from os import PathLike
 from typing import Any
@@ -50,6 +51,8 @@ def serve(
             "server_header": False,
             "lifespan": "off",
         }
+        # FastAPI hides this warning of its own making in a way that fails beside other threads.
+        warnings.filterwarnings("ignore", "The '.*' attribute with value", module="pydantic")
         app = application(center, settings, clock, scheduler.state)
         server = uvicorn.Server(
             uvicorn.Config(app, limit_concurrency=512, timeout_graceful_shutdown=5, **options)
