@@ -7,9 +7,9 @@ from typing import Any
 
 
 class PrefixHashes:
-    """The SHA-256 of any first part of a text, at the cost of its last half megabyte."""
+    """The SHA-256 of any first part of a text, at the cost of its last 32 kB."""
 
-    _STRIDE = 2**19
+    _STRIDE = 2**15
 
     def __init__(self, text: bytes) -> None:
         self._text = memoryview(text)

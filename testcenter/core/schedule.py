@@ -59,8 +59,9 @@ class Period:
         """`when` moved by `times` periods. A day that the month lacks becomes its last day."""
         year, month = divmod(when.year * 12 + when.month - 1 + self.months * times, 12)
         try:
-            day = min(when.day, calendar.monthrange(year, month + 1)[1])
-            return when.replace(year, month + 1, day) + timedelta(seconds=self.seconds * times)
+            if self.months:
+                when = when.replace(year, month + 1, min(when.day, calendar.monthrange(year, month + 1)[1]))
+            return when + timedelta(seconds=self.seconds * times)
         except (ValueError, OverflowError):
             raise InputError("rounds must lie within the years 1 to 9999.") from None
 

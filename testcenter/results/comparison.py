@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 
 from testcenter.core.arrays import Floats
 from testcenter.core.catalog import COLUMNS
@@ -38,10 +37,8 @@ class Comparison:
         """Each round's gain, its parts from number and from place, and the magnitude gain."""
         own, other = self._both("expected")
         gain = differences(*self._both("poisson"))
-        with np.errstate(invalid="ignore"):
-            number = (
-                scipy.special.xlogy(self.events, own) - scipy.special.xlogy(self.events, other) - own + other
-            )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            number = np.where(self.events > 0, self.events * (np.log(own) - np.log(other)), 0) - own + other
             magnitude = differences(*self._both("magnitude"))
             return {
                 "gain": gain,

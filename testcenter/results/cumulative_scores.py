@@ -1,6 +1,6 @@
 """An entrant's scores over all its rounds together."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -15,8 +15,8 @@ from testcenter.rounds.observations import Observation
 from testcenter.scoring.diagnostics import GridDiagnostics
 from testcenter.scoring.evidence import Evidence
 from testcenter.scoring.joint_tests import JointTests
-from testcenter.scoring.result import undefined
-from testcenter.scoring.suite import CALIBRATION, calibration_tests, chosen_tests
+from testcenter.scoring.result import Result, undefined
+from testcenter.scoring.suite import CALIBRATION, Drawn, calibration_tests, chosen_tests
 from testcenter.store.scores import Scored
 
 
@@ -24,10 +24,14 @@ def score_overall(
     campaign: Campaign,
     entrant: str,
     observed: Mapping[Round, Observation],
-    by_round: Mapping[datetime | None, Scored],
+    by_round: Mapping[datetime | None, Sequence[Result]],
+    drawn: Mapping[datetime | None, Drawn],
     basis: str,
 ) -> list[Scored]:
-    """Tests its good forecasts for scheduled rounds together, and takes only so many that none overlap."""
+    """Tests its good forecasts for scheduled rounds together, and takes only so many that none overlap.
+
+    `by_round` has each round's results, and `drawn` the simulations of some, which need not be made again.
+    """
     experiment, scoring = campaign.experiment, campaign.experiment.scoring
     kind = next(other.model.manifest.kind for other in campaign.entrants if other.name == entrant)
     rounds = back_to_back(r for r in observed if not r.trigger and campaign.good_hash(entrant, r))
@@ -54,14 +58,12 @@ def score_overall(
         events += np.bincount(observed[round_].events.bins, minlength=len(events))
         diagnostics.add(*cells(round_, rates))
         case = round_case(experiment, entrant, forecast, rates, observed[round_])
-        joint.add(case, round_seed(experiment, entrant, round_))
+        joint.add(case, round_seed(experiment, entrant, round_), drawn.get(round_.start))
 
     results = joint.results()
     if CALIBRATION in scoring.tests:
         seed = derive_seed(experiment.name, entrant, "all rounds")
-        results += calibration_tests(
-            [by_round[r.start].results for r in rounds], alpha=scoring.alpha, seed=seed
-        )
+        results += calibration_tests([by_round[r.start] for r in rounds], alpha=scoring.alpha, seed=seed)
     magnitudes = {"expected": expected.tolist(), "observed": events.tolist()}
     evidence = Evidence(**diagnostics.summary(scoring.alpha), magnitudes=magnitudes)
     return [Scored(entrant, None, campaign.catalog.version, basis, joint.events, evidence, results)]

@@ -15,7 +15,7 @@ from testcenter.rounds.observations import Observation
 from testcenter.scoring.case import Case
 from testcenter.scoring.evidence import Evidence
 from testcenter.scoring.result import undefined
-from testcenter.scoring.suite import chosen_tests, run_tests
+from testcenter.scoring.suite import Drawn, chosen_tests, draw, run_tests
 from testcenter.store.scores import Scored
 
 
@@ -39,7 +39,8 @@ class ScoringInput:
     observation: Observation
 
 
-def score_round(experiment: Experiment, scoring_input: ScoringInput) -> list[Scored]:
+def score_round(experiment: Experiment, scoring_input: ScoringInput) -> list[tuple[Scored, Drawn]]:
+    """Each entrant's scores, with the simulations of its tests."""
     start, forecasts = scoring_input.round.start, scoring_input.forecasts
     observation = scoring_input.observation
     rates = gridded(experiment, forecasts)
@@ -48,17 +49,21 @@ def score_round(experiment: Experiment, scoring_input: ScoringInput) -> list[Sco
     for entrant in scoring_input.entrants:
         name, kind = entrant.name, entrant.kind
         results = []
+        drawn: Drawn = {}
         if name not in forecasts and kind != "zones":
             why = "The forecast was late." if entrant.status == "late" else "The model failed in this round."
             tests = chosen_tests(experiment.scoring, simulated=kind == "catalogs")
             results = [undefined(test, why) for test in tests]
         elif name in rates:
             case = round_case(experiment, name, forecasts[name], rates, observation)
-            results = run_tests(case, experiment.scoring, round_seed(experiment, name, scoring_input.round))
+            seed = round_seed(experiment, name, scoring_input.round)
+            drawn = draw(case, experiment.scoring, seed)
+            results = run_tests(case, experiment.scoring, seed, drawn)
         events = len(observation.events)
-        rows.append(
-            Scored(name, start, scoring_input.catalog_version, entrant.basis, events, evidence[name], results)
+        row = Scored(
+            name, start, scoring_input.catalog_version, entrant.basis, events, evidence[name], results
         )
+        rows.append((row, drawn))
     return rows
 
 

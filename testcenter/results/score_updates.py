@@ -1,8 +1,10 @@
 """Scoring finished rounds. A round is scored again only when something that went into its scores changes."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import partial
+from itertools import chain
 
 from testcenter.core.packing import digest
 from testcenter.core.schedule import Round
@@ -13,12 +15,15 @@ from testcenter.rounds.executors import Executor
 from testcenter.rounds.observations import Observation, observe_stored
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores, run_tasks
+from testcenter.scoring.result import Draws, Result
+from testcenter.scoring.suite import Drawn
 from testcenter.store import scores
 from testcenter.store.scores import Scored
 
 # Raise this when a score's definition changes, and every center scores again at its next run.
 _METHOD = 2
 _ROWS_AT_ONCE = 500
+_KEPT_BYTES = 32 * 2**20
 
 
 def score_due(
@@ -42,44 +47,61 @@ def score_due(
     }
     overall = {entrant: basis for entrant, basis in overall.items() if stored.get((entrant, None)) != basis}
 
-    def by_round() -> Iterator[Callable[[], list[Scored]]]:
+    count, sheet = sum(map(len, stale.values())), _ScoreSheet(campaign, clock, progress)
+
+    def by_round() -> Iterator[Callable[[], list[tuple[Scored, Drawn]]]]:
         for scoring_input in scoring_inputs(campaign, observed, stale):
             yield partial(executor.compute, score_round, campaign.experiment, scoring_input)
 
     def by_entrant() -> Iterator[Callable[[], list[Scored]]]:
+        results: defaultdict[str, dict[datetime | None, Sequence[Result]]] = defaultdict(dict)
         with campaign.database.reading() as session:
-            rounds = scores.latest(session, name, with_results=True)
+            for row in scores.latest(session, name, with_results=True):
+                results[row.entrant][row.round_start] = row.results
         for entrant, basis in overall.items():
-            own = {row.round_start: row for row in rounds if row.entrant == entrant}
-            yield partial(score_overall, campaign, entrant, observed, own, basis)
+            yield partial(
+                score_overall, campaign, entrant, observed, results[entrant], sheet.drawn[entrant], basis
+            )
 
-    count = sum(map(len, stale.values()))
-    # Summing up reads every forecast from the store, so it stays on this machine.
-    stages = (
-        ("Scoring", count, by_round, executor.jobs),
-        ("Summing up", len(overall), by_entrant, min(executor.jobs, cores())),
-    )
-    rows: list[Scored] = []
-
-    def write() -> None:
-        with campaign.database.writing() as session:
-            scores.add(session, name, rows, clock())
-        rows.clear()
-
-    def take(batches: list[list[Scored]]) -> None:
-        rows.extend(row for batch in batches for row in batch)
-        progress.advance(sum(map(len, batches)))
-        progress.pause(0)
-        if len(rows) >= _ROWS_AT_ONCE:
-            write()
-
-    for what, total, tasks, jobs in stages:
-        if total:
-            progress.begin(what, total)
-            run_tasks(jobs, tasks(), take)
-        if rows:
-            write()
+    if count:
+        progress.begin("Scoring", count)
+        run_tasks(executor.jobs, by_round(), sheet.take_rounds)
+        sheet.write()
+    if overall:  # this reads every forecast from the store, so it stays on this machine
+        progress.begin("Summing up", len(overall))
+        run_tasks(min(executor.jobs, cores()), by_entrant(), sheet.take)
+        sheet.write()
     return count
+
+
+class _ScoreSheet:
+    """Stores scores in batches, and keeps the first rounds' simulations for the tests over all rounds."""
+
+    def __init__(self, campaign: Campaign, clock: Callable[[], datetime], progress: Progress) -> None:
+        self._campaign, self._clock, self._progress = campaign, clock, progress
+        self._rows: list[Scored] = []
+        self._room = _KEPT_BYTES
+        self.drawn: defaultdict[str, dict[datetime | None, Drawn]] = defaultdict(dict)
+
+    def take_rounds(self, batches: list[list[tuple[Scored, Drawn]]]) -> None:
+        for row, drawn in chain.from_iterable(batches):
+            self._room -= sum(own.null.nbytes for own in drawn.values() if isinstance(own, Draws))
+            if self._room > 0:
+                self.drawn[row.entrant][row.round_start] = drawn
+        self.take([[row for row, _ in batch] for batch in batches])
+
+    def take(self, batches: list[list[Scored]]) -> None:
+        self._rows += chain.from_iterable(batches)
+        self._progress.advance(sum(map(len, batches)))
+        self._progress.pause(0)
+        if len(self._rows) >= _ROWS_AT_ONCE:
+            self.write()
+
+    def write(self) -> None:
+        if self._rows:
+            with self._campaign.database.writing() as session:
+                scores.add(session, self._campaign.experiment.name, self._rows, self._clock())
+            self._rows.clear()
 
 
 def scoring_inputs(

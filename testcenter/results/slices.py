@@ -10,7 +10,6 @@ import numpy as np
 from testcenter.core.arrays import EDGE_TOLERANCE, Mask
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.forecast import Rates
-from testcenter.results.round_scores import ScoringInput, gridded, round_evidence
 from testcenter.results.stored_scores import prepared, reworked
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.evidence import Evidence
@@ -48,6 +47,8 @@ def cut(campaign: Campaign, rows: Sequence[Scored], part: Slice) -> list[Scored]
     ]
     if not part.by_magnitude and part.zone is None:
         return rows
+    from testcenter.results.round_scores import ScoringInput, gridded, round_evidence
+
     experiment, names = campaign.experiment, [zone.name for zone in campaign.experiment.zones]
     if part.zone is not None and part.zone not in names:
         raise InputError(

@@ -3,22 +3,26 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from testcenter.core.schedule import Round
-from testcenter.results.round_scores import ScoringInput, gridded, round_evidence
 from testcenter.rounds.campaign import Campaign
-from testcenter.rounds.observations import observe_stored
 from testcenter.scoring.alarms import learnt_alarms
 from testcenter.scoring.evidence import Evidence, ZoneEvidence
 from testcenter.scoring.zones import levels
 from testcenter.store.scores import Scored
 
+if TYPE_CHECKING:
+    from testcenter.results.round_scores import ScoringInput
+
 
 def prepared(campaign: Campaign, rows: Sequence[Scored]) -> list[Scored]:
     """With today's evidence in every row, and alarms learnt. Doing it twice changes nothing."""
     if any(_is_outdated(row.evidence) for row in rows):
+        from testcenter.results.round_scores import gridded, round_evidence
+
         experiment = campaign.experiment
         rows = reworked(
             campaign, rows, lambda own: round_evidence(experiment, own, gridded(experiment, own.forecasts))
@@ -54,10 +58,11 @@ def with_learnt_alarms(rounds: dict[Round, ZoneEvidence]) -> Iterator[tuple[Roun
 
 
 def reworked(
-    campaign: Campaign, rows: Sequence[Scored], evidence_of: Callable[[ScoringInput], dict[str, Evidence]]
+    campaign: Campaign, rows: Sequence[Scored], evidence_of: Callable[["ScoringInput"], dict[str, Evidence]]
 ) -> list[Scored]:
     """`rows`, with each round's evidence worked out again from its sealed forecasts."""
     from testcenter.results.score_updates import scoring_inputs  # which a plain leaderboard does not need
+    from testcenter.rounds.observations import observe_stored
 
     by_start: dict[datetime | None, dict[str, str]] = {}
     for row in rows:

@@ -39,7 +39,9 @@ class Sealer:
             restorations.check_not_held(session)
         self._campaign, self._clock, self._progress, self._also = campaign, clock, progress, also
         self._prospective = campaign.experiment.mode == "prospective"
-        self._records: deque[Record] = deque()
+        self._arrived: deque[Record] = deque()  # other threads add to this
+        self._records: list[Record] = []
+        self._bytes = 0
         self._sealed_at, self._broken = time.monotonic(), False
         self._complained: set[str] = set()
         self.counts: Counter[str] = Counter()
@@ -57,12 +59,14 @@ class Sealer:
             self._seal(if_due=False)
 
     def put(self, record: Record) -> None:
-        self._records.append(record)
+        self._arrived.append(record)
         self._progress.advance(isinstance(record.entry, Issue))
 
     def _seal(self, *, if_due: bool) -> None:
-        records = list(self._records.copy())
-        large = sum(len(blob.compressed) for record in records for blob in record.blobs) > _SEAL_EVERY_BYTES
+        while self._arrived:
+            self._records.append(record := self._arrived.popleft())
+            self._bytes += sum(len(blob.compressed) for blob in record.blobs)
+        records, large = self._records, self._bytes > _SEAL_EVERY_BYTES
         every = _SEAL_EVERY_SECONDS if self.counts.total() < 50 else _LONG_RUN_EVERY_SECONDS
         due = self._prospective or large or time.monotonic() - self._sealed_at > every
         if self._broken or not records or (if_due and not due):
@@ -84,8 +88,7 @@ class Sealer:
             )
             seals = ledger.seal(session, issues, self._clock(), prospective=self._prospective)
             self._also(session, issues)
-        for _ in records:
-            self._records.popleft()
+        self._records, self._bytes = [], 0
         self._sealed_at, self._broken = time.monotonic(), False
         for issue, status in (
             *((s.issue, s.issue.status) for s in seals),

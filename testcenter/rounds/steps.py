@@ -128,7 +128,8 @@ def issue_record(
     """What is sealed of any answer: its checked `content`, with the log and explanation of its `outcome`."""
     reason, log, explanation = outcome.failure, outcome.log, outcome.files.get("explain.json")
     try:
-        check_explanation(b"{}" if explanation is None else explanation)
+        if explanation is not None:
+            check_explanation(explanation)
     except InputError as error:
         explanation = None
         log += f"\nThe center left out {error}\n"

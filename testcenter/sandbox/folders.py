@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
-import numpy as np
+import pyarrow as pa
 
 from testcenter.core.errors import InputError, quote
 from testcenter.core.packing import unpack
@@ -50,18 +50,27 @@ class InputFolder:
             if (old := held.get(name)) is content:
                 continue
             if isinstance(old, memoryview) and isinstance(content, memoryview) and _begins_with(content, old):
-                with (self._path / name).open("ab") as file:
-                    file.write(content[len(old) :])
+                _append(f"{self._path}/{name}", content[len(old) :])
                 continue
             if old is not None:
                 (self._path / name).unlink()
             fill(self._path, {name: content})
 
 
+def _append(path: str, content: memoryview) -> None:
+    if not content:
+        return
+    handle = os.open(path, os.O_WRONLY | os.O_APPEND)
+    try:
+        while content:
+            content = content[os.write(handle, content) :]
+    finally:
+        os.close(handle)
+
+
 def _begins_with(whole: memoryview, part: memoryview) -> bool:
     """By where they lie in memory, without reading them."""
-    starts = {np.frombuffer(view, np.uint8).ctypes.data for view in (whole, part)}
-    return len(part) <= len(whole) and len(starts) == 1
+    return len(part) <= len(whole) and pa.py_buffer(whole).address == pa.py_buffer(part).address
 
 
 def unpack_model(packed: bytes, folder: Path, *, writable: bool = False) -> None:

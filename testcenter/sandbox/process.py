@@ -1,6 +1,7 @@
 """One sandboxed tree of processes, watched until it reports, ends or breaks a limit."""
 
 import contextlib
+import io
 import os
 import platform
 import re
@@ -329,9 +330,9 @@ def _descendants(pid: int) -> list[psutil.Process]:
     while waiting:
         with contextlib.suppress(OSError, psutil.Error):
             family.append(psutil.Process(member := waiting.pop()))
-            for thread in Path(f"/proc/{member}/task").iterdir():
-                with contextlib.suppress(OSError):
-                    waiting += map(int, (thread / "children").read_bytes().split())
+            for thread in os.listdir(tasks := f"/proc/{member}/task"):  # noqa: PTH208
+                with contextlib.suppress(OSError), io.FileIO(f"{tasks}/{thread}/children") as children:
+                    waiting += map(int, children.readall().split())
     return family[1:]
 
 

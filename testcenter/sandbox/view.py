@@ -171,7 +171,7 @@ def _link(environment: Path | None, links: Path) -> tuple[str, str]:
 
 def _add(mounts: list[Mount], path: Path, target: Path | None = None) -> None:
     target = target or path
-    if not os.access(path, os.R_OK) or any(target.is_relative_to(mount.target) for mount in mounts):
+    if not os.access(path, os.R_OK) or any(_is_within(target, mount.target) for mount in mounts):
         return
     if path.name in _PREFIX_PARTS and path.is_symlink() and _is_alias(path):
         mounts.append(Mount("link", str(path.readlink()), str(target)))
@@ -190,8 +190,13 @@ def _targets(mounts: Iterable[Mount], path: Path) -> list[Path]:
     return [
         mount.target / path.relative_to(mount.source)
         for mount in mounts
-        if mount.kind == "read" and path.is_relative_to(mount.source) and os.path.lexists(path)
+        if mount.kind == "read" and _is_within(path, mount.source) and os.path.lexists(path)
     ]
+
+
+def _is_within(path: Path, folder: str) -> bool:
+    """As `Path.is_relative_to`, which is too slow for every pair of a path and a mount."""
+    return f"{path}/".startswith(f"{folder.rstrip('/')}/")
 
 
 def _links_to_python() -> Iterator[Path]:

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from testcenter.core.arrays import Floats, Ints, Mask
-from testcenter.scoring.intervals import diebold_mariano
+from testcenter.scoring.intervals import half_width
 
 FEWEST_ROUNDS = 6
 # Six gamblers share the wealth. Each puts this share of their own at risk in every round.
@@ -102,8 +102,8 @@ class Contest:
         """Half the width of the gain's Newey-West interval, which is for one look."""
         residuals = self.side * self.gains - self.gain * self.weights
         firsts = np.arange(0, len(residuals), self.overlap) if self.groups is None else self.groups
-        interval = diebold_mariano(np.add.reduceat(residuals, firsts), alpha=alpha)
-        return (interval.high - interval.mean) * len(firsts) / float(self.weights.sum())
+        half = half_width(np.add.reduceat(residuals, firsts), alpha=alpha)
+        return half * len(firsts) / float(self.weights.sum())
 
     def rounds_to_win(self, log_threshold: float) -> float:
         """How many more rounds like these the best-placed gambler needs; infinite if none is gaining."""

@@ -54,9 +54,7 @@ class GridDiagnostics:
         self._classes["rate"].add(rates, cells, np.ones(len(rates)), rates)
         for name, weights in _weightings(exposure, baseline).items():
             self._classes[name].add(_density(rates, weights), cells, weights)
-        self._murphy += murphy(
-            np.bincount(cells, minlength=len(rates)).astype(np.float64), rates, RATE_THRESHOLDS
-        )
+        self._murphy += _murphy(cells, rates)
         self._score += poisson_score(cells, rates)
         self._rounds += 1
 
@@ -75,6 +73,17 @@ class GridDiagnostics:
                 key: _thin(value) if np.ndim(value) else value for key, value in parts.items()
             }
         return curves
+
+
+def _murphy(cells: Ints, rates: Floats) -> Floats:
+    """An empty cell scores the threshold wherever its rate is above it, so those need only be counted."""
+    active, counts = np.unique(cells, return_counts=True)
+    empty = np.sort(np.delete(rates, active))
+    above = len(empty) - np.searchsorted(empty, RATE_THRESHOLDS, side="right")
+    scores: Floats = RATE_THRESHOLDS * above.astype(np.float64)
+    if len(active):
+        scores += murphy(counts.astype(np.float64), rates[active], RATE_THRESHOLDS)
+    return scores
 
 
 def _weightings(exposure: Floats, baseline: Floats | None) -> dict[str, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from testcenter.core.arrays import Floats
+from testcenter.scoring import student
 
 # The stakes that the betting mixture tries, in half-octaves from the largest that the first round allows.
 _STEPS = np.arange(-40, 13)
@@ -33,17 +34,27 @@ def diebold_mariano(differences: Floats, *, alpha: float) -> Interval:
     p-value is smaller than that, and rounds too few to reach `alpha` give no interval.
     """
     count, mean = len(differences), float(differences.mean())
-    floor = 2.0 ** (1 - count)
     if count < 2:
         return Interval(mean, -math.inf, math.inf, 1.0)
-    centred, lags = differences - mean, min(count - 1, int(count ** (1 / 3) + 1e-9))
+    error, half = _newey_west_error(differences), half_width(differences, alpha=alpha)
+    t = abs(mean) / error if error else math.inf if mean else 0.0
+    p_value = max(2.0 ** (1 - count), 2 * float(scipy.special.stdtr(count - 1, -t)))
+    return Interval(mean, mean - half, mean + half, p_value)
+
+
+def half_width(differences: Floats, *, alpha: float) -> float:
+    """Of the interval of `diebold_mariano`."""
+    if 2.0 ** (1 - len(differences)) >= alpha:
+        return math.inf
+    return student.critical_value(len(differences) - 1, alpha) * _newey_west_error(differences)
+
+
+def _newey_west_error(differences: Floats) -> float:
+    count = len(differences)
+    centred, lags = differences - differences.mean(), min(count - 1, int(count ** (1 / 3) + 1e-9))
     covariances = [float(centred[lag:] @ centred[: count - lag]) / (count - 1) for lag in range(lags + 1)]
     dependence = 2 * sum((1 - lag / (lags + 1)) * covariances[lag] for lag in range(1, lags + 1))
-    error = math.sqrt((covariances[0] + max(0.0, dependence)) / count)
-    t = abs(mean) / error if error else math.inf if mean else 0.0
-    p_value = max(floor, 2 * float(scipy.special.stdtr(count - 1, -t)))
-    half = float(scipy.special.stdtrit(count - 1, 1 - alpha / 2)) * error if floor < alpha else math.inf
-    return Interval(mean, mean - half, mean + half, p_value)
+    return math.sqrt((covariances[0] + max(0.0, dependence)) / count)
 
 
 def confidence_sequence(differences: Floats, least: Floats, most: Floats, *, alpha: float) -> Interval:

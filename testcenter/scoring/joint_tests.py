@@ -12,12 +12,11 @@ import numpy as np
 from testcenter.core.arrays import Floats
 from testcenter.core.experiment import Scoring
 from testcenter.core.packing import derive_seed
-from testcenter.scoring import catalog_tests, grid_tests
 from testcenter.scoring.case import Case, Paired
 from testcenter.scoring.comparison_tests import COMPARISON_TESTS, comparison_test
 from testcenter.scoring.number_tests import negative_binomial_number, poisson_number
 from testcenter.scoring.result import NO_EVENTS, OWN_LAW, Draws, Result, undefined
-from testcenter.scoring.suite import chosen_tests
+from testcenter.scoring.suite import Drawn, chosen_tests, draw, judge
 
 
 class JointTests:
@@ -35,20 +34,21 @@ class JointTests:
         self._expected = 0.0
         self.events = 0
 
-    def add(self, case: Case, seed: int) -> None:
-        """With the round's own seed, the simulations are those that its own tests drew."""
+    def add(self, case: Case, seed: int, drawn: Drawn | None = None) -> None:
+        """With the round's own seed, the simulations are those of its own tests, which `drawn` may hold."""
         self.events += len(case.events)
         self._expected += case.rates.total
         self._variances.append(case.variance)
         self._pairs += [case.paired] if case.paired else []
-        for test in self._tests:
-            own_seed = derive_seed(str(seed), test)
-            draws = None if test in self._decided else self._draws(test, case, own_seed)
+        for test, draws in (draw(case, self._scoring, seed) if drawn is None else drawn).items():
+            if test in self._decided:
+                continue
             if isinstance(draws, Draws):
-                self._sums[test] = _added(self._sums[test], draws, own_seed) if test in self._sums else draws
-            elif draws is not None and (draws.verdict == "fail" or (test == "L" and case.rates.total)):
+                total = self._sums.get(test)
+                self._sums[test] = _added(total, draws, derive_seed(str(seed), test)) if total else draws
+            elif draws.verdict == "fail" or (test == "L" and case.rates.total):
                 self._decided[test] = draws
-            elif draws is not None and (test not in self._silent or draws.reason != NO_EVENTS):
+            elif test not in self._silent or draws.reason != NO_EVENTS:
                 self._silent[test] = draws
 
     def results(self) -> list[Result]:
@@ -64,25 +64,12 @@ class JointTests:
         }
         return laws.get(test)
 
-    def _draws(self, test: str, case: Case, seed: int) -> Draws | Result | None:
-        if test in grid_tests.BINARY_TESTS:
-            return grid_tests.binary_draws(test, case, self._scoring, seed)
-        if case.simulated is not None and test in catalog_tests.CATALOG_TESTS:
-            return catalog_tests.catalog_draws(test, case, case.simulated, self._scoring, seed)
-        if case.simulated is None and test in grid_tests.POISSON_TESTS:
-            return grid_tests.poisson_draws(test, case, self._scoring, seed)
-        return None
-
     def _result(self, test: str) -> Result:
         alpha = self._scoring.alpha
         if test in COMPARISON_TESTS:
             return comparison_test(test, Paired.join(self._pairs) if self._pairs else None, alpha=alpha)
         if test in self._sums:
-            if not self._simulated or test in grid_tests.BINARY_TESTS:
-                return grid_tests.judge(test, self._sums[test], self.events, alpha=alpha)
-            if test == "PL" and not self.events:
-                return undefined(test, NO_EVENTS)
-            return catalog_tests.judge(test, self._sums[test], alpha=alpha)
+            return judge(test, self._sums[test], self.events, simulated=self._simulated, alpha=alpha)
         if test in self._silent or self._simulated:
             return self._silent.get(test) or undefined(test, OWN_LAW)
         if test == "N":

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
-import scipy
 
 from testcenter.core.arrays import Floats, Mask
 from testcenter.scoring.alarms import evidence_weights
-from testcenter.scoring.intervals import diebold_mariano
+from testcenter.scoring.intervals import half_width
 from testcenter.scoring.zones import levels
 
 
@@ -47,11 +47,11 @@ def pooled_alarm_scores(
     def pool(values: Floats, chance: float, least: float) -> Pooled:
         each = (contrast * values).sum(axis=0)
         residuals = values - values.mean(axis=0) - each * (outcome - positives / rounds)
-        spread = diebold_mariano(rounds * (contrast * residuals) @ weights, alpha=alpha)
+        spread = half_width(rounds * (contrast * residuals) @ weights, alpha=alpha)
         by_chance = math.sqrt(
             overlap * values.var(axis=0) * np.square(contrast).sum(axis=0) @ np.square(weights)
         )
-        half = max(spread.high - spread.mean, float(scipy.special.ndtri(1 - alpha / 2)) * by_chance)
+        half = max(spread, NormalDist().inv_cdf(1 - alpha / 2) * by_chance)
         value = round(chance + float(each @ weights), 12) + 0.0
         return Pooled(value, chance + float(each.mean()), max(least, value - half), min(1.0, value + half))
 

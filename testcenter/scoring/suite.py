@@ -1,24 +1,26 @@
 """Running tests by name."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.experiment import DEFAULT_TESTS, Scoring
 from testcenter.core.packing import derive_seed
-from testcenter.scoring import pycsep_engine
+from testcenter.scoring import catalog_tests, grid_tests, pycsep_engine
 from testcenter.scoring.case import Case
-from testcenter.scoring.catalog_tests import CATALOG_TESTS, catalog_test
+from testcenter.scoring.catalog_tests import CATALOG_TESTS
 from testcenter.scoring.comparison_tests import COMPARISON_TESTS, comparison_test
-from testcenter.scoring.grid_tests import BINARY_TESTS, POISSON_TESTS, binary_test, poisson_test
+from testcenter.scoring.grid_tests import BINARY_TESTS, POISSON_TESTS
 from testcenter.scoring.number_tests import negative_binomial_number, poisson_number
-from testcenter.scoring.result import OWN_LAW, Result, undefined
+from testcenter.scoring.result import NO_EVENTS, OWN_LAW, Draws, Result, undefined
 
 CALIBRATION = "calibration"
 _CATALOGS_ONLY = ("PL", "RM", "MLL")
 TESTS = ("N", "NBN", *POISSON_TESTS, *BINARY_TESTS, *_CATALOGS_ONLY, *COMPARISON_TESTS, CALIBRATION)
 _FEWEST_ROUNDS = 10
+# By test: what it judges by, or its result if that needs no simulation.
+Drawn = Mapping[str, Draws | Result]
 
 
 def check_names(tests: Iterable[str]) -> None:
@@ -44,28 +46,49 @@ def chosen_tests(scoring: Scoring, *, simulated: bool) -> list[str]:
     return tests
 
 
-def run_tests(case: Case, scoring: Scoring, seed: int) -> list[Result]:
-    """Each test has its own random numbers, so the choice of tests does not change any result."""
-    tests = chosen_tests(scoring, simulated=case.simulated is not None)
-    return [_run(test, case, scoring, derive_seed(str(seed), test)) for test in tests]
+def run_tests(case: Case, scoring: Scoring, seed: int, drawn: Drawn | None = None) -> list[Result]:
+    """`drawn` is what `draw` gives for the same arguments, if that is at hand."""
+    drawn = draw(case, scoring, seed) if drawn is None else drawn
+    simulated, alpha = case.simulated is not None, scoring.alpha
+
+    def result(test: str) -> Result:
+        if test in drawn:
+            return judge(test, drawn[test], len(case.events), simulated=simulated, alpha=alpha)
+        if test in COMPARISON_TESTS:
+            return comparison_test(test, case.paired, alpha=alpha)
+        if simulated:
+            return undefined(test, OWN_LAW)
+        if test == "N":
+            return poisson_number(len(case.events), case.rates.total, alpha=alpha)
+        return negative_binomial_number(len(case.events), case.rates.total, case.variance, alpha=alpha)
+
+    return [result(test) for test in chosen_tests(scoring, simulated=simulated)]
 
 
-def _run(test: str, case: Case, scoring: Scoring, seed: int) -> Result:
-    if test in COMPARISON_TESTS:
-        return comparison_test(test, case.paired, alpha=scoring.alpha)
-    if test in BINARY_TESTS:
-        return binary_test(test, case, scoring, seed)
-    if case.simulated is not None:
-        if test in CATALOG_TESTS:
-            return catalog_test(test, case, case.simulated, scoring, seed)
-        return undefined(test, OWN_LAW)
-    if test == "N":
-        return poisson_number(len(case.events), case.rates.total, alpha=scoring.alpha)
-    if test == "NBN":
-        return negative_binomial_number(
-            len(case.events), case.rates.total, case.variance, alpha=scoring.alpha
-        )
-    return poisson_test(test, case, scoring, seed)
+def draw(case: Case, scoring: Scoring, seed: int) -> Drawn:
+    """Does the simulating for every chosen test that needs any.
+
+    Each test has its own random numbers, so the choice of tests does not change any result.
+    """
+    drawn = {}
+    for test in applicable(scoring.tests, simulated=case.simulated is not None):
+        if test in BINARY_TESTS:
+            drawn[test] = grid_tests.binary_draws(test, case, scoring, derive_seed(str(seed), test))
+        elif case.simulated is None and test in POISSON_TESTS:
+            drawn[test] = grid_tests.poisson_draws(test, case, scoring, derive_seed(str(seed), test))
+        elif case.simulated is not None and test in CATALOG_TESTS:
+            own_seed = derive_seed(str(seed), test)
+            drawn[test] = catalog_tests.catalog_draws(test, case, case.simulated, scoring, own_seed)
+    return drawn
+
+
+def judge(test: str, draws: Draws | Result, events: int, *, simulated: bool, alpha: float) -> Result:
+    """The verdict of a simulation test, on one round's draws or on the sum of many."""
+    if not simulated or test in BINARY_TESTS:
+        return grid_tests.judge(test, draws, events, alpha=alpha)
+    if test != "N" and not events:
+        return undefined(test, NO_EVENTS)
+    return catalog_tests.judge(test, draws, alpha=alpha)
 
 
 def calibration_tests(rounds: Sequence[Sequence[Result]], *, alpha: float, seed: int) -> list[Result]:

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
 from testcenter.core.errors import CenterError
 from testcenter.core.packing import sha256
@@ -29,13 +28,19 @@ class Blob:
 
     @classmethod
     def of(cls, content: bytes) -> "Blob":
+        import pyarrow as pa
+
         return cls(sha256(content), len(content), pa.compress(content, "zstd", asbytes=True))
 
     def content(self) -> bytes:
+        import pyarrow as pa
+
         return bytes(pa.decompress(self.compressed, self.size, "zstd", asbytes=True))
 
 
 def put(session: Session, blobs: Iterable[Blob]) -> None:
+    import pyarrow as pa
+
     new = {blob.sha256: blob for blob in blobs}
     for known in session.column("SELECT sha256 FROM blobs WHERE sha256 IN (SELECT unnest(?))", list(new)):
         del new[known]
@@ -80,6 +85,8 @@ def sizes(session: Session) -> dict[str, int]:
 
 def intact(session: Session, hashes: Iterable[str]) -> dict[str, bytes]:
     """The content of those `hashes` that are stored and still match."""
+    import pyarrow as pa
+
     index = session.rows("SELECT * FROM blobs WHERE sha256 IN (SELECT unnest(?))", list(hashes))
     if not index:
         return {}

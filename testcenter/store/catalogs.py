@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyarrow as pa
 
 from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.packing import packed_sha256
 from testcenter.core.times import iso
 from testcenter.store.database import Session
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 # Each event's last revision, up to a version of a catalog.
 LATEST = """
@@ -83,7 +85,7 @@ def version_hash(session: Session, version: CatalogVersion, previous: str) -> st
     return revisions_hash(rows, version, previous)
 
 
-def revisions_hash(rows: pa.Table, version: CatalogVersion, previous: str) -> str:
+def revisions_hash(rows: "pa.Table", version: CatalogVersion, previous: str) -> str:
     """As `version_hash`, from the revisions in order of id."""
     about: dict[str, Any] = {
         name: iso(value) if isinstance(value, datetime) else value for name, value in vars(version).items()
@@ -91,13 +93,14 @@ def revisions_hash(rows: pa.Table, version: CatalogVersion, previous: str) -> st
     return table_hash(rows, {**about, "sha256": previous})
 
 
-def table_hash(table: pa.Table, about: dict[str, Any]) -> str:
+def table_hash(table: "pa.Table", about: dict[str, Any]) -> str:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
     parts: dict[str, Any] = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
             texts = column.combine_chunks()
-            import pyarrow.compute as pc
-
             joined = pc.binary_join(
                 pa.ListArray.from_arrays([0, len(texts)], texts), pa.scalar("\0", texts.type)
             )

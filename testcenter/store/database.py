@@ -9,14 +9,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import duckdb
-import pyarrow as pa
 
 from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.times import utc
 from testcenter.store import schema, turns
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 FILE_NAME = "testcenter.duckdb"
 WORKING_FOLDER = ".testcenter"  # beside the store, for what can be made again
@@ -70,21 +72,23 @@ class Session:
     def value(self, sql: str, *parameters: Any) -> Any:
         return next(iter(self.column(sql, *parameters)), None)
 
-    def arrow(self, sql: str, *parameters: Any) -> pa.Table:
+    def arrow(self, sql: str, *parameters: Any) -> "pa.Table":
         return self.connection.sql(
             sql, params=[_inward(value) for value in parameters] or None
         ).to_arrow_table()
 
-    def insert(self, table: str, rows: Sequence[Mapping[str, Any]] | pa.Table) -> None:
+    def insert(self, table: str, rows: "Sequence[Mapping[str, Any]] | pa.Table") -> None:
+        import pyarrow as pa
+
         if not len(rows):
             return
         if not isinstance(rows, pa.Table):
-            rows = pa.table({name: [_inward(row[name]) for row in rows] for name in rows[0]})
+            rows = pa.table({name: _column([row[name] for row in rows]) for name in rows[0]})
         with self.lending("new_rows", rows):
             self.execute(f"INSERT INTO {table} BY NAME SELECT * FROM new_rows")
 
     @contextmanager
-    def lending(self, name: str, table: pa.Table) -> Iterator[None]:
+    def lending(self, name: str, table: "pa.Table") -> Iterator[None]:
         """Lets SQL read `table` as `name`."""
         self.connection.register(name, table)
         yield
@@ -316,6 +320,16 @@ def _inward(value: Any) -> Any:
     if isinstance(value, str):
         check_text(value)
     return utc(value).replace(tzinfo=None) if isinstance(value, datetime) else value
+
+
+def _column(values: list[Any]) -> "pa.Array":
+    import pyarrow as pa
+
+    try:
+        array = pa.array(values)
+    except UnicodeEncodeError:
+        array = pa.array(list(map(_inward, values)))  # which names the text
+    return array.cast(pa.timestamp("us")) if pa.types.is_timestamp(array.type) else array
 
 
 def _outward(value: Any) -> Any:

@@ -8,8 +8,6 @@ import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
-import pyarrow as pa
-
 from testcenter.core.errors import CenterError
 from testcenter.core.packing import digest, sha256
 from testcenter.core.signing import Key, is_signed, statement
@@ -154,7 +152,7 @@ def _hashed(session: Session) -> list[tuple[str, str]]:
 
 def _sign(session: Session, key: Key, kind: str, subject: str) -> None:
     signature = key.sign(statement(kind, subject, _digest(session, kind, subject)))
-    session.insert("signatures", pa.table({"kind": [kind], "subject": [subject], "signature": [signature]}))
+    session.insert("signatures", [{"kind": kind, "subject": subject, "signature": signature}])
 
 
 def _digest(session: Session, kind: str, subject: str) -> str:

@@ -8,6 +8,7 @@ import pytest
 
 from testcenter import Center, InputError
 from testcenter.core.times import utc
+from testcenter.store.database import Database
 from tests import helpers
 from tests.helpers import flat_rates, forecasts, run_entrants, write_experiment, write_model
 
@@ -156,3 +157,16 @@ def test_as_known_cuts_inputs_from_the_version_of_the_time(tmp_path):
         "6",
         "6",
     ]
+
+
+def test_scores_do_not_depend_on_which_simulations_were_kept(tmp_path, monkeypatch):
+    def scores(folder):
+        center = helpers.new_center(folder)
+        center.add_experiment(helpers.write_experiment(folder, ["poisson", "relative-intensity"]))
+        center.run("trial")
+        with Database(center.folder).reading() as session:
+            return session.rows("SELECT * EXCLUDE scoring FROM test_results ORDER BY ALL")
+
+    kept = scores(tmp_path / "kept")
+    monkeypatch.setattr("testcenter.results.score_updates._KEPT_BYTES", 0)
+    assert scores(tmp_path / "drawn again") == kept

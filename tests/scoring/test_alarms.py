@@ -89,6 +89,8 @@ def test_streamed_diagnostics_equal_those_of_all_rounds_at_once():
     found = streamed.summary(0.05)
     whole = Molchan.of(counts.ravel() * 1.0, (rates / area).ravel(), np.tile(area, 6))
     assert found["molchan"]["area"]["area_skill"] == pytest.approx(whole.area_skill)
+    murphy = reliability.murphy(counts.ravel() * 1.0, rates.ravel(), reliability.RATE_THRESHOLDS)
+    assert found["murphy"] == pytest.approx(murphy / 6)
     fitted = IsotonicRegression().fit_transform(rates.ravel(), counts.ravel())
     recalibrated = -(
         stats.poisson.logpmf(counts.ravel(), fitted) - stats.poisson.logpmf(counts.ravel(), rates.ravel())

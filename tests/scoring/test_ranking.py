@@ -8,9 +8,14 @@ from hypothesis import strategies as st
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from testcenter.scoring import ranking
+from testcenter.scoring import ranking, student
 from testcenter.scoring.intervals import confidence_sequence, diebold_mariano
 from testcenter.scoring.proper_scores import brier_gain_bounds, brier_score, poisson_score
+
+
+@given(st.integers(1, 30) | st.integers(31, 20_000), st.floats(1e-6, 0.9))
+def test_critical_values_of_t_are_scipys(freedom, alpha):
+    assert student.critical_value(freedom, alpha) == pytest.approx(stats.t.isf(alpha / 2, freedom), rel=1e-6)
 
 
 def ranks(losses, events=None):
