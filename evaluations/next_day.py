@@ -152,13 +152,14 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
         center = campaigns.center_with(folder, files)
         entrants = options.entrant or [*MEMBERS, "ensemble"]
         for count, name in enumerate(entrants, 1):
-            begun, processor = time.perf_counter(), campaigns.processor_seconds()
-            if campaigns.run(center, SETTINGS, entrants[:count], jobs=options.jobs):
+            begun, processor = time.perf_counter(), time.process_time()
+            if sealed := campaigns.run(center, SETTINGS, entrants[:count], jobs=options.jobs):
                 limit = 15 if name == "etas" else None
                 yield Figure(
                     f"{name}: minutes for the campaign", (time.perf_counter() - begun) / 60, at_most=limit
                 )
-                yield Figure(f"{name}: processor minutes", (campaigns.processor_seconds() - processor) / 60)
+                own = 1e3 * (time.process_time() - processor) / sealed
+                yield Figure(f"{name}: the center's processor ms for each forecast", own)
         yield from compare(center, options)
 
 

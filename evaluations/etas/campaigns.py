@@ -1,6 +1,5 @@
 """Running the short-term models through a real center."""
 
-import resource
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -36,8 +35,3 @@ def sealed(center: Center, name: str) -> Iterator[tuple[Experiment, datetime, di
     names = [entrant.name for entrant in campaign.entrants]
     for round_, forecasts in campaign.forecasts(campaign.issued, lambda _: names):
         yield campaign.experiment, round_.start, forecasts
-
-
-def processor_seconds() -> float:
-    """Of this process and of those that it has waited for."""
-    return sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))

@@ -60,7 +60,9 @@
     return wanted && tests.map((test) => atlas.towns.find(test)).find(Boolean);
   }
 
+  let turn = 0;
   async function answer() {
+    const mine = ++turn;
     const view = { ...first, ...readAddress() };
     const [lat, lng] = (view.at ?? "").split(",").map(parseFloat);
     const town = Number.isFinite(lat + lng) ? null : findTown(view.town);
@@ -71,6 +73,7 @@
     fields.town.value = town ? label(town) : view.at ? "" : view.town;
     const [magnitude, radius, row] = [Number(fields.m.value), Number(fields.km.value), fields.m.selectedIndex];
     cellMap.paintRates(await atlas.rates(places.cells[lead][0]));
+    if (mine !== turn) return;
     const say = (main, ...more) => {
       const rest = more.filter(Boolean).map((text) => element("p", {}, text));
       card.querySelector(".finding").replaceChildren(element("p", { className: "verdict" }, main), ...rest);
@@ -94,6 +97,7 @@
       const rates = await atlas.rates(byMagnitude[row]);
       chances.set(entrant, -Math.expm1(-[...held].reduce((sum, [patch, share]) => sum + share * rates[patch], 0)));
     }
+    if (mine !== turn) return;
     const others = [...chances].filter(([entrant]) => entrant !== lead).map(([, chance]) => chance);
     const range = [...new Set([Math.min(...others), Math.max(...others)].map(percent))].join(" to ");
     say(

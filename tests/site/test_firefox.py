@@ -56,7 +56,8 @@ def test_search_for_a_town_gives_the_chance_that_python_gives(tab, demo):
     with serving(demo) as site:
         tab.open(f"{site}{JAPAN}current/index.html")
         assert tab.shows("#place", "Or click the map")
-        tab.act("SendKeys", "[name=town]", text=SELECT_ALL + town["town"].lower() + ENTER)
+        for keys in (SELECT_ALL, town["town"].lower(), ENTER):
+            tab.act("SendKeys", "[name=town]", text=keys)
         assert tab.shows("#place .finding", f"km of {town['town']}, from")
         assert tab.shows("#place .finding", f"was {percent(town['probability'])}.")
 
