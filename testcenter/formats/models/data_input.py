@@ -108,7 +108,8 @@ def _times(table: Table, at: int) -> Times:
 def _text(table: Table, at: int) -> pa.Array:
     """Numbers get plain signs and decimal points. One that is spelled otherwise rejects its row."""
     text = table.text(at)
-    numerals = as_mask(pc.match_substring_regex(text, _NUMERAL))
+    narrow = pc.utf8_normalize(text, "NFKC")  # as full-width digits are typed in China and Japan
+    numerals = as_mask(pc.match_substring_regex(narrow, _NUMERAL))
     if 2 * numerals.sum() <= (~table.blank(at)).sum():
         return quoted(text)
     table.find_decimal_mark([at])
@@ -116,5 +117,5 @@ def _text(table: Table, at: int) -> pa.Array:
         numerals & np.isnan(table.floats(at)),
         lambda row: f"{table.cell(at, row)} is no plain number. Write it like -1234.5, with no other marks.",
     )
-    plain = pc.replace_substring(pc.replace_substring(text, ",", "."), "\u2212", "-")
+    plain = pc.replace_substring(pc.replace_substring(narrow, ",", "."), "\u2212", "-")
     return quoted(pc.if_else(numerals, plain, text))
