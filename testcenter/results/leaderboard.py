@@ -105,7 +105,8 @@ class Leaderboard:
                     for row in table.rows
                 ],
             )
-            yield from (f"{row.entrant}: {row['reason']}" for row in table.rows if row.get("reason"))
+            for reason in filter(None, dict.fromkeys(row.get("reason") for row in table.rows)):
+                yield f"{', '.join(r.entrant for r in table.rows if r.get('reason') == reason)}: {reason}"
             yield table.verdict
             yield (
                 f"Ranks are the places that the evidence allows, by the {self.method} test on the "

@@ -47,6 +47,9 @@ def excerpt(
             if "round_start" in columns:
                 query += " AND (round_start IS NULL OR round_start >= ? AND round_start < ?)"
                 values += [since, experiment.schedule.closed]
+            if "round_end" in columns:  # where rounds overlap, some start before it is closed and end after
+                query += " AND round_end <= ?"
+                values.append(experiment.schedule.closed)
             if "cutoff" in columns:  # an upload is hidden until its cut-off
                 query += " AND cutoff <= ?"
                 values.append(now)

@@ -105,6 +105,14 @@ def test_sweep_is_tried_on_years_before_the_experiment_beside_its_baseline(runni
         running.try_model(model, "trial", since="2012-01-01", until="2012-02-01")
 
 
+def test_trial_on_overlapping_rounds_scores_every_entrant_on_the_same_ones(center, tmp_path):
+    rounds = 'start = 2010-01-01\nend = 2010-01-20\nevery = "1 day"\nlength = "7 days"'
+    run_entrants(center, [write_model(tmp_path, "flat", flat_rates(), shell=True)], rounds=rounds)
+    mine = write_model(tmp_path, "mine", flat_rates(0.2), shell=True)
+    board = center.try_model(mine, "trial", since="2010-01-02", until="2010-01-05").leaderboard()
+    assert board["rounds"].tolist() == [3, 3]
+
+
 def test_edited_entrant_is_tried_beside_its_sealed_self_without_a_new_version(running, tmp_path):
     model = write_model(tmp_path, "flat", flat_rates(0.2), shell=True)
     board = running.try_model(model, "trial", since="2010-02-01").leaderboard().set_index("entrant")

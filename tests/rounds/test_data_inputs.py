@@ -147,14 +147,7 @@ def test_cut_holds_exactly_the_earlier_rows(rows, hours):
     assert [row["x"] for row in csv.DictReader(io.StringIO(cut))] == expected
 
 
-def test_full_width_digits_reach_a_model_as_a_number():
-    series = read_series(
-        Source("t", "date,east\n2019-01-01,\uff11\uff0e\uff15\n2019-01-02,2\n".encode()), "date"
-    )
-    assert bytes(series.before(utc("2019-01-02"))).endswith(b"Z,1.5\n")
-
-
-@pytest.mark.parametrize("odd", ["1,234.75", "1,234", "1\xa0234.75", "(0.5)", "0.5-"])
+@pytest.mark.parametrize("odd", ["1,234.75", "1,234", "1\xa0234.75", "(0.5)", "0.5-", "\uff11\uff0e\uff15"])
 def test_number_that_a_model_would_read_as_text_names_its_line(odd):
     text = f"date;east\n2019-01-01;1.25\n2019-01-02;2.5\n2019-01-03;{odd}\n"
     with pytest.raises(InputError, match=r"line 4.*no plain number"):
