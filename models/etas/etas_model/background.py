@@ -107,22 +107,24 @@ class Others:
     _KERNEL = Parameters(0, 0, 0, c=1.0, omega=-1.0, tau=np.inf, d=1.0, gamma=1.0, rho=_RHO)
 
     def __init__(self, points: Floats, days: Floats, cores: Floats, gap: float) -> None:
-        self._width, self._ways = np.log(cores), []
+        self._width = np.log(cores)
         self._near = np.searchsorted(days, days - gap), np.searchsorted(days, days + gap, side="right")
-        for times in (days, -days):
-            targets, sources = np.column_stack([points, times - gap]), np.column_stack([points, times])
-            if len(days) <= tree.EXACT_UP_TO:
-                sample = tree.preceding(np.full(len(days), len(days)))
-            else:  # the neighbours that set a point's core give it about the peak of its own kernel
-                sample = tree.Sampler(sources, targets).draw(
-                    cores**_RHO, cores, _RHO, np.ones_like, 1 / cores
-                )
-            self._ways.append((sample, targets, sources))
+        self._ways = [
+            (np.column_stack([points, times - gap]), np.column_stack([points, times]))
+            for times in (days, -days)
+        ]
+        if len(days) <= tree.EXACT_UP_TO:
+            self._sample = tree.preceding(np.full(len(days), len(days)))
+        else:
+            # The sample serves both ways, so it is drawn as if all sources came before all targets. The
+            # neighbours that set a point's core give it about the peak of its own kernel.
+            sampler = tree.Sampler(*(np.column_stack([points, np.full(len(days), day)]) for day in (0, 1)))
+            self._sample = sampler.draw(cores**_RHO, cores, _RHO, np.ones_like, 1 / cores)
 
     def density(self, weights: Floats) -> Floats:
         """The points that count are weighted up, to make good those that are too near in time."""
         kernels = self._width, weights, np.zeros(len(weights), dtype=bool), self._width
-        sums = [pairs.triggering(self._KERNEL, sample, to, of, *kernels) for sample, to, of in self._ways]
+        sums = [pairs.triggering(self._KERNEL, self._sample, to, of, *kernels) for to, of in self._ways]
         total = np.sum([own[:, 0] for own in sums], axis=0)
         running = np.append(0, np.cumsum(weights))
         left_out = (running[self._near[1]] - running[self._near[0]]) / running[-1]

@@ -18,7 +18,7 @@ from testcenter.core.grid import Grid
 _LEAST_LAG, _LOG_LAG_STEP = 1e-4, 0.15
 _RING_EDGES_KM = np.append(0.0, np.geomspace(0.1, sphere.DIAMETER_KM, 30))
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
-_POINTS_AT_ONCE = 100_000
+_POINTS_AT_ONCE, _EVENTS_AT_ONCE = 100_000, 500
 _FULLY = Steps.level(1)
 
 
@@ -69,16 +69,21 @@ class Rings:
         self._edges_km2 = np.zeros(0)
         if grid is not None:
             inside = _inside(events, grid)
-            self._at_centre, self._changes = inside[:, 0], np.diff(inside, append=0)
+            self._at_centre, self._changes = inside[:, 0].copy(), np.diff(inside, append=0)
             self._edges_km2 = _RING_EDGES_KM[1:] ** 2
 
     def shares(self, core_km2: Floats, rho: float) -> tuple[Floats, Floats, Floats]:
         """The share of each event's kernel in the region, and its derivatives in ln core and in rho."""
-        ratio = self._edges_km2 / core_km2[:, None]
-        log = np.log1p(ratio)
-        beyond = self._changes * np.exp(-rho * log)
-        by_core = rho * (beyond * ratio / (1 + ratio)).sum(axis=1)
-        return self._at_centre + beyond.sum(axis=1), by_core, -(beyond * log).sum(axis=1)
+        share, by_core, by_rho = np.empty((3, len(core_km2)))
+        for first in range(0, len(core_km2), _EVENTS_AT_ONCE):
+            rows = slice(first, first + _EVENTS_AT_ONCE)
+            ratio = self._edges_km2 / core_km2[rows, None]
+            log = np.log1p(ratio)
+            beyond = self._changes[rows] * np.exp(-rho * log)
+            share[rows] = self._at_centre[rows] + beyond.sum(axis=1)
+            by_core[rows] = rho * (beyond * ratio / (1 + ratio)).sum(axis=1)
+            by_rho[rows] = -(beyond * log).sum(axis=1)
+        return share, by_core, by_rho
 
 
 def _inside(events: Events | Sources, grid: Grid) -> Floats:

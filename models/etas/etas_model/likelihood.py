@@ -114,6 +114,7 @@ class Likelihood:
         cores = parameters.core_km2(self.sources.excess)
         weights = self.offspring(parameters)[0] / TaperedOmori(parameters).norm * rho / np.pi * cores**rho
         total = (parameters.background * density + rates.triggered) / self.events.visibility[self.targets]
+        del self._sample  # the largest thing in a fit, which need not be held twice
         self._sample = self._sampler.draw(
             weights, cores, rho, lambda lag: np.exp(-lag / tau - (1 + omega) * np.log(lag + c)), total
         )

@@ -4,7 +4,7 @@ The loops run in single precision with their own logarithm and exponential, so t
 its vector lanes. One thread makes each event's sum, in one order.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -14,7 +14,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
 from etas_model.laws import Parameters
-from etas_model.tree import Sample
+from etas_model.tree import Block
 from testcenter.core.arrays import Floats, Ints, Mask
 
 Singles = NDArray[float32]
@@ -126,7 +126,7 @@ def _attribute(
 
 def triggering(
     parameters: Parameters,
-    sample: Sample,
+    sample: Sequence[Block],
     targets: Floats,
     sources: Floats,
     width: Floats,
@@ -148,17 +148,15 @@ def triggering(
     table, sums = np.array([*columns, by_alpha, width, reach], float32).T.copy(), np.empty((len(targets), 8))
 
     def some_blocks(first: int) -> None:
-        for block in range(first, min(first + _BLOCKS_AT_ONCE, len(sample.row_ends) - 1)):
-            rows = sample.rows[slice(*sample.row_ends[block : block + 2])]
-            span = slice(*sample.source_ends[block : block + 2])
-            own, out = table.take(sample.sources[span], axis=0).T.copy(), np.empty((len(rows), 8))
-            own[6] += sample.log2_weights[span]
+        for rows, chosen, log2_weights in sample[first : first + _BLOCKS_AT_ONCE]:
+            own, out = table.take(chosen, axis=0).T.copy(), np.empty((len(rows), 8))
+            own[6] += log2_weights
             _trigger(points[rows], own, constants, out)
             sums[rows] = out
 
     # The pool lives for one call, so a process that has fitted may still fork.
     with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
-        list(pool.map(some_blocks, range(0, len(sample.row_ends) - 1, _BLOCKS_AT_ONCE)))
+        list(pool.map(some_blocks, range(0, len(sample), _BLOCKS_AT_ONCE)))
     sums *= [1, 1, -(1 + omega) * c, -_LN2, 1 / tau, 1, 1, -_LN2]
     sums[:, 7] += sums[:, 0] / rho
     return sums

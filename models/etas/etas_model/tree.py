@@ -22,28 +22,26 @@ _BLOCK, _LEAF = 64, 8
 _BLOCKS_AT_ONCE = 64
 
 
-class Sample(NamedTuple):
-    """Block k holds the targets `rows[row_ends[k]:row_ends[k + 1]]`, and likewise its `sources`."""
+class Block(NamedTuple):
+    """The targets in `rows` sum these `sources`, each with a weight."""
 
     rows: Ints
-    row_ends: Ints
     sources: NDArray[np.int32]
-    source_ends: Ints
-    log2_weights: NDArray[np.float32]
+    log2_weights: NDArray[np.float32] | float
 
 
-def preceding(earlier: Ints, most: int = EXACT_UP_TO) -> Sample:
+def preceding(earlier: Ints, most: int = EXACT_UP_TO) -> list[Block]:
     """For targets in time order, each with so many `earlier` sources: at least the `most` latest of those."""
-    row_ends = np.append(np.arange(0, len(earlier), _BLOCK), len(earlier))
-    first = np.maximum(earlier[row_ends[:-1]] - most, 0)
-    sizes = earlier[row_ends[1:] - 1] - first
-    sources = _ranges(first, sizes).astype(np.int32)
-    ends = np.append(0, np.cumsum(sizes))
-    return Sample(np.arange(len(earlier)), row_ends, sources, ends, np.zeros(len(sources), np.float32))
+    targets, sources = np.arange(len(earlier)), np.arange(earlier.max(initial=0), dtype=np.int32)
+    runs = (targets[first : first + _BLOCK] for first in range(0, len(targets), _BLOCK))
+    return [Block(rows, sources[max(earlier[rows[0]] - most, 0) : earlier[rows[-1]]], 0.0) for rows in runs]
 
 
 class Tree:
-    """`places` has the columns x, y and z in km, and the day. Each level halves the nodes of the last."""
+    """`places` has the columns x, y and z in km, and the day. Each level halves the nodes of the last.
+
+    Every other level does so in time, since the bound on the Omori law is loose where two spans overlap.
+    """
 
     def __init__(self, places: Floats, leaf: int = _LEAF) -> None:
         count, timed = len(places), np.ptp(places[:, 3]) > 0
@@ -59,7 +57,7 @@ class Tree:
             if count <= leaf * len(nodes):
                 return
             axis = (high - low)[:, :3].argmax(axis=1)
-            if timed and len(self.ends) % 3 == 0:
+            if timed and len(self.ends) % 2:
                 axis[:] = 3
             node = np.repeat(nodes, np.diff(ends))
             along = own[np.arange(count), axis[node]] - low[nodes, axis][node]
@@ -73,7 +71,7 @@ class Sampler:
 
     def draw(
         self, weights: Floats, cores: Floats, rho: float, decay: Callable[[Floats], Floats], rates: Floats
-    ) -> Sample:
+    ) -> list[Block]:
         """For the kernel weight * decay(lag) / (r^2 + core)^(1 + rho), and targets with at least `rates`."""
         tree, blocks, rng = self._tree, self._blocks, np.random.default_rng(0)
         weights = weights[tree.order]
@@ -82,7 +80,8 @@ class Sampler:
         least_cores = [np.minimum.reduceat(cores[tree.order], ends[:-1]) for ends in tree.ends]
         allowed = TOLERANCE * np.minimum.reduceat(rates[blocks.order], blocks.ends[-1][:-1])
         low, high = blocks.low[-1], blocks.high[-1]
-        sources, log2_weights, sizes = [], [], []
+        rows = np.split(blocks.order, blocks.ends[-1][1:-1])
+        sample: list[Block] = []
         for first in range(0, len(allowed), _BLOCKS_AT_ONCE):
             chunk = np.arange(first, min(first + _BLOCKS_AT_ONCE, len(allowed)))
             block, node, parts = chunk, np.zeros(len(chunk), np.int64), list[tuple[Ints, Ints, Floats]]()
@@ -108,13 +107,14 @@ class Sampler:
             parts.append((np.repeat(block, members), _ranges(ends[node], members), np.zeros(members.sum())))
             block, member, log2_weight = map(np.concatenate, zip(*parts, strict=True))
             by_block = np.argsort((block - first).astype(np.int16), kind="stable")
-            sources.append(tree.order[member[by_block]].astype(np.int32))
-            log2_weights.append(log2_weight[by_block].astype(np.float32))
-            sizes.append(np.bincount(block - first, minlength=len(chunk)))
-        source_ends = np.append(0, np.cumsum(np.concatenate(sizes)))
-        return Sample(
-            blocks.order, blocks.ends[-1], np.concatenate(sources), source_ends, np.concatenate(log2_weights)
-        )
+            cuts = np.cumsum(np.bincount(block - first, minlength=len(chunk)))[:-1]
+            sample += map(
+                Block,
+                rows[first : first + _BLOCKS_AT_ONCE],
+                np.split(tree.order[member[by_block]].astype(np.int32), cuts),
+                np.split(log2_weight[by_block].astype(np.float32), cuts),
+            )
+        return sample
 
 
 def _ranges(starts: Ints, sizes: Ints) -> Ints:
