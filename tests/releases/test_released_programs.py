@@ -39,10 +39,8 @@ def test_every_released_flag_route_key_and_view_is_still_there(release):
 def test_every_stored_model_makes_its_sealed_forecasts_again(release):
     center, expected = release
     assert center.verify(key=expected["key"]).problems == ()
-    assert (
-        center.sql("SELECT DISTINCT model FROM entrants JOIN forecasts USING (experiment, entrant)").size
-        == 11
-    )
+    sealed = center.sql("SELECT model FROM entrants JOIN forecasts USING (experiment, entrant)")["model"]
+    assert set(sealed) == set(center.models()["name"])
     problems = center.verify(rerun=True, allow_unsandboxed=True).problems
     if machine() != expected["machine"]:  # a sampler or a search amplifies the last digit
         problems = [p for p in problems if not (p.startswith("the fit of") and "came out otherwise" in p)]
