@@ -1,10 +1,14 @@
 """The `testcenter` command. Modules here import the engine inside their commands, so `--help` is quick."""
 
+import atexit
+import copy
 import gc
 import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
+
+import typer
 
 from testcenter.cli.app import app
 from testcenter.cli.output import say
@@ -14,11 +18,15 @@ from testcenter.core.errors import CenterError
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exits with 0 on success, 1 when a check fails, and 2 on bad input."""
     gc.set_threshold(50_000)  # or the collector would go through every imported module many times
+    atexit.register(gc.freeze)  # and once more as the process ends
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(_center_first(list(sys.argv[1:] if arguments is None else arguments)), prog_name="testcenter")
+        words = _center_first(list(sys.argv[1:] if arguments is None else arguments))
+        _with_only(words[2:3] if words[:1] in (["-C"], ["--center"]) else words[:1])(
+            words, prog_name="testcenter"
+        )
     except CenterError as error:
         say(f"error: {error}")
     except BrokenPipeError:  # a reader such as `head` has seen enough
@@ -31,6 +39,15 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except MemoryError:
         say("error: this machine has too little memory for that.")
     sys.exit(2)
+
+
+def _with_only(names: list[str]) -> typer.Typer:
+    """Typer builds every command before it runs one. So it gets only the named one, if there is such."""
+    if not (named := [c for c in app.registered_commands if c.callback and c.callback.__name__ in names]):
+        return app
+    alone = copy.copy(app)
+    alone.registered_commands, alone.registered_groups = named, []
+    return alone
 
 
 def _center_first(arguments: list[str]) -> list[str]:

@@ -11,7 +11,7 @@ from testcenter.core.schedule import Round
 from testcenter.results.cumulative_scores import score_overall
 from testcenter.results.round_scores import ScoredEntrant, ScoringInput, score_round
 from testcenter.rounds.campaign import Campaign
-from testcenter.rounds.executors import Executor
+from testcenter.rounds.executors import Executor, LocalExecutor
 from testcenter.rounds.observations import Observation, observe_stored
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores, run_tasks
@@ -23,6 +23,7 @@ from testcenter.store.scores import Scored
 # Raise this when a score's definition changes, and every center scores again at its next run.
 _METHOD = 2
 _ROWS_AT_ONCE = 500
+_SMALL_GRID = 20_000
 _KEPT_BYTES = 32 * 2**20
 
 
@@ -65,13 +66,21 @@ def score_due(
 
     if count:
         progress.begin("Scoring", count)
-        run_tasks(executor.jobs, by_round(), sheet.take_rounds)
+        run_tasks(_threads(campaign, executor, [observed[r] for r in stale]), by_round(), sheet.take_rounds)
         sheet.write()
     if overall:  # this reads every forecast from the store, so it stays on this machine
         progress.begin("Summing up", len(overall))
         run_tasks(min(executor.jobs, cores()), by_entrant(), sheet.take)
         sheet.write()
     return count
+
+
+def _threads(campaign: Campaign, executor: Executor, rounds: Sequence[Observation]) -> int:
+    """Quiet rounds on a small grid leave NumPy so little to do that threads only wait for each other."""
+    is_light = (
+        sum(len(seen.events) for seen in rounds) < len(rounds) and len(campaign.experiment.grid) < _SMALL_GRID
+    )
+    return 1 if is_light and isinstance(executor, LocalExecutor) else executor.jobs
 
 
 class _ScoreSheet:
