@@ -23,4 +23,6 @@ def test_demo_seals_every_bundled_model_and_verifies(demo):
     assert center.sql("SELECT DISTINCT status FROM forecasts")["status"].tolist() == ["sealed"]
     assert center.leaderboard("japan").set_index("entrant")["gain"]["smoothed"] > 0
     assert center.verify().ok
+    published = {path.name for path in (demo / "site/proof/content").iterdir()}
+    assert published >= set(center.sql("SELECT sha256 FROM forecasts")["sha256"])
     assert broken_links(center.folder / "site") == []

@@ -57,6 +57,8 @@ class Center(Catalogs, Data, Models, Experiments, Results, Records, Uploads, Ope
         """
         experiment = read_experiment(bundled.DEMO_EXPERIMENT).experiment
         center = cls.init(folder, progress=progress)
+        if not (settings := center.folder / "site.toml").exists():
+            settings.write_text("forecasts_mb = 30  # room to publish every forecast\n")
         center.import_catalog(experiment.catalog, bundled.DEMO_CATALOG)
         center.add_experiment(bundled.DEMO_EXPERIMENT)
         if preview and center.run(experiment.name, jobs=jobs, entrants=bundled.DEMO_PREVIEW).sealed:

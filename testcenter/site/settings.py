@@ -20,7 +20,7 @@ class Settings(Section):
     doi: str = ""
     contact: str = Field(default="", max_length=500)
     api: str = ""
-    forecasts_mb: float = Field(default=30, ge=0)
+    forecasts_mb: float = Field(default=5, ge=0)
 
     @field_validator("url", "api")
     @classmethod
