@@ -11,5 +11,5 @@ FORECASTS = _ROOT / "forecasts"
 REPORTS = _ROOT / "reports"
 MODEL_TEMPLATE = PACKAGE / "sdk" / "template"
 DEMO_EXPERIMENT = FORECASTS / "demo.toml"
-DEMO_PREVIEW = ("smoothed", "relative-intensity", "step", "kernel")  # its entrants that compile nothing
+DEMO_PREVIEW = ("smoothed", "relative-intensity")  # with the baseline, its first and quickest entrants
 DEMO_CATALOG = FORECASTS / "data" / "gcmt.csv.gz"

@@ -14,19 +14,18 @@ from testcenter.cli.app import app
 from testcenter.cli.output import say
 from testcenter.core.errors import CenterError
 
+atexit.register(gc.freeze)  # or the collector would go through every imported module as the process ends
+
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exits with 0 on success, 1 when a check fails, and 2 on bad input."""
-    gc.set_threshold(50_000)  # or the collector would go through every imported module many times
-    atexit.register(gc.freeze)  # and once more as the process ends
+    gc.set_threshold(200_000)  # or the collector would go through every imported module many times
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        words = _center_first(list(sys.argv[1:] if arguments is None else arguments))
-        _with_only(words[2:3] if words[:1] in (["-C"], ["--center"]) else words[:1])(
-            words, prog_name="testcenter"
-        )
+        center, rest = _center_apart(list(sys.argv[1:] if arguments is None else arguments))
+        _with_only(rest[:1])([*center, *rest], prog_name="testcenter")
     except CenterError as error:
         say(f"error: {error}")
     except BrokenPipeError:  # a reader such as `head` has seen enough
@@ -50,10 +49,10 @@ def _with_only(names: list[str]) -> typer.Typer:
     return alone
 
 
-def _center_first(arguments: list[str]) -> list[str]:
-    """Lets `-C DIR` stand after the command too."""
+def _center_apart(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """`-C DIR`, which may stand after the command too, and the other arguments."""
     options = arguments[: arguments.index("--")] if "--" in arguments else arguments
     for position, word in enumerate(options[:-1]):
         if word in ("-C", "--center"):
-            return [*arguments[position : position + 2], *arguments[:position], *arguments[position + 2 :]]
-    return arguments
+            return arguments[position : position + 2], arguments[:position] + arguments[position + 2 :]
+    return [], arguments

@@ -98,6 +98,8 @@ class Catalog:
         return len(self.time)
 
     def __getitem__(self, rows: slice | Mask | Ints) -> "Catalog":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.shape == self.time.shape:
+            rows = np.flatnonzero(rows)  # once, and not for each column
         extra = None if self.extra is None else self.extra.take(np.arange(len(self))[rows])
         columns = {name: getattr(self, name)[rows] for name in COLUMNS[:-1]}
         if "event_id" in vars(self):

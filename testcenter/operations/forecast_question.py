@@ -84,7 +84,7 @@ class ForecastQuestion(Question):
                     )
                     now = run.clock()
                     campaign = Campaign.load(self.database, self.name)
-            counts["scored"] = score_due(campaign, run.executor, clock=run.clock, progress=run.progress)
+        counts["scored"] = score_due(campaign, run.executor, clock=run.clock, progress=run.progress)
         counts["pending"] = _pending(campaign, run)
         return counts
 

@@ -21,6 +21,7 @@ from testcenter.core.times import short
 from testcenter.results.leaderboard import standings
 from testcenter.results.outlook import PERIODS, Outlook, outlook_rows
 from testcenter.results.sealed_forecasts import check_entrant
+from testcenter.results.stored_scores import prepared
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.executors import stored_input, stored_model
 from testcenter.rounds.hosting import Host
@@ -110,7 +111,8 @@ def choose_entrant(
         if obstacle := _obstacle(entrants[name]):
             raise InputError(f"{quote(name)} cannot give an outlook: it {obstacle}. Name another entrant.")
         return entrants[name], []
-    placed = [row.entrant for row in standings(campaign, scored).questions["grid"].rows if row.position]
+    board = standings(campaign, prepared(campaign, scored))
+    placed = [row.entrant for row in board.questions["grid"].rows if row.position]
     able = (
         e for e in map(entrants.__getitem__, (*placed, *entrants)) if not _obstacle(e) and not e.withdrawn_at
     )

@@ -1,7 +1,7 @@
 """One gridded entrant beside another: by round, by earthquake, and by number, place and magnitude."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from testcenter.core.schedule import Round
 from testcenter.core.times import from_numpy
 from testcenter.results.series import GridSeries
 from testcenter.rounds.campaign import Campaign
-from testcenter.rounds.observations import Observation
 from testcenter.scoring.ranking import differences
+
+if TYPE_CHECKING:
+    from testcenter.rounds.observations import Observation
 
 EVENT_COLUMNS = (*COLUMNS, "round_start", "rate", "rival_rate", "log_ratio", "gain")
 
@@ -69,7 +71,7 @@ class Comparison:
         ]
 
     def by_event(
-        self, observed: Mapping[Round, Observation], rates_at: Callable[[str, Round], Sequence[float]]
+        self, observed: Mapping[Round, "Observation"], rates_at: Callable[[str, Round], Sequence[float]]
     ) -> list[dict[str, Any]]:
         """`rates_at` gives an entrant's rate in the cell of each of a round's earthquakes.
 

@@ -11,7 +11,6 @@ from testcenter.results.grid_table import GridRow, GridTable
 from testcenter.results.rows import Row, Section, Standing
 from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.results.slices import Slice, cut
-from testcenter.results.stored_scores import prepared
 from testcenter.results.verdicts import ranked
 from testcenter.results.zone_table import ZoneRow, zone_standing
 from testcenter.rounds.campaign import Campaign
@@ -126,7 +125,8 @@ def stored_standings(database: Database, name: str, part: Slice) -> Leaderboard:
 
 
 def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:
-    experiment, rows = campaign.experiment, prepared(campaign, rows)
+    """Of `rows` that are `prepared`."""
+    experiment = campaign.experiment
     scheduled = campaign.scheduled
     grid = GridSeries(rows, "grid", scheduled)
     has_zones = experiment.zones and (not rows or any(row.evidence.zones for row in rows))

@@ -1,7 +1,8 @@
 """Scoring finished rounds. A round is scored again only when something that went into its scores changes."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from contextlib import closing
 from datetime import datetime
 from functools import partial
 from itertools import chain
@@ -13,6 +14,7 @@ from testcenter.results.round_scores import ScoredEntrant, ScoringInput, score_r
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.executors import Executor, LocalExecutor
 from testcenter.rounds.observations import Observation, observe_stored
+from testcenter.rounds.processes import forked_map
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores, run_tasks
 from testcenter.scoring.result import Draws, Result
@@ -23,7 +25,8 @@ from testcenter.store.scores import Scored
 # Raise this when a score's definition changes, and every center scores again at its next run.
 _METHOD = 2
 _ROWS_AT_ONCE = 500
-_SMALL_GRID = 20_000
+_SMALL_FORECAST_BYTES = 2**20
+_FEWEST_FOR_FORKS = 100  # forecasts
 _KEPT_BYTES = 32 * 2**20
 
 
@@ -50,10 +53,6 @@ def score_due(
 
     count, sheet = sum(map(len, stale.values())), _ScoreSheet(campaign, clock, progress)
 
-    def by_round() -> Iterator[Callable[[], list[tuple[Scored, Drawn]]]]:
-        for scoring_input in scoring_inputs(campaign, observed, stale):
-            yield partial(executor.compute, score_round, campaign.experiment, scoring_input)
-
     def by_entrant() -> Iterator[Callable[[], list[Scored]]]:
         results: defaultdict[str, dict[datetime | None, Sequence[Result]]] = defaultdict(dict)
         with campaign.database.reading() as session:
@@ -66,7 +65,15 @@ def score_due(
 
     if count:
         progress.begin("Scoring", count)
-        run_tasks(_threads(campaign, executor, [observed[r] for r in stale]), by_round(), sheet.take_rounds)
+        score = partial(executor.compute, score_round, campaign.experiment)
+        inputs = scoring_inputs(campaign, observed, stale)
+        if isinstance(executor, LocalExecutor) and _is_light(campaign):
+            jobs = min(executor.jobs, cores()) if _is_worth_forks(observed, stale) else 1
+            with closing(forked_map(jobs, score, inputs)) as scored:
+                for rows in scored:
+                    sheet.take_rounds([rows])
+        else:
+            run_tasks(executor.jobs, (partial(score, own) for own in inputs), sheet.take_rounds)
         sheet.write()
     if overall:  # this reads every forecast from the store, so it stays on this machine
         progress.begin("Summing up", len(overall))
@@ -75,12 +82,16 @@ def score_due(
     return count
 
 
-def _threads(campaign: Campaign, executor: Executor, rounds: Sequence[Observation]) -> int:
-    """Quiet rounds on a small grid leave NumPy so little to do that threads only wait for each other."""
-    is_light = (
-        sum(len(seen.events) for seen in rounds) < len(rounds) and len(campaign.experiment.grid) < _SMALL_GRID
-    )
-    return 1 if is_light and isinstance(executor, LocalExecutor) else executor.jobs
+def _is_light(campaign: Campaign) -> bool:
+    """Small forecasts leave NumPy so little to do at a time that threads would only wait for each other."""
+    hashes = {seal.issue.sha256 or "" for seal in campaign.seals.values()}
+    largest = max(campaign.sizes.get(digest, 0) for digest in hashes)
+    return largest < _SMALL_FORECAST_BYTES
+
+
+def _is_worth_forks(observed: Mapping[Round, Observation], stale: Mapping[Round, Sized]) -> bool:
+    """Most of the time goes into simulations, and a round with no event needs few."""
+    return sum(len(own) for round_, own in stale.items() if len(observed[round_].events)) >= _FEWEST_FOR_FORKS
 
 
 class _ScoreSheet:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 from testcenter.core.catalog import Catalog
 from testcenter.core.data import DataVersion
@@ -38,6 +38,9 @@ class Stepper(Protocol):
 
 
 class Executor(Protocol):
+    # Whether the thread that asks for a step decides which sandbox does it.
+    threads_keep_sandboxes: ClassVar[bool]
+
     @property
     def jobs(self) -> int:
         """How many tasks it does at once."""
@@ -53,6 +56,7 @@ class LocalExecutor:
     workspace: Workspace
     jobs: int
     progress: Progress
+    threads_keep_sandboxes: ClassVar[bool] = True
 
     @contextmanager
     def host(self, campaign: BaseCampaign, wanted: Sequence[Model]) -> Iterator[Host]:

@@ -1,11 +1,11 @@
 """Running every model that is due, and sealing what it says."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from datetime import datetime
 from functools import partial
-from itertools import repeat
+from itertools import chain, repeat
 
 from testcenter.core.experiment import Entrant
 from testcenter.core.schedule import Round
@@ -17,6 +17,7 @@ from testcenter.rounds.fitting import Fitter
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.ready_made import ImportedForecasts, Reusing
 from testcenter.rounds.sealing import Sealer
+from testcenter.rounds.threads import in_lanes
 from testcenter.rounds.workspace import scratch_folder
 
 Clock = Callable[[], datetime]
@@ -55,18 +56,18 @@ def issue_due(
         else:
             sealer.put(steps.forecast(entrant, round_, fitted, peers))
 
-    def tasks() -> Iterator[Callable[[], None]]:
-        # Fits go first: tasks start in order, so a forecast never waits for a fit that has no thread.
-        for fitter in fitters.values():
-            yield from fitter.tasks(steps, sealer.put)
+    def lanes() -> Iterator[Iterable[Callable[[], None]]]:
+        """One for each step of each entrant, since a sandbox serves no other."""
+        fits = {name: iter(fitter.tasks(steps, sealer.put)) for name, fitter in fitters.items()}
+        yield from fits.values()
         for still_open in (True, False):  # a round that can still be on time does not queue behind late ones
             for entrant in sorted(entrants, key=lambda entrant: entrant.name in fitters):
                 own = [round_ for round_ in owed[entrant.name] if (round_.start > now) == still_open]
                 blends = entrant.model.manifest.reads_forecasts
                 peers = peer_files(campaign, entrant, own) if blends else repeat({})
-                yield from (
-                    partial(forecast, entrant, r, files) for r, files in zip(own, peers, strict=False)
-                )
+                forecasts = map(partial, repeat(forecast), repeat(entrant), own, peers)
+                if own:  # fits that nobody has begun go first, or a forecast might wait for them in vain
+                    yield chain(fits.get(entrant.name, ()), forecasts)
 
     stage = "Blending" if all(e.model.manifest.reads_forecasts for e in entrants) else "Forecasting"
     progress.begin(stage, sum(len(owed[entrant.name]) for entrant in entrants))
@@ -75,7 +76,8 @@ def issue_due(
         steps: Stepper = stack.enter_context(executor.stepper(campaign, hosted))
         if campaign.experiment.seeded_as:
             steps = Reusing(steps, campaign, stack.enter_context(scratch_folder()))
-        sealer.run(executor.jobs, tasks(), steps.cancel)
+        tasks = in_lanes(lanes()) if executor.threads_keep_sandboxes else chain.from_iterable(lanes())
+        sealer.run(executor.jobs, tasks, steps.cancel)
     if isinstance(steps, Reusing) and steps.reused:
         progress.note(f"Forecasts reused, since their inputs and seeds are the same: {len(steps.reused):,}.")
     return sealer.counts

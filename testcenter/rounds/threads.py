@@ -1,7 +1,9 @@
 """Doing tasks on several cores. Threads are enough: the work is in other processes, or in NumPy."""
 
 import os
-from collections.abc import Callable, Iterable
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import TypeVar
@@ -11,6 +13,7 @@ from testcenter.core.errors import InputError
 T = TypeVar("T")
 _QUEUED_PER_THREAD = 8
 _TICK_SECONDS = 0.25
+_SPELL_SECONDS = 0.1
 
 
 def cores() -> int:
@@ -21,6 +24,41 @@ def job_count(jobs: int | None) -> int:
     if jobs is not None and jobs < 1:
         raise InputError("--jobs must be at least 1.")
     return jobs or cores()
+
+
+def in_lanes(lanes: Iterable[Iterable[Callable[[], None]]]) -> Iterator[Callable[[], None]]:
+    """The tasks of all `lanes`, for `run_tasks`, such that a thread keeps to one lane until that is empty.
+
+    It then takes the first of those that have the fewest threads. Within a lane, tasks start in order.
+    """
+    remaining = {number: (iter(lane), threading.Lock()) for number, lane in enumerate(lanes)}
+    lane_of_thread: dict[int, int] = {}
+    choosing = threading.Lock()
+
+    def do_next() -> None:
+        thread = threading.get_ident()
+        with choosing:
+            if not remaining:
+                return
+            if lane_of_thread.get(thread) not in remaining:
+                lane_of_thread[thread] = min(remaining, key=list(lane_of_thread.values()).count)
+            tasks, taking = remaining[number := lane_of_thread[thread]]
+        with taking:
+            task = next(tasks, None)
+        if task is not None:
+            task()
+            return
+        with choosing:
+            remaining.pop(number, None)
+
+    def do_some() -> None:
+        """Waking the thread that takes the results costs a tenth of what a quick task does."""
+        until = time.monotonic() + _SPELL_SECONDS
+        while remaining and time.monotonic() < until:
+            do_next()
+
+    while remaining:
+        yield do_some
 
 
 def run_tasks(

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from testcenter.core.arrays import Floats, Ints, Mask
 
@@ -54,10 +53,10 @@ class Confusion:
     @property
     def p_value(self) -> float:
         """The binomial chance of so many hits or more from random alarms that last as long."""
+        from scipy.special import bdtrc
+
         positives = self.hits + self.misses
-        return (
-            float(scipy.special.bdtrc(self.hits - 1, positives, self.alarm_share)) if positives else math.nan
-        )
+        return float(bdtrc(self.hits - 1, positives, self.alarm_share)) if positives else math.nan
 
     @property
     def kappa(self) -> float:
@@ -94,8 +93,10 @@ def auc(outcome: Mask, values: Floats) -> float:
 
 def auc_chance(outcome: Mask, alpha: float = 0.05) -> float:
     """The AUC that guessing stays below, by the normal approximation of the Mann-Whitney statistic."""
+    from scipy.special import ndtri
+
     variance = _ratio(len(outcome) + 1, 12 * int(outcome.sum()) * int((~outcome).sum()))
-    return float(np.minimum(1.0, 0.5 + scipy.special.ndtri(1 - alpha) * math.sqrt(variance)))
+    return float(np.minimum(1.0, 0.5 + ndtri(1 - alpha) * math.sqrt(variance)))
 
 
 def hindsight_r_score(outcome: Mask, values: Floats) -> float:
@@ -113,7 +114,7 @@ def learnt_alarms(outcome: Mask, values: Floats, known: Ints) -> Mask:
     positive = np.flatnonzero(outcome)
     if not len(positive):
         return np.zeros(len(values), dtype=bool)
-    thresholds = np.unique(values[positive])[::-1]  # a best one always lies at a positive round's value
+    thresholds = np.sort(values[positive])[::-1]  # a best one always lies at a positive round's value
     reached = values[:, None] >= thresholds
 
     def before(counted: Mask) -> Ints:

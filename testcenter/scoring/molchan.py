@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from testcenter.core.arrays import Floats
 
@@ -62,8 +61,10 @@ class Molchan:
 
         Under guessing, the area skill of N events has mean 1/2 and variance 1 / (12 N).
         """
+        from scipy.special import ndtri
+
         alarmed = self.tau > 0
-        chance = min(1.0, 0.5 + float(scipy.special.ndtri(1 - alpha)) / math.sqrt(12 * self.events))
+        chance = min(1.0, 0.5 + float(ndtri(1 - alpha)) / math.sqrt(12 * self.events))
         most = float(((1 - self.nu[alarmed]) / self.tau[alarmed]).max())
         values = (self.area_skill, chance, most, *map(self.mean_gain, (1.0, 0.1, 0.2)))
         return dict(zip(SUMMARY, values, strict=True))
@@ -71,7 +72,7 @@ class Molchan:
 
 def chance_band(tau: Floats, events: int, alpha: float = 0.05) -> tuple[Floats, Floats]:
     """The miss rates between which random alarms fall, for so many independent events."""
-    low, high = (
-        1 - scipy.stats.binom.ppf(level, events, tau) / events for level in (1 - alpha / 2, alpha / 2)
-    )
+    from scipy.stats import binom
+
+    low, high = (1 - binom.ppf(level, events, tau) / events for level in (1 - alpha / 2, alpha / 2))
     return low, high

@@ -1,5 +1,6 @@
 """One round's input, as a model sees it."""
 
+import mmap
 import os
 from functools import cached_property
 from pathlib import Path
@@ -159,8 +160,10 @@ class Job(BaseJob):
 
     def _read(self, stem: str) -> Catalog:
         def column(name: str, dtype: str) -> np.ndarray:
-            path = self.folder / f"{stem}.arrays" / name
-            return np.asarray(np.memmap(path, dtype, "r")) if path.stat().st_size else np.empty(0, dtype)
+            with (self.folder / f"{stem}.arrays/{name}").open("rb", buffering=0) as file:
+                size = os.fstat(file.fileno()).st_size
+                mapped = mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ) if size else b""
+            return np.frombuffer(mapped, dtype)
 
         ends = np.append(0, column("id_ends", "int64"))
         ids = pa.LargeStringArray.from_buffers(

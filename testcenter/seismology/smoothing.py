@@ -31,15 +31,25 @@ def smooth(
     near_km2 = (_NEAR_CELLS * km_per_degree * np.maximum(east - west, north - south)) ** 2
     total = np.zeros(len(grid))
     block = max(1, _PAIRS_AT_ONCE // len(grid))
+    km_per_degree_east = km_per_degree * np.cos(np.radians(grid.latitude))
+    area = grid.area_km2 / (2 * np.pi)
+    # Fresh memory for each step would cost more than the arithmetic, so all of it is done in place.
+    work = np.empty((2, min(block, len(points)), len(grid)))
     for start in range(0, len(points), block):
         rows = slice(start, start + block)
         d = bandwidth_km[rows, None]
-        spread = np.maximum(2 * EARTH_RADIUS_KM**2 * (1 - points[rows] @ centres), 0) + d**2
-        share = d / (spread * np.sqrt(spread))
-        share *= grid.area_km2 / (2 * np.pi)
-        row, cell = np.nonzero(spread < near_km2)
+        spread, share = work[:, : len(d)]
+        np.subtract(1, np.matmul(points[rows], centres, out=spread), out=spread)
+        spread *= 2 * EARTH_RADIUS_KM**2
+        spread[spread < 0] = 0
+        spread += d**2
+        np.sqrt(spread, out=share)
+        share *= spread
+        np.divide(d, share, out=share)
+        share *= area
+        row, cell = np.divmod(np.flatnonzero(spread < near_km2), len(grid))
         event = start + row
-        km_east = km_per_degree * np.cos(np.radians(grid.latitude[cell]))
+        km_east = km_per_degree_east[cell]
         x = ((grid.longitude[cell] - longitude[event] + 180) % 360 - 180) * km_east
         half = (east[cell] - west[cell]) / 2 * km_east
         y0, y1 = ((edge[cell] - latitude[event]) * km_per_degree for edge in (south, north))

@@ -19,7 +19,7 @@ class Memo:
     def __init__(self, path: Path | None = None, edition: str = "", *, fresh: bool = False) -> None:
         """With no `path` nothing is kept."""
         self._path, self._edition = path, edition
-        self._used: dict[str, Any] = {}
+        self.used: dict[str, Any] = {}
         try:
             self._earlier = {} if fresh or not path else json.loads(path.read_bytes())[edition]
         except (OSError, ValueError, KeyError):
@@ -28,19 +28,19 @@ class Memo:
 
     def get(self, key: str) -> Any:
         if key in self._earlier:
-            self._used.setdefault(key, self._earlier[key])
-        return self._used.get(key)
+            self.used.setdefault(key, self._earlier[key])
+        return self.used.get(key)
 
     def put(self, key: str, value: Any) -> None:
-        self._used[key] = value
+        self.used[key] = value
 
     def once(self, key: str, make: Callable[[], Any]) -> Any:
         if self.get(key) is None:
             self.put(key, make())
-        return self._used[key]
+        return self.used[key]
 
     def save(self) -> None:
         assert self._path is not None
         draft = self._path.with_suffix(".new")
-        draft.write_text(json.dumps({self._edition: self._used}))
+        draft.write_text(json.dumps({self._edition: self.used}))
         draft.replace(self._path)

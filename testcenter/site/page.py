@@ -3,7 +3,8 @@
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from html import escape
 from pathlib import Path
@@ -16,6 +17,9 @@ from testcenter.core.packing import sha256
 from testcenter.core.times import iso
 from testcenter.formats.text.csv_text import rows_text
 from testcenter.formats.text.json_text import to_json
+from testcenter.rounds.processes import forked_map
+from testcenter.rounds.progress import Progress
+from testcenter.rounds.threads import cores
 from testcenter.site.charts import Chart
 from testcenter.site.memo import Memo
 from testcenter.site.replacing import link
@@ -55,6 +59,24 @@ class Draft:
     hashes: dict[str, str] = field(default_factory=dict)
     forecasts: set[str] = field(default_factory=set)  # the hashes of those that it holds as files
     downloads: dict[str, list[tuple[str, str, tuple[str, ...]]]] = field(default_factory=dict)
+
+    def side_by_side(self, writers: Sequence[Callable[[], object]], progress: Progress) -> None:
+        """Writes pages that do not depend on each other, on all cores."""
+        records: tuple[dict[str, Any], ...] = self.hashes, self.downloads, self.memo.used
+
+        def write(number: int) -> list[dict[str, Any]]:
+            before = [record.copy() for record in records]
+            writers[number]()
+            return [
+                {key: value for key, value in record.items() if old.get(key) is not value}
+                for record, old in zip(records, before, strict=True)
+            ]
+
+        with closing(forked_map(min(cores(), len(writers)), write, range(len(writers)))) as written:
+            for additions in written:
+                for record, added in zip(records, additions, strict=True):
+                    record.update(added)
+                progress.advance()
 
 
 class Page:

@@ -53,13 +53,16 @@ def write_proof(
     hashes = {**pages, **{name: sha256(content) for name, content in files.items()}}
     issues = (seal.issue for seal, _ in chain if seal.is_public(now))
     live = {issue.sha256 for issue in issues if issue.sha256 and issue.experiment in prospective}
+    new = []
     for digest in live.union(forecasts):
         hashes[name := proof.CONTENT + digest] = digest
         if earlier is not None and (earlier / name).is_file():
             link(str(earlier / name), str(root / name))
         else:
-            with database.reading() as session:
-                _write(root / name, blobs.get_one(session, digest))
+            new.append(digest)
+    for contents in blobs.in_batches(database, new):
+        for digest, content in contents.items():
+            _write(root / (proof.CONTENT + digest), content)
     listing = proof.files_text(hashes)
     key, head = signatures.read_key(database.folder), chain[-1][1] if chain else GENESIS
     own = key.sign(proof.site_statement(iso(now), listing)) if key and key.public == public_key else None

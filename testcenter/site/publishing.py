@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 
 from testcenter import __version__, bundled
+from testcenter.core.experiment import Entrant
 from testcenter.core.names import slug
 from testcenter.core.packing import sha256
 from testcenter.core.seal import Seal
@@ -108,13 +110,15 @@ def _write_experiment(page: Page, results: Results, progress: Progress) -> dict[
     gain_maps = Maps(page.memo, experiment, raster, Scale.of_gains()) if any(rivals.values()) else None
     write_revisions(page, results)
     questions = leaderboard.write_leaderboard(page, results)
-    progress.begin("Publishing", len(entrants))
-    for entrant in entrants:
+
+    def write_entrant(entrant: Entrant) -> None:
         scorecard = page.at("entrants", slug(entrant.name), subject=entrant.name)
         own = rivals.get(entrant.name, [])
         comparison = write_comparisons(scorecard, results, own, gains, gain_maps) if gain_maps else None
         write_scorecard(scorecard, results, entrant, questions, comparison)
-        progress.advance()
+
+    progress.begin("Publishing", len(entrants))
+    page.draft.side_by_side([partial(write_entrant, entrant) for entrant in entrants], progress)
     return {
         "folder": page.folder,
         "results": results,

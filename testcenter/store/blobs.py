@@ -1,16 +1,17 @@
 """Content kept under its SHA-256: forecasts, fits, model folders and logs. Equal content is kept once."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from testcenter.core.errors import CenterError
 from testcenter.core.packing import sha256
-from testcenter.store.database import Session
+from testcenter.store.database import Database, Session
 
 # Just under the size at which DuckDB moves a value out of its column's blocks.
 _PART_BYTES = 4000
+_BYTES_AT_ONCE = 64 * 2**20
 _NOT_RECOVERED = """
     SELECT unnest([log_sha256, explain_sha256])
     FROM chain JOIN restoration_log ON sequence > archived AND sequence <= recovered
@@ -77,6 +78,23 @@ def get(session: Session, hashes: Iterable[str]) -> dict[str, bytes]:
 
 def get_one(session: Session, digest: str) -> bytes:
     return get(session, [digest])[digest]
+
+
+def in_batches(database: Database, hashes: Collection[str]) -> Iterator[dict[str, bytes]]:
+    """As `get`, for any amount of content: each batch fits in memory, and takes one short visit."""
+    if not hashes:
+        return
+    with database.reading() as session:
+        size_of = sizes(session)
+    batches: dict[int, list[str]] = {}
+    total = 0
+    for digest in hashes:
+        total += size_of.get(digest, 0)
+        batches.setdefault(total // _BYTES_AT_ONCE, []).append(digest)
+    for batch in batches.values():
+        with database.reading() as session:
+            contents = get(session, batch)
+        yield contents
 
 
 def sizes(session: Session) -> dict[str, int]:

@@ -30,6 +30,7 @@ _NO_DOWNLOADS: dict[str, Any] = {"autoinstall_known_extensions": False, "python_
 _IN_THIS_PROCESS, _STRAY_LOG = "file handle conflict", "WAL checkpoint iteration does not match"
 _IDLE_ENGINES = 4
 _idle_engines: list[duckdb.DuckDBPyConnection] = []
+_inherited_engines: list[duckdb.DuckDBPyConnection] = []
 
 
 class _Held(Exception):
@@ -308,6 +309,15 @@ def _engine(folder: Path) -> Iterator[Session]:
                 engine.execute("DETACH center")
                 stack.pop_all()
                 _idle_engines.append(engine)
+
+
+def _set_engines_aside() -> None:
+    """A fork has its parent's engines without their threads, so it can neither use nor close them."""
+    _inherited_engines.extend(_idle_engines)
+    _idle_engines.clear()
+
+
+os.register_at_fork(after_in_child=_set_engines_aside)
 
 
 def check_text(text: str) -> None:

@@ -1,6 +1,5 @@
 """A throw-away store with one experiment's inputs and some of its seals, in which a model can be tried."""
 
-from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
@@ -19,7 +18,6 @@ _LEFT_OUT = (
     "upload_tokens",
     "sync_replies",
 )
-_BYTES_AT_ONCE = 64 * 2**20
 
 
 def excerpt(
@@ -70,10 +68,7 @@ def excerpt(
         needed += [d for name in data.names(new) for v in data.versions(new, name) for _, d in v.files]
         for name in filter(None, owners["catalog"]):
             needed += extra_columns.stored(new, catalogs.versions(new, name)[-1])
-        sizes = blobs.sizes(old)
-    for batch in _batches(needed, sizes):
-        with source.reading() as old:
-            contents = blobs.get(old, batch)
+    for contents in blobs.in_batches(source, needed):
         with target.writing() as new:
             blobs.put(new, map(blobs.Blob.of, contents.values()))
     return target
@@ -85,12 +80,3 @@ def _tables(session: Session) -> dict[str, list[str]]:
         "USING (table_oid) WHERE database_name = current_database() GROUP BY 1"
     )
     return dict(session.execute(query).fetchall())
-
-
-def _batches(hashes: Iterable[str], sizes: dict[str, int]) -> list[list[str]]:
-    batches: dict[int, list[str]] = {}
-    total = 0
-    for digest in hashes:
-        total += sizes.get(digest, 0)
-        batches.setdefault(total // _BYTES_AT_ONCE, []).append(digest)
-    return list(batches.values())

@@ -117,5 +117,5 @@ def _text(table: Table, at: int) -> pa.Array:
         numerals & np.isnan(table.floats(at)),
         lambda row: f"{table.cell(at, row)} is no plain number. Write it like -1234.5, with no other marks.",
     )
-    plain = pc.replace_substring(pc.replace_substring(narrow, ",", "."), "\u2212", "-")
+    plain = pc.replace_substring(pc.replace_substring(text, ",", "."), "\u2212", "-")
     return quoted(pc.if_else(numerals, plain, text))

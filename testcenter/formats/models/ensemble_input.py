@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,19 +27,18 @@ _COLUMNS = {
 def current_files(
     rates: Mapping[str, Rates], probabilities: Mapping[str, Floats], magnitudes: Floats, zones: Sequence[str]
 ) -> dict[str, bytes]:
-    rows = {
-        "grid": [_rows(name, np.arange(len(own.by_cell)), own.by_cell) for name, own in rates.items()],
-        "magnitudes": [_rows(name, magnitudes, own.by_magnitude) for name, own in rates.items()],
-        "zones": [_rows(name, quoted(zones), own) for name, own in probabilities.items()],
-    }
-    return _files(rows)
+    grids = {name: (np.arange(len(own.by_cell)), own.by_cell) for name, own in rates.items()}
+    bins = {name: (magnitudes, own.by_magnitude) for name, own in rates.items()}
+    names = _quoted(tuple(zones))
+    chances = {name: (names, own) for name, own in probabilities.items()}
+    return _files({"grid": [_rows(grids)], "magnitudes": [_rows(bins)], "zones": [_rows(chances)]})
 
 
 class PeerHistory:
     """Each entrant's total and its rates at the events are all that a blend's Poisson score depends on."""
 
     def __init__(self, zones: Sequence[str], *, small_events: bool = False) -> None:
-        self._zones = quoted(zones)
+        self._zones = _quoted(tuple(zones))
         self._rows: dict[str, list[bytes]] = {"past_rounds": [], "past_events": [], "past_zones": []}
         if small_events:
             self._rows["past_small_events"] = []
@@ -52,27 +52,37 @@ class PeerHistory:
         outcome: Mask,
         small_cells: Ints | None = None,
     ) -> None:
-        when = iso(start)
-        for name, own in rates.items():
-            self._rows["past_rounds"].append(_rows(when, name, [own.total], [len(cells)]))
-            for table, hit in (("past_events", cells), ("past_small_events", small_cells)):
-                if hit is not None and len(hit):
-                    self._rows[table].append(_rows(when, name, np.arange(len(hit)), hit, own.by_cell[hit]))
-        for name, probability in probabilities.items():
-            self._rows["past_zones"].append(
-                _rows(when, name, self._zones, probability, outcome.astype(np.int64))
-            )
+        totals = {name: ([own.total], [len(cells)]) for name, own in rates.items()}
+        self._rows["past_rounds"].append(_rows(totals, start))
+        for table, hit in (("past_events", cells), ("past_small_events", small_cells)):
+            if hit is not None and len(hit):
+                at_events = {
+                    name: (np.arange(len(hit)), hit, own.by_cell[hit]) for name, own in rates.items()
+                }
+                self._rows[table].append(_rows(at_events, start))
+        chances = {name: (self._zones, own, outcome.astype(np.int64)) for name, own in probabilities.items()}
+        self._rows["past_zones"].append(_rows(chances, start))
 
     def files(self) -> dict[str, bytes]:
         return _files(self._rows)
 
 
-def _rows(*columns: Any) -> bytes:
-    """CSV rows with no header. A single text stands for a whole column."""
-    size = len(columns[-1])
-    full = [pa.repeat(quoted([column])[0], size) if isinstance(column, str) else column for column in columns]
-    text, ends = render_columns({str(number): column for number, column in enumerate(full)})
+def _rows(by_entrant: Mapping[str, Sequence[Any]], start: datetime | None = None) -> bytes:
+    """CSV rows with no header: the round's `start` if there is one, the entrant, and its columns."""
+    sizes = [len(own[-1]) for own in by_entrant.values()]
+    if not any(sizes):
+        return b""
+    entrants = pa.array(_quoted(tuple(by_entrant))).take(np.repeat(np.arange(len(sizes)), sizes))
+    columns = [entrants, *map(np.concatenate, zip(*by_entrant.values(), strict=True))]
+    if start is not None:
+        columns.insert(0, pa.repeat(iso(start), len(entrants)))
+    text, ends = render_columns({str(number): column for number, column in enumerate(columns)})
     return text[ends[0] :]
+
+
+@lru_cache(8)
+def _quoted(names: tuple[str, ...]) -> np.ndarray:
+    return quoted(names).to_numpy(zero_copy_only=False)
 
 
 def _files(rows: Mapping[str, list[bytes]]) -> dict[str, bytes]:

@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.experiment import Entrant, Experiment
@@ -58,6 +58,8 @@ def connected(
 
 
 class ClusterExecutor:
+    threads_keep_sandboxes: ClassVar[bool] = False
+
     def __init__(
         self, client: Any, campaign: BaseCampaign, allow_unsandboxed: bool, progress: Progress
     ) -> None:

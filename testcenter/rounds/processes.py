@@ -1,0 +1,84 @@
+"""Doing work that holds Python's lock on several cores, in forks of this process."""
+
+import ctypes
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from contextlib import contextmanager, suppress
+from multiprocessing import current_process, get_context
+from typing import Any, TypeVar
+
+A = TypeVar("A")
+T = TypeVar("T")
+_PR_SET_PDEATHSIG = 1
+_QUEUED_PER_PROCESS = 4
+_function: Callable[[Any], Any]  # in a fork, the one that it serves
+
+
+def can_fork() -> bool:
+    """A fork would inherit whatever lock or store another thread holds, and never let go of it."""
+    return sys.platform == "linux" and threading.active_count() == 1 and not current_process().daemon
+
+
+def forked_map(jobs: int, function: Callable[[A], T], arguments: Iterable[A]) -> Iterator[T]:
+    """As `map`, on `jobs` cores if this process can fork. Only arguments and results are pickled.
+
+    What a fork fails at is done again here, so an error comes with its own traceback, and a fork that was
+    killed costs only time. So `function` must bear being called twice, and may not rely on changing anything
+    in this process. Close the iterator if you leave it early.
+    """
+    with _forks(jobs, function) as pool:
+        if pool is None:
+            yield from map(function, arguments)
+            return
+        running: deque[tuple[A, Future[T] | None]] = deque()
+
+        def oldest() -> T:
+            argument, future = running.popleft()
+            return future.result() if future and not future.exception() else function(argument)
+
+        for argument in arguments:
+            future = None
+            with suppress(RuntimeError):  # a fork has died
+                future = pool.submit(_call, argument)
+            running.append((argument, future))
+            if len(running) > _QUEUED_PER_PROCESS * jobs:
+                yield oldest()
+        while running:
+            yield oldest()
+
+
+@contextmanager
+def _forks(jobs: int, function: Callable[[Any], Any]) -> Iterator[ProcessPoolExecutor | None]:
+    pool = None
+    try:
+        if jobs > 1 and can_fork():
+            # Some machines have no semaphores for a pool, or no room for more processes.
+            with suppress(OSError, NotImplementedError), warnings.catch_warnings():
+                warnings.simplefilter("ignore", DeprecationWarning)  # it counts libraries' idle threads
+                started = ProcessPoolExecutor(jobs, get_context("fork"), _begin, (function, os.getpid()))
+                started.submit(int)  # which forks them all now, while no store is open
+                pool = started
+        yield pool
+    finally:
+        if pool is not None:
+            pool.shutdown(cancel_futures=True)
+
+
+def _begin(function: Callable[[Any], Any], parent: int) -> None:
+    """A fork that outlived its parent would hold the parent's locks for ever."""
+    global _function
+    _function = function
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+    if os.getppid() != parent:
+        os._exit(1)
+
+
+def _call(argument: Any) -> Any:
+    return _function(argument)
