@@ -1,11 +1,12 @@
 """Scoring finished rounds. A round is scored again only when something that went into its scores changes."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from datetime import datetime
 from functools import partial
 from itertools import chain
+from typing import TypeVar
 
 from testcenter.core.packing import digest
 from testcenter.core.schedule import Round
@@ -22,11 +23,12 @@ from testcenter.scoring.suite import Drawn
 from testcenter.store import scores
 from testcenter.store.scores import Scored
 
+A = TypeVar("A")
+T = TypeVar("T")
 # Raise this when a score's definition changes, and every center scores again at its next run.
 _METHOD = 2
 _ROWS_AT_ONCE = 500
-_SMALL_FORECAST_BYTES = 2**20
-_FEWEST_FOR_FORKS = 100  # forecasts
+_FORECASTS_WORTH_A_FORK = 50
 _KEPT_BYTES = 32 * 2**20
 
 
@@ -53,45 +55,46 @@ def score_due(
 
     count, sheet = sum(map(len, stale.values())), _ScoreSheet(campaign, clock, progress)
 
-    def by_entrant() -> Iterator[Callable[[], list[Scored]]]:
+    # Most of the time goes into simulations, and a round with no event needs few.
+    eventful = sum(len(own) for round_, own in stale.items() if len(observed[round_].events))
+    here = min(executor.jobs, cores())
+    forks = min(here, max(1, eventful // _FORECASTS_WORTH_A_FORK)) if campaign.has_small_forecasts else 0
+    if count:
+        progress.begin("Scoring", count)
+        score = partial(executor.compute, score_round, campaign.experiment)
+        own_forks = forks if isinstance(executor, LocalExecutor) else 0
+        _spread(score, scoring_inputs(campaign, observed, stale), sheet.take_rounds, own_forks, executor.jobs)
+        sheet.write()
+    if overall:  # this reads every forecast from the store, so it stays on this machine
+        progress.begin("Summing up", len(overall))
         results: defaultdict[str, dict[datetime | None, Sequence[Result]]] = defaultdict(dict)
         with campaign.database.reading() as session:
             for row in scores.latest(session, name, with_results=True):
                 results[row.entrant][row.round_start] = row.results
-        for entrant, basis in overall.items():
-            yield partial(
-                score_overall, campaign, entrant, observed, results[entrant], sheet.drawn[entrant], basis
-            )
 
-    if count:
-        progress.begin("Scoring", count)
-        score = partial(executor.compute, score_round, campaign.experiment)
-        inputs = scoring_inputs(campaign, observed, stale)
-        if isinstance(executor, LocalExecutor) and _is_light(campaign):
-            jobs = min(executor.jobs, cores()) if _is_worth_forks(observed, stale) else 1
-            with closing(forked_map(jobs, score, inputs)) as scored:
-                for rows in scored:
-                    sheet.take_rounds([rows])
-        else:
-            run_tasks(executor.jobs, (partial(score, own) for own in inputs), sheet.take_rounds)
-        sheet.write()
-    if overall:  # this reads every forecast from the store, so it stays on this machine
-        progress.begin("Summing up", len(overall))
-        run_tasks(min(executor.jobs, cores()), by_entrant(), sheet.take)
+        def sum_up(entrant: str) -> list[Scored]:
+            own = results[entrant], sheet.drawn[entrant], overall[entrant]
+            return score_overall(campaign, entrant, observed, *own)
+
+        _spread(sum_up, overall, sheet.take, min(forks, len(overall)), here)
         sheet.write()
     return count
 
 
-def _is_light(campaign: Campaign) -> bool:
-    """Small forecasts leave NumPy so little to do at a time that threads would only wait for each other."""
-    hashes = {seal.issue.sha256 or "" for seal in campaign.seals.values()}
-    largest = max(campaign.sizes.get(digest, 0) for digest in hashes)
-    return largest < _SMALL_FORECAST_BYTES
-
-
-def _is_worth_forks(observed: Mapping[Round, Observation], stale: Mapping[Round, Sized]) -> bool:
-    """Most of the time goes into simulations, and a round with no event needs few."""
-    return sum(len(own) for round_, own in stale.items() if len(observed[round_].events)) >= _FEWEST_FOR_FORKS
+def _spread(
+    function: Callable[[A], T],
+    arguments: Iterable[A],
+    take: Callable[[list[T]], None],
+    forks: int,
+    threads: int,
+) -> None:
+    """Over so many `forks`; or with none, over `threads`."""
+    if not forks:
+        run_tasks(threads, (partial(function, argument) for argument in arguments), take)
+        return
+    with closing(forked_map(forks, function, arguments)) as results:
+        for result in results:
+            take([result])
 
 
 class _ScoreSheet:

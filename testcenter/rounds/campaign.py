@@ -23,6 +23,7 @@ from testcenter.store.imported import ImportedForecast
 ENSEMBLES_WAIT = 0.75  # of the lead
 _BYTES_AT_ONCE = 32 * 2**20
 _ROUNDS_AT_ONCE = 200
+_SMALL_FORECAST_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,12 @@ class Campaign(BaseCampaign):
     def gridded(self) -> list[Entrant]:
         """The entrants that answer on the grid."""
         return [entrant for entrant in self.entrants if entrant.model.manifest.kind != "zones"]
+
+    @cached_property
+    def has_small_forecasts(self) -> bool:
+        """Threads cannot share the work on these, which is mostly Python's. Forks can, at little cost."""
+        sizes = (self.sizes.get(seal.issue.sha256 or "", 0) for seal in self.seals.values())
+        return max(sizes, default=0) < _SMALL_FORECAST_BYTES
 
     def public(self, now: datetime) -> "Campaign":
         """Without the uploads whose deadline is still to come. Whatever is shown to others starts here."""

@@ -7,7 +7,7 @@ import sys
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from multiprocessing import current_process, get_context
@@ -25,7 +25,7 @@ def can_fork() -> bool:
     return sys.platform == "linux" and threading.active_count() == 1 and not current_process().daemon
 
 
-def forked_map(jobs: int, function: Callable[[A], T], arguments: Iterable[A]) -> Iterator[T]:
+def forked_map(jobs: int, function: Callable[[A], T], arguments: Iterable[A]) -> Generator[T, None, None]:
     """As `map`, on `jobs` cores if this process can fork. Only arguments and results are pickled.
 
     What a fork fails at is done again here, so an error comes with its own traceback, and a fork that was

@@ -22,6 +22,7 @@ from testcenter.sdk.warning import WarningJob, write_warnings
 ForecastFunction = Callable[[Any], Any]
 FitFunction = Callable[[Any], Mapping[str, Any] | None]
 _PR_SET_CHILD_SUBREAPER = 36
+_USUAL_GC_THRESHOLD = 2000
 
 
 def run(forecast: ForecastFunction, fit: FitFunction | None = None) -> None:
@@ -67,6 +68,7 @@ def _serve(channel: int, forecast: ForecastFunction, fit: FitFunction | None) ->
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     answers.warm_up()
     gc.freeze()  # a collection in a fork would copy every page that it looks at
+    gc.set_threshold(_USUAL_GC_THRESHOLD)
     report = b"ready\n"
     while True:
         try:

@@ -1,7 +1,7 @@
 """What one build leaves for the next, so that slow work is done once. Losing it only costs time."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, MutableMapping
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ class Memo:
     def __init__(self, path: Path | None = None, edition: str = "", *, fresh: bool = False) -> None:
         """With no `path` nothing is kept."""
         self._path, self._edition = path, edition
-        self.used: dict[str, Any] = {}
+        self.used: MutableMapping[str, Any] = {}
         try:
             self._earlier = {} if fresh or not path else json.loads(path.read_bytes())[edition]
         except (OSError, ValueError, KeyError):

@@ -3,12 +3,13 @@
 import json
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jinja2
 
@@ -24,6 +25,7 @@ from testcenter.site.charts import Chart
 from testcenter.site.memo import Memo
 from testcenter.site.replacing import link
 
+T = TypeVar("T")
 _PHONE_INCHES = 4.2
 
 
@@ -56,26 +58,33 @@ class Draft:
     root: Path
     earlier: Path
     edition: str
-    hashes: dict[str, str] = field(default_factory=dict)
+    hashes: MutableMapping[str, str] = field(default_factory=dict)
     forecasts: set[str] = field(default_factory=set)  # the hashes of those that it holds as files
-    downloads: dict[str, list[tuple[str, str, tuple[str, ...]]]] = field(default_factory=dict)
+    downloads: MutableMapping[str, list[tuple[str, str, tuple[str, ...]]]] = field(default_factory=dict)
 
-    def side_by_side(self, writers: Sequence[Callable[[], object]], progress: Progress) -> None:
-        """Writes pages that do not depend on each other, on all cores."""
-        records: tuple[dict[str, Any], ...] = self.hashes, self.downloads, self.memo.used
+    def write_each(
+        self, write: Callable[[T], object], subjects: Iterable[T], most_cores: int, progress: Progress
+    ) -> None:
+        """Writes pages that do not depend on each other, on several cores."""
 
-        def write(number: int) -> list[dict[str, Any]]:
-            before = [record.copy() for record in records]
-            writers[number]()
-            return [
-                {key: value for key, value in record.items() if old.get(key) is not value}
-                for record, old in zip(records, before, strict=True)
-            ]
+        def keep(additions: Sequence[dict[str, Any]]) -> None:
+            for record, added in zip((self.hashes, self.downloads, self.memo.used), additions, strict=True):
+                record.update(added)
 
-        with closing(forked_map(min(cores(), len(writers)), write, range(len(writers)))) as written:
+        def recorded(subject: T) -> list[dict[str, Any]]:
+            records: tuple[Any, ...] = self.hashes, self.downloads, self.memo.used
+            additions: list[dict[str, Any]] = [{}, {}, {}]
+            self.hashes, self.downloads, self.memo.used = map(ChainMap, additions, records)
+            try:
+                write(subject)
+            finally:
+                self.hashes, self.downloads, self.memo.used = records
+            keep(additions)
+            return additions
+
+        with closing(forked_map(min(cores(), most_cores), recorded, subjects)) as written:
             for additions in written:
-                for record, added in zip(records, additions, strict=True):
-                    record.update(added)
+                keep(additions)
                 progress.advance()
 
 

@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 
 from testcenter import __version__, bundled
-from testcenter.core.experiment import Entrant
 from testcenter.core.names import slug
 from testcenter.core.packing import sha256
 from testcenter.core.seal import Seal
@@ -111,14 +109,15 @@ def _write_experiment(page: Page, results: Results, progress: Progress) -> dict[
     write_revisions(page, results)
     questions = leaderboard.write_leaderboard(page, results)
 
-    def write_entrant(entrant: Entrant) -> None:
+    def write_entrant(number: int) -> None:
+        entrant = entrants[number]
         scorecard = page.at("entrants", slug(entrant.name), subject=entrant.name)
         own = rivals.get(entrant.name, [])
         comparison = write_comparisons(scorecard, results, own, gains, gain_maps) if gain_maps else None
         write_scorecard(scorecard, results, entrant, questions, comparison)
 
     progress.begin("Publishing", len(entrants))
-    page.draft.side_by_side([partial(write_entrant, entrant) for entrant in entrants], progress)
+    page.draft.write_each(write_entrant, range(len(entrants)), len(entrants), progress)
     return {
         "folder": page.folder,
         "results": results,

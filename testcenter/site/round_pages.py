@@ -3,14 +3,14 @@
 A round's folder is taken over from the earlier site unless something that it shows has changed.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from markupsafe import Markup
 
 from testcenter.core.arrays import Floats
 from testcenter.core.catalog import COLUMNS
-from testcenter.core.forecast import Forecast
+from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.names import slug
 from testcenter.core.schedule import Round
 from testcenter.core.times import from_numpy, short
@@ -25,6 +25,8 @@ from testcenter.site.page import Page
 from testcenter.site.places import leading_entrant, write_places
 from testcenter.site.raster import Raster
 from testcenter.site.results import Results, round_name
+
+_ROUNDS_WORTH_A_CORE = 10
 
 
 def write_rounds(
@@ -50,29 +52,45 @@ def write_rounds(
             return [entrant.name for entrant in campaign.entrants]
         return list(gains.wanted.get(round_, ()))
 
-    current = place = None
+    def write(round_forecasts: tuple[Round, Mapping[str, Forecast]]) -> dict[str, Any]:
+        round_, forecasts = round_forecasts
+        page, key, around = stale[round_]
+        rates, by_patch = on_the_map(forecasts)
+        view = _view(page, results, round_, forecasts, by_patch, maps)
+        shown = page.render("round/view.html", experiment=experiment, view=view)
+        page.file("view.js", atlas.script("showRound", view["name"], shown))
+        if maps:
+            cells = atlas.round_cells(maps, rates, by_patch, results.observed[round_])
+            page.file("cells.js", atlas.script("useCells", view["name"], cells))
+        page.write_lasting(key, "round.html", experiment=experiment, view=view, shown=Markup(shown), **around)
+        return view
+
+    def on_the_map(forecasts: Mapping[str, Forecast]) -> tuple[dict[str, Rates], dict[str, Floats]]:
+        rates = gridded(experiment, forecasts)
+        return rates, {name: raster.sums(own.by_cell) for name, own in rates.items()}
+
+    current: dict[str, Any] | None = None
+    place = None
+
+    def to_write() -> Iterator[tuple[Round, Mapping[str, Forecast]]]:
+        """The stale rounds but the current one, which is written here since other pages show it too."""
+        nonlocal current, place
+        for round_, forecasts in campaign.forecasts(to_read, needed):
+            rates, by_patch = on_the_map(forecasts)
+            gains.add(round_, rates, by_patch)
+            if round_ == results.current:
+                current = write((round_, forecasts))
+                place = write_places(home.at("current"), results, round_, rates, maps) if maps else None
+            elif round_ in stale:
+                yield round_, forecasts
+                continue
+            progress.advance()
+
     to_read = [round_ for round_ in rounds if needed(round_)]
     if to_read:
         progress.begin("Drawing rounds", len(to_read))
-    for round_, forecasts in campaign.forecasts(to_read, needed):
-        rates = gridded(experiment, forecasts)
-        by_patch = {name: raster.sums(own.by_cell) for name, own in rates.items()}
-        gains.add(round_, rates, by_patch)
-        if round_ in stale:
-            page, key, around = stale[round_]
-            view = _view(page, results, round_, forecasts, by_patch, maps)
-            shown = page.render("round/view.html", experiment=experiment, view=view)
-            page.file("view.js", atlas.script("showRound", view["name"], shown))
-            if maps:
-                cells = atlas.round_cells(maps, rates, by_patch, results.observed[round_])
-                page.file("cells.js", atlas.script("useCells", view["name"], cells))
-            page.write_lasting(
-                key, "round.html", experiment=experiment, view=view, shown=Markup(shown), **around
-            )
-            if round_ == results.current:
-                current = view
-                place = write_places(home.at("current"), results, round_, rates, maps) if maps else None
-        progress.advance()
+    is_small = campaign.has_small_forecasts
+    home.draft.write_each(write, to_write(), len(stale) // _ROUNDS_WORTH_A_CORE if is_small else 1, progress)
 
     if maps:
         atlas.write_atlas(home, experiment, maps)
