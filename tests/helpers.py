@@ -3,6 +3,7 @@
 import json
 import re
 import textwrap
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,18 @@ name = "east"
 box = [11.0, 12.0, 40.0, 42.0]
 min_magnitude = 4.5
 """
+
+
+def soon(condition, seconds=120):
+    """Whether it comes to hold."""
+    deadline = time.monotonic() + seconds
+    while not (holds := condition()) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return holds
+
+
+def wait_for(condition, seconds=120):
+    assert soon(condition, seconds), "it never happened"
 
 
 def synthetic_catalog(count=2000, seed=1):

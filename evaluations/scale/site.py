@@ -8,7 +8,6 @@ import re
 import shutil
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, timedelta
 from functools import partial
@@ -44,11 +43,11 @@ def builds(center: Center) -> Iterator[Figure]:
     copy = center.folder.with_name("copy")
 
     def on_a_copy(work: Callable[[], object]) -> tuple[float, float]:
-        """Seconds on the clock, and of this process's own processor time."""
+        """Seconds on the clock, and of the processor time of this process and its forks."""
         shutil.copytree(center.folder, copy)
         os.sync()  # or the build would wait for the copy to reach the disk
-        begun = time.process_time()
-        seconds = best_seconds(work, 1), time.process_time() - begun
+        begun = sum(os.times()[:4])
+        seconds = best_seconds(work, 1), sum(os.times()[:4]) - begun
         shutil.rmtree(copy)
         return seconds
 

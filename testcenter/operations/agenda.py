@@ -68,8 +68,8 @@ def moments(campaign: Campaign, now: datetime) -> tuple[list[Moment], list[Momen
     coming: list[Moment] = []
     for step, time_of in steps.items():
         split = bisect_right(indices, now, key=lambda index: time_of(schedule[index]))
-        for moments_list, part in ((past, indices[:split][-1:]), (coming, indices[split:][:1])):
-            moments_list += (Moment(time_of(schedule[index]), step, schedule[index].start) for index in part)
+        for side, part in ((past, indices[:split][-1:]), (coming, indices[split:][:1])):
+            side += (Moment(time_of(schedule[index]), step, schedule[index].start) for index in part)
     for round_ in campaign.triggered(now):
         if not is_put_off(schedule, round_) or round_ in campaign.issued:
             for moment in (Moment(time_of(round_), step, round_.start) for step, time_of in steps.items()):

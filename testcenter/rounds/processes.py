@@ -7,10 +7,10 @@ import sys
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
-from contextlib import contextmanager, suppress
-from multiprocessing import current_process, get_context
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from contextlib import suppress
+from multiprocessing import active_children, current_process, get_context
 from typing import Any, TypeVar
 
 A = TypeVar("A")
@@ -20,11 +20,6 @@ _QUEUED_PER_PROCESS = 4
 _function: Callable[[Any], Any]  # in a fork, the one that it serves
 
 
-def can_fork() -> bool:
-    """A fork would inherit whatever lock or store another thread holds, and never let go of it."""
-    return sys.platform == "linux" and threading.active_count() == 1 and not current_process().daemon
-
-
 def forked_map(jobs: int, function: Callable[[A], T], arguments: Iterable[A]) -> Generator[T, None, None]:
     """As `map`, on `jobs` cores if this process can fork. Only arguments and results are pickled.
 
@@ -32,42 +27,47 @@ def forked_map(jobs: int, function: Callable[[A], T], arguments: Iterable[A]) ->
     killed costs only time. So `function` must bear being called twice, and may not rely on changing anything
     in this process. Close the iterator if you leave it early.
     """
-    with _forks(jobs, function) as pool:
-        if pool is None:
-            yield from map(function, arguments)
-            return
-        running: deque[tuple[A, Future[T] | None]] = deque()
+    if jobs < 2 or not _can_fork() or (pool := _started(jobs, function)) is None:
+        yield from map(function, arguments)
+        return
+    running: deque[tuple[A, Future[T] | None]] = deque()
 
-        def oldest() -> T:
-            argument, future = running.popleft()
-            return future.result() if future and not future.exception() else function(argument)
+    def oldest() -> T:
+        argument, future = running.popleft()
+        return future.result() if future and not future.exception() else function(argument)
 
+    try:
         for argument in arguments:
             future = None
-            with suppress(RuntimeError):  # a fork has died
+            with suppress(BrokenExecutor):
                 future = pool.submit(_call, argument)
             running.append((argument, future))
             if len(running) > _QUEUED_PER_PROCESS * jobs:
                 yield oldest()
         while running:
             yield oldest()
-
-
-@contextmanager
-def _forks(jobs: int, function: Callable[[Any], Any]) -> Iterator[ProcessPoolExecutor | None]:
-    pool = None
-    try:
-        if jobs > 1 and can_fork():
-            # Some machines have no semaphores for a pool, or no room for more processes.
-            with suppress(OSError, NotImplementedError), warnings.catch_warnings():
-                warnings.simplefilter("ignore", DeprecationWarning)  # it counts libraries' idle threads
-                started = ProcessPoolExecutor(jobs, get_context("fork"), _begin, (function, os.getpid()))
-                started.submit(int)  # which forks them all now, while no store is open
-                pool = started
-        yield pool
     finally:
-        if pool is not None:
-            pool.shutdown(cancel_futures=True)
+        pool.shutdown(cancel_futures=True)
+
+
+def _can_fork() -> bool:
+    """A fork would inherit whatever lock or store another thread holds, and never let go of it."""
+    return sys.platform == "linux" and threading.active_count() == 1 and not current_process().daemon
+
+
+def _started(jobs: int, function: Callable[[Any], Any]) -> ProcessPoolExecutor | None:
+    """None on a machine that has no semaphores for a pool, or no room for more processes."""
+    others = set(active_children())
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # it counts libraries' idle threads
+            pool = ProcessPoolExecutor(jobs, get_context("fork"), _begin, (function, os.getpid()))
+            pool.submit(int)  # which forks them all now, while no store is open
+    except (OSError, RuntimeError):
+        for fork in set(active_children()) - others:
+            fork.kill()
+        return None
+    return pool
 
 
 def _begin(function: Callable[[Any], Any], parent: int) -> None:
@@ -75,6 +75,7 @@ def _begin(function: Callable[[Any], Any], parent: int) -> None:
     global _function
     _function = function
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
     if os.getppid() != parent:
         os._exit(1)

@@ -26,6 +26,7 @@ from testcenter.operations.status import with_full_disks
 from testcenter.sandbox import isolation
 from testcenter.service.scheduler import Scheduler
 from tests import helpers
+from tests.helpers import wait_for
 
 UNSANDBOXED = isolation.available() == "none"
 
@@ -60,14 +61,6 @@ def serving(center, clock):
     finally:
         stop.set()
         thread.join()
-
-
-def wait_for(condition):
-    for _ in range(1200):
-        if condition():
-            return
-        threading.Event().wait(0.05)
-    raise AssertionError("it never happened")
 
 
 def test_once_syncs_seals_scores_publishes_and_backs_up(tmp_path, clock, no_site):

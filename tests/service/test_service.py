@@ -2,7 +2,6 @@ import json
 import shutil
 import subprocess
 import sys
-import time
 from datetime import timedelta
 
 import httpx
@@ -16,6 +15,7 @@ from testcenter.core import times
 from testcenter.core.times import iso, utc
 from testcenter.sandbox import isolation
 from tests import helpers
+from tests.helpers import wait_for
 
 pytestmark = pytest.mark.skipif(not shutil.which("openssl"), reason="the timestamp authority needs openssl")
 UNSANDBOXED = isolation.available() == "none"
@@ -31,13 +31,6 @@ def live_center(folder, world, clock, rounds, models=()):
     names = [center.add_model(model).manifest.name for model in models]
     center.add_experiment(helpers.write_experiment(folder, names, top='mode = "prospective"', rounds=rounds))
     return center
-
-
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.3)
 
 
 def test_outage_downtime_and_tampering_on_a_controlled_clock(tmp_path):

@@ -3,20 +3,13 @@
 import json
 import socket
 import subprocess
-import time
 from contextlib import contextmanager
 
+from tests.helpers import soon
 from tests.site.browsing import DESKTOP, PATIENCE_MS
 
 ENTER, HOME, SELECT_ALL = "\ue007", "\ue011", "\ue009a\ue000"
 SETTINGS = {"marionette.port": 0, "network.dns.disabled": True, "network.proxy.type": 0}
-
-
-def soon(condition):
-    deadline = time.monotonic() + PATIENCE_MS / 1000
-    while not (holds := condition()) and time.monotonic() < deadline:
-        time.sleep(0.05)
-    return holds
 
 
 @contextmanager
@@ -73,7 +66,7 @@ class Tab:
 
     def shows(self, selector, text):
         script = "return document.querySelector(arguments[0])?.innerText.replaceAll('\\u00a0', ' ') ?? ''"
-        return soon(lambda: text in self._run(script, selector))
+        return soon(lambda: text in self._run(script, selector), PATIENCE_MS / 1000)
 
     def _find(self, selector):
         return self.command("FindElement", using="css selector", value=selector)["value"]
