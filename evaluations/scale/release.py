@@ -17,10 +17,13 @@ from testcenter import Center
 FIVE = ("poisson", "smoothed", "relative-intensity", "etas", "ensemble")
 # Prints the processor seconds of the center's own process for each forecast, without its imports.
 OWN_COST = """
-import sys, time, csep.core.poisson_evaluations
+import os, sys, time, csep.core.poisson_evaluations
 from testcenter import Center
+forks = []
+os.register_at_fork(before=lambda: forks.append(1))
 center, begun = Center(sys.argv[1]), time.process_time()
 done = center.run("california")
+assert not forks, "their time would go uncounted"
 print((time.process_time() - begun) / done.scored)
 """
 

@@ -50,20 +50,26 @@ class InputFolder:
             if (old := held.get(name)) is content:
                 continue
             if isinstance(old, memoryview) and isinstance(content, memoryview) and _begins_with(content, old):
-                _append(f"{self._path}/{name}", content[len(old) :])
+                _write_from(f"{self._path}/{name}", len(old), content[len(old) :])
+                continue
+            if isinstance(old, bytes) and isinstance(content, bytes):  # making a file costs far more
+                _write_from(f"{self._path}/{name}", 0, content, shortens=len(content) < len(old))
                 continue
             if old is not None:
                 (self._path / name).unlink()
             fill(self._path, {name: content})
 
 
-def _append(path: str, content: memoryview) -> None:
-    if not content:
+def _write_from(path: str, start: int, content: bytes | memoryview, *, shortens: bool = False) -> None:
+    if not content and not shortens:
         return
-    handle = os.open(path, os.O_WRONLY | os.O_APPEND)
+    handle = os.open(path, os.O_WRONLY)
     try:
         while content:
-            content = content[os.write(handle, content) :]
+            written = os.pwrite(handle, content, start)
+            start, content = start + written, content[written:]
+        if shortens:
+            os.ftruncate(handle, start)
     finally:
         os.close(handle)
 

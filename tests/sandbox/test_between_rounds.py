@@ -24,6 +24,7 @@ HOARDER = """
     sdk.run(forecast)
 """
 TEXTS = [b"0123456789", b"abcdefghij"]
+VIEWS = [memoryview(text) for text in TEXTS]
 
 
 def test_later_worker_gets_what_was_compiled_and_nothing_of_a_round(center, tmp_path):
@@ -36,12 +37,12 @@ def test_later_worker_gets_what_was_compiled_and_nothing_of_a_round(center, tmp_
 
 @given(
     st.lists(
-        st.dictionaries(st.sampled_from(["a", "b/c"]), st.tuples(*[st.integers(0, n) for n in (1, 1, 10)]))
+        st.dictionaries(st.sampled_from(["a", "b/c"]), st.tuples(*[st.integers(0, n) for n in (3, 1, 10)]))
     )
 )
 def test_input_folder_always_holds_just_what_it_was_last_shown(tmp_path_factory, rounds):
     folder = folders.InputFolder(path := tmp_path_factory.mktemp("input"))
     for cuts in rounds:
-        files = {name: memoryview(TEXTS[text])[first:last] for name, (text, first, last) in cuts.items()}
+        files = {name: (TEXTS + VIEWS)[text][first:last] for name, (text, first, last) in cuts.items()}
         folder.show(files)
         assert folders.collect(path, 100) == {name: bytes(content) for name, content in files.items()}

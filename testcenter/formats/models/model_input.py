@@ -27,7 +27,7 @@ class CatalogFiles:
     """A catalog rendered once. Events are in time order, so the past is always a prefix of the file."""
 
     def __init__(self, catalog: Catalog) -> None:
-        self._catalog = catalog
+        self._catalog, self._count_before = catalog, lru_cache(8)(catalog.count_before)
         text, self._ends = render_catalog(catalog, for_people=False)
         self._csv = memoryview(text)
         self._hashes = PrefixHashes(text)
@@ -65,17 +65,17 @@ class CatalogFiles:
                 table.set_column(0, "time", table["time"].cast(pa.timestamp("us", "UTC")))
             )
         if manifest.uses_sdk:
-            count = self._catalog.count_before(cutoff)
+            count = self._count_before(cutoff)
             for name, (content, ends) in self._arrays.items():
                 files[f"{stem}.arrays/{name}"] = content[: ends[count]]
         return files
 
     def _cut_csv(self, cutoff: datetime) -> memoryview:
-        return self._csv[: self._ends[self._catalog.count_before(cutoff)]]
+        return self._csv[: self._ends[self._count_before(cutoff)]]
 
     def _cut_table(self, cutoff: datetime) -> pa.Table:
         # A copy, not a slice: Arrow pads a slice's buffers with the values after it: the future.
-        return self._table.take(pa.array(np.arange(self._catalog.count_before(cutoff))))
+        return self._table.take(pa.array(np.arange(self._count_before(cutoff))))
 
 
 class ChronologyFiles:

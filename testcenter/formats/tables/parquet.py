@@ -14,17 +14,17 @@ def read_parquet(source: Source, *, max_bytes: int) -> Table:
 
     try:
         file = pq.ParquetFile(pa.BufferReader(source.data))
-        meta = file.metadata
+        meta, schema = file.metadata, file.schema_arrow
         packed = sum(meta.row_group(group).total_byte_size for group in range(meta.num_row_groups))
         too_large = max(packed, 8 * meta.num_rows * meta.num_columns) > max_bytes
-        nested = any(pa.types.is_nested(column.type) for column in file.schema_arrow)
+        nested = any(map(pa.types.is_nested, schema.types))
         if too_large or nested:
             cause = f"unpacks to more than {max_bytes // 2**20:,} MB" if too_large else "has nested columns"
             raise InputError(f"it {cause}.", source.name)
         columns = [_plain(column, source, max_bytes) for column in _read_compact(source, file).columns]
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"it is not valid Parquet: {error}", source.name) from None
-    return Table(source.name, file.schema_arrow.names, columns, np.arange(meta.num_rows) + 1, unit="row")
+    return Table(source.name, schema.names, columns, np.arange(meta.num_rows) + 1, unit="row")
 
 
 def _read_compact(source: Source, file: "pa.parquet.ParquetFile") -> pa.Table:
