@@ -68,7 +68,8 @@ class Draft:
         """Writes pages that do not depend on each other, on several cores."""
 
         def keep(additions: Sequence[dict[str, Any]]) -> None:
-            for record, added in zip((self.hashes, self.downloads, self.memo.used), additions, strict=True):
+            records: list[MutableMapping[str, Any]] = [self.hashes, self.downloads, self.memo.used]
+            for record, added in zip(records, additions, strict=True):
                 record.update(added)
 
         def recorded(subject: T) -> list[dict[str, Any]]:
