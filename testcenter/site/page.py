@@ -66,14 +66,13 @@ class Draft:
         self, write: Callable[[T], object], subjects: Iterable[T], most_cores: int, progress: Progress
     ) -> None:
         """Writes pages that do not depend on each other, on several cores."""
+        records: list[MutableMapping[str, Any]] = [self.hashes, self.downloads, self.memo.used]
 
         def keep(additions: Sequence[dict[str, Any]]) -> None:
-            records: list[MutableMapping[str, Any]] = [self.hashes, self.downloads, self.memo.used]
             for record, added in zip(records, additions, strict=True):
                 record.update(added)
 
         def recorded(subject: T) -> list[dict[str, Any]]:
-            records: tuple[Any, ...] = self.hashes, self.downloads, self.memo.used
             additions: list[dict[str, Any]] = [{}, {}, {}]
             self.hashes, self.downloads, self.memo.used = map(ChainMap, additions, records)
             try:

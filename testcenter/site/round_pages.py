@@ -4,7 +4,7 @@ A round's folder is taken over from the earlier site unless something that it sh
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from markupsafe import Markup
 
@@ -27,6 +27,13 @@ from testcenter.site.raster import Raster
 from testcenter.site.results import Results, round_name
 
 _ROUNDS_WORTH_A_CORE = 10
+
+
+class _ReadRound(NamedTuple):
+    round_: Round
+    forecasts: Mapping[str, Forecast]
+    rates: dict[str, Rates]
+    by_patch: dict[str, Floats]
 
 
 def write_rounds(
@@ -52,10 +59,9 @@ def write_rounds(
             return [entrant.name for entrant in campaign.entrants]
         return list(gains.wanted.get(round_, ()))
 
-    def write(round_forecasts: tuple[Round, Mapping[str, Forecast]]) -> dict[str, Any]:
-        round_, forecasts = round_forecasts
+    def write(read: _ReadRound) -> dict[str, Any]:
+        round_, forecasts, rates, by_patch = read
         page, key, around = stale[round_]
-        rates, by_patch = on_the_map(forecasts)
         view = _view(page, results, round_, forecasts, by_patch, maps)
         shown = page.render("round/view.html", experiment=experiment, view=view)
         page.file("view.js", atlas.script("showRound", view["name"], shown))
@@ -65,24 +71,22 @@ def write_rounds(
         page.write_lasting(key, "round.html", experiment=experiment, view=view, shown=Markup(shown), **around)
         return view
 
-    def on_the_map(forecasts: Mapping[str, Forecast]) -> tuple[dict[str, Rates], dict[str, Floats]]:
-        rates = gridded(experiment, forecasts)
-        return rates, {name: raster.sums(own.by_cell) for name, own in rates.items()}
-
     current: dict[str, Any] | None = None
     place = None
 
-    def to_write() -> Iterator[tuple[Round, Mapping[str, Forecast]]]:
+    def to_write() -> Iterator[_ReadRound]:
         """The stale rounds but the current one, which is written here since other pages show it too."""
         nonlocal current, place
         for round_, forecasts in campaign.forecasts(to_read, needed):
-            rates, by_patch = on_the_map(forecasts)
+            rates = gridded(experiment, forecasts)
+            by_patch = {name: raster.sums(own.by_cell) for name, own in rates.items()}
+            read = _ReadRound(round_, forecasts, rates, by_patch)
             gains.add(round_, rates, by_patch)
             if round_ == results.current:
-                current = write((round_, forecasts))
+                current = write(read)
                 place = write_places(home.at("current"), results, round_, rates, maps) if maps else None
             elif round_ in stale:
-                yield round_, forecasts
+                yield read
                 continue
             progress.advance()
 
