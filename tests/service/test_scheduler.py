@@ -26,7 +26,6 @@ from testcenter.operations.status import with_full_disks
 from testcenter.sandbox import isolation
 from testcenter.service.scheduler import Scheduler
 from tests import helpers
-from tests.helpers import wait_for
 
 UNSANDBOXED = isolation.available() == "none"
 
@@ -61,6 +60,10 @@ def serving(center, clock):
     finally:
         stop.set()
         thread.join()
+
+
+def wait_for(condition):
+    helpers.wait_for(condition, seconds=60)
 
 
 def test_once_syncs_seals_scores_publishes_and_backs_up(tmp_path, clock, no_site):
