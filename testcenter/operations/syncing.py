@@ -201,11 +201,6 @@ def _plan(session: Session, name: str, request: Request, now: datetime) -> tuple
         raise InputError(f"--through {short(end)} is still to come.")
     if end <= start:
         raise InputError(f"there is no time to sync from {short(start)} to {short(end)}.")
-    if last and last.since and last.through and (start > last.through or end < last.since):
-        raise InputError(
-            f"{quote(name)} covers {short(last.since)} to {short(last.through)}. A sync from {short(start)} "
-            f"to {short(end)} would leave a gap that counts as quiet."
-        )
     for experiment in (experiments.load(session, stored_name) for stored_name in experiments.names(session)):
         if experiment.catalog == name and (lack := feed.lacks(experiment)):
             raise InputError(f"the experiment {quote(experiment.name)} needs {lack}.")

@@ -1,5 +1,6 @@
 """Reading catalogs back, as they are or as they were."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from testcenter.core.catalog import COLUMNS, Catalog
+from testcenter.core.coverage import Coverage, Span
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.packing import packed_sha256
 from testcenter.core.times import iso
@@ -24,7 +26,7 @@ LATEST = """
 
 @dataclass(frozen=True)
 class CatalogVersion:
-    """The catalog claims to hold every event from `since` to `through`."""
+    """The catalog claims to hold every event from `since` to `through`, except in its `holes`."""
 
     catalog: str
     version: int
@@ -36,6 +38,13 @@ class CatalogVersion:
     removed: int
     sources: str
     sha256: str
+    holes: tuple[Span, ...] = ()
+
+    @property
+    def coverage(self) -> Coverage:
+        return Coverage.of([(self.since, self.through)] if self.since and self.through else []).without(
+            self.holes
+        )
 
     def reaches(self, when: datetime) -> bool:
         return self.through is not None and when <= self.through
@@ -55,7 +64,16 @@ def versions(session: Session, name: str, *, required: bool = True) -> list[Cata
             f"there is no catalog {quote(name)}. {suggest(name, names(session))} "
             "`testcenter catalog import NAME FILE` adds one."
         )
-    return [CatalogVersion(**row) for row in rows]
+    holes: defaultdict[int, list[Span]] = defaultdict(list)
+    for hole in session.rows("SELECT * FROM coverage_holes WHERE catalog = ? ORDER BY since", name):
+        holes[hole["version"]].append((hole["since"], hole["until"]))
+    return [CatalogVersion(**row, holes=tuple(holes[row["version"]])) for row in rows]
+
+
+def add(session: Session, version: CatalogVersion) -> None:
+    session.insert("catalog_versions", [{k: value for k, value in vars(version).items() if k != "holes"}])
+    key = {"catalog": version.catalog, "version": version.version}
+    session.insert("coverage_holes", [{**key, "since": start, "until": end} for start, end in version.holes])
 
 
 def choose(session: Session, name: str, number: int | None, as_of: datetime | None) -> CatalogVersion:
@@ -90,6 +108,8 @@ def revisions_hash(rows: "pa.Table", version: CatalogVersion, previous: str) -> 
     about: dict[str, Any] = {
         name: iso(value) if isinstance(value, datetime) else value for name, value in vars(version).items()
     }
+    if holes := about.pop("holes"):  # a version without holes has the hash that it always had
+        about["holes"] = [[iso(start), iso(end)] for start, end in holes]
     return table_hash(rows, {**about, "sha256": previous})
 
 

@@ -21,7 +21,9 @@ def names(session: Session) -> list[str]:
 
 
 def versions(session: Session, name: str, *, required: bool = True) -> list[DataVersion]:
-    rows = session.rows("SELECT * EXCLUDE (sha256) FROM data_versions WHERE name = ? ORDER BY version", name)
+    rows = session.rows(
+        "SELECT * EXCLUDE (sha256, reading) FROM data_versions WHERE name = ? ORDER BY version", name
+    )
     if required and not rows:
         raise InputError(
             f"there is no data {quote(name)}. {suggest(name, names(session))} "

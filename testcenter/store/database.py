@@ -268,8 +268,13 @@ def _format(session: Session, path: Path) -> int:
 
 def _migrate(session: Session, format_: int) -> None:
     session.execute("BEGIN")
-    for step in schema.MIGRATIONS[session.value("SELECT version FROM store_format") : format_]:
+    was = session.value("SELECT version FROM store_format")
+    for step in schema.MIGRATIONS[was:format_]:
         session.execute(step)
+    if 0 < was < schema.FIRST_WITH_HOLES:
+        from testcenter.store.coverage import add_missed_holes  # which needs this module
+
+        add_missed_holes(session)
     session.execute("UPDATE store_format SET version = ?", format_)
     session.execute("COMMIT")
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from testcenter.core.arrays import Mask, Times
+from testcenter.core.coverage import Coverage
 from testcenter.core.errors import InputError, quote
 from testcenter.core.names import check_name
 from testcenter.core.times import DAY, from_numpy, iso, short, to_numpy
@@ -19,7 +20,7 @@ from testcenter.formats.catalogs import Reading
 from testcenter.formats.catalogs.duplicates import in_id_order, superseded, without
 from testcenter.formats.catalogs.extra_columns import extra_for, stacked
 from testcenter.formats.catalogs.merging import rows_of, twins
-from testcenter.store import catalogs, extra_columns
+from testcenter.store import catalogs, coverage, extra_columns
 from testcenter.store.blobs import Blob
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Session
@@ -62,6 +63,7 @@ def add(
     notes = []
     if future := int((times > to_numpy(known_at)).sum()):
         notes.append(f"{future:,} events are dated after {short(known_at)}; they do not extend the coverage.")
+    claim = coverage.Claim.of([reading.catalog.time for reading in readings], since, through, known_at)
     past = times[times <= to_numpy(known_at)]
     since = since or (from_numpy(times.min()) if len(times) else None)
     through = through or (from_numpy(past.max()) if len(past) else None)
@@ -80,23 +82,22 @@ def add(
         changes = pa.concat_tables([changes, gone], promote_options="default")
         counts[2] += len(gone)
 
-    if last is not None:
-        since = min(filter(None, (since, last.since)), default=None)
-        through = max(filter(None, (through, last.through)), default=None)
     described = _earthquakes(changes)
+    all_times = coverage.event_times(session, last, changes["event_id"], described["time"].to_numpy())
+    was_covered = last.coverage if last else Coverage()
+    covered = coverage.extended(was_covered, claim, all_times)
+    notes += coverage.notes(was_covered, covered, all_times)
     if last is not None and renew_extra and (renewed := _renewed(session, last, changes, readings)):
         described = pa.concat_tables([described, renewed], promote_options="default")
         notes.append(f"{len(renewed):,} stored events get other extra columns.")
-    changed = (
-        last is None or len(described) > 0 or any(counts) or (since, through) != (last.since, last.through)
-    )
+    changed = last is None or len(described) > 0 or any(counts) or covered != was_covered
     if changed:
         sources = json.dumps([Path(reading.source).name for reading in readings])
         number, previous = (last.version + 1, last.sha256) if last else (1, "")
+        dates = (known_at, covered.since, covered.through)
         draft = CatalogVersion(
-            name, number, known_at, since, through, counts[0], counts[1], counts[2], sources, ""
+            name, number, *dates, counts[0], counts[1], counts[2], sources, "", covered.holes
         )
-        notes += _gap(session, name, changes["time"].drop_null().to_numpy()) if counts[0] else []
         with ThreadPoolExecutor(1) as pool:
             blob = pool.submit(_packed_extra, described, readings, bool(extra_columns.stored(session, draft)))
             last = _store(session, draft, previous, changes)
@@ -304,21 +305,5 @@ def _store(session: Session, draft: CatalogVersion, previous: str, changes: pa.T
                 draft.version,
             )
     version = replace(draft, sha256=digest.result())
-    session.insert("catalog_versions", [asdict(version)])
+    catalogs.add(session, version)
     return version
-
-
-def _gap(session: Session, name: str, added: Times) -> list[str]:
-    """The sign of a file that is missing: an unusually long time with no event, beside an `added` one."""
-    stored = session.arrow("SELECT time FROM event_revisions WHERE catalog = ? AND NOT removed", name)["time"]
-    ticks = np.sort(np.concatenate([stored.to_numpy(), added]).view(np.int64), kind="stable")
-    if len(gaps := np.diff(ticks)) == 0 or gaps.max() <= 30 * DAY.astype(np.int64):
-        return []
-    ends = ticks[np.argmax(gaps) :][:2].view("datetime64[us]")
-    if gaps.max() <= 10 * np.quantile(gaps, 0.999, method="lower") or not np.isin(ends, added).any():
-        return []
-    start, stop = np.datetime_as_string(ends, unit="D")
-    return [
-        f"there is no event between {start} and {stop}. "
-        "If a file is missing, import it: those rounds would count as quiet."
-    ]

@@ -225,6 +225,12 @@ def test_event_at_the_end_of_a_sync_belongs_to_the_next(empty):
     assert list(held(empty)) == ["before", "at"]
 
 
+def test_sync_that_skips_a_year_leaves_a_hole(center):
+    with Fdsn([]) as world:
+        version = center.sync_catalog("quakes", world.url, since="2012-01-01", through="2012-01-02").version
+    assert [(start.year, end.year) for start, end in version.holes] == [(2011, 2012)]
+
+
 def test_raw_replies_are_kept(empty):
     with Fdsn(EVENTS[:3]) as world:
         empty.sync_catalog("quakes", world.url)
@@ -236,7 +242,6 @@ def test_raw_replies_are_kept(empty):
 @pytest.mark.parametrize(
     ("request_", "cause"),
     [
-        ({"since": "2012-01-01"}, "would leave a gap"),
         ({"through": "2999-01-01"}, "still to come"),
         ({"min_magnitude": 4.5}, "needs magnitudes from 4"),
         ({"box": [10, 11, 40, 42]}, "needs its whole region"),

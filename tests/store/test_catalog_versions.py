@@ -119,7 +119,7 @@ def test_ids_that_only_number_the_rows_do_not_overwrite_events(center, tmp_path)
         center.import_catalog("c", *files)
     result = center.import_catalog("c", *files, columns="event_id=none")
     assert result.events == 6
-    assert any("no event between 2020-01-03 and 2021-01-01" in note for note in result.notes)
+    assert any("not cover the time between 2020-01-03 and 2021-01-01" in note for note in result.notes)
 
 
 def test_hashes_and_derived_ids_are_those_of_earlier_releases(center, add, tmp_path):
