@@ -76,7 +76,13 @@ def _fitted(
 ) -> Layout:
     """By default, the part of a file that lies in the region and reaches mag_min."""
     name, edges = quote(model.name), whole.magnitudes
-    if (first := int(bin_index(config.mag_min, edges))) < 0:
+    first = int(bin_index(config.mag_min, edges))
+    if first < 0 and compatible and edges[0] - config.mag_min < config.target.magnitude_step - 1e-9:
+        # CSEP's XML calls the bin from 4.95 "5.0", which floatCSEP takes for its left edge.
+        differences.lasting.append(
+            f"{name} is taken to begin at magnitude {edges[0]:g}, so smaller events do not count."
+        )
+    elif first < 0:
         raise model.options.error(
             f"{name} begins at magnitude {edges[0]:g}, so it says nothing of mag_min, {config.mag_min:g}."
         )

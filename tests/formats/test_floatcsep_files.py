@@ -62,6 +62,19 @@ def test_keys_at_the_top_take_precedence_and_a_stray_key_gets_a_note(read):
     assert "not run" in config.notes[1]
 
 
+def test_code_and_tags_in_the_settings_of_a_plot_are_never_run(read, tmp_path):
+    witness = tmp_path / "ran"
+    settings = f"""number_test
+      plot_args:
+        code: open('{witness}', 'w')
+        figsize: !!python/object/apply:os.mkdir ['{witness}']
+        color: !!python/name:no_such_module.red ''
+        axes: !!python/object/new:pathlib.Path {{args: [x]}}"""
+    (note,) = read("number_test", settings).notes
+    assert "line 16: the code of plots is not run" in note
+    assert not witness.exists()
+
+
 def test_region_may_be_written_in_the_file(read):
     region = "region: {dh: 0.5, polygons: [{lon: 179.5, lat: 0}, {lon: -180, lat: 0}]}"
     assert read("name: trial", region).region.locate([179.9, -179.9, 0], [0.1] * 3).tolist() == [0, 1, -1]
@@ -71,7 +84,12 @@ def test_region_may_be_written_in_the_file(read):
     ("old", "new", "message"),
     [
         ("trial", "!!python/object/apply:builtins.str [1]", "line 1: .*code"),
-        ("number_test", "number_test\n      plot_args: {code: 'x = 1'}", "line 15: no code is run"),
+        (
+            "number_test",
+            "number_test\n      func_kwargs: {alpha: !!python/name:math.e ''}",
+            "line 15: .*code",
+        ),
+        ("number_test", "brier_score\n      func_kwargs: {binary: 'no'}", "line 15: .*true or false"),
         ("number_test", "numbr_test", 'line 14: .*Did you mean "number_test"'),
         ("number_test", "paired_t_test", 'line 13: "ref_model" is missing'),
         ("end_date", "end_dat", '(?s)need an end_date.*Did you mean "end_date"'),

@@ -21,6 +21,7 @@ _KEYS = (
     *("logging", "postprocess", "default_test_kwargs", "report_hook", "concurrent_tasks", "config_file"),
     *("doi", "authors", "journal", "manuscript_doi", "catalog_doi", "last_run", "floatcsep_version"),
     *("pycsep_version", "exp_time", "LICENSE", *windows.KEYS, *_REGION_KEYS),
+    *("rundir", "postproc_config", "task_graph", "original_config", "original_rundir"),  # of floatCSEP 0.1
 )
 
 
@@ -52,7 +53,7 @@ def read_config(path: Path) -> Config:
         check_name(name, "an experiment")
     notes = [
         *root.strays(_KEYS),
-        *root["time_config"].strays(windows.KEYS),
+        *root["time_config"].strays((*windows.KEYS, "timewindows")),  # which floatCSEP 0.1 only writes
         *root["region_config"].strays((*_REGION_KEYS, "path", "depths")),
     ]
     try:
@@ -72,6 +73,8 @@ def read_config(path: Path) -> Config:
         notes += options.strays(models.KEYS)
     for _, options in tested.named():
         notes += options.strays(evaluations.KEYS) + options["func_kwargs"].strays(evaluations.FUNCTION_KEYS)
+    if code := next(evaluations.plot_code(tested), None):
+        notes.append(str(code.error("the code of plots is not run; the site takes their place.")))
     for script in (root["postprocess"][key] for key in ("plot_custom", "report")):
         if isinstance(script.value, str) or (script.place[-1] == "plot_custom" and script):
             notes.append(str(script.error("this script is not run; the site takes the report's place.")))

@@ -1,6 +1,6 @@
 """The tests of a floatCSEP experiment, as `tests.yml` lists them, under our names for them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from testcenter.core.errors import quote, suggest
@@ -9,7 +9,11 @@ from testcenter.formats.floatcsep.yaml_file import Node
 
 LIKELIHOOD, GAIN = "log-likelihood", "gain"
 KEYS = ("func", "func_kwargs", "ref_model", "plot_func", "plot_args", "plot_kwargs", "markdown")
-FUNCTION_KEYS = ("num_simulations", "alpha", "variance", "seed", "verbose")
+FUNCTION_KEYS = ("num_simulations", "alpha", "variance", "seed", "verbose", "binary", "spatial_only")
+BRIER_OF_COUNTS = "count-Brier"
+BRIER_OF_CELLS = "cell-Brier"
+BRIER_OF_CELL_COUNTS = "cell-count-Brier"
+BRIER_VARIANTS = (BRIER_OF_COUNTS, BRIER_OF_CELLS, BRIER_OF_CELL_COUNTS)
 _NEVER_RUN = {
     "pseudolikelihood_test": ("PL",),
     "resampled_magnitude_test": ("RM",),
@@ -18,6 +22,7 @@ _NEVER_RUN = {
 }
 _AGAINST_A_REFERENCE = {
     "paired_t_test": ("T",),
+    "paired_ttest_point_process": ("T",),
     "w_test": ("W",),
     "binary_paired_t_test": ("binary-T",),
     "sequential_information_gain": (GAIN,),
@@ -32,6 +37,9 @@ _FUNCTIONS = {
     "negative_binomial_number_test": ("NBN",),
     "binary_spatial_test": ("binary-S",),
     "binary_conditional_likelihood_test": ("binary-CL",),
+    "binomial_spatial_test": ("binary-S",),
+    "binomial_conditional_likelihood_test": ("binary-CL",),
+    "brier_score": ("Brier",),
     "sequential_likelihood": (LIKELIHOOD,),
     _ALL_PAIRS: ("T", "W"),
     **_AGAINST_A_REFERENCE,
@@ -59,7 +67,7 @@ def _evaluation(name: str, options: Node, models: Collection[str]) -> Evaluation
     function, given = options["func"].text().rpartition(".")[2], options["func_kwargs"]
     if function not in _FUNCTIONS:
         raise options["func"].error(f"there is no test {quote(function)}. {suggest(function, _FUNCTIONS)}")
-    _refuse_code(options)
+    tests = (_kind_of_brier(given),) if function == "brier_score" else _FUNCTIONS[function]
     references = tuple(models) if function == _ALL_PAIRS else ()
     if function in _AGAINST_A_REFERENCE:
         references = (reference := options["ref_model"].text(),)
@@ -69,17 +77,23 @@ def _evaluation(name: str, options: Node, models: Collection[str]) -> Evaluation
             )
     asked = given["num_simulations"].count(1_000_000, default=Scoring.simulations)
     with given["alpha"].blamed():
-        scoring = Scoring(
-            _FUNCTIONS[function], simulations=max(asked, 100), alpha=given["alpha"].number(Scoring.alpha)
-        )
+        scoring = Scoring(tests, simulations=max(asked, 100), alpha=given["alpha"].number(Scoring.alpha))
     variance = given["variance"].number() if given["variance"] else None
     return Evaluation(name, scoring, references, variance, function == _ALL_PAIRS, function in _NEVER_RUN)
 
 
-def _refuse_code(node: Node) -> None:
-    """floatCSEP hands the `code` of a plot to Python."""
+def _kind_of_brier(arguments: Node) -> str:
+    """`binary: false` scores the number of events in a bin, and `spatial_only` joins a cell's bins."""
+    binary = arguments["binary"].flag(default=True)
+    if arguments["spatial_only"].flag(default=False):
+        return BRIER_OF_CELLS if binary else BRIER_OF_CELL_COUNTS
+    return "Brier" if binary else BRIER_OF_COUNTS
+
+
+def plot_code(node: Node) -> Iterator[Node]:
+    """Each `code` among the settings. floatCSEP hands it to Python, to touch up a plot."""
     if isinstance(node.value, dict) and node["code"]:
-        raise node["code"].error("no code is run from an experiment's files. Remove the key `code`.")
+        yield node["code"]
     if isinstance(node.value, dict | list):
         for child in node.items() if isinstance(node.value, list) else map(node.__getitem__, node.value):
-            _refuse_code(child)
+            yield from plot_code(child)

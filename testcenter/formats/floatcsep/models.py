@@ -14,6 +14,7 @@ KEYS = (
     *("force_stage", "func", "func_kwargs", "args_file", "input_cat", "fmt", "prefix", "build"),
     *("force_build", "authors", "doi", "lazy_load", "store_db", "n_sims"),
     *("append_args", "timeout_seconds", "memory_mb"),
+    *("use_db", "model_class"),  # of floatCSEP 0.1
 )
 _CLASSES = {"ti": False, "time_independent": False, "td": True, "time_dependent": True}
 

@@ -20,6 +20,9 @@ _MAX_BYTES = 8 * 2**20
 _MAX_VALUES = 1_000_000
 _MAX_DEPTH = 40
 _LOOSE_DATE = re.compile(r"(\d{4})-(\d\d?)-(\d\d?)(.*)")
+_TAGS = "tag:yaml.org,2002:"
+_PLAIN_TAGS = {yaml.ScalarNode: "str", yaml.SequenceNode: "seq", yaml.MappingNode: "map"}
+_PLOT_KEYS = {"plot_func", "plot_args", "plot_kwargs", "postprocess", "postproc_config"}
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,11 @@ class Node:
             raise self._wrong(f"a whole number from {least:,} to {most:,}")
         return int(number)
 
+    def flag(self, *, default: bool) -> bool:
+        if self and not isinstance(self.value, bool):
+            raise self._wrong("true or false")
+        return self.value if self else default
+
     def instant(self) -> datetime:
         if not isinstance(value := self.value, date | str):
             raise self._wrong("a date, like 2020-01-01")
@@ -124,7 +132,7 @@ class Node:
 
 
 def read_yaml(path: Path) -> Node:
-    """Only plain values are built: a tag that names Python code is an error."""
+    """Only plain values are built. A tag that names Python code is an error, unless it is idle."""
     text = Source.open(path, max_bytes=_MAX_BYTES).exact_text
     try:
         loader = yaml.SafeLoader(text)
@@ -152,6 +160,7 @@ def _lines(root: yaml.Node | None, path: Path) -> dict[Place, int]:
         place, node = waiting.pop()
         if len(place) > _MAX_DEPTH or len(lines) > _MAX_VALUES:
             raise InputError(f"it is nested too deeply, or stands for over {_MAX_VALUES:,} values.", path)
+        _drop_idle_tag(node, place)
         if isinstance(node, yaml.SequenceNode):
             children = [(number, child, child) for number, child in enumerate(node.value)]
         elif isinstance(node, yaml.MappingNode):
@@ -167,3 +176,11 @@ def _lines(root: yaml.Node | None, path: Path) -> dict[Place, int]:
             lines[below] = line
             waiting.append((below, child))
     return lines
+
+
+def _drop_idle_tag(node: yaml.Node | None, place: Place) -> None:
+    """A tuple is as good as a list, and the settings of plots have no effect."""
+    if node is None or not node.tag.startswith(f"{_TAGS}python/"):
+        return
+    if node.tag == f"{_TAGS}python/tuple" or _PLOT_KEYS.intersection(place):
+        node.tag = _TAGS + _PLAIN_TAGS[type(node)]
