@@ -25,6 +25,7 @@ app = group("Read, import, sync and list earthquake catalogs.")
 Sheet = Annotated[str | None, text_option("NAME|all", "Of a workbook that holds several catalogs.")]
 AllTypes = Annotated[bool, typer.Option("--all-types", help="Keep blasts and other such events.")]
 Keep = Annotated[str | None, text_option("LIST|all", "Further columns to keep, which models will get.")]
+Crs = Annotated[str | None, text_option("EPSG:CODE", "The projection of places that are not in degrees.")]
 Extra = Annotated[bool, typer.Option("--extra", help="Print the extra columns too.")]
 
 
@@ -38,13 +39,15 @@ def read(
     sheet: Sheet = None,
     all_types: AllTypes = False,
     keep: Keep = None,
+    crs: Crs = None,
     extra: Extra = False,
 ) -> None:
     """Print a file as it is understood. Needs no center."""
     from testcenter.formats.catalogs import ReadOptions, read_catalog
     from testcenter.formats.text.csv_text import render_catalog
 
-    options = ReadOptions(timezone, columns, cast(Any, date_order), skip_bad_rows, sheet, all_types, keep)
+    order = cast(Any, date_order)
+    options = ReadOptions(timezone, columns, order, skip_bad_rows, sheet, all_types, keep, crs)
     reading = read_catalog(file, options)
     say(*reading.describe())
     show_bytes(render_catalog(reading.catalog, for_people=True, extra=extra or bool(keep))[0])
@@ -62,6 +65,7 @@ def import_(
     sheet: Sheet = None,
     all_types: AllTypes = False,
     keep: Keep = None,
+    crs: Crs = None,
     since: Annotated[
         str | None, text_option("DATE", "Where the files' coverage begins. Default: the first event.")
     ] = None,
@@ -85,6 +89,7 @@ def import_(
             sheet=sheet,
             all_types=all_types,
             keep=keep,
+            crs=crs,
             since=since,
             through=through,
             known_at=known_at,

@@ -100,9 +100,8 @@ def _read_workbook(name: str, kind: str, texts: dict[str, bytes], options: ReadO
     }
     if not sheets:
         raise InputError("the workbook is empty.", name)
-    chosen = [title for title in sheets if find_header(sheets[title], Columns(options.columns))] or list(
-        sheets
-    )
+    columns = Columns(options.columns, projected=options.crs is not None)
+    chosen = [title for title in sheets if find_header(sheets[title], columns)] or list(sheets)
     if options.sheet in sheets:
         chosen = [options.sheet]
     elif options.sheet not in (None, "all"):

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.formats.catalogs.headers import Header, parse_header
+from testcenter.formats.catalogs.projections import projected_columns
 from testcenter.formats.catalogs.time_numbers import UNITS
 from testcenter.formats.catalogs.time_zone_names import UTC, named_zone
 from testcenter.formats.catalogs.vocabulary import (
@@ -22,8 +23,17 @@ from testcenter.formats.times.timestamps import TIME_PARTS
 
 _ANGLES = [f"{axis}{part}" for axis in ("longitude", "latitude") for part in ("", "_minutes", "_seconds")]
 _WHEN = ("time", "date", *TIME_PARTS, "millisecond", "day_of_year", "timezone")
-_FIELDS = (*_WHEN, *UNITS, *_ANGLES, "depth_km", "depth_m", "magnitude", "event_id", "type", "updated")
-_ALIASES = {"depth": "depth_km", "lon": "longitude", "lat": "latitude", "mag": "magnitude", "id": "event_id"}
+_ABOUT = ("event_id", "ids", "type", "status", "updated")
+_FIELDS = (*_WHEN, *UNITS, *_ANGLES, "depth_km", "depth_m", "magnitude", *_ABOUT)
+_ALIASES = {
+    "depth": "depth_km",
+    "lon": "longitude",
+    "lat": "latitude",
+    "easting": "longitude",
+    "northing": "latitude",
+    "mag": "magnitude",
+    "id": "event_id",
+}
 _TURNED = {word: axis for axis, word in TURNED_NAMES.items()}
 _SPAN = re.compile(r"(\d{1,4}):(\d{1,4})")
 _SKIP = ("", "-", "_", "skip", "none")
@@ -31,21 +41,26 @@ _SKIP = ("", "-", "_", "skip", "none")
 
 @dataclass
 class Fields:
-    """The position of each field. `magnitudes` lists every column that holds one, the preferred first."""
+    """The position of each field. `magnitudes` lists every column that holds one, the preferred first.
+
+    If the place is `projected`, its columns were found under headers like "Easting".
+    """
 
     at: dict[str, int]
     magnitudes: list[int]
     notes: list[str] = field(default_factory=list)
+    projected: bool = False
 
 
 class Columns:
     """The user's `--columns`, applied on top of the headers that are recognised.
 
     `turned` are the axes that are positive to the west or south. `spans` are the characters of each field, if
-    the user gives those.
+    the user gives those. With `projected`, eastings and northings stand in where no header names degrees.
     """
 
-    def __init__(self, spec: str | None) -> None:
+    def __init__(self, spec: str | None, *, projected: bool = False) -> None:
+        self._projected = projected
         items = [item.strip() for item in spec.split(",")] if spec else []
         self.in_order: list[str | None] = []
         self.by_header: list[tuple[str, str]] = []
@@ -86,21 +101,27 @@ class Columns:
             fields = self._given(names)
             if not self.in_order:
                 self._add_recognised(fields, names)
+            if not fields.at.keys() & {"longitude", "latitude"} and (place := self._projected_place(names)):
+                fields.at.update(place)
+                fields.projected = True
             _complete(fields, names)
         except InputError as error:
             raise InputError(error.cause, source, line) from None
         return fields
 
     def _offered(self, names: Sequence[str]) -> set[str | None]:
-        given = {name for name, header in self.by_header if _find(header, names) is not None}
-        return {parse_header(name).field for name in names} | given
+        given = {name for name, header in self.by_header if find_column(header, names) is not None}
+        return {parse_header(name).field for name in names} | given | self._projected_place(names).keys()
+
+    def _projected_place(self, names: Sequence[str]) -> dict[str, int]:
+        return projected_columns(names) if self._projected else {}
 
     def _given(self, names: Sequence[str]) -> Fields:
         if len(self.in_order) > len(names):
             raise InputError(f"--columns names {len(self.in_order)} columns, but there are {len(names)}.")
         pairs = [(name, position) for position, name in enumerate(self.in_order) if name]
         for name, header in self.by_header:
-            if (position := _find(header, names)) is not None:
+            if (position := find_column(header, names)) is not None:
                 pairs.append((name, position))
             elif header.lower() not in _SKIP:
                 raise InputError(f"no column is headed {quote(header)}. {suggest(header, names)}")
@@ -251,7 +272,7 @@ def _complete(fields: Fields, names: Sequence[str]) -> None:
             )
 
 
-def _find(header: str, names: Sequence[str]) -> int | None:
+def find_column(header: str, names: Sequence[str]) -> int | None:
     if header.lower() in _SKIP:
         return None
     exact = [position for position, name in enumerate(names) if name == header]

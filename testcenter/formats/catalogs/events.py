@@ -10,15 +10,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from testcenter.core.arrays import Mask, Times
+from testcenter.core.arrays import Floats, Mask, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, counted, quote
-from testcenter.formats.catalogs.columns import Columns
+from testcenter.formats.catalogs.columns import Columns, Fields
 from testcenter.formats.catalogs.duplicates import distinct_events
 from testcenter.formats.catalogs.extra_columns import extra_columns
 from testcenter.formats.catalogs.hypocenters import angles, check_whole_degrees, depths, mended_depths
 from testcenter.formats.catalogs.magnitudes import SCALE_RULE, magnitudes, preference
 from testcenter.formats.catalogs.origin_times import origin_times
+from testcenter.formats.catalogs.projections import check_not_projected, is_in_degrees, parse_crs, unprojected
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.catalogs.time_zones import in_utc
 from testcenter.formats.catalogs.utc_offset import find_clock, mirrored
@@ -36,7 +37,7 @@ _WEST_IS_POSITIVE = re.compile(
 def read_events(
     table: Table, convention: Convention, options: ReadOptions, header_line: int | None = None
 ) -> Reading:
-    asked = Columns(options.columns)
+    asked = Columns(options.columns, projected=True)
     fields = asked.assign(table.names, table.source, header_line)
     at = fields.at
     if _WEST_IS_POSITIVE.search(convention.title) and "longitude" not in asked.turned:
@@ -51,8 +52,7 @@ def read_events(
     with ThreadPoolExecutor(1) as pool:  # the times take as long as all the rest
         clocks, clock_notes = table.apart(), list[str]()
         timing = pool.submit(origin_times, clocks, at, convention, options.date_order, clock_notes)
-        longitude, latitude = (angles(table, at, axis, turned=axis in asked.turned) for axis in TURNED_NAMES)
-        check_whole_degrees(table, at, longitude, latitude)
+        longitude, latitude = _places(table, fields, asked, options.crs, notes)
         depth = depths(table, at, notes, trusted=convention.standard)
         magnitude, unsized, scales = magnitudes(table, fields.magnitudes, notes, optional=convention.standard)
         if "depth_m" in at and not asked.names("depth_m"):
@@ -118,6 +118,21 @@ def read_events(
         left_out=dict(+left_out),
         notes=(*notes, *extra_notes),
     )
+
+
+def _places(
+    table: Table, fields: Fields, asked: Columns, crs_name: str | None, notes: list[str]
+) -> tuple[Floats, Floats]:
+    at = fields.at
+    if crs_name is None:
+        check_not_projected(table, at, by_headers=fields.projected)
+    elif is_in_degrees(table, at, crs := parse_crs(crs_name)):
+        notes.append("the places are in degrees, so --crs is not needed")
+    else:
+        return unprojected(table, at, crs, notes)
+    longitude, latitude = (angles(table, at, axis, turned=axis in asked.turned) for axis in TURNED_NAMES)
+    check_whole_degrees(table, at, longitude, latitude)
+    return longitude, latitude
 
 
 def _best_magnitudes(rows: pa.Table, types: pa.Array, notes: list[str]) -> pa.Table:

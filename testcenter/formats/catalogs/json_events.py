@@ -26,7 +26,7 @@ def read(source: Source, options: ReadOptions) -> Reading | None:
     if not _START.match(source.head):
         return None
     document = read_json(source, lenient=True)
-    records, convention = _records(document, Columns(options.columns))
+    records, convention = _records(document, Columns(options.columns, projected=True))
     if records is None:
         raise InputError(
             "this JSON is not GeoJSON, a pyCSEP catalog or a list of records with longitude and latitude. "

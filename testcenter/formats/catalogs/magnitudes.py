@@ -18,7 +18,26 @@ SCALE_RULE = "the first scale of Mw, Mj, Ms, ML, mb and Md"
 RULE = f"{SCALE_RULE}, and on that scale the ISC's own value or else the first"
 _SCALE = r"\(?m[a-z_]{0,5}\)?"
 _SPELT = rf"^(?:{_SCALE} ?[=:]? ?)?(?P<value>[+-]?\d+(?:[.,]\d*)?) ?(?:-*{_SCALE}|级|級|sr)?\.?$"
-_PLACEHOLDERS = (-9999, -999, -99.9, -99, -9.99, -9.9, -9, 99, 99.9, 999)
+_PLACEHOLDERS = (
+    -9999,
+    -999.9,
+    -999,
+    -99.99,
+    -99.9,
+    -99,
+    -9.99,
+    -9.9,
+    -9,
+    9.99,
+    99,
+    99.9,
+    99.99,
+    999,
+    999.9,
+    9999,
+)
+_NEAR_ZERO = 1.0
+_FAR_FROM_ZERO = 2.0
 
 
 def magnitudes(
@@ -27,15 +46,16 @@ def magnitudes(
     """Each row's first magnitude among `columns`, the rows that have none, and the scale if headers name it.
 
     A blank is a bad row, unless a magnitude is `optional` or there are several columns. Among several,
-    0 stands for none as long as another column has a value.
+    a 0 that stands for none gives way to another column's value.
     """
     chosen, zero = np.full(len(table), np.nan), np.zeros(len(table), dtype=bool)
     counts, taken = [], np.zeros(len(table), dtype=np.int16)
     for order, column in enumerate(columns):
         values = _column(table, column, np.isnan(chosen), optional=optional or len(columns) > 1)
         if len(columns) > 1:
-            zero |= values == 0
-            values[values == 0] = np.nan
+            blanks = _zeros_for_none(table, column, columns)
+            zero |= blanks & (values == 0)
+            values[blanks] = np.nan
             taken[np.isnan(chosen) & ~np.isnan(values)] = order
             if count := int((np.isnan(chosen) & ~np.isnan(values)).sum()):
                 counts.append(f"{quote(table.names[column])} for {count:,}")
@@ -56,6 +76,26 @@ def magnitudes(
         )
     scales = [parse_header(table.names[column]).scale for column in columns]
     return chosen + 0.0, np.isnan(chosen), pa.array(scales, pa.string()).take(taken) if any(scales) else None
+
+
+def _zeros_for_none(table: Table, column: int, columns: Sequence[int]) -> Mask:
+    """The rows whose 0 in `column` is a blank, as many agencies write one.
+
+    A 0 is a value where the column has at least as many other values near 0, or some on both sides of it and
+    no heap at it. Even there it is a blank if the row has a far larger magnitude on another scale.
+    """
+    values = table.floats(column)
+    zeros = values == 0
+    if not zeros.any():
+        return zeros
+    given = values[~zeros & (values > -5) & (values < 9)]
+    near = int((np.abs(given) <= _NEAR_ZERO).sum())
+    if (given < 0).any() and (given > 0).any():
+        near = max(near, len(given) // 2)
+    if zeros.sum() > near:
+        return zeros
+    scales = np.array([table.floats(other) for other in columns])
+    return zeros & ((scales >= _FAR_FROM_ZERO) & (scales < 9.9)).any(axis=0)
 
 
 def scale_of(magnitude_type: str) -> str:
@@ -79,8 +119,8 @@ def _column(table: Table, column: int, needed: Mask, *, optional: bool) -> Float
         table.reject(
             np.isnan(values) & needed & ~excused, lambda row: unread(table, column, row, "magnitude")
         )
-    low = np.flatnonzero((values < -5) | ((values > 10) & optional))
-    values[low[np.isin(values[low], _PLACEHOLDERS)]] = np.nan
+    odd = np.flatnonzero((values < -5) | (values > 9))
+    values[odd[np.isin(values[odd], _PLACEHOLDERS)]] = np.nan
     values[~needed] = np.nan
     check_range(table, column, values, "magnitude", (-5, 10.5))
     return values

@@ -36,7 +36,7 @@ _DATE_THEN_CLOCK = re.compile(rb"(\d[-/.]\d\d?[-/.]\d+) (?= ?\d\d?:\d\d)")
 
 
 def read(source: Source, options: ReadOptions) -> Reading:
-    columns = Columns(options.columns)
+    columns = Columns(options.columns, projected=True)
     if source.head.count(_WIDE_COMMA) > source.head.count(",") + source.head.count("\t") + 3:
         widened = Source(source.name, source.utf8.replace(_WIDE_COMMA.encode(), b","))
         source = source if columns.in_order or find_header(source, columns) else widened
@@ -51,7 +51,7 @@ def read(source: Source, options: ReadOptions) -> Reading:
         source = parted(source, layout.first_line)
     table = _table(source, layout, columns)
     above = source.head[: layout.offset].split("\n")[:-1]
-    header = find_header(source, Columns(None)) if columns.in_order else layout
+    header = find_header(source, Columns(None, projected=True)) if columns.in_order else layout
     if header and header.offset <= layout.offset and len(header.names) == len(table.names):
         table.names = header.names if columns.in_order else table.names
         del above[header.first_line - 2 :]
@@ -87,7 +87,8 @@ def _split(source: Source, layout: Layout, columns: Columns) -> Table:
     fields = columns.assign(layout.names, source.name, layout.first_line - 1)
     last = max(*fields.at.values(), *fields.magnitudes)
     worded = last in (fields.at.get("event_id"), fields.at.get("type"))
-    return read_table(source, layout, fits=Widths(source, layout, last, ends_in_words=worded).fits)
+    widths = Widths(source, layout, last, ids=fields.at.get("event_id"), ends_in_words=worded)
+    return read_table(source, layout, fits=widths.fits)
 
 
 def _by_characters(source: Source, columns: Columns) -> Table:

@@ -9,6 +9,7 @@ from testcenter.core.arrays import Ints, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.formats.catalogs.event_types import may_be_earthquake
+from testcenter.formats.catalogs.projections import parse_crs
 from testcenter.formats.times.timestamps import DateOrder, parse_timezone
 from testcenter.seismology import completeness
 
@@ -19,7 +20,8 @@ _ENOUGH_FOR_COMPLETENESS = 50
 class ReadOptions:
     """`columns` is `field=Header,...`, or every column's field in order, with `-` for one to skip.
 
-    `keep` is `Header,...` or `all`: the columns to keep beside those that are kept unasked.
+    `keep` is `Header,...` or `all`: the columns to keep beside those that are kept unasked. `crs` is the
+    projection of places that are not in degrees, like EPSG:26911.
     """
 
     timezone: str | None = None
@@ -29,10 +31,13 @@ class ReadOptions:
     sheet: str | None = None
     all_types: bool = False
     keep: str | None = None
+    crs: str | None = None
 
     def __post_init__(self) -> None:
         if self.timezone is not None:
             parse_timezone(self.timezone)
+        if self.crs is not None:
+            parse_crs(self.crs)
         if self.date_order not in (None, "dmy", "mdy", "ymd"):
             raise InputError(f"--date-order is dmy, mdy or ymd, not {quote(self.date_order)}.")
 

@@ -43,6 +43,8 @@ NAMES = {
     "depth_km": (
         "depth depths dep deep evdp 深度 深さ 깊이 심도 kedalaman"
         " derinlik derinliği der profondità profundidad prof",
+        "tvdss",
+        "tvd",
     ),
     "magnitude": (
         """magnitude magnitudes mag mags magn 震级 震級 规模 規模 규모 マグニチュード
