@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 from testcenter.core.errors import InputError, printable
 from testcenter.formats.compressed import unpacking
+from testcenter.formats.compressed.expansion import USUAL, Allowance, packed_too_tightly
 from testcenter.formats.text.code_pages import code_page, unicode_form
 
 MAX_BYTES = 4 * 2**30
@@ -25,13 +26,14 @@ _NOT_DATA = re.compile(
 
 @dataclass(frozen=True)
 class Source:
-    """A file's bytes, and what to call it in messages."""
+    """A file's bytes, and what to call it in messages. `packed_size` is what they were unpacked from."""
 
     name: str
     data: bytes
+    packed_size: int | None = None
 
     @classmethod
-    def open(cls, path: Path, *, max_bytes: int = MAX_BYTES) -> "Source":
+    def open(cls, path: Path, *, max_bytes: int = MAX_BYTES, allowance: Allowance = USUAL) -> "Source":
         """Reads `path`, and unpacks gzip, bzip2 and xz."""
         try:
             with path.open("rb") as file:
@@ -41,22 +43,42 @@ class Source:
         except OSError as error:
             raise InputError(f"cannot read it: {error.strerror}.", path) from None
         _check_size(len(data), max_bytes, path)
-        return cls(str(path), unpacking.unpacked(str(path), data, max_bytes))
+        return cls(str(path), data).unpacked(max_bytes, allowance)
+
+    @property
+    def stored_size(self) -> int:
+        """The bytes that its sender stored, against which all unpacking is measured."""
+        return self.packed_size or len(self.data)
+
+    def unpacked(self, max_bytes: int, allowance: Allowance = USUAL) -> "Source":
+        """What gzip, bzip2 or xz holds, or else the file itself."""
+        if not unpacking.is_stream(self.data):
+            return self
+        data = unpacking.unpacked(self.name, self.data, max_bytes, allowance)
+        unpacking.check_expansion(self.name, [data], self.stored_size, allowance)
+        return Source(self.name, data, self.stored_size)
 
     def check_size(self, max_bytes: int) -> None:
         _check_size(len(self.data), max_bytes, self.name)
 
-    def members(self, max_bytes: int = MAX_BYTES) -> list["Source"]:
+    def members(self, max_bytes: int = MAX_BYTES, allowance: Allowance = USUAL) -> list["Source"]:
         """The files of this zip archive, without read-me files, pictures and the like."""
-        paths_inside = []
-        for inner, data in sorted(unpacking.zip_members(self.name, self.data, max_bytes).items()):
-            if not _NOT_DATA.search(PurePosixPath(inner).name):
-                name = f"{self.name}:{printable(inner)}"
-                paths_inside.append(Source(name, unpacking.unpacked(name, data, max_bytes)))
-                max_bytes -= len(paths_inside[-1].data)
-        if not paths_inside:
+        entries = unpacking.zip_members(self.name, self.data, max_bytes, allowance)
+        entries_size = sum(map(len, entries.values()))
+        members, size = [], 0
+        for inner, data in sorted(entries.items()):
+            if _NOT_DATA.search(PurePosixPath(inner).name):
+                continue
+            name = f"{self.name}:{printable(inner)}"
+            share = 1 + self.stored_size * len(data) // max(1, entries_size)
+            members.append(Source(name, unpacking.unpacked(name, data, max_bytes - size, allowance), share))
+            size += len(members[-1].data)
+            if not allowance.covers(size, 0, packed=self.stored_size):
+                raise packed_too_tightly(self.name, "unpack it first")
+        if not members:
             raise InputError("the zip archive holds no data file.", self.name)
-        return paths_inside
+        unpacking.check_expansion(self.name, [member.data for member in members], self.stored_size, allowance)
+        return members
 
     @cached_property
     def _unicode_form(self) -> str | None:

@@ -15,6 +15,7 @@ from testcenter.formats.files import Source
 from testcenter.formats.tables.delimited import find_layout, read_table
 
 MAX_RADIUS_KM = 2000
+_MAX_SITES = 5000
 _KM_PER_DEGREE, _CORNERS = 111.2, 24
 _SYNONYMS = {"fault": "name", "lon": "longitude", "long": "longitude", "lat": "latitude"}
 _NOT_A_CHRONOLOGY = re.compile(
@@ -77,7 +78,13 @@ def _read_sites(source: Source, radius_km: float, min_magnitude: float) -> list[
     layout = find_layout(source, lambda names: {"name", "longitude", "latitude"} <= set(map(_key, names)))
     if layout is None:
         raise InputError("it needs a header with name, longitude and latitude.", source.name)
-    table, places = read_table(source, layout), {_key(name): n for n, name in enumerate(layout.names)}
+    table, places = (
+        read_table(source, layout, strict=True),
+        {_key(name): n for n, name in enumerate(layout.names)},
+    )
+    if len(table) > _MAX_SITES:
+        table.check()
+        raise InputError(f"it has {len(table):,} faults; the limit is {_MAX_SITES:,}.", source.name)
     table.find_decimal_mark([places["longitude"], places["latitude"]])
 
     def optional(key: str, default: float) -> np.ndarray:

@@ -18,7 +18,7 @@ def read(source: Source, options: ChronologyOptions) -> Chronology | None:
     layout = find_layout(source, lambda names: set(_COLUMNS) <= {name.lower() for name in names})
     if layout is None:
         return None
-    table = read_table(source, layout)
+    table = read_table(source, layout, strict=True)
     *texts, value, probability = map([name.lower() for name in layout.names].index, _COLUMNS)
     table.find_decimal_mark([value, probability])
     years, densities = table.numbers(value, "value"), table.bounded(probability, "probability", np.inf)

@@ -14,6 +14,7 @@ from testcenter.formats.files import Source
 
 _EVENT_NAME = re.compile(r"(v|x|e|eq|event)[ _]?\d+", re.IGNORECASE)
 _MOST_ROWS = 20_000
+_MAX_LINE_LENGTH = 100 * MAX_EVENTS
 _Rows = list[tuple[int, list[str]]]
 
 
@@ -41,6 +42,10 @@ def _table(source: Source) -> _Rows:
     delimiter = next(
         (mark for mark in ";\t|," if mark in first), "\t" if dates.is_date(first.strip(' "')) else " "
     )
+    for number, line in lines:
+        if len(line) > _MAX_LINE_LENGTH:
+            cause = f"the row has {len(line):,} characters, but a chronology has at most {MAX_EVENTS} events."
+            raise InputError(cause, source.name, number)
     table = [(number, rows.cells(line, delimiter)) for number, line in lines]
     if not (names := table[0][1]):
         raise InputError("the row cannot be split. Is a quote left open?", source.name, start)

@@ -7,20 +7,18 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
 
 from testcenter.core.errors import InputError, quote
+from testcenter.formats.compressed.expansion import MAX_RATIO, USUAL, Allowance, packed_too_tightly
 
 _STREAMS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh\d1AY&SY", bz2.open),
     "xz": (rb"\xfd7zXZ\0", lzma.open),
 }
-# Catalogs pack about 5 to 1, and a forecast of equal rates up to 100 to 1.
-_MAX_RATIO = 200
-_ANY_RATIO_BYTES = 64 * 2**20
 _MAX_MEMBERS = 10_000
 
 
@@ -33,7 +31,12 @@ def read_at_most(file: IO[bytes], max_bytes: int) -> bytes:
     return b"".join(chunks)
 
 
-def unpacked(name: str, data: bytes, max_bytes: int) -> bytes:
+def is_stream(data: bytes) -> bool:
+    """Whether these are the bytes of gzip, bzip2 or xz."""
+    return any(re.match(mark, data) for mark, _ in _STREAMS.values())
+
+
+def unpacked(name: str, data: bytes, max_bytes: int, allowance: Allowance = USUAL) -> bytes:
     """What gzip, bzip2 or xz holds, or else `data` itself."""
     for kind, (mark, opener) in _STREAMS.items():
         if re.match(mark, data):
@@ -42,7 +45,8 @@ def unpacked(name: str, data: bytes, max_bytes: int) -> bytes:
                 with opener(packed) as file:
                     while chunk := file.read(2**24):
                         chunks.append(chunk)
-                        _check_size(name, size := size + len(chunk), packed.tell(), max_bytes)
+                        size += len(chunk)
+                        _check_size(name, size, packed.tell(), max_bytes, allowance)
             except (OSError, EOFError, zlib.error, lzma.LZMAError):
                 raise InputError(f"the {kind} archive is damaged or cut short.", name) from None
             return b"".join(chunks)
@@ -53,13 +57,13 @@ def is_zip(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
-def zip_members(name: str, data: bytes, max_bytes: int) -> dict[str, bytes]:
+def zip_members(name: str, data: bytes, max_bytes: int, allowance: Allowance = USUAL) -> dict[str, bytes]:
     """The files of a zip archive by name. Nothing is written to disk."""
     with _opened(name, data) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
         if len(members) > _MAX_MEMBERS:
             raise InputError(f"it holds more than the limit of {_MAX_MEMBERS:,} files.", name)
-        _check_size(name, sum(member.file_size for member in members), len(data), max_bytes)
+        _check_size(name, sum(member.file_size for member in members), len(data), max_bytes, allowance)
         entries = {}
         for member in members:
             if member.flag_bits & 1:
@@ -85,12 +89,27 @@ def _opened(name: str, data: bytes) -> Iterator[zipfile.ZipFile]:
         raise InputError("the zip archive is damaged, cut short or packed in an unknown way.", name) from None
 
 
-def _check_size(name: str, size: int, packed: int, max_bytes: int) -> None:
+def check_expansion(
+    name: str, contents: Sequence[bytes], packed: int, allowance: Allowance, remedy: str = "unpack it first"
+) -> None:
+    """For all that came out of `packed` bytes, through however many layers of packing."""
+    size = sum(map(len, contents))
+    if size > MAX_RATIO * packed and not allowance.covers(size, sum(map(_records, contents)), packed=packed):
+        raise packed_too_tightly(name, remedy)
+
+
+def _records(content: bytes) -> int:
+    """The lines, XML elements or JSON objects and lists, whichever are most."""
+    return max(
+        content.count(b"\n"),
+        content.count(b"\r"),
+        content.count(b"<") - content.count(b"</"),
+        content.count(b"{") + content.count(b"["),
+    )
+
+
+def _check_size(name: str, size: int, packed: int, max_bytes: int, allowance: Allowance) -> None:
     if size > max_bytes:
         raise InputError(f"it unpacks to more than the limit of {max_bytes // 2**20:,} MB.", name)
-    if size > max(_ANY_RATIO_BYTES, _MAX_RATIO * packed):
-        raise InputError(
-            f"it unpacks to more than the limit of {_MAX_RATIO} times its size. "
-            "If that is right, unpack it first.",
-            name,
-        )
+    if not allowance.covers(size, 0, packed=packed):
+        raise packed_too_tightly(name, "unpack it first")

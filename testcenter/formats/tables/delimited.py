@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +21,15 @@ _HEADER_WITHIN_LINES = 200
 _BLANKS_AFTER_QUOTE = re.compile(r'" +(?=[,;\t|]|$)')
 _COMMENT = re.compile(r"\s*(```|%[ %]|// |#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|##+[,;\t|]))")
 _RULE = re.compile(r"[ \t|+:]*+[-=_*]{3}[-=_*+:| \t]*")
+# The commonest of those comments, for Arrow, whose patterns cannot look ahead.
+_PLAIN_COMMENT = r"^(```|%[ %]|// |#($|[^NDVR#])|##+($|[^#,;\t|])|[-=_*]{3,}$)"
 _MAX_COLUMNS = 5000
+_BLOCK_BYTES, _LARGEST_BLOCK_BYTES = 2**18, 2**22
+# Each of these may be passed by as many as the file has good rows. Excel saves up to 2**20 empty ones.
+_MAX_BAD_ROWS, _MAX_IDLE_LINES = 10_000, 2**20
+_SHORTEST_ROW_BYTES = 10
+_FREE_CELLS = 1_000_000  # that short rows may be filled up with
+_LINE_FEED = re.compile(b"\n")
 
 Fits = Callable[[Sequence[str], str], bool]  # of a row's fields, and its line with its ending
 
@@ -81,32 +89,111 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def read_table(source: Source, layout: Layout, *, fits: Fits | None = None) -> Table:
+def read_table(source: Source, layout: Layout, *, fits: Fits | None = None, strict: bool = False) -> Table:
     """Every value as text. Empty rows, comments and repeats of the header are passed over.
 
-    A row with too few or too many fields is bad, unless it `fits` all the same.
+    A row with too few or too many fields is bad, unless it `fits` all the same. The table is abandoned once
+    most of its rows are bad. If `strict`, no bad row will be skipped, so it is abandoned after the first.
     """
     body = _body(source, layout)
     table = None if layout.delimiter == " " else _read_regular(source.name, body, layout, None)
-    if table is None:
-        lines, numbers = body_lines(source, layout)
-        if layout.delimiter == " ":
-            table = _read_blank_separated(source.name, lines, layout, numbers)
-        elif len(lines):
-            joined = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), _large("\n"))
-            table = _read_regular(source.name, joined[0].as_buffer(), layout, numbers)
-    return _read_irregular(source.name, body.to_pybytes().decode(), layout, fits) if table is None else table
+    if table is not None:
+        return table
+    parts: list[Table] = []
+    rows = bad = 0
+    for part, next_line in _read_blocks(source.name, body, layout, fits):
+        parts.append(part)
+        rows += len(part)
+        bad += len(part.unsplit)
+        if bad and strict:
+            return replace(_joined(parts), abandoned="")
+        if bad > _MAX_BAD_ROWS + rows:
+            cause = f"More than the limit of {_MAX_BAD_ROWS:,} rows are bad, so the rest is not read."
+            return replace(_joined(parts), abandoned=cause)
+        if next_line - layout.first_line - rows - bad > _MAX_IDLE_LINES + rows:
+            raise _too_many_idle_lines(source.name)
+    return _joined(parts)
+
+
+def _read_blocks(
+    name: str, body: pa.Buffer, layout: Layout, fits: Fits | None
+) -> Iterator[tuple[Table, int]]:
+    """The table in parts, each with the line after it. An odd row slows down only its own part."""
+    start, size = 0, _BLOCK_BYTES
+    while start <= body.size:
+        end = _end_of_line(body, start + size)
+        if (part := _read_quickly(name, body[start:end], layout)) is not None:
+            size = min(2 * size, _LARGEST_BLOCK_BYTES) if len(part) else _BLOCK_BYTES
+        else:
+            part, end = _read_slowly(name, body, start, layout, fits)
+            size = _BLOCK_BYTES
+        lines = 1 + int(np.count_nonzero(np.frombuffer(body[start:end], np.uint8) == ord("\n")))
+        layout = replace(layout, first_line=layout.first_line + lines)
+        yield part, layout.first_line
+        start = end + 1
+
+
+def _read_slowly(
+    name: str, body: pa.Buffer, start: int, layout: Layout, fits: Fits | None
+) -> tuple[Table, int]:
+    """One small block, and the byte at which it ends. It grows until it ends outside a quoted field."""
+    end, part = start, None
+    while part is None:
+        end = _end_of_line(body, end + max(_BLOCK_BYTES, end - start))
+        text = body[start:end].to_pybytes().decode()
+        part = _read_irregular(name, text, layout, fits, is_last=end == body.size)
+    return part, end
+
+
+def _end_of_line(body: pa.Buffer, position: int) -> int:
+    line_feed = _LINE_FEED.search(memoryview(body), position)
+    return line_feed.start() if line_feed else body.size
+
+
+def _read_quickly(name: str, block: pa.Buffer, layout: Layout) -> Table | None:
+    """None unless each line is a whole row, or else is empty or a comment."""
+    lines, numbers = _row_lines(block, layout)
+    if not len(lines):
+        return Table.of_rows(name, layout.names, [], [])
+    if layout.delimiter == " ":
+        return _read_blank_separated(name, lines, layout, numbers)
+    joined = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), _large("\n"))
+    return _read_regular(name, joined[0].as_buffer(), layout, numbers)
+
+
+def _joined(parts: Sequence[Table]) -> Table:
+    return replace(
+        parts[0],
+        columns=[pa.concat_arrays(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)],
+        lines=np.concatenate([part.lines for part in parts]),
+        unsplit=[problem for part in parts for problem in part.unsplit],
+        ragged=sum(part.ragged for part in parts),
+    )
 
 
 def body_lines(source: Source, layout: Layout) -> tuple[pa.Array, Ints]:
     """The lines that hold rows, and their numbers."""
     body = _body(source, layout)
+    if source.utf8.count(b"\n") > _MAX_IDLE_LINES + body.size // _SHORTEST_ROW_BYTES:
+        raise _too_many_idle_lines(source.name)
+    return _row_lines(body, layout)
+
+
+def _too_many_idle_lines(name: str) -> InputError:
+    return InputError(
+        f"more than the limit of {_MAX_IDLE_LINES:,} lines are empty, comments or headers. Remove them.", name
+    )
+
+
+def _row_lines(body: pa.Buffer, layout: Layout) -> tuple[pa.Array, Ints]:
     whole = pa.LargeStringArray.from_buffers(1, pa.py_buffer(np.array([0, body.size], np.int64)), body)
     lines = pc.split_pattern(whole, "\n").flatten()
     bare = pc.utf8_trim(lines, f" \t\u3000\xa0{layout.delimiter}")
     skipped = as_mask(pc.equal(bare, "")).copy()
-    for line in np.flatnonzero(as_mask(pc.match_substring_regex(bare, r"^([#%`]|//|[+:]?[-=_*]{3})"))):
-        skipped[line] = is_comment(lines[line].as_py())
+    marked = np.flatnonzero(as_mask(pc.match_substring_regex(bare, r"^([#%`]|//|[+:]?[-=_*]{3})")))
+    skipped[marked] = as_mask(pc.match_substring_regex(lines.take(marked), _PLAIN_COMMENT))
+    doubtful = marked[~skipped[marked]]
+    skipped[doubtful] = [is_comment(line) for line in lines.take(doubtful).to_pylist()]
     kept = np.flatnonzero(~skipped)
     return lines.take(kept), kept + layout.first_line
 
@@ -195,12 +282,17 @@ def _without_idle_rows(table: Table) -> Table:
     return table
 
 
-def _read_irregular(name: str, body: str, layout: Layout, fits: Fits | None) -> Table:
+def _read_irregular(
+    name: str, body: str, layout: Layout, fits: Fits | None, *, is_last: bool
+) -> Table | None:
+    """None if the text ends inside a quoted field, and more text follows."""
     width = len(layout.names)
     needed = max(position for position, title in enumerate(layout.names) if title) + 1
     rows, lines, unsplit = [], [], []
     ragged = 0
-    physical = ["\n" if is_comment(line.rstrip()) else line for line in io.StringIO(body)]
+    physical = [
+        "\n" if is_comment(line.rstrip()) else line for line in io.StringIO(body if is_last else f"{body}\n")
+    ]
     reader, line = _reader(physical, layout.delimiter), layout.first_line
     try:
         for raw in reader:
@@ -219,7 +311,12 @@ def _read_irregular(name: str, body: str, layout: Layout, fits: Fits | None) -> 
                 lines.append(line)
             line = layout.first_line + reader.line_num
     except csv.Error as error:
+        if not is_last and reader.line_num == len(physical):
+            return None
         raise InputError(f"the row cannot be split ({error}). Is a quote left open?", name, line) from None
+    if len(rows) * width > _FREE_CELLS + len(body):
+        cause = f"the header has {width:,} columns, and the rows have far fewer. Remove the empty columns."
+        raise InputError(cause, name, lines[0])
     table = Table.of_rows(name, layout.names, rows, lines)
     table.unsplit, table.ragged = unsplit, ragged
     return table

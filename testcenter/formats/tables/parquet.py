@@ -1,30 +1,54 @@
-"""Reading a table from Parquet, within a limit on what it unpacks to."""
+"""Reading a table from Parquet, within limits on what it unpacks to."""
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from testcenter.core.errors import InputError
+from testcenter.formats.compressed.expansion import USUAL, Allowance, packed_too_tightly
 from testcenter.formats.files import Source
 from testcenter.formats.tables.table import Table
 
+_VALUE_BYTES = 8
+_MAX_COLUMNS = 5000
 
-def read_parquet(source: Source, *, max_bytes: int) -> Table:
+
+def is_parquet(source: Source) -> bool:
+    return source.data.startswith(b"PAR1")
+
+
+def read_parquet(source: Source, *, max_bytes: int, allowance: Allowance = USUAL) -> Table:
+    """Its sizes are checked first, since a run of equal values takes a few bytes however long it is."""
     import pyarrow.parquet as pq
+
+    def check_size(size: int) -> None:
+        if size > max_bytes:
+            raise InputError(f"it unpacks to more than {max_bytes // 2**20:,} MB.", source.name)
+        if not allowance.covers(size, file.metadata.num_rows, packed=source.stored_size):
+            raise packed_too_tightly(source.name, "save it as CSV")
 
     try:
         file = pq.ParquetFile(pa.BufferReader(source.data))
-        meta, schema = file.metadata, file.schema_arrow
-        packed = sum(meta.row_group(group).total_byte_size for group in range(meta.num_row_groups))
-        too_large = max(packed, 8 * meta.num_rows * meta.num_columns) > max_bytes
-        nested = any(map(pa.types.is_nested, schema.types))
-        if too_large or nested:
-            cause = f"unpacks to more than {max_bytes // 2**20:,} MB" if too_large else "has nested columns"
-            raise InputError(f"it {cause}.", source.name)
-        columns = [_plain(column, source, max_bytes) for column in _read_compact(source, file).columns]
+        schema = file.schema_arrow
+        if any(map(pa.types.is_nested, schema.types)):
+            raise InputError("it has nested columns.", source.name)
+        if len(schema) > _MAX_COLUMNS:
+            raise InputError(f"it has {len(schema):,} columns; the limit is {_MAX_COLUMNS:,}.", source.name)
+        check_size(_stated_size(file))
+        compact = _read_compact(source, file)
+        check_size(sum(_text_size(chunk) for column in compact.columns for chunk in column.chunks))
+        columns = [_plain(column) for column in compact.columns]
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"it is not valid Parquet: {error}", source.name) from None
-    return Table(source.name, schema.names, columns, np.arange(meta.num_rows) + 1, unit="row")
+    return Table(source.name, schema.names, columns, np.arange(compact.num_rows) + 1, unit="row")
+
+
+def _stated_size(file: "pa.parquet.ParquetFile") -> int:
+    """The bytes of its values, or of its unpacked pages if those are more."""
+    groups = [file.metadata.row_group(number) for number in range(file.metadata.num_row_groups)]
+    rows = max(file.metadata.num_rows, sum(group.num_rows for group in groups))
+    row_bytes = sum(max(_VALUE_BYTES, column.length) for column in file.schema)
+    return max(rows * row_bytes, sum(group.total_byte_size for group in groups))
 
 
 def _read_compact(source: Source, file: "pa.parquet.ParquetFile") -> pa.Table:
@@ -36,10 +60,13 @@ def _read_compact(source: Source, file: "pa.parquet.ParquetFile") -> pa.Table:
     return compact.read(use_threads=False)
 
 
-def _plain(column: pa.ChunkedArray, source: Source, max_bytes: int) -> pa.Array:
+def _text_size(chunk: pa.Array) -> int:
+    """The bytes that a dictionary's values take once they are written out."""
+    if not pa.types.is_dictionary(chunk.type):
+        return 0
+    return pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
+
+
+def _plain(column: pa.ChunkedArray) -> pa.Array:
     array = column.combine_chunks()
-    if not pa.types.is_dictionary(array.type):
-        return array
-    if (pc.max(pc.binary_length(array.dictionary)).as_py() or 0) * len(array) > max_bytes:
-        raise InputError(f"it unpacks to more than {max_bytes // 2**20:,} MB.", source.name)
-    return array.dictionary_decode()
+    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array

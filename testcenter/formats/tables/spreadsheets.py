@@ -6,16 +6,15 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from html.parser import HTMLParser
 from typing import Any
+from xml.etree.ElementTree import Element
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.compressed import unpacking
 from testcenter.formats.files import MAX_TREE_BYTES, Source
-from testcenter.formats.text.xml_text import elements, root_name
+from testcenter.formats.tables.sheet_extent import CellBudget, check_xls, check_xlsx
+from testcenter.formats.text.xml_text import check_elements, elements, root_name
 
-MAX_CELLS = 50_000_000
 _MAX_ROWS, _MAX_COLUMNS = 2**20, 2**14  # Excel's own
-_REFERENCE = re.compile(rb"""\br\s*=\s*["']([A-Za-z]*)(\d+)""")
-_LONG_TEXT = re.compile(rb">[^<]{5000}")
 
 Rows = Iterable[Iterable[Any]]
 
@@ -28,12 +27,13 @@ def is_workbook(archive: Source) -> bool:
 def read_sheets(source: Source) -> tuple[str, dict[str, bytes]] | None:
     """The kind of workbook, and the text of each sheet by name. None if this is no workbook."""
     if source.data.startswith(b"\xd0\xcf\x11\xe0"):
-        kind, sheets = "Excel 97", _binary(source)
+        check_xls(source)
+        kind, sheets = "Excel 97", _binary(source, CellBudget(source.name, len(source.data)))
     elif unpacking.is_zip(source.data):
         if "xl/workbook.xml" not in unpacking.zip_names(source.name, source.data):
             raise InputError("this kind of workbook is not read. Save it as .xlsx or CSV.", source.name)
-        _check_extent(source)
-        kind, sheets = "Excel", _binary(source)
+        check_xlsx(source)
+        kind, sheets = "Excel", _binary(source, None)
     elif (root := root_name(source)) == "workbook":
         kind, sheets = "Excel XML", _spreadsheet_ml(source)
     elif root and re.search("(?i)<table", source.head) and not re.search("(?i)<pre", source.head):
@@ -56,8 +56,7 @@ def as_text(source: Source) -> Source:
 
 
 def _text(rows: Rows) -> bytes:
-    lines = ([_cell(value) for value in row] for row in rows)
-    table = [line[: max((at + 1 for at, cell in enumerate(line) if cell), default=0)] for line in lines]
+    table = [_filled_cells(row) for row in rows]
     width = max(map(len, table), default=0)
     if width == 1:  # a text file that was pasted into the first column
         return "\n".join("".join(line) for line in table).encode()
@@ -65,6 +64,14 @@ def _text(rows: Rows) -> bytes:
         ['"' + cell.replace('"', '""') + '"' if '"' in cell else cell for cell in line] for line in table
     )
     return "\n".join("\t".join(line) + "\t" * (width - len(line)) if line else "" for line in quoted).encode()
+
+
+def _filled_cells(row: Iterable[Any]) -> list[str]:
+    """Without the empty ones at the end."""
+    cells = ["" if value == "" else _cell(value) for value in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def _cell(value: Any) -> str:
@@ -79,15 +86,19 @@ def _cell(value: Any) -> str:
     return " ".join(str(value).replace("\0", "").split())
 
 
-def _binary(source: Source) -> Iterator[tuple[str, Rows]]:
+def _binary(source: Source, budget: CellBudget | None) -> Iterator[tuple[str, Rows]]:
+    """`budget` is for sheets whose true size was not checked before."""
     from python_calamine import CalamineWorkbook
 
+    sheets = []
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
-        sheets = [
-            (name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in book.sheet_names
-        ]
-    except (KeyboardInterrupt, SystemExit):
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            if budget is not None and sheet.end is not None:
+                budget.spend(sheet.end[0] + 1, sheet.end[1] + 1)
+            sheets.append((name, sheet.to_python(skip_empty_area=False)))
+    except (KeyboardInterrupt, SystemExit, InputError):
         raise
     except BaseException as error:  # the library reports some damage as a panic, which is no Exception
         raise InputError(
@@ -96,64 +107,48 @@ def _binary(source: Source) -> Iterator[tuple[str, Rows]]:
     yield from sheets
 
 
-def _check_extent(source: Source) -> None:
-    """The library fills the rectangle up to a sheet's last cell, and copies a shared text to each cell."""
-    members = unpacking.zip_members(source.name, source.data, MAX_TREE_BYTES)
-    cells = 0
-    for content in members.values():
-        if b"sheetData" in content:
-            letters, last = {b"A"}, 1
-            for reference in _REFERENCE.finditer(content):
-                letters.add(reference[1])
-                last = max(last, int(reference[2][:12]))
-            widest = max((name.upper()[:8] for name in letters), key=lambda name: (len(name), name))
-            cells += last * sum((letter - 64) * 26**place for place, letter in enumerate(reversed(widest)))
-    shared = members.get("xl/sharedStrings.xml", b"")
-    longest = max(map(len, shared.split(b"</si>"))) if _LONG_TEXT.search(shared) else 0
-    if cells > MAX_CELLS or cells * longest > 4 * MAX_TREE_BYTES:
-        raise _too_many_cells(source)
-
-
-def _too_many_cells(source: Source) -> InputError:
-    return InputError(
-        f"its sheets are larger than the limit of {MAX_CELLS:,} cells. Save the table as CSV.", source.name
-    )
-
-
 def _spreadsheet_ml(source: Source) -> Iterator[tuple[str, Rows]]:
-    cells = 0
+    budget = CellBudget(source.name, len(source.data))
     for line, sheet in elements(source, "Worksheet".__eq__):
         rows: list[list[str]] = []
+        height = width = 0
         try:
             for row in sheet.iterfind("Table/Row"):
-                rows += [[]] * _gap(row.get("Index"), len(rows), _MAX_ROWS)
-                values: list[str] = []
-                for cell in row.iterfind("Cell"):
-                    values += [""] * _gap(cell.get("Index"), len(values), _MAX_COLUMNS)
-                    data = cell.find("Data")
-                    # A time of day alone is stored on the day before Excel's first.
-                    values.append(
-                        "" if data is None else "".join(data.itertext()).removeprefix("1899-12-31T")
-                    )
-                    values += [""] * min(int(cell.get("MergeAcross", 0)), _MAX_COLUMNS)
-                    if cells + len(values) > MAX_CELLS:
-                        raise _too_many_cells(source)
-                rows.append(values)
-                cells += len(values)
+                height += _gap(row.get("Index"), height, _MAX_ROWS) + 1
+                if values := _row_values(row):  # a row that only has a format does not count
+                    width = max(width, len(values))
+                    budget.check(height, width)
+                    rows += [[]] * (height - 1 - len(rows))
+                    rows.append(values)
         except InputError:
             raise
         except ValueError:
             raise InputError("a row or cell has an impossible index.", source.name, line) from None
-        if len(rows) * max(map(len, rows), default=0) > MAX_CELLS:
-            raise _too_many_cells(source)
+        budget.spend(len(rows), width)
         yield sheet.get("Name", ""), rows
+
+
+def _row_values(row: Element) -> list[str]:
+    """Up to its last cell that holds something."""
+    values: list[str] = []
+    column = 0
+    for cell in row.iterfind("Cell"):
+        column += _gap(cell.get("Index"), column, _MAX_COLUMNS)
+        if (data := cell.find("Data")) is not None:
+            if column >= _MAX_COLUMNS:
+                raise ValueError(column)
+            values += [""] * (column - len(values))
+            # A time of day alone is stored on the day before Excel's first.
+            values.append("".join(data.itertext()).removeprefix("1899-12-31T"))
+        column += 1 + max(0, int(cell.get("MergeAcross", 0)))
+    return values
 
 
 def _gap(index: str | None, filled: int, most: int) -> int:
     """How many rows or cells are left out before the one at `index`, which counts from 1."""
     if index is not None and int(index) > most:
         raise ValueError(index)
-    return 0 if index is None else int(index) - 1 - filled
+    return 0 if index is None else max(0, int(index) - 1 - filled)
 
 
 class _Tables(HTMLParser):
@@ -161,7 +156,7 @@ class _Tables(HTMLParser):
 
     def __init__(self) -> None:
         super().__init__()
-        self.tables: list[list[list[str]]] = []
+        self.tables: list[list[list[list[str]]]] = []  # of rows, of cells, of pieces of text
         self._in_cell = False
 
     def handle_starttag(self, tag: str, attrs: object) -> None:
@@ -172,7 +167,7 @@ class _Tables(HTMLParser):
             self.tables[-1].append([])
             self._in_cell = False
         elif tag in ("td", "th") and self.tables and self.tables[-1]:
-            self.tables[-1][-1].append("")
+            self.tables[-1][-1].append([])
             self._in_cell = True
         elif tag == "br":
             self.handle_data(" ")
@@ -182,12 +177,13 @@ class _Tables(HTMLParser):
 
     def handle_data(self, data: str) -> None:
         if self._in_cell:
-            self.tables[-1][-1][-1] += data
+            self.tables[-1][-1][-1].append(data)
 
 
 def _html(source: Source) -> Iterator[tuple[str, Rows]]:
-    parser = _Tables()
+    check_elements(source)
+    parser, budget = _Tables(), CellBudget(source.name, len(source.data))
     parser.feed(source.text)
-    if sum(len(rows) * max(map(len, rows), default=0) for rows in parser.tables) > MAX_CELLS:
-        raise _too_many_cells(source)
-    yield from ((str(number), rows) for number, rows in enumerate(parser.tables, 1))
+    for number, rows in enumerate(parser.tables, 1):
+        budget.spend(len(rows), max(map(len, rows), default=0))
+        yield str(number), (map("".join, row) for row in rows)

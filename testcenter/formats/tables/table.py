@@ -1,6 +1,7 @@
 """A table from a file, which remembers the line of every row and what is wrong with it."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 # Fortran writes 1.0D-03 in double precision, and leaves out the letter before three digits: 1.0-100.
 _FORTRAN = r"^([+-]?\d*\.\d*)(?:[dD]([+-]?\d+)|(-[1-3]\d\d))$"
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---", "?"]
+_FIRST_ROWS = 2000
 
 
 @dataclass
@@ -29,6 +31,7 @@ class Table:
     decimal_comma: bool = False
     unsplit: list[tuple[int, str]] = field(default_factory=list)  # lines that are no row, with the cause
     ragged: int = 0  # how many rows had too few or too many fields, and were taken
+    abandoned: str | None = None  # why reading stopped before the end of the file
     _rejections: list[tuple[Mask, Callable[[int], str]]] = field(default_factory=list)
 
     @classmethod
@@ -141,6 +144,20 @@ class Table:
         """The same columns with rejections of their own, for another thread."""
         return replace(self, _rejections=[])
 
+    def check_start(self, read: Callable[["Table"], object]) -> None:
+        """Lets `read` reject any of the first rows, and raises for the first of those.
+
+        Values that are no numbers or times are slow to read, so a long table of them should fail early.
+        """
+        if len(self) <= 10 * _FIRST_ROWS:
+            return
+        columns = [column[:_FIRST_ROWS] for column in self.columns]
+        start = Table(self.source, self.names, columns, self.lines[:_FIRST_ROWS], self.unit)
+        start.unsplit = self.unsplit[:1]
+        with suppress(InputError):  # a doubt, such as the order of day and month, that later rows may settle
+            read(start)
+        start.check()
+
     def adopt(self, other: "Table") -> None:
         """Takes over what was rejected `apart`, ahead of its own rejections."""
         self._rejections[:0] = other._rejections
@@ -152,12 +169,18 @@ class Table:
         return good
 
     def problems(self, *, ignoring: Mask | None = None, most: int | None = None) -> list[InputError]:
-        """The first thing wrong with each bad row, in the order of the file."""
+        """The first thing wrong with each bad row, in the order of the file.
+
+        For an abandoned table the first is raised, since skipping bad rows would lose the unread ones too.
+        """
         bad = ~self.good_rows() if ignoring is None else ~self.good_rows() & ~ignoring
         faulty = self.unsplit[:most]
         for row in np.flatnonzero(bad)[:most]:
             cause = next(cause for rows, cause in self._rejections if rows[row])
             faulty.append((int(self.lines[row]), cause(int(row))))
+        if self.abandoned is not None:
+            line, cause = min(faulty)
+            raise self.error(line, f"{cause} {self.abandoned}".strip())
         return [self.error(line, cause) for line, cause in sorted(faulty)[:most]]
 
     def check(self, *, ignoring: Mask | None = None) -> None:

@@ -13,6 +13,11 @@ from testcenter.core.times import iso
 from testcenter.formats.files import MAX_TREE_BYTES, Source, check_nesting, too_deep
 
 _NOT_BLANK = re.compile(r"\S")
+# Each value takes tens of bytes of memory, and each list or object more. Beyond these counts, a file needs
+# as many bytes for each as the tersest real ones have: a corner like [13.1,42.1], or a number like 4.2.
+_FREE_CONTAINERS, _BYTES_PER_CONTAINER = 100_000, 6
+_FREE_VALUES, _BYTES_PER_VALUE = 1_200_000, 4
+_MAX_EMPTY_RECORDS = 100_000
 
 
 def to_json(value: Any) -> str:
@@ -39,6 +44,7 @@ def read_json(source: Source, *, lenient: bool = False) -> Any:
         raise ValueError(f"{word} is not allowed")
 
     source.check_size(MAX_TREE_BYTES)
+    _check_records(source)
     text = source.text if lenient else source.exact_text
     try:
         document = _documents(text) if lenient else json.loads(text, parse_constant=refuse)
@@ -50,6 +56,24 @@ def read_json(source: Source, *, lenient: bool = False) -> Any:
         raise too_deep(source.name) from None
     check_nesting(document, source.name)
     return document
+
+
+def _check_records(source: Source) -> None:
+    """Counts signs, which is many times as quick as parsing."""
+    data = source.utf8
+    containers, values = data.count(b"{") + data.count(b"["), data.count(b",")
+    # An object with no key has no colon. A record may hold a few such, but they are never most of a file.
+    keyless = data.count(b"{") - data.count(b":")
+    if (
+        containers > _FREE_CONTAINERS + len(data) // _BYTES_PER_CONTAINER
+        or values > _FREE_VALUES + len(data) // _BYTES_PER_VALUE
+        or keyless > _MAX_EMPTY_RECORDS
+    ):
+        raise InputError(
+            f"its {max(containers, values):,} values, lists and objects are nearly all empty, which is "
+            f"beyond the limit for JSON of {len(data):,} bytes. Remove the empty records.",
+            source.name,
+        )
 
 
 def _documents(text: str) -> Any:

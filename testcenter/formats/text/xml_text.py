@@ -1,4 +1,4 @@
-"""XML, read with no entity expanded, nothing fetched and a limit on nesting."""
+"""XML, read with no entity expanded, nothing fetched and limits on nesting and on empty elements."""
 
 import re
 from abc import ABC, abstractmethod
@@ -12,6 +12,9 @@ from testcenter.formats.files import MAX_NESTING, Source, too_deep
 _PROLOGUE = re.compile(r"\s*(?:<\?[^>]*>|<!--.*?-->)", re.S)
 _ROOT = re.compile(r"\s*<(?:!DOCTYPE\s+)?(?:[\w.-]+:)?([\w.-]+)", re.I)
 _CHUNK = 2**16
+# Beyond this count a file needs so many bytes for each element. The tersest real one, <td></td>, has 9.
+_FREE_ELEMENTS, _BYTES_PER_ELEMENT = 100_000, 8
+_MAX_EMPTY_RECORDS = 10_000
 
 
 def root_name(source: Source) -> str | None:
@@ -23,10 +26,23 @@ def root_name(source: Source) -> str | None:
     return match[1].lower() if match else None
 
 
+def check_elements(source: Source) -> None:
+    """Refuses markup that is nearly all empty elements. Counting is many times as quick as parsing."""
+    data = source.utf8
+    count = data.count(b"<") - data.count(b"</")
+    if count > _FREE_ELEMENTS + len(data) // _BYTES_PER_ELEMENT:
+        raise InputError(
+            f"its {count:,} elements are nearly all empty, which is beyond the limit for {len(data):,} "
+            "bytes. Remove the empty elements.",
+            source.name,
+        )
+
+
 class Walker(ABC):
     """Calls `start` and `end` for each element, whose name loses its prefix."""
 
     def __init__(self, source: Source) -> None:
+        check_elements(source)
         self._name, self._text = source.name, source.text.lstrip()
         self._blank_lines = source.text.count("\n", 0, len(source.text) - len(self._text))
         self.depth = 0
@@ -95,9 +111,26 @@ class _Trees(Walker):
 def elements(source: Source, wanted: Callable[[str], bool]) -> Iterator[tuple[int, Element]]:
     """The outermost elements that are `wanted`, each with its line. Names lose their prefixes."""
     trees = _Trees(source, wanted)
+    empty = filled = 0
     for _ in trees.walk():
-        yield from trees.ready
+        for line, element in trees.ready:
+            if _holds_text(element):
+                filled += 1
+            else:
+                empty += 1
+            if empty > _MAX_EMPTY_RECORDS + filled:
+                raise InputError(
+                    f"more than the limit of {_MAX_EMPTY_RECORDS:,} <{element.tag}> elements are empty. "
+                    "Remove them.",
+                    source.name,
+                    line,
+                )
+            yield line, element
         trees.ready.clear()
+
+
+def _holds_text(element: Element) -> bool:
+    return any(map(str.strip, element.itertext()))
 
 
 def _local(name: str) -> str:
