@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from testcenter.core.areas import areas_inside
 from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Ints, Mask, bin_index, degrees_east_of, frozen
 from testcenter.core.errors import InputError, quote
 from testcenter.core.shapes import Box, Shape
@@ -77,8 +78,6 @@ class Grid(ABC):
 
     def overlap(self, shape: Shape) -> tuple[Ints, Floats]:
         """The cells that meet `shape`, and the share of each (in square degrees) that lies inside it."""
-        import shapely
-
         west, east, south, north = self.edges
         frame = shape.bounds
         share = np.zeros(len(self))
@@ -89,8 +88,8 @@ class Grid(ABC):
             if isinstance(shape, Box):
                 inside = width[near] * height[near]
             else:
-                boxes = shapely.box(west[near] + turn, south[near], east[near] + turn, north[near])
-                inside = shapely.area(shapely.intersection(boxes, shape.geometry))
+                box_edges = west[near] + turn, east[near] + turn, south[near], north[near]
+                inside = areas_inside(shape.geometry, *box_edges)
             share[near] += inside / ((east[near] - west[near]) * (north[near] - south[near]))
         cells = np.flatnonzero(share > EDGE_TOLERANCE)
         return cells, np.round(share[cells], 9)

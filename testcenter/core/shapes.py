@@ -88,12 +88,13 @@ class Polygon:
             raise InputError("a polygon needs at least three different corners.")
         if not all(abs(x) <= 360 and abs(y) <= 90 for ring in rings for x, y in ring):
             raise InputError("a polygon's corners are [longitude, latitude] in degrees, in that order.")
-        for piece in self._pieces:
+        for piece in self.pieces:
             if not piece.is_valid:
                 raise InputError(f"the polygon is not a simple shape: {shapely.is_valid_reason(piece)}.")
 
     @cached_property
-    def _pieces(self) -> list[Any]:
+    def pieces(self) -> list[Any]:
+        """A Shapely polygon for each part."""
         return [planar(part, near=self.parts[0][0][0][0]) for part in self.parts]
 
     @cached_property
@@ -101,7 +102,7 @@ class Polygon:
         """The Shapely shape, in one stretch of longitude that starts between -180 and 180."""
         import shapely
 
-        whole = shapely.union_all(self._pieces)
+        whole = shapely.union_all(self.pieces)
         turns = (whole.bounds[0] + 180) // 360
         whole = shapely.transform(whole, lambda points: points - [360 * turns, 0])
         west, _, east, _ = whole.bounds

@@ -1,19 +1,25 @@
 import io
+import itertools
 import json
 import zipfile
+from pathlib import Path
 
+import csep
 import numpy as np
 import pyproj
 import pytest
 import shapefile
 import shapely
+from csep.core import regions
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testcenter import InputError
-from testcenter.core.grid import RegularGrid, grid_from_dict
+from testcenter import Center, InputError
+from testcenter.core.grid import QuadtreeGrid, RegularGrid, grid_from_dict
 from testcenter.core.shapes import Box
 from testcenter.formats.regions import read_region, region_of
+from testcenter.formats.regions.crossings import cross_more_than
+from tests.helpers import command
 
 RING = [(13.0, 42.0), (13.0, 43.5), (14.25, 43.0), (14.0, 42.0), (13.0, 42.0)]
 
@@ -115,3 +121,77 @@ def test_long_edge_is_taken_straight_if_the_ring_needs_it():
 def test_bad_region_names_its_cause(read, text, message):
     with pytest.raises(InputError, match=f"region.*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "region"),
+    [
+        ("RELMTestArea.dat", regions.california_relm_region),
+        ("RELMCollectionArea.dat", regions.california_relm_collection_region),
+        ("italy.testing.nodes.dat", regions.italy_csep_region),
+        ("italy.collection.nodes.dat", regions.italy_csep_collection_region),
+        ("nz.testing.nodes.dat", regions.nz_csep_region),
+        ("nz.collection.nodes.dat", regions.nz_csep_collection_region),
+    ],
+)
+def test_pycseps_region_files_give_pycseps_cells(name, region):
+    ours = read_region(Path(csep.__file__).parent / "artifacts" / "Regions" / name)
+    centres = region().midpoints()
+    for grid in (ours.grid(None), RegularGrid.inside(ours.shape, 0.1)):
+        assert sorted(grid.locate(*centres.T)) == list(range(len(grid)))
+
+
+def test_cells_listed_in_two_runs_make_an_experiments_region(capsys, tmp_path):
+    reported = Path(__file__).parent / "reported"
+    center = Center.init(tmp_path / "center")
+    center.import_catalog("c", reported / "one-event.csv")
+    ran = command(capsys, "-C", center.folder, "experiment", "add", reported / "region-cells-two-runs.toml")
+    assert (ran.code, "cells: 16" in ran.out + ran.err) == (0, True)
+
+
+def test_shuffled_corners_of_a_border_on_a_lattice_are_not_cells(read):
+    border = [(x, y) for x in range(6) for y in range(6) if {x, y} & {0, 5}]
+    with pytest.raises(InputError, match="List the corners in their order"):
+        read("".join(f"{x} {y}\n" for x, y in np.random.default_rng(1).permutation(border)))
+
+
+def test_borders_that_cross_thousands_of_times_are_refused(read):
+    corners = np.random.default_rng(1).uniform(10, 20, (4002, 2))
+    with pytest.raises(InputError, match=r"limit of 1,000 other places\. List the corners in their order"):
+        read("".join(f"{x} {y}\n" for x, y in corners))
+    with pytest.raises(InputError, match="1,334 polygons cross more than the limit of 20,000 times"):
+        region_of(corners.reshape(-1, 1, 3, 2).tolist())
+
+
+def test_neighbours_that_share_borders_do_not_cross():
+    squares = [shapely.box(x, y, x + 1, y + 1) for x in range(3) for y in range(3)]
+    assert not cross_more_than(0, squares)
+    overlapping = [shapely.box(0, 0, 2, 2), shapely.box(1, 1, 3, 3)]
+    assert (cross_more_than(1, overlapping), cross_more_than(2, overlapping)) == (True, False)
+
+
+def test_polygon_beyond_the_limit_of_corners_is_refused():
+    with pytest.raises(InputError, match="2,000,005 corners; the limit is 2,000,000"):
+        region_of([[RING * 400_001]])
+
+
+@pytest.mark.parametrize("west", [10, 178])
+@pytest.mark.parametrize("tiles", [False, True])
+def test_shares_of_a_zone_with_many_corners_are_those_of_shapely(west, tiles):
+    angles = np.linspace(0, 2 * np.pi, 900, endpoint=False)
+    radii = np.random.default_rng(1).uniform(1.2, 1.9, 900)
+    jagged = np.column_stack([west + 2 + radii * np.cos(angles), 42 + radii * np.sin(angles)]).tolist()
+    hole = [(west + x, y) for x, y in ((1.5, 41.5), (2.3, 41.5), (2.3, 42.25), (1.5, 42.5))]
+    island = [(west + x, y) for x, y in ((0, 40), (0.5, 40), (0, 40.5))]
+    shape = region_of([[jagged, hole], [island]]).shape
+    if tiles:
+        grid = QuadtreeGrid(tuple(map("".join, itertools.product("0123", repeat=6))))
+    else:
+        grid = RegularGrid(Box(west, west + 4, 40, 44), 0.25)
+    left, right, bottom, top = grid.edges
+    turn = np.where(left < 0, 360, 0)
+    boxes = shapely.box(left + turn, bottom, right + turn, top)
+    expected = shapely.area(shapely.intersection(boxes, shape.geometry)) / shapely.area(boxes)
+    cells, shares = grid.overlap(shape)
+    assert cells.tolist() == np.flatnonzero(expected > 1e-9).tolist()
+    assert shares == pytest.approx(expected[cells], abs=1e-9)

@@ -1,7 +1,7 @@
 """Lines of longitude and latitude: the corners of a border, or a point for each cell of a grid."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,17 +12,19 @@ from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.hypocenters import angles_as_written
 from testcenter.formats.catalogs.table_bounds import with_units
 from testcenter.formats.files import Source
-from testcenter.formats.regions.outlines import Region, polygons_in, region_of, rings_of
+from testcenter.formats.regions.outlines import Region, check_corners, polygons_in, region_of, rings_of
 from testcenter.formats.tables.delimited import Layout, find_layout, is_comment, read_table, split_line
 from testcenter.formats.tables.table import Table
 
 _AXES = ("longitude", "latitude")
+_MAX_TITLE_LINES = 1000
 _BREAK = re.compile(r"(?im)^[ \t]*(>.*|nan[\s,;]+nan[ \t]*)$")  # GMT and MATLAB part polygons so
 
 
 def read(source: Source) -> Region:
-    """The points are cells if they are sorted on a lattice, and make no border in their order."""
-    breaks = [source.text.count("\n", 0, match.start()) + 1 for match in _BREAK.finditer(source.text)]
+    """The points are cells if they lie on a lattice, sorted or filling an area, and make no border."""
+    check_corners(source.utf8.count(b"\n"))
+    breaks = [number for number, line in enumerate(source.text.split("\n"), 1) if _BREAK.fullmatch(line)]
     x, y, lines = read_points(Source(source.name, _BREAK.sub("", source.text).encode()))
     rings: list[list[tuple[float, float]]] = []
     parts = np.searchsorted(breaks, lines)
@@ -48,14 +50,19 @@ def read_points(source: Source) -> tuple[Floats, Floats, Ints]:
         if line.strip(' \t\xa0,;|"') and not is_comment(line) and (not header or number >= header.first_line)
     ]
     if header and rows and _has_width(header := with_units(source, header), rows[-1][1]):
-        table, at = read_table(source, header), _named(header.names) or {}
+        table, at = read_table(source, header, strict=True), _named(header.names) or {}
     else:
         swapped = header and (named := _named(header.names)) and named["latitude"] < named["longitude"]
         table, at = _two_columns(source, rows), dict(zip(_AXES, (1, 0) if swapped else (0, 1), strict=True))
+    table.check_start(lambda start: _angles(start, at))
+    return *_angles(table, at), table.lines
+
+
+def _angles(table: Table, at: Mapping[str, int]) -> tuple[Floats, Floats]:
     table.find_decimal_mark(list(at.values()))
     x, y = (angles_as_written(table, at, axis) for axis in _AXES)
     table.check()
-    return x, y, table.lines
+    return x, y
 
 
 def usual_spacing(x: Floats, y: Floats) -> float | None:
@@ -78,22 +85,22 @@ def _has_width(header: Layout, row: str) -> bool:
 
 def _two_columns(source: Source, lines: list[tuple[int, str]]) -> Table:
     """A third column is taken for a height if it never changes."""
-    rows: dict[int, list[str]] = {}
-    for number, line in lines:
-        values = _split(line)
-        if rows or _is_row(values):
-            rows[number] = values
-    if not rows:
+    starts = (at for at, (_, line) in enumerate(lines[:_MAX_TITLE_LINES]) if _is_row(_split(line)))
+    if (start := next(starts, None)) is None:
         first = f"; it begins {quote(lines[0][1])}" if lines else ""
         raise InputError(f"this is no GeoJSON, shapefile, KML, WKT or list of corners{first}.", source.name)
-    heights = {tuple(values[2:]) for values in rows.values()}
-    for number, values in rows.items():
-        if len(values) != 2 and (len(values) != 3 or len(heights) > 1):
+    height = _split(lines[start][1])[2:]
+    rows: dict[int, list[str]] = {}
+    for number, line in lines[start:]:
+        values = rows[number] = _split(line)
+        if len(values) not in (2, 3) or values[2:] != height:
+            # A third column that changes was no height in the first row either.
+            bad_number, bad_line = lines[start] if height else (number, line)
             raise InputError(
-                f"a point is a longitude and a latitude, not {quote(dict(lines)[number])}. If the file has "
-                "other columns, add a header that names these two.",
+                f"a point is a longitude and a latitude, not {quote(bad_line)}. If the file has other "
+                "columns, add a header that names these two.",
                 source.name,
-                number,
+                bad_number,
             )
     return Table.of_rows(source.name, _AXES, list(rows.values()), rows)
 
@@ -116,13 +123,15 @@ def _cells(x: Floats, y: Floats) -> Region | None:
     """Points halfway between multiples of their spacing are centres, and others south-west corners."""
     import shapely
 
-    in_order = any((np.diff(v) >= 0).all() or (np.diff(v) <= 0).all() for v in (x, y))
-    if not in_order or not (cell := usual_spacing(x, y)):
+    if not (cell := usual_spacing(x, y)):
         return None
     centred = all(abs(values[0] / cell % 1 - 0.5) < 1e-3 for values in (x, y))
     try:
         grid = RegularGrid.from_corners(x - centred * cell / 2, y - centred * cell / 2, cell)
     except InputError:
+        return None
+    in_order = any((np.diff(v) >= 0).all() or (np.diff(v) <= 0).all() for v in (x, y))
+    if not in_order and not (len(grid) == len(x) and _fills_an_area(grid)):
         return None
     west, east, south, north = grid.edges
     whole = shapely.union_all(shapely.box(west, south, east, north))
@@ -131,3 +140,10 @@ def _cells(x: Floats, y: Floats) -> Region | None:
         f"the points make no border, and are read as the {point} of {len(grid):,} cells of {cell:g} degrees"
     )
     return Region(region_of(map(rings_of, polygons_in(whole))).shape, (note,), grid)
+
+
+def _fills_an_area(grid: RegularGrid) -> bool:
+    """Whether a tenth of the cells have all four neighbours. Hardly any corner of a border has."""
+    steps = ((grid.cell, 0), (-grid.cell, 0), (0, grid.cell), (0, -grid.cell))
+    neighbours = [grid.locate(grid.longitude + east, grid.latitude + north) >= 0 for east, north in steps]
+    return bool(np.all(neighbours, axis=0).mean() >= 0.1)

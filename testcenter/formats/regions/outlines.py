@@ -11,10 +11,13 @@ import numpy as np
 from testcenter.core.errors import InputError, quote
 from testcenter.core.grid import RegularGrid
 from testcenter.core.shapes import Polygon, Ring, planar
+from testcenter.formats.regions.crossings import cross_more_than
 
 Part = tuple[Ring, ...]
 _KM_PER_DEGREE = 111.2
 _MOST_MENDED = 1e-3  # of a polygon's area
+MAX_CORNERS = 2_000_000
+_MAX_KINKS, _MAX_CROSSINGS = 1000, 20_000  # of one border with itself, and of all borders with each other
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Region:
 def region_of(parts: Iterable[Sequence[Sequence[Sequence[float]]]], crs: str | None = None) -> Region:
     """Each part is an outer ring and its holes. A tiny kink is mended, and a large one refused."""
     notes: list[str] = []
+    parts = list(parts)
+    check_corners(sum(len(ring) for part in parts for ring in part))
     given = [tuple(tuple((float(x), float(y)) for x, y, *_ in ring) for ring in part) for part in parts]
     if not given:
         raise InputError("it holds no polygon.")
@@ -49,7 +54,17 @@ def region_of(parts: Iterable[Sequence[Sequence[Sequence[float]]]], crs: str | N
             )
     closed = [tuple(_closed(ring, notes) for ring in part) for part in given]
     shape = Polygon(tuple(piece for part in closed for piece in _mended(part, notes)))
+    if len(shape.parts) > 1 and cross_more_than(_MAX_CROSSINGS, shape.pieces):
+        raise InputError(
+            f"the borders of its {len(shape.parts):,} polygons cross more than the limit of "
+            f"{_MAX_CROSSINGS:,} times. Merge them into one shape first."
+        )
     return Region(shape, tuple(dict.fromkeys(notes))[:10])
+
+
+def check_corners(count: int) -> None:
+    if count > MAX_CORNERS:
+        raise InputError(f"it has {count:,} corners; the limit is {MAX_CORNERS:,}. Simplify the border.")
 
 
 def _in_degrees(parts: list[Part], crs: str, notes: list[str]) -> list[Part]:
@@ -97,11 +112,16 @@ def _mended(part: Part, notes: list[str]) -> list[Part]:
         return [part]
     reason, _, place = shapely.is_valid_reason(piece).rstrip("]").partition("[")
     x, y = map(float, place.split()[:2])
+    where = f"at longitude {x:g}, latitude {y:g}"
+    if cross_more_than(_MAX_KINKS, [piece]):
+        raise InputError(
+            f"the polygon is not a simple shape: its border crosses itself {where}, and in more than the "
+            f"limit of {_MAX_KINKS:,} other places. List the corners in their order along the border."
+        )
     pieces = polygons_in(shapely.make_valid(piece))
     area = sum(inner.area for inner in pieces)
     # A loop counts for the polygon on one reckoning and against it on the other, so this is twice its area.
     doubt = abs(area - piece.area)
-    where = f"at longitude {x:g}, latitude {y:g}"
     if not doubt < 2 * _MOST_MENDED * area:
         raise InputError(
             f"the polygon is not a simple shape: {reason.lower()} {where}, too large to mend. "
