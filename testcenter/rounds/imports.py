@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -16,12 +16,11 @@ from testcenter.core.names import MAX_LENGTH
 from testcenter.core.packing import pack
 from testcenter.core.schedule import Period, Round
 from testcenter.core.times import short
-from testcenter.formats.files import Source
 from testcenter.formats.forecasts import CatalogsFile, GriddedFile, next_day, read_forecast
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM
 from testcenter.formats.forecasts.dated import Dated, dated_files
 from testcenter.formats.forecasts.rebinning import rebinned
-from testcenter.formats.models.model_output import read_output
+from testcenter.formats.models.model_output import catalogs_forecast
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores, run_tasks
 from testcenter.store import blobs, imported, ledger, models
@@ -233,8 +232,7 @@ def _forecast(experiment: Experiment, own: _Import, round_: Round | None, dated:
                 Rates.from_table(rebinned(forecast, experiment.grid, experiment.target.magnitudes))
             )
         assert round_ is not None
-        manifest = replace(own.model.manifest, simulations=own.files.simulations)
-        return read_output({"forecast.csep": Source.open(dated.file).data}, manifest, experiment, round_)
+        return catalogs_forecast(forecast, own.files.simulations, experiment, round_, dated.name)
     except InputError as error:
         raise InputError(error.cause, dated.file, error.line) from None
 

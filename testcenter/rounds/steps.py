@@ -20,6 +20,8 @@ from testcenter.store.blobs import Blob
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.ledger import Fit
 
+_LARGE_OUTPUT_BYTES = 16 * 2**20
+
 
 @dataclass(frozen=True)
 class Fitted:
@@ -111,6 +113,14 @@ def forecast_record(
             content = read_output(outcome.files, entrant.model.manifest, experiment, round_).to_bytes()
         except InputError as error:
             outcome = Outcome({}, outcome.log, str(error))
+        except MemoryError:
+            size = sum(map(len, outcome.files.values()))
+            if size < _LARGE_OUTPUT_BYTES:  # then the machine is at fault, and the round must stay due
+                raise
+            reason = (
+                f"its output of {size / 2**20:,.0f} MB is too large for the center to read. Write fewer rows."
+            )
+            outcome = Outcome({}, outcome.log, reason)
     return issue_record(experiment, entrant, round_, inputs, outcome, content, fit=fit, isolation=isolation)
 
 

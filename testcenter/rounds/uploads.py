@@ -17,7 +17,12 @@ from testcenter.core.schedule import Round
 from testcenter.core.seal import UPLOADED, Seal
 from testcenter.core.signing import statement
 from testcenter.core.times import iso, short
+from testcenter.formats.compressed import unpacking
 from testcenter.formats.compressed.archives import read_archive
+from testcenter.formats.compressed.expansion import FORECASTS, MAX_RATIO
+from testcenter.formats.files import Source
+from testcenter.formats.forecasts.binary import is_binary
+from testcenter.formats.tables.parquet import is_parquet
 from testcenter.rounds import enrolment, upload_checks
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.inputs import Inputs
@@ -28,7 +33,15 @@ from testcenter.store.database import Database, Session
 
 MAX_UNPACKED_MB = 256
 ROUNDS_AHEAD = 31  # that are open beyond the next
-_FILES = ("forecast.csv", "forecast.parquet", "zones.csv", "zones.parquet", "forecast.json", "explain.json")
+_FILES = (
+    "forecast.csv",
+    "forecast.parquet",
+    "forecast.csep",
+    "zones.csv",
+    "zones.parquet",
+    "forecast.json",
+    "explain.json",
+)
 
 
 class NotAllowed(InputError):
@@ -189,13 +202,22 @@ def _check_open(experiment: Experiment, entrant: Entrant, round_: Round, now: da
 def _files(body: bytes) -> dict[str, bytes]:
     """The forecast file itself, or a zip of what a hosted model would write."""
     if not body.startswith(b"PK"):
-        return {"forecast.parquet" if body.startswith(b"PAR1") else "forecast.csv": body}
-    members = read_archive(io.BytesIO(body), "the upload", MAX_UNPACKED_MB * 2**20)
+        return {_name_of(Source("the upload", body)): body}
+    max_bytes = min(MAX_UNPACKED_MB * 2**20, max(FORECASTS.size, MAX_RATIO * len(body)))
+    members = read_archive(io.BytesIO(body), "the upload", max_bytes)
     files = {name.rpartition("/")[2]: member.content for name, member in members.items()}
     for name in files:
         if name not in _FILES or len(files) < len(members):
             raise InputError(f"a zip holds each of {', '.join(_FILES)} once at most, and nothing else.", name)
+    remedy = "zip it with no compression"
+    unpacking.check_expansion("the upload", list(files.values()), len(body), FORECASTS, remedy)
     return files
+
+
+def _name_of(body: Source) -> str:
+    if is_parquet(body):
+        return "forecast.parquet"
+    return "forecast.csep" if is_binary(body) or unpacking.is_stream(body.data) else "forecast.csv"
 
 
 def _record(

@@ -1,11 +1,22 @@
-"""CSEP forecast files. Each format is a module with `write`, and `read`, which gives None for another's."""
+"""CSEP forecast files. Each format is a module with `read`, which gives None for another's."""
 
 from pathlib import Path
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.compressed import unpacking
-from testcenter.formats.files import Source, replacing
-from testcenter.formats.forecasts import catalog_csv, counts, csep_xml, dat, gridded_csv, hdf5
+from testcenter.formats.compressed.expansion import FORECASTS
+from testcenter.formats.files import MAX_BYTES, Source, replacing
+from testcenter.formats.forecasts import (
+    catalog_csv,
+    counts,
+    csep_xml,
+    dat,
+    gridded_csv,
+    hdf5,
+    parquet,
+    ucerf3,
+)
+from testcenter.formats.forecasts.binary import is_binary
 from testcenter.formats.forecasts.contents import CatalogsFile, GriddedFile
 from testcenter.formats.tables.delimited import leading_lines
 from testcenter.formats.tables.spreadsheets import as_text, is_workbook
@@ -17,6 +28,7 @@ __all__ = [
     "open_forecast",
     "read_forecast",
     "read_source",
+    "unpacked_forecast",
     "write_gridded",
 ]
 
@@ -28,20 +40,25 @@ def read_forecast(path: Path) -> GriddedFile | CatalogsFile:
 
 
 def open_forecast(path: Path) -> Source:
+    return unpacked_forecast(Source.open(path, allowance=FORECASTS), MAX_BYTES)
+
+
+def unpacked_forecast(source: Source, max_bytes: int) -> Source:
     """A zip archive must hold one forecast, and a workbook one sheet."""
-    source = Source.open(path)
+    name = source.name
+    source = source.unpacked(max_bytes, FORECASTS)
     if unpacking.is_zip(source.data) and not is_workbook(source):
-        source, *others = source.members()
+        source, *others = source.members(max_bytes, FORECASTS)
         if others:
-            raise InputError(f"it holds {len(others) + 1} files, where one forecast is expected.", path)
-    return source if hdf5.is_hdf5(source) else as_text(source)
+            raise InputError(f"it holds {len(others) + 1} files, where one forecast is expected.", name)
+    return source if is_binary(source) else as_text(source)
 
 
 def read_source(source: Source) -> GriddedFile | CatalogsFile:
     """Tells the format from the content."""
     path = source.name
     try:
-        for module in (hdf5, csep_xml, gridded_csv, catalog_csv, dat):
+        for module in (hdf5, parquet, ucerf3, csep_xml, gridded_csv, catalog_csv, dat):
             forecast_file: GriddedFile | CatalogsFile | None = module.read(source)
             if forecast_file is not None:
                 return forecast_file

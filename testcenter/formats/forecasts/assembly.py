@@ -37,13 +37,18 @@ def assemble_columns(
     table: Table, at: Mapping[str, int], bins: Mapping[int, float], notes: Sequence[str] = ()
 ) -> GriddedFile:
     """`at` gives the column of each name, and `bins` the magnitude of each column of rates, if any."""
+    table.check_start(lambda start: _rows(start, at, bins))
+    return assemble(table, _rows(table, at, bins), notes)
+
+
+def _rows(table: Table, at: Mapping[str, int], bins: Mapping[int, float]) -> Rows:
     table.find_decimal_mark([*at.values(), *bins])
 
     def column(name: str) -> Floats:
         return table.numbers(at[name], name)
 
     rates = [table.bounded(position, "rate", MAX_EXPECTED_EVENTS) for position in bins or [at["rate"]]]
-    rows = Rows(
+    return Rows(
         np.array(list(bins.values())) if bins else column("mag_min"),
         np.column_stack(rates) if bins else rates[0],
         edges=() if "quadkey" in at else [column(name) for name in EDGE_NAMES],
@@ -52,7 +57,6 @@ def assemble_columns(
         mask=column("mask") if "mask" in at else None,
         upper_magnitudes=column("mag_max") if "mag_max" in at else None,
     )
-    return assemble(table, rows, notes)
 
 
 def assemble(table: Table, rows: Rows, notes: Sequence[str] = ()) -> GriddedFile:
@@ -205,5 +209,6 @@ def _on_lattice(edges: Floats, cell: float) -> Floats:
 
 
 def _quadtree(quadkeys: Sequence[str]) -> tuple[Grid, Ints]:
+    QuadtreeGrid((max(quadkeys, key=len),))  # refuses a long one, to whose width the array would pad them all
     keys, cells = np.unique(np.array(quadkeys), return_inverse=True)
     return QuadtreeGrid(tuple(keys.tolist())), cells

@@ -21,7 +21,8 @@ from testcenter.formats.catalogs.time_zones import in_utc
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.contents import CatalogsFile
 from testcenter.formats.models.model_folder import MAX_SIMULATIONS
-from testcenter.formats.tables.delimited import Layout, find_layout, read_table
+from testcenter.formats.tables.delimited import find_layout, read_table
+from testcenter.formats.tables.table import Table
 from testcenter.formats.text.csv_text import render_columns
 
 _ID_HEADER = re.compile(
@@ -32,23 +33,30 @@ _NAMES_AN_OPTION = re.compile(r"(?<=[.?]) [^.]* --[a-z].*")
 
 def read(source: Source) -> CatalogsFile | None:
     """Columns are found by their headers, so a model's own `forecast.csv` reads too."""
-    columns = Columns(None)
-    layout = layout_of(source) or find_layout(
-        source, lambda names: _id_column(names) is not None and columns.locates_events(names)
-    )
+    layout = layout_of(source) or find_layout(source, names_simulations)
     if layout is None:
         return None
+    layout = with_units(source, layout)
+    return from_table(read_table(source, layout, strict=True), layout.first_line - 1)
+
+
+def names_simulations(names: Sequence[str]) -> bool:
+    return _id_column(names) is not None and Columns(None).locates_events(names)
+
+
+def from_table(table: Table, header_line: int | None) -> CatalogsFile:
     try:
-        return _simulations(source, with_units(source, layout), columns)
+        table.check_start(lambda start: _simulations(start, header_line))
+        return _simulations(table, header_line)
     except InputError as error:  # the options that a catalog's reader offers apply to the observed one alone
         advice = f" Write the file as pyCSEP does, with ISO times in UTC and the header {','.join(HEADER)}."
         raise InputError(_NAMES_AN_OPTION.sub(advice, error.cause), error.source, error.line) from None
 
 
-def _simulations(source: Source, layout: Layout, columns: Columns) -> CatalogsFile:
-    table, notes = read_table(source, layout), list[str]()
-    at = columns.assign(layout.names, source.name, layout.first_line - 1).at
-    named = _id_column(layout.names) or 0
+def _simulations(table: Table, header_line: int | None) -> CatalogsFile:
+    notes: list[str] = []
+    at = Columns(None).assign(table.names, table.source, header_line).at
+    named = _id_column(table.names) or 0
     table.find_decimal_mark([at[name] for name in ("longitude", "latitude", "magnitude")])
     ids = table.bounded(named, "catalog id", MAX_SIMULATIONS - 1)
     table.reject(ids % 1 > 0, lambda row: f"the catalog id {table.cell(named, row)} is not a whole number.")

@@ -57,7 +57,11 @@ class GriddedFile:
 
 @dataclass(frozen=True, eq=False)
 class CatalogsFile:
-    """Simulated catalogs. The format states neither a region nor magnitude bins."""
+    """Simulated catalogs. No format states a region or magnitude bins.
+
+    Unless the file `states_count`, the count is one more than the highest id, and misses empty ones after it.
+    """
 
     simulations: Simulations
     notes: tuple[str, ...] = ()
+    states_count: bool = False

@@ -13,10 +13,11 @@ from testcenter.core.forecast import MAX_EXPECTED_EVENTS
 from testcenter.core.times import from_numpy, short, to_numpy
 from testcenter.formats.catalogs.table_bounds import with_units
 from testcenter.formats.files import Source
-from testcenter.formats.forecasts.hdf5 import is_hdf5
+from testcenter.formats.forecasts.binary import is_binary
 from testcenter.formats.tables.delimited import Layout, find_layout, read_table
 from testcenter.formats.times.timestamps import parse_stamps
 
+_MAX_PERIODS = 200_000  # as many as an experiment has rounds
 _HEADINGS = {
     "start": "(window|forecast)?(start|from|begin)(date|time)?(utc)?",
     "end": "(window|forecast)?(end|to|stop)(date|time)?(utc)?",
@@ -49,10 +50,13 @@ def layout_of(source: Source) -> Layout | None:
 
 
 def read(source: Source) -> CountsFile | None:
-    if is_hdf5(source) or (layout := layout_of(source)) is None:
+    if is_binary(source) or (layout := layout_of(source)) is None:
         return None
-    table = read_table(source, replace(with_units(source, layout), names=layout.names))
+    table = read_table(source, replace(with_units(source, layout), names=layout.names), strict=True)
     names = _meanings(layout.names)
+    table.check()
+    if len(table) > _MAX_PERIODS:
+        raise InputError(f"it has {len(table):,} periods; the limit is {_MAX_PERIODS:,}.", source.name)
     for position, (heading, name) in enumerate(zip(layout.names, names, strict=True)):
         if heading and (names.count(name) > 1 if name else np.isfinite(table.floats(position)).any()):
             cause = f"a forecast of counts has a start, an end and a count. Remove {quote(heading)}."

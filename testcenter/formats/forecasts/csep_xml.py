@@ -52,6 +52,8 @@ class _Collector(Walker):
                 (*self._cell[:6], bin_.get("mask", self._cell[6]), bin_.get("m", ""), "".join(self._pieces))
             )
             self.lines.append(self.line)
+            if not self.rows[-1][-1].strip():  # at once, since a file may hold millions of such
+                raise InputError("the rate is missing.", self._name, self.line)
         else:
             self.texts[tag] = "".join(self._pieces).strip()
 

@@ -29,7 +29,7 @@ def read(source: Source) -> GriddedFile | None:
         return None
     _check_no_header(source, layout)
     at = {name: position for position, name in enumerate(layout.names)}
-    return assemble_columns(read_table(source, layout), at, {})
+    return assemble_columns(read_table(source, layout, strict=True), at, {})
 
 
 def is_row(line: str) -> bool:

@@ -26,6 +26,7 @@ from testcenter.formats.tables.delimited import (
     read_table,
     split_line,
 )
+from testcenter.formats.tables.table import Table
 from testcenter.formats.text.csv_text import render_columns
 
 _PLACES = {"quadkey", *EDGE_NAMES}
@@ -34,14 +35,20 @@ _PLACES = {"quadkey", *EDGE_NAMES}
 def read(source: Source) -> GriddedFile | None:
     if (layout := _layout(source)) is None:
         return None
-    line = layout.first_line - 1
-    table = read_table(source, replace(with_units(source, layout), names=layout.names))
+    table = read_table(source, replace(with_units(source, layout), names=layout.names), strict=True)
+    return from_table(table, layout.first_line - 1)
+
+
+def from_table(table: Table, header_line: int | None) -> GriddedFile:
+    def header_error(cause: str) -> InputError:
+        return InputError(cause, table.source, header_line)
+
     at: dict[str, int] = {}
     bins: dict[int, float] = {}
     notes = []
-    for position, (heading, name) in enumerate(zip(layout.names, meanings(layout.names), strict=True)):
+    for position, (heading, name) in enumerate(zip(table.names, meanings(table.names), strict=True)):
         if name in at:
-            raise table.error(line, f"two columns are headed {quote(heading.lower())}.")
+            raise header_error(f"two columns are headed {quote(heading.lower())}.")
         if name is not None and name != IDLE:
             at[name] = position
         elif (magnitude := magnitude_of(heading)) is not None:
@@ -49,10 +56,9 @@ def read(source: Source) -> GriddedFile | None:
         elif name == IDLE or (not heading and position == 0) or table.blank(position).all():
             continue  # a first column with no name is a data frame's index
         elif not heading:
-            raise table.error(line, f"column {position + 1} has values but no heading.")
+            raise header_error(f"column {position + 1} has values but no heading.")
         elif any(magnitude_of(value) is not None for value in table.text(position)[:100].to_pylist()):
-            raise table.error(
-                line,
+            raise header_error(
                 f"the column {quote(heading.lower())} is no magnitude, and no other known heading. "
                 f"{suggest(heading.lower(), NAMES)} Rename it or remove it.",
             )
@@ -61,7 +67,7 @@ def read(source: Source) -> GriddedFile | None:
     try:
         _check_complete(at, wide=bool(bins))
     except InputError as error:
-        raise table.error(line, error.cause) from None
+        raise header_error(error.cause) from None
     return assemble_columns(table, at, bins, notes)
 
 
@@ -92,14 +98,14 @@ def _layout(source: Source) -> Layout | None:
         if not is_comment(lines[number]):
             if marks and 2 * names.count(None) <= len(names):
                 fitting = replace(header, delimiter=marks[0])
-            elif _has_rates(header.names):
+            elif has_rates(header.names):
                 unfitting = unfitting or header
         elif marks and not dat.could_head(header.names):
             fitting = fitting or replace(header, delimiter=marks[0])
     return fitting or unfitting
 
 
-def _has_rates(headings: Sequence[str]) -> bool:
+def has_rates(headings: Sequence[str]) -> bool:
     """A title may hold a word like "west", and a year."""
     names = meanings(headings)
     places = sum(name in _PLACES for name in names) + 3 * ("quadkey" in names)

@@ -1,16 +1,19 @@
 """floatCSEP's HDF5: `rates` and `magnitudes`, with `quadkeys` or with the cells' corners in `bboxes`."""
 
 import io
+from collections.abc import Mapping
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from testcenter.core.errors import InputError
 from testcenter.core.forecast import MAX_EXPECTED_EVENTS
-from testcenter.core.grid import QuadtreeGrid, RegularGrid
-from testcenter.formats.files import MAX_BYTES, Source
+from testcenter.core.grid import MAX_CELLS, QuadtreeGrid, RegularGrid
+from testcenter.core.target import MAX_MAGNITUDE_BINS
+from testcenter.formats.files import Source
 from testcenter.formats.forecasts.assembly import Rows, assemble
 from testcenter.formats.forecasts.contents import GriddedFile
+from testcenter.formats.forecasts.hdf5_datasets import check_sizes
 from testcenter.formats.tables.table import Table
 
 _DATASETS = ("rates", "magnitudes", "quadkeys", "bboxes", "poly_mask", "depth_km")
@@ -27,23 +30,19 @@ def read(source: Source) -> GriddedFile | None:
 
     try:
         with h5py.File(io.BytesIO(source.data), "r") as file:
-            data = {
+            datasets = {
                 name: _dataset(file, name) for name in _DATASETS if file.get(name, getlink=True) is not None
             }
+            _check_shapes(datasets)
+            check_sizes(datasets.values(), source.stored_size)
+            data = {name: _values(dataset, name) for name, dataset in datasets.items()}
     except (OSError, RuntimeError) as error:
         raise InputError(f"the HDF5 file is damaged or cut short: {error}") from None
-    if not {"rates", "magnitudes"} <= data.keys() or not data.keys() & {"quadkeys", "bboxes"}:
-        raise InputError("an HDF5 forecast needs the datasets rates, magnitudes, and bboxes or quadkeys.")
-    rates, magnitudes = data["rates"], data["magnitudes"]
-    count = len(rates) if rates.ndim else 0
-    shapes = [(count, magnitudes.size), (magnitudes.size,), (count,), (count, 4, 2), (count,), (2,)]
-    for name, shape in zip(_DATASETS, shapes, strict=True):
-        if name in data and (data[name].shape != shape or not magnitudes.size):
-            raise InputError(
-                f"the dataset {name} has the shape {data[name].shape}, where {shape} is expected."
-            )
-        if name in data and name not in ("rates", "quadkeys") and not np.isfinite(data[name]).all():
+    for name, values in data.items():
+        if name not in ("rates", "quadkeys") and not np.isfinite(values).all():
             raise InputError(f"the dataset {name} holds a value that is not a number.")
+    rates, magnitudes = data["rates"], data["magnitudes"]
+    count = len(rates)
     table = Table(source.name, [], [], np.arange(count), unit="row")
     good = ((rates >= 0) & (rates <= MAX_EXPECTED_EVENTS)).all(axis=1)
     table.reject(~np.asarray(good), lambda _: f"a rate is not a number from 0 to {MAX_EXPECTED_EVENTS:g}.")
@@ -61,8 +60,24 @@ def read(source: Source) -> GriddedFile | None:
     return assemble(table, rows)
 
 
-def _dataset(file: Any, name: str) -> np.ndarray:
-    """Links and external storage would read other files, and a small file can claim any size."""
+def _check_shapes(datasets: Mapping[str, Any]) -> None:
+    if not {"rates", "magnitudes"} <= datasets.keys() or not datasets.keys() & {"quadkeys", "bboxes"}:
+        raise InputError("an HDF5 forecast needs the datasets rates, magnitudes, and bboxes or quadkeys.")
+    cells = datasets["rates"].shape[0] if datasets["rates"].shape else 0
+    bins = datasets["magnitudes"].size
+    shapes = [(cells, bins), (bins,), (cells,), (cells, 4, 2), (cells,), (2,)]
+    for name, shape in zip(_DATASETS, shapes, strict=True):
+        if name in datasets and (datasets[name].shape != shape or not bins):
+            raise InputError(
+                f"the dataset {name} has the shape {datasets[name].shape}, where {shape} is expected."
+            )
+    for count, what, limit in ((cells, "cells", MAX_CELLS), (bins, "magnitude bins", MAX_MAGNITUDE_BINS)):
+        if count > limit:
+            raise InputError(f"it has {count:,} {what}; the limit is {limit:,}.")
+
+
+def _dataset(file: Any, name: str) -> Any:
+    """Links and external storage would read other files."""
     import h5py
 
     dataset = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
@@ -73,8 +88,10 @@ def _dataset(file: Any, name: str) -> np.ndarray:
         or dataset.size is None
     ):
         raise InputError(f"{name} must be a dataset that is stored in the file itself.")
-    if dataset.size * max(8, dataset.dtype.itemsize) > MAX_BYTES:
-        raise InputError(f"the dataset {name} unpacks to more than {MAX_BYTES // 2**20:,} MB.")
+    return dataset
+
+
+def _values(dataset: Any, name: str) -> np.ndarray:
     try:
         return (
             np.asarray(dataset.asstr()[()])

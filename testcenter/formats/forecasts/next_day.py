@@ -19,6 +19,7 @@ from testcenter.core.forecast import MAX_EXPECTED_EVENTS, Rates
 from testcenter.formats.forecasts.assembly import Rows, assemble
 from testcenter.formats.forecasts.contents import GriddedFile
 from testcenter.formats.forecasts.dated import Dated, dates_in
+from testcenter.formats.forecasts.hdf5_datasets import check_sizes
 from testcenter.formats.tables.table import Table
 
 _RATE, _COLUMNS, _MAX_ROWS = 8, 10, 20_000_000
@@ -90,6 +91,7 @@ class _Archive:
             raise InputError(f"a day is a table of numbers with 10 columns, and this has the shape {shape}.")
         if dataset.is_virtual or dataset.external:
             raise InputError("a day must be stored in the archive itself.")
+        check_sizes([dataset], dataset.id.get_storage_size())
         return np.asarray(dataset[()])
 
 

@@ -16,17 +16,20 @@ from testcenter.core.model import Manifest
 from testcenter.core.schedule import Round
 from testcenter.core.target import gutenberg_richter
 from testcenter.core.times import short, to_numpy
+from testcenter.formats.compressed.expansion import FORECASTS
 from testcenter.formats.files import Source
-from testcenter.formats.forecasts import GriddedFile, read_source
+from testcenter.formats.forecasts import CatalogsFile, GriddedFile, read_source, unpacked_forecast
 from testcenter.formats.forecasts.rebinning import rebinned
 from testcenter.formats.models.model_folder import MAX_SIMULATIONS
+from testcenter.formats.models.output_rows import ExpectedRows
 from testcenter.formats.tables.delimited import find_layout, leading_lines, read_table
 from testcenter.formats.tables.parquet import read_parquet
-from testcenter.formats.tables.table import Table
+from testcenter.formats.tables.table import Table, cast_or_none
 from testcenter.formats.text.json_text import read_json
 from testcenter.formats.times.timestamps import parse_stamps
 
 MAX_EXPLAIN_BYTES = 4 * 2**20
+_MAX_STATED_BYTES = 2**20
 _SIMULATION_COLUMNS = ("simulation", "time", "longitude", "latitude", "depth_km", "magnitude")
 _REAL_COLUMNS = {"rate", "probability", *_SIMULATION_COLUMNS[2:]}
 _STATED_KEYS = {"b_value", "magnitude_shares", "simulations", "scale"}
@@ -76,7 +79,7 @@ def _grid_or_catalogs(
     main: Source, manifest: Manifest, experiment: Experiment, round_: Round, stated: _Stated, limit: int
 ) -> Forecast:
     if main.name.endswith(".csep"):
-        return _csep(main, manifest, experiment, round_, stated)
+        return _csep(unpacked_forecast(main, limit), manifest, experiment, round_, stated)
     if manifest.kind == "grid" and stated.simulations is None:
         return Forecast(rates=_rates(main, experiment, stated, limit))
     if stated.simulations is None:
@@ -112,7 +115,9 @@ def _pick(files: Mapping[str, bytes], stem: str, endings: Sequence[str]) -> Sour
 
 def _stated(files: Mapping[str, bytes], manifest: Manifest, edges: Floats) -> _Stated:
     name = "forecast.json"
-    stated = read_json(Source(name, files[name])) if name in files else {}
+    source = Source(name, files.get(name, b"{}"))
+    source.check_size(_MAX_STATED_BYTES)
+    stated = read_json(source)
     if not isinstance(stated, dict) or not stated.keys() <= _STATED_KEYS:
         raise InputError(
             "it must hold an object, with b_value, magnitude_shares, simulations or scale.", name
@@ -142,7 +147,7 @@ def _stated(files: Mapping[str, bytes], manifest: Manifest, edges: Floats) -> _S
 def _csep(
     source: Source, manifest: Manifest, experiment: Experiment, round_: Round, stated: _Stated
 ) -> Forecast:
-    """A file in any of CSEP's formats. The stated number of simulations adds empty ones at its end."""
+    """A file in any of CSEP's formats."""
     forecast_file = read_source(source)
     if isinstance(forecast_file, GriddedFile):
         if manifest.kind != "grid":
@@ -151,21 +156,28 @@ def _csep(
         return Forecast(rates=Rates.from_table(table * stated.scale))
     if manifest.kind == "grid" and stated.simulations is None:
         raise InputError("it holds simulated catalogs, but the model should give a grid.", source.name)
-    events = replace(
-        forecast_file.simulations, count=max(forecast_file.simulations.count, stated.simulations or 0)
-    )
-    return Forecast(simulations=_counted(events, experiment, round_, source.name, None))
+    return catalogs_forecast(forecast_file, stated.simulations, experiment, round_, source.name)
+
+
+def catalogs_forecast(
+    catalogs: CatalogsFile, simulations: int | None, experiment: Experiment, round_: Round, name: str
+) -> Forecast:
+    """The events of a file that count in the round. A stated number of `simulations` adds empty ones."""
+    events = replace(catalogs.simulations, count=max(catalogs.simulations.count, simulations or 0))
+    return Forecast(simulations=_counted(events, experiment, round_, name, None))
 
 
 def _table(
-    source: Source, needed: Sequence[str], optional: Sequence[str], limit: int
+    source: Source, needed: Sequence[str], optional: Sequence[str], limit: int, expected: ExpectedRows | None
 ) -> tuple[Table, dict[str, int]]:
     """Other columns are ignored, unless one looks like a misspelling of a column that changes the meaning."""
+    if expected is not None:
+        expected.check(source)
     if source.name.endswith(".parquet"):
-        table = read_parquet(source, max_bytes=limit)
+        table = read_parquet(source, max_bytes=limit, allowance=expected.allowance if expected else FORECASTS)
         header_text = ",".join(table.names)
     elif layout := find_layout(source, lambda names: set(needed) <= {name.lower() for name in names}):
-        table, header_text = read_table(source, layout), ""
+        table, header_text = read_table(source, layout, strict=True), ""
     else:
         table = Table(source.name, [], [], np.arange(0))
         header_text = next((line for _, line, _, _ in leading_lines(source)), "")
@@ -180,15 +192,20 @@ def _table(
         near = [other for other in names if other[:3] == name[:3] and other not in (*needed, *optional)]
         if name not in names and near:
             raise InputError(f'unknown column {quote(near[0])}. Did you mean "{name}"?', source.name, 1)
-    at = {name: names.index(name) for name in (*needed, *optional) if name in names}
+    return table, {name: names.index(name) for name in (*needed, *optional) if name in names}
+
+
+def _respell_reals(table: Table, at: Mapping[str, int]) -> None:
     reals = {at[name] for name in at.keys() & _REAL_COLUMNS}
-    table.columns = [_without_fortran(own) if n in reals else own for n, own in enumerate(table.columns)]
-    return table, at
+    table.columns = [
+        _without_fortran(column) if position in reals else column
+        for position, column in enumerate(table.columns)
+    ]
 
 
 def _without_fortran(column: pa.Array) -> pa.Array:
     """Fortran writes 1.0D-03 in double precision, and 1.0-103 when the exponent has three digits."""
-    if not pa.types.is_string(column.type):
+    if not pa.types.is_string(column.type) or cast_or_none(column, pa.float64()) is not None:
         return column
     column = pc.replace_substring_regex(column, r"^(\s*[+-]?[\d.]+)[dD]([+-]?\d+\s*)$", r"\1e\2")
     return pc.replace_substring_regex(column, r"^(\s*[+-]?\d*\.\d+)([+-]\d{3}\s*)$", r"\1e\2")
@@ -204,8 +221,10 @@ def _index(table: Table, column: int, what: str, count: int) -> Ints:
 
 
 def _rates(source: Source, experiment: Experiment, stated: _Stated, limit: int) -> Rates:
-    table, at = _table(source, ("cell", "rate"), ("magnitude",), limit)
     edges, cell_count = experiment.target.magnitudes, len(experiment.grid)
+    expected = ExpectedRows(cell_count * len(edges), "cell and magnitude")
+    table, at = _table(source, ("cell", "rate"), ("magnitude",), limit, expected)
+    _respell_reals(table, at)
     cells = _index(table, at["cell"], "cell", cell_count)
     rates = table.bounded(at["rate"], "rate", MAX_EXPECTED_EVENTS) * stated.scale
     if "magnitude" not in at:
@@ -229,7 +248,8 @@ def _rates(source: Source, experiment: Experiment, stated: _Stated, limit: int) 
 
 def read_probabilities(source: Source, key: str, names: Sequence[str], limit: int) -> ZoneAnswers:
     """A probability, and perhaps an alarm, for each of `names` in the column `key`."""
-    table, at = _table(source, (key, "probability"), ("alarm",), limit)
+    table, at = _table(source, (key, "probability"), ("alarm",), limit, ExpectedRows(len(names), key))
+    _respell_reals(table, at)
     given = table.text(at[key])
     rows = pc.index_in(given, pa.array(names, pa.string())).fill_null(-1).to_numpy().astype(np.int64)
     table.reject(
@@ -251,7 +271,14 @@ def read_probabilities(source: Source, key: str, names: Sequence[str], limit: in
 def _simulations(
     source: Source, experiment: Experiment, round_: Round, count: int, limit: int
 ) -> Simulations:
-    table, at = _table(source, _SIMULATION_COLUMNS, (), limit)
+    table, at = _table(source, _SIMULATION_COLUMNS, (), limit, None)
+    table.check_start(lambda start: _events(start, at, count))
+    events = _events(table, at, count)
+    return _counted(events, experiment, round_, source.name, int(table.lines[0]) if len(table) else None)
+
+
+def _events(table: Table, at: Mapping[str, int], count: int) -> Simulations:
+    _respell_reals(table, at)
     column = table.columns[at["time"]]
     if pa.types.is_timestamp(column.type):
         time = column.to_numpy(zero_copy_only=False).astype("datetime64[us]")
@@ -260,9 +287,9 @@ def _simulations(
         text = pc.replace_substring_regex(table.text(at["time"]), r"(\.\d{6})\d+", r"\1")
         time = parse_stamps(table, text).time
     numbers = [table.numbers(at[name], name, optional=name == "depth_km") for name in _SIMULATION_COLUMNS[2:]]
-    events = Simulations(count, _index(table, at["simulation"], "simulation", count), time, *numbers)
+    simulation = _index(table, at["simulation"], "simulation", count)
     table.check()
-    return _counted(events, experiment, round_, source.name, int(table.lines[0]) if len(table) else None)
+    return Simulations(count, simulation, time, *numbers)
 
 
 def _counted(
