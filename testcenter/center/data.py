@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 from testcenter.center.base import Base, Place
 from testcenter.core.data import DataVersion
-from testcenter.core.schedule import Period
 from testcenter.core.times import When, maybe_utc
-from testcenter.operations.data_import import import_data
+from testcenter.operations.data_import import Asked, import_data
 from testcenter.store import queries
 
 if TYPE_CHECKING:
@@ -20,22 +19,26 @@ class Data(Base):
         name: str,
         *files: Place,
         time: str | None = None,
-        delay: str = "0 days",
+        delay: str | None = None,
         known_at: When | None = None,
+        known: str | None = None,
+        timezone: str | None = None,
+        date_order: str | None = None,
     ) -> DataVersion:
-        """Stores `files` as the next version of `name`.
+        """Stores `files` as the next version of `name`. Options left out stay as in the last version.
 
-        With `time` they are tables, and a model gets the rows that lie more than `delay` before its cut-off.
+        With `time` they are tables. A model gets a row once its time has passed, or the day or month that it
+        names. `known` names a column that says when each row became known, and `delay` counts from that time.
         Other files are given whole, to the rounds whose cut-off is `known_at` or later; the default is now.
         """
         return import_data(
             self._database,
             name,
             [Path(file) for file in files],
-            time=time,
-            delay=Period.parse(delay),
+            Asked(time, known, delay, timezone, date_order),
             known_at=maybe_utc(known_at),
             now=self._clock(),
+            progress=self._progress,
         )
 
     def data(self) -> "pd.DataFrame":

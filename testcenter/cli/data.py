@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from testcenter.cli.common import AsJson, group, opened, show_listing, text_option
+from testcenter.cli.common import AsJson, DateOrder, Timezone, group, opened, show_listing, text_option
 from testcenter.cli.output import show
 
 app = group("Import and list what models get beside the catalog.")
@@ -17,20 +17,39 @@ def import_(
     name: str,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     time: Annotated[
-        str | None, text_option("COLUMN", "Cut the tables by this column. Times are UTC.")
+        str | None, text_option("COLUMN[,COLUMN]", "Cut the tables by this time, like date,clock or mjd=2.")
     ] = None,
-    delay: Annotated[str, text_option("PERIOD", 'The time to publication, like "14 days".')] = "0 days",
+    known: Annotated[
+        str | None, text_option("COLUMN", "Give each row at the time in this column, when it became known.")
+    ] = None,
+    delay: Annotated[
+        str | None, text_option("PERIOD", 'From a row\'s time to its publication, like "14 days".')
+    ] = None,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
     known_at: Annotated[str | None, text_option("DATE", "When the files were known. Default: now.")] = None,
 ) -> None:
-    """Store a version of a time series, a map or any other input."""
-    from testcenter.core.errors import counted
+    """Store a version of a time series, a map or any other input. It keeps the last one's options."""
+    from testcenter.core.errors import counted, quote
     from testcenter.core.times import short
 
     with opened(context) as center:
-        version = center.import_data(name, *files, time=time, delay=delay, known_at=known_at)
+        version = center.import_data(
+            name,
+            *files,
+            time=time,
+            known=known,
+            delay=delay,
+            timezone=timezone,
+            date_order=date_order,
+            known_at=known_at,
+        )
     show(f"{version.name}, version {version.version}: {counted(len(version.files), 'file')}.")
-    if version.rows and version.since and version.through:
-        late = f"{version.delay} after its time" if version.delay else "once its time has passed"
+    if version.rows and version.since and version.through and (cutting := version.cutting):
+        moment = f"the time in {quote(cutting.known)}" if cutting.known else "its time"
+        late = f"{version.delay} after {moment}" if version.delay else f"once {moment} has passed"
+        if cutting.delay is None:
+            late += ", or the whole day or month if it names no more"
         span = f"{short(version.since)} to {short(version.through)}"
         show(f"{counted(version.rows, 'row')}, from {span}. Models get each {late}.")
     if version.known_at or not version.rows:

@@ -1,12 +1,27 @@
 """Inputs beside the catalog, such as a geodetic time series or a strain map."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import datetime
+from typing import Any
 
 from testcenter.core.packing import digest
 from testcenter.core.schedule import Period
 from testcenter.core.times import iso
+
+
+@dataclass(frozen=True)
+class Cutting:
+    """How the tables of an input are read and cut: the options of `data import`, as the user gave them.
+
+    With no `delay`, a row that names only a day or a month is given when that has ended.
+    """
+
+    time: str
+    known: str | None = None
+    delay: str | None = None
+    timezone: str | None = None
+    date_order: Any = None
 
 
 @dataclass(frozen=True)
@@ -15,6 +30,7 @@ class DataVersion:
 
     With a `time_column` its files are tables, whose rows become known `delay` after their time. Any other
     file becomes known whole, `delay` after `known_at`, or after its import if that is not stated.
+    `cutting` is None for such a file, and for tables that were stored before it was recorded.
     """
 
     name: str
@@ -27,10 +43,13 @@ class DataVersion:
     rows: int | None = None
     since: datetime | None = None
     through: datetime | None = None
+    cutting: Cutting | None = None
 
     @property
     def sha256(self) -> str:
         about = {**vars(self), "delay": str(self.delay)}
+        if cutting := about.pop("cutting"):  # a version without one has the hash that it always had
+            about["cutting"] = asdict(cutting)
         return digest({key: iso(v) if isinstance(v, datetime) else v for key, v in about.items()})
 
     @property

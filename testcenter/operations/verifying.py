@@ -10,10 +10,11 @@ from testcenter.formats.proofs import proof
 from testcenter.operations import rerunning
 from testcenter.operations.question import Question, Rerun
 from testcenter.rounds.executors import LocalExecutor
+from testcenter.rounds.misreadings import Misreading, misreadings
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import Workspace, exclusively
 from testcenter.sandbox import isolation
-from testcenter.store import verification
+from testcenter.store import ledger, verification
 from testcenter.store.database import Database
 
 
@@ -22,7 +23,15 @@ def verify(database: Database, trust: Trust) -> Verification:
     with suppress(OSError, ValueError, KeyError, TypeError):
         published = proof.Head.read((database.folder / "site" / proof.HEAD).read_bytes()).head
     with database.reading(lengthy=True) as session:
-        return verification.verify(session, trust, published)
+        checked = verification.verify(session, trust, published)
+        doubts = misreadings(session, (seal for seal, _ in ledger.chain(session))) if checked.ok else []
+    return replace(checked, notes=(*checked.notes, *map(_warning, doubts)))
+
+
+def _warning(misreading: Misreading) -> str:
+    given = ", ".join(f"{entrant} in {experiment}" for experiment, entrant in sorted(misreading.entrants))
+    harm = f" These entrants were given it, and may have seen the future: {given}." if given else ""
+    return f"warning: {misreading}{harm} Import its files again for the rounds to come."
 
 
 def rerun(

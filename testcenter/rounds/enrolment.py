@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from testcenter.core.changes import Change
-from testcenter.core.data import version_at
+from testcenter.core.data import DataVersion, version_at
 from testcenter.core.errors import InputError, quote
 from testcenter.core.experiment import Entrant, Entry, Experiment
 from testcenter.core.model import Model
@@ -76,12 +76,18 @@ def _late_data(session: Session, experiment: Experiment) -> Iterator[str]:
     cutoff, as_known = experiment.schedule[0].cutoff, experiment.as_known
     for name in experiment.data if experiment.mode == "retrospective" else ():
         version = version_at(data.versions(session, name), cutoff, as_known=as_known)
-        if version is None or (version.since is not None and version.since >= version.rows_before(cutoff)):
+        if version is None or _begins_after(version, cutoff):
             cure = " If it was, import it again with --known-at." * (version is None)
             yield (
                 f"nothing of the data {quote(name)} was known at the first cut-off, {short(cutoff)}, so the "
                 f"first rounds go without it.{cure}"
             )
+
+
+def _begins_after(version: DataVersion, cutoff: datetime) -> bool:
+    """Whether no row is early enough. A row that is known ahead of its time may be."""
+    is_known_ahead = version.cutting is not None and version.cutting.known is not None
+    return version.since is not None and version.since >= version.rows_before(cutoff) and not is_known_ahead
 
 
 def register(

@@ -2,10 +2,10 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import datetime
 
-from testcenter.core.data import DataVersion
+from testcenter.core.data import Cutting, DataVersion
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.packing import canonical_json
 from testcenter.core.schedule import Period
@@ -21,9 +21,7 @@ def names(session: Session) -> list[str]:
 
 
 def versions(session: Session, name: str, *, required: bool = True) -> list[DataVersion]:
-    rows = session.rows(
-        "SELECT * EXCLUDE (sha256, reading) FROM data_versions WHERE name = ? ORDER BY version", name
-    )
+    rows = session.rows("SELECT * EXCLUDE (sha256) FROM data_versions WHERE name = ? ORDER BY version", name)
     if required and not rows:
         raise InputError(
             f"there is no data {quote(name)}. {suggest(name, names(session))} "
@@ -31,6 +29,7 @@ def versions(session: Session, name: str, *, required: bool = True) -> list[Data
         )
     for row in rows:
         row["delay"] = Period.parse(row["delay"])
+        row["cutting"] = Cutting(**json.loads(row["cutting"])) if row["cutting"] else None
         row["files"] = tuple(sorted(json.loads(row["files"]).items()))
     return [DataVersion(**row) for row in rows]
 
@@ -45,6 +44,7 @@ def add(session: Session, draft: DataVersion, contents: Sequence[blobs.Blob]) ->
     blobs.put(session, contents)
     row: dict[str, str | int | datetime | None] = {**vars(version), "sha256": version.sha256}
     row |= {"delay": str(version.delay), "files": canonical_json(dict(version.files))}
+    row["cutting"] = canonical_json(asdict(version.cutting)) if version.cutting else None
     session.insert("data_versions", [row])
     return version
 
@@ -66,7 +66,7 @@ def problems(session: Session, seals: Sequence[Seal]) -> Iterator[str]:
     for name in names(session):
         try:
             own = versions(session, name)
-        except (ValueError, AttributeError):
+        except (ValueError, AttributeError, TypeError):
             yield f"the data {name} was edited."
             continue
         for version in own:

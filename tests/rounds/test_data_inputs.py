@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from testcenter import Center, InputError, sdk
+from testcenter.core.data import Cutting
 from testcenter.core.times import utc
 from testcenter.formats.files import Source
 from testcenter.formats.models.data_input import TimeSeries, read_series
@@ -126,11 +127,11 @@ def test_bad_table_names_its_line_and_stores_nothing(center, tmp_path, capsys):
         "t,x\n2010-07-02T21:00:00+09:00,1.5\n",
         "t;x\n2010,5;1,5\n",
         "site t x\nA 2010.5 1.5\n",
-        "t\tx\n1278072000\t1.5\n",
+        "t\tx\n1278072000000\t1.5\n",
     ],
 )
 def test_times_of_any_spelling_reach_the_model_in_utc(text):
-    series = read_series(Source("t", text.encode()), "t")
+    series = read_series(Source("t", text.encode()), Cutting("t")).series
     assert bytes(series.before(utc("2011-01-01"))).endswith(b"2010-07-02T12:00:00.000000Z,1.5\n")
 
 
@@ -141,7 +142,9 @@ def test_times_of_any_spelling_reach_the_model_in_utc(text):
 def test_cut_holds_exactly_the_earlier_rows(rows, hours):
     start, file = utc("2010-01-01"), io.StringIO()
     csv.writer(file).writerows([("t", "x"), *((start + timedelta(hours=hour), x) for hour, x in rows)])
-    series = TimeSeries.from_bytes(read_series(Source("t", file.getvalue().encode()), "t").to_bytes())
+    series = TimeSeries.from_bytes(
+        read_series(Source("t", file.getvalue().encode()), Cutting("t")).series.to_bytes()
+    )
     cut = bytes(series.before(start + timedelta(hours=hours)) or b"").decode()
     expected = [x for hour, x in sorted(rows, key=lambda row: row[0]) if hour < hours]
     assert [row["x"] for row in csv.DictReader(io.StringIO(cut))] == expected
@@ -151,10 +154,10 @@ def test_cut_holds_exactly_the_earlier_rows(rows, hours):
 def test_number_that_a_model_would_read_as_text_names_its_line(odd):
     text = f"date;east\n2019-01-01;1.25\n2019-01-02;2.5\n2019-01-03;{odd}\n"
     with pytest.raises(InputError, match=r"line 4.*no plain number"):
-        read_series(Source("gnss.csv", text.encode()), "date")
+        read_series(Source("gnss.csv", text.encode()), Cutting("date"))
 
 
 def test_decimal_commas_minus_signs_and_a_capital_header_come_out_plain():
     text = "DATE;east;site\n2019-01-01;1,25;0,1 a\n2019-01-02;\u22122,5;b\n2019-01-03;NA;c\n"
-    rows = read_series(Source("gnss.csv", text.encode()), "date").csv.decode().splitlines()
+    rows = read_series(Source("gnss.csv", text.encode()), Cutting("date")).series.csv.decode().splitlines()
     assert [row.partition(",")[2] for row in rows] == ["east,site", '1.25,"0,1 a"', "-2.5,b", "NA,c"]

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from testcenter.core.arrays import Floats
+from testcenter.core.arrays import Floats, Ints
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.reading import Convention
@@ -18,6 +18,10 @@ from testcenter.formats.catalogs.whole_times import whole_times
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.time_spellings import split_times
 from testcenter.formats.times.timestamps import (
+    A_DAY,
+    A_MONTH,
+    A_YEAR,
+    INSTANT,
     TIME_PARTS,
     DateOrder,
     Stamps,
@@ -36,9 +40,19 @@ Parts = dict[str, Floats]
 
 
 def origin_times(
-    table: Table, fields: Mapping[str, int], convention: Convention, order: DateOrder | None, notes: list[str]
+    table: Table,
+    fields: Mapping[str, int],
+    convention: Convention,
+    order: DateOrder | None,
+    notes: list[str],
+    *,
+    series: bool = False,
 ) -> Stamps:
-    """Rejects the rows that hold no time."""
+    """Rejects the rows that hold no time.
+
+    A `series` is a table of anything but earthquakes. Its rows may stand for whole months or years. No known
+    event can check its dates, so numbers are read with more caution.
+    """
     at = {name: fields[name] for name in _WHEN if name in fields}
     if "hour" in at and not at.keys() & {"minute", "time"} and _holds_minutes(table.text(at["hour"])[:1000]):
         at["time"] = at.pop("hour")
@@ -46,12 +60,13 @@ def origin_times(
         raise InputError(
             "a column holds the second, but none the minute. Pass --columns minute=HEADER.", table.source
         )
-    if whole := whole_times(table, at, convention.time_unit, notes):
+    if whole := whole_times(table, at, convention.time_unit, notes, series=series):
         return whole
     order = order or _order_in_header(table.names[next(iter(at.values()))])
-    parts = _with_clock(table, at, _date(table, at, order), order)
+    parts = _with_clock(table, at, _date(table, at, order, series=series), order)
     historic = parts["year"] < _HISTORIC
-    vague = historic & ((parts["month"] == 0) | (parts["day"] == 0))
+    vague = (historic | series) & ((parts["month"] == 0) | (parts["day"] == 0))
+    precision = _precision(parts) if series else INSTANT
     for name in ("month", "day"):
         parts[name] = np.where(vague & (parts[name] == 0), 1, parts[name])
     loose = historic | convention.loose_clock | ((parts["minute"] == 60) & ("minute" in at))
@@ -76,8 +91,13 @@ def origin_times(
         raise table.error(
             int(table.lines[0]), "every year is below 200. Write them in full, in the common era."
         )
-    _note_liberties(parts, vague, ~np.isnat(time), notes)
-    return Stamps.of_parts(time, parts)
+    _note_liberties(parts, vague & (not series), ~np.isnat(time), notes)
+    return Stamps.of_parts(time, parts, precision)
+
+
+def _precision(parts: Parts) -> Ints:
+    lacks = [parts["month"] == 0, parts["day"] == 0, parts["clock"] == 0]
+    return np.select(lacks, [A_YEAR, A_MONTH, A_DAY], INSTANT)
 
 
 def _holds_minutes(hours: pa.Array) -> bool:
@@ -103,12 +123,12 @@ def _no_date(table: Table, at: Mapping[str, int]) -> InputError:
     )
 
 
-def _date(table: Table, at: Mapping[str, int], order: DateOrder | None) -> Parts:
+def _date(table: Table, at: Mapping[str, int], order: DateOrder | None, *, series: bool) -> Parts:
     """Year, month and day, and whatever else a date column has. A part that is not there is NaN."""
     if "date" in at:
         return read_parts(table, table.text(at["date"]), order)
     parts: Parts = defaultdict(lambda: np.full(len(table), np.nan))
-    if "year" not in at or not ("day_of_year" in at or at.keys() >= {"month", "day"}):
+    if "year" not in at or not (series or "day_of_year" in at or at.keys() >= {"month", "day"}):
         return parts
     year = table.floats(at["year"])
     if np.isfinite(year).any() and not ((year < 0) | (year >= 100)).any():
@@ -119,7 +139,8 @@ def _date(table: Table, at: Mapping[str, int], order: DateOrder | None) -> Parts
             )
         parts["short"], year = year, recent_year(year)
     for name in ("month", "day"):
-        parts[name] = _part(table, at, name, year) if at.keys() >= {"month", "day"} else np.ones(len(table))
+        by_day_of_year = "day_of_year" in at and not at.keys() >= {"month", "day"}
+        parts[name] = np.ones(len(table)) if by_day_of_year else _part(table, at, name, year)
     whole = np.floor(year)
     if (year > whole).sum() > 0.4 * len(year):  # decimal years, whose last hours may be rounded up
         whole -= (parts["month"] == 12) & (year < whole + 0.01)
@@ -134,7 +155,7 @@ def _with_clock(table: Table, at: Mapping[str, int], parts: Parts, order: DateOr
         dated = ~np.isnan(written["year"])
         for name in (*TIME_PARTS[:3], "short"):
             parts[name] = np.where(dated, written[name], parts[name])
-        parts.update({name: written[name] for name in (*TIME_PARTS[3:], "offset")})
+        parts.update({name: written[name] for name in (*TIME_PARTS[3:], "offset", "clock")})
         parts.update({name: written[name] for name in ("zone", "blank") if name in written})
         unknown = table.blank(at["time"]) & (parts["year"] < _HISTORIC)
         parts["hour"][(written["clock"] == 0) & ~dated & ~unknown] = np.nan
@@ -142,6 +163,7 @@ def _with_clock(table: Table, at: Mapping[str, int], parts: Parts, order: DateOr
         parts["second"] = np.where(dated | (parts["second"] > 0), parts["second"], seconds)
     elif "hour" in at or "date" not in at:
         parts.update({name: _part(table, at, name, parts["year"]) for name in TIME_PARTS[3:]})
+        parts["clock"] = np.isfinite(parts["hour"]) * float("hour" in at)
     for name in at.keys() & set(TIME_PARTS[3:]):
         if (blank := np.isnan(parts[name])).any() and (blank := blank & table.blank(at[name])).any():
             parts[name], parts["blank"] = np.where(blank, 0, parts[name]), np.where(blank, 1, parts["blank"])

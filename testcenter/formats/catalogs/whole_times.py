@@ -9,29 +9,52 @@ import pyarrow.compute as pc
 
 from testcenter.core.errors import quote
 from testcenter.formats.catalogs.headers import parse_header
-from testcenter.formats.catalogs.time_numbers import UNITS, to_times, unit_of
+from testcenter.formats.catalogs.time_numbers import (
+    DAY_NUMBERS,
+    IN_UTC,
+    UNITS,
+    could_be_months,
+    counts_from_1970,
+    to_times,
+    unit_of,
+)
 from testcenter.formats.tables.table import Table
-from testcenter.formats.times.timestamps import Stamps, iso_stamps
+from testcenter.formats.times.timestamps import A_DAY, INSTANT, Stamps, iso_stamps
 
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
-_PACKED = re.compile(r"(1\d|20)\d\d(0\d|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-6]\d([.,]\d*)?)?)?")
+_MONTH_AND_DAY = r"(0\d|1[0-2])[0-3]\d"
+_PACKED = re.compile(
+    rf"(1\d|20)\d\d{_MONTH_AND_DAY}([0-2]\d[0-5]\d([0-6]\d([.,]\d*|\d{{3}})?)?)?"
+    rf"|(19|20)\d\d{_MONTH_AND_DAY}[0-2]\d"  # as seconds since 1970, these would lie after 2030
+)
+_PACKED_WITH_SHORT_YEAR = re.compile(r"\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d([0-6]\d)?")
 
 
-def whole_times(table: Table, at: Mapping[str, int], unit: str | None, notes: list[str]) -> Stamps | None:
+def whole_times(
+    table: Table, at: Mapping[str, int], unit: str | None, notes: list[str], *, series: bool
+) -> Stamps | None:
     """`at` holds the columns of the time alone, and `unit` is the format's own for numbers."""
     for named in UNITS.keys() & at.keys():
         return _counted(table, at[named], named, notes)
     alone = len(at) == 1
     if not alone and "time" not in at:
         return None
-    stamps = _in_one_column(table, at.get("time", next(iter(at.values()))), unit, notes, alone=alone)
+    column = at.get("time", next(iter(at.values())))
+    if series and at.keys() == {"year"} and not (table.floats(column) % 1 > 0).any():
+        return None
+    stamps = _in_one_column(table, column, unit, notes, alone=alone, series=series)
     if stamps is None and at.keys() == {"date", "time"}:
         return _iso_in_two_columns(table.text(at["date"]), table.text(at["time"]))
     return stamps
 
 
+def is_packed_date(number: str) -> bool:
+    """Whether the digits can be read as a date and a time, like 202103011200 or 2103011200."""
+    return bool(_PACKED.fullmatch(number) or _PACKED_WITH_SHORT_YEAR.fullmatch(number))
+
+
 def _in_one_column(
-    table: Table, column: int, unit: str | None, notes: list[str], *, alone: bool
+    table: Table, column: int, unit: str | None, notes: list[str], *, alone: bool, series: bool
 ) -> Stamps | None:
     values = table.columns[column]
     if pa.types.is_timestamp(values.type) and values.null_count == 0:
@@ -47,6 +70,11 @@ def _in_one_column(
     digits = max(len(re.split("[.,]", value)[0]) for value in numbers)
     if not alone and digits <= 6 and header.key not in ("decimalyear", "decyear"):
         return None  # a time of day, such as 054623
+    if series and digits == 4 and not (table.floats(column) % 1 > 0).any():
+        raise table.error(
+            line,
+            f"{quote(table.names[column])} may hold whole years. If so, pass --columns year={column + 1}.",
+        )
     if header.field == "year" and all(value.lstrip("-").isdecimal() for value in numbers):
         raise table.error(
             line, "found a year but no month and day. Name them, or pass --columns decimal_year=HEADER."
@@ -57,12 +85,24 @@ def _in_one_column(
         and (header.key != "time" or "." in "".join(numbers))
     ):
         unit = None  # a spreadsheet has put its day numbers in place of the format's own times
-    unit = unit or ("decimal_year" if header.field == "year" else unit_of(header, table.floats(column)))
+    # As in 2103011200. Seconds since 1970 look like this in under one row in a hundred.
+    short_years = len(set(numbers)) > 2 and all(map(_PACKED_WITH_SHORT_YEAR.fullmatch, numbers))
+    if unit is None and short_years and not counts_from_1970(table.names[column]):
+        epoch = "epoch_s" if digits == 10 else "epoch_ms"
+        raise table.error(
+            line,
+            f"the time {quote(numbers[0])} may be a date with a year of two digits. If so, write the years "
+            f"in full. If it counts from 1970, pass --columns {epoch}={column + 1}.",
+        )
+    if unit is None and header.field == "year" and not series and not could_be_months(table.floats(column)):
+        unit = "decimal_year"
+    unit = unit or unit_of(table.names[column], table.floats(column), cautious=series)
     if unit is None:
+        units = [*UNITS, "month"] if series else list(UNITS)
         raise table.error(
             line,
             f"the time {quote(numbers[0])} is a number, and what it counts cannot be told. Pass --columns "
-            f"UNIT={column + 1}, where UNIT is one of {', '.join(UNITS)}.",
+            f"UNIT={column + 1}, where UNIT is one of {', '.join(units)}.",
         )
     return _counted(table, column, unit, notes)
 
@@ -76,9 +116,11 @@ def _iso_in_two_columns(date: pa.Array, clock: pa.Array) -> Stamps | None:
 
 
 def _counted(table: Table, column: int, unit: str, notes: list[str]) -> Stamps:
-    time = to_times(table.numbers(column, "time"), unit)
+    numbers = table.numbers(column, "time")
+    time = to_times(numbers, unit)
     table.reject(
         np.isnat(time), lambda row: f"the time {table.cell(column, row)} is too large for {UNITS[unit][0]}."
     )
     notes.append(f"times are read as {UNITS[unit][0]}")
-    return Stamps(time, np.full(len(time), unit.startswith("epoch")))
+    are_days = unit in DAY_NUMBERS and not (numbers % 1 > 0).any()
+    return Stamps(time, np.full(len(time), unit in IN_UTC), precision=A_DAY if are_days else INSTANT)

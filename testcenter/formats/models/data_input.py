@@ -1,24 +1,24 @@
-"""Tables with a time column: read once into time order, so that the past is always a prefix."""
+"""Tables with a time column: read once into time order, with the moment at which each row is over."""
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from testcenter.core.arrays import Ints, Times
-from testcenter.core.errors import InputError, quote, suggest
+from testcenter.core.data import Cutting
+from testcenter.core.errors import InputError, quote
 from testcenter.core.packing import pack, unpack
 from testcenter.core.times import to_numpy
-from testcenter.formats.catalogs.headers import parse_header
-from testcenter.formats.catalogs.time_numbers import to_times, unit_of
-from testcenter.formats.files import MAX_BYTES, Source
-from testcenter.formats.tables.delimited import find_layout, leading_lines, read_table
-from testcenter.formats.tables.parquet import read_parquet
+from testcenter.formats.catalogs.reading import ReadOptions
+from testcenter.formats.files import Source
+from testcenter.formats.models.data_table import find_table
+from testcenter.formats.models.row_times import RowTimes, TimeColumns
 from testcenter.formats.tables.table import Table, as_mask
 from testcenter.formats.text.csv_text import quoted, render_columns
-from testcenter.formats.times.timestamps import parse_stamps
 
 # Anything that a person would read as one number: with thousands marks, in brackets, or in other digits.
 _NUMERAL = r"^[(+\-\x{2212}]?[.,]?\p{Nd}[\p{Nd}.,'\p{Zs}]*([eE][+-]?\d+)?[)\-]?$"
@@ -26,16 +26,29 @@ _NUMERAL = r"^[(+\-\x{2212}]?[.,]?\p{Nd}[\p{Nd}.,'\p{Zs}]*([eE][+-]?\d+)?[)\-]?$
 
 @dataclass(frozen=True, eq=False)
 class TimeSeries:
-    """`ends` holds the byte of `csv` at which the header and each row end."""
+    """A row may be given once its `time` and the version's delay have passed.
+
+    That time is the row's own, the end of the day or month that it names, or when it became known.
+    `ends` holds the byte of `csv` at which the header and each row end.
+    """
 
     csv: bytes
     time: Times
     ends: Ints
 
-    def before(self, when: datetime) -> memoryview | None:
+    def before(self, when: datetime) -> bytes | memoryview | None:
         """None if no row is that early: even a header would tell of a station that is still to come."""
-        count = int(np.searchsorted(self.time, to_numpy(when)))
-        return memoryview(self.csv)[: self.ends[count]] if count else None
+        if self._is_in_order:
+            count = int(np.searchsorted(self.time, to_numpy(when)))
+            return memoryview(self.csv)[: self.ends[count]] if count else None
+        if not (given := self.time < to_numpy(when)).any():
+            return None
+        kept = np.repeat(np.append(True, given), np.diff(self.ends, prepend=0))
+        return np.frombuffer(self.csv, np.uint8)[kept].tobytes()
+
+    @cached_property
+    def _is_in_order(self) -> bool:
+        return bool((self.time[1:] >= self.time[:-1]).all())
 
     def to_bytes(self) -> bytes:
         time, ends = self.time.astype("<M8[us]").tobytes(), self.ends.astype("<i8").tobytes()
@@ -47,62 +60,71 @@ class TimeSeries:
         return cls(parts["csv"], np.frombuffer(parts["time"], "<M8[us]"), np.frombuffer(parts["ends"], "<i8"))
 
 
-def read_series(source: Source, column: str) -> TimeSeries:
+@dataclass(frozen=True)
+class SeriesReading:
+    """`time` holds the rows' own times, in order. Models find them under `time_column`."""
+
+    series: TimeSeries
+    time: Times
+    time_column: str
+    notes: tuple[str, ...]
+
+
+def read_series(source: Source, cutting: Cutting) -> SeriesReading:
     """Times become ISO 8601 in UTC. Titles and comments are dropped, since nothing could cut them."""
-    table = _table(source, column)
-    if column not in table.names:
-        table.names = [column if name.casefold() == column.casefold() else name for name in table.names]
+    options = ReadOptions(timezone=cutting.timezone, date_order=cutting.date_order)
+    time_columns = TimeColumns("--time", cutting.time)
+    found = find_table(source, time_columns)
+    table = found.table
+    table.check()
+    if not len(table):
+        raise InputError("the table has no rows.", source.name)
     if repeated := [name for name in table.names if table.names.count(name) > 1]:
         raise InputError(f"two columns are headed {quote(repeated[0])}.", source.name)
-    time = _times(table, table.names.index(column)) if len(table) else None
-    texts = {name: _text(table, at) for at, name in enumerate(table.names) if name != column}
+
+    known_columns = TimeColumns("--known", cutting.known) if cutting.known else None
+    taken = known_columns.columns(table) if known_columns else []
+    times = time_columns.read(found, options, taken)
+    known = known_columns.read(found, options, times.columns.values()) if known_columns else None
+
+    names = list(table.names)
+    stamps = {_stamped_column(times, time_columns, names, "time"): times.time}
+    if known and known_columns:
+        stamps.setdefault(_stamped_column(known, known_columns, names, "known"), known.time)
+    columns = {
+        name: _iso(stamps[name]) if name in stamps else _text(table, at) for at, name in enumerate(names)
+    }
     table.check()
-    if time is None:
-        raise InputError("the table has no rows.", source.name)
-    order = np.argsort(time, kind="stable")
-    stamps = pc.replace_substring(pa.array(time[order]).cast(pa.string()), " ", "T")
-    stamps = pc.binary_join_element_wise(stamps, "Z", "")
-    columns = [stamps if name == column else texts[name].take(order) for name in table.names]
-    csv, ends = render_columns(dict(zip(quoted(table.names).to_pylist(), columns, strict=True)))
-    return TimeSeries(csv, time[order], ends)
+    order = np.argsort(times.time, kind="stable")
+    headers = quoted(list(columns)).to_pylist()
+    csv, ends = render_columns(
+        {header: columns[name].take(order) for header, name in zip(headers, columns, strict=True)}
+    )
+    release = known or times
+    series = TimeSeries(csv, (release.last if cutting.delay is None else release.time)[order], ends)
+    notes = dict.fromkeys([*times.notes, *(known.notes if known else ())])
+    return SeriesReading(series, times.time[order], next(iter(stamps)), tuple(notes))
 
 
-def _table(source: Source, column: str) -> Table:
-    if source.data.startswith(b"PAR1"):
-        table = read_parquet(source, max_bytes=MAX_BYTES)
-        if column not in table.names:
-            cause = f"there is no column {quote(column)}. {suggest(column, table.names)}"
-            raise InputError(cause, source.name)
-        return table
-    if (
-        layout := find_layout(source, lambda names: column.casefold() in map(str.casefold, names))
-    ) is not None:
-        return read_table(source, layout)
-    for number, line, _, _ in leading_lines(source):
-        cause = f"no header has a column {quote(column)} beside others; the file begins {quote(line)}."
-        raise InputError(cause, source.name, number)
-    raise InputError("the file is empty.", source.name)
+def _stamped_column(times: RowTimes, columns: TimeColumns, names: list[str], fallback: str) -> str:
+    """The header under which models get these times, which is put into `names`.
+
+    It is the first column that the user named, in the user's spelling. A time in parts gets a new column.
+    """
+    first = next(iter(times.columns.values()))
+    if "year" in times.columns and len(times.columns.keys() - {"timezone"}) > 1:
+        while fallback in names:
+            fallback += "_utc"
+        names.append(fallback)
+        return fallback
+    typed = (header for header in columns.headers(names) if header.casefold() == names[first].casefold())
+    names[first] = next(typed, names[first])
+    return names[first]
 
 
-def _times(table: Table, at: int) -> Times:
-    values = table.columns[at]
-    if pa.types.is_timestamp(values.type):
-        time = values.to_numpy(zero_copy_only=False).astype("datetime64[us]")
-    else:
-        table.find_decimal_mark([at])
-        numbers = table.floats(at)
-        counted = np.isfinite(numbers).mean() > 0.5
-        if (unit := unit_of(parse_header(table.names[at]), numbers) if counted else None) is None:
-            return parse_stamps(table, table.text(at)).time
-        if unit == "decimal_year" and (numbers == np.floor(numbers)).all():
-            raise InputError(
-                f"{quote(table.names[at])} holds whole years, so a row would be given from 1 January, before "
-                "it was known. Add a column with the date on which each row ends.",
-                table.source,
-            )
-        time = to_times(table.numbers(at, "time"), unit)
-    table.reject(np.isnat(time), lambda row: f"{table.cell(at, row)} is not a time.")
-    return time
+def _iso(time: Times) -> pa.Array:
+    stamps = pc.replace_substring(pa.array(time).cast(pa.string()), " ", "T")
+    return pc.binary_join_element_wise(stamps, "Z", "")
 
 
 def _text(table: Table, at: int) -> pa.Array:

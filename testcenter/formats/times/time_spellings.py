@@ -61,6 +61,13 @@ _DATES = (
     r"(?P<year>9999)\. (?P<month>99?)\. (?P<day>99?)\.",
     r"(?P<first>99)(?P<other>99)(?P<short>99)",
 )
+_MONTHS_ALONE = (
+    r"(?P<year>9999)(?:[-/ ]|-?m)(?P<month>99?)",
+    r"(?P<month>99?)[-/](?P<year>9999)",
+    r"(?P<year>9999) ?[年년] ?(?P<month>99?) ?[月월]",
+    rf"{_NAME}(?: del?)?[- /,]*(?P<year>9999)",
+    rf"(?P<year>9999)[- /.,]*{_NAME}",
+)
 _SECOND = r"(?P<second>99?)(?:[.,](?P<fraction>9*))?"
 _BLANK = r"(?:[-?_*x.]{1,5} ?)?"
 _CLOCKS = (
@@ -86,6 +93,8 @@ _SPELLINGS = (
         for date in _DATES
     ),
     _DATES[3] + _TIMES[3],
+    _DATES[3] + "T?(?P<hour>99)",
+    _DATES[3] + "(?P<hour>99)(?P<minute>99)(?P<second>99)(?P<fraction>999)",
     rf"{_WEEKDAY}{_NAME} (?P<day>99?) {_TIMES[0]} (?P<year>9999)",
 )
 _TO_SHAPE = bytes.maketrans(b"012345678", b"9" * 9)
@@ -99,6 +108,7 @@ def split_times(text: pa.Array, *, clocks: bool = False) -> dict[str, Floats]:
     They are year to second, `offset` in minutes, `first` and `other` for a day and month in unknown order,
     `short` for a year of two digits, and `blank` where a clock lacks a part. `zone` is an abbreviation that
     may mean several offsets, as a number in base 36. With `clocks`, 05.46.23 is a time of day and not a date.
+    A month alone has the day 0.
     """
     parts: dict[str, Floats] = defaultdict(lambda: np.full(len(text), np.nan))
     if not len(text):
@@ -108,7 +118,7 @@ def split_times(text: pa.Array, *, clocks: bool = False) -> dict[str, Floats]:
         text = pc.replace_substring_regex(pc.utf8_normalize(text, "NFKC"), "[\u2212\u2010-\u2014]", "-")
     if not content.isascii() or b"  " in content:
         text = pc.replace_substring_regex(text, " +", " ")
-    spellings = (*_TIMES, *_SPELLINGS) if clocks else (*_SPELLINGS, *_TIMES)
+    spellings = (*_TIMES, *_SPELLINGS) if clocks else (*_SPELLINGS, *_MONTHS_ALONE, *_TIMES)
     for shape, rows, letters in _by_shape(text):
         if match := _match(shape, spellings):
             for name, values in _read(match, letters).items():
@@ -176,6 +186,8 @@ def _read(match: re.Match[str], letters: np.ndarray) -> dict[str, Floats]:
     numbers = {name: number(name) for name in _NUMBERS if name in words}
     if "name" in words:
         numbers["month"] = np.full(len(letters), _month(words["name"]))
+    if match.re.pattern in _MONTHS_ALONE:
+        numbers["day"] = np.zeros(len(letters))
     if "blank" in words:
         numbers["blank"] = np.ones(len(letters))
     if "era" in words:

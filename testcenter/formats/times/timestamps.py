@@ -10,8 +10,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from testcenter.core.arrays import Floats, Mask, Times
+from testcenter.core.arrays import Floats, Ints, Mask, Times
 from testcenter.core.errors import InputError, quote
 from testcenter.core.times import now
 from testcenter.formats.tables.table import Table, cast_or_none
@@ -19,6 +20,7 @@ from testcenter.formats.times.time_spellings import ZONE_HOURS, split_times
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TIME_PARTS = ("year", "month", "day", "hour", "minute", "second")
+INSTANT, A_DAY, A_MONTH, A_YEAR = range(4)  # what a time as written stands for
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d{1,2}?)(?::?(\d\d))?", re.IGNORECASE)
 
 
@@ -27,21 +29,23 @@ class Stamps:
     """Times with their written offsets taken off, which of them had one, and whether any was not UTC's.
 
     `abbreviations` are those that may mean several offsets, such as IST, each with the rows that have it.
+    `precision` says what each time stands for: a date with no clock is the whole day that begins at `time`.
     """
 
     time: Times
     zoned: Mask
     shifted: bool = False
     abbreviations: Mapping[str, Mask] = field(default_factory=dict)
+    precision: Ints | int = INSTANT
 
     @classmethod
-    def of_parts(cls, time: Times, parts: Mapping[str, Floats]) -> "Stamps":
+    def of_parts(cls, time: Times, parts: Mapping[str, Floats], precision: Ints | int = INSTANT) -> "Stamps":
         minutes, codes = parts["offset"], parts.get("zone", np.zeros(0))
         named = {np.base_repr(int(code), 36): codes == code for code in np.unique(codes[~np.isnan(codes)])}
         zoned = ~np.isnan(minutes)
         if shifted := bool(minutes[zoned].any()):
             time = time - np.where(zoned, minutes, 0).astype("timedelta64[m]")
-        return cls(time, zoned, shifted, named)
+        return cls(time, zoned, shifted, named, precision)
 
 
 def parse_timezone(name: str) -> tzinfo:
@@ -76,7 +80,12 @@ def iso_stamps(text: pa.Array) -> Stamps | None:
     """The fast way. None unless every value is an ISO time, and all or none have a zone."""
     for zone in ("UTC", None):
         if (time := cast_or_none(text, pa.timestamp("us", zone))) is not None:
-            return Stamps(time.to_numpy(zero_copy_only=False), np.full(len(time), zone is not None))
+            has_clock = pc.binary_length(text).to_numpy() > len("2011-03-11")
+            return Stamps(
+                time.to_numpy(zero_copy_only=False),
+                np.full(len(time), zone is not None),
+                precision=INSTANT if has_clock.all() else np.where(has_clock, INSTANT, A_DAY),
+            )
     return None
 
 
@@ -91,7 +100,7 @@ def read_parts(
 ) -> dict[str, Floats]:
     """Year to second, and the `offset` in minutes. What a value lacks is NaN, but midnight for a date alone.
 
-    `clock` is 1 where a time of day is written.
+    `clock` is 1 where a time of day is written. A month alone, like 2011-03, has the day 0.
     """
     parts = split_times(text, clocks=clocks)
     for row in np.flatnonzero(~np.isnan(parts["short"]))[:1] if "short" in parts and not order else ():

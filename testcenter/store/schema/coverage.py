@@ -4,7 +4,8 @@ STEP = """
     CREATE TABLE coverage_holes (
         catalog VARCHAR NOT NULL, version INTEGER NOT NULL, since TIMESTAMP NOT NULL,
         until TIMESTAMP NOT NULL);
-    ALTER TABLE data_versions ADD COLUMN reading VARCHAR;
+    ALTER TABLE model_versions ADD COLUMN told_history BOOLEAN DEFAULT false;
+    ALTER TABLE data_versions ADD COLUMN cutting VARCHAR;
 
     CREATE VIEW holes AS SELECT catalog, version, since, until FROM coverage_holes ORDER BY ALL;
     CREATE OR REPLACE VIEW catalogs AS
@@ -20,7 +21,7 @@ STEP = """
             AND basis != 'pending';
     CREATE OR REPLACE VIEW data AS
         SELECT name, version, len(json_keys(files)) AS files, time_column, rows, since, through, delay,
-            known_at, imported_at, sha256, reading ->> 'known' AS known_column,
-            reading ->> 'timezone' AS timezone, reading ->> 'date_order' AS date_order
+            known_at, imported_at, sha256, cutting ->> 'known' AS known_column,
+            cutting ->> 'timezone' AS timezone, cutting ->> 'date_order' AS date_order
         FROM data_versions ORDER BY name, version;
 """

@@ -1,0 +1,217 @@
+"""The times of a further input's rows, and when each row is over. The catalogs' reader does the reading."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from testcenter.core.arrays import Ints, Times
+from testcenter.core.errors import InputError, counted, quote, suggest
+from testcenter.formats.catalogs.columns import find_column
+from testcenter.formats.catalogs.headers import parse_header
+from testcenter.formats.catalogs.origin_times import origin_times
+from testcenter.formats.catalogs.reading import Convention, ReadOptions
+from testcenter.formats.catalogs.time_numbers import UNITS
+from testcenter.formats.catalogs.time_zones import in_utc
+from testcenter.formats.tables.table import Table
+from testcenter.formats.times.timestamps import A_DAY, A_MONTH, A_YEAR, INSTANT, TIME_PARTS, Stamps
+
+_FIELDS = ("date", "time", *TIME_PARTS, "millisecond", "day_of_year", "timezone", *UNITS)
+_CLOCK = re.compile(
+    r"\d\d?:\d\d(:\d\d([.,]\d*)?)? ?([ap]\.?m\.?)? ?(z|[a-z]{3,4}|[+-][\d:]+)?", re.IGNORECASE
+)
+_TICK = np.timedelta64(1, "us")
+_FEWEST_MONTHS = 3
+
+
+@dataclass(frozen=True)
+class DataTable:
+    """`full_names` are the headers with the row of units, if there is one. `title` is the text above them."""
+
+    table: Table
+    full_names: Sequence[str]
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class RowTimes:
+    """In UTC. `last` is the last moment of the day or month that a row names, or else its `time`.
+
+    `columns` are those that were read, and `notes` say how.
+    """
+
+    time: Times
+    last: Times
+    columns: Mapping[str, int]
+    notes: Sequence[str]
+
+
+class TimeColumns:
+    """What `--time` or `--known` names: columns like `date,clock`, or with their field, like `mjd=2`."""
+
+    def __init__(self, option: str, spec: str) -> None:
+        self.option, self.spec = option, spec
+        self._items: list[tuple[str | None, str]] = []
+        for item in spec.split(","):
+            field, equals, header = (part.strip() for part in item.partition("="))
+            self._items.append(
+                (field.lower(), header) if equals and field.lower() in _FIELDS else (None, item.strip())
+            )
+
+    def headers(self, names: Sequence[str] = ()) -> list[str]:
+        """The headers or numbers that it names. One of `names` may itself hold a comma."""
+        return [header for _, header in self._named(names) if header.lower() != "none"]
+
+    def columns(self, table: Table) -> list[int]:
+        return [_column(header, table) for header in self.headers(table.names)]
+
+    def read(self, found: DataTable, options: ReadOptions, taken: Iterable[int]) -> RowTimes:
+        """Raises for the first row that holds no time. The `taken` columns belong to another time."""
+        try:
+            at = self._fields(found.table)
+            free = [
+                column for column in range(len(found.table.names)) if column not in {*taken, *at.values()}
+            ]
+            declined = {field for field, header in self._items if header.lower() == "none"}
+            return _read(found, at, _Neighbours(found.table, free, declined), options)
+        except InputError as error:  # here the catalogs' `--columns` goes by another name
+            raise InputError(
+                error.cause.replace("--columns", self.option), error.source, error.line
+            ) from None
+
+    def _named(self, names: Sequence[str]) -> list[tuple[str | None, str]]:
+        return [(None, self.spec)] if self.spec in names else self._items
+
+    def _fields(self, table: Table) -> dict[str, int]:
+        items = self._named(table.names)
+        columns = [(field, _column(header, table)) for field, header in items if header.lower() != "none"]
+        usual = {1: ("time",), 2: ("date", "time")}.get(len(columns), TIME_PARTS)
+        at: dict[str, int] = {}
+        for place, (field, column) in enumerate(columns):
+            by_header = parse_header(table.names[column]).field
+            is_lone_part = len(columns) == 1 and by_header not in ("date", "year", "month")
+            if field is None and by_header in _FIELDS and by_header not in at and not is_lone_part:
+                field = by_header
+            field = field or usual[min(place, len(usual) - 1)]
+            if field == "time" and "time" in at and "date" not in at:
+                at["date"] = at.pop("time")
+            if at.setdefault(field, column) != column:
+                raise InputError(
+                    f"--columns names the {field} twice. Say which is which, like date=1,time=2."
+                )
+        if not at.keys() & {"date", "time", "year", "month", *UNITS}:
+            raise InputError("--columns names no date. Name the column of the date, or those of its parts.")
+        return at
+
+
+def _column(header: str, table: Table) -> int:
+    if (column := find_column(header, table.names)) is None:
+        raise InputError(f"there is no column {quote(header)}. {suggest(header, table.names)}", table.source)
+    return column
+
+
+class _Neighbours:
+    """The columns that the user did not name, which may belong to the time all the same."""
+
+    def __init__(self, table: Table, free: Sequence[int], declined: set[str | None]) -> None:
+        self._table, self._free, self._declined = table, free, declined
+        self._fields = {column: parse_header(table.names[column]).field for column in free}
+
+    def _sole(self, field: str) -> int | None:
+        columns = [column for column in self._free if self._fields[column] == field]
+        return columns[0] if len(columns) == 1 and field not in self._declined else None
+
+    def with_date_and_zone(self, at: Mapping[str, int]) -> dict[str, int]:
+        """Adds a year's month and day, a clock's date, and the zone."""
+        wanted = ["timezone"]
+        if at.keys() == {"year"} and self._sole("month") is not None:
+            wanted = ["month", "day", *wanted]
+        elif at.keys() == {"time"} and are_clocks(_sample(self._table, at["time"])):
+            wanted = ["date", *wanted]
+        added = {field: column for field in wanted if (column := self._sole(field)) is not None}
+        joined = {**at, **added, **at}
+        return {"date": joined.pop("date"), **joined} if "date" in added else joined
+
+    def with_clock(self, at: Mapping[str, int]) -> dict[str, int]:
+        """For times that are all midnight. Raises if a column with another header may hold the clock."""
+        if "time" in self._declined or "hour" in at or ("time" in at and at.keys() & {"date", "year"}):
+            return dict(at)
+        clocks = [column for column in self._free if are_clocks(_sample(self._table, column))]
+        dates = {"date" if field == "time" else field: column for field, column in at.items()}
+        if clocks == [self._sole("time")] and not at.keys() & set(UNITS):
+            return {**dates, "time": clocks[0]}
+        for column in clocks or [column for column in self._free if self._fields[column] in ("time", "hour")]:
+            named = ",".join(f"{field}={number + 1}" for field, number in dates.items())
+            field = "hour" if self._fields[column] == "hour" else "time"
+            raise InputError(
+                f"{quote(self._table.names[column])} may hold the time of day. Pass --columns "
+                f"{named},{field}={column + 1} if it does, or else --columns {named},time=none.",
+                self._table.source,
+            )
+        return dict(at)
+
+
+def _sample(table: Table, column: int) -> list[str]:
+    return [
+        str(value).strip() for value in table.columns[column][:100].to_pylist() if value not in (None, "")
+    ]
+
+
+def are_clocks(values: Sequence[str]) -> bool:
+    """Whether most are times of day, like 05:46."""
+    return 2 * sum(bool(_CLOCK.fullmatch(value)) for value in values) > len(values)
+
+
+def _read(
+    found: DataTable, named: Mapping[str, int], neighbours: _Neighbours, options: ReadOptions
+) -> RowTimes:
+    at = neighbours.with_date_and_zone(named)
+    table, fields = _with_months_spelt(replace(found.table.apart(), names=found.full_names), at)
+    table.find_decimal_mark(list(at.values()))
+    convention = Convention("table", title=found.title)
+    notes = ["columns: " + ", ".join(f"{field} = {quote(table.names[n])}" for field, n in at.items())]
+    stamps = origin_times(table, fields, convention, options.date_order, notes, series=True)
+    table.check()
+    precision = np.broadcast_to(stamps.precision, len(table))
+    if (stamps.time == stamps.time.astype("datetime64[D]")).all() and (precision <= A_DAY).all():
+        if (timed := neighbours.with_clock(at)) != at:
+            return _read(found, timed, neighbours, options)
+        if not stamps.zoned.any() and stamps.time.min() < stamps.time.max():
+            precision = np.full(len(table), A_DAY)  # many programs can write a date only as its midnight
+    time = in_utc(table, fields, stamps, convention, options.timezone, lambda _: None, notes)
+    table.check()
+    if (precision == INSTANT).all():
+        return RowTimes(time, time, at, notes)
+    ends = replace(stamps, time=_ends(stamps, precision, notes))
+    end = in_utc(table, fields, ends, convention, options.timezone, lambda _: None, [])
+    # Where the clocks skipped or repeated a midnight, the longest day is the safe one.
+    end = np.where(np.isnat(end), time + (ends.time - stamps.time) + np.timedelta64(1, "h"), end)
+    return RowTimes(time, np.where(precision == INSTANT, time, end - _TICK), at, notes)
+
+
+def _with_months_spelt(table: Table, at: Mapping[str, int]) -> tuple[Table, Mapping[str, int]]:
+    """A column of months with no year beside it holds both, as in 201103 or 2011.03."""
+    if "month" not in at or "year" in at:
+        return table, at
+    text = pc.replace_substring_regex(table.text(at["month"]), r"^(\d{4})[.,]?(\d\d)$", r"\1-\2")
+    text = pc.replace_substring_regex(text, r"^(\d{4})[.,]1$", r"\1-10")  # as a spreadsheet writes 2011.10
+    columns = [text if column == at["month"] else values for column, values in enumerate(table.columns)]
+    return replace(table, columns=columns), {
+        "date" if f == "month" else f: column for f, column in at.items()
+    }
+
+
+def _ends(stamps: Stamps, precision: Ints, notes: list[str]) -> Times:
+    """When the day, month or year that begins at each time is over, on the file's own clock."""
+    months = stamps.time.astype("datetime64[M]")
+    lengths = np.select([precision == A_MONTH, precision == A_YEAR], [1, 12], 0)
+    distinct = np.unique(months).view(np.int64)
+    if (precision == A_DAY).all() and (stamps.time == months).all() and len(distinct) >= _FEWEST_MONTHS:
+        # Monthly and quarterly totals are most often dated by their first day.
+        step = int(np.gcd.reduce([12, *np.diff(distinct)]))
+        lengths = np.full(len(months), step)
+        notes.append(f"every date is the first of a month, so a row stands for {counted(step, 'month')}")
+    days = np.where(precision == INSTANT, 0, 1).astype("timedelta64[D]")
+    return np.where(lengths > 0, (months + lengths).astype("datetime64[us]"), stamps.time + days)
