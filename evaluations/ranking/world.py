@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from testcenter.core.coverage import Coverage
 from testcenter.core.schedule import Period, Round, Schedule, Trigger
 from testcenter.core.times import to_numpy
 from testcenter.rounds.observations import Observation
@@ -97,9 +98,9 @@ class World:
         schedule = Schedule(START, Period(seconds=round(length * ROUND.total_seconds())))
         times = to_numpy(START) + (self.times * ROUND.total_seconds() * 1e6).astype("timedelta64[us]")
         events = Events(self.cells, np.zeros_like(self.cells))
-        pasts = busiest_before(
-            schedule, times, events, START - ROUND * past_rounds, rounds_at(starts, length)
-        )
+        rounds = rounds_at(starts, length)
+        watched = [Coverage.of([(START - ROUND * past_rounds, round_.cutoff)]) for round_ in rounds]
+        pasts = busiest_before(schedule, times, events, watched, rounds)
         firsts, lasts = np.searchsorted(self.times, [starts, starts + length])
         return [
             Observation(

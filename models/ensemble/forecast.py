@@ -47,8 +47,7 @@ def credible_total(job: sdk.Job) -> float:
     events = seismology.nearby_events(job.catalog, job.grid, job.target, least, margin_degrees=2.0)
     ages = (to_numpy(job.start) - events.time) / DAY
     aftershocks = float(10 ** (events.magnitude - least - 1.67) @ np.log1p(job.days / (ages + 0.05)))
-    inside = int(np.count_nonzero(job.grid.locate(events.longitude, events.latitude) >= 0))
-    return CREDIBLE * (max(inside * job.days / max(job.history_days, job.days), 0.5) + aftershocks)
+    return CREDIBLE * (max(job.mean_rate, 0.5) + aftershocks)
 
 
 def grid_weights(job: sdk.Job, members: list[str], now: Floats) -> Floats:

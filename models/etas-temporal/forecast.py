@@ -8,7 +8,6 @@ from ogata import fitting
 from ogata.process import Parameters, chance
 
 from testcenter import sdk, seismology
-from testcenter.core.times import DAY, to_numpy
 
 GENERIC_B_VALUE = 1.0
 # The generic b-value counts as this many events.
@@ -17,7 +16,8 @@ B_VALUE_PRIOR_EVENTS = 30
 
 def fit(job: sdk.Job) -> dict[str, Any]:
     mc, years = job.options["mc"], job.options["fit_years"]
-    since = -min(max(job.history_days, job.days), years * 365.25)
+    span = job.coverage.between(job.history.since, None).days
+    since = -min(span or job.days, years * 365.25)
     events, fits = _events(job, -math.inf), []
     for zone in job.zones:
         if mc != "auto" and mc > zone.min_magnitude:
@@ -66,11 +66,13 @@ def forecast(job: sdk.Job) -> sdk.Zones:
 
 def _events(job: sdk.Job, magnitude: float) -> sdk.Catalog:
     """Where only mainshocks count, they are the process."""
-    return job.past_targets if job.target.decluster else job.learning_events(magnitude)[0]
+    events = job.past_targets if job.target.decluster else job.learning_events(magnitude)[0]
+    return events[job.coverage.holds(events.time)]
 
 
 def _days(job: sdk.Job, events: sdk.Catalog) -> np.ndarray:
-    return np.minimum((events.time - to_numpy(job.catalog_through)) / DAY, 0.0)
+    """The clock stands still in a hole of the coverage, so that the hole does not count as quiet."""
+    return np.minimum(-job.coverage.days_since(events.time), 0.0)
 
 
 def _b_value(magnitudes: np.ndarray, mc: float, step: float) -> float:

@@ -14,7 +14,7 @@ from testcenter import sdk, seismology
 from testcenter.core.arrays import Floats
 from testcenter.core.grid import EARTH_RADIUS_KM
 from testcenter.core.times import DAY, to_numpy
-from testcenter.sdk import clustering
+from testcenter.sdk import clustering, sustained
 from testcenter.seismology.distance import unit_vectors
 
 MARGIN_DEGREES = 2.0
@@ -32,12 +32,12 @@ LEAST_SHAPE = 1.5
 
 def fit(job: sdk.Job) -> dict[str, Any]:
     now = to_numpy(job.catalog_through)
-    small = seismology.SmallEvents.of(job.catalog, job.grid, job.target, now, job.options["mc"])
+    small = seismology.SmallEvents.of(job.catalog, job.grid, job.target, now, job.options["mc"], job.history)
     events = seismology.nearby_events(
         job.catalog, job.grid, job.target, small.mc, margin_degrees=MARGIN_DEGREES
     )
     events = events[seismology.mainshocks(events, "uhrhammer")]
-    steady = small.daily_rates(job.grid, events, now, np.ones(len(events)))
+    steady = small.daily_rates(job.grid, events, now, np.ones(len(events)), job.history)
     return {**small._asdict(), "steady": steady, **clustering.Clusters.of(job.past_targets)._asdict()}
 
 
@@ -48,7 +48,7 @@ def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
         job.grid,
         Law(*(job.options[name] for name in Law._fields)),
     )
-    small = seismology.SmallEvents(*(job.fitted[name] for name in seismology.SmallEvents._fields))
+    small, fine = seismology.SmallEvents.kept_in(job.fitted), seismology.fineness(grid)
     events = seismology.nearby_events(
         job.catalog, grid, job.target, small.mc, margin_degrees=MARGIN_DEGREES, since=now - RECENT_DAYS * DAY
     )
@@ -62,12 +62,15 @@ def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
     cells = grid.locate(events.longitude, events.latitude)
     usual = np.where(cells >= 0, (job.fitted["steady"] / grid.area_km2)[cells], 0)
 
-    counts, bandwidth = np.zeros(len(events)), np.full(len(events), max(LEAST_KM, min(cell_km / 5, 10)))
+    counts, bandwidth = (
+        np.zeros(len(events)),
+        np.full(len(events), max(LEAST_KM * fine, min(cell_km / 5, 10))),
+    )
     free, variance = generic.copy(), 0.0
     rows: list[tuple[Any, ...]] = []
     while len(rows) < MOST_SEQUENCES and free.any():
         shock = int(free.argmax())
-        radius = length[shock] + max(ZONE_KM, min(cell_km / 2, 25))
+        radius = length[shock] + max(ZONE_KM * fine, min(cell_km / 2, 25))
         offsets = points - points[shock]
         zone = np.flatnonzero(np.einsum("ij,ij->i", offsets, offsets) <= radius**2)
         free[zone] = 0
@@ -108,7 +111,9 @@ def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
 
 def forecast(job: sdk.Job) -> sdk.Grid | sdk.Catalogs:
     steady = job.fitted["steady"] * job.days
-    return clustering.answer(job, steady, *aftershocks(job), job.fitted["b_value"])
+    active, shape = aftershocks(job)
+    active += sustained.shortfall(job, seismology.SmallEvents.kept_in(job.fitted), steady + active)
+    return clustering.answer(job, steady, active, shape, job.fitted["b_value"])
 
 
 if __name__ == "__main__":

@@ -133,11 +133,15 @@ class Results(Forecasts):
         skip_bad_rows: bool = False,
         sheet: str | None = None,
         all_types: bool = False,
+        crs: str | None = None,
+        since: When | None = None,
+        through: When | None = None,
     ) -> "pd.DataFrame":
         """A row for each test of a forecast file. The options are those of `testcenter score`."""
         given = locals()
         options = ScoreOptions(**{key: given[key] for key in ScoreOptions.__annotations__})
         events = read_catalog(
-            Path(catalog), ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types)
+            Path(catalog),
+            ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types, crs=crs),
         ).catalog
         return score_file(Path(forecast), events, utc(start), utc(end), options).to_frame()

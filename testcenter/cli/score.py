@@ -5,7 +5,7 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from testcenter.cli.catalogs import AllTypes, Sheet
+from testcenter.cli.catalogs import AllTypes, Crs, Sheet
 from testcenter.cli.common import AsJson, Columns, DateOrder, SkipBadRows, Timezone, text_option
 from testcenter.cli.output import say, show, show_json, show_table
 
@@ -47,12 +47,15 @@ def score(
         float | None, text_option("M", "For catalogs or counts: the least that counts.")
     ] = None,
     catalogs: Annotated[int | None, text_option("N", "For catalogs: how many were simulated.")] = None,
+    since: Annotated[str | None, text_option("DATE", "Where the catalog's coverage begins.")] = None,
+    through: Annotated[str | None, text_option("DATE", "Where it ends. Default: as its events show.")] = None,
     timezone: Timezone = None,
     columns: Columns = None,
     date_order: DateOrder = None,
     skip_bad_rows: SkipBadRows = False,
     sheet: Sheet = None,
     all_types: AllTypes = False,
+    crs: Crs = None,
 ) -> None:
     """Judge one forecast file against one catalog. Needs no center."""
     from testcenter.core.times import utc
@@ -75,8 +78,10 @@ def score(
         cell=cell,
         min_magnitude=min_magnitude,
         catalogs=catalogs,
+        since=since,
+        through=through,
     )
-    how = ReadOptions(timezone, columns, cast(Any, date_order), skip_bad_rows, sheet, all_types)
+    how = ReadOptions(timezone, columns, cast(Any, date_order), skip_bad_rows, sheet, all_types, crs=crs)
     reading = read_catalog(catalog, how)
     file_score = score_file(forecast, reading.catalog, *window, options)
     say(*reading.describe(), *(f"{forecast}: {note}" for note in file_score.notes))

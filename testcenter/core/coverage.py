@@ -84,10 +84,11 @@ class Coverage:
         return (span >= 0) & (ends <= lasts[span])
 
     def days_since(self, times: Times) -> Floats:
-        """The covered days between each time and the end of the last span. Holes do not count."""
-        days = np.zeros(len(times))
-        for first, last in zip(*self._edges(), strict=True):
-            days += (last - np.clip(times, first, last)) / DAY
+        """The days from each time to the end of the last span, without the holes in between."""
+        firsts, lasts = self._edges()
+        days = (lasts[-1:] - times) / DAY if self.spans else np.zeros(len(times))
+        for start, end in zip(lasts, firsts[1:], strict=False):
+            days -= (end - np.clip(times, start, end)) / DAY
         return days
 
     def _edges(self) -> tuple[Times, Times]:

@@ -25,11 +25,15 @@ class Limits:
 
 @dataclass(frozen=True)
 class FitStep:
-    """Runs every so many rounds, or once a calendar period. A warm start gets the previous fit."""
+    """Runs every so many rounds, or once a calendar period. A warm start gets the previous fit.
+
+    With `sooner`, it also runs each time that a catalog younger than that period has doubled its age.
+    """
 
     command: tuple[str, ...]
     every: int | str
     warm_start: bool = False
+    sooner: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "command", tuple(self.command))
@@ -118,9 +122,12 @@ class ModelFolder:
 
 @dataclass(frozen=True)
 class Model:
+    """A model that was stored before jobs had a history is not told it, and so reruns as it was sealed."""
+
     manifest: Manifest
     sha256: str
     bundled: bool = False
+    told_history: bool = True
 
     @property
     def needs_sandbox(self) -> bool:

@@ -12,21 +12,20 @@ import numpy as np
 from testcenter.core.arrays import Mask
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, counted, quote
-from testcenter.core.times import from_numpy, short, to_numpy
+from testcenter.core.times import to_numpy
 from testcenter.floatcsep.differences import Differences
 from testcenter.floatcsep.layouts import Layout
 from testcenter.formats.catalogs import ReadOptions, read_catalog
 from testcenter.formats.floatcsep.config import Config
 from testcenter.formats.floatcsep.windows import Window
+from testcenter.seismology.silences import watched_around
 from testcenter.store import catalogs
 from testcenter.store.database import FILE_NAME, Database
-
-_FEWEST_FOR_A_HABIT = 20
 
 
 @dataclass(frozen=True)
 class Observed:
-    """The events of a `file`, or of the center's catalog `stored`. A file is taken to cover the windows."""
+    """The events of a `file`, or of the center's catalog `stored`."""
 
     events: Catalog
     file: Path | None = None
@@ -95,14 +94,12 @@ def tell_of_cuts(
 
 
 def doubt_coverage(observed: Observed, windows: Sequence[Window]) -> list[str]:
-    """A note for each end of the experiment at which the file is silent for far longer than is its habit."""
-    time = observed.events.time
-    if observed.file is None or len(time) < _FEWEST_FOR_A_HABIT:
+    """A note if the file is silent during the windows for so long that it cannot have been watching."""
+    start, end = min(windows).start, max(window.end for window in windows)
+    covered = watched_around(observed.events.time, start, end)
+    if observed.file is None or covered.covers(start, end):
         return []
-    start, end = to_numpy(min(windows).start), to_numpy(max(window.end for window in windows))
-    silences = {"before": (time[0], time[0] - start), "after": (time[-1], end - time[-1])}
     return [
-        f"{observed.file} has no event {side} {short(from_numpy(edge))}. The windows there count as quiet."
-        for side, (edge, silence) in silences.items()
-        if silence > 3 * np.diff(time).max()
+        f"Of the windows, {observed.file} covers only {covered.between(start, end)}. The others stay "
+        "pending, but with --compatible they count as quiet, as in floatCSEP."
     ]

@@ -174,9 +174,7 @@ class _Results:
         round_, experiment, evaluation = self._round(window), self._experiment, question.evaluation
         if question.reference not in (None, *self._models):
             return undefined(question.test, "The reference model has other cells or magnitude bins.")
-        if not (
-            self._campaign.catalog.reaches(window.end) and self._campaign.catalog.began_before(window.end)
-        ):
+        if not self._campaign.is_covered(window.start, window.end):
             return undefined(question.test, "The catalog does not cover this window.")
         for name in filter(None, (question.model, question.reference)):
             if not self._campaign.good_hash(name, round_):

@@ -10,6 +10,7 @@ import numpy as np
 
 from testcenter.core import times
 from testcenter.core.catalog import Catalog
+from testcenter.core.coverage import Coverage
 from testcenter.core.experiment import Entry, Experiment, Scoring
 from testcenter.core.model import Model
 from testcenter.floatcsep.hosted import is_hosted
@@ -23,6 +24,7 @@ from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.catalog_checks import catalog_warnings
 from testcenter.rounds.progress import Progress
 from testcenter.scoring.suite import TESTS
+from testcenter.seismology.silences import watched_around
 from testcenter.store import catalogs, experiments, imports
 from testcenter.store.database import Database, Session
 
@@ -130,33 +132,29 @@ def _is_held(
 def _add_catalogs(session: Session, plan: Plan, part: Part, now: datetime) -> tuple[str, str]:
     """The names of the whole catalog, and of the one that is scored: a cut copy, if the cut matters."""
     events, stored = plan.observed.events, plan.observed.stored
-    since: datetime | None = min(part.series.schedule.start, now)
-    through = min(part.series.schedule.end or now, now)
-    if len(events):
-        since = min(since or now, times.from_numpy(events.time[0]))
-    span = (stored.since, stored.through) if stored else (since, through)
-    whole = stored.catalog if stored else _add_catalog(session, plan, events, *span, now)
+    start, end = min(part.series.schedule.start, now), min(part.series.schedule.end or now, now)
+    if stored:
+        covered = stored.coverage
+    elif plan.compatible:
+        covered = Coverage.of([(min([start, *map(times.from_numpy, events.time[:1])]), end)])
+    else:
+        covered = watched_around(events.time, start, end).between(None, end) or Coverage.of([(start, start)])
+    whole = stored.catalog if stored else _add_catalog(session, plan, events, covered, now)
     kept = tested(plan.config, events, compatible=plan.compatible)
     if (in_play(events, part.layout, plan.windows) & ~kept).any():
-        return whole, _add_catalog(session, plan, events[kept], *span, now)
+        return whole, _add_catalog(session, plan, events[kept], covered, now)
     return whole, whole
 
 
-def _add_catalog(
-    session: Session,
-    plan: Plan,
-    events: Catalog,
-    since: datetime | None,
-    through: datetime | None,
-    now: datetime,
-) -> str:
+def _add_catalog(session: Session, plan: Plan, events: Catalog, covered: Coverage, now: datetime) -> str:
     """Its name holds a hash of its events, so that it never revises a catalog that others rely on."""
     content = catalogs.table_hash(events.to_arrow(), {})
     name = f"{plan.config.name[:STEM_LENGTH]}-{content[:8]}"
     never = np.full(len(events), np.datetime64("NaT", "us"))
     source = str(plan.observed.file or name)
     reading = Reading(source, "floatCSEP", events, np.arange(1, len(events) + 1), never)
-    imports.add(session, name, [reading], known_at=now, since=since, through=through)
+    for since, through in covered.spans:
+        imports.add(session, name, [reading], known_at=now, since=since, through=through)
     return name
 
 

@@ -100,12 +100,7 @@ def _pending(campaign: Campaign, run: Run) -> int:
     closed = campaign.closed_by(run.clock())
     pending = [r for r in closed if r not in finished and r.start >= campaign.first_round]
     if pending:
-        spans = "; ".join(
-            f"{name} covers {short(last.since)} to {short(last.through)}"
-            if last.since and last.through
-            else f"{name} is empty"
-            for name, (*_, last) in campaign.versions.items()
-        )
+        spans = "; ".join(f"{name} covers {last.coverage}" for name, (*_, last) in campaign.versions.items())
         needs = ", and as_known needs a version that was known at each cut-off" * campaign.experiment.as_known
         run.progress.note(
             f"Rounds pending: {len(pending):,}, from {short(pending[0].start)}. The catalog {spans}{needs}."

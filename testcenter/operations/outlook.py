@@ -26,6 +26,7 @@ from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.executors import stored_input, stored_model
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.inputs import InputMaker
+from testcenter.rounds.observations import history_of
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.steps import Fitted, Steps
 from testcenter.rounds.triggers import as_trigger
@@ -87,8 +88,8 @@ def make_outlook(
 
     past = target_events(catalog.before(time), asked.grid, asked.target)
     past = past[asked.zones[0].holds(past)]
-    watched = version.since, min(version.through, time)
-    rows = [row for days, own in forecasts.items() for row in outlook_rows(asked, own, days, past, watched)]
+    history = history_of(asked, catalog, version.coverage).before(time)
+    rows = [row for days, own in forecasts.items() for row in outlook_rows(asked, own, days, past, history)]
     outlook = Outlook(asked.name, entrant, time, circle, [r for r in rows if r.min_magnitude in shown], notes)
     if event is None:
         return outlook
@@ -192,8 +193,8 @@ def _asking(experiment: Experiment, circle: Circle, event: Trigger | None) -> tu
 def _doubts(asked: Experiment, version: CatalogVersion, time: datetime) -> Iterator[str]:
     if (covered := asked.zone_coverage()[0]) < 0.95:
         yield f"Only {covered:.0%} of the circle lies in the region. Earthquakes outside it are not counted."
-    if version.through and time - version.through > _STALE:
-        yield f"The catalog ends on {short(version.through)}, so the model knows nothing of the time since."
+    if time - (through := version.known_through(time)) > _STALE:
+        yield f"The catalog ends on {short(through)}, so the model knows nothing of the time since."
     if asked.target.decluster:
         yield "The experiment counts mainshocks only, so aftershocks are left out."
 
@@ -213,7 +214,9 @@ def _fit(
     period, times = (
         (schedule.every, step.every) if isinstance(step.every, int) else (Period.parse(step.every), 1)
     )
-    if last and time <= period.after(last.round_start, 2 * times):
+    since = campaign.catalog.since or time
+    is_outgrown = last and step.sooner and time - since > 2 * (last.round_start - since)
+    if last and time <= period.after(last.round_start, 2 * times) and not is_outgrown:
         return Fitted(packed)
     progress.note(f"{entrant.name} has no recent fit, so it is fitted first.")
     round_ = Round(time, schedule.window.after(time), time)

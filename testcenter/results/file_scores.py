@@ -1,6 +1,7 @@
 """Judging one forecast file against one catalog."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 
 from testcenter.core.arrays import EDGE_TOLERANCE
 from testcenter.core.catalog import Catalog
+from testcenter.core.coverage import Coverage
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.core.experiment import Engine, Scoring
 from testcenter.core.forecast import Rates, Simulations
@@ -17,7 +19,7 @@ from testcenter.core.grid import Grid, RegularGrid
 from testcenter.core.schedule import Period
 from testcenter.core.shapes import Box
 from testcenter.core.target import Target
-from testcenter.core.times import from_numpy, short, to_numpy
+from testcenter.core.times import When, from_numpy, maybe_utc, now, short, to_numpy
 from testcenter.formats.experiments.pycsep_regions import pycsep_region
 from testcenter.formats.forecasts import CatalogsFile, GriddedFile, counts, open_forecast, read_source
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM
@@ -25,8 +27,9 @@ from testcenter.formats.notes import with_notes
 from testcenter.formats.regions import read_region
 from testcenter.rounds.mix_ups import place_mix_ups, why_so_few
 from testcenter.scoring.case import Case, Events
-from testcenter.scoring.result import Result
+from testcenter.scoring.result import Result, undefined
 from testcenter.scoring.suite import CALIBRATION, TESTS, applicable, check_names, run_tests
+from testcenter.seismology.silences import watched_around
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +42,8 @@ _NUMBER_TESTS = ("N", "NBN")
 class ScoreOptions:
     """`scale` multiplies the rates, and `per` names the period that they are for, such as "5 years".
 
-    The last four describe simulated catalogs and counts alone, whose files state no region, bins or count.
+    `region` to `catalogs` describe simulated catalogs and counts, whose files state no region, bins or count.
+    `since` and `through` state the time that the observed catalog covers.
     """
 
     tests: tuple[str, ...] | None = None
@@ -56,6 +60,8 @@ class ScoreOptions:
     cell: float | None = None
     min_magnitude: float | None = None
     catalogs: int | None = None
+    since: When | None = None
+    through: When | None = None
 
     def __post_init__(self) -> None:
         if self.tests is not None:
@@ -85,7 +91,7 @@ class FileScore:
 def score_file(
     path: Path, catalog: Catalog, start: datetime, end: datetime, options: ScoreOptions
 ) -> FileScore:
-    """The catalog is taken to cover `[start, end)`."""
+    """Every test is undefined if the catalog does not cover `[start, end)`."""
     if end <= start:
         raise InputError(f"the window ends on {short(end)}, which is not after its start, {short(start)}.")
     if options.variance is not None and not 0 < options.variance < math.inf:
@@ -122,9 +128,42 @@ def score_file(
         baseline=rival,
         variance=options.variance,
     )
-    return FileScore(
-        len(events), forecast.rates.total, tuple(run_tests(case, scoring, options.seed)), tuple(notes)
-    )
+    covered = _covered(catalog, start, end, options)
+    if covered.covers(start, end):
+        results = tuple(run_tests(case, scoring, options.seed))
+        notes += _doubts_of_coverage(catalog, start, end, options)
+    else:
+        reason = f"Of the window, the catalog covers only {covered.between(start, end)}."
+        tests = applicable(scoring.tests, simulated=simulations is not None)
+        results = tuple(undefined(test, reason) for test in tests)
+        notes.append(f"warning: {reason} If nothing happened in the rest, pass --since and --through")
+    return FileScore(len(events), forecast.rates.total, results, tuple(notes))
+
+
+def _covered(catalog: Catalog, start: datetime, end: datetime, options: ScoreOptions) -> Coverage:
+    since, through = maybe_utc(options.since), maybe_utc(options.through)
+    if since and through:
+        return Coverage.of([(since, through)])
+    watched = watched_around(catalog.time, start, end)
+    if len(catalog):
+        first, last = map(from_numpy, catalog.time[[0, -1]])
+        watched = Coverage.of([*watched.spans, (since or first, first), (last, through or last)])
+        through = through or (now() if last < now() else None)
+    return watched.between(since, through)
+
+
+def _doubts_of_coverage(
+    catalog: Catalog, start: datetime, end: datetime, options: ScoreOptions
+) -> Iterator[str]:
+    """A catalog of few events may stop early, and still show no silence."""
+    if len(catalog) < 2:
+        return
+    first, last = map(from_numpy, catalog.time[[0, -1]])
+    longest = max((end - start) / 4, np.diff(catalog.time).max().item())
+    if options.since is None and first - start > longest:
+        yield f"the catalog has no event before {short(first)}, and that time counts as quiet; see --since"
+    if options.through is None and end - last > longest:
+        yield f"the catalog has no event after {short(last)}, and that time counts as quiet; see --through"
 
 
 def _observed(forecast: GriddedFile, during: Catalog, notes: list[str]) -> Events:

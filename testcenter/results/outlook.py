@@ -11,11 +11,12 @@ import numpy as np
 from testcenter.core.arrays import Ints
 from testcenter.core.catalog import Catalog
 from testcenter.core.circle import Circle
+from testcenter.core.coverage import Coverage
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Trigger
 from testcenter.core.target import share_above
-from testcenter.core.times import DAY, short, to_numpy
+from testcenter.core.times import short
 from testcenter.results.rows import Section
 from testcenter.scoring.counts import Count, dispersion_for, thinned_chance, usual_chance
 from testcenter.scoring.zones import zone_probabilities
@@ -136,16 +137,16 @@ class Outlook:
 
 
 def outlook_rows(
-    asked: Experiment, forecast: Forecast, days: int, past: Catalog, watched: tuple[datetime, datetime]
+    asked: Experiment, forecast: Forecast, days: int, past: Catalog, history: Coverage
 ) -> list[OutlookRow]:
     """One for each zone of `asked`, which are one place at several magnitudes.
 
-    `past` holds that place's target events over the time for which the catalog has `watched`.
+    `past` holds that place's target events, of which those in the `history` give the usual chance.
     """
-    watched_days = (watched[1] - watched[0]) / timedelta(days=1)
-    windows = int(watched_days // days)
-    ago = ((to_numpy(watched[1]) - past.time) / DAY // days).astype(np.int64)
-    rate = (len(past) + 0.5) * days / max(watched_days, days)
+    past = past[history.holds(past.time)]
+    windows = int(history.days // days)
+    ago = (history.days_since(past.time) // days).astype(np.int64)
+    rate = (len(past) + 0.5) * days / (history.days or days)
     rows = []
     for zone, (chance, count) in zip(asked.zones, _chances_and_counts(asked, forecast), strict=True):
         by_rate = -math.expm1(-rate * 10 ** (asked.target.min_magnitude - zone.min_magnitude))

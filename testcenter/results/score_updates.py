@@ -1,7 +1,7 @@
 """Scoring finished rounds. A round is scored again only when something that went into its scores changes."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from datetime import datetime
 from functools import partial
@@ -51,6 +51,7 @@ def score_due(
         for entrant in campaign.entrants
         if (own := [bases[entrant.name] for bases in wanted.values() if entrant.name in bases])
     }
+    _make_pending(campaign, stored, overall, clock())
     overall = {entrant: basis for entrant, basis in overall.items() if stored.get((entrant, None)) != basis}
 
     count, sheet = sum(map(len, stale.values())), _ScoreSheet(campaign, clock, progress)
@@ -79,6 +80,20 @@ def score_due(
         _spread(sum_up, overall, sheet.take, min(forks, len(overall)), here)
         sheet.write()
     return count
+
+
+def _make_pending(
+    campaign: Campaign,
+    scored: Iterable[tuple[str, datetime | None]],
+    summed_up: Container[str],
+    now: datetime,
+) -> None:
+    """Sets aside the scores of rounds that the catalog turns out not to cover, and sums of no other round."""
+    uncovered = {round_.start for round_ in campaign.issued} - {round_.start for round_ in campaign.finished}
+    void = [(name, start) for name, start in scored if start in uncovered or not (start or name in summed_up)]
+    if void:
+        with campaign.database.writing() as session:
+            scores.make_pending(session, campaign.experiment.name, void, campaign.catalog.version, now)
 
 
 def _spread(

@@ -8,6 +8,7 @@ from heapq import merge
 from itertools import dropwhile
 
 from testcenter.core.changes import Change, is_hidden
+from testcenter.core.coverage import Coverage
 from testcenter.core.data import DataVersion, version_at
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
@@ -17,6 +18,7 @@ from testcenter.core.warning import AnyExperiment
 from testcenter.rounds import triggers
 from testcenter.store import blobs, catalogs, changes, data, experiments, history, imported, ledger
 from testcenter.store.catalogs import CatalogVersion
+from testcenter.store.coverage import reaches_back
 from testcenter.store.database import Database, Session
 from testcenter.store.imported import ImportedForecast
 
@@ -56,6 +58,10 @@ class BaseCampaign:
 def entrants_and_seals(session: Session, name: str) -> tuple[list[Entrant], dict[tuple[str, datetime], Seal]]:
     seals = {(seal.issue.entrant, seal.issue.round_start): seal for seal in ledger.seals(session, name)}
     return experiments.entrants(session, name), seals
+
+
+def _has_arrived(version: CatalogVersion, cutoff: datetime) -> bool:
+    return version.reaches(cutoff) and not any(start < cutoff < end for start, end in version.holes)
 
 
 @dataclass(frozen=True)
@@ -121,17 +127,18 @@ class Campaign(BaseCampaign):
     def input_versions(self, round_: Round) -> dict[str, CatalogVersion] | None:
         """The version of each catalog that the round's inputs are cut from; None while one is wanting.
 
-        A retrospective round waits until the catalogs reach its cut-off, or its models would take the missing
-        time for quiet. A prospective one cannot wait, so its models are told where the catalog ends.
+        A retrospective round waits until the catalogs cover its cut-off, since a forecast is sealed for good.
+        A prospective one cannot wait, so its models are told where the catalog ends.
         """
         experiment, chosen = self.experiment, {}
         for name, versions in self.versions.items():
             known = [v for v in versions if not experiment.as_known or v.known_at <= round_.cutoff]
             waits = experiment.mode == "retrospective" and not experiment.as_known
-            if not known or (waits and not known[-1].reaches(round_.cutoff)):
+            if not known or (waits and not _has_arrived(known[-1], round_.cutoff)):
                 return None
             chosen[name] = known[-1]
-        if experiment.mode == "retrospective" and not self.catalog.began_before(round_.end):
+        has_begun = self.catalog.since is not None and self.catalog.since < round_.end
+        if experiment.mode == "retrospective" and not has_begun:
             return None
         return chosen
 
@@ -216,7 +223,21 @@ class Campaign(BaseCampaign):
     @cached_property
     def finished(self) -> list[Round]:
         """The issued rounds that the catalog covers, which can be scored."""
-        return [r for r in self.issued if self.catalog.reaches(r.end) and self.catalog.began_before(r.end)]
+        return [round_ for round_ in self.issued if self.is_covered(round_.start, round_.end)]
+
+    def is_covered(self, start: datetime, end: datetime) -> bool:
+        """Whether the catalog was watching all that time."""
+        covered = self._coverage
+        if covered.since is None or start >= covered.since:
+            return covered.covers(start, end)
+        if end <= covered.since or not covered.covers(covered.since, end):
+            return False
+        with self.database.reading() as session:
+            return reaches_back(session, self.catalog, start)
+
+    @cached_property
+    def _coverage(self) -> Coverage:
+        return self.catalog.coverage
 
     def good_hash(self, entrant: str, round_: Round) -> str | None:
         """The hash of the entrant's forecast, if it was sealed in time."""

@@ -11,6 +11,7 @@ from testcenter.core.experiment import Experiment
 from testcenter.core.grid import Grid
 from testcenter.core.times import short
 from testcenter.rounds.mix_ups import place_mix_ups
+from testcenter.rounds.observations import history_of
 from testcenter.seismology import completeness
 from testcenter.store import catalogs
 from testcenter.store.catalogs import CatalogVersion
@@ -47,7 +48,17 @@ def catalog_warnings(session: Session, experiment: Experiment) -> list[str]:
         *_below_completeness(experiment, inside),
         *_uncovered_time(experiment, version),
     ]
-    return [f"warning: {note}" for note in warnings]
+    return [*(f"warning: {note}" for note in warnings), *_shortened_history(experiment, events, version)]
+
+
+def _shortened_history(experiment: Experiment, events: Catalog, version: CatalogVersion) -> Iterator[str]:
+    cutoff = experiment.schedule[0].cutoff
+    since = history_of(experiment, events, version.coverage).before(cutoff).since
+    if since and since != version.since and not experiment.completeness:
+        yield (
+            f"The catalog looks complete for this target only from {short(since)}, so past rates count from "
+            "then. To decide that yourself, state the experiment's completeness."
+        )
 
 
 def _share_beyond(grid: Grid, events: Catalog) -> float:
@@ -95,12 +106,16 @@ def _below_completeness(experiment: Experiment, inside: Catalog) -> Iterator[str
 
 def _uncovered_time(experiment: Experiment, version: CatalogVersion) -> Iterator[str]:
     schedule = experiment.schedule
-    if version.since is not None and not version.began_before(schedule[0].cutoff):
+    if version.since is not None and version.since >= schedule[0].cutoff:
         yield (
             f"the catalog begins on {short(version.since)}, so it does not cover the time before the first "
-            "round. The first models have no past to learn from, and rounds that end earlier stay pending."
+            "round. The first models have no past to learn from, and rounds that begin earlier stay pending."
         )
     last = schedule[(schedule.count or 1) - 1]
+    for start, end in version.holes:
+        if schedule.start < end and (schedule.end is None or start < last.end):
+            hole = f"{short(start)} to {short(end)}"
+            yield f"the catalog does not cover {hole}, so rounds in that time stay pending."
     if experiment.mode == "retrospective" and version.through is not None and not version.reaches(last.end):
         yield (
             f"the catalog ends on {short(version.through)}, so it does not cover the rounds up to "

@@ -1,5 +1,6 @@
-"""Which fit each round uses. That depends on the schedule alone, never on how a run was split up."""
+"""Which fit each round uses. That never depends on how a run was split up."""
 
+import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -48,11 +49,18 @@ class Fitter:
             chains = [[block] for block in self._blocks if any(round_ in self._due for round_ in block)]
         return [partial(self._fill, chain, steps, keep) for chain in chains]
 
-    def _block(self, round_: Round) -> int:
+    def _block(self, round_: Round) -> tuple[int, int]:
         schedule, every = self._campaign.experiment.schedule, self._step.every
         if isinstance(every, int):
-            return schedule.index_of(round_.start) // every
-        return Period.parse(every).count(schedule.start, round_.start)
+            block, seconds = schedule.index_of(round_.start) // every, every * schedule.every.mean_seconds
+        else:
+            period = Period.parse(every)
+            block, seconds = period.count(schedule.start, round_.start), period.mean_seconds
+        since = self._campaign.catalog.since
+        if not self._step.sooner or since is None:
+            return block, 0
+        age = max((round_.cutoff - since).total_seconds(), 1.0)
+        return block, min(0, math.floor(math.log2(age / seconds)))
 
     def _fill(self, chain: list[list[Round]], steps: Stepper, keep: Callable[[Record], None]) -> None:
         latest: Callable[[], Fitted] | None = None  # the last good fit; a stored one is read only if needed

@@ -8,6 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from testcenter.core.coverage import Coverage
 from testcenter.core.data import DataVersion
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.names import slug
@@ -17,6 +18,7 @@ from testcenter.core.times import iso
 from testcenter.formats.models import model_input
 from testcenter.formats.models.data_input import TimeSeries
 from testcenter.rounds.hosting import Step
+from testcenter.rounds.observations import history_of
 from testcenter.sandbox.folders import Content
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.data import SEAL_KEY
@@ -51,6 +53,9 @@ class InputMaker:
         self._catalog_files = lru_cache(4 * (1 + len(experiment.extra_catalogs)))(
             lambda version: model_input.CatalogFiles(load(version))
         )
+        self._history = lru_cache(4)(
+            lambda version: history_of(experiment, self._catalog_files(version).catalog, version.coverage)
+        )
 
     def make(
         self,
@@ -65,7 +70,7 @@ class InputMaker:
         experiment, manifest = self._experiment, entrant.model.manifest
         seed = seed_of(experiment, entrant.name, round_.start, step)
         known = {version: cut for version in data if (cut := self._cut(version, round_.cutoff))}
-        through = versions[experiment.catalog].through or round_.cutoff
+        main = versions[experiment.catalog]
         job = model_input.job_file(
             experiment,
             manifest,
@@ -73,7 +78,8 @@ class InputMaker:
             step=step,
             seed=seed,
             options=entrant.options,
-            catalog_through=through,
+            catalog_through=main.known_through(round_.cutoff),
+            watched=self._watched(main, round_.cutoff) if entrant.model.told_history else None,
             data={v.name: {"time": v.time_column, "files": sorted(files)} for v, files in known.items()},
         )
         small = {"job.json": job, **self._chronologies.files(round_.cutoff), **more}
@@ -98,6 +104,10 @@ class InputMaker:
         files[cells], hashes[cells] = self._cells_file(manifest.input_format)
         used = {name: [version.version, version.sha256] for name, version in versions.items()}
         return Inputs(files, seed, hashes, canonical_json(used))
+
+    def _watched(self, version: CatalogVersion, cutoff: datetime) -> tuple[Coverage, Coverage]:
+        with self._lock:
+            return version.coverage.between(None, cutoff), self._history(version).before(cutoff)
 
     def _cut(self, version: DataVersion, cutoff: datetime) -> dict[str, tuple[Content, str]]:
         """Each file that has a past, with its hash."""

@@ -2,28 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.catalog import Catalog
+from testcenter.core.coverage import Coverage
 from testcenter.core.experiment import Experiment
 from testcenter.core.packing import digest
 from testcenter.core.schedule import Round
 from testcenter.core.times import to_numpy
 from testcenter.rounds.campaign import Campaign
-from testcenter.rounds.past_windows import Busiest, block_count, busiest_before, ended_by, window_edges
+from testcenter.rounds.past_windows import Busiest, block_count, busiest_before, whole_windows, window_edges
 from testcenter.scoring.case import Events
 from testcenter.scoring.zones import off_the_ends
 from testcenter.seismology import target_events
+from testcenter.seismology.history import History
 from testcenter.store import catalogs
 from testcenter.store.catalogs import CatalogVersion
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The fields from `zone_reference` on come from the windows that ended before the cut-off."""
+    """The fields from `zone_reference` on come from the windows that lie wholly in the round's history."""
 
     targets: Catalog
     events: Events
@@ -60,20 +61,26 @@ def observe_stored(
         return {}
     with campaign.database.reading() as session:
         catalog = catalogs.load(session, version)
-    return observe(campaign.experiment, catalog, version.since or rounds[0].start, rounds)
+    return observe(campaign.experiment, catalog, version.coverage, rounds)
+
+
+def history_of(experiment: Experiment, catalog: Catalog, coverage: Coverage) -> History:
+    return History(catalog, coverage, experiment.grid, experiment.target, experiment.completeness)
 
 
 def observe(
-    experiment: Experiment, catalog: Catalog, since: datetime, rounds: Sequence[Round]
+    experiment: Experiment, catalog: Catalog, coverage: Coverage, rounds: Sequence[Round]
 ) -> dict[Round, Observation]:
-    """`rounds` are in order, and the catalog has been watching since `since`."""
+    """`rounds` are in order. The past of each is its history: the time that is covered and complete."""
     schedule, grid = experiment.schedule, experiment.grid
     targets = target_events(catalog.before(max(round_.end for round_ in rounds)), grid, experiment.target)
     events = Events.of(targets, grid, experiment.target.magnitudes)
     in_zone = np.array([zone.holds(targets) for zone in experiment.zones], dtype=bool)
     in_zone = in_zone.reshape(len(experiment.zones), len(targets))
 
-    edges = window_edges(schedule.start, schedule.window, since, rounds[-1].start)
+    history = history_of(experiment, catalog, coverage)
+    pasts = [history.before(round_.cutoff) for round_ in rounds]
+    edges = window_edges(schedule.start, schedule.window, coverage.since or rounds[0].start, rounds[-1].start)
     windows = len(edges) - 1
     window = np.searchsorted(edges, targets.time, side="right") - 1
     counted = (window >= 0) & (window < windows)
@@ -84,12 +91,18 @@ def observe(
     counts = np.bincount(window[counted], minlength=windows)
     sums, squares = running(counts), running(counts**2)
     positives = [running(np.bincount(window[counted & row], minlength=windows) > 0) for row in in_zone]
-    blocks, replays = block_count(schedule), busiest_before(schedule, targets.time, events, since, rounds)
+    blocks, replays = block_count(schedule), busiest_before(schedule, targets.time, events, pasts, rounds)
 
     posix = (targets.time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     observations = {}
-    for round_, (past_windows, busiest) in zip(rounds, replays, strict=True):
-        past, start = ended_by(edges, round_.cutoff), to_numpy(round_.start)
+    for round_, watched, (past_windows, busiest) in zip(rounds, pasts, replays, strict=True):
+        runs = whole_windows(edges, watched)
+        past = sum(end - first for first, end in runs)
+        total, squared = (
+            sum(summed[end] - summed[first] for first, end in runs) for summed in (sums, squares)
+        )
+        positive = [sum(zone[end] - zone[first] for first, end in runs) for zone in positives]
+        start = to_numpy(round_.start)
         rows = slice(targets.count_before(round_.start), targets.count_before(round_.end))
         zoned = in_zone[:, rows].any(axis=0)
         may_overlap = schedule.may_overlap or round_.trigger is not None
@@ -102,9 +115,9 @@ def observe(
             zone_events=int(zoned.sum()),
             times=posix[rows].tolist() if may_overlap else (),
             zone_times=posix[rows][zoned].tolist() if may_overlap else (),
-            zone_reference=np.array([off_the_ends(zone[past], past) for zone in positives]),
-            mean=float(sums[past] / max(1, past)),
-            variance=float((squares[past] - sums[past] ** 2 / past) / (past - 1)) if past > 1 else None,
+            zone_reference=np.array([off_the_ends(count, past) for count in positive]),
+            mean=float(total / max(1, past)),
+            variance=float((squared - total**2 / past) / (past - 1)) if past > 1 else None,
             past_windows=past_windows,
             busiest=busiest,
         )

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from testcenter.core.arrays import Ints, Mask, Times
+from testcenter.core.coverage import Coverage
 from testcenter.core.packing import digest
 from testcenter.core.schedule import Period, Round, Schedule
 from testcenter.core.times import to_numpy
@@ -56,18 +57,27 @@ def ended_by(edges: Times, when: datetime) -> int:
     return max(0, int(np.searchsorted(edges, to_numpy(when), side="right")) - 1)
 
 
+def whole_windows(edges: Times, watched: Coverage) -> list[tuple[int, int]]:
+    """For each span that holds whole windows: the number of its first, and of the one after its last."""
+    runs = (
+        (int(np.searchsorted(edges, to_numpy(start))), ended_by(edges, end)) for start, end in watched.spans
+    )
+    return [(first, end) for first, end in runs if first < end]
+
+
 def busiest_before(
-    schedule: Schedule, times: Times, events: Events, since: datetime, rounds: Sequence[Round]
+    schedule: Schedule, times: Times, events: Events, pasts: Sequence[Coverage], rounds: Sequence[Round]
 ) -> Iterator[tuple[int, Busiest]]:
     """For each round: how many past windows of a block's length are replayed, and the busiest of them.
 
     They are those of the last ten years, or the last 120, or all since the experiment began: whichever
-    reaches furthest back.
+    reaches furthest back. Only windows within the round's past count.
     """
     blocks, step = block_count(schedule), schedule.window
     if blocks > 1:
         step = Period(seconds=step.mean_seconds // blocks)
     most = min(max(_REPLAYED_WINDOWS, _REPLAYED_MONTHS * _MONTH // step.mean_seconds), _MOST_WINDOWS)
+    since = min((past.since for past in pasts if past.since), default=rounds[0].start)
     edges = window_edges(schedule.start, step, since, rounds[-1].start, most)
     firsts = np.searchsorted(times, edges)
     counts = np.diff(firsts)
@@ -75,14 +85,15 @@ def busiest_before(
     before_start = ended_by(edges, schedule.start)
     chosen = rows = np.zeros(0, dtype=np.int64)
     busiest = Busiest(events[rows], rows)
-    for round_ in rounds:
-        ended = ended_by(edges, round_.cutoff)
-        first = max(0, min(before_start, ended - most))
-        top = first + np.flatnonzero(counts[first:ended])
+    for round_, past in zip(rounds, pasts, strict=True):
+        earliest = min(before_start, ended_by(edges, round_.cutoff) - most)
+        runs = (np.arange(max(first, earliest), end) for first, end in whole_windows(edges, past))
+        replayed = np.concatenate([rows[:0], *runs])
+        top = replayed[counts[replayed] > 0]
         if len(top) > BUSIEST_WINDOWS:
             top = np.sort(top[np.argpartition(order[top], -BUSIEST_WINDOWS)[-BUSIEST_WINDOWS:]])
         if not np.array_equal(top, chosen):
             chosen = top
             rows = np.concatenate([rows[:0], *(np.arange(firsts[n], firsts[n + 1]) for n in chosen)])
             busiest = Busiest(events[rows], np.repeat(np.arange(len(chosen)), counts[chosen]))
-        yield ended - first, busiest
+        yield len(replayed), busiest

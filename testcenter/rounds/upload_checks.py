@@ -20,6 +20,7 @@ from testcenter.formats.models.model_output import check_explanation
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.executors import stored_input
 from testcenter.rounds.inputs import InputMaker
+from testcenter.rounds.observations import history_of
 from testcenter.rounds.workspace import scratch_folder
 from testcenter.seismology import target_events
 from testcenter.store import catalogs
@@ -80,13 +81,13 @@ def usual_count(campaign: Campaign, round_: Round) -> float | None:
     """The mean number of target events in a time as long as the round, over the last ten years known."""
     version, experiment = campaign.catalog, campaign.experiment
     with campaign.database.reading() as session:
-        events = target_events(catalogs.load(session, version), experiment.grid, experiment.target)
-    if version.since is None or version.through is None:
+        catalog = catalogs.load(session, version)
+    history = history_of(experiment, catalog, version.coverage).before(round_.cutoff)
+    if history.through is None:
         return None
-    end = min(version.through, round_.cutoff)
-    start = max(version.since, end - _USUAL_OVER)
-    count = events.count_before(end) - events.count_before(start)
-    return count * ((round_.end - round_.start) / (end - start)) if start < end else None
+    lately = history.between(history.through - _USUAL_OVER, None)
+    count = int(lately.holds(target_events(catalog, experiment.grid, experiment.target).time).sum())
+    return count * ((round_.end - round_.start) / timedelta(days=lately.days))
 
 
 def _explanation_warnings(content: bytes) -> Iterator[str]:

@@ -24,7 +24,7 @@ def with_zone_chances(job: Job, rates: Floats, b_value: float) -> Grid:
     if not job.zones:
         return Grid(rates, b_value)
     targets, rounds, chances = job.past_targets, int(job.history_days / job.days), []
-    ago = ((to_numpy(job.catalog_through) - targets.time) / DAY / job.days).astype(np.int64)
+    ago = (job.history.days_since(targets.time) / job.days).astype(np.int64)
     dispersions = np.geomspace(1e-4, 1e4, 161)
     for zone, expected in zip(job.zones, _in_zones(job, rates, b_value), strict=True):
         times = ago[zone.holds(targets) & (ago < rounds)]

@@ -13,10 +13,11 @@ import pyarrow.csv as arrow_csv
 from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Times
 from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.chronology import Chronology
+from testcenter.core.coverage import Coverage
 from testcenter.core.experiment import Completeness
 from testcenter.core.grid import Grid, grid_from_dict
 from testcenter.core.target import Target, Zone
-from testcenter.core.times import DAY, to_numpy, utc
+from testcenter.core.times import DAY, from_numpy, to_numpy, utc
 from testcenter.sdk.base_job import BaseJob
 from testcenter.seismology import completeness, target_events
 
@@ -31,6 +32,7 @@ class Job(BaseJob):
         self.catalog_through = utc(job["catalog_through"])  # the cut-off, unless the catalog ends sooner
         self.magnitudes: Floats = np.array(job["magnitudes"])
         self.target = Target(**job["target"])
+        self._is_told_history = "history" in job  # see `Model.told_history`
 
     @property
     def days(self) -> float:
@@ -111,8 +113,9 @@ class Job(BaseJob):
 
     @cached_property
     def past_targets(self) -> Catalog:
-        """The past events that the experiment would have counted."""
-        return target_events(self.catalog, self.grid, self.target)
+        """The events that the experiment would have counted, within the `history`."""
+        targets = target_events(self.catalog, self.grid, self.target)
+        return targets[self.history.holds(targets.time)] if self._is_told_history else targets
 
     def learning_events(
         self, min_magnitude: float | str = "auto", *, margin_degrees: float = 0.0
@@ -134,20 +137,38 @@ class Job(BaseJob):
             )
         return events[inside & (events.magnitude + EDGE_TOLERANCE >= min_magnitude)], min_magnitude
 
+    @cached_property
+    def coverage(self) -> Coverage:
+        """The time before the cut-off in which the catalog was watching. A hole in it was not quiet."""
+        return self._spans("coverage")
+
+    @cached_property
+    def history(self) -> Coverage:
+        """The part of the `coverage` in which the catalog was complete down to the target's magnitude."""
+        return self._spans("history")
+
+    def _spans(self, key: str) -> Coverage:
+        if self._is_told_history:
+            return Coverage(tuple((utc(start), utc(end)) for start, end in self._job[key]))
+        return Coverage(tuple((from_numpy(first), self.catalog_through) for first in self.catalog.time[:1]))
+
     @property
     def history_days(self) -> float:
-        """How long the catalog has been watching; 0 if it holds nothing yet."""
-        if not len(self.catalog):
-            return 0.0
+        """The length of the `history`; 0 if there is none yet."""
+        if self._is_told_history or not len(self.catalog):
+            return self.history.days
         return max(0.0, float((to_numpy(self.catalog_through) - self.catalog.time[0]) / DAY))
 
     @property
     def mean_rate(self) -> float:
-        """Target events to expect in this round at the past mean rate.
+        """Target events to expect in this round, at the mean rate of the `history`.
 
-        A past with none counts as half an event, and as no shorter than one round.
+        A history with no target counts as half an event. With no history, that is what the round gets.
         """
-        return max(len(self.past_targets), 0.5) * self.days / max(self.history_days, self.days)
+        days = (
+            (self.history_days or self.days) if self._is_told_history else max(self.history_days, self.days)
+        )
+        return max(len(self.past_targets), 0.5) * self.days / days
 
     def forecasts(self, name: str) -> pd.DataFrame:
         """With `reads_forecasts`: a table of the others' forecasts, such as `grid` or `past_events`."""

@@ -12,7 +12,7 @@ from testcenter.seismology.magnitudes import (
 from testcenter.seismology.scaling import rupture_length_km
 from testcenter.seismology.single_link import single_link_clusters, single_link_mainshocks
 from testcenter.seismology.small_events import SmallEvents, complete_span
-from testcenter.seismology.smoothing import condensed, smooth, with_floor
+from testcenter.seismology.smoothing import condensed, fineness, smooth, with_floor
 from testcenter.seismology.targets import nearby_events, target_events
 from testcenter.seismology.visibility import visibility
 
@@ -23,6 +23,7 @@ __all__ = [
     "completeness",
     "condensed",
     "distance_km",
+    "fineness",
     "least_true_magnitude",
     "magnitude_precision",
     "mainshocks",

@@ -1,10 +1,12 @@
 """Times without events that are too long to be chance, and so show that a catalog was not watching."""
 
+from datetime import datetime
+
 import numpy as np
 
 from testcenter.core.arrays import Ints, Times
-from testcenter.core.coverage import Span
-from testcenter.core.times import from_numpy
+from testcenter.core.coverage import Coverage, Span
+from testcenter.core.times import from_numpy, to_numpy
 
 # How many times the longest usual wait a silence must last. Where a file ends, a hole is far likelier.
 WITHIN_A_FILE, AT_A_FILES_END = 10.0, 3.0
@@ -31,6 +33,23 @@ def silences(times: Times, factor: float) -> list[Span]:
         for wait in _long_for_their_block(waits, factor)
         if waits[wait] > factor * _longest_usual(waits, wait)
     ]
+
+
+def watched_around(times: Times, start: datetime, end: datetime) -> Coverage:
+    """What a file covers that states no dates, and is used for the time from `start` to `end`.
+
+    That is all from its first event to its last, and on to both dates, except for silences. So a download
+    that begins with a window covers it, though the first event comes a little later.
+    """
+    if not len(times):
+        return Coverage.of([(start, end)])
+    first, last = from_numpy(times[0]), from_numpy(times[-1])
+    lead_in = silences(np.append(to_numpy(min(start, first)), times[: NEIGHBOURS + 1]), AT_A_FILES_END)
+    lead_out = silences(np.append(times[-NEIGHBOURS - 1 :], to_numpy(max(end, last))), AT_A_FILES_END)
+    at_ends = [span for span in (*lead_in, *lead_out) if span in ((start, first), (last, end))]
+    whole = Coverage.of([(min(start, first), max(end, last))])
+    watched = whole.without([*at_ends, *silences(times, WITHIN_A_FILE)])
+    return watched.between(None, None)
 
 
 def _longest_usual(waits: Ints, wait: int) -> int:

@@ -1,18 +1,20 @@
 """Which of a catalog's events below the target magnitude a model can learn from, and what each is worth."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from testcenter.core.arrays import EDGE_TOLERANCE, Floats
 from testcenter.core.catalog import Catalog
+from testcenter.core.coverage import Coverage
 from testcenter.core.grid import EARTH_RADIUS_KM, Grid
 from testcenter.core.target import Target
-from testcenter.core.times import DAY
+from testcenter.core.times import DAY, to_numpy
 from testcenter.seismology.distance import unit_vectors
 from testcenter.seismology.magnitudes import b_value, completeness, usable_magnitude
-from testcenter.seismology.smoothing import condensed, smooth, with_floor
+from testcenter.seismology.smoothing import condensed, fineness, smooth, with_floor
 from testcenter.seismology.targets import nearby_events
 from testcenter.seismology.visibility import visibility
 
@@ -63,13 +65,24 @@ class SmallEvents(NamedTuple):
 
     @classmethod
     def of(
-        cls, catalog: Catalog, grid: Grid, target: Target, now: np.datetime64, mc: float | str = "auto"
+        cls,
+        catalog: Catalog,
+        grid: Grid,
+        target: Target,
+        now: np.datetime64,
+        mc: float | str = "auto",
+        history: Coverage | None = None,
     ) -> "SmallEvents":
-        """From the `catalog` up to `now`. "auto" is the least usable magnitude, or the target's if lower."""
+        """From the `catalog` up to `now`. "auto" is the least usable magnitude, or the target's if lower.
+
+        Pass the job's `history`. Without it, the catalog counts from its first event, and as a day at least.
+        """
         least = target.min_magnitude
         own = nearby_events(catalog, grid, target, -math.inf, margin_degrees=0)
         days = (own.time - now) / DAY
         since = min(float((catalog.time[0] - now) / DAY), -1.0) if len(catalog) else -1.0
+        if history is not None and history.since is not None:
+            since = float((to_numpy(history.since) - now) / DAY)
         since, complete = complete_span(days, own.magnitude, since, least)
         if mc == "auto":
             mc = float(np.fmin(usable_magnitude(own.magnitude[days >= since], complete), least))
@@ -84,31 +97,51 @@ class SmallEvents(NamedTuple):
         slope = (large.sum() + _PRIOR_TARGETS) / (large.sum() / slope + _PRIOR_TARGETS)
         return cls(float(mc), -since, worth, float(slope))
 
+    @classmethod
+    def kept_in(cls, fitted: Mapping[str, Any]) -> "SmallEvents":
+        """From a fit that returned its `_asdict()`."""
+        return cls(*(fitted[name] for name in cls._fields))
+
     def worth_at(self, grid: Grid, events: Catalog) -> Floats:
         """Outside the region, that of the median cell."""
         cells = grid.locate(events.longitude, events.latitude)
         return np.where(cells >= 0, self.worth[cells], np.median(self.worth))
 
-    def daily_rates(self, grid: Grid, events: Catalog, now: np.datetime64, weights: Floats) -> Floats:
+    def daily_rates(
+        self,
+        grid: Grid,
+        events: Catalog,
+        now: np.datetime64,
+        weights: Floats,
+        history: Coverage | None = None,
+    ) -> Floats:
         """Target events a day in each cell, by adaptive smoothing of the usable `events`, each with a weight.
 
-        An event's bandwidth is the distance within which its neighbours weigh about 1.
+        An event's bandwidth is the distance within which its neighbours weigh about 1. Pass the job's
+        `history`. Without it no time is left out, and the catalog is taken for a regional one of years.
         """
         from scipy.spatial import KDTree
 
         ages = (now - events.time) / DAY
         events, weights, ages = events[ages <= self.days], weights[ages <= self.days], ages[ages <= self.days]
         watched = -MEMORY_DAYS * math.expm1(-self.days / MEMORY_DAYS)
+        # Half an event gives an empty catalog a rate.
+        least_rate, narrowest = 0.5 / max(watched, 365.25), _BANDWIDTH_KM[0]
+        if history is not None and history.days:
+            kept = history.holds(events.time)
+            events, weights, ages = events[kept], weights[kept], ages[kept]
+            ends = np.array([(now - to_numpy(end)) / DAY for span in history.spans for end in span])
+            memory = MEMORY_DAYS * np.expm1(-np.minimum(ends, self.days) / MEMORY_DAYS)
+            watched = float(memory[1::2].sum() - memory[::2].sum()) or watched
+            least_rate, narrowest = 0.5 * float(np.median(self.worth)) / watched, narrowest * fineness(grid)
         mass = np.zeros(len(grid))
         if len(events):
             points = EARTH_RADIUS_KM * unit_vectors(events.longitude, events.latitude)
             sample = np.diff(np.floor(np.cumsum(weights) + 1e-9), prepend=0) > 0
             nearest = KDTree(points[sample]).query(points, k=[1, 2])[0]
-            bandwidth = np.clip(np.where(sample, nearest[:, 1], nearest[:, 0]), *_BANDWIDTH_KM)
+            bandwidth = np.clip(np.where(sample, nearest[:, 1], nearest[:, 0]), narrowest, _BANDWIDTH_KM[1])
             weights = weights * np.exp(-ages / MEMORY_DAYS) * self.worth_at(grid, events)
             mass = smooth(
                 grid, *condensed(events.longitude, events.latitude, bandwidth, weights, _MOST_KERNELS)
             )
-        # Half an event in no less than a year gives an empty catalog a rate.
-        total = mass.sum() / watched + 0.5 / max(watched, 365.25)
-        return total * with_floor(mass, grid.area_km2, _UNIFORM_SHARE)
+        return (mass.sum() / watched + least_rate) * with_floor(mass, grid.area_km2, _UNIFORM_SHARE)

@@ -11,6 +11,7 @@ from testcenter.seismology.distance import unit_vectors
 _PAIRS_AT_ONCE = 200_000
 # Beyond this many cell widths the kernel is so nearly flat across a cell that its centre will do.
 _NEAR_CELLS = 5.0
+_REGIONAL_CELL_KM = 4.0
 
 
 def smooth(
@@ -56,6 +57,14 @@ def smooth(
         share[row, cell] = _rectangle(x - half, x + half, y0, y1, bandwidth_km[event])
         total += mass[rows] @ share
     return total
+
+
+def fineness(grid: Grid) -> float:
+    """A factor for lengths that allow for errors of location: 1 on a regional grid, and less on a finer one.
+
+    Whoever asks for cells of 100 m has locations to match, and a kernel of 2 km would blur the whole map.
+    """
+    return min(1.0, float(np.sqrt(np.median(grid.area_km2))) / _REGIONAL_CELL_KM)
 
 
 def with_floor(mass: ArrayLike, area_km2: Floats, uniform_share: float) -> Floats:

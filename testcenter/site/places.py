@@ -16,7 +16,8 @@ from testcenter.core.forecast import Rates
 from testcenter.core.grid import EARTH_RADIUS_KM
 from testcenter.core.schedule import Round
 from testcenter.core.target import share_above
-from testcenter.rounds.past_windows import ended_by, window_edges
+from testcenter.rounds.observations import history_of
+from testcenter.rounds.past_windows import window_edges
 from testcenter.seismology import target_events
 from testcenter.site import atlas, geography
 from testcenter.site.maps import Maps
@@ -62,14 +63,16 @@ def write_places(
         for name, own in rates.items()
     }
 
-    since = results.campaign.catalog.since or round_.cutoff
-    windows = window_edges(round_.start, experiment.schedule.window, since, round_.start)
-    windows = windows[: ended_by(windows, round_.cutoff) + 1]
+    history = history_of(experiment, results.events, results.campaign.catalog.coverage).before(round_.cutoff)
+    starts = window_edges(
+        round_.start, experiment.schedule.window, history.since or round_.cutoff, round_.start
+    )
     past = target_events(results.events.before(round_.cutoff), experiment.grid, experiment.target)
     if len(past) > _MOST_PAST_EVENTS:
-        windows = windows[np.searchsorted(windows, past.time[-_MOST_PAST_EVENTS]) :]
-    past = past[slice(*np.searchsorted(past.time, windows[[0, -1]]))] if len(windows) else past[:0]
-    window, count = np.searchsorted(windows, past.time, side="right"), max(0, len(windows) - 1)
+        starts = starts[np.searchsorted(starts, past.time[-_MOST_PAST_EVENTS]) :]
+    watched = np.flatnonzero(history.covers_each(starts[:-1], starts[1:])) + 1  # windows count from 1
+    window = np.searchsorted(starts, past.time, side="right")
+    past, window, count = past[np.isin(window, watched)], window[np.isin(window, watched)], len(watched)
     data = {
         "cells": {name: [atlas.packed_rates(values) for values in own] for name, own in expected.items()},
         "past": {

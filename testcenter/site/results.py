@@ -8,7 +8,6 @@ from typing import Literal
 
 import numpy as np
 
-from testcenter.core.arrays import EDGE_TOLERANCE
 from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
@@ -20,9 +19,10 @@ from testcenter.results.leaderboard import Leaderboard, standings
 from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.results.stored_scores import prepared, with_learnt_alarms
 from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.misreadings import Misreading, misreadings
 from testcenter.rounds.observations import Observation, observe
 from testcenter.scoring.evidence import ZoneEvidence
-from testcenter.store import blobs, history, scores
+from testcenter.store import blobs, catalogs, history, scores
 from testcenter.store.database import Database
 from testcenter.store.scores import Scored
 
@@ -54,6 +54,7 @@ class Results:
     rescorings: Sequence[history.Rescoring]
     now: datetime
     first_hidden: Seal | None
+    misreadings: Sequence[Misreading]
 
     @classmethod
     def load(cls, database: Database, name: str, now: datetime) -> "Results":
@@ -62,14 +63,15 @@ class Results:
             rows = scores.latest(session, name, with_results=True)
             rescorings = history.rescorings(session, name)
         whole = Campaign.load(database, name)
-        campaign, least = whole.public(now), whole.experiment.target.min_magnitude - 2 * EDGE_TOLERANCE
+        campaign = whole.public(now)
         hashes = []
         for _, failures, explained in (issues_of(campaign, entrant.name) for entrant in campaign.entrants):
             hashes += [issue.log_sha256 for issue in failures[:MOST_LOGS]]
             hashes += [explained.explain_sha256] if explained else []
         with database.reading() as session:
             texts = blobs.get(session, filter(None, hashes))
-            events = history.strong_events(session, campaign.catalog, least)
+            events = catalogs.load(session, campaign.catalog)
+            doubts = misreadings(session, campaign.seals.values()) if campaign.experiment.data else []
         hidden = (seal for key, seal in whole.seals.items() if key not in campaign.seals)
         rows = [
             row for row in rows if row.round_start is None or (row.entrant, row.round_start) in campaign.seals
@@ -82,6 +84,7 @@ class Results:
             rescorings,
             now,
             min(hidden, key=lambda s: s.sequence, default=None),
+            doubts,
         )
 
     @property
@@ -115,8 +118,8 @@ class Results:
     @cached_property
     def observed(self) -> Mapping[Round, Observation]:
         """For every issued round, as far as the catalog goes."""
-        rounds, since = self.campaign.issued, self.campaign.catalog.since
-        return observe(self.experiment, self.events, since or rounds[0].start, rounds) if rounds else {}
+        rounds, coverage = self.campaign.issued, self.campaign.catalog.coverage
+        return observe(self.experiment, self.events, coverage, rounds) if rounds else {}
 
     def zone_answers(self, name: str, round_: Round, forecast: Forecast) -> ZoneEvidence:
         """An entrant's chances and alarms in a round, whether or not it has been scored."""

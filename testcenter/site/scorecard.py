@@ -53,6 +53,7 @@ def write_scorecard(
         entrant=entrant,
         places=places,
         scored=len(rounds),
+        misreadings=[doubt for doubt in results.misreadings if (experiment.name, name) in doubt.entrants],
         isolation=sorted({issue.isolation for issue in issues}),
         audit=rounds and _audit(page, results, name),
         tests=_tests(page, overall, rounds, charts["counts"]) if overall and overall.results else None,

@@ -49,8 +49,10 @@ class CatalogVersion:
     def reaches(self, when: datetime) -> bool:
         return self.through is not None and when <= self.through
 
-    def began_before(self, when: datetime) -> bool:
-        return self.since is not None and self.since < when
+    def known_through(self, cutoff: datetime) -> datetime:
+        """The cut-off, or where the coverage last stopped before it."""
+        in_hole = (start for start, end in self.holes if start < cutoff <= end)
+        return min(next(in_hole, cutoff), self.through or cutoff)
 
 
 def names(session: Session) -> list[str]:

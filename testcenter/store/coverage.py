@@ -3,17 +3,20 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pyarrow as pa
 
 from testcenter.core.arrays import Times
 from testcenter.core.coverage import Coverage, Span
 from testcenter.core.times import from_numpy, short, to_numpy
-from testcenter.seismology.silences import AT_A_FILES_END, NEIGHBOURS, WITHIN_A_FILE, silences
+from testcenter.seismology.silences import AT_A_FILES_END, NEIGHBOURS, WITHIN_A_FILE, silences, watched_around
 from testcenter.store import catalogs
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Session
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 _MOST_LISTED = 5
 
@@ -72,9 +75,11 @@ def _silent(times: Times, between_files: Sequence[Span]) -> list[Span]:
 
 
 def event_times(
-    session: Session, last: CatalogVersion | None, changed_ids: pa.ChunkedArray, added: Times
+    session: Session, last: CatalogVersion | None, changed_ids: "pa.ChunkedArray", added: Times
 ) -> Times:
     """In order: the times of the stored events that an import leaves as they are, and the `added` ones."""
+    import pyarrow as pa
+
     if last is not None:
         with session.lending("changed", pa.table({"event_id": changed_ids})):
             query = (
@@ -111,15 +116,12 @@ def _listed(spans: Sequence[Span]) -> str:
 
 
 def reaches_back(session: Session, version: CatalogVersion, start: datetime) -> bool:
-    """Whether the coverage begins with the first event, and the earlier `start` is only a usual wait away.
-
-    So a download that begins with a round covers the round, though its first event comes a little later.
-    """
+    """Whether the coverage begins with the first event, and the earlier `start` is only a usual wait away."""
     query = f"SELECT time FROM ({catalogs.LATEST}) WHERE NOT removed ORDER BY time LIMIT {NEIGHBOURS + 1}"
     times = session.arrow(query, version.catalog, version.version)["time"].to_numpy()
-    if not len(times) or from_numpy(times[0]) != version.since:
+    if version.since is None or not len(times) or from_numpy(times[0]) != version.since:
         return False
-    return (start, version.since) not in silences(np.append(to_numpy(start), times), AT_A_FILES_END)
+    return watched_around(times, start, version.since).covers(start, version.since)
 
 
 def add_missed_holes(session: Session) -> None:

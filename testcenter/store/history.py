@@ -15,7 +15,7 @@ _VALUES = COLUMNS[:-1]
 # Each scoring that replaced one made on an earlier version of the catalog.
 _REPLACEMENTS = """
     SELECT id, entrant, round_start, catalog_version, scored_at, lag(id) OVER w AS before
-    FROM scorings WHERE experiment = $1 AND round_start IS NOT NULL
+    FROM scorings WHERE experiment = $1 AND round_start IS NOT NULL AND basis != 'pending'
     WINDOW w AS (PARTITION BY entrant, round_start ORDER BY id)
     QUALIFY lag(catalog_version) OVER w < catalog_version
 """

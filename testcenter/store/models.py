@@ -19,7 +19,8 @@ def all_models(session: Session) -> list[Model]:
 
 
 def from_row(row: dict[str, Any]) -> Model:
-    return Model(Manifest.from_dict(json.loads(row["manifest"])), row["sha256"], row["bundled"])
+    manifest = Manifest.from_dict(json.loads(row["manifest"]))
+    return Model(manifest, row["sha256"], row["bundled"], row["told_history"])
 
 
 def find(session: Session, wanted: str) -> Model:
@@ -60,6 +61,7 @@ def add(
     bundled: bool,
     installed: str = "",
     origin: str | None = None,
+    told_history: bool = True,
 ) -> Model:
     """`installed` pins what it runs on: its packages' versions, or its image's id."""
     signatures.signer(session)
@@ -74,6 +76,7 @@ def add(
         "bundled": bundled,
         "installed": installed,
         "added_at": when,
+        "told_history": told_history,
     }
     session.insert("model_versions", [row])
     signatures.sign(session, "model", blob.sha256)
@@ -82,14 +85,16 @@ def add(
     return from_row(row)
 
 
-def add_bundled(session: Session, folders: list[ModelFolder], when: datetime) -> None:
+def add_bundled(
+    session: Session, folders: list[ModelFolder], when: datetime, *, told_history: bool = True
+) -> None:
     """Adds this release's bundled models beside earlier ones. A name that a user took first stays theirs."""
     models = all_models(session)
     held = {model.sha256 for model in models}
     taken = {model.manifest.name for model in models if not model.bundled}
     for folder in folders:
         if sha256(folder.packed) not in held and folder.manifest.name not in taken:
-            add(session, folder, when, bundled=True)
+            add(session, folder, when, bundled=True, told_history=told_history)
 
 
 def installed(session: Session, model: Model) -> str:

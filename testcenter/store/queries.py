@@ -26,7 +26,8 @@ LISTINGS = {
             coalesce(catalog, (settings ->> 'records')) AS catalog, baseline,
             (SELECT count(*) FROM entries e WHERE e.experiment = x.experiment) AS entrants,
             (SELECT count(DISTINCT round_start) FROM seals s WHERE s.experiment = x.experiment) AS issued,
-            (SELECT count(DISTINCT round_start) FROM scorings s WHERE s.experiment = x.experiment) AS judged
+            (SELECT count(DISTINCT round_start) FROM latest_scorings s WHERE s.experiment = x.experiment)
+                AS judged
         FROM experiments x JOIN experiment_settings USING (experiment)) ORDER BY experiment
     """,
 }

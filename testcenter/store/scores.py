@@ -45,6 +45,17 @@ def add(session: Session, experiment: str, scorings: Sequence[Scored], when: dat
     signatures.sign(session, "scores", f"{first}-{first + len(rows) - 1}")
 
 
+def make_pending(
+    session: Session,
+    experiment: str,
+    scored: Sequence[tuple[str, datetime | None]],
+    version: int,
+    when: datetime,
+) -> None:
+    """Afterwards these entrants have no score for these rounds. Their earlier scores stay in the history."""
+    add(session, experiment, [Scored(*key, version, "pending", 0, Evidence()) for key in scored], when)
+
+
 def bases(session: Session, experiment: str) -> dict[tuple[str, datetime | None], str]:
     rows = session.rows(
         "SELECT entrant, round_start, basis FROM latest_scorings WHERE experiment = ?", experiment

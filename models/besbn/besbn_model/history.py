@@ -24,19 +24,21 @@ def evidence(job: sdk.Job, settings: Settings) -> Floats:
 
 
 def training_set(job: sdk.Job, settings: Settings) -> tuple[Floats, Mask]:
-    """For each zone and finished window: the indicators at its cut-off, and whether it had an event."""
+    """For each zone and window of the history: the indicators at its cut-off, and whether it had an event."""
     indicators, now = _indicators(job, settings), _now(job)
-    days = min(settings.training_years * 365.25, job.history_days, (now - datetime(2, 1, 1, tzinfo=UTC)).days)
+    span = (now - (job.history.since or now)) / timedelta(days=1)
+    days = min(settings.training_years * 365.25, span, (now - datetime(2, 1, 1, tzinfo=UTC)).days)
     since = now - timedelta(days=days)
     if (settled := indicators.settled) is not None:
-        latest = now - timedelta(days=job.history_days * (1 - _MOST_WAITING))
+        latest = now - timedelta(days=span * (1 - _MOST_WAITING))
         since = max(since, min(from_numpy(settled), latest))
     schedule = Schedule(job.start, _period(job))
     last = schedule.index_of(now)
     first = min(last, max(schedule.index_of(since - timedelta(microseconds=1)) + 1, last - _MOST_WINDOWS))
     edges = schedule.boundaries(first, last)
     lead = to_numpy(job.start) - to_numpy(job.cutoff)
-    return indicators.at(edges[:-1] - lead), outcomes(job.past_targets, job.zones, edges)
+    watched = job.history.covers_each(edges[:-1], edges[1:])
+    return indicators.at(edges[:-1][watched] - lead), outcomes(job.past_targets, job.zones, edges)[:, watched]
 
 
 def outcomes(targets: sdk.Catalog, zones: Sequence[Zone], edges: Times) -> Mask:
@@ -59,8 +61,7 @@ def _now(job: sdk.Job) -> datetime:
     """The cut-off, or where the catalog ends if that is sooner: missing time is not quiet time."""
     if not len(job.catalog):
         return job.cutoff
-    watched = timedelta(days=job.history_days, milliseconds=1)
-    return min(job.cutoff, from_numpy(job.catalog.time[0]) + watched)
+    return min(job.cutoff, job.catalog_through + timedelta(milliseconds=1))
 
 
 def _period(job: sdk.Job) -> Period:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -93,7 +94,8 @@ def _choose(job: sdk.Job, options: Options) -> tuple[Scale, float]:
     highest, now = job.target.min_magnitude, reading.day_zero(job)
     if options.mc != "auto" and float(options.mc) > highest:
         raise ValueError(f"mc must be at most the target's magnitude, {highest:g}, not {options.mc:g}")
-    since = -min(max(job.history_days * (1 - _BURN_IN_SHARE), job.days), options.fit_years * 365.25)
+    span = (job.catalog_through - (job.history.since or job.catalog_through)) / timedelta(days=1)
+    since = -min(span * (1 - _BURN_IN_SHARE) or job.days, options.fit_years * 365.25)
     own, _ = job.learning_events(-math.inf)
     days = (own.time - now) / DAY
     if options.completeness:

@@ -13,6 +13,8 @@ from etas_model.settled import RECENT_DAYS, settled_rates
 from testcenter import sdk, seismology
 from testcenter.core.times import DAY, to_numpy
 
+_NOTHING_SEEN = 20.0
+
 
 def day_zero(job: sdk.Job) -> np.datetime64:
     """The end of what the catalog has watched, which may be before the cut-off."""
@@ -27,7 +29,15 @@ def events(job: sdk.Job, options: Options, scale: Scale, since: np.datetime64 | 
     if options.completeness:
         days = np.array([(date - day_zero(job)) / DAY for date, _ in options.completeness])
         history = Steps(days[1:], np.array([max(scale.excess(mc), 0) for _, mc in options.completeness]))
+    if job.coverage.holes:
+        history = _in_holes(job).raised_to(history or Steps.level(0))
     return Events.of(catalog, job.grid, scale, day_zero(job), blind=options.incompleteness, history=history)
+
+
+def _in_holes(job: sdk.Job) -> Steps:
+    """In a hole of the coverage the threshold is above every magnitude. The events at its ends are listed."""
+    ends = np.array([[to_numpy(start), to_numpy(end) - 1] for start, end in job.coverage.holes]).ravel()
+    return Steps((ends - day_zero(job)) / DAY, np.resize([0.0, _NOTHING_SEEN], len(ends) + 1))
 
 
 def process(job: sdk.Job, options: Options) -> Process:

@@ -13,8 +13,8 @@ from testcenter.core.times import DAY, to_numpy
 
 def forecast(job: sdk.Job) -> sdk.Grid:
     options, fitted = Options(**job.options), job.fitted
-    # As in `Job.mean_rate`, no target counts as half an event, and a young catalog as one round old.
-    per_day = max(fitted["targets"], 0.5) / max(fitted["days"], min(job.days, options.training_days))
+    # As in `Job.mean_rate`, no target counts as half an event, which with no history is the round's.
+    per_day = max(fitted["targets"], 0.5) / (fitted["days"] or min(job.days, options.training_days))
     daily = per_day * seismology.with_floor(fitted["counts"], job.grid.area_km2, options.uniform_share)
     rates = daily * job.days
     _explain_fit(job, options)

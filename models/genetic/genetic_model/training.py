@@ -7,7 +7,6 @@ import numpy as np
 from genetic_model.options import Options
 from testcenter import sdk, seismology
 from testcenter.core.arrays import Ints, Mask
-from testcenter.core.times import DAY
 
 # A mainshock this near the region still claims its aftershocks inside.
 _MARGIN_DEGREES = 1.0
@@ -24,13 +23,14 @@ class Training:
 
 
 def training_set(job: sdk.Job, options: Options) -> Training:
-    """The last `training_years` that the catalog covers. All its past is declustered before that cut."""
+    """The last `training_years` of the history. All the past is declustered before that cut."""
     _, magnitude = job.learning_events(options.min_magnitude)
     events, _ = job.learning_events(min(magnitude, job.target.min_magnitude), margin_degrees=_MARGIN_DEGREES)
     events = events[_independent(events, options)]
     days = min(options.training_days, job.history_days)
-    if len(events):
-        events = events[(events.time - job.catalog.time[0]) / DAY >= job.history_days - days]
+    events = events[job.history.holds(events.time)]
+    if days < job.history_days:
+        events = events[job.history.days_since(events.time) <= days]
     learnt = events.at_least(magnitude)
     cells = job.grid.locate(learnt.longitude, learnt.latitude)
     targets = len(set(events.event_id) & set(job.past_targets.event_id))

@@ -48,6 +48,7 @@ class _Fit(Section):
     command: _Command | None = None
     every: int | str
     warm_start: bool = False
+    sooner: bool = False
 
 
 class _Option(Section):
@@ -106,7 +107,11 @@ def read_model(folder: Path) -> ModelFolder:
     files, executable = _read_files(folder)
     with toml.at("fit", "every"):
         own = file.fit
-        fit = FitStep(tuple(own.command or file.command), own.every, own.warm_start) if own else None
+        fit = (
+            FitStep(tuple(own.command or file.command), own.every, own.warm_start, own.sooner)
+            if own
+            else None
+        )
     commands = [file.command, *([list(fit.command)] if fit else [])]
     with toml.at("command"):
         scripts = [_script(command, files) for command in commands]

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from testcenter.core.catalog import COLUMNS, Catalog
+from testcenter.core.coverage import Coverage
 from testcenter.core.experiment import Experiment
 from testcenter.core.grid import Grid
 from testcenter.core.model import Manifest
@@ -27,7 +28,7 @@ class CatalogFiles:
     """A catalog rendered once. Events are in time order, so the past is always a prefix of the file."""
 
     def __init__(self, catalog: Catalog) -> None:
-        self._catalog, self._count_before = catalog, lru_cache(8)(catalog.count_before)
+        self.catalog, self._count_before = catalog, lru_cache(8)(catalog.count_before)
         text, self._ends = render_catalog(catalog, for_people=False)
         self._csv = memoryview(text)
         self._hashes = PrefixHashes(text)
@@ -35,7 +36,7 @@ class CatalogFiles:
 
     @cached_property
     def _table(self) -> pa.Table:
-        return self._catalog.to_arrow()
+        return self.catalog.to_arrow()
 
     @cached_property
     def _arrays(self) -> dict[str, tuple[memoryview, Sequence[int]]]:
@@ -43,7 +44,7 @@ class CatalogFiles:
         chunks = self._table["event_id"].cast(pa.large_string()).chunks
         ids = pa.concat_arrays([pa.array([], pa.large_string()), *chunks])  # a copy, which starts at offset 0
         ends = np.frombuffer(ids.buffers()[1], np.int64, len(ids) + 1) if len(ids) else np.zeros(1, np.int64)
-        numbers = {**{name: getattr(self._catalog, name) for name in COLUMNS[:-1]}, "id_ends": ends[1:]}
+        numbers = {**{name: getattr(self.catalog, name) for name in COLUMNS[:-1]}, "id_ends": ends[1:]}
         eights = range(0, 8 * len(ends), 8)
         arrays = {name: (memoryview(values.tobytes()), eights) for name, values in numbers.items()}
         return {
@@ -121,8 +122,12 @@ def job_file(
     options: Mapping[str, Any],
     catalog_through: datetime,
     data: Mapping[str, Any] | None = None,
+    watched: tuple[Coverage, Coverage] | None = None,
 ) -> bytes:
-    """Optional keys are left out when the experiment has no use for them, so that earlier hashes hold."""
+    """`watched` is the covered time before the cut-off, and the history: the part of it that is complete.
+
+    Optional keys are left out when the experiment has no use for them, so that earlier hashes hold.
+    """
     settings = experiment.settings
     job = {
         "step": step,
@@ -141,6 +146,10 @@ def job_file(
             name: f"{extra_catalog_stem(name)}.{manifest.input_format}" for name in experiment.extra_catalogs
         },
     }
+    if watched is not None:
+        for key, coverage in zip(("coverage", "history"), watched, strict=True):
+            job[key] = [[iso(start), iso(end)] for start, end in coverage.spans]
+        job["history_days"] = watched[1].days
     if experiment.data:
         job["data"] = {name: {"time": None, "files": []} for name in experiment.data} | dict(data or {})
     # A later step is left out: completeness worsens after a large earthquake, and would give it away.

@@ -17,7 +17,8 @@ function value(key,    rest) {
 }
 
 FILENAME ~ /job.json$/ { job = job $0; next }
-FNR == 1 { lowest = value("magnitudes") + 0; next }
+# The history is the time in which the catalog was watching, and complete.
+FNR == 1 { lowest = value("magnitudes") + 0; since = days(value("history")); past_days = value("history_days") + 0; next }
 
 # cell,west,east,south,north,area_km2
 FILENAME ~ /cells.csv$/ {
@@ -29,8 +30,7 @@ FILENAME ~ /cells.csv$/ {
 }
 
 # time,longitude,latitude,depth_km,magnitude,event_id
-{ if (!first) first = days($1) }
-$5 + 1e-9 >= lowest {
+$5 + 1e-9 >= lowest && past_days && days($1) >= since {
     band = int($3 + 90)
     for (n = 0; n < size[band]; n++) {
         cell = in_band[band, n]
@@ -44,8 +44,7 @@ $5 + 1e-9 >= lowest {
 
 END {
     round_days = days(value("end")) - days(value("start"))
-    past_days = first ? days(value("catalog_through")) - first : 0
-    scale = round_days / (past_days > round_days ? past_days : round_days)
+    scale = past_days ? round_days / past_days : 1
     print "cell,rate"
     # A fifth of the rate is spread evenly: one event in a cell with none would rank the model last.
     for (cell = 0; cell < cells; cell++)

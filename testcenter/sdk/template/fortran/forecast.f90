@@ -6,7 +6,7 @@ program forecast
   character(4096) :: input, output
   character(40) :: time, word
   real(dp), allocatable :: cells(:, :), counts(:)  ! a cell's west, east, south, north and area
-  real(dp) :: lowest, deepest, longitude, latitude, depth, magnitude, first, round_days, past_days
+  real(dp) :: lowest, deepest, longitude, latitude, depth, magnitude, since, round_days, past_days
   integer :: unit, status, bytes, cell, n
 
   call get_environment_variable("TESTCENTER_INPUT", input)
@@ -22,6 +22,11 @@ program forecast
   word = value_of("max_depth_km")
   deepest = huge(deepest)
   if (word /= "null") read (word, *) deepest
+  ! The history is the time in which the catalog was watching, and complete.
+  word = value_of("history_days")
+  read (word, *) past_days
+  since = huge(since)
+  if (past_days > 0) since = days(value_of("history"))
 
   open (newunit=unit, file=trim(input)//"/cells.csv", action="read")
   n = -1
@@ -38,13 +43,11 @@ program forecast
 
   open (newunit=unit, file=trim(input)//"/catalog.csv", action="read")
   read (unit, *)
-  first = days(value_of("catalog_through"))
   do
     depth = 0  ! an empty field leaves it so
     read (unit, *, iostat=status) time, longitude, latitude, depth, magnitude
     if (status /= 0) exit
-    first = min(first, days(time))
-    if (magnitude + 1e-9_dp < lowest .or. depth > deepest) cycle
+    if (magnitude + 1e-9_dp < lowest .or. depth > deepest .or. days(time) < since) cycle
     do cell = 1, n
       if (latitude < cells(3, cell) .or. latitude >= cells(4, cell)) cycle
       if (modulo(longitude - cells(1, cell), 360.0_dp) >= cells(2, cell) - cells(1, cell)) cycle
@@ -56,7 +59,7 @@ program forecast
 
   ! A fifth of the rate is spread evenly: one event in a cell with none would rank the model last.
   round_days = days(value_of("end")) - days(value_of("start"))
-  past_days = max(days(value_of("catalog_through")) - first, round_days)
+  if (past_days <= 0) past_days = round_days
   counts = 0.8_dp*counts + (0.2_dp*sum(counts) + 0.5_dp)*cells(5, :)/sum(cells(5, :))
   open (newunit=unit, file=trim(output)//"/forecast.csv", action="write")
   write (unit, "(a)") "cell,rate"

@@ -10,9 +10,11 @@ set.seed(job$seed)
 
 days <- function(time) as.numeric(as.POSIXct(time, "UTC", format = "%Y-%m-%dT%H:%M:%OS")) / 86400
 round_days <- days(job$end) - days(job$start)
-past_days <- if (nrow(events)) days(job$catalog_through) - days(events$time[1]) else 0
+# The history is the time in which the catalog was watching, and complete.
+past_days <- if (job$history_days > 0) job$history_days else round_days
+since <- if (job$history_days > 0) days(job$history[1, 1]) else Inf
 
-counts <- events$magnitude + 1e-9 >= job$magnitudes[1]
+counts <- events$magnitude + 1e-9 >= job$magnitudes[1] & days(events$time) >= since
 if (!is.null(job$target$max_depth_km)) {
   counts <- counts & (is.na(events$depth_km) | events$depth_km <= job$target$max_depth_km)
 }
@@ -32,5 +34,5 @@ for (n in which(counts)) {
 
 # A tenth of the rate is spread evenly: one event in a cell with none would rank the model last.
 even <- cells$area_km2 / sum(cells$area_km2)
-rate <- (0.9 * mass + (0.1 * inside + 0.5) * even) * round_days / max(past_days, round_days)
+rate <- (0.9 * mass + (0.1 * inside + 0.5) * even) * round_days / past_days
 write.csv(data.frame(cell = cells$cell, rate = rate), file.path(output, "forecast.csv"), row.names = FALSE)
