@@ -253,7 +253,7 @@ def _synthetic(seeds: int) -> Iterator[Figure]:
             months = data.synthetic(rng, planted=planted, chosen=data.settings())
             runs = _run([protocols.walk(n, y) for n, y in enumerate(months.outcome)], months, **options)
             audit = protocols.audit(runs, rng)
-            rows.append((audit.verdict == "skill", audit.checks[0].value, audit.checks[2].value))
+            rows.append((audit.timing == "shown", audit.checks[0].value, audit.checks[2].value))
             found += [
                 nodes.INDICATORS.index("C1") in nodes.blanket(f.parents) for run in runs for f in run.fits
             ]

@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from scale import cases, release, site
@@ -86,8 +87,28 @@ def campaign(folder: Path, files: list[Path]) -> Iterator[Figure]:
     yield Figure("relative-intensity: nats per event over poisson", board["gain"]["relative-intensity"])
 
 
+def crowd(folder: Path, files: list[Path]) -> Iterator[Figure]:
+    """The `leaderboard` command on ten years in coarse cells. No two entrants make the same forecast."""
+    seconds = {}
+    for count in (10, 60):
+        center = Center.init(folder / str(count))
+        center.import_catalog("comcat", *files)
+        text = re.sub(r"start = .*", "start = 2015-01-01", experiment_settings("california"))
+        text = text.replace("cell = 0.1", "cell = 0.5") + entrant_tables(["poisson"])
+        for n in range(1, count):
+            text += entrant_tables(["relative-intensity"])
+            text += f'name = "share-{n}"\noptions.uniform_share = {n / count}\n'
+        (folder / "experiment.toml").write_text(text)
+        center.run(center.add_experiment(folder / "experiment.toml").name)
+        words = [sys.executable, "-m", "testcenter", "-C", folder / str(count), "leaderboard", "california"]
+        seconds[count] = best_seconds(partial(subprocess.run, words, check=True, capture_output=True))
+        yield Figure(f"leaderboard of {count} entrants (s)", seconds[count])
+    yield Figure("60 entrants: times the time of 10", seconds[60] / seconds[10], at_most=10)
+
+
 PARTS = {
     "overhead": overhead,
+    "crowd": crowd,
     "campaign": campaign,
     "site": lambda folder, files: site.site(california(folder, files, site.MODELS)),
     "daily": cases.daily,

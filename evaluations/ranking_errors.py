@@ -1,15 +1,17 @@
 """How often does the leaderboard name a false winner, and how soon a true one, if it is read every round?
 
 The catalogs are simulated, with heavy-tailed aftershock sequences. Two models are "equal" when their expected
-Poisson scores are. It also measures overlapping and triggered rounds, and the tests over all rounds on a
-world that follows its own past. It needs no --data.
+Poisson scores are. It also measures overlapping and triggered rounds, tables of 20 entrants, the multiple
+that raises an alarm, and the tests over all rounds on a world that follows its own past. It needs no --data.
 """
 
 import argparse
 import math
 from collections.abc import Iterator
+from dataclasses import astuple
 
 import numpy as np
+from ranking import field
 from ranking.echo import joint_verdicts
 from ranking.pairs import AFTER_SHOCKS, TARGETED, UNEQUAL, ModelPair, contest, model_pairs
 from ranking.world import PAST_ROUNDS, ROUNDS, START, World, rounds_at
@@ -19,6 +21,7 @@ from testcenter.core.schedule import Trigger
 from testcenter.results.series import RoundSeries
 from testcenter.rounds.observations import Observation
 from testcenter.scoring import pycsep_engine
+from testcenter.scoring.alarms import ALARM_MULTIPLE
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.evidence import Evidence
 from testcenter.scoring.intervals import diebold_mariano
@@ -108,6 +111,40 @@ def dependent_rounds(runs: int, rng: np.random.Generator, *, triggered: bool) ->
             yield Figure(f"{kind}, {name}: ever names a winner", (first | second).mean(), at_most=ALPHA)
 
 
+def fields(runs: int, rng: np.random.Generator) -> Iterator[Figure]:
+    """Twenty entrants in one table. The rounds needed are medians, with and without the other 18."""
+    worlds = [World.simulate(rng) for _ in range(runs)]
+    yield Figure("20 entrants: runs", runs)
+    for table, read in (("grid", field.on_the_grid), ("alarms", field.with_alarms)):
+        false, crowded, alone = np.array([astuple(read(world, rng)) for world in worlds]).T
+        rounds = [np.quantile(needed, 0.5, method="higher") for needed in (crowded, alone)]
+        label, is_grid = f"20 entrants, {table}", table == "grid"
+        yield Figure(f"{label}: any false winner, ever", false.mean(), at_most=ALPHA)
+        yield Figure(f"{label}: the truth beats the benchmark", np.isfinite(crowded).mean(), at_least=0.9)
+        yield Figure(f"{label}: it does so alone", np.isfinite(alone).mean())
+        yield Figure(f"{label}: median rounds", rounds[0])
+        yield Figure(
+            f"{label}: times those needed alone", rounds[0] / rounds[1], at_most=1.4 if is_grid else None
+        )
+
+
+def multiples(runs: int, rng: np.random.Generator) -> Iterator[Figure]:
+    """The center takes the least multiple at which a constant chance is under alarm in under 5% of rounds."""
+    worlds = [World.simulate(rng) for _ in range(runs)]
+    for multiple in sorted({1, 1.25, 1.5, 2, 3, ALARM_MULTIPLE}):
+        alarmed, constant, learnt, informed = np.mean(
+            [field.by_multiple(world, multiple) for world in worlds], axis=0
+        )
+        label, least = (
+            f"alarms from {multiple:g} times the usual",
+            0.9 if multiple == ALARM_MULTIPLE else None,
+        )
+        yield Figure(f"{label}: a constant chance's rounds under alarm", alarmed)
+        yield Figure(f"{label}: a constant chance's R-score interval holds zero", constant, at_least=least)
+        yield Figure(f"{label}: a learnt mean rate's does", learnt, at_least=least)
+        yield Figure(f"{label}: R-score of following aftershocks", informed)
+
+
 def joint_tests(runs: int, rng: np.random.Generator) -> Iterator[Figure]:
     verdicts = [joint_verdicts(rng) for _ in range(runs)]
     for key in verdicts[0]:
@@ -118,16 +155,22 @@ def joint_tests(runs: int, rng: np.random.Generator) -> Iterator[Figure]:
 
 
 def measure(options: argparse.Namespace) -> Iterator[Figure]:
-    rng = np.random.default_rng(2011)
-    yield Figure("runs", options.runs)
-    yield from rankings(options.runs, rng, past_rounds=120)
-    yield from rankings(options.runs // 4 or 1, rng, past_rounds=0)
-    yield from joint_tests(options.runs, rng)
-    yield from dependent_rounds(options.runs // 4 or 1, rng, triggered=False)
-    yield from dependent_rounds(options.runs, np.random.default_rng(2019), triggered=True)
+    rng, runs = np.random.default_rng(2011), options.runs
+    yield Figure("runs", runs)
+    if options.part in (None, "pairs"):
+        yield from rankings(runs, rng, past_rounds=120)
+        yield from rankings(runs // 4 or 1, rng, past_rounds=0)
+        yield from joint_tests(runs, rng)
+        yield from dependent_rounds(runs // 4 or 1, rng, triggered=False)
+        yield from dependent_rounds(runs, np.random.default_rng(2019), triggered=True)
+    if options.part in (None, "field"):
+        yield from fields(runs // 4 or 1, np.random.default_rng(2020))
+    if options.part in (None, "multiples"):
+        yield from multiples(runs // 4 or 1, np.random.default_rng(2021))
 
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("--runs", type=int, default=1000, help="simulated experiments (default: 1000)")
+    arguments.add_argument("--part", choices=("pairs", "field", "multiples"), help="default: all")
     report(measure, arguments)

@@ -77,6 +77,9 @@ class World:
         """Each cell's long-run rate."""
         return MAINSHOCKS_PER_ROUND * (self.shares + MEAN_AFTERSHOCKS * spread(self.shares))
 
+    def mainshock_rate(self, cells: slice) -> float:
+        return float(MAINSHOCKS_PER_ROUND * self.shares[cells].sum())
+
     def conditional(self, starts: np.ndarray, length: float = 1.0) -> np.ndarray:
         """The expected events by window and cell, for one who knows every mainshock before the window."""
         age = np.maximum(starts[:, None] - self.main_times, 0)

@@ -18,7 +18,6 @@ from testcenter.results.exporting import export
 from testcenter.results.file_scores import ScoreOptions, score_file
 from testcenter.results.leaderboard import Leaderboard
 from testcenter.results.rows import Board
-from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.results.slices import Slice
 
 if TYPE_CHECKING:
@@ -69,8 +68,7 @@ class Results(Forecasts):
     def findings(self, experiment: str, entrant: str) -> Audit:
         """The whole audit, with each score's distributions and each zone's hindsight."""
         campaign, rows = self._scored(experiment)
-        rounds = campaign.scheduled
-        return audit(campaign, entrant, GridSeries(rows, "grid", rounds), ZoneSeries(rows, "zones", rounds))
+        return audit(campaign, entrant, rows)
 
     def outlook(
         self,

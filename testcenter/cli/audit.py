@@ -36,7 +36,7 @@ def _show_question(question: str, finding: dict[str, Any]) -> None:
     show("", f"{question.capitalize()}: {verdict}; rounds: {finding['rounds']:,}")
     for key, answer in finding["answers"].items():
         show("", QUESTIONS[key], textwrap.indent(textwrap.fill(answer, _WIDTH), "  "))
-        if key == "luck" and finding["checks"]:
+        if key == "timing" and finding["checks"]:
             show("")
             show_table(
                 ("score", "value", "test", "draws", "mean", "5%", "95%", "p"),

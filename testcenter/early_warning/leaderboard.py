@@ -12,8 +12,10 @@ from testcenter.core.arrays import Floats, Mask
 from testcenter.core.warning import Answer, WarningExperiment
 from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.contract import is_large
+from testcenter.results.places import without_a_place
 from testcenter.results.rows import Row, Section, Standing
 from testcenter.results.verdicts import ranked
+from testcenter.scoring.pairs import Pair
 from testcenter.scoring.warning import compare, group_auc, warning_scores
 from testcenter.store import blobs, warnings
 
@@ -91,9 +93,6 @@ class WarningBoard:
         """Ranks rest on the first record of each event, which is the one that a warning cannot wait past."""
         experiment = self.experiment
         alarms = {name: sheet.alarm[self.first] for name, sheet in self.sheets.items() if sheet.rounds}
-        pairs = compare(
-            self.large[self.first], alarms, miss_cost=experiment.miss_cost, alpha=experiment.alpha
-        )
         rows = [
             WarningRow(
                 entrant=name,
@@ -107,12 +106,21 @@ class WarningBoard:
             )
             for name, sheet in self.sheets.items()
         ]
-        return ranked(rows, pairs, list(alarms), "cost on each event's first record")
+        unplaced = without_a_place(rows)
+        pairs = compare(
+            self.large[self.first],
+            alarms,
+            miss_cost=experiment.miss_cost,
+            alpha=experiment.alpha,
+            baseline=experiment.baseline,
+            contenders=alarms.keys() - unplaced.keys(),
+        )
+        return ranked(rows, pairs, unplaced, "cost on each event's first record")
 
     def pair_rows(self) -> list[dict[str, Any]]:
         """`difference` is how much less the first cost per event that the two share."""
         return [
-            {key.replace("rounds", "events"): value for key, value in vars(pair).items()}
+            {key.replace("rounds", "events"): getattr(pair, key) for key in Pair.__dataclass_fields__}
             for pair in self.standing.pairs
         ]
 
@@ -161,6 +169,7 @@ class WarningBoard:
             columns,
             [{**row, "ranks": row.places, "": row.labels} for row in standing.rows],
         )
+        yield from (f"{row.entrant}: {row.reason}" for row in standing.rows if row.reason)
         yield standing.verdict
         yield f"Ranks: anytime-valid test on the {standing.score} (alpha {experiment.alpha:g})."
         yield from table("All records", ("entrant", *on_all), standing.rows)

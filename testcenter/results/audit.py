@@ -1,6 +1,6 @@
 """An entrant's audit, from the evidence that scoring stored. It reads no forecast, so it costs little."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +11,12 @@ from testcenter.core.packing import derive_seed
 from testcenter.results.grid_table import GridTable
 from testcenter.results.sealed_forecasts import check_entrant
 from testcenter.results.series import GridSeries, ZoneSeries
+from testcenter.results.zone_table import ZoneTables
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring import audit_text, ranking
 from testcenter.scoring.audit import Finding, audit_grid, audit_zones
+from testcenter.scoring.tournament import REFERENCE, Tournament
+from testcenter.store.scores import Scored
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,14 +68,19 @@ class Audit:
 
         rows = []
         for question, finding in self.findings.items():
-            shared = {"question": question, "verdict": finding.verdict, "rounds": finding.rounds}
+            shared = {
+                "question": question,
+                "verdict": finding.verdict,
+                "timing": finding.timing,
+                "rounds": finding.rounds,
+            }
             if hindsight := finding.hindsight:
                 shared |= dict(
                     zip(_HINDSIGHT, (hindsight.issued, hindsight.best, hindsight.noise), strict=True)
                 )
             shared["more_rounds"] = finding.outlook.more_rounds if finding.outlook else None
             rows += [{**shared, **vars(check)} for check in finding.checks] or [shared]
-        frame = pd.DataFrame(rows, columns=[*COLUMNS, *_HINDSIGHT, "more_rounds"])
+        frame = pd.DataFrame(rows, columns=[*COLUMNS, *_HINDSIGHT, "more_rounds", "timing"])
         frame.attrs["answers"] = {question: self._answers(question) for question in self.findings}
         return frame
 
@@ -85,28 +93,40 @@ class Audit:
         return {**finding, "zones": zones, "answers": self._answers(question)}
 
 
-def audit(campaign: Campaign, name: str, grid: GridSeries, zones: ZoneSeries) -> Audit:
-    """The same store always gives the same audit."""
+def audit(campaign: Campaign, name: str, rows: Sequence[Scored]) -> Audit:
+    """Of `rows` that are `prepared`. The same store always gives the same audit."""
+    grid, zones = GridSeries.ranked(campaign, rows, "grid"), ZoneSeries.ranked(campaign, rows, "zones")
+    tables = ZoneTables(campaign, zones).chance_pairs, GridTable(campaign, grid).pairs
+    return audit_of(campaign, name, (zones, tables[0]), (grid, tables[1]))
+
+
+def audit_of(
+    campaign: Campaign, name: str, zones: tuple[ZoneSeries, Tournament], grid: tuple[GridSeries, Tournament]
+) -> Audit:
+    """From each question's evidence, and the pairs of its table."""
     experiment, known = campaign.experiment, {entrant.name: entrant for entrant in campaign.entrants}
     check_entrant(campaign, name)
     findings = {}
     if experiment.zones:
-        findings["zones"] = _zones(experiment, name, zones)
+        findings["zones"] = _zones(experiment, name, *zones)
     if known[name].model.manifest.kind != "zones":
-        findings["grid"] = _grid(campaign, name, grid)
-    return Audit(experiment, name, sum(grid.failed.get(name, ())), findings)
+        findings["grid"] = _grid(campaign, name, *grid)
+    return Audit(experiment, name, sum(grid[0].failed.get(name, ())), findings)
 
 
-def _zones(experiment: Experiment, name: str, evidence: ZoneSeries) -> Finding:
+def _zones(experiment: Experiment, name: str, evidence: ZoneSeries, pairs: Tournament) -> Finding:
     if not evidence.of(name):
         return Finding("undefined", 0, "None of its rounds has been scored yet.")
     apart, tables = evidence.apart(list(evidence.of(name))), zip(*evidence.by_zone(name), strict=True)
     outcome, probability, alarm, reference = (np.column_stack(table)[apart] for table in tables)
     rng = np.random.default_rng(derive_seed(experiment.name, name, "audit of zones"))
-    return audit_zones(outcome, probability, alarm, reference, alpha=experiment.scoring.alpha, rng=rng)
+    pair = pairs.pair(name, REFERENCE) if name in pairs.names else None
+    return audit_zones(
+        outcome, probability, alarm, reference, alpha=experiment.scoring.alpha, rng=rng, pair=pair
+    )
 
 
-def _grid(campaign: Campaign, name: str, evidence: GridSeries) -> Finding:
+def _grid(campaign: Campaign, name: str, evidence: GridSeries, pairs: Tournament) -> Finding:
     experiment = campaign.experiment
     baseline = experiment.baseline
     shared = sorted(evidence.of(name).keys() & evidence.of(baseline).keys())
@@ -124,6 +144,6 @@ def _grid(campaign: Campaign, name: str, evidence: GridSeries) -> Finding:
         evidence.series(baseline, "expected")[shared],
         alpha=experiment.scoring.alpha,
         rng=np.random.default_rng(derive_seed(experiment.name, name, "audit of the grid")),
-        pair=GridTable(campaign, evidence).pair(name, baseline),
+        pair=pairs.pair(name, baseline),
         apart=evidence.apart(shared),
     )

@@ -8,6 +8,7 @@ from testcenter.core.experiment import Experiment
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.rounds.observations import Observation
 from testcenter.scoring import proper_scores
+from testcenter.scoring.alarms import raised_alarms
 from testcenter.scoring.evidence import GridEvidence, ZoneEvidence
 from testcenter.scoring.zones import zone_probabilities
 
@@ -54,16 +55,16 @@ def grid_evidence(
 def zone_evidence(
     forecast: Forecast | None, observation: Observation, experiment: Experiment
 ) -> ZoneEvidence:
-    """A forecast with no alarms of its own has them by the reference, until `stored_scores` learns better."""
+    """A forecast with no alarms of its own has them where its chance is well above the usual."""
     reference = observation.zone_reference
     probability = reference if forecast is None else zone_probabilities(forecast, experiment)
     own = forecast.zones.alarm if forecast is not None and forecast.zones is not None else None
     return ZoneEvidence(
         events=observation.zone_events,
         probability=probability.tolist(),
-        alarm=(probability > reference if own is None else own).tolist(),
+        alarm=(raised_alarms(probability, reference) if own is None else own).tolist(),
         outcome=observation.zone_outcome.tolist(),
         reference=reference.tolist(),
-        alarm_by="reference" if own is None else "model",
+        alarm_by="multiple" if own is None else "model",
         times=observation.zone_times,
     )

@@ -2,24 +2,26 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import combinations
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from testcenter.results.comparison import Comparison
+from testcenter.results.places import without_a_place
 from testcenter.results.rows import Row, Standing
 from testcenter.results.series import GridSeries, common_fields
-from testcenter.results.verdicts import ranked
+from testcenter.results.verdicts import ranked, tournament
 from testcenter.rounds.campaign import Campaign
+from testcenter.scoring.betting import Contest
 from testcenter.scoring.contests import Blocks, grid_contest
-from testcenter.scoring.ranking import GainPair, decide
+from testcenter.scoring.ranking import GainPair
+from testcenter.scoring.tournament import Tournament
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GridRow(Row):
-    """`gain` is the information gain per earthquake over the baseline. `reason` explains a missing value.
+    """`gain` is the information gain per earthquake over the baseline.
 
     It is the sum of `number_gain` and `place_gain`; `magnitude_gain` is apart. `binary_gain` is per active
     cell.
@@ -28,7 +30,6 @@ class GridRow(Row):
     gain: float | None = None
     gain_low: float | None = None
     gain_high: float | None = None
-    reason: str | None = None
     number_gain: float | None = None
     place_gain: float | None = None
     magnitude_gain: float | None = None
@@ -47,43 +48,47 @@ class GridTable:
         self._names = [entrant.name for entrant in campaign.gridded if evidence.of(entrant.name)]
         self._blocks = cache(lambda name: Blocks.of(list(evidence.of(name).values())))
 
-    def standing(self) -> Standing[Row]:
-        evidence, baseline = self._evidence, self._campaign.experiment.baseline
-        pairs = [self.pair(first, second) for first, second in combinations(self._names, 2)]
-        over_baseline = {pair.first: pair for pair in pairs if pair.second == baseline}
-        over_baseline |= {pair.second: pair.reversed() for pair in pairs if pair.first == baseline}
-        scores = {name: float(np.nanmean(evidence.series(name, "poisson"))) for name in self._names}
-        rows = [
-            self._with_gains(
-                GridRow(
-                    **common_fields(self._campaign, entrant, evidence),
-                    expected=evidence.expected(entrant.name),
-                ),
-                over_baseline.get(entrant.name),
-            )
-            for entrant in self._campaign.gridded
+    @cached_property
+    def _rows(self) -> list[GridRow]:
+        campaign, evidence = self._campaign, self._evidence
+        return [
+            GridRow(**common_fields(campaign, entrant, evidence), expected=evidence.expected(entrant.name))
+            for entrant in campaign.gridded
         ]
-        if math.isinf(scores.get(baseline, 0)):  # every other gain is then infinite too
-            rows.sort(key=lambda row: scores.get(row.entrant, math.inf))
-        impossible = [name for name, score in scores.items() if math.isinf(score)]
-        return ranked(rows, pairs, self._names, "Poisson score", impossible=impossible)
 
-    def pair(self, first: str, second: str) -> GainPair:
-        """On the rounds that both have. Its level allows for all the pairs of the table."""
-        if self._names.index(first) > self._names.index(second):
-            return self.pair(second, first).reversed()
-        own, other = self._evidence.of(first), self._evidence.of(second)
-        shared = [number for number in own if number in other and first in other[number].moments]
+    @cached_property
+    def pairs(self) -> Tournament:
+        experiment = self._campaign.experiment
+        return tournament(
+            self._rows,
+            self._names,
+            self._meeting,
+            alpha=experiment.scoring.alpha,
+            benchmark=experiment.baseline,
+        )
+
+    def standing(self) -> Standing[Row]:
+        baseline = self._campaign.experiment.baseline
+        measured = set(self._names) - {baseline} if baseline in self._names else set()
+        rows = [
+            self._with_gains(row, self.pairs.pair(row.entrant, baseline) if row.entrant in measured else None)
+            for row in self._rows
+        ]
+        impossible = [name for name in self._names if np.isinf(self._evidence.series(name, "poisson")).any()]
+        return ranked(rows, self.pairs, without_a_place(rows), "Poisson score", impossible=impossible)
+
+    def _meeting(self, first: str, second: str) -> tuple[Contest, int] | None:
+        """The one that entered later holds the pair's moments."""
+        earlier, later = self._evidence.of(first), self._evidence.of(second)
+        shared = [number for number in earlier if number in later and first in later[number].moments]
         if not shared:
-            return GainPair(first, second, 0, math.nan, -math.inf, math.inf, 1.0, None)
+            return None
         sides = (
             self._blocks(name).take(np.searchsorted(list(self._evidence.of(name)), shared))
             for name in (second, first)
         )
-        moments = np.array([other[number].moments[first] for number in shared])
-        contest = self._evidence.arranged(grid_contest(*sides, moments=moments), shared).reversed()
-        alpha, pairs = self._campaign.experiment.scoring.alpha, math.comb(len(self._names), 2)
-        return decide(first, second, contest, rounds=len(shared), alpha=alpha, pairs=pairs)
+        moments = np.array([later[number].moments[first] for number in shared])
+        return self._evidence.arranged(grid_contest(*sides, moments=moments), shared).reversed(), len(shared)
 
     def _with_gains(self, row: GridRow, pair: GainPair | None) -> GridRow:
         """The gain is the summed difference in Poisson score from the baseline, over the events."""

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from testcenter.core.errors import InputError, quote
+from testcenter.core.errors import InputError, counted, quote
 from testcenter.core.experiment import Experiment
+from testcenter.core.times import short
 from testcenter.results.grid_table import GridRow, GridTable
 from testcenter.results.rows import Row, Section, Standing
-from testcenter.results.series import GridSeries, ZoneSeries
+from testcenter.results.series import GridSeries, RoundSeries, ZoneSeries
 from testcenter.results.slices import Slice, cut
-from testcenter.results.verdicts import ranked
-from testcenter.results.zone_table import ZoneRow, zone_standing
+from testcenter.results.zone_table import AlarmRow, ZoneRow, ZoneTables
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.ranking import GainPair, Method
 from testcenter.store import scores
@@ -35,11 +35,18 @@ _TABLES = {
         "nats per event",
     ),
     "zones": (
-        "Zones: Brier skill over each zone's usual chance; alarm scores weighted by evidence",
-        ("brier_skill", "r_score", "r_score_low", "r_score_high", "auc", "area_skill"),
+        "Zones: Brier skill over each zone's usual chance; other scores weighted by evidence",
+        ("brier_skill", "brier_skill_low", "brier_skill_high", "auc", "area_skill"),
         "Brier skill",
     ),
+    "alarms": (
+        "Alarms in the zones: skill over guessing, which is the R-score without hindsight",
+        ("alarm_skill", "alarm_skill_low", "alarm_skill_high", "r_score", "hits", "misses", "false_alarms"),
+        "alarm skill",
+    ),
 }
+_ROWS: dict[str, type[Row]] = {"zones": ZoneRow, "alarms": AlarmRow}
+_MOST_DATES = 3
 _PAIR_COLUMNS = (
     "first",
     "second",
@@ -69,6 +76,10 @@ class Leaderboard:
         return self.table("zones")
 
     @property
+    def alarms(self) -> "pd.DataFrame":
+        return self.table("alarms")
+
+    @property
     def pairs(self) -> "pd.DataFrame":
         import pandas as pd
 
@@ -78,7 +89,7 @@ class Leaderboard:
         if question not in self.questions:
             known = " or ".join(map(quote, self.questions))
             raise InputError(f"the question is {known}, not {quote(question)}.")
-        return self.questions[question].to_frame(ZoneRow if question == "zones" else GridRow)
+        return self.questions[question].to_frame(_ROWS.get(question, GridRow))
 
     def pair_rows(self) -> list[dict[str, Any]]:
         return [
@@ -106,7 +117,7 @@ class Leaderboard:
             )
             for reason in filter(None, dict.fromkeys(row.get("reason") for row in table.rows)):
                 yield f"{', '.join(r.entrant for r in table.rows if r.get('reason') == reason)}: {reason}"
-            yield table.verdict
+            yield from (*table.notes, table.verdict)
             yield (
                 f"Ranks are the places that the evidence allows, by the {self.method} test on the "
                 f"{table.score} (alpha {experiment.scoring.alpha:g})."
@@ -127,17 +138,37 @@ def stored_standings(database: Database, name: str, part: Slice) -> Leaderboard:
 def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:
     """Of `rows` that are `prepared`."""
     experiment = campaign.experiment
-    scheduled = campaign.scheduled
-    grid = GridSeries(rows, "grid", scheduled)
+    grid, zones = GridSeries.ranked(campaign, rows, "grid"), ZoneSeries.ranked(campaign, rows, "zones")
     has_zones = experiment.zones and (not rows or any(row.evidence.zones for row in rows))
+    in_zones = ZoneTables(campaign if has_zones else replace(campaign, entrants=[]), zones)
     questions = {
-        "grid": GridTable(campaign, grid).standing(),
-        "zones": zone_standing(campaign, ZoneSeries(rows, "zones", scheduled))
-        if has_zones
-        else ranked([], [], (), "Brier score"),
+        "grid": _with_notes(GridTable(campaign, grid).standing(), grid),
+        "zones": _with_notes(in_zones.chances(), zones),
+        "alarms": _with_notes(in_zones.alarms(), zones),
     }
     if experiment.schedule.triggering:
-        triggered = GridSeries(rows, "grid", [round_ for round_ in campaign.issued if round_.trigger])
+        triggered = GridSeries.ranked(campaign, rows, "grid", triggered=True)
         present = [e for e in campaign.entrants if e.model.manifest.hosted or e.name in triggered.failed]
-        questions["triggered"] = GridTable(replace(campaign, entrants=present), triggered).standing()
+        table = GridTable(replace(campaign, entrants=present), triggered)
+        questions["triggered"] = _with_notes(table.standing(), triggered)
     return Leaderboard(experiment, "anytime-valid", grid.starts, questions)
+
+
+def _with_notes(standing: Standing[Row], evidence: RoundSeries) -> Standing[Row]:
+    """Says where the table's counts are not those that its scores are divided by."""
+    notes = []
+    if left_out := evidence.left_out:
+        dates = ", ".join(map(short, left_out[:_MOST_DATES])) + (
+            ", ..." if len(left_out) > _MOST_DATES else ""
+        )
+        notes.append(
+            f"The baseline failed or was late in {counted(len(left_out), 'round')} ({dates}). With nothing "
+            "to measure from, no table counts the scores or the events of such a round."
+        )
+    fullest = max(standing.rows, key=lambda row: row.events, default=None)
+    if isinstance(fullest, GridRow) and (fullest.scored_events or 0) > fullest.events:
+        notes.append(
+            f"The rounds overlap, and each is scored on all its earthquakes. So {fullest.events:,} "
+            f"earthquakes were scored {fullest.scored_events:,} times, and gains are divided by that number."
+        )
+    return replace(standing, notes=notes)

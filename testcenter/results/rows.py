@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
-from testcenter.scoring.ranking import Pair
+from testcenter.scoring.tournament import Tournament
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +19,8 @@ class Row(Mapping[str, Any]):
     """One entrant's line. Its fields may be infinite; read as a mapping it gives strict JSON values.
 
     `position` is its place by score. The evidence allows any place from `rank` to `rank_worst`.
+    `reason` says why a place or a score is missing, or how to read one. `skill` is whether it beats the
+    benchmark. `events` counts each earthquake once, and `scored_events` once for each round that holds it.
     """
 
     entrant: str
@@ -31,6 +33,9 @@ class Row(Mapping[str, Any]):
     leader: bool = False
     shared: bool = False
     beats: Sequence[str] = ()
+    skill: bool = False
+    reason: str | None = None
+    scored_events: int | None = None
     ranked_by: str
     mode: str
     baseline: bool
@@ -90,11 +95,12 @@ class Standing(Generic[R]):
     """One question's table. `score` names what the pairs compare; `headline` is the verdict in brief."""
 
     rows: Sequence[R]
-    pairs: Sequence[Pair]
+    pairs: Tournament
     score: str
     leader: str | None
     verdict: str
     headline: str
+    notes: Sequence[str] = ()
 
     def to_frame(self, kind: type[Row]) -> "pd.DataFrame":
         import pandas as pd

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -19,9 +19,15 @@ E = TypeVar("E", GridEvidence, ZoneEvidence)
 
 
 class RoundSeries(Generic[E]):
-    """For one question, "grid" or "zones", in those of `rounds` that have been scored."""
+    """For one question, "grid" or "zones", in those of `rounds` that have been scored.
 
-    def __init__(self, rows: Sequence[Scored], question: str, rounds: Sequence[Round]) -> None:
+    A round that the `baseline` failed has no evidence: there is nothing to measure from, or to stand in for
+    another failure. Those rounds are `left_out`.
+    """
+
+    def __init__(
+        self, rows: Sequence[Scored], question: str, rounds: Sequence[Round], baseline: str | None = None
+    ) -> None:
         scored = {row.round_start for row in rows}
         self.rounds = [round_ for round_ in rounds if round_.start in scored]
         self.starts = [round_.start for round_ in self.rounds]
@@ -30,11 +36,21 @@ class RoundSeries(Generic[E]):
         self._series: dict[tuple[str, str], Floats] = {}
         self._edges = np.array([(r.start.timestamp(), r.end.timestamp()) for r in self.rounds]).reshape(-1, 2)
         position = {start: number for number, start in enumerate(self.starts)}
+        unmeasured = {row.round_start for row in rows if row.entrant == baseline and row.evidence.failed}
+        self.left_out = [start for start in self.starts if start in unmeasured]
         for row in rows:
             if row.round_start in position:
                 self.failed.setdefault(row.entrant, []).append(bool(row.evidence.failed))
-                if evidence := getattr(row.evidence, question):
+                if (evidence := getattr(row.evidence, question)) and row.round_start not in unmeasured:
                     self._evidence.setdefault(row.entrant, {})[position[row.round_start]] = evidence
+
+    @classmethod
+    def ranked(
+        cls, campaign: Campaign, rows: Sequence[Scored], question: str, *, triggered: bool = False
+    ) -> Self:
+        """The evidence of a table. Without a grid no baseline is needed, since zones have a reference."""
+        rounds = [round_ for round_ in campaign.issued if bool(round_.trigger) == triggered]
+        return cls(rows, question, rounds, campaign.experiment.baseline if campaign.gridded else None)
 
     @cached_property
     def overlap(self) -> int:
@@ -115,6 +131,7 @@ def common_fields(campaign: Campaign, entrant: Entrant, evidence: RoundSeries) -
         "rounds": len(failed),
         "failed": sum(failed),
         "events": evidence.events(entrant.name),
+        "scored_events": sum(round_.events for round_ in evidence.of(entrant.name).values()),
         "ranked_by": "anytime-valid",
         "mode": experiment.mode,
         "baseline": entrant.name == experiment.baseline,

@@ -1,17 +1,15 @@
 """The store's scores, made ready for a leaderboard, an audit or a page."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from testcenter.core.schedule import Round
 from testcenter.rounds.campaign import Campaign
-from testcenter.scoring.alarms import learnt_alarms
-from testcenter.scoring.evidence import Evidence, ZoneEvidence
-from testcenter.scoring.zones import levels
+from testcenter.scoring.alarms import raised_alarms
+from testcenter.scoring.evidence import Evidence
 from testcenter.store.scores import Scored
 
 if TYPE_CHECKING:
@@ -19,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def prepared(campaign: Campaign, rows: Sequence[Scored]) -> list[Scored]:
-    """With today's evidence in every row, and alarms learnt. Doing it twice changes nothing."""
+    """With today's evidence in every row. Doing it twice changes nothing."""
     if any(_is_outdated(row.evidence) for row in rows):
         from testcenter.results.round_scores import gridded, round_evidence
 
@@ -27,34 +25,16 @@ def prepared(campaign: Campaign, rows: Sequence[Scored]) -> list[Scored]:
         rows = reworked(
             campaign, rows, lambda own: round_evidence(experiment, own, gridded(experiment, own.forecasts))
         )
-    rounds = {round_.start: round_ for round_ in campaign.scheduled}
-    by_entrant: dict[str, dict[Round, ZoneEvidence]] = {}
-    for row in rows:
-        if row.round_start in rounds and row.evidence.zones:
-            by_entrant.setdefault(row.entrant, {})[rounds[row.round_start]] = row.evidence.zones
-    learnt = {
-        (entrant, round_.start): zones
-        for entrant, own in by_entrant.items()
-        for round_, zones in with_learnt_alarms(own)
-    }
-    return [
-        replace(row, evidence=replace(row.evidence, zones=learnt[key])) if key in learnt else row
-        for row, key in ((row, (row.entrant, row.round_start)) for row in rows)
-    ]
+    return [_with_raised_alarms(row) for row in rows]
 
 
-def with_learnt_alarms(rounds: dict[Round, ZoneEvidence]) -> Iterator[tuple[Round, ZoneEvidence]]:
-    """Of one entrant's rounds in order, those whose alarms were by the reference, with learnt ones."""
-    if all(zones.alarm_by != "reference" for zones in rounds.values()):
-        return
-    ends = np.maximum.accumulate([round_.end.timestamp() for round_ in rounds])
-    known = np.searchsorted(ends, [round_.cutoff.timestamp() for round_ in rounds], side="right")
-    outcomes = np.array([zones.outcome for zones in rounds.values()]).T
-    chances = levels(np.array([zones.probability for zones in rounds.values()])).T
-    alarms = np.array([learnt_alarms(*zone, known) for zone in zip(outcomes, chances, strict=True)])
-    for (round_, zones), alarm in zip(rounds.items(), alarms.T.tolist(), strict=True):
-        if zones.alarm_by == "reference":
-            yield round_, replace(zones, alarm=alarm, alarm_by="learnt")
+def _with_raised_alarms(row: Scored) -> Scored:
+    if (zones := row.evidence.zones) is None or zones.alarm_by != "reference":
+        return row
+    alarm = raised_alarms(np.array(zones.probability), np.array(zones.reference)).tolist()
+    return replace(
+        row, evidence=replace(row.evidence, zones=replace(zones, alarm=alarm, alarm_by="multiple"))
+    )
 
 
 def reworked(

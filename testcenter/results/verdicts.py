@@ -1,13 +1,15 @@
 """From the verdicts on pairs to each entrant's place, and to what can be said of the whole table."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
+from testcenter.results.places import MOST_FAILED, in_order, without_a_place
 from testcenter.results.rows import R, Row, Standing
-from testcenter.scoring.ranking import GainPair, Pair
+from testcenter.scoring.tournament import REFERENCE, Meeting, Tournament
 
-_MOST_FAILED = 0.1
+_AnyRow = TypeVar("_AnyRow", bound=Row)
 _MOST_NAMED = 8
 _MOST_AWAITED = 3
 _MOST_ROUNDS = 100_000
@@ -15,29 +17,28 @@ _MOST_ROUNDS = 100_000
 
 def ranked(
     rows: Sequence[R],
-    pairs: Sequence[Pair],
-    scored: Collection[str],
+    pairs: Tournament,
+    unplaced: Mapping[str, str],
     score: str,
     *,
+    reference: str = "",
     impossible: Collection[str] = (),
 ) -> Standing[R]:
-    """Orders the `scored` rows by their score, gives each its places, and says who leads.
+    """Orders the rows, gives each its places, and says who leads.
 
-    Whatever the pairs say, an `impossible` entrant comes after the others, since no later round can mend an
-    infinite score. One that failed every round comes after that: its score is only the baseline's.
+    `unplaced` says why some have no place. `reference` names a benchmark that is no entrant.
     """
-    tier = {row.entrant: 2 if row.failed == row.rounds else int(row.entrant in impossible) for row in rows}
-    placed = [row for row in rows if row.entrant in scored]
-    placed.sort(key=lambda row: (tier[row.entrant], -(row.score or 0)))
-    beats: dict[str, list[str]] = {row.entrant: [] for row in rows}
-    for pair in pairs:
-        if pair.better:
-            beats[pair.better].append(pair.second if pair.better == pair.first else pair.first)
+    rows = [_with_wins(row, pairs) for row in rows]
+    placed = in_order(
+        [r for r in rows if r.entrant in pairs.names and r.entrant not in unplaced], pairs, impossible
+    )
+    names, longest = [row.entrant for row in placed], max((row.rounds for row in rows), default=0)
 
     def is_above(first: str, second: str) -> bool:
-        return second in beats[first] if tier[first] == tier[second] else tier[first] < tier[second]
+        if (first in impossible) != (second in impossible):
+            return second in impossible
+        return first != second and pairs.beats(first, second)
 
-    names = [row.entrant for row in placed]
     placed = [
         replace(
             row,
@@ -45,67 +46,101 @@ def ranked(
             # A pair is compared on the rounds that it shares, so a late joiner can stand outside its range.
             rank=min(position, 1 + sum(is_above(other, row.entrant) for other in names)),
             rank_worst=max(position, len(names) - sum(is_above(row.entrant, other) for other in names)),
-            beats=beats[row.entrant],
+            reason=row.reason or _partial_record(row, longest),
         )
         for position, row in enumerate(placed, 1)
     ]
-    leader, verdict, headline = _verdict(placed, pairs)
-    if any(row.rounds for row in rows) and all(row.failed == row.rounds for row in rows):
-        leader, verdict, headline = None, "No winner: every forecast failed or was late.", None
+    others = [replace(r, reason=unplaced.get(r.entrant, r.reason)) for r in rows if r.entrant not in names]
+    benchmark = reference if pairs.benchmark == REFERENCE else f"the baseline, {pairs.benchmark}"
+    leader, verdict, headline = _verdict(placed, others, pairs, benchmark)
     ranks = [row.rank for row in placed]
     placed = [replace(row, leader=row.entrant == leader, shared=ranks.count(row.rank) > 1) for row in placed]
-    unplaced = [row for row in rows if row.entrant not in scored]
-    return Standing([*placed, *unplaced], pairs, score, leader, verdict, headline or verdict)
+    return Standing([*placed, *others], pairs, score, leader, verdict, headline or verdict)
 
 
-def _verdict(rows: Sequence[Row], pairs: Sequence[Pair]) -> tuple[str | None, str, str | None]:
+def _with_wins(row: _AnyRow, pairs: Tournament) -> _AnyRow:
+    if (name := row.entrant) not in pairs.names:
+        return row
+    beats = [rival for rival in pairs.names if rival != name and pairs.beats(name, rival)]
+    is_measured = pairs.benchmark in (REFERENCE, *pairs.names) and name != pairs.benchmark
+    return replace(row, beats=beats, skill=is_measured and pairs.beats(name, pairs.benchmark))
+
+
+def _partial_record(row: Row, longest: int) -> str | None:
+    if row.rounds == longest:
+        return None
+    return (
+        f"Its scores are for its own {row.rounds:,} of the {longest:,} rounds. Its place is by the rounds "
+        "that it shares with each rival."
+    )
+
+
+def _verdict(
+    rows: Sequence[Row], unplaced: Sequence[Row], pairs: Tournament, benchmark: str
+) -> tuple[str | None, str, str | None]:
     """The leader, the verdict, and a shorter form of it."""
-    if not rows:
+    scored = [row for row in (*rows, *unplaced) if row.rounds]
+    if not scored:
         return None, "No round has been scored yet.", None
-    if len(rows) == 1:
-        return None, "There is only one entrant, so no winner.", None
-    top = next((row for row in rows if len(row.beats) == len(rows) - 1), rows[0])
-    name = top.entrant
-    if len(top.beats) == len(rows) - 1 and top.score != -math.inf:
-        if top.failed > _MOST_FAILED * top.rounds:
+    if all(row.failed == row.rounds for row in scored):
+        return None, "No winner: every forecast failed or was late.", None
+    if len(rows) < 2:
+        return None, _too_few_places(rows, scored), None
+    rivals = {row.entrant: {other.entrant for other in rows if other is not row} for row in rows}
+    top = next((row for row in rows if rivals[row.entrant] <= set(row.beats)), rows[0])
+    name, skilled = top.entrant, [row.entrant for row in rows if row.skill]
+    over_benchmark = f"Shown to beat {benchmark}: {_listed(skilled) if skilled else 'none so far'}."
+    if rivals[name] <= set(top.beats) and top.score != -math.inf:
+        if top.failed > MOST_FAILED * top.rounds:
             return (
                 None,
                 f"No winner: {name} scores best, but failed {top.failed} of {top.rounds} rounds.",
                 None,
             )
-        headline = f"{name} leads, and the evidence is enough: it beats every other entrant."
-        return name, f"{name} leads: it is significantly better than every other entrant.", headline
+        others = "every other entrant" if len(rows) == len(scored) else "every other entrant with a place"
+        verdict = f"{name} leads: it is significantly better than {others}."
+        if pairs.benchmark == REFERENCE:
+            verdict += f" {over_benchmark}"
+        return name, verdict, f"{name} leads, and the evidence is enough: it beats {others}."
     group = [row.entrant for row in rows if row.rank == 1]
     sentences = [
         f"No winner: the evidence does not separate {_listed(group)}."
         if len(group) > 1
         else f"No winner: {name} is unbeaten, but is not shown to be better than every other entrant.",
-        _over_baseline(rows),
+        over_benchmark,
     ]
-    if top.score in (None, rows[1].score):
-        headline = "No entrant is ahead of all the others, so there is no winner."
-    else:
-        headline = f"{name} is ahead, but the evidence is not enough to name a winner."
-        sentences.append(_rounds_needed(name, pairs))
-    return None, " ".join(filter(None, sentences)), headline
+    if top.score is None or not pairs.lead(name, rows[1].entrant) > 0:
+        return None, " ".join(sentences), "No entrant is ahead of all the others, so there is no winner."
+    needs = _rounds_needed(top, [row.entrant for row in rows[1:]], pairs, benchmark)
+    return (
+        None,
+        " ".join([*sentences, *needs]),
+        f"{name} is ahead, but the evidence is not enough to name a winner.",
+    )
 
 
-def _over_baseline(rows: Sequence[Row]) -> str | None:
-    baseline = next((row.entrant for row in rows if row.baseline), None)
-    if baseline is None:
-        return None
-    better = [row.entrant for row in rows if baseline in row.beats]
-    return f"Shown to beat the baseline, {baseline}: {_listed(better) if better else 'none so far'}."
+def _too_few_places(rows: Sequence[Row], scored: Sequence[Row]) -> str:
+    if len(scored) == 1:
+        return "There is only one entrant, so no winner."
+    failures = [
+        f" {row.entrant} failed {row.failed:,} of {row.rounds:,} rounds."
+        for row in scored[:_MOST_NAMED]
+        if row.failed and row.position is None
+    ]
+    placed = f"only {rows[0].entrant} has a place" if rows else "no entrant has a place"
+    return f"No winner: {placed}.{''.join(failures)}"
 
 
-def _rounds_needed(name: str, pairs: Sequence[Pair]) -> str | None:
-    """For the entrant that is ahead, against each that it has still to beat."""
-    needs: dict[str, int | None] = {}
-    for pair in pairs:
-        if isinstance(pair, GainPair) and name in (pair.first, pair.second) and not pair.better:
-            is_first = name == pair.first
-            is_ahead = pair.gain > 0 if is_first else pair.gain < 0
-            needs[pair.second if is_first else pair.first] = pair.more_rounds if is_ahead else None
+def _rounds_needed(top: Row, rivals: Sequence[str], pairs: Tournament, benchmark: str) -> list[str]:
+    """For the entrant that is ahead: against the benchmark, or once that is beaten, against each rival.
+
+    The benchmark comes first, because beating it lowers the bar against the others.
+    """
+    name, unbeaten = top.entrant, {rival: rival for rival in rivals if rival not in top.beats}
+    if not top.skill and name != pairs.benchmark and pairs.benchmark in (REFERENCE, *pairs.names):
+        unbeaten = {pairs.benchmark: pairs.benchmark or benchmark}
+    met = {called: pairs.pair(name, rival) for rival, called in unbeaten.items()}
+    needs = {rival: pair.more_rounds if pair.gain > 0 else None for rival, pair in met.items()}
     within = {rival: rounds for rival, rounds in needs.items() if rounds and rounds <= _MOST_ROUNDS}
     sentences = []
     if within:
@@ -116,7 +151,22 @@ def _rounds_needed(name: str, pairs: Sequence[Pair]) -> str | None:
         sentences.append(f"At its pace so far, {name} would need {_listed(steps)}.")
     if stalled := [rival for rival in needs if rival not in within]:
         sentences.append(f"Rounds like these would not show that {name} beats {_listed(stalled, 'or')}.")
-    return " ".join(sentences) or None
+    return sentences
+
+
+def tournament(
+    rows: Sequence[Row], names: Sequence[str], meeting: Meeting, *, alpha: float, benchmark: str = REFERENCE
+) -> Tournament:
+    """Among the `names` that have evidence. A leader must beat those that have a place."""
+    unplaced = without_a_place(rows)
+    return Tournament(
+        names,
+        meeting,
+        alpha=alpha,
+        benchmark=benchmark,
+        contenders=[name for name in names if name not in unplaced],
+        idle=[row.entrant for row in rows if row.failed == row.rounds],
+    )
 
 
 def _listed(names: Sequence[str], word: str = "and") -> str:

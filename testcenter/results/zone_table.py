@@ -1,20 +1,25 @@
-"""The zones' table: each entrant's Brier skill and alarm scores, and the verdict on every pair."""
+"""The zones' tables: each entrant's probabilities and its alarms, and the verdict on every pair."""
 
 import math
 from dataclasses import dataclass, replace
-from itertools import combinations
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
+from testcenter.core.arrays import Floats, Mask
+from testcenter.results.places import without_a_place
 from testcenter.results.rows import Row, Standing
 from testcenter.results.series import ZoneSeries, common_fields
-from testcenter.results.verdicts import ranked
+from testcenter.results.verdicts import ranked, tournament
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.alarms import Confusion, evidence_weights
-from testcenter.scoring.contests import zone_contest
+from testcenter.scoring.betting import Contest
+from testcenter.scoring.contests import alarm_contest, boldness, zone_contest
+from testcenter.scoring.pairs import evidence_for
 from testcenter.scoring.pooled_alarms import pooled_alarm_scores
-from testcenter.scoring.ranking import GainPair, decide
+from testcenter.scoring.ranking import GainPair
+from testcenter.scoring.tournament import REFERENCE, Tournament
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,46 +53,141 @@ class ZoneRow(Row):
         return self.brier_skill
 
 
-def zone_standing(campaign: Campaign, evidence: ZoneSeries) -> Standing[Row]:
-    alpha = campaign.experiment.scoring.alpha
-    names = [entrant.name for entrant in campaign.entrants if evidence.of(entrant.name)]
-    pairs = [
-        _pair(evidence, first, second, alpha=alpha, pairs=math.comb(len(names), 2))
-        for first, second in combinations(names, 2)
-    ]
-    rows = [ZoneRow(**common_fields(campaign, entrant, evidence)) for entrant in campaign.entrants]
-    rows = [_with_scores(row, evidence, alpha) if row.entrant in names else row for row in rows]
-    return ranked(rows, pairs, names, "Brier score")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AlarmRow(Row):
+    """`alarm_skill` ranks. It is the R-score as it can be told round by round, without hindsight.
+
+    The counts are of all zones and rounds. `own_alarms` is whether the model stated any alarms itself.
+    """
+
+    alarm_skill: float | None = None
+    alarm_skill_low: float | None = None
+    alarm_skill_high: float | None = None
+    r_score: float = math.nan
+    r_score_low: float = math.nan
+    r_score_high: float = math.nan
+    hits: int | None = None
+    misses: int | None = None
+    false_alarms: int | None = None
+    quiet: int | None = None
+    own_alarms: bool = False
+
+    @property
+    def score(self) -> float | None:
+        return self.alarm_skill
 
 
-def _pair(evidence: ZoneSeries, first: str, second: str | None, *, alpha: float, pairs: int) -> GainPair:
-    """With no `second`, against the reference."""
-    shared = [number for number in evidence.of(first) if number in evidence.of(second or first)]
-    pair = GainPair(first, second or "", len(shared), math.nan, -math.inf, math.inf, 1.0, None)
-    if not shared:
-        return pair
-    outcome, own, reference = (
-        evidence.series(first, field)[shared] for field in ("outcome", "probability", "reference")
-    )
-    rival = evidence.series(second, "probability")[shared] if second else reference
-    contest = evidence.arranged(zone_contest(outcome, own, rival, reference), shared)
-    if not outcome.any():  # a quiet spell only ever says that less is better
-        return replace(pair, difference=float(contest.gains.mean()), gain=contest.gain)
-    return decide(first, pair.second, contest, rounds=len(shared), alpha=alpha, pairs=pairs)
+class ZoneTables:
+    """Two tables from the same evidence: of the probabilities, and of the alarms."""
+
+    def __init__(self, campaign: Campaign, evidence: ZoneSeries) -> None:
+        self._evidence, self._alpha = evidence, campaign.experiment.scoring.alpha
+        self._fields = [common_fields(campaign, entrant, evidence) for entrant in campaign.entrants]
+        self._names = [entrant.name for entrant in campaign.entrants if evidence.of(entrant.name)]
+        self._alarm_scores = cache(self._pooled)
+
+    @cached_property
+    def chance_pairs(self) -> Tournament:
+        names = [name for name in self._names if name not in self._only_alarms]
+        rows = [Row(**fields) for fields in self._fields if fields["entrant"] not in self._only_alarms]
+        return tournament(rows, names, self._meeting_on_chances, alpha=self._alpha)
+
+    @cached_property
+    def alarm_pairs(self) -> Tournament:
+        rows = [Row(**fields) for fields in self._fields]
+        return tournament(rows, self._names, self._meeting_on_alarms, alpha=self._alpha)
+
+    def chances(self) -> Standing[Row]:
+        rows = [self._with_chance_scores(ZoneRow(**fields)) for fields in self._fields]
+        only_alarms = dict.fromkeys(
+            self._only_alarms, "No place: it says only yes or no. See the table of alarms."
+        )
+        unplaced = only_alarms | without_a_place(rows)
+        return ranked(rows, self.chance_pairs, unplaced, "Brier score", reference="the usual chance")
+
+    def alarms(self) -> Standing[Row]:
+        rows = [self._with_alarm_scores(AlarmRow(**fields)) for fields in self._fields]
+        return ranked(rows, self.alarm_pairs, without_a_place(rows), "alarm skill", reference="guessing")
+
+    @cached_property
+    def _only_alarms(self) -> list[str]:
+        """Those that answer 1 or 0, unless they beat the usual chance even when taken for certain."""
+
+        def says_only_yes_or_no(name: str) -> bool:
+            rounds = (zones.probability for zones in self._evidence.of(name).values())
+            certain = [chances for chances in rounds if set(chances) <= {0.0, 1.0}]  # failed rounds are not
+            says_both = len(set().union(*certain)) == 2 and 2 * len(certain) > len(self._evidence.of(name))
+            met = self._meeting_on_chances(name, REFERENCE) if says_both else None
+            return met is not None and evidence_for(met[0]) < math.log(2 / self._alpha)
+
+        return list(filter(says_only_yes_or_no, self._names))
+
+    def _shared(self, first: str, second: str) -> list[int]:
+        return [number for number in self._evidence.of(first) if number in self._evidence.of(second or first)]
+
+    def _meeting_on_chances(self, first: str, second: str) -> tuple[Contest, int] | None:
+        if not (shared := self._shared(first, second)):
+            return None
+        series = self._evidence.series
+        outcome, chance, usual = (
+            series(first, field)[shared] for field in ("outcome", "probability", "reference")
+        )
+        rival = usual if second == REFERENCE else series(second, "probability")[shared]
+        return self._evidence.arranged(zone_contest(outcome, chance, rival, usual), shared), len(shared)
+
+    def _meeting_on_alarms(self, first: str, second: str) -> tuple[Contest, int] | None:
+        if not (shared := self._shared(first, second)):
+            return None
+        series = self._evidence.series
+        outcome, alarm, usual = (series(first, field)[shared] for field in ("outcome", "alarm", "reference"))
+        rival = 0.0 if second == REFERENCE else series(second, "alarm")[shared]
+        return self._evidence.arranged(alarm_contest(outcome, boldness(alarm - rival), usual), shared), len(
+            shared
+        )
+
+    def _tables(self, name: str) -> tuple[Mask, Floats, Mask]:
+        """Outcomes, probabilities and alarms, by round and zone."""
+        outcome, probability, alarm, _ = map(np.column_stack, zip(*self._evidence.by_zone(name), strict=True))
+        return outcome, probability, alarm
+
+    def _pooled(self, name: str) -> dict[str, Any]:
+        pooled = pooled_alarm_scores(*self._tables(name), alpha=self._alpha, overlap=self._evidence.overlap)
+        return {
+            f"{score}_{part}".removesuffix("_value"): value
+            for score, parts in pooled.items()
+            for part, value in vars(parts).items()
+        }
+
+    def _with_chance_scores(self, row: ZoneRow) -> ZoneRow:
+        if row.entrant not in self._names:
+            return row
+        outcome, probability, alarm = self._tables(row.entrant)
+        scores = dict(self._alarm_scores(row.entrant))
+        if scores:
+            by_time = [Confusion.of(*zone).r_score_time for zone in zip(outcome.T, alarm.T, strict=True)]
+            scores["r_score_time"] = float(np.nan_to_num(by_time) @ evidence_weights(outcome))
+        if row.entrant not in self._only_alarms:
+            scores |= _skill("brier_skill", self.chance_pairs.pair(row.entrant, REFERENCE))
+        brier = float(np.square(probability - outcome).mean())
+        return replace(row, **scores, brier=brier, positive=int(outcome.sum()))
+
+    def _with_alarm_scores(self, row: AlarmRow) -> AlarmRow:
+        if row.entrant not in self._names:
+            return row
+        outcome, _, alarm = self._tables(row.entrant)
+        pooled = self._alarm_scores(row.entrant)
+        scores = {key: pooled[key] for key in ("r_score", "r_score_low", "r_score_high") if pooled}
+        scores |= _skill("alarm_skill", self.alarm_pairs.pair(row.entrant, REFERENCE))
+        is_own = any(zones.alarm_by == "model" for zones in self._evidence.of(row.entrant).values())
+        return replace(row, **scores, **vars(Confusion.of(outcome, alarm)), own_alarms=is_own)
 
 
-def _with_scores(row: ZoneRow, evidence: ZoneSeries, alpha: float) -> ZoneRow:
-    zones = evidence.by_zone(row.entrant)
-    outcome, probability, alarm, _ = map(np.column_stack, zip(*zones, strict=True))
-    skill = _pair(evidence, row.entrant, None, alpha=alpha, pairs=1)
-    scores: dict[str, Any] = {}
-    pooled = pooled_alarm_scores(outcome, probability, alarm, alpha=alpha, overlap=evidence.overlap)
-    for name, score in pooled.items():
-        scores |= {f"{name}_{key}".removesuffix("_value"): value for key, value in vars(score).items()}
-    if pooled:
-        by_time = [Confusion.of(zone[0], zone[2]).r_score_time for zone in zones]
-        scores["r_score_time"] = float(np.nan_to_num(by_time) @ evidence_weights(outcome))
-    if math.isfinite(skill.gain_low) or math.isfinite(skill.gain_high):
-        scores |= {"brier_skill_low": skill.gain_low, "brier_skill_high": min(1.0, skill.gain_high)}
-    brier = float(np.square(probability - outcome).mean())
-    return replace(row, **scores, brier=brier, brier_skill=skill.gain, positive=int(outcome.sum()))
+def _skill(name: str, pair: GainPair) -> dict[str, Any]:
+    """A score against the reference, with its interval if there is one."""
+    if not (math.isfinite(pair.gain_low) or math.isfinite(pair.gain_high)):
+        return {name: pair.gain}
+    return {
+        name: pair.gain,
+        f"{name}_low": pair.gain_low,
+        f"{name}_high": max(pair.gain, min(1.0, pair.gain_high)),
+    }

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testcenter.core.arrays import Floats, Ints, Mask
+from testcenter.core.arrays import Floats, Mask
+
+ALARM_MULTIPLE = 1.5  # chosen by `evaluations/ranking_errors.py`
 
 
 @dataclass(frozen=True)
@@ -105,27 +107,12 @@ def hindsight_r_score(outcome: Mask, values: Floats) -> float:
     return math.nan if curve is None else float((curve[1] - curve[0]).max())
 
 
-def learnt_alarms(outcome: Mask, values: Floats, known: Ints) -> Mask:
-    """Whether each value reaches the threshold that had the best R-score in the rounds before it.
+def raised_alarms(chance: Floats, usual: Floats, multiple: float = ALARM_MULTIPLE) -> Mask:
+    """The alarms of a model that states none: where its chance is at least `multiple` times the usual one.
 
-    `known` is the number of rounds whose outcome was known at each one's cut-off. Of equally good thresholds
-    the highest is taken. There is no alarm until some threshold has done better than chance.
+    Where events are so common that this could hardly be, halfway from the usual chance to certainty will do.
     """
-    positive = np.flatnonzero(outcome)
-    if not len(positive):
-        return np.zeros(len(values), dtype=bool)
-    thresholds = np.sort(values[positive])[::-1]  # a best one always lies at a positive round's value
-    reached = values[:, None] >= thresholds
-
-    def before(counted: Mask) -> Ints:
-        return np.cumsum(np.vstack([np.zeros_like(counted[:1]), counted]), axis=0)[known]
-
-    hits, false_alarms = before(reached & outcome[:, None]), before(reached & ~outcome[:, None])
-    positives = before(outcome[:, None])
-    # The R-score times both class sizes, in whole numbers. A threshold that only a later round suggests
-    # catches no more than the next one above it, so it never comes first.
-    skill = hits * (known[:, None] - positives) - false_alarms * positives
-    return np.asarray((skill.max(axis=1) > 0) & (values >= thresholds[skill.argmax(axis=1)]))
+    return chance >= np.minimum(multiple * usual, (1 + usual) / 2)
 
 
 def evidence_weights(outcome: Mask) -> Floats:

@@ -11,14 +11,17 @@ import scipy
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.scoring import luck
 from testcenter.scoring.alarms import evidence_weights
+from testcenter.scoring.betting import FEWEST_ROUNDS
+from testcenter.scoring.contests import zone_contest
 from testcenter.scoring.intervals import diebold_mariano
 from testcenter.scoring.luck import Chance
-from testcenter.scoring.ranking import GainPair
+from testcenter.scoring.ranking import GainPair, decide
 from testcenter.scoring.zones import levels
 
 Verdict = Literal["skill", "not shown", "undefined"]
+Timing = Literal["shown", "not shown", "undefined"]
 POWER = 0.8
-# A modest edge, in R-score or in nats per event, by which to say how sharp an experiment is.
+# A modest edge, in Brier skill or in nats per event, by which to say how sharp an experiment is.
 YARDSTICK = 0.1
 LEADERBOARD = "leaderboard"
 _ZONE_SCORES = ("r_score", "auc", "brier_skill")
@@ -79,7 +82,7 @@ class Outlook:
     """Rounds for a test with `POWER`, given that errors shrink as the root of their number.
 
     `more_rounds` would confirm the edge in `score` if it is real: 0 once it is confirmed, and None if there
-    is no edge. `detectable` is the least R-score or gain that the rounds so far would show, and
+    is no edge. `detectable` is the least Brier skill or gain that the rounds so far would show, and
     `yardstick_rounds` the rounds in all that one of `YARDSTICK` needs.
     """
 
@@ -91,7 +94,11 @@ class Outlook:
 
 @dataclass(frozen=True)
 class Finding:
-    """One question's audit. `reason` says why it is undefined; `zones` holds hindsight by zone's number."""
+    """One question's audit. `reason` says why it is undefined; `zones` holds hindsight by zone's number.
+
+    The `verdict` is the leaderboard's, and `pair` its comparison with the benchmark. `timing` says whether
+    the entrant is shown to know which rounds will be busy, which is less than skill.
+    """
 
     verdict: Verdict
     rounds: int
@@ -100,6 +107,8 @@ class Finding:
     hindsight: Hindsight | None = None
     outlook: Outlook | None = None
     zones: Mapping[int, Hindsight] = field(default_factory=dict)
+    timing: Timing = "undefined"
+    pair: GainPair | None = None
 
 
 def audit_zones(
@@ -110,16 +119,25 @@ def audit_zones(
     *,
     alpha: float,
     rng: np.random.Generator,
+    pair: GainPair | None = None,
 ) -> Finding:
-    """Each array is rounds by zones. The scores are the leaderboard's: by zone, then weighted by evidence.
+    """Each array is rounds by zones. The verdict is that of `pair`, the leaderboard's comparison with the
+    usual chance. Without one, these rounds are compared with it by the same test.
+
+    The scores are the leaderboard's: by zone, then weighted by evidence.
 
     All zones are moved in time together, and each keeps its own outcomes. So knowing which zone is busier
     earns nothing, and neither does one earthquake that falls in two zones.
     """
     rounds = len(outcome)
+    if pair is None:
+        contest = zone_contest(outcome.astype(np.float64), probability, reference, reference)
+        pair = decide("entrant", "usual", contest, rounds=rounds, alpha=alpha, pairs=1)
+    verdict, reason = _skill(pair, has_events=bool(outcome.any()))
     mixed = np.flatnonzero(outcome.any(axis=0) & ~outcome.all(axis=0)).tolist()
     if not mixed:
-        return Finding("undefined", rounds, "No zone has had both a round with an event and one without.")
+        reason = "No zone has had both a round with an event and one without."
+        return Finding(verdict if verdict == "skill" else "undefined", rounds, reason, pair=pair)
     zones = [_Alarms(outcome[:, zone], levels(probability[:, zone]), alarm[:, zone]) for zone in mixed]
     shares, weights = evidence_weights(outcome)[mixed], []
     for zone, chance in enumerate(levels(probability).T):
@@ -138,15 +156,16 @@ def audit_zones(
         return np.column_stack([r_score @ shares, auc @ shares, 1 - own / usual, sums[:, 2:], best])
 
     checks, best, noise = _timing_checks(_ZONE_SCORES, score, rounds, alpha, rng)
-    verdict, reason = _verdict(checks, rounds, alpha)
     return Finding(
         verdict,
         rounds,
         reason,
         checks,
         _hindsight(checks[0].value, float(best @ shares), noise @ shares),
-        _outlook(checks, verdict, rounds, alpha),
+        _outlook_of(pair, "brier_skill", rounds),
         {zone: _hindsight(zones[n].r_score, best[n], noise[:, n]) for n, zone in enumerate(mixed)},
+        _timing(checks, rounds, alpha),
+        pair,
     )
 
 
@@ -212,13 +231,8 @@ def audit_grid(
     if pair is not None:
         p_value = pair.p_value if gain > 0 else 1.0
         whole = replace(whole, guards={**whole.guards, LEADERBOARD: p_value}, p_value=p_value)
-        verdict, reason = _verdict([whole], rounds, alpha)
-        more = 0 if verdict == "skill" else pair.more_rounds if gain > 0 else None
-        # A gain is shown once it exceeds the distance from the estimate down to its bound.
-        margin = gain - pair.gain_low
-        known = math.isfinite(margin) and margin > 0 and outlook.detectable is not None
-        needed = math.ceil(rounds * (margin / YARDSTICK) ** 2) if known else None
-        outlook = Outlook("gain", more, margin if known else None, needed)
+        verdict, reason = _skill(pair, has_events=True)
+        outlook = _outlook_of(pair, "gain", rounds) if whole.deviation else Outlook("gain", None, None, None)
     return Finding(
         verdict,
         rounds,
@@ -226,6 +240,8 @@ def audit_grid(
         [whole, *checks],
         _hindsight(region.r_score, best[0], noise[:, 0]) if region else None,
         outlook,
+        timing=_timing(checks, len(apart), alpha),
+        pair=pair,
     )
 
 
@@ -275,6 +291,30 @@ class _Alarms:
 
 def _hindsight(issued: float, best: float, noise: Floats) -> Hindsight:
     return Hindsight(float(issued), float(best), float(noise.mean()), float(np.quantile(noise, 0.95)))
+
+
+def _skill(pair: GainPair, *, has_events: bool) -> tuple[Verdict, str | None]:
+    if pair.better == pair.first:
+        return "skill", None
+    if not has_events:
+        return "undefined", "No event has been observed."
+    if pair.rounds < FEWEST_ROUNDS and not math.isfinite(pair.gain_low):
+        return "undefined", f"It takes {FEWEST_ROUNDS} rounds to rule out luck, and it has {pair.rounds}."
+    return "not shown", None
+
+
+def _outlook_of(pair: GainPair, score: str, rounds: int) -> Outlook:
+    """The leaderboard's estimate. A gain is shown once it exceeds the distance down to its bound."""
+    more = 0 if pair.better == pair.first else pair.more_rounds if pair.gain > 0 else None
+    margin = pair.gain - pair.gain_low
+    if not 0 < margin < math.inf:
+        return Outlook(score, more, None, None)
+    return Outlook(score, more, margin, math.ceil(rounds * (margin / YARDSTICK) ** 2))
+
+
+def _timing(checks: Sequence[Check], rounds: int, alpha: float) -> Timing:
+    verdict = _verdict(checks, rounds, alpha)[0]
+    return "shown" if verdict == "skill" else verdict
 
 
 def _verdict(checks: Sequence[Check], rounds: int, alpha: float) -> tuple[Verdict, str | None]:

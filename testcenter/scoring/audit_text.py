@@ -1,12 +1,13 @@
-"""An audit's three answers, in plain words."""
+"""An audit's answers, in plain words."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from testcenter.scoring.audit import LEADERBOARD, POWER, YARDSTICK, Check, Finding, Hindsight
+from testcenter.scoring.audit import LEADERBOARD, YARDSTICK, Check, Finding, Hindsight
 
 QUESTIONS = {
     "luck": "Could this score be luck?",
+    "timing": "Does it know which rounds will be busy?",
     "hindsight": "How much is hindsight?",
     "rounds": "How many more rounds would it take to know?",
 }
@@ -18,9 +19,9 @@ SCORES = {
     "timing_gain": "gain from totals",
 }
 LEGEND = (
-    "The gain is judged as on the leaderboard. Any other score must pass every test in its rows, and p "
-    "allows for there being several scores. The forward test removes what a forecast seems to gain merely by "
-    "reacting to past outcomes."
+    "Only the leaderboard's test shows skill. The other rows test timing: a score must pass all of its own, "
+    "and p allows for there being several scores. The forward test removes what a forecast seems to gain "
+    "merely by reacting to past outcomes."
 )
 _MOST_ROUNDS = 100_000
 
@@ -28,14 +29,20 @@ _MOST_ROUNDS = 100_000
 def answers(finding: Finding, alpha: float) -> dict[str, str]:
     """By the keys of `QUESTIONS`. With no evidence at all, only the first is there."""
     if not finding.checks:
+        if finding.verdict == "skill":
+            return {
+                "luck": f"Unlikely. {_zone_luck(finding)}",
+                "timing": f"It cannot be told. {finding.reason}",
+            }
         return {"luck": f"There is nothing to test. {finding.reason}"}
     on_grid = finding.checks[0].score == "gain"
-    luck = _grid_luck(finding, alpha) if on_grid else _zone_luck(finding)
+    luck = _grid_luck(finding) if on_grid else _zone_luck(finding)
     opening = {"skill": "Unlikely.", "not shown": "Yes.", "undefined": f"Too early to say. {finding.reason}"}
     return {
         "luck": f"{opening[finding.verdict]} {luck}",
+        "timing": _grid_timing(finding, alpha) if on_grid else _zone_timing(finding),
         "hindsight": _hindsight(finding.hindsight, on_grid),
-        "rounds": _rounds(finding, "a gain" if on_grid else "an R-score"),
+        "rounds": _rounds(finding, "a gain" if on_grid else "a Brier skill"),
     }
 
 
@@ -56,36 +63,49 @@ def check_rows(finding: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _zone_luck(finding: Finding) -> str:
-    r_score, _, brier = finding.checks
-    best = min(finding.checks, key=lambda check: check.p_value)
+    pair = finding.pair
+    assert pair is not None
+    skill = f"Its Brier skill of {_number(pair.gain)}"
+    if finding.verdict == "skill":
+        return f"{skill} beats the usual chance (p = {pair.p_value:.2g})."
+    if pair.gain <= 0:
+        return f"Its Brier skill is {_number(pair.gain)}, so it scores no better than the usual chance."
+    return f"{skill} is not shown to beat the usual chance (p = {pair.p_value:.2g})."
+
+
+def _zone_timing(finding: Finding) -> str:
+    r_score, best = finding.checks[0], min(finding.checks, key=lambda check: check.p_value)
     alarms = (
         f"Its alarms earn an R-score of {_number(r_score.value)}. With the outcomes shifted in time or "
         f"permuted they earn {_range(r_score)}."
     )
+    if finding.timing != "shown":
+        opening = "Not shown." if finding.timing == "not shown" else "Too early to say."
+        return f"{opening} None of its scores is above luck (at best p = {best.p_value:.2g}). {alarms}"
+    text = f"Yes. Its {SCORES[best.score]} of {_number(best.value)} is above luck (p = {best.p_value:.2g})."
+    text += f" {alarms}"
     if finding.verdict != "skill":
-        return f"None of its scores is shown to beat luck (at best p = {best.p_value:.2g}). {alarms}"
-    text = (
-        f"Its {SCORES[best.score]} of {_number(best.value)} beats luck (p = {best.p_value:.2g}), so its "
-        f"timing has skill. {alarms}"
-    )
-    if brier.value < 0:
-        text += " Still, its probabilities score worse than each zone's past share of positive rounds."
+        text += " Good timing is less than skill: for that, its probabilities must beat the usual chance."
     return text
 
 
-def _grid_luck(finding: Finding, alpha: float) -> str:
-    gain, timing = finding.checks
+def _grid_luck(finding: Finding) -> str:
+    gain = finding.checks[0]
     if not gain.deviation:
         return "It scores just as the baseline does."
-    text = (
+    return (
         f"It gains {_number(gain.value)} nats per event on the baseline (p = {gain.p_value:.2g}). Swapping "
-        f"their forecasts at random gives {_range(gain)}. "
+        f"their forecasts at random gives {_range(gain)}."
     )
+
+
+def _grid_timing(finding: Finding, alpha: float) -> str:
+    timing = finding.checks[1]
     if not timing.deviation:
-        return text + "The totals of its rounds say nothing more than the baseline's about when events come."
+        return "The totals of its rounds say nothing more than the baseline's about when events come."
     shown = "shown" if timing.p_value <= alpha else "not shown"
-    return text + (
-        f"The totals of its rounds bring {_number(timing.value)} of that, and {_range(timing)} with the "
+    return (
+        f"The totals of its rounds bring {_number(timing.value)} of its gain, and {_range(timing)} with the "
         f"outcomes shifted in time or permuted: it is {shown} to know "
         f"which rounds will be busy (p = {timing.p_value:.2g})."
     )
@@ -110,18 +130,16 @@ def _rounds(finding: Finding, measure: str) -> str:
     outlook = finding.outlook
     assert outlook is not None
     if outlook.more_rounds is None:
-        text = "It is not gaining on luck, so no number of rounds like these would show skill."
+        text = "It is not gaining, so no number of rounds like these would show skill."
     elif outlook.more_rounds == 0:
         text = f"None: its {finding.rounds:,} rounds are enough."
     else:
-        text = (
-            f"If its lead in {SCORES[outlook.score]} is real, {_about(outlook.more_rounds)} more would "
-            + ("show it." if outlook.score == "gain" else f"give an {POWER:.0%} chance of showing it.")
-        )
+        lead, more = SCORES[outlook.score], _about(outlook.more_rounds)
+        text = f"If its lead in {lead} is real, {more} more would show it."
     if outlook.detectable is None or outlook.yardstick_rounds is None:
         return text
     return text + (
-        f" So far the audit could detect {measure} of {_number(outlook.detectable)}; "
+        f" So far the leaderboard could detect {measure} of {_number(outlook.detectable)}; "
         f"one of {YARDSTICK:g} takes {_about(outlook.yardstick_rounds)} rounds in all."
     )
 

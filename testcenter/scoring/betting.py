@@ -41,7 +41,7 @@ class Contest:
     `risk(side, g)` is the most that each round was feared to lose of side * (gain - g * weight), judged
     before the round; `side` is 1 or -1. `premium` is charged for the chance of a greater loss, as a share of
     the risk. `overlap` is the number of rounds that one earthquake can fall in. `groups` holds the first
-    round of each run of rounds that counts as one.
+    round of each run of rounds that counts as one. It `is_quiet` if no round had an event.
     """
 
     gains: Floats
@@ -51,6 +51,7 @@ class Contest:
     overlap: int = 1
     groups: Ints | None = None
     side: int = 1
+    is_quiet: bool = False
 
     def __len__(self) -> int:
         return len(self.gains if self.groups is None else self.groups)
@@ -96,7 +97,7 @@ class Contest:
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             low, high = (middle, high) if ruled_out(middle) else (low, middle)
-        return (low + high) / 2
+        return (low + high) / 2 if high else 0.0
 
     def margin(self, alpha: float) -> float:
         """Half the width of the gain's Newey-West interval, which is for one look."""

@@ -70,7 +70,9 @@ def grid_contest(own: Blocks, rival: Blocks, *, moments: Floats) -> Contest:
 
     alike = (sums[1] == 0) & (sums[3] == 0)  # as when a failed round counts as the baseline's
     premium = np.where(alike, 0.0, premium_after(own.past_windows))
-    return Contest(differences(own.poisson, rival.poisson), own.events, risk, premium)
+    return Contest(
+        differences(own.poisson, rival.poisson), own.events, risk, premium, is_quiet=not own.events.any()
+    )
 
 
 def zone_contest(outcome: Floats, own: Floats, rival: Floats, reference: Floats) -> Contest:
@@ -89,4 +91,30 @@ def zone_contest(outcome: Floats, own: Floats, rival: Floats, reference: Floats)
         return np.asarray((side * (null * weights - gains)).max(axis=0).mean(axis=1))
 
     scores = [brier(chance, outcome).mean(axis=1) for chance in (own, rival, reference)]
-    return Contest(differences(scores[0], scores[1]), scores[2], risk, np.zeros(len(outcome)))
+    return Contest(
+        differences(scores[0], scores[1]), scores[2], risk, np.zeros(len(outcome)), is_quiet=not outcome.any()
+    )
+
+
+def boldness(alarm: Floats) -> Floats:
+    """For rounds by zones: each alarm, as 1 or 0, less the zone's share of alarms so far."""
+    return alarm - np.cumsum(alarm, axis=0) / np.arange(1, len(alarm) + 1)[:, None]
+
+
+def alarm_contest(outcome: Floats, bolder: Floats, reference: Floats) -> Contest:
+    """The difference in alarm skill. `bolder` is the first's `boldness` less the rival's, by round and zone.
+
+    Alarm skill is sum((a - mean a) (y - u)) / sum((y - u)^2), for alarms a, outcomes y and usual chances u.
+    With the means of the whole record in place of the running ones, that is the R-score. It is 0 on average
+    for alarms that guess, and exactly 0 for "always" and "never", even if the usual chance is wrong.
+    """
+    either = np.array([0.0, 1.0])[:, None, None] - reference
+    gains, weights = bolder * either, np.square(either)
+
+    def risk(side: int, null: float) -> Floats:
+        """The worst so far, or rounds with an alarm and rounds without would be weighed unevenly."""
+        return np.maximum.accumulate((side * (null * weights - gains)).max(axis=0).mean(axis=1))
+
+    surprise = outcome - reference
+    scores = (bolder * surprise).mean(axis=1), np.square(surprise).mean(axis=1)
+    return Contest(*scores, risk, np.zeros(len(outcome)), is_quiet=not outcome.any())

@@ -40,8 +40,8 @@ class GridEvidence:
 class ZoneEvidence:
     """One round, with an entry for each zone. `reference` is the zone's share of positive past windows.
 
-    Alarms are by the model, or by a threshold learnt from its earlier rounds. That is done on reading: the
-    store holds them by the reference. Format 3 did not say which.
+    Alarms are by the model, or raised where its chance is a multiple of the reference. Format 4 raised them
+    above the reference itself, and format 3 did not say which they were.
     """
 
     events: int
@@ -49,7 +49,7 @@ class ZoneEvidence:
     alarm: Sequence[bool]
     outcome: Sequence[bool]
     reference: Sequence[float]
-    alarm_by: Literal["model", "reference", "learnt"] | None = None
+    alarm_by: Literal["model", "multiple", "reference"] | None = None
     times: Sequence[float] = ()
 
 

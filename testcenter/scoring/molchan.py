@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testcenter.core.arrays import Floats
+from testcenter.core.arrays import Floats, Ints, Mask
 
 SUMMARY = ("area_skill", "chance_skill", "max_gain", "mean_gain", "mean_gain_to_10", "mean_gain_to_20")
 
@@ -56,23 +56,52 @@ class Molchan:
             logs = np.where(intercept == 0, 0.0, intercept * np.log(right / left))
         return float((logs + slope * (right - left)).sum() / up_to)
 
-    def summary(self, alpha: float = 0.05) -> dict[str, float]:
-        """`chance_skill` is the area skill that guessing stays below, for so many independent events.
-
-        Under guessing, the area skill of N events has mean 1/2 and variance 1 / (12 N).
-        """
-        from scipy.special import ndtri
-
+    def summary(self, alpha: float = 0.05, sizes: Ints | None = None) -> dict[str, float]:
+        """`sizes` are those of the clusters, for `chance_skill`. Without them, events are independent."""
         alarmed = self.tau > 0
-        chance = min(1.0, 0.5 + float(ndtri(1 - alpha)) / math.sqrt(12 * self.events))
+        chance = chance_skill(np.ones(self.events, dtype=np.int64) if sizes is None else sizes, alpha)
         most = float(((1 - self.nu[alarmed]) / self.tau[alarmed]).max())
         values = (self.area_skill, chance, most, *map(self.mean_gain, (1.0, 0.1, 0.2)))
         return dict(zip(SUMMARY, values, strict=True))
 
 
-def chance_band(tau: Floats, events: int, alpha: float = 0.05) -> tuple[Floats, Floats]:
-    """The miss rates between which random alarms fall, for so many independent events."""
+def chance_skill(sizes: Ints, alpha: float = 0.05) -> float:
+    """The area skill that guessing stays below, for events that come in clusters of these sizes.
+
+    An alarm that catches one event of a cluster is taken to catch them all. Under guessing the area skill
+    then has the mean 1/2, and the variance 1 / (12 n) for n = sum(sizes)^2 / sum(sizes^2).
+    """
+    from scipy.special import ndtri
+
+    independent = float(sizes.sum()) ** 2 / float(np.square(sizes).sum())
+    return min(1.0, 0.5 + float(ndtri(1 - alpha)) / math.sqrt(12 * independent))
+
+
+def chance_band(
+    tau: Floats, events: int, alpha: float = 0.05, sizes: Ints | None = None
+) -> tuple[Floats, Floats]:
+    """The miss rates between which random alarms fall.
+
+    The events are independent, or else come in clusters of these `sizes`, each caught or missed whole.
+    """
     from scipy.stats import binom
 
-    low, high = (1 - binom.ppf(level, events, tau) / events for level in (1 - alpha / 2, alpha / 2))
+    levels = (1 - alpha / 2, alpha / 2)
+    if sizes is None or sizes.max() == 1:
+        low, high = (1 - binom.ppf(level, events, tau) / events for level in levels)
+        return low, high
+    # The count that is caught is a sum of independent ones, so its Fourier transform is their product.
+    total, (distinct, clusters) = int(sizes.sum()), np.unique(sizes, return_counts=True)
+    angles = 2 * np.pi * np.arange((total + 1) // 2 + 1) / (total + 1)
+    transform = np.ones((len(tau), len(angles)), dtype=complex)
+    for size, count in zip(distinct, clusters, strict=True):
+        transform *= (1 - tau[:, None] + tau[:, None] * np.exp(-1j * size * angles)) ** count
+    at_most = np.cumsum(np.fft.irfft(transform, total + 1), axis=1)
+    low, high = (1 - (at_most < level - 1e-9).sum(axis=1) / total for level in levels)
     return low, high
+
+
+def run_lengths(outcome: Mask) -> Ints:
+    """A zone's clusters: the length of each unbroken run of positive rounds."""
+    changes = np.flatnonzero(np.diff(outcome.astype(int), prepend=0, append=0))
+    return np.asarray(changes[1::2] - changes[::2])

@@ -1,7 +1,7 @@
 """Scores of warnings. The unit of evidence is the earthquake: its records share one label."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.scoring import ranking
 from testcenter.scoring.alarms import Confusion, auc
+from testcenter.scoring.tournament import Tournament
 
 
 def warning_scores(large: Mask, probability: Floats, alarm: Mask, *, miss_cost: float) -> dict[str, Any]:
@@ -25,12 +26,18 @@ def group_auc(large: Mask, groups: np.ndarray) -> float:
 
 
 def compare(
-    large: Mask, alarms: Mapping[str, Floats], *, miss_cost: float, alpha: float
-) -> list[ranking.Pair]:
+    large: Mask,
+    alarms: Mapping[str, Floats],
+    *,
+    miss_cost: float,
+    alpha: float,
+    baseline: str | None = None,
+    contenders: Collection[str] | None = None,
+) -> Tournament:
     """Every pair of entrants, by cost. `alarms` holds 1 or 0 for each event, and NaN where one was absent.
 
-    A t-test would not do: a run with no miss is common and makes silence look safe. The confidence sequence
-    allows for the miss that could have come whenever the two disagreed.
+    A t-test would not do: a run with no miss is common and makes silence look safe. The leaderboards' bet
+    allows for the miss that could have come, once the two have disagreed.
     """
 
     def bounds(first: str, second: str, shared: Ints) -> tuple[Floats, Floats]:
@@ -39,4 +46,11 @@ def compare(
         return gains.min(axis=0), gains.max(axis=0)
 
     costs = {name: np.where(large, (1 - own) * miss_cost, own) for name, own in alarms.items()}
-    return ranking.compare(costs, alpha=alpha, events=large.astype(np.float64), bounds=bounds)
+    return ranking.bounded_tournament(
+        costs,
+        alpha=alpha,
+        events=large.astype(np.float64),
+        bounds=bounds,
+        benchmark=baseline,
+        contenders=contenders,
+    )

@@ -10,7 +10,7 @@ from testcenter.core.experiment import Experiment
 from testcenter.core.forecast import Forecast
 from testcenter.core.target import share_above
 from testcenter.scoring import alarms
-from testcenter.scoring.molchan import SUMMARY, Molchan
+from testcenter.scoring.molchan import SUMMARY, Molchan, run_lengths
 
 
 def off_the_ends(positive: Any, trials: Any) -> Any:
@@ -47,6 +47,8 @@ def zone_scores(
     brier, brier_reference = (float(np.mean((p - outcome) ** 2)) for p in (probability, reference))
     ordered = levels(probability)
     curve = Molchan.of(outcome.astype(np.float64), ordered) if not outcome.all() else None
+    runs = run_lengths(outcome)
+    clustering = math.sqrt(np.square(runs).sum() / max(1, runs.sum()))  # by which errors grow
     named = ("accuracy", "r_score", "r_score_time", "p_value", "kappa")
     return {
         "rounds": len(outcome),
@@ -59,6 +61,6 @@ def zone_scores(
         "cost": table.cost(miss=miss_cost),
         "hindsight_r_score": alarms.hindsight_r_score(outcome, ordered),
         "auc": alarms.auc(outcome, ordered),
-        "auc_chance": alarms.auc_chance(outcome, alpha),
-        **(curve.summary(alpha) if curve else dict.fromkeys(SUMMARY, math.nan)),
+        "auc_chance": min(0.5 + (alarms.auc_chance(outcome, alpha) - 0.5) * clustering, 1.0),
+        **(curve.summary(alpha, runs) if curve else dict.fromkeys(SUMMARY, math.nan)),
     }

@@ -1,6 +1,6 @@
 """Statistical seismology on plain arrays and catalogs, for the center and for models."""
 
-from testcenter.seismology.declustering import mainshocks, window
+from testcenter.seismology.declustering import mainshocks, sequence_sizes, window
 from testcenter.seismology.distance import distance_km, neighbour_distance_km
 from testcenter.seismology.magnitudes import (
     b_value,
@@ -30,6 +30,7 @@ __all__ = [
     "nearby_events",
     "neighbour_distance_km",
     "rupture_length_km",
+    "sequence_sizes",
     "single_link_clusters",
     "single_link_mainshocks",
     "smooth",

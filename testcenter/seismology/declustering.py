@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from testcenter.core.arrays import Floats, Mask
+from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, suggest
 from testcenter.core.grid import EARTH_RADIUS_KM
@@ -34,9 +34,19 @@ def mainshocks(catalog: Catalog, windows: Windows = "gardner-knopoff", *, foresh
     removes none. What becomes of an event thus depends on earlier ones alone, and never changes as the
     catalog grows. With `foreshocks` the window also reaches back in time, and that no longer holds.
     """
-    independent = np.ones(len(catalog), dtype=bool)
+    return _owners(catalog, windows, foreshocks) == np.arange(len(catalog))
+
+
+def sequence_sizes(catalog: Catalog, windows: Windows = "gardner-knopoff") -> Ints:
+    """The number of events in each sequence: a mainshock with its foreshocks and aftershocks."""
+    return np.unique(_owners(catalog, windows, foreshocks=True), return_counts=True)[1]
+
+
+def _owners(catalog: Catalog, windows: Windows, foreshocks: bool) -> Ints:
+    """For each event, the number of its mainshock."""
+    owner = np.arange(len(catalog))
     if not len(catalog):
-        return independent
+        return owner
     radius_km, duration = window(catalog.magnitude, windows)
     days = (catalog.time - catalog.time[0]) / DAY
     first = np.searchsorted(days, days - duration) if foreshocks else np.arange(len(catalog))
@@ -51,6 +61,6 @@ def mainshocks(catalog: Catalog, windows: Windows = "gardner-knopoff", *, foresh
         settled[event] = True
         span = slice(first[event], last[event])
         removed = (points[span] @ points[event] >= cosine[event]) & ~settled[span]
-        independent[span] &= ~removed
+        owner[span][removed] = event
         settled[span] |= removed
-    return independent
+    return owner

@@ -4,7 +4,6 @@ from typing import Any
 
 from testcenter.core.names import slug
 from testcenter.results.comparison import EVENT_COLUMNS, Comparison
-from testcenter.scoring.ranking import GainPair
 from testcenter.site.gains import Gains
 from testcenter.site.maps import Maps
 from testcenter.site.page import Page
@@ -16,7 +15,7 @@ _EVENTS_SHOWN = 40  # at each end
 
 def comparisons(results: Results) -> dict[str, list[Comparison]]:
     """Each entrant's, in the order of the leaderboard. In a large field: with the first, and the baseline."""
-    names = [row.entrant for row in results.board.questions["grid"].rows if row.position]
+    names = [row.entrant for row in results.board.questions["grid"].rows if results.grid.of(row.entrant)]
     rivals = [name for n, name in enumerate(names) if n < _MOST_RIVALS or name == results.experiment.baseline]
     pairs = {name: [Comparison(results.grid, name, r) for r in rivals if r != name] for name in names}
     return {name: [comparison for comparison in own if comparison.rounds] for name, own in pairs.items()}
@@ -31,11 +30,6 @@ def write_comparisons(
 ) -> dict[str, Any] | None:
     """A page for each rival. Returns the view of the first, which the scorecard shows too."""
     rivals, views = [comparison.rival for comparison in own], []
-    pairs = {
-        (pair.first, pair.second): pair
-        for pair in results.board.questions["grid"].pairs
-        if isinstance(pair, GainPair)
-    }
     for comparison in own:
         name, rival = comparison.name, comparison.rival
         page = scorecard.at("against", slug(rival), subject=f"against {rival}")
@@ -48,7 +42,7 @@ def write_comparisons(
                 "name": name,
                 "rival": rival,
                 "rivals": rivals,
-                "pair": pairs.get((name, rival)) or pairs[rival, name].reversed(),
+                "pair": results.board.questions["grid"].pairs.pair(name, rival),
                 "parts": comparison.per_event(),
                 "map": page.figure("gain-map", "Where it gains and loses", svg),
                 "rounds": page.table("rounds", "Gain by round, in nats for the whole round", rounds),

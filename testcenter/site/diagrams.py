@@ -49,7 +49,12 @@ def _on_grid(results: Results, name: str) -> Diagrams:
     return {
         "grid-molchan": (
             "Molchan diagram on the grid",
-            partial(figures.grid_molchan, evidence.molchan or {}, experiment.scoring.alpha),
+            partial(
+                figures.grid_molchan,
+                evidence.molchan or {},
+                results.sequence_sizes(name),
+                experiment.scoring.alpha,
+            ),
         ),
         "grid-reliability": (
             "Reliability on the grid",

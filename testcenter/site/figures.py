@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from testcenter.core.arrays import Floats
+from testcenter.core.arrays import Floats, Ints
 from testcenter.scoring import alarms, reliability
-from testcenter.scoring.molchan import Molchan, chance_band
+from testcenter.scoring.molchan import Molchan, chance_band, run_lengths
 from testcenter.scoring.result import Result
 from testcenter.scoring.zones import levels
 from testcenter.site.charts import GUIDE, Axis, Chart, Pen, Series
@@ -139,12 +139,12 @@ def test_ranges(test: str, by_entrant: Mapping[str, Result]) -> Chart | None:
     )
 
 
-def grid_molchan(curves: Mapping[str, Mapping[str, Any]], alpha: float) -> Chart | None:
+def grid_molchan(curves: Mapping[str, Mapping[str, Any]], sizes: Ints, alpha: float) -> Chart | None:
     if not curves:
         return None
     pens = {"area": Pen.nth(0), "baseline": Pen(colour=COLOURS[1], dashes="--")}  # they often coincide
     lines = [Series(WEIGHTS[name], curve["tau"], curve["nu"], pens[name]) for name, curve in curves.items()]
-    band = _chance(next(iter(curves.values()))["events"], alpha)
+    band = _chance(tuple(sizes.tolist()), alpha)
     x, y = Axis("Share under alarm", 0, 1), Axis("Share of events missed", 0, 1)
     return Chart(x, y, [band, Series("", (0, 1), (1, 0), GUIDE), *lines])
 
@@ -174,13 +174,14 @@ def zone_roc(zones: Zones) -> Chart | None:
 
 
 def zone_molchan(zones: Zones, alpha: float) -> Chart | None:
-    """The band of chance is that of the zone with the most positive rounds. The others' are wider."""
-    lines, most = [], 0
+    """The band of chance is that of the zone with the most runs of positive rounds. The others' are wider."""
+    lines, runs = [], []
     for name, (outcome, probability, *_) in zones.items():
         curve = None if outcome.all() else Molchan.of(outcome.astype(np.float64), levels(probability))
         lines.append((name, curve.tau, curve.nu) if curve else (name, np.empty(0), np.empty(0)))
-        most = max(most, curve.events if curve else 0)
-    bands = [_chance(most, alpha)] if most else []
+        if curve:
+            runs.append(run_lengths(outcome))
+    bands = [_chance(tuple(max(runs, key=len).tolist()), alpha)] if runs else []
     return _square("Share of rounds under alarm", "Share of positive rounds missed", lines, (1, 0), bands)
 
 
@@ -210,9 +211,9 @@ def _murphy(x: Axis, thresholds: Floats, own: Any, rival: str, other: Any) -> Ch
 
 
 @lru_cache(maxsize=32)
-def _chance(events: int, alpha: float) -> Series:
+def _chance(sizes: tuple[int, ...], alpha: float) -> Series:
     tau = np.linspace(0, 1, 161)
-    low, high = chance_band(tau, events, alpha)
+    low, high = chance_band(tau, sum(sizes), alpha, np.array(sizes))
     return Series("chance", np.append(tau, tau[::-1]), np.append(low, high[::-1]), Pen("band"))
 
 

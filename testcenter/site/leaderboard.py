@@ -10,7 +10,7 @@ from testcenter.site.maps import KEY_HEIGHT, Maps
 from testcenter.site.page import Page
 from testcenter.site.results import Results, round_name
 
-_HEADLINES = {"grid": "gain", "zones": "brier_skill", "triggered": "gain"}
+_HEADLINES = {"grid": "gain", "zones": "brier_skill", "alarms": "alarm_skill", "triggered": "gain"}
 
 
 def write_leaderboard(page: Page, results: Results) -> dict[str, Any]:

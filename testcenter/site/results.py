@@ -2,26 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from testcenter.core.arrays import Ints
 from testcenter.core.catalog import Catalog
+from testcenter.core.coverage import Coverage
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
-from testcenter.core.schedule import Round
+from testcenter.core.schedule import Round, back_to_back
 from testcenter.core.seal import Issue, Seal
 from testcenter.core.times import from_numpy, short
 from testcenter.results.evidence import zone_evidence
 from testcenter.results.leaderboard import Leaderboard, standings
 from testcenter.results.series import GridSeries, ZoneSeries
-from testcenter.results.stored_scores import prepared, with_learnt_alarms
+from testcenter.results.stored_scores import prepared
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.misreadings import Misreading, misreadings
 from testcenter.rounds.observations import Observation, observe
 from testcenter.scoring.evidence import ZoneEvidence
+from testcenter.seismology import sequence_sizes, target_events
 from testcenter.store import blobs, catalogs, history, scores
 from testcenter.store.database import Database
 from testcenter.store.scores import Scored
@@ -101,11 +104,11 @@ class Results:
 
     @cached_property
     def grid(self) -> GridSeries:
-        return GridSeries(self.rows, "grid", self.campaign.scheduled)
+        return GridSeries.ranked(self.campaign, self.rows, "grid")
 
     @cached_property
     def zones(self) -> ZoneSeries:
-        return ZoneSeries(self.rows, "zones", self.campaign.scheduled)
+        return ZoneSeries.ranked(self.campaign, self.rows, "zones")
 
     @cached_property
     def scored(self) -> Mapping[datetime | None, Mapping[str, Scored]]:
@@ -121,14 +124,21 @@ class Results:
         rounds, coverage = self.campaign.issued, self.campaign.catalog.coverage
         return observe(self.experiment, self.events, coverage, rounds) if rounds else {}
 
+    def sequence_sizes(self, name: str) -> Ints:
+        """Of the sequences among the earthquakes that the entrant's tests over all rounds count."""
+        rounds = back_to_back(r for r in self.grid.rounds if self.campaign.good_hash(name, r))
+        counted = Coverage.of((round_.start, round_.end - timedelta.resolution) for round_ in rounds)
+        return sequence_sizes(self._targets[counted.holds(self._targets.time)])
+
+    @cached_property
+    def _targets(self) -> Catalog:
+        return target_events(self.events, self.experiment.grid, self.experiment.target)
+
     def zone_answers(self, name: str, round_: Round, forecast: Forecast) -> ZoneEvidence:
         """An entrant's chances and alarms in a round, whether or not it has been scored."""
         if (row := self.scored.get(round_.start, {}).get(name)) and row.evidence.zones:
             return row.evidence.zones
-        rounds = {self.zones.rounds[number]: zones for number, zones in self.zones.of(name).items()}
-        rounds = {earlier: zones for earlier, zones in rounds.items() if earlier < round_}
-        rounds[round_] = zone_evidence(forecast, self.observed[round_], self.experiment)
-        return dict(with_learnt_alarms(rounds)).get(round_, rounds[round_])
+        return zone_evidence(forecast, self.observed[round_], self.experiment)
 
     @cached_property
     def states(self) -> Mapping[Round, State]:

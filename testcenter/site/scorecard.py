@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from testcenter.core.experiment import Entrant
-from testcenter.results.audit import audit
+from testcenter.results.audit import audit_of
 from testcenter.scoring.audit_text import LEGEND, QUESTIONS, SCORES, check_rows
+from testcenter.scoring.molchan import chance_skill
 from testcenter.scoring.reliability import brier_reliability
 from testcenter.scoring.zones import zone_scores
 from testcenter.site import diagrams, figures
@@ -40,6 +41,12 @@ def write_scorecard(
         for row in shown["table"].rows
         if row["entrant"] == name and row["rank"] is not None
     }
+    remarks = {
+        question: row["reason"]
+        for question, shown in questions.items()
+        for row in shown["table"].rows
+        if row["entrant"] == name and row["reason"] and row["rounds"]
+    }
     failed = [{"round": round_name(i.round_start), "status": i.status, "reason": i.reason} for i in failures]
     charts = {
         key: page.chart(key, title, make())
@@ -52,13 +59,14 @@ def write_scorecard(
         results=results,
         entrant=entrant,
         places=places,
+        remarks=remarks,
         scored=len(rounds),
         misreadings=[doubt for doubt in results.misreadings if (experiment.name, name) in doubt.entrants],
         isolation=sorted({issue.isolation for issue in issues}),
         audit=rounds and _audit(page, results, name),
         tests=_tests(page, overall, rounds, charts["counts"]) if overall and overall.results else None,
         comparison=comparison,
-        grid=_grid(page, overall, charts) if overall and overall.evidence.murphy else None,
+        grid=_grid(page, results, overall, charts) if overall and overall.evidence.murphy else None,
         zones=_zones(page, results, name, charts) if results.zones.of(name) else None,
         explained=explained,
         explanation=explained and explanation(page, texts[explained.explain_sha256 or ""]),
@@ -71,7 +79,9 @@ def write_scorecard(
 
 
 def _audit(page: Page, results: Results, name: str) -> dict[str, Any]:
-    report = audit(results.campaign, name, results.grid, results.zones).to_dict()
+    tables = results.board.questions
+    evidence = (results.zones, tables["zones"].pairs), (results.grid, tables["grid"].pairs)
+    report = audit_of(results.campaign, name, *evidence).to_dict()
     for question in (question for question in ("grid", "zones") if report[question]):
         finding = report[question]
         rows = check_rows(finding)
@@ -120,13 +130,16 @@ def _tests(page: Page, overall: Scored, rounds: Sequence[Scored], counts: Figure
     }
 
 
-def _grid(page: Page, overall: Scored, charts: Mapping[str, Figure | None]) -> dict[str, Any]:
+def _grid(
+    page: Page, results: Results, overall: Scored, charts: Mapping[str, Figure | None]
+) -> dict[str, Any]:
     evidence = overall.evidence
-    curves = evidence.molchan or {}
+    curves, alpha = evidence.molchan or {}, results.experiment.scoring.alpha
     summaries = [
         {
             "alarms": figures.WEIGHTS[name],
             **{key: value for key, value in curve.items() if key not in ("tau", "nu")},
+            "chance_skill": chance_skill(results.sequence_sizes(overall.entrant), alpha),
         }
         for name, curve in curves.items()
     ]

@@ -19,6 +19,7 @@ from testcenter import bundled
 from testcenter.core.errors import InputError, counted
 from testcenter.core.names import slug
 from testcenter.core.times import short, utc
+from testcenter.scoring.alarms import ALARM_MULTIPLE
 from testcenter.site.drawing import text_width
 from testcenter.site.results import round_name
 
@@ -41,7 +42,7 @@ def environment(center: Path, compiled: Path, shared: Mapping[str, Any]) -> jinj
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(shared, lasting=False)
+    templates.globals.update(shared, lasting=False, ALARM_MULTIPLE=ALARM_MULTIPLE)
     templates.filters.update(
         number=number,
         bound=bound,

@@ -34,7 +34,7 @@ def test_an_experiment_without_zones_is_audited_on_the_grid(center, tmp_path):
     center.run("trial", jobs=1)
     found = center.findings("trial", "smoothed").to_dict()
     assert (found["zones"], found["grid"]["verdict"]) == (None, "undefined")
-    assert "It takes 22 rounds" in found["grid"]["answers"]["luck"]
+    assert "It takes 6 rounds" in found["grid"]["answers"]["luck"]
     assert "It is the baseline" in center.audit("trial", "poisson").attrs["answers"]["grid"]["luck"]
 
 

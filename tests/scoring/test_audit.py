@@ -6,6 +6,7 @@ from testcenter.scoring import luck
 from testcenter.scoring.alarms import evidence_weights
 from testcenter.scoring.audit import audit_grid, audit_zones
 from testcenter.scoring.audit_text import answers
+from testcenter.scoring.contests import zone_contest
 from testcenter.scoring.pooled_alarms import pooled_alarm_scores
 from testcenter.scoring.zones import zone_scores
 
@@ -52,9 +53,9 @@ def busier_zones(rng):
 
 
 @pytest.mark.parametrize("world", [noise, unrelated_clusters, gamblers_fallacy, busier_zones])
-def test_skill_is_seldom_claimed_where_there_is_none(world):
+def test_timing_is_seldom_shown_where_there_is_none(world):
     rng = np.random.default_rng(1)
-    claims = sum(in_zones(*world(rng)).verdict == "skill" for _ in range(100))
+    claims = sum(in_zones(*world(rng)).timing == "shown" for _ in range(100))
     assert claims <= stats.binom.ppf(0.95, 100, 0.05)
 
 
@@ -72,7 +73,7 @@ def test_informed_forecasts_are_confirmed():
 def test_a_model_of_aftershocks_is_not_drowned_by_shifts_onto_its_own_inputs():
     outcome = drifting(np.random.default_rng(3), (121, 3), 0.8) > 0.8
     recent = signal.lfilter([0.15], [1, -0.8], outcome, axis=0)
-    assert in_zones(outcome[1:], 0.05 + recent[:-1]).verdict == "skill"
+    assert in_zones(outcome[1:], 0.05 + recent[:-1]).timing == "shown"
 
 
 def test_scores_are_those_of_the_leaderboard():
@@ -103,15 +104,23 @@ def test_luck_has_the_spread_of_mann_whitney_and_hindsight_the_mean_of_smirnov()
     assert found.hindsight.noise == pytest.approx(np.sqrt(np.pi / 8 * (1 / 200 + 1 / 800)), rel=0.1)
 
 
-def test_the_rounds_said_to_be_needed_give_about_the_power_promised():
-    rng = np.random.default_rng(6)
+def test_rounds_said_to_be_needed_are_about_those_that_the_leaderboard_then_takes():
+    rng, said, takes = np.random.default_rng(6), [], []
+    for _ in range(25):
+        outcome, probability = informed(rng, (1000, 4), strength=0.7)
+        usual = np.full(outcome.shape, 0.2)
+        evidence = zone_contest(outcome * 1.0, probability, usual, usual).log_evidence()
+        takes.append(np.argmax(evidence >= np.log(40)) + 1)
+        more = in_zones(outcome[:40], probability[:40]).outlook.more_rounds
+        said.append(np.inf if more is None else 40 + more)
+    assert np.median(said) == pytest.approx(np.median(takes), rel=0.3)
 
-    def trial(rounds):
-        outcome = rng.random((rounds, 4)) < 0.3
-        return in_zones(outcome, np.where(rng.random((rounds, 4)) < 0.4 + 0.1 * outcome, 0.31, 0.29), 0.3)
 
-    needed = round(np.mean([trial(100).outlook.yardstick_rounds for _ in range(5)]))
-    assert 0.65 <= np.mean([trial(needed).verdict == "skill" for _ in range(30)]) <= 0.97
+def test_good_timing_with_poor_probabilities_is_no_skill():
+    outcome, probability = informed(np.random.default_rng(2))
+    found = in_zones(outcome, 0.5 + probability / 2)
+    assert (found.verdict, found.timing) == ("not shown", "shown")
+    assert "less than skill" in answers(found, 0.05)["timing"]
 
 
 def test_a_forecast_behind_luck_is_promised_no_number_of_rounds():
@@ -125,8 +134,9 @@ def test_even_an_oracle_needs_enough_rounds(rounds):
     outcome = np.random.default_rng(8).random((rounds, 4)) < 0.4
     outcome[:2, 0] = True, False
     found = in_zones(outcome, outcome * 1.0)
-    assert found.verdict == ("skill" if rounds == 22 else "undefined")
-    assert len(answers(found, 0.05)) == 3
+    assert found.timing == ("shown" if rounds == 22 else "undefined")
+    assert found.verdict == ("skill" if rounds > 3 else "undefined")
+    assert len(answers(found, 0.05)) == 4
 
 
 def test_no_events_give_no_verdict():

@@ -84,6 +84,13 @@ def test_rounds_needed_are_about_those_that_it_then_takes():
     assert verdict(plain([0.0] * 20)).more_rounds is None
 
 
+def test_rounds_that_overlap_give_the_evidence_of_one_series_that_does_not():
+    gains = np.random.default_rng(0).uniform(-0.5, 1, 40)
+    apart, sevenfold = plain(gains), plain(np.repeat(gains, 7), overlap=7)
+    assert sevenfold.log_evidence()[-1] == pytest.approx(apart.log_evidence()[-1])
+    assert apart.log_evidence()[-1] > 1
+
+
 def test_one_sequence_of_rounds_counts_once():
     assert verdict(plain([1.0] * 60, groups=np.arange(0, 60, 20))).better is None
 

@@ -1,38 +1,18 @@
-"""Learnt alarms, and the alarm scores of many zones."""
+"""Raised alarms, and the alarm scores of many zones."""
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from sklearn.metrics import roc_auc_score
 
-from testcenter.scoring.alarms import Confusion, learnt_alarms
+from testcenter.scoring.alarms import ALARM_MULTIPLE, Confusion, raised_alarms
 from testcenter.scoring.molchan import Molchan
 from testcenter.scoring.pooled_alarms import pooled_alarm_scores
 
-ROUNDS = st.lists(st.tuples(st.booleans(), st.integers(0, 6)), min_size=1, max_size=30)
 
-
-@given(ROUNDS, st.integers(0, 3))
-def test_alarm_uses_the_best_threshold_of_the_rounds_known_before_it(rounds, lag):
-    outcome, values = (np.array(column) for column in zip(*rounds, strict=True))
-    known = np.maximum(np.arange(len(rounds)) - lag, 0)
-    for value, count, alarm in zip(values, known, learnt_alarms(outcome, values, known), strict=True):
-        scores = [
-            (round(np.nan_to_num(Confusion.of(outcome[:count], values[:count] >= level).r_score), 9), level)
-            for level in range(7)
-        ]
-        score, level = max(scores)
-        assert alarm == (score > 0 and value >= level)
-
-
-def test_offset_in_the_probabilities_changes_no_alarm():
-    rng = np.random.default_rng(0)
-    chance = rng.choice([0.05, 0.5], 200)
-    outcome, known = rng.random(200) < chance, np.arange(200)
-    alarm = learnt_alarms(outcome, chance, known)
-    assert (alarm == learnt_alarms(outcome, chance + 0.4, known)).all()
-    assert Confusion.of(outcome, alarm).r_score > 0.4
+def test_alarm_is_raised_at_a_multiple_of_the_usual_chance_and_certainty_always_is_one():
+    usual = np.array([0.0052, 0.0052, 0.2, 0.2, 0.9, 0.9])
+    chance = np.array([0.00013, 0.0052 * ALARM_MULTIPLE, 0.2, 0.6, 0.9, 1.0])
+    assert raised_alarms(chance, usual).tolist() == [False, True] * 3
 
 
 def test_zones_are_weighted_by_evidence_and_the_plain_mean_is_kept():

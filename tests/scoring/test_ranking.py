@@ -9,7 +9,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from testcenter.scoring import ranking, student
-from testcenter.scoring.intervals import confidence_sequence, diebold_mariano
+from testcenter.scoring.intervals import diebold_mariano
 from testcenter.scoring.proper_scores import brier_gain_bounds, brier_score, poisson_score
 
 
@@ -53,17 +53,20 @@ def test_holm_agrees_with_statsmodels(values):
     assert ranking.holm(np.array(values)) == pytest.approx(multipletests(values, method="holm")[1])
 
 
+def bounded(gains, least, most):
+    losses = {"a": np.zeros(len(gains)), "b": gains}
+    return ranking.compare(losses, alpha=0.05, events=np.ones(len(gains)), bounds=lambda *_: (least, most))[0]
+
+
 def test_confidence_sequence_covers_at_every_look_and_closes_in():
     rng, limit, misses = np.random.default_rng(1), np.ones(200), 0
     for _ in range(100):
         values = np.where(rng.random(200) < 0.1, -1.0, 1 / 9)  # small wins, paid for by rare large losses
-        looks = [
-            confidence_sequence(values[:n], -limit[:n], limit[:n], alpha=0.05) for n in range(5, 201, 15)
-        ]
+        looks = [bounded(values[:n], -limit[:n], limit[:n]) for n in range(5, 201, 15)]
         misses += any(not look.low <= 0 <= look.high for look in looks)
     assert misses <= 5
     assert looks[-1].high - looks[-1].low < 0.25
-    assert 0 < confidence_sequence(values + 0.3, 0.3 - limit, limit, alpha=0.05).low < 0.3
+    assert 0 < bounded(values + 0.3, 0.3 - limit, limit).low < 0.3
 
 
 def test_entrants_that_cannot_be_told_apart_share_a_rank():

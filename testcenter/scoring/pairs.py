@@ -1,0 +1,112 @@
+"""What is said of two entrants: who is better, by how much, and how long it would take to know."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from testcenter.scoring.betting import Contest
+from testcenter.scoring.spending import Claim
+
+
+@dataclass(frozen=True)
+class Pair:
+    """`difference` is how much better `first` scored per shared round. `p_value` allows for all the pairs."""
+
+    first: str
+    second: str
+    rounds: int
+    difference: float
+    low: float
+    high: float
+    p_value: float
+    better: str | None
+
+
+@dataclass(frozen=True)
+class GainPair(Pair):
+    """With the same difference in the table's own unit: nats per event, or Brier skill.
+
+    `more_rounds` is how many the one ahead would need to win at its pace so far, if it is gaining at all.
+    """
+
+    gain: float = math.nan
+    gain_low: float = -math.inf
+    gain_high: float = math.inf
+    more_rounds: int | None = None
+
+    def reversed(self) -> "GainPair":
+        """From the second's side."""
+        return replace(
+            self,
+            first=self.second,
+            second=self.first,
+            difference=0.0 - self.difference,
+            low=-self.high,
+            high=-self.low,
+            gain=0.0 - self.gain,
+            gain_low=-self.gain_high,
+            gain_high=-self.gain_low,
+        )
+
+
+def total_gain(contest: Contest) -> float:
+    with np.errstate(invalid="ignore"):
+        return contest.side * float(contest.gains.sum()) + 0.0
+
+
+def evidence_for(contest: Contest) -> float:
+    """The log of the evidence that this side is better.
+
+    An infinite score loses without a bet, once there are rounds enough. Rounds with no event show nothing,
+    since a quiet spell only ever says that less is better.
+    """
+    total = total_gain(contest)
+    if not total > 0 or contest.is_quiet:
+        return 0.0
+    if math.isinf(total):
+        return math.inf if contest.is_long_enough else 0.0
+    return float(contest.log_evidence()[-1])
+
+
+def described(
+    first: str, second: str, contest: Contest, claims: tuple[Claim, Claim], *, rounds: int, alpha: float
+) -> GainPair:
+    """From the first's claim to beat the second, and the second's to beat the first.
+
+    The interval excludes zero just when one is named better.
+    """
+    total, weight = total_gain(contest), float(contest.weights.sum())
+    undecided = GainPair(first, second, rounds, total / rounds, -math.inf, math.inf, 1.0, None)
+    if not weight or math.isnan(total):
+        return undecided
+    if contest.is_quiet:
+        return replace(undecided, gain=total / weight)
+    sides = contest, contest.reversed()
+    ahead = 0 if total > 0 else 1
+    p_value = claims[ahead].p_value
+    better = (first, second)[ahead] if p_value <= alpha else None
+    if math.isinf(total):
+        ends = (total, total) if better else (-math.inf, math.inf)
+        return GainPair(first, second, rounds, total, *ends, p_value, better, total, *ends)
+    bars = [math.log(claim.bar) for claim in claims]
+    if better:  # a share that was passed on can show a claim below its bar
+        bars[ahead] = min(bars[ahead], evidence_for(sides[ahead]))
+    more = math.inf if better else sides[ahead].rounds_to_win(bars[ahead]) * rounds / len(contest)
+    low, high = sides[0].lower_bound(bars[0]), -sides[1].lower_bound(bars[1])
+    # Stakes are small in busy rounds, so a gain that comes from those can leave a bound too near. Each end
+    # is therefore at least as far out as for one look, unless it is the one that carries the verdict.
+    gain, margin = total / weight, contest.margin(min(alpha, 2 / min(claim.bar for claim in claims)))
+    low = low if better == first else min(low, gain - margin, 0.0)
+    high = high if better == second else max(high, gain + margin, 0.0)
+    return replace(
+        undecided,
+        low=low * weight / rounds,
+        high=high * weight / rounds,
+        p_value=p_value,
+        better=better,
+        gain=gain,
+        gain_low=low,
+        gain_high=high,
+        more_rounds=math.ceil(more) if math.isfinite(more) else None,
+    )

@@ -1,0 +1,100 @@
+"""Every pair of a table's entrants, decided by the one test at one error rate."""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cache, cached_property
+from itertools import combinations
+from typing import overload
+
+from testcenter.scoring.betting import Contest
+from testcenter.scoring.pairs import GainPair, described, evidence_for, total_gain
+from testcenter.scoring.spending import Claim, claims
+
+REFERENCE = ""  # stands for a benchmark that is no entrant, such as the usual chance
+# The first's contest with the second, and the number of rounds that they share. None if they share none.
+Meeting = Callable[[str, str], tuple[Contest, int] | None]
+
+
+class Tournament(Sequence[GainPair]):
+    """The pairs of `names`, in order. Verdicts are cheap, and a pair's interval is worked out on request.
+
+    `meeting` is asked once for each pair, with the names in their order and the `REFERENCE` last.
+    `contenders` are those that a leader must beat. `idle` entrants have no forecast of their own, and so
+    claim nothing and take no share of the error rate.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        meeting: Meeting,
+        *,
+        alpha: float,
+        benchmark: str = REFERENCE,
+        contenders: Collection[str] | None = None,
+        idle: Collection[str] = (),
+    ) -> None:
+        self.names, self.benchmark, self._alpha = list(names), benchmark, alpha
+        self._order = {name: place for place, name in enumerate([*names, REFERENCE])}
+        self._contenders = set(names if contenders is None else contenders)
+        self._active = [name for name in names if name not in idle]
+        self._meeting, self._claims = cache(meeting), cache(self._claims_of)
+        self._described = cache(self._describe)
+
+    def beats(self, first: str, second: str) -> bool:
+        return self._claim(first, second).p_value <= self._alpha
+
+    def lead(self, first: str, second: str) -> float:
+        """How much better the first scored in all the rounds that they share. NaN if that cannot be told."""
+        met = self._met(first, second)
+        return math.nan if met is None else total_gain(met[0])
+
+    def pair(self, first: str, second: str) -> GainPair:
+        if self._order[first] > self._order[second]:
+            return self._described(second, first).reversed()
+        return self._described(first, second)
+
+    def __len__(self) -> int:
+        return len(self._pairs)
+
+    def __iter__(self) -> Iterator[GainPair]:
+        return (self.pair(*names) for names in self._pairs)
+
+    @overload
+    def __getitem__(self, place: int) -> GainPair: ...
+
+    @overload
+    def __getitem__(self, place: slice) -> list[GainPair]: ...
+
+    def __getitem__(self, place: int | slice) -> GainPair | list[GainPair]:
+        return list(self)[place] if isinstance(place, slice) else self.pair(*self._pairs[place])
+
+    @cached_property
+    def _pairs(self) -> list[tuple[str, str]]:
+        return list(combinations(self.names, 2))
+
+    def _met(self, first: str, second: str) -> tuple[Contest, int] | None:
+        if self._order[first] < self._order[second]:
+            return self._meeting(first, second)
+        met = self._meeting(second, first)
+        return met and (met[0].reversed(), met[1])
+
+    def _claims_of(self, name: str) -> dict[str, Claim]:
+        rivals = [rival for rival in dict.fromkeys([*self.names, self.benchmark]) if rival != name]
+        met = {rival: self._met(name, rival) for rival in rivals if rival in self._order}
+        p_values = {rival: math.exp(-evidence_for(both[0])) if both else 1.0 for rival, both in met.items()}
+        entrants = max(2, len(self._active))
+        return claims(
+            p_values, self.benchmark, contenders=self._contenders, entrants=entrants, alpha=self._alpha
+        )
+
+    def _claim(self, first: str, second: str) -> Claim:
+        if first in self._active:
+            return self._claims(first)[second]
+        # It claims nothing, so its bar only sets an end of the interval.
+        return Claim(1.0, self._claims(second)[first].bar if second in self._active else 2 / self._alpha)
+
+    def _describe(self, first: str, second: str) -> GainPair:
+        if (met := self._met(first, second)) is None:
+            return GainPair(first, second, 0, math.nan, -math.inf, math.inf, 1.0, None)
+        sides = self._claim(first, second), self._claim(second, first)
+        return described(first, second, met[0], sides, rounds=met[1], alpha=self._alpha)
