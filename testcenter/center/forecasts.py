@@ -56,13 +56,12 @@ class Forecasts(Base):
         if not rounds:
             raise InputError(f"{quote(entrant)} has no good forecast there that the catalog covers.")
         observed = observe_stored(campaign, campaign.catalog, rounds)
-        simulated = any(e.name == entrant and e.model.manifest.kind == "catalogs" for e in campaign.entrants)
-        joint = JointTests(replace(settings.scoring, tests=(test,)), simulated=simulated)
+        joint = JointTests(replace(settings.scoring, tests=(test,)))
         for round_, forecasts in campaign.forecasts(rounds, lambda _: (entrant, settings.baseline)):
             case = round_case(
                 settings, entrant, forecasts[entrant], gridded(settings, forecasts), observed[round_]
             )
-            joint.add(case, round_seed(settings, entrant, round_))
+            joint.add(case, round_seed(round_.start))
         if not (results := joint.results()):
             raise InputError(f"the {test} test does not apply to {quote(entrant)}'s kind of forecast.")
         return pycsep_objects.evaluation_result(results[0], joint.distribution(test), settings, entrant)
@@ -79,7 +78,7 @@ class Forecasts(Base):
         names = (entrant, campaign.experiment.baseline if against is None else against)
         for name in names:
             _check_gridded(campaign, name)
-        comparison = Comparison(GridSeries(rows, "grid", campaign.scheduled), *names)
+        comparison = Comparison(GridSeries.ranked(campaign, rows, "grid"), *names)
         observed = observe_stored(campaign, campaign.catalog, comparison.rounds)
         busy = [round_ for round_ in comparison.rounds if len(observed[round_].events)]
         at_events = {}

@@ -60,11 +60,9 @@ def floatcsep(
 
 def _show_test(rows: Sequence["Row"]) -> None:
     """Columns that say nothing for this test are left out."""
-    from testcenter.floatcsep.results import SCORE
-
     results = [row.result for row in rows]
     tails = any(result.test in ("N", "NBN") for result in results)
-    figures = ("statistic", "low", "high", "quantile") if not tails else ("delta1", "delta2")
+    figures = ("statistic", "low", "high", "t", "quantile") if not tails else ("delta1", "delta2")
     columns: dict[str, Sequence[object]] = {
         "window": [str(row.window) for row in rows],
         "model": [row.model for row in rows],
@@ -72,9 +70,9 @@ def _show_test(rows: Sequence["Row"]) -> None:
         "test": [result.test for result in results] if len({r.test for r in results}) > 1 else [],
         "events": [row.events for row in rows],
         "expected": _digits([row.expected for row in rows]),
-        **{name: _digits([getattr(result, name) for result in results]) for name in figures},
-        "verdict": [None if result.reason == SCORE else result.verdict for result in results],
-        "note": [r.reason if r.verdict == "undefined" and r.reason != SCORE else "" for r in results],
+        **{name: _digits([row.to_dict()[name] for row in rows]) for name in figures},
+        "verdict": [row.result.verdict if row.has_verdict else None for row in rows],
+        "note": [row.note for row in rows],
     }
     used = {name: cells for name, cells in columns.items() if any(cell not in (None, "") for cell in cells)}
     show_table(list(used), zip(*used.values(), strict=True))

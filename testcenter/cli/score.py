@@ -17,7 +17,10 @@ def score(
     end: Annotated[str, text_option("DATE", "Of the window, which does not hold it.")],
     as_json: AsJson = False,
     tests: Annotated[
-        str | None, text_option("LIST", "Names set apart by commas, or all. Default: N,L,CL,S,M.")
+        str | None,
+        text_option(
+            "LIST", "Names set apart by commas, or all. Default: N,L,CL,S,M; for catalogs, N,S,RM,PL."
+        ),
     ] = None,
     engine: Annotated[
         str, typer.Option(metavar="fast|pycsep", help="Who runs the simulation tests.")
@@ -61,6 +64,7 @@ def score(
     from testcenter.core.times import utc
     from testcenter.formats.catalogs import ReadOptions, read_catalog
     from testcenter.results.file_scores import ScoreOptions, score_file
+    from testcenter.scoring.result import COMPARISON_TESTS
 
     window = utc(start), utc(end)
     options = ScoreOptions(
@@ -90,4 +94,8 @@ def score(
         return
     names = ("test", "verdict", "statistic", "quantile", "power", "reason")
     show(f"Events: {file_score.events:,} observed, {file_score.expected:.4g} expected", "")
-    show_table(names, ([getattr(result, name) for name in names] for result in file_score.results))
+    rows = []
+    for result in file_score.results:
+        verdict = "no verdict" if result.test in COMPARISON_TESTS else result.verdict
+        rows.append([result.test, verdict, result.statistic, result.quantile, result.power, result.reason])
+    show_table(names, rows)

@@ -106,8 +106,16 @@ class Simulations:
         return Simulations(self.count, *(getattr(self, column.name)[rows] for column in fields(self)[1:]))
 
     def mean_rates(self, grid: Grid, magnitudes: Floats) -> Rates:
+        """The plain mean, which is zero in every bin that no catalog reached."""
         _, cells, bins = grid.bin_events(self.longitude, self.latitude, self.magnitude, magnitudes)
         return Rates.from_events(cells, bins, (len(grid), len(magnitudes)), self.count)
+
+    def estimated_mean(self, grid: Grid, magnitudes: Floats) -> Rates:
+        """The mean that these catalogs were drawn from, as far as they show it. No bin is empty."""
+        from testcenter.core.simulated_mean import estimate_mean  # which loads SciPy, and needs `Rates`
+
+        inside, cells, bins = grid.bin_events(self.longitude, self.latitude, self.magnitude, magnitudes)
+        return estimate_mean(self.simulation[inside], cells, bins, self.count, grid, magnitudes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +143,13 @@ class Forecast:
     zones: ZoneAnswers | None = None
 
     def gridded(self, grid: Grid, magnitudes: Floats) -> Rates | None:
+        """The rates that are scored: the model's own, or else those estimated from its simulations."""
+        if self.rates is None and self.simulations is not None:
+            return self.simulations.estimated_mean(grid, magnitudes)
+        return self.rates
+
+    def plain_rates(self, grid: Grid, magnitudes: Floats) -> Rates | None:
+        """The model's own rates, or else the plain mean of its simulations, as pyCSEP takes it."""
         if self.rates is None and self.simulations is not None:
             return self.simulations.mean_rates(grid, magnitudes)
         return self.rates

@@ -15,7 +15,7 @@ _DECLARED = re.compile(r"""(?:requires-python|python_requires)\s*=\s*["']?([<>=!
 
 
 def for_older_python(adapter: str) -> str:
-    """The adapter, fit for Python 3.9. Other models get it as it is, since it is part of their hash."""
+    """The adapter, fit for Python 3.9."""
     adapter = adapter.replace("\nimport csv\n", "\nfrom __future__ import annotations\n\nimport csv\n")
     return adapter.replace("fromisoformat(job[key])", 'fromisoformat(job[key].replace("Z", "+00:00"))')
 

@@ -1,4 +1,4 @@
-"""Writing the ordinary model folder that stands for a floatCSEP model."""
+"""Writing the ordinary model folder that stands for a floatCSEP model with a command."""
 
 import hashlib
 import json
@@ -8,6 +8,7 @@ from typing import Any
 
 from testcenter.core.errors import printable
 from testcenter.core.names import MAX_LENGTH
+from testcenter.core.packing import unpack
 from testcenter.floatcsep.conda import for_older_python
 from testcenter.formats.floatcsep.models import ModelSpec
 from testcenter.formats.models.conda_file import CondaFile
@@ -28,7 +29,7 @@ def finish_folder(
     conda: CondaFile | None = None,
 ) -> None:
     """Adds the adapter, its `settings`, and a manifest whose version changes with any of the content."""
-    options, ready_made = model.options, "files" in settings
+    options = model.options
     common = {
         "unit_years": model.unit_years if model.gridded else None,
         "simulations": model.simulations,
@@ -37,17 +38,13 @@ def finish_folder(
     (folder / "adapter.json").write_text(json.dumps({**common, **settings}, sort_keys=True))
     adapter = _ADAPTER.read_text(encoding="utf-8")
     (folder / _ADAPTER.name).write_text(for_older_python(adapter) if conda else adapter, encoding="utf-8")
-    authors = options["authors"]
-    names = authors.items() if isinstance(authors.value, list) else filter(None, [authors])
     manifest = {
         "name": model.name[: MAX_LENGTH - len(_MARK)] + _MARK,
         "kind": "grid" if model.gridded else "catalogs",
-        # With -S Python starts sooner, and has no site packages, which only a model's own code needs.
-        "command": ["python", *["-S"] * ready_made, _ADAPTER.name],
-        "warm": ready_made,
+        "command": ["python", _ADAPTER.name],
+        "warm": False,
         "description": printable(description),
-        "authors": [printable(name.text()) for name in names],
-        "citation": printable(options["doi"].text("")),
+        **credit(model),
         "requirements": [printable(line) for line in requirements],
         "timeout_seconds": options["timeout_seconds"].count(10**7, default=_TIMEOUT_SECONDS),
         "memory_mb": options["memory_mb"].count(2**24, least=16, default=_MEMORY_MB),
@@ -58,10 +55,27 @@ def finish_folder(
     content = hashlib.sha256(text.encode())
     for path in sorted(filter(Path.is_file, folder.rglob("*"))):
         content.update(repr((path.relative_to(folder).as_posix(), path.stat().st_mode & 0o100)).encode())
-        content.update(file_hash(path).encode())
+        content.update(_file_hash(path).encode())
     (folder / MANIFEST).write_text(f'{text}version = "{content.hexdigest()[:12]}"\n', encoding="utf-8")
 
 
-def file_hash(path: Path) -> str:
+def credit(model: ModelSpec) -> dict[str, Any]:
+    """The `authors` and `citation` of its manifest."""
+    authors = model.options["authors"]
+    names = authors.items() if isinstance(authors.value, list) else filter(None, [authors])
+    return {
+        "authors": [printable(name.text()) for name in names],
+        "citation": printable(model.options["doi"].text("")),
+    }
+
+
+def authors_files(packed: bytes) -> dict[str, bytes]:
+    """A stored folder without our adapter and its manifest, which a release may change for the same model."""
+    return {
+        name: content for name, content in unpack(packed)[0].items() if name not in (_ADAPTER.name, MANIFEST)
+    }
+
+
+def _file_hash(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -45,13 +45,14 @@ class Part:
 
 @dataclass(frozen=True)
 class Plan:
-    """`folders` holds the model folder of each model, by name."""
+    """By name, `folders` holds the folder of each model with a command, and `files` every other model."""
 
     config: Config
     compatible: bool
     observed: Observed
     windows: Sequence[Window]
     folders: Mapping[str, Path]
+    files: Mapping[str, ReadyMade]
     parts: Sequence[Part]
     differences: Differences
 
@@ -66,7 +67,7 @@ def planned(
     compatible: bool,
     progress: Progress,
 ) -> Iterator[Plan]:
-    """The model folders last as long as the block."""
+    """The model folders and the copies of files last as long as the block."""
     config, differences = read_config(path), Differences()
     hosted = [model for model in config.models if is_hosted(model)]
     ready = [model for model in config.models if model not in hosted]
@@ -95,7 +96,16 @@ def planned(
         tell_of_cuts(config, observed.events, playing, max(windows).start if hosted else None, differences)
         differences.lasting.extend(_unheeded(config))
         parts = [Part(layout, one, models) for layout, models in groups for one in series]
-        yield Plan(config, compatible, observed, windows, folders, parts, differences)
+        yield Plan(
+            config,
+            compatible,
+            observed,
+            windows,
+            {model.name: folders[model.name] for model in hosted},
+            {ready_made.model.name: ready_made for ready_made in files},
+            parts,
+            differences,
+        )
 
 
 def _holds(center: Path, config: Config, schedule: Schedule) -> bool:
@@ -115,11 +125,11 @@ def _read(
     differences: Differences,
     progress: Progress,
 ) -> dict[str, Layout]:
-    """Writes their folders, and returns the layouts of the gridded ones."""
+    """Copies their files into `folders`, and returns the layouts of the gridded ones."""
     if models:
         progress.begin("Reading forecasts", len(models))
     with ThreadPoolExecutor(min(cores(), _READERS)) as pool:
-        written = pool.map(lambda files: files.write(folders[files.model.name], windows), models)
+        written = pool.map(lambda files: files.read(folders[files.model.name], windows), models)
         for files, _ in zip(models, written, strict=True):
             files.tell(differences)
             for note in files.notes:

@@ -2,60 +2,98 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import fields, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from testcenter.core.arrays import bin_index
 from testcenter.core.errors import InputError, counted, quote
-from testcenter.core.forecast import Simulations
+from testcenter.core.experiment import Experiment
+from testcenter.core.forecast import Forecast, Rates, Simulations
+from testcenter.core.model import ModelFolder
 from testcenter.core.times import to_numpy
 from testcenter.floatcsep.differences import Differences
 from testcenter.floatcsep.layouts import Layout
-from testcenter.floatcsep.model_folders import file_hash, finish_folder
+from testcenter.floatcsep.model_folders import credit
 from testcenter.formats.files import Source
 from testcenter.formats.floatcsep.config import Config
 from testcenter.formats.floatcsep.models import ModelSpec
 from testcenter.formats.floatcsep.windows import Window
-from testcenter.formats.forecasts import GriddedFile, hdf5, read_forecast
-
-_DESCRIPTION = (
-    "Ready-made files, from a floatCSEP experiment. They were made outside the center, which cannot show "
-    "what data went into them."
-)
+from testcenter.formats.forecasts import CatalogsFile, GriddedFile, read_forecast
+from testcenter.formats.models.model_output import catalogs_forecast
+from testcenter.rounds.file_entrants import decimal_years, files_model, grid_forecast, scaled
 
 
 class ReadyMade:
-    """Reads and checks a model's files, and writes its folder with copies that are quick to read."""
+    """A model's files, which enter the center as any other forecast files do.
+
+    They are read and checked first, since they settle the experiment's cells. Until then they wait on disk.
+    """
 
     def __init__(self, config: Config, model: ModelSpec, *, compatible: bool) -> None:
-        self._config, self.model, self._compatible = config, model, compatible
+        self._config = config
+        self._compatible = compatible
         self._seen: Counter[str] = Counter()
+        self._copies: dict[Window | None, tuple[Path, str]] = {}  # each with the name of its original
+        self.model = model
         self.layout: Layout | None = None  # of a gridded model's files
         self.notes: dict[str, None] = {}
 
-    def write(self, folder: Path, windows: Sequence[Window]) -> None:
-        model, files = self.model, {}
-        folder.mkdir()
+    @property
+    def folder(self) -> ModelFolder:
+        model = self.model
+        return files_model(model.name, "grid" if model.gridded else "catalogs", **credit(model))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Of its entrant. The center scales a time-independent file to each round."""
+        return {} if self.model.time_dependent else {"years": self.model.unit_years}
+
+    def read(self, work: Path, windows: Sequence[Window]) -> None:
+        """Keeps copies that are quick to read in the new folder `work`."""
+        model = self.model
+        work.mkdir()
         for number, (window, path) in enumerate(self._files(windows)):
             forecast_file = read_forecast(path)
             if isinstance(forecast_file, GriddedFile) != model.gridded:
                 kind = "gridded" if isinstance(forecast_file, GriddedFile) else "catalog"
                 raise InputError(f"this is a {kind} forecast: give its model `forecast_type: {kind}`.", path)
             if isinstance(forecast_file, GriddedFile):
-                copy, stated = f"{number}.csep", {}
-                with (folder / copy).open("wb") as output:
-                    hdf5.write(self._gridded(forecast_file, path), output)
+                forecast = Forecast(self._rates(forecast_file, path))
             else:
-                events = self._simulations(forecast_file.simulations, window, path)
-                copy, stated = f"{number}.parquet", {"simulations": events.count}
-                _write_parquet(events, folder / copy)
-            file = {"copy": copy, "stated": stated, "name": path.name, "sha256": file_hash(path)}
-            files[window.label if model.time_dependent else ""] = file
-        finish_folder(folder, model, {"files": files}, _DESCRIPTION)
+                forecast = Forecast(simulations=self._simulations(forecast_file.simulations, window, path))
+            copy = work / str(number)
+            copy.write_bytes(forecast.to_bytes())
+            self._copies[window if model.time_dependent else None] = (copy, path.name)
+
+    def forecasts(
+        self, experiment: Experiment, windows: Sequence[Window]
+    ) -> Iterator[tuple[datetime | None, str, Forecast]]:
+        """The start of its round, or None for all rounds; the name of its file; and the forecast."""
+        for window in windows if self.model.time_dependent else [None]:
+            if window in self._copies:
+                copy, name = self._copies[window]
+                forecast = self._in_experiment(Forecast.from_bytes(copy.read_bytes()), experiment, window)
+                yield window.start if window else None, name, forecast
+
+    def _in_experiment(self, forecast: Forecast, experiment: Experiment, window: Window | None) -> Forecast:
+        if forecast.simulations is not None:
+            assert window is not None
+            round_ = experiment.schedule[experiment.schedule.index_of(window.start)]
+            return catalogs_forecast(
+                CatalogsFile(forecast.simulations), None, experiment, round_, self.model.name
+            )
+        assert forecast.rates is not None
+        layout = self.layout
+        assert layout is not None
+        forecast = grid_forecast(GriddedFile(layout.grid, layout.magnitudes, forecast.rates), experiment)
+        if window is None or self.model.unit_years is None:
+            return forecast
+        return scaled(forecast, decimal_years(*window) / self.model.unit_years)
 
     def _files(self, windows: Sequence[Window]) -> list[tuple[Window, Path]]:
         model = self.model
@@ -71,10 +109,13 @@ class ReadyMade:
         if model.options["func"]:
             self.notes["Docker is not run, so its finished forecasts are used"] = None
         if missing:
-            self.notes[f"{counted(len(missing), 'window')} will fail: there is no {missing[0]}"] = None
+            self.notes[f"it is absent from {counted(len(missing), 'window')}: there is no {missing[0]}"] = (
+                None
+            )
         return [(window, path) for window, path in paths if path.is_file()]
 
-    def _gridded(self, forecast_file: GriddedFile, path: Path) -> GriddedFile:
+    def _rates(self, forecast_file: GriddedFile, path: Path) -> Rates:
+        """With the cells in the order of the model's first file."""
         self.notes |= dict.fromkeys(forecast_file.notes)
         if forecast_file.masked is not None:
             lacking = int(np.flatnonzero(forecast_file.masked.any(axis=0))[-1])
@@ -97,10 +138,11 @@ class ReadyMade:
                         forecast_file, magnitudes=np.round(forecast_file.magnitudes + shift, 10)
                     )
         layout = Layout(forecast_file.grid, forecast_file.magnitudes)
-        if self.layout is not None and layout.key != self.layout.key:
+        self.layout = self.layout or layout
+        if layout.key != self.layout.key:
             raise InputError("its cells or magnitude bins are not those of the model's other files.", path)
-        self.layout = layout
-        return forecast_file
+        cells = layout.grid.locate(self.layout.grid.longitude, self.layout.grid.latitude)
+        return Rates(forecast_file.rates.values[cells], forecast_file.rates.magnitude_shares)
 
     def _simulations(self, events: Simulations, window: Window, path: Path) -> Simulations:
         config, start = self._config, to_numpy(window.start)
@@ -137,11 +179,3 @@ class ReadyMade:
             differences.lasting.append(
                 f"{name}: masked cells are left out. floatCSEP adds their rates to the expected number."
             )
-
-
-def _write_parquet(events: Simulations, path: Path) -> None:
-    import pyarrow.parquet as pq
-
-    columns = {field.name: getattr(events, field.name) for field in fields(events)[1:]}
-    table = pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
-    pq.write_table(table, path, compression="zstd", use_dictionary=False)

@@ -1,44 +1,47 @@
 """Each of floatCSEP's tests in each of its windows.
 
-Where a window is a round and the test is the experiment's own, the stored result is taken. Any other, such
-as a cumulative window or a second reference model, is computed from the sealed forecasts.
+The center has scored each round, and those results are shown. floatCSEP can ask more: a cumulative window,
+another reference model or another level. The center's own code answers that from the sealed forecasts, with
+the window as a round.
 """
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from testcenter.core.errors import counted, quote
+from testcenter.core.errors import quote
 from testcenter.core.forecast import Forecast, Rates
-from testcenter.core.packing import derive_seed
-from testcenter.core.schedule import Period, Round
-from testcenter.core.times import iso
+from testcenter.core.schedule import Round
 from testcenter.floatcsep.differences import Differences
 from testcenter.floatcsep.plan import Part, Plan
-from testcenter.formats.floatcsep.evaluations import GAIN, LIKELIHOOD, Evaluation
+from testcenter.floatcsep.quadratic_scores import brier_variant
+from testcenter.formats.floatcsep.evaluations import BRIER_VARIANTS, GAIN, LIKELIHOOD, Evaluation
 from testcenter.formats.floatcsep.windows import Window
+from testcenter.results.pycsep_objects import observed_statistic
+from testcenter.results.round_scores import gridded, round_case, round_seed
 from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.file_entrants import decimal_years, scaled
+from testcenter.rounds.observations import observe_stored
 from testcenter.rounds.threads import cores, run_tasks
-from testcenter.scoring.case import Case, Events, Paired
+from testcenter.scoring.case import Events
+from testcenter.scoring.comparison_tests import NO_VERDICT
 from testcenter.scoring.grid_tests import log_likelihoods
-from testcenter.scoring.result import ZERO_RATE, Result, undefined
+from testcenter.scoring.result import COMPARISON_TESTS, Result, undefined
 from testcenter.scoring.sampling import Bins
 from testcenter.scoring.suite import run_tests
-from testcenter.seismology import target_events
-from testcenter.store import catalogs, scores
+from testcenter.store import scores
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SCORE = "A score, with no verdict."
 _DROPPED = " Events in cells that no simulation reached are left out."
-_YEAR_ONE = datetime(1, 1, 1, tzinfo=UTC)
+_WITHOUT_RATES = ("N", "NBN", "M", "L", "CL")  # of catalogs, whose mean these tests do not use
 
 
 @dataclass(frozen=True)
@@ -54,10 +57,28 @@ class Row:
     expected: float | None
     result: Result
 
+    @property
+    def statistic(self) -> float | None:
+        """As floatCSEP has it: for a T-test it is the gain."""
+        return observed_statistic(self.result)
+
+    @property
+    def has_verdict(self) -> bool:
+        return self.result.reason != SCORE and self.result.test not in COMPARISON_TESTS
+
+    @property
+    def note(self) -> str:
+        """Why it lacks the verdict or the numbers that its test usually has."""
+        result = self.result
+        if result.test in COMPARISON_TESTS:
+            return "" if result.reason.endswith(NO_VERDICT) else result.reason
+        return result.reason if self.has_verdict and result.verdict == "undefined" else ""
+
     def to_dict(self) -> dict[str, Any]:
         place = {"experiment": self.experiment, "start": self.window.start, "end": self.window.end}
         about = {key: getattr(self, key) for key in ("model", "reference", "events", "expected")}
-        return {"name": self.name, **place, **about, **vars(self.result)}
+        t = None if self.result.gain is None else self.result.statistic
+        return {"name": self.name, **place, **about, **vars(self.result), "statistic": self.statistic, "t": t}
 
 
 @dataclass(frozen=True)
@@ -94,10 +115,10 @@ def gather(plan: Plan, campaigns: Sequence[Campaign], *, jobs: int | None) -> Ou
     models = [None, *(model.name for model in plan.config.models)]
     rows.sort(key=lambda r: (tests.index(r.name), r.window, models.index(r.model), models.index(r.reference)))
     simulating = {model.name for model in plan.config.models if not model.gridded}
-    if sparse := sum(_is_undersampled(row.result) for row in rows if row.model in simulating):
+    if any(_uses_a_mean(row.result.test, {row.model, row.reference}, simulating) for row in rows):
         plan.differences.default.append(
-            f"In {counted(sparse, 'test')} floatCSEP drops the events that no simulated catalog came near. "
-            "By default, and always on the site, such an event fails the test."
+            "floatCSEP tests simulated catalogs against their plain mean, and drops the events where that is "
+            "zero. The default, and always the site, estimates a mean that leaves no cell empty."
         )
     names = [campaign.experiment.name for campaign in campaigns]
     return Outcome(names, plan.compatible, rows, plan.differences, list(_failures(models[1:], campaigns)))
@@ -111,8 +132,9 @@ def _failures(models: Sequence[str | None], campaigns: Sequence[Campaign]) -> It
             yield f"{quote(model)} failed in every window, and was not tested. In the first, {first.reason}"
 
 
-def _is_undersampled(result: Result) -> bool:
-    return result.test in ("S", "PL") and result.reason.endswith((ZERO_RATE, _DROPPED))
+def _uses_a_mean(test: str, models: set[str | None], simulating: set[str]) -> bool:
+    """Whether the result depends on how the mean of simulated catalogs is taken."""
+    return test not in _WITHOUT_RATES and not simulating.isdisjoint(models)
 
 
 @dataclass(frozen=True)
@@ -127,15 +149,17 @@ class _Results:
     """Those of one experiment."""
 
     def __init__(self, plan: Plan, part: Part, campaign: Campaign) -> None:
-        self._plan, self._part, self._campaign = plan, part, campaign
-        self._experiment = experiment = campaign.experiment
+        self._plan = plan
+        self._part = part
+        self._campaign = campaign
+        self._experiment = campaign.experiment
         self._models = [model.name for model in part.models]
+        self._simulating = {model.name for model in part.models if not model.gridded}
         with campaign.database.reading() as session:
-            scored = scores.latest(session, experiment.name, with_results=True)
-            self._targets = target_events(
-                catalogs.load(session, campaign.catalog), experiment.grid, experiment.target
-            )
+            scored = scores.latest(session, campaign.experiment.name, with_results=True)
         self._scored = {(row.entrant, row.round_start): row for row in scored}
+        as_rounds = sorted(map(self._as_round, part.series.windows))
+        self._observed = observe_stored(campaign, campaign.catalog, as_rounds)
 
     def tasks(self) -> Iterator[Callable[[], list[Row]]]:
         """One for each window. Forecasts are loaded only for those that need them."""
@@ -153,10 +177,13 @@ class _Results:
         """The window's own; or, for steady rates, the one in which it starts."""
         return self._experiment.schedule[self._experiment.schedule.index_of(window.start)]
 
+    def _as_round(self, window: Window) -> Round:
+        return replace(self._round(window), start=window.start, end=window.end)
+
     def _stretch(self, window: Window) -> float:
         """The window's length over its round's, in the decimal years by which floatCSEP scales rates."""
-        round_, years = self._round(window), partial(Period(months=12).fraction, _YEAR_ONE)
-        return (years(window.end) - years(window.start)) / (years(round_.end) - years(round_.start))
+        round_ = self._round(window)
+        return decimal_years(*window) / decimal_years(round_.start, round_.end)
 
     def _questions(self, window: Window) -> list[_Question]:
         return [
@@ -179,7 +206,7 @@ class _Results:
         for name in filter(None, (question.model, question.reference)):
             if not self._campaign.good_hash(name, round_):
                 seal = self._campaign.seals.get((name, round_.start))
-                why = f"failed: {seal.issue.reason}" if seal else "has no forecast."
+                why = f"failed: {seal.issue.reason}" if seal else "has no forecast for this window."
                 return undefined(question.test, f"{name} {why}")
         scored = self._scored.get((question.model, round_.start))
         if (
@@ -188,51 +215,77 @@ class _Results:
             or question.reference not in (None, experiment.baseline)
             or evaluation.scoring.alpha != experiment.scoring.alpha
             or evaluation.variance is not None
+            or self._wants_plain_means(question)
         ):
             return None
-        stored = next((result for result in scored.results if result.test == question.test), None)
-        return None if stored and self._plan.compatible and _is_undersampled(stored) else stored
+        return next((result for result in scored.results if result.test == question.test), None)
+
+    def _wants_plain_means(self, question: _Question) -> bool:
+        models = {question.model, question.reference}
+        return self._plan.compatible and _uses_a_mean(question.test, models, self._simulating)
 
     def _rows(self, window: Window, forecasts: Mapping[str, Forecast]) -> list[Row]:
-        experiment, round_, stretch = self._experiment, self._round(window), self._stretch(window)
-        grid, magnitudes = experiment.grid, experiment.target.magnitudes
-        events, cases, rows = Events.of(self._targets.between(*window), grid, magnitudes), {}, []
-        for name, forecast in forecasts.items():
-            rates = forecast.gridded(grid, magnitudes)
-            assert rates is not None
-            stretched = Rates(rates.values * stretch, rates.magnitude_shares)
-            cases[name] = Case.of(events, stretched, grid, magnitudes, simulations=forecast.simulations)
+        experiment = self._experiment
+        round_ = self._round(window)
+        stretch = self._stretch(window)
+        if stretch != 1:
+            forecasts = {name: scaled(forecast, stretch) for name, forecast in forecasts.items()}
+        rates = self._rates(forecasts)
+        events = len(self._observed[self._as_round(window)].events)
+        rows = []
         for question in self._questions(window):
             model = question.model
-            result = self._known(question, window) or self._computed(question, window, cases)
+            result = self._known(question, window) or self._computed(question, window, forecasts, rates)
             scored = self._campaign.good_hash(model, round_) and self._scored.get((model, round_.start))
             expected = scored.evidence.grid.expected * stretch if scored and scored.evidence.grid else None
-            about = (window, model, question.reference, len(events), expected)
+            about = (window, model, question.reference, events, expected)
             rows.append(Row(question.evaluation.name, experiment.name, *about, result))
         return rows
 
-    def _computed(self, question: _Question, window: Window, cases: Mapping[str, Case]) -> Result:
-        case, test = cases[question.model], question.test
-        other = cases[question.reference] if question.reference else None
+    def _rates(self, forecasts: Mapping[str, Forecast]) -> dict[str, Rates]:
+        experiment = self._experiment
+        if self._plan.compatible:
+            bins = (experiment.grid, experiment.target.magnitudes)
+            forecasts = {name: Forecast(forecast.plain_rates(*bins)) for name, forecast in forecasts.items()}
+        return gridded(experiment, forecasts)
+
+    def _computed(
+        self,
+        question: _Question,
+        window: Window,
+        forecasts: Mapping[str, Forecast],
+        rates: Mapping[str, Rates],
+    ) -> Result:
+        test = question.test
+        round_ = self._as_round(window)
+        experiment = replace(self._experiment, baseline=question.reference or question.model)
+        case = round_case(
+            experiment, question.model, forecasts[question.model], rates, self._observed[round_]
+        )
+        if test in BRIER_VARIANTS:
+            return undefined(test, SCORE, brier_variant(test, case))
         if test in (LIKELIHOOD, GAIN):
-            score = _log_likelihood(case) - (_log_likelihood(other) if other else 0.0)
+            score = _log_likelihood(case.events, case.rates)
+            if question.reference:
+                score -= _log_likelihood(case.events, rates[question.reference])
             return undefined(test, SCORE, None if math.isnan(score) else score)
-        note, reached = "", case.rates.by_cell[case.events.cells] > 0
-        if self._plan.compatible and case.simulated and test in ("S", "PL") and not reached.all():
-            note = _DROPPED
-            case = replace(case, events=Events(case.events.cells[reached], case.events.bins[reached]))
-        paired = Paired.of(case.events, case.rates, other.rates) if other else None
-        case = replace(case, paired=paired, variance=question.evaluation.variance)
-        seed = derive_seed(self._experiment.name, question.model, iso(window.start), iso(window.end))
-        for result in run_tests(case, replace(question.evaluation.scoring, tests=(test,)), seed):
+        # The center knows how counts vary only in windows as long as its rounds.
+        if question.evaluation.variance is not None or round_ != self._round(window):
+            case = replace(case, variance=question.evaluation.variance)
+        note = ""
+        if self._plan.compatible and case.simulated:
+            case = replace(case, grid=None)  # so that the plain mean is used as it is
+            reached = case.rates.by_cell[case.events.cells] > 0
+            if test in ("S", "PL") and not reached.all():
+                case = replace(case, events=case.events[reached])
+                note = _DROPPED
+        scoring = replace(question.evaluation.scoring, tests=(test,))
+        for result in run_tests(case, scoring, round_seed(window.start)):
             return replace(result, reason=result.reason + note)
         return undefined(test, "This test is for simulated catalogs.")
 
 
-def _log_likelihood(case: Case) -> float:
-    rates, events = case.rates, case.events
-    bins, hits = (
-        Bins(rates.values.ravel(), rates.magnitude_shares),
-        events.cells * rates.shape[1] + events.bins,
-    )
+def _log_likelihood(events: Events, rates: Rates) -> float:
+    bins = Bins(rates.values.ravel(), rates.magnitude_shares)
+    hits = events.cells * rates.shape[1] + events.bins
     return float(log_likelihoods(bins, hits, np.array([len(hits)]))[0])

@@ -1,6 +1,7 @@
 """Putting a plan into a center, and running it there."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -11,9 +12,10 @@ import numpy as np
 from testcenter.core import times
 from testcenter.core.catalog import Catalog
 from testcenter.core.coverage import Coverage
-from testcenter.core.experiment import Entry, Experiment, Scoring
+from testcenter.core.experiment import Entrant, Entry, Experiment, Scoring
 from testcenter.core.model import Model
 from testcenter.floatcsep.hosted import is_hosted
+from testcenter.floatcsep.model_folders import authors_files
 from testcenter.floatcsep.observed import in_play, tested
 from testcenter.floatcsep.plan import STEM_LENGTH, Part, Plan
 from testcenter.floatcsep.results import Outcome, gather
@@ -25,8 +27,14 @@ from testcenter.rounds.catalog_checks import catalog_warnings
 from testcenter.rounds.progress import Progress
 from testcenter.scoring.suite import TESTS
 from testcenter.seismology.silences import watched_around
-from testcenter.store import catalogs, experiments, imports
+from testcenter.store import blobs, catalogs, experiments, imported, imports
+from testcenter.store import models as stored_models
+from testcenter.store.blobs import Blob
 from testcenter.store.database import Database, Session
+from testcenter.store.imported import ImportedForecast
+
+_DESCRIPTION = "Imported from floatCSEP."
+_COMPATIBLE_DESCRIPTION = "Imported from floatCSEP, with its way to count events."
 
 
 class Host(Protocol):
@@ -37,6 +45,15 @@ class Host(Protocol):
     def add_model(self, folder: Path, *, allow_unsandboxed: bool, check: bool) -> Model: ...
 
     def run(self, experiment: str, *, jobs: int | None, allow_unsandboxed: bool) -> object: ...
+
+
+@dataclass(frozen=True)
+class _Joiner:
+    """An entrant to be. `files` are the stored forecasts of one that has no command."""
+
+    model: Model
+    options: Mapping[str, Any]
+    files: list[ImportedForecast]
 
 
 def carry_out(
@@ -50,13 +67,14 @@ def carry_out(
     }
     with database.writing() as session:
         now = times.now()
+        for name, ready_made in plan.files.items():
+            if not stored_models.already_held(session, ready_made.folder):
+                stored_models.add(session, ready_made.folder, now, bundled=False)
+            manifest = ready_made.folder.manifest
+            models[name] = stored_models.find(session, f"{manifest.name}@{manifest.version}")
         names = [_add_part(session, plan, part, models, now, progress) for part in plan.parts]
-        entered = [entrant for name in names for entrant in experiments.entrants(session, name)]
-    # A ready-made model runs no code but our adapter, so it needs no sandbox.
-    ours = {models[model.name].sha256 for model in plan.config.models if not is_hosted(model)}
-    trusted = all(entrant.model.sha256 in ours for entrant in entered)
     for name in names:
-        center.run(name, jobs=jobs, allow_unsandboxed=allow_unsandboxed or trusted)
+        center.run(name, jobs=jobs, allow_unsandboxed=allow_unsandboxed)
     outcome = gather(plan, [Campaign.load(database, name) for name in names], jobs=jobs)
     for failure in outcome.failures:
         progress.note(f"error: {failure}")
@@ -69,35 +87,34 @@ def _add_part(
     """Returns the name of its experiment: the first that is free, or that already means this very one."""
     config, hosted = plan.config, any(map(is_hosted, part.models))
     whole, scored = _add_catalogs(session, plan, part, now)
-    own = [model.name for model in part.models]
+    members = [model.name for model in part.models]
     references = (
         name for test in config.evaluations if not test.last_window_only for name in test.references
     )
-    baseline = next((name for name in references if name in own), own[0])
-    entries = {
-        model.name: Entry(
-            f"{models[model.name].manifest.name}@{models[model.name].manifest.version}",
-            model.name,
-            _options(plan, model),
+    baseline = next((name for name in references if name in members), members[0])
+    experiment = Experiment(
+        name=config.name,
+        catalog=scored,
+        baseline=baseline,
+        grid=part.layout.grid,
+        target=part.layout.target(None if plan.compatible else config.target.max_depth_km),
+        schedule=part.series.schedule,
+        extra_catalogs=(whole,) if hosted and whole != scored else (),
+        scoring=_scoring(plan),
+        description=_COMPATIBLE_DESCRIPTION if plan.compatible else _DESCRIPTION,
+    )
+    joiners = {
+        model.name: _Joiner(
+            models[model.name], _options(plan, model), _store_files(session, plan, part, model, experiment)
         )
         for model in sorted(part.models, key=lambda model: model.name != baseline)
     }
     stem = config.name[:STEM_LENGTH] if len(plan.parts) > 1 else config.name
-    ending = f"-part{plan.parts.index(part) + 1}" * (len(plan.parts) > 1)
+    ending = f"-part{plan.parts.index(part) + 1}" if len(plan.parts) > 1 else ""
     taken = experiments.texts(session)
     for number in count(1):
         name = (stem if number == 1 else f"{stem[:STEM_LENGTH]}-{number}") + ending
-        experiment = Experiment(
-            name=name,
-            catalog=scored,
-            baseline=baseline,
-            grid=part.layout.grid,
-            target=part.layout.target(None if plan.compatible else config.target.max_depth_km),
-            schedule=part.series.schedule,
-            extra_catalogs=(whole,) * (hosted and whole != scored),
-            scoring=_scoring(plan),
-            description="Imported from floatCSEP" + ", with its way to count events" * plan.compatible + ".",
-        )
+        experiment = replace(experiment, name=name)
         if name not in taken:
             experiments.save(session, experiment, now)
             if number > 1:
@@ -106,27 +123,58 @@ def _add_part(
                 if hosted or "no past to learn from" not in note:  # ready-made files learn nothing
                     progress.note(note)
             break
-        if _is_held(session, experiment, entries, models):
+        if _is_held(session, experiment, joiners):
             break
     for entrant in experiments.entrants(session, name):
-        entries.pop(entrant.name, None)
-    for entry in entries.values():
-        enrolment.enter(session, experiment, entry, now)
+        joiners.pop(entrant.name, None)
+    for entrant_name, joiner in joiners.items():
+        entry = Entry(joiner.model.manifest.name, entrant_name, joiner.options)
+        enrolment.enter(session, experiment, entry, now, joiner.model)
+        imported.add(session, name, entrant_name, joiner.files)
     return name
 
 
-def _is_held(
-    session: Session, experiment: Experiment, entries: Mapping[str, Entry], models: Mapping[str, Model]
-) -> bool:
+def _store_files(
+    session: Session, plan: Plan, part: Part, model: ModelSpec, experiment: Experiment
+) -> list[ImportedForecast]:
+    """Stores the content of a model's files for these rounds, unless the center already holds it."""
+    if model.name not in plan.files:
+        return []
+    stored = []
+    for start, source, forecast in plan.files[model.name].forecasts(experiment, part.series.windows):
+        blob = Blob.of(forecast.to_bytes())
+        blobs.put(session, [blob])
+        stored.append(ImportedForecast(start, blob.sha256, source, stamp=""))
+    return stored
+
+
+def _is_held(session: Session, experiment: Experiment, joiners: Mapping[str, _Joiner]) -> bool:
     """Whether the stored experiment of its name is the same, but for entrants that either one lacks."""
     if experiment.name not in experiments.names(session):
         return False
+    files = imported.of(session, experiment.name)
     return experiments.load(session, experiment.name).settings == experiment.settings and all(
-        (entrant.model.sha256, entrant.options)
-        == (models[entrant.name].sha256, entries[entrant.name].options)
+        _is_the_same(session, entrant, files.get(entrant.name, {}), joiners[entrant.name])
         for entrant in experiments.entrants(session, experiment.name)
-        if entrant.name in entries
+        if entrant.name in joiners
     )
+
+
+def _is_the_same(
+    session: Session, entrant: Entrant, files: Mapping[datetime | None, ImportedForecast], joiner: _Joiner
+) -> bool:
+    held = entrant.model
+    wanted = joiner.model
+    if entrant.options != joiner.options or files != {file.round_start: file for file in joiner.files}:
+        return False
+    if held.sha256 == wanted.sha256:
+        return True
+    if replace(held.manifest, version=wanted.manifest.version) != wanted.manifest:
+        return False
+    held_files, wanted_files = (
+        authors_files(blobs.get_one(session, model.sha256)) for model in (held, wanted)
+    )
+    return held_files == wanted_files
 
 
 def _add_catalogs(session: Session, plan: Plan, part: Part, now: datetime) -> tuple[str, str]:
@@ -159,9 +207,9 @@ def _add_catalog(session: Session, plan: Plan, events: Catalog, covered: Coverag
 
 
 def _options(plan: Plan, model: ModelSpec) -> dict[str, Any]:
-    """What the adapter of a hosted model needs to know of the experiment."""
-    if not is_hosted(model):
-        return {}
+    """What the center needs to know of a model's files, or a hosted model's adapter of the experiment."""
+    if model.name in plan.files:
+        return plan.files[model.name].options
     config = plan.config
     options = {"compatible": plan.compatible, "mag_min": config.mag_min}
     if plan.compatible:

@@ -9,7 +9,7 @@ from testcenter.core.arrays import Floats, Ints
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.packing import derive_seed
 from testcenter.core.schedule import Round, back_to_back
-from testcenter.results.round_scores import gridded, round_case, round_seed
+from testcenter.results.round_scores import gridded, round_case, round_seed, usual_kind
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.observations import Observation
 from testcenter.scoring.diagnostics import GridDiagnostics
@@ -33,7 +33,7 @@ def score_overall(
     `by_round` has each round's results, and `drawn` the simulations of some, which need not be made again.
     """
     experiment, scoring = campaign.experiment, campaign.experiment.scoring
-    kind = next(other.model.manifest.kind for other in campaign.entrants if other.name == entrant)
+    kind = usual_kind(campaign, entrant)
     rounds = back_to_back(r for r in observed if not r.trigger and campaign.good_hash(entrant, r))
     if kind == "zones" or not rounds:
         tests = chosen_tests(scoring, simulated=kind == "catalogs") if kind != "zones" else []
@@ -49,7 +49,7 @@ def score_overall(
         baseline = rates[experiment.baseline].by_cell if experiment.baseline in rates else None
         return observed[round_].events.cells, rates[entrant].by_cell, exposure, baseline
 
-    diagnostics, joint = GridDiagnostics(), JointTests(scoring, simulated=kind == "catalogs")
+    diagnostics, joint = GridDiagnostics(), JointTests(scoring)
     for round_, _, rates in each([round_ for round_ in rounds if len(observed[round_].events)]):
         diagnostics.note(*cells(round_, rates))
     expected, events = np.zeros((2, len(experiment.target.magnitudes)))
@@ -58,11 +58,11 @@ def score_overall(
         events += np.bincount(observed[round_].events.bins, minlength=len(events))
         diagnostics.add(*cells(round_, rates))
         case = round_case(experiment, entrant, forecast, rates, observed[round_])
-        joint.add(case, round_seed(experiment, entrant, round_), drawn.get(round_.start))
+        joint.add(case, round_seed(round_.start), drawn.get(round_.start))
 
     results = joint.results()
     if CALIBRATION in scoring.tests:
-        seed = derive_seed(experiment.name, entrant, "all rounds")
+        seed = derive_seed("all rounds")
         results += calibration_tests([by_round[r.start] for r in rounds], alpha=scoring.alpha, seed=seed)
     magnitudes = {"expected": expected.tolist(), "observed": events.tolist()}
     evidence = Evidence(**diagnostics.summary(scoring.alpha), magnitudes=magnitudes)

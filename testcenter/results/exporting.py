@@ -14,7 +14,7 @@ def export(sealed: SealedForecast, path: Path, *, zones: bool) -> None:
     """Writes the forecast, or with `zones` its zone probabilities."""
     experiment, forecast = sealed.experiment, sealed.content
     target, as_csv = experiment.target, path.suffix.lower() == ".csv"
-    rates = None if zones else sealed.gridded
+    rates = None if zones else sealed.plain_rates
     if rates is None:
         if not experiment.zones:
             raise InputError(f"{quote(experiment.name)} has no zones.")

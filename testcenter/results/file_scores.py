@@ -25,6 +25,7 @@ from testcenter.formats.forecasts import CatalogsFile, GriddedFile, counts, open
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM
 from testcenter.formats.notes import with_notes
 from testcenter.formats.regions import read_region
+from testcenter.results.round_scores import round_seed
 from testcenter.rounds.mix_ups import place_mix_ups, why_so_few
 from testcenter.scoring.case import Case, Events
 from testcenter.scoring.result import Result, undefined
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DEFAULT_TESTS = ("N", "L", "CL", "S", "M")
+_DEFAULT_CATALOG_TESTS = ("N", "L", "CL", "S", "RM", "PL")
+_FEWEST_TO_SHOW_SILENCE = 20
 _NUMBER_TESTS = ("N", "NBN")
 
 
@@ -84,7 +87,7 @@ class FileScore:
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        rows = [{**vars(result), "events": self.events} for result in self.results]
+        rows = [{**vars(result), "events": self.events, "gain": result.gain} for result in self.results]
         return with_notes(pd.DataFrame(rows), self.notes)
 
 
@@ -96,7 +99,7 @@ def score_file(
         raise InputError(f"the window ends on {short(end)}, which is not after its start, {short(start)}.")
     if options.variance is not None and not 0 < options.variance < math.inf:
         raise InputError("--variance must be a positive number.")
-    scoring = Scoring(_tests(options), options.engine, options.simulations, options.alpha)
+    scoring = Scoring(_tests(options, simulated=False), options.engine, options.simulations, options.alpha)
     if options.max_depth_km is not None and not options.max_depth_km > 0:
         raise InputError("--max-depth must be above 0.")
     source = open_forecast(path)
@@ -114,7 +117,7 @@ def score_file(
     events = _observed(forecast, catalog.between(start, end), notes)
     notes += why_so_few(catalog, start, end, grid, float(magnitudes[0]), forecast.within_depth)
     if options.tests is None and simulations is not None:
-        scoring = replace(scoring, tests=(*scoring.tests, "PL"))
+        scoring = replace(scoring, tests=_tests(options, simulated=True))
     elif options.tests not in (None, ("all",)):
         for test in set(scoring.tests) - set(applicable(scoring.tests, simulated=simulations is not None)):
             needs = "many rounds" if test == CALIBRATION else "simulated catalogs"
@@ -130,7 +133,7 @@ def score_file(
     )
     covered = _covered(catalog, start, end, options)
     if covered.covers(start, end):
-        results = tuple(run_tests(case, scoring, options.seed))
+        results = tuple(run_tests(case, scoring, round_seed(start, options.seed)))
         notes += _doubts_of_coverage(catalog, start, end, options)
     else:
         reason = f"Of the window, the catalog covers only {covered.between(start, end)}."
@@ -145,6 +148,9 @@ def _covered(catalog: Catalog, start: datetime, end: datetime, options: ScoreOpt
     if since and through:
         return Coverage.of([(since, through)])
     watched = watched_around(catalog.time, start, end)
+    if len(catalog) < _FEWEST_TO_SHOW_SILENCE and 0 < len(catalog.between(start, end)) == len(catalog):
+        # These look like the window's own earthquakes, and the waits within one burst are no usual waits.
+        watched = Coverage.of([(start, end)])
     if len(catalog):
         first, last = map(from_numpy, catalog.time[[0, -1]])
         watched = Coverage.of([*watched.spans, (since or first, first), (last, through or last)])
@@ -233,13 +239,14 @@ def _scale(factor: float | None) -> float:
     return factor or 1.0
 
 
-def _tests(options: ScoreOptions) -> tuple[str, ...]:
+def _tests(options: ScoreOptions, *, simulated: bool) -> tuple[str, ...]:
     if options.tests is None:
-        return (
-            *_DEFAULT_TESTS,
-            *["NBN"] * (options.variance is not None),
-            *["T", "W"] * (options.baseline is not None),
-        )
+        tests = list(_DEFAULT_CATALOG_TESTS if simulated else _DEFAULT_TESTS)
+        if options.variance is not None:
+            tests.append("NBN")
+        if options.baseline is not None:
+            tests += ["T", "W"]
+        return tuple(tests)
     if options.tests == ("all",):
         return TESTS
     check_names(options.tests)
@@ -254,7 +261,7 @@ def _load(
     options: ScoreOptions,
     like: GriddedFile | None = None,
 ) -> tuple[GriddedFile, Simulations | None]:
-    """Rates for the window. Simulated catalogs give their mean, on the bins of `like` if that is given."""
+    """Rates for the window. Catalogs give their estimated mean, on the bins of `like` if that is given."""
     if isinstance(forecast_file, CatalogsFile):
         if like is None and (options.scale is not None or options.per is not None):
             raise InputError("simulated catalogs cannot be scaled.", path)
@@ -328,8 +335,8 @@ def _binned(
     else:
         grid, magnitudes, depth = like.grid, like.magnitudes, like.depth_km
     given, events = int(during.sum()), events.select(during & ~(events.depth_km > depth[1]))
-    rates = events.mean_rates(grid, magnitudes)
-    if 10 * (kept := round(rates.total * events.count)) < given:
+    rates = events.estimated_mean(grid, magnitudes)
+    if 10 * (kept := len(Events.of(events, grid, magnitudes))) < given:
         cause = (
             f"warning: {kept:,} of the {given:,} simulated events lie in the region, depths and magnitudes"
         )

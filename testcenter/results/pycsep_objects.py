@@ -55,20 +55,30 @@ def observed_catalog(events: Catalog, experiment: Experiment) -> Any:
 
 
 def evaluation_result(result: Result, distribution: Any, experiment: Experiment, entrant: str) -> Any:
-    """`distribution` is as `JointTests` gives it. A comparison has its interval there instead."""
+    """`distribution` is as `JointTests` gives it.
+
+    As in pyCSEP, a T-test has the gain as its statistic, and the gain's interval as its distribution.
+    """
     from csep.models import EvaluationResult
 
     compares = result.test in COMPARISON_TESTS
+    if compares:
+        distribution = (None, None) if result.quantile is None else (result.low, result.high)
     return EvaluationResult(
-        test_distribution=(result.low, result.high) if compares else distribution,
+        test_distribution=distribution,
         name=f"{result.test}-Test",
-        observed_statistic=result.statistic,
+        observed_statistic=observed_statistic(result),
         quantile=(result.delta1, result.delta2) if result.test in ("N", "NBN") else result.quantile,
         status="normal" if result.verdict != "undefined" or compares else "undefined",
         sim_name=(entrant, experiment.baseline) if compares else entrant,
         obs_name=experiment.catalog,
         min_mw=experiment.target.min_magnitude,
     )
+
+
+def observed_statistic(result: Result) -> float | None:
+    """What pyCSEP and floatCSEP call the statistic, which for a T-test is the gain and not t."""
+    return result.statistic if result.gain is None else result.gain
 
 
 def _catalog(events: Catalog | Simulations, experiment: Experiment, **about: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from testcenter.core.experiment import Experiment
 from testcenter.core.forecast import Forecast, Rates
@@ -11,6 +12,7 @@ from testcenter.core.schedule import Round
 from testcenter.core.seal import Status
 from testcenter.core.times import iso
 from testcenter.results.evidence import grid_evidence, zone_evidence
+from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.observations import Observation
 from testcenter.scoring.case import Case
 from testcenter.scoring.evidence import Evidence
@@ -21,7 +23,10 @@ from testcenter.store.scores import Scored
 
 @dataclass(frozen=True)
 class ScoredEntrant:
-    """An entrant to be scored. `rivals` are those that it keeps its moments against."""
+    """An entrant to be scored. `rivals` are those that it keeps its moments against.
+
+    A good forecast is tested as what it holds. `kind` only says which tests to list for a failed one.
+    """
 
     name: str
     kind: Kind
@@ -37,6 +42,15 @@ class ScoringInput:
     entrants: Sequence[ScoredEntrant]
     forecasts: Mapping[str, Forecast]
     observation: Observation
+
+
+def usual_kind(campaign: Campaign, entrant: str) -> Kind:
+    """What the entrant's first good forecast holds. A manifest may say "grid" of a model that simulates."""
+    declared = next(other.model.manifest.kind for other in campaign.entrants if other.name == entrant)
+    hashes = (campaign.good_hash(entrant, round_) for round_ in campaign.issued)
+    if declared != "grid" or not (content := campaign.stored(next(filter(None, hashes), None))):
+        return declared
+    return "grid" if Forecast.from_bytes(content).simulations is None else "catalogs"
 
 
 def score_round(experiment: Experiment, scoring_input: ScoringInput) -> list[tuple[Scored, Drawn]]:
@@ -56,7 +70,7 @@ def score_round(experiment: Experiment, scoring_input: ScoringInput) -> list[tup
             results = [undefined(test, why) for test in tests]
         elif name in rates:
             case = round_case(experiment, name, forecasts[name], rates, observation)
-            seed = round_seed(experiment, name, scoring_input.round)
+            seed = round_seed(start)
             drawn = draw(case, experiment.scoring, seed)
             results = run_tests(case, experiment.scoring, seed, drawn)
         events = len(observation.events)
@@ -70,7 +84,8 @@ def score_round(experiment: Experiment, scoring_input: ScoringInput) -> list[tup
 def gridded(experiment: Experiment, forecasts: Mapping[str, Forecast]) -> dict[str, Rates]:
     """The rates of those forecasts that have any."""
     grid, magnitudes = experiment.grid, experiment.target.magnitudes
-    return {name: rates for name, own in forecasts.items() if (rates := own.gridded(grid, magnitudes))}
+    by_name = {name: forecast.gridded(grid, magnitudes) for name, forecast in forecasts.items()}
+    return {name: rates for name, rates in by_name.items() if rates is not None}
 
 
 def round_evidence(
@@ -105,8 +120,10 @@ def round_case(
         simulations=forecast.simulations,
         baseline=rates.get(experiment.baseline) if name != experiment.baseline else None,
         variance=observation.variance_for(rates[name].total),
+        mean_is_stated=forecast.rates is not None,
     )
 
 
-def round_seed(experiment: Experiment, name: str, round_: Round) -> int:
-    return derive_seed(experiment.name, name, iso(round_.start))
+def round_seed(start: datetime, seed: int = 1) -> int:
+    """Of the tests' simulations. It knows no name, so equal forecasts get equal quantiles."""
+    return derive_seed(str(seed), iso(start))

@@ -8,10 +8,11 @@ from functools import partial
 from itertools import chain
 from typing import TypeVar
 
+from testcenter.core.model import Kind
 from testcenter.core.packing import digest
 from testcenter.core.schedule import Round
 from testcenter.results.cumulative_scores import score_overall
-from testcenter.results.round_scores import ScoredEntrant, ScoringInput, score_round
+from testcenter.results.round_scores import ScoredEntrant, ScoringInput, score_round, usual_kind
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.executors import Executor, LocalExecutor
 from testcenter.rounds.observations import Observation, observe_stored
@@ -26,7 +27,7 @@ from testcenter.store.scores import Scored
 A = TypeVar("A")
 T = TypeVar("T")
 # Raise this when a score's definition changes, and every center scores again at its next run.
-_METHOD = 2
+_METHOD = 3
 _ROWS_AT_ONCE = 500
 _FORECASTS_WORTH_A_FORK = 50
 _KEPT_BYTES = 32 * 2**20
@@ -38,7 +39,8 @@ def score_due(
     """Returns the number of forecasts scored."""
     name = campaign.experiment.name
     observed = observe_stored(campaign, campaign.catalog, campaign.finished)
-    wanted = {round_: _bases(campaign, round_, seen) for round_, seen in observed.items()}
+    kinds = _kinds_of_failing(campaign)
+    wanted = {round_: _bases(campaign, round_, seen, kinds) for round_, seen in observed.items()}
     with campaign.database.reading() as session:
         stored = scores.bases(session, name)
     stale = {
@@ -150,11 +152,12 @@ def scoring_inputs(
     def needed(round_: Round) -> set[str]:
         return {other for entrant in bases[round_] for other in _sources(campaign, round_, entrant)}
 
+    kinds = _kinds_of_failing(campaign)
     for round_, forecasts in campaign.forecasts(bases, needed):
         entrants = [
             ScoredEntrant(
                 entrant.name,
-                entrant.model.manifest.kind,
+                kinds.get(entrant.name, entrant.model.manifest.kind),
                 campaign.seals[entrant.name, round_.start].issue.status,
                 basis,
                 _grid_rivals(campaign, round_, entrant.name),
@@ -163,6 +166,12 @@ def scoring_inputs(
             if (basis := bases[round_].get(entrant.name))
         ]
         yield ScoringInput(round_, campaign.catalog.version, entrants, forecasts, observed[round_])
+
+
+def _kinds_of_failing(campaign: Campaign) -> dict[str, Kind]:
+    """Of the entrants with a failed or late forecast, whose tests are listed as for their other rounds."""
+    failing = {name for (name, _), seal in campaign.seals.items() if seal.issue.status != "sealed"}
+    return {name: usual_kind(campaign, name) for name in failing}
 
 
 def _grid_rivals(campaign: Campaign, round_: Round, entrant: str) -> list[str]:
@@ -177,16 +186,14 @@ def _sources(campaign: Campaign, round_: Round, entrant: str) -> Sequence[str]:
     return [entrant, campaign.experiment.baseline, *_grid_rivals(campaign, round_, entrant)]
 
 
-def _bases(campaign: Campaign, round_: Round, observation: Observation) -> dict[str, str]:
+def _bases(
+    campaign: Campaign, round_: Round, observation: Observation, kinds: Mapping[str, Kind]
+) -> dict[str, str]:
     seen = [observation.digest, *campaign.experiment.added_tests]
-    return {
-        name: digest(
-            [
-                _METHOD,
-                *seen,
-                [campaign.good_hash(other, round_) for other in _sources(campaign, round_, name)],
-            ]
-        )
-        for name in (entrant.name for entrant in campaign.entrants)
-        if (name, round_.start) in campaign.seals
-    }
+    bases = {}
+    for name in (entrant.name for entrant in campaign.entrants):
+        if (name, round_.start) in campaign.seals:
+            hashes = [campaign.good_hash(other, round_) for other in _sources(campaign, round_, name)]
+            listed_as = None if campaign.good_hash(name, round_) else kinds[name]
+            bases[name] = digest([_METHOD, *seen, hashes, listed_as])
+    return bases

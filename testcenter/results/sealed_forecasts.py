@@ -59,14 +59,20 @@ class SealedForecast:
 
     @cached_property
     def gridded(self) -> Rates | None:
+        """The rates that are scored and drawn. Of catalogs with no stated mean, they are estimated."""
         return self.content.gridded(self.grid, self.magnitudes)
+
+    @cached_property
+    def plain_rates(self) -> Rates | None:
+        """The rates that are handed out. Of catalogs with no stated mean, they are the plain mean."""
+        return self.content.plain_rates(self.grid, self.magnitudes)
 
     @property
     def rates(self) -> Floats:
         """Expected earthquakes, by cell and magnitude bin. Of simulated catalogs, their mean."""
-        if self.gridded is None:
+        if self.plain_rates is None:
             raise InputError(f"{quote(self.issue.entrant)} forecasts zones only. Its chances are in `zones`.")
-        return self.gridded.table()
+        return self.plain_rates.table()
 
     @property
     def zones(self) -> dict[str, float]:
@@ -78,9 +84,9 @@ class SealedForecast:
         """A row for each cell and magnitude bin; or for each zone, if it forecasts only those."""
         import pandas as pd
 
-        if self.gridded is None:
+        if self.plain_rates is None:
             return pd.DataFrame(self.zones.items(), columns=["zone", "probability"])
-        cells, bins = (index.ravel() for index in np.indices(self.gridded.shape))
+        cells, bins = (index.ravel() for index in np.indices(self.plain_rates.shape))
         places = {
             "cell": cells,
             "longitude": self.grid.longitude[cells],

@@ -40,7 +40,7 @@ def cut(campaign: Campaign, rows: Sequence[Scored], part: Slice) -> list[Scored]
     """
     rows = [
         row
-        for row in prepared(campaign, rows)  # alarms are learnt from all earlier rounds
+        for row in prepared(campaign, rows)
         if row.round_start is not None
         and (part.since is None or row.round_start >= part.since)
         and (part.until is None or row.round_start < part.until)

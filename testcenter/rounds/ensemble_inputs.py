@@ -30,10 +30,12 @@ def peer_files(campaign: Campaign, ensemble: Entrant, rounds: Sequence[Round]) -
     reads_small_events = ensemble.model.manifest.reads_small_events
 
     def answers(forecasts: Mapping[str, Forecast]) -> tuple[dict, dict]:
-        gridded = {
-            name: f.gridded(experiment.grid, experiment.target.magnitudes) for name, f in forecasts.items()
-        }
-        rates = {name: own for name, own in gridded.items() if own is not None}
+        # An ensemble that an earlier release stored was given plain means, and must rerun as it was sealed.
+        rates_of = Forecast.gridded if ensemble.model.told_history else Forecast.plain_rates
+        rates = {}
+        for name, forecast in forecasts.items():
+            if (peer_rates := rates_of(forecast, experiment.grid, experiment.target.magnitudes)) is not None:
+                rates[name] = peer_rates
         return rates, {name: zone_probabilities(forecast, experiment) for name, forecast in forecasts.items()}
 
     in_use: CatalogVersion | None = None

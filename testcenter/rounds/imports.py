@@ -1,6 +1,5 @@
 """Entrants whose forecasts exist as files. They are read when they enter, and sealed as their rounds come."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
@@ -10,17 +9,15 @@ from pathlib import Path
 
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.core.experiment import Entry, Experiment, ForecastFiles
-from testcenter.core.forecast import Forecast, Rates
-from testcenter.core.model import Manifest, ModelFolder
-from testcenter.core.names import MAX_LENGTH
-from testcenter.core.packing import pack
+from testcenter.core.forecast import Forecast
+from testcenter.core.model import ModelFolder
 from testcenter.core.schedule import Period, Round
 from testcenter.core.times import short
 from testcenter.formats.forecasts import CatalogsFile, GriddedFile, next_day, read_forecast
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM
 from testcenter.formats.forecasts.dated import Dated, dated_files
-from testcenter.formats.forecasts.rebinning import rebinned
 from testcenter.formats.models.model_output import catalogs_forecast
+from testcenter.rounds.file_entrants import files_model, grid_forecast
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores, run_tasks
 from testcenter.store import blobs, imported, ledger, models
@@ -28,8 +25,6 @@ from testcenter.store.blobs import Blob
 from testcenter.store.database import Database, Session
 from testcenter.store.imported import ImportedForecast
 
-_MARK = " (files)"
-_DESCRIPTION = "Imported from files. The center cannot vouch for when they were made, or from what data."
 _BYTES_AT_ONCE = 32 * 2**20
 _THREADS = 3  # reading, compressing and storing can overlap, but each goes one at a time
 
@@ -109,11 +104,9 @@ def _opened(experiment: Experiment, entry: Entry, files: ForecastFiles) -> Itera
             notes = [_coverage(experiment, len(forecasts))]
         if isinstance(first, GriddedFile):
             notes += [*first.notes, *_other_depths(experiment, first)]
-        kind = "grid" if isinstance(first, GriddedFile) else "catalogs"
-        about = {"name": name[: MAX_LENGTH - len(_MARK)] + _MARK, "version": kind, "kind": kind}
-        manifest = Manifest(**about, command=(), description=_DESCRIPTION, imported=True)  # type: ignore[arg-type]
-        model = ModelFolder(manifest, pack({"files.json": json.dumps(about).encode()}, {"executable": []}))
-        yield _Import(Entry(f"{manifest.name}@{kind}", name, options), files, model, forecasts, notes)
+        model = files_model(name, "grid" if isinstance(first, GriddedFile) else "catalogs")
+        label = f"{model.manifest.name}@{model.manifest.version}"
+        yield _Import(Entry(label, name, options), files, model, forecasts, notes)
 
 
 def _unit(forecast: GriddedFile | CatalogsFile, files: ForecastFiles) -> Period:
@@ -228,9 +221,7 @@ def _forecast(experiment: Experiment, own: _Import, round_: Round | None, dated:
         if isinstance(forecast, GriddedFile):
             if round_ is not None and forecast.window is not None:
                 _check_window(dated.name, *forecast.window, round_)
-            return Forecast(
-                Rates.from_table(rebinned(forecast, experiment.grid, experiment.target.magnitudes))
-            )
+            return grid_forecast(forecast, experiment)
         assert round_ is not None
         return catalogs_forecast(forecast, own.files.simulations, experiment, round_, dated.name)
     except InputError as error:

@@ -7,11 +7,12 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 from testcenter.core.experiment import Entrant
-from testcenter.core.forecast import Forecast, Rates
+from testcenter.core.forecast import Forecast
 from testcenter.core.packing import canonical_json
-from testcenter.core.schedule import Period, Round
+from testcenter.core.schedule import Round
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.executors import Stepper, stored_input
+from testcenter.rounds.file_entrants import scaled, share_of_round
 from testcenter.rounds.hosting import Step
 from testcenter.rounds.inputs import InputMaker, Inputs, seed_of
 from testcenter.rounds.steps import Fitted, Record, fit_files, issue_record
@@ -44,14 +45,12 @@ class ImportedForecasts:
         ).issue
         if forecast.round_start is not None:
             return Record(replace(issue, sha256=forecast.sha256), ())
-        share = Period.parse(entrant.options["per"]).fraction(round_.start, round_.end)
-        blob = self._scaled(forecast.sha256, share)
+        blob = self._scaled(forecast.sha256, share_of_round(entrant.options, round_))
         return Record(replace(issue, sha256=blob.sha256), (blob,))
 
     def _scale(self, digest: str, share: float) -> Blob:
-        rates = Forecast.from_bytes(self._campaign.stored(digest) or b"").rates
-        assert rates is not None
-        return Blob.of(Forecast(Rates(rates.values * share, rates.magnitude_shares)).to_bytes())
+        forecast = Forecast.from_bytes(self._campaign.stored(digest) or b"")
+        return Blob.of(scaled(forecast, share).to_bytes())
 
 
 class Reusing:

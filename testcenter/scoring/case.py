@@ -13,6 +13,7 @@ from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.catalog import Catalog
 from testcenter.core.forecast import Rates, Simulations
 from testcenter.core.grid import Grid
+from testcenter.core.simulated_mean import estimate_mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +57,17 @@ class Simulated:
         )
         return cls(simulations.count, simulations.simulation[inside], Events(cells, bins))
 
-    def first(self, count: int) -> "Simulated":
-        kept = self.simulation < count
-        return Simulated(min(count, self.count), self.simulation[kept], self.events[kept])
+    def halves(self) -> tuple["Simulated", "Simulated"]:
+        """The catalogs with even numbers, and those with odd ones."""
+        number, odd = np.divmod(self.simulation, 2)
+        return (
+            Simulated((self.count + 1) // 2, number[odd == 0], self.events[odd == 0]),
+            Simulated(self.count // 2, number[odd == 1], self.events[odd == 1]),
+        )
 
-    @classmethod
-    def join(cls, rounds: Sequence["Simulated"]) -> "Simulated":
-        """Longer catalogs, each made of the catalogs that have its number in every round."""
-        count = min(part.count for part in rounds)
-        parts = [part.first(count) for part in rounds]
-        simulation = np.concatenate([part.simulation for part in parts])
-        return cls(count, simulation, Events.join([part.events for part in parts]))
+    def estimated_mean(self, grid: Grid, magnitudes: Floats) -> Rates:
+        events = self.events
+        return estimate_mean(self.simulation, events.cells, events.bins, self.count, grid, magnitudes)
 
     def mean_rates(self, cells: int, bins: int) -> Rates:
         return Rates.from_events(self.events.cells, self.events.bins, (cells, bins), self.count)
@@ -90,8 +91,8 @@ class Paired:
     def of(cls, events: Events, rates: Rates, baseline: Rates) -> "Paired":
         first = np.zeros(len(events), dtype=bool)
         first[np.unique(events.cells * rates.shape[1] + events.bins, return_index=True)[1]] = True
-        own, other = (forecast.at(events.cells, events.bins) for forecast in (rates, baseline))
-        return cls(own, other, rates.total, baseline.total, first)
+        bins = (events.cells, events.bins)
+        return cls(rates.at(*bins), baseline.at(*bins), rates.total, baseline.total, first)
 
     @classmethod
     def join(cls, rounds: Sequence["Paired"]) -> "Paired":
@@ -106,7 +107,11 @@ class Paired:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """`rates` are the mean of `simulated`, if that is given. `variance` is of the count in such a window."""
+    """`rates` are the mean of `simulated`, if that is given. `variance` is of the count in such a window.
+
+    With a `grid`, the catalog tests use the mean that is estimated from the catalogs. Without one they use
+    `rates` as they are, which gives pyCSEP's results if those are the plain mean.
+    """
 
     events: Events
     rates: Rates
@@ -115,6 +120,8 @@ class Case:
     simulated: Simulated | None = None
     paired: Paired | None = None
     variance: float | None = None
+    grid: Grid | None = None
+    mean_is_stated: bool = False  # by the model, beside its catalogs
 
     @classmethod
     def of(
@@ -127,7 +134,29 @@ class Case:
         simulations: Simulations | None = None,
         baseline: Rates | None = None,
         variance: float | None = None,
+        mean_is_stated: bool = False,
     ) -> "Case":
         simulated = Simulated.of(simulations, grid, magnitudes) if simulations else None
         paired = Paired.of(events, rates, baseline) if baseline else None
-        return cls(events, rates, grid.area_km2, magnitudes, simulated, paired, variance)
+        return cls(
+            events, rates, grid.area_km2, magnitudes, simulated, paired, variance, grid, mean_is_stated
+        )
+
+    @cached_property
+    def catalog_mean(self) -> Rates:
+        """The rates of the catalog tests, whose results do not depend on a stated mean."""
+        if self.mean_is_stated and self.simulated is not None and self.grid is not None:
+            return self.simulated.estimated_mean(self.grid, self.magnitudes)
+        return self.rates
+
+    @cached_property
+    def held_out(self) -> list[tuple[Simulated, Rates]]:
+        """Each half of the catalogs, with the mean that is estimated from the other half."""
+        assert self.simulated is not None
+        if self.grid is None or self.simulated.count < 2:
+            return [(self.simulated, self.catalog_mean)]
+        even, odd = self.simulated.halves()
+        return [
+            (even, odd.estimated_mean(self.grid, self.magnitudes)),
+            (odd, even.estimated_mean(self.grid, self.magnitudes)),
+        ]

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import scipy
 
 from testcenter.core.arrays import Floats, Ints
 from testcenter.core.experiment import Scoring
+from testcenter.core.forecast import Rates
 from testcenter.scoring import alternatives, pycsep_engine
 from testcenter.scoring.case import Case, Simulated
 from testcenter.scoring.number_tests import two_sided
@@ -15,7 +17,11 @@ from testcenter.scoring.result import NO_EVENTS, Draws, Result, against_simulati
 from testcenter.scoring.sampling import Bins, batches
 
 CATALOG_TESTS = ("N", "S", "M", "PL", "RM", "MLL")
+HIGH_IS_BAD = ("M", "RM")
 _COUNTS_AT_ONCE = 1_000_000
+# The statistics are sums of logarithms. One that should be 0 keeps the rounding errors of its terms.
+_TIE = 1e-9
+_COUNT_SPOILS_M = " A wrong number of events can fail this test alone; RM allows for that."
 
 
 def catalog_test(test: str, case: Case, simulated: Simulated, scoring: Scoring, seed: int) -> Result:
@@ -36,23 +42,30 @@ def catalog_draws(test: str, case: Case, simulated: Simulated, scoring: Scoring,
     """
     observed, rng = len(case.events), np.random.default_rng(seed)
     if test == "N":
-        theirs = scoring.engine == "pycsep"
-        sizes = np.sort(
-            pycsep_engine.catalog_test("N", case, simulated, seed)[1] if theirs else simulated.sizes
-        )
+        sizes = np.sort(simulated.sizes).astype(np.float64)
+        if scoring.engine == "pycsep":
+            sizes = np.sort(pycsep_engine.catalog_test("N", case.events, case.rates, simulated, seed)[1])
         more = rng.choice(sizes, (alternatives.RATE_FACTOR, alternatives.SIMULATIONS)).sum(axis=0)
-        return Draws(observed, sizes.astype(np.float64), more)
-    if not observed and (test != "PL" or case.rates.total == 0):
+        return Draws(observed, sizes, more)
+    if not observed and test != "PL":
         return undefined(test, NO_EVENTS)
+    rates = case.catalog_mean
     spatial = test in ("S", "PL")
-    # pyCSEP drops the events in cells that no simulation reached. They are the forecast's worst misses.
-    if case.rates.total == 0 or (spatial and (case.rates.by_cell[case.events.cells] == 0).any()):
+    if not observed and rates.total == 0:
+        return undefined(test, NO_EVENTS)
+    # Only a plain mean has empty cells. pyCSEP drops the events there, which are the forecast's worst misses.
+    if rates.total == 0 or (spatial and (rates.by_cell[case.events.cells] == 0).any()):
         return impossible(test)
-    if test != "PL" and case.rates.shape[0 if spatial else 1] == 1:
+    if test != "PL" and not len(simulated.events):
+        return undefined(test, "No simulated catalog holds an event to compare with.")
+    if test != "PL" and rates.shape[0 if spatial else 1] == 1:
         return undefined(test, "There is only one bin, so there is no distribution to test.")
-    statistic, null, alternative = (_spatial if spatial else _magnitude)(test, case, simulated, rng)
-    if scoring.engine == "pycsep" and observed:
-        statistic, null = pycsep_engine.catalog_test(test, case, simulated, seed)
+    by_pycsep = scoring.engine == "pycsep" and observed > 0
+    if spatial:
+        return _spatial(test, case, rng, seed if by_pycsep else None)
+    statistic, null, alternative = _magnitude(test, case, simulated, rng)
+    if by_pycsep:
+        statistic, null = pycsep_engine.catalog_test(test, case.events, rates, simulated, seed)
     return Draws(statistic, null, alternative)
 
 
@@ -65,10 +78,12 @@ def judge(test: str, draws: Draws | Result, *, alpha: float) -> Result:
         usable = "" if test == "N" else "usable "
         return undefined(test, f"{len(null)} {usable}simulations are too few to judge by.", statistic)
     if test != "N":
-        high_is_bad = test in ("M", "RM")
-        return against_simulations(
-            test, statistic, null, draws.alternative, alpha=alpha, high_is_bad=high_is_bad
+        result = against_simulations(
+            test, statistic, null, draws.alternative, alpha=alpha, high_is_bad=test in HIGH_IS_BAD, tie=_TIE
         )
+        if test == "M" and result.verdict == "fail":
+            return replace(result, reason=result.reason + _COUNT_SPOILS_M)
+        return result
     power = float(np.mean(1 - np.searchsorted(null, draws.alternative) / len(null) < alpha / 2))
     delta1, delta2 = float(np.mean(null >= statistic)), float(np.mean(null <= statistic))
     beyond = math.ceil(alpha / 2 * len(null) - 1e-9) - 1
@@ -78,37 +93,59 @@ def judge(test: str, draws: Draws | Result, *, alpha: float) -> Result:
     )
 
 
-def _spatial(
-    test: str, case: Case, simulated: Simulated, rng: np.random.Generator
-) -> tuple[float, Floats, Floats]:
-    """PL is the sum of ln(mean rate) at the events, less the total. S is the mean ln(share of the total)."""
-    rates, observed = case.rates, len(case.events)
+def _spatial(test: str, case: Case, rng: np.random.Generator, pycsep_seed: int | None) -> Draws:
+    """PL is the sum of ln(mean rate) at the events, less the total. S is the mean ln(share of the total).
 
-    def statistics(catalog: Ints, cells: Ints, sizes: Ints) -> Floats:
-        with np.errstate(divide="ignore"):
-            sums = np.bincount(catalog, np.log(rates.by_cell[cells]), minlength=len(sizes)).astype(np.float64)
-        return (
-            sums - rates.total if test == "PL" else sums[sizes > 0] / sizes[sizes > 0] - np.log(rates.total)
-        )
+    Catalogs fit a mean that was estimated from them better than the truth does, which would fail a right
+    forecast. So each half of the catalogs meets the observed events under the other half's mean, and keeps
+    its distance from the observed statistic there. With a `pycsep_seed`, pyCSEP computes the statistics.
+    """
+    observed = len(case.events)
+
+    def of_observed(rates: Rates) -> float:
+        catalog = np.zeros(observed, dtype=np.int64)
+        return float(_place_statistics(test, rates, catalog, case.events.cells, np.array([observed]))[0])
+
+    statistic = of_observed(case.catalog_mean)
+    null = []
+    shifts = []
+    for half, rates in case.held_out:
+        if pycsep_seed is None or not len(half.events):
+            reference = of_observed(rates)
+            values = _place_statistics(test, rates, half.simulation, half.events.cells, half.sizes)
+        else:
+            reference, values = pycsep_engine.catalog_test(test, case.events, rates, half, pycsep_seed)
+        shifts.append(statistic - reference)
+        null.append(values + shifts[-1])
 
     everywhere = Bins(case.area_km2)
-    alternative = [
-        statistics(np.repeat(np.arange(len(sizes)), sizes), everywhere.draw(rng.random(sizes.sum())), sizes)
-        for sizes in batches(np.full(alternatives.SIMULATIONS, observed))
-    ]
-    return (
-        float(statistics(np.zeros(observed, dtype=np.int64), case.events.cells, np.array([observed]))[0]),
-        statistics(simulated.simulation, simulated.events.cells, simulated.sizes),
-        np.concatenate(alternative),
-    )
+    alternative = []
+    for sizes in batches(np.full(alternatives.SIMULATIONS, observed)):
+        catalog = np.repeat(np.arange(len(sizes)), sizes)
+        cells = everywhere.draw(rng.random(sizes.sum()))
+        by_half = [_place_statistics(test, rates, catalog, cells, sizes) for _, rates in case.held_out]
+        alternative.append(np.mean(by_half, axis=0) + np.mean(shifts))
+    return Draws(statistic, np.concatenate(null), np.concatenate(alternative))
+
+
+def _place_statistics(test: str, rates: Rates, catalog: Ints, cells: Ints, sizes: Ints) -> Floats:
+    """Of each catalog for PL, and of each that has events for S."""
+    with np.errstate(divide="ignore"):
+        sums = np.bincount(catalog, np.log(rates.by_cell[cells]), minlength=len(sizes)).astype(np.float64)
+    if test == "PL":
+        return sums - rates.total
+    return np.asarray(sums[sizes > 0] / sizes[sizes > 0] - np.log(rates.total))
 
 
 def _magnitude(
     test: str, case: Case, simulated: Simulated, rng: np.random.Generator
 ) -> tuple[float, Floats, Floats]:
-    """M judges by the simulated catalogs. RM and MLL by catalogs of the observed size, drawn from them."""
+    """M judges by the simulated catalogs. RM and MLL by draws of the observed size from the mean."""
     bins, observed = case.rates.shape[1], len(case.events)
-    union = np.bincount(simulated.events.bins, minlength=bins).astype(np.float64)
+    if test == "M":
+        union = np.bincount(simulated.events.bins, minlength=bins).astype(np.float64)
+    else:
+        union = case.catalog_mean.by_magnitude * simulated.count
 
     def statistics(counts: np.ndarray) -> Floats:
         if test == "MLL":

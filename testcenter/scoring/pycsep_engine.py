@@ -10,13 +10,15 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from itertools import repeat
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from testcenter.core.arrays import Floats, Ints
-from testcenter.scoring.case import Case, Events, Simulated
+from testcenter.core.forecast import Rates
+from testcenter.scoring.case import Events, Simulated
 
 _GLOBAL_GENERATOR = threading.Lock()
 _MOST_REDRAWS = 20
@@ -134,8 +136,10 @@ def grid_test(test: str, rates: Floats, observed: Ints, simulations: int, seed: 
     ) * scale
 
 
-def catalog_test(test: str, case: Case, simulated: Simulated, seed: int) -> tuple[float, Floats]:
-    """The statistic and its values over the simulated catalogs."""
+def catalog_test(
+    test: str, events: Events, rates: Rates, simulated: Simulated, seed: int
+) -> tuple[float, Floats]:
+    """The statistic of `events` and its values over the simulated catalogs, whose mean is `rates`."""
     catalogs = _csep().catalogs
     function = {
         "N": catalogs.number_test,
@@ -145,9 +149,11 @@ def catalog_test(test: str, case: Case, simulated: Simulated, seed: int) -> tupl
         "RM": catalogs.resampled_magnitude_test,
         "MLL": catalogs.MLL_magnitude_test,
     }[test]
-    forecast = _Catalogs(case, simulated)
+    if test == "M":  # it sets the catalogs against their own magnitudes
+        rates = simulated.mean_rates(*rates.shape)
+    forecast = (_Resampled if test in ("RM", "MLL") else _Catalogs)(rates, simulated)
     with _seeded(seed):
-        result = function(forecast, forecast.catalog(case.events))
+        result = function(forecast, forecast.catalog(events))
     return float(result.observed_statistic), np.array(result.test_distribution, dtype=np.float64)
 
 
@@ -156,14 +162,15 @@ class _Catalogs:
 
     name, min_magnitude = "", 0.0
 
-    def __init__(self, case: Case, simulated: Simulated) -> None:
-        self._shape, self._simulated = case.rates.shape, simulated
+    def __init__(self, rates: Rates, simulated: Simulated) -> None:
+        self._shape = rates.shape
+        self._simulated = simulated
         self.magnitudes = np.arange(self._shape[1], dtype=np.float64)  # evenly spaced, whatever the real ones
         self.region = SimpleNamespace(magnitudes=self.magnitudes)
         self.expected_rates = SimpleNamespace(
-            sum=lambda: case.rates.total,
-            spatial_counts=lambda: case.rates.by_cell,
-            magnitude_counts=lambda: case.rates.by_magnitude,
+            sum=lambda: rates.total,
+            spatial_counts=lambda: rates.by_cell,
+            magnitude_counts=lambda: rates.by_magnitude,
         )
 
     def catalog(self, events: Events) -> Any:
@@ -178,3 +185,10 @@ class _Catalogs:
         events, order = self._simulated.events, np.argsort(self._simulated.simulation, kind="stable")
         for rows in np.split(order, np.cumsum(self._simulated.sizes)[:-1]):
             yield self.catalog(Events(events.cells[rows], events.bins[rows]))
+
+
+class _Resampled(_Catalogs):
+    """RM and MLL read the catalogs only to add up their magnitudes, so each catalog holds the mean's."""
+
+    def __iter__(self) -> Iterator[Any]:
+        return repeat(self.expected_rates, self._simulated.count)

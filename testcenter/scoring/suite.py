@@ -36,13 +36,18 @@ def applicable(tests: Iterable[str], *, simulated: bool) -> list[str]:
 
 
 def chosen_tests(scoring: Scoring, *, simulated: bool) -> list[str]:
-    """Those that judge a single forecast. By default a grid gets NBN beside N, as earthquakes cluster.
+    """Those that judge a single forecast of this kind.
 
-    It is added here because the list in `Scoring` is sealed, and stored experiments should get it too.
+    By default a grid gets NBN beside N, as earthquakes cluster. Catalogs get RM in place of M, which fails
+    right magnitudes when the number of events is far off; a list that names both gets both. This is settled
+    here because the list in `Scoring` is sealed, and stored experiments should get the same.
     """
     tests = applicable(scoring.tests, simulated=simulated)
-    if not simulated and set(DEFAULT_TESTS) <= set(scoring.tests) and "NBN" not in tests:
-        tests.insert(tests.index("N") + 1, "NBN")
+    if set(DEFAULT_TESTS) <= set(scoring.tests):
+        if simulated and "RM" not in tests:
+            tests[tests.index("M")] = "RM"
+        if not simulated and "NBN" not in tests:
+            tests.insert(tests.index("N") + 1, "NBN")
     return tests
 
 
@@ -71,14 +76,14 @@ def draw(case: Case, scoring: Scoring, seed: int) -> Drawn:
     Each test has its own random numbers, so the choice of tests does not change any result.
     """
     drawn = {}
-    for test in applicable(scoring.tests, simulated=case.simulated is not None):
+    for test in chosen_tests(scoring, simulated=case.simulated is not None):
+        test_seed = derive_seed(str(seed), test)
         if test in BINARY_TESTS:
-            drawn[test] = grid_tests.binary_draws(test, case, scoring, derive_seed(str(seed), test))
+            drawn[test] = grid_tests.binary_draws(test, case, scoring, test_seed)
         elif case.simulated is None and test in POISSON_TESTS:
-            drawn[test] = grid_tests.poisson_draws(test, case, scoring, derive_seed(str(seed), test))
+            drawn[test] = grid_tests.poisson_draws(test, case, scoring, test_seed)
         elif case.simulated is not None and test in CATALOG_TESTS:
-            own_seed = derive_seed(str(seed), test)
-            drawn[test] = catalog_tests.catalog_draws(test, case, case.simulated, scoring, own_seed)
+            drawn[test] = catalog_tests.catalog_draws(test, case, case.simulated, scoring, test_seed)
     return drawn
 
 

@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 from testcenter import Center, InputError
-from testcenter.floatcsep import planned
+from testcenter.floatcsep import model_folders, planned
 from testcenter.rounds.progress import Progress
 from testcenter.sandbox import isolation
 from tests.floatcsep.files import DAYS, HEADER, column, write, write_config
@@ -98,11 +98,22 @@ def test_center_that_holds_overlapping_windows_in_parts_keeps_them(run, monkeypa
     assert run(SCRIPT, time=time).experiments == ["trial-part1", "trial-part2"]
 
 
+def test_another_release_of_the_adapter_keeps_the_experiment_but_another_command_does_not(
+    run, tmp_path, monkeypatch
+):
+    one_day = DAYS | {"end_date": "2020-1-2"}
+    run(SCRIPT, time=one_day)
+    newer = write(tmp_path / "newer/adapter.py", model_folders._ADAPTER.read_text() + "# newer\n")
+    monkeypatch.setattr(model_folders, "_ADAPTER", newer)
+    assert run(SCRIPT, time=one_day).experiments == ["trial"]
+    assert run(SCRIPT | {"func": SCRIPT["func"] + " "}, time=one_day).experiments == ["trial-2"]
+
+
 def test_overlapping_windows_become_one_experiment(run):
     found = run(SCRIPT, time=DAYS | {"horizon": "2 days", "offset": "1 day"}, region={"depth_min": 20})
     assert found.experiments == ["trial"]
     assert [row.window.label for row in found.rows] == ["2020-01-01_2020-01-03", "2020-01-02_2020-01-04"]
-    assert column(found, "expected") == [0, 0]  # it simulates at 10 km
+    assert column(found, "expected") == [0.5 / 20] * 2  # it simulates at 10 km, so its catalogs are empty
 
 
 def test_gridded_model_gives_yearly_rates_and_a_failure_is_a_result(run):

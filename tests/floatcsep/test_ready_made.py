@@ -83,7 +83,7 @@ def test_models_on_other_grids_get_their_own_experiment_and_are_not_compared(run
     assert "from magnitude 3.95 against events from 4" in found.differences.default[0]
 
 
-def test_finished_forecasts_are_sealed_with_their_origin_and_a_missing_one_fails(run, tmp_path):
+def test_finished_forecasts_are_sealed_as_imported_and_a_missing_one_is_absent(run, tmp_path):
     rows = ["0.5,0.5,4.5,2020-01-01T01:00:00,10", "0.5,0.5,3.5,2020-01-01T02:00:00,10"]
     rows += ["0.5,0.5,4.5,2020-01-02T01:00:00,10", "0.5,0.5,4.5,2020-01-01T01:00:00,99"]
     text = HEADER + "".join(f"{row},{n},0\n" for n, row in enumerate(rows))
@@ -91,11 +91,46 @@ def test_finished_forecasts_are_sealed_with_their_origin_and_a_missing_one_fails
     write(tmp_path / "etas/forecasts/etas_2020-01-02_2020-01-03.csv", HEADER)
     models = {"etas": {"path": "etas", "class": "td", "n_sims": 50}}
     default = run(models)
-    assert column(default, "expected") == [1 / 50, 0, None]
-    assert "there is no file forecasts/etas_2020-01-03_2020-01-04.csv" in default.rows[2].result.reason
-    assert run(models, compatible=True, time=DAYS | {"end_date": "2020-1-2"}).rows[0].expected == 1
-    held = Center(tmp_path / "center").sql("SELECT manifest FROM model_versions WHERE name LIKE 'etas (%'")
-    assert all("made outside the center" in manifest for manifest in held["manifest"])
+    assert column(default, "expected") == [pytest.approx(1 / 50), pytest.approx(0.5 / 50), None]
+    assert "has no forecast for this window" in default.rows[2].result.reason
+    assert run(models, compatible=True, time=DAYS | {"end_date": "2020-1-2"}).rows[
+        0
+    ].expected == pytest.approx(1)
+    center = Center(tmp_path / "center")
+    sealed = center.sql("SELECT * FROM forecasts WHERE experiment = 'trial' ORDER BY round_start")
+    assert sealed["isolation"].tolist() == ["imported"] * 2
+    assert center.leaderboard("trial")["imported"].tolist() == [True]
+    assert center.verify(rerun=True).problems == ()
+
+
+def test_yearly_rates_are_scaled_by_decimal_years_across_new_year(run):
+    outcome = run({"flat": {"path": "flat.csv"}}, time={"start_date": "2019-12-22", "end_date": "2020-1-4"})
+    assert outcome.rows[0].expected == pytest.approx(3 * (10 / 365 + 3 / 366), rel=1e-12)
+
+
+def test_files_of_one_model_may_list_their_cells_in_any_order(run, tmp_path):
+    header = "lon_min,lon_max,lat_min,lat_max,4.0,5.0\n"
+    rows = ["0,1,0,1,1,2\n", "1,2,0,1,3,4\n"]
+    write(tmp_path / "m/forecasts/m_2020-01-01_2020-01-02.csv", header + "".join(rows))
+    write(tmp_path / "m/forecasts/m_2020-01-02_2020-01-03.csv", header + "".join(reversed(rows)))
+    run({"m": {"path": "m", "forecast_type": "gridded", "forecast_unit": "window", "authors": ["Ada"]}})
+    center = Center(tmp_path / "center")
+    for day in ("2020-01-01", "2020-01-02"):
+        assert center.forecast("trial", "m", day).rates.tolist() == [[1, 2], [3, 4]]
+    assert "Ada" in center.sql("SELECT manifest FROM model_versions WHERE name = 'm (files)'")["manifest"][0]
+
+
+def test_compatible_tests_catalogs_on_their_plain_mean_and_the_default_on_its_estimate(run, tmp_path):
+    rows = "".join(f"0.5,0.5,4.5,2020-01-01T01:00:00,10,{number},0\n" for number in range(40))
+    write(tmp_path / "m/forecasts/m_2020-01-01_2020-01-02.csv", HEADER + rows)
+    settings = {"time": DAYS | {"end_date": "2020-1-2"}, "region": {"depth_max": 100}}
+    arguments = ({"m": {"path": "m"}}, {"S": {"func": "catalog_evaluations.spatial_test"}})
+    (plain,) = run(*arguments, **settings, compatible=True).rows
+    assert (plain.result.statistic, plain.result.verdict) == (0, "pass")  # the eastern event is dropped
+    default = run(*arguments, **settings)
+    assert -math.inf < default.rows[0].result.statistic < -1
+    assert default.rows[0].result.verdict == "fail"
+    assert "plain mean" in default.differences.default[-1]
 
 
 def test_finished_grids_may_hold_their_windows_own_rates(run, tmp_path):

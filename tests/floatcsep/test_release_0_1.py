@@ -9,11 +9,7 @@ import pytest
 from scipy import stats
 
 from testcenter import Center
-from testcenter.core.forecast import Rates
-from testcenter.core.grid import RegularGrid
-from testcenter.floatcsep.quadratic_scores import brier_variant
 from testcenter.formats.floatcsep.config import read_config
-from testcenter.scoring.case import Case, Events
 from tests.floatcsep.files import column, write, write_config, write_grid
 
 REPORTED = Path(__file__).parents[1] / "formats" / "reported" / "floatcsep-2023"
@@ -83,14 +79,16 @@ def test_arguments_of_brier_score_choose_what_is_scored(tmp_path, arguments):
     rates, counts = np.array([[1.5, 0.25], [0.5, 0.0]]), np.array([[2, 0], [0, 1]])
     write_grid(tmp_path / "flat.csv", rates)
     tests = {"B": {"func": "brier_score", "func_kwargs": arguments}}
-    (evaluation,) = read_config(write_config(tmp_path, {"flat": {"path": "flat.csv"}}, tests)).evaluations
-    grid = RegularGrid.from_corners(np.array([0.0, 1.0]), np.zeros(2), 1.0)
-    events = Events(np.array([0, 0, 1]), np.array([0, 0, 1]))
-    case = Case.of(events, Rates.from_table(rates), grid, np.array([4.0, 5.0]))
+    time = {"start_date": "2020-1-1", "end_date": "2020-1-4"}
+    config = write_config(
+        tmp_path, {"flat": {"path": "flat.csv", "forecast_unit": 3 / 366}}, tests, time=time
+    )
     if arguments.get("spatial_only"):
         rates, counts = rates.sum(axis=1), counts.sum(axis=1)
     if arguments.get("binary", True):
         scores = -2 * (stats.poisson.sf(0, rates) - (counts > 0)) ** 2
     else:
         scores = -sum((stats.poisson.pmf(number, rates) - (counts == number)) ** 2 for number in range(50))
-    assert brier_variant(evaluation.scoring.tests[0], case) == pytest.approx(scores.mean())
+    assert column(Center.floatcsep(config, tmp_path / "center"), "statistic") == pytest.approx(
+        [scores.mean()]
+    )

@@ -1,5 +1,6 @@
 import json
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -45,10 +46,39 @@ def test_rates_are_taken_as_given_unless_scaled(files):
 
 def test_baseline_is_matched_by_place_not_by_row(files, tmp_path):
     (other := tmp_path / "b.csv").write_text(HEADER + "1,2,0,1,0,30,1,2\n0,1,0,1,0,30,3,4\n")
-    assert statistics(files, baseline=other)["T"] == pytest.approx((np.log(2 / 3 * 0.25 / 2) - 3.75 + 10) / 2)
+    gains = Center.score(*files, **WINDOW, baseline=other).set_index("test")["gain"]
+    assert gains["T"] == pytest.approx((np.log(2 / 3 * 0.25 / 2) - 3.75 + 10) / 2)
     other.write_text(HEADER + "1,2,0,1,0,30,1,2\n")
     with pytest.raises(InputError, match="same cells"):
         statistics(files, baseline=other)
+
+
+def test_comparison_is_printed_with_its_gain_and_no_verdict(files, tmp_path, capsys):
+    (other := tmp_path / "b.csv").write_text(HEADER + "1,2,0,1,0,30,1,2\n0,1,0,1,0,30,3,4\n")
+    words = ("score", *files, "--start", WINDOW["start"], "--end", WINDOW["end"], "--baseline", other)
+    printed = command(capsys, *words, "--tests", "T").out
+    assert ("no verdict" in printed, "The gain is 1.88 nats" in printed) == (True, True)
+    row = json.loads(command(capsys, *words, "--json").out)["tests"]["T"]
+    assert (row["verdict"], row["gain"]) == ("undefined", pytest.approx(1.882547))
+
+
+def reported(name, **options):
+    folder = Path(__file__).parent / "reported"
+    where = {"region": "-117.6,-117.4,35.5,35.7", "min_magnitude": 4, "catalogs": 50}
+    files = (folder / f"{name}.csv.gz", folder / "m-test-observed.csv")
+    return Center.score(*files, start="2021-01-01", end="2021-01-02", **where, **options).set_index("test")
+
+
+@pytest.mark.parametrize("engine", ["fast", "pycsep"])
+def test_events_that_all_lie_in_one_cell_pass_the_catalog_s_test(engine):
+    result = reported("s-test-one-cell", tests=["S"], engine=engine).loc["S"]
+    assert (result["verdict"], result["quantile"]) == ("pass", 1.0)
+
+
+def test_right_magnitudes_pass_by_default_though_the_count_is_far_off():
+    verdicts = reported("m-test-overcount")["verdict"]
+    assert (verdicts["N"], verdicts["RM"], "M" in verdicts) == ("fail", "pass", False)
+    assert "RM allows for that" in reported("m-test-overcount", tests=["M"])["reason"]["M"]
 
 
 def test_json_is_strict_when_an_event_is_impossible(files, capsys):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from csep.core import catalog_evaluations, regions
@@ -5,11 +7,15 @@ from csep.core.catalogs import CSEPCatalog
 from csep.core.forecasts import CatalogForecast
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from simulated.verdicts import verdicts
 
-from testcenter.core.experiment import Scoring
+from testcenter.core.experiment import DEFAULT_TESTS, Scoring
+from testcenter.core.forecast import Rates
+from testcenter.core.grid import RegularGrid
+from testcenter.core.shapes import Box
 from testcenter.scoring.case import Case, Events, Simulated
 from testcenter.scoring.catalog_tests import CATALOG_TESTS
-from testcenter.scoring.suite import run_tests
+from testcenter.scoring.suite import chosen_tests, run_tests
 
 MAGNITUDES = np.array([5.0, 5.5, 6.0, 6.5])
 PYCSEP = {
@@ -65,9 +71,45 @@ def test_every_test_agrees_with_pycsep_on_its_own_objects(seed):
             assert [found.delta1, found.delta2] == pytest.approx(tails, abs=0.16 if resampled else 1e-9)
 
 
-def test_event_that_no_simulation_reached_is_a_miss_and_is_not_dropped():
+def test_event_where_a_plain_mean_is_zero_is_a_miss_and_is_not_dropped():
     found = results(Events(np.array([0, 4]), np.array([0, 0])), random_case(1)[1])
     assert [(found[test].verdict, found[test].statistic) for test in ("S", "PL")] == [("fail", -np.inf)] * 2
+
+
+def estimated(observed, simulated):
+    grid = RegularGrid(Box(0, 5, 0, 1), 1.0)
+    mean = simulated.estimated_mean(grid, MAGNITUDES)
+    return Case(observed, mean, grid.area_km2, MAGNITUDES, simulated, grid=grid)
+
+
+def test_engines_agree_on_the_estimated_mean_and_an_unreached_cell_has_a_finite_score():
+    case = estimated(Events(np.array([0, 1, 4]), np.array([0, 1, 0])), random_case(2)[1])
+    fast, theirs = (run_tests(case, Scoring(CATALOG_TESTS, engine), 1) for engine in ("fast", "pycsep"))
+    for ours, other in zip(fast, theirs, strict=True):
+        assert np.isfinite(ours.statistic)
+        assert ours.statistic == pytest.approx(other.statistic, abs=1e-9)
+        assert ours.quantile == pytest.approx(
+            other.quantile, abs=0.16 if ours.test in ("RM", "MLL") else 1e-9
+        )
+
+
+def test_stated_mean_changes_no_catalog_test():
+    alone = estimated(*random_case(3))
+    with_mean = replace(alone, rates=Rates(np.ones((5, 4))), mean_is_stated=True)
+    assert run_tests(with_mean, Scoring(CATALOG_TESTS), 1) == run_tests(alone, Scoring(CATALOG_TESTS), 1)
+
+
+def test_sparse_catalogs_seldom_fail_over_many_rounds_unless_they_are_wrong():
+    rng = np.random.default_rng(1)
+    right = [verdicts(15, rng, right=True) for _ in range(20)]
+    assert all(sum(run[test] == "fail" for run in right) <= 3 for test in ("S", "PL", "RM"))
+    assert [verdicts(40, rng, right=False)["S"] for _ in range(3)] == ["fail"] * 3
+
+
+def test_default_tests_of_catalogs_have_rm_for_m_unless_both_are_named():
+    assert chosen_tests(Scoring(), simulated=True) == ["N", "L", "CL", "S", "RM", "PL", "T"]
+    assert {"M", "RM"} <= set(chosen_tests(Scoring((*DEFAULT_TESTS, "RM")), simulated=True))
+    assert chosen_tests(Scoring(("N", "M")), simulated=True) == ["N", "M"]
 
 
 def test_quiet_round_fits_a_forecast_of_mostly_empty_catalogs():

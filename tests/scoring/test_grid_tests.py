@@ -71,7 +71,7 @@ def test_reference_values_of_n_and_t(reference):
     number, paired = reference["N"], reference["T"]
     assert (number.statistic, number.verdict) == (3, "fail")
     assert (number.delta1, number.delta2) == pytest.approx((0.9999999999997, 3.3975e-12), rel=1e-4, abs=0)
-    assert paired.statistic == pytest.approx(-4.22709846581327, abs=1e-9)
+    assert paired.gain == pytest.approx(-4.22709846581327, abs=1e-9)
     assert (paired.low, paired.high) == pytest.approx((-4.309363, -4.144834), abs=1e-6)
 
 
@@ -134,8 +134,11 @@ def test_nothing_observed_passes_no_test_of_place_or_size():
 @pytest.mark.parametrize("engine", ["fast", "pycsep"])
 def test_event_where_the_rate_is_zero_fails_with_minus_infinity(engine):
     found = results(case_of([[0, 0], [1, 1]], [0], baseline=np.ones((2, 2))), engine=engine)
-    for test in ("L", "CL", "S", "binary-S", "binary-CL", "T", "W", "binary-T"):
+    for test in ("L", "CL", "S", "binary-S", "binary-CL"):
         assert (found[test].verdict, found[test].statistic) == ("fail", -np.inf)
+    for test in ("T", "W", "binary-T"):
+        assert (found[test].verdict, found[test].statistic) == ("undefined", -np.inf)
+    assert found["T"].gain == -np.inf
 
 
 def test_tiny_rate_is_punished_by_the_binary_likelihood():
@@ -170,8 +173,23 @@ def test_paired_tests_agree_with_scipy():
         gains = np.log(table.ravel()[bins] / 0.05) - (table.sum() - baseline.sum()) / len(bins)
         interval = stats.ttest_1samp(gains, 0).confidence_interval()
         assert (found[test].low, found[test].high) == pytest.approx(tuple(interval))
+        assert found[test].statistic == pytest.approx(stats.ttest_1samp(gains, 0).statistic)
+        assert found[test].gain == pytest.approx(gains.mean())
     gains = np.log(table.ravel()[hits] / 0.05) - (table.sum() - baseline.sum()) / 40
     assert found["W"].quantile == pytest.approx(stats.wilcoxon(gains, method="asymptotic").pvalue)
+
+
+@pytest.mark.parametrize("hits", [range(20), range(20, 40)], ids=["better", "worse"])
+def test_comparisons_give_no_verdict_however_clear_the_difference(hits):
+    table = np.append(np.linspace(1, 2, 20), np.linspace(0.01, 0.02, 20)).reshape(40, 1)
+    found = results(case_of(table, list(hits), np.full((40, 1), table.mean())), ["T", "W", "binary-T"])
+    assert abs(found["T"].statistic) > 10
+    assert {result.verdict for result in found.values()} == {"undefined"}
+
+
+def test_one_event_has_a_gain_but_no_t():
+    result = results(case_of([[2.0], [1.0]], [0], np.ones((2, 1))), ["T"])["T"]
+    assert (result.statistic, result.gain) == (None, pytest.approx(np.log(2) - 1))
 
 
 def test_pycsep_engine_is_repeatable_and_leaves_the_global_generator_alone():

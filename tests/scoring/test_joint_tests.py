@@ -1,10 +1,13 @@
 """The tests over all rounds, which must give no credit for hindsight."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from ranking.echo import joint_verdicts
+from scipy import stats
 
-from testcenter.core.experiment import Scoring
+from testcenter.core.experiment import DEFAULT_TESTS, Scoring
 from testcenter.core.forecast import Rates
 from testcenter.core.packing import derive_seed
 from testcenter.scoring.case import Case, Events, Simulated
@@ -28,7 +31,7 @@ def case(rates, events, simulated=None):
 
 
 def joint(cases, tests):
-    summed = JointTests(Scoring(tests), simulated=cases[0].simulated is not None)
+    summed = JointTests(Scoring(tests))
     for seed, own in enumerate(cases):
         summed.add(own, seed)
     return {result.test: result for result in summed.results()}
@@ -83,6 +86,39 @@ def test_true_catalog_model_seldom_fails_though_most_rounds_are_empty():
         cases = [case(rates, drawn(rates, rng).events, drawn(rates, rng, 1000)) for _ in range(20)]
         verdicts.append([result.verdict for result in joint(cases, ("N", "S", "M", "PL")).values()])
     assert (np.mean(np.array(verdicts) == "pass", axis=0) >= 0.85).all()
+
+
+def mixed_rounds(rng, rates, observed_rates):
+    """Grids and catalogs by turns."""
+    return [
+        case(rates, drawn(observed_rates, rng).events, drawn(rates, rng, 300) if number % 2 else None)
+        for number in range(8)
+    ]
+
+
+def test_rounds_of_both_kinds_are_counted_together_and_each_gets_its_own_tests():
+    rng, rates = np.random.default_rng(4), np.linspace(0.2, 1, 12)
+    cases = mixed_rounds(rng, rates, rates)
+    results = joint(cases, DEFAULT_TESTS)
+    assert list(results) == ["N", "NBN", "L", "CL", "S", "M", "T", "RM", "PL"]
+    assert results["N"].statistic == sum(len(each.events) for each in cases)
+    passing = stats.poisson.ppf([0.025, 0.975], 8 * rates.sum())
+    assert [results["N"].low, results["N"].high] == pytest.approx(passing, abs=3)
+    for test, rounds, held in (("L", cases[::2], "grids"), ("PL", cases[1::2], "catalogs")):
+        assert results[test].statistic == pytest.approx(joint(rounds, (test,))[test].statistic)
+        assert f"only the rounds that hold {held}" in results[test].reason
+
+
+@pytest.mark.parametrize(("right", "runs", "least", "most"), [(True, 100, 0, 0.12), (False, 10, 0.8, 1)])
+def test_rounds_of_both_kinds_fail_a_wrong_forecast_and_seldom_a_right_one(right, runs, least, most):
+    rng, rates = np.random.default_rng(5), np.geomspace(0.05, 2, 12)
+    failed = []
+    for _ in range(runs):
+        cases = mixed_rounds(rng, rates, rates if right else 2 * rates[::-1])
+        if not right:
+            cases = [replace(each, events=Events(each.events.cells, 2 - each.events.bins)) for each in cases]
+        failed.append([result.verdict == "fail" for result in joint(cases, ("N", "S", "M")).values()])
+    assert all(least <= share <= most for share in np.mean(failed, axis=0))
 
 
 @pytest.mark.parametrize("engine", ["fast", "pycsep"])

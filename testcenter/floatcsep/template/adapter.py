@@ -1,13 +1,14 @@
-"""Answers a round for a floatCSEP model: hands over its ready-made file, or runs its command.
+"""Answers a round for a floatCSEP model, by running its command.
 
-This is the program of every imported model. It needs only the standard library. `adapter.json` lies beside
-it, with either the ready-made `files` or the model's own folder, `source`.
+This is the program of every such model. It needs only the standard library. `adapter.json` lies beside it,
+with the model's own folder, `source`.
 """
 
 import csv
 import json
 import os
 import shutil
+import subprocess
 import sys
 from datetime import datetime
 from pathlib import Path
@@ -18,16 +19,6 @@ Settings = dict[str, Any]
 
 
 def main() -> None:
-    """Ready-made files leave no state, so one sandbox serves round after round, as the SDK's workers do."""
-    if not (channel := int(os.environ.get("TESTCENTER_WORKER_FD", 0))):
-        return answer()
-    os.write(channel, b"ready\n")
-    while os.read(channel, 16):
-        answer()
-        os.write(channel, b"done 0 clean\n")
-
-
-def answer() -> None:
     job = json.loads((INPUT / "job.json").read_bytes())
     model = json.loads(Path("adapter.json").read_bytes())
     start, end = (datetime.fromisoformat(job[key]) for key in ("start", "end"))
@@ -35,22 +26,13 @@ def answer() -> None:
     stated = {}
     if model["unit_years"]:
         stated["scale"] = (decimal_year(end) - decimal_year(start)) / model["unit_years"]
-    if "command" in model:
-        made = run(model, job, label)
-        if job["kind"] == "catalogs":
-            copy_catalogs(made, job)
-            if model["simulations"] and not job["options"]["compatible"]:
-                stated["simulations"] = model["simulations"]
-        else:
-            shutil.copyfile(made, OUTPUT / "forecast.csep")
+    made = run(model, job, label)
+    if job["kind"] == "catalogs":
+        copy_catalogs(made, job)
+        if model["simulations"] and not job["options"]["compatible"]:
+            stated["simulations"] = model["simulations"]
     else:
-        file = model["files"].get(label) or model["files"].get("")
-        if file is None:
-            sys.exit(f"there is no file forecasts/{label.join(model['pattern'])}")
-        shutil.copyfile(file["copy"], OUTPUT / f"forecast{Path(file['copy']).suffix}")
-        stated |= file["stated"]
-        note = f"Ready-made, from {file['name']} (SHA-256 {file['sha256']})."
-        (OUTPUT / "explain.json").write_text(json.dumps({"notes": [note]}))
+        shutil.copyfile(made, OUTPUT / "forecast.csep")
     (OUTPUT / "forecast.json").write_text(json.dumps(stated))
 
 
@@ -61,8 +43,6 @@ def decimal_year(when: datetime) -> float:
 
 def run(model: Settings, job: Settings, label: str) -> Path:
     """Runs the command in a writable copy of the model, laid out as floatCSEP lays it out."""
-    import subprocess
-
     work = Path(os.environ["TMPDIR"], "experiment")
     folder = work / model["place"]
     shutil.copytree("source", folder, copy_function=copy_writable)

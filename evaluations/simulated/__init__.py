@@ -1,0 +1,1 @@
+"""Parts of `simulated_means.py`."""
