@@ -94,7 +94,8 @@ def crowd(folder: Path, files: list[Path]) -> Iterator[Figure]:
         center = Center.init(folder / str(count))
         center.import_catalog("comcat", *files)
         text = re.sub(r"start = .*", "start = 2015-01-01", experiment_settings("california"))
-        text = text.replace("cell = 0.1", "cell = 0.5") + entrant_tables(["poisson"])
+        text = re.sub(r"box = \[-124.*\ncell = 0.1", "box = [-124.5, -114, 32.5, 42]\ncell = 0.5", text)
+        text += entrant_tables(["poisson"])
         for n in range(1, count):
             text += entrant_tables(["relative-intensity"])
             text += f'name = "share-{n}"\noptions.uniform_share = {n / count}\n'

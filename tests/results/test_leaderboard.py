@@ -90,8 +90,8 @@ def test_failed_round_counts_as_the_baselines_and_its_tests_are_undefined(center
 
 
 def test_minus_infinity_is_null_with_a_reason_and_ranks_last(center):
-    last = center.standings("trial").to_dict()["grid"][-1]
-    assert (last["entrant"], last["rank"], last["gain"]) == ("holes", 5, None)
+    last = [row for row in center.standings("trial").to_dict()["grid"] if row["position"]][-1]
+    assert (last["entrant"], last["rank"], last["gain"]) == ("holes", 4, None)
     assert "zero" in last["reason"]
 
 
@@ -146,7 +146,7 @@ def test_exported_catalogs_score_as_they_did_in_the_center(center, tmp_path):
     stored = center.sql(
         "SELECT * FROM scores WHERE entrant = 'simulated' AND round_start = '2010-03-01'"
     ).set_index("test")
-    tests, columns = ["N", "S", "M", "PL"], ["statistic", "quantile"]
+    tests, columns = ["N", "S", "RM", "PL"], ["statistic", "quantile"]
     assert alone.loc[tests, columns].to_numpy() == pytest.approx(stored.loc[tests, columns].to_numpy())
 
 
@@ -160,7 +160,7 @@ def test_zones_export_as_csv_and_a_failed_round_says_why_not(center, tmp_path):
 def test_cumulative_tests_see_all_the_events(center, targets):
     found = center.sql("SELECT * FROM cumulative_scores").set_index(["entrant", "test"])
     assert found["statistic"]["sharp", "N"] == found["statistic"]["simulated", "N"] == len(targets)
-    assert (found["verdict"]["flat", "S"], found["verdict"]["sharp", "T"]) == ("fail", "pass")
+    assert (found["verdict"]["flat", "S"], found["verdict"]["sharp", "T"]) == ("fail", "undefined")
 
 
 def test_site_shows_failures_and_minus_infinity(center):
@@ -172,7 +172,7 @@ def test_site_shows_failures_and_minus_infinity(center):
 
 def test_entrant_that_fails_over_a_tenth_of_its_rounds_is_never_leader(tmp_path):
     table = campaign(tmp_path, ["flat", "flaky"]).standings("trial").questions["grid"]
-    assert (table.rows[0]["beats"], table.leader) == (["flat"], None)
+    assert (table.rows[1]["beats"], table.rows[1]["position"], table.leader) == (["flat"], None, None)
     assert "failed 12 of 24" in table.verdict
 
 
@@ -190,7 +190,7 @@ def test_experiments_with_and_without_an_end_are_ranked_alike(tmp_path):
 
 def test_rows_are_in_order_of_score_within_their_ranges(center):
     for question, score in (("grid", "gain"), ("zones", "brier_skill")):
-        table = board(center, question)
+        table = board(center, question).drop("flaky")  # which has no place
         assert table["position"].tolist() == list(range(1, len(table) + 1))
         assert table[score].dropna().is_monotonic_decreasing
         assert (table["rank"] <= table["position"]).all()
@@ -200,7 +200,10 @@ def test_rows_are_in_order_of_score_within_their_ranges(center):
 def test_interval_pair_and_audit_agree(center):
     for name, row in board(center).drop(["flat", "holes"]).iterrows():
         shown = center.findings("trial", name).findings["grid"].verdict == "skill"
-        assert (row["gain_low"] > 0) == ("flat" in row["beats"]) == shown
+        assert (row["gain_low"] > 0) == ("flat" in row["beats"]) == row["skill"] == shown
+    for name, row in board(center, "zones").iterrows():
+        found = center.findings("trial", name).findings["zones"]
+        assert (row["brier_skill_low"] > 0) == row["skill"] == (found.verdict == "skill")
 
 
 def test_verdict_without_a_winner_says_what_is_known(center):
@@ -214,10 +217,11 @@ def test_five_rounds_separate_nobody_not_even_from_minus_infinity(center):
     assert standings.pairs["better"].isna().all()
 
 
-def test_entrant_that_failed_every_round_is_last(tmp_path):
+def test_entrant_that_failed_every_round_is_listed_last_without_a_place(tmp_path):
     table = board(campaign(tmp_path, ["flat", "holes", "broken"]))
     assert table.index.tolist() == ["flat", "holes", "broken"]
-    assert table.loc["broken", ["position", "rank", "rank_worst"]].tolist() == [3, 3, 3]
+    assert table.loc["broken", ["position", "rank", "rank_worst"]].isna().all()
+    assert "failed or was late in 24 of 24 rounds" in table.loc["broken", "reason"]
 
 
 def test_baseline_that_missed_an_event_still_gains_nothing_over_itself(tmp_path):
