@@ -13,6 +13,7 @@ from testcenter.formats.catalogs import ReadOptions, read_catalog
 from testcenter.formats.notes import with_notes
 from testcenter.formats.times.timestamps import DateOrder
 from testcenter.store import catalogs, extra_columns, imports, queries
+from testcenter.store.readings import PastOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,6 +61,7 @@ class Catalogs(Base):
     ) -> imports.ImportResult:
         """Adds new events and revisions as one version, or changes nothing.
 
+        A file that was imported before with other reading options replaces that reading.
         `since` and `through` state the time that the files cover, and `known_at` when they were downloaded.
         With `replace`, stored events in that time that the files lack are removed.
         `keep` names further columns to keep, or is "all". `crs` is the projection of eastings and northings.
@@ -71,15 +73,17 @@ class Catalogs(Base):
         if (known := maybe_utc(known_at) or now) > now:
             raise InputError(f"a catalog cannot become known on {short(known)}, which is still to come.")
         options = ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types, keep, crs)
-        readings = [read_catalog(Path(file), options) for file in files]
+        with self._database.reading() as session:
+            past_options = PastOptions.of(session, name)
+        given = [past_options.read(Path(file), options) for file in files]
         with self._database.writing() as session:
             known = (
                 maybe_utc(known_at) or self._clock()
             )  # another import may have gone first while this one read
             result = imports.add(
-                session, name, readings, known_at=known, replace_span=replace, renew_extra=bool(keep), **dates
+                session, name, given, known_at=known, replace_span=replace, renew_extra=bool(keep), **dates
             )
-        self._note(*(line for reading in readings for line in reading.describe()), *result.notes)
+        self._note(*(line for file in given for line in file.reading.describe()), *result.notes)
         return result
 
     def sync_catalog(

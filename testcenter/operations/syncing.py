@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pyarrow as pa
 
 from testcenter.core.arrays import Mask
 from testcenter.core.catalog import Catalog
@@ -18,7 +19,10 @@ from testcenter.core.packing import canonical_json
 from testcenter.core.shapes import Box
 from testcenter.core.times import from_numpy, iso, short, to_numpy
 from testcenter.formats.catalogs import Reading
+from testcenter.formats.catalogs.duplicates import among
 from testcenter.formats.catalogs.extra_columns import extra_for
+from testcenter.formats.catalogs.id_lists import every_id, former_ids, latest_lists, with_other_ids
+from testcenter.formats.catalogs.removals import REMOVALS, in_force, overruled
 from testcenter.rounds.progress import Progress
 from testcenter.sources import fdsn
 from testcenter.sources.http import Client, Patience, ServiceError, host_of
@@ -95,7 +99,7 @@ def sync(
         wanted = feed.wants(stored) & (stored.time >= to_numpy(start)) & (stored.time < to_numpy(end))
         wanted &= ~skipped.mentions(stored.event_id, set(reading.catalog.event_id))
         if not request.allow_removals:
-            _check_not_silent(host, stored[wanted], reading.catalog)
+            _check_not_silent(host, stored[wanted & ~_is_accounted_for(stored, reading)], reading.catalog)
         result = imports.add(
             session,
             name,
@@ -233,10 +237,19 @@ def _merged(
     updated = column([reading.updated for reading in readings], "datetime64[us]")[order]
     inside = feed.wants(events) & (events.time >= to_numpy(start)) & (events.time < to_numpy(end))
     keep = inside | np.array([event_id in known for event_id in events.event_id], dtype=bool)
-    others = {
-        pair[0]: pair for reading in readings for pair in reading.not_earthquakes if pair[0] not in latest
-    }
-    return Reading(host, "FDSN", events[keep], np.arange(keep.sum()), updated[keep], tuple(others.values()))
+    removals = pa.concat_tables([REMOVALS.empty_table(), *(reading.removals for reading in readings)])
+    id_lists = latest_lists([reading.id_lists for reading in readings])
+    # The service may delete or rename an event between two replies.
+    given = events.to_arrow().append_column("updated", pa.array(updated))
+    keep &= ~overruled(given, removals) & ~among(given, former_ids(id_lists, [given]))
+    removals = in_force(removals, given.filter(keep))
+    return Reading(host, "FDSN", events[keep], np.arange(keep.sum()), updated[keep], removals, id_lists)
+
+
+def _is_accounted_for(stored: Catalog, reading: Reading) -> Mask:
+    """The stored events that the service says are deleted, no earthquakes, or under another id now."""
+    rows = stored.to_arrow()
+    return among(rows, reading.removals) | among(rows, every_id(with_other_ids(reading.id_lists)))
 
 
 def _check_not_silent(host: str, stored: Catalog, given: Catalog) -> None:

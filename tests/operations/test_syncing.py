@@ -1,3 +1,4 @@
+import json
 import math
 import re
 from dataclasses import replace
@@ -32,6 +33,21 @@ class OddRows(Fdsn):
 
     def _query(self, query):
         return super()._query({**query, "maxlatitude": "999"})
+
+
+class ComCat(Fdsn):
+    """Its GeoJSON has the further `properties` of each event."""
+
+    def __init__(self, events):
+        super().__init__(events)
+        self.properties = {}
+
+    def _query(self, query):
+        answer = super()._query(query)
+        document = json.loads(answer.body)
+        for feature in document["features"]:
+            feature["properties"] |= {"ids": f",{feature['id']},", **self.properties.get(feature["id"], {})}
+        return replace(answer, body=json.dumps(document).encode())
 
 
 @pytest.fixture
@@ -84,6 +100,31 @@ def test_outage_changes_nothing_and_so_is_no_quiet_month(empty, fault):
             empty.sync_catalog("quakes")
     assert len(world.asked) <= 5
     assert empty.query("SELECT version, through FROM catalogs").rows == [(1, utc("2005-01-01"))]
+
+
+def test_run_of_events_that_the_service_deletes_or_renames_is_no_outage(empty):
+    with ComCat(EVENTS[:60]) as world:
+        empty.sync_catalog("quakes", f"{world.url}?format=geojson")
+        world.properties = {event.id: {"status": "deleted"} for event in EVENTS[:25]}
+        for event in EVENTS[30:55]:
+            del world.events[event.id]
+            world.events[f"new{event.id}"] = replace(event, id=f"new{event.id}", time=EVENTS[54].time)
+            world.properties[f"new{event.id}"] = {"ids": f",{event.id},new{event.id},"}
+        result = empty.sync_catalog("quakes")
+    assert held(empty).keys() == truth(world).keys() - {event.id for event in EVENTS[:25]}
+    assert "25 deleted" in " ".join(result.notes)
+
+
+def test_event_whose_id_changes_as_it_moves_into_the_synced_time_counts_once(empty, tmp_path):
+    first = Event("bb1", utc("2010-12-31T23:59:58"), 10.0, 40.0, 5.3)
+    with ComCat([first]) as world:
+        empty.sync_catalog("quakes", f"{world.url}?format=geojson", since="2010-12-01")
+        world.events = {"aa1": Event("aa1", utc("2011-01-01T00:00:04"), 10.45, 40.0, 5.1)}
+        world.properties = {"aa1": {"ids": ",bb1,aa1,"}}
+        empty.sync_catalog("quakes", since="2011-01-01")
+    (tmp_path / "old.csv").write_text("id,time,lon,lat,mag\nbb1,2010-12-31T23:59:58Z,10,40,5.3\n")
+    empty.import_catalog("quakes", tmp_path / "old.csv")
+    assert held(empty) == {"aa1": 5.1}
 
 
 def test_retry_after_is_honoured(tmp_path):

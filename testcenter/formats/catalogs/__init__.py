@@ -29,7 +29,7 @@ from testcenter.formats.files import Source
 from testcenter.formats.tables.parquet import read_parquet
 from testcenter.formats.tables.spreadsheets import is_workbook, read_sheets
 
-__all__ = ["ReadOptions", "Reading", "read_catalog", "read_source"]
+__all__ = ["MAX_CATALOG_BYTES", "ReadOptions", "Reading", "read_catalog", "read_source"]
 
 MAX_CATALOG_BYTES = 2000 * 2**20
 _STRUCTURED = (quakeml, json_events)

@@ -11,29 +11,41 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Ints, Mask
 from testcenter.core.catalog import COLUMNS
 from testcenter.core.errors import InputError, quote
+from testcenter.seismology.distance import distance_km
 
-_HOUR = np.timedelta64(1, "h")
+SECOND = 1_000_000  # in the ticks of times
+MINUTE = 60 * SECOND
+DAY = 24 * 60 * MINUTE
 _MAX_PACKED_ID = 48
 _DERIVED_LENGTH = 18
 
 
 def distinct_events(rows: pa.Table, error: Callable[[int, str], InputError]) -> pa.Table:
-    """One row an event, by time and id. Of rows with one id, the last revised wins, then the last listed."""
+    """One row an event, by time and id. Of rows with one id, the last revised wins, then the last listed.
+
+    Rows with one id that cannot be one earthquake are an error.
+    """
     nameless = pc.equal(rows["event_id"], "")
     if pc.all(nameless).as_py():
         rows = _with_derived_ids(rows)
     elif pc.any(nameless).as_py():
         rows = pa.concat_tables([rows.filter(pc.invert(nameless)), _with_derived_ids(rows.filter(nameless))])
-    earlier, later = superseded(rows, "line")
-    time = rows["time"].to_numpy()
-    for pair in np.flatnonzero(np.abs(time[earlier] - time[later]) > _HOUR)[:1]:
-        first, second = sorted(rows["line"].take([earlier[pair], later[pair]]).to_pylist())
+    earlier = superseded(rows, "line")[0]
+    if len(earlier):
+        _check_one_event(rows.take(earlier), without(rows, earlier), error)
+    return _in_time_order(without(rows, earlier), ["event_id"])
+
+
+def _check_one_event(outdated: pa.Table, standing: pa.Table, error: Callable[[int, str], InputError]) -> None:
+    standing = counterparts(outdated, standing.filter(among(standing, outdated)))
+    for pair in np.flatnonzero(_are_distinct(outdated, standing))[:1].tolist():
+        first, second = sorted(table["line"][pair].as_py() for table in (outdated, standing))
         raise error(
             second,
-            f"the id {quote(rows['event_id'][later[pair]])} also names the event of line {first}, more than "
-            "an hour away. If this column does not identify events, pass --columns event_id=none.",
+            f"the id {quote(outdated['event_id'][pair])} also names the event of line {first}, at another "
+            "time or place. If this column does not identify events, pass --columns event_id=none. If the "
+            "two are one event, delete the one that is out of date.",
         )
-    return _in_time_order(without(rows, earlier), ["event_id"])
 
 
 def superseded(rows: pa.Table, tiebreak: str) -> tuple[Ints, Ints]:
@@ -57,6 +69,47 @@ def superseded(rows: pa.Table, tiebreak: str) -> tuple[Ints, Ints]:
     in_order = ids.take(order)
     same = pc.equal(in_order[:-1], in_order[1:]).to_numpy(zero_copy_only=False)
     return order[:-1][same], order[1:][same]
+
+
+def _are_distinct(rows: pa.Table, others: pa.Table) -> Mask:
+    """Whether two rows lie too far apart to be solutions for one earthquake.
+
+    A new solution trades origin time against place, at about the speed of seismic waves. Rows that were
+    updated at different times are likely to be revisions, and get more room. None gets over a minute.
+    """
+    time, other_time = ticks(rows), ticks(others)
+    km = distance_km(
+        *(table[axis].to_numpy() for table in (rows, others) for axis in ("longitude", "latitude"))
+    )
+    km = np.hypot(km, np.nan_to_num(rows["depth_km"].to_numpy() - others["depth_km"].to_numpy()))
+    updated, other_updated = rows["updated"].to_numpy(), others["updated"].to_numpy()
+    revised = (updated < other_updated) | (updated > other_updated)
+    seconds = np.where(revised, 16, 5) + km / 4
+    seconds[(time % MINUTE == 0) | (other_time % MINUTE == 0)] = 60  # a list may drop the seconds
+    return (np.abs(time - other_time) > np.minimum(seconds, 60) * SECOND) | ((km > 500) & ~revised)
+
+
+def ticks(rows: pa.Table) -> Ints:
+    return rows["time"].to_numpy().view(np.int64)
+
+
+def among(rows: pa.Table, others: pa.Table) -> Mask:
+    """Which rows have the id of one of the others."""
+    if not len(rows) or not len(others):
+        return np.zeros(len(rows), dtype=bool)
+    return pc.is_in(rows["event_id"], others["event_id"].combine_chunks()).to_numpy()
+
+
+def counterparts(rows: pa.Table, others: pa.Table) -> pa.Table:
+    """For each row, the other with its id, or nulls."""
+    return others.take(pc.index_in(rows["event_id"], others["event_id"].combine_chunks()))
+
+
+def last_of_each_id(rows: pa.Table) -> pa.Table:
+    """The row that was `updated` last, or else comes last."""
+    if not len(rows):
+        return rows
+    return without(rows, superseded(rows.append_column("place", pa.array(np.arange(len(rows)))), "place")[0])
 
 
 def without(rows: pa.Table, positions: Ints) -> pa.Table:
@@ -92,16 +145,16 @@ def _packed(ids: pa.Array) -> np.ndarray | None:
 
 
 def _in_time_order(rows: pa.Table, then: Sequence[str]) -> pa.Table:
-    ticks = rows["time"].to_numpy().view(np.int64)
-    steps, unmoved = np.diff(ticks), np.arange(len(rows))
+    time = ticks(rows)
+    steps, unmoved = np.diff(time), np.arange(len(rows))
     order = (
         unmoved.copy()
         if (steps >= 0).all()
         else unmoved[::-1].copy()
         if (steps <= 0).all()
-        else np.argsort(ticks)
+        else np.argsort(time)
     )
-    tied = _tied(ticks[order])
+    tied = _tied(time[order])
     keys = [(name, "ascending") for name in ("time", *then, "line")]
     order[tied] = order[tied][pc.sort_indices(rows.take(order[tied]), keys).to_numpy()]
     return rows if (order == unmoved).all() else rows.take(order)

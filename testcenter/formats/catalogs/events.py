@@ -1,7 +1,6 @@
 """From a table to checked events. Every format ends here."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -14,10 +13,10 @@ from testcenter.core.arrays import Floats, Mask, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.formats.catalogs.columns import Columns, Fields
-from testcenter.formats.catalogs.duplicates import distinct_events
 from testcenter.formats.catalogs.extra_columns import extra_columns
 from testcenter.formats.catalogs.hypocenters import angles, check_whole_degrees, depths, mended_depths
-from testcenter.formats.catalogs.magnitudes import SCALE_RULE, magnitudes, preference
+from testcenter.formats.catalogs.identities import Verdicts, doubles, identify
+from testcenter.formats.catalogs.magnitudes import magnitudes
 from testcenter.formats.catalogs.origin_times import origin_times
 from testcenter.formats.catalogs.projections import check_not_projected, is_in_degrees, parse_crs, unprojected
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
@@ -60,9 +59,11 @@ def read_events(
         unlocated = unsized & table.blank(at["longitude"]) if unsized.any() else unsized
         ids = _ids(table, at.get("event_id"))
         updated = _updated(table, at.get("updated"), convention)
-        extra = extra_columns(
-            table, {*at.values(), *fields.magnitudes}, options.keep, extra_notes := list[str]()
-        )
+        verdicts = Verdicts.of(table, at, asked, convention, all_types=options.all_types)
+        used = {*at.values(), *fields.magnitudes}
+        if options.keep is None:
+            used.update(verdicts.columns)
+        extra = extra_columns(table, used, options.keep, extra_notes := list[str]())
     stamps = timing.result()
     table.adopt(clocks)
     notes += clock_notes
@@ -79,7 +80,7 @@ def read_events(
 
     # A service may list an event before it has located it, but not with a time that is no time.
     unsized &= table.good_rows() | (convention.standard & unlocated & ~np.isnat(time))
-    other, left_out = _other_kinds(table, None if options.all_types else at.get("type"), convention)
+    other, left_out = verdicts.removed, verdicts.counts.copy()
     left_out["with no magnitude"] = int((unsized & ~other).sum())
     left_out["bad rows"] = _bad_rows(table, other | unsized, options, notes)
     wanted = table.good_rows() & ~other & ~unsized
@@ -91,30 +92,26 @@ def read_events(
         "magnitude": magnitude,
     }
     rows = pa.table({**values, "event_id": ids, "updated": updated, "line": table.lines})
-    if extra := ({} if scales is None else {"magnitude_type": scales}) | extra:
-        rows = rows.append_column("row", pa.array(np.arange(len(rows))))
-    kept = distinct_events(rows if wanted.all() else rows.filter(wanted), table.error)
-    if len(kept) < wanted.sum() and "event_id" in at and "magnitude_type" in extra:
-        kept = distinct_events(
-            _best_magnitudes(rows.filter(wanted), extra["magnitude_type"], notes), table.error
-        )
-    left_out["repeated"] = int(wanted.sum()) - len(kept)
+    rows = rows.append_column("row", pa.array(np.arange(len(rows))))
+    if scales is not None:
+        extra = {"magnitude_type": scales} | extra
+    magnitude_types = extra.get("magnitude_type") if "event_id" in at else None
+    identities = identify(table, rows, wanted, verdicts, magnitude_types, notes)
+    kept = identities.events
+    left_out.update(identities.left_out)
     catalog = Catalog.from_arrow(kept).with_extra(pa.table(extra).take(kept["row"]) if extra else None)
     notes += _doubts(table, at, catalog, convention, asked)
-    if other.any() and not len(catalog):
+    if verdicts.has_other_types and not len(catalog):
         notes.append("no event is an earthquake; --all-types keeps the others")
-    if "event_id" in at and (copies := _copies(catalog)):
-        notes.append(
-            f"{copies:,} of the events share time, place and magnitude with another id, and are kept; "
-            "--columns event_id=none merges them"
-        )
+    notes += doubles(table, kept, have_ids="event_id" in at)
     return Reading(
         source=table.source,
         format=convention.name,
         catalog=catalog,
         lines=kept["line"].to_numpy(),
         updated=kept["updated"].to_numpy(),
-        not_earthquakes=tuple(zip(ids.filter(other).to_pylist(), updated[other], strict=True)),
+        removals=identities.removals,
+        id_lists=identities.id_lists,
         left_out=dict(+left_out),
         notes=(*notes, *extra_notes),
     )
@@ -133,18 +130,6 @@ def _places(
     longitude, latitude = (angles(table, at, axis, turned=axis in asked.turned) for axis in TURNED_NAMES)
     check_whole_degrees(table, at, longitude, latitude)
     return longitude, latitude
-
-
-def _best_magnitudes(rows: pa.Table, types: pa.Array, notes: list[str]) -> pa.Table:
-    """Some services give a row for each magnitude of one origin. The preferred scale is kept."""
-    coded = types.cast(pa.string()).fill_null("").take(rows["row"].to_numpy()).dictionary_encode()
-    ranks = np.array([preference(kind, "")[0] for kind in coded.dictionary.to_pylist()])[coded.indices]
-    keys = ["event_id", "time", "longitude", "latitude", "updated"]
-    origins = rows.select(keys).append_column("rank", pa.array(ranks)).to_pandas()
-    best = origins.groupby(keys, dropna=False)["rank"].transform("min").to_numpy() == ranks
-    if not best.all():
-        notes.append(f"of an origin's rows with different magnitudes, taken is {SCALE_RULE}")
-    return rows.filter(best)
 
 
 def _doubts(
@@ -185,16 +170,6 @@ def _check_no_clock(table: Table, at: Mapping[str, int]) -> None:
             )
 
 
-def _other_kinds(table: Table, column: int | None, convention: Convention) -> tuple[Mask, Counter[str]]:
-    """The rows that are no earthquake, and how many there are of each type."""
-    if column is None:
-        return np.zeros(len(table), dtype=bool), Counter()
-    kinds = table.text(column)
-    unwanted = [kind for kind in kinds.unique().to_pylist() if not convention.is_earthquake(kind)]
-    other = pc.is_in(kinds, pa.array(unwanted, pa.string())).to_numpy(zero_copy_only=False)
-    return other, Counter(quote(kind.lower())[1:-1] for kind in kinds.filter(other).to_pylist())
-
-
 def _bad_rows(table: Table, ignored: Mask, options: ReadOptions, notes: list[str]) -> int:
     """How many were skipped. Without leave to skip them, the first is raised."""
     count = len(table.unsplit) + int((~table.good_rows() & ~ignored).sum())
@@ -212,12 +187,6 @@ def _bad_rows(table: Table, ignored: Mask, options: ReadOptions, notes: list[str
         )
         raise InputError(f"{first.cause} {advice}", first.source, first.line)
     return count
-
-
-def _copies(events: Catalog) -> int:
-    tied = np.flatnonzero(events.time[1:] == events.time[:-1])
-    columns = (events.longitude, events.latitude, events.magnitude)
-    return int(np.all([column[tied] == column[tied + 1] for column in columns], axis=0).sum())
 
 
 def _ids(table: Table, column: int | None) -> pa.Array:

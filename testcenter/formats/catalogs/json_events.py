@@ -10,6 +10,7 @@ from testcenter.formats.catalogs.event_types import is_listed_earthquake
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
+from testcenter.formats.catalogs.removals import is_withdrawn
 from testcenter.formats.files import Source
 from testcenter.formats.tables.table import Table
 from testcenter.formats.text.json_text import read_json
@@ -85,27 +86,22 @@ def _features(features: list[Any]) -> tuple[list[Record], Convention]:
                 point = []
         about = _flat(feature.get("properties")) if isinstance(feature, dict) else {}
         fields = {key: parse_header(key).field for key in about}
-        place = dict(
-            zip(
-                ("longitude", "latitude", "depth")[: 3 - ("depth_km" in fields.values())], point, strict=False
-            )
+        axes = (
+            ("longitude", "latitude") if "depth_km" in fields.values() else ("longitude", "latitude", "depth")
         )
         record = {
             key: value
             for key, value in about.items()
             if not point or fields[key] not in ("longitude", "latitude")
         }
-        records.append(
-            {
-                **record,
-                **place,
-                **(
-                    {"id": feature["id"]}
-                    if point and "id" in feature and "event_id" not in fields.values()
-                    else {}
-                ),
-            }
-        )
+        record.update(zip(axes, point, strict=False))
+        if isinstance(feature, dict) and "id" in feature and "event_id" not in fields.values():
+            record["id"] = feature["id"]
+        records.append(record)
+    if records and all(is_withdrawn(str(record.get("status"))) for record in records):
+        # A feed of deletions has no places, and still needs the columns.
+        names = {parse_header(key).field for record in records for key in record}
+        records[0] |= {name: None for name in _NO_EVENTS if parse_header(name).field not in names}
     convention = Convention("GeoJSON", standard=True)
     if records and records[0].keys() >= {"mag", "magType", "time"}:  # the USGS's form
         convention = replace(convention, zone="UTC", is_earthquake=is_listed_earthquake)
@@ -121,6 +117,8 @@ def _flat(record: Any) -> Record:
     if not isinstance(record, dict):
         return {}
     flattened = {key: value for key, value in record.items() if not isinstance(value, dict | list)}
+    if isinstance(record.get("ids"), list):
+        flattened["ids"] = ",".join(map(str, record["ids"]))
     for key, value in record.items():
         if isinstance(value, dict):
             for inner, item in _flat(value).items():

@@ -10,11 +10,13 @@ from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.extra_columns import PLANES, TENSOR
 from testcenter.formats.catalogs.magnitudes import RULE, preference
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
+from testcenter.formats.catalogs.removals import REJECTED, is_withdrawn
 from testcenter.formats.files import Source
 from testcenter.formats.tables.table import Table
 from testcenter.formats.text.xml_text import elements, root_name
 
 _FIELDS = ("time", "longitude", "latitude", "depth (m)", "magnitude", "event_id", "type", "updated")
+_ABOUT = ("status", "ids")
 _PLANE = "mechanism/nodalPlanes/nodalPlane"
 _EXTRA = {
     "magnitude type": "magnitude/type",
@@ -34,7 +36,7 @@ CONVENTION = Convention(
     "UTC",
     is_earthquake=is_listed_earthquake,
     standard=True,
-    notes=("each event is taken at its preferred origin, or else at its first",),
+    notes=("each event is taken at its preferred origin, or else at its first that is not rejected",),
 )
 _ID_IN_QUERY = re.compile(r"[?&;/](?:eventid|evid)=([^&;#]+)", re.IGNORECASE)
 _ID_AT_END = re.compile(r"/([A-Za-z_]*\d{4}\w{2,})$")
@@ -57,23 +59,28 @@ def read_all(
     """Text that was `converted` from another format has neither ids nor lines that the user would know."""
     rows, lines, unlocated, chosen = [], [], 0, 0
     for number, (line, event) in enumerate(elements(source, "event".__eq__), 1):
-        origin = _preferred(event, "origin", event.find("origin"))
+        origin = _preferred(event, "origin", min(event.findall("origin"), key=_is_rejected, default=None))
         kind = (event.findtext("type") or "").strip()
-        if origin is None and (options.all_types or is_listed_earthquake(kind)):
+        if origin is None and not is_withdrawn(kind) and (options.all_types or is_listed_earthquake(kind)):
             unlocated += 1
             continue
-        if (magnitude := _preferred(event, "magnitude")) is None or not _value(magnitude, "mag"):
-            sizes = [size for size in event.findall("magnitude") if _value(size, "mag")]
+        sizes = [
+            size for size in event.findall("magnitude") if _value(size, "mag") and not _is_rejected(size)
+        ]
+        if (magnitude := _preferred(event, "magnitude")) not in sizes:
             magnitude, chosen = min(sizes, key=_preference, default=None), chosen + (len(sizes) > 1)
         place = [_value(origin, name) for name in ("time", "longitude", "latitude", "depth")]
         event_id = "" if converted else _event_id(event)
         rows.append([*place, _value(magnitude, "mag"), event_id, kind, _updated(event)])
+        rows[-1] += [REJECTED if _is_rejected(origin) else "", _ids(event, event_id)]
         rows[-1] += _extra(event, origin, magnitude)
         lines.append(number if converted else line)
     if chosen:
         note = f"{counted(chosen, 'event')} with several magnitudes and none preferred: taken is {RULE}"
         convention = replace(convention, notes=(*convention.notes, note))
-    table = Table.of_rows(source.name, (*_FIELDS, *_EXTRA), rows, lines, "event" if converted else "line")
+    table = Table.of_rows(
+        source.name, (*_FIELDS, *_ABOUT, *_EXTRA), rows, lines, "event" if converted else "line"
+    )
     return read_events(table, convention, options).leaving_out("with no origin", unlocated)
 
 
@@ -82,12 +89,16 @@ def _preferred(event: Element, tag: str, default: Element | None = None) -> Elem
     return next((item for item in event.findall(tag) if item.get("publicID") == wanted), default)
 
 
-def _preference(magnitude: Element) -> tuple[bool, int, bool]:
-    kind, status, author, agency = (
+def _is_rejected(solution: Element | None) -> bool:
+    return solution is not None and is_withdrawn((solution.findtext("evaluationStatus") or "").strip())
+
+
+def _preference(magnitude: Element) -> tuple[int, bool]:
+    kind, author, agency = (
         (magnitude.findtext(path) or "").strip()
-        for path in ("type", "evaluationStatus", "creationInfo/author", "creationInfo/agencyID")
+        for path in ("type", "creationInfo/author", "creationInfo/agencyID")
     )
-    return status == "rejected", *min(preference(kind, author), preference(kind, agency))
+    return min(preference(kind, author), preference(kind, agency))
 
 
 def _value(parent: Element | None, tag: str) -> str:
@@ -110,6 +121,15 @@ def _event_id(event: Element) -> str:
         return event.attrib["eventsource"].lower() + event.attrib["eventid"]
     match = None if public.startswith(_WHOLE_IDS) else _ID_AT_END.search(public)
     return match[1] if match else public
+
+
+def _ids(event: Element, event_id: str) -> str:
+    """ComCat marks each origin and magnitude with the id that its own network gave the event."""
+    if "usgs.gov" not in event.get("publicID", ""):
+        return ""
+    marked = (part for part in event if part.get("eventsource") and part.get("eventid"))
+    others = {part.attrib["eventsource"].lower() + part.attrib["eventid"] for part in marked} - {event_id}
+    return ",".join([event_id, *others]) if others else ""
 
 
 def _updated(event: Element) -> str:

@@ -4,12 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pyarrow as pa
 
 from testcenter.core.arrays import Ints, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.formats.catalogs.event_types import may_be_earthquake
+from testcenter.formats.catalogs.id_lists import ID_LISTS
 from testcenter.formats.catalogs.projections import parse_crs
+from testcenter.formats.catalogs.removals import REMOVALS
 from testcenter.formats.times.timestamps import DateOrder, parse_timezone
 from testcenter.seismology import completeness
 
@@ -69,7 +72,8 @@ class Reading:
     catalog: Catalog  # no two events have one id
     lines: Ints  # of each event in the file
     updated: Times  # when the agency last revised each event; NaT if the file does not say
-    not_earthquakes: tuple[tuple[str, np.datetime64], ...] = ()  # their ids, and when they were revised
+    removals: pa.Table = field(default_factory=REMOVALS.empty_table)  # none has the id of an event
+    id_lists: pa.Table = field(default_factory=ID_LISTS.empty_table)
     left_out: Mapping[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 

@@ -1,6 +1,15 @@
 """The store's tables, and the steps that bring an older store up to date."""
 
-from testcenter.store.schema import base, continuity, coverage, operational, records, service, workbench
+from testcenter.store.schema import (
+    base,
+    continuity,
+    coverage,
+    identity,
+    operational,
+    records,
+    service,
+    workbench,
+)
 
 # Step n turns format n - 1 into format n. Once released, a step never changes: add another.
 MIGRATIONS: tuple[str, ...] = (
@@ -8,6 +17,6 @@ MIGRATIONS: tuple[str, ...] = (
     service.STEP,
     records.STEP,
     continuity.STEP + workbench.STEP + operational.STEP,
-    coverage.STEP,
+    coverage.STEP + identity.STEP,
 )
 FIRST_WITH_HOLES = 5  # the catalogs of an older store are searched for holes as it is brought up to date

@@ -185,7 +185,9 @@ def test_event_with_no_magnitude_is_left_out_and_counted(read, reply):
 
 def test_blasts_are_left_out_unless_asked_for(read):
     text = geojson(USGS, {**USGS, "type": "quarry blast"})
-    assert read(text).not_earthquakes == (("us1", np.datetime64(1299900000000, "ms")),)
+    removals = read(text).removals
+    assert removals["event_id"].to_pylist() == ["us1"]
+    assert removals["updated"].to_numpy() == [np.datetime64(1299900000000, "ms")]
     assert len(read(text, all_types=True).catalog) == 2
 
 
