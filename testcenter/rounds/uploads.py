@@ -209,6 +209,8 @@ def _files(body: bytes) -> dict[str, bytes]:
     for name in files:
         if name not in _FILES or len(files) < len(members):
             raise InputError(f"a zip holds each of {', '.join(_FILES)} once at most, and nothing else.", name)
+        if unpacking.is_stream(files[name]) or unpacking.is_zip(files[name]):
+            raise InputError("it is packed, and so is the zip around it. Put it in the zip unpacked.", name)
     remedy = "zip it with no compression"
     unpacking.check_expansion("the upload", list(files.values()), len(body), FORECASTS, remedy)
     return files

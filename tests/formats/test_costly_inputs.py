@@ -99,6 +99,7 @@ CATALOGS = {
     ),
     "empty elements": (lambda: b"<quakeml>" + b"<a/>" * 300_000, "elements are nearly all empty"),
     "empty records": (lambda: b'{"features": [' + b"{},     " * 200_000 + b"{}]}", "nearly all empty"),
+    "null records": (lambda: b'{"features": [' + b"null, " * 200_000 + b"null]}", "nearly all empty"),
     "empty lists": (lambda: b"[" + b"[]," * 500_000 + b"[]]", "nearly all empty"),
     "gzip of records": (lambda: gzip.compress(b"<quakeml>" + b"<event/>" * 100_000), TOO_TIGHT),
     "gzip of rows": (lambda: gzip.compress(HEADER + EVENT * 60_000), TOO_TIGHT),
@@ -290,6 +291,7 @@ def test_small_upload_of_millions_of_rows_is_refused_and_the_round_stays_open(tm
         (zipped({"forecast.csv": b"0\n" * 3_000_000, **stated}), TOO_TIGHT),
         (zipped({"forecast.parquet": equal_rows(2_000_000), **stated}), TOO_TIGHT),
         (gzip.compress(b"0\n" * 3_000_000), TOO_TIGHT),
+        (zipped({"forecast.csep": gzip.compress(b"0\n")}), "Put it in the zip unpacked"),
         (zipped({"forecast.csv": helpers.rates_csv(), "forecast.json": " " * 2**21}), "limit of 1 MB"),
     ):
         with pytest.raises(InputError, match=cause):

@@ -258,7 +258,10 @@ def _may_hold_comments(columns: Sequence[pa.Array]) -> bool:
 
 def _read_blank_separated(name: str, lines: pa.Array, layout: Layout, numbers: Ints) -> Table | None:
     """The fast way for columns set apart by blanks. None if a row is quoted or has another width."""
-    fields, width = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines)), len(layout.names)
+    is_ascii = pc.all(pc.string_is_ascii(lines)).as_py()
+    split = pc.ascii_split_whitespace if is_ascii else pc.utf8_split_whitespace  # the first is much quicker
+    fields = split(pc.utf8_trim_whitespace(lines))
+    width = len(layout.names)
     if (pc.list_value_length(fields).to_numpy() != width).any() or pc.any(
         pc.match_substring(lines, '"')
     ).as_py():

@@ -179,8 +179,8 @@ class Table:
             cause = next(cause for rows, cause in self._rejections if rows[row])
             faulty.append((int(self.lines[row]), cause(int(row))))
         if self.abandoned is not None:
-            line, cause = min(faulty)
-            raise self.error(line, f"{cause} {self.abandoned}".strip())
+            first_line, first_cause = min(faulty)
+            raise self.error(first_line, f"{first_cause} {self.abandoned}".strip())
         return [self.error(line, cause) for line, cause in sorted(faulty)[:most]]
 
     def check(self, *, ignoring: Mask | None = None) -> None:

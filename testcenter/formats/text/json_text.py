@@ -13,11 +13,11 @@ from testcenter.core.times import iso
 from testcenter.formats.files import MAX_TREE_BYTES, Source, check_nesting, too_deep
 
 _NOT_BLANK = re.compile(r"\S")
-# Each value takes tens of bytes of memory, and each list or object more. Beyond these counts, a file needs
-# as many bytes for each as the tersest real ones have: a corner like [13.1,42.1], or a number like 4.2.
-_FREE_CONTAINERS, _BYTES_PER_CONTAINER = 100_000, 6
-_FREE_VALUES, _BYTES_PER_VALUE = 1_200_000, 4
-_MAX_EMPTY_RECORDS = 100_000
+# Each value takes tens of bytes of memory, and each list or object more. So beyond this many of them, a file
+# must be as full as the tersest real ones, in which a list is a corner like [13.1,42.1] or a row of a table.
+_FREE_ITEMS = 100_000
+_BYTES_PER_CONTAINER, _VALUES_PER_LIST = 6, 20
+_ANY_SHAPE_BYTES = 4 * 2**20  # a model's explanation may be one long curve
 
 
 def to_json(value: Any) -> str:
@@ -44,7 +44,8 @@ def read_json(source: Source, *, lenient: bool = False) -> Any:
         raise ValueError(f"{word} is not allowed")
 
     source.check_size(MAX_TREE_BYTES)
-    _check_records(source)
+    if lenient or len(source.data) > _ANY_SHAPE_BYTES:
+        _check_records(source)
     text = source.text if lenient else source.exact_text
     try:
         document = _documents(text) if lenient else json.loads(text, parse_constant=refuse)
@@ -61,16 +62,14 @@ def read_json(source: Source, *, lenient: bool = False) -> Any:
 def _check_records(source: Source) -> None:
     """Counts signs, which is many times as quick as parsing."""
     data = source.utf8
-    containers, values = data.count(b"{") + data.count(b"["), data.count(b",")
-    # An object with no key has no colon. A record may hold a few such, but they are never most of a file.
-    keyless = data.count(b"{") - data.count(b":")
+    objects, lists, keys, values = map(data.count, (b"{", b"[", b":", b","))
     if (
-        containers > _FREE_CONTAINERS + len(data) // _BYTES_PER_CONTAINER
-        or values > _FREE_VALUES + len(data) // _BYTES_PER_VALUE
-        or keyless > _MAX_EMPTY_RECORDS
+        objects + lists > _FREE_ITEMS + len(data) // _BYTES_PER_CONTAINER
+        or objects > _FREE_ITEMS + keys
+        or values > _FREE_ITEMS + _VALUES_PER_LIST * (lists + keys)
     ):
         raise InputError(
-            f"its {max(containers, values):,} values, lists and objects are nearly all empty, which is "
+            f"its {max(objects + lists, values):,} values, lists and objects are nearly all empty, which is "
             f"beyond the limit for JSON of {len(data):,} bytes. Remove the empty records.",
             source.name,
         )
