@@ -135,9 +135,9 @@ def coverage_without(coverage: Coverage, misread: Times, times: Times) -> Covera
 
     `times` are those of all the catalog's events now, in order.
     """
-    misread = np.setdiff1d(misread, times)
     if not len(misread):
         return coverage
+    misread = misread[np.searchsorted(times, misread) == np.searchsorted(times, misread, side="right")]
     spans = []
     for start, end in coverage.spans:
         inside = times[(times >= to_numpy(start)) & (times <= to_numpy(end))]

@@ -59,7 +59,8 @@ class Verdicts:
             kinds = table.text(at["type"])
             unwanted = [kind for kind in kinds.unique().to_pylist() if not convention.is_earthquake(kind)]
             other = as_mask(pc.is_in(kinds, pa.array(unwanted, pa.string()))) & ~removed
-            counts.update(quote(kind.lower())[1:-1] for kind in kinds.filter(other).to_pylist())
+            for kind, count in Counter(kinds.filter(other).to_pylist()).items():
+                counts[quote(kind.lower())[1:-1]] += count
             removed |= other
         ids = at.get("ids") if asked.names("ids") else list_column(table.names)
         return cls(removed, marks, counts, statuses, ids, "ids" in at)

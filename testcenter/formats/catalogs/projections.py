@@ -19,6 +19,7 @@ _AXES = {"longitude": "eastings?|east|x|e", "latitude": "northings?|north|y|n"}
 _METRES_IN = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 _UNIT = re.compile(r"(?:^|[\W_])(m|km|ft)[\W_]*$")
 _AROUND = r"(?:utm\d{0,2}[ns]?|coord|point|proj)?"
+_MAY_BE_AXIS = re.compile(r"(?i)\W*(east|north|utm|coord|point|proj|[xyen](?![a-z])|[xyen](utm|coord|proj))")
 _FAR_BEYOND_DEGREES = 1000
 _MARGIN_DEGREES = 15  # surveys often use a zone some way beyond its edge
 _DECIMALS = 7  # a centimetre
@@ -42,10 +43,13 @@ def parse_crs(text: str) -> "CRS":
 
 def projected_columns(names: Sequence[str]) -> dict[str, int]:
     """The columns of eastings and northings, as `longitude` and `latitude`. Empty unless there are both."""
-    keys = [re.sub(r"[(\[].*|[\W_]", "", _UNIT.sub("", plain_letters(name))) for name in names]
+    worded = {at: name for at, name in enumerate(names) if _MAY_BE_AXIS.match(name)}
+    keys = {
+        at: re.sub(r"[(\[].*|[\W_]", "", _UNIT.sub("", plain_letters(name))) for at, name in worded.items()
+    }
     positions = {}
     for axis, words in _AXES.items():
-        fitting = [at for at, key in enumerate(keys) if re.fullmatch(f"{_AROUND}(?:{words}){_AROUND}", key)]
+        fitting = [at for at, key in keys.items() if re.fullmatch(f"{_AROUND}(?:{words}){_AROUND}", key)]
         if not fitting:
             return {}
         positions[axis] = max(fitting, key=lambda at: len(names[at]))  # "Y (m)" rather than the year's "Y"
