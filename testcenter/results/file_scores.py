@@ -296,7 +296,8 @@ def _binned(
     like: GriddedFile | None,
 ) -> tuple[GriddedFile, Simulations]:
     notes = list(catalogs_file.notes)
-    events = _counted(catalogs_file.simulations, options.catalogs, path, notes)
+    stated = options.catalogs or (catalogs_file.simulations.count if catalogs_file.states_count else None)
+    events = _counted(catalogs_file.simulations, stated, path, notes)
     during = (events.time >= to_numpy(start)) & (events.time < to_numpy(end))
     if len(during) and not during.any():
         first, last = (short(from_numpy(time)) for time in (events.time.min(), events.time.max()))

@@ -3,17 +3,14 @@
 import io
 import json
 import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from testcenter.core.errors import InputError
-from testcenter.core.experiment import Entrant, Experiment
+from testcenter.core.experiment import Entrant
 from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Round
 from testcenter.formats.models.model_output import check_explanation
@@ -28,36 +25,6 @@ from testcenter.store import catalogs
 _UNUSUAL = 10  # times the usual number, or a part of it
 _USUAL_OVER = timedelta(days=3652)
 _PARTS = {"tables": {"columns", "rows"}, "curves": {"x", "series"}, "graphs": {"nodes", "edges"}}
-
-
-def check_rows(files: Mapping[str, bytes], experiment: Experiment, entrant: Entrant) -> None:
-    """Refuses a table that is far too long before it is parsed, which would take many times its size."""
-    kind, zones = entrant.model.manifest.kind, (len(experiment.zones), "zone")
-    wanted = {"zones": zones}
-    if kind == "zones":
-        wanted["forecast"] = zones
-    elif kind == "grid" and b"simulations" not in files.get("forecast.json", b""):
-        wanted["forecast"] = len(experiment.grid) * len(experiment.target.magnitudes), "cell and magnitude"
-    for name, content in files.items():
-        stem, _, ending = name.partition(".")
-        if stem in wanted and ending != "json":
-            most, what = wanted[stem]
-            if (rows := _rows(content, ending)) > 2 * most + 1000:  # with room for comments and blank lines
-                raise InputError(
-                    f"it has {rows:,} rows, and one for each {what} makes {most:,}. Are rows repeated?", name
-                )
-            if ending == "csv" and sum(map(content.count, b",;\t|")) > 50 * most + 50_000:
-                raise InputError(f"it has far more fields than {most:,} rows need.", name)
-
-
-def _rows(content: bytes, ending: str) -> int:
-    if ending == "csv":
-        return max(content.count(b"\n"), content.count(b"\r"))
-    import pyarrow.parquet as pq
-
-    with suppress(pa.ArrowException, OSError, UnicodeError):  # the reader says what is wrong with it
-        return int(pq.ParquetFile(pa.BufferReader(content)).metadata.num_rows)
-    return 0
 
 
 def review(

@@ -120,7 +120,6 @@ def receive(
         if (earlier := ledger.find(session, experiment.name, entrant.name, round_.start)) is None:
             check_open(clock())
     files = _files(upload.body)
-    upload_checks.check_rows(files, experiment, entrant)
     # The salt keeps a rival from finding a short forecast by trying values against the published seal.
     hashes = {"salt": secrets.token_hex(16), **{name: sha256(content) for name, content in files.items()}}
     record = _record(experiment, entrant, round_, Outcome(files, ""), hashes)

@@ -12,7 +12,7 @@ from fastapi.testclient import TestClient
 from testcenter import Center, CenterError, InputError
 from testcenter.core.packing import digest, sha256
 from testcenter.core.signing import is_signed
-from testcenter.rounds import steps
+from testcenter.formats.models import model_output
 from testcenter.store import turns
 from testcenter.store.database import Database
 from testcenter.web import Settings, health
@@ -173,7 +173,8 @@ def test_team_gets_the_input_that_a_hosted_model_gets(guest):
 
 @pytest.mark.parametrize("form", ["csv", "parquet"])
 def test_repeated_rows_are_refused_before_they_are_parsed(guest, form, monkeypatch):
-    monkeypatch.delattr(steps, "read_output")
+    monkeypatch.delattr(model_output, "read_table")
+    monkeypatch.delattr(model_output, "read_parquet")
     table = pd.DataFrame({"cell": [0] * 100_000, "rate": 0.1})
     answer = guest.put(table.to_csv(index=False) if form == "csv" else table.to_parquet())
     assert (answer.status_code, "Are rows repeated?" in answer.json()["error"]) == (422, True)
