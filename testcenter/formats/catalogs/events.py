@@ -44,9 +44,12 @@ def read_events(
         fields.notes.append("longitudes are positive to the west, as the text above the table says")
     columns = ", ".join(f"{name} = {quote(table.names[at[name]])}" for name in sorted(at, key=at.__getitem__))
     notes = [f"columns: {columns}", *fields.notes, *convention.notes]
-    table.find_decimal_mark(
-        [at[name] for name in at if name.startswith(("longitude", "latitude", "magnitude"))]
-    )
+    telling = [at[name] for name in at if name.startswith(("longitude", "latitude", "magnitude"))]
+    if options.crs and any(
+        re.search(r"\d[.,]\d", str(cell)) for cell in table.columns[at["magnitude"]][:100]
+    ):
+        telling = [at["magnitude"]]  # in an easting, either mark may set thousands apart
+    table.find_decimal_mark(telling)
 
     with ThreadPoolExecutor(1) as pool:  # the times take as long as all the rest
         clocks, clock_notes = table.apart(), list[str]()

@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pyarrow.compute as pc
 
 from testcenter.core.arrays import Floats
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.headers import parse_header
+from testcenter.formats.catalogs.measures import unread
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.time_spellings import plain_letters
 
@@ -88,8 +90,8 @@ def unprojected(table: Table, at: Mapping[str, int], crs: "CRS", notes: list[str
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
 
-    east = table.numbers(at["longitude"], "easting") * _scale(table.names[at["longitude"]], crs)
-    north = table.numbers(at["latitude"], "northing") * _scale(table.names[at["latitude"]], crs)
+    east = _numbers(table, at["longitude"], "easting") * _scale(table.names[at["longitude"]], crs)
+    north = _numbers(table, at["latitude"], "northing") * _scale(table.names[at["latitude"]], crs)
     try:
         transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     except ProjError:
@@ -106,6 +108,18 @@ def unprojected(table: Table, at: Mapping[str, int], crs: "CRS", notes: list[str
     )
     notes.append(f"places are converted from {crs.name}")
     return longitude + 0.0, latitude + 0.0
+
+
+def _numbers(table: Table, column: int, what: str) -> Floats:
+    """Spreadsheets set the thousands of such large numbers apart."""
+    values = table.floats(column).copy()
+    if len(rows := np.flatnonzero(np.isnan(values))):
+        text = table.text(column).take(rows)
+        mark = "[. '\u00a0\u202f]" if table.decimal_comma else "[, '\u00a0\u202f]"
+        grouped = pc.match_substring_regex(text, rf"^-?\d{{1,3}}({mark}\d{{3}})+([.,]\d*)?$")
+        values[rows] = table.as_floats(pc.if_else(grouped, pc.replace_substring_regex(text, mark, ""), ""))
+    table.reject(~np.isfinite(values), lambda row: unread(table, column, row, what))
+    return values
 
 
 def _scale(header: str, crs: "CRS") -> float:

@@ -46,6 +46,14 @@ def test_places_are_converted_under_any_header_and_never_taken_for_degrees(
         read(table(headers, place), columns=columns)
 
 
+@pytest.mark.parametrize(
+    "row", ["500,000;4,000,000.0;1.5", "500.000;4.000.000,0;1,5", "500 000;4 000 000;1.5"]
+)
+def test_thousands_may_be_set_apart(read, rows, row):
+    text = f"time;easting;northing;mag\n2021-03-01T03:15Z;{row}\n"
+    assert rows(read(text, crs="EPSG:32611")) == ON_THE_MERIDIAN
+
+
 def test_projected_geojson_is_converted(read, rows):
     about = {"time": "2021-03-01T03:15Z", "mag": 1.5}
     point = {"type": "Feature", "properties": about, "geometry": {"coordinates": [500000, 4000000]}}
