@@ -27,7 +27,7 @@ from testcenter.formats.notes import with_notes
 from testcenter.formats.regions import read_region
 from testcenter.rounds.mix_ups import place_mix_ups, why_so_few
 from testcenter.scoring.case import Case, Events
-from testcenter.scoring.result import Result, undefined
+from testcenter.scoring.result import Result
 from testcenter.scoring.suite import CALIBRATION, TESTS, applicable, check_names, run_tests
 from testcenter.seismology.silences import watched_around
 
@@ -91,7 +91,7 @@ class FileScore:
 def score_file(
     path: Path, catalog: Catalog, start: datetime, end: datetime, options: ScoreOptions
 ) -> FileScore:
-    """Every test is undefined if the catalog does not cover `[start, end)`."""
+    """If the catalog does not cover `[start, end)`, the tests keep their numbers and give no verdict."""
     if end <= start:
         raise InputError(f"the window ends on {short(end)}, which is not after its start, {short(start)}.")
     if options.variance is not None and not 0 < options.variance < math.inf:
@@ -128,14 +128,15 @@ def score_file(
         baseline=rival,
         variance=options.variance,
     )
+    results = tuple(run_tests(case, scoring, options.seed))
     covered = _covered(catalog, start, end, options)
     if covered.covers(start, end):
-        results = tuple(run_tests(case, scoring, options.seed))
         notes += _doubts_of_coverage(catalog, start, end, options)
     else:
-        reason = f"Of the window, the catalog covers only {covered.between(start, end)}."
-        tests = applicable(scoring.tests, simulated=simulations is not None)
-        results = tuple(undefined(test, reason) for test in tests)
+        reason = (
+            f"The catalog may not cover the window: it is known to cover only {covered or 'other times'}."
+        )
+        results = tuple(replace(result, verdict="undefined", reason=reason) for result in results)
         notes.append(f"warning: {reason} If nothing happened in the rest, pass --since and --through")
     return FileScore(len(events), forecast.rates.total, results, tuple(notes))
 

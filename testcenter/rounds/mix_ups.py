@@ -57,8 +57,6 @@ def why_so_few(
     during = (events.time >= to_numpy(start)) & (events.time < to_numpy(end))
     if not during.any():
         yield f"warning: the catalog has no event at all in the window{_span(events)}"
-    elif _stops_short(events, start, end):
-        yield f"warning: the catalog may not cover the window{_span(events)}"
     inside = grid.locate(events.longitude, events.latitude) >= 0
     large, shallow = events.magnitude + EDGE_TOLERANCE >= min_magnitude, within_depth(events.depth_km)
     given = during if during.any() else np.ones(len(events), dtype=bool)
@@ -94,10 +92,3 @@ def _span(events: Catalog) -> str:
         return ""
     first, last = (short(from_numpy(time)) for time in events.time[[0, -1]])
     return f"; its events run from {first} to {last}"
-
-
-def _stops_short(events: Catalog, start: datetime, end: datetime) -> bool:
-    """Whether a tenth of the window lies beyond the events, and is thrice their longest pause."""
-    beyond = max(events.time[0] - to_numpy(start), to_numpy(end) - events.time[-1])
-    window = to_numpy(end) - to_numpy(start)
-    return len(events) >= _TELLING and bool(beyond > max(window / 10, 3 * np.diff(events.time).max()))

@@ -112,4 +112,4 @@ def test_released_version_of_a_bundled_model_can_still_be_named(center, tmp_path
     center.withdraw("trial", "besbn")
     assert center.run("trial").sealed == 6
     versions = dict(center.query("SELECT entrant, version FROM entrants").rows)
-    assert versions == {"poisson": "1.0", "new": "1.1.0", "besbn": "1.0.1"}
+    assert versions == {"poisson": "1.0", "new": "1.2.0", "besbn": "1.0.1"}

@@ -256,7 +256,7 @@ def test_score_gives_no_verdict_on_a_window_that_the_catalog_does_not_cover(tmp_
     file = write_catalog(tmp_path / "short.csv", between("2000-01-01", "2001-02-01"))
     words = ["score", tmp_path / "counts.csv", file, "--start", "2000-01-01", "--end", "2005-01-01", "--json"]
     verdict = json.loads(command(capsys, *words).out)["tests"]["N"]
-    assert (verdict["verdict"], "covers only 2000-01-01 to 2001-01" in verdict["reason"]) == (
+    assert (verdict["verdict"], "cover only 2000-01-01 to 2001-01" in verdict["reason"]) == (
         "undefined",
         True,
     )
