@@ -21,7 +21,8 @@ from testcenter.core.schedule import Period, Round
 from testcenter.core.times import iso
 from testcenter.floatcsep.differences import Differences
 from testcenter.floatcsep.plan import Part, Plan
-from testcenter.formats.floatcsep.evaluations import GAIN, LIKELIHOOD, Evaluation
+from testcenter.floatcsep.quadratic_scores import brier_variant
+from testcenter.formats.floatcsep.evaluations import BRIER_VARIANTS, GAIN, LIKELIHOOD, Evaluation
 from testcenter.formats.floatcsep.windows import Window
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.threads import cores, run_tasks
@@ -214,6 +215,8 @@ class _Results:
     def _computed(self, question: _Question, window: Window, cases: Mapping[str, Case]) -> Result:
         case, test = cases[question.model], question.test
         other = cases[question.reference] if question.reference else None
+        if test in BRIER_VARIANTS:
+            return undefined(test, SCORE, brier_variant(test, case))
         if test in (LIKELIHOOD, GAIN):
             score = _log_likelihood(case) - (_log_likelihood(other) if other else 0.0)
             return undefined(test, SCORE, None if math.isnan(score) else score)

@@ -94,3 +94,13 @@ def test_arguments_of_brier_score_choose_what_is_scored(tmp_path, arguments):
     else:
         scores = -sum((stats.poisson.pmf(number, rates) - (counts == number)) ** 2 for number in range(50))
     assert brier_variant(evaluation.scoring.tests[0], case) == pytest.approx(scores.mean())
+
+
+def test_brier_score_of_counts_is_given_without_a_verdict(tmp_path):
+    write_grid(tmp_path / "flat.csv", np.array([[1.5, 0.25], [0.5, 0.1]]))
+    tests = {"B": {"func": "brier_score", "func_kwargs": {"binary": False}}}
+    outcome = Center.floatcsep(
+        write_config(tmp_path, {"flat": {"path": "flat.csv"}}, tests), tmp_path / "center"
+    )
+    assert set(column(outcome, "verdict")) == {"undefined"}
+    assert -2 < column(outcome, "statistic")[0] < 0

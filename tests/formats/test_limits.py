@@ -1,12 +1,15 @@
 """Experiment files, model.toml and forecast files beyond a limit are refused at once."""
 
 import gzip
+import json
 import zipfile
 
 import pytest
 
 from testcenter import InputError
+from testcenter.formats.catalogs import ReadOptions, read_source
 from testcenter.formats.experiments.experiment_file import read_experiment
+from testcenter.formats.files import Source
 from testcenter.formats.forecasts import read_forecast
 from testcenter.formats.models.model_folder import read_model
 from tests.helpers import write_experiment, write_model
@@ -70,3 +73,10 @@ def test_zip_must_hold_one_forecast(tmp_path):
         archive.writestr("two.dat", DAT.format(5))
     with pytest.raises(InputError, match="holds 2 files"):
         read_forecast(path)
+
+
+def test_json_records_that_share_few_of_their_keys_are_refused():
+    wide = {"time": "2020-01-01", "lon": 1, "lat": 1, "mag": 1} | dict.fromkeys(map(str, range(900)), 1)
+    text = json.dumps([wide, *[{"lon": number, "lat": 1} for number in range(5000)]])
+    with pytest.raises(InputError, match="share few of their 904 keys"):
+        read_source(Source("wide.json", text.encode()), ReadOptions())

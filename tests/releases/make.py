@@ -40,6 +40,15 @@ def build(folder):
         helpers.write_experiment(folder, ["poisson", "smoothed", "mine", "broken", "ensemble"])
     )
     center.run("trial")
+    header = "time,lat,lon,mag,id,ids,status\n"
+    (folder / "early.csv").write_text(
+        f"{header}2020-01-05,40,10,4,a,a,reviewed\n2020-02-05,40,10,5,b,b,deleted\n"
+    )
+    (folder / "late.csv").write_text(f'{header}2022-01-05,41,11,4,c,",c,d,",reviewed\n')
+    center.import_catalog("holed", folder / "early.csv", through="2021-01-01")
+    center.import_catalog("holed", folder / "late.csv", since="2022-01-01")
+    (folder / "plan.csv").write_text("start,rate,decided\n2010-02-01,30,2009-12-20\n")
+    center.import_data("plan", folder / "plan.csv", time="start", known="decided", timezone="+01:00")
     events = [
         Event(f"e{day}", helpers.times.utc(f"2030-{month:02}-{day:02}"), 10.7, 40.7, 4.2)
         for month, day in ((1, 5), (2, 9), (2, 20))

@@ -31,6 +31,7 @@ _FORMATS = {
     "NORDIC": "Nordic",
 }
 _NORDIC_WIDTH = 80
+_SCARDEC_WIDTHS = [8, 9]  # the fields of its first two lines
 
 
 def read(source: Source, options: ReadOptions) -> Reading | None:
@@ -40,7 +41,9 @@ def read(source: Source, options: ReadOptions) -> Reading | None:
         list(elements(source, lambda _: False))  # which refuses entities and deep nesting
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as complaints:
         path = Path(folder, "events")
-        if (name := _format_of(source, path)) is None:
+        # The start tells the format, and padding millions of short lines for Nordic would take gigabytes.
+        start = Source(source.name, b"".join(source.utf8[: 2**20].splitlines(keepends=True)[:2000]))
+        if (root is None and _format_of(start, path) is None) or (name := _format_of(source, path)) is None:
             return None
         warnings.simplefilter("always", UserWarning)
         complaints.clear()
@@ -62,7 +65,10 @@ def _format_of(source: Source, path: Path) -> str | None:
     """Leaves the text at `path`, as the format's reader wants it."""
     path.write_bytes(source.utf8)
     plugins = entry_points()
+    widths = [len(line.split()) for line in source.head.split("\n", 2)[:2]]
     for name in _FORMATS:
+        if name == "SCARDEC" and widths != _SCARDEC_WIDTHS:  # ObsPy takes any two rows of numbers for it
+            continue
         if (
             name == "NORDIC"
         ):  # it has a byte for each letter, and editors strip the blanks that fill its lines

@@ -19,6 +19,7 @@ _START = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*([\[{\]]|$))')
 _PYCSEP = ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude")
 _NO_EVENTS = ("time", "longitude", "latitude", "depth", "mag")
 _MAX_KEYS = 1000
+_SPARE_CELLS = 1_000_000  # of the table, beyond one for each byte of the file
 
 Record = dict[str, Any]
 
@@ -39,6 +40,9 @@ def read(source: Source, options: ReadOptions) -> Reading | None:
         raise InputError(
             f"its records have more than the limit of {_MAX_KEYS:,} different keys.", source.name
         )
+    if len(records) * len(names) > _SPARE_CELLS + len(source.data):
+        cause = f"its {len(records):,} records share few of their {len(names):,} keys, so they make no table."
+        raise InputError(cause, source.name)
     rows = [[record.get(name) for name in names] for record in records]
     try:
         table = Table.of_rows(source.name, names, rows, range(1, len(rows) + 1), unit="event")

@@ -136,6 +136,7 @@ def without_trailer(source: Source, layout: Layout) -> tuple[Layout, tuple[str, 
                 prose = sum(bool(re.search(r"\d", cell)) for cell in cells) < 3
             else:
                 prose = len(cells) == 1 or (" " in cells[0] and not re.search(r"\d[.,]\d", line))
+                prose &= not _is_row(line, layout.delimiter)
             if not prose or not _CLOSING.fullmatch(text[:1000]):
                 break
             words.insert(0, text)

@@ -280,3 +280,14 @@ def test_obspys_own_samples_are_read(read, name, count, depth, magnitude):
     assert len(events) == count
     assert depth in (None, events.depth_km[0])
     assert magnitude in (None, events.magnitude[0])
+
+
+def test_rows_of_numbers_with_no_header_are_not_taken_for_a_source_time_function(read):
+    rows = "".join(f"{year} 3 5 0 0 0 34.50 107.80 7.0 0\n" for year in (-780, 1556, 1920))
+    with pytest.raises(InputError, match="--columns"):
+        read(rows)
+
+
+def test_last_rows_that_hold_only_whole_numbers_are_no_closing_text(read):
+    rows = "".join(f"{day} March 2011 05:46;35;140;5\n" for day in (11, 12, 13))
+    assert len(read(f"time;lat;lon;mag\n{rows}Three events in all\n").catalog) == 3

@@ -95,7 +95,7 @@ events = st.tuples(
     st.integers(-(10**16), 10**16),
     st.floats(-180, 180),
     st.floats(-90, 90),
-    st.floats(-2, 10),
+    st.floats(-2, 10).filter(lambda magnitude: magnitude != 9.99),  # which stands for none
     st.floats(0, 700) | st.just(np.nan),
     st.text('ab,"=+地', min_size=1, max_size=4),
 )
