@@ -52,7 +52,7 @@ def import_data(
         settings["delay"] = str(delay)
     draft = DataVersion(name, 0, now, known_at, None, delay, ())
     if "time" in settings:
-        draft, contents = _of_tables(draft, paths, Cutting(**settings), progress)
+        draft, contents = _of_tables(draft, paths, Cutting(**settings), asked, progress)
     elif settings.keys() - {"delay"}:
         raise InputError("--known, --timezone and --date-order are for tables. Name their time with --time.")
     else:
@@ -82,12 +82,18 @@ def _settings(asked: Asked, last: DataVersion | None, progress: Progress) -> dic
 
 
 def _of_tables(
-    draft: DataVersion, paths: Sequence[Path], cutting: Cutting, progress: Progress
+    draft: DataVersion, paths: Sequence[Path], cutting: Cutting, asked: Asked, progress: Progress
 ) -> tuple[DataVersion, dict[str, Blob]]:
     files, spans, rows, columns = [], [], 0, {}
     notes: dict[str, None] = {}
     for called, path in _files(paths):
         reading = read_series(Source.open(path, max_bytes=MAX_BYTES), cutting)
+        if reading.overruled and asked.timezone is None:
+            raise InputError(
+                f"{reading.overruled}, but the last version was read as {cutting.timezone}. Pass "
+                f"--timezone none to follow the file, or --timezone {cutting.timezone} to overrule it.",
+                path,
+            )
         spans += [from_numpy(reading.time[0]), from_numpy(reading.time[-1])]
         rows += len(reading.time)
         notes |= dict.fromkeys(reading.notes)

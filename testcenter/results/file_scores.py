@@ -149,7 +149,9 @@ def _covered(catalog: Catalog, start: datetime, end: datetime, options: ScoreOpt
     if len(catalog):
         first, last = map(from_numpy, catalog.time[[0, -1]])
         watched = Coverage.of([*watched.spans, (since or first, first), (last, through or last)])
-        through = through or (now() if last < now() else None)
+        # A catalog that lies wholly to one side of the window shows nothing of it.
+        since = since or (first if first >= end else None)
+        through = through or (last if last < start else now() if last < now() else None)
     return watched.between(since, through)
 
 
@@ -160,7 +162,7 @@ def _doubts_of_coverage(
     if len(catalog) < 2:
         return
     first, last = map(from_numpy, catalog.time[[0, -1]])
-    longest = max((end - start) / 4, np.diff(catalog.time).max().item())
+    longest = max((end - start) / 4, 3 * (last - first) / (len(catalog) - 1))
     if options.since is None and first - start > longest:
         yield f"the catalog has no event before {short(first)}, and that time counts as quiet; see --since"
     if options.through is None and end - last > longest:

@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from testcenter.core.arrays import Floats
+from testcenter.core.arrays import EDGE_TOLERANCE, Floats
+from testcenter.core.catalog import Catalog
 from testcenter.core.times import to_numpy
 from testcenter.sdk.job import Job
 from testcenter.seismology import SmallEvents, nearby_events
@@ -15,6 +16,7 @@ from testcenter.seismology import SmallEvents, nearby_events
 _EVENTS_IN_A_WINDOW, _FEWEST_WINDOWS = 25, 4
 _QUARTILE_IN_ERRORS = 0.674  # how far the lower quartile of a normal law lies below its mean
 _EVENTS_FOR_THE_MAP = 1000
+_TARGETS_TO_JUDGE = 40
 _LOOKS_BACK = (1, 1 / 2, 1 / 4)
 
 
@@ -30,7 +32,7 @@ def shortfall(job: Job, small: SmallEvents, expected: Floats) -> Floats:
         return np.zeros(len(expected))
     days_ago = job.history.days_since(events.time)
     count = max(_sustained_count(days_ago, share * job.history_days, job.days) for share in _LOOKS_BACK)
-    lacking = count * float(small.worth_at(job.grid, events).mean()) - expected.sum()
+    lacking = count * _worth_lately(job, small, events) - expected.sum()
     if lacking <= 0:
         return np.zeros(len(expected))
     latest, now = events[-_EVENTS_FOR_THE_MAP:], to_numpy(job.catalog_through)
@@ -38,6 +40,17 @@ def shortfall(job: Job, small: SmallEvents, expected: Floats) -> Floats:
         job.grid, latest, now, np.ones(len(latest)), job.history
     )
     return lacking * rates / rates.sum()
+
+
+def _worth_lately(job: Job, small: SmallEvents, events: Catalog) -> float:
+    """The targets that one of the `events` stands for. It is less if the latest of them held fewer.
+
+    Small events go unseen in a sequence's first hours, so a fit on those overrates the ones that come later.
+    """
+    fitted = float(small.worth_at(job.grid, events).mean())
+    latest = events[-math.ceil(_TARGETS_TO_JUDGE / fitted) :]
+    targets = int((latest.magnitude + EDGE_TOLERANCE >= job.target.min_magnitude).sum())
+    return min(fitted, (targets + math.sqrt(targets) + 1) / len(latest))
 
 
 def _sustained_count(days_ago: Floats, past_days: float, round_days: float) -> float:

@@ -263,3 +263,10 @@ def test_score_gives_no_verdict_on_a_window_that_the_catalog_does_not_cover(tmp_
     assert (
         json.loads(command(capsys, *words, "--through", "2005-01-01").out)["tests"]["N"]["verdict"] == "pass"
     )
+
+
+def test_score_gives_no_verdict_by_a_catalog_that_ends_just_before_the_window(tmp_path, capsys):
+    (tmp_path / "counts.csv").write_text("start,end,count\n2001-02-01,2001-02-02,0.5\n")
+    file = write_catalog(tmp_path / "short.csv", between("2000-01-01", "2001-02-01"))
+    words = ["score", tmp_path / "counts.csv", file, "--start", "2001-02-01", "--end", "2001-02-02", "--json"]
+    assert json.loads(command(capsys, *words).out)["tests"]["N"]["verdict"] == "undefined"

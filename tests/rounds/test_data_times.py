@@ -63,6 +63,10 @@ SPELLINGS = [
     ("Time (JST)", written("%Y-%m-%d %H:%M", "Asia/Tokyo"), {}),
     ("Time (UTC-10)", written("%Y-%m-%d %H:%M", "Pacific/Honolulu"), {}),
     ("time;timezone", written("%Y-%m-%d %H:%M;+05:30", "Asia/Kolkata"), {}),
+    ("time;utc_offset", written("%Y-%m-%d %H:%M;-10:00", "Pacific/Honolulu"), {}),
+    ("time", written("%y%b%d %H:%M"), {"date_order": "ymd"}),
+    ("time", written("%d-%b-%y %H:%M"), {"date_order": "dmy"}),
+    ("date;time;ampm", written("%Y-%m-%d;%I:%M;%p"), {}),
     ("date;time", written("%Y-%m-%d;%H:%M"), {}),
     ("date;time", written("%Y-%m-%d 00:00:00;%H:%M:%S"), {}),
     ("date;time", written("%Y%m%d;%H%M%S"), {}),
@@ -131,6 +135,17 @@ def test_model_gets_exactly_the_rows_before_its_cutoff_in_every_spelling(
         ("mjd", ["55630", "55631"], "mjd", {}, "2011-03-12"),
         ("year;month;day", ["2011;3;10", "2011;3;11"], "year", {}, "2011-03-12"),
         ("year;doy", ["2011;69", "2011;70"], "year,doy", {}, "2011-03-12"),
+        ("year;doy", ["2011;69", "2011;70"], "year", {}, "2011-03-12"),
+        ("date", ["110310", "110311"], "date", {"date_order": "ymd"}, "2011-03-12"),
+        (
+            "date",
+            ["2011-03-09 00:00:01", "2011-03-10 00:00", *["2011-03-10 00:00"] * 2, "2011-03-11 00:00"],
+            "date",
+            {},
+            "2011-03-12",
+        ),
+        ("date", [f"2011-0{month}-01T00:00Z" for month in (1, 2, 3)], "date", {}, "2011-04-01"),
+        ("date", ["2010-12-17", "2011-01-01", "2011-02-01", "2011-03-01"], "date", {}, "2011-04-01"),
         *(
             ("date", rows, "date", {}, "2011-04-01")
             for rows in (
@@ -166,6 +181,9 @@ def test_row_is_given_when_the_day_or_month_that_it_names_has_ended(header, rows
         ("t", ["2010", "2011"], "year=1", {"time": "year=1"}, "2010-01-01T00:00:00"),
         ("t", ["2103011200", "2103021200", "2103031200"], "years in full", None, None),
         ("years_since_start", ["0.5", "1.5"], "cannot be told", None, None),
+        ("t", ["2011.068", "2011.150"], "year and doy", None, None),
+        ("t", ["110309", "110310"], "--date-order", {"date_order": "ymd"}, "2011-03-09T00:00:00"),
+        ("t;tz_cd", ["2011-03-10 23:00;PST"], "--timezone", {"timezone": "-08:00"}, "2011-03-11T07:00:00"),
         ("gps_week", ["1626.5", "1627.5"], "cannot be told", None, None),
         ("t", ["03/04/2011"], "--date-order", {"date_order": "dmy"}, "2011-04-03T00:00:00"),
         ("local time", ["2011-03-11 14:46"], "--timezone", {"timezone": "+09:00"}, "2011-03-11T05:46:00"),
@@ -188,6 +206,27 @@ def test_time_in_doubt_is_refused_with_a_remedy_that_works(header, rows, hint, r
 def test_title_and_row_of_units_are_passed_over_and_may_name_the_zone():
     for top in ("Flow by date at well 2\ndate,x\n(JST),(l/s)\n", "Every date is in Japan time\ndate,x\n"):
         assert values_given(f"{top}2011-03-11 14:46,7\n", "2011-03-11T05:47") == ["7"]
+
+
+@pytest.mark.parametrize(
+    ("top", "hint"),
+    [("# Times are Pacific Standard Time\ntime,x", "--timezone"), ("Time (PST),x", "no header has a column")],
+)
+def test_zone_above_the_rows_is_never_lost(top, hint):
+    with pytest.raises(InputError, match=hint):
+        values_given(f"{top}\n2011-03-10 23:00,7\n", "2011-03-11T06:00", "time")
+
+
+def test_first_of_a_month_under_known_is_a_day():
+    text = "date,x,planned\n" + "".join(f"2011-06-1{n},{n},2011-0{n}-01\n" for n in (1, 2, 3))
+    assert values_given(text, "2011-03-02", known="planned") == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize(("delay", "is_early"), [("7 days", True), ("1 month", False)])
+def test_delay_that_is_shorter_than_a_rows_month_draws_a_warning(delay, is_early):
+    source = Source("t.csv", b"date,x\n2011-02,1\n2011-03,2\n")
+    notes = read_series(source, Cutting("date", delay=delay)).notes
+    assert any(note.startswith("warning: --delay") for note in notes) == is_early
 
 
 @given(st.lists(st.tuples(st.integers(0, 50), st.integers(0, 50)), min_size=1), st.integers(0, 51))
@@ -257,6 +296,17 @@ def test_new_version_keeps_the_settings_of_the_last(leak, tmp_path):
     file.write_text("day,x\n01/02/2021 12:00,3\n01/03/2021 12:00,4\n")
     assert leak(file)[1]["x"].tolist() == [3]
     assert leak(file, "--delay", "none")[1]["x"].tolist() == [3, 4]
+
+
+def test_kept_zone_does_not_overrule_the_one_that_a_new_file_names(center, tmp_path):
+    file = tmp_path / "flow.csv"
+    file.write_text("Time (JST),x\n2021-02-01 12:00,1\n")
+    center.import_data("flow", file, time="1", timezone="Asia/Tokyo")
+    center.import_data("flow", file)
+    file.write_text("Time (UTC),x\n2021-02-01 12:00,1\n")
+    with pytest.raises(InputError, match="says UTC, but the last version was read as Asia/Tokyo"):
+        center.import_data("flow", file)
+    assert center.import_data("flow", file, timezone="none").since == utc("2021-02-01T12:00")
 
 
 def test_revision_of_dated_versions_does_not_reach_earlier_rounds(leak, tmp_path):

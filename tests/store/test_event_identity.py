@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from datetime import UTC, datetime, timedelta
 from itertools import count, permutations
 from pathlib import Path
@@ -209,6 +210,13 @@ def test_newer_copy_of_a_misread_file_replaces_it_only_if_it_says_which_is_right
 def test_one_list_in_two_time_zones_is_not_imported_at_once(catalog):
     with pytest.raises(InputError, match=r"an earlier file already holds 5 .* 10 h later"):
         catalog.add(LOCAL, LOCAL.replace("2020 1", "2020 0"), date_order="dmy")
+
+
+@pytest.mark.parametrize("minute", ["20", "21"])
+def test_list_of_whole_minutes_in_another_zone_is_not_doubled(catalog, minute):
+    catalog.add(LOCAL, date_order="dmy", timezone="+09:00")
+    with pytest.raises(InputError, match=r"5 of the events .* 9 h earlier"):
+        catalog.add(re.sub(r":20:3\d", f":{minute}", LOCAL), file="coarse", date_order="dmy")
 
 
 def test_archive_keeps_what_steers_later_imports(tmp_path):

@@ -71,8 +71,8 @@ def parse_header(text: str) -> Header:
             text = re.sub(f"(?i){words_for_scale}", f" {scale} ", text)
     inside = " ".join(_BRACKETS.findall(text))
     name = re.sub("(?<=[a-z])(?=[A-Z])", " ", _BRACKETS.sub(" ", text))
-    is_longitude = re.search("(?i)lon", name)  # beside which "west" and "est" are no time zones
-    words = _words(name if is_longitude else ZONE_PATTERN.sub(" ", name))
+    names_no_zone = re.search("(?i)lon|offset", name)  # as "west" and "utc" do not, beside these
+    words = _words(name if names_no_zone else ZONE_PATTERN.sub(" ", name))
     if not words and ZONE_PATTERN.search(name):  # headed by its zone alone
         return Header("time", "time", 1)
     key, units = "".join(words), set()

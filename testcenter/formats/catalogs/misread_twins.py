@@ -35,8 +35,21 @@ def misread_twins(new: pa.Table, known: pa.Table) -> Misread | None:
     the axes. Their times must be under a day apart, or have day, month and year in another order. At least
     three pairs that differ in place or magnitude must show the same shift, and they must be a twentieth of
     the new events of their time; half, if times are whole minutes. Fewer will do if they are all that is
-    new, and have seconds.
+    new, and have seconds. Beside a list of whole minutes, the other's seconds are dropped or rounded.
     """
+    found = _misread(new, known)
+    if found is None and any(2 * np.count_nonzero(ticks(t) % MINUTE) < len(t) for t in (new, known)):
+        tries = (_misread(_in_minutes(new, lift), _in_minutes(known, lift)) for lift in (0, MINUTE // 2))
+        return next(filter(None, tries), None)
+    return found
+
+
+def _in_minutes(events: pa.Table, lift: int) -> pa.Table:
+    time = pa.array((ticks(events) + lift) // MINUTE * MINUTE).cast(events["time"].type)
+    return events.set_column(events.column_names.index("time"), "time", time)
+
+
+def _misread(new: pa.Table, known: pa.Table) -> Misread | None:
     ours = np.flatnonzero(np.isin(_signature(new), _signature(known))) if len(known) else np.arange(0)
     if not len(ours):
         return None

@@ -34,6 +34,7 @@ from testcenter.formats.times.timestamps import (
 # Before this year, lists give only as much of a time as the records tell.
 _HISTORIC = 1970
 _ORDERS: dict[str, DateOrder] = {"(dd?|gg).?(mm?|aa).?(yy|aa)": "dmy", "mm?.?dd?.?yy": "mdy"}
+_HALF_DAY = re.compile(r" *[ap]\.? ?m\.? *", re.IGNORECASE)
 _WHEN = ("date", *TIME_PARTS[:3], "day_of_year", "time", *TIME_PARTS[3:], "millisecond", *UNITS)
 
 Parts = dict[str, Floats]
@@ -60,10 +61,16 @@ def origin_times(
         raise InputError(
             "a column holds the second, but none the minute. Pass --columns minute=HEADER.", table.source
         )
-    if whole := whole_times(table, at, convention.time_unit, notes, series=series):
+    half_day = _half_day_column(table, at)
+    in_parts = half_day is not None or (order is not None and _are_short_dates(table, at))
+    if not in_parts and (whole := whole_times(table, at, convention.time_unit, notes, series=series)):
         return whole
     order = order or _order_in_header(table.names[next(iter(at.values()))])
     parts = _with_clock(table, at, _date(table, at, order, series=series), order)
+    if half_day is not None and not (parts["hour"] > 12).any():
+        late = pc.starts_with(table.text(half_day), "p", ignore_case=True).to_numpy(zero_copy_only=False)
+        parts["hour"] = parts["hour"] % 12 + 12 * late
+        notes.append(f"{quote(table.names[half_day])} says whether a time is before or after noon")
     historic = parts["year"] < _HISTORIC
     vague = (historic | series) & ((parts["month"] == 0) | (parts["day"] == 0))
     precision = _precision(parts) if series else INSTANT
@@ -93,6 +100,22 @@ def origin_times(
         )
     _note_liberties(parts, vague & (not series), ~np.isnat(time), notes)
     return Stamps.of_parts(time, parts, precision)
+
+
+def _half_day_column(table: Table, at: Mapping[str, int]) -> int | None:
+    """The column after the clock, if it holds AM and PM."""
+    clock = [column for name, column in at.items() if name in ("date", "time", *TIME_PARTS[3:])]
+    if not clock or (column := max(clock) + 1) == len(table.names):
+        return None
+    values = table.columns[column][:100].to_pylist()
+    return column if values and all(_HALF_DAY.fullmatch(str(value)) for value in values) else None
+
+
+def _are_short_dates(table: Table, at: Mapping[str, int]) -> bool:
+    """Whether the time is one column of dates like 110309."""
+    if at.keys() not in ({"date"}, {"time"}):
+        return False
+    return all(re.fullmatch(r"\d{6}", value) for value in table.text(*at.values())[:100].to_pylist())
 
 
 def _precision(parts: Parts) -> Ints:

@@ -53,9 +53,10 @@ def unit_of(name: str, values: Floats, *, cautious: bool = False) -> str | None:
     if not len(values) or names_other_origin(name):
         return None
     low, high = np.quantile(values, [0.02, 0.98], method="nearest")
+    may_be_dates = could_be_months(values) or (cautious and could_be_days(values))
     if any("year" in word or word == "decyr" for word in words):
         is_stated = "dec" in header.key or "frac" in header.key
-        in_doubt = could_be_months(values) or (cautious and not 1000 <= low <= high <= 2200)
+        in_doubt = may_be_dates or (cautious and not 1000 <= low <= high <= 2200)
         return None if in_doubt and not is_stated else "decimal_year"
     for word in words & {"mjd", "datenum"}:
         return word
@@ -65,7 +66,7 @@ def unit_of(name: str, values: Floats, *, cautious: bool = False) -> str | None:
     if stated and from_1970:
         return stated
     if 1000 <= low <= high <= 2100 and not from_1970 and not stated:
-        return None if could_be_months(values) else "decimal_year"
+        return None if may_be_dates else "decimal_year"
     size = max(abs(low), abs(high))
     for unit, scale in _SIZES.items():
         begins_at_zero = 0 <= values.min() < size / 1000  # as the time since a first event does
@@ -91,9 +92,18 @@ def counts_from_1970(name: str) -> bool:
 
 def could_be_months(values: Floats) -> bool:
     """Whether every number reads like 2011.03 for March, with 01 to 12 after the point."""
-    hundredths = values % 1 * 100
-    months = np.rint(hundredths)
-    return bool(((np.abs(hundredths - months) < 1e-6) & (months >= 1) & (months <= 12)).all())
+    return _count_after_the_point(values, 2, 12)
+
+
+def could_be_days(values: Floats) -> bool:
+    """Whether every number reads like 2011.070 for the year's 70th day."""
+    return _count_after_the_point(values, 3, 366)
+
+
+def _count_after_the_point(values: Floats, digits: int, most: int) -> bool:
+    after = values % 1 * 10**digits
+    count = np.rint(after)
+    return bool(((np.abs(after - count) < 1e-6) & (count >= 1) & (count <= most)).all())
 
 
 def to_times(values: Floats, unit: str) -> Times:

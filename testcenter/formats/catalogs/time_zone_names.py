@@ -22,6 +22,7 @@ _PHRASES = {
     LOCAL: (
         r"locale?|yerel|(?:当地|當地|本地|地方|現地)(?:时间|時間|时|時)"
         r"|lt|[cmpbia][sd]t|e[sd]t|[cew]es?t|nz[sd]t|hkt|wib|wita?|pht"
+        r"|(?:(?:pacific|mountain|central|eastern|standard|daylight(?: savings?)?|summer)[ _]){1,2}time"
     ),
 }
 _OFFSET = r"(?:(?:utc|gmt|ut) ?|(?<=\())(?P<sign>[+-]) ?(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"

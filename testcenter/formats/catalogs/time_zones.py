@@ -37,7 +37,7 @@ def in_utc(
         notes.append("every time states its own zone" + ", so --timezone is not used" * bool(asked))
         _check_utc(stamps.time, convention, clock_of, notes)
         return stamps.time
-    zone, witness = _stated(table, at, convention)
+    zone, witness = stated_zone(table, at, convention)
     if stamps.abbreviations:
         zone, witness = None, ""
     for name, rows in stamps.abbreviations.items() if not asked else ():
@@ -122,7 +122,7 @@ def _unstated(
     return to_utc(table, stamps, parse_timezone(clock.offset))
 
 
-def _stated(table: Table, at: Mapping[str, int], convention: Convention) -> tuple[str | None, str]:
+def stated_zone(table: Table, at: Mapping[str, int], convention: Convention) -> tuple[str | None, str]:
     """The zone that the file names, and where."""
     used = [at[name] for name in ("time", "date", *TIME_PARTS, *UNITS) if name in at]
     for column in used:

@@ -31,7 +31,7 @@ NAMES = {
         " seg detik",
     ),
     "millisecond": ("millisecond milliseconds msec 毫秒",),
-    "timezone": ("timezone tz utcoffset 时区 時區 fusoorario zonahoraria",),
+    "timezone": ("timezone tz tzcd tzname tzoffset utcoffset gmtoffset 时区 時區 fusoorario zonahoraria",),
     "longitude": (
         """longitude longitudes longtitude longitute lon lons long lng evlo
         经度 經度 経度 东经 東經 東経 西经 西經 西経 경도 bujur boylam longitudine longitud""",

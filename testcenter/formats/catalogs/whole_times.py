@@ -99,10 +99,14 @@ def _in_one_column(
     unit = unit or unit_of(table.names[column], table.floats(column), cautious=series)
     if unit is None:
         units = [*UNITS, "month"] if series else list(UNITS)
+        otherwise = {
+            4: " If it is a year and a day of the year, put those in two columns, year and doy.",
+            6: " If it is a date like 110309, pass --date-order.",
+        }
         raise table.error(
             line,
             f"the time {quote(numbers[0])} is a number, and what it counts cannot be told. Pass --columns "
-            f"UNIT={column + 1}, where UNIT is one of {', '.join(units)}.",
+            f"UNIT={column + 1}, where UNIT is one of {', '.join(units)}.{otherwise.get(digits, '')}",
         )
     return _counted(table, column, unit, notes)
 

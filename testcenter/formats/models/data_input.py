@@ -12,7 +12,8 @@ from testcenter.core.arrays import Ints, Times
 from testcenter.core.data import Cutting
 from testcenter.core.errors import InputError, quote
 from testcenter.core.packing import pack, unpack
-from testcenter.core.times import to_numpy
+from testcenter.core.schedule import Period
+from testcenter.core.times import from_numpy, to_numpy
 from testcenter.formats.catalogs.reading import ReadOptions
 from testcenter.formats.files import Source
 from testcenter.formats.models.data_table import find_table
@@ -22,6 +23,10 @@ from testcenter.formats.text.csv_text import quoted, render_columns
 
 # Anything that a person would read as one number: with thousands marks, in brackets, or in other digits.
 _NUMERAL = r"^[(+\-\x{2212}]?[.,]?\p{Nd}[\p{Nd}.,'\p{Zs}]*([eE][+-]?\d+)?[)\-]?$"
+_EARLY = (
+    "warning: --delay counts from the start of a row's day or month, so models get rows before that is over. "
+    "To wait for its end, pass a longer delay, or --delay none"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +67,16 @@ class TimeSeries:
 
 @dataclass(frozen=True)
 class SeriesReading:
-    """`time` holds the rows' own times, in order. Models find them under `time_column`."""
+    """`time` holds the rows' own times, in order. Models find them under `time_column`.
+
+    `overruled` is what the file says of its zone, if the cutting's gave other times.
+    """
 
     series: TimeSeries
     time: Times
     time_column: str
     notes: tuple[str, ...]
+    overruled: str | None
 
 
 def read_series(source: Source, cutting: Cutting) -> SeriesReading:
@@ -103,7 +112,16 @@ def read_series(source: Source, cutting: Cutting) -> SeriesReading:
     release = known or times
     series = TimeSeries(csv, (release.last if cutting.delay is None else release.time)[order], ends)
     notes = dict.fromkeys([*times.notes, *(known.notes if known else ())])
-    return SeriesReading(series, times.time[order], next(iter(stamps)), tuple(notes))
+    if cutting.delay is not None and _is_early(release, Period.parse(cutting.delay)):
+        notes[_EARLY] = None
+    overruled = times.overruled or release.overruled
+    return SeriesReading(series, times.time[order], next(iter(stamps)), tuple(notes), overruled)
+
+
+def _is_early(times: RowTimes, delay: Period) -> bool:
+    """Whether the row that stands for the longest time would be given before that is over."""
+    row = np.argmax(times.last - times.time)
+    return delay.after(from_numpy(times.time[row])) < from_numpy(times.last[row])
 
 
 def _stamped_column(times: RowTimes, columns: TimeColumns, names: list[str], fallback: str) -> str:

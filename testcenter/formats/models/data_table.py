@@ -57,7 +57,12 @@ def _header(source: Source, times: TimeColumns) -> Layout | None:
         folded = {name.casefold() for name in names}
         return all(header.casefold() in folded or header.isdecimal() for header in times.headers(names))
 
-    candidates = list(layouts(source, names_them))
+    # Split at its blank, "Time (PST),level" would seem to have a column "Time".
+    candidates = [
+        layout
+        for layout in layouts(source, names_them)
+        if layout.delimiter != " " or not re.search(r"[,;|](?![^(]*\))", " ".join(layout.names))
+    ]
     return next(
         (layout for layout in candidates if _has_row_below(source, layout)), next(iter(candidates), None)
     )

@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow.compute as pc
 
-from testcenter.core.arrays import Ints, Times
+from testcenter.core.arrays import Ints, Mask, Times
 from testcenter.core.errors import InputError, counted, quote, suggest
 from testcenter.formats.catalogs.columns import find_column
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.origin_times import origin_times
 from testcenter.formats.catalogs.reading import Convention, ReadOptions
 from testcenter.formats.catalogs.time_numbers import UNITS
-from testcenter.formats.catalogs.time_zones import in_utc
+from testcenter.formats.catalogs.time_zone_names import LOCAL
+from testcenter.formats.catalogs.time_zones import in_utc, stated_zone
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.timestamps import A_DAY, A_MONTH, A_YEAR, INSTANT, TIME_PARTS, Stamps
 
@@ -24,6 +25,7 @@ _CLOCK = re.compile(
 )
 _TICK = np.timedelta64(1, "us")
 _FEWEST_MONTHS = 3
+_MOST = 2 / 3  # of the rows, so that a stray one does not change how the others are read
 
 
 @dataclass(frozen=True)
@@ -39,13 +41,15 @@ class DataTable:
 class RowTimes:
     """In UTC. `last` is the last moment of the day or month that a row names, or else its `time`.
 
-    `columns` are those that were read, and `notes` say how.
+    `columns` are those that were read, and `notes` say how. `overruled` is what the file says of its zone, if
+    `--timezone` gave other times.
     """
 
     time: Times
     last: Times
     columns: Mapping[str, int]
     notes: Sequence[str]
+    overruled: str | None
 
 
 class TimeColumns:
@@ -75,7 +79,8 @@ class TimeColumns:
                 column for column in range(len(found.table.names)) if column not in {*taken, *at.values()}
             ]
             declined = {field for field, header in self._items if header.lower() == "none"}
-            return _read(found, at, _Neighbours(found.table, free, declined), options)
+            neighbours = _Neighbours(found.table, free, declined)
+            return _read(found, at, neighbours, options, are_totals=self.option == "--time")
         except InputError as error:  # here the catalogs' `--columns` goes by another name
             raise InputError(
                 error.cause.replace("--columns", self.option), error.source, error.line
@@ -124,10 +129,12 @@ class _Neighbours:
         return columns[0] if len(columns) == 1 and field not in self._declined else None
 
     def with_date_and_zone(self, at: Mapping[str, int]) -> dict[str, int]:
-        """Adds a year's month and day, a clock's date, and the zone."""
+        """Adds a year's month and day or day of the year, a clock's date, and the zone."""
         wanted = ["timezone"]
         if at.keys() == {"year"} and self._sole("month") is not None:
             wanted = ["month", "day", *wanted]
+        elif at.keys() == {"year"}:
+            wanted = ["day_of_year", *wanted]
         elif at.keys() == {"time"} and are_clocks(_sample(self._table, at["time"])):
             wanted = ["date", *wanted]
         added = {field: column for field in wanted if (column := self._sole(field)) is not None}
@@ -165,8 +172,14 @@ def are_clocks(values: Sequence[str]) -> bool:
 
 
 def _read(
-    found: DataTable, named: Mapping[str, int], neighbours: _Neighbours, options: ReadOptions
+    found: DataTable,
+    named: Mapping[str, int],
+    neighbours: _Neighbours,
+    options: ReadOptions,
+    *,
+    are_totals: bool,
 ) -> RowTimes:
+    """`are_totals` if a row may stand for the month that begins on its date."""
     at = neighbours.with_date_and_zone(named)
     table, fields = _with_months_spelt(replace(found.table.apart(), names=found.full_names), at)
     table.find_decimal_mark(list(at.values()))
@@ -175,20 +188,36 @@ def _read(
     stamps = origin_times(table, fields, convention, options.date_order, notes, series=True)
     table.check()
     precision = np.broadcast_to(stamps.precision, len(table))
-    if (stamps.time == stamps.time.astype("datetime64[D]")).all() and (precision <= A_DAY).all():
-        if (timed := neighbours.with_clock(at)) != at:
-            return _read(found, timed, neighbours, options)
-        if not stamps.zoned.any() and stamps.time.min() < stamps.time.max():
-            precision = np.full(len(table), A_DAY)  # many programs can write a date only as its midnight
-    time = in_utc(table, fields, stamps, convention, options.timezone, lambda _: None, notes)
+    at_midnight = (stamps.time == stamps.time.astype("datetime64[D]")) & (precision <= A_DAY)
+    if at_midnight.all() and (timed := neighbours.with_clock(at)) != at:
+        return _read(found, timed, neighbours, options, are_totals=are_totals)
+    are_firsts = _firsts_of_months(stamps.time, at_midnight & are_totals)
+    precision = np.where(are_firsts, A_DAY, precision)
+    if (at_midnight & ~stamps.zoned).mean() > _MOST and stamps.time.min() < stamps.time.max():
+        # Many programs can write a date only as its midnight.
+        precision = np.where(at_midnight, A_DAY, precision)
+
+    def utc(own: Stamps, zone: str | None, said: list[str]) -> Times:
+        return in_utc(table, fields, own, convention, zone, lambda _: None, said)
+
+    time = utc(stamps, options.timezone, notes)
     table.check()
+    zone, witness = stated_zone(table, fields, convention)
+    is_overruled = options.timezone and zone not in (None, LOCAL) and (utc(stamps, zone, []) != time).any()
+    overruled = f"{witness} says {zone}" if is_overruled else None
     if (precision == INSTANT).all():
-        return RowTimes(time, time, at, notes)
-    ends = replace(stamps, time=_ends(stamps, precision, notes))
-    end = in_utc(table, fields, ends, convention, options.timezone, lambda _: None, [])
+        return RowTimes(time, time, at, notes, overruled)
+    ends = replace(stamps, time=_ends(stamps.time, precision, are_firsts, notes))
+    end = utc(ends, options.timezone, [])
     # Where the clocks skipped or repeated a midnight, the longest day is the safe one.
     end = np.where(np.isnat(end), time + (ends.time - stamps.time) + np.timedelta64(1, "h"), end)
-    return RowTimes(time, np.where(precision == INSTANT, time, end - _TICK), at, notes)
+    return RowTimes(time, np.where(precision == INSTANT, time, end - _TICK), at, notes, overruled)
+
+
+def _firsts_of_months(time: Times, candidates: Mask) -> Mask:
+    """The rows that begin a month, if most do. Monthly and quarterly totals are most often dated so."""
+    firsts: Mask = candidates & (time == time.astype("datetime64[M]"))
+    return firsts & (firsts.mean() > _MOST and len(np.unique(time[firsts])) >= _FEWEST_MONTHS)
 
 
 def _with_months_spelt(table: Table, at: Mapping[str, int]) -> tuple[Table, Mapping[str, int]]:
@@ -203,15 +232,13 @@ def _with_months_spelt(table: Table, at: Mapping[str, int]) -> tuple[Table, Mapp
     }
 
 
-def _ends(stamps: Stamps, precision: Ints, notes: list[str]) -> Times:
+def _ends(time: Times, precision: Ints, are_firsts: Mask, notes: list[str]) -> Times:
     """When the day, month or year that begins at each time is over, on the file's own clock."""
-    months = stamps.time.astype("datetime64[M]")
+    months = time.astype("datetime64[M]")
     lengths = np.select([precision == A_MONTH, precision == A_YEAR], [1, 12], 0)
-    distinct = np.unique(months).view(np.int64)
-    if (precision == A_DAY).all() and (stamps.time == months).all() and len(distinct) >= _FEWEST_MONTHS:
-        # Monthly and quarterly totals are most often dated by their first day.
-        step = int(np.gcd.reduce([12, *np.diff(distinct)]))
-        lengths = np.full(len(months), step)
-        notes.append(f"every date is the first of a month, so a row stands for {counted(step, 'month')}")
+    if are_firsts.any():
+        step = int(np.gcd.reduce([12, *np.diff(np.unique(months[are_firsts]).view(np.int64))]))
+        lengths = np.where(are_firsts, step, lengths)
+        notes.append(f"the dates are the first of a month, so a row stands for {counted(step, 'month')}")
     days = np.where(precision == INSTANT, 0, 1).astype("timedelta64[D]")
-    return np.where(lengths > 0, (months + lengths).astype("datetime64[us]"), stamps.time + days)
+    return np.where(lengths > 0, (months + lengths).astype("datetime64[us]"), time + days)

@@ -109,6 +109,10 @@ def read_parts(
             f"the year of {quote(text[row])} has two digits. Pass --date-order dmy, mdy or ymd, "
             "which puts such years in the last hundred.",
         )
+    if order == "ymd" and "short" in parts:  # with the month's name, as in 11MAR09
+        named = ~np.isnan(parts["short"] + parts["day"])
+        both = np.array([parts["day"], parts["short"]])
+        parts["day"], parts["short"] = np.where(named, both[::-1], both)
     if "first" in parts:
         first, other, short = parts["first"], parts["other"], parts["short"]
         unsettled = ~np.isnan(first)
