@@ -28,7 +28,7 @@ from testcenter.formats.regions import read_region
 from testcenter.results.round_scores import round_seed
 from testcenter.rounds.mix_ups import place_mix_ups, why_so_few
 from testcenter.scoring.case import Case, Events
-from testcenter.scoring.result import Result, undefined
+from testcenter.scoring.result import Result
 from testcenter.scoring.suite import CALIBRATION, TESTS, applicable, check_names, run_tests
 from testcenter.seismology.silences import watched_around
 
@@ -94,7 +94,7 @@ class FileScore:
 def score_file(
     path: Path, catalog: Catalog, start: datetime, end: datetime, options: ScoreOptions
 ) -> FileScore:
-    """Every test is undefined if the catalog does not cover `[start, end)`."""
+    """If the catalog does not cover `[start, end)`, the tests keep their numbers and give no verdict."""
     if end <= start:
         raise InputError(f"the window ends on {short(end)}, which is not after its start, {short(start)}.")
     if options.variance is not None and not 0 < options.variance < math.inf:
@@ -131,14 +131,15 @@ def score_file(
         baseline=rival,
         variance=options.variance,
     )
+    results = tuple(run_tests(case, scoring, round_seed(start, options.seed)))
     covered = _covered(catalog, start, end, options)
     if covered.covers(start, end):
-        results = tuple(run_tests(case, scoring, round_seed(start, options.seed)))
         notes += _doubts_of_coverage(catalog, start, end, options)
     else:
-        reason = f"Of the window, the catalog covers only {covered.between(start, end)}."
-        tests = applicable(scoring.tests, simulated=simulations is not None)
-        results = tuple(undefined(test, reason) for test in tests)
+        reason = (
+            f"The catalog may not cover the window: it is known to cover only {covered or 'other times'}."
+        )
+        results = tuple(replace(result, verdict="undefined", reason=reason) for result in results)
         notes.append(f"warning: {reason} If nothing happened in the rest, pass --since and --through")
     return FileScore(len(events), forecast.rates.total, results, tuple(notes))
 
@@ -154,7 +155,9 @@ def _covered(catalog: Catalog, start: datetime, end: datetime, options: ScoreOpt
     if len(catalog):
         first, last = map(from_numpy, catalog.time[[0, -1]])
         watched = Coverage.of([*watched.spans, (since or first, first), (last, through or last)])
-        through = through or (now() if last < now() else None)
+        # A catalog that lies wholly to one side of the window shows nothing of it.
+        since = since or (first if first >= end else None)
+        through = through or (last if last < start else now() if last < now() else None)
     return watched.between(since, through)
 
 
@@ -165,7 +168,7 @@ def _doubts_of_coverage(
     if len(catalog) < 2:
         return
     first, last = map(from_numpy, catalog.time[[0, -1]])
-    longest = max((end - start) / 4, np.diff(catalog.time).max().item())
+    longest = max((end - start) / 4, 3 * (last - first) / (len(catalog) - 1))
     if options.since is None and first - start > longest:
         yield f"the catalog has no event before {short(first)}, and that time counts as quiet; see --since"
     if options.through is None and end - last > longest:
@@ -303,7 +306,8 @@ def _binned(
     like: GriddedFile | None,
 ) -> tuple[GriddedFile, Simulations]:
     notes = list(catalogs_file.notes)
-    events = _counted(catalogs_file.simulations, options.catalogs, path, notes)
+    stated = options.catalogs or (catalogs_file.simulations.count if catalogs_file.states_count else None)
+    events = _counted(catalogs_file.simulations, stated, path, notes)
     during = (events.time >= to_numpy(start)) & (events.time < to_numpy(end))
     if len(during) and not during.any():
         first, last = (short(from_numpy(time)) for time in (events.time.min(), events.time.max()))

@@ -120,7 +120,6 @@ def receive(
         if (earlier := ledger.find(session, experiment.name, entrant.name, round_.start)) is None:
             check_open(clock())
     files = _files(upload.body)
-    upload_checks.check_rows(files, experiment, entrant)
     # The salt keeps a rival from finding a short forecast by trying values against the published seal.
     hashes = {"salt": secrets.token_hex(16), **{name: sha256(content) for name, content in files.items()}}
     record = _record(experiment, entrant, round_, Outcome(files, ""), hashes)
@@ -209,6 +208,8 @@ def _files(body: bytes) -> dict[str, bytes]:
     for name in files:
         if name not in _FILES or len(files) < len(members):
             raise InputError(f"a zip holds each of {', '.join(_FILES)} once at most, and nothing else.", name)
+        if unpacking.is_stream(files[name]) or unpacking.is_zip(files[name]):
+            raise InputError("it is packed, and so is the zip around it. Put it in the zip unpacked.", name)
     remedy = "zip it with no compression"
     unpacking.check_expansion("the upload", list(files.values()), len(body), FORECASTS, remedy)
     return files

@@ -10,6 +10,7 @@ from testcenter.formats.catalogs.event_types import is_listed_earthquake
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
+from testcenter.formats.catalogs.removals import is_withdrawn
 from testcenter.formats.files import Source
 from testcenter.formats.tables.table import Table
 from testcenter.formats.text.json_text import read_json
@@ -18,6 +19,7 @@ _START = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*([\[{\]]|$))')
 _PYCSEP = ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude")
 _NO_EVENTS = ("time", "longitude", "latitude", "depth", "mag")
 _MAX_KEYS = 1000
+_SPARE_CELLS = 1_000_000  # of the table, beyond one for each byte of the file
 
 Record = dict[str, Any]
 
@@ -38,6 +40,9 @@ def read(source: Source, options: ReadOptions) -> Reading | None:
         raise InputError(
             f"its records have more than the limit of {_MAX_KEYS:,} different keys.", source.name
         )
+    if len(records) * len(names) > _SPARE_CELLS + len(source.data):
+        cause = f"its {len(records):,} records share few of their {len(names):,} keys, so they make no table."
+        raise InputError(cause, source.name)
     rows = [[record.get(name) for name in names] for record in records]
     try:
         table = Table.of_rows(source.name, names, rows, range(1, len(rows) + 1), unit="event")
@@ -85,27 +90,22 @@ def _features(features: list[Any]) -> tuple[list[Record], Convention]:
                 point = []
         about = _flat(feature.get("properties")) if isinstance(feature, dict) else {}
         fields = {key: parse_header(key).field for key in about}
-        place = dict(
-            zip(
-                ("longitude", "latitude", "depth")[: 3 - ("depth_km" in fields.values())], point, strict=False
-            )
+        axes = (
+            ("longitude", "latitude") if "depth_km" in fields.values() else ("longitude", "latitude", "depth")
         )
         record = {
             key: value
             for key, value in about.items()
             if not point or fields[key] not in ("longitude", "latitude")
         }
-        records.append(
-            {
-                **record,
-                **place,
-                **(
-                    {"id": feature["id"]}
-                    if point and "id" in feature and "event_id" not in fields.values()
-                    else {}
-                ),
-            }
-        )
+        record.update(zip(axes, point, strict=False))
+        if isinstance(feature, dict) and "id" in feature and "event_id" not in fields.values():
+            record["id"] = feature["id"]
+        records.append(record)
+    if records and all(is_withdrawn(str(record.get("status"))) for record in records):
+        # A feed of deletions has no places, and still needs the columns.
+        names = {parse_header(key).field for record in records for key in record}
+        records[0] |= {name: None for name in _NO_EVENTS if parse_header(name).field not in names}
     convention = Convention("GeoJSON", standard=True)
     if records and records[0].keys() >= {"mag", "magType", "time"}:  # the USGS's form
         convention = replace(convention, zone="UTC", is_earthquake=is_listed_earthquake)
@@ -121,6 +121,8 @@ def _flat(record: Any) -> Record:
     if not isinstance(record, dict):
         return {}
     flattened = {key: value for key, value in record.items() if not isinstance(value, dict | list)}
+    if isinstance(record.get("ids"), list):
+        flattened["ids"] = ",".join(map(str, record["ids"]))
     for key, value in record.items():
         if isinstance(value, dict):
             for inner, item in _flat(value).items():
