@@ -44,7 +44,7 @@ def catalog_draws(test: str, case: Case, simulated: Simulated, scoring: Scoring,
     if test == "N":
         sizes = np.sort(simulated.sizes).astype(np.float64)
         if scoring.engine == "pycsep":
-            sizes = np.sort(pycsep_engine.catalog_test("N", case.events, case.rates, simulated, seed)[1])
+            sizes = np.sort(pycsep_engine.catalog_test("N", case, simulated, seed)[1])
         more = rng.choice(sizes, (alternatives.RATE_FACTOR, alternatives.SIMULATIONS)).sum(axis=0)
         return Draws(observed, sizes, more)
     if not observed and test != "PL":
@@ -65,7 +65,7 @@ def catalog_draws(test: str, case: Case, simulated: Simulated, scoring: Scoring,
         return _spatial(test, case, rng, seed if by_pycsep else None)
     statistic, null, alternative = _magnitude(test, case, simulated, rng)
     if by_pycsep:
-        statistic, null = pycsep_engine.catalog_test(test, case.events, rates, simulated, seed)
+        statistic, null = pycsep_engine.catalog_test(test, replace(case, rates=rates), simulated, seed)
     return Draws(statistic, null, alternative)
 
 
@@ -114,7 +114,9 @@ def _spatial(test: str, case: Case, rng: np.random.Generator, pycsep_seed: int |
             reference = of_observed(rates)
             values = _place_statistics(test, rates, half.simulation, half.events.cells, half.sizes)
         else:
-            reference, values = pycsep_engine.catalog_test(test, case.events, rates, half, pycsep_seed)
+            reference, values = pycsep_engine.catalog_test(
+                test, replace(case, rates=rates), half, pycsep_seed
+            )
         shifts.append(statistic - reference)
         null.append(values + shifts[-1])
 

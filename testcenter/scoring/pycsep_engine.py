@@ -18,7 +18,7 @@ import numpy as np
 
 from testcenter.core.arrays import Floats, Ints
 from testcenter.core.forecast import Rates
-from testcenter.scoring.case import Events, Simulated
+from testcenter.scoring.case import Case, Events, Simulated
 
 _GLOBAL_GENERATOR = threading.Lock()
 _MOST_REDRAWS = 20
@@ -136,10 +136,8 @@ def grid_test(test: str, rates: Floats, observed: Ints, simulations: int, seed: 
     ) * scale
 
 
-def catalog_test(
-    test: str, events: Events, rates: Rates, simulated: Simulated, seed: int
-) -> tuple[float, Floats]:
-    """The statistic of `events` and its values over the simulated catalogs, whose mean is `rates`."""
+def catalog_test(test: str, case: Case, simulated: Simulated, seed: int) -> tuple[float, Floats]:
+    """The statistic and its values over the simulated catalogs, whose mean is the case's rates."""
     catalogs = _csep().catalogs
     function = {
         "N": catalogs.number_test,
@@ -149,11 +147,11 @@ def catalog_test(
         "RM": catalogs.resampled_magnitude_test,
         "MLL": catalogs.MLL_magnitude_test,
     }[test]
-    if test == "M":  # it sets the catalogs against their own magnitudes
-        rates = simulated.mean_rates(*rates.shape)
+    # M sets the catalogs against their own magnitudes.
+    rates = simulated.mean_rates(*case.rates.shape) if test == "M" else case.rates
     forecast = (_Resampled if test in ("RM", "MLL") else _Catalogs)(rates, simulated)
     with _seeded(seed):
-        result = function(forecast, forecast.catalog(events))
+        result = function(forecast, forecast.catalog(case.events))
     return float(result.observed_statistic), np.array(result.test_distribution, dtype=np.float64)
 
 

@@ -24,7 +24,7 @@ def release(request, tmp_path_factory):
 def test_every_released_name_takes_the_arguments_that_it_took(release):
     changelog = (Path(__file__).parents[2] / "CHANGELOG.md").read_text()
     for name, then in release[1]["python"].items():
-        if f"`{name}` is gone" in changelog:
+        if f"`{name.replace(':', '.')}` is gone" in changelog:
             continue
         now = surface.arguments(surface.look_up(name))
         if then is not None:
