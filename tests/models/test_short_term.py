@@ -12,6 +12,7 @@ from scipy import integrate, optimize, special
 
 from testcenter import bundled, seismology
 from testcenter.core.catalog import Catalog
+from testcenter.core.coverage import Coverage
 from testcenter.core.grid import RegularGrid
 from testcenter.core.shapes import Box
 from testcenter.core.target import Target, Zone
@@ -45,6 +46,7 @@ def job_after(days_ago, **more):
         end=NOW + timedelta(30),
         catalog_through=NOW,
         days=30.0,
+        history=Coverage.of([(NOW - timedelta(9000), NOW)]),
         history_days=9000.0,
         rng=np.random.default_rng(0),
         **more,
