@@ -164,7 +164,7 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
         yield from dependent_rounds(runs // 4 or 1, rng, triggered=False)
         yield from dependent_rounds(runs, np.random.default_rng(2019), triggered=True)
     if options.part in (None, "field"):
-        yield from fields(runs // 4 or 1, np.random.default_rng(2020))
+        yield from fields(runs, np.random.default_rng(2020))
     if options.part in (None, "multiples"):
         yield from multiples(runs // 4 or 1, np.random.default_rng(2021))
 

@@ -20,8 +20,6 @@ import numpy as np
 
 from testcenter.core.arrays import Floats
 
-_LEAST_KEPT_BACK = 0.1
-
 
 @dataclass(frozen=True)
 class Claim:
@@ -47,7 +45,7 @@ def claims(
     `contenders` are the rivals that a leader must beat. The benchmark itself has no first step.
     """
     others = [rival for rival in p_values if rival != benchmark]
-    kept_back = max(_LEAST_KEPT_BACK, 1 / (len(others) + 1)) if others else 0.0
+    kept_back = 1 / (len(others) + 1) if others else 0.0
     found, gate = {}, 0.0
     if benchmark in p_values:
         cost = entrants / (1 - kept_back)

@@ -54,7 +54,7 @@ def test_bar_for_the_baseline_and_for_the_lead_grows_with_the_entrants_and_not_t
         )
         return [found["baseline"].p_value <= 0.05, all(claim.p_value <= 0.05 for claim in found.values())]
 
-    assert [is_leader(evidence) for evidence in (440, 450, 801)] == [
+    assert [is_leader(evidence) for evidence in (420, 425, 801)] == [
         [False, False],
         [True, False],
         [True, True],
