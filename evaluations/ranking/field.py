@@ -14,9 +14,9 @@ from testcenter.results.evidence import grid_evidence
 from testcenter.scoring.alarms import raised_alarms
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.contests import Blocks, alarm_contest, boldness, grid_contest
+from testcenter.scoring.pairs import REFERENCE
 from testcenter.scoring.pooled_alarms import pooled_alarm_scores
 from testcenter.scoring.spending import claims
-from testcenter.scoring.tournament import REFERENCE
 from testcenter.scoring.zones import off_the_ends
 
 ALPHA, ENTRANTS = 0.05, 20

@@ -19,7 +19,8 @@ def score(
     tests: Annotated[
         str | None,
         text_option(
-            "LIST", "Names set apart by commas, or all. Default: N,L,CL,S,M; for catalogs, N,S,RM,PL."
+            "LIST",
+            "Names set apart by commas, or all. Default: N,L,CL,S,M; for catalogs, RM and PL replace M.",
         ),
     ] = None,
     engine: Annotated[

@@ -1,7 +1,7 @@
 """An entrant's audit, from the evidence that scoring stored. It reads no forecast, so it costs little."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from testcenter.results.zone_table import ZoneTables
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring import audit_text, ranking
 from testcenter.scoring.audit import Finding, audit_grid, audit_zones
-from testcenter.scoring.tournament import REFERENCE, Tournament
+from testcenter.scoring.pairs import REFERENCE
+from testcenter.scoring.tournament import Tournament
 from testcenter.store.scores import Scored
 
 if TYPE_CHECKING:
@@ -96,14 +97,20 @@ class Audit:
 def audit(campaign: Campaign, name: str, rows: Sequence[Scored]) -> Audit:
     """Of `rows` that are `prepared`. The same store always gives the same audit."""
     grid, zones = GridSeries.ranked(campaign, rows, "grid"), ZoneSeries.ranked(campaign, rows, "zones")
-    tables = ZoneTables(campaign, zones).chance_pairs, GridTable(campaign, grid).pairs
-    return audit_of(campaign, name, (zones, tables[0]), (grid, tables[1]))
+    in_zones = ZoneTables(campaign, zones)
+    on_the_grid = GridTable(campaign, grid)
+    return audit_of(
+        campaign, name, (zones, in_zones.chance_pairs, in_zones.alarm_pairs), (grid, on_the_grid.pairs)
+    )
 
 
 def audit_of(
-    campaign: Campaign, name: str, zones: tuple[ZoneSeries, Tournament], grid: tuple[GridSeries, Tournament]
+    campaign: Campaign,
+    name: str,
+    zones: tuple[ZoneSeries, Tournament, Tournament],
+    grid: tuple[GridSeries, Tournament],
 ) -> Audit:
-    """From each question's evidence, and the pairs of its table."""
+    """From each question's evidence, and the pairs of its tables: in the zones, of chances and of alarms."""
     experiment, known = campaign.experiment, {entrant.name: entrant for entrant in campaign.entrants}
     check_entrant(campaign, name)
     findings = {}
@@ -114,16 +121,22 @@ def audit_of(
     return Audit(experiment, name, sum(grid[0].failed.get(name, ())), findings)
 
 
-def _zones(experiment: Experiment, name: str, evidence: ZoneSeries, pairs: Tournament) -> Finding:
+def _zones(
+    experiment: Experiment, name: str, evidence: ZoneSeries, pairs: Tournament, alarm_pairs: Tournament
+) -> Finding:
     if not evidence.of(name):
         return Finding("undefined", 0, "None of its rounds has been scored yet.")
     apart, tables = evidence.apart(list(evidence.of(name))), zip(*evidence.by_zone(name), strict=True)
     outcome, probability, alarm, reference = (np.column_stack(table)[apart] for table in tables)
     rng = np.random.default_rng(derive_seed(experiment.name, name, "audit of zones"))
     pair = pairs.pair(name, REFERENCE) if name in pairs.names else None
-    return audit_zones(
+    finding = audit_zones(
         outcome, probability, alarm, reference, alpha=experiment.scoring.alpha, rng=rng, pair=pair
     )
+    alarms = alarm_pairs.pair(name, REFERENCE)
+    if pair is None:
+        return finding.judged_as(alarms, has_events=bool(outcome.any()))
+    return replace(finding, alarms=alarms)
 
 
 def _grid(campaign: Campaign, name: str, evidence: GridSeries, pairs: Tournament) -> Finding:

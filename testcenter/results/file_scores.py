@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 _DEFAULT_TESTS = ("N", "L", "CL", "S", "M")
 _DEFAULT_CATALOG_TESTS = ("N", "L", "CL", "S", "RM", "PL")
 _FEWEST_TO_SHOW_SILENCE = 20
+_MOST_EXPECTED_MISSING = 10  # by chance, under once in 20,000 files
 _NUMBER_TESTS = ("N", "NBN")
 
 
@@ -307,6 +308,8 @@ def _binned(
 ) -> tuple[GriddedFile, Simulations]:
     notes = list(catalogs_file.notes)
     stated = options.catalogs or (catalogs_file.simulations.count if catalogs_file.states_count else None)
+    if like is not None and stated and not _may_hold(catalogs_file.simulations, stated):
+        stated = None  # a baseline need not have as many catalogs as the forecast
     events = _counted(catalogs_file.simulations, stated, path, notes)
     during = (events.time >= to_numpy(start)) & (events.time < to_numpy(end))
     if len(during) and not during.any():
@@ -346,6 +349,12 @@ def _binned(
         )
         notes.append(", and ".join([cause, *place_mix_ups(events, grid)]))
     return GriddedFile(grid, magnitudes, rates, depth, notes=tuple(notes)), events
+
+
+def _may_hold(events: Simulations, count: int) -> bool:
+    """Whether so many catalogs could end in as many empty ones as that would take."""
+    share_with_events = len(np.unique(events.simulation)) / events.count
+    return count >= events.count - 1 and (count - events.count) * share_with_events <= _MOST_EXPECTED_MISSING
 
 
 def _counted(events: Simulations, stated: int | None, path: Path, notes: list[str]) -> Simulations:

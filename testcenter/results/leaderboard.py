@@ -40,7 +40,7 @@ _TABLES = {
         "Brier skill",
     ),
     "alarms": (
-        "Alarms in the zones: skill over guessing, which is the R-score without hindsight",
+        "Alarms in the zones: skill over guessing, which in a long record comes close to the R-score",
         ("alarm_skill", "alarm_skill_low", "alarm_skill_high", "r_score", "hits", "misses", "false_alarms"),
         "alarm skill",
     ),
@@ -162,7 +162,7 @@ def _with_notes(standing: Standing[Row], evidence: RoundSeries) -> Standing[Row]
             ", ..." if len(left_out) > _MOST_DATES else ""
         )
         notes.append(
-            f"The baseline failed or was late in {counted(len(left_out), 'round')} ({dates}). With nothing "
+            f"The baseline has no good forecast in {counted(len(left_out), 'round')} ({dates}). With nothing "
             "to measure from, no table counts the scores or the events of such a round."
         )
     fullest = max(standing.rows, key=lambda row: row.events, default=None)

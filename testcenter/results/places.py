@@ -8,11 +8,13 @@ from testcenter.scoring.betting import FEWEST_ROUNDS
 from testcenter.scoring.tournament import Tournament
 
 MOST_FAILED = 0.1  # of an entrant's rounds
+_ENOUGH_ROUNDS = 30  # so that a newcomer to an old experiment can earn a place
 
 
 def without_a_place(rows: Sequence[Row]) -> dict[str, str]:
     """Why each entrant has no place. It depends on who forecast when, and never on how well."""
     longest = max((row.rounds for row in rows), default=0)
+    needed = min(longest, max(FEWEST_ROUNDS, min(math.ceil(longest / 4), _ENOUGH_ROUNDS)))
     reasons = {}
     for row in rows:
         if not row.rounds:
@@ -20,7 +22,7 @@ def without_a_place(rows: Sequence[Row]) -> dict[str, str]:
         elif row.failed == row.rounds or row.failed > max(1, MOST_FAILED * row.rounds):
             failures = f"it failed or was late in {row.failed:,} of {row.rounds:,} rounds"
             reasons[row.entrant] = f"No place: {failures}, and the limit is a tenth."
-        elif row.rounds < (needed := min(FEWEST_ROUNDS, longest)):
+        elif row.rounds < needed:
             reasons[row.entrant] = f"No place: that takes {needed} rounds, and it has {row.rounds}."
         elif row.withdrawn and 2 * row.rounds < longest:
             reasons[row.entrant] = f"No place: it withdrew after {row.rounds:,} of the {longest:,} rounds."

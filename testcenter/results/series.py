@@ -21,8 +21,8 @@ E = TypeVar("E", GridEvidence, ZoneEvidence)
 class RoundSeries(Generic[E]):
     """For one question, "grid" or "zones", in those of `rounds` that have been scored.
 
-    A round that the `baseline` failed has no evidence: there is nothing to measure from, or to stand in for
-    another failure. Those rounds are `left_out`.
+    A round in which the `baseline` failed or is absent has no evidence: there is nothing to measure from, or
+    to stand in for another failure. Those rounds are `left_out`.
     """
 
     def __init__(
@@ -36,7 +36,9 @@ class RoundSeries(Generic[E]):
         self._series: dict[tuple[str, str], Floats] = {}
         self._edges = np.array([(r.start.timestamp(), r.end.timestamp()) for r in self.rounds]).reshape(-1, 2)
         position = {start: number for number, start in enumerate(self.starts)}
-        unmeasured = {row.round_start for row in rows if row.entrant == baseline and row.evidence.failed}
+        baselines = [row for row in rows if row.entrant == baseline and row.round_start in position]
+        measured = {row.round_start for row in baselines if not row.evidence.failed}
+        unmeasured = position.keys() - measured if baselines else set()
         self.left_out = [start for start in self.starts if start in unmeasured]
         for row in rows:
             if row.round_start in position:

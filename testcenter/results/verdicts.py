@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from testcenter.results.places import MOST_FAILED, in_order, without_a_place
 from testcenter.results.rows import R, Row, Standing
-from testcenter.scoring.tournament import REFERENCE, Meeting, Tournament
+from testcenter.scoring.pairs import REFERENCE
+from testcenter.scoring.tournament import Meeting, Tournament
 
 _AnyRow = TypeVar("_AnyRow", bound=Row)
 _MOST_NAMED = 8
@@ -88,7 +89,8 @@ def _verdict(
         return None, _too_few_places(rows, scored), None
     rivals = {row.entrant: {other.entrant for other in rows if other is not row} for row in rows}
     top = next((row for row in rows if rivals[row.entrant] <= set(row.beats)), rows[0])
-    name, skilled = top.entrant, [row.entrant for row in rows if row.skill]
+    name = top.entrant
+    skilled = [row.entrant + " (no place)" * (row.position is None) for row in scored if row.skill]
     over_benchmark = f"Shown to beat {benchmark}: {_listed(skilled) if skilled else 'none so far'}."
     if rivals[name] <= set(top.beats) and top.score != -math.inf:
         if top.failed > MOST_FAILED * top.rounds:

@@ -16,10 +16,10 @@ from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.alarms import Confusion, evidence_weights
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.contests import alarm_contest, boldness, zone_contest
-from testcenter.scoring.pairs import evidence_for
+from testcenter.scoring.pairs import REFERENCE, evidence_for
 from testcenter.scoring.pooled_alarms import pooled_alarm_scores
 from testcenter.scoring.ranking import GainPair
-from testcenter.scoring.tournament import REFERENCE, Tournament
+from testcenter.scoring.tournament import Tournament
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,7 +55,7 @@ class ZoneRow(Row):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AlarmRow(Row):
-    """`alarm_skill` ranks. It is the R-score as it can be told round by round, without hindsight.
+    """`alarm_skill` ranks. It needs no hindsight, and in a long record comes close to the R-score.
 
     The counts are of all zones and rounds. `own_alarms` is whether the model stated any alarms itself.
     """
@@ -116,8 +116,8 @@ class ZoneTables:
         def says_only_yes_or_no(name: str) -> bool:
             rounds = (zones.probability for zones in self._evidence.of(name).values())
             certain = [chances for chances in rounds if set(chances) <= {0.0, 1.0}]  # failed rounds are not
-            says_both = len(set().union(*certain)) == 2 and 2 * len(certain) > len(self._evidence.of(name))
-            met = self._meeting_on_chances(name, REFERENCE) if says_both else None
+            is_certain = 2 * len(certain) > len(self._evidence.of(name))
+            met = self._meeting_on_chances(name, REFERENCE) if is_certain else None
             return met is not None and evidence_for(met[0]) < math.log(2 / self._alpha)
 
         return list(filter(says_only_yes_or_no, self._names))

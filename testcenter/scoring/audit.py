@@ -97,7 +97,8 @@ class Finding:
     """One question's audit. `reason` says why it is undefined; `zones` holds hindsight by zone's number.
 
     The `verdict` is the leaderboard's, and `pair` its comparison with the benchmark. `timing` says whether
-    the entrant is shown to know which rounds will be busy, which is less than skill.
+    the entrant is shown to know which rounds will be busy, which is less than skill. `alarms` is the
+    leaderboard's comparison of its alarms with guessing.
     """
 
     verdict: Verdict
@@ -109,6 +110,20 @@ class Finding:
     zones: Mapping[int, Hindsight] = field(default_factory=dict)
     timing: Timing = "undefined"
     pair: GainPair | None = None
+    alarms: GainPair | None = None
+
+    @property
+    def is_of_alarms(self) -> bool:
+        """Whether the verdict is that of the alarms, as for an entrant that says only yes or no."""
+        return self.alarms is not None and self.pair is self.alarms
+
+    def judged_as(self, alarms: GainPair, *, has_events: bool) -> "Finding":
+        """With the verdict of its alarms in place of that of its probabilities."""
+        verdict, reason = _skill(alarms, has_events=has_events)
+        if not self.checks:
+            verdict, reason = verdict if verdict == "skill" else "undefined", self.reason
+        outlook = _outlook_of(alarms, "alarm_skill", self.rounds) if self.outlook else None
+        return replace(self, verdict=verdict, reason=reason, outlook=outlook, pair=alarms, alarms=alarms)
 
 
 def audit_zones(

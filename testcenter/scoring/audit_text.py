@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from testcenter.scoring.audit import LEADERBOARD, YARDSTICK, Check, Finding, Hindsight
+from testcenter.scoring.pairs import GainPair
 
 QUESTIONS = {
     "luck": "Could this score be luck?",
@@ -15,6 +16,7 @@ SCORES = {
     "r_score": "R-score",
     "auc": "AUC",
     "brier_skill": "Brier skill",
+    "alarm_skill": "alarm skill",
     "gain": "gain",
     "timing_gain": "gain from totals",
 }
@@ -38,11 +40,12 @@ def answers(finding: Finding, alpha: float) -> dict[str, str]:
     on_grid = finding.checks[0].score == "gain"
     luck = _grid_luck(finding) if on_grid else _zone_luck(finding)
     opening = {"skill": "Unlikely.", "not shown": "Yes.", "undefined": f"Too early to say. {finding.reason}"}
+    in_zones = "an alarm skill" if finding.is_of_alarms else "a Brier skill"
     return {
         "luck": f"{opening[finding.verdict]} {luck}",
         "timing": _grid_timing(finding, alpha) if on_grid else _zone_timing(finding),
         "hindsight": _hindsight(finding.hindsight, on_grid),
-        "rounds": _rounds(finding, "a gain" if on_grid else "a Brier skill"),
+        "rounds": _rounds(finding, "a gain" if on_grid else in_zones),
     }
 
 
@@ -63,14 +66,21 @@ def check_rows(finding: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _zone_luck(finding: Finding) -> str:
-    pair = finding.pair
-    assert pair is not None
-    skill = f"Its Brier skill of {_number(pair.gain)}"
-    if finding.verdict == "skill":
-        return f"{skill} beats the usual chance (p = {pair.p_value:.2g})."
+    assert finding.pair is not None
+    of_alarms = _against(finding.alarms, "alarm skill", "guessing") if finding.alarms else ""
+    if finding.is_of_alarms:
+        return f"It says only yes or no, and is judged by its alarms. {of_alarms}"
+    of_chances = _against(finding.pair, "Brier skill", "the usual chance")
+    return f"{of_chances} Its alarms have a table of their own. {of_alarms}" if of_alarms else of_chances
+
+
+def _against(pair: GainPair, score: str, benchmark: str) -> str:
+    skill = f"Its {score} of {_number(pair.gain)}"
+    if pair.better == pair.first:
+        return f"{skill} beats {benchmark} (p = {pair.p_value:.2g})."
     if pair.gain <= 0:
-        return f"Its Brier skill is {_number(pair.gain)}, so it scores no better than the usual chance."
-    return f"{skill} is not shown to beat the usual chance (p = {pair.p_value:.2g})."
+        return f"Its {score} is {_number(pair.gain)}, so it scores no better than {benchmark}."
+    return f"{skill} is not shown to beat {benchmark} (p = {pair.p_value:.2g})."
 
 
 def _zone_timing(finding: Finding) -> str:
@@ -84,7 +94,7 @@ def _zone_timing(finding: Finding) -> str:
         return f"{opening} None of its scores is above luck (at best p = {best.p_value:.2g}). {alarms}"
     text = f"Yes. Its {SCORES[best.score]} of {_number(best.value)} is above luck (p = {best.p_value:.2g})."
     text += f" {alarms}"
-    if finding.verdict != "skill":
+    if finding.verdict != "skill" and not finding.is_of_alarms:
         text += " Good timing is less than skill: for that, its probabilities must beat the usual chance."
     return text
 

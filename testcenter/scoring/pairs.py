@@ -8,6 +8,8 @@ import numpy as np
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.spending import Claim
 
+REFERENCE = ""  # stands for a benchmark that is no entrant, such as the usual chance
+
 
 @dataclass(frozen=True)
 class Pair:
@@ -74,7 +76,8 @@ def described(
 ) -> GainPair:
     """From the first's claim to beat the second, and the second's to beat the first.
 
-    The interval excludes zero just when one is named better.
+    The interval excludes zero just when one is named better. The `REFERENCE` is never named, so against
+    it an interval may lie below zero all the same.
     """
     total, weight = total_gain(contest), float(contest.weights.sum())
     undecided = GainPair(first, second, rounds, total / rounds, -math.inf, math.inf, 1.0, None)
@@ -93,12 +96,12 @@ def described(
     if better:  # a share that was passed on can show a claim below its bar
         bars[ahead] = min(bars[ahead], evidence_for(sides[ahead]))
     more = math.inf if better else sides[ahead].rounds_to_win(bars[ahead]) * rounds / len(contest)
-    low, high = sides[0].lower_bound(bars[0]), -sides[1].lower_bound(bars[1])
+    low, high = sides[0].lower_bound(bars[0]), 0.0 - sides[1].lower_bound(bars[1])
     # Stakes are small in busy rounds, so a gain that comes from those can leave a bound too near. Each end
     # is therefore at least as far out as for one look, unless it is the one that carries the verdict.
     gain, margin = total / weight, contest.margin(min(alpha, 2 / min(claim.bar for claim in claims)))
     low = low if better == first else min(low, gain - margin, 0.0)
-    high = high if better == second else max(high, gain + margin, 0.0)
+    high = high if better == second else max(high, gain + margin, -math.inf if second == REFERENCE else 0.0)
     return replace(
         undecided,
         low=low * weight / rounds,

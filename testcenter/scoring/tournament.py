@@ -7,10 +7,9 @@ from itertools import combinations
 from typing import overload
 
 from testcenter.scoring.betting import Contest
-from testcenter.scoring.pairs import GainPair, described, evidence_for, total_gain
+from testcenter.scoring.pairs import REFERENCE, GainPair, described, evidence_for, total_gain
 from testcenter.scoring.spending import Claim, claims
 
-REFERENCE = ""  # stands for a benchmark that is no entrant, such as the usual chance
 # The first's contest with the second, and the number of rounds that they share. None if they share none.
 Meeting = Callable[[str, str], tuple[Contest, int] | None]
 

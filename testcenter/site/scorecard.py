@@ -80,8 +80,8 @@ def write_scorecard(
 
 def _audit(page: Page, results: Results, name: str) -> dict[str, Any]:
     tables = results.board.questions
-    evidence = (results.zones, tables["zones"].pairs), (results.grid, tables["grid"].pairs)
-    report = audit_of(results.campaign, name, *evidence).to_dict()
+    zones = results.zones, tables["zones"].pairs, tables["alarms"].pairs
+    report = audit_of(results.campaign, name, zones, (results.grid, tables["grid"].pairs)).to_dict()
     for question in (question for question in ("grid", "zones") if report[question]):
         finding = report[question]
         rows = check_rows(finding)

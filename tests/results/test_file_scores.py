@@ -186,6 +186,14 @@ def test_catalog_ids_may_count_from_one(files):
     assert "against 1 expected" in Center.score(*files, **WINDOW, catalogs=100, tests=["N"])["reason"][0]
 
 
+def test_baseline_with_fewer_catalogs_keeps_its_own_count(files, tmp_path):
+    baseline = tmp_path / "baseline.csv"
+    for path, count in ((files[0], 300), (baseline, 100)):
+        path.write_text("".join(f"0.5,0.5,5,2020-02-02T00:00:00,5,{n},0\n" for n in range(count)))
+    scored = Center.score(*files, **WINDOW, catalogs=300, baseline=baseline, tests=["T"])
+    assert scored["gain"][0] == pytest.approx(0, abs=0.05)
+
+
 def test_simulations_that_miss_their_region_are_explained(files):
     files[0].write_text("0.5,1.5,5,2020-02-02T00:00:00,5,0,0\n")
     assert "1 would if the axes were swapped" in notes(files, region="1,2,0,1")

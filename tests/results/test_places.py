@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from testcenter.core.times import utc
+from testcenter.results.leaderboard import standings
 from testcenter.results.places import without_a_place
 from testcenter.results.verdicts import ranked, tournament
 from testcenter.results.zone_table import AlarmRow
@@ -58,7 +59,7 @@ def test_copy_that_joins_for_two_easy_rounds_has_no_place_and_stops_no_leader():
     assert places(standing) == {"model": 1, "baseline": 2, "copy": None}
     assert (standing.leader, standing.rows[-1].reason) == (
         "model",
-        "No place: that takes 6 rounds, and it has 2.",
+        "No place: that takes 15 rounds, and it has 2.",
     )
 
 
@@ -75,17 +76,18 @@ def test_late_joiner_that_is_better_on_the_shared_rounds_is_ahead_though_its_own
 
 
 @pytest.mark.parametrize(
-    "labels", [{"failed": 10, "withdrawn": True}, {"failed": 10}, {"withdrawn": True}], ids=str
+    "labels", [{"failed": 20, "withdrawn": True}, {"failed": 20}, {"withdrawn": True}], ids=str
 )
 def test_team_that_never_sent_anything_or_soon_left_stops_no_leader(labels):
-    team = only(0 * EASY_LATER if labels.get("failed") else EASY_LATER, 0, 10)
+    team = only(0 * EASY_LATER if labels.get("failed") else EASY_LATER, 0, 20)
     standing = table({"model": EASY_LATER, "team": team}, team=labels)
     assert (standing.leader, places(standing)["team"]) == ("model", None)
 
 
 def test_one_failure_keeps_a_place_and_over_a_tenth_does_not():
-    gains = {"model": only(EASY_LATER, 0, 8), "other": EASY_LATER}
-    assert places(table(gains, model={"failed": 1}))["model"] is not None
+    short = only(EASY_LATER, 0, 8)
+    assert places(table({"baseline": 0 * short, "model": short}, model={"failed": 1}))["model"] is not None
+    gains = {"model": EASY_LATER, "other": EASY_LATER + 1}
     assert [places(table(gains, other={"failed": n}))["other"] for n in (6, 7)] == [1, None]
 
 
@@ -134,8 +136,9 @@ def test_yes_or_no_predictions_lead_the_alarms_and_are_not_ranked_as_certainties
         ("prophet", None),
     ]
     assert [(pair["question"], pair["better"]) for pair in board["pairs"]] == [("alarms", "prophet")]
-    for name in ("poisson", "prophet"):
-        assert center.findings("trial", name).findings["zones"].verdict == "not shown"
+    audits = [center.findings("trial", name).to_dict()["zones"] for name in ("poisson", "prophet")]
+    assert [audit["verdict"] for audit in audits] == ["not shown", "skill"]
+    assert "beats guessing" in audits[1]["answers"]["luck"]
     assert "Whose alarms come true?" in (center.report().parent / "experiments/trial/index.html").read_text()
 
 
@@ -150,6 +153,19 @@ def test_round_that_the_baseline_failed_counts_in_no_table_and_every_table_says_
     february = len(center.observed("trial", "2010-02-01").data)
     assert board.grid["events"].tolist() == [len(center.observed("trial").data) - february] * 2
     assert board.pairs["rounds"].tolist() == [2, 2, 2]
+    assert all("1 round (2010-02-01)" in standing.notes[0] for standing in board.questions.values())
+
+
+def test_round_from_which_the_baseline_is_absent_is_left_out_too(center, tmp_path):
+    helpers.run_entrants(
+        center,
+        [helpers.write_model(tmp_path, n, helpers.flat_rates(), shell=True) for n in "ab"],
+        top="tests = []",
+    )
+    campaign, rows = center._scored("trial")
+    rows = [row for row in rows if (row.entrant, row.round_start) != ("a", utc("2010-02-01"))]
+    board = standings(campaign, rows)
+    assert board.grid["events"].nunique() == 1
     assert all("1 round (2010-02-01)" in standing.notes[0] for standing in board.questions.values())
 
 
