@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 _DEFAULT_TESTS = ("N", "L", "CL", "S", "M")
 _DEFAULT_CATALOG_TESTS = ("N", "L", "CL", "S", "RM", "PL")
-_FEWEST_TO_SHOW_SILENCE = 20
+_FEWEST_TO_SHOW_SILENCE = 10
 _MOST_EXPECTED_MISSING = 10  # by chance, under once in 20,000 files
 _NUMBER_TESTS = ("N", "NBN")
 

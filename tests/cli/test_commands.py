@@ -47,7 +47,7 @@ def test_from_a_new_model_to_a_leaderboard(tmp_path, capsys, monkeypatch):
 
     board = strict(succeeds("leaderboard", "trial", "--json"))
     common = {"entrant", "rank", "rounds", "failed", "events"}
-    assert list(board) == ["grid", "zones"]
+    assert list(board) == ["grid", "zones", "alarms"]
     assert all(row.keys() >= {*common, "gain", "gain_low", "gain_high"} for row in board["grid"])
     assert all(
         row.keys() >= {*common, "brier_skill", "r_score", "auc", "area_skill"} for row in board["zones"]

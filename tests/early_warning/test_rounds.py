@@ -94,8 +94,10 @@ def test_leaderboard_scores_first_records_and_all(finished, capsys):
     assert [rows["spy"][key] for key in keys] == pytest.approx([2, 0, 6, 12, 0, 3, 34.8, 69.6, 0.5])
     assert [rows["<b>wrong"][key] for key in keys] == [2, 2, 6, 12, 3, 0, 0, 0, 1]
     assert {pair["events"] for pair in board["pairs"]} == {6}
-    assert not any(row["leader"] for row in rows.values())
-    assert "No winner" in command(capsys, "-C", finished.folder, "leaderboard", "quick").out
+    # If its alarms were worth nothing, one in 12.6 would be right. All three were.
+    assert (1 / 12.6) ** 3 < board["pairs"][0]["p_value"] < 0.05
+    assert [name for name, row in rows.items() if row["leader"]] == ["pd-threshold"]
+    assert "pd-threshold leads" in command(capsys, "-C", finished.folder, "leaderboard", "quick").out
     assert finished.leaderboard("quick").set_index("entrant")["all_misses"]["spy"] == 6
 
 
