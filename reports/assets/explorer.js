@@ -11,9 +11,10 @@ class Explorer {
     const fields = this.form.elements;
     fields.vs.append(...rounds.map((round) => new Option(round, round)));
     this.first = fields.a.value;
-    this.form.addEventListener("change", () => {
+    // Until the maps have loaded, the other fields do not yet show what the address says.
+    this.form.addEventListener("change", ({ target }) => {
       const off = [...fields.layer].filter((box) => !box.checked).map((box) => box.value);
-      change({ a: fields.a.value, b: fields.b.value, vs: fields.vs.value, show: fields.show.value, off: off.join() });
+      change(target.name === "layer" ? { off: off.join() } : { [target.name]: target.value });
     });
     card.hidden = false;
   }

@@ -61,7 +61,7 @@ def ranked(
 
 def _with_wins(row: _AnyRow, pairs: Tournament) -> _AnyRow:
     if (name := row.entrant) not in pairs.names:
-        return row
+        return replace(row, beats=[])
     beats = [rival for rival in pairs.names if rival != name and pairs.beats(name, rival)]
     is_measured = pairs.benchmark in (REFERENCE, *pairs.names) and name != pairs.benchmark
     return replace(row, beats=beats, skill=is_measured and pairs.beats(name, pairs.benchmark))

@@ -24,12 +24,14 @@ def release(request, tmp_path_factory):
 def test_every_released_name_takes_the_arguments_that_it_took(release):
     changelog = (Path(__file__).parents[2] / "CHANGELOG.md").read_text()
     for name, then in release[1]["python"].items():
-        if f"`{name.replace(':', '.')}` is gone" in changelog:
+        dotted = name.replace(":", ".")
+        if f"`{dotted}` is gone" in changelog:
             continue
         now = surface.arguments(surface.look_up(name))
         if then is not None:
             assert now["positional"][: len(then["positional"])] == then["positional"], name
-            assert set(then["named"]) <= set(now["named"]), name
+            for lost in set(then["named"]) - set(now["named"]):
+                assert f"`{dotted}` no longer takes `{lost}`" in changelog
             assert set(now["required"]) <= set(then["required"]), name
 
 

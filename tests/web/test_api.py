@@ -320,7 +320,7 @@ def test_routes_answer_in_json_and_serve_the_site_alone(guest):
     assert get("/api/experiments").json()[0]["experiment"] == "trial"
     assert get("/api/experiments/trial").json()["next_round"]["cutoff"] == "2011-01-28T00:00:00Z"
     assert get("/api/experiments/trial/cells.csv").text.count("\n") == 17
-    assert get("/api/experiments/trial/leaderboard").json().keys() == {"grid", "zones"}
+    assert get("/api/experiments/trial/leaderboard").json().keys() == {"grid", "zones", "alarms"}
     assert 'Did you mean "trial"' in get("/api/experiments/trail").json()["error"]
     assert (get("/api/health").status_code, get("/api/status").json()["healthy"]) == (503, False)
     assert (get(ROUTE + "soon").status_code, get("/").status_code) == (422, 404)
