@@ -1,7 +1,6 @@
 """Judging one forecast file against one catalog."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -11,7 +10,6 @@ import numpy as np
 
 from testcenter.core.arrays import EDGE_TOLERANCE
 from testcenter.core.catalog import Catalog
-from testcenter.core.coverage import Coverage
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.core.experiment import Engine, Scoring
 from testcenter.core.forecast import Rates, Simulations
@@ -19,25 +17,24 @@ from testcenter.core.grid import Grid, RegularGrid
 from testcenter.core.schedule import Period
 from testcenter.core.shapes import Box
 from testcenter.core.target import Target
-from testcenter.core.times import When, from_numpy, maybe_utc, now, short, to_numpy
+from testcenter.core.times import When, from_numpy, maybe_utc, short, to_numpy
 from testcenter.formats.experiments.pycsep_regions import pycsep_region
 from testcenter.formats.forecasts import CatalogsFile, GriddedFile, counts, open_forecast, read_source
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM
 from testcenter.formats.notes import with_notes
 from testcenter.formats.regions import read_region
+from testcenter.results.file_coverage import doubts_of_coverage, time_covered
 from testcenter.results.round_scores import round_seed
 from testcenter.rounds.mix_ups import place_mix_ups, why_so_few
 from testcenter.scoring.case import Case, Events
 from testcenter.scoring.result import Result
 from testcenter.scoring.suite import CALIBRATION, TESTS, applicable, check_names, run_tests
-from testcenter.seismology.silences import watched_around
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DEFAULT_TESTS = ("N", "L", "CL", "S", "M")
 _DEFAULT_CATALOG_TESTS = ("N", "L", "CL", "S", "RM", "PL")
-_FEWEST_TO_SHOW_SILENCE = 10
 _MOST_EXPECTED_MISSING = 10  # by chance, under once in 20,000 files
 _NUMBER_TESTS = ("N", "NBN")
 
@@ -133,9 +130,10 @@ def score_file(
         variance=options.variance,
     )
     results = tuple(run_tests(case, scoring, round_seed(start, options.seed)))
-    covered = _covered(catalog, start, end, options)
+    stated = maybe_utc(options.since), maybe_utc(options.through)
+    covered = time_covered(catalog, start, end, *stated)
     if covered.covers(start, end):
-        notes += _doubts_of_coverage(catalog, start, end, options)
+        notes += doubts_of_coverage(catalog, start, end, *stated)
     else:
         reason = (
             f"The catalog may not cover the window: it is known to cover only {covered or 'other times'}."
@@ -143,37 +141,6 @@ def score_file(
         results = tuple(replace(result, verdict="undefined", reason=reason) for result in results)
         notes.append(f"warning: {reason} If nothing happened in the rest, pass --since and --through")
     return FileScore(len(events), forecast.rates.total, results, tuple(notes))
-
-
-def _covered(catalog: Catalog, start: datetime, end: datetime, options: ScoreOptions) -> Coverage:
-    since, through = maybe_utc(options.since), maybe_utc(options.through)
-    if since and through:
-        return Coverage.of([(since, through)])
-    watched = watched_around(catalog.time, start, end)
-    if len(catalog) < _FEWEST_TO_SHOW_SILENCE and 0 < len(catalog.between(start, end)) == len(catalog):
-        # These look like the window's own earthquakes, and the waits within one burst are no usual waits.
-        watched = Coverage.of([(start, end)])
-    if len(catalog):
-        first, last = map(from_numpy, catalog.time[[0, -1]])
-        watched = Coverage.of([*watched.spans, (since or first, first), (last, through or last)])
-        # A catalog that lies wholly to one side of the window shows nothing of it.
-        since = since or (first if first >= end else None)
-        through = through or (last if last < start else now() if last < now() else None)
-    return watched.between(since, through)
-
-
-def _doubts_of_coverage(
-    catalog: Catalog, start: datetime, end: datetime, options: ScoreOptions
-) -> Iterator[str]:
-    """A catalog of few events may stop early, and still show no silence."""
-    if len(catalog) < 2:
-        return
-    first, last = map(from_numpy, catalog.time[[0, -1]])
-    longest = max((end - start) / 4, 3 * (last - first) / (len(catalog) - 1))
-    if options.since is None and first - start > longest:
-        yield f"the catalog has no event before {short(first)}, and that time counts as quiet; see --since"
-    if options.through is None and end - last > longest:
-        yield f"the catalog has no event after {short(last)}, and that time counts as quiet; see --through"
 
 
 def _observed(forecast: GriddedFile, during: Catalog, notes: list[str]) -> Events:

@@ -51,7 +51,8 @@ def test_ranking_counts_every_variant_even_if_withdrawn(center, tmp_path, capsys
     )
     center.run("two")
     (alone,) = center.standings("two").pairs["p_value"]
-    assert 1 > pairs["p_value"]["flat", "more-rate=1.2"] == pytest.approx(10 * alone)
+    # Five entrants in place of two, and half of the share goes to four rivals, one by one.
+    assert 1 > pairs["p_value"]["flat", "more-rate=1.2"] == pytest.approx(5 / 2 * 2 * 4 * alone)
 
 
 def test_baseline_cannot_be_a_sweep(center, tmp_path):
