@@ -116,7 +116,8 @@ def test_the_audit_confirms_a_precursor_planted_in_the_catalog(tmp_path):
     )
     assert center.run("trial", jobs=1).failed == 0
     found = center.findings("trial", "besbn").findings["zones"]
-    assert (found.timing, found.alarms.better) == ("shown", "besbn")
+    assert found.timing == "shown"
+    assert found.alarms.gain > 0.5
     assert found.hindsight.issued > 0.6
 
 
