@@ -60,10 +60,6 @@ def entrants_and_seals(session: Session, name: str) -> tuple[list[Entrant], dict
     return experiments.entrants(session, name), seals
 
 
-def _has_arrived(version: CatalogVersion, cutoff: datetime) -> bool:
-    return version.reaches(cutoff) and not any(start < cutoff < end for start, end in version.holes)
-
-
 @dataclass(frozen=True)
 class Campaign(BaseCampaign):
     experiment: Experiment
@@ -134,7 +130,7 @@ class Campaign(BaseCampaign):
         for name, versions in self.versions.items():
             known = [v for v in versions if not experiment.as_known or v.known_at <= round_.cutoff]
             waits = experiment.mode == "retrospective" and not experiment.as_known
-            if not known or (waits and not _has_arrived(known[-1], round_.cutoff)):
+            if not known or (waits and not known[-1].tells_of(round_.cutoff, round_.cutoff)):
                 return None
             chosen[name] = known[-1]
         has_begun = self.catalog.since is not None and self.catalog.since < round_.end

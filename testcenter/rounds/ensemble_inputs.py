@@ -44,7 +44,11 @@ def peer_files(campaign: Campaign, ensemble: Entrant, rounds: Sequence[Round]) -
         if version != in_use:
             in_use = version
             history = PeerHistory(zones, small_events=reads_small_events)
-            past = [r for r in campaign.scheduled if r.end <= rounds[-1].cutoff and _is_known(r, version)]
+            past = [
+                r
+                for r in campaign.scheduled
+                if r.end <= rounds[-1].cutoff and version.tells_of(r.start, r.end)
+            ]
             with campaign.database.reading() as session:
                 catalog = catalogs.load(session, version)
             observed = observe(experiment, catalog, version.coverage, past) if past else {}
@@ -58,13 +62,6 @@ def peer_files(campaign: Campaign, ensemble: Entrant, rounds: Sequence[Round]) -
             cells = small_cells[small.count_before(finished.start) : small.count_before(finished.end)]
             history.add(finished.start, *answers(old), seen.events.cells, seen.zone_outcome, cells)
         yield {**current_files(*answers(forecasts), experiment.target.magnitudes, zones), **history.files()}
-
-
-def _is_known(round_: Round, version: CatalogVersion) -> bool:
-    """Whether the version tells what happened in the round. One in a hole would look quiet."""
-    return version.reaches(round_.end) and not any(
-        a < round_.end and round_.start < b for a, b in version.holes
-    )
 
 
 def _small_events(catalog: Catalog, experiment: Experiment) -> Catalog:

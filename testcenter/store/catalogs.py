@@ -46,6 +46,10 @@ class CatalogVersion:
             self.holes
         )
 
+    def tells_of(self, start: datetime, end: datetime) -> bool:
+        """Whether it reaches `end`, and no hole lies in that time. A round in a hole would look quiet."""
+        return self.reaches(end) and not any(first < end and start < last for first, last in self.holes)
+
     def reaches(self, when: datetime) -> bool:
         return self.through is not None and when <= self.through
 
