@@ -1,18 +1,19 @@
-"""The outlook made an hour after each M5.5+ in California from 1990, beside what followed.
+"""Outlooks of `etas` for California, beside what followed, and the time that one takes.
 
-The outlook is that of `etas`, in its usual circle, with the fit that a yearly experiment had stored by then.
-A range counts if the catalog covers its period. The script also times an outlook against a single forecast.
+They are made an hour after each M5.5+, in its own circle, and on the first of every third month, for circles
+of 50 km that tile the state. Each uses the fit that a yearly experiment had stored by then. The center's
+allowance for clustering was chosen on the years before 2005, so the figures are for the years since.
 """
 
 import argparse
+import math
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from datetime import timedelta
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -22,9 +23,20 @@ from support import harness
 from support.harness import Figure
 
 from testcenter import Center
-from testcenter.core.catalog import Catalog
+from testcenter.core.circle import Circle
 from testcenter.core.shapes import Box
-from testcenter.core.times import from_numpy, utc
+from testcenter.core.times import utc
+from testcenter.operations.outlook.asking import happened
+from testcenter.operations.outlook.situation import Situation
+from testcenter.operations.outlook.survey import take_survey
+from testcenter.operations.outlook.trials import Allowance
+from testcenter.results.outlook import PERIODS
+from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.progress import Progress
+from testcenter.scoring.chances import Place
+from testcenter.seismology import target_events
+from testcenter.seismology.sequences import aftershock_circle, shock_at
+from testcenter.store.database import Database
 
 REGION = Box(-124.3, -114.1, 32.5, 42.0)
 SETTINGS = f"""
@@ -41,72 +53,83 @@ end = 2025-01-01
 every = "1 year"
 """
 RIDGECREST = ("ci38443183", "2019-07-04T18:33:49")
+MAGNITUDES = (3.95, 5.0, 6.0, 7.0)
+TILES = [
+    Circle(east, north, 50) for east in np.arange(-123.7, -114.5, 1.1) for north in np.arange(33, 41.6, 0.9)
+]
 
 
-def beside_outcome(center: Center, events: Catalog, row: int) -> pd.DataFrame:
-    made = from_numpy(events.time[row]) + timedelta(hours=1)
-    outlook = center.outlook("yearly", events.event_id[row], time=made, entrant="etas")
-    near = events[outlook.circle.contains(events.longitude, events.latitude)]
-    table = outlook.to_frame().assign(shock=events.event_id[row])
-    table["observed"] = [
-        len(near.between(made, made + timedelta(own.days)).at_least(own.min_magnitude))
-        for own in outlook.rows
-    ]
-    return table[[made + timedelta(own.days) <= from_numpy(events.time[-1]) for own in outlook.rows]]
+class Judge:
+    def __init__(self, center: Center) -> None:
+        self.campaign = Campaign.load(Database(center.folder), "yearly")
+        self.events = center.events("comcat")
+        self.targets = target_events(
+            self.events, self.campaign.experiment.grid, self.campaign.experiment.target
+        )
+
+    def rows(self, made: datetime, circles: Sequence[Circle]) -> pd.DataFrame:
+        """Those whose period the catalog covers."""
+        situation = Situation.at(self.campaign, made.replace(microsecond=0))
+        survey = take_survey(situation, [], PERIODS, Allowance(Progress()), named="etas")
+        rows = []
+        for circle in circles:
+            count = happened(self.campaign, self.targets, circle)
+            place = Place.around(circle, self.campaign.experiment.grid)
+            for row in survey.rows(survey.chosen, place, MAGNITUDES):
+                rows.append({**row.to_dict(), "observed": count(row.start, row.end, row.min_magnitude)})
+        return pd.DataFrame(rows).dropna(subset="observed")
 
 
-def ranges(center: Center) -> Iterator[Figure]:
-    events = center.events("comcat").at_least(3.95)
-    events = events[REGION.contains(events.longitude, events.latitude)]
-    shocks = np.flatnonzero(events.magnitude >= 5.5)
-    shocks = shocks[shocks >= events.count_before(utc("1990-01-01"))]
-    with ThreadPoolExecutor(2) as pool:
-        table = pd.concat(pool.map(lambda row: beside_outcome(center, events, row), shocks))
+def after_shocks(judge: Judge, years: range) -> Iterator[Figure]:
+    strong = judge.targets.between(utc(f"{years[0]}-01-01"), utc(f"{years.stop}-01-01")).at_least(5.5)
+    tables = []
+    for shock in (shock_at(strong, row) for row in range(len(strong))):
+        made = shock.time + timedelta(hours=1)
+        circle = aftershock_circle(shock, judge.events.before(made), judge.campaign.experiment.grid)
+        tables.append(judge.rows(made, [circle]))
+    table = pd.concat(tables)
     table["held"] = table.observed.between(table.low, table.high)
-    yield Figure("shocks", len(shocks))
+    yield Figure("shocks", len(strong))
     yield Figure("ranges", len(table))
     yield Figure("ranges that held", table.held.mean(), at_least=0.85)
-    for days, own in table[table.min_magnitude == 3.95].groupby("days"):
-        yield Figure(f"M3.95+ in {days} days: ranges that held", own.held.mean(), at_least=0.85)
-        yield Figure(f"M3.95+ in {days} days: above the range", (own.observed > own.high).mean())
-    for magnitude, own in table[table.days == 7].groupby("min_magnitude"):
-        yield Figure(f"M{magnitude:g}+ in 7 days: mean chance", own.probability.mean())
-        yield Figure(f"M{magnitude:g}+ in 7 days: share that had one", (own.observed > 0).mean())
+    for days, rows in table[table.min_magnitude == 3.95].groupby("days"):
+        yield Figure(f"M3.95+ in {days} days: ranges that held", rows.held.mean(), at_least=0.85)
+        yield Figure(f"M3.95+ in {days} days: above the range", (rows.observed > rows.high).mean())
+    for magnitude, rows in table[table.days == 7].groupby("min_magnitude"):
+        yield Figure(f"M{magnitude:g}+ in 7 days: mean chance", rows.probability.mean())
+        yield Figure(f"M{magnitude:g}+ in 7 days: share that had one", (rows.observed > 0).mean())
+
+
+def any_day(judge: Judge, years: range) -> Iterator[Figure]:
+    dates = [utc(f"{year}-{month:02}-01") for year in years for month in (1, 4, 7, 10)]
+    table = pd.concat(judge.rows(date, TILES) for date in dates)
+    for (magnitude, days), rows in table[table.min_magnitude <= 5].groupby(["min_magnitude", "days"]):
+        name = f"tiles with an M{magnitude:g}+ in {days} days"
+        yield Figure(f"{name}: seen", int((rows.observed > 0).sum()))
+        yield Figure(f"{name}: by the outlook", rows.probability.sum())
+        yield Figure(f"{name}: by 1 - exp(-rate)", sum(-math.expm1(-mean) for mean in rows.expected))
 
 
 def speed(folder: Path) -> Iterator[Figure]:
-    """Start-up is that of the command and of the model: all of a first forecast, less a later one."""
-    command = [
-        sys.executable,
-        "-m",
-        "testcenter",
-        "-C",
-        str(folder),
-        "outlook",
-        "yearly",
-        "--entrant",
-        "etas",
-    ]
-    command += ["--at", RIDGECREST[0], "--time", RIDGECREST[1]]
-    script = [sys.executable, str(Path(__file__).with_name("etas") / "two_forecasts.py"), str(folder)]
-    turns = []
-    for _ in range(5):
-        outlook, _ = _timed(command)
-        both, said = _timed(script)
-        forecast = float(said)
-        turns.append((outlook, forecast, both - 2 * forecast))
-    outlook, forecast, start_up = map(statistics.median, zip(*turns, strict=True))
-    yield Figure("seconds: the outlook command", outlook)
-    yield Figure("seconds: one monthly forecast", forecast)
-    yield Figure("seconds: start-up", start_up)
-    yield Figure("outlook over three forecasts plus start-up", outlook / (3 * forecast + start_up), at_most=1)
-    yield Figure("outlook over one forecast with its start-up", outlook / (forecast + start_up), at_most=3)
+    """With default settings, against a program that loads the center and makes one monthly forecast."""
+    outlook = [sys.executable, "-m", "testcenter", "-C", str(folder), "outlook", "yearly"]
+    outlook += ["--at", RIDGECREST[0], "--time", RIDGECREST[1]]
+    forecast = [sys.executable, str(Path(__file__).with_name("etas") / "one_forecast.py"), str(folder)]
+    for memo in (folder / ".testcenter" / "responses").glob("*"):
+        memo.unlink()
+    first = _seconds(outlook)
+    turns = [(_seconds(outlook), _seconds(forecast)) for _ in range(7)]
+    of_outlook, of_forecast = map(statistics.median, zip(*turns, strict=True))
+    yield Figure("seconds: the outlook command", of_outlook)
+    yield Figure("seconds: one forecast with its start-up", of_forecast)
+    yield Figure("outlook over one forecast with its start-up", of_outlook / of_forecast, at_most=1.2)
+    yield Figure("the same the first time, when the center sees who responds", first / of_forecast)
 
 
-def _timed(command: list[str]) -> tuple[float, str]:
+def _seconds(command: list[str]) -> float:
     begun = time.perf_counter()
-    said = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    return time.perf_counter() - begun, said
+    subprocess.run(command, check=True, capture_output=True)
+    return time.perf_counter() - begun
 
 
 def measure(options: argparse.Namespace) -> Iterator[Figure]:
@@ -114,8 +137,12 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
         folder = options.center or Path(scratch, "center")
         center = campaigns.center_with(folder, harness.data_files(options.data, campaigns.CALIFORNIA_FILES))
         campaigns.run(center, SETTINGS, ["etas"], jobs=2)
-        yield from ranges(center) if options.part != "speed" else ()
-        yield from speed(folder) if options.part != "ranges" else ()
+        years = range(1990, 2005) if options.training else range(2005, 2025)
+        if options.part != "speed":
+            yield from after_shocks(judge := Judge(center), years)
+            yield from any_day(judge, years)
+        if options.part != "ranges":
+            yield from speed(folder)
 
 
 if __name__ == "__main__":
@@ -124,4 +151,5 @@ if __name__ == "__main__":
         "--center", type=Path, metavar="DIR", help="keep the center here, or go on with it"
     )
     arguments.add_argument("--part", choices=["ranges", "speed"], help="run only this")
+    arguments.add_argument("--training", action="store_true", help="use the years before 2005")
     harness.report(measure, arguments)

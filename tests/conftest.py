@@ -23,6 +23,7 @@ SLOW = (
     "early_warning/test_rounds.py",
     "floatcsep/",
     "models/",
+    "operations/test_outlook_rules.py",
     "releases/test_earlier_centers.py",
     "rounds/test_cluster.py",
     "rounds/test_running.py",
@@ -30,6 +31,7 @@ SLOW = (
     "sandbox/test_isolation.py",
     "service/",
     "site/test_browser.py",
+    "site/test_outlook.py",
     "site/test_questions.py",
 )
 

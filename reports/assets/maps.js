@@ -10,6 +10,7 @@ const arrivals = new Map();
 const arrive = (key, value) => arrivals.get(key)?.(value);
 window.useAtlas = (atlas) => arrive("atlas", atlas);
 window.usePlaces = (places) => arrive("places", places);
+window.useEntrant = (number, entrant) => arrive(`entrant ${number}`, entrant);
 window.useCells = (round, cells) => arrive(`cells ${round}`, cells);
 window.showRound = (round, markup) => arrive(`view ${round}`, markup);
 
@@ -51,7 +52,7 @@ function tell(notice, text, retry) {
   notice.hidden = !text;
 }
 
-// The inverse of `_packed` in site/atlas.py.
+// The inverse of `packed` in site/atlas.py.
 async function unpack(text) {
   const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
@@ -70,14 +71,17 @@ const loadAtlas = () =>
     const [west, east, south, north] = atlas.extent;
     const [rows, columns] = atlas.shape;
     const [least, step] = atlas.steps;
-    const rates = async (text) => Float64Array.from(await unpack(text), (n) => (n ? 10 ** (least + n * step) : 0));
+    const rates = async (text, fine = step) => Float64Array.from(await unpack(text), (n) => (n ? 10 ** (least + n * fine) : 0));
     const patches = (await unpack(atlas.patches)).map((patch) => patch - 1);
     function patchAt(longitude, latitude) {
       const column = Math.floor((((((longitude - west) % 360) + 360) % 360) / (east - west)) * columns);
       const row = Math.floor(((north - latitude) / (north - south)) * rows);
       return column < columns && row >= 0 && row < rows ? patches[row * columns + column] : -1;
     }
-    return { ...atlas, rates, patches, patchAt, areas: await rates(atlas.areas), bounds: [[south, west], [north, east]] };
+    const areas = await rates(atlas.areas);
+    const pixels = new Int32Array(areas.length); // of each patch
+    for (const patch of patches) if (patch >= 0) pixels[patch] += 1;
+    return { ...atlas, rates, patches, patchAt, pixels, areas, bounds: [[south, west], [north, east]] };
   });
 
 function percent(chance) {

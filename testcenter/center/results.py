@@ -1,6 +1,6 @@
 """Leaderboards, audits, the site and forecast files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -78,18 +78,24 @@ class Results(Forecasts):
         *,
         time: When | None = None,
         entrant: str | None = None,
+        periods: str | Sequence[str] | None = None,
+        data: Mapping[str, Place] | None = None,
         allow_unsandboxed: bool = False,
     ) -> "Outlook":
-        """The chances near a longitude and latitude, or an event's id, for a day, a week, a month and a year.
+        """The chances near a longitude and latitude, an event's id or a town. It seals nothing.
 
-        It seals nothing. The result has `rows`, `to_frame()`, `to_dict()` and `to_usgs()`.
+        `periods` are like `["6 hours", "1 day"]`; by default a day, a week, a month and a year. `data` gives
+        files that stand in for further inputs. The result has `rows`, `to_frame()`, `to_dict()` and
+        `to_usgs()`.
         """
-        from testcenter.operations.outlook import Request, make_outlook
+        from testcenter.operations.outlook.asking import Request, make_outlook
+        from testcenter.operations.outlook.trials import Allowance
 
         campaign, rows = self._scored(experiment)
-        asked = Request(at, radius_km, maybe_utc(time), entrant)
+        plans = {name: Path(file) for name, file in (data or {}).items()}
+        asked = Request(at, radius_km, maybe_utc(time), entrant, periods, plans)
         return make_outlook(
-            campaign, rows, asked, self._clock(), self._progress, allow_unsandboxed=allow_unsandboxed
+            campaign, rows, asked, self._clock(), Allowance(self._progress, allow_unsandboxed)
         )
 
     def report(self, *, full: bool = False) -> Path:

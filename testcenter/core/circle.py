@@ -1,18 +1,14 @@
 """All places within some distance of one, on the sphere."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from testcenter.core.arrays import Floats, Ints, Mask
-from testcenter.core.grid import EARTH_RADIUS_KM
-from testcenter.core.shapes import Polygon
+from testcenter.core.grid import EARTH_RADIUS_KM, Grid
 
-_POINTS = 20_000
-_CORNERS = 120
-_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_STRIPS = 32
 
 
 @dataclass(frozen=True)
@@ -30,31 +26,46 @@ class Circle:
         narrowing = math.cos(math.radians(self.latitude)) * np.cos(np.radians(latitude))
         return np.asarray(np.sin(north / 2) ** 2 + narrowing * np.sin(east / 2) ** 2 <= self._half_chord**2)
 
-    def points(self) -> tuple[Floats, Floats]:
-        """Longitudes and latitudes that fill it evenly, on a sunflower's spiral."""
-        steps = np.arange(_POINTS, dtype=np.float64)
-        return self._places(np.sqrt((steps + 0.5) / _POINTS), np.multiply(steps, _GOLDEN_ANGLE))
+    def overlap(self, grid: Grid) -> tuple[Ints, Floats]:
+        """The cells that it meets, and the share of each (in square degrees) that lies inside it.
 
-    def outline(self) -> Polygon:
-        """It must not hold a pole."""
-        bearings = np.linspace(0, math.tau, _CORNERS, endpoint=False, dtype=np.float64)
-        east, north = self._places(np.ones(_CORNERS), bearings)
-        return Polygon(((tuple(zip(east.tolist(), north.tolist(), strict=True)),),))
+        The part of a cell at the circle's latitudes is cut into strips from west to east. So a circle of
+        100 m is measured as well as one of 1,000 km.
+        """
+        reach = math.degrees(self.radius_km / EARTH_RADIUS_KM)
+        lowest, highest = self.latitude - reach, self.latitude + reach
+        west, east, south, north = grid.edges
+        cells = np.flatnonzero((north > lowest) & (south < highest))
+        half_cell = (east[cells] - west[cells]) / 2
+        apart = np.abs((west[cells] + half_cell - self.longitude + 180) % 360 - 180)
+        is_near = apart - half_cell < self._widest()
+        cells, half_cell, apart = cells[is_near], half_cell[is_near], apart[is_near]
 
-    def _places(self, reach: Floats, bearing: Floats) -> tuple[Floats, Floats]:
-        """`reach` is 0 at the centre and 1 on the rim."""
-        latitude = math.radians(self.latitude)
-        angle = 2 * np.arcsin(self._half_chord * reach)
-        sine = math.sin(latitude) * np.cos(angle) + math.cos(latitude) * np.sin(angle) * np.cos(bearing)
-        across = np.sin(bearing) * np.sin(angle) * math.cos(latitude)
-        east = np.arctan2(across, np.cos(angle) - math.sin(latitude) * sine)
-        return self.longitude + np.degrees(east), np.degrees(np.arcsin(np.clip(sine, -1, 1)))
+        bottom = np.maximum(south[cells], lowest)
+        height = np.minimum(north[cells], highest) - bottom
+        widths = np.zeros(len(cells))
+        for strip in range(_STRIPS):
+            half_width = self._half_width(bottom + height * (strip + 0.5) / _STRIPS)
+            for middle in (apart, apart - 360):  # near a pole, it can enter a cell from both sides
+                inside = np.minimum(middle + half_cell, half_width) - np.maximum(
+                    middle - half_cell, -half_width
+                )
+                widths += np.maximum(inside, 0)
+        shares = widths / (_STRIPS * 2 * half_cell) * height / (north[cells] - south[cells])
+        return cells[shares > 0], shares[shares > 0]
 
-    def shares(self, locate: Callable[[Floats, Floats], Ints], area_km2: Floats) -> Floats:
-        """The share of each cell that it holds. `locate` gives the cell of a place, or -1."""
-        cells = locate(*self.points())
-        inside = np.bincount(cells[cells >= 0], minlength=len(area_km2))
-        return np.asarray(inside * (self.area_km2 / _POINTS) / area_km2)
+    def _half_width(self, latitude: Floats) -> Floats:
+        """Its reach to the east at each latitude, in degrees of longitude."""
+        room = self._half_chord**2 - np.sin(np.radians(latitude - self.latitude) / 2) ** 2
+        narrowing = math.cos(math.radians(self.latitude)) * np.cos(np.radians(latitude))
+        return np.asarray(2 * np.degrees(np.arcsin(np.sqrt(np.clip(room / narrowing, 0, 1)))))
+
+    def _widest(self) -> float:
+        """The most that `_half_width` can be."""
+        angle, latitude = self.radius_km / EARTH_RADIUS_KM, math.radians(abs(self.latitude))
+        if latitude + angle >= math.pi / 2:
+            return 180.0
+        return math.degrees(math.asin(math.sin(angle) / math.cos(latitude)))
 
     @property
     def _half_chord(self) -> float:

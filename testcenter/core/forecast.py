@@ -76,11 +76,12 @@ class Rates:
         shares = self.magnitude_shares
         return self.values[cells, bins] if shares is None else self.values[cells] * shares[bins]
 
-    def weighted(self, bin_weights: Floats) -> Floats:
-        """Each cell's rate, counting each magnitude bin by its weight."""
+    def weighted(self, bin_weights: Floats, cells: Ints | None = None) -> Floats:
+        """The rate of every cell, or of these `cells`, counting each magnitude bin by its weight."""
+        values = self.values if cells is None else self.values[cells]
         if self.magnitude_shares is None:
-            return (self.values * bin_weights).sum(axis=1)
-        return self.values * (self.magnitude_shares * bin_weights).sum()
+            return (values * bin_weights).sum(axis=1)
+        return values * (self.magnitude_shares * bin_weights).sum()
 
     def table(self) -> Floats:
         return self.values if self.magnitude_shares is None else np.outer(self.values, self.magnitude_shares)

@@ -46,24 +46,33 @@ def import_data(
         raise InputError(f"--known-at is {short(known_at)}, which is still to come.")
     with database.reading() as session:
         last = next(reversed(data.versions(session, name, required=False)), None)
-    settings = _settings(asked, last, progress)
-    delay = Period.parse(settings.get("delay", "0 days"))
-    if "delay" in settings:
-        settings["delay"] = str(delay)
-    draft = DataVersion(name, 0, now, known_at, None, delay, ())
-    if "time" in settings:
-        draft, contents = _of_tables(draft, paths, Cutting(**settings), asked, progress)
-    elif settings.keys() - {"delay"}:
-        raise InputError("--known, --timezone and --date-order are for tables. Name their time with --time.")
-    else:
-        contents = _named([(called, path, _whole(path)) for called, path in _files(paths)], paths)
-    draft = replace(draft, files=tuple(sorted((called, blob.sha256) for called, blob in contents.items())))
+    draft = DataVersion(name, 0, now, known_at, None, Period(), ())
+    draft, contents = read_data(draft, paths, asked, last, progress)
     if known_at is None and draft.cutting and last and last.known_at:
         # Undated, this revision would reach the rounds that the dated versions were kept apart for.
         is_repeat = (draft.files, draft.cutting) == (last.files, last.cutting)
         draft = replace(draft, known_at=last.known_at if is_repeat else now)
     with database.writing() as session:
         return data.add(session, draft, list(contents.values()))
+
+
+def read_data(
+    draft: DataVersion, paths: Sequence[Path], asked: Asked, last: DataVersion | None, progress: Progress
+) -> tuple[DataVersion, dict[str, Blob]]:
+    """The version that these files would make, and their contents by the names that models know them by."""
+    settings = _settings(asked, last, progress)
+    draft = replace(draft, delay=Period.parse(settings.get("delay", "0 days")))
+    if "delay" in settings:
+        settings["delay"] = str(draft.delay)
+    if "time" in settings:
+        draft, contents = _of_tables(draft, paths, Cutting(**settings), asked, progress)
+    elif settings.keys() - {"delay"}:
+        raise InputError("--known, --timezone and --date-order are for tables. Name their time with --time.")
+    else:
+        contents = _named([(called, path, _whole(path)) for called, path in _files(paths)], paths)
+    return replace(
+        draft, files=tuple(sorted((called, blob.sha256) for called, blob in contents.items()))
+    ), contents
 
 
 def _settings(asked: Asked, last: DataVersion | None, progress: Progress) -> dict[str, str]:

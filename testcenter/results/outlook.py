@@ -4,46 +4,106 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from testcenter.core.arrays import Ints
-from testcenter.core.catalog import Catalog
 from testcenter.core.circle import Circle
 from testcenter.core.coverage import Coverage
-from testcenter.core.experiment import Entrant, Experiment
-from testcenter.core.forecast import Forecast
-from testcenter.core.schedule import Trigger
-from testcenter.core.target import share_above
+from testcenter.core.errors import InputError
+from testcenter.core.schedule import Period, Trigger
+from testcenter.core.target import Target
 from testcenter.core.times import short
+from testcenter.results.chance_words import beside_usual, mean_count, percent
 from testcenter.results.rows import Section
-from testcenter.scoring.counts import Count, dispersion_for, thinned_chance, usual_chance
-from testcenter.scoring.zones import zone_probabilities
+from testcenter.results.usgs import Aftershocks, forecast_file
+from testcenter.scoring.counts import Distribution
 
 if TYPE_CHECKING:
     import pandas as pd
 
-PERIODS = {1: "1 Day", 7: "1 Week", 30: "1 Month", 365: "1 Year"}
+PERIODS = tuple(map(Period.parse, ("1 day", "1 week", "1 month", "1 year")))
 CAUTION = "This is research, and no warning. It is not sealed, and no evidence of skill."
-COLUMNS = ("days", "min_magnitude", "expected", "low", "high", "probability", "usual_probability")
-_FRACTILES = np.round([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99], 3)
-_BARS = (0, 1, 2, 5, 10, 20, 50)
-_TELLING = 3.0  # expected events, above which the chance of at least one is too near 1 to show clustering
+COLUMNS = (
+    *("days", "min_magnitude", "expected", "low", "high", "probability", "usual_probability"),
+    *("median", "start", "end", "observed"),
+)
+
+
+def days_of(period: Period) -> float:
+    """As the USGS counts, a month has 30 days and a year 365."""
+    years, months = divmod(period.months, 12)
+    days = 365 * years + 30 * months + period.seconds / 86_400
+    return int(days) if days.is_integer() else days
+
+
+def shown_magnitudes(target: Target) -> list[float]:
+    """The target's own, and the whole ones above it: up to 7, or further for a high target."""
+    least = target.min_magnitude
+    top = min(target.magnitudes[-1], max(7, least + 2.25))
+    return [least, *map(float, range(math.floor(least + 0.25) + 1, math.floor(top) + 1))]
+
+
+@dataclass(frozen=True)
+class Answerer:
+    """One entrant, or a blend of several by their `weights`. `why` ends the sentence "It was chosen ..."."""
+
+    weights: Mapping[str, float]
+    why: str = ""
+
+    @property
+    def name(self) -> str:
+        return next(iter(self.weights)) if len(self.weights) == 1 else "blend"
+
+    def __str__(self) -> str:
+        if len(self.weights) == 1:
+            return self.name
+        *others, last = (f"{name} ({weight:.0%})" for name, weight in self.weights.items())
+        return f"a blend of {', '.join(others)} and {last}"
 
 
 @dataclass(frozen=True)
 class OutlookRow:
-    """`low` and `high` bound the 95% range of the number, whose whole distribution is `count`."""
+    """Every figure but the usual chance comes from `count`. `observed` is known once the period is over."""
 
-    days: int
+    period: Period
+    start: datetime
     min_magnitude: float
-    expected: float
-    low: int
-    high: int
-    probability: float
-    usual_probability: float
-    count: Count = field(repr=False, compare=False)
+    count: Distribution = field(repr=False, compare=False)
+    usual_probability: float | None
+    observed: int | None = None
+
+    @property
+    def days(self) -> float:
+        return days_of(self.period)
+
+    @property
+    def end(self) -> datetime:
+        return self.start + timedelta(self.days)
+
+    @property
+    def expected(self) -> float:
+        return self.count.mean
+
+    @property
+    def probability(self) -> float:
+        return self.count.probability
+
+    @property
+    def low(self) -> int:
+        """With `high`, the 95% range of the number."""
+        return self._quantiles[0]
+
+    @property
+    def median(self) -> int:
+        return self._quantiles[1]
+
+    @property
+    def high(self) -> int:
+        return self._quantiles[2]
+
+    @cached_property
+    def _quantiles(self) -> list[int]:
+        return self.count.quantiles([0.025, 0.5, 0.975])
 
     def to_dict(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in COLUMNS}
@@ -51,156 +111,113 @@ class OutlookRow:
 
 @dataclass(frozen=True)
 class Outlook:
-    """For the periods that begin at `time`.
+    """For the periods that begin at `time`. With no `answerer` there are no rows, and the `notes` say why.
 
-    If an `event` gave the place, `so_far` counts the events since by least magnitude, and `as_large` has
-    each period's row for that event's own magnitude.
+    The usual chances rest on the time `usual_from`, which ends early if a sequence is in progress.
     """
 
     experiment: str
-    entrant: Entrant
+    answerer: Answerer | None
     time: datetime
     circle: Circle
     rows: Sequence[OutlookRow]
-    notes: Sequence[str] = ()
-    event: Trigger | None = None
-    so_far: Mapping[float, int] = field(default_factory=dict)
-    as_large: Sequence[OutlookRow] = ()
+    notes: Sequence[str]
+    event: Trigger | None
+    town: str | None
+    max_depth_km: float | None
+    usual_from: Coverage
+    is_in_sequence: bool
+    aftershocks: Aftershocks | None = field(default=None, repr=False)
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame([row.to_dict() for row in self.rows])
+        frame = pd.DataFrame([row.to_dict() for row in self.rows], columns=list(COLUMNS))
+        return frame.astype({"usual_probability": float, "observed": float})
 
     def to_dict(self) -> dict[str, Any]:
+        has_usual = any(row.usual_probability is not None for row in self.rows)
         return {
             "time": self.time,
-            "entrant": self.entrant.name,
+            "entrant": self.answerer and self.answerer.name,
+            "weights": dict(self.answerer.weights) if self.answerer else {},
             "sealed": False,
             "rows": [row.to_dict() for row in self.rows],
             **vars(self.circle),
+            "max_depth_km": self.max_depth_km,
             "event_id": self.event and self.event.event_id,
+            "town": self.town,
+            "usual_since": self.usual_from.since if has_usual else None,
+            "usual_until": self.usual_from.through if has_usual else None,
             "notes": [*self.notes, CAUTION],
         }
 
-    def to_usgs(self) -> dict[str, Any]:
-        """In the layout of the USGS's `forecast.json`."""
-        manifest, as_large = self.entrant.model.manifest, {row.days: row for row in self.as_large}
-        periods = []
-        for days, label in PERIODS.items():
-            period = {
-                "timeStart": _milliseconds(self.time),
-                "timeEnd": _milliseconds(self.time + timedelta(days)),
-                "label": label,
-                "bins": [_usgs_bin(row) for row in self.rows if row.days == days],
-            }
-            periods.append(period | ({"aboveMainshockMag": _usgs_bin(as_large[days])} if as_large else {}))
-        region = {
-            "regionType": "circle",
-            "regionCenterLat": self.circle.latitude,
-            "regionCenterLon": self.circle.longitude,
-            "regionRadius": self.circle.radius_km,
-        }
-        return {
-            "creationTime": _milliseconds(self.time),
-            "expireTime": periods[-1]["timeEnd"],
-            "advisoryTimeFrame": PERIODS[7],
-            "template": "Mainshock",
-            "injectableText": " ".join([*self.notes, CAUTION]),
-            "observations": [{"magnitude": size, "count": count} for size, count in self.so_far.items()],
-            "model": {"name": str(self.entrant.model), "reference": manifest.citation, "parameters": region},
-            "fractileProbabilities": _FRACTILES.tolist(),
-            "barLabels": list(_BARS),
-            "forecast": periods,
-            "nextForecastTime": -1,
-        }
+    def to_usgs(self, renewal: datetime | None = None) -> dict[str, Any]:
+        """In the layout of the USGS's `forecast.json`. `renewal` is when the next one is due."""
+        if self.aftershocks is None:
+            raise InputError(f"there is no forecast to write. {self.notes[0]}")
+        ends = {row.period: row.end for row in self.rows}
+        text = " ".join([*self.notes, CAUTION])
+        return forecast_file(
+            self.aftershocks, self.circle, str(self.answerer), self.time, ends, text, renewal
+        )
 
     def summary(self) -> Iterator[Section]:
         circle, event = self.circle, self.event
         place = f"{circle.longitude:g}, {circle.latitude:g}"
-        place = f"the M{event.magnitude:g} of {short(event.time)} ({place})" if event else place
-        yield f"Within {circle.radius_km:g} km of {place}, from {short(self.time)}, by {self.entrant.name}"
-        yield (
-            ("period", "magnitude", "expected", "95% range", "at least one", "usually"),
-            [
-                (
-                    PERIODS[row.days].lower(),
-                    f"{row.min_magnitude:g}+",
-                    row.expected,
-                    f"{row.low:,} to {row.high:,}" if row.high else "0",
-                    *map(_percent, (row.probability, row.usual_probability)),
-                )
-                for row in self.rows
-            ],
-        )
+        if event or self.town:
+            place = f"{f'the M{event.magnitude:g} of {short(event.time)}' if event else self.town} ({place})"
+        depth = depth_words(self.max_depth_km)
+        yield f"Earthquakes within {circle.radius_km:g} km of {place}, {depth}, from {short(self.time)}"
+        if self.answerer:
+            why = f", chosen {self.answerer.why}" if self.answerer.why else ""
+            yield f"The answer is from {self.answerer}{why}."
+            yield self._table()
+            known = [row.usual_probability is not None for row in self.rows]
+            yield usual_words(self.usual_from, known, is_in_sequence=self.is_in_sequence)
         yield from (*self.notes, CAUTION)
 
-
-def outlook_rows(
-    asked: Experiment, forecast: Forecast, days: int, past: Catalog, history: Coverage
-) -> list[OutlookRow]:
-    """One for each zone of `asked`, which are one place at several magnitudes.
-
-    `past` holds that place's target events, of which those in the `history` give the usual chance.
-    """
-    past = past[history.holds(past.time)]
-    windows = int(history.days // days)
-    ago = (history.days_since(past.time) // days).astype(np.int64)
-    rate = (len(past) + 0.5) * days / (history.days or days)
-    rows = []
-    for zone, (chance, count) in zip(asked.zones, _chances_and_counts(asked, forecast), strict=True):
-        by_rate = -math.expm1(-rate * 10 ** (asked.target.min_magnitude - zone.min_magnitude))
-        positive = len(np.unique(ago[zone.holds(past) & (ago < windows)]))
-        low, high = count.quantiles([0.025, 0.975])
-        usual = usual_chance(positive, windows, by_rate)
-        rows.append(OutlookRow(days, zone.min_magnitude, count.expected, low, high, chance, usual, count))
-    return rows
-
-
-def _chances_and_counts(asked: Experiment, forecast: Forecast) -> Iterator[tuple[float, Count]]:
-    """A large count is as simulated. A small one is as clustered as the chance of at least one implies."""
-    edges, (cells, shares) = asked.target.magnitudes, asked.zone_cells[0]
-    rates, events = forecast.gridded(asked.grid, edges), forecast.simulations
-    assert rates is not None
-    expected = [
-        float(rates.weighted(share_above(edges, z.min_magnitude))[cells] @ shares) for z in asked.zones
-    ]
-    chances = zone_probabilities(forecast, asked).tolist()
-    sizes: list[Ints | None] = [None] * len(expected)
-    if events is not None:
-        held = [np.bincount(events.simulation[z.holds(events)], minlength=events.count) for z in asked.zones]
-        sizes = list(held)
-        if forecast.rates is None:
-            expected = [float(counts.mean()) for counts in held]
-        elif forecast.zones is None:
-            chances = [thinned_chance(held[0], mean) for mean in expected]
-    dispersions = list(map(dispersion_for, expected, chances))
-    # A factor that is common to all events disperses the count alike at every magnitude.
-    telling = min(range(len(expected)), key=lambda zone: (expected[zone] > _TELLING, -expected[zone]))
-    for mean, chance, dispersion, simulated in zip(expected, chances, dispersions, sizes, strict=True):
-        yield (
-            chance,
-            Count(mean, dispersion) if mean <= _TELLING else Count(mean, dispersions[telling], simulated),
-        )
+    def _table(self) -> Section:
+        headings = [
+            "period",
+            "until",
+            "magnitude",
+            "mean",
+            "median",
+            "95% range",
+            "at least one",
+            "usually",
+            "",
+        ]
+        lines = [
+            [
+                str(row.period),
+                short(row.end.replace(second=0, microsecond=0) if row.days >= 1 else row.end),
+                f"{row.min_magnitude:g}+",
+                mean_count(row.expected),
+                row.median,
+                f"{row.low:,} to {row.high:,}" if row.high else "0",
+                percent(row.probability),
+                percent(row.usual_probability),
+                beside_usual(row.probability, row.usual_probability),
+                row.observed,
+            ]
+            for row in self.rows
+        ]
+        if any(row.observed is not None for row in self.rows):
+            headings.append("happened")
+        return headings, [line[: len(headings)] for line in lines]
 
 
-def _usgs_bin(row: OutlookRow) -> dict[str, Any]:
-    """A bar holds the counts from its label up to the next."""
-    below = np.concatenate([[0], row.count.at_most(np.array(_BARS[1:]) - 1), [1]])
-    return {
-        "magnitude": row.min_magnitude,
-        "p95minimum": row.low,
-        "p95maximum": row.high,
-        "probability": row.probability,
-        "median": row.count.quantiles([0.5])[0],
-        "fractileValues": row.count.quantiles(_FRACTILES),
-        "barPercentages": np.diff(np.round(100 * below)).astype(int).tolist(),
-    }
+def depth_words(max_depth_km: float | None) -> str:
+    return "at any depth" if max_depth_km is None else f"down to a depth of {max_depth_km:g} km"
 
 
-def _milliseconds(when: datetime) -> int:
-    return round(when.timestamp() * 1000)
-
-
-def _percent(chance: float) -> str:
-    return ">99%" if chance > 0.99 else "<0.001%" if chance < 1e-5 else f"{100 * chance:.2g}%"
+def usual_words(watched: Coverage, known: Sequence[bool], *, is_in_sequence: bool) -> str:
+    """`known` says of each period whether it has a usual chance."""
+    before = " before the sequence in progress" if is_in_sequence else ""
+    if not watched.since or not watched.through or not any(known):
+        return f"The catalog has too few years{before} to give the usual chance."
+    years = f"{watched.since.date()} to {watched.through.date()}"
+    too_short = "" if all(known) else " That is too short for the longer periods."
+    return f"The usual chance rests on the time{before}{',' if before else ''} from {years}.{too_short}"

@@ -1,6 +1,8 @@
-"""What a forecast implies for the number of events in a place: its chances and its quantiles."""
+"""Distributions of the number of events in a place. A chance, a median and a range all come from one."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,19 +11,74 @@ from scipy import special
 
 from testcenter.core.arrays import Floats, Ints
 
-_DISPERSIONS = np.geomspace(1e-6, 1e6, 1201)
+_NEARLY_POISSON = 1e-7
+
+
+class Distribution(ABC):
+    @property
+    @abstractmethod
+    def mean(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def probability(self) -> float:
+        """Of at least one event."""
+
+    @abstractmethod
+    def at_most(self, counts: ArrayLike) -> Floats:
+        """The chance of each count or fewer."""
+
+    def quantiles(self, levels: ArrayLike) -> list[int]:
+        """For each level, the least count whose `at_most` reaches it."""
+        wanted = np.asarray(levels)
+        # By Markov's inequality, no quantile lies above the mean over one minus its level.
+        low, high = np.full(wanted.shape, -1), (self.mean / (1 - wanted)).astype(np.int64) + 1
+        while (high - low > 1).any():
+            middle = (low + high + 1) // 2
+            reached = self.at_most(middle) >= wanted - 1e-12
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return list(map(int, high))
 
 
 @dataclass(frozen=True, eq=False)
-class Count:
+class Count(Distribution):
     """Negative binomial, with the variance `expected + dispersion * expected ** 2`; or as `simulated`."""
 
     expected: float
     dispersion: float = 0.0
     simulated: Ints | None = None
 
+    @classmethod
+    def with_hazard(cls, expected: float, hazard: float) -> "Count":
+        """The negative binomial with this mean, whose chance of no event is exp(-hazard).
+
+        A hazard as large as the mean gives Poisson's law. A smaller one means that events come together.
+        """
+        if hazard >= expected * (1 - _NEARLY_POISSON):
+            return cls(expected)
+        # With x = dispersion * expected, this solves ln(1 + x) = share * x by Newton's method, from above.
+        share = hazard / expected
+        x = 1 / share**2 - 1
+        for _ in range(60):
+            step = (share * x - math.log1p(x)) / (share - 1 / (1 + x))
+            x -= step
+            if step <= 1e-9 * x:
+                break
+        return cls(expected, x / expected)
+
+    @property
+    def mean(self) -> float:
+        return self.expected if self.simulated is None else float(self.simulated.mean())
+
+    @property
+    def probability(self) -> float:
+        if self.simulated is not None:
+            return float((self.simulated > 0).mean())
+        if not self.dispersion:
+            return -math.expm1(-self.expected)
+        return -math.expm1(-math.log1p(self.dispersion * self.expected) / self.dispersion)
+
     def at_most(self, counts: ArrayLike) -> Floats:
-        """The chance of each count or fewer."""
         counts = np.asarray(counts)
         if self.simulated is not None:
             return np.searchsorted(np.sort(self.simulated), counts, side="right") / len(self.simulated)
@@ -31,39 +88,31 @@ class Count:
             special.betainc(1 / self.dispersion, counts + 1, 1 / (1 + self.dispersion * self.expected))
         )
 
-    def quantiles(self, levels: ArrayLike) -> list[int]:
-        """For each level, the least count whose `at_most` reaches it."""
-        wanted = np.asarray(levels)
-        low, high = np.full(wanted.shape, -1), np.full(wanted.shape, 2**50)
-        while (high - low > 1).any():
-            middle = (low + high + 1) // 2
-            reached = self.at_most(middle) >= wanted - 1e-12
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        return list(map(int, high))
+
+@dataclass(frozen=True, eq=False)
+class Mixture(Distribution):
+    """One of the `parts` is right, with the chances `weights`."""
+
+    parts: Sequence[Distribution]
+    weights: Sequence[float]
+
+    @property
+    def mean(self) -> float:
+        return float(np.dot(self.weights, [part.mean for part in self.parts]))
+
+    @property
+    def probability(self) -> float:
+        return min(1.0, float(np.dot(self.weights, [part.probability for part in self.parts])))
+
+    def at_most(self, counts: ArrayLike) -> Floats:
+        return np.asarray(np.dot(self.weights, [part.at_most(counts) for part in self.parts]))
 
 
-def dispersion_for(expected: float, probability: float) -> float:
-    """That at which so many `expected` events give this chance of at least one. It is 0 for Poisson's."""
-    if not 0 < probability < -math.expm1(-expected) * (1 - 1e-6):
-        return 0.0
-    chances = -np.expm1(-np.log1p(_DISPERSIONS * expected) / _DISPERSIONS)
-    return float(np.interp(probability, chances[::-1], _DISPERSIONS[::-1]))
+def weight_of_trials(trials: float, prior: float) -> float:
+    """How far to trust the share of `trials` that had an event, against a `prior` chance.
 
-
-def thinned_chance(simulated: Ints, expected: float) -> float:
-    """Of at least one event, when each simulated event is kept at random so that `expected` remain.
-
-    This gives a rare magnitude the clustering of the common ones, without the noise of its few simulations.
-    What the simulations fall short of `expected` is taken to be Poisson.
+    The prior counts as the 1 / prior trials in which it would give one event. The weighted mean of the two is
+    then (positive + 1) / (trials + 1 / prior). So a size that no trial reached keeps about the prior's
+    chance, and one that many reached gets their share.
     """
-    mean = float(simulated.mean())
-    kept = min(1.0, expected / mean) if mean else 0.0
-    return 1 - float(np.mean((1 - kept) ** simulated)) * math.exp(-max(0.0, expected - mean))
-
-
-def usual_chance(positive: int, windows: int, by_rate: float) -> float:
-    """The share of positive past windows, drawn towards the chance `by_rate` as if by one more event.
-
-    So a size that has never been seen gets the chance that the smaller events imply, and not zero.
-    """
-    return (positive + 1) / (windows + 1 / by_rate)
+    return trials * prior / (trials * prior + 1)

@@ -8,8 +8,9 @@ import numpy as np
 from testcenter.core.arrays import Floats, Mask
 from testcenter.core.experiment import Experiment
 from testcenter.core.forecast import Forecast
-from testcenter.core.target import share_above
 from testcenter.scoring import alarms
+from testcenter.scoring.chances import Place
+from testcenter.scoring.counts import Count
 from testcenter.scoring.molchan import SUMMARY, Molchan, run_lengths
 
 
@@ -19,18 +20,20 @@ def off_the_ends(positive: Any, trials: Any) -> Any:
 
 
 def zone_probabilities(forecast: Forecast, experiment: Experiment) -> Floats:
-    """The model's own; or the share of simulations with an event there; or 1 - exp(-rate in the zone)."""
+    """The model's own; or the share of simulations with an event there; or 1 - exp(-rate in the zone).
+
+    These are scored, so they hold the model's word alone. No clustering is added, as it is in an outlook.
+    """
     if forecast.zones is not None:
         return forecast.zones.probability
     probabilities = []
-    for zone, (cells, shares) in zip(experiment.zones, experiment.zone_cells, strict=True):
+    for zone, place in zip(experiment.zones, Place.of_zones(experiment), strict=True):
         if (events := forecast.simulations) is not None:
-            probabilities.append(
-                off_the_ends(len(np.unique(events.simulation[zone.holds(events)])), events.count)
-            )
+            positive = np.count_nonzero(place.simulated(events, zone.min_magnitude))
+            probabilities.append(off_the_ends(positive, events.count))
         elif forecast.rates is not None:
-            strong = forecast.rates.weighted(share_above(experiment.target.magnitudes, zone.min_magnitude))
-            probabilities.append(-math.expm1(-(strong[cells] * shares).sum()))
+            expected = place.expected(forecast.rates, experiment.target.magnitudes, zone.min_magnitude)
+            probabilities.append(Count(expected.sum()).probability)
     return np.array(probabilities, dtype=np.float64)
 
 

@@ -42,6 +42,16 @@ def sequence_sizes(catalog: Catalog, windows: Windows = "gardner-knopoff") -> In
     return np.unique(_owners(catalog, windows, foreshocks=True), return_counts=True)[1]
 
 
+def gaps_in_sequences(catalog: Catalog, windows: Windows = "uhrhammer") -> Floats:
+    """For each event, the days since the one before it in its sequence; infinite for a sequence's first."""
+    owners = _owners(catalog, windows, foreshocks=True)
+    order = np.argsort(owners, kind="stable")
+    gaps = np.full(len(catalog), np.inf)
+    follows = owners[order][1:] == owners[order][:-1]
+    gaps[order[1:][follows]] = (np.diff(catalog.time[order]) / DAY)[follows]
+    return gaps
+
+
 def _owners(catalog: Catalog, windows: Windows, foreshocks: bool) -> Ints:
     """For each event, the number of its mainshock."""
     owner = np.arange(len(catalog))

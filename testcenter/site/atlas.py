@@ -51,7 +51,7 @@ def write_atlas(page: Page, experiment: Experiment, maps: Maps) -> None:
     atlas = {
         "extent": raster.extent,
         "shape": raster.patch_of_pixel.shape,
-        "patches": _packed(raster.patch_of_pixel.ravel() + 1),
+        "patches": packed(raster.patch_of_pixel.ravel() + 1),
         "areas": packed_rates(raster.area_km2),
         "steps": [_LEAST, _STEP],
         "pooled": raster.coarsened,
@@ -99,14 +99,14 @@ def script(function: str, *arguments: Any) -> str:
     return f"{function}({', '.join(json.dumps(value, separators=(',', ':')) for value in arguments)});\n"
 
 
-def packed_rates(values: Floats) -> str:
+def packed_rates(values: Floats, step: float = _STEP) -> str:
     """As steps, of which zero stands for zero."""
     with np.errstate(divide="ignore"):
-        steps = np.maximum(np.rint((np.log10(values) - _LEAST) / _STEP), 1)
-    return _packed(np.where(values > 0, steps, 0).astype(np.int64))
+        steps = np.maximum(np.rint((np.log10(values) - _LEAST) / step), 1)
+    return packed(np.where(values > 0, steps, 0).astype(np.int64))
 
 
-def _packed(numbers: Ints) -> str:
+def packed(numbers: Ints) -> str:
     """The differences between neighbours as 32-bit zigzag numbers, one byte of each at a time, deflated."""
     steps = np.diff(numbers, prepend=0)
     planes = ((steps << 1) ^ (steps >> 63)).astype("<u4").view(np.uint8).reshape(-1, 4).T

@@ -19,6 +19,7 @@ from testcenter.core.arrays import Floats, degrees_east_of
 from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Experiment
 from testcenter.core.target import Zone
+from testcenter.formats.towns import Town
 from testcenter.site import geography
 from testcenter.site.charts import Frame, power_of_ten
 from testcenter.site.drawing import canvas, label
@@ -118,7 +119,7 @@ class Maps:
         known = memo.once(
             key_of("towns", raster.extent), lambda: [*map(astuple, geography.towns(raster.extent))]
         )
-        self.towns = [geography.Town(*town) for town in known]
+        self.towns = [Town(*town) for town in known]
         self._frame = Frame(**memo.once(key + str(experiment.target.min_magnitude), self._draw_frame))
 
     def events(self, events: Catalog) -> str:

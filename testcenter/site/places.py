@@ -1,112 +1,139 @@
-"""A round's forecast for a place: the chance of an earthquake within some distance of it.
+"""What the page of the current forecast needs for places: the data for its script, and the main towns."""
 
-The page answers for any place, in `assets/place.js`. This module answers in the same way for the main towns,
-which is what shows without JavaScript.
-"""
-
+import json
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from testcenter.core.catalog import Catalog
 from testcenter.core.circle import Circle
-from testcenter.core.forecast import Rates
+from testcenter.core.forecast import Rates, Simulations
 from testcenter.core.grid import EARTH_RADIUS_KM
-from testcenter.core.schedule import Round
 from testcenter.core.target import share_above
-from testcenter.rounds.observations import history_of
-from testcenter.rounds.past_windows import window_edges
-from testcenter.seismology import target_events
+from testcenter.formats.towns import Town
+from testcenter.operations.outlook.survey import Survey
+from testcenter.results.outlook import days_of, shown_magnitudes
+from testcenter.scoring.chances import BURST_EXPONENT, Place, Prospect
+from testcenter.seismology import distance_km
 from testcenter.site import atlas, geography
 from testcenter.site.maps import Maps
-from testcenter.site.page import Page
-from testcenter.site.results import Results
+from testcenter.site.raster import Raster
 
-RADII_KM = (25, 50, 100, 200, 500, 1000)
+_RADII_KM = (0.1, 0.2, 0.5, 1, 2, 5, 10, 25, 50, 100, 200, 500, 1000)
+_WIDEST_DEFAULT_KM, _RADII_IN_A_REGION = 200, 15
 _MOST_TOWNS = 12
-_MOST_PAST_EVENTS = 20_000
+_STEP = 2e-5  # in log10 of a rate, so that the script rounds a chance as Python does
+_PARTS_OF_A_DEGREE, _PARTS_OF_A_MAGNITUDE = 100_000, 1000
 
 
-@dataclass(frozen=True)
-class PlaceForecast:
-    """`lead` is the entrant that answers. The first magnitude and `radius` are the page's defaults."""
-
-    lead: str
-    magnitudes: list[float]
-    radii: list[int]
-    radius: int
-    windows: int
-    towns: list[dict[str, Any]]
+def radii_km(raster: Raster) -> tuple[list[float], float]:
+    """Those to offer, from about a cell's size to half the region's; and the one to begin with."""
+    _, _, south, north = raster.extent
+    span_km, cell_km = math.radians(north - south) * EARTH_RADIUS_KM, math.sqrt(raster.area_km2.min())
+    defaults = (radius for radius in _RADII_KM if radius <= _WIDEST_DEFAULT_KM)
+    first = min(defaults, key=lambda radius: abs(math.log(radius * _RADII_IN_A_REGION / span_km)))
+    least, most = min(first, cell_km / 2, 25), max(first, span_km / 2)
+    return [radius for radius in _RADII_KM if least <= radius <= most], first
 
 
-def leading_entrant(results: Results, question: str, candidates: Mapping[str, Any]) -> str | None:
-    """The best placed of those that have a forecast, or the baseline while none has a place."""
-    placed = [row.entrant for row in results.board.questions[question].rows if row.position]
-    return next(
-        (name for name in (*placed, results.experiment.baseline, *candidates) if name in candidates), None
-    )
+def main_towns(survey: Survey, maps: Maps) -> list[Town]:
+    """The nearest to each sequence in progress, if its circle has one, and then the largest."""
+    raster = maps.raster
+    inside = [town for town in maps.towns if raster.patch_at(town.longitude, town.latitude) >= 0]
+    east, north = np.array([[town.longitude, town.latitude] for town in inside]).reshape(-1, 2).T
+    shaken = []
+    for sequence in survey.situation.sequences:
+        rows = np.flatnonzero(sequence.circle.contains(east, north))
+        distances = distance_km(sequence.circle.longitude, sequence.circle.latitude, east[rows], north[rows])
+        shaken += [inside[rows[distances.argmin()]]] if len(rows) else []
+    return geography.spread_out([*shaken, *inside], (raster.extent[1] - raster.extent[0]) / 20, _MOST_TOWNS)
 
 
-def write_places(
-    page: Page, results: Results, round_: Round, rates: Mapping[str, Rates], maps: Maps
-) -> PlaceForecast | None:
-    experiment, raster = results.experiment, maps.raster
-    rates = {name: own for name, own in rates.items() if results.campaign.good_hash(name, round_)}
-    if (lead := leading_entrant(results, "grid", rates)) is None:
-        return None
-    least, edges = experiment.target.min_magnitude, experiment.target.magnitudes
-    magnitudes = [least, *range(math.floor(least + 0.25) + 1, min(9, math.floor(edges[-1]) + 1))][:4]
-    expected = {
-        name: [raster.sums(own.weighted(share_above(edges, magnitude))) for magnitude in magnitudes]
-        for name, own in rates.items()
-    }
+def town_rows(survey: Survey, towns: Sequence[Town], radius_km: float) -> list[dict[str, Any]]:
+    """By the chosen entrant, for the target's magnitude and each period."""
+    experiment, rows = survey.situation.experiment, []
+    for town in towns:
+        place = Place.around(Circle(town.longitude, town.latitude, radius_km), experiment.grid)
+        is_blind = survey.is_blind(survey.chosen, place)
+        about = {"town": town.name, "longitude": town.longitude, "latitude": town.latitude}
+        for row in survey.rows(survey.chosen, place, [experiment.target.min_magnitude]):
+            figures = {key: getattr(row, key) for key in ("min_magnitude", "start", "end", "days")}
+            rows.append(
+                {
+                    **about,
+                    "radius_km": radius_km,
+                    **figures,
+                    "entrant": survey.chosen.name,
+                    "probability": None if is_blind else row.probability,
+                    "usual_probability": row.usual_probability,
+                }
+            )
+    return rows
 
-    history = history_of(experiment, results.events, results.campaign.catalog.coverage).before(round_.cutoff)
-    starts = window_edges(
-        round_.start, experiment.schedule.window, history.since or round_.cutoff, round_.start
-    )
-    past = target_events(results.events.before(round_.cutoff), experiment.grid, experiment.target)
-    if len(past) > _MOST_PAST_EVENTS:
-        starts = starts[np.searchsorted(starts, past.time[-_MOST_PAST_EVENTS]) :]
-    watched = np.flatnonzero(history.covers_each(starts[:-1], starts[1:])) + 1  # windows count from 1
-    window = np.searchsorted(starts, past.time, side="right")
-    past, window, count = past[np.isin(window, watched)], window[np.isin(window, watched)], len(watched)
-    data = {
-        "cells": {name: [atlas.packed_rates(values) for values in own] for name, own in expected.items()},
-        "past": {
-            **{key: values.tolist() for key, values in atlas.places(past, maps).items()},
-            "window": window.tolist(),
+
+def shared_data(survey: Survey, maps: Maps) -> dict[str, Any]:
+    """What `assets/chances.js` needs of every entrant alike."""
+    situation, raster = survey.situation, maps.raster
+    usual, clustering = situation.usual, next(iter(survey.prospects.values())).clustering
+    window = situation.experiment.schedule.window
+    return {
+        "step": _STEP,
+        "magnitudes": shown_magnitudes(situation.experiment.target),
+        "days": [days_of(period) for period in survey.periods],
+        "round": {"days": days_of(window), "name": str(window)} if len(survey.periods) > 1 else None,
+        "burstExponent": BURST_EXPONENT,
+        "burstScales": list(clustering.burst_scales),
+        "inSequence": np.flatnonzero(raster.sums(clustering.in_sequence.astype(np.float64))).tolist(),
+        "usual": {
+            "known": [usual.is_known(days_of(period)) for period in survey.periods],
+            "days": usual.watched.days,
+            "byPatch": atlas.packed_rates(raster.sums(usual.by_cell), _STEP),
+            "events": {**events_data(usual.targets), "daysAgo": usual.days_ago.round(4).tolist()},
         },
     }
-    page.file("places.js", atlas.script("usePlaces", data))
 
-    west, east, south, north = raster.extent
-    span_km = math.radians(north - south) * EARTH_RADIUS_KM
-    radius = min(RADII_KM[:4], key=lambda radius: abs(math.log(radius * 15 / span_km)))
-    inside = [town for town in maps.towns if raster.patch_at(town.longitude, town.latitude) >= 0]
-    towns = []
-    for town in geography.spread_out(inside, (east - west) / 20, _MOST_TOWNS):
-        circle = Circle(town.longitude, town.latitude, radius)
-        weights = circle.shares(raster.patch_at, raster.area_km2)
-        chances = {name: -math.expm1(-float(own[0] @ weights)) for name, own in expected.items()}
-        near = circle.contains(past.longitude, past.latitude)
-        others = [chance for name, chance in chances.items() if name != lead]
-        towns.append(
-            {
-                "town": town.name,
-                "longitude": town.longitude,
-                "latitude": town.latitude,
-                "radius_km": radius,
-                "min_magnitude": least,
-                "entrant": lead,
-                "probability": chances[lead],
-                "past_windows": count,
-                "past_positive": len(np.unique(window[near])),
-                "others_low": min(others, default=None),
-                "others_high": max(others, default=None),
-            }
-        )
-    radii = [own for own in RADII_KM if own <= max(radius, span_km / 2)]
-    return PlaceForecast(lead, magnitudes, radii, radius, count, towns)
+
+def events_data(events: Catalog) -> dict[str, list[float]]:
+    return {name: getattr(events, name).round(5).tolist() for name in ("longitude", "latitude", "magnitude")}
+
+
+def prospect_data(prospect: Prospect, magnitudes: Sequence[float], raster: Raster) -> str:
+    """As JSON: for each period, the targets in each patch, and the share of them at each magnitude."""
+
+    def shares(rates: Rates, magnitude: float) -> float | str:
+        above = share_above(prospect.edges, magnitude)
+        if rates.magnitude_shares is not None:
+            return float(rates.magnitude_shares @ above)
+        strong, every = raster.sums(rates.weighted(above)), raster.sums(rates.by_cell)
+        return atlas.packed_rates(np.divide(strong, every, out=np.zeros_like(every), where=every > 0), _STEP)
+
+    periods = [
+        {
+            "targets": atlas.packed_rates(raster.sums(rates.by_cell), _STEP),
+            "shares": [shares(rates, magnitude) for magnitude in magnitudes],
+        }
+        for rates in prospect.rates
+    ]
+    doubts = [prospect.clustering.doubt_elsewhere, prospect.clustering.doubt_in_a_sequence]
+    return json.dumps({"periods": periods, "doubts": doubts, "simulated": _simulated(prospect.simulations)})
+
+
+def _simulated(by_period: Sequence[Simulations]) -> dict[str, Any] | None:
+    """The events of the longest period in order of time, of which each shorter period has the first few."""
+    if not by_period:
+        return None
+    events = by_period[-1].select(np.argsort(by_period[-1].time, kind="stable"))
+    columns = {
+        "simulation": events.simulation,
+        "longitude": np.rint(events.longitude * _PARTS_OF_A_DEGREE),
+        "latitude": np.rint(events.latitude * _PARTS_OF_A_DEGREE),
+        "magnitude": np.floor((events.magnitude + 1e-6) * _PARTS_OF_A_MAGNITUDE),
+    }
+    return {
+        "count": events.count,
+        "ends": [len(period.simulation) for period in by_period],
+        "parts": [_PARTS_OF_A_DEGREE, _PARTS_OF_A_MAGNITUDE],
+        "columns": {name: atlas.packed(values.astype(np.int64)) for name, values in columns.items()},
+    }

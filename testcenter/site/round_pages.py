@@ -17,12 +17,11 @@ from testcenter.core.times import from_numpy, short
 from testcenter.results.round_scores import gridded
 from testcenter.rounds.progress import Progress
 from testcenter.site import atlas
+from testcenter.site.current import SealedRound, current_values
 from testcenter.site.gains import Gains
 from testcenter.site.maps import MOST_EVENTS, UNIT_KM2, Maps, Scale
 from testcenter.site.memo import Memo, key_of
-from testcenter.site.outlook import latest_outlook
 from testcenter.site.page import Page
-from testcenter.site.places import leading_entrant, write_places
 from testcenter.site.raster import Raster
 from testcenter.site.results import Results, round_name
 
@@ -72,11 +71,11 @@ def write_rounds(
         return view
 
     current: dict[str, Any] | None = None
-    place = None
+    sealed: SealedRound | None = None
 
     def to_write() -> Iterator[_ReadRound]:
         """The stale rounds but the current one, which is written here since other pages show it too."""
-        nonlocal current, place
+        nonlocal current, sealed
         for round_, forecasts in campaign.forecasts(to_read, needed):
             rates = gridded(experiment, forecasts)
             by_patch = {name: raster.sums(own.by_cell) for name, own in rates.items()}
@@ -84,7 +83,7 @@ def write_rounds(
             gains.add(round_, rates, by_patch)
             if round_ == results.current:
                 current = write(read)
-                place = write_places(home.at("current"), results, round_, rates, maps) if maps else None
+                sealed = SealedRound(round_, forecasts, rates)
             elif round_ in stale:
                 yield read
                 continue
@@ -104,20 +103,8 @@ def write_rounds(
     listing = page.table("rounds", "Rounds", _listing(results), ["round"])
     page.write("rounds.html", listing=listing, **shared)
     page = home.at("current")
-    answering = (
-        {row["entrant"]: row for row in current["forecasts"].rows if row["status"] == "sealed"}
-        if current
-        else {}
-    )
-    page.write(
-        "current.html",
-        base=f"../rounds/{name}/",
-        place=place,
-        towns=place and place.towns and page.table("towns", "The main towns", place.towns),
-        outlook=latest_outlook(page, results, progress),
-        zone_lead=leading_entrant(results, "zones", answering),
-        **shared,
-    )
+    values = current_values(page, results, sealed, maps, progress)
+    page.write("current.html", base=f"../rounds/{name}/", **values, **shared)
     return maps
 
 

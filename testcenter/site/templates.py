@@ -19,6 +19,7 @@ from testcenter import bundled
 from testcenter.core.errors import InputError, counted
 from testcenter.core.names import slug
 from testcenter.core.times import short, utc
+from testcenter.results.chance_words import beside_usual, mean_count, percent
 from testcenter.scoring.alarms import ALARM_MULTIPLE
 from testcenter.site.drawing import text_width
 from testcenter.site.results import round_name
@@ -47,6 +48,8 @@ def environment(center: Path, compiled: Path, shared: Mapping[str, Any]) -> jinj
         number=number,
         bound=bound,
         percent=percent,
+        beside_usual=beside_usual,
+        mean_count=mean_count,
         count=counted,
         slug=slug,
         date=short,
@@ -114,16 +117,6 @@ def number(value: Any, form: str = ".3f") -> str:
 def bound(value: float | None, digits: int = 2) -> str:
     """An end of an interval, with digits enough to show which side of zero it is on."""
     return number(value, ".1g" if value and abs(value) < 10**-digits else f".{digits}f")
-
-
-def percent(chance: float | None, beside: float | None = None) -> str:
-    """Never 0% or 100% for what is only nearly so. A third digit may tell it from `beside`."""
-    if chance is None or chance in (0, 1):
-        return number(chance, ".0%")
-    if not 0.0001 <= chance <= 0.99:
-        return "<0.01%" if chance < 0.5 else ">99%"
-    alike = beside is not None and beside != chance and percent(beside) == percent(chance)
-    return f"{100 * chance:.{3 if alike else 2}g}%"
 
 
 def times_as_likely(gain: float) -> str:

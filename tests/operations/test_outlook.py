@@ -1,18 +1,19 @@
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
-from testcenter import InputError
+from testcenter import Center, InputError
 from testcenter.core.circle import Circle
+from testcenter.core.shapes import Box
 from testcenter.core.times import utc
-from testcenter.scoring.counts import Count, dispersion_for, thinned_chance
+from testcenter.formats.towns import find_town
 from tests.helpers import command, new_center, synthetic_catalog, write_experiment, write_model
 
+REPORTED = Path(__file__).with_name("reported")
 PLACE, TIME = (11.0, 41.0), "2010-06-01"
 # One event a day in 100,000 square km. Its fit says when it was made.
 STEADY = """
@@ -87,7 +88,7 @@ def test_command_takes_an_events_id_and_writes_the_usgs_layout(ran, capsys, tmp_
     assert (week["label"], week["timeEnd"] - week["timeStart"]) == ("1 Week", 604_800_000)
     assert week["timeStart"] == 1_275_350_400_000
     assert week["aboveMainshockMag"]["magnitude"] == events.magnitude[-1]
-    assert [own["probability"] for own in week["bins"]] == [
+    assert [own["probability"] for own in week["bins"] if own["magnitude"] >= 4] == [
         r["probability"] for r in said["rows"] if r["days"] == 7
     ]
     assert all(sum(own["barPercentages"]) == 100 for own in week["bins"])
@@ -103,6 +104,10 @@ def test_command_takes_an_events_id_and_writes_the_usgs_layout(ran, capsys, tmp_
         ({"time": "2999-01-01"}, "still to come"),
         ({"time": "1990-01-01"}, "holds nothing"),
         ({"entrant": "ensemble"}, "blends"),
+        ({"periods": "1 day,soon"}, "not a period"),
+        ({"periods": "0 days"}, "longer than zero"),
+        ({"periods": []}, "from 1 to 12"),
+        ({"data": {"plan": "plan.csv"}}, "no data"),
     ],
 )
 def test_bad_questions_are_refused(ran, asked, cause):
@@ -115,16 +120,45 @@ def test_stale_catalog_and_a_circle_over_the_edge_are_said(ran):
     assert "Only 50% of the circle" in notes and "The catalog ends on 2011-01-01" in notes
 
 
-@given(st.floats(0.01, 500), st.floats(0.01, 20))
-def test_count_is_scipys_negative_binomial(expected, dispersion):
-    theirs = stats.nbinom(1 / dispersion, 1 / (1 + dispersion * expected))
-    levels = [0.025, 0.5, 0.975]
-    assert Count(expected, dispersion).quantiles(levels) == theirs.ppf(levels).tolist()
-    if expected < 3:
-        assert dispersion_for(expected, theirs.sf(0)) == pytest.approx(dispersion, rel=0.01)
+def test_any_period_and_a_radius_of_100_m_give_the_steady_rates_number(ran):
+    outlook = ran.outlook("trial", PLACE, 0.1, time=TIME, entrant="steady", periods="1 day, 6 hours,24 hours")
+    rows = [row for row in outlook.rows if row.min_magnitude == 4]
+    assert [row.days for row in rows] == [0.25, 1]
+    assert [row.expected for row in rows] == pytest.approx(
+        [d * math.pi * 0.01 / 1e5 for d in (0.25, 1)], rel=0.01
+    )
+    assert "smaller than a cell" in outlook.notes[0]
+    assert outlook.to_usgs()["advisoryTimeFrame"] == "1 Day"
 
 
-def test_thinning_poisson_counts_gives_poissons_chance():
-    counts = np.random.default_rng(1).poisson(20, 100_000)
-    assert thinned_chance(counts, 0.5) == pytest.approx(1 - math.exp(-0.5), rel=1e-3)
-    assert thinned_chance(counts * 0, 0.5) == pytest.approx(1 - math.exp(-0.5))
+def test_what_happened_stands_beside_the_periods_that_have_run_out(ran):
+    table = ran.outlook("trial", (10.7, 40.7), 50, time=TIME, entrant="poisson").to_frame()
+    month = synthetic_catalog().between(utc(TIME), utc("2010-07-01")).at_least(4)
+    count = Circle(10.7, 40.7, 50).contains(month.longitude, month.latitude).sum()
+    assert table.set_index(["days", "min_magnitude"]).observed[30, 4] == count > 0
+    assert table.observed[table.days == 365].isna().all()
+
+
+def test_swarm_of_twenty_days_has_its_rate_in_every_period_and_no_usual_chance(tmp_path):
+    center = Center.init(tmp_path / "center")
+    center.import_catalog("swarm", REPORTED / "outlook-swarm.csv")
+    center.add_experiment(REPORTED / "outlook-swarm.toml")
+    outlook = center.outlook("swarm", (10.05, 45.05), 20, time="2021-03-21", entrant="poisson")
+    table = outlook.to_frame().set_index(["days", "min_magnitude"])
+    assert (table.expected[30, 1], table.expected[365, 1]) == pytest.approx((88.5, 1077), rel=0.02)
+    assert table.probability[7, 1] > table.probability[7, 2]
+    assert ((table.low > 0) == (table.probability > 0.975)).all()
+    assert table.usual_probability.isna().all()
+    assert "too few years" in " ".join(part for part in outlook.summary() if isinstance(part, str))
+
+
+def test_town_is_found_by_any_name_and_twins_are_told_apart():
+    japan, california = Box(128, 146, 30, 46), Box(-125, -114, 32, 42)
+    assert {find_town(text, japan).name for text in ("tokyo", "Tokyo, Japan", "東京", "Tōkyō, JP")} == {
+        "Tokyo"
+    }
+    assert find_town("Ridgecrest, CA", california) == find_town("ridgecrest, California, USA", california)
+    assert find_town("Ridgecrest, CA", california).longitude == pytest.approx(-117.67, abs=0.01)
+    assert [find_town(text, california) for text in ("Ridgecrest, Nevada", "Tokyo", "", ",")] == [None] * 4
+    with pytest.raises(InputError, match=r"2 towns .* 140\.8.* or 130\.3"):
+        find_town("Sendai", japan)

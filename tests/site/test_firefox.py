@@ -65,5 +65,5 @@ def test_search_for_a_town_gives_the_chance_that_python_gives(tab, demo):
 def test_live_center_shows_its_leader_and_the_outlook_after_a_shock(tab, shaken):
     with serving(shaken.folder) as site:
         tab.open(f"{site}experiments/trial/current/index.html")
-        assert tab.shows("#outlook h2", "After the M7.0 of 21 Mar 2010")
-        assert tab.shows("#place", "poisson, the leader")
+        assert tab.shows(".aftershocks h2", "After the M7.0 of 21 Mar 2010")
+        assert tab.shows(".answerer", "poisson, chosen as the best placed")

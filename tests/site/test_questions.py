@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from testcenter import Center
 from testcenter.core.names import slug
-from testcenter.site.templates import percent
+from testcenter.results.chance_words import percent
 from tests.site.browsing import JAPAN, PHONE, column, serving, visit
 
 ROUNDS = f"{JAPAN}rounds/index.html"
@@ -106,9 +106,7 @@ def test_search_for_a_town_gives_the_sentence_that_python_gives(browser, site, d
             f"magnitude 5.5 or more within {town['radius_km']} km of {town['town']}, from"
         )
         expect(finding).to_contain_text(f"was {percent(town['probability'])}.")
-        assert (
-            f"{town['past_positive'] or 'None'} of the {town['past_windows']} earlier" in finding.inner_text()
-        )
+        expect(finding).to_contain_text(f"the usual chance, of {percent(town['usual_probability'])}.")
         tab.locator("#place .map").click()
         expect(finding).to_contain_text("°N")
 
@@ -162,9 +160,11 @@ def test_live_center_shows_its_leader_and_the_outlook_after_a_shock(browser, sha
         expect(tab.locator("#grid .verdict")).to_contain_text("poisson leads, and the evidence is enough")
         expect(tab.locator("#triggered")).to_contain_text("No round has been scored yet")
         tab.goto(f"{site}experiments/trial/current/index.html")
-        expect(tab.locator("#outlook h2")).to_contain_text("After the M7.0 of 21 Mar 2010")
-        assert set(column(tab.locator("#outlook table"), 1)) == {"1 day", "1 week", "1 month", "1 year"}
-        expect(tab.locator("#place")).to_contain_text("poisson, the leader")
+        expect(tab.locator(".aftershocks:visible h2")).to_contain_text("After the M7.0 of 21 Mar 2010")
+        expect(tab.locator(".aftershocks:visible")).to_contain_text(
+            "no entrant that the center can ask responds"
+        )
+        expect(tab.locator(".answerer p:visible")).to_contain_text("poisson, chosen as the best placed")
 
 
 def test_troubled_center_shows_each_state_and_a_removed_event(browser, story):

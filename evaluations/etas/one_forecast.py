@@ -1,7 +1,6 @@
-"""Makes July 2019's forecast twice with a stored fit, and prints the seconds that the second took."""
+"""Makes July 2019's forecast with a stored fit, and nothing else."""
 
 import sys
-import time
 from contextlib import closing
 
 from testcenter import Center
@@ -20,9 +19,4 @@ fitted = Fitted(campaign.stored(campaign.seals["etas", utc("2019-01-01")].issue.
 july = Round(utc("2019-07-05"), utc("2019-08-05"), utc("2019-07-05"))
 with scratch_folder() as work, closing(Host(Workspace.for_trial(work, campaign.database))) as host:
     host.prepare(entrant.model, stored_model(campaign.database, entrant.model)[0], note=print)
-    steps = local_steps(campaign, host)
-    for _ in range(2):
-        begun = time.perf_counter()
-        assert steps.forecast(entrant, july, fitted, {}).issue.sha256
-        seconds = time.perf_counter() - begun
-print(seconds)
+    assert local_steps(campaign, host).forecast(entrant, july, fitted, {}).issue.sha256

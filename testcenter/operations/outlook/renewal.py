@@ -1,0 +1,39 @@
+"""How soon an outlook must be renewed: often after a shock, and then daily."""
+
+from datetime import datetime, timedelta
+
+from testcenter.core.catalog import Catalog
+from testcenter.core.experiment import Experiment
+from testcenter.core.times import from_numpy
+from testcenter.rounds.campaign import Campaign
+from testcenter.store import history
+
+_SOONEST, _LATEST = timedelta(minutes=10), timedelta(days=1)
+_ABOVE_THE_TARGET = 1.0
+
+
+def is_live(campaign: Campaign, now: datetime) -> bool:
+    """Whether the site gives an outlook for the experiment, from the latest catalog."""
+    schedule = campaign.experiment.schedule
+    last = schedule.closed or schedule.end
+    return campaign.experiment.mode == "prospective" and (last is None or now < last)
+
+
+def renewal_after(campaign: Campaign, time: datetime) -> datetime:
+    """An outlook of `time` lasts half as long as the latest shock was old, from ten minutes to a day."""
+    experiment = campaign.experiment
+    with campaign.database.reading() as session:
+        shocks = history.strong_events(session, campaign.catalog, _least_shock(experiment))
+    shocks = _in_region(experiment, shocks.before(time))
+    age = time - from_numpy(shocks.time[-1]) if len(shocks) else timedelta.max
+    return (time + min(max(age / 2, _SOONEST), _LATEST)).replace(microsecond=0)
+
+
+def _least_shock(experiment: Experiment) -> float:
+    least, triggering = experiment.target.min_magnitude + _ABOVE_THE_TARGET, experiment.schedule.triggering
+    return min(least, triggering.magnitude) if triggering else least
+
+
+def _in_region(experiment: Experiment, events: Catalog) -> Catalog:
+    is_inside = experiment.grid.locate(events.longitude, events.latitude) >= 0
+    return events[is_inside & experiment.target.within_depth(events.depth_km)]

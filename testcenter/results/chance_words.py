@@ -1,0 +1,32 @@
+"""A chance in words. The site's scripts say the same."""
+
+import math
+
+
+def percent(chance: float | None, beside: float | None = None) -> str:
+    """Never 0% or 100% for what is only nearly so. A third digit may tell it from `beside`."""
+    if chance is None or math.isnan(chance):
+        return "\N{EN DASH}"
+    if chance == 0:
+        return "0%"
+    if not 0.0001 <= chance <= 0.99:
+        return "<0.01%" if chance < 0.5 else ">99%"
+    alike = beside is not None and beside != chance and percent(beside) == percent(chance)
+    return f"{100 * chance:.{3 if alike else 2}g}%"
+
+
+def mean_count(expected: float) -> str:
+    """To two digits, or as a whole number."""
+    return "<0.001" if expected < 0.001 else f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
+
+
+def beside_usual(chance: float, usual: float | None) -> str:
+    """Like "about 40 times the usual". Neither chance is known well enough for a second digit."""
+    if not usual:
+        return ""
+    ratio = chance / usual
+    if ratio < 0.1:
+        return "under a tenth of the usual"
+    if 2 / 3 < ratio < 1.5:
+        return "about the usual"
+    return f"about {float(f'{ratio:.1g}'):,.12g} times the usual"

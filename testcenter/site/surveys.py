@@ -1,0 +1,86 @@
+"""Where the page of the current forecast gets its figures: from a fresh outlook, or from a sealed round."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import cache, partial
+
+from testcenter.core.forecast import Forecast, Rates
+from testcenter.core.schedule import Period, Round, Trigger
+from testcenter.core.times import from_numpy
+from testcenter.operations.outlook import choosing
+from testcenter.operations.outlook.renewal import is_live
+from testcenter.operations.outlook.situation import Situation
+from testcenter.operations.outlook.survey import Survey
+from testcenter.results.outlook import Answerer, days_of
+from testcenter.rounds.executors import stored_input
+from testcenter.scoring.chances import Prospect
+from testcenter.site.results import Results
+
+_FIRST_VERSIONS = 5
+_SOON_AFTER, _SAME_SHOCK = timedelta(days=1), timedelta(minutes=1)
+
+
+def can_be_renewed(results: Results) -> bool:
+    """If the center can run the baseline alone, the teams' sealed forecasts are the better answer."""
+    campaign = results.campaign
+    able = {entrant.name for entrant in choosing.able_entrants(campaign)}
+    rivals = {entrant.name for entrant in campaign.gridded if not entrant.withdrawn_at}
+    rivals.discard(results.experiment.baseline)
+    since, through = campaign.catalog.since, campaign.catalog.through
+    has_past = since is not None and through is not None and since < min(through, results.now)
+    return is_live(campaign, results.now) and has_past and bool(able & rivals if rivals else able)
+
+
+def latest_situation(results: Results, time: datetime | None = None) -> Situation:
+    """By the latest catalogs. With no `time`, at the whole second up to which the main one has watched."""
+    campaign = results.campaign
+    if time is None:
+        time = min(campaign.catalog.through or results.now, results.now).replace(microsecond=0)
+        if len(late := results.events.between(time, time + timedelta(seconds=1))):
+            time = from_numpy(late.time[-1]).replace(microsecond=0) + timedelta(seconds=1)
+    versions = {name: listed[-1] for name, listed in campaign.versions.items()}
+    return Situation(
+        campaign, time, versions, cache(partial(stored_input, campaign.database)), results.events
+    )
+
+
+def first_situation(results: Results, shock: Trigger) -> Situation | None:
+    """That of the first catalog version which had the shock, if one came within a day."""
+    versions = results.campaign.versions[results.experiment.catalog]
+    times = [v.through for v in versions if v.through and shock.time <= v.through <= shock.time + _SOON_AFTER]
+    for through in times[:_FIRST_VERSIONS]:
+        time = max(through, shock.time + timedelta(seconds=1)).replace(microsecond=0)
+        situation = Situation.at(results.campaign, time)
+        if any(abs(sequence.shock.time - shock.time) < _SAME_SHOCK for sequence in situation.sequences):
+            return situation
+    return None
+
+
+def sealed_survey(
+    results: Results, round_: Round, forecasts: Mapping[str, Forecast], rates: Mapping[str, Rates]
+) -> Survey:
+    """The round's own forecasts. While it runs, none of them knows of a shock that came after its cut-off."""
+    is_running = results.experiment.mode == "prospective" and round_.cutoff < results.now < round_.end
+    situation = latest_situation(results, results.now if is_running else round_.cutoff)
+    period = Period(seconds=round((round_.end - round_.start).total_seconds()))
+    clustering = situation.clustering([days_of(period)])
+    prospects = {
+        name: Prospect.of([replace(forecasts[name], rates=rates[name])], results.experiment, clustering)
+        for name in rates
+    }
+    is_blind = any(sequence.shock.time >= round_.cutoff for sequence in situation.sequences)
+    chosen = best_placed(results, "grid", list(prospects))
+    if situation.sequences and not is_blind:
+        record = choosing.record_before(results.campaign, results.rows, round_.cutoff)
+        weights, rounds = choosing.weights_in_sequences(results.campaign, record, list(prospects))
+        if rounds:
+            chosen = Answerer(
+                {next(iter(weights)): 1.0}, "as the best in the rounds that began in a sequence"
+            )
+    return Survey(situation, round_.start, [period], prospects, chosen, list(prospects) if is_blind else ())
+
+
+def best_placed(results: Results, question: str, names: list[str]) -> Answerer:
+    placed = [row.entrant for row in results.board.questions[question].rows if row.position]
+    return choosing.first_of(results.campaign, placed, names)
