@@ -92,6 +92,11 @@ class Experiment:
             raise InputError(
                 'a prospective experiment needs time to run models: set lead under [rounds], like "1 day".'
             )
+        if self.mode == "prospective" and not self.schedule.triggered_lead:
+            raise InputError(
+                "a prospective experiment needs time to run models: "
+                'set after_lead above zero, like "5 minutes".'
+            )
         names = [zone.name for zone in self.zones]
         for zone in self.zones:
             if names.count(zone.name) > 1:

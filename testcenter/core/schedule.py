@@ -55,6 +55,11 @@ class Period:
     def mean_seconds(self) -> int:
         return self.seconds + self.months * 2_629_746
 
+    def is_always_shorter(self, other: "Period") -> bool:
+        """Whichever months the two fall in."""
+        longest = timedelta(days=31 * self.months, seconds=self.seconds)
+        return longest < timedelta(days=28 * other.months, seconds=other.seconds)
+
     def after(self, when: datetime, times: int = 1) -> datetime:
         """`when` moved by `times` periods. A day that the month lacks becomes its last day."""
         year, month = divmod(when.year * 12 + when.month - 1 + self.months * times, 12)
@@ -102,12 +107,14 @@ class Trigger:
 class Triggering:
     """An event of `magnitude` or more starts an extra round, whose cut-off comes `delay` after it.
 
-    Within `gap` of one that did, only a clearly larger event does.
+    Within `gap` of one that did, only a clearly larger event does. The round begins `lead` after its cut-off,
+    and without one it has the lead of the scheduled rounds.
     """
 
     magnitude: float
     delay: Period = Period(seconds=600)
     gap: Period = Period(seconds=21_600)
+    lead: Period | None = None
 
     def __post_init__(self) -> None:
         if not self.delay:
@@ -120,15 +127,19 @@ class Triggering:
         return self.delay.after(trigger.time + timedelta(microseconds=-trigger.time.microsecond % 10**6))
 
     def to_dict(self) -> dict[str, Any]:
-        return {"after_magnitude": self.magnitude, "after_delay": str(self.delay), "after_gap": str(self.gap)}
+        keys = {"after_magnitude": self.magnitude, "after_delay": str(self.delay), "after_gap": str(self.gap)}
+        if self.lead is not None:  # left out otherwise, which keeps the hashes of stored experiments
+            keys["after_lead"] = str(self.lead)
+        return keys
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Triggering | None":
         if "after_magnitude" not in data:
             return None
-        return cls(
-            data["after_magnitude"], *(Period.parse(data[key]) for key in ("after_delay", "after_gap"))
-        )
+        delay = Period.parse(data["after_delay"])
+        gap = Period.parse(data["after_gap"])
+        lead = Period.parse(data["after_lead"]) if "after_lead" in data else None
+        return cls(data["after_magnitude"], delay, gap, lead)
 
 
 @dataclass(frozen=True, order=True)
@@ -193,6 +204,13 @@ class Schedule:
         return self.length or self.every
 
     @property
+    def triggered_lead(self) -> Period:
+        """The time from a triggered round's cut-off to its start."""
+        if self.triggering is None or self.triggering.lead is None:
+            return self.lead
+        return self.triggering.lead
+
+    @property
     def may_overlap(self) -> bool:
         """Whether one earthquake can fall in several rounds."""
         return bool(self.length)
@@ -203,8 +221,8 @@ class Schedule:
         return Round(start, end, self.lead.after(start, -1))
 
     def at_cutoff(self, cutoff: datetime, trigger: Trigger | None = None) -> Round:
-        """A round outside the schedule, with its lead and length."""
-        start = self.lead.after(cutoff)
+        """The triggered round that has this cut-off."""
+        start = self.triggered_lead.after(cutoff)
         return Round(start, self.window.after(start), cutoff, trigger)
 
     def index_of(self, when: datetime) -> int:

@@ -150,6 +150,7 @@ def _amend(stored: AnyExperiment, wanted: AnyExperiment, toml: TomlFile, now: da
         if stored.mode == "retrospective" and old and new and new > old:
             changed.append(Change("end", iso(new), now))
             wanted = replace(wanted, schedule=replace(wanted.schedule, end=old))
+        wanted = _with_stored_triggered_lead(wanted, stored, toml)
         scoring = replace(wanted.scoring, tests=stored.scoring.tests)
         wanted = replace(wanted, scoring=scoring, description=stored.description, seeded_as=stored.seeded_as)
     for key in ("question", *stored.settings, *wanted.settings):
@@ -160,6 +161,15 @@ def _amend(stored: AnyExperiment, wanted: AnyExperiment, toml: TomlFile, now: da
                     "Give the new experiment another name, or make a variant with `experiment copy`."
                 )
     return changed
+
+
+def _with_stored_triggered_lead(wanted: Experiment, stored: Experiment, toml: TomlFile) -> Experiment:
+    """A file that gives no `after_lead` asks for no other than the experiment has."""
+    triggering = wanted.schedule.triggering
+    if triggering is None or stored.schedule.triggering is None or "after_lead" in toml.data["rounds"]:
+        return wanted
+    triggering = replace(triggering, lead=stored.schedule.triggering.lead)
+    return replace(wanted, schedule=replace(wanted.schedule, triggering=triggering))
 
 
 def enter(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime
 
 from testcenter.core.arrays import EDGE_TOLERANCE
 from testcenter.core.catalog import Catalog
@@ -20,7 +21,7 @@ _SMALLER_BY = 1.0  # in magnitude
 
 
 def peer_files(campaign: Campaign, ensemble: Entrant, rounds: Sequence[Round]) -> Iterator[dict[str, bytes]]:
-    """The files for each of `rounds`, which are in order.
+    """The files for each of `rounds`. It is quickest if they are in the order of their cut-offs.
 
     A round's past is the scheduled rounds that ended by its cut-off.
     """
@@ -39,15 +40,18 @@ def peer_files(campaign: Campaign, ensemble: Entrant, rounds: Sequence[Round]) -
         return rates, {name: zone_probabilities(forecast, experiment) for name, forecast in forecasts.items()}
 
     in_use: CatalogVersion | None = None
+    known_until: datetime | None = None
     for round_, forecasts in campaign.forecasts(rounds, lambda _: names):
         version = (campaign.input_versions(round_) or {})[experiment.catalog]
-        if version != in_use:
+        # A triggered round can start before a scheduled one, and yet have the later cut-off.
+        knows_too_much = known_until is not None and round_.cutoff < known_until
+        known_until = round_.cutoff
+        if version != in_use or knows_too_much:
             in_use = version
             history = PeerHistory(zones, small_events=reads_small_events)
+            last_cutoff = max(later.cutoff for later in rounds)
             past = [
-                r
-                for r in campaign.scheduled
-                if r.end <= rounds[-1].cutoff and version.tells_of(r.start, r.end)
+                r for r in campaign.scheduled if r.end <= last_cutoff and version.tells_of(r.start, r.end)
             ]
             with campaign.database.reading() as session:
                 catalog = catalogs.load(session, version)

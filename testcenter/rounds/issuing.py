@@ -63,6 +63,8 @@ def issue_due(
         for still_open in (True, False):  # a round that can still be on time does not queue behind late ones
             for entrant in sorted(entrants, key=lambda entrant: entrant.name in fitters):
                 own = [round_ for round_ in owed[entrant.name] if (round_.start > now) == still_open]
+                if not still_open:  # a warm worker is started anew for each cut-off that goes back
+                    own.sort(key=lambda round_: round_.cutoff)
                 blends = entrant.model.manifest.reads_forecasts
                 peers = peer_files(campaign, entrant, own) if blends else repeat({})
                 forecasts = map(partial, repeat(forecast), repeat(entrant), own, peers)

@@ -1,7 +1,8 @@
-"""Which earthquakes start an extra round."""
+"""Which earthquakes start an extra round. That is decided from the catalog as it is now."""
 
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from testcenter.core.arrays import EDGE_TOLERANCE
@@ -9,6 +10,7 @@ from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Experiment
 from testcenter.core.schedule import Round, Schedule, Trigger
 from testcenter.core.times import from_numpy
+from testcenter.rounds.same_earthquake import distinct, present_report
 
 CLEARLY_LARGER = 0.5  # in magnitude
 LAPSES_AFTER = timedelta(days=1)
@@ -39,16 +41,21 @@ def new_rounds(
 ) -> list[Round]:
     """The rounds that `events` start beside the triggered ones that are `sealed`, which stand as they are.
 
-    In a prospective experiment the catalog may show an event late. Its cut-off is then `now`, so that the
-    round can still be sealed before it begins. After a day it starts no round.
+    Both are in order of time. In a prospective experiment the catalog may show an event late, or raise its
+    magnitude. Its cut-off is then `now`, so that the round can still be sealed before it begins. After a day
+    it starts no round.
     """
     schedule = experiment.schedule
-    known = sorted((round_.trigger for round_ in sealed if round_.trigger), key=_time)
+    events = distinct(events)
+    standing = _standing(sealed, events)
+    known = sorted(standing.values(), key=_time)
+    served = {trigger.event_id for trigger in known}
     if experiment.mode == "prospective":
-        rounds = _live(schedule, _unseen(events, sealed), known, now)
+        started = _live(schedule, _unseen(events, standing), known, served, now)
     else:
-        rounds = _in_turn(schedule, events, known)
-    # A seal names its round by the start. Of two events at one instant, the larger has the round.
+        started = _in_turn(schedule, [event for event in events if event.event_id not in served], known)
+    # A seal names its round by the start. Of two events with one cut-off, the larger has the round.
+    rounds = sorted(started, key=lambda round_: round_.trigger.magnitude if round_.trigger else 0)
     by_start = {round_.start: round_ for round_ in rounds if _has_room(schedule, round_)}
     taken = {round_.start for round_ in sealed}
     return sorted(round_ for start, round_ in by_start.items() if start not in taken)
@@ -60,45 +67,61 @@ def is_put_off(schedule: Schedule, round_: Round) -> bool:
     return bool(triggering and trigger and round_.cutoff != triggering.cutoff(trigger))
 
 
+def _standing(sealed: Sequence[Round], events: Sequence[Trigger]) -> dict[Round, Trigger]:
+    """The sealed rounds whose earthquake is still among `events`, each with it as it now counts.
+
+    It counts at its present magnitude, but at most `CLEARLY_LARGER` above the one that the round was sealed
+    with. So an event a whole unit above that is clearly larger, even if it is the same earthquake.
+    """
+    standing = {}
+    for round_ in sealed:
+        if round_.trigger and (event := present_report(round_.trigger, events)):
+            magnitude = min(event.magnitude, round_.trigger.magnitude + CLEARLY_LARGER)
+            standing[round_] = replace(event, magnitude=magnitude)
+    return standing
+
+
 def _in_turn(schedule: Schedule, events: Sequence[Trigger], known: list[Trigger]) -> Iterator[Round]:
     assert schedule.triggering is not None
-    ids = {trigger.event_id for trigger in known}
     for event in events:
         round_ = schedule.at_cutoff(schedule.triggering.cutoff(event), event)
-        if (
-            round_.start >= schedule.start
-            and event.event_id not in ids
-            and not _is_covered(schedule, event, known)
-        ):
+        if round_.start >= schedule.start and not _is_covered(schedule, event, known):
             insort(known, event, key=_time)
             yield round_
 
 
-def _unseen(events: Sequence[Trigger], sealed: Sequence[Round]) -> Sequence[Trigger]:
+def _unseen(events: Sequence[Trigger], standing: Mapping[Round, Trigger]) -> Sequence[Trigger]:
     """The last triggered round knew the events before its cut-off, so only a clearly larger one counts."""
-    if not sealed or (last := sealed[-1].trigger) is None:
+    if not standing:
         return events
-    return [event for event in events if event.time >= sealed[-1].cutoff or _is_clearly_larger(event, last)]
+    last = max(standing)
+    return [e for e in events if e.time >= last.cutoff or _is_clearly_larger(e, standing[last])]
 
 
 def _live(
-    schedule: Schedule, events: Sequence[Trigger], known: list[Trigger], now: datetime
+    schedule: Schedule,
+    events: Sequence[Trigger],
+    known: list[Trigger],
+    served: Collection[str],
+    now: datetime,
 ) -> Iterator[Round]:
+    """`served` has the ids of the events that have a round already, and so have used their usual cut-off."""
     assert schedule.triggering is not None
     oldest = schedule.triggering.delay.after(now - LAPSES_AFTER, -1)
     recent = [event for event in events if event.time >= oldest]
     overdue = []
     for round_ in _in_turn(schedule, recent, known):
-        if now <= round_.into_lead(_LEAD_USED):
+        assert round_.trigger is not None
+        if now <= round_.into_lead(0 if round_.trigger.event_id in served else _LEAD_USED):
             yield round_
-        elif round_.trigger:
+        else:
             overdue.append(round_.trigger)
     if overdue:
         yield schedule.at_cutoff(now.replace(microsecond=0), max(overdue, key=lambda event: event.magnitude))
 
 
 def _is_covered(schedule: Schedule, event: Trigger, known: Sequence[Trigger]) -> bool:
-    """By an earlier trigger within the gap, or by a later one that may be this event under another id."""
+    """By an earlier trigger within the gap, or by a later one of like size that was reported first."""
     assert schedule.triggering is not None
     gap = schedule.triggering.gap
     first = bisect_right(known, gap.after(event.time, -1), key=_time)

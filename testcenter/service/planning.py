@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from itertools import groupby
 
 from testcenter.core.feed import Feed
-from testcenter.core.schedule import Period
+from testcenter.core.schedule import Period, Round
 from testcenter.operations import agenda, notices
 from testcenter.operations.notices import Notice
 from testcenter.rounds.campaign import ENSEMBLES_WAIT, Campaign
@@ -67,7 +67,8 @@ class Plan:
             open_rounds = [(c, r) for c in users for r in agenda.due(c, self.now) if r.start > self.now]
             if any(is_put_off(c.experiment.schedule, round_) for c, round_ in open_rounds):
                 needed.append(self.now - _FRESH_ENOUGH)
-            lately, wait = max(through - LAPSES_AFTER, feed.since), min(map(_longest_wait, users))
+            lately = max(through - LAPSES_AFTER, feed.since)
+            wait = min(_longest_wait(c, [round_ for _, round_ in open_rounds]) for c in users)
             if max([*needed, through]) == through and self.now < every.after(through):
                 if (least := _least_trigger(name, users)) is not None:
                     turn = watch_every.count(feed.since, self.now)
@@ -89,21 +90,23 @@ class Plan:
         for campaign in self.campaigns:
             due, prospective = agenda.due(campaign, self.now), campaign.experiment.mode == "prospective"
             open_rounds = [round_ for round_ in due if self.now < round_.start]
-            if not any(self.now >= round_.into_lead(agenda.WAITS_FOR_CATALOG) for round_ in open_rounds):
+            if not open_rounds or self.now < open_rounds[0].into_lead(agenda.WAITS_FOR_CATALOG):
                 synced = {name: own[-1] for name, own in campaign.versions.items() if name in self.feeds}
                 cutoffs = [r.cutoff for r in open_rounds if not is_put_off(campaign.experiment.schedule, r)]
                 behind = any(not last.reaches(cutoff) for last in synced.values() for cutoff in cutoffs)
                 if (prospective and behind) or any(name in syncing for name in synced):
                     continue
             state = None if due else (campaign.catalog.version, len(campaign.seals))
-            yield Task("run", campaign.experiment.name, state, None, _longest_wait(campaign), prospective)
+            wait = _longest_wait(campaign, open_rounds)
+            yield Task("run", campaign.experiment.name, state, None, wait, prospective)
 
     def timestamps(self) -> Iterator[Task]:
         with self.database.reading() as session:
             if stamps.wanted(session):
-                yield Task(
-                    "timestamp", longest_wait=min(map(_longest_wait, self.campaigns), default=_LONGEST_WAIT)
+                waits = (
+                    _longest_wait(c, [r for r in c.issued if r.start > self.now]) for c in self.campaigns
                 )
+                yield Task("timestamp", longest_wait=min(waits, default=_LONGEST_WAIT))
 
     def notifications(self) -> Iterator[Task]:
         """One for each team, so that a webhook that is down holds up no other."""
@@ -142,7 +145,7 @@ def _least_trigger(catalog: str, users: Sequence[Campaign]) -> float | None:
     return min((e.schedule.triggering.magnitude for e in live if e.schedule.triggering), default=None)
 
 
-def _longest_wait(campaign: Campaign) -> timedelta:
-    """A twentieth of the lead leaves room for many tries before the deadline."""
-    first = campaign.experiment.schedule[0]
-    return min(_LONGEST_WAIT, (first.start - first.cutoff) / 20 or _LONGEST_WAIT)
+def _longest_wait(campaign: Campaign, open_rounds: Sequence[Round] = ()) -> timedelta:
+    """A twentieth of the shortest lead leaves room for many tries before the deadline."""
+    lead = min(round_.start - round_.cutoff for round_ in (campaign.experiment.schedule[0], *open_rounds))
+    return min(_LONGEST_WAIT, lead / 20 or _LONGEST_WAIT)

@@ -42,10 +42,12 @@ class _Setback:
     since: datetime
     not_before: datetime
     problem: str | None  # None where a model or a team's webhook, and not the center, failed
+    asked: timedelta  # the wait that another service asked for
 
-    def lasts(self, now: datetime) -> bool:
-        """A clock that is set back does not make the wait longer."""
-        return self.since <= now < self.not_before
+    def holds_up(self, task: Task, now: datetime) -> bool:
+        """A clock that is set back does not make the wait longer. A task that became urgent shortens it."""
+        end = min(self.not_before, self.since + max(task.longest_wait, self.asked))
+        return self.since <= now < end
 
 
 class Scheduler:
@@ -137,7 +139,7 @@ class Scheduler:
             try:
                 wanted = self._start_due(Plan.load(self._database, now), busy, done, setbacks)
             except Exception as error:
-                if _PLAN.key not in setbacks or not setbacks[_PLAN.key].lasts(now):
+                if _PLAN.key not in setbacks or not setbacks[_PLAN.key].holds_up(_PLAN, now):
                     self._fail(_PLAN, error)
             else:
                 with self._lock:
@@ -163,7 +165,7 @@ class Scheduler:
 
         def consider(task: Task) -> None:
             wanted.add(task.key)
-            waits = task.key in setbacks and (self._once or setbacks[task.key].lasts(plan.now))
+            waits = task.key in setbacks and (self._once or setbacks[task.key].holds_up(task, plan.now))
             waits |= self._once and task.watched is not None and task.key in done
             if task.key in busy or waits or (task.state is not None and done.get(task.key) == task.state):
                 return
@@ -238,11 +240,10 @@ class Scheduler:
 
     def _set_back(self, task: Task, problem: str | None, asked_seconds: float = 0) -> None:
         count = self._setbacks[task.key].count if task.key in self._setbacks else 0
-        wait = max(
-            min(_FIRST_WAIT * 2 ** min(count, 10), task.longest_wait), timedelta(seconds=asked_seconds)
-        )
+        asked = timedelta(seconds=asked_seconds)
+        wait = max(min(_FIRST_WAIT * 2 ** min(count, 10), task.longest_wait), asked)
         now = self._clock()
-        self._setbacks[task.key] = _Setback(count + 1, now, now + wait, problem)
+        self._setbacks[task.key] = _Setback(count + 1, now, now + wait, problem, asked)
 
     def _alert(self, event: str, subject: str, text: str) -> None:
         def send(url: str) -> None:

@@ -170,6 +170,9 @@ def test_closing_keeps_every_overlapping_round_that_has_begun(center, tmp_path):
         ('length = "1 hour"', "shorter than every"),
         ('after_gap = "1 day"', "needs after_magnitude"),
         ('after_delay = "0 minutes"\nafter_magnitude = 5', "cannot be zero"),
+        ('after_lead = "1 minute"', "needs after_magnitude"),
+        ('after_lead = "2 hours"\nlead = "1 hour"\nafter_magnitude = 5', "longer than lead"),
+        ('after_lead = "30 days"\nlead = "1 month"\nafter_magnitude = 5', "longer than lead"),
         ('after_gap = "soon"\nafter_magnitude = 5', "not a period"),
     ],
 )

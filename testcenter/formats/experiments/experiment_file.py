@@ -33,6 +33,8 @@ from testcenter.formats.experiments.pycsep_regions import pycsep_region
 from testcenter.formats.models.model_folder import MAX_SIMULATIONS
 from testcenter.formats.text.toml_file import Section, TomlFile
 
+_TRIGGERED_LEAD = Period(seconds=600)
+
 
 def _instant(value: Any) -> datetime:
     if not isinstance(value, date | str):
@@ -105,6 +107,7 @@ class _Rounds(RoundsTable):
     after_magnitude: float | None = Field(None, ge=-5, le=10)
     after_delay: str = str(Triggering.delay)
     after_gap: str = str(Triggering.gap)
+    after_lead: str | None = None
 
 
 class _Completeness(Section):
@@ -165,7 +168,7 @@ def read_experiment(path: Path) -> ExperimentFile:
     entries, baseline = read_entries(toml, file.entrants, file.baseline)
     grid = _grid(toml, file.region)
     zones, notes = _zones(toml, file, grid)
-    experiment = _experiment(toml, file, baseline, grid, zones)
+    experiment = _experiment(toml, file, baseline, grid, zones, _TRIGGERED_LEAD)
     return ExperimentFile(experiment, entries, toml, (*notes, *_withheld(experiment), *_slow(experiment)))
 
 
@@ -174,6 +177,7 @@ def vary(original: Experiment, name: str, changes: Mapping[str, Any]) -> Experim
     settings = original.settings
     data = {key: value for key, value in settings.items() if key in _Settings.model_fields}
     data |= {**settings["scoring"], "region": {}, "zones": []}
+    data["rounds"] = {key: value for key, value in settings["rounds"].items() if key != "after_lead"}
     for dotted, value in changes.items():
         key, _, inner = dotted.partition(".")
         if key in ("name", "entrants"):
@@ -197,7 +201,10 @@ def vary(original: Experiment, name: str, changes: Mapping[str, Any]) -> Experim
         zones = _zones(toml, file, grid)[0]
     for zone in zones:
         _check_inside(zone, grid)
-    copy = _experiment(toml, file, file.baseline or original.baseline, grid, zones)
+    triggered_lead = _TRIGGERED_LEAD
+    if original.schedule.triggering and original.schedule.lead:
+        triggered_lead = original.schedule.triggered_lead
+    copy = _experiment(toml, file, file.baseline or original.baseline, grid, zones, triggered_lead)
     return replace(copy, seeded_as=original.seeded_as or original.name)
 
 
@@ -208,7 +215,10 @@ class _Changes(TomlFile):
         self.path, self.text, self.data = Path("the copy"), "", data
 
 
-def _experiment(toml: TomlFile, file: _Settings, baseline: str, grid: Grid, zones: list[Zone]) -> Experiment:
+def _experiment(
+    toml: TomlFile, file: _Settings, baseline: str, grid: Grid, zones: list[Zone], triggered_lead: Period
+) -> Experiment:
+    """`triggered_lead` holds where the file gives no `after_lead`, unless its `lead` is shorter."""
     with toml.at("name"):
         check_name(file.name, "an experiment")
     with toml.at("target"):
@@ -217,13 +227,13 @@ def _experiment(toml: TomlFile, file: _Settings, baseline: str, grid: Grid, zone
     for key in ("simulations", "alpha", "miss_cost"):
         with toml.at(key):
             scoring = replace(scoring, **{key: getattr(file, key)})
-    schedule = _forecast_schedule(toml, file.rounds)
+    schedule = _forecast_schedule(toml, file.rounds, triggered_lead)
     steps = sorted(Completeness(step.since, step.magnitude) for step in file.completeness)
     if len({step.since for step in steps}) < len(steps):
         with toml.at("completeness"):
             raise InputError("two steps of completeness begin at the same time.")
     zones_key = "zones" if file.zones else "faults"
-    with toml.at("mode" if file.mode == "prospective" and not schedule.lead else zones_key):
+    with toml.at("mode" if file.mode == "prospective" and not schedule.triggered_lead else zones_key):
         return Experiment(
             name=file.name,
             catalog=file.catalog,
@@ -297,10 +307,10 @@ def _withheld(experiment: Experiment) -> Iterator[str]:
 
 def _slow(experiment: Experiment) -> Iterator[str]:
     schedule = experiment.schedule
-    if schedule.triggering and schedule.lead.mean_seconds > 3600:
+    if schedule.triggering and schedule.triggered_lead.mean_seconds > 3600:
         yield (
-            f"a triggered round starts {schedule.lead} after its cut-off, when many aftershocks are over. "
-            'Consider a shorter lead, like "10 minutes".'
+            f"a triggered round starts {schedule.triggered_lead} after its cut-off, when many aftershocks "
+            'are over. Consider a shorter after_lead, like "10 minutes".'
         )
 
 
@@ -346,7 +356,7 @@ def read_schedule(toml: TomlFile, rounds: RoundsTable, length: Period | None = N
         return Schedule(rounds.start, every, rounds.end, lead, wait, length or Period())
 
 
-def _forecast_schedule(toml: TomlFile, rounds: _Rounds) -> Schedule:
+def _forecast_schedule(toml: TomlFile, rounds: _Rounds, triggered_lead: Period) -> Schedule:
     every = _period(toml, rounds, "every")
     length = every if rounds.length is None else _period(toml, rounds, "length")
     if length.mean_seconds < every.mean_seconds:
@@ -354,13 +364,21 @@ def _forecast_schedule(toml: TomlFile, rounds: _Rounds) -> Schedule:
             raise InputError(f"length cannot be shorter than every, which is {every}.")
     schedule = read_schedule(toml, rounds, length)
     if rounds.after_magnitude is None:
-        for key in sorted(rounds.model_fields_set & {"after_delay", "after_gap"}):
+        for key in sorted(rounds.model_fields_set & {"after_delay", "after_gap", "after_lead"}):
             with toml.at("rounds", key):
                 raise InputError(f"{key} needs after_magnitude, which says what starts an extra round.")
         return schedule
     delay, gap = (_period(toml, rounds, key) for key in ("after_delay", "after_gap"))
+    if rounds.after_lead is not None:
+        triggered_lead = _period(toml, rounds, "after_lead")
+    is_shorter = triggered_lead.is_always_shorter(schedule.lead)
+    # With a longer lead, the fit that a triggered round shares could be from after its cut-off.
+    if rounds.after_lead is not None and not is_shorter and triggered_lead != schedule.lead:
+        with toml.at("rounds", "after_lead"):
+            raise InputError("after_lead cannot be longer than lead. Shorten it, or leave it out.")
     with toml.at("rounds", "after_gap" if delay else "after_delay"):
-        return replace(schedule, triggering=Triggering(rounds.after_magnitude, delay, gap))
+        triggering = Triggering(rounds.after_magnitude, delay, gap, triggered_lead if is_shorter else None)
+    return replace(schedule, triggering=triggering)
 
 
 def _period(toml: TomlFile, rounds: RoundsTable, key: str) -> Period:
