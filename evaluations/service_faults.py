@@ -2,7 +2,8 @@
 
 The center lies on a small disk of its own, in a private mount namespace, so the disk can really fill up.
 What was sealed, and when, is written down from outside the service after every step. A second center
-then goes through two weeks of large shocks, each of which should start a round.
+then goes through four weeks of large shocks, some of them reported wrongly at first. Last, two centers
+share a folder of backups, and one of them is lost.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from pathlib import Path
 
 import httpx
 from service import readers
+from service.backups import Backups, told
 from service.process import FileClock, Service
 from service.shocks import Shocks
 from service.tampering import attempts
@@ -170,6 +172,7 @@ class Trial:
         self.step(self.clock() + 2 * HOUR)
         self.heads.append(self.center.verify().head)
         self.service.stop(kill=True)
+        before = told(self.center)
         folder, site = self.center.folder, self.work / "published"
         shutil.rmtree(site, ignore_errors=True)
         shutil.copytree(folder / "site", site)
@@ -187,6 +190,7 @@ class Trial:
         held = self.center.verify().seals == archived and not self.service.http.get("/api/health").is_success
         self.wrongs["restored centers that did not wait"] += not held
         self.center.recover(site)
+        self.wrongs["rows that differ after a restore"] += len(before ^ told(self.center))
         self.recovered += self.center.verify().seals - archived
         self.step(self.clock() + MINUTE)
 
@@ -355,6 +359,8 @@ class Trial:
         yield Figure("forecasts held up by a reader", self.wrongs["held up"], at_most=0)
         for what in ("waits not logged", "restored centers that did not wait", "copies of the key"):
             yield Figure(what, self.wrongs[what], at_most=0)
+        what = "rows that differ after a restore"
+        yield Figure(what, self.wrongs[what], at_most=0)
         for what in ("bad uploads accepted", "uploads shown early", "events missing"):
             yield Figure(what, self.wrongs[what], at_most=0)
         yield Figure("rounds scored with a wrong count of events", self._miscounted(), at_most=0)
@@ -410,13 +416,19 @@ def measure(options: argparse.Namespace) -> list[Figure]:
             shocks = Shocks(work / "shocks", options.seed, stack)
             shocks.go(options.weeks)
             figures += shocks.figures()
+        if not options.no_backups:
+            (work / "keeping").mkdir()
+            backups = Backups(work / "keeping", stack)
+            backups.go()
+            figures += backups.figures()
         return figures
 
 
 if __name__ == "__main__":
     arguments = harness.parser(__doc__)
     arguments.add_argument("--rounds", type=int, default=36)
-    arguments.add_argument("--weeks", type=int, default=2, help="of shocks that start rounds")
+    arguments.add_argument("--weeks", type=int, default=4, help="of shocks that start rounds")
+    arguments.add_argument("--no-backups", action="store_true", help="leave out the faults of backups")
     arguments.add_argument("--seed", type=int, default=1)
     arguments.add_argument(
         "--keep", type=Path, metavar="DIR", help="a new folder for the log and the archive"

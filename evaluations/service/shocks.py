@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 from support import harness
 from support.harness import Figure
@@ -31,7 +33,7 @@ min_magnitude = 4.0
 [rounds]
 start = 2040-01-01
 every = "7 days"
-lead = "10 minutes"
+lead = "1 hour"
 after_magnitude = 5.5
 after_delay = "10 minutes"
 """
@@ -58,14 +60,17 @@ class Shocks:
 
     @property
     def troubles(self) -> list[Callable[[Event], None]]:
-        return [self.on_time, self.outage, self.downtime, self.kill, self.deletion, self.swarm]
+        service = [self.on_time, self.outage, self.downtime, self.kill, self.deletion, self.swarm]
+        false_reports = [self.false_report, self.deleted_late, self.lowered]
+        return [*service, *false_reports, self.raised, self.renamed, self.duplicated]
 
     def go(self, weeks: int) -> None:
         """A shock on each day of the week but the last."""
         self.service.start()
+        troubles = cycle(self.troubles)
         for week in range(weeks):
             self.step(START + 7 * DAY * week - 9 * MINUTE)
-            for day, trouble in enumerate(self.troubles):
+            for day, trouble in zip(range(6), troubles, strict=False):
                 when = START + DAY * (7 * week + day + self.rng.uniform(0.1, 0.4))
                 self.step(when - MINUTE)
                 trouble(self._shock(when, round(self.rng.uniform(5.5, 6.4), 1)))
@@ -115,6 +120,48 @@ class Shocks:
         self.step(shock.time + 55 * MINUTE)
         self.on_time(self._shock(shock.time + 90 * MINUTE, shock.magnitude + 1))
 
+    def false_report(self, shock: Event) -> None:
+        """A great earthquake that never was is deleted. Two hours later comes a smaller, real one."""
+        self._revise(shock, magnitude=7.5)
+        self.deletion(shock)
+        self.on_time(self._shock(shock.time + 120 * MINUTE, 7.0))
+
+    def deleted_late(self, shock: Event) -> None:
+        """The real one comes first, and gets its round when the false one goes."""
+        self._revise(shock, magnitude=7.5)
+        self.on_time(shock)
+        self.on_time(self._shock(shock.time + 60 * MINUTE, 7.0))
+        del self.world.events[shock.id]
+        self.step(shock.time + 120 * MINUTE)
+
+    def lowered(self, shock: Event) -> None:
+        self._revise(shock, magnitude=7.5)
+        self.on_time(shock)
+        self._revise(shock, magnitude=5.6)
+        self.on_time(self._shock(shock.time + 120 * MINUTE, 6.5))
+
+    def raised(self, shock: Event) -> None:
+        """By almost two units, just after its round was sealed. It gets a second round, and no third."""
+        self.on_time(shock)
+        self._revise(shock, magnitude=shock.magnitude + 1.9)
+        self.wanted.append(shock.id)
+        self.step(shock.time + 13 * MINUTE)
+        self._revise(shock, id=f"{shock.id}w", magnitude=shock.magnitude + 2)
+        self.step(shock.time + 60 * MINUTE)
+
+    def renamed(self, shock: Event) -> None:
+        """Another agency's somewhat larger solution takes its place, and starts no second round."""
+        self.on_time(shock)
+        self._revise(shock, **self._other_solution(shock))
+        self.step(shock.time + 40 * MINUTE)
+
+    def duplicated(self, shock: Event) -> None:
+        """That solution is listed beside it."""
+        self.on_time(shock)
+        twin = replace(shock, **self._other_solution(shock))
+        self.world.events[twin.id] = twin
+        self.step(shock.time + 40 * MINUTE)
+
     def step(self, when: datetime) -> None:
         self.clock.set(when)
         self.service.settle()
@@ -138,6 +185,8 @@ class Shocks:
             "triggers: seals of the uploading team", sum(n not in HOSTED for n, _ in seen), at_most=0
         )
         yield Figure("triggers: not before their cut-off", sum(r[1] >= r[4] for r in rounds), at_most=0)
+        slow = sum(start - cutoff > 10 * MINUTE for _, _, start, _, cutoff in rounds)
+        yield Figure("triggers: rounds that begin over 10 minutes after their cut-off", slow, at_most=0)
         scored = dict(center.query("SELECT round_start, max(events) FROM scores GROUP BY 1").rows)
         targets = [event.time for event in self.world.events.values() if event.magnitude >= 4]
         wrong = sum(scored.get(r[2]) != sum(r[2] <= when < r[3] for when in targets) for r in rounds)
@@ -154,6 +203,19 @@ class Shocks:
         self.world.events[shock.id] = shock
         self.wanted.append(shock.id)
         return shock
+
+    def _revise(self, shock: Event, **values: Any) -> None:
+        revised = replace(self.world.events.pop(shock.id), **values)
+        self.world.events[revised.id] = replace(revised, magnitude=round(revised.magnitude, 1))
+
+    @staticmethod
+    def _other_solution(shock: Event) -> dict[str, Any]:
+        return {
+            "id": f"{shock.id}us",
+            "time": shock.time + timedelta(seconds=4),
+            "latitude": round(shock.latitude + 0.05, 3),
+            "magnitude": round(shock.magnitude + 0.7, 1),
+        }
 
     def _event(self, when: datetime, magnitude: float) -> Event:
         place = (round(self.rng.uniform(edge + 0.1, edge + 1.9), 3) for edge in (10, 40))

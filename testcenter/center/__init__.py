@@ -16,6 +16,7 @@ from testcenter.center.results import Results
 from testcenter.center.uploads import Uploads
 from testcenter.core import times
 from testcenter.formats.experiments.experiment_file import read_experiment
+from testcenter.operations.private_files import check_not_published
 from testcenter.results.leaderboard import Leaderboard
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
@@ -37,6 +38,7 @@ class Center(Catalogs, Data, Models, Experiments, Results, Records, Uploads, Ope
     @classmethod
     def init(cls, folder: Place, *, progress: Progress | None = None, clock: Clock = times.now) -> Self:
         """Makes an empty center with the bundled models. A center that is already there is kept."""
+        check_not_published(Path(folder), "a center")
         Database.create(Path(folder))
         center = cls(folder, progress=progress, clock=clock)
         center._add_bundled_models()

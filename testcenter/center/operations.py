@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     from testcenter.operations.doctor import Diagnosis
     from testcenter.operations.status import Status
 
-_OPERATORS_FILES = ("site.toml", "templates")
-
 
 class Operations(Base):
     def status(self) -> "Status":
@@ -120,19 +118,14 @@ class Operations(Base):
         from testcenter.operations.archiving import archive
 
         return archive(
-            self._database,
-            Path(file),
-            _OPERATORS_FILES,
-            private=private,
-            now=self._clock(),
-            progress=self._progress,
+            self._database, Path(file), private=private, now=self._clock(), progress=self._progress
         )
 
     def back_up(self, folder: Place, *, keep: int = 7) -> Path:
-        """Writes a private archive into `folder`, named by the time, and leaves the `keep` newest there."""
+        """Writes a private archive into `folder`, checks it, and leaves this center's `keep` newest there."""
         from testcenter.operations.backups import back_up
 
-        return back_up(self._database, Path(folder), _OPERATORS_FILES, keep, self._clock(), self._progress)
+        return back_up(self._database, Path(folder), keep, self._clock(), self._progress)
 
     @classmethod
     def restore(
@@ -152,17 +145,17 @@ class Operations(Base):
         """
         from testcenter.operations.archiving import restore
 
-        def finish(draft: Database) -> None:
-            if site is not None or declare_gap is not None:
-                if not (draft.folder / signatures.KEY_FILE).exists():
-                    raise InputError(
-                        "it has no key. Pass --key; or restore it alone, run `testcenter key --new` there, "
-                        "and then `testcenter restore` with --site or --declare-gap.",
-                        file,
-                    )
-                cls(draft.folder, progress=progress, clock=clock).recover(site, declare_gap=declare_gap)
+        def recover(draft: Database) -> None:
+            if not (draft.folder / signatures.KEY_FILE).exists():
+                raise InputError(
+                    "it has no key. Pass --key; or restore it alone, run `testcenter key --new` there, "
+                    "and then `testcenter restore` with --site or --declare-gap.",
+                    file,
+                )
+            cls(draft.folder, progress=progress, clock=clock).recover(site, declare_gap=declare_gap)
 
-        restore(Path(file), Path(folder), _OPERATORS_FILES, Path(key) if key else None, finish)
+        goes_on = site is not None or declare_gap is not None
+        restore(Path(file), Path(folder), Path(key) if key else None, recover if goes_on else None)
         center = cls(folder, progress=progress, clock=clock)
         with center._database.reading() as session:
             is_held = restorations.hold(session) is not None
@@ -175,8 +168,8 @@ class Operations(Base):
     def recover(self, site: Place | None = None, *, declare_gap: str | None = None) -> None:
         """Lets a restored center seal again, and puts the restoration on the record.
 
-        It takes the later seals and forecasts from its published `site`, a folder or a URL. `declare_gap` is
-        the reason why some or all of them cannot be had.
+        It takes the later seals, forecasts, experiments, changes and entrants from its published `site`, a
+        folder or a URL. `declare_gap` is the reason why some or all of them cannot be had.
         """
         from testcenter.operations.recovery import recover
 

@@ -9,6 +9,7 @@ from testcenter.core.model import Kind
 from testcenter.core.times import When, utc
 from testcenter.rounds import uploads
 from testcenter.store import experiments, notices, queries, tokens
+from testcenter.store.database import check_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +20,8 @@ class Uploads(Base):
         self, experiment: str, entrant: str, *, kind: Kind | None = None, authors: Sequence[str] = ()
     ) -> str:
         """Enters `entrant` as one that uploads, if it is new. The token replaces its last one."""
+        for author in authors:
+            check_text(author)
         with self._database.writing() as session:
             stored = experiments.load(session, experiment)
             return uploads.invite(session, stored, entrant, kind, authors, self._clock())

@@ -1,128 +1,178 @@
 """Bringing a restored center up to its published site, so that it goes on with the chain that others saw."""
 
-import json
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
 
 from testcenter.core.chain import Link, Restoration, Trust, is_prospective
 from testcenter.core.errors import InputError, counted, quote
-from testcenter.core.packing import pack, sha256, unpack
+from testcenter.core.packing import sha256, unpack
 from testcenter.core.seal import Seal
-from testcenter.core.signing import Key
 from testcenter.core.times import iso, utc
 from testcenter.formats.proofs import proof
 from testcenter.formats.proofs.rfc3161 import read_stamp
+from testcenter.operations import catching_up, operator_files, recovery_files
+from testcenter.operations.catching_up import Lack
+from testcenter.operations.recovery_files import Secrets, SiteExperiment
 from testcenter.operations.site_check import Published, read_site
-from testcenter.rounds import uploads
 from testcenter.sources.sites import opened_site
-from testcenter.store import blobs, enrolments, experiments, ledger, models, restorations, signatures, stamps
+from testcenter.store import (
+    blobs,
+    enrolments,
+    experiments,
+    ledger,
+    models,
+    queries,
+    restorations,
+    signatures,
+    stamps,
+)
 from testcenter.store.database import Database, Session
+from testcenter.store.enrolments import Row
 
 
-def site_files(session: Session, chain: Sequence[Seal], now: datetime) -> dict[str, bytes]:
-    """What a site holds about restorations, and for one. The last is encrypted with the center's key."""
-    files = {}
-    if restored := restorations.all_restorations(session):
-        files[proof.RESTORATIONS] = json.dumps([asdict(r) for r in restored], indent=2).encode()
-        settings = blobs.intact(session, {seal.issue.experiment_sha256 for seal in chain})
-        files |= {proof.CONTENT + digest: text for digest, text in settings.items()}
-    key = signatures.read_key(session.folder)
-    if key is not None and experiments.prospective_names(session):
-        hidden = [seal for seal in chain if not seal.is_public(now)]
-        hashes = [
-            h for s in hidden for h in (s.issue.sha256, s.issue.explain_sha256, s.issue.log_sha256) if h
-        ]
-        uploaders = [model.manifest for model in models.all_models(session) if model.manifest.upload]
-        about = {
-            "seals": {seal.hash: seal.record for seal in hidden},
-            "uploaders": [[manifest.name, manifest.kind, manifest.authors] for manifest in uploaders],
-            "enrolments": json.loads(json.dumps(enrolments.rows(session), default=iso)),
-        }
-        content = blobs.Blob.of(pack(blobs.get(session, hashes), about))
-        files[proof.PRIVATE] = key.encrypt(content.size.to_bytes(8) + content.compressed)
-    return files
+@dataclass(frozen=True)
+class _News:
+    """All that is read from the site before the store is written to.
+
+    `is_newer` says that the site is later than the backup. `links` are the seals that the store lacks.
+    """
+
+    site: Published | None = None
+    is_newer: bool = False
+    links: Sequence[Link] = ()
+    contents: Mapping[str, bytes] = field(default_factory=dict)
+    models: Mapping[str, bytes] = field(default_factory=dict)
+    experiments: Mapping[str, SiteExperiment] | None = None
+    secrets: Secrets | None = None
+    operator_files: Mapping[str, bytes] | None = None
 
 
 def recover(database: Database, place: str | None, gap: str | None, now: datetime) -> list[str]:
-    """Takes the later seals from the site at `place`, or declares a `gap`, or both. Returns notes."""
+    """Takes all that is later from the site at `place`, or declares a `gap`, or both. Returns notes."""
     if gap is not None and not gap.strip():
         raise InputError("--declare-gap takes the reason, which is published.")
     with database.reading() as session:
-        hold, key = restorations.hold(session), signatures.read_key(database.folder)
+        hold = restorations.hold(session)
         length, head = ledger.head(session)
-        trust = Trust(key=hold.public_key if hold else signatures.public_key(session))
-    with ExitStack() as stack:
-        site = None if place is None else read_site(place, stack.enter_context(opened_site(place)), trust)
-        later = site.links[length:] if site else []
-        if site is not None:
-            _check_same_chain(database, site, place)
-        if hold is None and not later:
-            raise InputError("this center was not restored, or was recovered already.", database.folder)
-        hold = hold or restorations.Hold(iso(now), length, trust.key)
-        is_newer = site is not None and (bool(later) or utc(site.head.published_at) > utc(hold.archived_at))
-        contents, private = _private(site, key) if site and is_newer else ({}, None)
-        records = [Link((private or {"seals": {}})["seals"].get(k.seal, k.record), k.seal) for k in later]
-        contents |= _public(site, records, contents) if site else {}
+    news = _News() if place is None else _read_news(database, place, hold, length)
     with database.writing() as session:
         if ledger.head(session) != (length, head):
             raise InputError("the center sealed something meanwhile. Try again.")
         signatures.check_head(session, length, head)
-        notes = _enrol(session, private, now) if private else []
-        taken, obstacle = _take(session, records, contents)
-        if obstacle and gap is None:
-            raise InputError(
-                f"{obstacle} Or add --declare-gap WHY, to go on without the last "
-                f"{counted(len(later) - taken, 'seal')}."
-            )
-        end = length + taken
-        known = restorations.all_restorations(session)
-        earlier = [r for r in (site.restorations if site else ()) if r not in known and r.recovered <= end]
-        for restoration in (*earlier, Restoration(iso(now), hold.archived_at, length, end, gap)):
-            restorations.add(session, restoration)
-            signatures.sign(session, "restoration", restoration.sha256)
-        for sequence, reply in site.stamps.items() if site else ():
-            if site and sequence <= end:
+        before = queries.fingerprint(session)
+        lacks = _catch_up(session, news, now)
+        if hold is None and not news.links and queries.fingerprint(session) == before:
+            raise InputError("this center was not restored, or was recovered already.", database.folder)
+        taken, obstacle = _take(session, news.links, news.contents)
+        if gap is None:
+            _check_nothing_is_lost(lacks, obstacle, len(news.links) - taken)
+        archived_at = hold.archived_at if hold else iso(now)
+        _record(session, Restoration(iso(now), archived_at, length, length + taken, gap), news.site)
+    notes = [lack.text[0].upper() + lack.text[1:] for lack in lacks]
+    if news.operator_files is not None and operator_files.replace(database.folder, news.operator_files):
+        notes.append("site.toml and the templates are now those that the site was made with.")
+    if news.site is not None:
+        notes.append(f"Recovered {counted(taken, 'seal')} from the site of {news.site.head.published_at}.")
+    if news.experiments is None:
+        notes.append("Experiments are as in the backup: close and change again what you had since.")
+    if news.secrets is None:
+        what = "Entrants and tokens" if news.experiments is None else "Tokens"
+        notes.append(f"{what} are as in the backup: take back again any that you had since.")
+    if gap is not None:
+        notes.append(f"The gap after seal {length + taken:,} is on the record.")
+    return notes
+
+
+def _read_news(database: Database, place: str, hold: restorations.Hold | None, length: int) -> _News:
+    key = signatures.read_key(database.folder)
+    with database.reading() as session:
+        trust = Trust(key=hold.public_key if hold else signatures.public_key(session))
+        held_models = {model.sha256 for model in models.all_models(session)}
+    with opened_site(place) as fetch:
+        site = read_site(place, fetch, trust)
+        _check_same_chain(database, site, place)
+        links = site.links[length:]
+        is_newer = bool(links) or (hold is not None and utc(site.head.published_at) >= utc(hold.archived_at))
+        secrets = recovery_files.read_secrets(site, key)
+        contents: dict[str, bytes] = {}
+        new_models: dict[str, bytes] = {}
+        files = None
+        if key is not None and secrets is not None:
+            links = [Link(secrets.seals.get(link.seal, link.record), link.seal) for link in links]
+            contents |= secrets.contents
+            for digest in {row["sha256"] for row in secrets.models} - held_models:
+                if (content := recovery_files.read_secret_content(site, key, digest)) is not None:
+                    new_models[digest] = content
+            if is_newer and secrets.operator_files:
+                packed = recovery_files.read_secret_content(site, key, secrets.operator_files)
+                files = unpack(packed)[0] if packed else None
+        contents |= _public(site, links, contents)
+        told = recovery_files.read_experiments(site)
+    return _News(site, is_newer, links, contents, new_models, told, secrets, files)
+
+
+def _catch_up(session: Session, news: _News, now: datetime) -> list[Lack]:
+    """Takes all but the seals."""
+    if news.site is None:
+        return []
+    lacks: list[Lack] = []
+    entered: list[Row] = []
+    if news.secrets is not None:
+        catching_up.add_models(session, news.secrets, news.models, now)
+    if news.experiments is not None:
+        if news.is_newer:
+            catching_up.drop_removed(session, news.experiments, utc(news.site.head.published_at))
+        for name, told in news.experiments.items():
+            lacks += catching_up.take_experiment(session, name, told, is_newer=news.is_newer)
+            entered += told.entries
+    elif news.secrets is not None and news.is_newer:  # a site with no list has its entrants among its secrets
+        entered += news.secrets.enrolments["entries"]
+        for name in experiments.prospective_names(session):
+            lacks += catching_up.take_entries(session, name, [e for e in entered if e["experiment"] == name])
+    if news.secrets is not None and news.is_newer:
+        enrolments.set_private_rows(session, news.secrets.enrolments, entered)
+    return lacks
+
+
+def _check_nothing_is_lost(lacks: Sequence[Lack], obstacle: str | None, seals_left: int) -> None:
+    """What is retrospective can be made again at any time. What is prospective would miss its deadlines."""
+    cause = next((lack.text for lack in lacks if lack.is_prospective), obstacle)
+    if cause is not None:
+        lost = f"the last {counted(seals_left, 'seal')}" if seals_left else "it"
+        raise InputError(
+            f"{cause} A center that is restored without --site can be given what it lacks, and then "
+            f"`testcenter restore --site`. Or add --declare-gap WHY, to go on without {lost}."
+        )
+
+
+def _record(session: Session, restoration: Restoration, site: Published | None) -> None:
+    """Signs it and the site's earlier ones, takes the timestamps up to it, and ends the hold."""
+    end, known = restoration.recovered, restorations.all_restorations(session)
+    earlier = [r for r in (site.restorations if site else ()) if r not in known and r.recovered <= end]
+    for new in (*earlier, restoration):
+        restorations.add(session, new)
+        signatures.sign(session, "restoration", new.sha256)
+    if site is not None:
+        for sequence, reply in site.stamps.items():
+            if sequence <= end:
                 seal = site.links[sequence - 1].seal
                 stamps.add(session, sequence, seal, read_stamp(reply, seal))
-        restorations.set_hold(session, None)
-    if site is not None:
-        notes.append(f"Recovered {counted(taken, 'seal')} from the site of {site.head.published_at}.")
-    if not private:
-        notes.append(
-            "Entrants and tokens are as in the backup: withdraw and revoke again what you had since."
-        )
-    return notes + [f"The gap after seal {end:,} is on the record."] * (gap is not None)
+    restorations.set_hold(session, None)
 
 
-def _check_same_chain(database: Database, site: Published, place: str | None) -> None:
+def _check_same_chain(database: Database, site: Published, place: str) -> None:
     with database.reading() as session:
-        own = ledger.chain(session)
-    for link, (_, claimed) in zip(site.links, own, strict=False):
+        chain = ledger.chain(session)
+    for link, (_, claimed) in zip(site.links, chain, strict=False):
         if link.seal != claimed:
             raise InputError(f"its seal {link.sequence} is not this center's, so the chains differ.", place)
-
-
-def _private(site: Published, key: Key | None) -> tuple[dict[str, bytes], dict[str, Any] | None]:
-    """Nothing if the site is of an earlier release, or of a key that is lost."""
-    if key is None or (plain := key.decrypt(site.file(proof.PRIVATE) or b"")) is None:
-        return {}, None
-    return unpack(blobs.Blob("", int.from_bytes(plain[:8]), plain[8:]).content())
 
 
 def _public(site: Published, links: Sequence[Link], known: Mapping[str, bytes]) -> dict[str, bytes]:
     hashes = {link.record.get(name) for link in links for name in ("sha256", "experiment_sha256")}
     fetched = {digest: site.file(proof.CONTENT + digest) for digest in hashes - known.keys() if digest}
     return {digest: content for digest, content in fetched.items() if content is not None}
-
-
-def _enrol(session: Session, private: Mapping[str, Any], now: datetime) -> list[str]:
-    for name, kind, authors in private["uploaders"]:
-        uploads.add_uploader(session, name, kind, authors, now)
-    lacking = enrolments.update(session, private["enrolments"])
-    return [f"The backup lacks the model or the experiment of {', '.join(lacking)}."] * bool(lacking)
 
 
 def _take(session: Session, links: Sequence[Link], contents: Mapping[str, bytes]) -> tuple[int, str | None]:

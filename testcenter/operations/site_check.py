@@ -22,7 +22,10 @@ _ATTEMPTS = 5
 
 @dataclass(frozen=True)
 class Published:
-    """A site's proof. `stamps` are by sequence number, and `file` gives a file only as it was signed."""
+    """A site's proof. `stamps` are by sequence number, and `file` gives a file only as it was signed.
+
+    It gives None for a file that the site never had, and raises if one has changed since the check.
+    """
 
     head: proof.Head
     links: Sequence[Link]
@@ -74,8 +77,11 @@ def _check(
     hashes = json.loads(listing)
 
     def signed_file(name: str) -> bytes | None:
-        content = fetch(name) if name in hashes else None
-        return content if content is not None and sha256(content) == hashes[name] else None
+        if name not in hashes:
+            return None
+        if (content := fetch(name)) is None or sha256(content) != hashes[name]:
+            raise InputError(f"the site's {name} changed while it was read. Try again.")
+        return content
 
     for name, digest in hashes.items():
         is_kept = name.startswith((proof.CHAIN, proof.STAMPS, proof.RESTORATIONS))

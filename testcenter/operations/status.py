@@ -14,7 +14,7 @@ from typing import Any
 
 from testcenter.core.errors import CenterError
 from testcenter.core.times import short
-from testcenter.operations import agenda
+from testcenter.operations import agenda, backup_failure, private_files
 from testcenter.operations.presence import last_run_once, running_service
 from testcenter.rounds.campaign import Campaign
 from testcenter.store import catalogs, feeds, incidents, ledger, restorations, signatures
@@ -68,6 +68,8 @@ def status(database: Database, now: datetime) -> Status:
         failed = next((i for i in logged if (i.kind, i.subject) == ("sync", row["catalog"])), None)
         if failed and row["synced_at"] and failed.happened_at > row["synced_at"]:
             problems.append(f"the last sync of {row['catalog']} failed: {failed.message}")
+    problems += backup_failure.problems(database.folder)
+    problems += private_files.problems(database.folder)
     problems += (
         f"the disk of {path} has {mb} MB left." for path, mb in _low_disks([database.folder]).items()
     )

@@ -17,7 +17,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from testcenter.core import times
 from testcenter.core.errors import CenterError
 from testcenter.core.schedule import Period
-from testcenter.operations import backups
+from testcenter.operations import backup_failure, backups
 from testcenter.operations.status import with_full_disks
 from testcenter.rounds.issuing import Clock
 from testcenter.service.logs import log
@@ -57,6 +57,8 @@ class Scheduler:
         self._database, self._settings, self._clock = Database(folder), settings, clock
         if settings.backups:
             backups.check_folder(Path(settings.backups), folder, settings.keep_backups)
+        else:
+            backup_failure.forget(folder)
         self._stop, self._lock, self._looking = threading.Event(), threading.Lock(), threading.Lock()
         self._running: dict[Key, Task] = {}
         self._done: dict[Key, Hashable] = {}
@@ -136,8 +138,9 @@ class Scheduler:
                 # A task that ends while the store is read may not show in what is read, so it waits a look.
                 busy, done, setbacks = dict(self._running), dict(self._done), dict(self._setbacks)
             now = self._clock()
+            backed_up_at = self._last_backup(now)
             try:
-                wanted = self._start_due(Plan.load(self._database, now), busy, done, setbacks)
+                wanted = self._start_due(Plan.load(self._database, now), busy, done, setbacks, backed_up_at)
             except Exception as error:
                 if _PLAN.key not in setbacks or not setbacks[_PLAN.key].holds_up(_PLAN, now):
                     self._fail(_PLAN, error)
@@ -146,17 +149,24 @@ class Scheduler:
                     for key in setbacks.keys() - wanted - busy.keys():
                         self._setbacks.pop(key, None)
             working = [" ".join(key).strip() for key in busy]
-            self._seen = {"looked_at": now, "working": working, "backed_up_at": self._last_backup(now)}
+            self._seen = {"looked_at": now, "working": working, "backed_up_at": backed_up_at}
             self._looked = time.monotonic()
 
     def _last_backup(self, now: datetime) -> datetime | None:
-        with suppress(OSError):  # the next backup says what is wrong with the folder
-            kept = backups.backups(Path(self._settings.backups)) if self._settings.backups else {}
-            return max((when for when in kept if when <= now), default=None)
+        if self._settings.backups:
+            with suppress(
+                Exception
+            ):  # then a backup is due, and says what is wrong with the folder or the store
+                return backups.last_made(self._database, Path(self._settings.backups), now)
         return None
 
     def _start_due(
-        self, plan: Plan, busy: dict[Key, Task], done: dict[Key, Hashable], setbacks: dict[Key, _Setback]
+        self,
+        plan: Plan,
+        busy: dict[Key, Task],
+        done: dict[Key, Hashable],
+        setbacks: dict[Key, _Setback],
+        backed_up_at: datetime | None,
     ) -> set[Key]:
         """Adds what it starts to `busy`, and returns all that is wanted, now or after a wait."""
         if plan.is_held:
@@ -188,8 +198,8 @@ class Scheduler:
         hurried = any(task.has_deadline or task.kind == "timestamp" for task in busy.values())
         if not hurried or time.monotonic() - self._published > _PUBLISH_ANYWAY_SECONDS:
             consider(plan.publication())
-            last, every = self._last_backup(plan.now), Period.parse(self._settings.backup_every)
-            if self._settings.backups and (last is None or every.after(last) <= plan.now):
+            every = Period.parse(self._settings.backup_every)
+            if self._settings.backups and (backed_up_at is None or every.after(backed_up_at) <= plan.now):
                 consider(Task("backup"))
         waits = [setback.not_before for setback in setbacks.values() if setback.not_before > plan.now]
         if soonest := min(filter(None, (plan.next_moment(), *waits)), default=None):
@@ -226,6 +236,8 @@ class Scheduler:
         cause = with_full_disks(cause, self._database.folder, *filter(None, [self._settings.backups]))
         log(task.kind, cause, level=logging.ERROR, bug=not known, subject=task.subject)
         problem = f"{' '.join(task.key).strip()} failed: {cause}"
+        if task.kind == "backup":
+            backup_failure.remember(self._database.folder, problem)
         with self._lock:
             earlier = self._setbacks.get(task.key)
             asked = error.retry_after if isinstance(error, ServiceError) else 0

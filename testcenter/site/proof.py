@@ -10,7 +10,7 @@ from testcenter.core.packing import sha256
 from testcenter.core.seal import GENESIS
 from testcenter.core.times import iso
 from testcenter.formats.proofs import proof
-from testcenter.operations import recovery
+from testcenter.operations import recovery_files
 from testcenter.site.replacing import link
 from testcenter.store import blobs, experiments, ledger, signatures, stamps
 from testcenter.store.database import Database
@@ -44,7 +44,7 @@ def write_proof(
         chain, replies, settings = ledger.chain(session), stamps.replies(session), experiments.texts(session)
         public_key, signature = signatures.public_key(session), signatures.of_seal(session, len(chain))
         prospective = experiments.prospective_names(session)
-        files = recovery.site_files(session, [seal for seal, _ in chain], now)
+        files = recovery_files.for_site(session, [seal for seal, _ in chain], now)
     files |= {proof.CHAIN: "".join(proof.chain_line(seal, claimed, now) for seal, claimed in chain).encode()}
     files |= {f"{proof.STAMPS}{sequence}.tsr": reply for sequence, reply in replies.items()}
     files |= {proof.CONTENT + sha256(text.encode()): text.encode() for text in settings.values()}

@@ -11,6 +11,7 @@ from testcenter import __version__, bundled
 from testcenter.core.names import slug
 from testcenter.core.packing import sha256
 from testcenter.core.seal import Seal
+from testcenter.operations import private_files
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import exclusively
 from testcenter.sandbox import folders
@@ -38,6 +39,8 @@ def publish(database: Database, now: datetime, progress: Progress, *, full: bool
     center = database.folder.resolve()
     site, kept = center / "site", center / WORKING_FOLDER / "site"
     with exclusively(database, None, progress) as work, templates.blaming_overrides(center):
+        for note in private_files.withhold(center):
+            progress.note(note)
         check_can_sign(database, site)
         settings, sources = read_settings(center), templates.sources(center)
         code = _fingerprint(sorted(bundled.PACKAGE.glob("site/*.py")), __version__, matplotlib.__version__)

@@ -7,11 +7,10 @@ from datetime import datetime
 
 from testcenter.core.data import Cutting, DataVersion
 from testcenter.core.errors import InputError, quote, suggest
-from testcenter.core.packing import canonical_json
 from testcenter.core.schedule import Period
 from testcenter.core.seal import Seal
 from testcenter.store import blobs
-from testcenter.store.database import Session
+from testcenter.store.database import Session, json_text
 
 SEAL_KEY = "data:"  # among a seal's inputs, this and a name give the hash of the version that was cut
 
@@ -43,8 +42,8 @@ def add(session: Session, draft: DataVersion, contents: Sequence[blobs.Blob]) ->
     version = replace(draft, version=len(held) + 1)
     blobs.put(session, contents)
     row: dict[str, str | int | datetime | None] = {**vars(version), "sha256": version.sha256}
-    row |= {"delay": str(version.delay), "files": canonical_json(dict(version.files))}
-    row["cutting"] = canonical_json(asdict(version.cutting)) if version.cutting else None
+    row |= {"delay": str(version.delay), "files": json_text(dict(version.files))}
+    row["cutting"] = json_text(asdict(version.cutting)) if version.cutting else None
     session.insert("data_versions", [row])
     return version
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from testcenter.core.errors import CenterError, InputError, quote
+from testcenter.core.packing import canonical_json
 from testcenter.core.times import utc
 from testcenter.store import schema, turns
 
@@ -106,14 +107,14 @@ class Database:
                 "Name one with -C DIR, or make one with `testcenter init DIR`.",
                 folder,
             )
-        _check_path(folder)
+        check_path(folder)
         self._checked = False
         self._upgraded: tuple[object, tempfile.TemporaryDirectory[str]] | None = None
 
     @classmethod
     def create(cls, folder: Path) -> "Database":
         """The file appears whole or not at all. A store that is already there is left as it is."""
-        _check_path(folder)
+        check_path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         draft = folder / f".{FILE_NAME}.new"
         with turns.turn(folder):
@@ -248,7 +249,8 @@ def literal(path: Path) -> str:
     return "'{}'".format(str(path.absolute()).replace("'", "''"))
 
 
-def _check_path(folder: Path) -> None:
+def check_path(folder: Path) -> None:
+    check_text(str(folder.absolute()))
     if "?" in str(folder.absolute()):  # DuckDB takes the rest for a URL's query, and misplaces its log
         raise InputError('DuckDB cannot keep a store on a path with a "?". Rename the folder.', folder)
 
@@ -328,7 +330,24 @@ os.register_at_fork(after_in_child=_set_engines_aside)
 def check_text(text: str) -> None:
     """Bytes of another encoding reach us from the command line as lone surrogates, which DuckDB refuses."""
     if not text.isascii() and text.encode(errors="replace").decode() != text:
-        raise InputError(f"{quote(text)} is not valid UTF-8.")
+        shown = quote(text.encode(errors="backslashreplace").decode())
+        raise InputError(f"{shown} is not valid UTF-8. Rename it, or give it in UTF-8.")
+
+
+def json_text(value: Any) -> str:
+    """Canonical JSON for a column. Its escapes would carry any text past `check_text`, so each is checked."""
+    _check_texts(value)
+    return canonical_json(value)
+
+
+def _check_texts(value: Any) -> None:
+    if isinstance(value, str):
+        check_text(value)
+    elif isinstance(value, Mapping):
+        _check_texts(list(value.items()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            _check_texts(item)
 
 
 def _inward(value: Any) -> Any:

@@ -6,22 +6,22 @@ from datetime import datetime
 from testcenter.core.changes import amended
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.experiment import Entrant, Experiment
-from testcenter.core.packing import canonical_json
 from testcenter.core.warning import AnyExperiment, WarningExperiment
 from testcenter.store import changes, models
-from testcenter.store.database import Session
+from testcenter.store.database import Session, json_text
+from testcenter.store.schema.json_columns import SETTINGS
 
 
 def names(session: Session) -> list[str]:
     """Of the forecast experiments. The settings of any other kind name their `question`."""
     return session.column(
-        "SELECT experiment FROM experiment_settings WHERE (settings ->> 'question') IS NULL ORDER BY 1"
+        f"SELECT experiment FROM experiment_settings WHERE ({SETTINGS} ->> 'question') IS NULL ORDER BY 1"
     )
 
 
 def warning_names(session: Session) -> list[str]:
     return session.column(
-        "SELECT experiment FROM experiment_settings WHERE (settings ->> 'question') = 'warning' ORDER BY 1"
+        f"SELECT experiment FROM experiment_settings WHERE ({SETTINGS} ->> 'question') = 'warning' ORDER BY 1"
     )
 
 
@@ -39,9 +39,17 @@ def load_any(session: Session, name: str) -> AnyExperiment:
     if text is None:
         known = [*names(session), *warning_names(session)]
         raise InputError(f"there is no experiment {quote(name)}. {suggest(name, known)}")
+    return amended(from_text(text), changes.of(session, name))
+
+
+def from_text(text: str) -> AnyExperiment:
+    """As it was added, without its later changes."""
     settings = json.loads(text)
-    first = (WarningExperiment if "question" in settings else Experiment).from_settings(settings)
-    return amended(first, changes.of(session, name))
+    return (WarningExperiment if "question" in settings else Experiment).from_settings(settings)
+
+
+def times_added(session: Session) -> dict[str, datetime]:
+    return dict(session.fetch(session.execute("SELECT experiment, added_at FROM experiment_settings")))
 
 
 def load(session: Session, name: str) -> Experiment:
@@ -52,9 +60,13 @@ def load(session: Session, name: str) -> Experiment:
 
 def save(session: Session, experiment: AnyExperiment, when: datetime) -> None:
     """Replaces an experiment of that name, which must have no seal."""
-    remove(session, experiment.name)
-    row = {"experiment": experiment.name, "settings": canonical_json(experiment.settings), "added_at": when}
-    session.insert("experiment_settings", [row])
+    save_text(session, experiment.name, json_text(experiment.settings), when)
+
+
+def save_text(session: Session, name: str, text: str, when: datetime) -> None:
+    """As `save`, for settings in the form that `texts` gives."""
+    remove(session, name)
+    session.insert("experiment_settings", [{"experiment": name, "settings": text, "added_at": when}])
 
 
 def remove(session: Session, name: str) -> None:
@@ -97,7 +109,7 @@ def enter(session: Session, experiment: str, entrant: Entrant, when: datetime) -
         "entrant": entrant.name,
         "position": session.value("SELECT count(*) FROM entries WHERE experiment = ?", experiment),
         "model_sha256": entrant.model.sha256,
-        "options": canonical_json(entrant.options),
+        "options": json_text(entrant.options),
         "first_round": entrant.first_round,
         "entered_at": when,
     }

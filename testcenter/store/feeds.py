@@ -6,9 +6,8 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 
 from testcenter.core.feed import Feed
-from testcenter.core.packing import canonical_json
 from testcenter.store import blobs
-from testcenter.store.database import Session
+from testcenter.store.database import Session, json_text
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ def all_feeds(session: Session) -> dict[str, Feed]:
 
 def add_sync(session: Session, sync: Sync, feed: Feed, replies: Sequence[RawReply]) -> None:
     session.execute(
-        "INSERT OR REPLACE INTO catalog_feeds VALUES (?, ?)", sync.catalog, canonical_json(feed.to_dict())
+        "INSERT OR REPLACE INTO catalog_feeds VALUES (?, ?)", sync.catalog, json_text(feed.to_dict())
     )
     session.insert("sync_runs", [asdict(sync)])
     blobs.put(session, (reply.body for reply in replies))

@@ -35,6 +35,10 @@ def head(session: Session) -> tuple[int, str]:
     return (last[0]["sequence"], last[0]["seal"]) if last else (0, GENESIS)
 
 
+def has_had_head(session: Session, seal: str) -> bool:
+    return seal == GENESIS or bool(session.value("SELECT count(*) FROM chain WHERE seal = ?", seal))
+
+
 def last_sealed_at(session: Session) -> datetime | None:
     when: datetime | None = session.value("SELECT sealed_at FROM chain ORDER BY sequence DESC LIMIT 1")
     return when

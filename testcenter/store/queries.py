@@ -10,6 +10,7 @@ import duckdb
 from testcenter.core.errors import InputError
 from testcenter.store import rate_views
 from testcenter.store.database import Session, check_text
+from testcenter.store.schema.json_columns import SETTINGS
 
 LISTINGS = {
     "catalogs": "SELECT * FROM catalogs ORDER BY catalog, version",
@@ -18,12 +19,12 @@ LISTINGS = {
     "record_sets": "SELECT * FROM record_sets",
     "tokens": "SELECT * FROM tokens ORDER BY experiment, entrant, issued_at",
     # A warning experiment has a record set in place of a catalog, and its rounds are scored once sealed.
-    "experiments": """
+    "experiments": f"""
         SELECT * EXCLUDE (judged, warns), if(warns, issued, judged) AS scored, issued - scored AS pending,
             experiment IN (SELECT experiment FROM experiment_change_log WHERE kind = 'hidden'
                 GROUP BY 1 HAVING arg_max(value, position) = 'true') AS hidden
         FROM (SELECT experiment, mode, catalog IS NULL AS warns,
-            coalesce(catalog, (settings ->> 'records')) AS catalog, baseline,
+            coalesce(catalog, ({SETTINGS} ->> 'records')) AS catalog, baseline,
             (SELECT count(*) FROM entries e WHERE e.experiment = x.experiment) AS entrants,
             (SELECT count(DISTINCT round_start) FROM seals s WHERE s.experiment = x.experiment) AS issued,
             (SELECT count(DISTINCT round_start) FROM latest_scorings s WHERE s.experiment = x.experiment)

@@ -47,7 +47,7 @@ class File:
 
     @property
     def name(self) -> str:
-        return Path(self.reading.source).name
+        return _label(Path(self.reading.source))
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class PastOptions:
         source = Source.open(path, max_bytes=MAX_CATALOG_BYTES)
         reading, size = read_source(source, options), len(source.data)
         present = _meaning(options)
-        earlier = [past for name, length, past in self.files if name == path.name or length == size]
+        earlier = [past for name, length, past in self.files if name == _label(path) or length == size]
         if self.has_unrecorded:
             earlier += _guesses(present)
         others = []
@@ -82,6 +82,11 @@ class PastOptions:
             with suppress(InputError):  # then the file was never imported that way
                 others.append(read_source(source, replace(other, sheet=options.sheet, skip_bad_rows=True)))
         return File(reading, present, size, others)
+
+
+def _label(path: Path) -> str:
+    """The file's name, with a question mark for each byte that is not UTF-8."""
+    return path.name.encode(errors="replace").decode()
 
 
 def _meaning(options: ReadOptions) -> ReadOptions:

@@ -15,6 +15,7 @@ from testcenter.core.seal import Seal
 from testcenter.core.times import iso
 from testcenter.store import signatures
 from testcenter.store.database import Session
+from testcenter.store.schema.json_columns import SETTINGS
 
 _AS_GIVEN = ("event", "station", "channel", "network", "p_time", "pick", "flag", "reason", "start")
 _OF_ORIGIN = ("longitude", "latitude", "depth_km", "magnitude")
@@ -83,7 +84,9 @@ def problems(session: Session, seals: Sequence[Seal]) -> Iterator[str]:
         "ANTI JOIN record_versions USING (record_set, version)"
     ):
         yield f"the record set {name} holds records that belong to none of its versions."
-    query = "SELECT experiment, settings ->> 'records' FROM experiment_settings WHERE json_valid(settings)"
+    query = (
+        f"SELECT experiment, {SETTINGS} ->> 'records' FROM experiment_settings WHERE json_valid({SETTINGS})"
+    )
     sets = dict(session.execute(query).fetchall())
     for seal in seals:
         if not (name := sets.get(seal.issue.experiment, "")):

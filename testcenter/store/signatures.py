@@ -13,15 +13,16 @@ from testcenter.core.packing import digest, sha256
 from testcenter.core.signing import Key, is_signed, statement
 from testcenter.store import restorations
 from testcenter.store.database import Session
+from testcenter.store.schema.json_columns import SETTINGS
 
 KEY_FILE = "testcenter.key"
 _REMEDY = "Put the right one back, or run `testcenter key --new` and tell those who verify your site."
 _HASHED = {"model": "model_versions", "records": "record_versions", "change": "experiment_change_log"}
-_SCORES = """
+_SCORES = f"""
     SELECT s.id, s.experiment, s.entrant, epoch_us(s.round_start), s.catalog_version, s.basis,
         epoch_us(s.scored_at), s.events, s.evidence, v.sha256
     FROM scorings s LEFT JOIN experiment_settings x USING (experiment)
-    LEFT JOIN catalog_versions v ON v.catalog = (x.settings ->> 'catalog') AND v.version = s.catalog_version
+    LEFT JOIN catalog_versions v ON v.catalog = ({SETTINGS} ->> 'catalog') AND v.version = s.catalog_version
     WHERE s.id BETWEEN ? AND ? ORDER BY ALL
 """
 _RESULTS = """

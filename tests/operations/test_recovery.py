@@ -160,7 +160,7 @@ def test_backups_are_private_and_only_the_newest_stay(lost, tmp_path):
     for day in (26, 27, 28):
         path = Center(lost.center.folder, clock=helpers.Clock(f"2011-02-{day}")).back_up(tmp_path, keep=2)
     assert sorted(kept.name for kept in tmp_path.iterdir()) == [
-        "backup-20110227T000000Z.zip",
+        path.name.replace("0228T", "0227T"),
         path.name,
         "backup-mine.zip",
     ]

@@ -5,7 +5,8 @@ import json
 import shutil
 import zipfile
 import zlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,7 @@ def describe(about: Mapping[str, Any], authors: Sequence[str]) -> dict[str, byte
     }
     return {
         "README.md": README.format(**{**about, "experiments": experiments}).encode(),
-        "zenodo.json": json.dumps(deposit, indent=2, ensure_ascii=False).encode(),
+        "zenodo.json": json.dumps(deposit, indent=2, ensure_ascii=False).encode(errors="replace"),
     }
 
 
@@ -64,7 +65,8 @@ def write_bundle(
         entry.relative_to(folder).as_posix(): entry for entry in sorted(folder.rglob("*")) if entry.is_file()
     }
     hashes = {name: _hash(entry) for name, entry in files.items()}
-    manifest = {**about, "files": hashes | {name: sha256(content) for name, content in secrets.items()}}
+    hashes |= {name: sha256(content) for name, content in secrets.items()}
+    manifest = {**about, "private": private, "files": hashes}
     with replacing(path) as file:
         if private and Path(file.name).is_file():
             Path(file.name).chmod(0o600)
@@ -78,34 +80,46 @@ def write_bundle(
                 archive.writestr(name, content)
 
 
+def read_manifest(path: Path) -> dict[str, Any]:
+    with _opened(path) as (_, manifest):
+        return manifest
+
+
 def unpack_bundle(
     path: Path, folder: Path, secret: Collection[str]
 ) -> tuple[dict[str, Any], dict[str, bytes]]:
     """Checks each file against the manifest. Returns that, and the `secret` files, left unwritten."""
     secrets = {}
+    with _opened(path) as (archive, manifest):
+        names = [name for name in manifest["files"] if not name.startswith("tables/")]
+        if sum(archive.getinfo(name).file_size for name in names) > shutil.disk_usage(folder).free:
+            raise InputError("it unpacks to more than the disk has room for.", path)
+        for name in names:
+            if name in secret:
+                with archive.open(name) as file:
+                    secrets[name] = file.read(2**16)
+            digest = sha256(secrets[name]) if name in secret else _hash(Path(archive.extract(name, folder)))
+            if digest != manifest["files"][name]:
+                raise InputError(f"{quote(name)} is not as its manifest says.", path)
+    return manifest, secrets
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
+    """The zip and its manifest. Any damage that shows while they are in use is bad input."""
     try:
         with zipfile.ZipFile(path) as archive:
             if archive.getinfo(MANIFEST).file_size > 2**26:
                 raise ValueError
             manifest: dict[str, Any] = json.loads(archive.read(MANIFEST))
-            names = [name for name in manifest["files"] if not name.startswith("tables/")]
             if (
                 type(manifest["format"]) is not int
                 or manifest["format"] < 1
                 or not isinstance(manifest["head"], str)
+                or not isinstance(manifest["files"], dict)
             ):
                 raise ValueError
-            if sum(archive.getinfo(name).file_size for name in names) > shutil.disk_usage(folder).free:
-                raise InputError("it unpacks to more than the disk has room for.", path)
-            for name in names:
-                if name in secret:
-                    with archive.open(name) as file:
-                        secrets[name] = file.read(2**16)
-                digest = (
-                    sha256(secrets[name]) if name in secret else _hash(Path(archive.extract(name, folder)))
-                )
-                if digest != manifest["files"][name]:
-                    raise InputError(f"{quote(name)} is not as its manifest says.", path)
+            yield archive, manifest
     except InputError:
         raise
     except (
@@ -119,7 +133,6 @@ def unpack_bundle(
         RuntimeError,
     ):
         raise InputError("this is no archive of a center, or it is damaged or cut short.", path) from None
-    return manifest, secrets
 
 
 def _hash(path: Path) -> str:

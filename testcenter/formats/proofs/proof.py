@@ -14,6 +14,7 @@ from testcenter.core.times import iso
 HEAD, FILES, CHAIN = "proof/head.json", "proof/files.json", "proof/chain.jsonl"
 CONTENT, STAMPS = "proof/content/", "proof/timestamps/"
 RESTORATIONS, PRIVATE = "proof/restorations.json", "proof/recovery.bin"
+EXPERIMENTS, PRIVATE_CONTENT = "proof/experiments.json", "proof/recovery/"
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from testcenter.store.schema import (
     continuity,
     coverage,
     identity,
+    json_columns,
     operational,
     records,
     service,
@@ -17,6 +18,6 @@ MIGRATIONS: tuple[str, ...] = (
     service.STEP,
     records.STEP,
     continuity.STEP + workbench.STEP + operational.STEP,
-    coverage.STEP + identity.STEP,
+    coverage.STEP + identity.STEP + json_columns.STEP,
 )
 FIRST_WITH_HOLES = 5  # the catalogs of an older store are searched for holes as it is brought up to date

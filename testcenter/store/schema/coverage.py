@@ -19,9 +19,4 @@ STEP = """
         SELECT * FROM scorings
         WHERE id IN (SELECT max(id) FROM scorings GROUP BY experiment, entrant, round_start)
             AND basis != 'pending';
-    CREATE OR REPLACE VIEW data AS
-        SELECT name, version, len(json_keys(files)) AS files, time_column, rows, since, through, delay,
-            known_at, imported_at, sha256, cutting ->> 'known' AS known_column,
-            cutting ->> 'timezone' AS timezone, cutting ->> 'date_order' AS date_order
-        FROM data_versions ORDER BY name, version;
 """
