@@ -27,6 +27,7 @@ import httpx
 from service import readers
 from service.backups import Backups, told
 from service.process import FileClock, Service
+from service.settings import prospective
 from service.shocks import Shocks
 from service.tampering import attempts
 from service.world import Authority, Event, Fdsn, Inbox
@@ -39,17 +40,7 @@ from testcenter.core.times import iso, utc
 
 START, MINUTE, HOUR, DAY = utc("2040-01-01"), timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
 ENTRANTS = ("poisson", "awk", "hanging", "ensemble", "outsider")
-EXPERIMENT = """
-name = "live"
-catalog = "quakes"
-mode = "prospective"
-[region]
-box = [10.0, 12.0, 40.0, 42.0]
-cell = 0.5
-[target]
-min_magnitude = 4.0
-[rounds]
-start = 2040-01-01
+ROUNDS = """
 end = {end}
 every = "1 month"
 lead = "1 day"
@@ -110,7 +101,8 @@ class Trial:
         (model / "forecast.sh").write_text(script + (model / "forecast.sh").read_text())
         (model / "model.toml").write_text((model / "model.toml").read_text() + "timeout_seconds = 2\n")
         center.add_model(model)
-        text = EXPERIMENT.format(end=f"{self.schedule.end:%Y-%m-%d}") + harness.entrant_tables(ENTRANTS[:-1])
+        rounds = ROUNDS.format(end=f"{self.schedule.end:%Y-%m-%d}")
+        text = prospective("live") + rounds + harness.entrant_tables(ENTRANTS[:-1])
         (self.work / "live.toml").write_text(text)
         center.add_experiment(self.work / "live.toml")
         self.token = center.new_token("live", "outsider")

@@ -17,6 +17,7 @@ from support import harness
 from support.harness import Figure
 
 from service.process import FileClock, Service
+from service.settings import prospective
 from service.world import Event, Fdsn
 from testcenter import Center
 from testcenter.core.times import utc
@@ -25,18 +26,7 @@ from testcenter.store.database import Database
 START, HOUR, DAY = utc("2040-01-01"), timedelta(hours=1), timedelta(days=1)
 KEEP = 2
 LATIN = b"caf\xe9".decode(errors="surrogateescape")
-EXPERIMENT = """
-name = "{name}"
-catalog = "quakes"
-mode = "prospective"
-description = "{description}"
-[region]
-box = [10.0, 12.0, 40.0, 42.0]
-cell = 0.5
-[target]
-min_magnitude = 4.0
-[rounds]
-start = 2040-01-01
+ROUNDS = """
 every = "1 day"
 lead = "6 hours"
 """
@@ -241,9 +231,7 @@ class Backups:
 
     def _add(self, center: Center, name: str, description: str) -> None:
         file = self.work / "experiment.toml"
-        file.write_text(
-            EXPERIMENT.format(name=name, description=description) + harness.entrant_tables(["poisson"])
-        )
+        file.write_text(prospective(name, description) + ROUNDS + harness.entrant_tables(["poisson"]))
         center.add_experiment(file)
 
 

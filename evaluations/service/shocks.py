@@ -15,23 +15,14 @@ from support import harness
 from support.harness import Figure
 
 from service.process import FileClock, Service
+from service.settings import prospective
 from service.world import Event, Fdsn
 from testcenter import Center
 from testcenter.core.times import utc
 
 START, MINUTE, DAY = utc("2040-01-01"), timedelta(minutes=1), timedelta(days=1)
 HOSTED = ("poisson", "awk", "ensemble")
-EXPERIMENT = """
-name = "shocks"
-catalog = "quakes"
-mode = "prospective"
-[region]
-box = [10.0, 12.0, 40.0, 42.0]
-cell = 0.5
-[target]
-min_magnitude = 4.0
-[rounds]
-start = 2040-01-01
+ROUNDS = """
 every = "7 days"
 lead = "1 hour"
 after_magnitude = 5.5
@@ -49,7 +40,7 @@ class Shocks:
         self.center = Center.init(work / "center", clock=self.clock)
         self.center.sync_catalog("quakes", f"{self.world.url}?format=text", since=START - 400 * DAY)
         self.center.add_model(Center.new_model(work / "awk", language="awk"))
-        (work / "shocks.toml").write_text(EXPERIMENT + harness.entrant_tables(HOSTED))
+        (work / "shocks.toml").write_text(prospective("shocks") + ROUNDS + harness.entrant_tables(HOSTED))
         self.center.add_experiment(work / "shocks.toml")
         self.center.new_token("shocks", "outsider")
         self.service = Service(self.center.folder, self.clock, work / "log")

@@ -43,15 +43,17 @@ def drop_removed(session: Session, told: Mapping[str, SiteExperiment], published
             experiments.remove(session, name)
 
 
-def take_experiment(session: Session, name: str, told: SiteExperiment, *, is_newer: bool) -> list[Lack]:
-    """`is_newer` says that the site is later than the backup.
+def take_experiment(
+    session: Session, name: str, told: SiteExperiment, archived_at: datetime | None, *, is_newer: bool
+) -> list[Lack]:
+    """`is_newer` says that the site is later than the backup, whose time is `archived_at` if that is known.
 
     Changes, entries and withdrawals are never undone, so those are taken from a site of any age.
     """
     settings = experiments.texts(session).get(name)
     added_at = experiments.times_added(session).get(name)
-    if added_at is None:
-        is_news = is_newer
+    if added_at is None:  # then it is new, unless it was removed between the site and the backup
+        is_news = is_newer or archived_at is None or archived_at <= told.added_at
     else:
         is_news = added_at < told.added_at and not ledger.has_seals(session, name)
     if is_news:

@@ -61,7 +61,7 @@ def recover(database: Database, place: str | None, gap: str | None, now: datetim
             raise InputError("the center sealed something meanwhile. Try again.")
         signatures.check_head(session, length, head)
         before = queries.fingerprint(session)
-        lacks = _catch_up(session, news, now)
+        lacks = _catch_up(session, news, hold, now)
         if hold is None and not news.links and queries.fingerprint(session) == before:
             raise InputError("this center was not restored, or was recovered already.", database.folder)
         taken, obstacle = _take(session, news.links, news.contents)
@@ -112,7 +112,7 @@ def _read_news(database: Database, place: str, hold: restorations.Hold | None, l
     return _News(site, is_newer, links, contents, new_models, told, secrets, files)
 
 
-def _catch_up(session: Session, news: _News, now: datetime) -> list[Lack]:
+def _catch_up(session: Session, news: _News, hold: restorations.Hold | None, now: datetime) -> list[Lack]:
     """Takes all but the seals."""
     if news.site is None:
         return []
@@ -123,8 +123,9 @@ def _catch_up(session: Session, news: _News, now: datetime) -> list[Lack]:
     if news.experiments is not None:
         if news.is_newer:
             catching_up.drop_removed(session, news.experiments, utc(news.site.head.published_at))
+        archived_at = utc(hold.archived_at) if hold else None
         for name, told in news.experiments.items():
-            lacks += catching_up.take_experiment(session, name, told, is_newer=news.is_newer)
+            lacks += catching_up.take_experiment(session, name, told, archived_at, is_newer=news.is_newer)
             entered += told.entries
     elif news.secrets is not None and news.is_newer:  # a site with no list has its entrants among its secrets
         entered += news.secrets.enrolments["entries"]

@@ -157,6 +157,11 @@ def test_center_with_nothing_prospective_gets_its_changes_back_too(center, tmp_p
     center.add_experiment(helpers.write_experiment(tmp_path))
     center.archive(tmp_path / "backup.zip", private=True)
     center.hide_experiment("trial")
-    center.copy_experiment("trial", "copy")
+    center.import_catalog("more", tmp_path / "quakes.csv")
+    center.copy_experiment("trial", "copy", {"catalog": "more"})
     site = publish(center, tmp_path / "site", helpers.times.now())
-    assert state(Center.restore(tmp_path / "backup.zip", tmp_path / "new", site=site)) == state(center)
+    restored = Center.restore(tmp_path / "backup.zip", tmp_path / "new", site=site)
+    assert restored.experiments()[["experiment", "hidden"]].values.tolist() == [["trial", True]]
+    restored.import_catalog("more", tmp_path / "quakes.csv")
+    restored.recover(site)
+    assert state(restored) == state(center)

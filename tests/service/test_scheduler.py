@@ -10,6 +10,7 @@ import ssl
 import subprocess
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from queue import Queue
@@ -24,7 +25,9 @@ from testcenter.core import times
 from testcenter.core.times import utc
 from testcenter.operations.status import with_full_disks
 from testcenter.sandbox import isolation
-from testcenter.service.scheduler import Scheduler
+from testcenter.service.planning import Plan
+from testcenter.service.scheduler import Scheduler, _Setback
+from testcenter.store.database import Database
 from tests import helpers
 
 UNSANDBOXED = isolation.available() == "none"
@@ -242,3 +245,15 @@ def test_nginx_example_passes_a_large_upload_over_tls(tmp_path, clock, no_site):
                 assert (sent.status_code, http.get("/api/status").json()["seals"]) == (201, 1)
             finally:
                 proxy.terminate()
+
+
+def test_triggered_round_is_not_held_up_by_the_wait_of_a_model_that_fails_in_a_long_lead(tmp_path, clock):
+    center = helpers.prospective_center(tmp_path, clock, rounds="after_magnitude = 6.5")
+    clock.set("2011-02-26T10:10")
+    calm, database = utc("2011-02-26T10:05"), Database(center.folder)
+    (tmp_path / "shock.csv").write_text("time,lat,lon,mag\n2011-02-26T10:00:00Z,40.5,10.5,7.0\n")
+    center.import_catalog("quakes", tmp_path / "shock.csv")
+    (scheduled,), (triggered,) = (Plan.load(database, now).runs([]) for now in (calm, clock()))
+    setback = _Setback(9, calm, calm + timedelta(hours=1), None, asked=timedelta())
+    assert (setback.holds_up(scheduled, clock()), setback.holds_up(triggered, clock())) == (True, False)
+    assert replace(setback, asked=timedelta(minutes=30)).holds_up(triggered, clock())
