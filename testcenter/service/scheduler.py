@@ -17,7 +17,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from testcenter.core import times
 from testcenter.core.errors import CenterError
 from testcenter.core.schedule import Period
-from testcenter.operations import backups
+from testcenter.operations import backup_failure, backups
 from testcenter.operations.status import with_full_disks
 from testcenter.rounds.issuing import Clock
 from testcenter.service.logs import log
@@ -42,10 +42,12 @@ class _Setback:
     since: datetime
     not_before: datetime
     problem: str | None  # None where a model or a team's webhook, and not the center, failed
+    asked: timedelta  # the wait that another service asked for
 
-    def lasts(self, now: datetime) -> bool:
-        """A clock that is set back does not make the wait longer."""
-        return self.since <= now < self.not_before
+    def holds_up(self, task: Task, now: datetime) -> bool:
+        """A clock that is set back does not make the wait longer. A task that became urgent shortens it."""
+        end = min(self.not_before, self.since + max(task.longest_wait, self.asked))
+        return self.since <= now < end
 
 
 class Scheduler:
@@ -55,6 +57,8 @@ class Scheduler:
         self._database, self._settings, self._clock = Database(folder), settings, clock
         if settings.backups:
             backups.check_folder(Path(settings.backups), folder, settings.keep_backups)
+        else:
+            backup_failure.forget(folder)
         self._stop, self._lock, self._looking = threading.Event(), threading.Lock(), threading.Lock()
         self._running: dict[Key, Task] = {}
         self._done: dict[Key, Hashable] = {}
@@ -134,27 +138,35 @@ class Scheduler:
                 # A task that ends while the store is read may not show in what is read, so it waits a look.
                 busy, done, setbacks = dict(self._running), dict(self._done), dict(self._setbacks)
             now = self._clock()
+            backed_up_at = self._last_backup(now)
             try:
-                wanted = self._start_due(Plan.load(self._database, now), busy, done, setbacks)
+                wanted = self._start_due(Plan.load(self._database, now), busy, done, setbacks, backed_up_at)
             except Exception as error:
-                if _PLAN.key not in setbacks or not setbacks[_PLAN.key].lasts(now):
+                if _PLAN.key not in setbacks or not setbacks[_PLAN.key].holds_up(_PLAN, now):
                     self._fail(_PLAN, error)
             else:
                 with self._lock:
                     for key in setbacks.keys() - wanted - busy.keys():
                         self._setbacks.pop(key, None)
             working = [" ".join(key).strip() for key in busy]
-            self._seen = {"looked_at": now, "working": working, "backed_up_at": self._last_backup(now)}
+            self._seen = {"looked_at": now, "working": working, "backed_up_at": backed_up_at}
             self._looked = time.monotonic()
 
     def _last_backup(self, now: datetime) -> datetime | None:
-        with suppress(OSError):  # the next backup says what is wrong with the folder
-            kept = backups.backups(Path(self._settings.backups)) if self._settings.backups else {}
-            return max((when for when in kept if when <= now), default=None)
+        if self._settings.backups:
+            with suppress(
+                Exception
+            ):  # then a backup is due, and says what is wrong with the folder or the store
+                return backups.last_made(self._database, Path(self._settings.backups), now)
         return None
 
     def _start_due(
-        self, plan: Plan, busy: dict[Key, Task], done: dict[Key, Hashable], setbacks: dict[Key, _Setback]
+        self,
+        plan: Plan,
+        busy: dict[Key, Task],
+        done: dict[Key, Hashable],
+        setbacks: dict[Key, _Setback],
+        backed_up_at: datetime | None,
     ) -> set[Key]:
         """Adds what it starts to `busy`, and returns all that is wanted, now or after a wait."""
         if plan.is_held:
@@ -163,7 +175,7 @@ class Scheduler:
 
         def consider(task: Task) -> None:
             wanted.add(task.key)
-            waits = task.key in setbacks and (self._once or setbacks[task.key].lasts(plan.now))
+            waits = task.key in setbacks and (self._once or setbacks[task.key].holds_up(task, plan.now))
             waits |= self._once and task.watched is not None and task.key in done
             if task.key in busy or waits or (task.state is not None and done.get(task.key) == task.state):
                 return
@@ -186,8 +198,8 @@ class Scheduler:
         hurried = any(task.has_deadline or task.kind == "timestamp" for task in busy.values())
         if not hurried or time.monotonic() - self._published > _PUBLISH_ANYWAY_SECONDS:
             consider(plan.publication())
-            last, every = self._last_backup(plan.now), Period.parse(self._settings.backup_every)
-            if self._settings.backups and (last is None or every.after(last) <= plan.now):
+            every = Period.parse(self._settings.backup_every)
+            if self._settings.backups and (backed_up_at is None or every.after(backed_up_at) <= plan.now):
                 consider(Task("backup"))
         waits = [setback.not_before for setback in setbacks.values() if setback.not_before > plan.now]
         if soonest := min(filter(None, (plan.next_moment(), *waits)), default=None):
@@ -224,6 +236,8 @@ class Scheduler:
         cause = with_full_disks(cause, self._database.folder, *filter(None, [self._settings.backups]))
         log(task.kind, cause, level=logging.ERROR, bug=not known, subject=task.subject)
         problem = f"{' '.join(task.key).strip()} failed: {cause}"
+        if task.kind == "backup":
+            backup_failure.remember(self._database.folder, problem)
         with self._lock:
             earlier = self._setbacks.get(task.key)
             asked = error.retry_after if isinstance(error, ServiceError) else 0
@@ -238,11 +252,10 @@ class Scheduler:
 
     def _set_back(self, task: Task, problem: str | None, asked_seconds: float = 0) -> None:
         count = self._setbacks[task.key].count if task.key in self._setbacks else 0
-        wait = max(
-            min(_FIRST_WAIT * 2 ** min(count, 10), task.longest_wait), timedelta(seconds=asked_seconds)
-        )
+        asked = timedelta(seconds=asked_seconds)
+        wait = max(min(_FIRST_WAIT * 2 ** min(count, 10), task.longest_wait), asked)
         now = self._clock()
-        self._setbacks[task.key] = _Setback(count + 1, now, now + wait, problem)
+        self._setbacks[task.key] = _Setback(count + 1, now, now + wait, problem, asked)
 
     def _alert(self, event: str, subject: str, text: str) -> None:
         def send(url: str) -> None:
