@@ -3,12 +3,14 @@
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from itertools import groupby
 
 from testcenter.core.feed import Feed
 from testcenter.core.schedule import Period, Round
 from testcenter.operations import agenda, notices
 from testcenter.operations.notices import Notice
+from testcenter.operations.outlook.renewal import DAILY, is_live, least_shock, renewal_after
 from testcenter.rounds.campaign import ENSEMBLES_WAIT, Campaign
 from testcenter.rounds.triggers import LAPSES_AFTER, is_put_off
 from testcenter.store import feeds, queries, restorations, stamps
@@ -56,6 +58,15 @@ class Plan:
         campaigns = [c for c in agenda.kept(database) if not agenda.obstacle(c.experiment, now)]
         return cls(database, now, campaigns, known, is_held)
 
+    @cached_property
+    def renewals(self) -> dict[str, datetime]:
+        """By experiment, when its outlook is due again. A sync renews it."""
+        return {
+            c.experiment.name: renewal_after(c, c.catalog.through or self.now)
+            for c in self.campaigns
+            if is_live(c, self.now)
+        }
+
     def syncs(self, every: Period, watch_every: Period) -> Iterator[Task]:
         """For revisions, recent time is fetched again at each sync, and all time once a month."""
         for name, feed in self.feeds.items():
@@ -67,10 +78,12 @@ class Plan:
             open_rounds = [(c, r) for c in users for r in agenda.due(c, self.now) if r.start > self.now]
             if any(is_put_off(c.experiment.schedule, round_) for c, round_ in open_rounds):
                 needed.append(self.now - _FRESH_ENOUGH)
+            renewals = [self.renewals[c.experiment.name] for c in _with_outlook(name, users, self.now)]
+            needed += [renewal for renewal in renewals if renewal <= self.now]
             lately = max(through - LAPSES_AFTER, feed.since)
             wait = min(_longest_wait(c, [round_ for _, round_ in open_rounds]) for c in users)
             if max([*needed, through]) == through and self.now < every.after(through):
-                if (least := _least_trigger(name, users)) is not None:
+                if (least := _least_watched(name, users, self.now)) is not None:
                     turn = watch_every.count(feed.since, self.now)
                     yield Task("sync", name, turn, lately, _FRESH_ENOUGH, watched=least)
                 continue
@@ -80,8 +93,9 @@ class Plan:
             with self.database.reading() as session:
                 whole = feeds.last_synced(session, name, reaching_back_to=feed.since)
             since = min([through - _REVISITED, *filter(None, map(agenda.unsettled_since, users))])
-            # A round waits for this sync, so the long one is left for a quieter time.
-            if not open_rounds and (whole is None or self.now - whole >= _WHOLE_EVERY):
+            # A round or an outlook after a shock waits for this sync, so the long one is left for later.
+            is_urgent = open_rounds or any(renewal < through + DAILY / 2 for renewal in renewals)
+            if not is_urgent and (whole is None or self.now - whole >= _WHOLE_EVERY):
                 since = feed.since
             yield Task("sync", name, None, max(since, feed.since), wait, True)
 
@@ -116,7 +130,7 @@ class Plan:
             yield Task("notify", f"{hook.entrant} in {hook.experiment}", notices=tuple(own))
 
     def publication(self) -> Task:
-        """The site also changes with time alone: a deadline passes, or a round begins or ends."""
+        """The site also changes with time alone: as deadlines and rounds pass, and as an outlook ages."""
         with self.database.reading() as session:
             content = queries.fingerprint(session)
         times = tuple(
@@ -124,6 +138,7 @@ class Plan:
                 *agenda.moments(c, self.now)[0],
                 c.experiment.schedule.index_of(self.now),
                 sum(round_.start <= self.now for round_ in c.issued),
+                max(self.now - (c.catalog.through or self.now), timedelta()).days,
             )
             for c in self.campaigns
             if agenda.is_open(c)
@@ -132,17 +147,19 @@ class Plan:
 
     def next_moment(self) -> datetime | None:
         times = [moment.at for c in self.campaigns for moment in agenda.moments(c, self.now)[1]]
+        times += self.renewals.values()
         for round_ in (round_ for campaign in self.campaigns for round_ in campaign.issuable(self.now)[-2:]):
             times += (round_.into_lead(share) for share in (agenda.WAITS_FOR_CATALOG, ENSEMBLES_WAIT, 1))
         return min((time for time in times if time > self.now), default=None)
 
 
-def _least_trigger(catalog: str, users: Sequence[Campaign]) -> float | None:
-    """The least magnitude at which an event of this catalog starts a round that has a deadline."""
-    live = (
-        c.experiment for c in users if c.experiment.mode == "prospective" and c.experiment.catalog == catalog
-    )
-    return min((e.schedule.triggering.magnitude for e in live if e.schedule.triggering), default=None)
+def _with_outlook(catalog: str, users: Sequence[Campaign], now: datetime) -> list[Campaign]:
+    return [c for c in users if c.experiment.catalog == catalog and is_live(c, now)]
+
+
+def _least_watched(catalog: str, users: Sequence[Campaign], now: datetime) -> float | None:
+    """The least magnitude at which an event of this catalog starts a round, or calls for a new outlook."""
+    return min((least_shock(c.experiment) for c in _with_outlook(catalog, users, now)), default=None)
 
 
 def _longest_wait(campaign: Campaign, open_rounds: Sequence[Round] = ()) -> timedelta:

@@ -86,6 +86,19 @@ def test_once_syncs_seals_scores_publishes_and_backs_up(tmp_path, clock, no_site
     assert "no service is running" in " ".join(center.status().problems)
 
 
+def test_outlook_is_renewed_at_once_after_a_shock_then_often_and_then_daily(tmp_path, clock, no_site):
+    center, shock = helpers.prospective_center(tmp_path, clock), utc("2011-02-10T06:00")
+    minutes = [-60, 1, 6, 12, 23, 30, 600, 800, 950, 6000, 7000, 7500]
+    with Fdsn([Event("a", shock, 10.7, 40.7, 6.5)], clock=clock) as world:
+        center.sync_catalog("quakes", world.url, since="2011-01-01")
+        for when in (shock + timedelta(minutes=after) for after in minutes):
+            assert once(center, clock, when, sync_every="1 week") == []
+    synced = center.query("SELECT through FROM catalog_versions ORDER BY version").rows
+    after = [(utc(through) - shock) / timedelta(minutes=1) for (through,) in synced[3:]]
+    assert after == [1, 12, 23, 600, 950, 6000, 7500]
+    assert {shock + timedelta(minutes=minute) for minute in after} <= set(no_site)
+
+
 def test_once_exits_with_1_on_a_failure(tmp_path, capsys, no_site, monkeypatch):
     monkeypatch.setattr("testcenter.service.logs.log_to_stderr", lambda: None)
     monkeypatch.setattr("testcenter.web.serving._on_signal", threading.Event)

@@ -8,7 +8,8 @@ from testcenter.core.times import from_numpy
 from testcenter.rounds.campaign import Campaign
 from testcenter.store import history
 
-_SOONEST, _LATEST = timedelta(minutes=10), timedelta(days=1)
+_SOONEST = timedelta(minutes=10)
+DAILY = timedelta(days=1)
 _ABOVE_THE_TARGET = 1.0
 
 
@@ -23,13 +24,14 @@ def renewal_after(campaign: Campaign, time: datetime) -> datetime:
     """An outlook of `time` lasts half as long as the latest shock was old, from ten minutes to a day."""
     experiment = campaign.experiment
     with campaign.database.reading() as session:
-        shocks = history.strong_events(session, campaign.catalog, _least_shock(experiment))
+        shocks = history.strong_events(session, campaign.catalog, least_shock(experiment))
     shocks = _in_region(experiment, shocks.before(time))
     age = time - from_numpy(shocks.time[-1]) if len(shocks) else timedelta.max
-    return (time + min(max(age / 2, _SOONEST), _LATEST)).replace(microsecond=0)
+    return (time + min(max(age / 2, _SOONEST), DAILY)).replace(microsecond=0)
 
 
-def _least_shock(experiment: Experiment) -> float:
+def least_shock(experiment: Experiment) -> float:
+    """One magnitude above the target, or what starts a round if that is less."""
     least, triggering = experiment.target.min_magnitude + _ABOVE_THE_TARGET, experiment.schedule.triggering
     return min(least, triggering.magnitude) if triggering else least
 
