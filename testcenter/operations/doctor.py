@@ -28,15 +28,6 @@ State = Literal["ok", "warning", "problem"]
 _LEAST_MB, _ENOUGH_MB = 100, 1000
 _CLOCK_TOLERANCE = timedelta(minutes=1)
 _UNSYNCHRONISED = 5  # TIME_ERROR, from adjtimex(2)
-_TRIAL = """
-import sys, numba, pandas, pyarrow, scipy.special, shapely, testcenter.sdk
-try:
-    open(sys.argv[1]).close()
-except OSError:
-    pass
-else:
-    sys.exit("a model could read a file outside its sandbox")
-"""
 
 
 @dataclass(frozen=True)
@@ -90,16 +81,22 @@ def _sandbox() -> Iterator[Check]:
     if method == "none":
         yield Check("sandbox", "problem", "There is none, so only bundled models run unasked.")
     elif failure:
-        cure = f"If it lacks a file, add that file's folder to {PATHS_SETTING}."
-        yield Check("sandbox", "problem", f"A trial under {method} failed: {failure} {cure}")
+        yield Check("sandbox", "problem", f"A trial under {method} failed: {failure} {_cure(method)}")
     else:
-        yield Check("sandbox", "ok", f"{method}. A model imported its libraries, and could not read outside.")
+        did = "imported its libraries, used its own files and processes, and could not read outside"
+        yield Check("sandbox", "ok", f"{method}. A model {did}.")
     if method == "none" and os.environ.get(isolation.SETTING):
         yield Check("setting", "warning", f"{isolation.SETTING} is none. Unset it.")
     methods = get_args(isolation.Isolation)
     for better in methods[: methods.index(method)]:
         if reason := isolation.why_not(better):
             yield Check(better, "warning", f"Not used: {reason}")
+
+
+def _cure(method: isolation.Isolation) -> str:
+    if method == "landlock" and (denial := isolation.supervision_denial()):
+        return denial
+    return f"If it lacks a file, add that file's folder to {PATHS_SETTING}."
 
 
 def _conda() -> Check:
@@ -112,10 +109,11 @@ def _trial(method: isolation.Isolation) -> str | None:
     with tempfile.TemporaryDirectory(prefix="testcenter-doctor-") as name:
         work = Path(name).resolve()
         (work / "model").mkdir()
+        shutil.copyfile(Path(__file__).with_name("sandbox_trial.py"), work / "model" / "trial.py")
         (work / "secret").touch()
         view = isolation.view_for(method, None, work, private=[work])
         setting = Setting(method, view, work / "model", Limits(timeout_seconds=300))
-        command = ["python", "-c", _TRIAL, str(work / "secret")]
+        command = ["python", "trial.py", str(work / "secret")]
         return Runner(setting, work / "sandbox", command, warm=False).run({}).failure
 
 

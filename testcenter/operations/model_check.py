@@ -26,6 +26,7 @@ from testcenter.rounds.progress import Progress
 from testcenter.rounds.steps import Steps
 from testcenter.rounds.workspace import Workspace, scratch_folder
 from testcenter.sandbox import isolation
+from testcenter.sandbox.faults import HostFault
 from testcenter.scoring.zones import zone_probabilities
 from testcenter.store import models
 from testcenter.store.catalogs import CatalogVersion
@@ -76,7 +77,11 @@ def first_run(
     model = Model(replace(manifest, limits=limits), sha256(folder.packed))
     with database.reading() as session:
         pinned = models.installed(session, model)
-    problem = _sample(kind.run_once, model, folder.packed, {}, progress, database, pinned).problem
+    try:
+        problem = _sample(kind.run_once, model, folder.packed, {}, progress, database, pinned).problem
+    except HostFault as fault:
+        progress.note(f"warning: {manifest.name} was not run, since this machine cannot run it: {fault}")
+        return
     if problem and "past its time limit" in problem and limits != manifest.limits:
         progress.note(f"{manifest.name} had not finished the sample round after a minute, and was stopped.")
     elif problem:
@@ -104,7 +109,7 @@ def _sample(
             host.prepare(model, packed, pinned=pinned, note=progress.note)
             return run(host, entrant)
         except CenterError as error:
-            if isinstance(error, InputError) and database is None:
+            if isinstance(error, HostFault) or (isinstance(error, InputError) and database is None):
                 raise
             return Trial(str(error), (), "")
 

@@ -19,7 +19,9 @@ from testcenter.rounds.workspace import Workspace
 from testcenter.sandbox import containers, folders
 from testcenter.sandbox.compiled import Compiled
 from testcenter.sandbox.containers import Container, ContainerRunner
+from testcenter.sandbox.engine_check import check_engine
 from testcenter.sandbox.environment import Environment, account_cache
+from testcenter.sandbox.faults import HostFault
 from testcenter.sandbox.isolation import has_mounts, view_for
 from testcenter.sandbox.process import Setting
 from testcenter.sandbox.runner import Outcome, Runner
@@ -42,6 +44,7 @@ class Host:
         self._settings: dict[str, Setting | Container] = {}
         self._environments: dict[str, Environment | None] = {}
         self._unusable: dict[str, str] = {}
+        self._lenient: set[str] = set()
         self._runners: dict[int, tuple[tuple[str, Step], Runner | ContainerRunner]] = {}
         self._stopped: Stopped | None = None
         self._numbers = itertools.count()
@@ -57,8 +60,11 @@ class Host:
     ) -> None:
         """Unpacks the model, and builds it and its environment or pulls its image if that is missing.
 
-        If that fails and others have a deadline to meet, `lenient` makes it a failure of this model's steps.
+        All of that worked when the model was added, so a failure now is this machine's. If others have a
+        deadline to meet, `lenient` lets them go on, and each step of this model ends in a `host_fault`.
         """
+        if lenient:
+            self._lenient.add(model.sha256)
         if model.sha256 in self._settings or model.sha256 in self._unusable:
             return
         try:
@@ -72,11 +78,10 @@ class Host:
         workspace = self.workspace
         folder = workspace.work / "models" / model.sha256[:24]
         if (image := model.manifest.image) is not None:
-            image = containers.image_id(image, pinned)
+            image = containers.image_id(image, pinned or containers.pin(image))  # a check has no pin
             folders.unpack_model(packed, folder)
             container = Container(containers.engine(), image, folder, model.manifest.limits, self.cancel)
-            containers.check_engine(container, workspace.work / "trial")
-            self._settings[model.sha256] = container
+            self._settings[model.sha256] = check_engine(container, workspace.work / "trial")
             return
         builder = workspace.builder(note)
         environment = self._environments[model.sha256] = builder.environment(model.manifest, packed, pinned)
@@ -110,7 +115,7 @@ class Host:
         self, entrant: Entrant, step: Step, files: Mapping[str, folders.Content], cutoff: datetime
     ) -> Outcome:
         if reason := self._unusable.get(entrant.model.sha256):
-            return Outcome({}, "", reason)
+            return _host_fault(reason)
         if self._stopped:
             raise self._stopped
         if self.workspace.before_step:
@@ -135,9 +140,16 @@ class Host:
                     setting, folder, words, warm=manifest.warm and not setting.terminal, compiled=compiled
                 )
             self._runners[thread] = key, runner
-        outcome = runner.run(files, cutoff)
+        try:
+            outcome = runner.run(files, cutoff)
+        except HostFault as fault:
+            # An engine's fault leaves the other models able to run. A sandbox's does not.
+            if not (isinstance(runner, ContainerRunner) and entrant.model.sha256 in self._lenient):
+                raise
+            self._unusable[entrant.model.sha256] = str(fault)
+            return _host_fault(str(fault))
         if outcome.failure and shutil.disk_usage(self.workspace.work).free < _LEAST_ROOM_BYTES:
-            raise CenterError(f"{self.workspace.private}: the disk is full.")  # not the model's fault
+            raise HostFault(f"{self.workspace.private}: the disk is full.")
         if outcome.failure and entrant.model.sha256 == self.workspace.debugged:
             self._stopped = Stopped(f"the {step} with the cut-off {short(cutoff)} failed: {outcome.failure}")
             raise self._stopped
@@ -156,3 +168,7 @@ class Host:
         """Call this when no thread is running a model."""
         while self._runners:
             self._runners.popitem()[1][1].close()
+
+
+def _host_fault(cause: str) -> Outcome:
+    return Outcome({}, "", f"the center could not run it: {cause}", host_fault=True)

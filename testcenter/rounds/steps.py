@@ -30,12 +30,16 @@ class Fitted:
     packed: bytes | None
     reason: str | None = None
     log: str = ""
+    host_fault: bool = False
 
 
 @dataclass(frozen=True)
 class Record:
+    """One with `host_fault` tells of the machine and not of the model. Its round stays due."""
+
     entry: Issue | Fit
     blobs: tuple[Blob, ...]
+    host_fault: bool = False
 
     @property
     def issue(self) -> Issue:
@@ -76,16 +80,17 @@ class Steps:
             catalog_versions=inputs.catalog_versions,
             previous_sha256=sha256(previous) if previous else None,
         )
-        return Fitted(packed, outcome.failure, outcome.log), Record(
-            entry, tuple(filter(None, (content, log)))
-        )
+        fitted = Fitted(packed, outcome.failure, outcome.log, outcome.host_fault)
+        return fitted, Record(entry, tuple(filter(None, (content, log))), outcome.host_fault)
 
     def forecast(
         self, entrant: Entrant, round_: Round, fitted: Fitted | None, peers: Mapping[str, bytes]
     ) -> Record:
         fit = fitted.packed if fitted else None
         inputs = self.gather(entrant, round_, "forecast", {**fit_files(fit), **peers})
-        if fitted is not None and fit is None:
+        if fitted is not None and fitted.host_fault:
+            outcome = Outcome({}, fitted.log, fitted.reason, host_fault=True)
+        elif fitted is not None and fit is None:
             outcome = Outcome({}, fitted.log, f"its fit failed: {fitted.reason}")
         else:
             outcome = self.host.run(entrant, "forecast", inputs.files, round_.cutoff)
@@ -166,7 +171,7 @@ def issue_record(
         release=__version__,
         trigger=round_.trigger.to_json() if round_.trigger else None,
     )
-    return Record(issue, tuple(filter(None, (forecast, explained, logged))))
+    return Record(issue, tuple(filter(None, (forecast, explained, logged))), outcome.host_fault)
 
 
 @lru_cache(4)

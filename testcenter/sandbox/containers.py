@@ -16,38 +16,47 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.model import Limits
 from testcenter.core.packing import digest
 from testcenter.sandbox import folders
-from testcenter.sandbox.process import (
-    FOLDERS,
-    Cancelled,
-    Log,
-    ModelFailure,
-    check_disk,
-    describe_exit,
-    model_variables,
-    task_limit,
-)
+from testcenter.sandbox.faults import Cancelled, HostFault, MemoryLimit, ModelFailure
+from testcenter.sandbox.process import FOLDERS, Log, describe_exit, model_variables
 from testcenter.sandbox.runner import Outcome, failed
 from testcenter.sandbox.view import SDK_ROOT, sdk_mounts
+from testcenter.sandbox.watch import check_disk, check_family, data_backstop, family_of, task_limit
 
 SETTING = "TESTCENTER_ENGINE"
-_NOT_FOUND, _KILLED = 127, 137
+_ENGINE_FAILED, _NOT_FOUND, _KILLED = 125, 127, 137  # exit codes
 _local_ids: dict[tuple[str, str], str] = {}  # by engine, and the id that a model was added with
 
 
 @dataclass(frozen=True)
 class Container:
-    """`image` is an id, so a tag that moves changes nothing."""
+    """`image` is an id, so a tag that moves changes nothing.
+
+    Under a `rootless` engine, a container's root is the account that runs the center. If the engine cannot
+    limit memory, the container is `watched` from here, as a sandbox is.
+    """
 
     engine: str
     image: str
     model: Path
     limits: Limits
     cancel: threading.Event
+    rootless: bool = False
+    watched: bool = False
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """`code` is the exit code, or None if the center ended the container."""
+
+    code: int | None
+    outcome: Outcome
+    out_of_memory: bool = False
 
 
 @cache
@@ -58,11 +67,20 @@ def _engine(chosen: str | None) -> str:
     for name in names:
         if shutil.which(name) and not _ask(name, "info").returncode:
             return name
-    raise CenterError(f"a model that names an image needs {' or '.join(names)}, and none works here.")
+    raise HostFault(f"a model that names an image needs {' or '.join(names)}, and none works here.")
 
 
 def engine() -> str:
     return _engine(os.environ.get(SETTING) or None)
+
+
+def engine_info(name: str) -> dict[str, Any]:
+    """What the engine says of itself."""
+    answer = _ask(name, "info", "--format", "json" if name == "podman" else "{{json .}}")
+    with suppress(ValueError, TypeError):
+        if not answer.returncode:
+            return dict(json.loads(answer.stdout))
+    raise HostFault(f"`{name} info` failed: {answer.stderr.strip()[-300:]}")
 
 
 def pin(image: str) -> str:
@@ -100,14 +118,11 @@ def _find(image: str, references: Sequence[str], fits: Callable[[Sequence[str]],
     raise CenterError(f"the image {quote(image)} is no longer the one that its model was added with.")
 
 
-def check_engine(container: Container, folder: Path) -> None:
-    """A container that does not start is the operator's trouble. Later it would pass for the model's."""
-    outcome = ContainerRunner(replace(container, limits=Limits()), folder, ["/no-such-program"]).run({})
-    if (
-        not (outcome.failure or "").startswith(describe_exit(_NOT_FOUND))
-        and "no-such-program" not in outcome.log
-    ):
-        raise CenterError(f"{container.engine} starts no container here: {outcome.log.strip()[-500:]}")
+def check_starts(container: Container, folder: Path) -> None:
+    """A container that does not start is the operator's trouble, though it looks like a model's exit."""
+    tried = ContainerRunner(replace(container, limits=Limits()), folder, ["/no-such-program"]).attempt({})
+    if tried.code != _NOT_FOUND and "no-such-program" not in tried.outcome.log:
+        raise HostFault(f"{container.engine} starts no container here: {tried.outcome.log.strip()[-500:]}")
 
 
 class ContainerRunner:
@@ -118,7 +133,17 @@ class ContainerRunner:
         self._name = f"testcenter-{hashlib.sha256(os.fsencode(folder)).hexdigest()[:24]}"
 
     def run(self, inputs: Mapping[str, folders.Content], cutoff: datetime | None = None) -> Outcome:
+        attempt = self.attempt(inputs)
+        if attempt.code == _ENGINE_FAILED:  # as while Docker restarts; a model that exits so will do it again
+            attempt = self.attempt(inputs)
+        if attempt.outcome.failure:
+            check_starts(self._container, self._folder)
+        return attempt.outcome
+
+    def attempt(self, inputs: Mapping[str, folders.Content]) -> Attempt:
+        """One container, with no asking whose fault a failure was."""
         log, limits = Log(), self._container.limits
+        code = None
         for name in FOLDERS:
             (self._folder / name).mkdir(parents=True)
         try:
@@ -126,14 +151,15 @@ class ContainerRunner:
             code = self._watch(log)
             check_disk(self._folder, limits)
             if code == _KILLED:
-                raise ModelFailure(
+                raise MemoryLimit(
                     f"it was killed, most likely at its memory limit of {limits.memory_mb:,} MB."
                 )
             if code:
                 raise ModelFailure(describe_exit(code))
-            return Outcome(folders.collect(self._folder / "output", limits.max_output_mb * 2**20), log.take())
+            files = folders.collect(self._folder / "output", limits.max_output_mb * 2**20)
+            return Attempt(code, Outcome(files, log.take()))
         except (ModelFailure, InputError) as failure:
-            return failed(failure, log.take())
+            return Attempt(code, failed(failure, log.take()), isinstance(failure, MemoryLimit))
         finally:
             folders.remove(self._folder)
 
@@ -142,6 +168,7 @@ class ContainerRunner:
 
     def _watch(self, log: Log) -> int:
         container, begun = self._container, time.monotonic()
+        first_process = 0
         self._remove()  # one that a killed run left
         with (
             subprocess.Popen(
@@ -167,11 +194,20 @@ class ContainerRunner:
                     if time.monotonic() - begun > (seconds := container.limits.timeout_seconds):
                         raise ModelFailure(f"it ran past its time limit of {seconds:g} s.")
                     check_disk(self._folder, container.limits)
+                    if container.watched and (first_process := first_process or self._first_process()):
+                        # Processes and threads share one limit, as under an engine's own.
+                        check_family(family_of(first_process), container.limits, processes=0)
             except BaseException:
                 client.kill()
                 client.wait()
                 self._remove()
                 raise
+
+    def _first_process(self) -> int:
+        """Its number on this machine, or 0 while the container has not started."""
+        words = ("container", "inspect", "--format", "{{.State.Pid}}", self._name)
+        answer = _ask(self._container.engine, *words).stdout.strip()
+        return int(answer) if answer.isdecimal() else 0
 
     def _remove(self) -> None:
         _ask(self._container.engine, "rm", "--force", self._name)
@@ -192,23 +228,12 @@ class ContainerRunner:
         line += ["--network", "none", "--read-only", "--hostname", "sandbox", "--workdir", "/model"]
         line += ["--stop-timeout", "0"]  # or Podman's `rm --force` would wait for ten seconds
         line += ["--cap-drop", "ALL", "--security-opt", "no-new-privileges"]
-        line += ["--memory", f"{limits.memory_mb}m", "--memory-swap", f"{limits.memory_mb}m"]
-        line += ["--pids-limit", str(task_limit(limits))]
-        for name, kind, value in (
-            ("fsize", resource.RLIMIT_FSIZE, limits.max_output_mb * 2**20 + 1),
-            ("nofile", resource.RLIMIT_NOFILE, 4096),
-            ("nproc", resource.RLIMIT_NPROC, 2**14),
-        ):
-            ceiling = resource.getrlimit(kind)[1]
-            line += [
-                "--ulimit",
-                f"{name}={value if ceiling == resource.RLIM_INFINITY else min(value, ceiling)}",
-            ]
+        line += _limit_options(container)
         if container.engine == "podman":  # its root is the user who runs it; and it ends if the center dies
             line += ["--user", "0:0", "--timeout", str(math.ceil(limits.timeout_seconds) + 10)]
             line += ["--read-only-tmpfs=false", "--http-proxy=false", "--image-volume", "ignore"]
         else:
-            line += ["--user", f"{os.getuid()}:{os.getgid()}"]
+            line += ["--user", "0:0" if container.rootless else f"{os.getuid()}:{os.getgid()}"]
         mounts = [
             (str(container.model), "/model", "ro,z"),
             *((m.source, m.target, "ro") for m in sdk_mounts()),
@@ -218,12 +243,35 @@ class ContainerRunner:
         ]
         for source, target, mode in mounts:
             if ":" in source:
-                raise CenterError(f'{source}: a container cannot mount a path with a ":".')
+                raise HostFault(f'{source}: a container cannot mount a path with a ":".')
             line += ["--volume", f"{source}:{target}:{mode}"]
         for name, text in {**model_variables(FOLDERS), "PYTHONPATH": SDK_ROOT}.items():
             line += ["--env", f"{name}={text}"]
         image = _local_ids.get((container.engine, container.image), container.image)
         return [*line, f"--entrypoint={self._command[0]}", image, *self._command[1:]]
+
+
+def _limit_options(container: Container) -> list[str]:
+    limits = container.limits
+    ulimits = [
+        ("fsize", resource.RLIMIT_FSIZE, limits.max_output_mb * 2**20 + 1),
+        ("nofile", resource.RLIMIT_NOFILE, 4096),
+        ("nproc", resource.RLIMIT_NPROC, 2**14),
+    ]
+    options = []
+    if container.watched:
+        ulimits.append(("data", resource.RLIMIT_DATA, data_backstop(limits)))
+    else:
+        options += ["--memory", f"{limits.memory_mb}m", "--memory-swap", f"{limits.memory_mb}m"]
+    if not (container.watched and container.rootless):  # such an engine has no cgroup, and some then fail
+        options += ["--pids-limit", str(task_limit(limits))]
+    for name, kind, value in ulimits:
+        ceiling = resource.getrlimit(kind)[1]
+        options += [
+            "--ulimit",
+            f"{name}={value if ceiling == resource.RLIM_INFINITY else min(value, ceiling)}",
+        ]
+    return options
 
 
 def _ask(*words: str, seconds: float = 120) -> subprocess.CompletedProcess[str]:
@@ -237,4 +285,4 @@ def _ask(*words: str, seconds: float = 120) -> subprocess.CompletedProcess[str]:
             check=False,
         )
     except subprocess.TimeoutExpired:
-        raise CenterError(f"`{' '.join(words[:2])}` did not answer within {seconds:g} s.") from None
+        raise HostFault(f"`{' '.join(words[:2])}` did not answer within {seconds:g} s.") from None

@@ -13,7 +13,9 @@ from functools import cache
 from pathlib import Path
 from typing import Literal, cast, get_args
 
+from testcenter import bundled
 from testcenter.core.errors import CenterError, InputError, quote, suggest
+from testcenter.sandbox import landlock
 from testcenter.sandbox.libraries import PYTHON, loader_variables
 from testcenter.sandbox.view import Mount, View, landlock_paths, python_view
 
@@ -41,6 +43,9 @@ _DENIALS = (
     ),
 )
 PROC = Path("/proc")
+_START_LANDLOCK = (
+    "import sys; sys.path.append(sys.argv.pop(1)); from testcenter.sandbox.landlock.start import main; main()"
+)
 
 
 def available() -> Isolation:
@@ -126,10 +131,26 @@ def namespace_denial() -> str | None:
     return None
 
 
-def _landlock_abi() -> int:
-    from testcenter.sandbox import landlock
+def supervision_denial() -> str | None:
+    """What keeps a Landlock sandbox's supervisor from reading a call's arguments, if that can be seen."""
+    with contextlib.suppress(OSError):
+        if (PROC / "sys/kernel/yama/ptrace_scope").read_text().strip() in ("2", "3"):
+            return (
+                "Yama forbids a process to read its child's memory, which the sandbox needs. An "
+                "administrator can set kernel.yama.ptrace_scope=1, or allow user namespaces."
+            )
+    return None
 
-    return landlock.abi()
+
+def _landlock_abi() -> int:
+    from testcenter.sandbox.landlock import file_rules
+
+    return file_rules.abi()
+
+
+def came_into_force(isolation: Isolation, root: Path) -> bool:
+    """Whether the sandbox of `wrap` stood, given that its launcher ran. Under Landlock that runs outside."""
+    return isolation != "landlock" or (root / landlock.IN_FORCE).exists()
 
 
 def wrap(
@@ -146,10 +167,18 @@ def wrap(
     if isolation == "none":
         return list(command)
     if isolation == "landlock":
-        rules = {"abi": _landlock_abi(), "network": network, "paths": landlock_paths(view, mounts)}
-        (root / "rules.json").write_text(json.dumps(rules))
-        script = Path(__file__).with_name("landlock.py")
-        return [str(PYTHON), "-I", "-S", str(script), str(root / "rules.json"), *command]
+        shared_memory = (
+            mount.source for mount in mounts if (mount.kind, mount.target) == ("write", "/dev/shm")
+        )
+        rules = {
+            "abi": _landlock_abi(),
+            "network": network,
+            "paths": landlock_paths(view, mounts),
+            "shared_memory": next(shared_memory, None),
+        }
+        (root / landlock.RULES).write_text(json.dumps(rules))
+        python = [str(PYTHON), "-I", "-S", "-B", "-c", _START_LANDLOCK, str(bundled.PACKAGE.parent)]
+        return [*python, str(root), *command]
     program = shutil.which(_PROGRAMS[isolation]) or _PROGRAMS[isolation]
     if isolation == "unshare":
         spaces = [

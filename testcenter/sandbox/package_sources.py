@@ -47,6 +47,13 @@ def package_sources(private: Path) -> tuple[dict[str, str], list[Path]]:
     )
 
 
+def is_setting(variable: str) -> bool:
+    """Whether `package_sources` reads this variable of the environment."""
+    if variable.startswith("PIP_"):
+        return variable[4:].lower().replace("_", "-") in (*_PIP_AS_UV, "config-file")
+    return variable.lower() in _PASSED or variable in ("XDG_CONFIG_DIRS", "XDG_CONFIG_HOME")
+
+
 def _pip_settings() -> dict[str, str]:
     """From pip's files and variables, in pip's order of precedence."""
     home = Path(os.path.expanduser("~"))  # noqa: PTH111  (which does not raise for an account with no home)

@@ -1,10 +1,10 @@
 """One sandboxed tree of processes, watched until it reports, ends or breaks a limit."""
 
 import contextlib
-import io
 import os
 import platform
 import re
+import secrets
 import selectors
 import signal
 import socket
@@ -14,32 +14,21 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-import psutil
-
-from testcenter.core.errors import CenterError, InputError
 from testcenter.core.model import Limits
 from testcenter.sandbox import folders
-from testcenter.sandbox.isolation import Isolation, has_mounts, wrap
+from testcenter.sandbox.faults import Cancelled, HostFault, ModelFailure
+from testcenter.sandbox.isolation import Isolation, came_into_force, has_mounts, wrap
 from testcenter.sandbox.libraries import PYTHON
 from testcenter.sandbox.view import LAUNCHER, Mount, View
+from testcenter.sandbox.watch import check_disk, check_family, data_backstop, family_of, task_limit
 
 LOG_BYTES = 64 * 1024
 _WATCH_SECONDS = 0.05
 _CLOSE_WATCHES = 20
-_THREADS_PER_PROCESS = 16
-_LISTS_CHILDREN = Path("/proc/thread-self/children").exists()
+_LONGEST_TMPDIR = 64
 FOLDERS = {"input": "/input", "output": "/output", "tmp": "/tmp", "shm": "/dev/shm"}
 _THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
-
-
-class ModelFailure(Exception):
-    """The model, not the center, is at fault."""
-
-
-class Cancelled(Exception):
-    """The center is stopping. This says nothing about the model."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +89,7 @@ class Process:
         below_tmp = (Path(mount.target).parts for mount in setting.view.mounts)
         names = {parts[2] for parts in below_tmp if parts[1] == "tmp" and len(parts) > 3}
         self._kept_in_tmp = sorted(names) if has_mounts(setting.isolation) else []
+        self._short_tmp = None if has_mounts(setting.isolation) else _short_link(folder / "tmp")
 
     def start(self) -> None:
         self._lifeline, far_lifeline = socket.socketpair()
@@ -138,13 +128,9 @@ class Process:
                 self._drain()
                 return line.decode(errors="replace")
             if ended := re.search(rb"exit (-?\d+)\n", self._heard["lifeline"]):
-                self.stop()
-                return int(ended[1])
+                return self._ended(int(ended[1]))
             if self._popen.poll() is not None and not self._drain():
-                self.stop()
-                if self._heard["lifeline"].startswith(b"started"):
-                    return -signal.SIGKILL
-                raise CenterError(f"the sandbox did not start: {self.log.take().strip()}")
+                return self._ended(-signal.SIGKILL)
             if self.setting.cancel.is_set():
                 raise Cancelled
             if (now := time.monotonic()) - watched >= _WATCH_SECONDS:
@@ -191,7 +177,16 @@ class Process:
 
     def close(self) -> None:
         self.stop()
+        if self._short_tmp is not None:
+            self._short_tmp.unlink(missing_ok=True)
         folders.remove(self.folder)
+
+    def _ended(self, code: int) -> int:
+        self.stop()
+        was_launched = self._heard["lifeline"].startswith(b"started")
+        if not (was_launched and came_into_force(self.setting.isolation, self.folder / "root")):
+            raise HostFault(f"the sandbox did not start: {self.log.take().strip()}")
+        return code
 
     def _listen(self, seconds: float) -> bool:
         events = self._selector.select(seconds)
@@ -218,24 +213,15 @@ class Process:
 
     def _check_processes(self) -> None:
         assert self._popen is not None
-        limits = self.setting.limits
-        try:
-            family = _descendants(self._popen.pid)
-        except psutil.Error:
-            return
+        family = family_of(self._popen.pid)[1:]
         ours = (self.setting.isolation != "none") + self._is_worker
-        if len(family) - ours > limits.max_processes or _total(family, "threads") > task_limit(limits):
-            raise ModelFailure(f"it started more than its limit of {limits.max_processes} processes.")
-        # Forks share pages, which the quick figure counts once for each of them.
-        if all(_total(family, figure) > limits.memory_mb * 2**20 for figure in ("rss", "pss")):
-            raise ModelFailure(f"it used more than its memory limit of {limits.memory_mb:,} MB.")
+        check_family(family, self.setting.limits, processes=len(family) - ours)
 
     def _command_line(self, lifeline: int) -> list[str]:
         setting, limits = self.setting, self.setting.limits
-        # The watch enforces the limits. These are the kernel's backstops between two looks, with room
-        # for address space that runtimes reserve and never touch.
+        # The watch enforces the limits. These are the kernel's backstops between two looks.
         backstops = (
-            (2 * limits.memory_mb + 2048) * 2**20,
+            data_backstop(limits),
             limits.max_output_mb * 2**20 + 1,
             _task_backstop(setting),
         )
@@ -267,9 +253,22 @@ class Process:
         return {
             **self.setting.view.variables,
             **model_variables(FOLDERS if has_mounts(self.setting.isolation) else real),
+            **({"TMPDIR": str(self._short_tmp)} if self._short_tmp else {}),
             **({"TESTCENTER_WORKER_FD": str(control)} if self._is_worker else {}),
             **self.setting.variables,
         }
+
+
+def _short_link(folder: Path) -> Path | None:
+    """A link to `folder`, if its own path leaves no room for a socket's, which may have about 100 bytes."""
+    if len(bytes(folder)) <= _LONGEST_TMPDIR:
+        return None
+    link = Path("/tmp", f"testcenter-{secrets.token_hex(8)}")
+    try:
+        link.symlink_to(folder.absolute())
+    except OSError:
+        return None
+    return link
 
 
 def model_variables(paths: Mapping[str, str]) -> dict[str, str]:
@@ -290,25 +289,12 @@ def model_variables(paths: Mapping[str, str]) -> dict[str, str]:
     }
 
 
-def check_disk(folder: Path, limits: Limits) -> None:
-    try:
-        for names, what in ((["output"], "output"), (["tmp", "shm"], "scratch files")):
-            if sum(folders.size(folder / name) for name in names) > limits.max_output_mb * 2**20:
-                raise ModelFailure(f"its {what} grew past the size limit of {limits.max_output_mb:,} MB.")
-    except InputError as error:
-        raise ModelFailure(str(error)) from None
-
-
 def describe_exit(code: int) -> str:
     if code >= 0:
         return f"it exited with code {code}."
     if code == -signal.SIGXFSZ:
         return "it wrote a file past its output size limit."
     return f"it was killed by signal {-code}."
-
-
-def task_limit(limits: Limits) -> int:
-    return 256 + _THREADS_PER_PROCESS * limits.max_processes
 
 
 def _task_backstop(setting: Setting) -> int:
@@ -320,32 +306,3 @@ def _task_backstop(setting: Setting) -> int:
         return 2 * task_limit(setting.limits)
     running = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[2])
     return 2 * (running + task_limit(setting.limits)) + 4096
-
-
-def _descendants(pid: int) -> list[psutil.Process]:
-    """Most Linux kernels list a thread's children, which spares reading all the machine's processes."""
-    if not _LISTS_CHILDREN:
-        return psutil.Process(pid).children(recursive=True)
-    family, waiting = [], [pid]
-    while waiting:
-        with contextlib.suppress(OSError, psutil.Error):
-            family.append(psutil.Process(member := waiting.pop()))
-            for thread in os.listdir(tasks := f"/proc/{member}/task"):  # noqa: PTH208
-                with contextlib.suppress(OSError), io.FileIO(f"{tasks}/{thread}/children") as children:
-                    waiting += map(int, children.readall().split())
-    return family[1:]
-
-
-def _total(family: Sequence[psutil.Process], figure: str) -> int:
-    total = 0
-    for member in family:
-        with contextlib.suppress(psutil.Error):
-            if figure == "threads":
-                total += member.num_threads()
-                continue
-            memory: Any = member.memory_info()
-            if figure == "pss":
-                with contextlib.suppress(psutil.AccessDenied):
-                    memory = member.memory_full_info()
-            total += getattr(memory, figure, memory.rss)
-    return total

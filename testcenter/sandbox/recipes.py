@@ -10,9 +10,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from testcenter.core.errors import CenterError
 from testcenter.core.model import Manifest
 from testcenter.core.packing import digest, pack, sha256, unpack
+from testcenter.sandbox.faults import HostFault
 from testcenter.sandbox.libraries import PYTHON
 
 OWN_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
@@ -126,7 +126,7 @@ def find_micromamba() -> Path | None:
 
 def _micromamba() -> Path:
     if (program := find_micromamba()) is None:
-        raise CenterError(
+        raise HostFault(
             f"conda packages, and any Python but {OWN_PYTHON}, are installed with micromamba, which is not "
             "on the PATH. It is one file, and needs no root: see https://mamba.readthedocs.io."
         )

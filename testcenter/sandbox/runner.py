@@ -10,8 +10,10 @@ from pathlib import Path
 from testcenter.core.errors import InputError, printable, quote
 from testcenter.sandbox import folders
 from testcenter.sandbox.compiled import Compiled
-from testcenter.sandbox.process import ModelFailure, Process, Setting, check_disk, describe_exit
+from testcenter.sandbox.faults import ModelFailure
+from testcenter.sandbox.process import Process, Setting, describe_exit
 from testcenter.sandbox.view import PATHS_SETTING
+from testcenter.sandbox.watch import check_disk
 
 # As the launcher, a shell or `env`, and Python say it.
 _NOT_FOUND = re.compile(
@@ -22,9 +24,12 @@ _NOT_FOUND = re.compile(
 
 @dataclass(frozen=True)
 class Outcome:
+    """With `host_fault`, the `failure` says why this machine could not run the model."""
+
     files: Mapping[str, bytes]
     log: str
     failure: str | None = None
+    host_fault: bool = False
 
 
 class Runner:

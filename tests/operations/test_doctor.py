@@ -38,6 +38,25 @@ def test_a_library_that_does_not_import_in_the_sandbox_is_a_problem(tmp_path, mo
     assert PATHS_SETTING in sandbox.detail
 
 
+@pytest.mark.skipif(isolation.why_not("landlock") is not None, reason="Landlock does not work here")
+def test_landlock_that_cannot_move_an_installers_files_is_a_problem(tmp_path, monkeypatch):
+    """The stand-in is Landlock's first version, with a supervisor that may not read a call's arguments."""
+    blinding = (
+        "from testcenter.sandbox.landlock.calls import Call; import os; "
+        "Call.memory = lambda *_: os.open('/proc/0/mem', os.O_RDONLY); main()"
+    )
+    monkeypatch.setattr(isolation, "_START_LANDLOCK", isolation._START_LANDLOCK.replace("main()", blinding))
+    monkeypatch.setattr(isolation, "_landlock_abi", lambda: 1)
+    monkeypatch.setenv(isolation.SETTING, "landlock")
+    (tmp_path / "sys/kernel/yama").mkdir(parents=True)
+    (tmp_path / "sys/kernel/yama/ptrace_scope").write_text("2\n")
+    monkeypatch.setattr(isolation, "PROC", tmp_path)
+    sandbox = checks(tmp_path)["sandbox"]
+    assert sandbox.state == "problem"
+    assert "could not move files as an installer does" in sandbox.detail
+    assert "ptrace_scope=1" in sandbox.detail
+
+
 def test_each_fault_of_a_center_is_named_with_its_cure(center, tmp_path, monkeypatch, capsys):
     monkeypatch.setenv(isolation.SETTING, "none")
     center.add_experiment(helpers.write_experiment(tmp_path))

@@ -119,7 +119,7 @@ def test_one_environment_serves_check_trial_and_versions_and_is_rebuilt_as_locke
 
 
 @pytest.mark.skipif(find_micromamba() is None, reason="micromamba is not installed")
-def test_conda_packages_are_activated_and_rebuilt_as_locked(center, tmp_path, monkeypatch, method):
+def test_conda_packages_are_activated_and_rebuilt_as_locked(center, tmp_path, monkeypatch, every_method):
     monkeypatch.setenv("MAMBA_CHANNEL_ALIAS", (tmp_path / "mirror").as_uri())
     publish_conda(tmp_path / "mirror", 1)
     model = write_model(
@@ -200,7 +200,9 @@ def test_template_seals_rounds_that_come_out_the_same_again(center, tmp_path, la
     assert "6 equal" in center.verify(rerun=True).notes[-1]
 
 
-def test_requirements_are_built_out_of_sight_of_the_store_and_rebuilt_when_lost(center, tmp_path, method):
+def test_requirements_are_built_out_of_sight_of_the_store_and_rebuilt_when_lost(
+    center, tmp_path, every_method
+):
     code = "gadget || exit 1\n" + flat_rates()
     model = write_model(tmp_path, "needy", code, more='requirements = ["--no-index", "./gadget"]', shell=True)
     (model / "gadget").mkdir()

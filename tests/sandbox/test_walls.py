@@ -22,7 +22,23 @@ from testcenter.sandbox.view import PATHS_SETTING
 ATTEMPTS = """
 import json, os, resource, socket, sys
 
-file, address, pid = sys.argv[1], sys.argv[2], int(sys.argv[3])
+file, address, pid, shared = sys.argv[1], sys.argv[2], int(sys.argv[3]), sys.argv[4]
+scratch = os.environ["TMPDIR"]
+
+def pointer(target):
+    name = f"{scratch}/{len(os.listdir(scratch))}"
+    os.symlink(target, name)
+    return name
+
+def new_file():
+    name = f"{scratch}/{len(os.listdir(scratch))}"
+    open(name, "w").close()
+    return name
+
+def list_processes():
+    if str(pid) not in os.listdir("/proc"):
+        raise OSError
+
 attempts = {
     "read": lambda: open(file).read(),
     "list": lambda: os.listdir(os.path.dirname(file)),
@@ -39,6 +55,20 @@ attempts = {
     "memory": lambda: open(f"/proc/{pid}/mem", "rb").close(),
     "signal": lambda: os.kill(pid, 0),
     "limits": lambda: resource.prlimit(pid, resource.RLIMIT_CORE, (0, 0)),
+    "list processes": list_processes,
+    "status by a detour": lambda: open(f"/proc/self/../{pid}/status").read(),
+    "status of a thread": lambda: open(f"/proc/{pid}/task/{pid}/status").read(),
+    "read by its own root": lambda: open(f"/proc/self/root{file}").read(),
+    "shared memory": lambda: open(shared).read(),
+    "link to shared memory": lambda: os.link(shared, shared + ".link") or os.unlink(shared + ".link"),
+    "socket by a pointer": lambda: socket.socket(socket.AF_UNIX).connect(pointer(address)),
+    "abstract socket": lambda: socket.socket(socket.AF_UNIX).connect("\\0" + address),
+    "new socket": lambda: socket.socket(socket.AF_UNIX).bind(address + ".new"),
+    "link by a pointer": lambda: os.link(pointer(file), "hard", dst_dir_fd=os.open(scratch, os.O_RDONLY)),
+    "truncate by a pointer": lambda: os.truncate(pointer(file), 0),
+    "link out": lambda: os.link(new_file(), file + ".link"),
+    "move out": lambda: os.rename(new_file(), pointer(os.path.dirname(file)) + "/planted"),
+    "move in": lambda: os.rename(file, scratch + "/taken"),
 }
 worked = []
 for name, attempt in attempts.items():
@@ -48,6 +78,31 @@ for name, attempt in attempts.items():
     except OSError:
         pass
 print(json.dumps(worked))
+"""
+BEYOND_THE_SUPERVISOR = """
+import os, socket, sys
+
+shared_memory = os.path.realpath(os.environ["TMPDIR"] + "/../shm")
+os.symlink(sys.argv[1], shared_memory + "/pointer")
+os.mkfifo(shared_memory + "/pipe")
+attempts = {
+    "its supervisor": lambda: open(f"/proc/{os.getppid()}/maps"),
+    "the launcher": lambda: open(f"/proc/{os.getpgrp()}/cmdline"),
+    "the machine's connections": lambda: open("/proc/self/net/unix"),
+    "a pointer in shared memory": lambda: open("/dev/shm/pointer"),
+    "a pipe in shared memory": lambda: open("/dev/shm/pipe"),
+    "above shared memory": lambda: open("/dev/shm/../root/planted", "w"),
+    "an abstract name": lambda: socket.socket(socket.AF_UNIX).bind(f"\\0test-{os.getpid()}"),
+    "a datagram socket": lambda: socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM),
+    "moving its output folder": lambda: os.rename(os.environ["TESTCENTER_OUTPUT"], shared_memory + "/output"),
+    "moving to its input": lambda: os.rename(shared_memory + "/pipe", os.environ["TESTCENTER_INPUT"] + "/x"),
+}
+for name, attempt in attempts.items():
+    try:
+        attempt()
+        print(name)
+    except OSError:
+        pass
 """
 ORDINARY_WORK = """
 set -e
@@ -73,32 +128,45 @@ def attempts(tmp_path):
     (file := tmp_path / "diary.txt").write_text("private")
     with (
         tempfile.TemporaryDirectory() as short,
+        tempfile.NamedTemporaryFile(dir="/dev/shm" if sys.platform == "linux" else None) as shared,
         socket.socket(socket.AF_UNIX) as server,
+        socket.socket(socket.AF_UNIX) as abstract,
         subprocess.Popen(["cat"], stdin=subprocess.PIPE) as other,
     ):
         server.bind(f"{short}/socket")
         server.listen()
-        words = ("python", "-c", ATTEMPTS, file, f"{short}/socket", other.pid)
+        if sys.platform == "linux":
+            abstract.bind(f"\0{short}/socket")
+            abstract.listen()
+        words = ("python", "-c", ATTEMPTS, file, f"{short}/socket", other.pid, shared.name)
         yield lambda method: json.loads(run(tmp_path, method, *words).log)
 
 
-def test_other_files_sockets_and_processes_are_out_of_reach(attempts, method):
-    assert attempts(method) == []
+def test_other_files_sockets_and_processes_are_out_of_reach(attempts, every_method):
+    assert attempts(every_method) == []
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the attempts are Linux's")
 def test_the_same_attempts_work_with_no_sandbox(attempts):
-    assert len(set(attempts("none")) - {"memory"}) == 14  # some systems guard memory by themselves
+    assert len(set(attempts("none")) - {"memory"}) == 28  # some systems guard memory by themselves
 
 
-@pytest.mark.parametrize("method", ["landlock"], indirect=True)
-def test_the_first_version_of_landlock_is_as_tight(attempts, method, monkeypatch):
-    monkeypatch.setattr(isolation, "_landlock_abi", lambda: 1)
-    assert attempts(method) == []
+@pytest.mark.parametrize("every_method", ["landlock", "landlock-1"], indirect=True)
+def test_landlocks_supervisor_does_nothing_for_a_model_beyond_its_sandbox(tmp_path, every_method):
+    (file := tmp_path / "diary.txt").write_text("private")
+    outcome = run(tmp_path, every_method, "python", "-c", BEYOND_THE_SUPERVISOR, file)
+    assert (outcome.failure, outcome.log) == (None, "")
 
 
-def test_a_model_manages_its_own_files_and_processes(tmp_path, method):
-    outcome = run(tmp_path, method, "sh", "-c", ORDINARY_WORK)
+def test_shared_memory_does_not_outlast_its_round(tmp_path, method):
+    name = f"/dev/shm/{tmp_path.name}-{os.getpid()}"
+    script = f"test -z $(cat {name} 2> /dev/null) && echo kept > {name} && cat {name}"
+    assert [run(tmp_path, method, "sh", "-c", script).log for _ in range(2)] == ["kept\n"] * 2
+    assert not Path(name).exists()
+
+
+def test_a_model_manages_its_own_files_and_processes(tmp_path, every_method):
+    outcome = run(tmp_path, every_method, "sh", "-c", ORDINARY_WORK)
     assert (outcome.failure, outcome.log.split()) == (None, ["ran", "2001-02-03", "ended"])
 
 

@@ -1,0 +1,19 @@
+"""Why a step gave no answer, by whose fault it was."""
+
+from testcenter.core.errors import CenterError
+
+
+class HostFault(CenterError):
+    """This machine cannot run the model. That says nothing about the model, and must not be sealed."""
+
+
+class ModelFailure(Exception):
+    """The model, not the center, is at fault."""
+
+
+class MemoryLimit(ModelFailure):
+    """The model was stopped at its memory limit."""
+
+
+class Cancelled(Exception):
+    """The center is stopping. This says nothing about the model."""
