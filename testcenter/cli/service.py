@@ -62,7 +62,7 @@ def serve(
     from testcenter import web
     from testcenter.center import Center
     from testcenter.service.logs import log_to_stderr
-    from testcenter.service.settings import systemd_unit
+    from testcenter.service.unit import SECRETS_FILE, systemd_unit
 
     chosen = {key: value for key, value in context.params.items() if key not in ("systemd", "once")}
     chosen["backups"] = backups and str(Path(backups).absolute())
@@ -77,7 +77,13 @@ def serve(
         options = [
             f"--{key.replace('_', '-')}{'' if value is True else f'={value}'}" for key, value in given.items()
         ]
-        show(systemd_unit(folder, options, getpass.getuser()).rstrip())
+        unit = systemd_unit(folder, options, getpass.getuser())
+        show(unit.text.rstrip())
+        if unit.secrets:
+            say(
+                f"Every account can read a unit, so it leaves out {', '.join(unit.secrets)}. Write each as "
+                f"NAME=VALUE into {SECRETS_FILE}, which only root needs to read."
+            )
         return
     log_to_stderr()
     if once:
