@@ -1,6 +1,6 @@
-SUPPORTED := import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))
+SUPPORTED := import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))
 ifndef PYTHON
-PYTHON := $(shell for name in python3.11 python3.12 python3.13 python3; do \
+PYTHON := $(shell for name in python3.11 python3.12 python3.13 python3.14 python3; do \
 	$$name -c '$(SUPPORTED)' 2>/dev/null && echo $$name && break; done)
 endif
 BIN := .venv/bin
@@ -49,7 +49,7 @@ install: .venv/installed-dev
 	$(call install,.[dev])
 
 $(BIN)/uv:
-	@$(or $(PYTHON),false) -c '$(SUPPORTED)' 2>/dev/null || { echo "testcenter needs Python 3.11, 3.12 or 3.13." \
+	@$(or $(PYTHON),false) -c '$(SUPPORTED)' 2>/dev/null || { echo "testcenter needs Python 3.11 to 3.14." \
 		"To get one with uv, run: uv python install 3.13 && make $(MAKECMDGOALS) PYTHON=\$$(uv python find 3.13)"; exit 1; }
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || { echo "This Python cannot make virtual environments." \
 		"Run: sudo apt install $$($(PYTHON) -c 'import sys; print("python3.%d-venv" % sys.version_info[1])')"; exit 1; }

@@ -33,11 +33,24 @@ def run(forecast: ForecastFunction, fit: FitFunction | None = None) -> None:
     saved = [folder for folder in (*sys.argv[1:2], ".") if Path(folder, "job.json").is_file()]
     if saved and "TESTCENTER_INPUT" not in os.environ:
         os.environ["TESTCENTER_INPUT"] = saved[0]
+    _keep_forking()
     if channel := os.environ.pop("TESTCENTER_WORKER_FD", None):
         _serve(int(channel), forecast, fit)
     _run_once(forecast, fit)
     if "TESTCENTER_OUTPUT" not in os.environ:
         print(f"The answer is in {BaseJob().output}.", file=sys.stderr)
+
+
+def _keep_forking() -> None:
+    """Python 3.14 starts the processes of `multiprocessing` afresh, where earlier ones forked on Linux.
+
+    They would lack what the round has set up, its seeds included, so a stored model would change with the
+    center's Python. `set_start_method` is not used, since a model may yet call it, and it works only once.
+    """
+    if sys.platform == "linux" and sys.version_info >= (3, 14):
+        from multiprocessing import context, get_context
+
+        context._default_context._default_context = get_context("fork")
 
 
 def _run_once(forecast: ForecastFunction, fit: FitFunction | None) -> None:
