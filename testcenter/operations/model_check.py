@@ -141,7 +141,7 @@ def try_forecast(host: Host, entrant: Entrant, runs: int = 2) -> Trial:
     remarks = (
         f"Sample round: Japan from {short(round_.start)}, {len(experiment.grid):,} cells, "
         f"{len(experiment.zones)} zones.",
-        f"It took {seconds:.1f} s with start-up, under isolation {host.workspace.isolation}. "
+        f"It took {seconds:.1f} s with start-up, under isolation {host.isolation_of(entrant.model)}. "
         f"It will be {how}.",
         *_remarks(Forecast.from_bytes(record.content(record.issue.sha256)), experiment),
     )

@@ -112,6 +112,28 @@ mkdir a b; cp -p tool a; mv a/tool b; tar cf all.tar b; rm -r b; tar --no-same-o
 b/tool; date -r b/tool +%F
 sleep 600 & kill $!; wait $! 2> /dev/null || echo ended
 """
+JOBS_END_MEANWHILE = """
+cd "$TMPDIR"; touch a.csv b.csv
+for turn in $(seq 30); do
+    sleep 0.002 &
+    for look in $(seq 60); do set -- *.csv; [ $# = 2 ] || echo "it found no files"; done
+done
+wait
+"""
+TIMER_RINGS_MEANWHILE = """
+import os, signal
+
+os.chdir(os.environ["TMPDIR"])
+os.makedirs("a/inner")
+os.mkdir("b")
+signal.signal(signal.SIGALRM, lambda *_: None)
+signal.siginterrupt(signal.SIGALRM, False)
+signal.setitimer(signal.ITIMER_REAL, 0.002, 0.002)
+for _ in range(200):
+    os.rename("a/inner", "b/inner")
+    os.rename("b/inner", "a/inner")
+signal.setitimer(signal.ITIMER_REAL, 0)
+"""
 
 
 def run(tmp_path, method, *command):
@@ -217,3 +239,14 @@ def test_libraries_of_a_loaded_module_are_found_and_its_other_files_are_not(tmp_
     code = "import ctypes; print(ctypes.CDLL('libanswer.so').answer())"
     assert run(tmp_path, method, "python", "-c", code).log == "42\n"
     assert run(tmp_path, method, "cat", module / "answer.c").failure
+
+
+@pytest.mark.parametrize("every_method", ["landlock-1"], indirect=True)
+@pytest.mark.parametrize(
+    "command",
+    [("sh", "-c", JOBS_END_MEANWHILE), ("python", "-c", TIMER_RINGS_MEANWHILE)],
+    ids=["sh", "python"],
+)
+def test_signal_during_a_wait_for_the_supervisor_fails_no_call(tmp_path, every_method, command):
+    outcome = run(tmp_path, every_method, *command)
+    assert (outcome.failure, outcome.log) == (None, "")

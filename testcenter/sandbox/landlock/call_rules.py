@@ -3,6 +3,7 @@
 import ctypes
 import errno
 import os
+import signal
 import socket
 import struct
 import termios
@@ -26,13 +27,13 @@ _ALLOWED = """
     gettimeofday getuid lseek lstat madvise mbind membarrier memfd_create mkdir mkdirat mknod mknodat mlock
     mmap mprotect mremap msync munlock munmap nanosleep newfstatat pause pipe pipe2 poll ppoll prctl pread64
     preadv preadv2 pselect6 pwrite64 pwritev pwritev2 read readahead readlink readlinkat readv recvfrom
-    recvmmsg recvmsg restart_syscall rmdir rseq rt_sigaction rt_sigpending rt_sigprocmask rt_sigreturn
-    rt_sigsuspend rt_sigtimedwait sched_get_priority_max sched_get_priority_min sched_getaffinity
-    sched_getparam sched_getscheduler sched_yield select sendfile sendmmsg sendmsg sendto set_mempolicy
-    set_robust_list set_tid_address setgid setitimer setregid setresgid setresuid setreuid setrlimit
-    setsockopt setuid shutdown sigaltstack signalfd4 splice stat statfs statx symlink symlinkat sysinfo tee
-    time timer_create timer_delete timer_getoverrun timer_gettime timer_settime timerfd_create timerfd_gettime
-    timerfd_settime times umask uname vfork wait4 waitid write writev
+    recvmmsg recvmsg restart_syscall rmdir rseq rt_sigpending rt_sigprocmask rt_sigreturn rt_sigsuspend
+    rt_sigtimedwait sched_get_priority_max sched_get_priority_min sched_getaffinity sched_getparam
+    sched_getscheduler sched_yield select sendfile sendmmsg sendmsg sendto set_mempolicy set_robust_list
+    set_tid_address setgid setitimer setregid setresgid setresuid setreuid setrlimit setsockopt setuid
+    shutdown sigaltstack signalfd4 splice stat statfs statx symlink symlinkat sysinfo tee time timer_create
+    timer_delete timer_getoverrun timer_gettime timer_settime timerfd_create timerfd_gettime timerfd_settime
+    times umask uname vfork wait4 waitid write writev
 """
 # These succeed and do nothing. So every process stays in the launcher's group, and ends with it.
 _IGNORED = "setsid setpgid chown fchown fchownat lchown"
@@ -68,6 +69,9 @@ def _process_rules() -> Iterator[Rule]:
     yield _ALLOW, _ALLOWED, []
     yield _ERRNO, _IGNORED, []
     yield _ASK, SIGNALS, []
+    yield _ALLOW, "rt_sigaction", [(0, _NOT_EQUAL, signal.SIGCHLD, 0)]
+    yield _ALLOW, "rt_sigaction", [(0, _EQUAL, signal.SIGCHLD, 0), (1, _EQUAL, 0, 0)]
+    yield _ASK, "rt_sigaction", [(0, _EQUAL, signal.SIGCHLD, 0), (1, _NOT_EQUAL, 0, 0)]
     yield _ALLOW, TUNING, [(0, _EQUAL, 0, 0)]
     yield _ASK, TUNING, [(0, _NOT_EQUAL, 0, 0)]
     yield _ALLOW, "setpriority", [(0, _EQUAL, os.PRIO_PROCESS, 0), (1, _EQUAL, 0, 0)]

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 AT_FDCWD = -100
 _PATH_BYTES = 4096
-_ADD_DESCRIPTOR, _REPLACE = 0x40182103, 1
+_IS_WAITING, _ADD_DESCRIPTOR, _REPLACE = 0x40082102, 0x40182103, 1
 _ADDITION = struct.Struct("QIIII")
 
 
@@ -60,6 +60,10 @@ class Call(NamedTuple):
             return name
         start = "cwd" if signed(folder) == AT_FDCWD else f"fd/{signed(folder)}"
         return f"/proc/{self.thread}/{start}/{name}" if name else f"/proc/{self.thread}/{start}"
+
+    def check_still_waits(self) -> None:
+        """Raises `OSError` if not. The number of a thread that has ended may by now be another's."""
+        fcntl.ioctl(self.listener, _IS_WAITING, struct.pack("Q", self.ticket))
 
     def give(self, handle: int, flags: int, *, replacing: int | None = None) -> int:
         """Copies a descriptor into the caller, and returns its number there. `flags` may have O_CLOEXEC."""

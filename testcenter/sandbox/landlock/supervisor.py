@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from testcenter.sandbox.landlock import own_files, own_processes, own_sockets, shared_memory
+from testcenter.sandbox.landlock import own_files, own_processes, own_sockets, shared_memory, shells
 from testcenter.sandbox.landlock.call_rules import SIGNALS, TUNING
 from testcenter.sandbox.landlock.calls import AT_FDCWD, Call, Sandbox, signed
 
@@ -43,6 +43,7 @@ ANSWERS: Mapping[str, Callable[[Call, Sandbox], int | None]] = {
     **dict.fromkeys(("rename", "renameat", "renameat2"), own_files.rename),
     **dict.fromkeys(("link", "linkat"), own_files.link),
     **dict.fromkeys(("unlink", "unlinkat"), shared_memory.unlink),
+    "rt_sigaction": shells.restart_after_sigchld,
     "utimensat": own_files.change_times,
     "truncate": own_files.truncate,
     "bind": own_sockets.bind,
