@@ -86,7 +86,7 @@ class Supervisor:
                 result = unheard[2]
             else:
                 result = ANSWERS[call.name](call, self._sandbox)
-        except (OSError, OverflowError, ValueError, IndexError) as refusal:
+        except Exception as refusal:  # of any kind, or the caller would wait for ever
             self._reply(call, error=getattr(refusal, "errno", None) or errno.EINVAL)
             return
         if result is None:
