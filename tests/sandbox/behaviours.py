@@ -122,6 +122,13 @@ def has_a_pool_of_each_kind():
             assert pool.map(abs, [-1, -2]) == [1, 2]
 
 
+def uses_joblib_as_scikit_learn_does():
+    import joblib
+
+    assert joblib.cpu_count() >= 1
+    assert joblib.Parallel(2)(joblib.delayed(abs)(-number) for number in (1, 2)) == [1, 2]
+
+
 def add_one(counter, shared, block_name):
     with counter.get_lock():
         counter.value += 1
@@ -154,6 +161,7 @@ BEHAVIOURS = [
     has_a_pool_that_sees_what_the_round_set,
     has_a_pool_of_each_kind,
     shares_memory_and_objects,
+    uses_joblib_as_scikit_learn_does,
 ]
 
 

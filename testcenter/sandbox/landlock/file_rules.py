@@ -17,6 +17,9 @@ _DEVICES = {"null": "write", "zero": "write", "full": "write", "random": "read",
 _MACHINE_FACTS = (
     *(f"/proc/{name}" for name in ("cpuinfo", "meminfo", "stat", "vmstat", "loadavg", "uptime")),
     "/sys/devices/system/cpu",
+    # Limits, and not use. joblib, and so scikit-learn, fails on one that it can see and cannot read.
+    *(f"/sys/fs/cgroup/{name}" for name in ("cpu.max", "cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")),
+    *(f"/sys/fs/cgroup/{name}" for name in ("memory.max", "memory/memory.limit_in_bytes")),
 )
 
 
