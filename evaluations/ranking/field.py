@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -14,6 +15,7 @@ from testcenter.results.evidence import grid_evidence
 from testcenter.scoring.alarms import raised_alarms
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.contests import Blocks, alarm_contest, boldness, grid_contest
+from testcenter.scoring.loan import lend
 from testcenter.scoring.pairs import REFERENCE
 from testcenter.scoring.pooled_alarms import pooled_alarm_scores
 from testcenter.scoring.spending import claims
@@ -43,6 +45,11 @@ def attendance(names: list[str], rng: np.random.Generator) -> dict[str, np.ndarr
     return present
 
 
+def at_each_look(values: np.ndarray, rounds: np.ndarray) -> np.ndarray:
+    """After each round of the experiment, the value of the latest of these `rounds`, or 0 before them."""
+    return np.append(0, values)[np.searchsorted(rounds, np.arange(ROUNDS), side="right")]
+
+
 def read_every_round(
     contests: Mapping[tuple[str, str], tuple[Contest, np.ndarray, np.ndarray]],
     present: Mapping[str, np.ndarray],
@@ -52,30 +59,48 @@ def read_every_round(
     evidence: dict[str, dict[str, np.ndarray]] = {name: {} for name in (*present, REFERENCE)}
     is_better = {}
     for (first, second), (contest, rounds, expected) in contests.items():
-        last = np.searchsorted(rounds, np.arange(ROUNDS), side="right")
         for name, rival, side in ((first, second, contest), (second, first, contest.reversed())):
-            evidence[name][rival] = np.append(0, side.log_evidence())[last]
+            evidence[name][rival] = at_each_look(side.log_evidence(), rounds)
             is_better[name, rival] = (
-                np.append(0, np.cumsum(expected * (1 if name == first else -1)))[last] > 1e-3
+                at_each_look(np.cumsum(expected * (1 if name == first else -1)), rounds) > 1e-3
             )
-    has_false_winner, found = False, math.inf
+
+    @cache
+    def against_the_benchmark(entered: tuple[str, ...]) -> tuple[float, dict[str, np.ndarray]]:
+        """The number of shares, and each entrant's evidence with what it borrowed."""
+        challengers = {
+            name: replace(contests[name, benchmark][0], turns=present[name])
+            for name in entered
+            if name != benchmark
+        }
+        loan = lend(challengers, entrants=len(entered), alpha=ALPHA)
+        return loan.shares, {
+            name: at_each_look(contest.log_evidence(borrowed=loan.borrowed.get(name, 0.0)), present[name])
+            for name, contest in challengers.items()
+        }
+
+    has_false_winner = False
+    rounds_needed = math.inf
     for look in range(ROUNDS):
-        entered = [name for name, rounds in present.items() if rounds[0] <= look]
+        entered = tuple(name for name, rounds in present.items() if rounds[0] <= look)
+        shares, with_the_loan = against_the_benchmark(entered)
         for name in entered:
             rivals = dict.fromkeys(rival for rival in (*entered, benchmark) if rival != name)
             logs = {
                 rival: evidence[name][rival][look] if rival in evidence[name] else 0.0 for rival in rivals
             }
+            if name != benchmark:
+                logs[benchmark] = with_the_loan[name][look]
             doubtful = [rival for rival, log in logs.items() if log > 3 and not is_better[name, rival][look]]
-            if not doubtful and (name != TRUTH or found < math.inf):
+            if not doubtful and (name != TRUTH or rounds_needed < math.inf):
                 continue
             p_values = {rival: math.exp(-log) for rival, log in logs.items()}
-            shown = claims(p_values, benchmark, contenders=entered, entrants=len(entered), alpha=ALPHA)
+            shown = claims(p_values, benchmark, contenders=entered, shares=shares, alpha=ALPHA)
             has_false_winner |= any(shown[rival].p_value <= ALPHA for rival in doubtful)
             if name == TRUTH and shown[benchmark].p_value <= ALPHA:
-                found = min(found, look + 1)
+                rounds_needed = min(rounds_needed, look + 1)
     alone = evidence[TRUTH][benchmark] >= math.log(2 / ALPHA)
-    return Reading(has_false_winner, found, float(alone.argmax() + 1) if alone.any() else math.inf)
+    return Reading(has_false_winner, rounds_needed, float(alone.argmax() + 1) if alone.any() else math.inf)
 
 
 def on_the_grid(world: World, rng: np.random.Generator) -> Reading:

@@ -107,7 +107,9 @@ class RoundSeries(Generic[E]):
         if self.rounds[0].trigger:
             is_first = self._unseen_from(rounds) == self._edges[rounds, 0]
             return replace(contest, groups=blocks * np.flatnonzero(is_first))
-        return replace(contest, overlap=self.overlap)
+        if self.overlap > 1:
+            return replace(contest, overlap=self.overlap)
+        return replace(contest, turns=np.add.outer(blocks * np.asarray(rounds), np.arange(blocks)).ravel())
 
     def _unseen_from(self, rounds: Sequence[int]) -> Floats:
         """For each of these rounds, the time from which none of the earlier ones covers it."""

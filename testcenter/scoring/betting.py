@@ -34,6 +34,13 @@ def premium_after(windows: Floats | Ints) -> Floats:
     return np.minimum(1.0, _UNSEEN_LOSS / (np.asarray(windows, dtype=np.float64) + 1))
 
 
+def _pooled(growth: Floats) -> Floats:
+    """The log of the gamblers' mean wealth, from what each round adds to the log of each one's."""
+    log_wealth = np.cumsum(growth, axis=1)
+    most = log_wealth.max(axis=0)
+    return np.asarray(most + np.log(np.exp(log_wealth - most).mean(axis=0)))
+
+
 @dataclass(frozen=True, eq=False)
 class Contest:
     """One forecast against a rival, round by round. Its gain is sum(`gains`) / sum(`weights`).
@@ -41,7 +48,8 @@ class Contest:
     `risk(side, g)` is the most that each round was feared to lose of side * (gain - g * weight), judged
     before the round; `side` is 1 or -1. `premium` is charged for the chance of a greater loss, as a share of
     the risk. `overlap` is the number of rounds that one earthquake can fall in. `groups` holds the first
-    round of each run of rounds that counts as one. It `is_quiet` if no round had an event.
+    round of each run of rounds that counts as one. It `is_quiet` if no round had an event. `turns` numbers
+    the bets among all those of the table, if each is settled before the next is placed.
     """
 
     gains: Floats
@@ -52,6 +60,7 @@ class Contest:
     groups: Ints | None = None
     side: int = 1
     is_quiet: bool = False
+    turns: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.gains if self.groups is None else self.groups)
@@ -68,15 +77,18 @@ class Contest:
         """From the rival's side."""
         return replace(self, side=-self.side)
 
-    def log_evidence(self, null: float = 0.0) -> Floats:
+    def log_wealth(self) -> Floats:
+        """After each round, the log of the gamblers' pooled wealth, which starts at 1."""
+        return _pooled(self._growth(0.0)[1])
+
+    def log_evidence(self, null: float = 0.0, *, borrowed: Floats | float = 0.0) -> Floats:
         """After each round, the log of the evidence that the gain exceeds `null`: the peak wealth so far.
 
-        It is zero before `FEWEST_ROUNDS`, and whenever the lead rests on a single round.
+        It is zero before `FEWEST_ROUNDS`, and whenever the lead rests on a single round. In each round the
+        wealth counts 1 + `borrowed` times: see `loan`.
         """
         excess, growth = self._growth(null)
-        log_wealth = np.cumsum(growth, axis=1)
-        most = log_wealth.max(axis=0)
-        mixed = most + np.log(np.exp(log_wealth - most).mean(axis=0))
+        mixed = _pooled(growth) + np.log1p(borrowed)
         mixed[: (FEWEST_ROUNDS - 1) * self.overlap] = 0
         leads: Mask = np.cumsum(excess) > np.maximum.accumulate(np.maximum(excess, 0))
         return np.where(leads, np.maximum.accumulate(np.maximum(mixed, 0)), 0.0)
@@ -136,5 +148,5 @@ class Contest:
         if self.groups is None:
             return self.premium
         # Ordinary windows say little of what a sequence can cost, so only the earlier sequences count.
-        own = self.premium[self.groups]
-        return np.where(own > 0, np.maximum(own, premium_after(np.arange(len(own)))), 0.0)
+        usual = self.premium[self.groups]
+        return np.where(usual > 0, np.maximum(usual, premium_after(np.arange(len(usual)))), 0.0)

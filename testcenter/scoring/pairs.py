@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from testcenter.core.arrays import Floats
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.spending import Claim
 
@@ -57,8 +58,8 @@ def total_gain(contest: Contest) -> float:
         return contest.side * float(contest.gains.sum()) + 0.0
 
 
-def evidence_for(contest: Contest) -> float:
-    """The log of the evidence that this side is better.
+def evidence_for(contest: Contest, *, borrowed: Floats | float = 0.0) -> float:
+    """The log of the evidence that this side is better, with any shares that it has `borrowed`.
 
     An infinite score loses without a bet, once there are rounds enough. Rounds with no event show nothing,
     since a quiet spell only ever says that less is better.
@@ -68,7 +69,7 @@ def evidence_for(contest: Contest) -> float:
         return 0.0
     if math.isinf(total):
         return math.inf if contest.is_long_enough else 0.0
-    return float(contest.log_evidence()[-1])
+    return float(contest.log_evidence(borrowed=borrowed)[-1])
 
 
 def described(
@@ -93,7 +94,7 @@ def described(
         ends = (total, total) if better else (-math.inf, math.inf)
         return GainPair(first, second, rounds, total, *ends, p_value, better, total, *ends)
     bars = [math.log(claim.bar) for claim in claims]
-    if better:  # a share that was passed on can show a claim below its bar
+    if better:  # a share that was passed on or lent can show a claim below its bar
         bars[ahead] = min(bars[ahead], evidence_for(sides[ahead]))
     more = math.inf if better else sides[ahead].rounds_to_win(bars[ahead]) * rounds / len(contest)
     low, high = sides[0].lower_bound(bars[0]), 0.0 - sides[1].lower_bound(bars[1])

@@ -36,6 +36,7 @@ def bounded_tournament(
     bounds: Bounds,
     benchmark: str | None = None,
     contenders: Collection[str] | None = None,
+    idle: Collection[str] = (),
 ) -> Tournament:
     """For scores with known bounds. With no `benchmark`, the first entrant is that."""
 
@@ -50,11 +51,15 @@ def bounded_tournament(
             """The worst so far. Stakes that followed each round's risk would weigh rounds unevenly."""
             return np.maximum.accumulate(side * null - (least if side > 0 else -most))
 
-        weights, is_quiet = np.ones(len(shared)), not events[shared].any()
-        return Contest(gains, weights, risk, np.zeros(len(shared)), is_quiet=is_quiet), len(shared)
+        weights = np.ones(len(shared))
+        premium = np.zeros(len(shared))
+        contest = Contest(gains, weights, risk, premium, is_quiet=not events[shared].any(), turns=shared)
+        return contest, len(shared)
 
     benchmark = benchmark if benchmark in losses else next(iter(losses), "")
-    return Tournament(list(losses), meeting, alpha=alpha, benchmark=benchmark or "", contenders=contenders)
+    return Tournament(
+        list(losses), meeting, alpha=alpha, benchmark=benchmark or "", contenders=contenders, idle=idle
+    )
 
 
 def compare(

@@ -10,7 +10,8 @@ where the questions are:
 
 This is a closed test, in which a claim that is shown hands its share on. It needs only p-values that hold at
 every look, and allows any dependence among them. The evidence that the two questions need grows with the
-number of entrants, and not with the number of their pairs.
+number of entrants, and not with the number of their pairs. A large table also has spare shares for the first
+step: see `loan`.
 """
 
 from collections.abc import Collection, Mapping
@@ -38,28 +39,29 @@ def holm(p_values: Floats) -> Floats:
 
 
 def claims(
-    p_values: Mapping[str, float], benchmark: str, *, contenders: Collection[str], entrants: int, alpha: float
+    p_values: Mapping[str, float], benchmark: str, *, contenders: Collection[str], shares: float, alpha: float
 ) -> dict[str, Claim]:
-    """One entrant's claims, from its own p-value against each rival, in a table of so many `entrants`.
+    """One entrant's claims, from its own p-value against each rival, if it has one of so many `shares`.
 
     `contenders` are the rivals that a leader must beat. The benchmark itself has no first step.
     """
     others = [rival for rival in p_values if rival != benchmark]
     kept_back = 1 / (len(others) + 1) if others else 0.0
-    found, gate = {}, 0.0
+    by_rival = {}
+    gate = 0.0
     if benchmark in p_values:
-        cost = entrants / (1 - kept_back)
+        cost = shares / (1 - kept_back)
         gate = cost * p_values[benchmark]
-        found[benchmark] = Claim(min(1.0, gate), cost / alpha)
+        by_rival[benchmark] = Claim(min(1.0, gate), cost / alpha)
     if not others:
-        return found
-    stepped = entrants * holm(np.array([p_values[rival] for rival in others]))
-    for_the_lead = entrants * max((p_values[rival] for rival in others if rival in contenders), default=1.0)
+        return by_rival
+    stepped = shares * holm(np.array([p_values[rival] for rival in others]))
+    for_the_lead = shares * max((p_values[rival] for rival in others if rival in contenders), default=1.0)
     halves = 2 if len(others) > 1 else 1
     cost = halves if gate <= alpha else 1 / kept_back
-    bar = entrants * cost * max(1, int((cost * stepped > alpha).sum())) / alpha
+    bar = shares * cost * max(1, int((cost * stepped > alpha).sum())) / alpha
     for rival, one_by_one in zip(others, stepped.tolist(), strict=True):
         passed_on = halves * (min(one_by_one, for_the_lead) if rival in contenders else one_by_one)
         p_value = min(1.0, max(gate, passed_on), one_by_one / kept_back)
-        found[rival] = Claim(p_value, bar)
-    return found
+        by_rival[rival] = Claim(p_value, bar)
+    return by_rival

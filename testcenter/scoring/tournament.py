@@ -7,6 +7,7 @@ from itertools import combinations
 from typing import overload
 
 from testcenter.scoring.betting import Contest
+from testcenter.scoring.loan import Loan, lend
 from testcenter.scoring.pairs import REFERENCE, GainPair, described, evidence_for, total_gain
 from testcenter.scoring.spending import Claim, claims
 
@@ -71,6 +72,15 @@ class Tournament(Sequence[GainPair]):
     def _pairs(self) -> list[tuple[str, str]]:
         return list(combinations(self.names, 2))
 
+    @cached_property
+    def _loan(self) -> Loan:
+        contests = {}
+        for name in self._active:
+            has_benchmark = self.benchmark in self._order and name != self.benchmark
+            if has_benchmark and (met := self._met(name, self.benchmark)):
+                contests[name] = met[0]
+        return lend(contests, entrants=max(2, len(self._active)), alpha=self._alpha)
+
     def _met(self, first: str, second: str) -> tuple[Contest, int] | None:
         if self._order[first] < self._order[second]:
             return self._meeting(first, second)
@@ -79,12 +89,16 @@ class Tournament(Sequence[GainPair]):
 
     def _claims_of(self, name: str) -> dict[str, Claim]:
         rivals = [rival for rival in dict.fromkeys([*self.names, self.benchmark]) if rival != name]
-        met = {rival: self._met(name, rival) for rival in rivals if rival in self._order}
-        p_values = {rival: math.exp(-evidence_for(both[0])) if both else 1.0 for rival, both in met.items()}
-        entrants = max(2, len(self._active))
+        p_values = {rival: self._p_value(name, rival) for rival in rivals if rival in self._order}
         return claims(
-            p_values, self.benchmark, contenders=self._contenders, entrants=entrants, alpha=self._alpha
+            p_values, self.benchmark, contenders=self._contenders, shares=self._loan.shares, alpha=self._alpha
         )
+
+    def _p_value(self, name: str, rival: str) -> float:
+        if (met := self._met(name, rival)) is None:
+            return 1.0
+        borrowed = self._loan.borrowed.get(name, 0.0) if rival == self.benchmark else 0.0
+        return math.exp(-evidence_for(met[0], borrowed=borrowed))
 
     def _claim(self, first: str, second: str) -> Claim:
         if first in self._active:

@@ -33,11 +33,14 @@ def compare(
     alpha: float,
     baseline: str | None = None,
     contenders: Collection[str] | None = None,
+    idle: Collection[str] = (),
 ) -> Tournament:
     """Every pair of entrants, by cost. `alarms` holds 1 or 0 for each event, and NaN where one was absent.
 
     A t-test would not do: a run with no miss is common and makes silence look safe. The leaderboards' bet
     allows for the miss that could have come, once the two have disagreed.
+
+    `idle` entrants failed every round. Their alarms are stand-ins, so they are never named better.
     """
 
     def bounds(first: str, second: str, shared: Ints) -> tuple[Floats, Floats]:
@@ -53,4 +56,5 @@ def compare(
         bounds=bounds,
         benchmark=baseline,
         contenders=contenders,
+        idle=idle,
     )

@@ -23,7 +23,7 @@ RIVALS = ["baseline", "a", "b", "c", "d"]
 
 def shown(p_values, entrants=6):
     found = claims(
-        dict(zip(RIVALS, p_values, strict=True)), "baseline", contenders=RIVALS, entrants=entrants, alpha=0.3
+        dict(zip(RIVALS, p_values, strict=True)), "baseline", contenders=RIVALS, shares=entrants, alpha=0.3
     )
     return np.array([found[rival].p_value <= 0.3 for rival in RIVALS])
 
@@ -50,7 +50,7 @@ def test_bar_for_the_baseline_and_for_the_lead_grows_with_the_entrants_and_not_t
 
     def is_leader(evidence):
         found = claims(
-            dict.fromkeys(rivals, 1 / evidence), "baseline", contenders=rivals, entrants=20, alpha=0.05
+            dict.fromkeys(rivals, 1 / evidence), "baseline", contenders=rivals, shares=20, alpha=0.05
         )
         return [found["baseline"].p_value <= 0.05, all(claim.p_value <= 0.05 for claim in found.values())]
 

@@ -42,3 +42,11 @@ def test_entrant_that_catches_what_another_misses_is_better_on_the_events_that_t
     late = np.where(np.arange(40) < 8, np.nan, 0.0)
     (pair,) = compare(large, {"silent": late, "right": large.astype(float)}, miss_cost=11.6, alpha=0.05)
     assert (pair.better, pair.rounds, pair.difference) == ("right", 32, pytest.approx(-11.6 / 4))
+
+
+def test_entrant_that_failed_every_round_is_not_named_better_for_the_alarms_that_stood_in():
+    large = np.arange(80) % 4 == 0
+    alarms = {"baseline": large * 1.0, "failed": large * 1.0, "silent": np.zeros(80)}
+    pairs = compare(large, alarms, miss_cost=11.6, alpha=0.05, idle=["failed"])
+    assert pairs.pair("baseline", "silent").better == "baseline"
+    assert pairs.pair("failed", "silent").better is None
