@@ -101,10 +101,16 @@ def auc_chance(outcome: Mask, alpha: float = 0.05) -> float:
     return float(np.minimum(1.0, 0.5 + ndtri(1 - alpha) * math.sqrt(variance)))
 
 
-def hindsight_r_score(outcome: Mask, values: Floats) -> float:
-    """The R-score of the best threshold, chosen after the fact. Noise scores above zero here."""
-    curve = roc(outcome, values)
-    return math.nan if curve is None else float((curve[1] - curve[0]).max())
+def hindsight_r_score(outcome: Mask, values: Floats, *, alarm: Mask | None = None) -> float:
+    """The R-score of the best threshold, chosen after the fact. Noise scores above zero here.
+
+    The `alarm` as issued need not follow any one threshold, so it is a further choice. NaN unless some
+    rounds had an event and some had none.
+    """
+    if (curve := roc(outcome, values)) is None:
+        return math.nan
+    by_threshold = float((curve[1] - curve[0]).max())
+    return by_threshold if alarm is None else max(by_threshold, Confusion.of(outcome, alarm).r_score)
 
 
 def raised_alarms(chance: Floats, usual: Floats, multiple: float = ALARM_MULTIPLE) -> Mask:

@@ -12,7 +12,7 @@ from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.scoring import luck
 from testcenter.scoring.alarms import evidence_weights
 from testcenter.scoring.betting import FEWEST_ROUNDS
-from testcenter.scoring.contests import zone_contest
+from testcenter.scoring.contests import contest_of_gains, zone_contest
 from testcenter.scoring.intervals import diebold_mariano
 from testcenter.scoring.luck import Chance
 from testcenter.scoring.ranking import GainPair, decide
@@ -20,7 +20,7 @@ from testcenter.scoring.zones import levels
 
 Verdict = Literal["skill", "not shown", "undefined"]
 Timing = Literal["shown", "not shown", "undefined"]
-POWER = 0.8
+POWER = 0.8  # the customary one; a released name, which the outlook does not use
 # A modest edge, in Brier skill or in nats per event, by which to say how sharp an experiment is.
 YARDSTICK = 0.1
 LEADERBOARD = "leaderboard"
@@ -68,6 +68,7 @@ class Check:
 class Hindsight:
     """R-scores: of the alarms as issued, of the best threshold chosen afterwards, and of that on noise.
 
+    The alarms as issued need not follow any one threshold, so they are among the choices for the `best`.
     `noise` is the mean over permuted outcomes, and `noise_high` their 95% point.
     """
 
@@ -79,7 +80,7 @@ class Hindsight:
 
 @dataclass(frozen=True)
 class Outlook:
-    """Rounds for a test with `POWER`, given that errors shrink as the root of their number.
+    """Rounds that the leaderboard's test needs, given that errors shrink as the root of their number.
 
     `more_rounds` would confirm the edge in `score` if it is real: 0 once it is confirmed, and None if there
     is no edge. `detectable` is the least Brier skill or gain that the rounds so far would show, and
@@ -119,10 +120,10 @@ class Finding:
 
     def judged_as(self, alarms: GainPair, *, has_events: bool) -> "Finding":
         """With the verdict of its alarms in place of that of its probabilities."""
-        verdict, reason = _skill(alarms, has_events=has_events)
+        verdict, reason = _verdict(alarms, has_events=has_events)
         if not self.checks:
             verdict, reason = verdict if verdict == "skill" else "undefined", self.reason
-        outlook = _outlook_of(alarms, "alarm_skill", self.rounds) if self.outlook else None
+        outlook = _outlook(alarms, "alarm_skill", self.rounds) if self.outlook else None
         return replace(self, verdict=verdict, reason=reason, outlook=outlook, pair=alarms, alarms=alarms)
 
 
@@ -148,7 +149,7 @@ def audit_zones(
     if pair is None:
         contest = zone_contest(outcome.astype(np.float64), probability, reference, reference)
         pair = decide("entrant", "usual", contest, rounds=rounds, alpha=alpha, pairs=1)
-    verdict, reason = _skill(pair, has_events=bool(outcome.any()))
+    verdict, reason = _verdict(pair, has_events=bool(outcome.any()))
     mixed = np.flatnonzero(outcome.any(axis=0) & ~outcome.all(axis=0)).tolist()
     if not mixed:
         reason = "No zone has had both a round with an event and one without."
@@ -164,11 +165,11 @@ def audit_zones(
 
     def score(orders: Ints) -> Floats:
         sums = np.sum(
-            [column.take(orders) @ own for column, own in zip(outcome.T, weights, strict=True)], axis=0
+            [column.take(orders) @ terms for column, terms in zip(outcome.T, weights, strict=True)], axis=0
         )
-        own, usual = (squares + sums[:, :2]).T
+        entrant, usual = (squares + sums[:, :2]).T
         r_score, auc, best = np.stack([zone.scores(orders) for zone in zones], axis=2)
-        return np.column_stack([r_score @ shares, auc @ shares, 1 - own / usual, sums[:, 2:], best])
+        return np.column_stack([r_score @ shares, auc @ shares, 1 - entrant / usual, sums[:, 2:], best])
 
     checks, best, noise = _timing_checks(_ZONE_SCORES, score, rounds, alpha, rng)
     return Finding(
@@ -177,7 +178,7 @@ def audit_zones(
         reason,
         checks,
         _hindsight(checks[0].value, float(best @ shares), noise @ shares),
-        _outlook_of(pair, "brier_skill", rounds),
+        _outlook(pair, "brier_skill", rounds),
         {zone: _hindsight(zones[n].r_score, best[n], noise[:, n]) for n, zone in enumerate(mixed)},
         _timing(checks, rounds, alpha),
         pair,
@@ -197,9 +198,8 @@ def audit_grid(
 ) -> Finding:
     """By round: the events, the gain in nats over the baseline, and the events that each of them expected.
 
-    The verdict is on the gain per event. With `pair`, the leaderboard's comparison with the baseline, it is
-    the leaderboard's. Without, the gain must beat swapping forecasts with the baseline at random, and pass
-    the Diebold-Mariano test.
+    The verdict is that of `pair`, the leaderboard's comparison with the baseline. Without one, these gains
+    are put to the same test. For scale, the gain is set beside that of swapping the two forecasts at random.
     `timing_gain` is the part of the gain that comes from each round's total, which can be put out of order.
 
     For hindsight the region is one zone. A round is positive with more events than the median round, and is
@@ -217,6 +217,9 @@ def audit_grid(
     if len(apart) < 2:
         return Finding("undefined", rounds, "Only one round has been scored, or all of them overlap.")
     gains = np.add.reduceat(gains, apart)
+    if pair is None:
+        contest = contest_of_gains(gains, np.add.reduceat(events, apart))
+        pair = decide("entrant", "baseline", contest, rounds=rounds, alpha=alpha, pairs=1)
     gain, test = gains.sum() / total, diebold_mariano(gains, alpha=alpha)
     swapped = luck.chances(
         np.array([gain]), {"swapped": luck.swapped_sums(gains, draws, rng)[:, None] / total}
@@ -224,9 +227,9 @@ def audit_grid(
     one_sided = test.p_value / 2 if gain > 0 else 1 - test.p_value / 2
     error = (test.high - test.mean) / float(scipy.special.stdtrit(len(gains) - 1, 1 - alpha / 2))
     error *= len(gains) / total
-    whole = Check.of(
-        "gain", gain, swapped[0], {"Diebold-Mariano": one_sided}, error if math.isfinite(error) else 0.0
-    )
+    p_value = pair.p_value if gain > 0 else 1.0
+    guards = {"Diebold-Mariano": one_sided, LEADERBOARD: p_value}
+    whole = Check.of("gain", gain, swapped[0], guards, error if math.isfinite(error) else 0.0)
 
     events, expected, baseline = (values[apart] for values in (events, expected, baseline))
     tiny = float(np.finfo(np.float64).tiny)
@@ -241,18 +244,13 @@ def audit_grid(
         return np.column_stack([timing, region.scores(orders)[2]]) if region else timing
 
     checks, best, noise = _timing_checks(("timing_gain",), score, len(apart), alpha, rng)
-    verdict, reason = _verdict([whole], rounds, alpha)
-    outlook = _outlook([whole], verdict, rounds, alpha)
-    if pair is not None:
-        p_value = pair.p_value if gain > 0 else 1.0
-        whole = replace(whole, guards={**whole.guards, LEADERBOARD: p_value}, p_value=p_value)
-        verdict, reason = _skill(pair, has_events=True)
-        outlook = _outlook_of(pair, "gain", rounds) if whole.deviation else Outlook("gain", None, None, None)
+    verdict, reason = _verdict(pair, has_events=True)
+    outlook = _outlook(pair, "gain", rounds) if whole.deviation else Outlook("gain", None, None, None)
     return Finding(
         verdict,
         rounds,
         reason,
-        [whole, *checks],
+        [replace(whole, p_value=p_value), *checks],
         _hindsight(region.r_score, best[0], noise[:, 0]) if region else None,
         outlook,
         timing=_timing(checks, len(apart), alpha),
@@ -295,10 +293,9 @@ class _Alarms:
         outcome = self._outcome.take(orders).take(self._falling, axis=1)
         hits, ranks = (outcome @ self._weights).T
         auc = (ranks - self._positive * (self._positive - 1) / 2) / (self._positive * self._quiet)
-        best = self._r_score(outcome.cumsum(axis=1).take(self._alarmed - 1, axis=1), self._alarmed).max(
-            axis=1
-        )
-        return np.array([self._r_score(hits, self._alarms), auc, best])
+        issued = self._r_score(hits, self._alarms)
+        by_threshold = self._r_score(outcome.cumsum(axis=1).take(self._alarmed - 1, axis=1), self._alarmed)
+        return np.array([issued, auc, np.maximum(issued, by_threshold.max(axis=1))])
 
     def _r_score(self, hits: np.ndarray, alarms: Ints | int) -> Floats:
         return hits / self._positive - (alarms - hits) / self._quiet
@@ -308,7 +305,7 @@ def _hindsight(issued: float, best: float, noise: Floats) -> Hindsight:
     return Hindsight(float(issued), float(best), float(noise.mean()), float(np.quantile(noise, 0.95)))
 
 
-def _skill(pair: GainPair, *, has_events: bool) -> tuple[Verdict, str | None]:
+def _verdict(pair: GainPair, *, has_events: bool) -> tuple[Verdict, str | None]:
     if pair.better == pair.first:
         return "skill", None
     if not has_events:
@@ -318,7 +315,7 @@ def _skill(pair: GainPair, *, has_events: bool) -> tuple[Verdict, str | None]:
     return "not shown", None
 
 
-def _outlook_of(pair: GainPair, score: str, rounds: int) -> Outlook:
+def _outlook(pair: GainPair, score: str, rounds: int) -> Outlook:
     """The leaderboard's estimate. A gain is shown once it exceeds the distance down to its bound."""
     more = 0 if pair.better == pair.first else pair.more_rounds if pair.gain > 0 else None
     margin = pair.gain - pair.gain_low
@@ -328,37 +325,6 @@ def _outlook_of(pair: GainPair, score: str, rounds: int) -> Outlook:
 
 
 def _timing(checks: Sequence[Check], rounds: int, alpha: float) -> Timing:
-    verdict = _verdict(checks, rounds, alpha)[0]
-    return "shown" if verdict == "skill" else verdict
-
-
-def _verdict(checks: Sequence[Check], rounds: int, alpha: float) -> tuple[Verdict, str | None]:
     if min(check.p_value for check in checks) <= alpha:
-        return "skill", None
-    if rounds < (fewest := luck.fewest_rounds(alpha)):
-        return "undefined", f"It takes {fewest:,} rounds to rule out luck, and it has {rounds:,}."
-    return "not shown", None
-
-
-def _outlook(checks: Sequence[Check], verdict: Verdict, rounds: int, alpha: float) -> Outlook:
-    """The first check is the one that the yardstick measures."""
-    deviations = float(scipy.special.ndtri(1 - alpha / len(checks)) + scipy.special.ndtri(POWER))
-    fewest = luck.fewest_rounds(alpha)
-
-    def needed(check: Check, edge: float) -> int:
-        return max(fewest, math.ceil(rounds * (deviations * check.deviation / edge) ** 2))
-
-    def lead(check: Check) -> float:
-        """The edge, cut to what its weakest test bears out."""
-        return min(check.edge, check.deviation * float(scipy.special.ndtri(1 - check.p_value / len(checks))))
-
-    ahead = [check for check in checks if check.deviation > 0 and lead(check) > 1e-6 * check.deviation]
-    first, more = checks[0], None
-    best = min(ahead, key=lambda check: needed(check, lead(check)), default=first)
-    if verdict == "skill":
-        best, more = min(checks, key=lambda check: check.p_value), 0
-    elif ahead:
-        more = max(1, needed(best, lead(best)) - rounds)
-    if not first.deviation:
-        return Outlook(best.score, more, None, None)
-    return Outlook(best.score, more, deviations * first.deviation, needed(first, YARDSTICK))
+        return "shown"
+    return "undefined" if rounds < luck.fewest_rounds(alpha) else "not shown"

@@ -23,6 +23,7 @@ FEWEST_ROUNDS = 6
 _STAKES = np.array([[0.05], [0.1], [0.2], [0.4], [0.7], [0.95]])
 _LARGEST_WIN = 1e12  # in units of the risk, which may be zero
 _HALVINGS = 11
+_NEWTON_STEPS = 4
 _WIDEST = 64.0
 # After n windows, the next is the worst yet with a chance of 1 / (n + 1). It is charged as if it then lost
 # this many times the risk on top. The factor was chosen on simulated clusters with very heavy tails.
@@ -39,6 +40,15 @@ def _pooled(growth: Floats) -> Floats:
     log_wealth = np.cumsum(growth, axis=1)
     most = log_wealth.max(axis=0)
     return np.asarray(most + np.log(np.exp(log_wealth - most).mean(axis=0)))
+
+
+def _rounds_together(wanting: Floats, pace: Floats) -> float:
+    """The n at which sum(exp(n * pace - wanting)) is 1. Alone, a gambler would need `wanting` / `pace`."""
+    rounds = float((wanting / pace).min())
+    for _ in range(_NEWTON_STEPS):
+        wealth = np.exp(rounds * pace - wanting)
+        rounds -= math.log(wealth.sum()) * float(wealth.sum() / (wealth @ pace))
+    return rounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +129,7 @@ class Contest:
         return half * len(firsts) / float(self.weights.sum())
 
     def rounds_to_win(self, log_threshold: float) -> float:
-        """How many more rounds like these the best-placed gambler needs; infinite if none is gaining."""
+        """How many more rounds like these the gamblers need between them; infinite if none is gaining."""
         _, growth = self._growth(0.0)
         # The premium falls as the record grows, so the rounds to come pay no more than the latest.
         fees = np.log1p(_STAKES * self._premiums()) / self.overlap
@@ -127,8 +137,8 @@ class Contest:
         if self.gain <= 0 or pace.max() <= 0:
             return math.inf
         wanting = log_threshold + math.log(len(_STAKES)) - growth.sum(axis=1)
-        needed = (wanting[pace > 0] / pace[pace > 0]).min()
-        return max(1.0, FEWEST_ROUNDS * self.overlap - len(self), float(needed))
+        needed = _rounds_together(wanting[pace > 0], pace[pace > 0])
+        return max(1.0, FEWEST_ROUNDS * self.overlap - len(self), needed)
 
     def _growth(self, null: float) -> tuple[Floats, Floats]:
         """Each round's excess over the null, and what it adds to the log of each gambler's wealth."""

@@ -75,10 +75,24 @@ def grid_contest(own: Blocks, rival: Blocks, *, moments: Floats) -> Contest:
     )
 
 
+def contest_of_gains(gains: Floats, events: Floats) -> Contest:
+    """A difference in Poisson score of which only each round's total is known.
+
+    With no forecasts to replay, the risk is the largest win or loss so far, the round's own included.
+    """
+
+    def risk(_: int, null: float) -> Floats:
+        return np.maximum.accumulate(np.abs(gains - null * events))
+
+    return Contest(gains, events, risk, premium_after(np.arange(len(gains))), is_quiet=not events.any())
+
+
 def zone_contest(outcome: Floats, own: Floats, rival: Floats, reference: Floats) -> Contest:
     """The difference in Brier score, as a share of the reference's. Each array is rounds by zones.
 
-    The risk is exact: the worst outcome in every zone at once.
+    The risk is the worst outcome in every zone at once, since one earthquake can bring that about. Where the
+    two forecasts nearly agree that is tiny, and the stake would be far above Kelly's: the round would add
+    much noise and no evidence. So the risk is also large enough to keep stakes under twice Kelly's.
     """
 
     def brier(chance: Floats, outcomes: Floats) -> Floats:
@@ -87,13 +101,28 @@ def zone_contest(outcome: Floats, own: Floats, rival: Floats, reference: Floats)
     either = np.array([0.0, 1.0])[:, None, None]
     gains, weights = brier(rival, either) - brier(own, either), brier(reference, either)
 
+    least_risk = _kelly_risk(own, rival) / 2
+
     def risk(side: int, null: float) -> Floats:
-        return np.asarray((side * (null * weights - gains)).max(axis=0).mean(axis=1))
+        return np.maximum((side * (null * weights - gains)).max(axis=0).mean(axis=1), least_risk)
 
     scores = [brier(chance, outcome).mean(axis=1) for chance in (own, rival, reference)]
     return Contest(
         differences(scores[0], scores[1]), scores[2], risk, np.zeros(len(outcome)), is_quiet=not outcome.any()
     )
+
+
+def _kelly_risk(chance: Floats, rival: Floats) -> Floats:
+    """By round, the risk at which staking everything is Kelly's bet on a difference in Brier score.
+
+    It is the difference's variance if the truth lies midway, over its mean if one forecast is right. For one
+    zone that is 4 m (1 - m), with m midway, and the bet is then the likelihood ratio of Henzi and Ziegel
+    (2022). Zones are taken as independent, which only sizes the stake. It is 0 if the forecasts agree.
+    """
+    squared_gap = np.square(chance - rival)
+    midway = (chance + rival) / 2
+    variance = (4 * squared_gap * midway * (1 - midway)).mean(axis=1) / chance.shape[1]
+    return np.asarray(variance / np.maximum(squared_gap.mean(axis=1), 1e-300))
 
 
 def boldness(alarm: Floats) -> Floats:

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal, special, stats
 
 from testcenter.scoring import luck
-from testcenter.scoring.alarms import evidence_weights
+from testcenter.scoring.alarms import evidence_weights, hindsight_r_score
 from testcenter.scoring.audit import audit_grid, audit_zones
 from testcenter.scoring.audit_text import answers
 from testcenter.scoring.contests import zone_contest
@@ -95,6 +95,19 @@ def test_scores_are_those_of_the_leaderboard():
     assert list(found.zones) == [0, 1]
 
 
+def test_hindsight_is_never_below_the_alarms_as_issued():
+    """A model's own alarms may know what its probabilities do not."""
+    rng = np.random.default_rng(13)
+    outcome, probability = noise(rng)
+    alarm = outcome ^ (rng.random(outcome.shape) < 0.1)
+    finding = audit_zones(outcome, probability, alarm, np.full(outcome.shape, 0.2), alpha=0.05, rng=rng)
+    for zone, hindsight in finding.zones.items():
+        assert hindsight.best == hindsight.issued > hindsight.noise_high
+        assert hindsight.best == pytest.approx(
+            hindsight_r_score(outcome[:, zone], probability[:, zone], alarm=alarm[:, zone])
+        )
+
+
 def test_luck_has_the_spread_of_mann_whitney_and_hindsight_the_mean_of_smirnov():
     rng = np.random.default_rng(5)
     outcome = rng.permutation(np.arange(1000) < 200)[:, None]
@@ -106,14 +119,21 @@ def test_luck_has_the_spread_of_mann_whitney_and_hindsight_the_mean_of_smirnov()
 
 def test_rounds_said_to_be_needed_are_about_those_that_the_leaderboard_then_takes():
     rng, said, takes = np.random.default_rng(6), [], []
-    for _ in range(25):
+    for _ in range(400):
         outcome, probability = informed(rng, (1000, 4), strength=0.7)
         usual = np.full(outcome.shape, 0.2)
         evidence = zone_contest(outcome * 1.0, probability, usual, usual).log_evidence()
         takes.append(np.argmax(evidence >= np.log(40)) + 1)
-        more = in_zones(outcome[:40], probability[:40]).outlook.more_rounds
-        said.append(np.inf if more is None else 40 + more)
+        early = zone_contest(outcome[:40] * 1.0, probability[:40], usual[:40], usual[:40])
+        said.append(40 + early.rounds_to_win(np.log(40)))
     assert np.median(said) == pytest.approx(np.median(takes), rel=0.3)
+
+
+def test_outlook_gives_the_rounds_that_the_bet_still_needs():
+    outcome, probability = informed(np.random.default_rng(2), (40, 3))
+    usual = np.full(outcome.shape, 0.2)
+    needed = zone_contest(outcome * 1.0, probability, usual, usual).rounds_to_win(np.log(40))
+    assert in_zones(outcome, probability).outlook.more_rounds == np.ceil(needed)
 
 
 def test_good_timing_with_poor_probabilities_is_no_skill():

@@ -107,6 +107,22 @@ def test_zones_hold_their_level_and_find_a_true_signal():
     assert found >= 160
 
 
+def test_stake_in_a_zone_is_at_most_twice_that_of_the_likelihood_ratio():
+    """Against the midpoint 0.25, a chance of 0.26 gains a factor of 0.26 / 0.25 from an earthquake."""
+    outcome, chance, rival = (np.array([[value]]) for value in (1.0, 0.26, 0.24))
+    bet = zone_contest(outcome, chance, rival, rival)
+    assert bet.gains / bet.risk(1, 0.0) == pytest.approx(2 * (0.26 / 0.25 - 1))
+
+
+def test_rounds_in_which_the_forecasts_nearly_agree_do_not_drown_those_that_tell_them_apart():
+    rng = np.random.default_rng(2)
+    usual = np.full((1000, 1), 0.3)
+    outcome = (rng.random(usual.shape) < usual) * 1.0
+    chance = usual + rng.normal(0, 0.001, usual.shape)
+    chance[-30:] = np.where(outcome[-30:], 0.9, 0.02)
+    assert zone_contest(outcome, chance, usual, usual).log_evidence()[-1] >= math.log(40)
+
+
 def test_grid_holds_its_level_under_heavy_clusters_and_finds_the_truth():
     """A small part of what `evaluations/ranking_errors.py` measures."""
     rng, starts, false, true = np.random.default_rng(3), np.arange(ROUNDS, dtype=float), [], []
