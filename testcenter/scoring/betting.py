@@ -23,6 +23,7 @@ FEWEST_ROUNDS = 6
 _STAKES = np.array([[0.05], [0.1], [0.2], [0.4], [0.7], [0.95]])
 _LARGEST_WIN = 1e12  # in units of the risk, which may be zero
 _HALVINGS = 11
+_NEWTON_STEPS = 4
 _WIDEST = 64.0
 # After n windows, the next is the worst yet with a chance of 1 / (n + 1). It is charged as if it then lost
 # this many times the risk on top. The factor was chosen on simulated clusters with very heavy tails.
@@ -34,6 +35,22 @@ def premium_after(windows: Floats | Ints) -> Floats:
     return np.minimum(1.0, _UNSEEN_LOSS / (np.asarray(windows, dtype=np.float64) + 1))
 
 
+def _pooled(growth: Floats) -> Floats:
+    """The log of the gamblers' mean wealth, from what each round adds to the log of each one's."""
+    log_wealth = np.cumsum(growth, axis=1)
+    most = log_wealth.max(axis=0)
+    return np.asarray(most + np.log(np.exp(log_wealth - most).mean(axis=0)))
+
+
+def _rounds_together(wanting: Floats, pace: Floats) -> float:
+    """The n at which sum(exp(n * pace - wanting)) is 1. Alone, a gambler would need `wanting` / `pace`."""
+    rounds = float((wanting / pace).min())
+    for _ in range(_NEWTON_STEPS):
+        wealth = np.exp(rounds * pace - wanting)
+        rounds -= math.log(wealth.sum()) * float(wealth.sum() / (wealth @ pace))
+    return rounds
+
+
 @dataclass(frozen=True, eq=False)
 class Contest:
     """One forecast against a rival, round by round. Its gain is sum(`gains`) / sum(`weights`).
@@ -41,7 +58,8 @@ class Contest:
     `risk(side, g)` is the most that each round was feared to lose of side * (gain - g * weight), judged
     before the round; `side` is 1 or -1. `premium` is charged for the chance of a greater loss, as a share of
     the risk. `overlap` is the number of rounds that one earthquake can fall in. `groups` holds the first
-    round of each run of rounds that counts as one. It `is_quiet` if no round had an event.
+    round of each run of rounds that counts as one. It `is_quiet` if no round had an event. `turns` numbers
+    the bets among all those of the table, if each is settled before the next is placed.
     """
 
     gains: Floats
@@ -52,6 +70,7 @@ class Contest:
     groups: Ints | None = None
     side: int = 1
     is_quiet: bool = False
+    turns: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.gains if self.groups is None else self.groups)
@@ -68,15 +87,18 @@ class Contest:
         """From the rival's side."""
         return replace(self, side=-self.side)
 
-    def log_evidence(self, null: float = 0.0) -> Floats:
+    def log_wealth(self) -> Floats:
+        """After each round, the log of the gamblers' pooled wealth, which starts at 1."""
+        return _pooled(self._growth(0.0)[1])
+
+    def log_evidence(self, null: float = 0.0, *, borrowed: Floats | float = 0.0) -> Floats:
         """After each round, the log of the evidence that the gain exceeds `null`: the peak wealth so far.
 
-        It is zero before `FEWEST_ROUNDS`, and whenever the lead rests on a single round.
+        It is zero before `FEWEST_ROUNDS`, and whenever the lead rests on a single round. In each round the
+        wealth counts 1 + `borrowed` times: see `loan`.
         """
         excess, growth = self._growth(null)
-        log_wealth = np.cumsum(growth, axis=1)
-        most = log_wealth.max(axis=0)
-        mixed = most + np.log(np.exp(log_wealth - most).mean(axis=0))
+        mixed = _pooled(growth) + np.log1p(borrowed)
         mixed[: (FEWEST_ROUNDS - 1) * self.overlap] = 0
         leads: Mask = np.cumsum(excess) > np.maximum.accumulate(np.maximum(excess, 0))
         return np.where(leads, np.maximum.accumulate(np.maximum(mixed, 0)), 0.0)
@@ -107,7 +129,7 @@ class Contest:
         return half * len(firsts) / float(self.weights.sum())
 
     def rounds_to_win(self, log_threshold: float) -> float:
-        """How many more rounds like these the best-placed gambler needs; infinite if none is gaining."""
+        """How many more rounds like these the gamblers need between them; infinite if none is gaining."""
         _, growth = self._growth(0.0)
         # The premium falls as the record grows, so the rounds to come pay no more than the latest.
         fees = np.log1p(_STAKES * self._premiums()) / self.overlap
@@ -115,8 +137,8 @@ class Contest:
         if self.gain <= 0 or pace.max() <= 0:
             return math.inf
         wanting = log_threshold + math.log(len(_STAKES)) - growth.sum(axis=1)
-        needed = (wanting[pace > 0] / pace[pace > 0]).min()
-        return max(1.0, FEWEST_ROUNDS * self.overlap - len(self), float(needed))
+        needed = _rounds_together(wanting[pace > 0], pace[pace > 0])
+        return max(1.0, FEWEST_ROUNDS * self.overlap - len(self), needed)
 
     def _growth(self, null: float) -> tuple[Floats, Floats]:
         """Each round's excess over the null, and what it adds to the log of each gambler's wealth."""
@@ -136,5 +158,5 @@ class Contest:
         if self.groups is None:
             return self.premium
         # Ordinary windows say little of what a sequence can cost, so only the earlier sequences count.
-        own = self.premium[self.groups]
-        return np.where(own > 0, np.maximum(own, premium_after(np.arange(len(own)))), 0.0)
+        usual = self.premium[self.groups]
+        return np.where(usual > 0, np.maximum(usual, premium_after(np.arange(len(usual)))), 0.0)
