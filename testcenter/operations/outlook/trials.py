@@ -30,7 +30,7 @@ from testcenter.rounds.steps import Fitted, Steps
 from testcenter.rounds.threads import cores
 from testcenter.rounds.workspace import Workspace, scratch_folder
 from testcenter.sandbox import isolation
-from testcenter.sandbox.process import Cancelled
+from testcenter.sandbox.faults import Cancelled
 from testcenter.scoring.chances import Place, until
 from testcenter.store import ledger
 from testcenter.store.database import WORKING_FOLDER
