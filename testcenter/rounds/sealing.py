@@ -24,7 +24,8 @@ _SEAL_EVERY_BYTES = 64 * 2**20
 class Sealer:
     """Seals in batches. A fit enters, and so is stored, before any forecast that used it.
 
-    A failure in a prospective round that has not begun is only an incident: the round stays due.
+    A failure in a prospective round that has not begun is only an incident: the round stays due. So is a
+    fault of the machine, at any time.
     """
 
     def __init__(
@@ -100,6 +101,8 @@ class Sealer:
                 self._progress.note(f"{issue.entrant}, {short(issue.round_start)}, {status}: {issue.reason}")
 
     def _can_retry(self, record: Record, now: datetime) -> bool:
+        if record.host_fault:
+            return True
         entry = record.entry
         hosted = not isinstance(entry, Issue) or entry.isolation != UPLOADED
         return self._prospective and hosted and entry.reason is not None and now < entry.round_start

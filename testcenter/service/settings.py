@@ -1,10 +1,6 @@
 """What an operator can choose about the service."""
 
-import os
-import sys
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from testcenter.core.errors import InputError
 from testcenter.core.schedule import Period
@@ -48,18 +44,3 @@ class Settings:
             raise InputError("the limits on uploads, and the time between looks, must be above zero.")
         for url in filter(None, (self.timestamp_authority, self.webhook)):
             check_url(url)
-
-
-def systemd_unit(center: Path, options: Sequence[str], user: str) -> str:
-    """A unit that runs this very Python on `center`."""
-    words = [sys.executable, "-m", "testcenter", "-C", os.fspath(center), "serve", *options]
-    if not all(word.isprintable() for word in words):
-        raise InputError("systemd cannot take a path or an option with a control character.")
-    command = " ".join(_quoted(word).replace("$", "$$") for word in words)
-    template = Path(__file__).with_name("testcenter.service").read_text(encoding="utf-8")
-    return template.format(command=command, center=_quoted(os.fspath(center)), user=user)
-
-
-def _quoted(word: str) -> str:
-    text = word.replace("\\", "\\\\").replace('"', '\\"').replace("%", "%%")
-    return text if text and not set(text) & set(" \\';") else f'"{text}"'

@@ -158,3 +158,29 @@ def test_model_with_an_image_is_checked_before_it_is_added(use, tmp_path):
     use("docker", DOCKER)
     model = helpers.write_model(tmp_path, "boxed", helpers.flat_rates(), shell=True, more='image = "box:1"')
     assert Center.check_model(model, allow_unsandboxed=True).problem is None
+
+
+@pytest.mark.parametrize(
+    ("fault", "more"),
+    [({"down": True}, ""), ({"owner": "nobody"}, "[fit]\nevery = 12")],
+    ids=["down", "unwritable"],
+)
+def test_round_stays_due_while_the_engine_fails_and_the_others_go_on(use, tmp_path, fault, more):
+    use("docker", DOCKER)
+    clock = helpers.Clock("2011-01-20")
+    model = helpers.write_model(
+        tmp_path, "boxed", helpers.flat_rates(), shell=True, more=f'image = "box:1"\n{more}'
+    )
+    center = helpers.prospective_center(tmp_path, clock, [model])
+    if "down" in fault:  # after the engine has passed its check
+        center.check_model(model, allow_unsandboxed=True)
+    use("docker", DOCKER, **fault)
+    statuses = "SELECT entrant, status FROM forecasts ORDER BY entrant"
+    for when in ("2011-01-28", "2011-02-02"):
+        clock.set(when)
+        assert center.run("trial", allow_unsandboxed=True).retrying == 1
+        assert center.query(statuses).rows == [("flat", "sealed")]
+    assert center.status().failures[0]["message"].startswith("the center could not run it: ")
+    use("docker", DOCKER)
+    center.run("trial", allow_unsandboxed=True)
+    assert center.query(statuses).rows == [("boxed", "late"), ("flat", "sealed")]

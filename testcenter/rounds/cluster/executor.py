@@ -21,7 +21,7 @@ from testcenter.rounds.cluster import worker
 from testcenter.rounds.executors import stored_input, stored_model
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.steps import Fitted, Record
-from testcenter.sandbox.process import Cancelled
+from testcenter.sandbox.faults import Cancelled
 
 T = TypeVar("T")
 _WORKERS_SECONDS = 3600
