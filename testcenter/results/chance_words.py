@@ -7,8 +7,8 @@ def percent(chance: float | None, beside: float | None = None) -> str:
     """Never 0% or 100% for what is only nearly so. A third digit may tell it from `beside`."""
     if chance is None or math.isnan(chance):
         return "\N{EN DASH}"
-    if chance == 0:
-        return "0%"
+    if chance in (0, 1):
+        return f"{chance:.0%}"
     if not 0.0001 <= chance <= 0.99:
         return "<0.01%" if chance < 0.5 else ">99%"
     alike = beside is not None and beside != chance and percent(beside) == percent(chance)

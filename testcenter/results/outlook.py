@@ -86,7 +86,8 @@ class OutlookRow:
 
     @property
     def probability(self) -> float:
-        return self.count.probability
+        """Never 1, since no forecast is certain."""
+        return min(self.count.probability, math.nextafter(1, 0))
 
     @property
     def low(self) -> int:
