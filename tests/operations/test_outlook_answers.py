@@ -7,7 +7,14 @@ import pytest
 
 from testcenter import Center, CenterError, InputError
 from testcenter.core.times import utc
-from tests.helpers import command, write_catalog, write_experiment, write_model
+from testcenter.operations.outlook.situation import Situation
+from testcenter.operations.outlook.survey import take_survey
+from testcenter.operations.outlook.trials import Allowance
+from testcenter.results.outlook import PERIODS
+from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.progress import Progress
+from testcenter.store.database import Database
+from tests.helpers import command, flat_rates, write_catalog, write_experiment, write_model
 from tests.sequences import MAINSHOCK, REGION, ridgecrest_like
 
 AFTER, EPICENTRE = "2019-07-06T03:30", MAINSHOCK[1:3]
@@ -98,6 +105,15 @@ def test_entrant_that_fails_is_left_out_and_named(shaken):
     assert (outlook.answerer.name, "broken failed" in outlook.notes[0]) == ("right", True)
     with pytest.raises(CenterError, match="out of order"):
         shaken.outlook("broken", EPICENTRE, time=AFTER, entrant="broken")
+
+
+def test_entrant_that_takes_too_long_is_left_out_and_holds_up_no_other(center, tmp_path):
+    for name, code in (("slow", "sleep 600"), ("quick", flat_rates())):
+        center.add_model(write_model(tmp_path, name, code, shell=True))
+    center.add_experiment(write_experiment(tmp_path, ["slow", "quick"]))
+    situation = Situation.at(Campaign.load(Database(center.folder), "trial"), utc("2010-06-01"))
+    survey = take_survey(situation, [], PERIODS, Allowance(Progress(), seconds=8))
+    assert (survey.chosen.name, survey.failures) == ("quick", {"slow": "slow took too long for an outlook."})
 
 
 @pytest.mark.parametrize(

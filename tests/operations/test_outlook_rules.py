@@ -57,7 +57,7 @@ def test_every_bundled_grid_model_answers_and_those_of_aftershocks_are_seen_to_r
     on_grid = {
         name for name, text in manifests.items() if 'kind = "grid"' in text and "reads_forecasts" not in text
     }
-    assert (survey.prospects.keys(), survey.notes) == (on_grid, [])
+    assert (survey.prospects.keys(), survey.failures) == (on_grid, {})
     assert {"etas", "step"} <= survey.chosen.weights.keys() <= {"etas", "step", "kernel"}
 
 

@@ -81,7 +81,7 @@ def outlook_of(survey: Survey, answerer: Answerer, subject: Subject, *, is_named
     situation, experiment = survey.situation, survey.situation.experiment
     place = _place_of(subject.circle, experiment)
     near = situation.sequences_near(place)
-    notes = [*survey.notes, *_doubts(situation, subject.circle, place)]
+    notes = [*survey.failures.values(), *_doubts(situation, subject.circle, place)]
     outlook = Outlook(
         experiment=experiment.name,
         answerer=answerer,
@@ -102,7 +102,7 @@ def outlook_of(survey: Survey, answerer: Answerer, subject: Subject, *, is_named
                 f"Aftershocks of {shock} are likely here, but no entrant that the center can ask responds to "
                 "a shock. Their chances would be far too low, so none are given. Enter a model such as etas."
             )
-            return replace(outlook, answerer=None, notes=[why, *survey.notes])
+            return replace(outlook, answerer=None, notes=[why, *survey.failures.values()])
         notes.insert(
             0, f"{answerer.name} does not respond to shocks, so it leaves out aftershocks of {shock}."
         )

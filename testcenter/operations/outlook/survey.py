@@ -1,7 +1,7 @@
 """The forecasts of a whole region from one moment, from which the chance of any place in it follows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from testcenter.core.errors import CenterError, InputError, counted
@@ -24,6 +24,7 @@ class Survey:
     """`chosen` answers unless the reader asks for another of the `prospects`.
 
     While a sequence is in progress, `steady` names the entrants that do not respond to a shock.
+    `failures` has a sentence for each entrant that was asked and did not answer.
     """
 
     situation: Situation
@@ -32,7 +33,7 @@ class Survey:
     prospects: Mapping[str, Prospect]
     chosen: Answerer
     steady: Sequence[str] = ()
-    notes: Sequence[str] = ()
+    failures: Mapping[str, str] = field(default_factory=dict)
 
     def counts(self, answerer: Answerer, place: Place, magnitude: float) -> list[Distribution]:
         """For each period. Each member of a blend is right with the chance of its weight."""
@@ -104,8 +105,7 @@ def take_survey(
         )
         for name in (entrant.name for entrant in answering)
     }
-    notes = list(running.failures.values())
-    return Survey(situation, situation.time, periods, prospects, chosen, steady, notes)
+    return Survey(situation, situation.time, periods, prospects, chosen, steady, running.failures)
 
 
 def _best_others(

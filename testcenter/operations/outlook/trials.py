@@ -4,7 +4,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -41,7 +41,7 @@ _LEAST_RESPONSE = 1.0  # events in a day, where the generic law gives 37
 
 @dataclass(frozen=True)
 class Allowance:
-    """What an outlook may do. With `seconds`, entrants that are still running by then are left out."""
+    """What an outlook may do. With `seconds`, an entrant that needs longer is left out."""
 
     progress: Progress
     unsandboxed: bool = False
@@ -55,14 +55,21 @@ class Trials:
     situation: Situation
     plans: Plans
     allowance: Allowance
-    host: Host
+    workspace: Workspace
     pool: ThreadPoolExecutor
     failures: dict[str, str] = field(default_factory=dict)
     _fits: dict[str, Fitted | None] = field(default_factory=dict)
-    _preparing: threading.Lock = field(default_factory=threading.Lock)
+    _hosts: list[Host] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._steps = self._steps_with(self.situation.load)
+        # The models are asked for no zones, whose chances the center works out like any other.
+        self._asked = replace(self.situation.experiment, zones=(), sealed_settings=None)
+        self._inputs = self._inputs_from(self.situation.load)
+
+    def cancel(self) -> None:
+        self.pool.shutdown(wait=False, cancel_futures=True)
+        for host in self._hosts:
+            host.cancel.set()
 
     def responders(self, entrants: Sequence[Entrant]) -> list[Entrant]:
         """Those that expect more earthquakes just after a shock."""
@@ -94,10 +101,11 @@ class Trials:
     def _forecasts(self, entrant: Entrant, days: Sequence[float]) -> list[Forecast]:
         time = self.situation.time
         ends = [time + timedelta(days=length) for length in days]
-        longest = self._forecast(self._steps, entrant, time, ends[-1])
-        if longest.simulations is not None:
-            return until(longest.simulations, np.array([to_numpy(end) for end in ends]))
-        return [*(self._forecast(self._steps, entrant, time, end) for end in ends[:-1]), longest]
+        with self._hosting(entrant) as steps:
+            longest = self._forecast(steps, entrant, time, ends[-1])
+            if longest.simulations is not None:
+                return until(longest.simulations, np.array([to_numpy(end) for end in ends]))
+            return [*(self._forecast(steps, entrant, time, end) for end in ends[:-1]), longest]
 
     def _responds(self, entrant: Entrant) -> bool:
         """That belongs to the model and its options, so the center's working folder remembers it."""
@@ -121,45 +129,53 @@ class Trials:
         planted = planted_shock(situation)
         place, edges = Place.around(planted.circle, experiment.grid), experiment.target.magnitudes
 
-        def expected_after(catalog: Catalog) -> float:
-            steps = self._steps_with(lambda v: catalog if v == situation.version else situation.load(v))
-            forecast = self._forecast(steps, entrant, planted.time, planted.time + timedelta(days=1))
+        def expected_after(catalog: Catalog, steps: Steps) -> float:
+            inputs = self._inputs_from(lambda v: catalog if v == situation.version else situation.load(v))
+            end = planted.time + timedelta(days=1)
+            forecast = self._forecast(replace(steps, inputs=inputs), entrant, planted.time, end)
             rates = forecast.plain_rates(experiment.grid, edges)
             assert rates is not None
             return float(place.expected(rates, edges, edges[0]).sum())
 
-        return expected_after(planted.fresh) - expected_after(planted.old)
+        with self._hosting(entrant) as steps:
+            return expected_after(planted.fresh, steps) - expected_after(planted.old, steps)
 
-    def _steps_with(self, load: Callable[..., object]) -> Steps:
-        """The models are asked for no zones, whose chances the center works out like any other."""
-        situation, work = self.situation, self.host.workspace.work
-        asked = replace(situation.experiment, zones=(), sealed_settings=None)
-        folder = Path(tempfile.mkdtemp(dir=work))
-        inputs = InputMaker(asked, self.plans.loading(load), folder)
-        return Steps(asked, self.host, inputs, lambda _: situation.versions, self.plans.versions)
+    def _inputs_from(self, load: Callable[..., object]) -> InputMaker:
+        return InputMaker(self._asked, self.plans.loading(load), self._new_folder())
+
+    def _new_folder(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self.workspace.work))
+
+    @contextmanager
+    def _hosting(self, entrant: Entrant) -> Iterator[Steps]:
+        """With the model ready and fitted, in a host of its own, so that it alone can be stopped."""
+        situation, allowance = self.situation, self.allowance
+        if entrant.model.needs_sandbox:
+            isolation.require(self.workspace.isolation, entrant.name, allow_unsandboxed=allowance.unsandboxed)
+        host = Host(replace(self.workspace, work=self._new_folder()))
+        self._hosts.append(host)
+        timer = threading.Timer(allowance.seconds or threading.TIMEOUT_MAX, host.cancel.set)
+        timer.start()
+        try:
+            packed, pinned = stored_model(situation.campaign.database, entrant.model)
+            host.prepare(entrant.model, packed, pinned=pinned, note=allowance.progress.note)
+            steps = Steps(self._asked, host, self._inputs, lambda _: situation.versions, self.plans.versions)
+            if entrant.name not in self._fits:
+                self._fits[entrant.name] = self._recent_fit(entrant, steps)
+            yield steps
+        finally:
+            timer.cancel()
+            host.close()
 
     def _forecast(self, steps: Steps, entrant: Entrant, start: datetime, end: datetime) -> Forecast:
-        fitted = self._fit(entrant)
-        record = steps.forecast(_giving_rates(entrant), Round(start, end, start), fitted, {})
+        round_ = Round(start, end, start)
+        record = steps.forecast(_giving_rates(entrant), round_, self._fits[entrant.name], {})
         if record.issue.sha256 is None:
             period = Period(seconds=round((end - start).total_seconds()))
             raise CenterError(f"{entrant.name} failed on the outlook for {period}: {record.issue.reason}")
         return Forecast.from_bytes(record.content(record.issue.sha256))
 
-    def _fit(self, entrant: Entrant) -> Fitted | None:
-        """Makes the model ready to run, the first time."""
-        if entrant.name not in self._fits:
-            if entrant.model.needs_sandbox:
-                isolation.require(
-                    self.host.workspace.isolation, entrant.name, allow_unsandboxed=self.allowance.unsandboxed
-                )
-            packed, pinned = stored_model(self.situation.campaign.database, entrant.model)
-            with self._preparing:
-                self.host.prepare(entrant.model, packed, pinned=pinned, note=self.allowance.progress.note)
-            self._fits[entrant.name] = self._recent_fit(entrant)
-        return self._fits[entrant.name]
-
-    def _recent_fit(self, entrant: Entrant) -> Fitted | None:
+    def _recent_fit(self, entrant: Entrant, steps: Steps) -> Fitted | None:
         """The last stored fit that saw nothing from the outlook's time on, or if that is old a new one."""
         if (step := entrant.model.manifest.fit) is None:
             return None
@@ -181,26 +197,20 @@ class Trials:
             return Fitted(packed)
         self.allowance.progress.note(f"{entrant.name} has no recent fit, so it is fitted first.")
         # A fit learns from what happened, so it gets the stored inputs and no plan.
-        steps = replace(self._steps, data=campaign.data_versions)
+        steps = replace(steps, data=campaign.data_versions)
         round_ = Round(time, schedule.window.after(time), time)
         return steps.fit(entrant, round_, packed if step.warm_start else None)[0]
 
 
 @contextmanager
 def trials(situation: Situation, plans: Plans, allowance: Allowance) -> Iterator[Trials]:
-    with (
-        scratch_folder() as work,
-        closing(Host(Workspace.for_trial(work, situation.campaign.database))) as host,
-        ThreadPoolExecutor(cores()) as pool,
-    ):
-        timer = threading.Timer(allowance.seconds or 0, host.cancel.set)
-        if allowance.seconds:
-            timer.start()
+    with scratch_folder() as work, ThreadPoolExecutor(cores()) as pool:
+        workspace = Workspace.for_trial(work, situation.campaign.database)
+        running = Trials(situation, plans, allowance, workspace, pool)
         try:
-            yield Trials(situation, plans, allowance, host, pool)
+            yield running
         finally:
-            timer.cancel()
-            host.cancel.set()
+            running.cancel()
 
 
 def _giving_rates(entrant: Entrant) -> Entrant:
