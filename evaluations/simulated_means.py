@@ -10,12 +10,13 @@ import argparse
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from etas import campaigns
 from simulated import verdicts
-from simulated.methods import CHOSEN, METHODS, Method
+from simulated.methods import CHOSEN, METHODS, Method, oracle_blend
 from simulated.worlds import WORLDS
 from support import harness
 from support.harness import Figure
@@ -93,10 +94,23 @@ def loss(rounds: Sequence[Issued], grid: RegularGrid, method: Method, count: int
     return lost / events
 
 
+def oracle_loss(rounds: Sequence[Issued], grid: RegularGrid, *, real: bool) -> float:
+    """If the smoothing of each round were chosen with its exact mean in hand."""
+    lost = 0.0
+    events = 0.0
+    for issued in rounds:
+        if count := (issued.observed if real else issued.exact).sum():
+            blend = partial(oracle_blend, exact=issued.exact)
+            lost += count * loss([issued], grid, blend, CATALOGS, real=real)
+            events += count
+    return lost / events
+
+
 def by_count(label: str, rounds: Sequence[Issued], grid: RegularGrid, *, real: bool) -> Iterator[Figure]:
     """Each loss should be at least the one before, which had more catalogs."""
     before = loss(rounds, grid, METHODS[CHOSEN], CATALOGS, real=real)
     yield Figure(f"{label}: loss with {CATALOGS:,} catalogs", before, at_most=MOST_LOSS)
+    yield Figure(f"{label}: loss by an oracle's smoothing", oracle_loss(rounds, grid, real=real))
     for count in FEWER:
         lost = loss(rounds, grid, METHODS[CHOSEN], count, real=real)
         yield Figure(f"{label}: loss with {count} catalogs", lost, at_least=before)
