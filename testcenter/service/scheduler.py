@@ -95,13 +95,17 @@ class Scheduler:
         return [setback.problem for setback in self._setbacks.values() if setback.problem]
 
     def stop(self, seconds: float) -> bool:
-        """Says whether every task ended in that time. One that is cut off is done again after a restart."""
+        """Says whether all its work ended in that time. A task that is cut off is done again after a restart."""
         with self._lock:
             self._stop.set()
         self._scheduler.shutdown(wait=False)
         deadline = time.monotonic() + seconds
         while self._running and time.monotonic() < deadline:
             time.sleep(0.02)
+        # The process would abort if it ended while the polling thread was inside DuckDB.
+        if not self._looking.acquire(timeout=max(0, deadline - time.monotonic())):
+            return False
+        self._looking.release()
         return not self._running
 
     def state(self) -> dict[str, Any]:
@@ -134,6 +138,8 @@ class Scheduler:
 
     def _look(self) -> None:
         with self._looking:
+            if self._stop.is_set():
+                return
             with self._lock:
                 # A task that ends while the store is read may not show in what is read, so it waits a look.
                 busy, done, setbacks = dict(self._running), dict(self._done), dict(self._setbacks)

@@ -257,3 +257,21 @@ def test_triggered_round_is_not_held_up_by_the_wait_of_a_model_that_fails_in_a_l
     setback = _Setback(9, calm, calm + timedelta(hours=1), None, asked=timedelta())
     assert (setback.holds_up(scheduled, clock()), setback.holds_up(triggered, clock())) == (True, False)
     assert replace(setback, asked=timedelta(minutes=30)).holds_up(triggered, clock())
+
+
+def test_stop_does_not_report_an_end_while_the_store_is_being_read(tmp_path, clock, monkeypatch):
+    reading, may_go_on, load = threading.Event(), threading.Event(), Plan.load
+
+    def slowly(*arguments):
+        reading.set()
+        may_go_on.wait(60)
+        return load(*arguments)
+
+    monkeypatch.setattr(Plan, "load", slowly)
+    scheduler = Scheduler(Database.create(tmp_path).folder, web.Settings(), clock)
+    scheduler.start()
+    reading.wait(60)
+    has_ended = scheduler.stop(0.05)
+    may_go_on.set()
+    wait_for(lambda: scheduler.state()["looked_at"])
+    assert not has_ended
