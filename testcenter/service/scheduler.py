@@ -95,7 +95,7 @@ class Scheduler:
         return [setback.problem for setback in self._setbacks.values() if setback.problem]
 
     def stop(self, seconds: float) -> bool:
-        """Says whether all its work ended in that time. A task that is cut off is done again after a restart."""
+        """Says whether all work ended in that time. What is cut off is done again after a restart."""
         with self._lock:
             self._stop.set()
         self._scheduler.shutdown(wait=False)
