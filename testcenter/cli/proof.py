@@ -79,7 +79,10 @@ def key(
         public = center.new_key() if new else center.public_key()
     show(public)
     if new:
-        say("Run `testcenter report`, and give this key to those who verify your site.")
+        say(
+            "Run `testcenter report`, and give this key to those who verify your site. Then make a backup: an "
+            "earlier one cannot take anything from a site with the new key."
+        )
 
 
 def timestamp(context: typer.Context, url: Annotated[str, typer.Argument(metavar="URL")]) -> None:

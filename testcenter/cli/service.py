@@ -74,10 +74,11 @@ def serve(
         given = {
             f.name: chosen[f.name] for f in fields(settings) if chosen.get(f.name, f.default) != f.default
         }
+        given.pop("webhook", None)  # its address is a secret
         options = [
             f"--{key.replace('_', '-')}{'' if value is True else f'={value}'}" for key, value in given.items()
         ]
-        unit = systemd_unit(folder, options, getpass.getuser())
+        unit = systemd_unit(folder, options, getpass.getuser(), webhook=settings.webhook)
         show(unit.text.rstrip())
         if unit.secrets:
             say(

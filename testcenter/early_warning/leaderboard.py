@@ -114,6 +114,7 @@ class WarningBoard:
             alpha=experiment.alpha,
             baseline=experiment.baseline,
             contenders=alarms.keys() - unplaced.keys(),
+            idle=[row.entrant for row in rows if row.failed == row.rounds],
         )
         return ranked(rows, pairs, unplaced, "cost on each event's first record")
 

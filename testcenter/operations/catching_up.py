@@ -19,7 +19,7 @@ from testcenter.store.enrolments import Row
 
 @dataclass(frozen=True)
 class Lack:
-    """Something that cannot come back from the site, and how to supply it."""
+    """Something that cannot come back from the site, and how to supply it; or that gave way to the site."""
 
     text: str
     is_prospective: bool
@@ -62,8 +62,7 @@ def take_experiment(
         experiments.save_text(session, name, told.settings, told.added_at)
     elif settings != told.settings or (added_at != told.added_at and not is_newer):
         return []
-    _take_changes(session, name, told.changes)
-    return take_entries(session, name, told.entries)
+    return [*_take_changes(session, name, told.changes), *take_entries(session, name, told.entries)]
 
 
 def take_entries(session: Session, name: str, told: Sequence[Row]) -> list[Lack]:
@@ -80,6 +79,9 @@ def take_entries(session: Session, name: str, told: Sequence[Row]) -> list[Lack]
             merged.append({**row, "withdrawn_at": row["withdrawn_at"] or held["withdrawn_at"]})
         elif _can_enter(session, row) and row["entrant"] not in has_sealed:
             merged.append(row)
+            if held is not None:
+                text = f"{quote(row['entrant'])} in {quote(name)} is now the site's entrant of that name."
+                lacks.append(Lack(text, is_prospective=False))
         else:
             merged += [held] if held else []
             lacks.append(Lack(_entrant_lack(row), is_prospective))
@@ -87,7 +89,7 @@ def take_entries(session: Session, name: str, told: Sequence[Row]) -> list[Lack]
     return lacks
 
 
-def _take_changes(session: Session, name: str, told: Sequence[Change]) -> None:
+def _take_changes(session: Session, name: str, told: Sequence[Change]) -> list[Lack]:
     """The site's come first, since others have seen them. An experiment closes only once."""
     stored = changes.of(session, name)
     is_closed = any(change.kind == "closed" for change in told)
@@ -96,6 +98,11 @@ def _take_changes(session: Session, name: str, told: Sequence[Change]) -> None:
         changes.forget(session, name)
         for change in merged:
             changes.add(session, name, change)
+    if all(change in merged for change in stored):
+        return []
+    return [
+        Lack(f"{quote(name)} is now closed as on the site, and not as it was here.", is_prospective=False)
+    ]
 
 
 def _beyond(stored: Sequence[Change], told: Sequence[Change]) -> Sequence[Change]:

@@ -21,7 +21,7 @@ from testcenter.sandbox.process import Setting
 from testcenter.sandbox.recipes import find_micromamba
 from testcenter.sandbox.runner import Runner
 from testcenter.sandbox.view import PATHS_SETTING
-from testcenter.store import ledger, signatures
+from testcenter.store import ledger, restorations, signatures
 from testcenter.store.database import FILE_NAME, Database
 
 State = Literal["ok", "warning", "problem"]
@@ -63,7 +63,10 @@ def diagnose(folder: Path, now: datetime) -> Diagnosis:
             with Database(folder).reading() as session:
                 last_seal = ledger.last_sealed_at(session)
                 public_key = signatures.public_key(session)
+                is_held = restorations.hold(session) is not None
             checks.append(_key(folder, public_key))
+            if is_held:
+                checks.append(Check("restoration", "problem", restorations.HELD))
         except CenterError as error:
             checks.append(Check("store", "problem", str(error)))
     else:

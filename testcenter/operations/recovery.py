@@ -91,6 +91,12 @@ def _read_news(database: Database, place: str, hold: restorations.Hold | None, l
         held_models = {model.sha256 for model in models.all_models(session)}
     with opened_site(place) as fetch:
         site = read_site(place, fetch, trust)
+        if site.file(proof.UNFINISHED) is not None:
+            raise InputError(
+                "this site was made from a backup, so it tells nothing of the time since. Give the site that "
+                "the lost center published, or else use --declare-gap WHY alone.",
+                place,
+            )
         _check_same_chain(database, site, place)
         links = site.links[length:]
         is_newer = bool(links) or (hold is not None and utc(site.head.published_at) >= utc(hold.archived_at))

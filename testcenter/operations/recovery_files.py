@@ -45,6 +45,8 @@ class Secrets:
 
 def for_site(session: Session, chain: Sequence[Seal], now: datetime) -> dict[str, bytes]:
     files = {proof.EXPERIMENTS: _experiments_text(session)}
+    if hold := restorations.hold(session):
+        files[proof.UNFINISHED] = f"This site is from a backup of {hold.archived_at}.\n".encode()
     if restored := restorations.all_restorations(session):
         files[proof.RESTORATIONS] = json.dumps([asdict(r) for r in restored], indent=2).encode()
         settings = blobs.intact(session, {seal.issue.experiment_sha256 for seal in chain})

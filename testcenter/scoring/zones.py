@@ -62,7 +62,7 @@ def zone_scores(
         **vars(table),
         **{name: getattr(table, name) for name in named},
         "cost": table.cost(miss=miss_cost),
-        "hindsight_r_score": alarms.hindsight_r_score(outcome, ordered),
+        "hindsight_r_score": alarms.hindsight_r_score(outcome, ordered, alarm=alarm),
         "auc": alarms.auc(outcome, ordered),
         "auc_chance": min(0.5 + (alarms.auc_chance(outcome, alpha) - 0.5) * clustering, 1.0),
         **(curve.summary(alpha, runs) if curve else dict.fromkeys(SUMMARY, math.nan)),

@@ -205,7 +205,8 @@ class Scheduler:
         if not hurried or time.monotonic() - self._published > _PUBLISH_ANYWAY_SECONDS:
             consider(plan.publication())
             every = Period.parse(self._settings.backup_every)
-            if self._settings.backups and (backed_up_at is None or every.after(backed_up_at) <= plan.now):
+            is_due = backed_up_at is None or every.after(backed_up_at) <= plan.now
+            if self._settings.backups and (is_due or any(backup_failure.problems(self._database.folder))):
                 consider(Task("backup"))
         waits = [setback.not_before for setback in setbacks.values() if setback.not_before > plan.now]
         if soonest := min(filter(None, (plan.next_moment(), *waits)), default=None):

@@ -39,12 +39,12 @@ class Unit:
     secrets: tuple[str, ...]
 
 
-def systemd_unit(center: Path, options: Sequence[str], user: str) -> Unit:
+def systemd_unit(center: Path, options: Sequence[str], user: str, *, webhook: str | None = None) -> Unit:
     """A unit that runs this very Python on `center`."""
     # A mistake in these two is refused now, and not at a round's cut-off.
     isolation.available()
     view.operator_paths()
-    variables = _variables()
+    variables = _variables() | ({_WEBHOOK: webhook} if webhook else {})
     secrets = tuple(name for name, value in variables.items() if _is_secret(name, value))
     words = [sys.executable, "-m", "testcenter", "-C", os.fspath(center), "serve", *options]
     if not all(word.isprintable() for word in words):

@@ -6,24 +6,33 @@ from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 
+from testcenter.core.errors import InputError
 from testcenter.core.packing import sha256
 from testcenter.core.seal import GENESIS
-from testcenter.core.times import iso
+from testcenter.core.times import iso, utc
 from testcenter.formats.proofs import proof
 from testcenter.operations import recovery_files
 from testcenter.site.replacing import link
-from testcenter.store import blobs, experiments, ledger, signatures, stamps
+from testcenter.store import blobs, experiments, ledger, restorations, signatures, stamps
 from testcenter.store.database import Database
 
 
-def check_can_sign(database: Database, site: Path) -> None:
-    """A signed site is never replaced by one that would fail its check."""
+def check_can_replace(database: Database, site: Path) -> None:
+    """A site never gives way to one that would fail its check, or that a backup has set back."""
     try:
         signed_by = proof.Head.read((site / proof.HEAD).read_bytes())
     except (OSError, ValueError, KeyError, TypeError):
         return
     with database.reading() as session:
-        public_key = signatures.public_key(session)
+        public_key, hold = signatures.public_key(session), restorations.hold(session)
+        has_later_seals = not ledger.has_had_head(session, signed_by.head)
+    is_later = hold and (has_later_seals or utc(signed_by.published_at) > utc(hold.archived_at))
+    if is_later and not (site / proof.UNFINISHED).exists():
+        raise InputError(
+            "this site is later than the backup that the center was restored from, so it is not replaced. "
+            "Finish the restoration first: run `testcenter restore --site` with this folder.",
+            site,
+        )
     if signed_by.site_signature and public_key:
         signatures.matching_key(database.folder, public_key)
 

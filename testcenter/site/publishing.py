@@ -22,7 +22,7 @@ from testcenter.site.gains import Gains
 from testcenter.site.maps import Maps, Scale
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.page import Draft, Page
-from testcenter.site.proof import check_can_sign, write_proof
+from testcenter.site.proof import check_can_replace, write_proof
 from testcenter.site.raster import Raster
 from testcenter.site.results import Results
 from testcenter.site.revisions import write_revisions
@@ -41,7 +41,7 @@ def publish(database: Database, now: datetime, progress: Progress, *, full: bool
     with exclusively(database, None, progress) as work, templates.blaming_overrides(center):
         for note in private_files.withhold(center):
             progress.note(note)
-        check_can_sign(database, site)
+        check_can_replace(database, site)
         settings, sources = read_settings(center), templates.sources(center)
         code = _fingerprint(sorted(bundled.PACKAGE.glob("site/*.py")), __version__, matplotlib.__version__)
         memo = Memo(kept / "memo.json", code, fresh=full)

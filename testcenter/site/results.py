@@ -23,6 +23,7 @@ from testcenter.results.stored_scores import prepared
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.misreadings import Misreading, misreadings
 from testcenter.rounds.observations import Observation, observe
+from testcenter.rounds.same_earthquake import present_report
 from testcenter.scoring.evidence import ZoneEvidence
 from testcenter.seismology import sequence_sizes, target_events
 from testcenter.store import blobs, catalogs, history, scores
@@ -133,6 +134,10 @@ class Results:
     @cached_property
     def _targets(self) -> Catalog:
         return target_events(self.events, self.experiment.grid, self.experiment.target)
+
+    def is_trigger_gone(self, round_: Round) -> bool:
+        """Whether the catalog has since deleted the shock that started the round, or made it too small."""
+        return round_.trigger is not None and not present_report(round_.trigger, self.campaign.candidates)
 
     def zone_answers(self, name: str, round_: Round, forecast: Forecast) -> ZoneEvidence:
         """An entrant's chances and alarms in a round, whether or not it has been scored."""

@@ -137,6 +137,7 @@ def _contents(results: Results, round_: Round, published: set[str]) -> list[Any]
     seals = filter(None, (campaign.seals.get((entrant.name, round_.start)) for entrant in campaign.entrants))
     return [
         results.states[round_],
+        results.is_trigger_gone(round_),
         [
             (s.sequence, s.previous, s.sealed_at.timestamp(), s.issue.sha256, s.issue.sha256 in published)
             for s in seals
@@ -170,6 +171,7 @@ def _listing(results: Results) -> list[dict[str, Any]]:
                 "round": round_name(round_.start),
                 **{key: getattr(round_, key) for key in ("start", "end", "cutoff")},
                 "trigger_magnitude": round_.trigger and round_.trigger.magnitude,
+                "trigger_gone": results.is_trigger_gone(round_),
                 "state": state,
                 **{status: statuses.count(status) for status in ("sealed", "failed", "late")},
                 "events": None if state == "upcoming" else len(results.observed[round_].targets),
@@ -221,6 +223,7 @@ def _view(
         "name": round_name(round_.start),
         "round": round_,
         "state": results.states[round_],
+        "trigger_gone": results.is_trigger_gone(round_),
         "outdated": any(row.events != len(events) for row in scored.values()),
         "revisions": results.revised_in.get(round_.start, ()),
         "entrants": {entrant.name: entrant for entrant in entrants},

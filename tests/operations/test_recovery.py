@@ -172,6 +172,20 @@ def test_backups_are_private_and_only_the_newest_stay(lost, tmp_path):
         lost.center.back_up(lost.site / "backups")
 
 
+def test_unfinished_restoration_neither_replaces_the_later_site_nor_ends_by_its_own(lost, tmp_path):
+    center = Center.restore(lost.folder / "backup.zip", tmp_path / "new", clock=helpers.Clock("2011-03-02"))
+    site = shutil.copytree(lost.site, center.folder / "site")
+    with pytest.raises(InputError, match="later than the backup"):
+        center.report()
+    assert Center.verify_site(site).head == lost.head
+    shutil.rmtree(site)
+    center.report()
+    with pytest.raises(InputError, match="made from a backup"):
+        center.recover(site)
+    center.recover(lost.site)
+    assert Center.verify_site(center.report().parent).head == lost.head
+
+
 def test_site_that_is_published_while_it_is_verified_is_read_again(lost, tmp_path, monkeypatch):
     folder = shutil.copytree(lost.center.folder, tmp_path / "center")
     check, attempts = site_check._check, []

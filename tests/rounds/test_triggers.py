@@ -119,6 +119,9 @@ def test_deleting_or_revising_a_trigger_changes_no_round(tmp_path):
     center.import_catalog("quakes", write_catalog(tmp_path / "quakes.csv", catalog(revised)), replace=True)
     assert center.run("trial").sealed == 0
     assert triggers(center) == before
+    rounds = center.report().parent / "experiments/trial/rounds"
+    marked = [page.parent.name for page in rounds.glob("*/index.html") if "since deleted" in page.read_text()]
+    assert [name[:10] for name in marked] == [SHOCKS["alone"][0][:10]]
 
 
 @pytest.mark.parametrize(("late", "cutoff"), [("10:12", "10:10"), ("13:00", "13:00"), (None, None)])

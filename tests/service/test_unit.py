@@ -83,6 +83,12 @@ def test_unit_has_full_paths_and_neither_secrets_nor_other_variables(tmp_path, m
     assert all(name in printed.err for name in [*secrets, "/etc/testcenter.env"])
 
 
+def test_webhook_that_is_given_as_an_option_stays_out_of_the_unit_too(tmp_path, capsys):
+    words = ("serve", "--systemd", "--webhook", "https://chat.example.org/hunter2")
+    printed = helpers.command(capsys, "-C", Center.init(tmp_path / "center").folder, *words)
+    assert ("hunter2" in printed.out, "TESTCENTER_WEBHOOK" in printed.err) == (False, True)
+
+
 @pytest.mark.parametrize(
     ("name", "value"),
     [

@@ -15,6 +15,7 @@ HEAD, FILES, CHAIN = "proof/head.json", "proof/files.json", "proof/chain.jsonl"
 CONTENT, STAMPS = "proof/content/", "proof/timestamps/"
 RESTORATIONS, PRIVATE = "proof/restorations.json", "proof/recovery.bin"
 EXPERIMENTS, PRIVATE_CONTENT = "proof/experiments.json", "proof/recovery/"
+UNFINISHED = "proof/unfinished-restoration.txt"  # on the site of a restored center that seals nothing yet
 
 
 @dataclass(frozen=True)

@@ -206,7 +206,7 @@ def _doubts(situation: Situation, circle: Circle, place: Place) -> Iterator[str]
     if (covered := float(area_km2 @ place.shares) / circle.area_km2) < _LEAST_COVERED:
         yield f"Only {covered:.0%} of the circle lies in the region. Earthquakes outside it are not counted."
     if 2 * circle.radius_km < (cell_km := math.sqrt(area_km2.max())):
-        yield f"The circle is smaller than a cell of {cell_km:.2g} km, over which a model's rate is even."
+        yield f"The circle is smaller than a cell of {float(f'{cell_km:.2g}'):g} km, over which a model's rate is even."
     if time - (through := situation.version.known_through(time)) > _STALE:
         yield f"The catalog ends on {short(through)}, so the models know nothing of the time since."
     if experiment.target.decluster:
