@@ -1,8 +1,8 @@
 """Outlooks of `etas` for California, beside what followed, and the time that one takes.
 
-They are made an hour after each M5.5+, in its own circle, and on the first of every third month, for circles
-of 50 km that tile the state. Each uses the fit that a yearly experiment had stored by then. The center's
-allowance for clustering was chosen on the years before 2005, so the figures are for the years since.
+They are made ten minutes and an hour after each M5.5+, in its own circle; and each January and July, for
+circles of 50 km that tile the state. Each uses the fit that a yearly experiment had stored by then. The
+center's allowance for clustering was chosen on the years before 2005, so the figures are for the years since.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -80,11 +81,11 @@ class Judge:
         return pd.DataFrame(rows).dropna(subset="observed")
 
 
-def after_shocks(judge: Judge, years: range) -> Iterator[Figure]:
+def after_shocks(judge: Judge, years: range, delay: timedelta) -> Iterator[Figure]:
     strong = judge.targets.between(utc(f"{years[0]}-01-01"), utc(f"{years.stop}-01-01")).at_least(5.5)
     tables = []
     for shock in (shock_at(strong, row) for row in range(len(strong))):
-        made = shock.time + timedelta(hours=1)
+        made = shock.time + delay
         circle = aftershock_circle(shock, judge.events.before(made), judge.campaign.experiment.grid)
         tables.append(judge.rows(made, [circle]))
     table = pd.concat(tables)
@@ -101,7 +102,7 @@ def after_shocks(judge: Judge, years: range) -> Iterator[Figure]:
 
 
 def any_day(judge: Judge, years: range) -> Iterator[Figure]:
-    dates = [utc(f"{year}-{month:02}-01") for year in years for month in (1, 4, 7, 10)]
+    dates = [utc(f"{year}-{month:02}-01") for year in years for month in (1, 7)]
     table = pd.concat(judge.rows(date, TILES) for date in dates)
     for (magnitude, days), rows in table[table.min_magnitude <= 5].groupby(["min_magnitude", "days"]):
         name = f"tiles with an M{magnitude:g}+ in {days} days"
@@ -139,7 +140,10 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
         campaigns.run(center, SETTINGS, ["etas"], jobs=2)
         years = range(1990, 2005) if options.training else range(2005, 2025)
         if options.part != "speed":
-            yield from after_shocks(judge := Judge(center), years)
+            judge = Judge(center)
+            for minutes in (10, 60):
+                for figure in after_shocks(judge, years, timedelta(minutes=minutes)):
+                    yield replace(figure, name=f"after {minutes} minutes, {figure.name}")
             yield from any_day(judge, years)
         if options.part != "ranges":
             yield from speed(folder)

@@ -24,7 +24,7 @@ from itertools import cycle
 from pathlib import Path
 
 import httpx
-from service import readers
+from service import hosts, readers
 from service.backups import Backups, told
 from service.process import FileClock, Service
 from service.settings import prospective
@@ -413,6 +413,9 @@ def measure(options: argparse.Namespace) -> list[Figure]:
             backups = Backups(work / "keeping", stack)
             backups.go()
             figures += backups.figures()
+        if not options.no_hosts:
+            (work / "hosts").mkdir()
+            figures += hosts.figures(work / "hosts")
         return figures
 
 
@@ -421,6 +424,7 @@ if __name__ == "__main__":
     arguments.add_argument("--rounds", type=int, default=36)
     arguments.add_argument("--weeks", type=int, default=4, help="of shocks that start rounds")
     arguments.add_argument("--no-backups", action="store_true", help="leave out the faults of backups")
+    arguments.add_argument("--no-hosts", action="store_true", help="leave out the trials of each isolation")
     arguments.add_argument("--seed", type=int, default=1)
     arguments.add_argument(
         "--keep", type=Path, metavar="DIR", help="a new folder for the log and the archive"

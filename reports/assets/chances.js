@@ -119,6 +119,7 @@ function usualChance(places, { circle, shares, magnitude, period }) {
 
 // As in results/chance_words.py.
 function besideUsual(chance, usual) {
+  if (chance > 0.9 && usual > 1 / 3) return "too near certain to compare";
   const ratio = chance / usual;
   if (ratio < 0.1) return "under a tenth of the usual";
   if (ratio > 2 / 3 && ratio < 1.5) return "about the usual";

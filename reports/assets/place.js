@@ -60,7 +60,7 @@
     return count === 1 ? "One happened." : `${count ? count.toLocaleString("en") : "None"} happened.`;
   }
 
-  function tellChance(name, question, members) {
+  function tellChance(name, question, members, isFarTooLow) {
     const chance = sum(members.map(({ entrant, weight }) => weight * entrantChance(places, entrant, question)));
     const usual = usualChance(places, question);
     const until = fields.for.selectedOptions[0].dataset;
@@ -70,7 +70,8 @@
     Object.assign(card.dataset, { chance, usual: usual ?? "" });
     say(
       `The chance of ${what}, from ${card.dataset.start} to ${until.day}, ${isOver ? "was" : "is"} ${percent(chance)}.`,
-      usual ? `That is ${besideUsual(chance, usual)} chance, of ${percent(usual)}.` : "The catalog has too few years to give the usual chance.",
+      isFarTooLow && "This entrant leaves out the aftershocks that are likely here, so its chance is far too low.",
+      usual ? `The usual chance is ${percent(usual)}, so this is ${besideUsual(chance, usual)}.` : "The catalog has too few years to give the usual chance.",
       isOver && whatHappened(question),
       inside < 0.95 && `Only ${percent(inside)} of this circle lies in the region, and the rest is not counted.`,
       atlas.pooled && "This map pools the forecast's cells, so the figures for a small circle are rough.",
@@ -106,8 +107,9 @@
     draw(circle);
     if (!shares.size) return say(`${name} is outside the region, so there is no forecast for it.`);
     const isShaken = [...shares.keys()].some((patch) => places.inSequence.has(patch));
-    if (isShaken && by === 0 && places.answers[0].steady) return say(`${name}: ${card.dataset.blind}`);
-    tellChance(name, { circle, shares, magnitude, period }, members);
+    const isFarTooLow = isShaken && places.answers[by].steady;
+    if (isFarTooLow && by === 0) return say(`${name}: ${card.dataset.blind}`);
+    tellChance(name, { circle, shares, magnitude, period }, members, isFarTooLow);
   }
 
   async function start() {

@@ -36,7 +36,7 @@ def outlook(
     with opened(context) as center:
         answer = center.outlook(
             experiment,
-            _place(at),
+            at,
             radius_km,
             time=time,
             entrant=entrant,
@@ -63,11 +63,3 @@ def _plans(pairs: list[str]) -> dict[str, str]:
             raise InputError(f"--data takes NAME=FILE, once for each name, and not {quote(pair)}.")
         plans[name] = file
     return plans
-
-
-def _place(text: str) -> tuple[float, float] | str:
-    try:
-        longitude, latitude = map(float, text.split(","))
-    except ValueError:
-        return text
-    return longitude, latitude

@@ -80,8 +80,8 @@ def key(
     show(public)
     if new:
         say(
-            "Run `testcenter report`, and give this key to those who verify your site. Then make a backup: an "
-            "earlier one cannot take anything from a site with the new key."
+            "Run `testcenter report`, and give this key to those who verify your site. Then make a backup: "
+            "an earlier one cannot take anything from a site with the new key."
         )
 
 

@@ -24,6 +24,8 @@ def beside_usual(chance: float, usual: float | None) -> str:
     """Like "about 40 times the usual". Neither chance is known well enough for a second digit."""
     if not usual:
         return ""
+    if chance > 0.9 and usual > 1 / 3:  # then a thousand times as many events would give about the same ratio
+        return "too near certain to compare"
     ratio = chance / usual
     if ratio < 0.1:
         return "under a tenth of the usual"

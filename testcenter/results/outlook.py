@@ -114,7 +114,7 @@ class OutlookRow:
 class Outlook:
     """For the periods that begin at `time`. With no `answerer` there are no rows, and the `notes` say why.
 
-    The usual chances rest on the time `usual_from`, which ends early if a sequence is in progress.
+    The usual chances rest on the time `usual_from`, which ends before the sequence of the shock `left_out`.
     """
 
     experiment: str
@@ -127,7 +127,7 @@ class Outlook:
     town: str | None
     max_depth_km: float | None
     usual_from: Coverage
-    is_in_sequence: bool
+    left_out: Trigger | None
     aftershocks: Aftershocks | None = field(default=None, repr=False)
 
     def to_frame(self) -> "pd.DataFrame":
@@ -175,7 +175,7 @@ class Outlook:
             yield f"The answer is from {self.answerer}{why}."
             yield self._table()
             known = [row.usual_probability is not None for row in self.rows]
-            yield usual_words(self.usual_from, known, is_in_sequence=self.is_in_sequence)
+            yield usual_words(self.usual_from, known, self.left_out)
         yield from (*self.notes, CAUTION)
 
     def _table(self) -> Section:
@@ -214,11 +214,17 @@ def depth_words(max_depth_km: float | None) -> str:
     return "at any depth" if max_depth_km is None else f"down to a depth of {max_depth_km:g} km"
 
 
-def usual_words(watched: Coverage, known: Sequence[bool], *, is_in_sequence: bool) -> str:
+def usual_words(watched: Coverage, known: Sequence[bool], left_out: Trigger | None) -> str:
     """`known` says of each period whether it has a usual chance."""
-    before = " before the sequence in progress" if is_in_sequence else ""
-    if not watched.since or not watched.through or not any(known):
-        return f"The catalog has too few years{before} to give the usual chance."
-    years = f"{watched.since.date()} to {watched.through.date()}"
+    ending = "."
+    if left_out:
+        ending = (
+            f", before the sequence in progress of the M{left_out.magnitude:g} of {left_out.time.date()}."
+        )
+    if not watched.since or not watched.through:
+        return f"The catalog has too few years to give the usual chance{ending}"
+    span = f"from {watched.since.date()} to {watched.through.date()}{ending}"
+    if not any(known):
+        return f"There are too few years for the usual chance: the catalog counts as complete {span}"
     too_short = "" if all(known) else " That is too short for the longer periods."
-    return f"The usual chance rests on the time{before}{',' if before else ''} from {years}.{too_short}"
+    return f"The usual chance rests on the time {span}{too_short}"

@@ -9,8 +9,8 @@ from testcenter.core.arrays import EDGE_TOLERANCE
 from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Experiment
 from testcenter.core.schedule import Round, Schedule, Trigger
-from testcenter.core.times import from_numpy
 from testcenter.rounds.same_earthquake import distinct, present_report
+from testcenter.seismology.sequences import shock_at
 
 CLEARLY_LARGER = 0.5  # in magnitude
 LAPSES_AFTER = timedelta(days=1)
@@ -24,16 +24,9 @@ def candidates(experiment: Experiment, events: Catalog) -> list[Trigger]:
     events = events.at_least(triggering.magnitude)
     inside = experiment.grid.locate(events.longitude, events.latitude) >= 0
     return [
-        as_trigger(events, row)
+        shock_at(events, row)
         for row in (inside & experiment.target.within_depth(events.depth_km)).nonzero()[0].tolist()
     ]
-
-
-def as_trigger(events: Catalog, row: int) -> Trigger:
-    place = float(events.longitude[row]), float(events.latitude[row])
-    return Trigger(
-        str(events.event_id[row]), from_numpy(events.time[row]), *place, float(events.magnitude[row])
-    )
 
 
 def new_rounds(

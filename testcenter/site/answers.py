@@ -56,7 +56,7 @@ def page_values(
         "is_in_sequence": bool(situation.sequences),
         "notes": [
             f"The figures count earthquakes {depth_words(experiment.target.max_depth_km)}.",
-            usual_words(situation.usual.watched, known, is_in_sequence=bool(situation.sequences)),
+            usual_words(situation.usual.watched, known, situation.left_out),
             *survey.failures.values(),
         ],
         "radii": radii,

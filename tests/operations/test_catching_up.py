@@ -11,7 +11,7 @@ from testcenter.core.packing import pack, unpack
 from testcenter.formats.proofs import proof
 from testcenter.operations import recovery_files
 from testcenter.site.proof import write_proof
-from testcenter.store import enrolments
+from testcenter.store import enrolments, restorations
 from testcenter.store.database import Database
 from tests import helpers
 
@@ -103,7 +103,10 @@ def test_what_the_operator_did_before_catching_up_stands_beside_the_sites(lost, 
 
 
 def test_site_that_is_older_than_the_backup_undoes_nothing(lost, tmp_path):
-    site = publish(restore(lost, tmp_path / "then"), tmp_path / "site", "2011-01-29")
+    then = restore(lost, tmp_path / "then")
+    with Database(then.folder).writing() as session:  # so that it is the lost center as it once was
+        restorations.set_hold(session, None)
+    site = publish(then, tmp_path / "site", "2011-01-29")
     lost.center.archive(tmp_path / "later.zip", private=True)
     center = Center.restore(tmp_path / "later.zip", tmp_path / "new", site=site)
     assert state(center) == state(lost.center)

@@ -165,6 +165,7 @@ def test_reader_can_switch_and_the_whole_page_follows(browser, walk):
         tab.locator("[name=by]").select_option("smoothed")
         expect(tab.locator(".answerer p:visible")).to_contain_text("does not respond to the latest shock")
         expect(tab.locator(".aftershocks:visible")).to_contain_text("smoothed does not respond")
+        expect(tab.locator(".finding")).to_contain_text("far too low")
         assert shown_chances(tab)[0] < by_etas / 20 and float(column(zone, 2)[0].rstrip("%")) < 5
         tab.reload()
         expect(tab.locator(".answerer p:visible")).to_contain_text("smoothed")
@@ -182,7 +183,9 @@ def test_five_weeks_later_the_table_is_new_and_the_first_stands_beside_what_happ
     live, copies = walk
     with reading(browser, copies["five weeks"], "five weeks") as tab:
         assert "to 13 Aug 2019" in column(tab.locator(".aftershocks:visible table"), 1)[0]
-        expect(tab.locator("#earlier h2")).to_contain_text("the first outlook after the M7.1 of 6 Jul 2019")
+        expect(tab.locator("#earlier h2")).to_contain_text(
+            re.compile("M7.1 of 6 Jul 2019.*the first outlook")
+        )
         outcomes = column(tab.locator("#earlier table"), 8)
         chance, usual = shown_chances(tab)
     first, looked_back = (

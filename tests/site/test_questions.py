@@ -106,7 +106,7 @@ def test_search_for_a_town_gives_the_sentence_that_python_gives(browser, site, d
             f"magnitude 5.5 or more within {town['radius_km']} km of {town['town']}, from"
         )
         expect(finding).to_contain_text(f"was {percent(town['probability'])}.")
-        expect(finding).to_contain_text(f"the usual chance, of {percent(town['usual_probability'])}.")
+        expect(finding).to_contain_text(f"The usual chance is {percent(town['usual_probability'])}, so")
         tab.locator("#place .map").click()
         expect(finding).to_contain_text("°N")
 

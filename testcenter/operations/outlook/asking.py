@@ -30,6 +30,7 @@ from testcenter.store.scores import Scored
 LEAST_RADIUS_KM, MOST_RADIUS_KM = 0.01, 3000
 _MOST_PERIODS, _LONGEST_DAYS = 12, 36_500
 _STALE = timedelta(hours=1)
+_FIRST_HOUR = timedelta(hours=1)
 _LEAST_COVERED = 0.95
 
 
@@ -93,19 +94,18 @@ def outlook_of(survey: Survey, answerer: Answerer, subject: Subject, *, is_named
         town=subject.town,
         max_depth_km=experiment.target.max_depth_km,
         usual_from=situation.usual.watched,
-        is_in_sequence=bool(situation.sequences),
+        left_out=situation.left_out,
     )
     if survey.is_blind(answerer, place):
         shock = f"the M{near[0].shock.magnitude:g} of {short(near[0].shock.time)}"
         if not is_named:
             why = (
                 f"Aftershocks of {shock} are likely here, but no entrant that the center can ask responds to "
-                "a shock. Their chances would be far too low, so none are given. Enter a model such as etas."
+                "a shock. Their chances would be far too low, so none are given. Enter a model such as "
+                "etas, or name an entrant to see its figures anyway."
             )
             return replace(outlook, answerer=None, notes=[why, *survey.failures.values()])
-        notes.insert(
-            0, f"{answerer.name} does not respond to shocks, so it leaves out aftershocks of {shock}."
-        )
+        notes.insert(0, f"{answerer.name} does not respond to shocks, so after {shock} it is far too low.")
     mainshock = near[0].shock if near else None
     if subject.event and subject.event.time < situation.time:
         mainshock = subject.event
@@ -164,7 +164,7 @@ def _periods(asked: str | Sequence[str] | None) -> list[Period]:
 
 
 def _subject(situation: Situation, request: Request) -> Subject:
-    at, radius_km = request.at, request.radius_km
+    at, radius_km = _as_coordinates(request.at), request.radius_km
     if radius_km is not None and not LEAST_RADIUS_KM <= radius_km <= MOST_RADIUS_KM:
         raise InputError(
             f"the radius must be from {LEAST_RADIUS_KM:g} to {MOST_RADIUS_KM:,} km, not {radius_km:g}."
@@ -189,6 +189,17 @@ def _subject(situation: Situation, request: Request) -> Subject:
     return Subject(Circle(town.longitude, town.latitude, radius_km or USUAL_RADIUS_KM), town=town.name)
 
 
+def _as_coordinates(at: tuple[float, float] | str) -> tuple[float, float] | str:
+    """Text of the form LON,LAT is a place, and any other stays as it is."""
+    if not isinstance(at, str):
+        return at
+    try:
+        longitude, latitude = map(float, at.split(","))
+    except ValueError:
+        return at
+    return longitude, latitude
+
+
 def _place_of(circle: Circle, experiment: Experiment) -> Place:
     place = Place.around(circle, experiment.grid)
     if not len(place.cells):
@@ -205,8 +216,12 @@ def _doubts(situation: Situation, circle: Circle, place: Place) -> Iterator[str]
     area_km2 = experiment.grid.area_km2[place.cells]
     if (covered := float(area_km2 @ place.shares) / circle.area_km2) < _LEAST_COVERED:
         yield f"Only {covered:.0%} of the circle lies in the region. Earthquakes outside it are not counted."
-    if 2 * circle.radius_km < (cell_km := math.sqrt(area_km2.max())):
-        yield f"The circle is smaller than a cell of {float(f'{cell_km:.2g}'):g} km, over which a model's rate is even."
+    if 2 * circle.radius_km < (cell_km := float(f"{math.sqrt(area_km2.max()):.2g}")):
+        yield f"The circle is smaller than a cell of {cell_km:g} km, over which a model's rate is even."
+    if near := situation.sequences_near(place):
+        yield "The chances of the largest sizes are the least sure, since so few of them have been seen."
+        if time - near[0].shock.time < _FIRST_HOUR:
+            yield "So soon after a shock few aftershocks are listed, and their number may be far off."
     if time - (through := situation.version.known_through(time)) > _STALE:
         yield f"The catalog ends on {short(through)}, so the models know nothing of the time since."
     if experiment.target.decluster:

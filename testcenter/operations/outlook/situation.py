@@ -12,6 +12,7 @@ from testcenter.core.catalog import Catalog
 from testcenter.core.coverage import Coverage
 from testcenter.core.errors import InputError, quote
 from testcenter.core.experiment import Experiment
+from testcenter.core.schedule import Trigger
 from testcenter.core.times import short
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.executors import stored_input
@@ -73,6 +74,11 @@ class Situation:
     def sequences(self) -> list[AftershockSequence]:
         """Those in progress, the most active first."""
         return in_progress(self.past, self.experiment.grid, self.experiment.target, self.history, self.time)
+
+    @property
+    def left_out(self) -> Trigger | None:
+        """The shock of the sequence that began first, where the usual chance's past ends."""
+        return min(self.sequences, key=lambda sequence: sequence.since).shock if self.sequences else None
 
     @cached_property
     def usual(self) -> Usual:
