@@ -414,8 +414,7 @@ def measure(options: argparse.Namespace) -> list[Figure]:
             backups.go()
             figures += backups.figures()
         if not options.no_hosts:
-            (work / "hosts").mkdir()
-            figures += hosts.figures(work / "hosts")
+            figures += hosts.figures(work)
         return figures
 
 
