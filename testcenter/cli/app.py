@@ -137,8 +137,7 @@ def run(
     show(
         f"Forecasts: {done.sealed:,} sealed, {done.failed:,} failed, {done.late:,} late, "
         f"{done.scored:,} scored. Rounds pending: {done.pending:,}.",
-        *[f"Failed attempts, to be tried again: {done.retrying:,}."]
-        * bool(done.retrying),
+        *[f"Failed attempts, to be tried again: {done.retrying:,}."] * bool(done.retrying),
         f"Head of the chain: {done.head}",
     )
 
