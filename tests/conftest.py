@@ -74,17 +74,28 @@ def center(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory, worker_id):
+def made_once(tmp_path_factory, worker_id):
+    """Gives a folder of some name, which the first worker to ask has filled with `make(folder)`."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base if worker_id == "master" else base.parent
+
+    def folder_of(name, make):
+        with (shared / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (shared / name).exists():
+                (shared / name).mkdir()
+                make(shared / name)
+        return shared / name
+
+    return folder_of
+
+
+@pytest.fixture(scope="session")
+def demo(made_once):
     """The folder of the demo center, made once for all workers, by the wheel. Do not change it."""
     if ready := os.environ.get("TESTCENTER_DEMO"):
         return Path(ready)
-    base = tmp_path_factory.getbasetemp()
-    home = (base if worker_id == "master" else base.parent) / "wheel"
-    home.mkdir(exist_ok=True)
-    with (home / "lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (home / "installed").exists():
-            _run_the_wheel(home)
+    home = made_once("wheel", _run_the_wheel)
     assert (home / "demo" / "site" / "index.html").exists(), (home / "stderr").read_text()
     return home / "demo"
 

@@ -21,6 +21,7 @@ from testcenter.store import schema, turns
 if TYPE_CHECKING:
     import pyarrow as pa
 
+_SHOWN_BEFORE = 40
 FILE_NAME = "testcenter.duckdb"
 WORKING_FOLDER = ".testcenter"  # beside the store, for what can be made again
 _PATIENCE_SECONDS = 30  # with a DuckDB client that cannot be left a snapshot
@@ -329,9 +330,13 @@ os.register_at_fork(after_in_child=_set_engines_aside)
 
 def check_text(text: str) -> None:
     """Bytes of another encoding reach us from the command line as lone surrogates, which DuckDB refuses."""
-    if not text.isascii() and text.encode(errors="replace").decode() != text:
-        shown = quote(text.encode(errors="backslashreplace").decode())
-        raise InputError(f"{shown} is not valid UTF-8. Rename it, or give it in UTF-8.")
+    try:
+        text.encode()
+    except UnicodeEncodeError as error:
+        # A quote is cut short, so it begins near the fault.
+        part = text if error.start <= _SHOWN_BEFORE else "..." + text[error.start - _SHOWN_BEFORE :]
+        shown = quote(part.encode(errors="backslashreplace").decode())
+        raise InputError(f"{shown} is not valid UTF-8. Rename it, or give it in UTF-8.") from None
 
 
 def json_text(value: Any) -> str:

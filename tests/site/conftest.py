@@ -1,4 +1,5 @@
 import json
+import pickle
 import shutil
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -91,9 +92,13 @@ def browser():
 
 
 @pytest.fixture(scope="session")
-def shaken(tmp_path_factory):
+def shaken(made_once):
     """A prospective center with a named leader, just after a shock has started a round. Do not change it."""
-    folder, clock = tmp_path_factory.mktemp("shaken"), Clock("2009-12-31")
+    return Center(made_once("shaken", _shake) / "center")
+
+
+def _shake(folder):
+    clock = Clock("2009-12-31")
     center, events = Center.init(folder / "center", clock=clock), synthetic_catalog(20_000)
     events = events[events.magnitude < 6.5]
     shock = events.count_before(utc("2010-03-21"))
@@ -121,13 +126,18 @@ def shaken(tmp_path_factory):
         sync()
         center.run("trial", jobs=1)
     center.report()
-    return center
 
 
 @pytest.fixture(scope="session")
-def story(tmp_path_factory):
+def story(made_once):
     """Its site was written before and after the last day's revision. Do not change it."""
-    folder, told = tmp_path_factory.mktemp("story"), Story()
+    folder = made_once("story", _tell)
+    now, hidden = pickle.loads((folder / "story.pickle").read_bytes())
+    return Story(Center(folder / "center", clock=lambda: utc(now)), now, hidden)
+
+
+def _tell(folder):
+    told = Story()
     center = told.center = Center.init(folder / "center", clock=lambda: utc(told.now))
     text = json.dumps(MARKUP)
     more = f"description = {text}\nauthors = [{text}]\ncitation = {text}"
@@ -158,4 +168,4 @@ def story(tmp_path_factory):
     center.run(told.name, jobs=1)
     told.hidden = told.upload("2010-06-01")
     center.report()
-    return told
+    (folder / "story.pickle").write_bytes(pickle.dumps((told.now, told.hidden)))

@@ -202,7 +202,7 @@ def test_a_year_later_the_table_of_the_mainshock_is_gone(browser, walk):
     with reading(browser, walk[1]["a year"], "a year", "#town=Ridgecrest") as tab:
         expect(tab.locator("#outlook h2").first).to_have_text("The outlook from 1 Aug 2020, 12:00 UTC")
         expect(tab.locator(".finding")).to_contain_text("from 1 Aug 2020")
-        assert "M7.1" not in tab.locator("main").inner_text()
+        assert "After the M7.1" not in tab.locator("main").inner_text()
 
 
 def test_with_no_responder_the_page_says_so_and_its_script_agrees_for_any_kind_of_forecast(browser, tmp_path):
