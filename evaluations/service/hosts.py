@@ -21,27 +21,14 @@ from support import harness
 from support.harness import Figure
 
 from service.process import FileClock, Service
+from service.settings import prospective
 from service.world import Event, Fdsn
 from testcenter import Center
 from testcenter.core.times import utc
 from testcenter.sandbox import isolation
 
 START, DAY = utc("2040-01-01"), timedelta(days=1)
-EXPERIMENT = """
-name = "hosts"
-catalog = "quakes"
-mode = "prospective"
-tests = []
-[region]
-box = [10.0, 12.0, 40.0, 42.0]
-cell = 0.5
-[target]
-min_magnitude = 4.0
-[rounds]
-start = 2040-01-01
-every = "7 days"
-lead = "1 day"
-"""
+EXPERIMENT = "tests = []" + prospective("hosts") + 'every = "7 days"\nlead = "1 day"\n'
 POOLED = """
 import multiprocessing, psutil
 from testcenter import sdk

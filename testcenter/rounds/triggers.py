@@ -21,12 +21,14 @@ def candidates(experiment: Experiment, events: Catalog) -> list[Trigger]:
     """Those that are large enough, and lie in the region at the target's depths."""
     if (triggering := experiment.schedule.triggering) is None:
         return []
-    events = events.at_least(triggering.magnitude)
-    inside = experiment.grid.locate(events.longitude, events.latitude) >= 0
-    return [
-        shock_at(events, row)
-        for row in (inside & experiment.target.within_depth(events.depth_km)).nonzero()[0].tolist()
-    ]
+    events = in_region(experiment, events.at_least(triggering.magnitude))
+    return [shock_at(events, row) for row in range(len(events))]
+
+
+def in_region(experiment: Experiment, events: Catalog) -> Catalog:
+    """Those in the region at the target's depths, whether or not they are mainshocks."""
+    is_inside = experiment.grid.locate(events.longitude, events.latitude) >= 0
+    return events[is_inside & experiment.target.within_depth(events.depth_km)]
 
 
 def new_rounds(

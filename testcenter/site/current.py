@@ -21,7 +21,6 @@ from testcenter.operations.outlook.survey import Survey, take_survey
 from testcenter.operations.outlook.trials import Allowance
 from testcenter.results.outlook import PERIODS
 from testcenter.rounds.progress import Progress
-from testcenter.seismology import target_events
 from testcenter.seismology.sequences import aftershock_circle
 from testcenter.site import answers, atlas, places, surveys
 from testcenter.site.maps import Maps
@@ -147,11 +146,10 @@ def _shock_of_a_day_ago(shown: Mapping[str, Any] | None) -> Trigger | None:
 
 def _written(page: Page, results: Results, shown: Mapping[str, Any]) -> dict[str, Any]:
     """Adds what changes with the clock and the catalog alone: what has run out, and what happened."""
-    start, experiment = utc(shown["start"]), results.experiment
+    start = utc(shown["start"])
     periods = [{**period, "end": utc(period["end"])} for period in shown["periods"]]
-    targets = target_events(results.events, experiment.grid, experiment.target)
     outcomes = [
-        places.events_data(targets.between(start, period["end"]))
+        places.events_data(results.targets.between(start, period["end"]))
         if results.campaign.catalog.tells_of(start, period["end"])
         else None
         for period in periods
@@ -195,7 +193,7 @@ def _table_name(answer: Mapping[str, Any], number: int, sequence: int) -> str:
 def _with_table(
     page: Page, results: Results, outlook: Mapping[str, Any], name: str, title: str
 ) -> dict[str, Any]:
-    count = happened(results.campaign, results.events, Circle(**outlook["circle"]))
+    count = happened(results.campaign, results.targets, Circle(**outlook["circle"]))
     rows = [{**row, "start": utc(row["start"]), "end": utc(row["end"])} for row in outlook["rows"]]
     rows = [{**row, "observed": count(row["start"], row["end"], row["min_magnitude"])} for row in rows]
     table = page.table(name, title, rows) if rows else None

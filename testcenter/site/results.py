@@ -129,10 +129,10 @@ class Results:
         """Of the sequences among the earthquakes that the entrant's tests over all rounds count."""
         rounds = back_to_back(r for r in self.grid.rounds if self.campaign.good_hash(name, r))
         counted = Coverage.of((round_.start, round_.end - timedelta.resolution) for round_ in rounds)
-        return sequence_sizes(self._targets[counted.holds(self._targets.time)])
+        return sequence_sizes(self.targets[counted.holds(self.targets.time)])
 
     @cached_property
-    def _targets(self) -> Catalog:
+    def targets(self) -> Catalog:
         return target_events(self.events, self.experiment.grid, self.experiment.target)
 
     def is_trigger_gone(self, round_: Round) -> bool:

@@ -10,7 +10,7 @@ from testcenter.core.schedule import Period, Round, Trigger
 from testcenter.core.times import from_numpy
 from testcenter.operations.outlook import choosing
 from testcenter.operations.outlook.renewal import is_live
-from testcenter.operations.outlook.situation import Situation
+from testcenter.operations.outlook.situation import SOON_AFTER, Situation
 from testcenter.operations.outlook.survey import Survey
 from testcenter.results.outlook import Answerer, days_of
 from testcenter.rounds.executors import stored_input
@@ -18,7 +18,7 @@ from testcenter.scoring.chances import Prospect
 from testcenter.site.results import Results
 
 _FIRST_VERSIONS = 5
-_SOON_AFTER, _SAME_SHOCK = timedelta(days=1), timedelta(minutes=1)
+_SAME_SHOCK = timedelta(minutes=1)
 
 
 def can_be_renewed(results: Results) -> bool:
@@ -48,7 +48,7 @@ def latest_situation(results: Results, time: datetime | None = None) -> Situatio
 def first_situation(results: Results, shock: Trigger) -> Situation | None:
     """That of the first catalog version which had the shock, if one came within a day."""
     versions = results.campaign.versions[results.experiment.catalog]
-    times = [v.through for v in versions if v.through and shock.time <= v.through <= shock.time + _SOON_AFTER]
+    times = [v.through for v in versions if v.through and shock.time <= v.through <= shock.time + SOON_AFTER]
     for through in times[:_FIRST_VERSIONS]:
         time = max(through, shock.time + timedelta(seconds=1)).replace(microsecond=0)
         situation = Situation.at(results.campaign, time)

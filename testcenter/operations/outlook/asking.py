@@ -72,7 +72,9 @@ def make_outlook(
     outlook = replace(outlook, notes=[*supposed, *outlook.notes])
     if not campaign.catalog.reaches(time + timedelta(days_of(periods[0]))):
         return outlook
-    count = happened(campaign, situation.load(campaign.catalog), subject.circle)
+    latest = situation.load(campaign.catalog).with_extra(None)
+    targets = target_events(latest, campaign.experiment.grid, campaign.experiment.target)
+    count = happened(campaign, targets, subject.circle)
     rows = [replace(row, observed=count(row.start, row.end, row.min_magnitude)) for row in outlook.rows]
     return replace(outlook, rows=rows)
 
@@ -119,10 +121,9 @@ def outlook_of(survey: Survey, answerer: Answerer, subject: Subject, *, is_named
 
 
 def happened(
-    campaign: Campaign, catalog: Catalog, circle: Circle
+    campaign: Campaign, targets: Catalog, circle: Circle
 ) -> Callable[[datetime, datetime, float], int | None]:
-    """Counts the circle's targets between two times, from a magnitude up, where the latest `catalog` can."""
-    targets = target_events(catalog.with_extra(None), campaign.experiment.grid, campaign.experiment.target)
+    """Counts the latest catalog's `targets` in the circle, between two times that it covers."""
     targets = targets[circle.contains(targets.longitude, targets.latitude)]
 
     def count(start: datetime, end: datetime, magnitude: float) -> int | None:

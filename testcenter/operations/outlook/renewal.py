@@ -2,10 +2,10 @@
 
 from datetime import datetime, timedelta
 
-from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Experiment
 from testcenter.core.times import from_numpy
 from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.triggers import in_region
 from testcenter.store import history
 
 _SOONEST = timedelta(minutes=10)
@@ -25,7 +25,7 @@ def renewal_after(campaign: Campaign, time: datetime) -> datetime:
     experiment = campaign.experiment
     with campaign.database.reading() as session:
         shocks = history.strong_events(session, campaign.catalog, least_shock(experiment))
-    shocks = _in_region(experiment, shocks.before(time))
+    shocks = in_region(experiment, shocks.before(time))
     age = time - from_numpy(shocks.time[-1]) if len(shocks) else timedelta.max
     return (time + min(max(age / 2, _SOONEST), DAILY)).replace(microsecond=0)
 
@@ -34,8 +34,3 @@ def least_shock(experiment: Experiment) -> float:
     """One magnitude above the target, or what starts a round if that is less."""
     least, triggering = experiment.target.min_magnitude + _ABOVE_THE_TARGET, experiment.schedule.triggering
     return min(least, triggering.magnitude) if triggering else least
-
-
-def _in_region(experiment: Experiment, events: Catalog) -> Catalog:
-    is_inside = experiment.grid.locate(events.longitude, events.latitude) >= 0
-    return events[is_inside & experiment.target.within_depth(events.depth_km)]

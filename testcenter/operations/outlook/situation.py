@@ -23,7 +23,7 @@ from testcenter.seismology import target_events
 from testcenter.seismology.sequences import AftershockSequence, burst_sizes, in_progress
 from testcenter.store.catalogs import CatalogVersion
 
-_SOON_AFTER = timedelta(days=1)
+SOON_AFTER = timedelta(days=1)  # a catalog version that came later is not that time's own
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def _version_at(campaign: Campaign, name: str, time: datetime) -> CatalogVersion
             return known[-1]
         # A download ends a moment after the time that it reaches, so the next version is that time's own.
         following = versions[len(known) :]
-        if following and following[0].known_at - time <= _SOON_AFTER:
+        if following and following[0].known_at - time <= SOON_AFTER:
             return following[0]
     if experiment.as_known and not known:
         raise InputError(f"no version of the catalog {quote(name)} was known on {short(time)}.")
