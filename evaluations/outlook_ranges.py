@@ -27,10 +27,10 @@ from testcenter import Center
 from testcenter.core.circle import Circle
 from testcenter.core.shapes import Box
 from testcenter.core.times import utc
-from testcenter.operations.outlook.asking import happened
-from testcenter.operations.outlook.situation import Situation
-from testcenter.operations.outlook.survey import take_survey
-from testcenter.operations.outlook.trials import Allowance
+from testcenter.outlook.asking import happened
+from testcenter.outlook.situation import Situation
+from testcenter.outlook.survey import take_survey
+from testcenter.outlook.trials import Allowance
 from testcenter.results.outlook import PERIODS
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.progress import Progress

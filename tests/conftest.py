@@ -23,7 +23,7 @@ SLOW = (
     "early_warning/test_rounds.py",
     "floatcsep/",
     "models/",
-    "operations/test_outlook_rules.py",
+    "outlook/test_outlook_rules.py",
     "releases/test_earlier_centers.py",
     "rounds/test_cluster.py",
     "rounds/test_running.py",

@@ -82,7 +82,7 @@ if __name__ == "__main__":
     import apscheduler.schedulers.base
 
     from testcenter.core import times
-    from testcenter.operations import syncing
+    from testcenter.intake import syncing
     from testcenter.service.logs import log_to_stderr
     from testcenter.sources import http
     from testcenter.web import Settings, serve

@@ -14,8 +14,8 @@ from typing import Any
 from testcenter import Center, CenterError
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.packing import sha256
-from testcenter.core.seal import GENESIS, Seal
-from testcenter.core.signing import Key
+from testcenter.seals.seal import GENESIS, Seal
+from testcenter.seals.signing import Key
 from testcenter.store import blobs, ledger, signatures
 from testcenter.store.database import Database, Session
 

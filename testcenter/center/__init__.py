@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from testcenter import bundled
+from testcenter.archives.private_files import check_not_published
 from testcenter.center.base import Place
 from testcenter.center.catalogs import Catalogs
 from testcenter.center.data import Data
@@ -16,7 +17,6 @@ from testcenter.center.results import Results
 from testcenter.center.uploads import Uploads
 from testcenter.core import times
 from testcenter.formats.experiments.experiment_file import read_experiment
-from testcenter.operations.private_files import check_not_published
 from testcenter.results.leaderboard import Leaderboard
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress

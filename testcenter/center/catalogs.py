@@ -101,7 +101,7 @@ class Catalogs(Base):
 
         `service`, `box` (west, east, south, north) and `min_magnitude` are remembered for the next sync.
         """
-        from testcenter.operations import syncing
+        from testcenter.intake import syncing
 
         if box is not None and len(box) != 4:
             raise InputError("a box is four numbers: west, east, south, north.")

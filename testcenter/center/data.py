@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from testcenter.center.base import Base, Place
 from testcenter.core.data import DataVersion
 from testcenter.core.times import When, maybe_utc
-from testcenter.operations.data_import import Asked, import_data
+from testcenter.intake.data_import import Asked, import_data
 from testcenter.store import queries
 
 if TYPE_CHECKING:

@@ -15,11 +15,11 @@ from testcenter.core.sweep import variants
 from testcenter.core.times import When, maybe_utc
 from testcenter.core.warning import AnyExperiment
 from testcenter.formats.text.toml_file import TomlFile
-from testcenter.operations import running
 from testcenter.rounds import enrolment, management
 from testcenter.rounds.earlier_models import find_model
 from testcenter.rounds.imports import enter_with_files
 from testcenter.rounds.workspace import exclusively
+from testcenter.running import loop
 from testcenter.store import experiments, queries
 from testcenter.store.database import Session
 
@@ -151,13 +151,13 @@ class Experiments(Base):
         allow_unsandboxed: bool = False,
         cluster: str | None = None,
         entrants: Collection[str] = (),
-    ) -> running.RunSummary:
+    ) -> loop.RunSummary:
         """Issues, seals and scores all that is due, on `jobs` cores or all of them.
 
         `cluster` is the address of a Dask scheduler, whose workers then run the models and score the rounds.
         With `entrants`, only those and the baseline forecast now. An ensemble waits until the others have.
         """
-        return running.run(
+        return loop.run(
             questions.of_experiment(self._database, experiment),
             self._database,
             experiment,

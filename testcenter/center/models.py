@@ -5,17 +5,17 @@ from os import fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from testcenter.authoring import logs, submissions, trying
+from testcenter.authoring.model_check import check_model, first_run
+from testcenter.authoring.scaffold import new_model
 from testcenter.center import questions
 from testcenter.center.base import Base, Place
 from testcenter.core.errors import InputError
 from testcenter.core.model import Model
 from testcenter.core.times import When, maybe_utc, utc
 from testcenter.formats.models.model_folder import MANIFEST
-from testcenter.operations import logs, submissions, trying
-from testcenter.operations.model_check import check_model, first_run
-from testcenter.operations.question import Trial
-from testcenter.operations.scaffold import new_model
 from testcenter.rounds.progress import Progress
+from testcenter.running.question import Trial
 from testcenter.store import models, queries
 
 if TYPE_CHECKING:

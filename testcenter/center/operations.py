@@ -7,32 +7,32 @@ from typing import TYPE_CHECKING, Self
 from testcenter.center import questions
 from testcenter.center.base import Base, Place
 from testcenter.core import times
-from testcenter.core.chain import Trust, Verification
 from testcenter.core.errors import InputError
-from testcenter.core.signing import Key
 from testcenter.formats.proofs.rfc3161 import Stamp, read_certificates
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import job_count
+from testcenter.seals.chain import Trust, Verification
+from testcenter.seals.signing import Key
 from testcenter.store import experiments, ledger, restorations, signatures, stamps, verification
 from testcenter.store.database import Database
 
 if TYPE_CHECKING:
-    from testcenter.operations.doctor import Diagnosis
-    from testcenter.operations.status import Status
+    from testcenter.health.doctor import Diagnosis
+    from testcenter.health.status import Status
 
 
 class Operations(Base):
     def status(self) -> "Status":
         """What is next, what failed, and how fresh each catalog is."""
-        from testcenter.operations.status import status
+        from testcenter.health.status import status
 
         return status(self._database, self._clock())
 
     @staticmethod
     def doctor(folder: Place = ".", *, clock: Clock = times.now) -> "Diagnosis":
         """Tries the sandbox and checks the disk and the clock; in a center, its key and permissions too."""
-        from testcenter.operations.doctor import diagnose
+        from testcenter.health.doctor import diagnose
 
         return diagnose(Path(folder).absolute(), clock())
 
@@ -80,7 +80,7 @@ class Operations(Base):
 
         `experiment` limits the rerun. The last four are as for `verify_site`.
         """
-        from testcenter.operations import verifying
+        from testcenter.verification import verifying
 
         if experiment is not None and not rerun:
             raise InputError("the chain is one for all experiments, so --experiment goes with --rerun only.")
@@ -109,13 +109,13 @@ class Operations(Base):
         It takes `head`, an earlier seal that must still be in the chain; `key`, the center's public key;
         `certificate`, a PEM file of timestamp authorities to trust; and `require_timestamps`.
         """
-        from testcenter.operations.site_check import verify_site
+        from testcenter.verification.site_check import verify_site
 
         return verify_site(fspath(site), _trust(head, key, certificate, require_timestamps))
 
     def archive(self, file: Place, *, private: bool = False) -> str:
         """Writes the center as a zip, and returns its head. `private` adds the key and hidden uploads."""
-        from testcenter.operations.archiving import archive
+        from testcenter.archives.archiving import archive
 
         return archive(
             self._database, Path(file), private=private, now=self._clock(), progress=self._progress
@@ -123,7 +123,7 @@ class Operations(Base):
 
     def back_up(self, folder: Place, *, keep: int = 7) -> Path:
         """Writes a private archive into `folder`, checks it, and leaves this center's `keep` newest there."""
-        from testcenter.operations.backups import back_up
+        from testcenter.archives.backups import back_up
 
         return back_up(self._database, Path(folder), keep, self._clock(), self._progress)
 
@@ -143,7 +143,7 @@ class Operations(Base):
 
         `site` and `declare_gap` are as for `recover`, without which a prospective center seals nothing.
         """
-        from testcenter.operations.archiving import restore
+        from testcenter.archives.archiving import restore
 
         def recover(draft: Database) -> None:
             if not (draft.folder / signatures.KEY_FILE).exists():
@@ -171,7 +171,7 @@ class Operations(Base):
         It takes the later seals, forecasts, experiments, changes and entrants from its published `site`, a
         folder or a URL. `declare_gap` is the reason why some or all of them cannot be had.
         """
-        from testcenter.operations.recovery import recover
+        from testcenter.archives.recovery import recover
 
         if site is None and declare_gap is None:
             raise InputError("name an archive to restore, or pass --site or --declare-gap.")

@@ -1,9 +1,9 @@
 """Which question an experiment, a file or a model asks. This is the one place that knows them all."""
 
 from testcenter.early_warning.question import WarningQuestion
+from testcenter.forecast_question import ForecastQuestion
 from testcenter.formats.text.toml_file import TomlFile
-from testcenter.operations.forecast_question import ForecastQuestion
-from testcenter.operations.question import Question
+from testcenter.running.question import Question
 from testcenter.store import experiments
 from testcenter.store.database import Database
 

@@ -8,17 +8,17 @@ from testcenter.center import questions
 from testcenter.center.base import Place
 from testcenter.center.forecasts import Forecasts
 from testcenter.core.experiment import Engine, Scoring
-from testcenter.core.seal import Issue
 from testcenter.core.times import When, maybe_utc, utc
+from testcenter.forecast_question import ForecastQuestion
 from testcenter.formats.catalogs import ReadOptions, read_catalog
 from testcenter.formats.times.timestamps import DateOrder
-from testcenter.operations.forecast_question import ForecastQuestion
 from testcenter.results.audit import Audit, audit
 from testcenter.results.exporting import export
 from testcenter.results.file_scores import ScoreOptions, score_file
 from testcenter.results.leaderboard import Leaderboard
 from testcenter.results.rows import Board
 from testcenter.results.slices import Slice
+from testcenter.seals.seal import Issue
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,8 +88,8 @@ class Results(Forecasts):
         files that stand in for further inputs. The result has `rows`, `to_frame()`, `to_dict()` and
         `to_usgs()`.
         """
-        from testcenter.operations.outlook.asking import Request, make_outlook
-        from testcenter.operations.outlook.trials import Allowance
+        from testcenter.outlook.asking import Request, make_outlook
+        from testcenter.outlook.trials import Allowance
 
         campaign, rows = self._scored(experiment)
         plans = {name: Path(file) for name, file in (data or {}).items()}

@@ -100,7 +100,7 @@ def status(
 ) -> None:
     """Show what is next, what failed and how fresh the catalogs are."""
     from testcenter.core.times import now
-    from testcenter.operations.status import status
+    from testcenter.health.status import status
 
     state = status(store_of(context), now())
     if as_json:

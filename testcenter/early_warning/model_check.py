@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from testcenter.authoring.model_check import UNREPEATABLE
 from testcenter.core.experiment import Entrant
 from testcenter.core.records import Origin, Record, Sensor, Trace, Units, Window
 from testcenter.core.schedule import Period, Schedule
@@ -12,9 +13,8 @@ from testcenter.core.times import utc
 from testcenter.core.warning import WarningExperiment, check_classifier
 from testcenter.early_warning.campaign import Split
 from testcenter.early_warning.classifier import Classifier
-from testcenter.operations.model_check import UNREPEATABLE
-from testcenter.operations.question import Trial
 from testcenter.rounds.hosting import Host
+from testcenter.running.question import Trial
 from testcenter.seismology.screening import screen
 from testcenter.seismology.synthetic import accelerogram
 

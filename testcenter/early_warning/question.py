@@ -15,14 +15,14 @@ from testcenter.early_warning.classifier import Classifier
 from testcenter.early_warning.experiment_file import read_warning_experiment
 from testcenter.early_warning.leaderboard import WarningBoard, standings
 from testcenter.formats.text.toml_file import TomlFile
-from testcenter.operations.question import Question, Rerun, Run, Trial
-from testcenter.operations.rerunning import TOLERANCE, compare
 from testcenter.results.slices import Slice
 from testcenter.rounds import enrolment
 from testcenter.rounds.executors import LocalExecutor
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.sealing import Sealer
 from testcenter.rounds.steps import Record
+from testcenter.running.question import Question, Rerun, Run, Trial
+from testcenter.running.rerunning import TOLERANCE, compare
 from testcenter.store import records, warnings
 from testcenter.store.database import Session
 

@@ -13,7 +13,6 @@ from testcenter.core.errors import CenterError, InputError, quote, suggest
 from testcenter.core.experiment import Entrant
 from testcenter.core.packing import unpack
 from testcenter.core.records import FEATURES, Flag
-from testcenter.core.seal import Issue
 from testcenter.core.times import iso, short
 from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.classifier import Classifier
@@ -24,6 +23,7 @@ from testcenter.rounds.executors import LocalExecutor
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import Workspace, scratch_folder
 from testcenter.sandbox import isolation
+from testcenter.seals.seal import Issue
 from testcenter.seismology.monitoring import Detection
 from testcenter.store import experiments
 from testcenter.store.database import Database

@@ -9,7 +9,6 @@ from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.model import Kind
 from testcenter.core.packing import derive_seed
 from testcenter.core.schedule import Round
-from testcenter.core.seal import Status
 from testcenter.core.times import iso
 from testcenter.results.evidence import grid_evidence, zone_evidence
 from testcenter.rounds.campaign import Campaign
@@ -18,6 +17,7 @@ from testcenter.scoring.case import Case
 from testcenter.scoring.evidence import Evidence
 from testcenter.scoring.result import undefined
 from testcenter.scoring.suite import Drawn, chosen_tests, draw, run_tests
+from testcenter.seals.seal import Status
 from testcenter.store.scores import Scored
 
 

@@ -12,11 +12,11 @@ from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.experiment import Experiment
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.grid import Grid
-from testcenter.core.seal import Issue
 from testcenter.core.times import short
 from testcenter.results import pycsep_objects
 from testcenter.rounds.campaign import BaseCampaign, Campaign
 from testcenter.scoring.zones import zone_probabilities
+from testcenter.seals.seal import Issue
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,9 +13,9 @@ from testcenter.core.data import DataVersion, version_at
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Round, Trigger
-from testcenter.core.seal import Seal
 from testcenter.core.warning import AnyExperiment
 from testcenter.rounds import triggers
+from testcenter.seals.seal import Seal
 from testcenter.store import blobs, catalogs, changes, data, experiments, history, imported, ledger
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.coverage import reaches_back

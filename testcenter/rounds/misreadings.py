@@ -14,13 +14,13 @@ import numpy as np
 from testcenter.core.arrays import Times
 from testcenter.core.data import DataVersion
 from testcenter.core.errors import quote
-from testcenter.core.seal import Seal
 from testcenter.core.times import short, to_numpy
 from testcenter.formats.catalogs.time_numbers import could_be_months, names_other_origin
 from testcenter.formats.catalogs.time_zone_names import UTC, named_zone
 from testcenter.formats.catalogs.whole_times import is_packed_date
 from testcenter.formats.models.data_input import TimeSeries
 from testcenter.formats.models.row_times import are_clocks
+from testcenter.seals.seal import Seal
 from testcenter.store import data
 from testcenter.store.database import Session
 

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
-from testcenter.core.seal import UPLOADED, Issue
 from testcenter.core.times import short
 from testcenter.rounds.campaign import BaseCampaign
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.steps import Record
 from testcenter.rounds.threads import run_tasks
+from testcenter.seals.seal import UPLOADED, Issue
 from testcenter.store import blobs, incidents, ledger, restorations
 from testcenter.store.database import Session
 from testcenter.store.incidents import Incident

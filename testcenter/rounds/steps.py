@@ -10,12 +10,12 @@ from testcenter.core.errors import InputError
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.packing import canonical_json, pack, sha256, unpack
 from testcenter.core.schedule import Round
-from testcenter.core.seal import Issue
 from testcenter.core.warning import AnyExperiment
 from testcenter.formats.models.model_output import check_explanation, read_output
 from testcenter.rounds.hosting import Host, Step
 from testcenter.rounds.inputs import InputMaker, Inputs, fit_sha256
 from testcenter.sandbox.runner import Outcome
+from testcenter.seals.seal import Issue
 from testcenter.store.blobs import Blob
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.ledger import Fit

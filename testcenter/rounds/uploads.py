@@ -14,8 +14,6 @@ from testcenter.core.forecast import Forecast
 from testcenter.core.model import Kind, Limits, Manifest, ModelFolder
 from testcenter.core.packing import digest, pack, sha256
 from testcenter.core.schedule import Round
-from testcenter.core.seal import UPLOADED, Seal
-from testcenter.core.signing import statement
 from testcenter.core.times import iso, short
 from testcenter.formats.compressed import unpacking
 from testcenter.formats.compressed.archives import read_archive
@@ -28,6 +26,8 @@ from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.inputs import Inputs
 from testcenter.rounds.steps import Record, forecast_record
 from testcenter.sandbox.runner import Outcome
+from testcenter.seals.seal import UPLOADED, Seal
+from testcenter.seals.signing import statement
 from testcenter.store import blobs, experiments, ledger, models, signatures, tokens
 from testcenter.store.database import Database, Session
 

@@ -8,11 +8,12 @@ from itertools import groupby
 
 from testcenter.core.feed import Feed
 from testcenter.core.schedule import Period, Round
-from testcenter.operations import agenda, notices
-from testcenter.operations.notices import Notice
-from testcenter.operations.outlook.renewal import DAILY, is_live, least_shock, renewal_after
+from testcenter.health import notices
+from testcenter.health.notices import Notice
+from testcenter.outlook.renewal import DAILY, is_live, least_shock, renewal_after
 from testcenter.rounds.campaign import ENSEMBLES_WAIT, Campaign
 from testcenter.rounds.triggers import LAPSES_AFTER, is_put_off
+from testcenter.running import agenda
 from testcenter.store import feeds, queries, restorations, stamps
 from testcenter.store.database import Database
 

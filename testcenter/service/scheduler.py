@@ -14,11 +14,11 @@ from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers import SchedulerNotRunningError
 from apscheduler.schedulers.background import BackgroundScheduler
 
+from testcenter.archives import backup_failure, backups
 from testcenter.core import times
 from testcenter.core.errors import CenterError
 from testcenter.core.schedule import Period
-from testcenter.operations import backup_failure, backups
-from testcenter.operations.status import with_full_disks
+from testcenter.health.status import with_full_disks
 from testcenter.rounds.issuing import Clock
 from testcenter.service.logs import log
 from testcenter.service.planning import Plan, Task

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from testcenter.center import Center
 from testcenter.core.times import iso
-from testcenter.operations.watching import has_news
+from testcenter.intake.watching import has_news
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.service.logs import log

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from testcenter.formats.text.json_text import to_json
-from testcenter.operations.outlook.asking import Subject, outlook_of
-from testcenter.operations.outlook.survey import Survey
+from testcenter.outlook.asking import Subject, outlook_of
+from testcenter.outlook.survey import Survey
 from testcenter.results.outlook import Answerer, Outlook, days_of, depth_words, usual_words
 from testcenter.scoring.chances import Place
 from testcenter.site import places

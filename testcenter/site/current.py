@@ -13,12 +13,12 @@ from testcenter.core.names import slug
 from testcenter.core.schedule import Round, Trigger
 from testcenter.core.times import utc
 from testcenter.formats.text.json_text import to_json
-from testcenter.operations.outlook import choosing
-from testcenter.operations.outlook.asking import Subject, happened, outlook_of
-from testcenter.operations.outlook.renewal import renewal_after
-from testcenter.operations.outlook.situation import Situation
-from testcenter.operations.outlook.survey import Survey, take_survey
-from testcenter.operations.outlook.trials import Allowance
+from testcenter.outlook import choosing
+from testcenter.outlook.asking import Subject, happened, outlook_of
+from testcenter.outlook.renewal import renewal_after
+from testcenter.outlook.situation import Situation
+from testcenter.outlook.survey import Survey, take_survey
+from testcenter.outlook.trials import Allowance
 from testcenter.results.outlook import PERIODS
 from testcenter.rounds.progress import Progress
 from testcenter.seismology.sequences import aftershock_circle

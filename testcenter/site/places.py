@@ -13,7 +13,7 @@ from testcenter.core.forecast import Rates, Simulations
 from testcenter.core.grid import EARTH_RADIUS_KM
 from testcenter.core.target import share_above
 from testcenter.formats.towns import Town
-from testcenter.operations.outlook.survey import Survey
+from testcenter.outlook.survey import Survey
 from testcenter.results.outlook import days_of, shown_magnitudes
 from testcenter.scoring.chances import BURST_EXPONENT, Place, Prospect
 from testcenter.seismology import distance_km

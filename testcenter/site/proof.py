@@ -6,12 +6,12 @@ from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 
+from testcenter.archives import recovery_files
 from testcenter.core.errors import InputError
 from testcenter.core.packing import sha256
-from testcenter.core.seal import GENESIS
 from testcenter.core.times import iso, utc
 from testcenter.formats.proofs import proof
-from testcenter.operations import recovery_files
+from testcenter.seals.seal import GENESIS
 from testcenter.site.replacing import link
 from testcenter.store import blobs, experiments, ledger, restorations, signatures, stamps
 from testcenter.store.database import Database

@@ -8,13 +8,13 @@ from typing import Any
 import matplotlib
 
 from testcenter import __version__, bundled
+from testcenter.archives import private_files
 from testcenter.core.names import slug
 from testcenter.core.packing import sha256
-from testcenter.core.seal import Seal
-from testcenter.operations import private_files
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import exclusively
 from testcenter.sandbox import folders
+from testcenter.seals.seal import Seal
 from testcenter.site import atlas, leaderboard, replacing, templates, warning
 from testcenter.site.comparisons import comparisons, write_comparisons
 from testcenter.site.forecast_files import published_forecasts

@@ -14,7 +14,6 @@ from testcenter.core.coverage import Coverage
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Round, back_to_back
-from testcenter.core.seal import Issue, Seal
 from testcenter.core.times import from_numpy, short
 from testcenter.results.evidence import zone_evidence
 from testcenter.results.leaderboard import Leaderboard, standings
@@ -25,6 +24,7 @@ from testcenter.rounds.misreadings import Misreading, misreadings
 from testcenter.rounds.observations import Observation, observe
 from testcenter.rounds.same_earthquake import present_report
 from testcenter.scoring.evidence import ZoneEvidence
+from testcenter.seals.seal import Issue, Seal
 from testcenter.seismology import sequence_sizes, target_events
 from testcenter.store import blobs, catalogs, history, scores
 from testcenter.store.database import Database

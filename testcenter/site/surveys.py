@@ -8,10 +8,10 @@ from functools import cache, partial
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.schedule import Period, Round, Trigger
 from testcenter.core.times import from_numpy
-from testcenter.operations.outlook import choosing
-from testcenter.operations.outlook.renewal import is_live
-from testcenter.operations.outlook.situation import SOON_AFTER, Situation
-from testcenter.operations.outlook.survey import Survey
+from testcenter.outlook import choosing
+from testcenter.outlook.renewal import is_live
+from testcenter.outlook.situation import SOON_AFTER, Situation
+from testcenter.outlook.survey import Survey
 from testcenter.results.outlook import Answerer, days_of
 from testcenter.rounds.executors import stored_input
 from testcenter.scoring.chances import Prospect

@@ -8,7 +8,7 @@ from datetime import datetime
 from testcenter.core.data import Cutting, DataVersion
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.schedule import Period
-from testcenter.core.seal import Seal
+from testcenter.seals.seal import Seal
 from testcenter.store import blobs
 from testcenter.store.database import Session, json_text
 

@@ -4,9 +4,9 @@ from datetime import datetime
 from pathlib import Path
 
 from testcenter.core.changes import Change
-from testcenter.core.signing import Key
 from testcenter.core.times import iso
 from testcenter.core.warning import AnyExperiment
+from testcenter.seals.signing import Key
 from testcenter.store import blobs, catalogs, changes, data, experiments, extra_columns, signatures
 from testcenter.store.database import Database, Session
 

@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import Any
 
 from testcenter.core.forecast import Forecast
-from testcenter.core.seal import GENESIS, Issue, Seal
+from testcenter.seals.seal import GENESIS, Issue, Seal
 from testcenter.store import blobs, restorations, signatures
 from testcenter.store.database import Session
 

@@ -11,8 +11,8 @@ import numpy as np
 from testcenter.core.errors import InputError, printable, quote, suggest
 from testcenter.core.packing import digest, sha256
 from testcenter.core.records import FEATURES, Origin, Record, Window
-from testcenter.core.seal import Seal
 from testcenter.core.times import iso
+from testcenter.seals.seal import Seal
 from testcenter.store import signatures
 from testcenter.store.database import Session
 from testcenter.store.schema.json_columns import SETTINGS

@@ -2,8 +2,8 @@
 
 from dataclasses import asdict, dataclass
 
-from testcenter.core.chain import Restoration
 from testcenter.core.errors import CenterError
+from testcenter.seals.chain import Restoration
 from testcenter.store.database import Session
 
 HELD = (

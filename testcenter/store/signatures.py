@@ -10,7 +10,7 @@ from pathlib import Path
 
 from testcenter.core.errors import CenterError
 from testcenter.core.packing import digest, sha256
-from testcenter.core.signing import Key, is_signed, statement
+from testcenter.seals.signing import Key, is_signed, statement
 from testcenter.store import restorations
 from testcenter.store.database import Session
 from testcenter.store.schema.json_columns import SETTINGS

@@ -3,11 +3,11 @@
 import json
 from collections.abc import Collection, Iterator
 
-from testcenter.core.chain import Link, Trust, Verification, check_links, lost_forecasts
 from testcenter.core.packing import sha256
-from testcenter.core.seal import GENESIS, Seal
 from testcenter.core.times import short
 from testcenter.formats.proofs.rfc3161 import check_stamps
+from testcenter.seals.chain import Link, Trust, Verification, check_links, lost_forecasts
+from testcenter.seals.seal import GENESIS, Seal
 from testcenter.store import (
     blobs,
     catalogs,

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from testcenter.core.packing import canonical_json, sha256
-from testcenter.core.seal import Issue, Seal
 from testcenter.core.times import short
 from testcenter.core.warning import Answer
+from testcenter.seals.seal import Issue, Seal
 from testcenter.store import blobs, experiments
 from testcenter.store.database import Session
 

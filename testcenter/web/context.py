@@ -17,11 +17,11 @@ from testcenter.core.errors import quote, suggest
 from testcenter.core.experiment import Experiment
 from testcenter.core.names import slug
 from testcenter.core.schedule import Round
-from testcenter.core.seal import UPLOADED
 from testcenter.core.times import utc
 from testcenter.formats.text.json_text import to_json
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.issuing import Clock
+from testcenter.seals.seal import UPLOADED
 from testcenter.store import experiments, turns
 from testcenter.store.database import Database
 

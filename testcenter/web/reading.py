@@ -11,10 +11,10 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from testcenter.center import Center
 from testcenter.core.errors import InputError
 from testcenter.core.names import slug
-from testcenter.core.seal import Seal
 from testcenter.core.times import short
 from testcenter.formats.models.model_input import cells_file
 from testcenter.rounds.campaign import Campaign
+from testcenter.seals.seal import Seal
 from testcenter.store.queries import LISTINGS
 from testcenter.web.context import Context, answer, attachment, named
 from testcenter.web.teams import Teams

@@ -15,7 +15,7 @@ import uvicorn
 from testcenter.center import Center
 from testcenter.core import times
 from testcenter.core.errors import CenterError
-from testcenter.operations import presence
+from testcenter.health import presence
 from testcenter.rounds.issuing import Clock
 from testcenter.service.logs import log
 from testcenter.service.scheduler import Scheduler

@@ -1,8 +1,8 @@
 import pytest
 
 from testcenter.core.times import utc
-from testcenter.operations import agenda
 from testcenter.rounds.campaign import Campaign
+from testcenter.running import agenda
 from testcenter.store.database import Database
 from tests import helpers
 

@@ -9,7 +9,7 @@ from testcenter import Center
 from testcenter.core.schedule import Trigger
 from testcenter.core.times import utc
 from testcenter.formats.experiments.experiment_file import read_experiment
-from testcenter.operations.watching import has_news
+from testcenter.intake.watching import has_news
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.triggers import new_rounds
 from testcenter.store.database import Database

@@ -23,7 +23,7 @@ from service.world import Event, Fdsn, Inbox
 from testcenter import Center, InputError, web
 from testcenter.core import times
 from testcenter.core.times import utc
-from testcenter.operations.status import with_full_disks
+from testcenter.health.status import with_full_disks
 from testcenter.sandbox import isolation
 from testcenter.service.planning import Plan
 from testcenter.service.scheduler import Scheduler, _Setback

@@ -11,9 +11,9 @@ from playwright.sync_api import sync_playwright
 from testcenter import Center
 from testcenter.core.catalog import Catalog
 from testcenter.core.forecast import Forecast, Rates
-from testcenter.core.seal import UPLOADED, Seal
 from testcenter.core.times import from_numpy, utc
 from testcenter.rounds.campaign import Campaign
+from testcenter.seals.seal import UPLOADED, Seal
 from testcenter.store import blobs, ledger
 from testcenter.store.database import Database
 from tests.helpers import Clock, flat_rates, synthetic_catalog, write_catalog, write_experiment, write_model

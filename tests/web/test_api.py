@@ -11,8 +11,8 @@ from fastapi.testclient import TestClient
 
 from testcenter import Center, CenterError, InputError
 from testcenter.core.packing import digest, sha256
-from testcenter.core.signing import is_signed
 from testcenter.formats.models import model_output
+from testcenter.seals.signing import is_signed
 from testcenter.store import turns
 from testcenter.store.database import Database
 from testcenter.web import Settings, health

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from testcenter.core.chain import Link
 from testcenter.core.packing import canonical_json, sha256
-from testcenter.core.seal import Seal
-from testcenter.core.signing import statement
 from testcenter.core.times import iso
+from testcenter.seals.chain import Link
+from testcenter.seals.seal import Seal
+from testcenter.seals.signing import statement
 
 HEAD, FILES, CHAIN = "proof/head.json", "proof/files.json", "proof/chain.jsonl"
 CONTENT, STAMPS = "proof/content/", "proof/timestamps/"

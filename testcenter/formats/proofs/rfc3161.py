@@ -7,10 +7,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from testcenter.core.chain import Link, Trust, unproven
 from testcenter.core.errors import InputError
 from testcenter.core.times import utc
 from testcenter.formats.files import Source
+from testcenter.seals.chain import Link, Trust, unproven
 
 
 @dataclass(frozen=True)

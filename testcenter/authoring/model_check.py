@@ -1,0 +1,171 @@
+"""Trying a model on a sample round, the way a center would run it, to tell its author what is wrong."""
+
+import time
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from testcenter import bundled
+from testcenter.core.errors import CenterError, InputError, quote
+from testcenter.core.experiment import Entrant, Experiment
+from testcenter.core.forecast import Forecast, Rates
+from testcenter.core.model import Model, ModelFolder
+from testcenter.core.packing import sha256
+from testcenter.core.target import gutenberg_richter
+from testcenter.core.times import from_numpy, short, utc
+from testcenter.formats.catalogs import read_catalog
+from testcenter.formats.experiments.experiment_file import read_experiment
+from testcenter.formats.models.ensemble_input import PeerHistory, current_files
+from testcenter.rounds.hosting import Host
+from testcenter.rounds.inputs import InputMaker
+from testcenter.rounds.progress import Progress
+from testcenter.rounds.steps import Steps
+from testcenter.rounds.workspace import Workspace, scratch_folder
+from testcenter.running.question import Question, Trial
+from testcenter.sandbox import isolation
+from testcenter.sandbox.faults import HostFault
+from testcenter.scoring.zones import zone_probabilities
+from testcenter.store import models
+from testcenter.store.catalogs import CatalogVersion
+from testcenter.store.database import Database
+
+_FIRST_RUN_SECONDS = 60
+UNREPEATABLE = (
+    "two runs on the same input gave different {}. Draw every random number from the seed in job.json."
+)
+
+
+def check_model(
+    kind: type[Question],
+    folder: ModelFolder,
+    options: Mapping[str, Any],
+    *,
+    allow_unsandboxed: bool,
+    progress: Progress,
+) -> Trial:
+    manifest = folder.manifest
+    isolation.require(isolation.available(), manifest.name, allow_unsandboxed=allow_unsandboxed)
+    if manifest.data:
+        raise InputError(
+            f"the sample round has no data {quote(manifest.data[0])}. Run `testcenter model try` in an "
+            "experiment that has it."
+        )
+    model = Model(manifest, sha256(folder.packed))
+    return _sample(kind.try_model, model, folder.packed, options, progress)
+
+
+def first_run(
+    kind: type[Question],
+    database: Database,
+    folder: ModelFolder,
+    *,
+    allow_unsandboxed: bool,
+    progress: Progress,
+) -> None:
+    """Warns if a model that the center holds fails the sample round. It gets a minute at most."""
+    manifest = folder.manifest
+    if manifest.data or (isolation.available() == "none" and not allow_unsandboxed):
+        lack = "the sample round lacks its data" if manifest.data else "there is no sandbox"
+        progress.note(f"{manifest.name} was not run, since {lack}.")
+        return
+    limits = replace(
+        manifest.limits, timeout_seconds=min(manifest.limits.timeout_seconds, _FIRST_RUN_SECONDS)
+    )
+    model = Model(replace(manifest, limits=limits), sha256(folder.packed))
+    with database.reading() as session:
+        pinned = models.installed(session, model)
+    try:
+        problem = _sample(kind.run_once, model, folder.packed, {}, progress, database, pinned).problem
+    except HostFault as fault:
+        progress.note(f"warning: {manifest.name} was not run, since this machine cannot run it: {fault}")
+        return
+    if problem and "past its time limit" in problem and limits != manifest.limits:
+        progress.note(f"{manifest.name} had not finished the sample round after a minute, and was stopped.")
+    elif problem:
+        progress.note(
+            f"warning: {manifest.name} failed the sample round: {problem}\n"
+            "`testcenter model check` shows what it printed, and `model try` runs it on your own rounds."
+        )
+
+
+def _sample(
+    run: Callable[[Host, Entrant], Trial],
+    model: Model,
+    packed: bytes,
+    options: Mapping[str, Any],
+    progress: Progress,
+    database: Database | None = None,
+    pinned: str = "",
+) -> Trial:
+    entrant = Entrant(model.manifest.name, model, model.manifest.with_defaults(options), utc("2000-01-01"))
+    with (
+        scratch_folder() as work,
+        closing(Host(Workspace.of(database, work) if database else Workspace.for_trial(work))) as host,
+    ):
+        try:
+            host.prepare(model, packed, pinned=pinned, note=progress.note)
+            return run(host, entrant)
+        except CenterError as error:
+            if isinstance(error, HostFault) or (isinstance(error, InputError) and database is None):
+                raise
+            return Trial(str(error), (), "")
+
+
+def try_forecast(host: Host, entrant: Entrant, runs: int = 2) -> Trial:
+    """On the first round of the demo."""
+    experiment, manifest = read_experiment(bundled.DEMO_EXPERIMENT).experiment, entrant.model.manifest
+    round_ = experiment.schedule[0]
+    catalog = read_catalog(bundled.DEMO_CATALOG).catalog
+    since, through = map(from_numpy, catalog.time[[0, -1]])
+    version = CatalogVersion(experiment.catalog, 1, through, since, through, 0, 0, 0, "", "")
+    inputs = InputMaker(experiment, lambda _: catalog, host.workspace.work)
+    steps = Steps(experiment, host, inputs, lambda _: {experiment.catalog: version})
+    peers = _sample_peers(experiment) if manifest.reads_forecasts else {}
+    hashes = set()
+    for _ in range(runs):
+        begun = time.monotonic()
+        fitted = steps.fit(entrant, round_, None)[0] if manifest.fit else None
+        record = steps.forecast(entrant, round_, fitted, peers)
+        seconds = time.monotonic() - begun
+        log = record.content(record.issue.log_sha256).decode()
+        if fitted and fitted.packed:
+            log = fitted.log + log
+        if record.issue.reason:
+            return Trial(record.issue.reason, (), log)
+        hashes.add(record.issue.sha256)
+        host.close()
+    how = "kept warm between rounds" if manifest.warm else "started afresh for each round"
+    remarks = (
+        f"Sample round: Japan from {short(round_.start)}, {len(experiment.grid):,} cells, "
+        f"{len(experiment.zones)} zones.",
+        f"It took {seconds:.1f} s with start-up, under isolation {host.isolation_of(entrant.model)}. "
+        f"It will be {how}.",
+        *_remarks(Forecast.from_bytes(record.content(record.issue.sha256)), experiment),
+    )
+    return Trial(UNREPEATABLE.format("forecasts") if len(hashes) > 1 else None, remarks, log)
+
+
+def _remarks(forecast: Forecast, experiment: Experiment) -> list[str]:
+    rates, remarks = forecast.gridded(experiment.grid, experiment.target.magnitudes), []
+    if rates is not None:
+        remarks.append(
+            f"It expects {rates.total:.3g} events of magnitude {experiment.target.min_magnitude:g} or more."
+        )
+        if empty := int((rates.by_cell == 0).sum()):
+            remarks.append(
+                f"Warning: {empty:,} cells have no rate. One event in any of them ranks the model last."
+            )
+    chances = zip(experiment.zones, zone_probabilities(forecast, experiment), strict=True)
+    return [*remarks, "Zones: " + ", ".join(f"{zone.name} {chance:.1%}" for zone, chance in chances) + "."]
+
+
+def _sample_peers(experiment: Experiment) -> dict[str, bytes]:
+    """Two made-up rivals, which expect one and two events spread evenly, and no finished round."""
+    area, magnitudes = experiment.grid.area_km2, experiment.target.magnitudes
+    rates = {f"sample-{n}": Rates(n * area / np.sum(area), gutenberg_richter(magnitudes)) for n in (1, 2)}
+    chances = {name: zone_probabilities(Forecast(own), experiment) for name, own in rates.items()}
+    zones = [zone.name for zone in experiment.zones]
+    return {**current_files(rates, chances, magnitudes, zones), **PeerHistory(zones).files()}

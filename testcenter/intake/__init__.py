@@ -1,0 +1,1 @@
+"""Taking in catalogs from their services, and the further inputs of models."""

@@ -1,1 +1,0 @@
-"""Running a center: its runs, catalog syncs, submissions, status, verification and archives."""

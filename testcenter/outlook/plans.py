@@ -1,0 +1,65 @@
+"""Further inputs that stand in for the stored ones, to ask what another plan would bring."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from testcenter.core.data import DataVersion
+from testcenter.core.errors import InputError, quote, suggest
+from testcenter.core.schedule import Period, Round
+from testcenter.core.times import short
+from testcenter.formats.models.data_input import TimeSeries
+from testcenter.intake.data_import import Asked, read_data
+from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.progress import Progress
+
+
+@dataclass(frozen=True)
+class _Plan(DataVersion):
+    """A plan tells of the future, so its rows are cut only if they say when they became known."""
+
+    def rows_before(self, cutoff: datetime) -> datetime:
+        if self.cutting and self.cutting.known:
+            return super().rows_before(cutoff)
+        return datetime.max.replace(tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class Plans:
+    """`contents` holds the files of each plan, by the names that models know them by."""
+
+    campaign: Campaign
+    contents: Mapping[DataVersion, Mapping[str, bytes]] = field(default_factory=dict)
+
+    @classmethod
+    def read(
+        cls, campaign: Campaign, files: Mapping[str, Path], time: datetime, progress: Progress
+    ) -> "Plans":
+        """Each file is read as its input's last import was."""
+        contents: dict[DataVersion, dict[str, bytes]] = {}
+        for name, path in files.items():
+            if name not in campaign.data:
+                hint = suggest(name, campaign.data) if campaign.data else "It gives its models none."
+                raise InputError(f"the experiment has no data {quote(name)}. {hint}")
+            last = campaign.data[name][-1]
+            plan, blobs = read_data(
+                _Plan(name, 0, time, None, None, Period(), ()), [path], Asked(), last, progress
+            )
+            if len(last.files) == len(blobs) == 1:  # a model may look for the file by its name
+                (stored_name, _), (blob,) = last.files[0], blobs.values()
+                plan, blobs = replace(plan, files=((stored_name, blob.sha256),)), {stored_name: blob}
+            contents[plan] = {called: blob.content() for called, blob in blobs.items()}
+            series = map(TimeSeries.from_bytes, contents[plan].values()) if plan.time_column else ()
+            if plan.time_column and all(table.before(plan.rows_before(time)) is None for table in series):
+                raise InputError(f"it says that none of its rows was known by {short(time)}.", path)
+        return cls(campaign, contents)
+
+    def versions(self, round_: Round) -> Sequence[DataVersion]:
+        planned = {plan.name for plan in self.contents}
+        stored = [version for version in self.campaign.data_versions(round_) if version.name not in planned]
+        return [*stored, *self.contents]
+
+    def loading(self, load: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        return lambda version: self.contents[version] if isinstance(version, _Plan) else load(version)

@@ -1,0 +1,120 @@
+"""Making an experiment's fits and forecasts again, each from the catalog versions and the fit that it had."""
+
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from testcenter.core.experiment import Entrant
+from testcenter.core.forecast import Forecast
+from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.ensemble_inputs import peer_files
+from testcenter.rounds.executors import local_steps
+from testcenter.rounds.hosting import Host
+from testcenter.rounds.steps import Fitted, Steps
+from testcenter.running.question import Rerun
+from testcenter.running.rerunning import TOLERANCE, compare, different, place
+from testcenter.seals.seal import Issue, Seal
+from testcenter.store import data, ledger, restorations
+from testcenter.store.catalogs import CatalogVersion
+
+
+def tasks(campaign: Campaign, host: Host) -> tuple[int, Iterable[Callable[[], list[Rerun]]]]:
+    steps = local_steps(campaign, host)
+    entrants = {e.name: e for e in campaign.entrants if e.model.manifest.hosted}
+    seals = [seal for key, seal in sorted(campaign.seals.items()) if key[0] in entrants and seal.issue.sha256]
+    with campaign.database.reading() as session:
+        stored = ledger.fits(session, campaign.experiment.name)
+        restored = restorations.all_restorations(session)
+    # The catalog versions that a recovered seal names were lost, and others now have their numbers.
+    seals = [seal for seal in seals if not any(r.archived < seal.sequence <= r.recovered for r in restored)]
+    sealed = {entrant for entrant, _ in campaign.seals}
+    fits = [fit for fit in stored if fit.sha256 and fit.entrant in sealed]
+    fits.sort(key=lambda fit: (fit.entrant, fit.round_start))
+    first_made = {(fit.entrant, fit.sha256): fit.round_start for fit in reversed(fits)}
+
+    def refit(fit: ledger.Fit) -> list[Rerun]:
+        return [_fit(campaign, steps, entrants[fit.entrant], fit)]
+
+    def forecast(seal: Seal) -> list[Rerun]:
+        issue = seal.issue
+        fitted_at = first_made.get((issue.entrant, issue.fit_sha256))
+        if issue.fit_sha256 and (fitted_at is None or fitted_at > issue.round_start):
+            return [
+                Rerun("different", f"the forecast of {place(issue)} used a fit that no earlier round made.")
+            ]
+        return [_forecast(campaign, steps, entrants[issue.entrant], seal)]
+
+    return len(fits) + len(seals), [
+        *(partial(refit, f) for f in fits),
+        *(partial(forecast, s) for s in seals),
+    ]
+
+
+def _fit(campaign: Campaign, steps: Steps, entrant: Entrant, fit: ledger.Fit) -> Rerun:
+    schedule = campaign.experiment.schedule
+    round_ = schedule[schedule.index_of(fit.round_start)]
+    as_it_was = _as_it_was(campaign, steps, fit)
+    fitted, record = as_it_was.fit(entrant, round_, campaign.stored(fit.previous_sha256))
+    if record.entry.sha256 == fit.sha256:
+        return Rerun("equal")
+    # A fit is the model's own bytes, so it is judged by the forecast that it gives.
+    own = [seal for (name, _), seal in campaign.seals.items() if name == entrant.name]
+    seal = campaign.seals.get((entrant.name, fit.round_start))
+    can_judge = seal and seal.issue.sha256 and fitted.packed
+    if seal and can_judge and not _forecast(campaign, steps, entrant, seal, fitted.packed).problem:
+        return Rerun("close")
+    issue = replace((seal or own[-1]).issue, round_start=fit.round_start)
+    return different(
+        campaign, issue, f"failed: {fitted.reason}" if fitted.reason else "came out otherwise.", "fit"
+    )
+
+
+def _forecast(
+    campaign: Campaign, steps: Steps, entrant: Entrant, seal: Seal, fit: bytes | None = None
+) -> Rerun:
+    issue = seal.issue
+    round_ = issue.round
+    versions = _versions(campaign, issue.catalog_versions)
+    peers = {}
+    if entrant.model.manifest.reads_forecasts:  # it was given the forecasts that were sealed before it
+        then = replace(campaign.until(seal.sequence - 1), versions={n: [v] for n, v in versions.items()})
+        peers = next(peer_files(then, entrant, [round_]))
+    packed = fit or campaign.stored(issue.fit_sha256)
+    as_it_was = _as_it_was(campaign, steps, issue)
+    record = as_it_was.forecast(entrant, round_, Fitted(packed) if packed else None, peers)
+    return compare(campaign, issue, record, _is_close, same_inputs=fit is None)
+
+
+def _is_close(sealed: bytes, again: bytes) -> bool:
+    parts = (vars(Forecast.from_bytes(packed)).values() for packed in (sealed, again))
+    for old, new in zip(*parts, strict=True):
+        if (old is None) != (new is None):
+            return False
+        for name in getattr(old, "__dataclass_fields__", ()):
+            first, second = np.asarray(getattr(old, name)), np.asarray(getattr(new, name))
+            if first.shape != second.shape or first.dtype != second.dtype:
+                return False
+            inexact = first.dtype.kind == "f"
+            if not np.all(
+                np.isclose(first, second, TOLERANCE, 0, equal_nan=True) if inexact else first == second
+            ):
+                return False
+    return True
+
+
+def _as_it_was(campaign: Campaign, steps: Steps, made: Issue | ledger.Fit) -> Steps:
+    """With the versions that were cut then. One that the cut-off did not allow is withheld, and so shows."""
+    named, as_known = data.named_by(made.inputs), campaign.experiment.as_known
+    used = [v for name, versions in campaign.data.items() for v in versions if named.get(name) == v.sha256]
+    return replace(
+        steps,
+        versions=lambda _: _versions(campaign, made.catalog_versions),
+        data=lambda round_: [v for v in used if v.is_known(round_.cutoff, as_known=as_known)],
+    )
+
+
+def _versions(campaign: Campaign, used: str) -> dict[str, CatalogVersion]:
+    return {name: campaign.versions[name][number - 1] for name, (number, _) in json.loads(used).items()}

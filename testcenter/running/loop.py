@@ -1,0 +1,86 @@
+"""Doing all that is due in an experiment. What is due follows from the store, so a run can stop anywhere."""
+
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from testcenter.core.errors import InputError
+from testcenter.core.experiment import Entrant
+from testcenter.results.sealed_forecasts import check_entrant
+from testcenter.rounds.campaign import BaseCampaign
+from testcenter.rounds.executors import Executor, LocalExecutor
+from testcenter.rounds.issuing import Clock
+from testcenter.rounds.progress import Progress
+from testcenter.rounds.threads import job_count
+from testcenter.rounds.workspace import Workspace, exclusively
+from testcenter.running.question import Question, Run
+from testcenter.sandbox import isolation
+from testcenter.store import ledger
+from testcenter.store.database import Database
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    """The first four count this run's forecasts. `pending` counts closed rounds that are unscored."""
+
+    sealed: int
+    failed: int
+    late: int
+    scored: int
+    pending: int
+    head: str
+    retrying: int = 0  # failures in rounds that have not begun, which the next run tries again
+
+
+def run(
+    kind: type[Question],
+    database: Database,
+    name: str,
+    *,
+    jobs: int | None,
+    allow_unsandboxed: bool,
+    clock: Clock,
+    progress: Progress,
+    cluster: str | None = None,
+    only: Collection[str] = (),
+) -> RunSummary:
+    cores = job_count(jobs)
+    if cluster is not None and not kind.runs_on_cluster:
+        raise InputError("this kind of experiment runs on this machine only.")
+    with exclusively(database, name, progress) as work, ExitStack() as stack:
+        # Before the load, which then holds every upload that met a deadline of now or earlier.
+        now = clock()
+        question = kind(database, name)
+        due = question.due(now)
+        if only:
+            due = _among(question.campaign, due, only)
+        barred: list[str] = []
+        executor: Executor
+        if cluster is None:
+            executor = LocalExecutor(workspace := Workspace.of(database, work), cores, progress)
+            if due and workspace.isolation == "none":
+                progress.note("There is no sandbox on this machine. Each seal will record that it had none.")
+                barred = [e.name for e in due if e.model.needs_sandbox and not allow_unsandboxed]
+        else:
+            from testcenter.rounds.cluster.executor import connected
+
+            executor = stack.enter_context(
+                connected(cluster, question.campaign, jobs, allow_unsandboxed, progress)
+            )
+        # An ensemble waits while one of the others cannot run.
+        free = [e for e in due if e.name not in barred and not (barred and e.model.manifest.reads_forecasts)]
+        counts = question.issue_and_score(free, Run(executor, clock, now, progress))
+    if barred:
+        isolation.require("none", ", ".join(barred), allow_unsandboxed=False)
+    with database.reading() as session:
+        head = ledger.head(session)[1]
+    return RunSummary(head=head, **{key: counts[key] for key in RunSummary.__annotations__ if key != "head"})
+
+
+def _among(campaign: BaseCampaign, due: Sequence[Entrant], names: Collection[str]) -> list[Entrant]:
+    """With the baseline, which every round needs, and without an ensemble that would lack a member."""
+    for name in names:
+        check_entrant(campaign, name)
+    chosen = [entrant for entrant in due if entrant.name in (*names, campaign.experiment.baseline)]
+    is_short = any(not e.model.manifest.reads_forecasts and e not in chosen for e in due)
+    return [entrant for entrant in chosen if not (is_short and entrant.model.manifest.reads_forecasts)]

@@ -1,0 +1,1 @@
+"""Checking a center, or a site that one has published."""
