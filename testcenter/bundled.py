@@ -6,7 +6,7 @@ PACKAGE = Path(__file__).resolve().parent
 _ROOT = PACKAGE / "_data" if (PACKAGE / "_data").is_dir() else PACKAGE.parent
 
 MODELS = _ROOT / "models"
-EARLIER_MODELS = MODELS / "earlier.zip"  # the released versions that have been superseded
+SUPERSEDED_MODELS = MODELS / "superseded.csv"  # the commit and the hash of each earlier released version
 FORECASTS = _ROOT / "forecasts"
 REPORTS = _ROOT / "reports"
 MODEL_TEMPLATE = PACKAGE / "sdk" / "template"

@@ -1,13 +1,16 @@
 """Taking in a model from a folder, an archive or a commit of a git repository."""
 
+import csv
 import re
 import tempfile
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
+from testcenter.bundled import SUPERSEDED_MODELS
 from testcenter.core.errors import InputError, quote
 from testcenter.core.model import Model, ModelFolder
+from testcenter.core.packing import sha256
 from testcenter.formats.compressed.archives import read_archive
 from testcenter.formats.models.model_folder import MANIFEST, MAX_FOLDER_BYTES, read_model
 from testcenter.rounds.progress import Progress
@@ -79,6 +82,11 @@ def add_model(
 ) -> Model:
     """Stores a copy under its content hash, with the image or the packages that it runs on pinned."""
     manifest, installed = model.manifest, ""
+    # Only the very files of an earlier release may share the name of a bundled model.
+    superseded = {row["sha256"]: row for row in csv.DictReader(SUPERSEDED_MODELS.read_text().splitlines())}
+    if release := superseded.get(sha256(model.packed)):
+        with database.writing() as session:
+            models.add_bundled(session, [model], clock(), told_history=release["told_history"] == "true")
     with database.reading() as session:
         if held := models.already_held(session, model):
             return held

@@ -16,11 +16,10 @@ from testcenter.core.times import When, maybe_utc
 from testcenter.core.warning import AnyExperiment
 from testcenter.formats.text.toml_file import TomlFile
 from testcenter.rounds import enrolment, management
-from testcenter.rounds.earlier_models import find_model
 from testcenter.rounds.imports import enter_with_files
 from testcenter.rounds.workspace import exclusively
 from testcenter.running import loop
-from testcenter.store import experiments, queries
+from testcenter.store import experiments, models, queries
 from testcenter.store.database import Session
 
 if TYPE_CHECKING:
@@ -102,7 +101,7 @@ class Experiments(Base):
         self._add_bundled_models()
         with self._database.writing() as session:
             stored, now = experiments.load_any(session, experiment), self._clock()
-            manifest = find_model(session, model, self._clock()).manifest
+            manifest = models.find(session, model).manifest
             entries = variants(Entry(model, name, options or {}), manifest)
             entrants = [enrolment.enter(session, stored, entry, now) for entry in entries]
             if entrants[0].imported:

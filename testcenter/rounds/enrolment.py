@@ -16,9 +16,8 @@ from testcenter.core.warning import AnyExperiment, WarningExperiment, check_clas
 from testcenter.formats.experiments.experiment_file import ExperimentFile
 from testcenter.formats.text.toml_file import TomlFile
 from testcenter.rounds.catalog_checks import catalog_warnings
-from testcenter.rounds.earlier_models import find_model
 from testcenter.scoring.suite import check_names
-from testcenter.store import catalogs, changes, data, experiments, feeds, ledger
+from testcenter.store import catalogs, changes, data, experiments, feeds, ledger, models
 from testcenter.store.database import Session
 
 
@@ -115,7 +114,7 @@ def register(
             if given.files is not None:
                 raise InputError("this kind of experiment takes models, and no files.")
             held = present.get(given.name or "")
-            manifest = (held.model if held else find_model(session, given.model, now)).manifest
+            manifest = (held.model if held else models.find(session, given.model)).manifest
         with toml.at("entrants", number, "options" if given.options else "model"):
             if len(swept := variants(given, manifest)) > 1 and given.name == experiment.baseline:
                 raise InputError("the baseline is one forecast, so its options take one value each.")
@@ -182,7 +181,7 @@ def enter(
     first_round: datetime | None = None,
 ) -> Entrant:
     """`model` is the very version to enter, in place of the one that `entry` names."""
-    model = model or find_model(session, entry.model, now)
+    model = model or models.find(session, entry.model)
     others = experiments.entrants(session, experiment.name)
     name = model.manifest.name if entry.name is None else entry.name
     if any(other.name == name for other in others):

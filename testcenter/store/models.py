@@ -6,6 +6,7 @@ from typing import Any
 
 from packaging.version import Version
 
+from testcenter.bundled import SUPERSEDED_MODELS
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.model import Manifest, Model, ModelFolder
 from testcenter.core.packing import canonical_json, sha256
@@ -33,10 +34,15 @@ def find(session: Session, wanted: str) -> Model:
     named = (model for model in reversed(models) if model.manifest.is_named(wanted))
     if model := by_name.get(wanted) or by_label.get(wanted) or next(named, None):
         return model
-    raise InputError(
-        f"there is no model {quote(wanted)}. {suggest(wanted, by_label if '@' in wanted else by_name)} "
-        "`testcenter model add PATH` adds one."
-    )
+    hint = suggest(wanted, by_label if "@" in wanted else by_name)
+    remedy = "`testcenter model add PATH` adds one."
+    name = wanted.partition("@")[0]
+    if name in by_name and by_name[name].bundled:
+        remedy = (
+            f"`testcenter model add URL#COMMIT --folder models/{name}` fetches an earlier version, where URL "
+            f"is testcenter's repository. {SUPERSEDED_MODELS} gives the commit of each."
+        )
+    raise InputError(f"there is no model {quote(wanted)}. {hint} {remedy}")
 
 
 def already_held(session: Session, folder: ModelFolder) -> Model | None:

@@ -99,17 +99,3 @@ def test_misspelt_declaration_names_its_line(tmp_path):
     more = '[options]\nsize = { default = 1, mix = 0, help = "How big." }'
     with pytest.raises(InputError, match=r'model.toml.*6.*unknown key "mix"'):
         read_model(helpers.write_model(tmp_path, "typo", "", more=more))
-
-
-def test_released_version_of_a_bundled_model_can_still_be_named(center, tmp_path):
-    entrants = [
-        'model = "poisson@1.0"\nname = "poisson"',
-        'model = "poisson"\nname = "new"',
-        'model = "besbn@1.0"\nname = "besbn"',
-    ]
-    for _ in range(2):
-        center.add_experiment(helpers.write_experiment(tmp_path, entrants))
-    center.withdraw("trial", "besbn")
-    assert center.run("trial").sealed == 6
-    versions = dict(center.query("SELECT entrant, version FROM entrants").rows)
-    assert versions == {"poisson": "1.0", "new": "1.2.0", "besbn": "1.0.1"}
