@@ -20,7 +20,7 @@ from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.imports import enter_with_files
 from testcenter.rounds.issuing import Clock, issue_due
-from testcenter.rounds.progress import Progress
+from testcenter.rounds.progress import PendingNote, Progress
 from testcenter.rounds.workspace import exclusively
 from testcenter.running import agenda, forecast_reruns
 from testcenter.running.question import Question, Rerun, Run, Trial
@@ -103,7 +103,8 @@ def _pending(campaign: Campaign, run: Run) -> int:
     if pending:
         spans = "; ".join(f"{name} covers {last.coverage}" for name, (*_, last) in campaign.versions.items())
         needs = ", and as_known needs a version that was known at each cut-off" * campaign.experiment.as_known
-        run.progress.note(
+        text = (
             f"Rounds pending: {len(pending):,}, from {short(pending[0].start)}. The catalog {spans}{needs}."
         )
+        run.progress.note(PendingNote(text))
     return len(pending)

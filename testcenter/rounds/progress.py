@@ -3,6 +3,10 @@
 import time
 
 
+class PendingNote(str):
+    """The note that some rounds wait for their catalog. That is routine, so the service's alerts omit it."""
+
+
 class Progress:
     """Says nothing. Subclass it to show a bar."""
 

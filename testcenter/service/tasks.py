@@ -10,7 +10,7 @@ from testcenter.center import Center
 from testcenter.core.times import iso
 from testcenter.intake.watching import has_news
 from testcenter.rounds.issuing import Clock
-from testcenter.rounds.progress import Progress
+from testcenter.rounds.progress import PendingNote, Progress
 from testcenter.service.logs import log
 from testcenter.service.planning import Task
 from testcenter.service.settings import Settings
@@ -89,7 +89,7 @@ def carry_out(task: Task, folder: Path, settings: Settings, clock: Clock, stop: 
         done(
             "ran.", logging.WARNING if ran.failed or ran.late or ran.retrying else logging.INFO, **asdict(ran)
         )
-        said = " ".join(note for note in progress.notes if not note.startswith("Rounds pending"))
+        said = " ".join(note for note in progress.notes if not isinstance(note, PendingNote))
         return Result(
             f"{task.subject}: {ran.failed} failed, {ran.late} late. {said}"
             if ran.failed or ran.late
