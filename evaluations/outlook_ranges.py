@@ -74,7 +74,7 @@ class Judge:
         survey = take_survey(situation, [], PERIODS, Allowance(Progress()), named="etas")
         rows = []
         for circle in circles:
-            count = happened(self.campaign, self.targets, circle)
+            count = happened(self.campaign.catalog, self.targets, circle)
             place = Place.around(circle, self.campaign.experiment.grid)
             for row in survey.rows(survey.chosen, place, MAGNITUDES):
                 rows.append({**row.to_dict(), "observed": count(row.start, row.end, row.min_magnitude)})

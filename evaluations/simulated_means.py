@@ -68,7 +68,7 @@ def issue(center: Center, name: str, box: Sequence[float], span: tuple[str, str]
     campaigns.run(center, settings, [], jobs=1)
     campaign = Campaign.load(Database(center.folder), name)
     grid = campaign.experiment.grid
-    observed = observe_stored(campaign, campaign.catalog, campaign.finished)
+    observed = observe_stored(campaign, campaign.finished)
     rounds = []
     for round_, forecasts in campaign.forecasts(campaign.finished, lambda _: ["etas"]):
         forecast = forecasts["etas"]

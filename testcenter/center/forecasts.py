@@ -55,7 +55,7 @@ class Forecasts(Base):
         rounds = back_to_back(r for r in rounds if campaign.good_hash(entrant, r) and r in campaign.finished)
         if not rounds:
             raise InputError(f"{quote(entrant)} has no good forecast there that the catalog covers.")
-        observed = observe_stored(campaign, campaign.catalog, rounds)
+        observed = observe_stored(campaign, rounds)
         joint = JointTests(replace(settings.scoring, tests=(test,)))
         for round_, forecasts in campaign.forecasts(rounds, lambda _: (entrant, settings.baseline)):
             case = round_case(
@@ -79,7 +79,7 @@ class Forecasts(Base):
         for name in names:
             _check_gridded(campaign, name)
         comparison = Comparison(GridSeries.ranked(campaign, rows, "grid"), *names)
-        observed = observe_stored(campaign, campaign.catalog, comparison.rounds)
+        observed = observe_stored(campaign, comparison.rounds)
         busy = [round_ for round_ in comparison.rounds if len(observed[round_].events)]
         at_events = {}
         for round_, forecasts in campaign.forecasts(busy, lambda _: (*names, campaign.experiment.baseline)):

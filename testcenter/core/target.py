@@ -9,6 +9,7 @@ import numpy as np
 from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Mask, frozen
 from testcenter.core.catalog import Catalog
 from testcenter.core.chronology import Chronology
+from testcenter.core.circle import Circle
 from testcenter.core.errors import InputError
 from testcenter.core.forecast import Simulations
 from testcenter.core.names import check_name
@@ -50,6 +51,12 @@ class Target:
         return ~(depth_km > (np.inf if self.max_depth_km is None else self.max_depth_km))
 
 
+def strong_events_in(shape: Circle | Shape, events: Catalog | Simulations, min_magnitude: float) -> Mask:
+    """Which events lie in the shape and reach the magnitude."""
+    is_strong = events.magnitude + EDGE_TOLERANCE >= min_magnitude
+    return is_strong & shape.contains(events.longitude, events.latitude)
+
+
 @dataclass(frozen=True)
 class Zone:
     """An area with a question: will it have at least one target event of `min_magnitude` or more?
@@ -67,8 +74,7 @@ class Zone:
 
     def holds(self, catalog: Catalog | Simulations) -> Mask:
         """Which events lie in the zone and reach its magnitude."""
-        strong = catalog.magnitude + EDGE_TOLERANCE >= self.min_magnitude
-        return strong & self.shape.contains(catalog.longitude, catalog.latitude)
+        return strong_events_in(self.shape, catalog, self.min_magnitude)
 
     def to_dict(self) -> dict[str, Any]:
         dates = {"chronology": self.chronology.years.tolist()} if self.chronology else {}

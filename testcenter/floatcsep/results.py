@@ -159,7 +159,7 @@ class _Results:
             scored = scores.latest(session, campaign.experiment.name, with_results=True)
         self._scored = {(row.entrant, row.round_start): row for row in scored}
         as_rounds = sorted(map(self._as_round, part.series.windows))
-        self._observed = observe_stored(campaign, campaign.catalog, as_rounds)
+        self._observed = observe_stored(campaign, as_rounds)
 
     def tasks(self) -> Iterator[Callable[[], list[Row]]]:
         """One for each window. Forecasts are loaded only for those that need them."""

@@ -25,6 +25,7 @@ from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.chances import Place
 from testcenter.seismology import nearby_events, target_events
 from testcenter.seismology.sequences import USUAL_RADIUS_KM, aftershock_circle, shock_at
+from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.scores import Scored
 
 LEAST_RADIUS_KM, MOST_RADIUS_KM = 0.01, 3000
@@ -65,7 +66,7 @@ def make_outlook(
     situation = Situation.at(campaign, time)
     subject = _subject(situation, request)
     _place_of(subject.circle, campaign.experiment)  # is refused before any model runs
-    plans = Plans.read(campaign, request.data, time, allowance.progress)
+    plans = Plans.read(campaign.data, request.data, time, allowance.progress)
     survey = take_survey(situation, scored, periods, allowance, named=request.entrant, plans=plans)
     outlook = outlook_of(survey, survey.chosen, subject, is_named=request.entrant is not None)
     supposed = [f"It supposes that {name} is as in {path.name}." for name, path in request.data.items()]
@@ -74,7 +75,7 @@ def make_outlook(
         return outlook
     latest = situation.load(campaign.catalog).with_extra(None)
     targets = target_events(latest, campaign.experiment.grid, campaign.experiment.target)
-    count = happened(campaign, targets, subject.circle)
+    count = happened(campaign.catalog, targets, subject.circle)
     rows = [replace(row, observed=count(row.start, row.end, row.min_magnitude)) for row in outlook.rows]
     return replace(outlook, rows=rows)
 
@@ -121,13 +122,13 @@ def outlook_of(survey: Survey, answerer: Answerer, subject: Subject, *, is_named
 
 
 def happened(
-    campaign: Campaign, targets: Catalog, circle: Circle
+    version: CatalogVersion, targets: Catalog, circle: Circle
 ) -> Callable[[datetime, datetime, float], int | None]:
     """Counts the latest catalog's `targets` in the circle, between two times that it covers."""
     targets = targets[circle.contains(targets.longitude, targets.latitude)]
 
     def count(start: datetime, end: datetime, magnitude: float) -> int | None:
-        is_known = campaign.catalog.tells_of(start, end)
+        is_known = version.tells_of(start, end)
         return len(targets.between(start, end).at_least(magnitude)) if is_known else None
 
     return count

@@ -8,6 +8,7 @@ import numpy as np
 
 from testcenter.core.errors import InputError, quote
 from testcenter.core.experiment import Entrant
+from testcenter.core.schedule import Round
 from testcenter.results.leaderboard import standings
 from testcenter.results.outlook import Answerer
 from testcenter.results.sealed_forecasts import check_entrant
@@ -31,8 +32,8 @@ def obstacle(entrant: Entrant) -> str | None:
     return "forecasts zones only" if manifest.kind == "zones" else None
 
 
-def able_entrants(campaign: Campaign) -> list[Entrant]:
-    return [entrant for entrant in campaign.entrants if not obstacle(entrant) and not entrant.withdrawn_at]
+def able_entrants(entrants: Sequence[Entrant]) -> list[Entrant]:
+    return [entrant for entrant in entrants if not obstacle(entrant) and not entrant.withdrawn_at]
 
 
 def named_entrant(campaign: Campaign, name: str) -> Entrant:
@@ -43,30 +44,29 @@ def named_entrant(campaign: Campaign, name: str) -> Entrant:
     return entrant
 
 
-def record_before(campaign: Campaign, scored: Sequence[Scored], time: datetime) -> list[Scored]:
+def record_before(rounds: Sequence[Round], scored: Sequence[Scored], time: datetime) -> list[Scored]:
     """The scores of the rounds that had ended by then. The choice must not see the future either."""
-    ended = {round_.start for round_ in campaign.issued if round_.end <= time}
+    ended = {round_.start for round_ in rounds if round_.end <= time}
     return [row for row in scored if row.round_start in ended]
 
 
 def placed(campaign: Campaign, record: Sequence[Scored]) -> list[str]:
-    """The entrants that have a place on the grid, the first one first."""
-    rows = standings(campaign, record).questions["grid"].rows if record else []
-    return [row.entrant for row in rows if row.position]
+    """The entrants that have a place on the grid, the best first."""
+    return standings(campaign, record).questions["grid"].placed if record else []
 
 
-def first_of(campaign: Campaign, order: Sequence[str], names: Sequence[str]) -> Answerer:
+def first_of(order: Sequence[str], names: Sequence[str], baseline: str) -> Answerer:
     """The best placed of these entrants. If none has a place, the first that is not the baseline."""
     if best := next((name for name in order if name in names), None):
         return Answerer(
             {best: 1.0}, "as the best placed" if best == order[0] else "as the best placed that can answer"
         )
-    name = next((name for name in names if name != campaign.experiment.baseline), names[0])
+    name = next((name for name in names if name != baseline), names[0])
     return Answerer({name: 1.0}, "since no entrant that can answer has a place yet")
 
 
 def weights_in_sequences(
-    campaign: Campaign, record: Sequence[Scored], names: Sequence[str]
+    record: Sequence[Scored], names: Sequence[str], issued: Sequence[Round], baseline: str
 ) -> tuple[dict[str, float], int]:
     """The weights of the best few of these entrants, and the number of rounds that they rest on.
 
@@ -74,8 +74,7 @@ def weights_in_sequences(
     twice as much as the baseline. A weight is how likely the entrant made their average earthquake, so 1 nat
     of gain gives 2.7 times the weight. With few earthquakes the weights stay nearly equal.
     """
-    baseline = campaign.experiment.baseline
-    series = GridSeries(record, "grid", campaign.issued, baseline)
+    series = GridSeries(record, "grid", issued, baseline)
     scores, expected, events = (
         np.array([series.series(name, field) for name in names]).reshape(len(names), -1)
         for field in ("poisson", "expected", "events")

@@ -8,11 +8,10 @@ from typing import Any
 
 from testcenter.core.data import DataVersion
 from testcenter.core.errors import InputError, quote, suggest
-from testcenter.core.schedule import Period, Round
+from testcenter.core.schedule import Period
 from testcenter.core.times import short
 from testcenter.formats.models.data_input import TimeSeries
 from testcenter.intake.data_import import Asked, read_data
-from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.progress import Progress
 
 
@@ -30,20 +29,23 @@ class _Plan(DataVersion):
 class Plans:
     """`contents` holds the files of each plan, by the names that models know them by."""
 
-    campaign: Campaign
     contents: Mapping[DataVersion, Mapping[str, bytes]] = field(default_factory=dict)
 
     @classmethod
     def read(
-        cls, campaign: Campaign, files: Mapping[str, Path], time: datetime, progress: Progress
+        cls,
+        stored: Mapping[str, Sequence[DataVersion]],
+        files: Mapping[str, Path],
+        time: datetime,
+        progress: Progress,
     ) -> "Plans":
         """Each file is read as its input's last import was."""
         contents: dict[DataVersion, dict[str, bytes]] = {}
         for name, path in files.items():
-            if name not in campaign.data:
-                hint = suggest(name, campaign.data) if campaign.data else "It gives its models none."
+            if name not in stored:
+                hint = suggest(name, stored) if stored else "It gives its models none."
                 raise InputError(f"the experiment has no data {quote(name)}. {hint}")
-            last = campaign.data[name][-1]
+            last = stored[name][-1]
             plan, blobs = read_data(
                 _Plan(name, 0, time, None, None, Period(), ()), [path], Asked(), last, progress
             )
@@ -54,12 +56,12 @@ class Plans:
             series = map(TimeSeries.from_bytes, contents[plan].values()) if plan.time_column else ()
             if plan.time_column and all(table.before(plan.rows_before(time)) is None for table in series):
                 raise InputError(f"it says that none of its rows was known by {short(time)}.", path)
-        return cls(campaign, contents)
+        return cls(contents)
 
-    def versions(self, round_: Round) -> Sequence[DataVersion]:
+    def replacing(self, stored: Sequence[DataVersion]) -> list[DataVersion]:
+        """The `stored` versions, with each plan in the place of the input of its name."""
         planned = {plan.name for plan in self.contents}
-        stored = [version for version in self.campaign.data_versions(round_) if version.name not in planned]
-        return [*stored, *self.contents]
+        return [*(version for version in stored if version.name not in planned), *self.contents]
 
     def loading(self, load: Callable[[Any], Any]) -> Callable[[Any], Any]:
         return lambda version: self.contents[version] if isinstance(version, _Plan) else load(version)

@@ -13,11 +13,11 @@ DAILY = timedelta(days=1)
 _ABOVE_THE_TARGET = 1.0
 
 
-def is_live(campaign: Campaign, now: datetime) -> bool:
+def is_live(experiment: Experiment, now: datetime) -> bool:
     """Whether the site gives an outlook for the experiment, from the latest catalog."""
-    schedule = campaign.experiment.schedule
+    schedule = experiment.schedule
     last = schedule.closed or schedule.end
-    return campaign.experiment.mode == "prospective" and (last is None or now < last)
+    return experiment.mode == "prospective" and (last is None or now < last)
 
 
 def renewal_after(campaign: Campaign, time: datetime) -> datetime:

@@ -28,25 +28,31 @@ SOON_AFTER = timedelta(days=1)  # a catalog version that came later is not that 
 
 @dataclass(frozen=True)
 class Situation:
-    """`versions` are those of the catalogs that models get, and `load` reads one, or a further input.
+    """`versions` are those of the catalogs that models get.
 
-    `events` is the main catalog, if it is at hand already.
+    `events` is the main catalog, if the caller has loaded it already.
     """
 
     campaign: Campaign
     time: datetime
     versions: Mapping[str, CatalogVersion]
-    load: Callable[[Any], Any]
     events: Catalog | None = None
 
     @classmethod
     def at(cls, campaign: Campaign, time: datetime) -> "Situation":
-        versions = {name: _version_at(campaign, name, time) for name in campaign.versions}
-        situation = cls(campaign, time, versions, cache(partial(stored_input, campaign.database)))
+        versions = {
+            name: _version_at(campaign.experiment, listed, time) for name, listed in campaign.versions.items()
+        }
+        situation = cls(campaign, time, versions)
         version = situation.version
         if not version.since or not version.through or version.since >= time:
             raise InputError(f"the catalog {quote(version.catalog)} holds nothing from before {short(time)}.")
         return situation
+
+    @cached_property
+    def load(self) -> Callable[[Any], Any]:
+        """Reads a version of a catalog or of a further input, once."""
+        return cache(partial(stored_input, self.campaign.database))
 
     @property
     def experiment(self) -> Experiment:
@@ -109,9 +115,8 @@ class Situation:
         return [sequence.circle.overlap(self.experiment.grid)[0] for sequence in self.sequences]
 
 
-def _version_at(campaign: Campaign, name: str, time: datetime) -> CatalogVersion:
+def _version_at(experiment: Experiment, versions: Sequence[CatalogVersion], time: datetime) -> CatalogVersion:
     """As it was known then, if the experiment ran live or goes by that; or else the latest."""
-    experiment, versions = campaign.experiment, campaign.versions[name]
     known = [version for version in versions if version.known_at <= time]
     if experiment.mode == "prospective":
         if known and known[-1].reaches(time):
@@ -121,5 +126,7 @@ def _version_at(campaign: Campaign, name: str, time: datetime) -> CatalogVersion
         if following and following[0].known_at - time <= SOON_AFTER:
             return following[0]
     if experiment.as_known and not known:
-        raise InputError(f"no version of the catalog {quote(name)} was known on {short(time)}.")
+        raise InputError(
+            f"no version of the catalog {quote(versions[0].catalog)} was known on {short(time)}."
+        )
     return known[-1] if experiment.as_known else versions[-1]

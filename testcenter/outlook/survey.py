@@ -75,11 +75,13 @@ def take_survey(
 ) -> Survey:
     """Asks the `named` entrant, or else those that should answer, and so many `others` beside them."""
     campaign, days = situation.campaign, [days_of(period) for period in periods]
-    candidates = [choosing.named_entrant(campaign, named)] if named else choosing.able_entrants(campaign)
+    candidates = (
+        [choosing.named_entrant(campaign, named)] if named else choosing.able_entrants(campaign.entrants)
+    )
     if not candidates:
         raise InputError("an outlook needs a model on the grid that the center runs, and there is none.")
-    record = choosing.record_before(campaign, scored, situation.time)
-    with trials(situation, plans or Plans(campaign), allowance) as running:
+    record = choosing.record_before(campaign.issued, scored, situation.time)
+    with trials(situation, plans or Plans(), allowance) as running:
         forecasts: dict[str, list[Forecast]] = {}
         clustering = None
         while True:  # until all who should answer have done so, or none is left
@@ -120,13 +122,18 @@ def _choose(running: Trials, record: Sequence[Scored], entrants: Sequence[Entran
     """In a sequence, a blend of those that respond to shocks. In quiet times, the best placed."""
     situation, names = running.situation, [entrant.name for entrant in entrants]
     campaign = situation.campaign
-    if situation.sequences and (responders := running.responders(entrants)):
-        weights, rounds = choosing.weights_in_sequences(campaign, record, [e.name for e in responders])
-        if rounds and len(responders) > 1:
-            return Answerer(weights, f"by the record of {counted(rounds, 'round')} that began in a sequence")
-        return Answerer(weights, "for responding to shocks")
-    order = choosing.placed(campaign, record)
-    if len(names) > 1 and not set(order) & set(names) and (responders := running.responders(entrants)):
-        weights, _ = choosing.weights_in_sequences(campaign, record, [e.name for e in responders])
-        return Answerer(weights, "for responding to shocks, since no entrant has a place yet")
-    return choosing.first_of(campaign, order, names)
+    baseline = campaign.experiment.baseline
+    order = [] if situation.sequences else choosing.placed(campaign, record)
+    has_no_leader = len(names) > 1 and set(order).isdisjoint(names)
+    if situation.sequences or has_no_leader:
+        responders = [entrant.name for entrant in running.responders(entrants)]
+        if responders:
+            weights, rounds = choosing.weights_in_sequences(record, responders, campaign.issued, baseline)
+            if not situation.sequences:
+                return Answerer(weights, "for responding to shocks, since no entrant has a place yet")
+            if rounds and len(responders) > 1:
+                return Answerer(
+                    weights, f"by the record of {counted(rounds, 'round')} that began in a sequence"
+                )
+            return Answerer(weights, "for responding to shocks")
+    return choosing.first_of(order or choosing.placed(campaign, record), names, baseline)

@@ -159,7 +159,13 @@ class Trials:
         try:
             packed, pinned = stored_model(situation.campaign.database, entrant.model)
             host.prepare(entrant.model, packed, pinned=pinned, note=allowance.progress.note)
-            steps = Steps(self._asked, host, self._inputs, lambda _: situation.versions, self.plans.versions)
+            steps = Steps(
+                self._asked,
+                host,
+                self._inputs,
+                lambda _: situation.versions,
+                lambda round_: self.plans.replacing(situation.campaign.data_versions(round_)),
+            )
             if entrant.name not in self._fits:
                 self._fits[entrant.name] = self._recent_fit(entrant, steps)
             yield steps

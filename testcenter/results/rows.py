@@ -102,6 +102,11 @@ class Standing(Generic[R]):
     headline: str
     notes: Sequence[str] = ()
 
+    @property
+    def placed(self) -> list[str]:
+        """The entrants that have a place, the best first."""
+        return [row.entrant for row in self.rows if row.position]
+
     def to_frame(self, kind: type[Row]) -> "pd.DataFrame":
         import pandas as pd
 

@@ -38,7 +38,7 @@ def score_due(
 ) -> int:
     """Returns the number of forecasts scored."""
     name = campaign.experiment.name
-    observed = observe_stored(campaign, campaign.catalog, campaign.finished)
+    observed = observe_stored(campaign, campaign.finished)
     kinds = _kinds_of_failing(campaign)
     wanted = {round_: _bases(campaign, round_, seen, kinds) for round_, seen in observed.items()}
     with campaign.database.reading() as session:

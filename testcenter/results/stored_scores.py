@@ -48,7 +48,7 @@ def reworked(
     for row in rows:
         by_start.setdefault(row.round_start, {})[row.entrant] = row.basis
     bases = {round_: by_start[round_.start] for round_ in campaign.issued if round_.start in by_start}
-    observed = observe_stored(campaign, campaign.catalog, list(bases))
+    observed = observe_stored(campaign, list(bases))
     fresh: dict[datetime | None, dict[str, Evidence]] = {
         own.round.start: evidence_of(own) for own in scoring_inputs(campaign, observed, bases)
     }

@@ -19,7 +19,7 @@ from testcenter.formats.catalogs.time_numbers import could_be_months, names_othe
 from testcenter.formats.catalogs.time_zone_names import UTC, named_zone
 from testcenter.formats.catalogs.whole_times import is_packed_date
 from testcenter.formats.models.data_input import TimeSeries
-from testcenter.formats.models.row_times import are_clocks
+from testcenter.formats.models.row_times import are_clocks, firsts_of_months
 from testcenter.seals.seal import Seal
 from testcenter.store import data
 from testcenter.store.database import Session
@@ -96,7 +96,7 @@ def _unfinished_periods(table: TimeSeries, cutoffs: Sequence[datetime]) -> Itera
     for name, values in zip(names, zip(*rows, strict=True), strict=True):
         if are_clocks(values):
             yield f"its rows were dated at midnight, though {quote(name)} holds their time of day"
-    are_months = len(table.time) > 2 and (table.time == table.time.astype("datetime64[M]")).all()
+    are_months = firsts_of_months(table.time, np.ones(len(table.time), dtype=bool)).any()
     period, unit = ("month", "datetime64[M]") if are_months else ("day", "datetime64[D]")
     moments = np.array([to_numpy(cutoff) for cutoff in cutoffs], "datetime64[us]")
     begun = moments.astype(unit).astype("datetime64[us]")

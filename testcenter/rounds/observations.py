@@ -19,7 +19,6 @@ from testcenter.scoring.zones import off_the_ends
 from testcenter.seismology import target_events
 from testcenter.seismology.history import History
 from testcenter.store import catalogs
-from testcenter.store.catalogs import CatalogVersion
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +53,13 @@ class Observation:
         return digest([[array.tolist() for array in arrays], self.zone_events, self.times, *past])
 
 
-def observe_stored(
-    campaign: Campaign, version: CatalogVersion, rounds: Sequence[Round]
-) -> dict[Round, Observation]:
+def observe_stored(campaign: Campaign, rounds: Sequence[Round]) -> dict[Round, Observation]:
+    """What happened in these rounds, by the latest version of the catalog."""
     if not rounds:
         return {}
     with campaign.database.reading() as session:
-        catalog = catalogs.load(session, version)
-    return observe(campaign.experiment, catalog, version.coverage, rounds)
+        catalog = catalogs.load(session, campaign.catalog)
+    return observe(campaign.experiment, catalog, campaign.catalog.coverage, rounds)
 
 
 def history_of(experiment: Experiment, catalog: Catalog, coverage: Coverage) -> History:

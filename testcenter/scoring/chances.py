@@ -16,7 +16,7 @@ from testcenter.core.experiment import Experiment
 from testcenter.core.forecast import Forecast, Rates, Simulations
 from testcenter.core.grid import Grid
 from testcenter.core.shapes import Shape
-from testcenter.core.target import share_above
+from testcenter.core.target import share_above, strong_events_in
 from testcenter.scoring.counts import Count, Distribution, Mixture, weight_of_trials
 
 # These two were chosen on outlooks for California before 2005; see `evaluations/outlook_ranges.py`.
@@ -45,8 +45,7 @@ class Place:
 
     def holds(self, events: Catalog | Simulations, magnitude: float) -> Mask:
         """Which events lie in it and reach the magnitude."""
-        is_strong = events.magnitude + EDGE_TOLERANCE >= magnitude
-        return is_strong & self.shape.contains(events.longitude, events.latitude)
+        return strong_events_in(self.shape, events, magnitude)
 
     def expected(self, rates: Rates, edges: Floats, magnitude: float) -> Floats:
         """In its part of each of its cells. Below the lowest bin, the rates' own b-value is carried on."""

@@ -65,7 +65,7 @@ class Plan:
         return {
             c.experiment.name: renewal_after(c, c.catalog.through or self.now)
             for c in self.campaigns
-            if is_live(c, self.now)
+            if is_live(c.experiment, self.now)
         }
 
     def syncs(self, every: Period, watch_every: Period) -> Iterator[Task]:
@@ -155,7 +155,7 @@ class Plan:
 
 
 def _with_outlook(catalog: str, users: Sequence[Campaign], now: datetime) -> list[Campaign]:
-    return [c for c in users if c.experiment.catalog == catalog and is_live(c, now)]
+    return [c for c in users if c.experiment.catalog == catalog and is_live(c.experiment, now)]
 
 
 def _least_watched(catalog: str, users: Sequence[Campaign], now: datetime) -> float | None:

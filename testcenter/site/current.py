@@ -112,7 +112,7 @@ def _earlier(
     campaign, is_replay = results.campaign, results.experiment.mode == "retrospective"
     triggered = next((round_ for round_ in reversed(campaign.issued) if round_.trigger), None)
     if is_replay:
-        shock = triggered.trigger if triggered and choosing.able_entrants(campaign) else None
+        shock = triggered.trigger if triggered and choosing.able_entrants(campaign.entrants) else None
     else:
         shock = _shock_of_a_day_ago(shown)
     if shock is None:
@@ -193,7 +193,7 @@ def _table_name(answer: Mapping[str, Any], number: int, sequence: int) -> str:
 def _with_table(
     page: Page, results: Results, outlook: Mapping[str, Any], name: str, title: str
 ) -> dict[str, Any]:
-    count = happened(results.campaign, results.targets, Circle(**outlook["circle"]))
+    count = happened(results.campaign.catalog, results.targets, Circle(**outlook["circle"]))
     rows = [{**row, "start": utc(row["start"]), "end": utc(row["end"])} for row in outlook["rows"]]
     rows = [{**row, "observed": count(row["start"], row["end"], row["min_magnitude"])} for row in rows]
     table = page.table(name, title, rows) if rows else None

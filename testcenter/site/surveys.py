@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import cache, partial
 
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.schedule import Period, Round, Trigger
@@ -13,7 +12,6 @@ from testcenter.outlook.renewal import is_live
 from testcenter.outlook.situation import SOON_AFTER, Situation
 from testcenter.outlook.survey import Survey
 from testcenter.results.outlook import Answerer, days_of
-from testcenter.rounds.executors import stored_input
 from testcenter.scoring.chances import Prospect
 from testcenter.site.results import Results
 
@@ -24,12 +22,12 @@ _SAME_SHOCK = timedelta(minutes=1)
 def can_be_renewed(results: Results) -> bool:
     """If the center can run the baseline alone, the teams' sealed forecasts are the better answer."""
     campaign = results.campaign
-    able = {entrant.name for entrant in choosing.able_entrants(campaign)}
+    able = {entrant.name for entrant in choosing.able_entrants(campaign.entrants)}
     rivals = {entrant.name for entrant in campaign.gridded if not entrant.withdrawn_at}
     rivals.discard(results.experiment.baseline)
     since, through = campaign.catalog.since, campaign.catalog.through
     has_past = since is not None and through is not None and since < min(through, results.now)
-    return is_live(campaign, results.now) and has_past and bool(able & rivals if rivals else able)
+    return is_live(campaign.experiment, results.now) and has_past and bool(able & rivals if rivals else able)
 
 
 def latest_situation(results: Results, time: datetime | None = None) -> Situation:
@@ -40,9 +38,7 @@ def latest_situation(results: Results, time: datetime | None = None) -> Situatio
         if len(late := results.events.between(time, time + timedelta(seconds=1))):
             time = from_numpy(late.time[-1]).replace(microsecond=0) + timedelta(seconds=1)
     versions = {name: listed[-1] for name, listed in campaign.versions.items()}
-    return Situation(
-        campaign, time, versions, cache(partial(stored_input, campaign.database)), results.events
-    )
+    return Situation(campaign, time, versions, results.events)
 
 
 def first_situation(results: Results, shock: Trigger) -> Situation | None:
@@ -72,8 +68,10 @@ def sealed_survey(
     is_blind = any(sequence.shock.time >= round_.cutoff for sequence in situation.sequences)
     chosen = best_placed(results, "grid", list(prospects))
     if situation.sequences and not is_blind:
-        record = choosing.record_before(results.campaign, results.rows, round_.cutoff)
-        weights, rounds = choosing.weights_in_sequences(results.campaign, record, list(prospects))
+        record = choosing.record_before(results.campaign.issued, results.rows, round_.cutoff)
+        weights, rounds = choosing.weights_in_sequences(
+            record, list(prospects), results.campaign.issued, results.experiment.baseline
+        )
         if rounds:
             chosen = Answerer(
                 {next(iter(weights)): 1.0}, "as the best in the rounds that began in a sequence"
@@ -82,5 +80,4 @@ def sealed_survey(
 
 
 def best_placed(results: Results, question: str, names: list[str]) -> Answerer:
-    placed = [row.entrant for row in results.board.questions[question].rows if row.position]
-    return choosing.first_of(results.campaign, placed, names)
+    return choosing.first_of(results.board.questions[question].placed, names, results.experiment.baseline)

@@ -191,7 +191,7 @@ def _read(
     at_midnight = (stamps.time == stamps.time.astype("datetime64[D]")) & (precision <= A_DAY)
     if at_midnight.all() and (timed := neighbours.with_clock(at)) != at:
         return _read(found, timed, neighbours, options, are_totals=are_totals)
-    are_firsts = _firsts_of_months(stamps.time, at_midnight & are_totals)
+    are_firsts = firsts_of_months(stamps.time, at_midnight & are_totals)
     precision = np.where(are_firsts, A_DAY, precision)
     if (at_midnight & ~stamps.zoned).mean() > _MOST and stamps.time.min() < stamps.time.max():
         # Many programs can write a date only as its midnight.
@@ -214,7 +214,7 @@ def _read(
     return RowTimes(time, np.where(precision == INSTANT, time, end - _TICK), at, notes, overruled)
 
 
-def _firsts_of_months(time: Times, candidates: Mask) -> Mask:
+def firsts_of_months(time: Times, candidates: Mask) -> Mask:
     """The rows that begin a month, if most do. Monthly and quarterly totals are most often dated so."""
     firsts: Mask = candidates & (time == time.astype("datetime64[M]"))
     return firsts & (firsts.mean() > _MOST and len(np.unique(time[firsts])) >= _FEWEST_MONTHS)
