@@ -13,7 +13,7 @@ from dataclasses import astuple
 import numpy as np
 from ranking import field
 from ranking.echo import joint_verdicts
-from ranking.pairs import AFTER_SHOCKS, TARGETED, UNEQUAL, ModelPair, contest, model_pairs
+from ranking.pairs import AFTER_SHOCKS, TARGETED, UNEQUAL, ModelPair, contest, decide, model_pairs
 from ranking.world import PAST_ROUNDS, ROUNDS, START, World, rounds_at
 from support.harness import Figure, parser, report
 
@@ -25,7 +25,6 @@ from testcenter.scoring.alarms import ALARM_MULTIPLE
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.evidence import Evidence
 from testcenter.scoring.intervals import diebold_mariano
-from testcenter.scoring.ranking import decide
 from testcenter.store.scores import Scored
 
 ALPHA = 0.05
@@ -56,7 +55,7 @@ def rankings(runs: int, rng: np.random.Generator, past_rounds: int) -> Iterator[
         observations = world.observations(starts, past_rounds)
         for name, pair in model_pairs(world, starts, 1.0, rng).items():
             own = contest(pair, observations)
-            verdict = decide("first", "second", own, rounds=ROUNDS, alpha=ALPHA, pairs=1)
+            verdict = decide("first", "second", own, rounds=ROUNDS, alpha=ALPHA)
             outcomes.setdefault(name, []).append(
                 (
                     first_win(own),

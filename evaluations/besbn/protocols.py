@@ -11,11 +11,13 @@ from besbn_model.decision import past_share
 from besbn_model.learning import Learnt, learn
 from besbn_model.settings import Settings
 from besbn_model.swarms import Swarm, eagle
+from ranking.pairs import decide
 
 from besbn.data import Months
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.scoring import alarms
 from testcenter.scoring.audit import Finding, audit_zones
+from testcenter.scoring.contests import zone_contest
 from testcenter.scoring.molchan import Molchan
 from testcenter.scoring.zones import levels
 
@@ -122,7 +124,10 @@ def peeking_r_score(plan: Plan, months: Months, rng: np.random.Generator) -> flo
 
 def audit(runs: Sequence[Run], rng: np.random.Generator) -> Finding:
     """Of one walk through all the zones."""
-    return audit_zones(*by_month(runs, "outcome", "probability", "alarm", "reference"), alpha=0.05, rng=rng)
+    outcome, probability, alarm, usual = by_month(runs, "outcome", "probability", "alarm", "reference")
+    contest = zone_contest(outcome.astype(np.float64), probability, usual, usual)
+    pair = decide("entrant", "usual", contest, rounds=len(outcome), alpha=0.05)
+    return audit_zones(outcome, probability, alarm, usual, alpha=0.05, rng=rng, pair=pair)
 
 
 def by_month(runs: Sequence[Run], *keys: str) -> list[Any]:

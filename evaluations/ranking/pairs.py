@@ -12,6 +12,8 @@ from testcenter.results.evidence import grid_evidence
 from testcenter.rounds.observations import Observation
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.contests import Blocks, grid_contest
+from testcenter.scoring.pairs import GainPair
+from testcenter.scoring.tournament import Tournament
 
 MODEL_ERROR = 1.0  # the spread of the logarithm of a flawed model's rates around the truth
 TARGETED = ("truth and a flawed model", "truth and a uniform rate")
@@ -88,3 +90,9 @@ def contest(pair: ModelPair, observations: Sequence[Observation]) -> Contest:
     ]
     own, rival = (Blocks.of([evidence[name] for evidence in rounds]) for name in ("first", "second"))
     return grid_contest(own, rival, moments=np.array([both["first"].moments["second"] for both in rounds]))
+
+
+def decide(first: str, second: str, contest: Contest, *, rounds: int, alpha: float) -> GainPair:
+    """The leaderboard's verdict in a table of only these two, of which the second is the benchmark."""
+    table = Tournament([first, second], lambda *_: (contest, rounds), alpha=alpha, benchmark=second)
+    return table.pair(first, second)

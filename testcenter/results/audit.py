@@ -1,7 +1,7 @@
 """An entrant's audit, from the evidence that scoring stored. It reads no forecast, so it costs little."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -126,17 +126,15 @@ def _zones(
 ) -> Finding:
     if not evidence.of(name):
         return Finding("undefined", 0, "None of its rounds has been scored yet.")
-    apart, tables = evidence.apart(list(evidence.of(name))), zip(*evidence.by_zone(name), strict=True)
-    outcome, probability, alarm, reference = (np.column_stack(table)[apart] for table in tables)
-    rng = np.random.default_rng(derive_seed(experiment.name, name, "audit of zones"))
-    pair = pairs.pair(name, REFERENCE) if name in pairs.names else None
-    finding = audit_zones(
-        outcome, probability, alarm, reference, alpha=experiment.scoring.alpha, rng=rng, pair=pair
-    )
+    apart = evidence.apart(list(evidence.of(name)))
     alarms = alarm_pairs.pair(name, REFERENCE)
-    if pair is None:
-        return finding.judged_as(alarms, has_events=bool(outcome.any()))
-    return replace(finding, alarms=alarms)
+    return audit_zones(
+        *(table[apart] for table in evidence.zone_tables(name)),
+        alpha=experiment.scoring.alpha,
+        rng=np.random.default_rng(derive_seed(experiment.name, name, "audit of zones")),
+        pair=pairs.pair(name, REFERENCE) if name in pairs.names else alarms,
+        alarms=alarms,
+    )
 
 
 def _grid(campaign: Campaign, name: str, evidence: GridSeries, pairs: Tournament) -> Finding:

@@ -32,7 +32,6 @@ def grid_evidence(
             expected=own.total,
             poisson=proper_scores.poisson_score(events.cells, by_cell),
             magnitude=magnitude,
-            brier=proper_scores.brier_score(events.cells, proper_scores.occupancy(by_cell)),
             binary=proper_scores.binary_score(events.cells, by_cell),
             active=len(np.unique(events.cells)),
             block_events=np.bincount(observation.block, minlength=blocks).tolist() if blocks > 1 else (),

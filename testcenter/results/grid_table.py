@@ -15,7 +15,7 @@ from testcenter.results.verdicts import ranked, tournament
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.contests import Blocks, grid_contest
-from testcenter.scoring.ranking import GainPair
+from testcenter.scoring.pairs import GainPair
 from testcenter.scoring.tournament import Tournament
 
 

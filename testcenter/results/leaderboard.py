@@ -14,7 +14,7 @@ from testcenter.results.series import GridSeries, RoundSeries, ZoneSeries
 from testcenter.results.slices import Slice, cut
 from testcenter.results.zone_table import AlarmRow, ZoneRow, ZoneTables
 from testcenter.rounds.campaign import Campaign
-from testcenter.scoring.ranking import GainPair, Method
+from testcenter.scoring.pairs import GainPair
 from testcenter.store import scores
 from testcenter.store.database import Database
 from testcenter.store.scores import Scored
@@ -22,16 +22,17 @@ from testcenter.store.scores import Scored
 if TYPE_CHECKING:
     import pandas as pd
 
+_GAINS = ("gain", "gain_low", "gain_high", "number_gain", "place_gain", "magnitude_gain", "binary_gain")
 # A terminal's title, scores and unit of the pairs.
 _TABLES = {
     "grid": (
         "Grid: nats per event over {}",
-        ("gain", "gain_low", "gain_high", "number_gain", "place_gain", "magnitude_gain", "binary_gain"),
+        _GAINS,
         "nats per event",
     ),
     "triggered": (
         "Rounds after large shocks: nats per event over {}; a sequence is one piece of evidence",
-        ("gain", "gain_low", "gain_high", "number_gain", "place_gain", "magnitude_gain", "binary_gain"),
+        _GAINS,
         "nats per event",
     ),
     "zones": (
@@ -63,9 +64,9 @@ _PAIR_COLUMNS = (
 @dataclass(frozen=True)
 class Leaderboard:
     experiment: Experiment
-    method: Method
     rounds: Sequence[datetime]
     questions: Mapping[str, Standing[Row]]
+    method = "anytime-valid"
 
     @property
     def grid(self) -> "pd.DataFrame":
@@ -151,7 +152,7 @@ def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:
         present = [e for e in campaign.entrants if e.model.manifest.hosted or e.name in triggered.failed]
         table = GridTable(replace(campaign, entrants=present), triggered)
         questions["triggered"] = _with_notes(table.standing(), triggered)
-    return Leaderboard(experiment, "anytime-valid", grid.starts, questions)
+    return Leaderboard(experiment, grid.starts, questions)
 
 
 def _with_notes(standing: Standing[Row], evidence: RoundSeries) -> Standing[Row]:

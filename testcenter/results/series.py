@@ -16,6 +16,7 @@ from testcenter.scoring.evidence import GridEvidence, ZoneEvidence
 from testcenter.store.scores import Scored
 
 E = TypeVar("E", GridEvidence, ZoneEvidence)
+BY_ZONE = ("outcome", "probability", "alarm", "reference")  # the fields with a value for each zone
 
 
 class RoundSeries(Generic[E]):
@@ -116,11 +117,14 @@ class RoundSeries(Generic[E]):
         starts, ends = self._edges[rounds].T
         return np.maximum(starts, np.maximum.accumulate(np.append(-np.inf, ends))[:-1])
 
+    def zone_tables(self, entrant: str) -> list[np.ndarray]:
+        """The outcomes, probabilities, alarms and usual chances, each by the entrant's rounds and zones."""
+        rounds = self.of(entrant).values()
+        return [np.array([getattr(zones, field) for zones in rounds]) for field in BY_ZONE]
+
     def by_zone(self, entrant: str) -> list[tuple[np.ndarray, ...]]:
-        """For each zone: its outcomes, probabilities, alarms and references in the entrant's rounds."""
-        fields = ("outcome", "probability", "alarm", "reference")
-        tables = (np.array([getattr(own, field) for own in self.of(entrant).values()]).T for field in fields)
-        return list(zip(*tables, strict=True))
+        """For each zone, its column of each of the `zone_tables`."""
+        return list(zip(*(table.T for table in self.zone_tables(entrant)), strict=True))
 
 
 GridSeries = RoundSeries[GridEvidence]

@@ -10,12 +10,11 @@ import numpy as np
 from testcenter.core.arrays import EDGE_TOLERANCE, Mask
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.forecast import Rates
+from testcenter.results.series import BY_ZONE
 from testcenter.results.stored_scores import prepared, reworked
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.evidence import Evidence
 from testcenter.store.scores import Scored
-
-_BY_ZONE = ("probability", "alarm", "outcome", "reference")
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ def cut(campaign: Campaign, rows: Sequence[Scored], part: Slice) -> list[Scored]
         for name, own in evidence.items():
             zones = whole[name, scoring_input.round.start]
             if zone is not None and zones and not part.by_magnitude:
-                columns = {key: getattr(zones, key)[zone : zone + 1] for key in _BY_ZONE}
+                columns = {key: getattr(zones, key)[zone : zone + 1] for key in BY_ZONE}
                 held = experiment.zones[zone].holds(seen.targets)
                 zones = replace(
                     zones, events=int(held.sum()), times=list(compress(seen.times, held)), **columns

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from testcenter.core.arrays import Floats, Mask
 from testcenter.results.places import without_a_place
 from testcenter.results.rows import Row, Standing
 from testcenter.results.series import ZoneSeries, common_fields
@@ -16,9 +15,8 @@ from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.alarms import Confusion, evidence_weights
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.contests import alarm_contest, boldness, zone_contest
-from testcenter.scoring.pairs import REFERENCE, evidence_for
+from testcenter.scoring.pairs import REFERENCE, GainPair, evidence_for
 from testcenter.scoring.pooled_alarms import pooled_alarm_scores
-from testcenter.scoring.ranking import GainPair
 from testcenter.scoring.tournament import Tournament
 
 
@@ -145,13 +143,11 @@ class ZoneTables:
             shared
         )
 
-    def _tables(self, name: str) -> tuple[Mask, Floats, Mask]:
-        """Outcomes, probabilities and alarms, by round and zone."""
-        outcome, probability, alarm, _ = map(np.column_stack, zip(*self._evidence.by_zone(name), strict=True))
-        return outcome, probability, alarm
-
     def _pooled(self, name: str) -> dict[str, Any]:
-        pooled = pooled_alarm_scores(*self._tables(name), alpha=self._alpha, overlap=self._evidence.overlap)
+        outcome, probability, alarm, _ = self._evidence.zone_tables(name)
+        pooled = pooled_alarm_scores(
+            outcome, probability, alarm, alpha=self._alpha, overlap=self._evidence.overlap
+        )
         return {
             f"{score}_{part}".removesuffix("_value"): value
             for score, parts in pooled.items()
@@ -161,7 +157,7 @@ class ZoneTables:
     def _with_chance_scores(self, row: ZoneRow) -> ZoneRow:
         if row.entrant not in self._names:
             return row
-        outcome, probability, alarm = self._tables(row.entrant)
+        outcome, probability, alarm, _ = self._evidence.zone_tables(row.entrant)
         scores = dict(self._alarm_scores(row.entrant))
         if scores:
             by_time = [Confusion.of(*zone).r_score_time for zone in zip(outcome.T, alarm.T, strict=True)]
@@ -174,7 +170,7 @@ class ZoneTables:
     def _with_alarm_scores(self, row: AlarmRow) -> AlarmRow:
         if row.entrant not in self._names:
             return row
-        outcome, _, alarm = self._tables(row.entrant)
+        outcome, _, alarm, _ = self._evidence.zone_tables(row.entrant)
         pooled = self._alarm_scores(row.entrant)
         scores = {key: pooled[key] for key in ("r_score", "r_score_low", "r_score_high") if pooled}
         scores |= _skill("alarm_skill", self.alarm_pairs.pair(row.entrant, REFERENCE))

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from testcenter.core.arrays import Floats, Mask
 
@@ -55,10 +56,10 @@ class Confusion:
     @property
     def p_value(self) -> float:
         """The binomial chance of so many hits or more from random alarms that last as long."""
-        from scipy.special import bdtrc
-
         positives = self.hits + self.misses
-        return float(bdtrc(self.hits - 1, positives, self.alarm_share)) if positives else math.nan
+        return (
+            float(scipy.special.bdtrc(self.hits - 1, positives, self.alarm_share)) if positives else math.nan
+        )
 
     @property
     def kappa(self) -> float:
@@ -67,10 +68,9 @@ class Confusion:
         chance = positive * self.alarm_share + (1 - positive) * (1 - self.alarm_share)
         return _ratio(self.accuracy - chance, 1 - chance)
 
-    def cost(
-        self, *, miss: float = 1.0, false_alarm: float = 1.0, hit: float = 0.0, quiet: float = 0.0
-    ) -> float:
-        return miss * self.misses + false_alarm * self.false_alarms + hit * self.hits + quiet * self.quiet
+    def cost(self, *, miss: float) -> float:
+        """The total cost, if a false alarm costs 1 and a missed event costs `miss`."""
+        return float(miss * self.misses + self.false_alarms)
 
 
 def roc(outcome: Mask, values: Floats) -> tuple[Floats, Floats] | None:
@@ -95,10 +95,8 @@ def auc(outcome: Mask, values: Floats) -> float:
 
 def auc_chance(outcome: Mask, alpha: float = 0.05) -> float:
     """The AUC that guessing stays below, by the normal approximation of the Mann-Whitney statistic."""
-    from scipy.special import ndtri
-
     variance = _ratio(len(outcome) + 1, 12 * int(outcome.sum()) * int((~outcome).sum()))
-    return float(np.minimum(1.0, 0.5 + ndtri(1 - alpha) * math.sqrt(variance)))
+    return float(np.minimum(1.0, 0.5 + scipy.special.ndtri(1 - alpha) * math.sqrt(variance)))
 
 
 def hindsight_r_score(outcome: Mask, values: Floats, *, alarm: Mask | None = None) -> float:

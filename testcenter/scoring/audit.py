@@ -12,15 +12,13 @@ from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.scoring import luck
 from testcenter.scoring.alarms import evidence_weights
 from testcenter.scoring.betting import FEWEST_ROUNDS
-from testcenter.scoring.contests import contest_of_gains, zone_contest
 from testcenter.scoring.intervals import diebold_mariano
 from testcenter.scoring.luck import Chance
-from testcenter.scoring.ranking import GainPair, decide
+from testcenter.scoring.pairs import GainPair
 from testcenter.scoring.zones import levels
 
 Verdict = Literal["skill", "not shown", "undefined"]
 Timing = Literal["shown", "not shown", "undefined"]
-POWER = 0.8  # the customary one; a released name, which the outlook does not use
 # A modest edge, in Brier skill or in nats per event, by which to say how sharp an experiment is.
 YARDSTICK = 0.1
 LEADERBOARD = "leaderboard"
@@ -118,14 +116,6 @@ class Finding:
         """Whether the verdict is that of the alarms, as for an entrant that says only yes or no."""
         return self.alarms is not None and self.pair is self.alarms
 
-    def judged_as(self, alarms: GainPair, *, has_events: bool) -> "Finding":
-        """With the verdict of its alarms in place of that of its probabilities."""
-        verdict, reason = _verdict(alarms, has_events=has_events)
-        if not self.checks:
-            verdict, reason = verdict if verdict == "skill" else "undefined", self.reason
-        outlook = _outlook(alarms, "alarm_skill", self.rounds) if self.outlook else None
-        return replace(self, verdict=verdict, reason=reason, outlook=outlook, pair=alarms, alarms=alarms)
-
 
 def audit_zones(
     outcome: Mask,
@@ -135,10 +125,11 @@ def audit_zones(
     *,
     alpha: float,
     rng: np.random.Generator,
-    pair: GainPair | None = None,
+    pair: GainPair,
+    alarms: GainPair | None = None,
 ) -> Finding:
     """Each array is rounds by zones. The verdict is that of `pair`, the leaderboard's comparison with the
-    usual chance. Without one, these rounds are compared with it by the same test.
+    usual chance.
 
     The scores are the leaderboard's: by zone, then weighted by evidence.
 
@@ -146,14 +137,13 @@ def audit_zones(
     earns nothing, and neither does one earthquake that falls in two zones.
     """
     rounds = len(outcome)
-    if pair is None:
-        contest = zone_contest(outcome.astype(np.float64), probability, reference, reference)
-        pair = decide("entrant", "usual", contest, rounds=rounds, alpha=alpha, pairs=1)
     verdict, reason = _verdict(pair, has_events=bool(outcome.any()))
     mixed = np.flatnonzero(outcome.any(axis=0) & ~outcome.all(axis=0)).tolist()
     if not mixed:
         reason = "No zone has had both a round with an event and one without."
-        return Finding(verdict if verdict == "skill" else "undefined", rounds, reason, pair=pair)
+        return Finding(
+            verdict if verdict == "skill" else "undefined", rounds, reason, pair=pair, alarms=alarms
+        )
     zones = [_Alarms(outcome[:, zone], levels(probability[:, zone]), alarm[:, zone]) for zone in mixed]
     shares, weights = evidence_weights(outcome)[mixed], []
     for zone, chance in enumerate(levels(probability).T):
@@ -178,10 +168,11 @@ def audit_zones(
         reason,
         checks,
         _hindsight(checks[0].value, float(best @ shares), noise @ shares),
-        _outlook(pair, "brier_skill", rounds),
+        _outlook(pair, "alarm_skill" if pair is alarms else "brier_skill", rounds),
         {zone: _hindsight(zones[n].r_score, best[n], noise[:, n]) for n, zone in enumerate(mixed)},
         _timing(checks, rounds, alpha),
         pair,
+        alarms,
     )
 
 
@@ -193,13 +184,13 @@ def audit_grid(
     *,
     alpha: float,
     rng: np.random.Generator,
-    pair: GainPair | None = None,
-    apart: Ints | None = None,
+    pair: GainPair,
+    apart: Ints,
 ) -> Finding:
     """By round: the events, the gain in nats over the baseline, and the events that each of them expected.
 
-    The verdict is that of `pair`, the leaderboard's comparison with the baseline. Without one, these gains
-    are put to the same test. For scale, the gain is set beside that of swapping the two forecasts at random.
+    The verdict is that of `pair`, the leaderboard's comparison with the baseline.
+    For scale, the gain is set beside that of swapping the two forecasts at random.
     `timing_gain` is the part of the gain that comes from each round's total, which can be put out of order.
 
     For hindsight the region is one zone. A round is positive with more events than the median round, and is
@@ -213,13 +204,9 @@ def audit_grid(
         return Finding("undefined", rounds, "No event has been observed.")
     if not np.isfinite(gains).all():
         return Finding("undefined", rounds, "An event fell where its rate or the baseline's was zero.")
-    apart = np.arange(rounds) if apart is None else apart
     if len(apart) < 2:
         return Finding("undefined", rounds, "Only one round has been scored, or all of them overlap.")
     gains = np.add.reduceat(gains, apart)
-    if pair is None:
-        contest = contest_of_gains(gains, np.add.reduceat(events, apart))
-        pair = decide("entrant", "baseline", contest, rounds=rounds, alpha=alpha, pairs=1)
     gain, test = gains.sum() / total, diebold_mariano(gains, alpha=alpha)
     swapped = luck.chances(
         np.array([gain]), {"swapped": luck.swapped_sums(gains, draws, rng)[:, None] / total}

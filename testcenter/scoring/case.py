@@ -29,12 +29,6 @@ class Events:
         _, cells, bins = grid.bin_events(catalog.longitude, catalog.latitude, catalog.magnitude, magnitudes)
         return cls(cells, bins)
 
-    @classmethod
-    def join(cls, parts: Sequence["Events"]) -> "Events":
-        return cls(
-            np.concatenate([part.cells for part in parts]), np.concatenate([part.bins for part in parts])
-        )
-
     def __len__(self) -> int:
         return len(self.cells)
 

@@ -24,21 +24,12 @@ _TIE = 1e-9
 _COUNT_SPOILS_M = " A wrong number of events can fail this test alone; RM allows for that."
 
 
-def catalog_test(test: str, case: Case, simulated: Simulated, scoring: Scoring, seed: int) -> Result:
-    """The N-, S-, M- or pseudo-likelihood (PL) test of Savran et al. (2020), or pyCSEP's RM or MLL.
-
-    The observed statistic is set against its value in each simulated catalog. Undefined with no event, or
-    with fewer than 1 / alpha simulations.
-    """
-    if test != "N" and not len(case.events):
-        return undefined(test, NO_EVENTS)
-    return judge(test, catalog_draws(test, case, simulated, scoring, seed), alpha=scoring.alpha)
-
-
 def catalog_draws(test: str, case: Case, simulated: Simulated, scoring: Scoring, seed: int) -> Draws | Result:
-    """What `catalog_test` judges by; or its result, if that needs no simulation.
+    """The statistics of the N, S, M or PL test (Savran et al., 2020), or of pyCSEP's RM or MLL test.
 
-    N and PL do not take the number of events as given, so a round without any still counts in their sums.
+    The observed statistic is set against its value in each simulated catalog. N and PL (pseudo-likelihood) do
+    not take the number of events as given, so a round without any still counts in their sums. Returns a
+    `Result` where there is nothing to compare, such as S with no event.
     """
     observed, rng = len(case.events), np.random.default_rng(seed)
     if test == "N":

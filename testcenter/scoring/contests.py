@@ -75,18 +75,6 @@ def grid_contest(own: Blocks, rival: Blocks, *, moments: Floats) -> Contest:
     )
 
 
-def contest_of_gains(gains: Floats, events: Floats) -> Contest:
-    """A difference in Poisson score of which only each round's total is known.
-
-    With no forecasts to replay, the risk is the largest win or loss so far, the round's own included.
-    """
-
-    def risk(_: int, null: float) -> Floats:
-        return np.maximum.accumulate(np.abs(gains - null * events))
-
-    return Contest(gains, events, risk, premium_after(np.arange(len(gains))), is_quiet=not events.any())
-
-
 def zone_contest(outcome: Floats, own: Floats, rival: Floats, reference: Floats) -> Contest:
     """The difference in Brier score, as a share of the reference's. Each array is rounds by zones.
 

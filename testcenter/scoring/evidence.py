@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 BUSIEST_WINDOWS = 20
+# Earlier releases stored these with a grid. Stored scores are signed, so the keys cannot be taken out.
+_RETIRED = ("brier", "bounds")
 
 
 @dataclass(frozen=True)
@@ -14,7 +16,7 @@ class GridEvidence:
     `binary` is minus the binary log-likelihood of the `active` cells. A long round is cut into blocks of
     time, each with its events and Poisson score. `past_logs` holds the sum of ln(rate) at the events of each
     of the busiest of the `past_windows`, and `past_events` their counts. `moments` holds `log_ratio_moments`
-    against each rival that entered earlier. Format 3 stored `bounds` on the Brier score in place of these.
+    against each rival that entered earlier.
 
     Where rounds can overlap, `times` holds the events' POSIX times, so that each can be counted once.
     """
@@ -23,8 +25,6 @@ class GridEvidence:
     expected: float
     poisson: float
     magnitude: float
-    brier: float
-    bounds: Mapping[str, Sequence[float]] = field(default_factory=dict)
     binary: float | None = None
     active: int = 0
     block_events: Sequence[int] = ()
@@ -76,5 +76,9 @@ class Evidence:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Evidence":
-        kinds = {"grid": GridEvidence, "zones": ZoneEvidence}
-        return cls(**{key: kinds[key](**part) if key in kinds else part for key, part in data.items()})
+        parts = dict(data)
+        if grid := data.get("grid"):
+            parts["grid"] = GridEvidence(**{key: grid[key] for key in grid if key not in _RETIRED})
+        if zones := data.get("zones"):
+            parts["zones"] = ZoneEvidence(**zones)
+        return cls(**parts)

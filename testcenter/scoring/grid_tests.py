@@ -57,17 +57,6 @@ def simulate(
     )
 
 
-def poisson_test(test: str, case: Case, scoring: Scoring, seed: int) -> Result:
-    """The likelihood (L), conditional likelihood (CL), spatial (S) or magnitude (M) test.
-
-    After Schorlemmer et al. (2007) for L, Werner et al. (2011) for CL, and Zechar et al. (2010) for S and M.
-    The statistic is the joint Poisson log-likelihood, and the test fails if few simulations score as low. L
-    draws the number of events too. CL keeps the observed number; so do S and M, on the rates summed over
-    magnitudes or over cells. An event where the rate is zero fails; with no event the verdict is undefined.
-    """
-    return judge(test, poisson_draws(test, case, scoring, seed), len(case.events), alpha=scoring.alpha)
-
-
 def judge(test: str, draws: Draws | Result, events: int, *, alpha: float) -> Result:
     """The verdict on one round's draws, or on the sum of many."""
     if isinstance(draws, Result):
@@ -81,7 +70,16 @@ def judge(test: str, draws: Draws | Result, events: int, *, alpha: float) -> Res
 
 
 def poisson_draws(test: str, case: Case, scoring: Scoring, seed: int) -> Draws | Result:
-    """What `poisson_test` judges by; or its result, if that needs no simulation."""
+    """Simulates the likelihood (L), conditional likelihood (CL), spatial (S) or magnitude (M) test.
+
+    After Schorlemmer et al. (2007) for L, Werner et al. (2011) for CL, and Zechar et al. (2010) for S and M.
+    The statistic is the joint Poisson log-likelihood, and the test fails if few simulations score as low. L
+    draws the number of events too. CL keeps the observed number; so do S and M, on the rates summed over
+    magnitudes or over cells.
+
+    Returns a `Result` where no simulation is needed: an event where the rate is zero fails, and with no event
+    CL, S and M are undefined.
+    """
     if test in ("S", "M") and 0 < case.rates.total < _TINY:  # they ignore the scale, which here loses digits
         case = replace(case, rates=Rates(case.rates.values / case.rates.total, case.rates.magnitude_shares))
     bins, hits = _view(test, case)
@@ -109,19 +107,15 @@ def poisson_draws(test: str, case: Case, scoring: Scoring, seed: int) -> Draws |
     return Draws(statistic, null, simulate(bins, wrong, wrong_sizes, rng, rescale=rescale))
 
 
-def binary_test(test: str, case: Case, scoring: Scoring, seed: int) -> Result:
-    """These ask only which bins were active, so a cluster in one bin counts once.
-
-    A bin is active with the chance p = 1 - exp(-rate). The binary likelihood sums ln p over active bins and
-    -rate over the rest. The Brier statistic is -2 times the mean of (p - active)^2, as in pyCSEP.
-
-    The binary likelihood tests are those of Bayona et al. (2022).
-    """
-    return judge(test, binary_draws(test, case, scoring, seed), len(case.events), alpha=scoring.alpha)
-
-
 def binary_draws(test: str, case: Case, scoring: Scoring, seed: int) -> Draws | Result:
-    """What `binary_test` judges by; or its result, if that needs no simulation."""
+    """Simulates the binary likelihood tests of Bayona et al. (2022), or the Brier test.
+
+    These ask only which bins were active, so a cluster in one bin counts once. A bin is active with the
+    chance p = 1 - exp(-rate). The binary likelihood sums ln p over active bins and -rate over the rest. The
+    Brier statistic is -2 times the mean of (p - active)^2, as in pyCSEP. Higher is better for both.
+
+    Returns a `Result` where no simulation is needed, as `poisson_draws` does.
+    """
     bins, hits = _view(test, case)
     hits, rates = np.unique(hits), bins.dense()
     constant = -2 * float(np.mean(np.expm1(-rates) ** 2)) if test == "Brier" else -bins.total

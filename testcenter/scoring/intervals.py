@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 
+import scipy
+
 from testcenter.core.arrays import Floats
-from testcenter.scoring import student
 
 
 @dataclass(frozen=True)
@@ -24,14 +25,12 @@ def diebold_mariano(differences: Floats, *, alpha: float) -> Interval:
     reference is Student's t. By chance alone, all T rounds favour the same side in 1 case of 2^(T-1). So no
     p-value is smaller than that, and rounds too few to reach `alpha` give no interval.
     """
-    from scipy.special import stdtr
-
     count, mean = len(differences), float(differences.mean())
     if count < 2:
         return Interval(mean, -math.inf, math.inf, 1.0)
     error, half = _newey_west_error(differences), half_width(differences, alpha=alpha)
     t = abs(mean) / error if error else math.inf if mean else 0.0
-    p_value = max(2.0 ** (1 - count), 2 * float(stdtr(count - 1, -t)))
+    p_value = max(2.0 ** (1 - count), 2 * float(scipy.special.stdtr(count - 1, -t)))
     return Interval(mean, mean - half, mean + half, p_value)
 
 
@@ -39,7 +38,7 @@ def half_width(differences: Floats, *, alpha: float) -> float:
     """Of the interval of `diebold_mariano`."""
     if 2.0 ** (1 - len(differences)) >= alpha:
         return math.inf
-    return student.critical_value(len(differences) - 1, alpha) * _newey_west_error(differences)
+    return -float(scipy.special.stdtrit(len(differences) - 1, alpha / 2)) * _newey_west_error(differences)
 
 
 def _newey_west_error(differences: Floats) -> float:

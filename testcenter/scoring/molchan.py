@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from testcenter.core.arrays import Floats, Ints, Mask
 
@@ -71,10 +72,8 @@ def chance_skill(sizes: Ints, alpha: float = 0.05) -> float:
     An alarm that catches one event of a cluster is taken to catch them all. Under guessing the area skill
     then has the mean 1/2, and the variance 1 / (12 n) for n = sum(sizes)^2 / sum(sizes^2).
     """
-    from scipy.special import ndtri
-
     independent = float(sizes.sum()) ** 2 / float(np.square(sizes).sum())
-    return min(1.0, 0.5 + float(ndtri(1 - alpha)) / math.sqrt(12 * independent))
+    return min(1.0, 0.5 + float(scipy.special.ndtri(1 - alpha)) / math.sqrt(12 * independent))
 
 
 def chance_band(
@@ -84,11 +83,9 @@ def chance_band(
 
     The events are independent, or else come in clusters of these `sizes`, each caught or missed whole.
     """
-    from scipy.stats import binom
-
     levels = (1 - alpha / 2, alpha / 2)
     if sizes is None or sizes.max() == 1:
-        low, high = (1 - binom.ppf(level, events, tau) / events for level in levels)
+        low, high = (1 - scipy.stats.binom.ppf(level, events, tau) / events for level in levels)
         return low, high
     # The count that is caught is a sum of independent ones, so its Fourier transform is their product.
     total, (distinct, clusters) = int(sizes.sum()), np.unique(sizes, return_counts=True)

@@ -22,7 +22,7 @@ def binary_score(cells: Ints, rates: Floats) -> float:
     """
     active = rates[np.unique(cells)]
     with np.errstate(divide="ignore"):
-        return float(rates.sum() - active.sum() - np.log(occupancy(active)).sum())
+        return float(rates.sum() - active.sum() - np.log(-np.expm1(-active)).sum())
 
 
 def floored_logs(rates: Floats) -> Floats:
@@ -35,28 +35,3 @@ def log_ratio_moments(log_ratio: Floats, rates: Floats, rival: Floats) -> list[f
     squares = np.square(log_ratio)
     sums = (float(np.einsum("i,i", side, power)) for side in (rates, rival) for power in (log_ratio, squares))
     return [float(f"{value:.7g}") for value in sums]
-
-
-def occupancy(rates: Floats) -> Floats:
-    """Each cell's chance of at least one event."""
-    return -np.expm1(-rates)
-
-
-def brier_score(occupied: Ints, chances: Floats) -> float:
-    """The Brier (1950) score: the sum over cells of (p - y)^2, where y is 1 in the `occupied` cells."""
-    return float(np.square(chances).sum() + (1 - 2 * chances[np.unique(occupied)]).sum())
-
-
-def occupancy_limit(record: int) -> int:
-    """The most occupied cells that a round's bounds allow for, if `record` is the most so far."""
-    return max(10, 2 * record)
-
-
-def brier_gain_bounds(chances: Floats, rival: Floats, most_occupied: int) -> tuple[float, float]:
-    """The least and the most that the rival's Brier score can exceed ours, with so many cells occupied."""
-    if_quiet = float((np.square(rival) - np.square(chances)).sum())
-    per_cell = 2 * (chances - rival)
-    most = min(most_occupied, len(per_cell))
-    ordered = np.partition(per_cell, [most - 1, len(per_cell) - most])
-    worst, best = np.minimum(ordered[:most], 0).sum(), np.maximum(ordered[-most:], 0).sum()
-    return if_quiet + float(worst), if_quiet + float(best)

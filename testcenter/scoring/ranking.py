@@ -1,31 +1,22 @@
 """Who is ahead, as far as the evidence goes."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from itertools import combinations
-from typing import Literal
 
 import numpy as np
 
 from testcenter.core.arrays import Floats, Ints
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.intervals import Interval, diebold_mariano
-from testcenter.scoring.pairs import GainPair, Pair, described, evidence_for
-from testcenter.scoring.spending import Claim, holm
+from testcenter.scoring.pairs import Pair
+from testcenter.scoring.spending import holm
 from testcenter.scoring.tournament import Tournament
 
-Method = Literal["fixed-sample", "anytime-valid"]
 # For two entrants and some rounds: the least and the most that the first can gain on the second in each.
 Bounds = Callable[[str, str, Ints], tuple[Floats, Floats]]
 _ROUNDING = 1e-10
-
-
-def decide(first: str, second: str, contest: Contest, *, rounds: int, alpha: float, pairs: int) -> GainPair:
-    """The verdict on one of so many pairs that share `alpha` evenly. A `Tournament` spends it better."""
-    sides = (math.exp(-evidence_for(side)) for side in (contest, contest.reversed()))
-    ours, theirs = (Claim(min(1.0, 2 * pairs * p_value), 2 * pairs / alpha) for p_value in sides)
-    return described(first, second, contest, (ours, theirs), rounds=rounds, alpha=alpha)
 
 
 def bounded_tournament(
@@ -106,12 +97,3 @@ def differences(own: Floats, other: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         gains = other - own
     return np.where(np.abs(gains) < _ROUNDING * (np.abs(own) + np.abs(other)), 0.0, gains)
-
-
-def ranks(names: Sequence[str], pairs: Sequence[Pair], *, last: Sequence[str] = ()) -> dict[str, int]:
-    """1 plus the number of entrants that are significantly better. Those in `last` come after all others."""
-    beaten = {name: 0 for name in names if name not in last}
-    for pair in pairs:
-        if pair.better is not None and pair.first in beaten and pair.second in beaten:
-            beaten[pair.second if pair.better == pair.first else pair.first] += 1
-    return {name: 1 + beaten.get(name, len(beaten)) for name in names}

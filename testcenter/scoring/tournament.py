@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, cached_property
 from itertools import combinations
-from typing import overload
 
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.loan import Loan, lend
@@ -15,7 +14,7 @@ from testcenter.scoring.spending import Claim, claims
 Meeting = Callable[[str, str], tuple[Contest, int] | None]
 
 
-class Tournament(Sequence[GainPair]):
+class Tournament:
     """The pairs of `names`, in order. Verdicts are cheap, and a pair's interval is worked out on request.
 
     `meeting` is asked once for each pair, with the names in their order and the `REFERENCE` last.
@@ -54,23 +53,10 @@ class Tournament(Sequence[GainPair]):
         return self._described(first, second)
 
     def __len__(self) -> int:
-        return len(self._pairs)
+        return math.comb(len(self.names), 2)
 
     def __iter__(self) -> Iterator[GainPair]:
-        return (self.pair(*names) for names in self._pairs)
-
-    @overload
-    def __getitem__(self, place: int) -> GainPair: ...
-
-    @overload
-    def __getitem__(self, place: slice) -> list[GainPair]: ...
-
-    def __getitem__(self, place: int | slice) -> GainPair | list[GainPair]:
-        return list(self)[place] if isinstance(place, slice) else self.pair(*self._pairs[place])
-
-    @cached_property
-    def _pairs(self) -> list[tuple[str, str]]:
-        return list(combinations(self.names, 2))
+        return (self.pair(*names) for names in combinations(self.names, 2))
 
     @cached_property
     def _loan(self) -> Loan:

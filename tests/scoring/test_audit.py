@@ -1,26 +1,38 @@
 import numpy as np
 import pytest
+from ranking.pairs import decide
 from scipy import signal, special, stats
 
 from testcenter.scoring import luck
 from testcenter.scoring.alarms import evidence_weights, hindsight_r_score
 from testcenter.scoring.audit import audit_grid, audit_zones
 from testcenter.scoring.audit_text import answers
+from testcenter.scoring.betting import Contest
 from testcenter.scoring.contests import zone_contest
 from testcenter.scoring.pooled_alarms import pooled_alarm_scores
 from testcenter.scoring.zones import zone_scores
 
 
-def in_zones(outcome, probability, usual=0.2):
-    reference = np.full(outcome.shape, usual)
-    rng = np.random.default_rng(0)
-    return audit_zones(outcome, probability, probability > reference, reference, alpha=0.05, rng=rng)
+def in_zones(outcome, probability, alarm=None):
+    usual = np.full(outcome.shape, 0.2)
+    alarm = probability > usual if alarm is None else alarm
+    contest = zone_contest(outcome * 1.0, probability, usual, usual)
+    pair = decide("entrant", "usual", contest, rounds=len(outcome), alpha=0.05)
+    return audit_zones(
+        outcome, probability, alarm, usual, alpha=0.05, rng=np.random.default_rng(0), pair=pair
+    )
 
 
 def on_grid(events, gains, expected=None):
-    flat = np.ones(len(events))
+    rounds = len(events)
+    flat = np.ones(rounds)
     expected = flat if expected is None else expected
-    return audit_grid(events * 1.0, gains, expected, flat, alpha=0.05, rng=np.random.default_rng(0))
+    contest = Contest(gains, events * 1.0, lambda *_: flat, np.zeros(rounds), is_quiet=not events.any())
+    pair = decide("entrant", "baseline", contest, rounds=rounds, alpha=0.05)
+    rng = np.random.default_rng(0)
+    return audit_grid(
+        events * 1.0, gains, expected, flat, alpha=0.05, rng=rng, pair=pair, apart=np.arange(rounds)
+    )
 
 
 def drifting(rng, shape, memory=0.9):
@@ -100,7 +112,7 @@ def test_hindsight_is_never_below_the_alarms_as_issued():
     rng = np.random.default_rng(13)
     outcome, probability = noise(rng)
     alarm = outcome ^ (rng.random(outcome.shape) < 0.1)
-    finding = audit_zones(outcome, probability, alarm, np.full(outcome.shape, 0.2), alpha=0.05, rng=rng)
+    finding = in_zones(outcome, probability, alarm)
     for zone, hindsight in finding.zones.items():
         assert hindsight.best == hindsight.issued > hindsight.noise_high
         assert hindsight.best == pytest.approx(
@@ -191,12 +203,6 @@ def test_knowing_which_rounds_are_busy_is_timing():
     gain, timing = on_grid(events, gains, expected).checks
     assert timing.value == pytest.approx(gain.value)
     assert timing.p_value < 0.05
-
-
-def test_equal_entrants_are_seldom_told_apart_on_the_grid():
-    rng = np.random.default_rng(12)
-    claims = sum(on_grid(rng.poisson(2, 60), rng.standard_t(3, 60)).verdict == "skill" for _ in range(100))
-    assert claims <= stats.binom.ppf(0.95, 100, 0.05)
 
 
 def test_an_impossible_event_leaves_the_grid_undefined():

@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ranking.pairs import TARGETED, UNEQUAL, contest, model_pairs
+from ranking.pairs import TARGETED, UNEQUAL, contest, decide, model_pairs
 from ranking.world import ROUNDS, World
 
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.contests import zone_contest
-from testcenter.scoring.ranking import decide
 
 GAINS = st.lists(st.floats(-3, 30), min_size=1, max_size=60).map(np.array)
 
@@ -27,14 +26,13 @@ def plain(gains, weights=None, **options):
     return Contest(gains, weights, risk, np.zeros(len(gains)), **options)
 
 
-def verdict(own, pairs=1):
-    return decide("a", "b", own, rounds=len(own.gains), alpha=0.05, pairs=pairs)
+def verdict(bet):
+    return decide("a", "b", bet, rounds=len(bet.gains), alpha=0.05)
 
 
 def test_wealth_is_the_mean_of_six_gamblers_products():
     wealth = np.mean([(1 + 0.5 * stake) ** 20 for stake in (0.05, 0.1, 0.2, 0.4, 0.7, 0.95)])
     assert verdict(plain([0.5] * 20)).p_value == pytest.approx(2 / wealth)
-    assert verdict(plain([0.5] * 20), pairs=3).p_value == pytest.approx(6 / wealth)
 
 
 @given(GAINS)

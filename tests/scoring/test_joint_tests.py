@@ -9,10 +9,7 @@ from scipy import stats
 
 from testcenter.core.experiment import DEFAULT_TESTS, Scoring
 from testcenter.core.forecast import Rates
-from testcenter.core.packing import derive_seed
 from testcenter.scoring.case import Case, Events, Simulated
-from testcenter.scoring.catalog_tests import catalog_test
-from testcenter.scoring.grid_tests import binary_test, poisson_test
 from testcenter.scoring.joint_tests import JointTests
 from testcenter.scoring.suite import TESTS, run_tests
 
@@ -44,14 +41,13 @@ def test_one_round_alone_gives_its_own_results(simulations):
     assert list(joint([only], TESTS).values()) == run_tests(only, Scoring(TESTS), 0)
 
 
-@pytest.mark.parametrize(
-    ("function", "test"), [(poisson_test, "S"), (binary_test, "Brier"), (catalog_test, "PL")]
-)
-def test_a_test_run_alone_gives_what_it_gives_among_the_others(function, test):
+@pytest.mark.parametrize("test", ["S", "Brier", "PL"])
+def test_a_test_run_alone_gives_what_it_gives_among_the_others(test):
     rng, rates = np.random.default_rng(0), np.linspace(0.2, 1, 12)
-    simulated = [drawn(rates, rng, 300)] * (function is catalog_test)
-    only, scoring = case(rates, drawn(rates, rng).events, *simulated), Scoring(TESTS)
-    assert function(test, only, *simulated, scoring, derive_seed("7", test)) in run_tests(only, scoring, 7)
+    simulated = drawn(rates, rng, 300) if test == "PL" else None
+    only = case(rates, drawn(rates, rng).events, simulated)
+    (alone,) = run_tests(only, Scoring((test,)), 7)
+    assert alone in run_tests(only, Scoring(TESTS), 7)
 
 
 def test_statistic_is_the_sum_of_each_rounds():

@@ -1,27 +1,19 @@
-from itertools import combinations
-
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from testcenter.scoring import ranking, student
+from testcenter.scoring import ranking
 from testcenter.scoring.intervals import diebold_mariano
-from testcenter.scoring.proper_scores import brier_gain_bounds, brier_score, poisson_score
-
-
-@given(st.integers(1, 30) | st.integers(31, 20_000), st.floats(1e-6, 0.9))
-def test_critical_values_of_t_are_scipys(freedom, alpha):
-    assert student.critical_value(freedom, alpha) == pytest.approx(stats.t.isf(alpha / 2, freedom), rel=1e-6)
+from testcenter.scoring.proper_scores import poisson_score
 
 
 def ranks(losses, events=None):
     rounds = len(next(iter(losses.values())))
     pairs = ranking.compare(losses, alpha=0.05, events=np.ones(rounds) if events is None else events)
-    return ranking.ranks(list(losses), pairs)
+    beaten = [pair.second if pair.better == pair.first else pair.first for pair in pairs if pair.better]
+    return {name: 1 + beaten.count(name) for name in losses}
 
 
 def test_poisson_score_differs_as_the_log_likelihood_does():
@@ -30,14 +22,6 @@ def test_poisson_score_differs_as_the_log_likelihood_does():
     expected = (stats.poisson.logpmf(counts, first) - stats.poisson.logpmf(counts, second)).sum()
     assert poisson_score(cells, second) - poisson_score(cells, first) == pytest.approx(expected)
     assert poisson_score(cells, np.array([0.0, 1.0])) == np.inf
-
-
-@given(st.integers(0, 10**6), st.integers(1, 6))
-def test_brier_bounds_are_the_extremes_over_all_outcomes(seed, most):
-    own, rival = np.random.default_rng(seed).random((2, 5))
-    outcomes = [np.array(cells, dtype=int) for n in range(most + 1) for cells in combinations(range(5), n)]
-    gains = [brier_score(cells, rival) - brier_score(cells, own) for cells in outcomes]
-    assert brier_gain_bounds(own, rival, most) == pytest.approx((min(gains), max(gains)))
 
 
 def test_diebold_mariano_agrees_with_statsmodels():

@@ -33,7 +33,11 @@ def test_network_that_holds_one_class_gives_the_class_away():
 def test_equal_costs_are_seldom_told_apart_though_misses_are_rare():
     """Always and never warning cost the same at this share. Short runs often have far fewer misses."""
     rng, alarms = np.random.default_rng(1), {"always": np.ones(30), "never": np.zeros(30)}
-    pairs = [compare(rng.random(30) < 1 / 12.6, alarms, miss_cost=11.6, alpha=0.05)[0] for _ in range(300)]
+    pairs = [
+        pair
+        for _ in range(300)
+        for pair in compare(rng.random(30) < 1 / 12.6, alarms, miss_cost=11.6, alpha=0.05)
+    ]
     assert np.mean([pair.better is not None for pair in pairs]) <= 0.05
 
 
