@@ -140,7 +140,7 @@ def _zones(
 def _grid(campaign: Campaign, name: str, evidence: GridSeries, pairs: Tournament) -> Finding:
     experiment = campaign.experiment
     baseline = experiment.baseline
-    shared = sorted(evidence.of(name).keys() & evidence.of(baseline).keys())
+    shared = evidence.shared(name, baseline)
     if not shared:
         return Finding("undefined", 0, "No round that it shares with the baseline has been scored yet.")
     if name == baseline:

@@ -31,7 +31,7 @@ class Comparison:
         self.name = name
         self.rival = rival
         self._evidence = evidence
-        self._shared = sorted(evidence.of(name).keys() & evidence.of(rival).keys())
+        self._shared = evidence.shared(name, rival)
         self.rounds = [evidence.rounds[number] for number in self._shared]
         self.events = self._both("events")[0]
 

@@ -65,6 +65,10 @@ class RoundSeries(Generic[E]):
         """By the round's number among `starts`."""
         return self._evidence.get(entrant, {})
 
+    def shared(self, first: str, second: str) -> list[int]:
+        """The numbers of the rounds in which both entrants have evidence, in order."""
+        return sorted(self.of(first).keys() & self.of(second).keys())
+
     def series(self, entrant: str, field: str) -> Floats:
         """A value for each round, with NaN where the entrant has none."""
         if (entrant, field) not in self._series:

@@ -9,7 +9,7 @@ import numpy as np
 
 from testcenter.results.places import without_a_place
 from testcenter.results.rows import Row, Standing
-from testcenter.results.series import ZoneSeries, common_fields
+from testcenter.results.series import BY_ZONE, ZoneSeries, common_fields
 from testcenter.results.verdicts import ranked, tournament
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.alarms import Confusion, evidence_weights
@@ -120,28 +120,20 @@ class ZoneTables:
 
         return list(filter(says_only_yes_or_no, self._names))
 
-    def _shared(self, first: str, second: str) -> list[int]:
-        return [number for number in self._evidence.of(first) if number in self._evidence.of(second or first)]
-
     def _meeting_on_chances(self, first: str, second: str) -> tuple[Contest, int] | None:
-        if not (shared := self._shared(first, second)):
+        if not (shared := self._evidence.shared(first, second or first)):
             return None
-        series = self._evidence.series
-        outcome, chance, usual = (
-            series(first, field)[shared] for field in ("outcome", "probability", "reference")
-        )
-        rival = usual if second == REFERENCE else series(second, "probability")[shared]
+        outcome, chance, _, usual = (self._evidence.series(first, field)[shared] for field in BY_ZONE)
+        rival = usual if second == REFERENCE else self._evidence.series(second, "probability")[shared]
         return self._evidence.arranged(zone_contest(outcome, chance, rival, usual), shared), len(shared)
 
     def _meeting_on_alarms(self, first: str, second: str) -> tuple[Contest, int] | None:
-        if not (shared := self._shared(first, second)):
+        if not (shared := self._evidence.shared(first, second or first)):
             return None
-        series = self._evidence.series
-        outcome, alarm, usual = (series(first, field)[shared] for field in ("outcome", "alarm", "reference"))
-        rival = 0.0 if second == REFERENCE else series(second, "alarm")[shared]
-        return self._evidence.arranged(alarm_contest(outcome, boldness(alarm - rival), usual), shared), len(
-            shared
-        )
+        outcome, _, alarm, usual = (self._evidence.series(first, field)[shared] for field in BY_ZONE)
+        rival = 0.0 if second == REFERENCE else self._evidence.series(second, "alarm")[shared]
+        contest = alarm_contest(outcome, boldness(alarm - rival), usual)
+        return self._evidence.arranged(contest, shared), len(shared)
 
     def _pooled(self, name: str) -> dict[str, Any]:
         outcome, probability, alarm, _ = self._evidence.zone_tables(name)

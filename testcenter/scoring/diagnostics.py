@@ -97,6 +97,5 @@ def _density(rates: Floats, weights: Floats) -> Floats:
 
 
 def _thin(values: Floats) -> list[float]:
-    return list(
-        values[np.unique(np.linspace(0, len(values) - 1, _CURVE_POINTS).round().astype(int))].tolist()
-    )
+    kept = np.unique(np.linspace(0, len(values) - 1, _CURVE_POINTS).round().astype(int))
+    return list(values[kept].tolist())

@@ -1,6 +1,6 @@
 """Content kept under its SHA-256: forecasts, fits, model folders and logs. Equal content is kept once."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,15 +86,20 @@ def in_batches(database: Database, hashes: Collection[str]) -> Iterator[dict[str
         return
     with database.reading() as session:
         size_of = sizes(session)
-    batches: dict[int, list[str]] = {}
-    total = 0
-    for digest in hashes:
-        total += size_of.get(digest, 0)
-        batches.setdefault(total // _BYTES_AT_ONCE, []).append(digest)
-    for batch in batches.values():
+    for batch in batches(hashes, size_of):
         with database.reading() as session:
             contents = get(session, batch)
         yield contents
+
+
+def batches(hashes: Iterable[str], size_of: Mapping[str, int]) -> Iterable[list[str]]:
+    """Splits `hashes` into groups whose content fits in memory together."""
+    groups: dict[int, list[str]] = {}
+    total = 0
+    for digest in hashes:
+        total += size_of.get(digest, 0)
+        groups.setdefault(total // _BYTES_AT_ONCE, []).append(digest)
+    return groups.values()
 
 
 def sizes(session: Session) -> dict[str, int]:

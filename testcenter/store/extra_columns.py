@@ -37,16 +37,13 @@ def stored(session: Session, version: CatalogVersion) -> list[str]:
     return [digest for number, digest in links if number <= version.version]
 
 
-def packed(ids: pa.ChunkedArray, extra: pa.Table | None) -> blobs.Blob:
+def put(session: Session, version: CatalogVersion, ids: pa.ChunkedArray, extra: pa.Table | None) -> None:
     """With no `extra`, these events lose the values that they had."""
     rows = pa.table({"event_id": ids}) if extra is None else extra.append_column("event_id", ids)
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, rows.schema) as writer:
         writer.write_table(rows)
-    return blobs.Blob.of(sink.getvalue().to_pybytes())
-
-
-def put(session: Session, version: CatalogVersion, blob: blobs.Blob) -> None:
+    blob = blobs.Blob.of(sink.getvalue().to_pybytes())
     blobs.put(session, [blob])
     link = f"extra {version.version} {blob.sha256}"
     session.execute("INSERT INTO catalog_files VALUES (?, ?)", version.catalog, link)

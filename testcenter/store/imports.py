@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -18,7 +17,6 @@ from testcenter.formats.catalogs import Reading
 from testcenter.formats.catalogs.duplicates import in_id_order
 from testcenter.formats.catalogs.extra_columns import extra_for, stacked
 from testcenter.store import catalogs, coverage, extra_columns, reconciling
-from testcenter.store.blobs import Blob
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Session
 from testcenter.store.readings import File, coverage_without
@@ -86,21 +84,20 @@ def add(
         draft = CatalogVersion(
             name, number, *dates, changes.added, changes.revised, changes.removed, sources, "", covered.holes
         )
-        with ThreadPoolExecutor(1) as pool:
-            blob = pool.submit(_packed_extra, described, readings, bool(extra_columns.stored(session, draft)))
-            last = _store(session, draft, previous, changes.rows)
-        if (extra := blob.result()) is not None:
-            extra_columns.put(session, last, extra)
+        last = _store(session, draft, previous, changes.rows)
+        _store_extra(session, last, described, readings)
     assert last is not None
     total = session.value("SELECT events FROM catalogs WHERE catalog = ? AND version = ?", name, last.version)
     return ImportResult(last, changed, total, tuple(notes))
 
 
-def _packed_extra(events: pa.Table, readings: Sequence[Reading], has_earlier: bool) -> Blob | None:
-    """A revision with no extra columns must not inherit those of an earlier one."""
+def _store_extra(
+    session: Session, version: CatalogVersion, events: pa.Table, readings: Sequence[Reading]
+) -> None:
+    """A revision with no extra columns is stored too, or it would inherit those of an earlier one."""
     extra = extra_for(events, [reading.catalog for reading in readings])
-    wanted = len(events) and (extra is not None or has_earlier)
-    return extra_columns.packed(events["event_id"], extra) if wanted else None
+    if len(events) and (extra is not None or extra_columns.stored(session, version)):
+        extra_columns.put(session, version, events["event_id"], extra)
 
 
 def _renewed(
@@ -136,17 +133,14 @@ def _check_dates(
 
 
 def _store(session: Session, draft: CatalogVersion, previous: str, changes: pa.Table) -> CatalogVersion:
-    """The version is hashed on one core while its rows are written on the others."""
     if len(changes) > _BATCH:  # trying these takes a fifth of the time, and saves little on such values
         session.configure("SET disabled_compression_methods = 'fsst,dict_fsst,alprd'")
-    with ThreadPoolExecutor(1) as pool:
-        digest = pool.submit(lambda: catalogs.revisions_hash(in_id_order(changes), draft, previous))
-        with session.lending("changes", pa.Table.from_batches(changes.to_batches(_BATCH), changes.schema)):
-            session.execute(
-                "INSERT INTO event_revisions BY NAME SELECT ? AS catalog, ? AS version, * FROM changes",
-                draft.catalog,
-                draft.version,
-            )
-    version = replace(draft, sha256=digest.result())
+    with session.lending("changes", pa.Table.from_batches(changes.to_batches(_BATCH), changes.schema)):
+        session.execute(
+            "INSERT INTO event_revisions BY NAME SELECT ? AS catalog, ? AS version, * FROM changes",
+            draft.catalog,
+            draft.version,
+        )
+    version = replace(draft, sha256=catalogs.revisions_hash(in_id_order(changes), draft, previous))
     catalogs.add(session, version)
     return version

@@ -20,11 +20,7 @@ class Incident:
 
 
 def add(session: Session, incidents: Sequence[Incident]) -> None:
-    for incident in incidents:
-        row = asdict(incident)
-        session.execute(
-            f"INSERT INTO incident_log ({', '.join(row)}) VALUES (?, ?, ?, ?, ?, ?)", *row.values()
-        )
+    session.insert("incident_log", [asdict(incident) for incident in incidents])
 
 
 def latest(session: Session, count: int) -> list[Incident]:

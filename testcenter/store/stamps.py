@@ -1,7 +1,5 @@
 """Timestamps on the chain. One on a seal covers every seal before it."""
 
-from typing import Any
-
 from testcenter.formats.proofs.rfc3161 import Stamp
 from testcenter.store.database import Session
 
@@ -19,10 +17,7 @@ def add(session: Session, sequence: int, seal: str, stamp: Stamp) -> None:
 
 def replies(session: Session) -> dict[int, bytes]:
     """By the sequence number of the seal that each is for."""
-    stamped: list[Any] = session.execute(
-        "SELECT sequence, reply FROM timestamp_replies ORDER BY 1"
-    ).fetchall()
-    return dict(stamped)
+    return dict(session.execute("SELECT sequence, reply FROM timestamp_replies ORDER BY 1").fetchall())
 
 
 def wanted(session: Session) -> bool:

@@ -23,10 +23,6 @@ from testcenter.store import (
 )
 from testcenter.store.database import Session
 
-__all__ = ["Verification", "verify"]
-
-_BYTES_AT_ONCE = 64 * 2**20
-
 
 def verify(
     session: Session, trust: Trust, published_head: str | None = None, *, signed: bool = True
@@ -98,15 +94,7 @@ def _contents(session: Session, seals: list[Seal], recovered: Collection[int]) -
     }
     users |= dict.fromkeys(session.column("SELECT sha256 FROM sync_replies"), "a raw catalog download")
     sizes = blobs.sizes(session)
-    batches: list[list[str]] = [[]]
-    held = 0
-    for digest in {**sizes, **users}:
-        if held > _BYTES_AT_ONCE:
-            batches.append([])
-            held = 0
-        batches[-1].append(digest)
-        held += sizes.get(digest, 0)
-    for batch in batches:
+    for batch in blobs.batches({**sizes, **users}, sizes):
         for digest in sorted(set(batch) - blobs.intact(session, batch).keys()):
             yield f"{users.get(digest, f'the stored content {digest[:16]}')} is missing or was edited."
 
