@@ -13,3 +13,4 @@ MODEL_TEMPLATE = PACKAGE / "sdk" / "template"
 DEMO_EXPERIMENT = FORECASTS / "demo.toml"
 DEMO_PREVIEW = ("smoothed", "relative-intensity")  # with the baseline, its first and quickest entrants
 DEMO_CATALOG = FORECASTS / "data" / "gcmt.csv.gz"
+TOWNS = FORECASTS / "data" / "towns.tsv.xz"
