@@ -100,7 +100,7 @@ class Results(Forecasts):
 
     def report(self, *, full: bool = False) -> Path:
         """Writes the site, and returns its first page. With `full`, nothing of an earlier build is reused."""
-        from testcenter.site import publish
+        from testcenter.site.publishing import publish
 
         return publish(self._database, self._clock(), self._progress, full=full)
 

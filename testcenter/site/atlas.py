@@ -3,7 +3,7 @@
 import base64
 import json
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple
 from importlib.resources import files
 from typing import Any
@@ -11,15 +11,14 @@ from typing import Any
 import numpy as np
 
 from testcenter.core.arrays import Floats, Ints, degrees_east_of
-from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Experiment
-from testcenter.core.forecast import Rates
 from testcenter.core.times import from_numpy
 from testcenter.rounds.observations import Observation
 from testcenter.site import geography
 from testcenter.site.maps import UNIT_KM2, Maps, Scale, zone_outlines
 from testcenter.site.memo import key_of
 from testcenter.site.page import Page
+from testcenter.site.sealed_rounds import SealedRound
 from testcenter.site.templates import day
 
 # A rate is sent as a whole number of these steps in log10, up from the least. That is true to 0.3%.
@@ -66,32 +65,23 @@ def write_atlas(page: Page, experiment: Experiment, maps: Maps) -> None:
     page.file("atlas.js", script("useAtlas", atlas))
 
 
-def round_cells(
-    maps: Maps, rates: Mapping[str, Rates], by_patch: Mapping[str, Floats], seen: Observation
-) -> dict[str, Any]:
+def round_cells(maps: Maps, sealed: SealedRound, seen: Observation) -> dict[str, Any]:
     """Each entrant's expected numbers, and the round's earthquakes with each entrant's rate at them."""
     shown = np.argsort(-seen.targets.magnitude, kind="stable")[:_MOST_EVENTS]
     events = seen.targets
+    west = maps.raster.extent[0]
     return {
-        "cells": {name: packed_rates(expected) for name, expected in by_patch.items()},
+        "cells": {name: packed_rates(expected) for name, expected in sealed.by_patch.items()},
         "events": {
             "time": [day(from_numpy(time).replace(second=0, microsecond=0)) for time in events.time[shown]],
-            **{key: values[shown].tolist() for key, values in places(events, maps).items()},
+            "longitude": (west + degrees_east_of(west, events.longitude[shown])).round(4).tolist(),
+            "latitude": events.latitude[shown].round(4).tolist(),
+            "magnitude": events.magnitude[shown].tolist(),
             "rates": {
                 name: [float(f"{rate:.4g}") for rate in own.by_cell[seen.events.cells[shown]].tolist()]
-                for name, own in rates.items()
+                for name, own in sealed.rates.items()
             },
         },
-    }
-
-
-def places(events: Catalog, maps: Maps) -> dict[str, Floats]:
-    west = maps.raster.extent[0]
-    longitude = west + degrees_east_of(west, events.longitude)
-    return {
-        "longitude": longitude.round(4),
-        "latitude": events.latitude.round(4),
-        "magnitude": events.magnitude,
     }
 
 

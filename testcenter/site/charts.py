@@ -6,15 +6,18 @@ a new round. So that frame is kept between builds, and only the data is drawn ag
 
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from html import escape
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import dates, ticker
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import XAxis, YAxis
 from matplotlib.backends.backend_svg import RendererSVG
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Polygon
 from matplotlib.path import Path
@@ -35,10 +38,6 @@ from testcenter.site.drawing import (
     to_svg,
 )
 from testcenter.site.memo import Memo, key_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_IN_LEGEND = 24
 _DASHES = ("-", "--", ":")
@@ -75,6 +74,18 @@ class Axis:
     def limits(self) -> tuple[float, float]:
         margin = 0.015 * (self.high - self.low)
         return self.low - margin, self.high + margin
+
+    def put_ticks(self, axis: XAxis | YAxis, most: int) -> None:
+        if self.names:
+            axis.set_ticks(range(len(self.names)), [label(name, 20) for name in self.names])
+        elif self.kind == "time":
+            axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=max(most, 7)))
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        elif self.kind == "log":
+            axis.set_major_locator(ticker.MaxNLocator(most + 1, steps=[1, 2, 5, 10], integer=True))
+            axis.set_major_formatter(lambda power, _: power_of_ten(round(power)))
+        else:
+            axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10]))
 
 
 @dataclass(frozen=True)
@@ -132,11 +143,15 @@ class Frame:
     view: Sequence[float]
 
     @classmethod
-    def of(cls, axes: "Axes") -> "Frame":
-        whole: Any = axes.figure
-        svg, size = to_svg(whole), whole.get_size_inches() * 72
-        box = np.array(axes.get_position().extents) * np.tile(size, 2)
-        return cls(svg, size.tolist(), box.tolist(), np.array(axes.viewLim.extents).tolist())
+    def once(cls, memo: Memo, key: str, empty_axes: AbstractContextManager[Axes]) -> "Frame":
+        """The frame that the memo holds under `key`. Only if it has none are the `empty_axes` drawn."""
+        if memo.get(key) is None:
+            with empty_axes as axes:
+                whole: Any = axes.figure
+                svg, size = to_svg(whole), whole.get_size_inches() * 72
+                box = np.array(axes.get_position().extents) * np.tile(size, 2)
+                memo.put(key, [svg, size.tolist(), box.tolist(), np.array(axes.viewLim.extents).tolist()])
+        return cls(*memo.get(key))
 
     def layer(self, artists: Iterable[Artist]) -> str:
         """The SVG elements of artists whose coordinates are data."""
@@ -172,11 +187,8 @@ class Chart:
     marks: Sequence[tuple[float, str]] = ()
 
     def svg(self, memo: Memo) -> str:
-        def draw_frame() -> dict[str, Any]:
-            with _frame(*self._layout) as axes:
-                return vars(Frame.of(axes))
-
-        frame = Frame(**memo.once(key_of(*self._layout), draw_frame))
+        key = key_of(self.x, self.y, self.size, self._legend, bool(self.marks))
+        frame = Frame.once(memo, key, self._empty_axes())
         left, _, right, top = frame.box
         names = (
             frame.text(float(np.interp(at, self.x.limits, (left, right))), top + 4, text)
@@ -184,19 +196,35 @@ class Chart:
         )
         return frame.under(frame.layer(self._artists()) + "".join(names))
 
-    def figure(self) -> "Figure":
-        with _frame(*self._layout) as axes:
+    def figure(self) -> Figure:
+        with self._empty_axes() as axes:
             for artist in self._artists():
                 (axes.add_line if isinstance(artist, Line2D) else axes.add_patch)(artist)  # type: ignore[arg-type]
             for at, text in self.marks:
                 axes.text(at, 1.01, text, ha="center", size=8, transform=axes.get_xaxis_transform())
-            drawn: Any = axes.figure
-            return drawn
+            return cast(Figure, axes.figure)
 
     @property
-    def _layout(self) -> tuple[Axis, Axis, tuple[float, float], list[tuple[str, Pen]], bool]:
-        legend = [(one.name, one.pen) for one in self.series if one.name][:_MOST_IN_LEGEND]
-        return self.x, self.y, self.size, legend, bool(self.marks)
+    def _legend(self) -> list[tuple[str, Pen]]:
+        return [(one.name, one.pen) for one in self.series if one.name][:_MOST_IN_LEGEND]
+
+    @contextmanager
+    def _empty_axes(self) -> Iterator[Axes]:
+        x, y, inches = self.x, self.y, self.size[0]
+        with canvas(*self.size) as drawn:
+            axes = drawn.subplots()
+            axes.set(xlabel=label(x.title, 48), ylabel=label(y.title, 48), xlim=x.limits, ylim=y.limits)
+            x.put_ticks(axes.xaxis, most=int(inches * 1.35))
+            y.put_ticks(axes.yaxis, most=6)
+            if self.marks:
+                axes.set_title(" ", size=9, pad=4)  # room for their names
+            if self._legend:
+                names = [label(name, 24) for name, _ in self._legend]
+                widths = sorted((32 + 0.85 * text_width(name) for name in names), reverse=True)
+                columns = max(1, int((np.cumsum(widths) < inches * 72).sum()))
+                handles = [pen.sample() for _, pen in self._legend]
+                drawn.legend(handles, names, loc="outside lower center", ncols=columns)
+            yield axes
 
     def _artists(self) -> list[Artist]:
         rules = [Series("", (place, place), self.y.limits, _MARK) for place, _ in self.marks]
@@ -205,44 +233,13 @@ class Chart:
         ]
 
 
+# By the name of its file: a title, and the chart or None if there is nothing to show.
+Diagrams = dict[str, tuple[str, Chart | None]]
+
+
 def _within(axis: Axis, values: ArrayLike) -> Floats:
     numbers = np.asarray(values, dtype=np.float64)
     return np.where(np.isfinite(numbers), np.clip(numbers, *axis.limits), np.nan)
-
-
-@contextmanager
-def _frame(
-    x: Axis,
-    y: Axis,
-    size: tuple[float, float],
-    legend: Sequence[tuple[str, Pen]],
-    marked: bool,
-) -> Iterator["Axes"]:
-    from matplotlib import dates
-
-    with canvas(*size) as drawn:
-        axes = drawn.subplots()
-        axes.set(xlabel=label(x.title, 48), ylabel=label(y.title, 48), xlim=x.limits, ylim=y.limits)
-        for axis, own, most in ((axes.xaxis, x, int(size[0] * 1.35)), (axes.yaxis, y, 6)):
-            if own.names:
-                axis.set_ticks(range(len(own.names)), [label(name, 20) for name in own.names])
-            elif own.kind == "time":
-                axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=max(most, 7)))
-                axis.set_major_formatter(dates.ConciseDateFormatter(locator))
-            else:
-                logs = own.kind == "log"
-                axis.set_major_locator(ticker.MaxNLocator(most + logs, steps=[1, 2, 5, 10], integer=logs))
-                if logs:
-                    axis.set_major_formatter(lambda power, _: power_of_ten(round(power)))
-        if marked:
-            axes.set_title(" ", size=9, pad=4)  # room for their names
-        if legend:
-            names = [label(name, 24) for name, _ in legend]
-            widths = sorted((32 + 0.85 * text_width(name) for name in names), reverse=True)
-            columns = max(1, int((np.cumsum(widths) < size[0] * 72).sum()))
-            handles = [pen.sample() for _, pen in legend]
-            drawn.legend(handles, names, loc="outside lower center", ncols=columns)
-        yield axes
 
 
 def power_of_ten(power: int) -> str:

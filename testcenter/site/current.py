@@ -2,15 +2,14 @@
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
 from testcenter.core.circle import Circle
 from testcenter.core.errors import CenterError
-from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.names import slug
-from testcenter.core.schedule import Round, Trigger
+from testcenter.core.schedule import Trigger
 from testcenter.core.times import utc
 from testcenter.formats.text.json_text import to_json
 from testcenter.outlook import choosing
@@ -27,18 +26,10 @@ from testcenter.site.maps import Maps
 from testcenter.site.memo import key_of
 from testcenter.site.page import Page
 from testcenter.site.results import Results
+from testcenter.site.sealed_rounds import SealedRound
 
 _MOST_OTHERS = 4
 _ENTRANT_SECONDS = 120.0  # for which one may hold up the site
-
-
-@dataclass(frozen=True)
-class SealedRound:
-    """The good forecasts of the round that the page shows, and the `rates` of those on the grid."""
-
-    round_: Round
-    forecasts: Mapping[str, Forecast]
-    rates: Mapping[str, Rates]
 
 
 def current_values(
@@ -87,7 +78,7 @@ def _renewed(page: Page, results: Results, maps: Maps, allowance: Allowance) -> 
 
 
 def _of_sealed_round(page: Page, results: Results, sealed: SealedRound, maps: Maps) -> dict[str, Any]:
-    survey = surveys.sealed_survey(results, sealed.round_, sealed.forecasts, sealed.rates)
+    survey = surveys.sealed_survey(results, sealed)
     stated = {name: forecast.zones for name, forecast in sealed.forecasts.items() if forecast.zones}
     chances = {name: zones.probability.tolist() for name, zones in stated.items()}
     return _as_json(answers.page_values(survey, maps, stated=chances, renewal=None))

@@ -9,15 +9,13 @@ import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib
+from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from testcenter.core.errors import printable
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -67,16 +65,14 @@ _LONGEST_LABEL = 32
 
 
 @contextmanager
-def canvas(width: float, height: float, *, arranged: bool = True) -> Iterator["Figure"]:
+def canvas(width: float, height: float, *, arranged: bool = True) -> Iterator[Figure]:
     """A figure of so many inches, in the site's style."""
-    from matplotlib.figure import Figure
-
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout")
         yield Figure(figsize=(width, height), layout="constrained" if arranged else None, facecolor=PAPER)
 
 
-def to_svg(drawn: "Figure") -> str:
+def to_svg(drawn: Figure) -> str:
     text = io.StringIO()
     drawn.savefig(text, format="svg", metadata=NO_METADATA)
     svg = compact(text.getvalue()[text.getvalue().index("<svg") :])

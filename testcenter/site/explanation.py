@@ -2,9 +2,10 @@
 
 import json
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from testcenter.formats.files import Source
 from testcenter.formats.text.json_text import read_json
@@ -12,9 +13,6 @@ from testcenter.site.charts import Axis, Chart, Pen, Series
 from testcenter.site.drawing import COLOURS, MUTED, PAPER, canvas, label, to_svg
 from testcenter.site.memo import key_of
 from testcenter.site.page import Figure, Page
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_PARTS = 40
 _MOST_ROWS = 300
@@ -133,7 +131,7 @@ def _graph_svg(part: dict[str, Any]) -> str:
         return to_svg(drawn)
 
 
-def draw_graph(axes: "Axes", nodes: Any, edges: Any) -> None:
+def draw_graph(axes: Axes, nodes: Any, edges: Any) -> None:
     """Nodes on a circle, and an arrow for each edge."""
     if not 0 < len(nodes) <= _MOST_NODES or len(edges) > 10 * _MOST_NODES:
         raise ValueError

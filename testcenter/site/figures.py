@@ -74,20 +74,16 @@ def counts_by_round(results: Results, name: str) -> Chart | None:
     expected[[row is None or bool(row.evidence.failed) for row in rows]] = np.nan
     steps, ranges = np.repeat(edges, 2)[1:-1], {}
     for test in ("NBN", "N"):
-        tests = (
-            next((own for own in row.results if own.test == test), None) if row else None for row in rows
-        )
-        ends = _log(
-            np.array([(own.low, own.high) if own else (None, None) for own in tests], dtype=np.float64)
-        )
+        tests = [{result.test: result for result in row.results}.get(test) if row else None for row in rows]
+        ends = _log(np.array([(own.low, own.high) if own else (None, None) for own in tests], dtype=float))
         if np.isfinite(ends).any():
             ranges[test] = ends
     y = Axis.around("Events in the round", [0, 1, expected, events, *ranges.values()], "log")
     level, series = f"{100 * (1 - results.experiment.scoring.alpha):g}% range", []
     for test, ends in ranges.items():
         low, high = np.repeat(np.where(np.isfinite(ends), ends, y.limits[0]), 2, axis=0).T
-        title, pen = (level, Pen("band", COLOURS[0])) if test == "N" else ("with clustering", Pen("band"))
-        series.append(Series(title, np.append(steps, steps[::-1]), np.append(low, high[::-1]), pen))
+        title, colour = (level, COLOURS[0]) if test == "N" else ("with clustering", GREY)
+        series.append(_band(title, steps, low, high, colour))
     series += [
         Series("expected", steps, np.repeat(expected, 2), Pen(colour=COLOURS[0])),
         Series("observed", (edges[:-1] + edges[1:]) / 2, events, Pen("dots", INK)),
@@ -104,9 +100,7 @@ def magnitude_distribution(edges: Floats, counts: Mapping[str, Sequence[float]] 
     edges, expected, observed = edges[shown], expected[shown], observed[shown]
     low, high = _log(np.maximum(scipy.stats.poisson.ppf([[0.025], [0.975]], np.minimum(expected, 1e9)), 1e-3))
     series = [
-        Series(
-            "95% range", np.append(edges, edges[::-1]), np.append(low, high[::-1]), Pen("band", COLOURS[0])
-        ),
+        _band("95% range", edges, low, high, COLOURS[0]),
         Series("expected", edges, _log(expected), Pen(colour=COLOURS[0])),
         Series("observed", edges, _log(observed), Pen("dots", INK)),
     ]
@@ -139,7 +133,7 @@ def test_ranges(test: str, by_entrant: Mapping[str, Result]) -> Chart | None:
     )
 
 
-def grid_molchan(curves: Mapping[str, Mapping[str, Any]], sizes: Ints, alpha: float) -> Chart | None:
+def grid_molchan(curves: Mapping[str, Mapping[str, Any]] | None, sizes: Ints, alpha: float) -> Chart | None:
     if not curves:
         return None
     pens = {"area": Pen.nth(0), "baseline": Pen(colour=COLOURS[1], dashes="--")}  # they often coincide
@@ -214,7 +208,11 @@ def _murphy(x: Axis, thresholds: Floats, own: Any, rival: str, other: Any) -> Ch
 def _chance(sizes: tuple[int, ...], alpha: float) -> Series:
     tau = np.linspace(0, 1, 161)
     low, high = chance_band(tau, sum(sizes), alpha, np.array(sizes))
-    return Series("chance", np.append(tau, tau[::-1]), np.append(low, high[::-1]), Pen("band"))
+    return _band("chance", tau, low, high, GREY)
+
+
+def _band(name: str, x: Floats, low: Floats, high: Floats, colour: str) -> Series:
+    return Series(name, np.append(x, x[::-1]), np.append(low, high[::-1]), Pen("band", colour))
 
 
 def _square(

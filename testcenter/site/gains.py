@@ -11,12 +11,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from testcenter.core.arrays import Floats
-from testcenter.core.forecast import Rates
 from testcenter.core.schedule import Round
 from testcenter.results.comparison import Comparison, counted_entrant
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.raster import Raster
 from testcenter.site.results import Results
+from testcenter.site.sealed_rounds import SealedRound
 
 
 class Gains:
@@ -39,11 +39,12 @@ class Gains:
                     scope = None if len(rounds) == len(results.grid.of(name)) else other
                     self._sums[name, rounds] = self._plan(name, rounds, scope)
 
-    def add(self, round_: Round, rates: Mapping[str, Rates], by_patch: Mapping[str, Floats]) -> None:
+    def add(self, sealed: SealedRound) -> None:
+        round_ = sealed.round_
         for total in self._sums.values():
             if round_ in total.missing:
-                total.add(round_, by_patch[total.missing[round_]])
-        for name, own in rates.items():
+                total.add(round_, sealed.by_patch[total.missing[round_]])
+        for name, own in sealed.rates.items():
             if key := self._at_events.get((name, round_)):
                 self._memo.put(key, own.by_cell[self._results.observed[round_].events.cells].tolist())
 

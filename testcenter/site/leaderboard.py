@@ -27,24 +27,18 @@ def write_leaderboard(page: Page, results: Results) -> dict[str, Any]:
         pairs = [vars(pair) for pair in standing.pairs]
         questions[question] = {
             "standing": standing,
-            "sentence": standing.headline,
             "score": score,
             "span": (min(finite) - room * (-math.inf in ends), max(finite) + room * (math.inf in ends)),
             "table": page.table(question, f"Leaderboard: {question}", rows),
             "pairs": pairs and page.table(f"{question}-pairs", f"Pair by pair: {question}", pairs),
         }
-    charts = {
-        name: page.chart(name, title, make())
-        for name, (title, make) in diagrams.of_experiment(results).items()
-    }
-    gains = charts.pop("gain")
+    charts = page.charts(diagrams.of_experiment(results))
     page.write(
         "leaderboard.html",
         experiment=results.experiment,
         results=results,
         questions=questions,
-        gains=gains,
-        narrow_gains=gains and gains.narrow,
+        gains=charts.pop("gain"),
         tests={name.removeprefix("test-"): chart for name, chart in charts.items() if chart},
     )
     return questions

@@ -5,36 +5,36 @@ import io
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib
 import numpy as np
+import shapely.affinity
 from matplotlib import colors, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
 from testcenter.core.arrays import Floats, degrees_east_of
 from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Experiment
+from testcenter.core.shapes import Box
 from testcenter.core.target import Zone
-from testcenter.formats.towns import Town
+from testcenter.formats.towns import towns_in
 from testcenter.site import geography
 from testcenter.site.charts import Frame, power_of_ten
 from testcenter.site.drawing import canvas, label
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.raster import Raster
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 UNIT_KM2 = 10_000
 MOST_EVENTS = 400
 _STEPS_PER_DECADE = 5
 _MOST_ZONE_NAMES = 12
-_MOST_TOWNS = 5
+_MOST_TOWNS, _MOST_TOWN_NAMES = 2000, 5
 # A map keeps its colours in the dark, so these are none of the theme's.
 _GROUND, _LINES, _EVENTS = "#e4e6e8", "#1d2630", "#e8490f"
 _LEFT, _RIGHT, _TOP, _BOTTOM = 33, 15, 7, 19  # margins, in points
@@ -55,51 +55,28 @@ class Scale:
         """Five decades around a usual number of events in `UNIT_KM2`."""
         middle = round(math.log10(usual))
         edges = 10 ** np.linspace(middle - 2, middle + 3, 5 * _STEPS_PER_DECADE + 1)
-        names = [power_of_ten(power) for power in range(middle - 2, middle + 4)]
-        return cls._of(
-            f"Expected events per {UNIT_KM2:,} km²",
-            edges,
-            "YlGnBu",
-            (0, 1),
-            names,
-            range(0, len(edges), _STEPS_PER_DECADE),
-        )
+        labels = {decade * _STEPS_PER_DECADE: power_of_ten(middle - 2 + decade) for decade in range(6)}
+        return cls._of(f"Expected events per {UNIT_KM2:,} km²", edges, labels, "YlGnBu", trim=0)
 
     @classmethod
     def of_gains(cls) -> "Scale":
         steps = np.array([0.01, 0.03, 0.1, 0.3, 1, 3, 10])
-        names = [f"{step:+g}".replace("-", "\N{MINUS SIGN}") for step in (-10, -1, -0.1, 0.1, 1, 10)]
         edges = np.concatenate([-steps[::-1], steps])
-        return cls._of(
-            "Nats lost (\N{MINUS SIGN}) and gained (+)",
-            edges,
-            "RdBu",
-            (0.02, 0.98),
-            names,
-            (0, 2, 4, 9, 11, 13),
-        )
+        labels = {edge: f"{edges[edge]:+g}".replace("-", "\N{MINUS SIGN}") for edge in (0, 2, 4, 9, 11, 13)}
+        return cls._of("Nats lost (\N{MINUS SIGN}) and gained (+)", edges, labels, "RdBu", trim=0.02)
 
     @classmethod
     def of_ratios(cls) -> "Scale":
         steps = np.array([1.1, 1.4, 2, 3, 5, 10, 30, 100])
         edges = np.concatenate([1 / steps[::-1], steps])
-        names = ("1/100", "1/10", "1/2", "2", "10", "100")
-        return cls._of(
-            "The first's rate over the second's", edges, "RdBu", (0.02, 0.98), names, (0, 2, 5, 10, 13, 15)
-        )
+        labels = {0: "1/100", 2: "1/10", 5: "1/2", 10: "2", 13: "10", 15: "100"}
+        return cls._of("The first's rate over the second's", edges, labels, "RdBu", trim=0.02)
 
     @classmethod
-    def _of(
-        cls,
-        title: str,
-        edges: Floats,
-        ramp: str,
-        part: tuple[float, float],
-        names: Sequence[str],
-        at: Sequence[int],
-    ) -> "Scale":
-        shades = matplotlib.colormaps[ramp](np.linspace(*part, len(edges) + 1))
-        ticks = tuple(((edge + 1) / len(shades), name) for edge, name in zip(at, names, strict=True))
+    def _of(cls, title: str, edges: Floats, labels: dict[int, str], colormap: str, trim: float) -> "Scale":
+        """`labels` are by the number of their edge. The share `trim` is cut from each end of the colormap."""
+        shades = matplotlib.colormaps[colormap](np.linspace(trim, 1 - trim, len(edges) + 1))
+        ticks = tuple(((edge + 1) / len(shades), text) for edge, text in labels.items())
         return cls(title, tuple(edges.tolist()), tuple(map(colors.to_hex, shades)), ticks)
 
 
@@ -116,26 +93,19 @@ class Maps:
         self._inner = (max(40, min(across, height / shape)), height)
         self.height = height + _TOP + _BOTTOM  # without the key, which pages show once for all their maps
         key = key_of("map", raster.extent, scale, [(zone.name, zone.shape) for zone in experiment.zones])
-        known = memo.once(
-            key_of("towns", raster.extent), lambda: [*map(astuple, geography.towns(raster.extent))]
-        )
-        self.towns = [Town(*town) for town in known]
-        self._frame = Frame(**memo.once(key + str(experiment.target.min_magnitude), self._draw_frame))
+        self.towns = towns_in(Box(*raster.extent))[:_MOST_TOWNS]
+        self._frame = Frame.once(memo, key + str(experiment.target.min_magnitude), self._canvas())
 
     def events(self, events: Catalog) -> str:
         """A layer with a ring for each of the largest events."""
         with matplotlib.rc_context({"svg.hashsalt": "events"}):  # or else markers get random names
             return self._frame.layer(self._rings(events))
 
-    def figure(self, by_patch: Floats, caption: str, events: Catalog | None = None) -> "Figure":
+    def figure(self, by_patch: Floats, caption: str, events: Catalog | None = None) -> Figure:
         """What `draw` gives, as a Matplotlib figure."""
         with self._canvas() as axes:
-            axes.imshow(
-                self._image(by_patch).convert("RGB"),
-                extent=self.raster.extent,
-                aspect="auto",
-                interpolation="none",
-            )
+            image = self._image(by_patch).convert("RGB")
+            axes.imshow(image, extent=self.raster.extent, aspect="auto", interpolation="none")
             for ring in self._rings(events) if events else ():
                 axes.add_line(ring)
             drawn: Any = axes.figure
@@ -168,43 +138,27 @@ class Maps:
         shown = np.argsort(-events.magnitude, kind="stable")[:MOST_EVENTS]
         east = self.raster.extent[0] + degrees_east_of(self.raster.extent[0], events.longitude[shown])
         sizes = self.ring_size(events.magnitude[shown])
-        look: dict[str, Any] = {
-            "marker": "o",
-            "linestyle": "",
-            "markerfacecolor": "none",
-            "markeredgewidth": 0.8,
-        }
+        north = events.latitude[shown]
+        hollow: dict[str, Any] = {"marker": "o", "linestyle": "", "markerfacecolor": "none", "color": _EVENTS}
         return [
-            Line2D(
-                east[sizes == size],
-                events.latitude[shown][sizes == size],
-                markersize=size,
-                color=_EVENTS,
-                **look,
-            )
+            Line2D(east[sizes == size], north[sizes == size], markersize=size, markeredgewidth=0.8, **hollow)
             for size in np.unique(sizes)
         ]
 
     def ring_size(self, magnitude: Any) -> Any:
         """Its diameter in points."""
-        return np.minimum(
-            4 + 1.9 * np.floor(2 * (magnitude - self._experiment.target.min_magnitude) + 1e-6), 20
-        )
+        half_units = np.floor(2 * (magnitude - self._experiment.target.min_magnitude) + 1e-6)
+        return np.minimum(4 + 1.9 * half_units, 20)
 
     @property
     def ring_key(self) -> list[tuple[int, float]]:
         """A few whole magnitudes, with the size of their rings."""
         least = math.ceil(self._experiment.target.min_magnitude)
-        return [
-            (magnitude, float(self.ring_size(magnitude))) for magnitude in range(least, min(least + 4, 10))
-        ]
-
-    def _draw_frame(self) -> dict[str, Any]:
-        with self._canvas() as axes:
-            return vars(Frame.of(axes))
+        magnitudes = range(least, min(least + 4, 10))
+        return [(magnitude, float(self.ring_size(magnitude))) for magnitude in magnitudes]
 
     @contextmanager
-    def _canvas(self) -> Iterator["Axes"]:
+    def _canvas(self) -> Iterator[Axes]:
         west, east, south, north = self.raster.extent
         (across, up), whole = self._inner, np.array([self.width, self.height + KEY_HEIGHT] * 2)
         left = _LEFT + (self.width - _LEFT - _RIGHT - across) / 2
@@ -216,25 +170,16 @@ class Maps:
             borders = geography.outlines("countries", extent, tolerance)
             borders += geography.outlines("states", extent, tolerance) if east - west < 40 else []
             axes.plot(*_joined(borders), color=_LINES, linewidth=0.35, alpha=0.6)
-            names: dict[str, Any] = {
-                "textcoords": "offset points",
-                "size": 6,
-                "color": _LINES,
-                "clip_on": True,
-            }
+            write = partial(axes.annotate, textcoords="offset points", size=6, color=_LINES, clip_on=True)
             for name, rings, corner in zone_outlines(self._experiment.zones, extent):
                 axes.plot(*_joined(rings), color=_LINES, linewidth=0.6, linestyle=(0, (3, 2)))
                 if len(self._experiment.zones) <= _MOST_ZONE_NAMES:
-                    axes.annotate(label(name, 18), corner, (-2, 2), ha="right", style="italic", **names)
-            for town in geography.spread_out(self.towns, (east - west) / 6, _MOST_TOWNS):
-                place, side = (
-                    (town.longitude, town.latitude),
-                    1 if town.longitude < west + (east - west) / 4 else -1,
-                )
+                    write(label(name, 18), corner, (-2, 2), ha="right", style="italic")
+            for town in geography.spread_out(self.towns, (east - west) / 6, _MOST_TOWN_NAMES):
+                place = (town.longitude, town.latitude)
+                offset, side = (3, "left") if town.longitude < west + (east - west) / 4 else (-3, "right")
                 axes.plot(*place, marker="s", markersize=1.8, color=_LINES)
-                axes.annotate(
-                    label(town.name, 18), place, (3 * side, 1), ha="left" if side > 0 else "right", **names
-                )
+                write(label(town.name, 18), place, (offset, 1), ha=side)
             axes.set(xlim=(west, east), ylim=(south, north))
             axes.grid(visible=False)
             axes.spines["bottom"].set_visible(False)
@@ -244,10 +189,8 @@ class Maps:
                 axis.set_major_locator(ticker.MaxNLocator(max(2, round(length)), steps=steps))
                 axis.set_major_formatter(partial(_degrees, sides))
 
-            bar, shades = (
-                drawn.add_axes(tuple([self.width / 2 - 100, 35, 200, 7] / whole)),
-                self.scale.colours,
-            )
+            bar = drawn.add_axes(tuple([self.width / 2 - 100, 35, 200, 7] / whole))
+            shades = self.scale.colours
             bar.bar(np.arange(len(shades)) / len(shades), 1, 1.05 / len(shades), align="edge", color=shades)
             bar.set(xlim=(0, 1), ylim=(0, 1), yticks=[])
             bar.set_xticks(*zip(*self.scale.ticks, strict=True))
@@ -261,13 +204,10 @@ def zone_outlines(
     zones: Sequence[Zone], extent: geography.Extent
 ) -> Iterator[tuple[str, list[Floats], tuple[float, float]]]:
     """The name, the rings and the south-east corner of each zone on the map."""
-    import shapely
-    from shapely import affinity
-
     west, east, south, north = extent
     for turn in (-360, 0, 360):
         for zone in zones:
-            shape = affinity.translate(zone.shape.geometry, turn)
+            shape = shapely.affinity.translate(zone.shape.geometry, turn)
             if (seen := shapely.intersection(shape, shapely.box(west, south, east, north))).area:
                 rings = map(shapely.get_coordinates, shapely.get_parts(shape.boundary))
                 yield zone.name, list(rings), (seen.bounds[2], seen.bounds[1])

@@ -21,7 +21,7 @@ from testcenter.formats.text.json_text import to_json
 from testcenter.rounds.processes import forked_map
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores
-from testcenter.site.charts import Chart
+from testcenter.site.charts import Chart, Diagrams
 from testcenter.site.memo import Memo
 from testcenter.site.replacing import link
 
@@ -127,24 +127,24 @@ class Page:
         self._downloads.append((title, name, ("csv", "json")))
         return Table(name, title, rows)
 
-    def figure(self, name: str, title: str, svg: str | None, *, listed: bool = True) -> Figure | None:
-        if svg is None:
-            return None
+    def figure(self, name: str, title: str, svg: str, *, listed: bool = True) -> Figure:
         whole_title = escape(printable(": ".join(filter(None, (self.subject, title)))))
         self.file(f"{name}.svg", svg.replace(">", f"><title>{whole_title}</title>", 1))
         self._downloads += [(title, name, ("svg",))] * listed
         width, height = re.findall(r'(?:width|height)="([\d.]+)pt"', svg[:400])
         return Figure(name, title, round(float(width) / 0.75), round(float(height) / 0.75))
 
-    def chart(self, name: str, title: str, chart: Chart | None) -> Figure | None:
+    def charts(self, diagrams: Diagrams) -> dict[str, Figure | None]:
+        return {name: chart and self.chart(name, title, chart) for name, (title, chart) in diagrams.items()}
+
+    def chart(self, name: str, title: str, chart: Chart) -> Figure:
         """A wide one is drawn a second time, for phones."""
-        figure = self.figure(name, title, chart.svg(self.memo) if chart else None)
-        if not figure or not chart or chart.size[0] < 2 * _PHONE_INCHES:
+        figure = self.figure(name, title, chart.svg(self.memo))
+        if chart.size[0] < 2 * _PHONE_INCHES:
             return figure
-        narrow = replace(chart, size=(_PHONE_INCHES, chart.size[1] + 0.2), marks=chart.marks[:2]).svg(
-            self.memo
-        )
-        return replace(figure, narrow=self.figure(f"{name}-narrow", title, narrow, listed=False))
+        narrow = replace(chart, size=(_PHONE_INCHES, chart.size[1] + 0.2), marks=chart.marks[:2])
+        narrow_figure = self.figure(f"{name}-narrow", title, narrow.svg(self.memo), listed=False)
+        return replace(figure, narrow=narrow_figure)
 
     def render(self, template: str, **values: Any) -> str:
         root = "../" * self.folder.count("/")

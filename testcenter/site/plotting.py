@@ -13,10 +13,9 @@ from testcenter.core.experiment import Experiment
 from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.leaderboard import standings
 from testcenter.results.comparison import Comparison
-from testcenter.results.round_scores import gridded
 from testcenter.results.sealed_forecasts import SealedForecast, check_entrant
 from testcenter.site import diagrams
-from testcenter.site.charts import Chart
+from testcenter.site.charts import Chart, Diagrams
 from testcenter.site.comparisons import gain_caption
 from testcenter.site.drawing import canvas
 from testcenter.site.explanation import curve_chart, draw_graph
@@ -25,12 +24,14 @@ from testcenter.site.maps import UNIT_KM2, Maps, Scale
 from testcenter.site.memo import Memo
 from testcenter.site.raster import Raster
 from testcenter.site.results import Results, issues_of
-from testcenter.site.round_pages import map_caption, rate_scale
-from testcenter.site.warning import roc_chart
+from testcenter.site.round_pages import map_caption, rate_maps
+from testcenter.site.sealed_rounds import read_rounds
+from testcenter.site.warning import roc_diagrams
 from testcenter.store import experiments
 from testcenter.store.database import Database
 
-Makers = dict[str, Callable[[], Chart | Figure | None]]
+# By its name: a chart, None if there is nothing to show, or a function that makes a figure which is costly.
+Makers = dict[str, Chart | Callable[[], Chart | Figure | None] | None]
 
 
 def plot(
@@ -49,26 +50,29 @@ def plot(
     if is_forecast:
         makers = _makers(Results.load(database, experiment, now), entrant, against, date)
     else:
-        board = standings(WarningCampaign.load(database, experiment))
-        among = {"roc-first": board.first, "roc-all": board.first | True}
-        makers = {name: partial(roc_chart, board, records) for name, records in among.items()}
+        makers = _ready(roc_diagrams(standings(WarningCampaign.load(database, experiment))))
     name = next((name for name in (figure, f"grid-{figure}", f"zones-{figure}") if name in makers), None)
     if name is None:
         more = " An entrant's own figures need entrant=." * (is_forecast and entrant is None)
         raise InputError(f"there is no figure {quote(figure)}. {suggest(figure, makers)}{more}")
-    if (made := makers[name]()) is None:
+    maker = makers[name]
+    if (made := maker() if callable(maker) else maker) is None:
         raise InputError(f"there is nothing to show in {quote(figure)} yet.")
     return made.figure() if isinstance(made, Chart) else made
 
 
+def _ready(titled: Diagrams) -> Makers:
+    return {name: chart for name, (_, chart) in titled.items()}
+
+
 def _makers(results: Results, entrant: str | None, against: str | None, date: datetime | None) -> Makers:
-    makers: Makers = {name: make for name, (_, make) in diagrams.of_experiment(results).items()}
+    makers = _ready(diagrams.of_experiment(results))
     if entrant is None:
         return makers
     rival = results.experiment.baseline if against is None else against
     for name in (entrant, rival):
         check_entrant(results.campaign, name)
-    makers |= {name: make for name, (_, make) in diagrams.of_entrant(results, entrant).items()}
+    makers |= _ready(diagrams.of_entrant(results, entrant))
     makers["map"] = partial(_forecast_map, results, entrant, date)
     makers["gain-map"] = partial(_gain_map, results, Comparison(results.grid, entrant, rival))
     *_, explained = issues_of(results.campaign, entrant)
@@ -83,12 +87,11 @@ def _forecast_map(results: Results, entrant: str, date: datetime | None) -> Figu
     if (when := date or (results.current.start if results.current else None)) is None:
         return None
     forecast = SealedForecast.load(results.campaign, entrant, when)
-    memo, raster = Memo(), Raster.of(results.experiment.grid)
-    if not forecast.gridded or not (scale := rate_scale(memo, results, raster)):
+    raster = Raster.of(results.experiment.grid)
+    if not forecast.gridded or not (maps := rate_maps(Memo(), results, raster)):
         return None
     round_ = next(round_ for round_ in results.campaign.issued if round_.start == forecast.start)
     density = raster.sums(forecast.gridded.by_cell) * UNIT_KM2 / raster.area_km2
-    maps = Maps(memo, results.experiment, raster, scale)
     return maps.figure(density, map_caption(entrant, round_), results.observed[round_].targets)
 
 
@@ -97,9 +100,8 @@ def _gain_map(results: Results, comparison: Comparison) -> Figure | None:
         return None
     memo, raster = Memo(), Raster.of(results.experiment.grid)
     gains = Gains(memo, results, raster, [comparison])
-    for round_, forecasts in results.campaign.forecasts(sorted(gains.wanted), gains.wanted.__getitem__):
-        rates = gridded(results.experiment, forecasts)
-        gains.add(round_, rates, {name: raster.sums(own.by_cell) for name, own in rates.items()})
+    for sealed in read_rounds(results.campaign, raster, gains.wanted):
+        gains.add(sealed)
     maps = Maps(memo, results.experiment, raster, Scale.of_gains())
     return maps.figure(gains.by_place(comparison), gain_caption(comparison))
 

@@ -11,6 +11,7 @@ from testcenter import __version__, bundled
 from testcenter.archives import private_files
 from testcenter.core.names import slug
 from testcenter.core.packing import sha256
+from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import exclusively
 from testcenter.sandbox import folders
@@ -59,14 +60,8 @@ def publish(database: Database, now: datetime, progress: Progress, *, full: bool
             home.at(*folder).file(file, sources[name].read_bytes())
         atlas.write_leaflet(home.at("assets", "leaflet"))
         _write_pages(home, database, now, progress, settings.forecasts_mb)
-        write_proof(
-            database,
-            draft.root,
-            site if site.is_dir() and not full else None,
-            now,
-            draft.hashes,
-            draft.forecasts,
-        )
+        earlier = site if site.is_dir() and not full else None
+        write_proof(database, draft.root, earlier, now, draft.hashes, draft.forecasts)
         replacing.replace(site, draft.root)
         memo.save()
     return database.folder / "site" / "index.html"
@@ -77,18 +72,13 @@ def _write_pages(
 ) -> None:
     with database.reading() as session:
         names, head = experiments.names(session), ledger.head(session)
-        has_warning = bool(experiments.warning_names(session))
+        warning_names = experiments.warning_names(session)
     loaded = [Results.load(database, name, now) for name in names]
     home.draft.templates.globals["chain"] = _public_head(head, [results.first_hidden for results in loaded])
     loaded.sort(key=lambda results: (not results.campaign.issued, results.experiment.mode))
     home.draft.forecasts = published_forecasts(loaded, forecasts_mb)
-    entries = [
-        _write_experiment(
-            home.at("experiments", slug(r.experiment.name), subject=r.experiment.name), r, progress
-        )
-        for r in loaded
-    ]
-    others = warning.write_pages(home, database, now) if has_warning else []
+    entries = [_write_experiment(home, results, progress) for results in loaded]
+    others = [warning.write_experiment(home, WarningCampaign.load(database, name)) for name in warning_names]
     home.at("methods").write("methods.html")
     write_taking_part(home.at("take-part"), [results.experiment for results in loaded], now)
     page = home.at("downloads")
@@ -101,9 +91,10 @@ def _write_pages(
     home.write("home.html", entries=shown, hidden=hidden, others=others)
 
 
-def _write_experiment(page: Page, results: Results, progress: Progress) -> dict[str, Any]:
+def _write_experiment(home: Page, results: Results, progress: Progress) -> dict[str, Any]:
     """Returns its entry for the home page."""
     experiment, entrants = results.experiment, results.campaign.entrants
+    page = home.at("experiments", slug(experiment.name), subject=experiment.name)
     raster = Raster.of(experiment.grid)
     rivals = comparisons(results)
     gains = Gains(page.memo, results, raster, [pair for own in rivals.values() for pair in own])

@@ -41,11 +41,7 @@ class Raster:
         return np.where(inside, self.patch_of_pixel[row * inside, column * inside], -1)
 
     def sums(self, by_cell: Floats) -> Floats:
-        return _sums(self.patch_of_cell, by_cell, len(self.area_km2))
-
-
-def _sums(groups: Ints, values: Floats, count: int) -> Floats:
-    return np.asarray(np.bincount(groups, values, count), dtype=np.float64)
+        return np.bincount(self.patch_of_cell, by_cell, len(self.area_km2)).astype(np.float64)
 
 
 def _pooled(grid: RegularGrid) -> Raster:
@@ -58,7 +54,7 @@ def _pooled(grid: RegularGrid) -> Raster:
     area = np.tile(EARTH_RADIUS_KM**2 * math.radians(grid.cell) * np.diff(parallels), columns)
     if grid.active is not None:
         pixel, area = pixel[grid.active], area[grid.active]
-    areas = _sums(pixel, area, width * height)
+    areas = np.bincount(pixel, area, width * height).astype(np.float64)
     patch = np.where(areas > 0, np.cumsum(areas > 0) - 1, -1)
     step = side * grid.cell
     extent = (box.west, box.west + width * step, box.south, box.south + height * step)
@@ -81,6 +77,5 @@ def _sampled(grid: Grid) -> Raster:
     shown = np.where(cells >= 0, patch_of_cell[cells], -1)
     shown[pixels] = np.arange(len(pixels))
     extent = (box.west, box.east, box.south, box.north)
-    return Raster(
-        extent, patch_of_cell, shown.reshape(height, width), _sums(patch_of_cell, grid.area_km2, len(pixels))
-    )
+    areas = np.bincount(patch_of_cell, grid.area_km2, len(pixels)).astype(np.float64)
+    return Raster(extent, patch_of_cell, shown.reshape(height, width), areas)

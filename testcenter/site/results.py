@@ -135,6 +135,11 @@ class Results:
     def targets(self) -> Catalog:
         return target_events(self.events, self.experiment.grid, self.experiment.target)
 
+    def seals_of(self, round_: Round) -> list[Seal]:
+        """The round's seals, in the order of the entrants."""
+        seals = (self.campaign.seals.get((entrant.name, round_.start)) for entrant in self.campaign.entrants)
+        return [seal for seal in seals if seal]
+
     def is_trigger_gone(self, round_: Round) -> bool:
         """Whether the catalog has since deleted the shock that started the round, or made it too small."""
         return round_.trigger is not None and not present_report(round_.trigger, self.campaign.candidates)

@@ -4,35 +4,27 @@ A round's folder is taken over from the earlier site unless something that it sh
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from markupsafe import Markup
 
-from testcenter.core.arrays import Floats
 from testcenter.core.catalog import COLUMNS
-from testcenter.core.forecast import Forecast, Rates
+from testcenter.core.forecast import Forecast
 from testcenter.core.names import slug
 from testcenter.core.schedule import Round
 from testcenter.core.times import from_numpy, short
-from testcenter.results.round_scores import gridded
 from testcenter.rounds.progress import Progress
 from testcenter.site import atlas
-from testcenter.site.current import SealedRound, current_values
+from testcenter.site.current import current_values
 from testcenter.site.gains import Gains
 from testcenter.site.maps import MOST_EVENTS, UNIT_KM2, Maps, Scale
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.page import Page
 from testcenter.site.raster import Raster
 from testcenter.site.results import Results, round_name
+from testcenter.site.sealed_rounds import SealedRound, read_rounds
 
 _ROUNDS_WORTH_A_CORE = 10
-
-
-class _ReadRound(NamedTuple):
-    round_: Round
-    forecasts: Mapping[str, Forecast]
-    rates: dict[str, Rates]
-    by_patch: dict[str, Floats]
 
 
 def write_rounds(
@@ -40,8 +32,7 @@ def write_rounds(
 ) -> Maps | None:
     """Also feeds `gains`, so that no forecast is read twice. Returns the maps' maker, if there are maps."""
     campaign, experiment, rounds = results.campaign, results.experiment, results.campaign.issued
-    scale = rate_scale(home.memo, results, raster)
-    maps = Maps(home.memo, experiment, raster, scale) if scale else None
+    maps = rate_maps(home.memo, results, raster)
     stale = {}
     for number, round_ in enumerate(rounds):
         page = home.at("rounds", round_name(round_.start), subject=f"the round from {short(round_.start)}")
@@ -49,61 +40,52 @@ def write_rounds(
             "earlier": round_name(rounds[number - 1].start) if number else None,
             "later": round_name(rounds[number + 1].start) if number + 1 < len(rounds) else None,
         }
-        key = key_of(scale, around, _contents(results, round_, home.draft.forecasts))
+        key = key_of(maps and maps.scale, around, _contents(results, round_, home.draft.forecasts))
         if round_ == results.current or not page.take_over(key):
             stale[round_] = (page, key, around)
 
-    def needed(round_: Round) -> list[str]:
-        if round_ in stale:
-            return [entrant.name for entrant in campaign.entrants]
-        return list(gains.wanted.get(round_, ()))
-
-    def write(read: _ReadRound) -> dict[str, Any]:
-        round_, forecasts, rates, by_patch = read
-        page, key, around = stale[round_]
-        view = _view(page, results, round_, forecasts, by_patch, maps)
+    def write(sealed: SealedRound) -> dict[str, Any]:
+        page, key, around = stale[sealed.round_]
+        view = _view(page, results, sealed, maps)
         shown = page.render("round/view.html", experiment=experiment, view=view)
         page.file("view.js", atlas.script("showRound", view["name"], shown))
         if maps:
-            cells = atlas.round_cells(maps, rates, by_patch, results.observed[round_])
+            cells = atlas.round_cells(maps, sealed, results.observed[sealed.round_])
             page.file("cells.js", atlas.script("useCells", view["name"], cells))
         page.write_lasting(key, "round.html", experiment=experiment, view=view, shown=Markup(shown), **around)
         return view
 
-    current: dict[str, Any] | None = None
-    sealed: SealedRound | None = None
+    current: SealedRound | None = None
+    current_view: dict[str, Any] | None = None
 
-    def to_write() -> Iterator[_ReadRound]:
+    def to_write() -> Iterator[SealedRound]:
         """The stale rounds but the current one, which is written here since other pages show it too."""
-        nonlocal current, sealed
-        for round_, forecasts in campaign.forecasts(to_read, needed):
-            rates = gridded(experiment, forecasts)
-            by_patch = {name: raster.sums(own.by_cell) for name, own in rates.items()}
-            read = _ReadRound(round_, forecasts, rates, by_patch)
-            gains.add(round_, rates, by_patch)
-            if round_ == results.current:
-                current = write(read)
-                sealed = SealedRound(round_, forecasts, rates)
-            elif round_ in stale:
-                yield read
+        nonlocal current, current_view
+        for sealed in read_rounds(campaign, raster, wanted):
+            gains.add(sealed)
+            if sealed.round_ == results.current:
+                current, current_view = sealed, write(sealed)
+            elif sealed.round_ in stale:
+                yield sealed
                 continue
             progress.advance()
 
-    to_read = [round_ for round_ in rounds if needed(round_)]
-    if to_read:
-        progress.begin("Drawing rounds", len(to_read))
+    everyone = [entrant.name for entrant in campaign.entrants]
+    wanted = gains.wanted | dict.fromkeys(stale, everyone)
+    if wanted:
+        progress.begin("Drawing rounds", len(wanted))
     is_small = campaign.has_small_forecasts
     home.draft.write_each(write, to_write(), len(stale) // _ROUNDS_WORTH_A_CORE if is_small else 1, progress)
 
     if maps:
         atlas.write_atlas(home, experiment, maps)
-    shared = {"experiment": experiment, "results": results, "view": current}
-    name = current and current["name"]
+    shared = {"experiment": experiment, "results": results, "view": current_view}
+    name = current_view and current_view["name"]
     page = home.at("rounds")
     listing = page.table("rounds", "Rounds", _listing(results), ["round"])
     page.write("rounds.html", listing=listing, **shared)
     page = home.at("current")
-    values = current_values(page, results, sealed, maps, progress)
+    values = current_values(page, results, current, maps, progress)
     page.write("current.html", base=f"../rounds/{name}/", **values, **shared)
     return maps
 
@@ -112,8 +94,11 @@ def map_caption(name: str, round_: Round) -> str:
     return f"{name[:24]}, {short(round_.start)} to {short(round_.end)}"
 
 
-def rate_scale(memo: Memo, results: Results, raster: Raster) -> Scale | None:
-    """It is set by the first gridded forecast, the baseline's if possible, so later rounds cannot move it."""
+def rate_maps(memo: Memo, results: Results, raster: Raster) -> Maps | None:
+    """The maker of the forecasts' maps, or None if there is no gridded forecast yet.
+
+    The first such forecast sets the scale, the baseline's if possible, so that later rounds cannot move it.
+    """
     campaign, experiment = results.campaign, results.experiment
     names = [entrant.name for entrant in campaign.entrants if entrant.model.manifest.kind != "zones"]
     names.sort(key=lambda name: name != experiment.baseline)
@@ -128,32 +113,25 @@ def rate_scale(memo: Memo, results: Results, raster: Raster) -> Scale | None:
         return rates.total if rates and rates.total > 1e-12 else 1.0
 
     expected = memo.once(key_of("total", campaign.good_hash(name, round_)), total)
-    return Scale.of_rates(expected * UNIT_KM2 / raster.area_km2.sum())
+    return Maps(memo, experiment, raster, Scale.of_rates(expected * UNIT_KM2 / raster.area_km2.sum()))
 
 
 def _contents(results: Results, round_: Round, published: set[str]) -> list[Any]:
     """All that can change on the round's page."""
-    seen, campaign = results.observed[round_], results.campaign
-    seals = filter(None, (campaign.seals.get((entrant.name, round_.start)) for entrant in campaign.entrants))
+    seen = results.observed[round_]
+    scored = results.scored.get(round_.start, {}).values()
     return [
         results.states[round_],
         results.is_trigger_gone(round_),
         [
             (s.sequence, s.previous, s.sealed_at.timestamp(), s.issue.sha256, s.issue.sha256 in published)
-            for s in seals
+            for s in results.seals_of(round_)
         ],
-        [
-            (row.entrant, row.basis, row.catalog_version)
-            for row in results.scored.get(round_.start, {}).values()
-        ],
+        [(row.entrant, row.basis, row.catalog_version) for row in scored],
         [getattr(seen.targets, column).tolist() for column in COLUMNS],
         seen.zone_reference.tolist(),
         # Learnt alarms depend on the earlier rounds.
-        [
-            row.evidence.zones.alarm
-            for row in results.scored.get(round_.start, {}).values()
-            if row.evidence.zones
-        ],
+        [row.evidence.zones.alarm for row in scored if row.evidence.zones],
         None if round_.start in results.scored else len(results.rows),
         results.revised_in.get(round_.start),
     ]
@@ -162,10 +140,7 @@ def _contents(results: Results, round_: Round, published: set[str]) -> list[Any]
 def _listing(results: Results) -> list[dict[str, Any]]:
     rows = []
     for round_, state in results.states.items():
-        seals = (
-            results.campaign.seals.get((entrant.name, round_.start)) for entrant in results.campaign.entrants
-        )
-        statuses = [seal.issue.status for seal in seals if seal]
+        statuses = [seal.issue.status for seal in results.seals_of(round_)]
         rows.append(
             {
                 "round": round_name(round_.start),
@@ -181,15 +156,9 @@ def _listing(results: Results) -> list[dict[str, Any]]:
     return rows
 
 
-def _view(
-    page: Page,
-    results: Results,
-    round_: Round,
-    forecasts: Mapping[str, Forecast],
-    by_patch: Mapping[str, Floats],
-    maps: Maps | None,
-) -> dict[str, Any]:
+def _view(page: Page, results: Results, sealed: SealedRound, maps: Maps | None) -> dict[str, Any]:
     """Writes the round's maps and tables, and returns the values for its template."""
+    round_, by_patch = sealed.round_, sealed.by_patch
     campaign, events = results.campaign, results.observed[round_].targets
     scored, baseline, drawn = results.scored.get(round_.start, {}), results.experiment.baseline, {}
     if maps:
@@ -201,8 +170,8 @@ def _view(
     entrants = [entrant for entrant in campaign.entrants if (entrant.name, round_.start) in campaign.seals]
     seals = [
         {
-            "entrant": (name := entrant.name),
-            "status": (seal := campaign.seals[name, round_.start]).issue.status,
+            "entrant": (name := seal.issue.entrant),
+            "status": seal.issue.status,
             "reason": seal.issue.reason,
             "expected": float(by_patch[name].sum()) if name in by_patch else None,
             "gain": losses[baseline] - losses[name] if {baseline, name} <= losses.keys() else None,
@@ -213,12 +182,12 @@ def _view(
             "seal": seal.hash,
             "published": seal.issue.sha256 in page.draft.forecasts,
         }
-        for entrant in entrants
+        for seal in results.seals_of(round_)
     ]
     columns = [map(from_numpy, events.time), *(getattr(events, column).tolist() for column in COLUMNS[1:])]
     listed = [dict(zip(COLUMNS, event, strict=True)) for event in zip(*columns, strict=True)]
     tests = [{"entrant": name, **vars(result)} for name, row in scored.items() for result in row.results]
-    zones = _zones(results, round_, forecasts)
+    zones = _zones(results, round_, sealed.forecasts)
     return {
         "name": round_name(round_.start),
         "round": round_,

@@ -12,7 +12,7 @@ from testcenter.scoring.reliability import brier_reliability
 from testcenter.scoring.zones import zone_scores
 from testcenter.site import diagrams, figures
 from testcenter.site.explanation import explanation
-from testcenter.site.page import Figure, Page
+from testcenter.site.page import Page, Table
 from testcenter.site.results import MOST_LOGS, Results, issues_of, round_name
 from testcenter.store.scores import Scored
 
@@ -31,27 +31,17 @@ def write_scorecard(
     (issues, failures, explained), texts = issues_of(results.campaign, name), results.texts
     rounds = [own[name] for start, own in results.scored.items() if start is not None and name in own]
     overall = results.scored.get(None, {}).get(name)
-    places = {
-        question: {
-            "row": row,
-            "of": sum(other["rank"] is not None for other in shown["table"].rows),
-            "beaten_by": [other["entrant"] for other in shown["table"].rows if name in other["beats"]],
-        }
-        for question, shown in questions.items()
-        for row in shown["table"].rows
-        if row["entrant"] == name and row["rank"] is not None
-    }
-    remarks = {
-        question: row["reason"]
-        for question, shown in questions.items()
-        for row in shown["table"].rows
-        if row["entrant"] == name and row["reason"] and row["rounds"]
-    }
+    places, remarks = {}, {}
+    for question, shown in questions.items():
+        ranked = [row for row in shown["table"].rows if row["rank"] is not None]
+        beaten_by = [row["entrant"] for row in shown["table"].rows if name in row["beats"]]
+        for row in (row for row in shown["table"].rows if row["entrant"] == name):
+            if row["rank"] is not None:
+                places[question] = {"row": row, "of": len(ranked), "beaten_by": beaten_by}
+            if row["reason"] and row["rounds"]:
+                remarks[question] = row["reason"]
     failed = [{"round": round_name(i.round_start), "status": i.status, "reason": i.reason} for i in failures]
-    charts = {
-        key: page.chart(key, title, make())
-        for key, (title, make) in diagrams.of_entrant(results, name).items()
-    }
+    charts = page.charts(diagrams.of_entrant(results, name))
     page.figure("badge", "Badge", page.render("badge.svg", experiment=experiment, places=places).strip())
     page.write(
         "scorecard.html",
@@ -64,10 +54,11 @@ def write_scorecard(
         misreadings=[doubt for doubt in results.misreadings if (experiment.name, name) in doubt.entrants],
         isolation=sorted({issue.isolation for issue in issues}),
         audit=rounds and _audit(page, results, name),
-        tests=_tests(page, overall, rounds, charts["counts"]) if overall and overall.results else None,
+        tests=_tests(page, overall, rounds) if overall and overall.results else None,
         comparison=comparison,
-        grid=_grid(page, results, overall, charts) if overall and overall.evidence.murphy else None,
-        zones=_zones(page, results, name, charts) if results.zones.of(name) else None,
+        charts=charts,
+        grid=_grid(page, results, overall) if overall and overall.evidence.murphy else None,
+        zones=_zones(page, results, name) if results.zones.of(name) else None,
         explained=explained,
         explanation=explained and explanation(page, texts[explained.explain_sha256 or ""]),
         failures=failed and page.table("failures", "Failed and late rounds", failed),
@@ -92,7 +83,7 @@ def _audit(page: Page, results: Results, name: str) -> dict[str, Any]:
     return {**report, "questions": QUESTIONS, "legend": LEGEND}
 
 
-def _tests(page: Page, overall: Scored, rounds: Sequence[Scored], counts: Figure | None) -> dict[str, Any]:
+def _tests(page: Page, overall: Scored, rounds: Sequence[Scored]) -> dict[str, Any]:
     tallies = Counter((result.test, result.verdict) for row in rounds for result in row.results)
     names = list(dict.fromkeys(test for test, _ in tallies))
     together = [
@@ -122,17 +113,12 @@ def _tests(page: Page, overall: Scored, rounds: Sequence[Scored], counts: Figure
         )
     return {
         "names": names,
-        "columns": [(f"{test}_verdict", f"{test}_power") for test in names],
         "overall": page.table("tests", "Consistency tests, all rounds together", together),
         "rounds": page.table("rounds", "Consistency tests, round by round", by_round),
-        "counts": counts,
-        "narrow_counts": counts and counts.narrow,
     }
 
 
-def _grid(
-    page: Page, results: Results, overall: Scored, charts: Mapping[str, Figure | None]
-) -> dict[str, Any]:
+def _grid(page: Page, results: Results, overall: Scored) -> dict[str, Any]:
     evidence = overall.evidence
     curves, alpha = evidence.molchan or {}, results.experiment.scoring.alpha
     summaries = [
@@ -144,15 +130,12 @@ def _grid(
         for name, curve in curves.items()
     ]
     return {
-        "map": None,  # it stands in the comparison
-        **{key: charts[f"grid-{key}"] for key in ("molchan", "reliability", "murphy")},
-        "magnitudes": charts["magnitudes"],
         "parts": evidence.reliability,
         "summaries": summaries and page.table("grid-molchan", "Alarms on the grid", summaries),
     }
 
 
-def _zones(page: Page, results: Results, name: str, charts: Mapping[str, Figure | None]) -> dict[str, Any]:
+def _zones(page: Page, results: Results, name: str) -> Table:
     scoring, zones = results.experiment.scoring, results.experiment.zones
     own = dict(zip((zone.name for zone in zones), results.zones.by_zone(name), strict=True))
     curves = {zone: brier_reliability(series[0], series[1]) for zone, series in own.items()}
@@ -165,7 +148,4 @@ def _zones(page: Page, results: Results, name: str, charts: Mapping[str, Figure 
         }
         for zone in zones
     ]
-    return {
-        "table": page.table("zones", "Scores by zone", rows),
-        **{key: charts[f"zones-{key}"] for key in ("roc", "molchan", "reliability", "murphy")},
-    }
+    return page.table("zones", "Scores by zone", rows)

@@ -1,11 +1,9 @@
 """Where the page of the current forecast gets its figures: from a fresh outlook, or from a sealed round."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from testcenter.core.forecast import Forecast, Rates
-from testcenter.core.schedule import Period, Round, Trigger
+from testcenter.core.schedule import Period, Trigger
 from testcenter.core.times import from_numpy
 from testcenter.outlook import choosing
 from testcenter.outlook.renewal import is_live
@@ -14,6 +12,7 @@ from testcenter.outlook.survey import Survey
 from testcenter.results.outlook import Answerer, days_of
 from testcenter.scoring.chances import Prospect
 from testcenter.site.results import Results
+from testcenter.site.sealed_rounds import SealedRound
 
 _FIRST_VERSIONS = 5
 _SAME_SHOCK = timedelta(minutes=1)
@@ -53,17 +52,16 @@ def first_situation(results: Results, shock: Trigger) -> Situation | None:
     return None
 
 
-def sealed_survey(
-    results: Results, round_: Round, forecasts: Mapping[str, Forecast], rates: Mapping[str, Rates]
-) -> Survey:
-    """The round's own forecasts. While it runs, none of them knows of a shock that came after its cut-off."""
+def sealed_survey(results: Results, sealed: SealedRound) -> Survey:
+    """The round's sealed forecasts. While it runs, none knows of a shock that came after its cut-off."""
+    round_ = sealed.round_
     is_running = results.experiment.mode == "prospective" and round_.cutoff < results.now < round_.end
     situation = latest_situation(results, results.now if is_running else round_.cutoff)
     period = Period(seconds=round((round_.end - round_.start).total_seconds()))
     clustering = situation.clustering([days_of(period)])
     prospects = {
-        name: Prospect.of([replace(forecasts[name], rates=rates[name])], results.experiment, clustering)
-        for name in rates
+        name: Prospect.of([replace(sealed.forecasts[name], rates=rates)], results.experiment, clustering)
+        for name, rates in sealed.rates.items()
     }
     is_blind = any(sequence.shock.time >= round_.cutoff for sequence in situation.sequences)
     chosen = best_placed(results, "grid", list(prospects))

@@ -1,6 +1,5 @@
 """The pages of warning experiments: a leaderboard, and for each entrant its rounds and what it learnt."""
 
-from datetime import datetime
 from typing import Any, get_args
 
 from testcenter.core.arrays import Mask
@@ -9,25 +8,15 @@ from testcenter.core.records import Flag
 from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.leaderboard import WarningBoard, standings
 from testcenter.scoring.alarms import roc
-from testcenter.site.charts import GUIDE, Axis, Chart, Pen, Series
+from testcenter.site.charts import GUIDE, Axis, Chart, Diagrams, Pen, Series
 from testcenter.site.explanation import explanation
 from testcenter.site.page import Page
-from testcenter.store import experiments
-from testcenter.store.database import Database
 
 
-def write_pages(home: Page, database: Database, now: datetime) -> list[dict[str, Any]]:
-    """Returns an entry for the home page for each experiment."""
-    with database.reading() as session:
-        names = experiments.warning_names(session)
-    return [
-        _leaderboard(home.at("experiments", slug(name)), WarningCampaign.load(database, name))
-        for name in names
-    ]
-
-
-def _leaderboard(page: Page, campaign: WarningCampaign) -> dict[str, Any]:
+def write_experiment(home: Page, campaign: WarningCampaign) -> dict[str, Any]:
+    """Returns its entry for the home page."""
     board, experiment = standings(campaign), campaign.experiment
+    page = home.at("experiments", slug(experiment.name))
     standing, networks = board.standing, board.by_network()
     rows = [row.exact() for row in standing.rows]
     facts = [
@@ -47,8 +36,7 @@ def _leaderboard(page: Page, campaign: WarningCampaign) -> dict[str, Any]:
         else None,
         confounding=board.confounding(),
         pairs=page.table("pairs", "Every pair", board.pair_rows()) if standing.pairs else None,
-        first_roc=page.chart("roc-first", "ROC: first records", roc_chart(board, board.first)),
-        all_roc=page.chart("roc-all", "ROC: all records", roc_chart(board, board.first | True)),
+        charts=page.charts(roc_diagrams(board)),
         census=page.table("records", "The record set", _census(campaign)),
     )
     for entrant in campaign.entrants:
@@ -68,17 +56,17 @@ def _leaderboard(page: Page, campaign: WarningCampaign) -> dict[str, Any]:
             explained=explained,
             explanation=content and explanation(own, content),
         )
+    return {"experiment": experiment, "folder": page.folder, "sentence": standing.verdict, "facts": facts}
+
+
+def roc_diagrams(board: WarningBoard) -> Diagrams:
     return {
-        "name": experiment.name,
-        "folder": page.folder,
-        "description": experiment.description,
-        "mode": experiment.mode,
-        "sentence": standing.verdict,
-        "facts": facts,
+        "roc-first": ("ROC: first records", _roc_chart(board, board.first)),
+        "roc-all": ("ROC: all records", _roc_chart(board, board.first | True)),
     }
 
 
-def roc_chart(board: WarningBoard, among: Mask) -> Chart | None:
+def _roc_chart(board: WarningBoard, among: Mask) -> Chart | None:
     series = []
     for number, (entrant, sheet) in enumerate(board.sheets.items()):
         rows = among & sheet.present

@@ -26,6 +26,7 @@ from testcenter.site.maps import Maps, Scale
 from testcenter.site.memo import Memo
 from testcenter.site.raster import Raster
 from testcenter.site.results import Results
+from testcenter.site.sealed_rounds import read_rounds
 from testcenter.store.database import Database
 from tests.helpers import write_experiment
 
@@ -120,8 +121,7 @@ def test_map_of_gains_adds_up_to_the_leaderboards_gain_and_needs_only_new_rounds
         comparison = Comparison(results.grid, "relative-intensity", "poisson")
         gains = Gains(memo, results, raster, [comparison])
         assert len(gains.wanted) == new_rounds
-        for round_, forecasts in results.campaign.forecasts(sorted(gains.wanted), gains.wanted.get):
-            rates = {name: forecast.rates for name, forecast in forecasts.items()}
-            gains.add(round_, rates, {name: raster.sums(own.by_cell) for name, own in rates.items()})
+        for sealed in read_rounds(results.campaign, raster, gains.wanted):
+            gains.add(sealed)
         row = center.leaderboard("trial").set_index("entrant").loc["relative-intensity"]
         assert gains.by_place(comparison).sum() == pytest.approx(row["gain"] * row["events"])
