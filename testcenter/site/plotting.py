@@ -75,7 +75,7 @@ def _makers(results: Results, entrant: str | None, against: str | None, date: da
     makers |= _ready(diagrams.of_entrant(results, entrant))
     makers["map"] = partial(_forecast_map, results, entrant, date)
     makers["gain-map"] = partial(_gain_map, results, Comparison(results.grid, entrant, rival))
-    *_, explained = issues_of(results.campaign, entrant)
+    explained = issues_of(results.campaign.seals, entrant).explained
     document = json.loads(results.texts[explained.explain_sha256 or ""]) if explained else {}
     for key, make in (("curves", curve_chart), ("graphs", _graph)):
         parts = document[key] if isinstance(document.get(key), list) else []

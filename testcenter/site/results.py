@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -40,11 +40,18 @@ def round_name(start: datetime) -> str:
     return short(start).replace(":", "")
 
 
-def issues_of(campaign: Campaign, name: str) -> tuple[list[Issue], list[Issue], Issue | None]:
-    """All of the entrant's, its failures, and the one whose explanation is shown; the latest first."""
-    issues = [seal.issue for (who, _), seal in reversed(list(campaign.seals.items())) if who == name]
+class EntrantIssues(NamedTuple):
+    """What one entrant issued, the latest first."""
+
+    issues: list[Issue]
+    failures: list[Issue]  # those that failed or came late
+    explained: Issue | None  # the latest that has an explanation
+
+
+def issues_of(seals: Mapping[tuple[str, datetime], Seal], name: str) -> EntrantIssues:
+    issues = [seal.issue for (who, _), seal in reversed(list(seals.items())) if who == name]
     explained = next((issue for issue in issues if issue.explain_sha256), None)
-    return issues, [issue for issue in issues if issue.status != "sealed"], explained
+    return EntrantIssues(issues, [issue for issue in issues if issue.status != "sealed"], explained)
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,8 @@ class Results:
         whole = Campaign.load(database, name)
         campaign = whole.public(now)
         hashes = []
-        for _, failures, explained in (issues_of(campaign, entrant.name) for entrant in campaign.entrants):
+        for entrant in campaign.entrants:
+            _, failures, explained = issues_of(campaign.seals, entrant.name)
             hashes += [issue.log_sha256 for issue in failures[:MOST_LOGS]]
             hashes += [explained.explain_sha256] if explained else []
         with database.reading() as session:

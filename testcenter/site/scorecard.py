@@ -28,7 +28,8 @@ def write_scorecard(
     comparison: Mapping[str, Any] | None,
 ) -> None:
     name, experiment = entrant.name, results.experiment
-    (issues, failures, explained), texts = issues_of(results.campaign, name), results.texts
+    issues, failures, explained = issues_of(results.campaign.seals, name)
+    texts = results.texts
     rounds = [own[name] for start, own in results.scored.items() if start is not None and name in own]
     overall = results.scored.get(None, {}).get(name)
     places, remarks = {}, {}

@@ -1,10 +1,11 @@
 """The pages of warning experiments: a leaderboard, and for each entrant its rounds and what it learnt."""
 
+from collections.abc import Iterable
 from typing import Any, get_args
 
 from testcenter.core.arrays import Mask
 from testcenter.core.names import slug
-from testcenter.core.records import Flag
+from testcenter.core.records import Flag, Record
 from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.leaderboard import WarningBoard, standings
 from testcenter.scoring.alarms import roc
@@ -37,7 +38,7 @@ def write_experiment(home: Page, campaign: WarningCampaign) -> dict[str, Any]:
         confounding=board.confounding(),
         pairs=page.table("pairs", "Every pair", board.pair_rows()) if standing.pairs else None,
         charts=page.charts(roc_diagrams(board)),
-        census=page.table("records", "The record set", _census(campaign)),
+        census=page.table("records", "The record set", _census(campaign.records().values())),
     )
     for entrant in campaign.entrants:
         seals = [
@@ -78,10 +79,10 @@ def _roc_chart(board: WarningBoard, among: Mask) -> Chart | None:
     return Chart(*axes, [Series("", [0, 1], [0, 1], GUIDE), *series])
 
 
-def _census(campaign: WarningCampaign) -> list[dict[str, Any]]:
+def _census(records: Iterable[Record]) -> list[dict[str, Any]]:
     """How many records of each network are usable, and why the others are not."""
     counts: dict[str, dict[str, Any]] = {}
-    for record in campaign.records().values():
+    for record in records:
         row = counts.setdefault(
             record.network, {"network": record.network, "usable": 0, **dict.fromkeys(get_args(Flag), 0)}
         )
