@@ -100,7 +100,8 @@ def current_forecast(
     """
     situation = survey.situation
     members = list(survey.prospects)
-    answers, usgs = [], None
+    answers: list[Answer] = []
+    usgs = None
     for answerer in _answerers(survey):
         outlooks = _aftershock_outlooks(survey, answerer) if renewal else []
         is_first = not answers

@@ -135,7 +135,10 @@ class Page:
         return Figure(name, title, round(float(width) / 0.75), round(float(height) / 0.75))
 
     def charts(self, diagrams: Diagrams) -> dict[str, Figure | None]:
-        return {name: chart and self.chart(name, title, chart) for name, (title, chart) in diagrams.items()}
+        return {
+            name: self.chart(name, title, chart) if chart else None
+            for name, (title, chart) in diagrams.items()
+        }
 
     def chart(self, name: str, title: str, chart: Chart) -> Figure:
         """A wide one is drawn a second time, for phones."""
