@@ -49,7 +49,7 @@ class Explorer {
     sides.slice(0, isRatio ? 1 : 2).forEach((side, n) => {
       const cellMap = (this.maps[n] ??= this.newMap(this.panes[n]));
       const [a, b] = sides;
-      const title = (own) => `${own.name}, ${own.round}${own.rates ? "" : " (no forecast)"}`;
+      const title = (forecast) => `${forecast.name}, ${forecast.round}${forecast.rates ? "" : " (no forecast)"}`;
       this.panes[n].querySelector("figcaption").textContent = isRatio ? `${title(a)} over ${title(b)}` : title(side);
       cellMap.map.invalidateSize({ animate: false });
       if (Number.isFinite(lat + lng + zoom)) cellMap.map.setView([lat, lng], zoom, { animate: false });
@@ -115,8 +115,8 @@ class Explorer {
 
   aboutEvent({ time, magnitude, rates }, n) {
     const { baseline } = this.atlas;
-    const rows = Object.entries(rates).sort(([, a], [, b]) => b[n] - a[n]).map(([name, own]) => {
-      const gain = Math.log(own[n] / rates[baseline]?.[n]);
+    const rows = Object.entries(rates).sort(([, a], [, b]) => b[n] - a[n]).map(([name, atEvents]) => {
+      const gain = Math.log(atEvents[n] / rates[baseline]?.[n]);
       const text = Number.isNaN(gain) ? "–" : `${gain > 0 ? "+" : ""}${gain.toFixed(2)}`.replace("Infinity", "∞").replace("-", "−");
       return element("tr", {}, element("th", { scope: "row" }, name), element("td", { className: "n" }, text));
     });

@@ -1,4 +1,4 @@
-"""The data of the maps that can be asked, as scripts: a page opened from disk may not fetch."""
+"""The data of the interactive maps. It is written as scripts, since a page opened from disk may not fetch."""
 
 import base64
 import json
@@ -21,8 +21,9 @@ from testcenter.site.page import Page
 from testcenter.site.sealed_rounds import SealedRound
 from testcenter.site.templates import day
 
-# A rate is sent as a whole number of these steps in log10, up from the least. That is true to 0.3%.
-_STEP, _LEAST = 0.002, -100
+# A rate is sent as a whole number of steps in log10, counted from _LEAST. That is true to 0.3%.
+_STEP = 0.002
+_LEAST = -100
 _MOST_EVENTS = 3000
 _DETAIL = 2500  # points across the map
 
@@ -36,10 +37,10 @@ def write_leaflet(page: Page) -> None:
 
 
 def write_atlas(page: Page, experiment: Experiment, maps: Maps) -> None:
-    """What every round of the experiment shares."""
+    """Writes what the maps of all the experiment's rounds share: cells, scales, coasts, towns and zones."""
     raster = maps.raster
     west, east, south, north = raster.extent
-    margin = 0.3 * max(east - west, north - south) * (east - west < 180)
+    margin = 0.3 * max(east - west, north - south) if east - west < 180 else 0.0
     around = (west - margin, east + margin, max(-90, south - margin), min(90, north + margin))
     tolerance = (around[1] - around[0]) / _DETAIL
 
@@ -78,8 +79,8 @@ def round_cells(maps: Maps, sealed: SealedRound, seen: Observation) -> dict[str,
             "latitude": events.latitude[shown].round(4).tolist(),
             "magnitude": events.magnitude[shown].tolist(),
             "rates": {
-                name: [float(f"{rate:.4g}") for rate in own.by_cell[seen.events.cells[shown]].tolist()]
-                for name, own in sealed.rates.items()
+                name: [float(f"{rate:.4g}") for rate in rates.by_cell[seen.events.cells[shown]].tolist()]
+                for name, rates in sealed.rates.items()
             },
         },
     }
@@ -90,14 +91,18 @@ def script(function: str, *arguments: Any) -> str:
 
 
 def packed_rates(values: Floats, step: float = _STEP) -> str:
-    """As steps, of which zero stands for zero."""
+    """Packs rates as whole numbers of steps in log10. The number 0 is kept for a rate of zero."""
     with np.errstate(divide="ignore"):
         steps = np.maximum(np.rint((np.log10(values) - _LEAST) / step), 1)
     return packed(np.where(values > 0, steps, 0).astype(np.int64))
 
 
 def packed(numbers: Ints) -> str:
-    """The differences between neighbours as 32-bit zigzag numbers, one byte of each at a time, deflated."""
+    """Whole numbers as compact text, which `assets/maps.js` unpacks.
+
+    The differences between neighbours become 32-bit zigzag numbers (0, -1, 1, ... become 0, 1, 2, ...). All
+    their first bytes come first, then all second bytes, and so on, which deflates well. The text is base64.
+    """
     steps = np.diff(numbers, prepend=0)
     planes = ((steps << 1) ^ (steps >> 63)).astype("<u4").view(np.uint8).reshape(-1, 4).T
     return base64.b64encode(zlib.compress(planes.tobytes(), 1)).decode()

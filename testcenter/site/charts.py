@@ -19,7 +19,7 @@ from matplotlib.axis import XAxis, YAxis
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch, Polygon
+from matplotlib.patches import Patch, PathPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox, BboxTransform
 from numpy.typing import ArrayLike
@@ -47,7 +47,7 @@ _DASHES = ("-", "--", ":")
 class Axis:
     """On a `log` axis values are powers of ten, and on a `time` axis days since 1970.
 
-    With `names`, the whole numbers from 0 stand for those.
+    With `names`, the value 0 is labelled with the first name, 1 with the second, and so on.
     """
 
     title: str
@@ -64,11 +64,13 @@ class Axis:
         every = np.concatenate([[], *map(np.ravel, values)])
         every = every[np.abs(every) < 1e150]
         low, high = (every.min(), every.max()) if len(every) else (0, 1)
-        if high - low <= 1e-9 * max(abs(low), abs(high), 1e-100):
+        are_all_equal = high - low <= 1e-9 * max(abs(low), abs(high), 1e-100)
+        if are_all_equal:
             low, high = (low - abs(low) / 2, high + abs(high) / 2) if abs(high) > 1e-100 else (0, 1)
         ticks = ticker.MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high)
-        low, high = (np.floor(ticks[0]), np.ceil(ticks[-1])) if kind == "log" else (ticks[0], ticks[-1])
-        return cls(title, float(low), float(high), kind)
+        if kind == "log":
+            return cls(title, float(np.floor(ticks[0])), float(np.ceil(ticks[-1])), kind)
+        return cls(title, float(ticks[0]), float(ticks[-1]), kind)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -120,12 +122,13 @@ class Pen:
         return self.artist([0, 1, 1], [0, 0, 1])
 
 
-GUIDE, _MARK = Pen(width=0.9), Pen(dashes=":", width=0.9)
+GUIDE = Pen(width=0.9)
+_MARK = Pen(dashes=":", width=0.9)
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One without a name stays out of the legend. A band's points go round its outline."""
+    """A line, dots or a band. A series with no name is not in the legend. A band's points are its outline."""
 
     name: str
     x: ArrayLike
@@ -148,31 +151,33 @@ class Frame:
         if memo.get(key) is None:
             with empty_axes as axes:
                 whole: Any = axes.figure
-                svg, size = to_svg(whole), whole.get_size_inches() * 72
+                svg = to_svg(whole)
+                size = whole.get_size_inches() * 72
                 box = np.array(axes.get_position().extents) * np.tile(size, 2)
                 memo.put(key, [svg, size.tolist(), box.tolist(), np.array(axes.viewLim.extents).tolist()])
         return cls(*memo.get(key))
 
     def layer(self, artists: Iterable[Artist]) -> str:
         """The SVG elements of artists whose coordinates are data."""
-        onto, text = BboxTransform(Bbox.from_extents(*self.view), Bbox.from_extents(*self.box)), io.StringIO()
+        data_to_points = BboxTransform(Bbox.from_extents(*self.view), Bbox.from_extents(*self.box))
+        text = io.StringIO()
         renderer = RendererSVG(self.size[0], self.size[1], text, metadata=NO_METADATA)
         begun = text.tell()
         for artist in artists:
-            artist.set_transform(onto)
+            artist.set_transform(data_to_points)
             artist.set_snap(False)
             artist.draw(renderer)
         return compact(text.getvalue()[begun:])
 
     def text(self, x: float, y: float, text: str) -> str:
-        """An element centred so many points from the lower left corner."""
+        """An SVG element of text, centred `x` and `y` points from the lower left corner."""
         style = f"font-size: 9px; text-anchor: middle; fill: {MUTED}"
         return (
             f'<text x="{x:.2f}" y="{self.size[1] - y:.2f}" style="{style}">{escape(printable(text))}</text>'
         )
 
     def under(self, layer: str) -> str:
-        """The whole figure."""
+        """The whole figure: this frame, with the layer drawn over it."""
         return f"{self.svg.rpartition('</svg>')[0]}{layer}</svg>"
 
 
@@ -199,7 +204,10 @@ class Chart:
     def figure(self) -> Figure:
         with self._empty_axes() as axes:
             for artist in self._artists():
-                (axes.add_line if isinstance(artist, Line2D) else axes.add_patch)(artist)  # type: ignore[arg-type]
+                if isinstance(artist, Line2D):
+                    axes.add_line(artist)
+                else:
+                    axes.add_patch(cast(Patch, artist))
             for at, text in self.marks:
                 axes.text(at, 1.01, text, ha="center", size=8, transform=axes.get_xaxis_transform())
             return cast(Figure, axes.figure)
@@ -210,7 +218,8 @@ class Chart:
 
     @contextmanager
     def _empty_axes(self) -> Iterator[Axes]:
-        x, y, inches = self.x, self.y, self.size[0]
+        x, y = self.x, self.y
+        inches = self.size[0]
         with canvas(*self.size) as drawn:
             axes = drawn.subplots()
             axes.set(xlabel=label(x.title, 48), ylabel=label(y.title, 48), xlim=x.limits, ylim=y.limits)

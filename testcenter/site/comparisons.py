@@ -14,11 +14,14 @@ _EVENTS_SHOWN = 40  # at each end
 
 
 def comparisons(results: Results) -> dict[str, list[Comparison]]:
-    """Each entrant's, in the order of the leaderboard. In a large field: with the first, and the baseline."""
+    """Each entrant's comparisons with its rivals, in the order of the leaderboard.
+
+    In a large field the rivals are only the best placed entrants, and the baseline.
+    """
     names = [row.entrant for row in results.board.questions["grid"].rows if results.grid.of(row.entrant)]
     rivals = [name for n, name in enumerate(names) if n < _MOST_RIVALS or name == results.experiment.baseline]
     pairs = {name: [Comparison(results.grid, name, r) for r in rivals if r != name] for name in names}
-    return {name: [comparison for comparison in own if comparison.rounds] for name, own in pairs.items()}
+    return {name: [comparison for comparison in pairs[name] if comparison.rounds] for name in names}
 
 
 def gain_caption(comparison: Comparison) -> str:
@@ -26,11 +29,12 @@ def gain_caption(comparison: Comparison) -> str:
 
 
 def write_comparisons(
-    scorecard: Page, results: Results, own: list[Comparison], gains: Gains, maps: Maps
+    scorecard: Page, results: Results, pairs: list[Comparison], gains: Gains, maps: Maps
 ) -> dict[str, Any] | None:
     """A page for each rival. Returns the view of the first, which the scorecard shows too."""
-    rivals, views = [comparison.rival for comparison in own], []
-    for comparison in own:
+    rivals = [comparison.rival for comparison in pairs]
+    views = []
+    for comparison in pairs:
         name, rival = comparison.name, comparison.rival
         page = scorecard.at("against", slug(rival), subject=f"against {rival}")
         rounds = [{"round": round_name(row.pop("round_start")), **row} for row in comparison.by_round()]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from testcenter.core.schedule import Round
 from testcenter.scoring.comparison_tests import COMPARISON_TESTS
 from testcenter.scoring.reliability import brier_reliability
 from testcenter.scoring.result import Result
@@ -19,8 +20,11 @@ def of_experiment(results: Results) -> Diagrams:
             if result.test not in COMPARISON_TESTS and not result.test.startswith(CALIBRATION):
                 by_test.setdefault(result.test, {})[row.entrant] = result
     diagrams = {"gain": ("Gain over time", figures.cumulative_gain(results))}
-    for test, own in by_test.items():
-        diagrams[f"test-{test}"] = (f"The {test}-test, all rounds together", figures.test_ranges(test, own))
+    for test, by_entrant in by_test.items():
+        diagrams[f"test-{test}"] = (
+            f"The {test}-test, all rounds together",
+            figures.test_ranges(test, by_entrant),
+        )
     return diagrams
 
 
@@ -30,13 +34,18 @@ def of_entrant(results: Results, name: str) -> Diagrams:
 
 
 def _on_grid(results: Results, name: str) -> Diagrams:
-    campaign, experiment, overall = results.campaign, results.experiment, results.scored.get(None, {})
-    if name not in overall or not (evidence := overall[name].evidence).murphy:
+    experiment = results.experiment
+    overall = results.scored.get(None, {})
+    evidence = overall[name].evidence if name in overall else None
+    if evidence is None or not evidence.murphy:
         return {}
-    own, other = (
-        [r for r in results.grid.rounds if campaign.good_hash(who, r)] for who in (name, experiment.baseline)
-    )
-    rival = overall.get(experiment.baseline) if own == other and name != experiment.baseline else None
+
+    def good_rounds(entrant: str) -> list[Round]:
+        return [round_ for round_ in results.grid.rounds if results.campaign.good_hash(entrant, round_)]
+
+    # The baseline's Murphy curve is comparable only if it is over the same rounds.
+    is_comparable = name != experiment.baseline and good_rounds(name) == good_rounds(experiment.baseline)
+    rival = overall.get(experiment.baseline) if is_comparable else None
     molchan = figures.grid_molchan(evidence.molchan, results.sequence_sizes(name), experiment.scoring.alpha)
     murphy = figures.grid_murphy(evidence.murphy, rival.evidence.murphy if rival else None)
     magnitudes = figures.magnitude_distribution(experiment.target.magnitudes, evidence.magnitudes)
@@ -52,17 +61,17 @@ def _in_zones(results: Results, name: str) -> Diagrams:
     if not results.zones.of(name):
         return {}
     experiment = results.experiment
-    own = dict(zip((zone.name for zone in experiment.zones), results.zones.by_zone(name), strict=True))
-    series = own
-    if len(own) > figures.MOST_NAMED_ZONES:
-        series = {"all zones together": tuple(map(np.concatenate, zip(*own.values(), strict=True)))}
+    by_zone = dict(zip((zone.name for zone in experiment.zones), results.zones.by_zone(name), strict=True))
+    series = by_zone
+    if len(by_zone) > figures.MOST_NAMED_ZONES:
+        series = {"all zones together": tuple(map(np.concatenate, zip(*by_zone.values(), strict=True)))}
     curves = {zone: brier_reliability(*pair[:2]) for zone, pair in series.items()}
     return {
-        "zones-roc": ("ROC curve in the zones", figures.zone_roc(own)),
+        "zones-roc": ("ROC curve in the zones", figures.zone_roc(by_zone)),
         "zones-molchan": (
             "Molchan diagram in the zones",
-            figures.zone_molchan(own, experiment.scoring.alpha),
+            figures.zone_molchan(by_zone, experiment.scoring.alpha),
         ),
         "zones-reliability": ("Reliability in the zones", figures.zone_reliability(curves)),
-        "zones-murphy": ("Murphy diagram in the zones", figures.zone_murphy(own)),
+        "zones-murphy": ("Murphy diagram in the zones", figures.zone_murphy(by_zone)),
     }

@@ -1,6 +1,6 @@
-"""The one look of all figures, and their way into SVG.
+"""The style that all figures share, and how they are saved as SVG.
 
-A figure's file is light, as a paper needs it. Shown as `FILE.svg#themed`, it follows the reader's theme.
+A figure's file has a white ground, for papers. Shown as `FILE.svg#themed`, it follows the reader's theme.
 """
 
 import io
@@ -66,7 +66,7 @@ _LONGEST_LABEL = 32
 
 @contextmanager
 def canvas(width: float, height: float, *, arranged: bool = True) -> Iterator[Figure]:
-    """A figure of so many inches, in the site's style."""
+    """An empty figure in the site's style. Its size is in inches."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout")
         yield Figure(figsize=(width, height), layout="constrained" if arranged else None, facecolor=PAPER)
@@ -86,7 +86,7 @@ def to_svg(drawn: Figure) -> str:
 
 
 def compact(svg: str) -> str:
-    """Without the blanks, and the digits of coordinates, that no screen can show. Text stays as it is."""
+    """Drops the blanks between elements, and cuts coordinates to two decimals. Text stays as it is."""
 
     def path(match: re.Match[str]) -> str:
         # An L is implied after a move or a line, but not after a curve.
@@ -99,8 +99,11 @@ def compact(svg: str) -> str:
 def label(text: object, longest: int = _LONGEST_LABEL) -> str:
     """Users' text, short, and with nothing in it that Matplotlib would act on."""
     plain = printable(str(text))
-    plain = plain if len(plain) <= longest else plain[: longest - 1] + "\N{HORIZONTAL ELLIPSIS}"
-    return ("\N{ZERO WIDTH SPACE}" * plain.startswith("_") + plain).replace("$", r"\$")
+    if len(plain) > longest:
+        plain = plain[: longest - 1] + "\N{HORIZONTAL ELLIPSIS}"
+    if plain.startswith("_"):  # Matplotlib leaves such names out of legends
+        plain = "\N{ZERO WIDTH SPACE}" + plain
+    return plain.replace("$", r"\$")
 
 
 def text_width(text: str) -> int:

@@ -28,7 +28,8 @@ def explanation(page: Page, content: bytes) -> dict[str, Any]:
     """Notes, tables and figures, and as `rest` the JSON of whatever has another shape."""
     source = Source("explain.json", content)
     page.file(source.name, source.text)
-    document, parts = read_json(source), _Parts(page)
+    document = read_json(source)
+    parts = _Parts(page)
     kinds: dict[str, Any] = {
         "notes": parts.note,
         "tables": parts.table,
@@ -46,8 +47,10 @@ def explanation(page: Page, content: bytes) -> dict[str, Any]:
             except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
                 rest.setdefault(key, []).append(part)
                 continue
-            by_kind[key] += [shown] if shown else []
-            left_out += shown is None
+            if shown is None:
+                left_out += 1
+            elif shown:
+                by_kind[key].append(shown)
     text = json.dumps(rest, indent=1, ensure_ascii=False)[:_MOST_CHARACTERS] if rest else ""
     return {**by_kind, "left_out": left_out, "rest": text}
 
@@ -56,7 +59,9 @@ class _Parts:
     """Each method writes one part's files, and gives None once the page has no room for it."""
 
     def __init__(self, page: Page) -> None:
-        self._page, self._cells, self._figures = page, _ROOM_FOR_CELLS, _ROOM_FOR_FIGURES
+        self._page = page
+        self._room_for_cells = _ROOM_FOR_CELLS
+        self._room_for_figures = _ROOM_FOR_FIGURES
 
     def note(self, _: str, part: Any) -> str:
         return _text(part)
@@ -67,15 +72,16 @@ class _Parts:
             raise TypeError
         if any(not isinstance(row, list) or len(row) > len(columns) for row in rows):
             raise TypeError
-        if self._cells < 0:
+        if self._room_for_cells < 0:
             return None
         names = [_text(column)[:200] for column in columns[:_MOST_PARTS]]
-        self._cells -= sum(map(len, names))
+        self._room_for_cells -= sum(map(len, names))
         cells = []
         for row in rows[:_MOST_ROWS]:
-            if self._cells >= 0:
-                cells.append([_text(value) for value in [*row, *[None] * len(names)][: len(names)]])
-                self._cells -= sum(len(cell) + 4 for cell in cells[-1])
+            if self._room_for_cells >= 0:
+                padded = row + [None] * len(names)
+                cells.append([_text(value) for value in padded[: len(names)]])
+                self._room_for_cells -= sum(len(cell) + 4 for cell in cells[-1])
         keys = [f"{key} ({n + 1})" if names.count(key) > 1 else key for n, key in enumerate(names)]
         whole = [dict.fromkeys(keys) | dict(zip(keys, row, strict=False)) for row in rows[: len(cells)]]
         table = self._page.table(name, _text(part.get("title") or "Table")[:200], whole, keys)
@@ -90,10 +96,10 @@ class _Parts:
 
     def curve(self, name: str, part: dict[str, Any]) -> Figure | None:
         chart = curve_chart(part)
-        return self._figure(name, part, chart.svg(self._page.memo)) if self._figures > 0 else None
+        return self._figure(name, part, chart.svg(self._page.memo)) if self._room_for_figures > 0 else None
 
     def graph(self, name: str, part: dict[str, Any]) -> Figure | None:
-        if self._figures <= 0:
+        if self._room_for_figures <= 0:
             return None
         nodes, edges = part["nodes"], part["edges"]
         return self._figure(
@@ -101,13 +107,14 @@ class _Parts:
         )
 
     def _figure(self, name: str, part: dict[str, Any], svg: str) -> Figure | None:
-        self._figures -= len(svg)
+        self._room_for_figures -= len(svg)
         return self._page.figure(name, _text(part.get("title") or "Figure")[:200], svg)
 
 
 def curve_chart(part: dict[str, Any]) -> Chart:
     step = len(part["x"]) // _MOST_POINTS + 1
-    x, series = np.array(part["x"][::step], dtype=np.float64), []
+    x = np.array(part["x"][::step], dtype=np.float64)
+    series = []
     for number, (title, values) in enumerate(list(part["series"].items())[:_MOST_LINES]):
         y = np.array(values[::step], dtype=np.float64)
         if x.ndim != 1 or y.shape != x.shape:
@@ -120,9 +127,10 @@ def curve_chart(part: dict[str, Any]) -> Chart:
 def _text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.4g}" if abs(value) < 1000 else f"{value:.6g}"
-    return (
-        value if isinstance(value, str) else "" if value is None else json.dumps(value, ensure_ascii=False)
-    )[:2000]
+    if value is None:
+        return ""
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return text[:2000]
 
 
 def _graph_svg(part: dict[str, Any]) -> str:

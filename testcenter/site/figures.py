@@ -28,15 +28,21 @@ MOST_NAMED_ZONES = 10
 
 
 def running_gains(results: Results) -> dict[str, Floats]:
-    """Each gridded entrant's summed gain at the edges of the scored rounds; NaN before and after its own."""
-    grid, baseline, totals = results.grid, results.experiment.baseline, {}
+    """Each gridded entrant's summed gain over the baseline, at the edges of the scored rounds.
+
+    It is NaN before the entrant's first round, and after its last.
+    """
+    grid = results.grid
+    baseline = results.experiment.baseline
+    totals = {}
     for name in (e.name for e in results.campaign.entrants if e.name != baseline and grid.of(e.name)):
         with np.errstate(invalid="ignore"):
             gains = grid.series(baseline, "poisson") - grid.series(name, "poisson")
             total = np.append(0, np.nancumsum(gains))
-        if len(own := np.flatnonzero(~np.isnan(gains))):
+        played = np.flatnonzero(~np.isnan(gains))
+        if len(played):
             edge = np.arange(len(total))
-            totals[name] = np.where((own[0] <= edge) & (edge <= own[-1] + 1), total, np.nan)
+            totals[name] = np.where((played[0] <= edge) & (edge <= played[-1] + 1), total, np.nan)
     return totals
 
 
@@ -51,7 +57,8 @@ def cumulative_gain(results: Results) -> Chart | None:
     series = [Series(results.experiment.baseline, [x.low, x.high], [0, 0], GUIDE)]
     ensembles = {e.name for e in results.campaign.entrants if e.model.manifest.reads_forecasts} - {"ensemble"}
     for number, (name, total) in enumerate(totals.items()):
-        line, title = total.copy(), f"{name[:13]} (ensemble)" if name in ensembles else name
+        line = total.copy()
+        title = f"{name[:13]} (ensemble)" if name in ensembles else name
         for end in np.flatnonzero(np.isinf(total))[:1]:
             line[end] = np.clip(total[end], *y.limits)
             title = f"{name[:18]} ({'+' if total[end] > 0 else '-'}∞)"
@@ -72,14 +79,17 @@ def counts_by_round(results: Results, name: str) -> Chart | None:
     rows = [results.scored[start].get(name) for start in results.grid.starts]
     expected, events = (_log(results.grid.series(name, key)) for key in ("expected", "events"))
     expected[[row is None or bool(row.evidence.failed) for row in rows]] = np.nan
-    steps, ranges = np.repeat(edges, 2)[1:-1], {}
+    steps = np.repeat(edges, 2)[1:-1]
+    ranges = {}
     for test in ("NBN", "N"):
         tests = [{result.test: result for result in row.results}.get(test) if row else None for row in rows]
-        ends = _log(np.array([(own.low, own.high) if own else (None, None) for own in tests], dtype=float))
+        bounds = [(result.low, result.high) if result else (None, None) for result in tests]
+        ends = _log(np.array(bounds, dtype=np.float64))
         if np.isfinite(ends).any():
             ranges[test] = ends
     y = Axis.around("Events in the round", [0, 1, expected, events, *ranges.values()], "log")
-    level, series = f"{100 * (1 - results.experiment.scoring.alpha):g}% range", []
+    level = f"{100 * (1 - results.experiment.scoring.alpha):g}% range"
+    series = []
     for test, ends in ranges.items():
         low, high = np.repeat(np.where(np.isfinite(ends), ends, y.limits[0]), 2, axis=0).T
         title, colour = (level, COLOURS[0]) if test == "N" else ("with clustering", GREY)
@@ -111,17 +121,19 @@ def magnitude_distribution(edges: Floats, counts: Mapping[str, Sequence[float]] 
 def test_ranges(test: str, by_entrant: Mapping[str, Result]) -> Chart | None:
     """Each entrant's statistic over all rounds, on the range that would pass. The first is on top."""
     drawn = [
-        (name, own.statistic, own.low, own.high, own.verdict)
-        for name, own in by_entrant.items()
-        if own.statistic is not None and (own.low is not None or own.verdict == "fail")
+        (name, result.statistic, result.low, result.high, result.verdict)
+        for name, result in by_entrant.items()
+        if result.statistic is not None and (result.low is not None or result.verdict == "fail")
     ][:_MOST_IN_TESTS][::-1]
     if not drawn:
         return None
     names, *numbers, verdicts = zip(*drawn, strict=True)
     statistic, low, high = np.array(numbers, dtype=np.float64)
     x = Axis.around("Earthquakes" if test in ("N", "NBN") else "The test's statistic", [statistic, low, high])
-    rows, gaps = np.arange(len(names)), np.full(len(names), np.nan)
-    statistic, fails = np.clip(statistic, *x.limits), np.array(verdicts) == "fail"
+    rows = np.arange(len(names))
+    gaps = np.full(len(names), np.nan)  # they break the line between one range and the next
+    statistic = np.clip(statistic, *x.limits)
+    fails = np.array(verdicts) == "fail"
     dots = Pen("dots", COLOURS[0], dot=7)
     series = [
         Series("would pass", np.column_stack([low, high, gaps]).ravel(), np.repeat(rows, 3), Pen(width=3)),
@@ -156,9 +168,9 @@ def grid_reliability(curve: Mapping[str, Any] | None) -> Chart | None:
     return Chart(x, y, [diagonal, Series("this entrant", points[0], points[1], pen)])
 
 
-def grid_murphy(own: Sequence[float], baseline: Sequence[float] | None) -> Chart:
+def grid_murphy(scores: Sequence[float], baseline: Sequence[float] | None) -> Chart:
     thresholds = np.log10(reliability.RATE_THRESHOLDS)
-    return _murphy(Axis("Threshold rate", -10, 2, "log"), thresholds, own, "the baseline", baseline)
+    return _murphy(Axis("Threshold rate", -10, 2, "log"), thresholds, scores, "the baseline", baseline)
 
 
 def zone_roc(zones: Zones) -> Chart | None:
@@ -188,19 +200,21 @@ def zone_reliability(curves: Mapping[str, reliability.Reliability]) -> Chart | N
 
 def zone_murphy(zones: Zones) -> Chart:
     thresholds = reliability.PROBABILITY_THRESHOLDS
-    own, usual = (
-        np.mean(
-            [reliability.murphy(z[0] * 1.0, z[column], thresholds) / len(z[0]) for z in zones.values()],
-            axis=0,
-        )
-        for column in (1, 3)
+    scores, usual = [], []
+    for outcome, probability, _, reference in zones.values():
+        scores.append(reliability.murphy(outcome * 1.0, probability, thresholds) / len(outcome))
+        usual.append(reliability.murphy(outcome * 1.0, reference, thresholds) / len(outcome))
+    x = Axis("Threshold probability", 0, 1)
+    return _murphy(x, thresholds, np.mean(scores, axis=0), "the usual level", np.mean(usual, axis=0))
+
+
+def _murphy(x: Axis, thresholds: Floats, scores: Any, rival: str, rival_scores: Any) -> Chart:
+    series = (
+        []
+        if rival_scores is None
+        else [Series(rival, thresholds, rival_scores, Pen(colour=GREY, dashes="--"))]
     )
-    return _murphy(Axis("Threshold probability", 0, 1), thresholds, own, "the usual level", usual)
-
-
-def _murphy(x: Axis, thresholds: Floats, own: Any, rival: str, other: Any) -> Chart:
-    series = [] if other is None else [Series(rival, thresholds, other, Pen(colour=GREY, dashes="--"))]
-    series.append(Series("this entrant", thresholds, own, Pen.nth(0)))
+    series.append(Series("this entrant", thresholds, scores, Pen.nth(0)))
     return Chart(x, Axis.around("Elementary score per round", [0, *(one.y for one in series)]), series)
 
 
@@ -223,7 +237,7 @@ def _square(
     bands: Sequence[Series] = (),
     top: float = 1.0,
 ) -> Chart | None:
-    """An empty line is left out, and keeps its colour from the others."""
+    """An empty line is not drawn, but it uses up its colour, so that a zone has one colour in all charts."""
     drawn = [Series(*line, Pen.nth(number)) for number, line in enumerate(lines) if len(line[1])]
     if len(drawn) > MOST_NAMED_ZONES:
         thin = Pen(colour=COLOURS[0], width=0.6)
@@ -233,8 +247,12 @@ def _square(
 
 
 def _time_axis(results: Results) -> tuple[Axis, Floats]:
-    """With the edges of the scored rounds. It runs a little past them, so that it seldom has to grow."""
-    schedule, starts = results.experiment.schedule, results.grid.starts
+    """The axis, and the edges of the scored rounds on it.
+
+    The axis runs a little past them, so that a new round seldom needs a new frame.
+    """
+    schedule = results.experiment.schedule
+    starts = results.grid.starts
     first, last = (schedule.index_of(start) for start in (starts[0], starts[-1]))
     step = 2 ** max(0, (last - first + 1).bit_length() - 4)
     end = min(first + ((last - first) // step + 1) * step, schedule.count or np.inf)

@@ -10,8 +10,8 @@ _LARGEST_FIRST = 5
 def published_forecasts(loaded: Sequence[Results], budget_mb: float) -> set[str]:
     """The hashes of every public prospective forecast, and of as many retrospective ones as fit the budget.
 
-    Those experiments take turns, a round at a time: first the rounds of their largest earthquakes, and then
-    from the latest back.
+    Retrospective experiments take turns, a round at a time: first the rounds of their largest earthquakes,
+    and then the others, from the latest back.
     """
     published: set[str] = set()
     queue = []
@@ -22,9 +22,8 @@ def published_forecasts(loaded: Sequence[Results], budget_mb: float) -> set[str]
         if results.experiment.mode == "prospective":
             published.update(*by_start.values())
             continue
-        starts = dict.fromkeys(
-            [*(own[0].start for own in results.largest[:_LARGEST_FIRST]), *reversed(by_start)]
-        )
+        eventful = [round_.start for round_, _, _ in results.largest[:_LARGEST_FIRST]]
+        starts = dict.fromkeys([*eventful, *reversed(by_start)])
         queue += [(turn, number, by_start[start]) for turn, start in enumerate(starts)]
     room = budget_mb * 1e6
     for _, number, hashes in sorted(queue, key=lambda entry: entry[:2]):

@@ -1,4 +1,7 @@
-"""Where one entrant gains on another: in each place, the sum over rounds of y ln(a / b) - (a - b).
+"""Where one entrant gains on another.
+
+In each place the gain is the sum over rounds of y ln(a / b) - (a - b), where y is the number of earthquakes,
+and a and b are the two entrants' rates.
 
 Sealed forecasts never change, so each entrant's summed rates are carried from build to build, and its rates
 at the events are kept round by round. A new round, or a revised catalog, then needs no other round's
@@ -44,24 +47,26 @@ class Gains:
         for total in self._sums.values():
             if round_ in total.missing:
                 total.add(round_, sealed.by_patch[total.missing[round_]])
-        for name, own in sealed.rates.items():
+        for name, rates in sealed.rates.items():
             if key := self._at_events.get((name, round_)):
-                self._memo.put(key, own.by_cell[self._results.observed[round_].events.cells].tolist())
+                self._memo.put(key, rates.by_cell[self._results.observed[round_].events.cells].tolist())
 
     def rates_at(self, name: str, round_: Round) -> Sequence[float]:
-        """In the cell of each of the round's events."""
+        """The entrant's rate in the cell of each of the round's events."""
         key = self._at_events.get((counted_entrant(self._results.campaign, name, round_), round_))
         return self._memo.get(key) if key else ()
 
     def by_place(self, comparison: Comparison) -> Floats:
-        """Nats by patch; infinite where an event met a rate of zero."""
-        names, rounds = (comparison.name, comparison.rival), tuple(comparison.rounds)
+        """The gain in nats in each patch. It is infinite where an event met a rate of zero."""
+        name, rival = comparison.name, comparison.rival
+        rounds = tuple(comparison.rounds)
         cells = np.concatenate([self._results.observed[round_].events.cells for round_ in rounds])
-        own, other = ([rate for round_ in rounds for rate in self.rates_at(name, round_)] for name in names)
+        rates = [rate for round_ in rounds for rate in self.rates_at(name, round_)]
+        rival_rates = [rate for round_ in rounds for rate in self.rates_at(rival, round_)]
         with np.errstate(divide="ignore", invalid="ignore"):
-            terms = np.log(own) - np.log(other)
+            terms = np.log(rates) - np.log(rival_rates)
             at_events = np.bincount(self._raster.patch_of_cell[cells], terms, len(self._raster.area_km2))
-        total = at_events - self._sums[names[0], rounds].values + self._sums[names[1], rounds].values
+        total = at_events - self._sums[name, rounds].values + self._sums[rival, rounds].values
         return np.where(np.isnan(total), -np.inf, total)
 
     def _plan(self, name: str, rounds: Sequence[Round], scope: str | None) -> "_Sum":
@@ -81,7 +86,10 @@ class Gains:
 
 
 class _Sum:
-    """Of rates by patch over some rounds. `missing` names whose forecast each round has still to add."""
+    """An entrant's rates by patch, summed over some rounds.
+
+    `missing` holds the rounds that are not in the sum yet, each with the entrant whose forecast counts.
+    """
 
     def __init__(
         self, memo: Memo, key: str, counted: Mapping[Round, str], hashes: Sequence[str | None], patches: int

@@ -42,7 +42,7 @@ def outlines(layer: Layer, extent: Extent, tolerance: float) -> list[Floats]:
 
 
 def spread_out(largest_first: list[Town], gap: float, count: int) -> list[Town]:
-    """The largest, without any that lies within `gap` degrees of a larger one."""
+    """Up to `count` of the largest towns, leaving out any that lies within `gap` degrees of a larger one."""
     kept: list[Town] = []
     for town in largest_first:
         apart = (max(abs(town.longitude - o.longitude), abs(town.latitude - o.latitude)) > gap for o in kept)

@@ -20,15 +20,18 @@ def write_leaderboard(page: Page, results: Results) -> dict[str, Any]:
     for question, standing in results.board.questions.items():
         if not standing.rows:
             continue
-        rows, score = [row.exact() for row in standing.rows], _HEADLINES[question]
+        rows = [row.exact() for row in standing.rows]
+        score = _HEADLINES[question]
         ends = [row[key] for row in rows for key in (score, f"{score}_low", f"{score}_high")]
         finite = [0.0, *(end for end in ends if end is not None and math.isfinite(end))]
         room = 0.25 * (max(finite) - min(finite) or 1)  # for the arrow of an infinite score or bound
+        left = min(finite) - room if -math.inf in ends else min(finite)
+        right = max(finite) + room if math.inf in ends else max(finite)
         pairs = [vars(pair) for pair in standing.pairs]
         questions[question] = {
             "standing": standing,
             "score": score,
-            "span": (min(finite) - room * (-math.inf in ends), max(finite) + room * (math.inf in ends)),
+            "span": (left, right),
             "table": page.table(question, f"Leaderboard: {question}", rows),
             "pairs": pairs and page.table(f"{question}-pairs", f"Pair by pair: {question}", pairs),
         }

@@ -34,7 +34,8 @@ UNIT_KM2 = 10_000
 MOST_EVENTS = 400
 _STEPS_PER_DECADE = 5
 _MOST_ZONE_NAMES = 12
-_MOST_TOWNS, _MOST_TOWN_NAMES = 2000, 5
+_MOST_TOWNS = 2000
+_MOST_TOWN_NAMES = 5
 # A map keeps its colours in the dark, so these are none of the theme's.
 _GROUND, _LINES, _EVENTS = "#e4e6e8", "#1d2630", "#e8490f"
 _LEFT, _RIGHT, _TOP, _BOTTOM = 33, 15, 7, 19  # margins, in points
@@ -84,13 +85,16 @@ class Maps:
     """An experiment's maps on one scale. Their projection is equirectangular, true at the middle latitude."""
 
     def __init__(self, memo: Memo, experiment: Experiment, raster: Raster, scale: Scale) -> None:
-        self.raster, self.scale, self._experiment = raster, scale, experiment
+        self.raster = raster
+        self.scale = scale
+        self._experiment = experiment
         west, east, south, north = raster.extent
-        shape = (north - south) / (east - west) / max(0.2, math.cos(math.radians((south + north) / 2)))
-        self.wide = shape < 0.6
+        aspect = (north - south) / (east - west) / max(0.2, math.cos(math.radians((south + north) / 2)))
+        self.wide = aspect < 0.6
         across = 420 if self.wide else 243
-        self.width, height = across + _LEFT + _RIGHT, min(max(across * shape, 40), 290)
-        self._inner = (max(40, min(across, height / shape)), height)
+        self.width = across + _LEFT + _RIGHT
+        height = min(max(across * aspect, 40), 290)
+        self._inner = (max(40, min(across, height / aspect)), height)
         self.height = height + _TOP + _BOTTOM  # without the key, which pages show once for all their maps
         key = key_of("map", raster.extent, scale, [(zone.name, zone.shape) for zone in experiment.zones])
         self.towns = towns_in(Box(*raster.extent))[:_MOST_TOWNS]
@@ -115,7 +119,8 @@ class Maps:
     def draw(self, by_patch: Floats, caption: str, layer: str = "") -> str:
         png = io.BytesIO()
         self._image(by_patch).save(png, "PNG")
-        (left, bottom, right, top), height = self._frame.box, self._frame.size[1]
+        left, bottom, right, top = self._frame.box
+        height = self._frame.size[1]
         layer += self._frame.text(self.width / 2, 8, caption)
         head, tail = self._frame.under(layer).split('<g id="coast">')
         return (
@@ -134,7 +139,7 @@ class Maps:
         return image
 
     def _rings(self, events: Catalog) -> list[Line2D]:
-        """They are hollow, so that the cells beneath them show."""
+        """A ring for each event. Rings are hollow, so that the cells beneath them show."""
         shown = np.argsort(-events.magnitude, kind="stable")[:MOST_EVENTS]
         east = self.raster.extent[0] + degrees_east_of(self.raster.extent[0], events.longitude[shown])
         sizes = self.ring_size(events.magnitude[shown])
@@ -146,7 +151,7 @@ class Maps:
         ]
 
     def ring_size(self, magnitude: Any) -> Any:
-        """Its diameter in points."""
+        """The diameter, in points, of the ring for an event of this magnitude."""
         half_units = np.floor(2 * (magnitude - self._experiment.target.min_magnitude) + 1e-6)
         return np.minimum(4 + 1.9 * half_units, 20)
 
@@ -160,15 +165,18 @@ class Maps:
     @contextmanager
     def _canvas(self) -> Iterator[Axes]:
         west, east, south, north = self.raster.extent
-        (across, up), whole = self._inner, np.array([self.width, self.height + KEY_HEIGHT] * 2)
+        across, up = self._inner
+        whole = np.array([self.width, self.height + KEY_HEIGHT] * 2)  # divides a box in points into shares
         left = _LEFT + (self.width - _LEFT - _RIGHT - across) / 2
         with canvas(*whole[:2] / 72, arranged=False) as drawn:
             axes = drawn.add_axes(tuple([left, KEY_HEIGHT + _BOTTOM, across, up] / whole))
-            extent, tolerance = self.raster.extent, 0.6 * (east - west) / across
+            extent = self.raster.extent
+            tolerance = 0.6 * (east - west) / across
             coast = geography.outlines("gshhs", extent, tolerance)
             axes.plot(*_joined(coast), color=_LINES, linewidth=0.6, alpha=0.85, gid="coast")
             borders = geography.outlines("countries", extent, tolerance)
-            borders += geography.outlines("states", extent, tolerance) if east - west < 40 else []
+            if east - west < 40:
+                borders += geography.outlines("states", extent, tolerance)
             axes.plot(*_joined(borders), color=_LINES, linewidth=0.35, alpha=0.6)
             write = partial(axes.annotate, textcoords="offset points", size=6, color=_LINES, clip_on=True)
             for name, rings, corner in zone_outlines(self._experiment.zones, extent):
@@ -208,9 +216,10 @@ def zone_outlines(
     for turn in (-360, 0, 360):
         for zone in zones:
             shape = shapely.affinity.translate(zone.shape.geometry, turn)
-            if (seen := shapely.intersection(shape, shapely.box(west, south, east, north))).area:
+            visible = shapely.intersection(shape, shapely.box(west, south, east, north))
+            if visible.area:
                 rings = map(shapely.get_coordinates, shapely.get_parts(shape.boundary))
-                yield zone.name, list(rings), (seen.bounds[2], seen.bounds[1])
+                yield zone.name, list(rings), (visible.bounds[2], visible.bounds[1])
 
 
 def _joined(lines: Sequence[Floats]) -> Floats:

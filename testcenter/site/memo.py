@@ -14,11 +14,12 @@ def key_of(*parts: Any) -> str:
 
 
 class Memo:
-    """JSON values by key. They hold for one `edition` of the code, and go when a build does not use them."""
+    """JSON values by key. They hold for one `edition` of the code. A build drops those it does not use."""
 
     def __init__(self, path: Path | None = None, edition: str = "", *, fresh: bool = False) -> None:
         """With no `path` nothing is kept."""
-        self._path, self._edition = path, edition
+        self._path = path
+        self._edition = edition
         self.used: MutableMapping[str, Any] = {}
         try:
             self._earlier = {} if fresh or not path else json.loads(path.read_bytes())[edition]

@@ -31,7 +31,7 @@ _PHONE_INCHES = 4.2
 
 @dataclass(frozen=True)
 class Table:
-    """It is on disk as `name.csv` and `name.json`."""
+    """A table that has been written as `name.csv` and `name.json`."""
 
     name: str
     title: str
@@ -40,7 +40,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Figure:
-    """It is on disk as `name.svg`. Its size is in CSS pixels."""
+    """A figure that has been written as `name.svg`. Its size is in CSS pixels."""
 
     name: str
     title: str
@@ -65,7 +65,11 @@ class Draft:
     def write_each(
         self, write: Callable[[T], object], subjects: Iterable[T], most_cores: int, progress: Progress
     ) -> None:
-        """Writes pages that do not depend on each other, on several cores."""
+        """Writes pages that do not depend on each other, on several cores.
+
+        A fork cannot change this process. So each call of `write` hands back what it added to the hashes,
+        the downloads and the memo, and those additions are merged here.
+        """
         records: list[MutableMapping[str, Any]] = [self.hashes, self.downloads, self.memo.used]
 
         def keep(additions: Sequence[dict[str, Any]]) -> None:
@@ -130,7 +134,8 @@ class Page:
     def figure(self, name: str, title: str, svg: str, *, listed: bool = True) -> Figure:
         whole_title = escape(printable(": ".join(filter(None, (self.subject, title)))))
         self.file(f"{name}.svg", svg.replace(">", f"><title>{whole_title}</title>", 1))
-        self._downloads += [(title, name, ("svg",))] * listed
+        if listed:
+            self._downloads.append((title, name, ("svg",)))
         width, height = re.findall(r'(?:width|height)="([\d.]+)pt"', svg[:400])
         return Figure(name, title, round(float(width) / 0.75), round(float(height) / 0.75))
 
@@ -141,7 +146,7 @@ class Page:
         }
 
     def chart(self, name: str, title: str, chart: Chart) -> Figure:
-        """A wide one is drawn a second time, for phones."""
+        """Writes the chart. A wide one is drawn a second time, for phones."""
         figure = self.figure(name, title, chart.svg(self.memo))
         if chart.size[0] < 2 * _PHONE_INCHES:
             return figure
@@ -170,11 +175,11 @@ class Page:
 
     def take_over(self, key: str) -> bool:
         """Links the earlier site's files, if they were written for this `key` and nobody has touched them."""
-        known, files = self.memo.get(self.folder) or (None, {})
+        earlier_key, files = self.memo.get(self.folder) or (None, {})
         earlier = f"{self.draft.earlier}/{self.folder}"
-        if known != self.draft.edition + key or any(
-            _mark(earlier + n) != mark for n, (_, mark) in files.items()
-        ):
+        if earlier_key != self.draft.edition + key:
+            return False
+        if any(_mark(earlier + name) != mark for name, (_, mark) in files.items()):
             return False
         Path(self._path).mkdir(parents=True)
         for name, (digest, _) in files.items():
@@ -184,7 +189,7 @@ class Page:
 
 
 def _mark(path: str) -> list[int] | None:
-    """What any edit of the file changes."""
+    """The file's size and time of change, which show whether somebody has edited it."""
     try:
         status = os.stat(path)  # noqa: PTH116 (a Path for each of thousands of files would double the time)
     except OSError:

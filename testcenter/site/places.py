@@ -22,24 +22,28 @@ from testcenter.site.maps import Maps
 from testcenter.site.raster import Raster
 
 _RADII_KM = (0.1, 0.2, 0.5, 1, 2, 5, 10, 25, 50, 100, 200, 500, 1000)
-_WIDEST_DEFAULT_KM, _RADII_IN_A_REGION = 200, 15
+_WIDEST_DEFAULT_KM = 200
+_RADII_IN_A_REGION = 15  # the default radius fits about so often between the region's south and north
 _MOST_TOWNS = 12
 _STEP = 2e-5  # in log10 of a rate, so that the script rounds a chance as Python does
-_PARTS_OF_A_DEGREE, _PARTS_OF_A_MAGNITUDE = 100_000, 1000
+_PARTS_OF_A_DEGREE = 100_000
+_PARTS_OF_A_MAGNITUDE = 1000
 
 
 def radii_km(raster: Raster) -> tuple[list[float], float]:
-    """Those to offer, from about a cell's size to half the region's; and the one to begin with."""
+    """The radii that a reader can choose, from about a cell's size to half the region's; and the default."""
     _, _, south, north = raster.extent
-    span_km, cell_km = math.radians(north - south) * EARTH_RADIUS_KM, math.sqrt(raster.area_km2.min())
+    span_km = math.radians(north - south) * EARTH_RADIUS_KM
+    cell_km = math.sqrt(raster.area_km2.min())
     defaults = (radius for radius in _RADII_KM if radius <= _WIDEST_DEFAULT_KM)
     first = min(defaults, key=lambda radius: abs(math.log(radius * _RADII_IN_A_REGION / span_km)))
-    least, most = min(first, cell_km / 2, 25), max(first, span_km / 2)
+    least = min(first, cell_km / 2, 25)
+    most = max(first, span_km / 2)
     return [radius for radius in _RADII_KM if least <= radius <= most], first
 
 
 def main_towns(survey: Survey, maps: Maps) -> list[Town]:
-    """The nearest to each sequence in progress, if its circle has one, and then the largest."""
+    """The town nearest to each sequence in progress, if its circle holds one, and then the largest towns."""
     raster = maps.raster
     inside = [town for town in maps.towns if raster.patch_at(town.longitude, town.latitude) >= 0]
     east, north = np.array([[town.longitude, town.latitude] for town in inside]).reshape(-1, 2).T
@@ -47,13 +51,15 @@ def main_towns(survey: Survey, maps: Maps) -> list[Town]:
     for sequence in survey.situation.sequences:
         rows = np.flatnonzero(sequence.circle.contains(east, north))
         distances = distance_km(sequence.circle.longitude, sequence.circle.latitude, east[rows], north[rows])
-        shaken += [inside[rows[distances.argmin()]]] if len(rows) else []
+        if len(rows):
+            shaken.append(inside[rows[distances.argmin()]])
     return geography.spread_out([*shaken, *inside], (raster.extent[1] - raster.extent[0]) / 20, _MOST_TOWNS)
 
 
 def town_rows(survey: Survey, towns: Sequence[Town], radius_km: float) -> list[dict[str, Any]]:
-    """By the chosen entrant, for the target's magnitude and each period."""
-    experiment, rows = survey.situation.experiment, []
+    """The chance of a target earthquake near each town in each period, by the center's choice of entrant."""
+    experiment = survey.situation.experiment
+    rows = []
     for town in towns:
         place = Place.around(Circle(town.longitude, town.latitude, radius_km), experiment.grid)
         is_blind = survey.is_blind(survey.chosen, place)
@@ -74,9 +80,11 @@ def town_rows(survey: Survey, towns: Sequence[Town], radius_km: float) -> list[d
 
 
 def shared_data(survey: Survey, maps: Maps) -> dict[str, Any]:
-    """What `assets/chances.js` needs of every entrant alike."""
-    situation, raster = survey.situation, maps.raster
-    usual, clustering = situation.usual, next(iter(survey.prospects.values())).clustering
+    """The data for `assets/chances.js` that is the same for every entrant."""
+    situation = survey.situation
+    raster = maps.raster
+    usual = situation.usual
+    clustering = next(iter(survey.prospects.values())).clustering
     window = situation.experiment.schedule.window
     return {
         "step": _STEP,
@@ -106,7 +114,8 @@ def prospect_data(prospect: Prospect, magnitudes: Sequence[float], raster: Raste
         above = share_above(prospect.edges, magnitude)
         if rates.magnitude_shares is not None:
             return float(rates.magnitude_shares @ above)
-        strong, every = raster.sums(rates.weighted(above)), raster.sums(rates.by_cell)
+        strong = raster.sums(rates.weighted(above))
+        every = raster.sums(rates.by_cell)
         return atlas.packed_rates(np.divide(strong, every, out=np.zeros_like(every), where=every > 0), _STEP)
 
     periods = [

@@ -53,10 +53,11 @@ def plot(
         makers = _ready(roc_diagrams(standings(WarningCampaign.load(database, experiment))))
     name = next((name for name in (figure, f"grid-{figure}", f"zones-{figure}") if name in makers), None)
     if name is None:
-        more = " An entrant's own figures need entrant=." * (is_forecast and entrant is None)
+        more = " An entrant's own figures need entrant=." if is_forecast and entrant is None else ""
         raise InputError(f"there is no figure {quote(figure)}. {suggest(figure, makers)}{more}")
     maker = makers[name]
-    if (made := maker() if callable(maker) else maker) is None:
+    made = maker() if callable(maker) else maker
+    if made is None:
         raise InputError(f"there is nothing to show in {quote(figure)} yet.")
     return made.figure() if isinstance(made, Chart) else made
 
@@ -84,9 +85,11 @@ def _makers(results: Results, entrant: str | None, against: str | None, date: da
 
 
 def _forecast_map(results: Results, entrant: str, date: datetime | None) -> Figure | None:
-    if (when := date or (results.current.start if results.current else None)) is None:
-        return None
-    forecast = SealedForecast.load(results.campaign, entrant, when)
+    if date is None:
+        if results.current is None:
+            return None
+        date = results.current.start
+    forecast = SealedForecast.load(results.campaign, entrant, date)
     raster = Raster.of(results.experiment.grid)
     if not forecast.gridded or not (maps := rate_maps(Memo(), results, raster)):
         return None
@@ -98,7 +101,8 @@ def _forecast_map(results: Results, entrant: str, date: datetime | None) -> Figu
 def _gain_map(results: Results, comparison: Comparison) -> Figure | None:
     if not comparison.rounds:
         return None
-    memo, raster = Memo(), Raster.of(results.experiment.grid)
+    memo = Memo()
+    raster = Raster.of(results.experiment.grid)
     gains = Gains(memo, results, raster, [comparison])
     for sealed in read_rounds(results.campaign, raster, gains.wanted):
         gains.add(sealed)

@@ -18,22 +18,23 @@ from testcenter.store.database import Database
 
 
 def check_can_replace(database: Database, site: Path) -> None:
-    """A site never gives way to one that would fail its check, or that a backup has set back."""
+    """Refuses to replace a site that is later than a restored backup, or whose signing key is missing."""
     try:
-        signed_by = proof.Head.read((site / proof.HEAD).read_bytes())
+        published = proof.Head.read((site / proof.HEAD).read_bytes())
     except (OSError, ValueError, KeyError, TypeError):
         return
     with database.reading() as session:
-        public_key, hold = signatures.public_key(session), restorations.hold(session)
-        has_later_seals = not ledger.has_had_head(session, signed_by.head)
-    is_later = hold and (has_later_seals or utc(signed_by.published_at) > utc(hold.archived_at))
+        public_key = signatures.public_key(session)
+        hold = restorations.hold(session)
+        has_later_seals = not ledger.has_had_head(session, published.head)
+    is_later = hold and (has_later_seals or utc(published.published_at) > utc(hold.archived_at))
     if is_later and not (site / proof.UNFINISHED).exists():
         raise InputError(
             "this site is later than the backup that the center was restored from, so it is not replaced. "
             "Finish the restoration first: run `testcenter restore --site` with this folder.",
             site,
         )
-    if signed_by.site_signature and public_key:
+    if published.site_signature and public_key:
         signatures.matching_key(database.folder, public_key)
 
 
@@ -45,13 +46,17 @@ def write_proof(
     pages: Mapping[str, str],
     forecasts: Collection[str],
 ) -> None:
-    """Fills `root/proof`, and signs it with `pages`: each other file's hash.
+    """Fills `root/proof`, and signs the list of all the site's files. `pages` gives the others' hashes.
 
-    `earlier` is the site before. It holds every public prospective forecast, and those of `forecasts`.
+    The proof holds every public prospective forecast, and those whose hashes are in `forecasts`. A forecast
+    that the `earlier` site has is linked from there.
     """
     with database.reading() as session:
-        chain, replies, settings = ledger.chain(session), stamps.replies(session), experiments.texts(session)
-        public_key, signature = signatures.public_key(session), signatures.of_seal(session, len(chain))
+        chain = ledger.chain(session)
+        replies = stamps.replies(session)
+        settings = experiments.texts(session)
+        public_key = signatures.public_key(session)
+        signature = signatures.of_seal(session, len(chain))
         prospective = experiments.prospective_names(session)
         files = recovery_files.for_site(session, [seal for seal, _ in chain], now)
     files |= {proof.CHAIN: "".join(proof.chain_line(seal, claimed, now) for seal, claimed in chain).encode()}
@@ -64,7 +69,8 @@ def write_proof(
     live = {issue.sha256 for issue in issues if issue.sha256 and issue.experiment in prospective}
     new = []
     for digest in live.union(forecasts):
-        hashes[name := proof.CONTENT + digest] = digest
+        name = proof.CONTENT + digest
+        hashes[name] = digest
         if earlier is not None and (earlier / name).is_file():
             link(str(earlier / name), str(root / name))
         else:
@@ -73,10 +79,13 @@ def write_proof(
         for digest, content in contents.items():
             _write(root / (proof.CONTENT + digest), content)
     listing = proof.files_text(hashes)
-    key, head = signatures.read_key(database.folder), chain[-1][1] if chain else GENESIS
-    own = key.sign(proof.site_statement(iso(now), listing)) if key and key.public == public_key else None
+    key = signatures.read_key(database.folder)
+    head = chain[-1][1] if chain else GENESIS
+    site_signature = None
+    if key and key.public == public_key:
+        site_signature = key.sign(proof.site_statement(iso(now), listing))
     _write(root / proof.FILES, listing)
-    about = proof.Head(iso(now), len(chain), head, public_key, signature, own)
+    about = proof.Head(iso(now), len(chain), head, public_key, signature, site_signature)
     _write(root / proof.HEAD, json.dumps(asdict(about), indent=2).encode())
 
 

@@ -38,15 +38,17 @@ from testcenter.store.database import WORKING_FOLDER, Database
 def publish(database: Database, now: datetime, progress: Progress, *, full: bool = False) -> Path:
     """Returns the first page. With `full`, nothing of an earlier build is used again."""
     center = database.folder.resolve()
-    site, kept = center / "site", center / WORKING_FOLDER / "site"
+    site = center / "site"
+    kept = center / WORKING_FOLDER / "site"
     with exclusively(database, None, progress) as work, templates.blaming_overrides(center):
         for note in private_files.withhold(center):
             progress.note(note)
         check_can_replace(database, site)
-        settings, sources = read_settings(center), templates.sources(center)
+        settings = read_settings(center)
+        sources = templates.sources(center)
         code = _fingerprint(sorted(bundled.PACKAGE.glob("site/*.py")), __version__, matplotlib.__version__)
         memo = Memo(kept / "memo.json", code, fresh=full)
-        if memo.is_fresh:  # compiled templates are trusted no further than the memo beside them
+        if memo.is_fresh:  # if the memo is missing or damaged, the compiled templates beside it may be too
             folders.remove(kept)
         kept.mkdir(exist_ok=True)
         environment = templates.environment(
@@ -71,7 +73,8 @@ def _write_pages(
     home: Page, database: Database, now: datetime, progress: Progress, forecasts_mb: float
 ) -> None:
     with database.reading() as session:
-        names, head = experiments.names(session), ledger.head(session)
+        names = experiments.names(session)
+        head = ledger.head(session)
         warning_names = experiments.warning_names(session)
     loaded = [Results.load(database, name, now) for name in names]
     home.draft.templates.globals["chain"] = _public_head(head, [results.first_hidden for results in loaded])
@@ -82,7 +85,8 @@ def _write_pages(
     home.at("methods").write("methods.html")
     write_taking_part(home.at("take-part"), [results.experiment for results in loaded], now)
     page = home.at("downloads")
-    page.file("citation.bib", citation := page.render("citation.bib", entries=entries))
+    citation = page.render("citation.bib", entries=entries)
+    page.file("citation.bib", citation)
     page.write(
         "downloads.html", entries=entries, others=others, citation=citation, downloads=home.draft.downloads
     )
@@ -97,7 +101,7 @@ def _write_experiment(home: Page, results: Results, progress: Progress) -> dict[
     page = home.at("experiments", slug(experiment.name), subject=experiment.name)
     raster = Raster.of(experiment.grid)
     rivals = comparisons(results)
-    gains = Gains(page.memo, results, raster, [pair for own in rivals.values() for pair in own])
+    gains = Gains(page.memo, results, raster, [pair for pairs in rivals.values() for pair in pairs])
     maps = write_rounds(page, results, raster, gains, progress)
     gain_maps = Maps(page.memo, experiment, raster, Scale.of_gains()) if any(rivals.values()) else None
     write_revisions(page, results)
@@ -106,8 +110,8 @@ def _write_experiment(home: Page, results: Results, progress: Progress) -> dict[
     def write_entrant(number: int) -> None:
         entrant = entrants[number]
         scorecard = page.at("entrants", slug(entrant.name), subject=entrant.name)
-        own = rivals.get(entrant.name, [])
-        comparison = write_comparisons(scorecard, results, own, gains, gain_maps) if gain_maps else None
+        pairs = rivals.get(entrant.name, [])
+        comparison = write_comparisons(scorecard, results, pairs, gains, gain_maps) if gain_maps else None
         write_scorecard(scorecard, results, entrant, questions, comparison)
 
     progress.begin("Publishing", len(entrants))

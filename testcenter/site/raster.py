@@ -33,20 +33,26 @@ class Raster:
         return len(self.area_km2) < len(self.patch_of_cell)
 
     def patch_at(self, longitude: ArrayLike, latitude: ArrayLike) -> Ints:
-        """-1 outside the region."""
-        (west, east, south, north), (rows, columns) = self.extent, self.patch_of_pixel.shape
+        """The patch that holds each place, or -1 outside the region."""
+        west, east, south, north = self.extent
+        rows, columns = self.patch_of_pixel.shape
         column = np.floor((np.asarray(longitude) - west) % 360 / (east - west) * columns).astype(int)
         row = np.floor((north - np.asarray(latitude)) / (north - south) * rows).astype(int)
         inside = (column < columns) & (row >= 0) & (row < rows)
-        return np.where(inside, self.patch_of_pixel[row * inside, column * inside], -1)
+        patch = self.patch_of_pixel[np.where(inside, row, 0), np.where(inside, column, 0)]
+        return np.where(inside, patch, -1)
 
     def sums(self, by_cell: Floats) -> Floats:
         return np.bincount(self.patch_of_cell, by_cell, len(self.area_km2)).astype(np.float64)
 
 
 def _pooled(grid: RegularGrid) -> Raster:
-    """Squares of whole cells. It leaves the grid's edges alone, which for the globe take 200 MB."""
-    (columns, rows), box = grid.lattice, grid.box
+    """Each patch is a square of whole cells.
+
+    The cells' edges are not asked for, since for the globe they take 200 MB.
+    """
+    columns, rows = grid.lattice
+    box = grid.box
     side = math.ceil(max(columns, rows) / _MOST_PIXELS)
     width, height = math.ceil(columns / side), math.ceil(rows / side)
     pixel = np.add.outer(np.arange(columns) // side * height, np.arange(rows) // side).ravel()

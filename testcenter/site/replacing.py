@@ -10,7 +10,8 @@ from pathlib import Path
 
 from testcenter.sandbox import folders
 
-_WORKING_DIRECTORY, _EXCHANGE = -100, 2  # Linux's AT_FDCWD; its RENAME_EXCHANGE and macOS's RENAME_SWAP
+_WORKING_DIRECTORY = -100  # Linux's AT_FDCWD
+_EXCHANGE = 2  # Linux's RENAME_EXCHANGE, and macOS's RENAME_SWAP
 _CANNOT_EXCHANGE = {
     getattr(errno, name) for name in ("EXDEV", "EBUSY", "EINVAL", "ENOSYS", "ENOTSUP", "EACCES", "EPERM")
 }
@@ -26,7 +27,7 @@ def link(source: str, target: str) -> None:
 
 
 def replace(site: Path, draft: Path) -> None:
-    """What is at the top of `site`, and not in `draft`, is the operator's and stays."""
+    """Puts `draft` in the place of `site`. Other entries at the top of `site` are the operator's and stay."""
     site = site.resolve()
     site.mkdir(parents=True, exist_ok=True)
     new = {entry.name for entry in draft.iterdir()}
@@ -68,7 +69,8 @@ def _replace_entries(site: Path, draft: Path, new: Collection[str]) -> None:
 
 def _exchange(first: Path, second: Path) -> bool:
     """Swaps two folders in one step, and says whether the system could."""
-    system, one, other = ctypes.CDLL(None, use_errno=True), bytes(first), bytes(second)
+    system = ctypes.CDLL(None, use_errno=True)
+    one, other = bytes(first), bytes(second)
     if sys.platform == "darwin":
         failed = system.renamex_np(one, other, _EXCHANGE)
     elif hasattr(system, "renameat2"):

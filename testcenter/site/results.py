@@ -36,7 +36,7 @@ _MOST_LARGEST = 40
 
 
 def round_name(start: datetime) -> str:
-    """Of the round's folder."""
+    """The name of the round's folder."""
     return short(start).replace(":", "")
 
 
@@ -56,7 +56,10 @@ def issues_of(seals: Mapping[tuple[str, datetime], Seal], name: str) -> EntrantI
 
 @dataclass(frozen=True)
 class Results:
-    """The public part of the chain ends before `first_hidden`, of which only `previous` may be shown."""
+    """`first_hidden` is the seal of the first upload whose deadline has not passed.
+
+    The public part of the chain ends before it, so of that seal only `previous` may be shown.
+    """
 
     campaign: Campaign
     rows: Sequence[Scored]
@@ -79,7 +82,8 @@ class Results:
         for entrant in campaign.entrants:
             _, failures, explained = issues_of(campaign.seals, entrant.name)
             hashes += [issue.log_sha256 for issue in failures[:MOST_LOGS]]
-            hashes += [explained.explain_sha256] if explained else []
+            if explained:
+                hashes.append(explained.explain_sha256)
         with database.reading() as session:
             texts = blobs.get(session, filter(None, hashes))
             events = catalogs.load(session, campaign.catalog)
@@ -129,12 +133,13 @@ class Results:
 
     @cached_property
     def observed(self) -> Mapping[Round, Observation]:
-        """For every issued round, as far as the catalog goes."""
-        rounds, coverage = self.campaign.issued, self.campaign.catalog.coverage
+        """The target earthquakes of every issued round, as far as the catalog goes."""
+        rounds = self.campaign.issued
+        coverage = self.campaign.catalog.coverage
         return observe(self.experiment, self.events, coverage, rounds) if rounds else {}
 
     def sequence_sizes(self, name: str) -> Ints:
-        """Of the sequences among the earthquakes that the entrant's tests over all rounds count."""
+        """The size of each sequence among the earthquakes that the entrant's tests over all rounds count."""
         rounds = back_to_back(r for r in self.grid.rounds if self.campaign.good_hash(name, r))
         counted = Coverage.of((round_.start, round_.end - timedelta.resolution) for round_ in rounds)
         return sequence_sizes(self.targets[counted.holds(self.targets.time)])
@@ -163,7 +168,9 @@ class Results:
         def state(round_: Round) -> State:
             if round_.start in self.scored:
                 return "final" if self.campaign.is_final(round_) else "provisional"
-            return "upcoming" if self.now < round_.start else "open" if self.now < round_.end else "pending"
+            if self.now < round_.start:
+                return "upcoming"
+            return "open" if self.now < round_.end else "pending"
 
         return {round_: state(round_) for round_ in self.campaign.issued}
 
@@ -177,7 +184,7 @@ class Results:
 
     @cached_property
     def next_round(self) -> Round | None:
-        """The first whose deadline is still to come."""
+        """The first round whose deadline is still to come."""
         schedule = self.experiment.schedule
         index = schedule.first_open(self.now if schedule.end is None else min(self.now, schedule.end))
         return schedule[index] if schedule.count is None or index < schedule.count else None

@@ -1,5 +1,9 @@
 """What each revision of the catalog changed: the events, and the scores before and after."""
 
+from collections.abc import Mapping
+from itertools import compress
+from typing import Any
+
 import numpy as np
 
 from testcenter.core.arrays import EDGE_TOLERANCE
@@ -12,10 +16,12 @@ from testcenter.store.history import Rescoring
 
 
 def write_revisions(home: Page, results: Results) -> None:
-    experiment, rows = results.experiment, []
+    experiment = results.experiment
+    rows = []
     known = {version.version: version.known_at for version in results.campaign.versions[experiment.catalog]}
     for rescoring in reversed(results.rescorings):
-        page, key = home.at("revisions", str(rescoring.version)), key_of(experiment.name, rescoring)
+        page = home.at("revisions", str(rescoring.version))
+        key = key_of(experiment.name, rescoring)
         if page.memo.get(key) is None or not page.take_over(key):
             page.memo.put(key, _write_revision(page, key, results, rescoring))
         about = {"version": rescoring.version, "known_at": known[rescoring.version]}
@@ -27,11 +33,9 @@ def write_revisions(home: Page, results: Results) -> None:
 
 def _write_revision(page: Page, key: str, results: Results, rescoring: Rescoring) -> dict[str, int]:
     """Returns the numbers of events added, revised and removed."""
-    experiment, schedule = results.experiment, results.experiment.schedule
-    least, until = (
-        experiment.target.min_magnitude - EDGE_TOLERANCE,
-        schedule.window.after(rescoring.rounds[-1]),
-    )
+    experiment = results.experiment
+    least = experiment.target.min_magnitude - EDGE_TOLERANCE
+    until = experiment.schedule.window.after(rescoring.rounds[-1])
     with results.campaign.database.reading() as session:
         changed = history.changed_events(session, experiment.catalog, rescoring, least)
         rescored = history.rescored(session, experiment.name, rescoring.version)
@@ -42,11 +46,7 @@ def _write_revision(page: Page, key: str, results: Results, rescoring: Rescoring
         ]
         places = ([changed[n][f"{name}_{when}"] for n in there] for name in ("longitude", "latitude"))
         inside[there] |= experiment.grid.locate(*places) >= 0
-    events = [
-        {"change": "added" if not e["time_before"] else "revised" if e["time_after"] else "removed", **e}
-        for e, counts in zip(changed, inside, strict=True)
-        if counts
-    ]
+    events = [{"change": _change(event), **event} for event in compress(changed, inside)]
     scores = [
         {
             "round": round_name(row["round_start"]),
@@ -79,6 +79,12 @@ def _write_revision(page: Page, key: str, results: Results, rescoring: Rescoring
         scores=page.table("scores", "Scores before and after", moved, list(scores[0])),
     )
     return counts
+
+
+def _change(event: Mapping[str, Any]) -> str:
+    if not event["time_before"]:
+        return "added"
+    return "revised" if event["time_after"] else "removed"
 
 
 def _poisson(evidence: Evidence) -> float | None:

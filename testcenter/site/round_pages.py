@@ -30,8 +30,12 @@ _ROUNDS_WORTH_A_CORE = 10
 def write_rounds(
     home: Page, results: Results, raster: Raster, gains: Gains, progress: Progress
 ) -> Maps | None:
-    """Also feeds `gains`, so that no forecast is read twice. Returns the maps' maker, if there are maps."""
-    campaign, experiment, rounds = results.campaign, results.experiment, results.campaign.issued
+    """Writes all those pages, and returns the maker of their maps, if there are maps.
+
+    The forecasts that are read go to `gains` too, so that none is read twice.
+    """
+    campaign, experiment = results.campaign, results.experiment
+    rounds = campaign.issued
     maps = rate_maps(home.memo, results, raster)
     stale = {}
     for number, round_ in enumerate(rounds):
@@ -74,8 +78,8 @@ def write_rounds(
     wanted = gains.wanted | dict.fromkeys(stale, everyone)
     if wanted:
         progress.begin("Drawing rounds", len(wanted))
-    is_small = campaign.has_small_forecasts
-    home.draft.write_each(write, to_write(), len(stale) // _ROUNDS_WORTH_A_CORE if is_small else 1, progress)
+    most_cores = len(stale) // _ROUNDS_WORTH_A_CORE if campaign.has_small_forecasts else 1
+    home.draft.write_each(write, to_write(), most_cores, progress)
 
     if maps:
         atlas.write_atlas(home, experiment, maps)
@@ -159,8 +163,11 @@ def _listing(results: Results) -> list[dict[str, Any]]:
 def _view(page: Page, results: Results, sealed: SealedRound, maps: Maps | None) -> dict[str, Any]:
     """Writes the round's maps and tables, and returns the values for its template."""
     round_, by_patch = sealed.round_, sealed.by_patch
-    campaign, events = results.campaign, results.observed[round_].targets
-    scored, baseline, drawn = results.scored.get(round_.start, {}), results.experiment.baseline, {}
+    campaign = results.campaign
+    events = results.observed[round_].targets
+    scored = results.scored.get(round_.start, {})
+    baseline = results.experiment.baseline
+    drawn = {}
     if maps:
         layer = maps.events(events)
         for name, expected in by_patch.items():
@@ -168,9 +175,11 @@ def _view(page: Page, results: Results, sealed: SealedRound, maps: Maps | None) 
             drawn[name] = page.figure(f"map-{slug(name)}", f"Map of the forecast by {name}", svg)
     losses = {name: row.evidence.grid.poisson for name, row in scored.items() if row.evidence.grid}
     entrants = [entrant for entrant in campaign.entrants if (entrant.name, round_.start) in campaign.seals]
-    seals = [
-        {
-            "entrant": (name := seal.issue.entrant),
+    seals = []
+    for seal in results.seals_of(round_):
+        name = seal.issue.entrant
+        row = {
+            "entrant": name,
             "status": seal.issue.status,
             "reason": seal.issue.reason,
             "expected": float(by_patch[name].sum()) if name in by_patch else None,
@@ -182,8 +191,7 @@ def _view(page: Page, results: Results, sealed: SealedRound, maps: Maps | None) 
             "seal": seal.hash,
             "published": seal.issue.sha256 in page.draft.forecasts,
         }
-        for seal in results.seals_of(round_)
-    ]
+        seals.append(row)
     columns = [map(from_numpy, events.time), *(getattr(events, column).tolist() for column in COLUMNS[1:])]
     listed = [dict(zip(COLUMNS, event, strict=True)) for event in zip(*columns, strict=True)]
     tests = [{"entrant": name, **vars(result)} for name, row in scored.items() for result in row.results]
@@ -211,8 +219,9 @@ def _view(page: Page, results: Results, sealed: SealedRound, maps: Maps | None) 
 
 
 def _zones(results: Results, round_: Round, forecasts: Mapping[str, Forecast]) -> list[dict[str, Any]]:
-    """Zone by zone. A quiet zone's outcome is unknown until the round is scored."""
-    experiment, scored = results.experiment, results.scored.get(round_.start, {})
+    """A row for each zone and entrant. A quiet zone's outcome is unknown until the round is scored."""
+    experiment = results.experiment
+    scored = results.scored.get(round_.start, {})
     answers = {
         name: results.zone_answers(name, round_, forecast)
         for name, forecast in forecasts.items()

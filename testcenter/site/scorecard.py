@@ -27,10 +27,11 @@ def write_scorecard(
     questions: Mapping[str, Any],
     comparison: Mapping[str, Any] | None,
 ) -> None:
-    name, experiment = entrant.name, results.experiment
+    name = entrant.name
+    experiment = results.experiment
     issues, failures, explained = issues_of(results.campaign.seals, name)
     texts = results.texts
-    rounds = [own[name] for start, own in results.scored.items() if start is not None and name in own]
+    rounds = [rows[name] for start, rows in results.scored.items() if start is not None and name in rows]
     overall = results.scored.get(None, {}).get(name)
     places, remarks = {}, {}
     for question, shown in questions.items():
@@ -99,14 +100,14 @@ def _tests(page: Page, overall: Scored, rounds: Sequence[Scored]) -> dict[str, A
     for row in rounds:
         assert row.round_start is not None
         grid = None if row.evidence.failed else row.evidence.grid
-        own = {result.test: result for result in row.results}
+        by_test = {result.test: result for result in row.results}
         by_round.append(
             {
                 "round": round_name(row.round_start),
                 "events": row.events,
                 "expected": grid and grid.expected,
                 **{
-                    f"{test}_{key}": getattr(own.get(test), key, None)
+                    f"{test}_{key}": getattr(by_test.get(test), key, None)
                     for test in names
                     for key in ("verdict", "quantile", "power")
                 },
@@ -121,7 +122,8 @@ def _tests(page: Page, overall: Scored, rounds: Sequence[Scored]) -> dict[str, A
 
 def _grid(page: Page, results: Results, overall: Scored) -> dict[str, Any]:
     evidence = overall.evidence
-    curves, alpha = evidence.molchan or {}, results.experiment.scoring.alpha
+    curves = evidence.molchan or {}
+    alpha = results.experiment.scoring.alpha
     summaries = [
         {
             "alarms": figures.WEIGHTS[name],
@@ -137,14 +139,15 @@ def _grid(page: Page, results: Results, overall: Scored) -> dict[str, Any]:
 
 
 def _zones(page: Page, results: Results, name: str) -> Table:
-    scoring, zones = results.experiment.scoring, results.experiment.zones
-    own = dict(zip((zone.name for zone in zones), results.zones.by_zone(name), strict=True))
-    curves = {zone: brier_reliability(series[0], series[1]) for zone, series in own.items()}
+    scoring = results.experiment.scoring
+    zones = results.experiment.zones
+    by_zone = dict(zip((zone.name for zone in zones), results.zones.by_zone(name), strict=True))
+    curves = {zone: brier_reliability(series[0], series[1]) for zone, series in by_zone.items()}
     rows = [
         {
             "zone": zone.name,
             "min_magnitude": zone.min_magnitude,
-            **zone_scores(*own[zone.name], alpha=scoring.alpha, miss_cost=scoring.miss_cost),
+            **zone_scores(*by_zone[zone.name], alpha=scoring.alpha, miss_cost=scoring.miss_cost),
             **{part: getattr(curves[zone.name], part) for part in _PARTS},
         }
         for zone in zones

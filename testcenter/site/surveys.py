@@ -19,7 +19,11 @@ _SAME_SHOCK = timedelta(minutes=1)
 
 
 def can_be_renewed(results: Results) -> bool:
-    """If the center can run the baseline alone, the teams' sealed forecasts are the better answer."""
+    """Whether the page should show a fresh outlook, and not the sealed round.
+
+    It should not if the baseline is the only entrant that the center can run while others upload their
+    forecasts: their sealed forecasts are then the better answer.
+    """
     campaign = results.campaign
     able = {entrant.name for entrant in choosing.able_entrants(campaign.entrants)}
     rivals = {entrant.name for entrant in campaign.gridded if not entrant.withdrawn_at}
@@ -30,7 +34,7 @@ def can_be_renewed(results: Results) -> bool:
 
 
 def latest_situation(results: Results, time: datetime | None = None) -> Situation:
-    """By the latest catalogs. With no `time`, at the whole second up to which the main one has watched."""
+    """The situation by the latest catalogs, at `time` or else at the whole second where the main one ends."""
     campaign = results.campaign
     if time is None:
         time = min(campaign.catalog.through or results.now, results.now).replace(microsecond=0)
@@ -41,7 +45,7 @@ def latest_situation(results: Results, time: datetime | None = None) -> Situatio
 
 
 def first_situation(results: Results, shock: Trigger) -> Situation | None:
-    """That of the first catalog version which had the shock, if one came within a day."""
+    """The situation at the first catalog version that had the shock, if one came within a day."""
     versions = results.campaign.versions[results.experiment.catalog]
     times = [v.through for v in versions if v.through and shock.time <= v.through <= shock.time + SOON_AFTER]
     for through in times[:_FIRST_VERSIONS]:
@@ -64,17 +68,17 @@ def sealed_survey(results: Results, sealed: SealedRound) -> Survey:
         for name, rates in sealed.rates.items()
     }
     is_blind = any(sequence.shock.time >= round_.cutoff for sequence in situation.sequences)
-    chosen = best_placed(results, "grid", list(prospects))
+    answerer = best_placed(results, "grid", list(prospects))
     if situation.sequences and not is_blind:
         record = choosing.record_before(results.campaign.issued, results.rows, round_.cutoff)
         weights, rounds = choosing.weights_in_sequences(
             record, list(prospects), results.campaign.issued, results.experiment.baseline
         )
         if rounds:
-            chosen = Answerer(
+            answerer = Answerer(
                 {next(iter(weights)): 1.0}, "as the best in the rounds that began in a sequence"
             )
-    return Survey(situation, round_.start, [period], prospects, chosen, list(prospects) if is_blind else ())
+    return Survey(situation, round_.start, [period], prospects, answerer, list(prospects) if is_blind else ())
 
 
 def best_placed(results: Results, question: str, names: list[str]) -> Answerer:

@@ -60,7 +60,7 @@ def _moment(when: datetime) -> str:
 
 
 def _text(text: str) -> str:
-    return "".join("\\" * (letter in "\\;,") + letter for letter in printable(text))
+    return "".join(f"\\{letter}" if letter in "\\;," else letter for letter in printable(text))
 
 
 def _folded(line: str) -> Iterator[str]:

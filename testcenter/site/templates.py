@@ -83,16 +83,13 @@ def blaming_overrides(center: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        own = [
-            f
-            for f in traceback.extract_tb(error.__traceback__)
-            if Path(f.filename).is_relative_to(center / OVERRIDES)
-        ]
-        if own and not isinstance(error, UnicodeDecodeError):
+        frames = traceback.extract_tb(error.__traceback__)
+        faults = [frame for frame in frames if Path(frame.filename).is_relative_to(center / OVERRIDES)]
+        if faults and not isinstance(error, UnicodeDecodeError):
             cause = str(getattr(error, "message", None) or error).rstrip(".")
             if isinstance(error, jinja2.TemplateNotFound):
                 cause = f"there is no template {error.name}"
-            raise InputError(f"{cause}.", own[-1].filename, own[-1].lineno) from None
+            raise InputError(f"{cause}.", faults[-1].filename, faults[-1].lineno) from None
         if isinstance(error, UnicodeDecodeError):
             for path in sources(center).values():
                 if path.read_bytes() == error.object:
@@ -110,7 +107,8 @@ def number(value: Any, form: str = ".3f") -> str:
         text = "<0.001" if value < 0.001 else f"{value:.3f}"
     else:
         text = format(value, ",.0f" if form == ".3g" and 999 < abs(value) < 1e9 else form)
-        text = text.lstrip("+-") if not text.strip("+-0.%") else text
+        if not text.strip("+-0.%"):  # what rounds to zero has no sign
+            text = text.lstrip("+-")
     return text.replace("-", "\N{MINUS SIGN}")
 
 
@@ -155,7 +153,7 @@ def tex_url(address: str) -> str:
 
 
 def tex(text: str) -> str:
-    """With nothing that BibTeX or TeX would act on."""
+    """Escapes all that BibTeX or TeX would act on."""
     words = {
         "\\": "textbackslash",
         "~": "textasciitilde",
@@ -163,4 +161,7 @@ def tex(text: str) -> str:
         "{": "textbraceleft",
         "}": "textbraceright",
     }
-    return "".join(f"\\{words[c]}{{}}" if c in words else "\\" * (c in "#$%&_") + c for c in text)
+    escapes = {sign: f"\\{word}{{}}" for sign, word in words.items()} | {
+        sign: f"\\{sign}" for sign in "#$%&_"
+    }
+    return "".join(escapes.get(letter, letter) for letter in text)

@@ -16,9 +16,11 @@ from testcenter.site.page import Page
 
 def write_experiment(home: Page, campaign: WarningCampaign) -> dict[str, Any]:
     """Returns its entry for the home page."""
-    board, experiment = standings(campaign), campaign.experiment
+    board = standings(campaign)
+    experiment = campaign.experiment
     page = home.at("experiments", slug(experiment.name))
-    standing, networks = board.standing, board.by_network()
+    standing = board.standing
+    networks = board.by_network()
     rows = [row.exact() for row in standing.rows]
     facts = [
         ("Warns of", f"M{experiment.min_magnitude:g}+"),
@@ -46,16 +48,16 @@ def write_experiment(home: Page, campaign: WarningCampaign) -> dict[str, Any]:
         ]
         explained = next((seal.issue for seal in seals if seal.issue.explain_sha256), None)
         content = explained and campaign.stored(explained.explain_sha256)
-        own = page.at("entrants", slug(entrant.name))
+        entrant_page = page.at("entrants", slug(entrant.name))
         keys = ("round_start", "status", "reason", "isolation", "sha256")
         rounds = [{**{key: getattr(seal.issue, key) for key in keys}, "seal": seal.hash} for seal in seals]
-        own.write(
+        entrant_page.write(
             "warning_entrant.html",
             experiment=experiment,
             entrant=entrant,
-            rounds=own.table("rounds", "Sealed rounds", rounds, (*keys, "seal")),
+            rounds=entrant_page.table("rounds", "Sealed rounds", rounds, (*keys, "seal")),
             explained=explained,
-            explanation=content and explanation(own, content),
+            explanation=content and explanation(entrant_page, content),
         )
     return {"experiment": experiment, "folder": page.folder, "sentence": standing.verdict, "facts": facts}
 
