@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
-from functools import cached_property, partial
+from functools import cached_property
 
 from testcenter.authoring import model_check
 from testcenter.core.experiment import Entrant, Entry, Experiment
@@ -37,13 +37,8 @@ class ForecastQuestion(Question):
         return Campaign.load(self.database, self.name)
 
     @staticmethod
-    def read(toml: TomlFile) -> tuple[Experiment, Callable[[Session, datetime], list[str]]]:
-        file = read_experiment(toml.path)
-        return file.experiment, partial(enrolment.add_experiment, file)
-
-    @classmethod
     def add(
-        cls, database: Database, toml: TomlFile, clock: Clock, progress: Progress
+        database: Database, toml: TomlFile, clock: Clock, progress: Progress
     ) -> tuple[Experiment, list[str]]:
         file = read_experiment(toml.path)
         with toml.at("rounds", "start"):

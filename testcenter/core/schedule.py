@@ -229,6 +229,11 @@ class Schedule:
         """The last round to start by `when`, counted from 0 whether or not the experiment runs then."""
         return self.every.count(self.start, when)
 
+    def round_at(self, when: datetime) -> Round | None:
+        """The last round to start by `when`, or None if that round lies outside the experiment."""
+        index = self.index_of(when)
+        return self[index] if index >= 0 and (self.count is None or index < self.count) else None
+
     def first_open(self, when: datetime) -> int:
         """The first round whose cut-off is `when` or later."""
         index = max(0, self.index_of(self.lead.after(when)) - 1)

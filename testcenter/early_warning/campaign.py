@@ -87,12 +87,11 @@ class WarningCampaign(BaseCampaign):
         return [split for split in ended if (entrant.name, split.round.start) not in self.seals]
 
     def _by_round(self, usable: Sequence[Record]) -> dict[Round, list[Record]]:
-        schedule, by_index = self.experiment.schedule, defaultdict(list)
+        by_round = defaultdict(list)
         for record in usable:
-            index = schedule.index_of(_event_time(record))
-            if index >= 0 and (schedule.count is None or index < schedule.count):
-                by_index[index].append(record)
-        return {schedule[index]: own for index, own in by_index.items()}
+            if round_ := self.experiment.schedule.round_at(_event_time(record)):
+                by_round[round_].append(record)
+        return by_round
 
 
 def _event_time(record: Record) -> datetime:

@@ -95,7 +95,7 @@ class Classifier:
                 break
             answers.append(Answer(record.event, record.station, *judged.verdicts[0]))
         hashes = {**fit.inputs, "asked": digest(asked), "record_set": split.version}
-        inputs = Inputs({}, self.seed(split), hashes | self.host.provenance(self.entrant.model), "{}")
+        inputs = Inputs(hashes | self.host.provenance(self.entrant.model), self.seed(split))
         packed = pack(fitted) if fitted else None
         sealed = issue_record(
             self.experiment,

@@ -19,12 +19,15 @@ from testcenter.results.slices import Slice
 from testcenter.rounds import enrolment
 from testcenter.rounds.executors import LocalExecutor
 from testcenter.rounds.hosting import Host
+from testcenter.rounds.issuing import Clock
+from testcenter.rounds.progress import Progress
 from testcenter.rounds.sealing import Sealer
 from testcenter.rounds.steps import Record
+from testcenter.rounds.workspace import exclusively
 from testcenter.running.question import Question, Rerun, Run, Trial
 from testcenter.running.rerunning import TOLERANCE, compare
 from testcenter.store import records, warnings
-from testcenter.store.database import Session
+from testcenter.store.database import Database
 
 # A thread keeps one sandbox, so it makes this many fits before it turns to their answers.
 _ROUNDS_AT_ONCE = 25
@@ -37,15 +40,14 @@ class WarningQuestion(Question):
         return WarningCampaign.load(self.database, self.name)
 
     @staticmethod
-    def read(toml: TomlFile) -> tuple[WarningExperiment, Callable[[Session, datetime], list[str]]]:
+    def add(
+        database: Database, toml: TomlFile, clock: Clock, progress: Progress
+    ) -> tuple[WarningExperiment, list[str]]:
         experiment, entries = read_warning_experiment(toml)
-
-        def store(session: Session, now: datetime) -> list[str]:
+        with exclusively(database, experiment.name, progress), database.writing() as session:
             with toml.at("records"):
-                records.versions(session, experiment.records)
-            return enrolment.register(session, experiment, entries, toml, now)
-
-        return experiment, store
+                records.versions(session, experiment.records)  # raises if there is no such set
+            return experiment, enrolment.register(session, experiment, entries, toml, clock())
 
     @staticmethod
     def try_model(host: Host, entrant: Entrant) -> Trial:
@@ -61,10 +63,12 @@ class WarningQuestion(Question):
         assert isinstance(run.executor, LocalExecutor)
         campaign, progress = self.campaign, run.progress
         owed = [(entrant, campaign.owed(entrant, run.now)) for entrant in entrants]
-        sealer = Sealer(campaign, run.clock, progress, also=warnings.copy_to_table)
+        sealer = Sealer(self.database, campaign.experiment, run.clock, progress, also=warnings.copy_to_table)
         if owed:
             progress.begin("Judging records", sum(len(splits) for _, splits in owed))
-            with run.executor.host(campaign, [entrant.model for entrant in entrants]) as host:
+            with run.executor.host(
+                self.database, campaign.experiment, [entrant.model for entrant in entrants]
+            ) as host:
                 sealer.run(run.executor.jobs, self._tasks(host, owed, sealer.put), host.cancel.set)
         if not campaign.splits:
             progress.note(f"No usable record of {campaign.experiment.records} lies in a round.")

@@ -2,14 +2,14 @@
 
 import gc
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 from testcenter.core import times
-from testcenter.core.errors import CenterError, InputError, quote, suggest
+from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.experiment import Entrant
 from testcenter.core.packing import unpack
 from testcenter.core.records import FEATURES, Flag
@@ -19,11 +19,12 @@ from testcenter.early_warning.classifier import Classifier
 from testcenter.early_warning.listening import live, replay
 from testcenter.early_warning.model_check import sample_records, without_distance
 from testcenter.early_warning.waveforms import WaveformOptions, mseed
+from testcenter.results.sealed_forecasts import check_entrant
 from testcenter.rounds.executors import LocalExecutor
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import Workspace, scratch_folder
 from testcenter.sandbox import isolation
-from testcenter.seals.seal import Issue
+from testcenter.seals.seal import Issue, Seal
 from testcenter.seismology.monitoring import Detection
 from testcenter.store import experiments
 from testcenter.store.database import Database
@@ -61,7 +62,7 @@ def watch(
         raise InputError("--patience must be from 0 to 3600 seconds.")
     campaign = WarningCampaign.load(database, experiment or _only_experiment(database))
     chosen = _entrant(campaign, entrant)
-    issue, method = _latest(campaign, chosen), isolation.available()
+    issue, method = _latest(campaign.seals.values(), chosen), isolation.available()
     isolation.require(
         method, chosen.name, allow_unsandboxed=allow_unsandboxed or not chosen.model.needs_sandbox
     )
@@ -72,7 +73,7 @@ def watch(
         batches = replay(list(map(Path, sources)), options, progress.note)
     with scratch_folder() as work, ExitStack() as stack:
         executor = LocalExecutor(Workspace.of(database, work), 1, progress)
-        host = stack.enter_context(executor.host(campaign, [chosen.model]))
+        host = stack.enter_context(executor.host(database, campaign.experiment, [chosen.model]))
         classifier = Classifier(campaign.experiment, chosen, host)
         # The first earthquake must not wait for the model to start.
         rehearsal = [without_distance(record.window) for record in sample_records(1) if record.window]
@@ -128,15 +129,12 @@ def _entrant(campaign: WarningCampaign, name: str | None) -> Entrant:
         if len(rivals) > 1:
             raise InputError(f"choose among {', '.join(known)} with --entrant.")
         name = next(iter(rivals), baseline)
-    if name not in known:
-        raise InputError(
-            f"{quote(campaign.experiment.name)} has no entrant {quote(name)}. {suggest(name, known)}"
-        )
+    check_entrant(campaign, name)
     return known[name]
 
 
-def _latest(campaign: WarningCampaign, entrant: Entrant) -> Issue:
-    issues = [seal.issue for seal in campaign.seals.values() if seal.issue.entrant == entrant.name]
+def _latest(seals: Iterable[Seal], entrant: Entrant) -> Issue:
+    issues = [seal.issue for seal in seals if seal.issue.entrant == entrant.name]
     if not (good := [issue for issue in issues if issue.status == "sealed"]):
         raise InputError(
             f"{quote(entrant.name)} has sealed no round, so it is not trained. Run its experiment."

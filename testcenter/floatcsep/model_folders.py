@@ -55,7 +55,8 @@ def finish_folder(
     content = hashlib.sha256(text.encode())
     for path in sorted(filter(Path.is_file, folder.rglob("*"))):
         content.update(repr((path.relative_to(folder).as_posix(), path.stat().st_mode & 0o100)).encode())
-        content.update(_file_hash(path).encode())
+        with path.open("rb") as file:
+            content.update(hashlib.file_digest(file, "sha256").hexdigest().encode())
     (folder / MANIFEST).write_text(f'{text}version = "{content.hexdigest()[:12]}"\n', encoding="utf-8")
 
 
@@ -74,8 +75,3 @@ def authors_files(packed: bytes) -> dict[str, bytes]:
     return {
         name: content for name, content in unpack(packed)[0].items() if name not in (_ADAPTER.name, MANIFEST)
     }
-
-
-def _file_hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

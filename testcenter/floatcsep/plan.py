@@ -132,7 +132,7 @@ def _read(
         written = pool.map(lambda files: files.read(folders[files.model.name], windows), models)
         for files, _ in zip(models, written, strict=True):
             files.tell(differences)
-            for note in files.notes:
+            for note in dict.fromkeys(files.notes):
                 progress.note(f"{files.model.name}: {note}.")
             progress.advance()
     return {files.model.name: files.layout for files in models if files.layout}

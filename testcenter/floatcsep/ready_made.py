@@ -41,7 +41,7 @@ class ReadyMade:
         self._copies: dict[Window | None, tuple[Path, str]] = {}  # each with the name of its original
         self.model = model
         self.layout: Layout | None = None  # of a gridded model's files
-        self.notes: dict[str, None] = {}
+        self.notes: list[str] = []
 
     @property
     def folder(self) -> ModelFolder:
@@ -107,16 +107,16 @@ class ReadyMade:
                 f"{quote(model.name)} {lack} and has no finished forecast such as {missing[0]}."
             )
         if model.options["func"]:
-            self.notes["Docker is not run, so its finished forecasts are used"] = None
+            self.notes.append("Docker is not run, so its finished forecasts are used")
         if missing:
-            self.notes[f"it is absent from {counted(len(missing), 'window')}: there is no {missing[0]}"] = (
-                None
+            self.notes.append(
+                f"it is absent from {counted(len(missing), 'window')}: there is no {missing[0]}"
             )
         return [(window, path) for window, path in paths if path.is_file()]
 
     def _rates(self, forecast_file: GriddedFile, path: Path) -> Rates:
         """With the cells in the order of the model's first file."""
-        self.notes |= dict.fromkeys(forecast_file.notes)
+        self.notes += forecast_file.notes
         if forecast_file.masked is not None:
             lacking = int(np.flatnonzero(forecast_file.masked.any(axis=0))[-1])
             if lacking >= bin_index(self._config.mag_min, forecast_file.magnitudes):
@@ -126,17 +126,12 @@ class ReadyMade:
         self._seen["masked"] += any("masked" in note for note in forecast_file.notes)
         if path.suffix.lower() == ".xml":
             first = re.search(r"""bin\s[^>]*\bm=['"]([-\d.]+)""", Source.open(path).text)
-            if (
-                first
-                and 1e-6
-                < (shift := float(first[1]) - forecast_file.magnitudes[0])
-                < forecast_file.magnitude_step
-            ):
+            shift = float(first[1]) - float(forecast_file.magnitudes[0]) if first else 0.0
+            if 1e-6 < shift < forecast_file.magnitude_step:  # the file's magnitudes were taken for centres
                 self._seen["centred"] += 1
                 if self._compatible:
-                    forecast_file = replace(
-                        forecast_file, magnitudes=np.round(forecast_file.magnitudes + shift, 10)
-                    )
+                    edges = np.round(forecast_file.magnitudes + shift, 10)
+                    forecast_file = replace(forecast_file, magnitudes=edges)
         layout = Layout(forecast_file.grid, forecast_file.magnitudes)
         self.layout = self.layout or layout
         if layout.key != self.layout.key:

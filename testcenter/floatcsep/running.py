@@ -24,11 +24,11 @@ from testcenter.formats.floatcsep.models import ModelSpec
 from testcenter.rounds import enrolment
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.catalog_checks import catalog_warnings
+from testcenter.rounds.file_entrants import store_stand_in
 from testcenter.rounds.progress import Progress
 from testcenter.scoring.suite import TESTS
 from testcenter.seismology.silences import watched_around
 from testcenter.store import blobs, catalogs, experiments, imported, imports
-from testcenter.store import models as stored_models
 from testcenter.store.blobs import Blob
 from testcenter.store.database import Database, Session
 from testcenter.store.imported import ImportedForecast
@@ -68,10 +68,7 @@ def carry_out(
     with database.writing() as session:
         now = times.now()
         for name, ready_made in plan.files.items():
-            if not stored_models.already_held(session, ready_made.folder):
-                stored_models.add(session, ready_made.folder, now, bundled=False)
-            manifest = ready_made.folder.manifest
-            models[name] = stored_models.find(session, f"{manifest.name}@{manifest.version}")
+            models[name] = store_stand_in(session, ready_made.folder, now)
         names = [_add_part(session, plan, part, models, now, progress) for part in plan.parts]
     for name in names:
         center.run(name, jobs=jobs, allow_unsandboxed=allow_unsandboxed)
@@ -119,9 +116,8 @@ def _add_part(
             experiments.save(session, experiment, now)
             if number > 1:
                 progress.note(f"The center has another experiment {stem}{ending}, so this one is {name}.")
-            for note in catalog_warnings(session, experiment):
-                if hosted or "no past to learn from" not in note:  # ready-made files learn nothing
-                    progress.note(note)
+            for note in catalog_warnings(session, experiment, needs_past=hosted):
+                progress.note(note)
             break
         if _is_held(session, experiment, joiners):
             break

@@ -1,5 +1,6 @@
 """From floatCSEP's windows, which may be any, to rounds."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -18,6 +19,14 @@ class Series:
 
     schedule: Schedule
     windows: Sequence[Window]
+
+
+@dataclass
+class _Chain:
+    """Back-to-back windows, and the periods that lead from each one's start to the next."""
+
+    windows: list[Window]
+    periods: list[Period]
 
 
 def choose_windows(
@@ -55,24 +64,26 @@ def series_for(windows: Sequence[Window], *, steady: bool, split: bool = False) 
         return [Series(Schedule(edges[0], period, period.after(edges[0], len(edges) - 1)), windows)]
     if not split and (schedule := _overlapping(ordered)):
         return [Series(schedule, ordered)]
-    chains: list[list[Window]] = []
-    waiting: dict[datetime, list[tuple[list[Window], list[Period]]]] = {}  # by where the chains end
+    return _back_to_back(ordered)
+
+
+def _back_to_back(ordered: Sequence[Window]) -> list[Series]:
+    """Each window continues the first chain that ends where it starts and has its length, or begins one."""
+    chains: list[_Chain] = []
+    ending_at: defaultdict[datetime, list[_Chain]] = defaultdict(list)
     for window in ordered:
-        for chain, periods in (candidates := waiting.get(window.start, [])):
-            if fitting := [p for p in periods if p.after(chain[0].start, len(chain) + 1) == window.end]:
-                candidates.remove((chain, periods))
-                chain.append(window)
+        for chain in ending_at[window.start]:
+            start, count = chain.windows[0].start, len(chain.windows) + 1
+            if fitting := [period for period in chain.periods if period.after(start, count) == window.end]:
+                ending_at[window.start].remove(chain)
+                chain.windows.append(window)
+                chain.periods = fitting
                 break
         else:
-            chain, fitting = [window], _periods(*window)
+            chain = _Chain([window], _periods(*window))
             chains.append(chain)
-        waiting.setdefault(window.end, []).append((chain, fitting))
-    schedules = []
-    for chain in chains:
-        every = _period_through([chain[0].start, *(window.end for window in chain)])
-        assert every is not None
-        schedules.append(Series(Schedule(chain[0].start, every, chain[-1].end), chain))
-    return schedules
+        ending_at[window.end].append(chain)
+    return [Series(Schedule(c.windows[0].start, c.periods[0], c.windows[-1].end), c.windows) for c in chains]
 
 
 def _overlapping(ordered: Sequence[Window]) -> Schedule | None:

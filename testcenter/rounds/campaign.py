@@ -16,6 +16,7 @@ from testcenter.core.schedule import Round, Trigger
 from testcenter.core.warning import AnyExperiment
 from testcenter.rounds import triggers
 from testcenter.seals.seal import Seal
+from testcenter.seismology.sequences import shock_at
 from testcenter.store import blobs, catalogs, changes, data, experiments, history, imported, ledger
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.coverage import reaches_back
@@ -155,7 +156,8 @@ class Campaign(BaseCampaign):
             return []
         with self.database.reading() as session:
             events = history.strong_events(session, self.catalog, triggering.magnitude)
-        return triggers.candidates(self.experiment, events)
+        events = triggers.in_region(self.experiment, events.at_least(triggering.magnitude))
+        return [shock_at(events, row) for row in range(len(events))]
 
     def triggered(self, now: datetime) -> list[Round]:
         """The rounds that earthquakes have started, sealed or not. The last cut-off may be still to come."""
@@ -163,9 +165,8 @@ class Campaign(BaseCampaign):
             return []
         sealed = [round_ for round_ in self.issued if round_.trigger]
         new = triggers.new_rounds(self.experiment, self.candidates, sealed, now)
-        baseline = self.entrants[
-            0
-        ]  # which every round needs, though its files may be for scheduled ones only
+        # Every round needs the baseline, and a baseline of files may have them for scheduled rounds only.
+        baseline = self.entrants[0]
         return sorted([*sealed, *(round_ for round_ in new if self.takes_part(baseline, round_))])
 
     def closed_by(self, now: datetime) -> list[Round]:

@@ -21,7 +21,8 @@ _ENOUGH_EVENTS = 50
 _ALLOWANCE = 0.2  # what `completeness` adds to the fullest bin
 
 
-def catalog_warnings(session: Session, experiment: Experiment) -> list[str]:
+def catalog_warnings(session: Session, experiment: Experiment, *, needs_past: bool = True) -> list[str]:
+    """Notes for the user. `needs_past` is false if all entrants are files, which learn nothing."""
     version = catalogs.versions(session, experiment.catalog)[-1]
     events = catalogs.load(session, version)
     inside = events[experiment.grid.locate(events.longitude, events.latitude) >= 0]
@@ -46,7 +47,7 @@ def catalog_warnings(session: Session, experiment: Experiment) -> list[str]:
         *notes,
         *_out_of_reach(experiment, inside),
         *_below_completeness(experiment, inside),
-        *_uncovered_time(experiment, version),
+        *_uncovered_time(experiment, version, needs_past=needs_past),
     ]
     return [*(f"warning: {note}" for note in warnings), *_shortened_history(experiment, events, version)]
 
@@ -104,9 +105,9 @@ def _below_completeness(experiment: Experiment, inside: Catalog) -> Iterator[str
         )
 
 
-def _uncovered_time(experiment: Experiment, version: CatalogVersion) -> Iterator[str]:
+def _uncovered_time(experiment: Experiment, version: CatalogVersion, *, needs_past: bool) -> Iterator[str]:
     schedule = experiment.schedule
-    if version.since is not None and version.since >= schedule[0].cutoff:
+    if needs_past and version.since is not None and version.since >= schedule[0].cutoff:
         yield (
             f"the catalog begins on {short(version.since)}, so it does not cover the time before the first "
             "round. The first models have no past to learn from, and rounds that begin earlier stay pending."

@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from testcenter.core.catalog import Catalog
 from testcenter.core.data import DataVersion
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.model import Model
 from testcenter.core.schedule import Round
-from testcenter.rounds.campaign import BaseCampaign, Campaign
+from testcenter.core.warning import AnyExperiment
+from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.inputs import InputMaker
 from testcenter.rounds.progress import Progress
@@ -38,9 +39,6 @@ class Stepper(Protocol):
 
 
 class Executor(Protocol):
-    # Whether the thread that asks for a step decides which sandbox does it.
-    threads_keep_sandboxes: ClassVar[bool]
-
     @property
     def jobs(self) -> int:
         """How many tasks it does at once."""
@@ -56,21 +54,20 @@ class LocalExecutor:
     workspace: Workspace
     jobs: int
     progress: Progress
-    threads_keep_sandboxes: ClassVar[bool] = True
 
     @contextmanager
-    def host(self, campaign: BaseCampaign, wanted: Sequence[Model]) -> Iterator[Host]:
+    def host(self, database: Database, experiment: AnyExperiment, wanted: Sequence[Model]) -> Iterator[Host]:
         """With the `wanted` models ready to run."""
-        lenient = campaign.experiment.mode == "prospective"
+        lenient = experiment.mode == "prospective"
         with closing(Host(self.workspace)) as host:
             for model in wanted:
-                packed, pinned = stored_model(campaign.database, model)
+                packed, pinned = stored_model(database, model)
                 host.prepare(model, packed, pinned=pinned, note=self.progress.note, lenient=lenient)
             yield host
 
     @contextmanager
     def stepper(self, campaign: Campaign, wanted: Sequence[Model]) -> Iterator[Steps]:
-        with self.host(campaign, wanted) as host:
+        with self.host(campaign.database, campaign.experiment, wanted) as host:
             yield local_steps(campaign, host)
 
     def compute(self, function: Callable[[Experiment, Any], T], experiment: Experiment, argument: Any) -> T:

@@ -7,12 +7,14 @@ from typing import Any
 
 from testcenter.core.experiment import Experiment
 from testcenter.core.forecast import Forecast, Rates
-from testcenter.core.model import Kind, Manifest, ModelFolder
+from testcenter.core.model import Kind, Manifest, Model, ModelFolder
 from testcenter.core.names import MAX_LENGTH
 from testcenter.core.packing import digest, pack
 from testcenter.core.schedule import Period, Round
 from testcenter.formats.forecasts import GriddedFile
 from testcenter.formats.forecasts.rebinning import rebinned
+from testcenter.store import models
+from testcenter.store.database import Session
 
 _MARK = " (files)"
 _DESCRIPTION = "Imported from files. The center cannot vouch for when they were made, or from what data."
@@ -26,6 +28,11 @@ def files_model(name: str, kind: Kind, *, authors: Sequence[str] = (), citation:
         about |= {"version": f"{kind}-{digest(credit)[:8]}", **credit}
     manifest = Manifest(**about, command=(), description=_DESCRIPTION, imported=True)
     return ModelFolder(manifest, pack({"files.json": json.dumps(about).encode()}, {"executable": []}))
+
+
+def store_stand_in(session: Session, folder: ModelFolder, now: datetime) -> Model:
+    """Stores a model that stands for files or for an uploading team, unless the center holds it."""
+    return models.already_held(session, folder) or models.add(session, folder, now, bundled=False)
 
 
 def grid_forecast(forecast_file: GriddedFile, experiment: Experiment) -> Forecast:

@@ -17,10 +17,10 @@ from testcenter.formats.forecasts import CatalogsFile, GriddedFile, next_day, re
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM
 from testcenter.formats.forecasts.dated import Dated, dated_files
 from testcenter.formats.models.model_output import catalogs_forecast
-from testcenter.rounds.file_entrants import files_model, grid_forecast
+from testcenter.rounds.file_entrants import files_model, grid_forecast, store_stand_in
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores, run_tasks
-from testcenter.store import blobs, imported, ledger, models
+from testcenter.store import blobs, imported, ledger
 from testcenter.store.blobs import Blob
 from testcenter.store.database import Database, Session
 from testcenter.store.imported import ImportedForecast
@@ -63,8 +63,7 @@ def enter_with_files(
 
     def register(session: Session) -> list[str]:
         for own in imports.values():
-            if not models.already_held(session, own.model):
-                models.add(session, own.model, now, bundled=False)
+            store_stand_in(session, own.model, now)
         return enter(session, [imports[n].entry if n in imports else e for n, e in enumerate(entries)])
 
     with ExitStack() as stack:
@@ -132,12 +131,10 @@ def _by_round(
         raise InputError("per is for one time-independent file. Each dated forecast is for its own round.")
     if experiment.mode == "prospective":
         raise InputError("dated files could be left out at will, so a prospective experiment takes uploads.")
-    schedule, forecasts = experiment.schedule, dict[Round | None, Dated]()
+    forecasts: dict[Round | None, Dated] = {}
     for forecast in sorted(dated, key=lambda forecast: forecast.start):
-        index = schedule.index_of(forecast.start)
-        if index < 0 or (schedule.count is not None and index >= schedule.count):
+        if (round_ := experiment.schedule.round_at(forecast.start)) is None:
             continue
-        round_ = schedule[index]
         _check_window(forecast.name, forecast.start, forecast.end, round_)
         if (other := forecasts.setdefault(round_, forecast)) is not forecast:
             raise InputError(f"{quote(other.name)} and {quote(forecast.name)} are for the same round.")

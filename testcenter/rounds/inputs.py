@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
@@ -28,10 +28,12 @@ fit_sha256 = lru_cache(32)(sha256)  # a fit serves many rounds
 
 @dataclass(frozen=True)
 class Inputs:
-    files: Mapping[str, Content]
-    seed: int
+    """What a step is given. A forecast that came as a file has only the `hashes` of that file."""
+
     hashes: Mapping[str, Any]
-    catalog_versions: str
+    seed: int = 0
+    files: Mapping[str, Content] = field(default_factory=dict)
+    catalog_versions: str = "{}"
 
 
 def seed_of(experiment: Experiment, entrant: str, round_start: datetime, step: Step) -> int:
@@ -103,7 +105,7 @@ class InputMaker:
         cells = f"cells.{manifest.input_format}"
         files[cells], hashes[cells] = self._cells_file(manifest.input_format)
         used = {name: [version.version, version.sha256] for name, version in versions.items()}
-        return Inputs(files, seed, hashes, canonical_json(used))
+        return Inputs(hashes, seed, files, canonical_json(used))
 
     def _watched(self, version: CatalogVersion, cutoff: datetime) -> tuple[Coverage, Coverage]:
         with self._lock:

@@ -12,7 +12,7 @@ from testcenter.core.schedule import Round
 from testcenter.rounds import uploads
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.ensemble_inputs import peer_files
-from testcenter.rounds.executors import Executor, Stepper
+from testcenter.rounds.executors import Executor, LocalExecutor, Stepper
 from testcenter.rounds.fitting import Fitter
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.ready_made import ImportedForecasts, Reusing
@@ -39,7 +39,7 @@ def issue_due(
     if not entrants:
         return Counter()
 
-    sealer = Sealer(campaign, clock, progress)
+    sealer = Sealer(campaign.database, campaign.experiment, clock, progress)
     imported = ImportedForecasts(campaign)
     fitters = {
         e.name: Fitter(campaign, e, rounds, owed[e.name])
@@ -78,7 +78,7 @@ def issue_due(
         steps: Stepper = stack.enter_context(executor.stepper(campaign, hosted))
         if campaign.experiment.seeded_as:
             steps = Reusing(steps, campaign, stack.enter_context(scratch_folder()))
-        tasks = in_lanes(lanes()) if executor.threads_keep_sandboxes else chain.from_iterable(lanes())
+        tasks = in_lanes(lanes()) if isinstance(executor, LocalExecutor) else chain.from_iterable(lanes())
         sealer.run(executor.jobs, tasks, steps.cancel)
     if isinstance(steps, Reusing) and steps.reused:
         progress.note(f"Forecasts reused, since their inputs and seeds are the same: {len(steps.reused):,}.")

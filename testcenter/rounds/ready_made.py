@@ -1,6 +1,7 @@
 """Forecasts that need no model to run: those of files, and those that a copy's original has made."""
 
 import json
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -18,6 +19,7 @@ from testcenter.rounds.inputs import InputMaker, Inputs, seed_of
 from testcenter.rounds.steps import Fitted, Record, fit_files, issue_record
 from testcenter.sandbox.runner import Outcome
 from testcenter.sandbox.view import sdk_sha256
+from testcenter.seals.seal import Issue
 from testcenter.store import experiments, ledger
 from testcenter.store.blobs import Blob
 
@@ -32,17 +34,9 @@ class ImportedForecasts:
     def record(self, entrant: Entrant, round_: Round) -> Record:
         forecast = self._campaign.imported_forecast(entrant, round_)
         assert forecast is not None
-        inputs = Inputs({}, 0, {forecast.source: forecast.sha256}, "{}")
-        issue = issue_record(
-            self._campaign.experiment,
-            entrant,
-            round_,
-            inputs,
-            Outcome({}, ""),
-            None,
-            fit=None,
-            isolation=IMPORTED,
-        ).issue
+        experiment = self._campaign.experiment
+        inputs = Inputs({forecast.source: forecast.sha256})
+        issue = issue_record(experiment, entrant, round_, inputs, Outcome({}, ""), isolation=IMPORTED).issue
         if forecast.round_start is not None:
             return Record(replace(issue, sha256=forecast.sha256), ())
         blob = self._scaled(forecast.sha256, share_of_round(entrant.options, round_))
@@ -63,18 +57,16 @@ class Reusing:
         self._steps, self._campaign = steps, campaign
         experiment, database = campaign.experiment, campaign.database
         self._inputs = InputMaker(experiment, partial(stored_input, database), work)
-        self._made: dict[tuple[str, int], list[Record]] = {}
+        self._made: defaultdict[tuple[str, int], list[Issue | ledger.Fit]] = defaultdict(list)
         with database.reading() as session:
             others = (experiments.load(session, name) for name in experiments.names(session))
             for other in (o for o in others if (o.seeded_as or o.name) == experiment.seeded_as):
                 entrants = {entrant.name: entrant for entrant in experiments.entrants(session, other.name)}
                 for fit in (fit for fit in ledger.fits(session, other.name) if fit.sha256):
                     seed = seed_of(other, fit.entrant, fit.round_start, "fit")
-                    self._made.setdefault((entrants[fit.entrant].model.sha256, seed), []).append(
-                        Record(fit, ())
-                    )
+                    self._made[entrants[fit.entrant].model.sha256, seed].append(fit)
                 for issue in (seal.issue for seal in ledger.seals(session, other.name) if seal.issue.sha256):
-                    self._made.setdefault((issue.model_sha256, issue.seed), []).append(Record(issue, ()))
+                    self._made[issue.model_sha256, issue.seed].append(issue)
         self.reused: list[Round] = []
 
     def cancel(self) -> None:
@@ -110,11 +102,11 @@ class Reusing:
             return None
         versions, data = campaign.input_versions(round_) or {}, campaign.data_versions(round_)
         inputs = self._inputs.make(entrant, round_, step, versions, more, data)
-        for entry in (record.entry for record in candidates):
+        for entry in candidates:
             hashes = json.loads(entry.inputs)
             hashes.pop("image", None)  # a model version keeps its image
             same_sdk = hashes.pop("sdk", sdk_sha256()) == sdk_sha256()
             if same_sdk and canonical_json(hashes) == canonical_json(inputs.hashes):
-                own = {"experiment": campaign.experiment.name, "catalog_versions": inputs.catalog_versions}
-                return Record(replace(entry, **own), ())  # type: ignore[arg-type]
+                name = campaign.experiment.name
+                return Record(replace(entry, experiment=name, catalog_versions=inputs.catalog_versions), ())
         return None

@@ -7,13 +7,13 @@ from datetime import datetime
 from typing import Any
 
 from testcenter.core.times import short
-from testcenter.rounds.campaign import BaseCampaign
+from testcenter.core.warning import AnyExperiment
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.steps import Record
 from testcenter.rounds.threads import run_tasks
 from testcenter.seals.seal import UPLOADED, Issue
 from testcenter.store import blobs, incidents, ledger, restorations
-from testcenter.store.database import Session
+from testcenter.store.database import Database, Session
 from testcenter.store.incidents import Incident
 
 _SEAL_EVERY_SECONDS = 1.0
@@ -30,16 +30,17 @@ class Sealer:
 
     def __init__(
         self,
-        campaign: BaseCampaign,
+        database: Database,
+        experiment: AnyExperiment,
         clock: Callable[[], datetime],
         progress: Progress,
         also: Callable[[Session, Sequence[Issue]], None] = lambda session, issues: None,
     ) -> None:
         """`also` stores more of each batch, in the transaction that seals it."""
-        with campaign.database.reading() as session:
+        with database.reading() as session:
             restorations.check_not_held(session)
-        self._campaign, self._clock, self._progress, self._also = campaign, clock, progress, also
-        self._prospective = campaign.experiment.mode == "prospective"
+        self._database, self._clock, self._progress, self._also = database, clock, progress, also
+        self._prospective = experiment.mode == "prospective"
         self._arrived: deque[Record] = deque()  # other threads add to this
         self._records: list[Record] = []
         self._bytes = 0
@@ -67,38 +68,38 @@ class Sealer:
         while self._arrived:
             self._records.append(record := self._arrived.popleft())
             self._bytes += sum(len(blob.compressed) for blob in record.blobs)
-        records, large = self._records, self._bytes > _SEAL_EVERY_BYTES
         every = _SEAL_EVERY_SECONDS if self.counts.total() < 50 else _LONG_RUN_EVERY_SECONDS
-        due = self._prospective or large or time.monotonic() - self._sealed_at > every
-        if self._broken or not records or (if_due and not due):
+        due = (
+            self._prospective or self._bytes > _SEAL_EVERY_BYTES or time.monotonic() - self._sealed_at > every
+        )
+        if self._broken or not self._records or (if_due and not due):
             return
         self._broken = True  # if this write fails, later records may rest on a fit that was lost with it
-        with self._campaign.database.writing() as session:
+        with self._database.writing() as session:
             now = self._clock()
-            final = [record for record in records if not self._can_retry(record, now)]
-            attempts = [r.entry for r in records if self._can_retry(r, now) and isinstance(r.entry, Issue)]
+            final = [record for record in self._records if not self._can_retry(record, now)]
+            attempts = [
+                r.entry for r in self._records if self._can_retry(r, now) and isinstance(r.entry, Issue)
+            ]
             blobs.put(session, (blob for record in final for blob in record.blobs))
             ledger.add_fits(session, [r.entry for r in final if isinstance(r.entry, ledger.Fit)])
             issues = [record.entry for record in final if isinstance(record.entry, Issue)]
-            incidents.add(
-                session,
-                [
-                    Incident(now, "forecast", a.experiment, a.reason or "", a.entrant, a.round_start)
-                    for a in attempts
-                ],
-            )
+            incidents.add(session, [_incident(attempt, now) for attempt in attempts])
             seals = ledger.seal(session, issues, self._clock(), prospective=self._prospective)
             self._also(session, issues)
         self._records, self._bytes = [], 0
         self._sealed_at, self._broken = time.monotonic(), False
-        for issue, status in (
-            *((s.issue, s.issue.status) for s in seals),
-            *((a, "retrying") for a in attempts),
-        ):
-            self.counts[status] += 1
-            if status != "sealed" and issue.entrant not in self._complained:
-                self._complained.add(issue.entrant)
-                self._progress.note(f"{issue.entrant}, {short(issue.round_start)}, {status}: {issue.reason}")
+        for seal in seals:
+            self._count(seal.issue, seal.issue.status)
+        for attempt in attempts:
+            self._count(attempt, "retrying")
+
+    def _count(self, issue: Issue, status: str) -> None:
+        """Tells the user of each entrant's first failure only."""
+        self.counts[status] += 1
+        if status != "sealed" and issue.entrant not in self._complained:
+            self._complained.add(issue.entrant)
+            self._progress.note(f"{issue.entrant}, {short(issue.round_start)}, {status}: {issue.reason}")
 
     def _can_retry(self, record: Record, now: datetime) -> bool:
         if record.host_fault:
@@ -106,3 +107,7 @@ class Sealer:
         entry = record.entry
         hosted = not isinstance(entry, Issue) or entry.isolation != UPLOADED
         return self._prospective and hosted and entry.reason is not None and now < entry.round_start
+
+
+def _incident(issue: Issue, now: datetime) -> Incident:
+    return Incident(now, "forecast", issue.experiment, issue.reason or "", issue.entrant, issue.round_start)

@@ -135,9 +135,9 @@ def issue_record(
     round_: Round,
     inputs: Inputs,
     outcome: Outcome,
-    content: bytes | None,
+    content: bytes | None = None,
     *,
-    fit: bytes | None,
+    fit: bytes | None = None,
     isolation: str,
 ) -> Record:
     """What is sealed of any answer: its checked `content`, with the log and explanation of its `outcome`."""

@@ -10,19 +10,10 @@ from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Experiment
 from testcenter.core.schedule import Round, Schedule, Trigger
 from testcenter.rounds.same_earthquake import distinct, present_report
-from testcenter.seismology.sequences import shock_at
 
 CLEARLY_LARGER = 0.5  # in magnitude
 LAPSES_AFTER = timedelta(days=1)
 _LEAD_USED = 0.5  # the share of a round's lead after which it is too late to begin on it
-
-
-def candidates(experiment: Experiment, events: Catalog) -> list[Trigger]:
-    """Those that are large enough, and lie in the region at the target's depths."""
-    if (triggering := experiment.schedule.triggering) is None:
-        return []
-    events = in_region(experiment, events.at_least(triggering.magnitude))
-    return [shock_at(events, row) for row in range(len(events))]
 
 
 def in_region(experiment: Experiment, events: Catalog) -> Catalog:
@@ -135,9 +126,8 @@ def _is_clearly_larger(event: Trigger, other: Trigger) -> bool:
 def _has_room(schedule: Schedule, round_: Round) -> bool:
     """Whether it ends within the experiment, and no scheduled round starts with it."""
     last = schedule.closed or schedule.end
-    return (last is None or round_.end <= last) and schedule[
-        schedule.index_of(round_.start)
-    ].start != round_.start
+    scheduled = schedule[schedule.index_of(round_.start)]
+    return (last is None or round_.end <= last) and scheduled.start != round_.start
 
 
 def _time(trigger: Trigger) -> datetime:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from testcenter.core.errors import InputError
-from testcenter.core.experiment import Entrant
+from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Round
 from testcenter.formats.models.model_output import check_explanation
@@ -21,6 +21,7 @@ from testcenter.rounds.observations import history_of
 from testcenter.rounds.workspace import scratch_folder
 from testcenter.seismology import target_events
 from testcenter.store import catalogs
+from testcenter.store.database import Database
 
 _UNUSUAL = 10  # times the usual number, or a part of it
 _USUAL_OVER = timedelta(days=3652)
@@ -28,13 +29,12 @@ _PARTS = {"tables": {"columns", "rows"}, "curves": {"x", "series"}, "graphs": {"
 
 
 def review(
-    campaign: Campaign, round_: Round, forecast: Forecast, explanation: bytes | None
+    database: Database, experiment: Experiment, round_: Round, forecast: Forecast, explanation: bytes | None
 ) -> dict[str, Any]:
     """The `expected` number of target events in the round, the `usual` number, and `warnings`."""
-    experiment = campaign.experiment
     rates = forecast.gridded(experiment.grid, experiment.target.magnitudes)
     expected = None if rates is None else rates.total
-    usual = usual_count(campaign, round_)
+    usual = _usual_count(database, experiment, round_)
     warnings = list(_explanation_warnings(explanation)) if explanation is not None else []
     if expected is not None and usual and not 1 / _UNUSUAL <= expected / usual <= _UNUSUAL:
         warnings.append(
@@ -44,10 +44,10 @@ def review(
     return {"expected": expected, "usual": usual, "warnings": warnings}
 
 
-def usual_count(campaign: Campaign, round_: Round) -> float | None:
+def _usual_count(database: Database, experiment: Experiment, round_: Round) -> float | None:
     """The mean number of target events in a time as long as the round, over the last ten years known."""
-    version, experiment = campaign.catalog, campaign.experiment
-    with campaign.database.reading() as session:
+    with database.reading() as session:
+        version = catalogs.versions(session, experiment.catalog)[-1]
         catalog = catalogs.load(session, version)
     history = history_of(experiment, catalog, version.coverage).before(round_.cutoff)
     if history.through is None:

@@ -23,12 +23,13 @@ from testcenter.formats.forecasts.binary import is_binary
 from testcenter.formats.tables.parquet import is_parquet
 from testcenter.rounds import enrolment, upload_checks
 from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.file_entrants import store_stand_in
 from testcenter.rounds.inputs import Inputs
 from testcenter.rounds.steps import Record, forecast_record
 from testcenter.sandbox.runner import Outcome
 from testcenter.seals.seal import UPLOADED, Seal
 from testcenter.seals.signing import statement
-from testcenter.store import blobs, experiments, ledger, models, signatures, tokens
+from testcenter.store import blobs, experiments, ledger, signatures, tokens
 from testcenter.store.database import Database, Session
 
 MAX_UNPACKED_MB = 256
@@ -101,8 +102,7 @@ def add_uploader(session: Session, name: str, kind: Kind, authors: Sequence[str]
         upload=True,
     )
     folder = ModelFolder(manifest, pack({"upload.json": json.dumps(about).encode()}, {"executable": []}))
-    if not models.already_held(session, folder):
-        models.add(session, folder, now, bundled=False)
+    store_stand_in(session, folder, now)
     return manifest
 
 
@@ -127,11 +127,8 @@ def receive(
     if issue.reason is not None:
         raise InputError(issue.reason)
     if dry_run:
-        forecast, campaign = (
-            Forecast.from_bytes(record.content(issue.sha256)),
-            Campaign.load(database, experiment.name),
-        )
-        review = upload_checks.review(campaign, round_, forecast, files.get("explain.json"))
+        forecast = Forecast.from_bytes(record.content(issue.sha256))
+        review = upload_checks.review(database, experiment, round_, forecast, files.get("explain.json"))
         if earlier is not None and earlier.issue.sha256 != issue.sha256:
             check_open(clock())
             review["warnings"] += [_has_one(round_)] * (not upload.replace)
@@ -181,11 +178,9 @@ def _admitted(session: Session, upload: Upload) -> tuple[Experiment, Entrant]:
 
 
 def _round(experiment: Experiment, when: datetime) -> Round:
-    schedule = experiment.schedule
-    index = schedule.index_of(when)
-    if index < 0 or (schedule.count is not None and index >= schedule.count):
+    if (round_ := experiment.schedule.round_at(when)) is None:
         raise InputError(f"{quote(experiment.name)} has no round that holds {short(when)}.")
-    return schedule[index]
+    return round_
 
 
 def _check_open(experiment: Experiment, entrant: Entrant, round_: Round, now: datetime, ahead: int) -> None:
@@ -224,8 +219,7 @@ def _name_of(body: Source) -> str:
 def _record(
     experiment: Experiment, entrant: Entrant, round_: Round, outcome: Outcome, hashes: Mapping[str, str]
 ) -> Record:
-    inputs = Inputs({}, 0, hashes, "{}")
-    return forecast_record(experiment, entrant, round_, inputs, outcome, fit=None, isolation=UPLOADED)
+    return forecast_record(experiment, entrant, round_, Inputs(hashes), outcome, fit=None, isolation=UPLOADED)
 
 
 def _receipt(session: Session, seal: Seal) -> dict[str, Any]:

@@ -60,22 +60,20 @@ def check_can_run(experiment: Experiment, now: datetime) -> None:
 def moments(campaign: Campaign, now: datetime) -> tuple[list[Moment], list[Moment]]:
     """For each step, the last moment that has come and the next that has not."""
     schedule = campaign.experiment.schedule
-    indices = range(schedule.index_of(campaign.first_round), _horizon(campaign, now))
+    first_index = schedule.index_of(campaign.first_round)
+    horizon = max(schedule.first_open(now), first_index) + 2
+    indices = range(first_index, min(horizon, schedule.count or MAX_ROUNDS))
     steps: dict[str, Callable[[Round], datetime]] = {"issue": lambda r: r.cutoff, "score": lambda r: r.end}
     if schedule.wait:
         steps["finalise"] = lambda r: schedule.wait.after(r.end)
-    past: list[Moment] = []
-    coming: list[Moment] = []
+    triggered = [r for r in campaign.triggered(now) if not is_put_off(schedule, r) or r in campaign.issued]
+    nearby: list[Moment] = []
     for step, time_of in steps.items():
-        split = bisect_right(indices, now, key=lambda index: time_of(schedule[index]))
-        for side, part in ((past, indices[:split][-1:]), (coming, indices[split:][:1])):
-            side += (Moment(time_of(schedule[index]), step, schedule[index].start) for index in part)
-    for round_ in campaign.triggered(now):
-        if not is_put_off(schedule, round_) or round_ in campaign.issued:
-            for moment in (Moment(time_of(round_), step, round_.start) for step, time_of in steps.items()):
-                (past if moment.at <= now else coming).append(moment)
-    last = {moment.step: moment for moment in sorted(past)}
-    first = {moment.step: moment for moment in sorted(coming, reverse=True)}
+        come = bisect_right(indices, now, key=lambda index: time_of(schedule[index]))
+        scheduled = [schedule[index] for index in indices[max(0, come - 1) : come + 1]]
+        nearby += (Moment(time_of(round_), step, round_.start) for round_ in (*scheduled, *triggered))
+    last = {moment.step: moment for moment in sorted(nearby) if moment.at <= now}
+    first = {moment.step: moment for moment in sorted(nearby, reverse=True) if moment.at > now}
     return sorted(last.values()), sorted(first.values())
 
 
@@ -96,11 +94,3 @@ def due(campaign: Campaign, now: datetime) -> list[Round]:
 def unsettled_since(campaign: Campaign) -> datetime | None:
     """The start of the oldest round whose scores are not final."""
     return next((round_.start for round_ in campaign.issued if not campaign.is_final(round_)), None)
-
-
-def _horizon(campaign: Campaign, now: datetime) -> int:
-    schedule = campaign.experiment.schedule
-    return min(
-        schedule.count or MAX_ROUNDS,
-        max(schedule.first_open(now), schedule.index_of(campaign.first_round)) + 2,
-    )

@@ -65,7 +65,7 @@ def run(
             from testcenter.rounds.cluster.executor import connected
 
             executor = stack.enter_context(
-                connected(cluster, question.campaign, jobs, allow_unsandboxed, progress)
+                connected(cluster, database, question.campaign.experiment, jobs, allow_unsandboxed, progress)
             )
         # An ensemble waits while one of the others cannot run.
         free = [e for e in due if e.name not in barred and not (barred and e.model.manifest.reads_forecasts)]

@@ -17,8 +17,7 @@ from testcenter.rounds.executors import Executor
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
-from testcenter.rounds.workspace import exclusively
-from testcenter.store.database import Database, Session
+from testcenter.store.database import Database
 
 
 @dataclass(frozen=True)
@@ -63,17 +62,10 @@ class Question(ABC):
 
     @staticmethod
     @abstractmethod
-    def read(toml: TomlFile) -> tuple[AnyExperiment, Callable[[Session, datetime], list[str]]]:
-        """The file's experiment, and a function that stores it and returns notes for the user."""
-
-    @classmethod
     def add(
-        cls, database: Database, toml: TomlFile, clock: Clock, progress: Progress
+        database: Database, toml: TomlFile, clock: Clock, progress: Progress
     ) -> tuple[AnyExperiment, list[str]]:
         """Stores the file's experiment, and returns it with notes for the user."""
-        experiment, store = cls.read(toml)
-        with exclusively(database, experiment.name, progress), database.writing() as session:
-            return experiment, store(session, clock())
 
     @staticmethod
     @abstractmethod

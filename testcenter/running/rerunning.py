@@ -25,7 +25,7 @@ def rerun(question: Question, executor: LocalExecutor) -> list[Rerun]:
         done.extend(result for batch in batches for result in batch)
         progress.advance(sum(map(len, batches)))
 
-    with executor.host(campaign, models) as host:
+    with executor.host(campaign.database, campaign.experiment, models) as host:
         total, tasks = question.reruns(host)
         progress.begin(f"Rerunning {campaign.experiment.name}", total)
         run_tasks(executor.jobs, tasks, keep, host.cancel.set)

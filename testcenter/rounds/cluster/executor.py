@@ -9,19 +9,21 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.model import Model
 from testcenter.core.packing import digest
 from testcenter.core.schedule import Round
-from testcenter.rounds.campaign import BaseCampaign, Campaign
+from testcenter.core.warning import AnyExperiment
+from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.cluster import worker
 from testcenter.rounds.executors import stored_input, stored_model
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.steps import Fitted, Record
 from testcenter.sandbox.faults import Cancelled
+from testcenter.store.database import Database
 
 T = TypeVar("T")
 _WORKERS_SECONDS = 3600
@@ -29,7 +31,12 @@ _WORKERS_SECONDS = 3600
 
 @contextmanager
 def connected(
-    address: str, campaign: BaseCampaign, jobs: int | None, allow_unsandboxed: bool, progress: Progress
+    address: str,
+    database: Database,
+    experiment: AnyExperiment,
+    jobs: int | None,
+    allow_unsandboxed: bool,
+    progress: Progress,
 ) -> Iterator["ClusterExecutor"]:
     """Without `jobs`, it keeps as many tasks going as the workers have threads now."""
     try:
@@ -37,6 +44,11 @@ def connected(
         from distributed import Client
     except ImportError:
         raise CenterError('--cluster needs Dask. In a clone: pip install ".[cluster]"') from None
+    assert isinstance(experiment, Experiment)
+    # `replace` copies it without its cached properties, which can be large.
+    settings = worker.RunSettings(
+        replace(experiment), worker.software(), database.folder.resolve(), allow_unsandboxed
+    )
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
         try:
             client = Client(address, set_as_default=False)
@@ -46,7 +58,7 @@ def connected(
             ) from None
         except (OSError, RuntimeError) as error:
             raise CenterError(f"no Dask scheduler answers at {quote(address)}: {error}") from None
-        executor = ClusterExecutor(client, campaign, allow_unsandboxed, progress)
+        executor = ClusterExecutor(client, settings, progress)
         try:
             executor.jobs = jobs or executor.threads()
             yield executor
@@ -58,30 +70,22 @@ def connected(
 
 
 class ClusterExecutor:
-    threads_keep_sandboxes: ClassVar[bool] = False
-
-    def __init__(
-        self, client: Any, campaign: BaseCampaign, allow_unsandboxed: bool, progress: Progress
-    ) -> None:
-        experiment, folder = campaign.experiment, campaign.database.folder.resolve()
-        self.jobs, self.seat = 1, digest([uuid.getnode(), str(folder), experiment.name])
-        self._client, self._progress, self._run = client, progress, uuid.uuid4().hex
-        assert isinstance(experiment, Experiment)
-        self._brief = worker.RunSettings(replace(experiment), worker.software(), folder, allow_unsandboxed)
+    def __init__(self, client: Any, settings: worker.RunSettings, progress: Progress) -> None:
+        self.jobs, self.seat = 1, digest([uuid.getnode(), str(settings.center), settings.experiment.name])
+        self._client, self._progress, self._run, self._brief = client, progress, uuid.uuid4().hex, settings
         self._cancelled, self._asking = threading.Event(), threading.Lock()
 
     def threads(self) -> int:
         """Waits for a worker, since a batch system may still be starting them."""
         with self._asking:
-            begun, told = time.monotonic(), False
+            begun = time.monotonic()
+            if not self._client.nthreads():
+                self._progress.note("Waiting for a worker.")
             while not (count := sum(self._client.nthreads().values())):
                 if time.monotonic() - begun > _WORKERS_SECONDS:
                     raise CenterError(
                         "the cluster has had no worker for an hour. `run` resumes where it stopped."
                     )
-                if not told:
-                    self._progress.note("Waiting for a worker.")
-                told = True
                 if self._cancelled.wait(0.5):
                     raise Cancelled
             return int(count)
@@ -137,10 +141,8 @@ class ClusterExecutor:
         from distributed import KilledWorker
 
         try:
-            future, finished = (
-                self._client.submit(worker.perform, task, key=f"testcenter-{uuid.uuid4().hex}"),
-                threading.Event(),
-            )
+            future = self._client.submit(worker.perform, task, key=f"testcenter-{uuid.uuid4().hex}")
+            finished = threading.Event()
             future.add_done_callback(lambda _: finished.set())
             waits = 0
             while not finished.wait(0.25):
