@@ -123,7 +123,7 @@ class ReadyMade:
                 raise InputError(
                     "its mask differs by magnitude, but a model needs a rate in every bin.", path
                 )
-        self._seen["masked"] += any("masked" in note for note in forecast_file.notes)
+        self._seen["masked"] += forecast_file.cells_left_out
         if path.suffix.lower() == ".xml":
             first = re.search(r"""bin\s[^>]*\bm=['"]([-\d.]+)""", Source.open(path).text)
             shift = float(first[1]) - float(forecast_file.magnitudes[0]) if first else 0.0

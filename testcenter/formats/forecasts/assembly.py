@@ -120,6 +120,7 @@ def assemble(table: Table, rows: Rows, notes: Sequence[str] = ()) -> GriddedFile
         depth,
         notes=tuple(notes),
         masked=masked if masked.any() else None,
+        cells_left_out=int((~kept).sum()),
     )
 
 

@@ -29,6 +29,7 @@ class GriddedFile:
     window: tuple[datetime, datetime] | None = None
     notes: tuple[str, ...] = ()
     masked: Mask | None = None
+    cells_left_out: int = 0  # that the file masks at every magnitude
 
     def within_depth(self, depth_km: Floats) -> Mask:
         """A range that starts at the surface takes events above sea level too. Unknown depths count."""
