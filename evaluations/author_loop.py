@@ -1,6 +1,6 @@
 """What a model's author waits for, and whether other languages, data and forecast files can take part.
 
-    loop       after an edit, `model try` on 12 rounds, against the model alone and against the last release
+    loop       after an edit, `model try` on 12 rounds, against the model alone
     languages  an R, a Fortran and a time-series model seal rounds, which are then made again
     files      pyCSEP's two Helmstetter forecasts, ranked beside bundled models (needs --data)
     archive    a made-up archive in CSEP's next-day layout: time, memory and disk

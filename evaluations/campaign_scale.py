@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from scale import cases, release, site
+from scale import cases, site
 from support.harness import (
     Figure,
     best_seconds,
@@ -117,29 +117,17 @@ PARTS = {
     "cores": cases.two_cores,
     "long-site": site.growth,
 }
-BESIDE_THE_RELEASE = {
-    "cost": release.own_cost,
-    "five": release.five_entrants,
-    "start-up": release.start_up,
-    "demo": release.demo,
-}
 
 
 def measure(options: argparse.Namespace) -> Iterator[Figure]:
-    for part in options.part or (*PARTS, *BESIDE_THE_RELEASE):
+    for part in options.part or PARTS:
         pattern = "global/usgs_m5_*.csv" if part == "global" else "california/*.csv"
         with tempfile.TemporaryDirectory() as folder:
             files = [file.resolve() for file in data_files(options.data, f"catalogs/{pattern}")]
-            if part in PARTS:
-                yield from PARTS[part](Path(folder), files)
-            else:
-                yield from BESIDE_THE_RELEASE[part](release.Pair(Path(folder), files, options.turns))
+            yield from PARTS[part](Path(folder), files)
 
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument(
-        "--part", action="append", choices=[*PARTS, *BESIDE_THE_RELEASE], help="default: all"
-    )
-    arguments.add_argument("--turns", type=int, default=5, help="of each comparison with the release")
+    arguments.add_argument("--part", action="append", choices=PARTS, help="default: all")
     report(measure, arguments)

@@ -3,7 +3,6 @@
 import argparse
 import json
 import math
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -15,7 +14,6 @@ from testcenter import CenterError, bundled
 from testcenter.formats.models.model_folder import read_model
 
 ROOT = Path(__file__).resolve().parents[2]
-RELEASE = "2293255"
 
 
 @dataclass(frozen=True)
@@ -66,14 +64,6 @@ def experiment_settings(name: str) -> str:
 
 def entrant_tables(models: Iterable[str]) -> str:
     return "".join(f'[[entrants]]\nmodel = "{model}"\n' for model in models)
-
-
-def released_code(folder: Path) -> Path:
-    """Unpacks the last release from git. Python imports it when it runs in that folder."""
-    folder.mkdir()
-    line = f'git -C "$0" archive {RELEASE} | tar -x -C "$1" && "$2" -m compileall -q "$1/testcenter"'
-    subprocess.run(["sh", "-ec", line, ROOT, folder, sys.executable], check=True)
-    return folder
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:

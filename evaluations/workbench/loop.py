@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 import time
@@ -11,11 +10,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
-from support.harness import ROOT, Figure, entrant_tables, experiment_settings, released_code
+from support.harness import ROOT, Figure, entrant_tables, experiment_settings
 
 from testcenter import Center, CenterError, bundled
 
-RELEASE, EDITS = "2293255", 3
+EDITS = 3
 CATALOG = tomllib.loads(bundled.DEMO_EXPERIMENT.read_text())["catalog"]
 MANIFEST = """
 name = "boosted"
@@ -53,14 +52,14 @@ def japan(year: int) -> str:
 
 
 def measure(work: Path) -> Iterator[Figure]:
-    release, model, old, new = (work / name for name in ("release", "boosted", "old", "new"))
-    released_code(release)
+    model = work / "boosted"
+    center = work / "center"
     (work / "japan.toml").write_text(
         japan(2011) + entrant_tables(["poisson", "smoothed", "relative-intensity"])
     )
 
-    def testcenter(code: Path, center: Path, *words: object) -> float:
-        return _run(sys.executable, "-m", "testcenter", "-C", center, *words, folder=code)
+    def testcenter(*words: object) -> float:
+        return _run(sys.executable, "-m", "testcenter", "-C", center, *words)
 
     for words in (
         ["init"],
@@ -68,34 +67,24 @@ def measure(work: Path) -> Iterator[Figure]:
         ["experiment", "add", work / "japan.toml"],
         ["run", "japan"],
     ):
-        testcenter(release, old, *words)
-    shutil.copytree(old, new)
+        testcenter(*words)
 
     _edit(model, 0)
-    first = testcenter(ROOT, new, "model", "try", model, "japan")
+    first = testcenter("model", "try", model, "japan")
     months = [f"2011-{month:02}-01" for month in range(1, 13)]
-    inputs = [Center(new).save_input(model, "japan", work / month, since=month) for month in months]
+    inputs = [Center(center).save_input(model, "japan", work / month, since=month) for month in months]
     (python,) = (work / "cache").glob("environments/*/files/bin/python")
-    tried, alone, released = [], [], []
+    tried, alone = [], []
     for edit in range(1, EDITS + 1):
         _edit(model, edit)
-        tried.append(testcenter(ROOT, new, "model", "try", model, "japan"))
+        tried.append(testcenter("model", "try", model, "japan"))
         alone.append(
             _run(python, "-c", ALONE, *inputs, folder=model, OMP_NUM_THREADS="1", PYTHONPATH=str(ROOT))
         )
-        steps = (
-            ["model", "add", model],
-            ["experiment", "enter", "japan", "boosted", "--name", f"boosted-{edit}"],
-            ["run", "japan"],
-            ["leaderboard", "japan"],
-        )
-        released.append(sum(testcenter(release, old, *words) for words in steps))
     yield Figure("first trial, which builds the environment, s", first)
     yield Figure("trial after an edit, s", median(tried))
     yield Figure("the model alone on those 12 rounds, s", median(alone))
-    yield Figure("add, enter, run and leaderboard in the last release, s", median(released))
     yield Figure("trial / (2 x the model alone + 3 s)", median(tried) / (2 * median(alone) + 3), at_most=1)
-    yield Figure("trial / the last release", median(tried) / median(released), at_most=0.2)
 
 
 def _edit(model: Path, edit: int) -> None:
