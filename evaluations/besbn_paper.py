@@ -78,8 +78,11 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
 
 
 def _paper(china: data.China, months: data.Months, options: argparse.Namespace) -> Iterator[Figure]:
-    rng, seeds, shuffles = np.random.default_rng(0), options.seeds, max(1, options.seeds // 5)
-    zones, first = list(enumerate(months.outcome)), china.first_tested
+    rng = np.random.default_rng(0)
+    seeds = options.seeds
+    shuffles = max(1, options.seeds // 5)
+    zones = list(enumerate(months.outcome))
+    first = china.first_tested
     plans = {
         "split": [protocols.stratified(n, y, rng) for _ in range(seeds) for n, y in zones],
         "split shuffled": [
@@ -91,18 +94,19 @@ def _paper(china: data.China, months: data.Months, options: argparse.Namespace) 
         ],
     }
     _note("Running ETAS and Poisson in a center")
-    rivals, results = china.rivals(), {}
-    for name, own in plans.items():
+    rivals = china.rivals()
+    results = {}
+    for name, zone_plans in plans.items():
         _note(f"Learning: {name}")
-        results[name] = {"BESBN": _run(own, months)}
+        results[name] = {"BESBN": _run(zone_plans, months)}
         results[name] |= {
-            rival: [protocols.run_rival(p, said) for p in own] for rival, said in rivals.items()
+            rival: [protocols.run_rival(p, chances) for p in zone_plans] for rival, chances in rivals.items()
         }
     _note("Comparing the searches")
     search_table, optimal = _table_3(results, months, seeds, rng)
     scores = {
-        name: np.stack([protocols.mean_scores(own[model]) for model in paper.MODELS], axis=1)
-        for name, own in results.items()
+        name: np.stack([protocols.mean_scores(by_model[model]) for model in paper.MODELS], axis=1)
+        for name, by_model in results.items()
     }
     _note("Trying the other settings")
     tables = [
@@ -123,12 +127,14 @@ def _paper(china: data.China, months: data.Months, options: argparse.Namespace) 
         print(*tables, sep="\n")
 
     yield Figure("mean R: paper", paper.SCORES[:, 0, 0].mean())
-    for name, own in results.items():
+    for name, by_model in results.items():
         yield Figure(f"mean R: {name}", scores[name][:, 0, 0].mean())
-        each = np.reshape([run.confusion.r_score for run in own["BESBN"]], (-1, len(zones))).mean(axis=1)
+        each = np.reshape([run.confusion.r_score for run in by_model["BESBN"]], (-1, len(zones))).mean(axis=1)
         if len(each) > 1:
             yield Figure(f"mean R: {name}, best of {len(each)} seeds", each.max())
-        yield Figure(f"share of fits that link D: {name}", protocols.thresholds(own["BESBN"])[:, -1].mean())
+        yield Figure(
+            f"share of fits that link D: {name}", protocols.thresholds(by_model["BESBN"])[:, -1].mean()
+        )
     for name in ("split", "split shuffled"):
         peeks = [
             protocols.peeking_r_score(plan, months, rng) for plan in plans[name][: shuffles * len(zones)]
@@ -138,7 +144,8 @@ def _paper(china: data.China, months: data.Months, options: argparse.Namespace) 
 
 
 def _run(plans: Sequence[Plan], months: data.Months, **options: object) -> list[Run]:
-    rng, settings = np.random.default_rng(2), data.settings(**options)
+    rng = np.random.default_rng(2)
+    settings = data.settings(**options)
     return [protocols.run_besbn(plan, months, settings, rng) for plan in plans]
 
 
@@ -147,8 +154,8 @@ def _table_3(
 ) -> tuple[Table, float]:
     """Also the share of all the searches by 50 eagles that were optimal."""
     sets = {}
-    for name, own in results.items():
-        every = searches.training_states(own["BESBN"], months)
+    for name, by_model in results.items():
+        every = searches.training_states(by_model["BESBN"], months)
         most = min(len(every), len(paper.ZONES) * (seeds if name == "split" else -(-seeds // 3)))
         sets[name] = [every[number] for number in rng.choice(len(every), most, replace=False)]
     rows: dict[str, Sequence[float]] = {}
@@ -158,7 +165,7 @@ def _table_3(
             f"{method} {population}, {n}": searches.compare(s, method, population, rng)
             for n, s in sets.items()
         }
-    counts = {name: len(own) for name, own in sets.items()}
+    counts = {name: len(states) for name, states in sets.items()}
     note = (
         "Searches of 50 iterations, by population, on this many training sets: "
         f"{', '.join(f'{name} {count}' for name, count in counts.items())}. Our seconds are CPU time, "
@@ -170,9 +177,11 @@ def _table_3(
 
 
 def _table_5(results: Results) -> Table:
-    found = {"paper": np.column_stack([paper.THRESHOLDS, np.full(len(paper.ZONES), np.nan)])}
-    found |= {name: protocols.thresholds(own["BESBN"]) for name, own in results.items()}
-    rows = {f"{zone} {name}": own[n] for n, zone in enumerate(paper.ZONES) for name, own in found.items()}
+    thresholds = {"paper": np.column_stack([paper.THRESHOLDS, np.full(len(paper.ZONES), np.nan)])}
+    thresholds |= {name: protocols.thresholds(by_model["BESBN"]) for name, by_model in results.items()}
+    rows = {
+        f"{zone} {name}": table[n] for n, zone in enumerate(paper.ZONES) for name, table in thresholds.items()
+    }
     note = "Median thresholds. `linked` is the share of fits in which D has a link; only those have an alarm."
     return Table("Table 5", note, ("alarm", *nodes.INDICATORS, "linked"), rows)
 
@@ -191,8 +200,8 @@ def _tables_6_and_7(scores: Mapping[str, Floats]) -> Iterator[Table]:
     }
     for column, name in enumerate((*paper.TABLE_6, *paper.TABLE_7)):
         rows = {
-            f"{place} {model}": own[n, column]
-            for place, own in places.items()
+            f"{place} {model}": table[n, column]
+            for place, table in places.items()
             for n, model in enumerate(paper.MODELS)
         }
         note = notes.get(name, "Probability gain, by the share of months under alarm. Guessing averages 1.")
@@ -209,20 +218,21 @@ def _settings_table(china: data.China, months: data.Months, plans: Mapping[str, 
         "zone counts from M4.5": (china.months(data.settings(**_COMPLETE)), {}),
     }
     rows, losses = {}, {}
-    for name, (own, options) in variants.items():
-        runs = _run(plans["walk"], own, **options)
-        found = protocols.audit(runs, np.random.default_rng(3))
+    for name, (variant_months, options) in variants.items():
+        runs = _run(plans["walk"], variant_months, **options)
+        audit = protocols.audit(runs, np.random.default_rng(3))
         outcome, probability = protocols.by_month(runs, "outcome", "probability")
-        losses[name], helps = np.square(probability - outcome).mean(axis=1), np.nan
+        losses[name] = np.square(probability - outcome).mean(axis=1)
+        helps = np.nan
         if "folds" in options:
             plain = "force_link" if "force_link" in options else "default"
             helps = diebold_mariano(losses[plain] - losses[name], alpha=0.05).p_value
         rows[name] = (
             np.mean([fit.r_score for run in runs for fit in run.fits]),
-            *(check.value for check in found.checks),
-            min(check.p_value for check in found.checks),
-            found.hindsight.best,
-            found.hindsight.noise,
+            *(check.value for check in audit.checks),
+            min(check.p_value for check in audit.checks),
+            audit.hindsight.best,
+            audit.hindsight.noise,
             helps,
         )
     columns = (
@@ -247,20 +257,20 @@ def _synthetic(seeds: int) -> Iterator[Figure]:
 
     def trials(count: int, planted: bool, **options: object) -> tuple[Floats, float]:
         _note(f"Synthetic catalogs {'with' if planted else 'without'} a precursor: {count} {options or ''}")
-        rows, found = [], []
+        rows, linked = [], []
         for seed in range(count):
             rng = np.random.default_rng([seed, planted])
-            months = data.synthetic(rng, planted=planted, chosen=data.settings())
+            months = data.synthetic(rng, planted=planted, options=data.settings())
             runs = _run([protocols.walk(n, y) for n, y in enumerate(months.outcome)], months, **options)
             audit = protocols.audit(runs, rng)
             rows.append((audit.timing == "shown", audit.checks[0].value, audit.checks[2].value))
-            found += [
+            linked += [
                 nodes.INDICATORS.index("C1") in nodes.blanket(f.parents) for run in runs for f in run.fits
             ]
-        return np.mean(rows, axis=0), float(np.mean(found))
+        return np.mean(rows, axis=0), float(np.mean(linked))
 
-    (skill, r_score, _), found = trials(seeds, True)
-    yield Figure("precursor: share of fits in which C1 bears on D", found, at_least=0.95)
+    (skill, r_score, _), linked = trials(seeds, True)
+    yield Figure("precursor: share of fits in which C1 bears on D", linked, at_least=0.95)
     yield Figure("precursor: mean R", r_score)
     yield Figure(f"precursor: share of {seeds} audits that confirm skill", skill, at_least=0.95)
     for count, options in ((4 * seeds, {}), (2 * seeds, {"force_link": True})):

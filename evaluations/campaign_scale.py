@@ -66,7 +66,8 @@ def overhead(folder: Path, files: list[Path]) -> Iterator[Figure]:
         subprocess.run([sys.executable, "-c", "import numpy, pandas"], check=True)
 
     center = california(folder, files, ["idle"], watch := Stopwatch())
-    cold, begun = best_seconds(start_python, 5), time.perf_counter()
+    cold = best_seconds(start_python, 5)
+    begun = time.perf_counter()
     done = center.run("california", jobs=1)
     each = (watch.begun["Scoring"] - begun) / done.sealed
     yield Figure("starting Python with NumPy and pandas (ms)", cold * 1e3)

@@ -43,7 +43,7 @@ from etas_model.ruptures import Sources
 from etas_model.sequences import Past
 
 MEMBERS = ("poisson", "smoothed", "relative-intensity", "etas", "step", "kernel")
-# The last number is the gain of etas 1.0, which must be kept.
+# The last number is the least gain that etas should keep.
 ABROAD = {
     "Japan": ("catalogs/japan/comcat_japan_2000_2026.csv", None, [128, 148, 30, 46], 2010, 1.733),
     "China": (
@@ -58,9 +58,10 @@ ABROAD = {
 
 def peer(options: argparse.Namespace) -> Iterator[Figure]:
     catalog = _california(options.data)
-    events, area = cases.peer_events(catalog), cases.CALIFORNIA.area_km2.sum()
+    events = cases.peer_events(catalog)
+    area = cases.CALIFORNIA.area_km2.sum()
     ours = _alone(cases.fit_peer_case, catalog, threads=1)
-    found = ours.result.rates.parameters
+    estimates = ours.result.rates.parameters
     yield Figure("peer case: events", len(events))
     yield Figure("peer case: seconds, 1 thread", ours.seconds, at_most=cases.PEER_SECONDS / 50)
     yield Figure("peer case: seconds compiling", ours.compiling_seconds)
@@ -70,13 +71,15 @@ def peer(options: argparse.Namespace) -> Iterator[Figure]:
     def restated(parameters: Parameters) -> Floats:
         return cases.for_reference(parameters, cases.PEER_MAGNITUDES, cases.CALIFORNIA)
 
-    columns, begun = (events.days, events.longitude, events.latitude, events.excess), time.thread_time()
+    columns = (events.days, events.longitude, events.latitude, events.excess)
+    begun = time.thread_time()
     plain = reference.AllPairs(*columns, since=cases.PEER_SINCE, area_km2=area)
     start = fitting.generic(
         cases.PEER_SCALE.lowest, np.sum(events.days >= cases.PEER_SINCE) / -cases.PEER_SINCE
     )
     best = plain.fit(restated(start))
-    seconds, value = time.thread_time() - begun, plain(restated(found))[0]
+    seconds = time.thread_time() - begun
+    value = plain(restated(estimates))[0]
     yield Figure("peer case: processor seconds of the NumPy fit", seconds)
     yield Figure("peer case: times faster than NumPy, in processor time", seconds / ours.processor_seconds)
     yield Figure("peer case: nats above the NumPy fit", value - plain(best)[0], at_least=-0.05)
@@ -87,7 +90,7 @@ def peer(options: argparse.Namespace) -> Iterator[Figure]:
         "peer case: error of the log-likelihood", abs(ours.result.log_likelihood - value), at_most=0.1
     )
     near = {"at_least": cases.PEER_BRANCHING - 0.05, "at_most": cases.PEER_BRANCHING + 0.05}
-    yield Figure("peer case: branching ratio", found.branching, **near)
+    yield Figure("peer case: branching ratio", estimates.branching, **near)
 
     cut = cases.fit_peer_case(catalog, drop_far_pairs=True).rates.parameters
     plain = reference.AllPairs(
@@ -104,7 +107,8 @@ def peer(options: argparse.Namespace) -> Iterator[Figure]:
 def large(options: argparse.Namespace) -> Iterator[Figure]:
     catalog = _california(options.data)
     ours = _alone(cases.fit_all_events, catalog, threads=2)
-    fitted, events = ours.result, cases.all_events(catalog)
+    fitted = ours.result
+    events = cases.all_events(catalog)
     yield Figure("all events: fitted", fitted["events"])
     yield Figure("all events: seconds, 2 threads", ours.seconds, at_most=180)
     yield Figure("all events: processor seconds", ours.processor_seconds)
@@ -113,7 +117,8 @@ def large(options: argparse.Namespace) -> Iterator[Figure]:
     yield Figure(
         "all events: error of the log-likelihood for each", cases.tree_error(events, fitted), at_most=1e-3
     )
-    parameters, magnitudes = fitted["parameters"], Magnitudes(**fitted["magnitudes"])
+    parameters = fitted["parameters"]
+    magnitudes = Magnitudes(**fitted["magnitudes"])
     yield from _fit_errors(events, parameters, magnitudes)
 
     now = events.days[np.argmax(events.excess)] + 1
@@ -152,16 +157,15 @@ def growth(options: argparse.Namespace) -> Iterator[Figure]:
 def _fit_errors(events: Events, parameters: Parameters, magnitudes: Magnitudes) -> Iterator[Figure]:
     """Against double precision at 500 events, and against 200 random aftershocks of every event."""
     rng = np.random.default_rng(0)
-    chosen = np.isin(np.arange(len(events)), rng.choice(np.arange(1, len(events)), 500, replace=False))
+    sampled = np.isin(np.arange(len(events)), rng.choice(np.arange(1, len(events)), 500, replace=False))
     likelihood = Likelihood(
-        replace(events, inside=chosen), magnitudes, events.days[0], cases.CALIFORNIA, exact=True
+        replace(events, inside=sampled), magnitudes, events.days[0], cases.CALIFORNIA, exact=True
     )
     _, _, _, c, omega, tau, _, _, rho = parameters
-    count, core = (
-        offspring(parameters, magnitudes, events.excess)[0],
-        parameters.core_km2(events.excess),
-    )
-    peak, exact = count / TaperedOmori(parameters).norm * rho / (np.pi * core), []
+    count = offspring(parameters, magnitudes, events.excess)[0]
+    core = parameters.core_km2(events.excess)
+    peak = count / TaperedOmori(parameters).norm * rho / (np.pi * core)
+    exact = []
     for i in likelihood.targets:
         lag = np.maximum(events.days[i] - events.days, 0)
         km = seismology.distance_km(
@@ -185,7 +189,8 @@ def _fit_errors(events: Events, parameters: Parameters, magnitudes: Magnitudes) 
 
 def _forecast_errors(process: Process) -> Iterator[Figure]:
     """Against simulation, for the 30 days that begin one day after the largest earthquake."""
-    cascade, count = Cascade(process), 4000
+    cascade = Cascade(process)
+    count = 4000
     rates = cascade.rates()
     events = simulation.simulate(process, count, cascade.events, np.random.default_rng(0))
     cells = process.grid.locate(events.longitude, events.latitude)
@@ -217,15 +222,13 @@ def california(options: argparse.Namespace) -> Iterator[Figure]:
 
 
 def abroad(options: argparse.Namespace) -> Iterator[Figure]:
-    for name, (file, columns, box, year, released_gain) in ABROAD.items():
+    for name, (file, columns, box, year, least_gain) in ABROAD.items():
         setting = (
             f'name = "{name.lower()}"\ncatalog = "comcat"\nbaseline = "poisson"\n'
             f"[region]\nbox = {box}\ncell = 0.5\n[target]\nmin_magnitude = 4.95\nmax_depth_km = 70\n"
             f'[rounds]\nstart = {year}-01-01\nend = {year + 10}-01-01\nevery = "1 month"\n'
         )
-        yield from _skill(
-            name, setting, harness.data_files(options.data, file), columns, released_gain, options
-        )
+        yield from _skill(name, setting, harness.data_files(options.data, file), columns, least_gain, options)
 
 
 def _skill(

@@ -54,7 +54,8 @@ SIMULATIONS, DAYS = 10_000, 14
 
 def grids(folder: Path, events: Catalog) -> dict:
     """Smoothed seismicity, from the 30 years before the first window."""
-    grid, start = pycsep_region(REGION["region"]), datetime(2010, 1, 1, tzinfo=UTC)
+    grid = pycsep_region(REGION["region"])
+    start = datetime(2010, 1, 1, tzinfo=UTC)
     past = events.before(start)
     past = past[grid.locate(past.longitude, past.latitude) >= 0]
     for km in BANDWIDTHS_KM:
@@ -84,12 +85,14 @@ def grids(folder: Path, events: Catalog) -> dict:
 
 def catalogs(folder: Path, events: Catalog) -> dict:
     """Each day's simulations scatter the events of the day before, in overdispersed numbers."""
-    rng, first = np.random.default_rng(1), datetime(2019, 7, 7, tzinfo=UTC)
+    rng = np.random.default_rng(1)
+    first = datetime(2019, 7, 7, tzinfo=UTC)
     (folder / "scatter" / "forecasts").mkdir(parents=True)
     for start in (first + timedelta(days=day) for day in range(DAYS)):
         recent = events.between(start - timedelta(days=1), start)
         sizes = rng.negative_binomial(2, 2 / (4 + len(recent) / 4), SIMULATIONS)
-        count, parents = int(sizes.sum()), rng.integers(len(recent), size=sizes.sum())
+        count = int(sizes.sum())
+        parents = rng.integers(len(recent), size=sizes.sum())
         simulations = Simulations(
             SIMULATIONS,
             np.repeat(np.arange(SIMULATIONS), sizes),
@@ -124,7 +127,8 @@ def _plain(when: datetime) -> datetime:
 
 def write_experiment(race: str, folder: Path, events: Catalog) -> None:
     folder.mkdir()
-    events, region = events.at_least(MAG_MIN[race]), REGION | {"mag_min": MAG_MIN[race]}
+    events = events.at_least(MAG_MIN[race])
+    region = REGION | {"mag_min": MAG_MIN[race]}
     place = (events.longitude, events.latitude, events.depth_km, events.magnitude)
     with (folder / "catalog.csv").open("wb") as file:
         catalog_csv.write(Simulations(1, np.zeros(len(events), np.int64), events.time, *place), file)
@@ -139,7 +143,8 @@ def timed(words: list[str], folder: Path) -> tuple[float, float, str]:
     def clocks() -> np.ndarray:
         return np.array([time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])])
 
-    begun, variables = clocks(), {**os.environ, "TZ": "UTC", "MPLBACKEND": "Agg"}
+    begun = clocks()
+    variables = {**os.environ, "TZ": "UTC", "MPLBACKEND": "Agg"}
     ran = subprocess.run(words, cwd=folder, env=variables, capture_output=True, text=True, check=False)
     if ran.returncode:
         raise CenterError(f"{words[0]} failed:\n{ran.stderr[-2000:]}")

@@ -126,7 +126,9 @@ def contrasts() -> Iterator[tuple[str, list[str], list[str]]]:
     """The paper's questions, and ours."""
 
     def having(**wanted: Any) -> list[str]:
-        return [name for name, own in MODELS.items() if all(own.get(k) == v for k, v in wanted.items())]
+        return [
+            name for name, options in MODELS.items() if all(options.get(k) == v for k, v in wanted.items())
+        ]
 
     for method, (label, aftershocks) in product(("windows", "single-link"), (("plain", None), ("Emp", True))):
         sides = (having(declustering=catalog, aftershocks=aftershocks) for catalog in (method, "none"))

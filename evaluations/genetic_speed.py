@@ -34,11 +34,11 @@ creator.create("Genome", np.ndarray, fitness=creator.Highest)
 def deap_fitness(observed: np.ndarray, area_km2: np.ndarray, options: Options, seed: int) -> float:
     """The best fitness that DEAP reaches with whole counts. It shares no code with the model."""
     random.seed(seed)
-    rng, mean, share = np.random.default_rng(seed), observed.mean(), options.uniform_share
-    floor, factorials = (
-        share * observed.sum() * area_km2 / area_km2.sum(),
-        special.gammaln(observed + 1).sum(),
-    )
+    rng = np.random.default_rng(seed)
+    mean = observed.mean()
+    share = options.uniform_share
+    floor = share * observed.sum() * area_km2 / area_km2.sum()
+    factorials = special.gammaln(observed + 1).sum()
 
     def score(genomes: list) -> None:
         for genome in (genome for genome in genomes if not genome.fitness.valid):

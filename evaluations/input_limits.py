@@ -48,12 +48,12 @@ class Cost:
     seconds: float
     peak_mb: float
     exit_code: int
-    said: str
+    output: str
 
     @property
     def answered(self) -> bool:
         """Whether the input was read, or refused with its cause."""
-        crashed = "Traceback" in self.said or "too little memory" in self.said
+        crashed = "Traceback" in self.output or "too little memory" in self.output
         return self.exit_code in (0, 1, 2) and not crashed
 
 
@@ -69,19 +69,19 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
         set_up, builders = WAYS_IN[way]
         clean = min((cost_of(set_up, builders["clean"]()) for _ in range(3)), key=lambda cost: cost.seconds)
         if clean.exit_code:
-            raise CenterError(f"the clean {way} was not read: {clean.said}")
+            raise CenterError(f"the clean {way} was not read: {clean.output}")
         yield Figure(f"{way}, clean: processor seconds", clean.seconds)
         for name in (name for name in builders if name != "clean"):
             cost = cost_of(set_up, builders[name]())
             ratio = cost.seconds / clean.seconds
             if options.verbose:
-                said = cost.said.strip().rpartition("\n")[2]
-                print(f"{way}, {name}: {ratio:.1f} times, {cost.peak_mb:.0f} MB: {said}", file=sys.stderr)
+                output = cost.output.strip().rpartition("\n")[2]
+                print(f"{way}, {name}: {ratio:.1f} times, {cost.peak_mb:.0f} MB: {output}", file=sys.stderr)
             yield Figure(f"{way}, {name}: ratio", ratio if cost.answered else float("inf"), at_most=5)
             yield Figure(f"{way}, {name}: peak MB", cost.peak_mb)
     if options.data is not None:
         real = data_files(options.data, "catalogs/formats/*")
-        refused = sum("limit" in cost_of(commands.read_catalog, path.read_bytes()).said for path in real)
+        refused = sum("limit" in cost_of(commands.read_catalog, path.read_bytes()).output for path in real)
         yield Figure(f"of {len(real)} real catalog files, those that meet a limit", refused, at_most=0)
 
 

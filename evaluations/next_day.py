@@ -63,11 +63,13 @@ def gain(ours: pd.Series, theirs: pd.Series, events: pd.Series) -> tuple[float, 
 
 def daily_scores(center: Center, targets: pd.DataFrame) -> pd.DataFrame:
     """Of our sealed forecasts, in the columns of the experiment's `scores.csv`."""
-    by_date, rows = dict(list(targets.groupby("date"))), []
+    by_date = dict(list(targets.groupby("date")))
+    rows = []
     for experiment, start, forecasts in campaigns.sealed(center, "next-day"):
-        date, edges = pd.Timestamp(start.date()), experiment.target.magnitudes
-        own = by_date.get(date, targets[:0])
-        columns = (own[name].to_numpy() for name in ("longitude", "latitude", "magnitude"))
+        date = pd.Timestamp(start.date())
+        edges = experiment.target.magnitudes
+        of_the_day = by_date.get(date, targets[:0])
+        columns = (of_the_day[name].to_numpy() for name in ("longitude", "latitude", "magnitude"))
         inside, cells, bins = experiment.grid.bin_events(*columns, edges)
         assert inside.all(), f"a target of {date:%F} lies outside our grid"
         for name, forecast in forecasts.items():
@@ -82,7 +84,7 @@ def table(scores: pd.DataFrame, ours: list[str], best: str, events: pd.Series) -
     for name in scores.columns.difference(ours):
         shared = scores[scores[name].notna()]
         lead, low, high = gain(shared[best], shared[name], events)
-        gains = {own: gain(shared[own], shared[REFERENCE], events)[0] for own in (name, *ours)}
+        gains = {model: gain(shared[model], shared[REFERENCE], events)[0] for model in (name, *ours)}
         rows[name] = {
             "days": len(shared),
             "events": int(events.reindex(shared.index).sum()),
@@ -99,10 +101,13 @@ def compare(center: Center, options: argparse.Namespace) -> Iterator[Figure]:
     (folder,) = harness.data_files(options.data, "csep-next-day")
     targets = pd.read_csv(folder / "targets.csv")
     targets["date"] = pd.to_datetime(targets.time.str[:10])
-    own, events = daily_scores(center, targets), targets.groupby("date").size()
-    everyone = pd.concat([own, pd.read_csv(folder / "scores.csv", parse_dates=["date"])])
-    scores, expected = (everyone.pivot(index="date", columns="model", values=v) for v in own.columns[:1:-1])
-    ours = list(own.model.unique())
+    our_scores = daily_scores(center, targets)
+    events = targets.groupby("date").size()
+    everyone = pd.concat([our_scores, pd.read_csv(folder / "scores.csv", parse_dates=["date"])])
+    scores, expected = (
+        everyone.pivot(index="date", columns="model", values=v) for v in our_scores.columns[:1:-1]
+    )
+    ours = list(our_scores.model.unique())
     best = scores[ours].sum().idxmax()
     rows = table(scores, ours, best, events)
     print(
@@ -152,14 +157,15 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
         center = campaigns.center_with(folder, files)
         entrants = options.entrant or [*MEMBERS, "ensemble"]
         for count, name in enumerate(entrants, 1):
-            begun, processor = time.perf_counter(), time.process_time()
+            begun = time.perf_counter()
+            processor = time.process_time()
             if sealed := campaigns.run(center, SETTINGS, entrants[:count], jobs=options.jobs):
                 limit = 15 if name == "etas" else None
                 yield Figure(
                     f"{name}: minutes for the campaign", (time.perf_counter() - begun) / 60, at_most=limit
                 )
-                own = 1e3 * (time.process_time() - processor) / sealed
-                yield Figure(f"{name}: the center's processor ms for each forecast", own)
+                center_ms = 1e3 * (time.process_time() - processor) / sealed
+                yield Figure(f"{name}: the center's processor ms for each forecast", center_ms)
         yield from compare(center, options)
 
 

@@ -31,15 +31,17 @@ ALPHA = 0.05
 LOG_THRESHOLD = math.log(2 / ALPHA)
 
 
-def first_win(own: Contest) -> float:
+def first_win(played: Contest) -> float:
     """The look at which the leaderboard first names this side, or infinity."""
-    won = own.log_evidence() >= LOG_THRESHOLD
+    won = played.log_evidence() >= LOG_THRESHOLD
     return float(won.argmax() + 1) if won.any() else math.inf
 
 
 def t_test_names_one(pair: ModelPair, observations: list[Observation]) -> bool:
     first, second = (
-        np.concatenate([own[seen.events.cells] for own, seen in zip(rates, observations, strict=True)])
+        np.concatenate(
+            [round_rates[seen.events.cells] for round_rates, seen in zip(rates, observations, strict=True)]
+        )
         for rates in (pair.first, pair.second)
     )
     _, low, high, _ = pycsep_engine.paired_t(first, second, pair.first.sum(), pair.second.sum(), ALPHA)
@@ -54,14 +56,14 @@ def rankings(runs: int, rng: np.random.Generator, past_rounds: int) -> Iterator[
         starts = np.arange(ROUNDS, dtype=np.float64)
         observations = world.observations(starts, past_rounds)
         for name, pair in model_pairs(world, starts, 1.0, rng).items():
-            own = contest(pair, observations)
-            verdict = decide("first", "second", own, rounds=ROUNDS, alpha=ALPHA)
+            played = contest(pair, observations)
+            verdict = decide("first", "second", played, rounds=ROUNDS, alpha=ALPHA)
             outcomes.setdefault(name, []).append(
                 (
-                    first_win(own),
-                    first_win(own.reversed()),
+                    first_win(played),
+                    first_win(played.reversed()),
                     verdict.gain_low <= pair.gain <= verdict.gain_high,
-                    diebold_mariano(own.gains, alpha=ALPHA).p_value < ALPHA,
+                    diebold_mariano(played.gains, alpha=ALPHA).p_value < ALPHA,
                     t_test_names_one(pair, observations),
                 )
             )
@@ -95,11 +97,12 @@ def dependent_rounds(runs: int, rng: np.random.Generator, *, triggered: bool) ->
         starts = world.triggers() if triggered else np.arange(7 * (ROUNDS - 1) + 1) / 7
         rounds = rounds_at(starts, 1.0, Trigger("shock", START, 0, 0, 6) if triggered else None)
         rows = [Scored("first", round_.start, 1, "", 0, Evidence(), []) for round_ in rounds]
-        series, observations = RoundSeries(rows, "grid", rounds), world.observations(starts, PAST_ROUNDS)
+        series = RoundSeries(rows, "grid", rounds)
+        observations = world.observations(starts, PAST_ROUNDS)
         for name, pair in model_pairs(world, starts, 1.0, rng).items():
             if not triggered or any(words in name for words in AFTER_SHOCKS):
-                own = series.arranged(contest(pair, observations), list(range(len(rounds))))
-                wins = (math.isfinite(first_win(side)) for side in (own, own.reversed()))
+                played = series.arranged(contest(pair, observations), list(range(len(rounds))))
+                wins = (math.isfinite(first_win(side)) for side in (played, played.reversed()))
                 outcomes.setdefault(name, []).append(tuple(wins))
     yield Figure(f"{kind}: runs", runs)
     for name, rows in outcomes.items():
@@ -117,7 +120,8 @@ def fields(runs: int, rng: np.random.Generator) -> Iterator[Figure]:
     for table, read in (("grid", field.on_the_grid), ("alarms", field.with_alarms)):
         false, crowded, alone = np.array([astuple(read(world, rng)) for world in worlds]).T
         rounds = [np.quantile(needed, 0.5, method="higher") for needed in (crowded, alone)]
-        label, is_grid = f"20 entrants, {table}", table == "grid"
+        label = f"20 entrants, {table}"
+        is_grid = table == "grid"
         yield Figure(f"{label}: any false winner, ever", false.mean(), at_most=ALPHA)
         yield Figure(f"{label}: the truth beats the benchmark", np.isfinite(crowded).mean(), at_least=0.9)
         yield Figure(f"{label}: it does so alone", np.isfinite(alone).mean())
@@ -134,10 +138,8 @@ def multiples(runs: int, rng: np.random.Generator) -> Iterator[Figure]:
         alarmed, constant, learnt, informed = np.mean(
             [field.by_multiple(world, multiple) for world in worlds], axis=0
         )
-        label, least = (
-            f"alarms from {multiple:g} times the usual",
-            0.9 if multiple == ALARM_MULTIPLE else None,
-        )
+        label = f"alarms from {multiple:g} times the usual"
+        least = 0.9 if multiple == ALARM_MULTIPLE else None
         yield Figure(f"{label}: a constant chance's rounds under alarm", alarmed)
         yield Figure(f"{label}: a constant chance's R-score interval holds zero", constant, at_least=least)
         yield Figure(f"{label}: a learnt mean rate's does", learnt, at_least=least)
@@ -154,7 +156,8 @@ def joint_tests(runs: int, rng: np.random.Generator) -> Iterator[Figure]:
 
 
 def measure(options: argparse.Namespace) -> Iterator[Figure]:
-    rng, runs = np.random.default_rng(2011), options.runs
+    rng = np.random.default_rng(2011)
+    runs = options.runs
     yield Figure("runs", runs)
     if options.part in (None, "pairs"):
         yield from rankings(runs, rng, past_rounds=120)

@@ -49,39 +49,47 @@ def reproduction(faults: Sequence[Fault], fitted: Sequence[Fitted], theirs: np.n
 
 
 def sampling(likelihood: str, fitted: Sequence[Fitted], compiling: float) -> Iterator[Figure]:
-    found = [posterior.diagnostics for fit in fitted for posterior in fit.posteriors]
+    diagnostics = [posterior.diagnostics for fit in fitted for posterior in fit.posteriors]
     minutes = (compiling + sum(sum(fit.seconds) for fit in fitted)) / 60
     paper = likelihood == "paper"
-    yield Figure(f"{likelihood}: CPU minutes for {len(found)} fits", minutes, at_most=30 if paper else None)
+    yield Figure(
+        f"{likelihood}: CPU minutes for {len(diagnostics)} fits", minutes, at_most=30 if paper else None
+    )
     yield Figure("  of which compiling", compiling / 60)
     yield Figure(
-        "  share with R-hat under 1.02", np.mean([d.r_hat < 1.02 for d in found]), 0.95 if paper else None
+        "  share with R-hat under 1.02",
+        np.mean([d.r_hat < 1.02 for d in diagnostics]),
+        0.95 if paper else None,
     )
-    yield Figure("  fits made again", sum(d.attempts > 1 for d in found))
-    yield Figure("  fits flagged as bad", sum(not d.good for d in found))
+    yield Figure("  fits made again", sum(d.attempts > 1 for d in diagnostics))
+    yield Figure("  fits flagged as bad", sum(not d.good for d in diagnostics))
 
 
 def race(fits: Fits, fault: Fault) -> Iterator[Figure]:
     """Both sample one after the other. Neither pays for compiling, and ours pays for its checks and WAIC."""
-    found = fits.race(fault)
+    race = fits.race(fault)
     for what, key, target in (
         ("worst parameter", "least_size", 10),
         ("50-year probability", "chance_size", None),
     ):
-        ours, direct = (found[f"{side}_{key}"] / found[f"{side}_seconds"] for side in ("our", "direct"))
+        ours, direct = (race[f"{side}_{key}"] / race[f"{side}_seconds"] for side in ("our", "direct"))
         yield Figure(f"effective samples a second over direct PyMC: {what}", ours / direct, target)
         yield Figure("  ours", ours)
-    yield Figure("  R-hat of direct PyMC", found["direct_r_hat"])
+    yield Figure("  R-hat of direct PyMC", race["direct_r_hat"])
 
 
 def left_out(fault: Fault, fit: Fitted, shares: Sequence[float]) -> dict[str, float]:
     """The mixture's forecast of the last rupture from the one before, less its mean date, as in the paper."""
-    before, truth = fault.years[:, -2], fault.years[:, -1].mean()
-    mse, dates, rng = 0.0, [], np.random.default_rng(1)
+    before = fault.years[:, -2]
+    truth = fault.years[:, -1].mean()
+    mse = 0.0
+    dates = []
+    rng = np.random.default_rng(1)
     for posterior, share in zip(fit.posteriors, shares, strict=True):
         if count := round(100_000 * share):
             a, b, rows = posterior.draws
-            start, interval = before[rows.astype(int)], distribution(posterior.law, a, b)
+            start = before[rows.astype(int)]
+            interval = distribution(posterior.law, a, b)
             mse += share * np.mean((start + interval.mean() - truth) ** 2 + interval.var())
             some = rng.integers(len(a), size=count)
             dates.append(start[some] + distribution(posterior.law, a[some], b[some]).rvs(random_state=rng))
@@ -122,7 +130,8 @@ def calibration(fits: Fits, likelihood: str, event_counts: list[int]) -> Iterato
 
 
 def measure(options: argparse.Namespace) -> Iterator[Figure]:
-    faults, fits = real_faults(options.data), Fits(options.cache)
+    faults = real_faults(options.data)
+    fits = Fits(options.cache)
     compiling = {likelihood: fits.compile_seconds(likelihood) for likelihood in LIKELIHOODS}
     whole = {mode: [fits.of(fault.name, fault.years, mode) for fault in faults] for mode in LIKELIHOODS}
     theirs = published_table(options.data, "WAICweights", faults).to_numpy()

@@ -45,12 +45,12 @@ def race(name: str, ours: Callable[[], object], theirs: Callable[[], object]) ->
     with contextlib.redirect_stdout(io.StringIO()):
         peer = best_seconds(theirs, 1)
         peer = peer if peer > 5 else best_seconds(theirs, 3 if peer > 0.1 else 20)
-    own = best_seconds(ours, 20)
+    our_seconds = best_seconds(ours, 20)
     # No test may be slower by more than 10% or 1 ms, whichever is more.
     bound = AT_LEAST.get(name, round(peer / max(1.1 * peer, peer + 0.001), 3))
     yield Figure(f"{name}: pyCSEP (ms)", peer * 1e3)
-    yield Figure(f"{name}: ours (ms)", own * 1e3)
-    yield Figure(f"{name}: times faster", peer / own, at_least=bound)
+    yield Figure(f"{name}: ours (ms)", our_seconds * 1e3)
+    yield Figure(f"{name}: times faster", peer / our_seconds, at_least=bound)
 
 
 def observed(region: Any) -> Any:
@@ -67,7 +67,8 @@ def gridded() -> Iterator[Figure]:
 
     def ours(test: str) -> None:
         # New objects, so that no sum is left over from the run before.
-        rates, events = fresh(forecast.rates), Events.of(catalog, forecast.grid, forecast.magnitudes)
+        rates = fresh(forecast.rates)
+        events = Events.of(catalog, forecast.grid, forecast.magnitudes)
         paired = Paired.of(events, rates, fresh(baseline.rates)) if test in ("T", "W") else None
         case = Case(events, rates, forecast.grid.area_km2, forecast.magnitudes, None, paired, VARIANCE)
         run_tests(case, Scoring((test,)), 1)
@@ -98,16 +99,15 @@ def fresh(rates: Rates) -> Rates:
 
 def simulated() -> Iterator[Figure]:
     """The first catalogs of pyCSEP's UCERF3 example, judged against the first of them."""
-    file, magnitudes = datasets.ucerf3_ascii_format_landers_fname, Target(4.95).magnitudes
+    file = datasets.ucerf3_ascii_format_landers_fname
+    magnitudes = Target(4.95).magnitudes
     region = csep.core.regions.california_relm_region(magnitudes=magnitudes)
     grid = read_forecast(Path(datasets.helmstetter_mainshock_fname)).grid
     loaded = csep.core.catalogs.CSEPCatalog.load_ascii_catalogs(file, region=region)
     members = [next(loaded) for _ in range(CATALOGS)]
     every = read_forecast(Path(file)).simulations
-    events, seen = (
-        replace(every.select(every.simulation < CATALOGS), count=CATALOGS),
-        every.select(every.simulation == 0),
-    )
+    events = replace(every.select(every.simulation < CATALOGS), count=CATALOGS)
+    seen = every.select(every.simulation == 0)
 
     def their_binning() -> Any:
         kept = [member.filter("magnitude >= 4.95").filter_spatial(region) for member in members]
@@ -116,12 +116,13 @@ def simulated() -> Iterator[Figure]:
         return forecast
 
     def our_binning() -> tuple[Simulated, Rates]:
-        found = Simulated.of(events, grid, magnitudes)
-        return found, found.mean_rates(len(grid), len(magnitudes))
+        binned = Simulated.of(events, grid, magnitudes)
+        return binned, binned.mean_rates(len(grid), len(magnitudes))
 
     # Both tools filter the catalogs and take their mean once, for all the tests.
     yield from race("catalog binning", our_binning, their_binning)
-    theirs, (binned, rates) = their_binning(), our_binning()
+    theirs = their_binning()
+    binned, rates = our_binning()
 
     def ours(test: str) -> None:
         observed = Events.of(seen, grid, magnitudes)
@@ -145,7 +146,8 @@ def simulated() -> Iterator[Figure]:
 
 def cost(events: int, cells: int) -> tuple[float, int]:
     """The seconds and peak bytes of all the tests of one grid, with 41 magnitudes."""
-    rng, magnitudes = np.random.default_rng(1), Target(4.95).magnitudes
+    rng = np.random.default_rng(1)
+    magnitudes = Target(4.95).magnitudes
     table = np.outer(rng.lognormal(0, 2, cells), gutenberg_richter(magnitudes))
     rates = Rates(table * events / table.sum())
     seen = Events(*np.divmod(rng.choice(table.size, events, p=table.ravel() / table.sum()), len(magnitudes)))

@@ -34,7 +34,8 @@ sys.path.append(str(bundled.MODELS / "early-warning"))
 from warning_network.fitting import learn
 from warning_network.learning import deal_folds
 
-NAME, MISS_COST = "early-warning", WarningExperiment.miss_cost
+NAME = "early-warning"
+MISS_COST = WarningExperiment.miss_cost
 NETWORKS = ("fdsn", "ipoc", "knet", "openeew", "vietnam")
 FOLDS, SHUFFLES = 5, 10
 Records = Mapping[str, np.ndarray]
@@ -70,7 +71,8 @@ def exact_figures() -> Iterator[Figure]:
 
 
 def build_center(work: Path, folders: Mapping[str, Path]) -> Center:
-    center, events = Center.init(work / "center"), work / "events.csv"
+    center = Center.init(work / "center")
+    events = work / "events.csv"
     rows = (line.split() for line in (folders["openeew"] / "at_least_3.txt").read_text().splitlines())
     lines = (f"{row[0]}T{row[1]},{','.join(row[2:5])}\n" for row in rows if row and row[0][0].isdigit())
     events.write_text("time,latitude,longitude,magnitude\n" + "".join(lines))
@@ -85,9 +87,9 @@ def build_center(work: Path, folders: Mapping[str, Path]) -> Center:
 
 def picks(folders: Mapping[str, Path]) -> Iterator[Figure]:
     traces = read_waveforms([folders["ipoc"], folders["vietnam"]], WaveformOptions(units="m/s2")).traces
-    found = (screen(replace(trace, p_time=math.nan)).p_time for trace in traces)
+    picks = (screen(replace(trace, p_time=math.nan)).p_time for trace in traces)
     errors = np.array(
-        [abs(p.timestamp() - t.p_time) if p else np.inf for p, t in zip(found, traces, strict=True)]
+        [abs(p.timestamp() - t.p_time) if p else np.inf for p, t in zip(picks, traces, strict=True)]
     )
     yield Figure("picker: records with a header pick", len(errors))
     yield Figure("picker: median error in seconds", np.median(errors))
@@ -104,9 +106,12 @@ def sealed_rounds(center: Center) -> Iterator[Figure]:
     )
     chances = {name: sheet.probability[None] for name, sheet in board.sheets.items()}
     yield from scores("by time", chances, board.large, board.first, board.network)
-    rng, own = np.random.default_rng(1), board.sheets[NAME].probability[board.first]
-    draws = rng.integers(0, len(own), (2000, len(own)))
-    ends = np.nanpercentile([auc(board.large[board.first][rows], own[rows]) for rows in draws], [2.5, 97.5])
+    rng = np.random.default_rng(1)
+    first_chances = board.sheets[NAME].probability[board.first]
+    draws = rng.integers(0, len(first_chances), (2000, len(first_chances)))
+    ends = np.nanpercentile(
+        [auc(board.large[board.first][rows], first_chances[rows]) for rows in draws], [2.5, 97.5]
+    )
     for end, value in zip(("low", "high"), ends, strict=True):
         yield Figure(f"by time, {NAME}, first records: AUC, {end} end of 95% by resampling events", value)
 
@@ -118,11 +123,10 @@ def other_splits(center: Center) -> Iterator[Figure]:
     ]
     usable.sort(key=lambda record: (record.p_time, record.station))
     _, earliest, events = np.unique([r.event for r in usable], return_index=True, return_inverse=True)
-    magnitude, first = (
-        np.array([r.origin.magnitude for r in usable]),
-        np.isin(np.arange(len(usable)), earliest),
-    )
-    large, network = magnitude >= 5, np.array([r.network for r in usable])
+    magnitude = np.array([r.origin.magnitude for r in usable])
+    first = np.isin(np.arange(len(usable)), earliest)
+    large = magnitude >= 5
+    network = np.array([r.network for r in usable])
     records = {
         **dict(zip(FEATURES, np.array([r.window.features for r in usable]).T, strict=True)),
         **{"event": events, "network": network, "magnitude": magnitude, "large": large},
@@ -147,7 +151,8 @@ def other_splits(center: Center) -> Iterator[Figure]:
 def held_out(
     model: Callable[[Records, np.ndarray], np.ndarray], records: Records, folds: np.ndarray
 ) -> np.ndarray:
-    features, chances = np.column_stack([records[name] for name in FEATURES]), np.empty(len(folds))
+    features = np.column_stack([records[name] for name in FEATURES])
+    chances = np.empty(len(folds))
     for held in (folds == fold for fold in np.unique(folds)):
         assert not set(records["event"][held]) & set(records["event"][~held])
         chances[held] = model({name: column[~held] for name, column in records.items()}, features[held])
@@ -184,14 +189,14 @@ def scores(
     for part, rows in parts.items():
         yield Figure(f"{split}, {part}: count", rows.sum())
         yield Figure(f"{split}, {part}: large", large[rows].sum())
-        for name, own in chances.items():
-            alarms = own > least_cost_threshold(MISS_COST)
+        for name, model_chances in chances.items():
+            alarms = model_chances > least_cost_threshold(MISS_COST)
             each = [
                 warning_scores(large[rows], p[rows], a[rows], miss_cost=MISS_COST)
-                for p, a in zip(own, alarms, strict=True)
+                for p, a in zip(model_chances, alarms, strict=True)
             ]
             for key in ("auc", "cost", *("kappa", "misses", "false_alarms") * part.endswith("records")):
-                if not math.isnan(value := np.mean([found[key] for found in each])):
+                if not math.isnan(value := np.mean([result[key] for result in each])):
                     yield Figure(
                         f"{split}, {part}, {name}: {key.replace('auc', 'AUC').replace('_', ' ')}", value
                     )

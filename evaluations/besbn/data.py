@@ -64,12 +64,13 @@ class China:
         self.experiment: Experiment = read_experiment(EXPERIMENT).experiment
         self.first_tested = (self.experiment.schedule.start.year - FIRST_YEAR) * 12
 
-    def months(self, chosen: Settings) -> Months:
+    def months(self, options: Settings) -> Months:
         """From 1970 to the experiment's end."""
-        experiment, catalog = self.experiment, self._center.events("china")
+        experiment = self.experiment
+        catalog = self._center.events("china")
         edges = experiment.schedule.boundaries(-self.first_tested, experiment.schedule.count or 0)
         world = self._center.events("global")
-        return _months(catalog, world, experiment.grid, experiment.target, experiment.zones, edges, chosen)
+        return _months(catalog, world, experiment.grid, experiment.target, experiment.zones, edges, options)
 
     def rivals(self) -> dict[str, Floats]:
         """Each rival's probabilities, zones by months, as the center issues them from 1970 on."""
@@ -89,7 +90,7 @@ class China:
         return {name: evidence.series(model, "probability").T for name, model in RIVALS.items()}
 
 
-def synthetic(rng: np.random.Generator, *, planted: bool, chosen: Settings, years: int = 40) -> Months:
+def synthetic(rng: np.random.Generator, *, planted: bool, options: Settings, years: int = 40) -> Months:
     """Two zones with a mainshock in one month of eight, amid small events and swarms of them.
 
     When `planted`, six mainshocks in ten have a swarm in the month before. Otherwise as many swarms come
@@ -97,7 +98,8 @@ def synthetic(rng: np.random.Generator, *, planted: bool, chosen: Settings, year
     """
     edges = (np.datetime64("1970-01") + np.arange(years * 12 + 1)).astype("datetime64[us]")
     zones = tuple(Zone(f"zone {n}", Box(100 + 6 * n, 106 + 6 * n, 24, 30), 5.0) for n in range(2))
-    region, count = Box(100, 112, 24, 42), len(edges) - 1
+    region = Box(100, 112, 24, 42)
+    count = len(edges) - 1
 
     def scatter(box: Box, monthly: Floats, least: float, most: float) -> list[Any]:
         month = np.repeat(np.arange(count), monthly)
@@ -118,7 +120,7 @@ def synthetic(rng: np.random.Generator, *, planted: bool, chosen: Settings, year
             scatter(zone.shape, rng.poisson(3 + 8 * swarm), 3.0, 4.9),
         ]
     catalog = Catalog.of(*map(np.concatenate, zip(*parts, strict=True)))
-    return _months(catalog, catalog, RegularGrid(region, 1.0), Target(5.0), zones, edges, chosen)
+    return _months(catalog, catalog, RegularGrid(region, 1.0), Target(5.0), zones, edges, options)
 
 
 def _months(
@@ -128,7 +130,7 @@ def _months(
     target: Target,
     zones: tuple[Zone, ...],
     edges: np.ndarray,
-    chosen: Settings,
+    options: Settings,
 ) -> Months:
-    values = Indicators(catalog, world, grid, target, zones, chosen).at(edges[:-1])
+    values = Indicators(catalog, world, grid, target, zones, options).at(edges[:-1])
     return Months(values, outcomes(target_events(catalog, grid, target), zones, edges))

@@ -48,7 +48,8 @@ def _alarms(canvas: Figure, results: Results) -> None:
     )
     rows = {"paper": (paper.SCORES[:, 0], paper.THRESHOLDS[:, 0])}
     rows |= {
-        name: (mean_scores(own["BESBN"]), thresholds(own["BESBN"])[:, 0]) for name, own in results.items()
+        name: (mean_scores(by_model["BESBN"]), thresholds(by_model["BESBN"])[:, 0])
+        for name, by_model in results.items()
     }
     panels = canvas.subplots(2, 2).ravel()
     for number, (name, (scores, alarm)) in enumerate(rows.items()):
@@ -95,8 +96,8 @@ def _chances(canvas: Figure, results: Results) -> None:
         if span := _PAPER_CHANCES.get(paper.ZONES[zone], (0, 0.2)):
             axes.axvspan(*span, color=GREY, alpha=0.2, linewidth=0, label="where the paper's text puts them")
         for name, (colour, line) in _LOOKS.items():
-            said = np.concatenate([run.probability for run in by_zone(results[name]["BESBN"])[zone]])
-            shares = np.histogram(np.minimum(said, edges[-1]), edges)[0] / len(said)
+            chances = np.concatenate([run.probability for run in by_zone(results[name]["BESBN"])[zone]])
+            shares = np.histogram(np.minimum(chances, edges[-1]), edges)[0] / len(chances)
             axes.stairs(shares, edges, color=colour, linestyle=line, linewidth=1.4, label=name)
 
 

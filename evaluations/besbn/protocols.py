@@ -72,7 +72,7 @@ class Run:
 def stratified(zone: int, outcome: Mask, rng: np.random.Generator) -> Plan:
     """A random tenth of the months with an event, and of those without, is held out."""
     kinds = (np.flatnonzero(outcome == kind) for kind in (True, False))
-    test = np.sort(np.concatenate([rng.permutation(own)[: round(len(own) / 10)] for own in kinds]))
+    test = np.sort(np.concatenate([rng.permutation(months)[: round(len(months) / 10)] for months in kinds]))
     return Plan(zone, outcome, [(np.setdiff1d(np.arange(len(outcome)), test), test)])
 
 
@@ -87,20 +87,22 @@ def walk(zone: int, outcome: Mask, first: int = TRAINING_MONTHS) -> Plan:
 def run_besbn(plan: Plan, months: Months, settings: Settings, rng: np.random.Generator) -> Run:
     values = months.values[plan.zone]
     fits = [learn(values[train], plan.outcome[train], settings, rng) for train, _ in plan.folds]
-    said = [fit.predict(values[test]) for fit, (_, test) in zip(fits, plan.folds, strict=True)]
-    probability, alarm = map(np.concatenate, zip(*said, strict=True))
+    predictions = [fit.predict(values[test]) for fit, (_, test) in zip(fits, plan.folds, strict=True)]
+    probability, alarm = map(np.concatenate, zip(*predictions, strict=True))
     return Run(plan, probability, alarm, fits)
 
 
 def run_rival(plan: Plan, probability: Floats) -> Run:
     """Like BESBN, a rival gets the alarm threshold with the best R-score in training."""
-    own, alarm = levels(probability[plan.zone]), []
+    chances = levels(probability[plan.zone])
+    alarm = []
     for train, test in plan.folds:
-        false_alarms, hits = alarms.roc(plan.outcome[train], own[train])
+        false_alarms, hits = alarms.roc(plan.outcome[train], chances[train])
         alarm.append(
-            own[test] >= np.append(np.inf, np.unique(own[train])[::-1])[(hits - false_alarms).argmax()]
+            chances[test]
+            >= np.append(np.inf, np.unique(chances[train])[::-1])[(hits - false_alarms).argmax()]
         )
-    return Run(plan, np.concatenate([own[test] for _, test in plan.folds]), np.concatenate(alarm))
+    return Run(plan, np.concatenate([chances[test] for _, test in plan.folds]), np.concatenate(alarm))
 
 
 def peeking_r_score(plan: Plan, months: Months, rng: np.random.Generator) -> float:
@@ -108,9 +110,11 @@ def peeking_r_score(plan: Plan, months: Months, rng: np.random.Generator) -> flo
 
     D is the parent of all seven indicators, so that each threshold has a say.
     """
-    values, ((train, test),) = months.values[plan.zone], plan.folds
+    values = months.values[plan.zone]
+    ((train, test),) = plan.folds
     parents = np.append(np.full(nodes.TARGET, 1 << nodes.TARGET), 0)
-    ordered, seen = np.sort(values[train], axis=0), (values[train], plan.outcome[train])
+    ordered = np.sort(values[train], axis=0)
+    seen = (values[train], plan.outcome[train])
 
     def score(position: Floats) -> float:
         cuts = ordered[((position + 1) / 2 * (len(train) - 1)).astype(int), np.arange(nodes.TARGET)]
@@ -141,7 +145,9 @@ def by_zone(runs: Sequence[Run]) -> list[list[Run]]:
 def mean_scores(runs: Sequence[Run]) -> Floats:
     """Zones by scores, each over the runs in which it is defined."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return np.array([np.nanmean([run.scores() for run in own], axis=0) for own in by_zone(runs)])
+        return np.array(
+            [np.nanmean([run.scores() for run in zone_runs], axis=0) for zone_runs in by_zone(runs)]
+        )
 
 
 def thresholds(runs: Sequence[Run]) -> Floats:
@@ -150,8 +156,8 @@ def thresholds(runs: Sequence[Run]) -> Floats:
     The alarm threshold is that of those fits, and NaN if there are none.
     """
     rows = []
-    for own in by_zone(runs):
-        fits = [fit for run in own for fit in run.fits]
+    for zone_runs in by_zone(runs):
+        fits = [fit for run in zone_runs for fit in run.fits]
         linked = [fit.alarm_threshold for fit in fits if nodes.blanket(fit.parents)]
         cuts = np.median([fit.thresholds for fit in fits], axis=0)
         rows.append([np.median(linked) if linked else np.nan, *cuts, len(linked) / len(fits)])

@@ -35,11 +35,12 @@ def compare(sets: Sequence[Mask], method: str, population: int, rng: np.random.G
     for states in sets:
         begun = time.process_time()
         table = structure.family_scores(states)
-        found = structure.search(table, method, population=population, iterations=50, rng=rng)
-        seconds, best = time.process_time() - begun, structure.exact(table)
-        score = structure.graph_score(found, table)
+        graph = structure.search(table, method, population=population, iterations=50, rng=rng)
+        seconds = time.process_time() - begun
+        best = structure.exact(table)
+        score = structure.graph_score(graph, table)
         gap = max(0.0, structure.graph_score(best, table) - score)
-        rows.append((seconds, len(_links(found) ^ _links(best)), score, gap, gap < 1e-6))
+        rows.append((seconds, len(_links(graph) ^ _links(best)), score, gap, gap < 1e-6))
     return np.mean(rows, axis=0)
 
 
@@ -56,7 +57,9 @@ def race(states: Mask) -> list[Figure]:
     def with_pgmpy_table() -> Ints:
         return search(_PgmpyScores(states).table())
 
-    interpreted, table, theirs = _interpreted(climbing), structure.family_scores(states), _PgmpyScores(states)
+    interpreted = _interpreted(climbing)
+    table = structure.family_scores(states)
+    theirs = _PgmpyScores(states)
     allowed = np.isfinite(table)
     error = np.abs(table[allowed] - theirs.table()[allowed]).max()
     same = (search(table) == with_pgmpy()).all()
@@ -84,7 +87,7 @@ class _PgmpyScores:
 
         frame = pd.DataFrame(states.astype(int), columns=nodes.NAMES)
         self._bic = BIC(frame, state_names={name: [0, 1] for name in nodes.NAMES})
-        self._names = [tuple(nodes.NAMES[n] for n in nodes.members(own)) for own in range(nodes.SETS)]
+        self._names = [tuple(nodes.NAMES[n] for n in nodes.members(bits)) for bits in range(nodes.SETS)]
 
     def __getitem__(self, family: tuple[int, int]) -> float:
         return self._bic.local_score(nodes.NAMES[family[0]], self._names[family[1]])

@@ -62,24 +62,26 @@ def measure_delay(center: Path, traces: Sequence[Trace], scheme: str) -> Iterato
             )
             reader.start()
             with feed.client() as link:
-                for number, own in enumerate(ticks):
+                for number, record_ticks in enumerate(ticks):
                     live = LIVE_FROM // PACKET_SAMPLES
-                    link.sendall(feed.framed([record for tick in own[:live] for record in tick]))
+                    link.sendall(feed.framed([record for tick in record_ticks[:live] for record in tick]))
                     begun = time.monotonic() + 2
-                    for index in range(live, len(own)):
-                        data = feed.framed(own[index])
+                    for index in range(live, len(record_ticks)):
+                        data = feed.framed(record_ticks[index])
                         time.sleep(max(0.0, begun + (index - live) * PACKET_SAMPLES / 100 - time.monotonic()))
                         sent[number, index] = time.monotonic()
                         link.sendall(data)
             reader.join()
-    after_sample, after_p, warnings = [], [], 0
+    after_sample = []
+    after_p = []
+    warnings = 0
     for when, line in heard:
-        found = json.loads(line)
-        number, onset = divmod(round((utc(found["p_time"]).timestamp() - START) * 100), 10_000)
+        report = json.loads(line)
+        number, onset = divmod(round((utc(report["p_time"]).timestamp() - START) * 100), 10_000)
         index = (onset + 399) // PACKET_SAMPLES
         after_sample.append(when - sent[number, index])
         after_p.append(after_sample[-1] + ((index + 1) * PACKET_SAMPLES - onset) / 100)
-        warnings += found["warning"]
+        warnings += report["warning"]
     yield Figure(f"{scheme}: P waves judged", len(heard), STATIONS * EARTHQUAKES, STATIONS * EARTHQUAKES)
     yield Figure(f"{scheme}: warnings", warnings)
     yield Figure(f"{scheme}: seconds from the last needed sample, median", np.median(after_sample))

@@ -31,8 +31,9 @@ def exponential_errors(exponent: complex, rate_hz: float = 1000.0) -> np.ndarray
     """
     before, after = window_counts(rate_hz)
     acceleration = (exponent**2 * np.exp(exponent * np.arange(-before, after) / rate_hz)).real
-    found = features(acceleration / 100, rate_hz, 50.0)
-    corner, time = 2 * np.pi * 0.075, np.linspace(0, 4, 40_001)
+    measured = features(acceleration / 100, rate_hz, 50.0)
+    corner = 2 * np.pi * 0.075
+    time = np.linspace(0, 4, 40_001)
     high_pass = exponent**2 / (exponent**2 + np.sqrt(2) * corner * exponent + corner**2)
 
     def energy(amplitude: complex) -> np.ndarray:
@@ -41,9 +42,10 @@ def exponential_errors(exponent: complex, rate_hz: float = 1000.0) -> np.ndarray
         return ((abs(amplitude) ** 2 * steady + swinging.real) / 2)[time >= 0.5]
 
     a, v, u = energy(exponent**2), energy(exponent * high_pass), energy(high_pass**2)
-    pd, iv2 = np.abs((high_pass**2 * np.exp(exponent * time)).real).max(), v[-1]
+    pd = np.abs((high_pass**2 * np.exp(exponent * time)).real).max()
+    iv2 = v[-1]
     tp, td = 2 * np.pi * np.sqrt([(v / a).max(), (u / v).max()])
-    return np.abs(found - np.log10([pd, tp, td, iv2, pd**2 / iv2, iv2 / pd, 5]))
+    return np.abs(measured - np.log10([pd, tp, td, iv2, pd**2 / iv2, iv2 / pd, 5]))
 
 
 def onset_errors(order: int, rate_hz: float = 4000.0) -> np.ndarray:
@@ -57,5 +59,5 @@ def onset_errors(order: int, rate_hz: float = 4000.0) -> np.ndarray:
     harmonics = sum(
         share * (1j * n * turn) ** order * np.exp(1j * n * phase) for n, share in ((1, 0.75), (3, -0.25))
     )
-    found = cut_window(np.where(phase > 0, harmonics.imag, 0) + 3.0, rate_hz, Units(order, 0.01)).features
-    return np.abs([found[0], found[3] - np.log10(9 * turn**2 / 4)])
+    measured = cut_window(np.where(phase > 0, harmonics.imag, 0) + 3.0, rate_hz, Units(order, 0.01)).features
+    return np.abs([measured[0], measured[3] - np.log10(9 * turn**2 / 4)])

@@ -47,7 +47,8 @@ class Feed:
     """Serves one client at a time. `commands` has what each client said before the data."""
 
     def __init__(self, scheme: str) -> None:
-        self._listener, self._seedlink = socket.create_server(("127.0.0.1", 0)), scheme == "seedlink"
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._seedlink = scheme == "seedlink"
         self._listener.settimeout(120)
         self.address = f"{scheme}://127.0.0.1:{self._listener.getsockname()[1]}"
         self.commands: list[list[str]] = []
@@ -63,17 +64,18 @@ class Feed:
             yield link
 
     def framed(self, records: Sequence[bytes]) -> bytes:
-        first, self._sequence = self._sequence, self._sequence + len(records)
+        first = self._sequence
+        self._sequence = self._sequence + len(records)
         return b"".join(b"SL%06X" % n * self._seedlink + record for n, record in enumerate(records, first))
 
     def close(self) -> None:
         self._listener.close()
 
     def _shake_hands(self, link: socket.socket) -> None:
-        said = self.commands[-1]
+        received = self.commands[-1]
         with link.makefile("rb") as lines:
             for line in lines:
-                said.append(command := line.decode().strip())
-                if command == "END" or (command.startswith("DATA") and len(said) == 2):
+                received.append(command := line.decode().strip())
+                if command == "END" or (command.startswith("DATA") and len(received) == 2):
                     return
                 link.sendall(b"SeedLink v3.1 (loopback)\r\nA test\r\n" if command == "HELLO" else b"OK\r\n")

@@ -35,15 +35,16 @@ NATURAL = np.array([LN10, LN10, 1, LN10, 1, LN10, LN10, 1, 1])
 # ETH Zurich's `etas` package on the peer's case, run once on one thread of a 2-core machine.
 PEER_SECONDS, PEER_MB, PEER_BRANCHING, PEER_BETA = 327.0, 1100.0, 0.829, 2.3431
 PEER_PARAMETERS = NATURAL * [-7.1244, -2.6452, 1.7858, -2.9132, -0.0279, 3.8487, -0.5762, 1.2481, 0.5124]
-PEER_SCALE, PEER_SINCE = Scale(3.5, 0.1), -9131.0
+PEER_SCALE = Scale(3.5, 0.1)
+PEER_SINCE = -9131.0
 PEER_MAGNITUDES = Magnitudes(PEER_BETA / LN10, PEER_BETA / LN10, 0.0, 20.0)
 
 
 def peer_events(catalog: Catalog) -> Events:
     """M3.5+ once rounded to 0.1, from 1980 to 2009. Those from 1985 on are fitted."""
-    own = catalog.between(utc("1980-01-01"), utc("2010-01-01"))
-    own = replace(own, magnitude=np.floor(own.magnitude * 10 + 0.5 + 1e-9) / 10)
-    return Events.of(own, CALIFORNIA, PEER_SCALE, np.datetime64("2010-01-01"), blind=False)
+    events = catalog.between(utc("1980-01-01"), utc("2010-01-01"))
+    events = replace(events, magnitude=np.floor(events.magnitude * 10 + 0.5 + 1e-9) / 10)
+    return Events.of(events, CALIFORNIA, PEER_SCALE, np.datetime64("2010-01-01"), blind=False)
 
 
 def peer_reach_km(events: Events) -> Floats:
@@ -81,8 +82,11 @@ def tree_error(events: Events, fitted: dict[str, Any]) -> float:
 
     The exact sum is dear, so of a larger catalog every so many events are judged, about 70,000 in all.
     """
-    magnitudes, parameters, since = Magnitudes(**fitted["magnitudes"]), fitted["parameters"], events.days[0]
-    events, lowest = events.seen_through(CALIFORNIA, fitted["visibility"]), ALL_SCALE.lowest
+    magnitudes = Magnitudes(**fitted["magnitudes"])
+    parameters = fitted["parameters"]
+    since = events.days[0]
+    events = events.seen_through(CALIFORNIA, fitted["visibility"])
+    lowest = ALL_SCALE.lowest
     sampled = Likelihood(events, magnitudes, since, None, lowest=lowest)
     cells = CALIFORNIA.locate(events.longitude, events.latitude)[sampled.targets]
     density = (fitted["background_shares"] * fitted["visibility"] / CALIFORNIA.area_km2)[cells]
@@ -98,11 +102,13 @@ def tree_error(events: Events, fitted: dict[str, Any]) -> float:
 
 def dense_catalog(simulate: Callable[..., Catalog], count: int) -> Catalog:
     """About so many events in 40 years, from laws like California's."""
-    days, magnitudes = 14_610, Magnitudes(1.0, 1.0, 0.0, 4.8)
+    days = 14_610
+    magnitudes = Magnitudes(1.0, 1.0, 0.0, 4.8)
     laws = Parameters(
         0.31 * count / days, 0.7, alpha=1.5, c=0.003, omega=0.05, tau=700, d=0.08, gamma=1, rho=0.6
     )
-    truth, rng = for_reference(laws, magnitudes, CALIFORNIA), np.random.default_rng(0)
+    truth = for_reference(laws, magnitudes, CALIFORNIA)
+    rng = np.random.default_rng(0)
     return simulate(truth, CALIFORNIA.box, days, rng, beta=LN10, lowest=2.5, top=magnitudes.top)
 
 
@@ -118,7 +124,8 @@ def cost(work: Callable[[Catalog], Any], catalog: Catalog) -> Cost:
     """Call this in a new process: the peak is that of the whole process, imports and compiler included."""
     begun = time.perf_counter()
     learning.compile_loops()
-    compiled, processor = time.perf_counter(), time.process_time()
+    compiled = time.perf_counter()
+    processor = time.process_time()
     result = work(catalog)
     seconds = time.perf_counter() - compiled, time.process_time() - processor
     return Cost(result, compiled - begun, *seconds, _peak_mb())
@@ -140,7 +147,8 @@ def refits(simulate: Callable[..., Catalog], count: int, *, hide: bool, allow: b
 
     `hide` removes the small events just after large ones, and `allow` tells the fit to allow for that.
     """
-    truth, days = for_reference(TRUTH, TRUE_MAGNITUDES, SMALL_REGION), 4000
+    truth = for_reference(TRUTH, TRUE_MAGNITUDES, SMALL_REGION)
+    days = 4000
     for seed in range(count):
         rng = np.random.default_rng(seed)
         catalog = simulate(truth, SMALL_REGION.box, days, rng, beta=LN10, lowest=3.0, top=TRUE_MAGNITUDES.top)

@@ -37,7 +37,10 @@ class AllPairs:
         area_km2: float,
         reach_km: ArrayLike = np.inf,
     ) -> None:
-        self._days, self._excess, self._since, self._volume = days, excess, since, -since * area_km2
+        self._days = days
+        self._excess = excess
+        self._since = since
+        self._volume = -since * area_km2
         reach = np.broadcast_to(reach_km, days.shape)
         self._pairs = []  # a target at a time, which keeps the arithmetic in the processor's cache
         for target in np.flatnonzero(days >= since):
@@ -47,13 +50,17 @@ class AllPairs:
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
         """The log-likelihood and its gradient."""
-        (mu, k0, _, c, _, tau, d, _, _), (_, _, a, _, omega, _, _, gamma, rho) = np.exp(x), x
-        value, seen = 0.0, np.zeros(len(x))
+        mu, k0, _, c, _, tau, d, _, _ = np.exp(x)
+        _, _, a, _, omega, _, _, gamma, rho = x
+        value = 0.0
+        seen = np.zeros(len(x))
         for lag, km2, m in self._pairs:
-            late, core = lag + c, d * np.exp(gamma * m)
+            late = lag + c
+            core = d * np.exp(gamma * m)
             log_late, log_far = np.log(late), np.log(km2 + core)
             term = k0 * np.exp(a * m - lag / tau - (1 + omega) * log_late - (1 + rho) * log_far)
-            rate, by_core = mu + term.sum(), -(1 + rho) * term * core / (km2 + core)
+            rate = mu + term.sum()
+            by_core = -(1 + rho) * term * core / (km2 + core)
             by_time = -(1 + omega) * c * (term / late).sum(), -term @ log_late, term @ lag / tau
             seen += (
                 np.array([mu, rate - mu, term @ m, *by_time, by_core.sum(), by_core @ m, -term @ log_far])
@@ -88,11 +95,14 @@ def simulate(
 
     Magnitudes run from `lowest` to `top` above it. The taper thins the children of a plain Omori law.
     """
-    (mu, k0, _, c, _, tau, d, _, _), (_, _, a, _, omega, _, _, gamma, rho) = np.exp(x), x
+    mu, k0, _, c, _, tau, d, _, _ = np.exp(x)
+    _, _, a, _, omega, _, _, gamma, rho = x
     heights = np.sin(np.radians([box.south, box.north]))
     count = rng.poisson(mu * days * EARTH_RADIUS_KM**2 * np.radians(box.east - box.west) * np.ptp(heights))
-    time, east = rng.uniform(0, days, count), np.radians(rng.uniform(box.west, box.east, count))
-    north, generations = np.arcsin(rng.uniform(*heights, count)), []
+    time = rng.uniform(0, days, count)
+    east = np.radians(rng.uniform(box.west, box.east, count))
+    north = np.arcsin(rng.uniform(*heights, count))
+    generations = []
     while len(time):
         m = -np.log(rng.uniform(np.exp(-beta * top), 1, len(time))) / beta
         generations.append([time, np.degrees(east), np.degrees(north), lowest + m])
@@ -102,7 +112,10 @@ def simulate(
         lag = c * rng.pareto(omega, len(time))
         arc = np.sqrt(core * rng.pareto(rho, len(time))) / EARTH_RADIUS_KM
         kept = (time + lag < days) & (rng.exponential(tau, len(time)) > lag) & (arc < np.pi)
-        time, east, north, arc = (time + lag)[kept], east[kept], north[kept], arc[kept]
+        time = (time + lag)[kept]
+        east = east[kept]
+        north = north[kept]
+        arc = arc[kept]
         bearing = rng.uniform(0, 2 * np.pi, len(time))
         sine = np.sin(north) * np.cos(arc) + np.cos(north) * np.sin(arc) * np.cos(bearing)
         east += np.arctan2(np.sin(bearing) * np.sin(arc) * np.cos(north), np.cos(arc) - np.sin(north) * sine)
@@ -113,8 +126,11 @@ def simulate(
 
 def _omori(x: Floats, first: Floats, last: Floats) -> list[Floats]:
     """The time kernel's integral between two lags, and its derivatives in ln c, omega and ln tau."""
-    c, omega, tau = np.exp(x[3]), x[4], np.exp(x[5])
-    low, half = np.log(first + c)[:, None], np.log((last + c) / (first + c))[:, None] / 2
+    c = np.exp(x[3])
+    omega = x[4]
+    tau = np.exp(x[5])
+    low = np.log(first + c)[:, None]
+    half = np.log((last + c) / (first + c))[:, None] / 2
     log = low + half * (1 + _NODES)
     late = np.exp(log)
     mass = half * _WEIGHTS * np.exp(-(late - c) / tau - omega * log)

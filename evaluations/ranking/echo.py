@@ -18,7 +18,8 @@ TESTS = {"true": ("N", "L", "CL", "S", "M"), "echo": ("L", "CL", "S")}
 def joint_verdicts(rng: np.random.Generator) -> dict[tuple[str, str], str]:
     """By model and test, on one simulated year of a Poisson world whose rates depend on its past."""
     joint = {model: JointTests(Scoring(tests)) for model, tests in TESTS.items()}
-    shares, last = gutenberg_richter(MAGNITUDES), rng.integers(CELLS, size=EVENTS_PER_ROUND)
+    shares = gutenberg_richter(MAGNITUDES)
+    last = rng.integers(CELLS, size=EVENTS_PER_ROUND)
     for _ in range(ROUNDS):
         echo = np.bincount(last, minlength=CELLS) / max(1, len(last))
         rates = {

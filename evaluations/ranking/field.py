@@ -108,7 +108,8 @@ def on_the_grid(world: World, rng: np.random.Generator) -> Reading:
 
     Every third fails a tenth of its rounds, which then count as the baseline's.
     """
-    truth, uniform = world.truth, np.full(CELLS, world.truth.mean())
+    truth = world.truth
+    uniform = np.full(CELLS, world.truth.mean())
 
     def score(rates: np.ndarray) -> np.ndarray:
         return np.sum(rates - truth * np.log(rates), axis=-1)
@@ -135,7 +136,8 @@ def on_the_grid(world: World, rng: np.random.Generator) -> Reading:
     ]
     blocks = {name: Blocks.of([evidence[name] for evidence in rounds]) for name in names}
     expected = {name: np.where(failed[name], score(uniform), score(maps[name])) for name in names}
-    present, contests = attendance(names, rng), {}
+    present = attendance(names, rng)
+    contests = {}
     for first, second in combinations(names, 2):
         if len(shared := np.intersect1d(present[first], present[second])):
             moments = np.array([rounds[n][second].moments[first] for n in shared])
@@ -167,7 +169,8 @@ def with_alarms(world: World, rng: np.random.Generator) -> Reading:
         name: (rng.random(outcome.shape) < np.where(outcome, *rates)) * 1.0 for name, rates in styles.items()
     }
     r_scores = {name: hit - false for name, (hit, false) in styles.items()} | {REFERENCE: 0.0}
-    present, contests = attendance(list(styles), rng), {}
+    present = attendance(list(styles), rng)
+    contests = {}
     for first, second in combinations([*styles, REFERENCE], 2):
         if len(shared := np.intersect1d(present[first], present[second or first])):
             bolder = boldness((alarms[first] - alarms.get(second, 0.0))[shared])

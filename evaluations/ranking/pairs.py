@@ -36,7 +36,8 @@ def model_pairs(
     world: World, starts: np.ndarray, length: float, rng: np.random.Generator
 ) -> dict[str, ModelPair]:
     """All but those of `UNEQUAL` are equal: a flaw is sized so that the expected scores match."""
-    truth, conditional = world.truth * length, world.conditional(starts, length)
+    truth = world.truth * length
+    conditional = world.conditional(starts, length)
     errors = rng.normal(size=CELLS)
     flawed = truth * np.exp(MODEL_ERROR * errors)
     flawed *= truth.sum() / flawed.sum()
@@ -88,8 +89,8 @@ def contest(pair: ModelPair, observations: Sequence[Observation]) -> Contest:
         )
         for first, second, observation in zip(pair.first, pair.second, observations, strict=True)
     ]
-    own, rival = (Blocks.of([evidence[name] for evidence in rounds]) for name in ("first", "second"))
-    return grid_contest(own, rival, moments=np.array([both["first"].moments["second"] for both in rounds]))
+    first, rival = (Blocks.of([evidence[name] for evidence in rounds]) for name in ("first", "second"))
+    return grid_contest(first, rival, moments=np.array([both["first"].moments["second"] for both in rounds]))
 
 
 def decide(first: str, second: str, contest: Contest, *, rounds: int, alpha: float) -> GainPair:

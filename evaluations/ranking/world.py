@@ -21,7 +21,8 @@ MAINSHOCKS_PER_ROUND = 2.5
 MOST_AFTERSHOCKS = 300
 TRIGGER_PRODUCTIVITY, TRIGGER_DELAY = 0.7, 0.0002  # a quarter of the mainshocks, after ten minutes
 OMORI_C, OMORI_P = 0.001, 1.4
-START, ROUND = datetime(2000, 1, 1, tzinfo=UTC), timedelta(days=35)
+START = datetime(2000, 1, 1, tzinfo=UTC)
+ROUND = timedelta(days=35)
 
 
 def productivity(uniform: np.ndarray) -> np.ndarray:
@@ -63,7 +64,8 @@ class World:
         half = rng.lognormal(0, 1.5, CELLS // 2)
         shares = np.concatenate([half, half[::-1]]) / (2 * half.sum())
         count = rng.poisson(MAINSHOCKS_PER_ROUND * (PAST_ROUNDS + ROUNDS))
-        main_cells, main_times = rng.choice(CELLS, count, p=shares), rng.uniform(-PAST_ROUNDS, ROUNDS, count)
+        main_cells = rng.choice(CELLS, count, p=shares)
+        main_times = rng.uniform(-PAST_ROUNDS, ROUNDS, count)
         expected = productivity(rng.random(count))
         parent = np.repeat(np.arange(count), rng.poisson(expected))
         delays = OMORI_C * ((1 - rng.random(len(parent))) ** (1 / (1 - OMORI_P)) - 1)

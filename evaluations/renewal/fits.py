@@ -92,12 +92,14 @@ def simulated_fault(number: int, event_counts: list[int]) -> Simulated:
     Typical intervals run from 100 to 10,000 years, and spreads from 0.2 to 1.2. The record is looked at on a
     day that owes nothing to its ruptures. Each date has a normal error of 2 to 25% of the typical interval.
     """
-    rng, law = np.random.default_rng([2024, number]), list(LAWS.values())[number % len(LAWS)]
+    rng = np.random.default_rng([2024, number])
+    law = list(LAWS.values())[number % len(LAWS)]
     interval = 10 ** rng.uniform(2, 4)
     truth = distribution(law.name, *(law.basis @ np.log([interval, rng.uniform(0.2, 1.2)])))
     ruptures = np.cumsum(truth.rvs(2000, random_state=rng))
     ruptures += NOW - truth.mean() * rng.uniform(500, 1000)
-    past, next_year = ruptures[ruptures < NOW][-rng.choice(event_counts) :], ruptures[ruptures >= NOW][0]
+    past = ruptures[ruptures < NOW][-rng.choice(event_counts) :]
+    next_year = ruptures[ruptures >= NOW][0]
     errors = interval * rng.uniform(0.02, 0.25, len(past))
     measured = rng.normal(past, errors)
     years = np.empty((0, len(past)))
@@ -105,7 +107,8 @@ def simulated_fault(number: int, event_counts: list[int]) -> Simulated:
         below_now = special.ndtr((NOW - measured) / errors) * rng.random((20_000, len(past)))
         tried = measured + errors * special.ndtri(below_now)
         years = np.vstack([years, tried[(np.diff(tried) > 0).all(axis=1)]])
-    horizon, quiet = interval / 5, NOW - past[-1]
+    horizon = interval / 5
+    quiet = NOW - past[-1]
     chance = -np.expm1(truth.logsf(quiet + horizon) - truth.logsf(quiet))
     return Simulated(f"simulated {number}", years[:100], horizon, chance, next_year)
 
@@ -142,7 +145,9 @@ class Fits:
 
     def race(self, fault: Fault) -> dict[str, Any]:
         """The Weibull model on this fault, by our sampler and by the direct one."""
-        law, record, settings = LAWS["weibull"], Record.of(fault.years, NOW), _settings("paper")
+        law = LAWS["weibull"]
+        record = Record.of(fault.years, NOW)
+        settings = _settings("paper")
 
         def make() -> dict[str, Any]:
             from renewal.direct import sample_directly
@@ -156,12 +161,15 @@ class Fits:
             chance_size = diagnose(np.exp(logs).mean(axis=1).reshape(1, settings.chains, -1))[1][0]
             ours = {"least_size": posterior.diagnostics.effective_size, "chance_size": chance_size}
             sides = {"our": ours | {"seconds": seconds}, "direct": direct}
-            return {f"{side}_{key}": value for side, found in sides.items() for key, value in found.items()}
+            return {
+                f"{side}_{key}": value for side, measures in sides.items() for key, value in measures.items()
+            }
 
         return self.kept(["race", fault.name], make)
 
     def of(self, name: str, years: Floats, likelihood: str, now: float | None = NOW) -> Fitted:
-        record, settings = Record.of(years, now), _settings(likelihood)
+        record = Record.of(years, now)
+        settings = _settings(likelihood)
 
         def make() -> dict[str, Any]:
             print(f"{name}: {years.shape[1]} events, {likelihood}", file=sys.stderr, flush=True)
@@ -183,9 +191,9 @@ class Fits:
                 "waics": waics,
             }
 
-        found = self.kept([name, years.tolist(), now, repr(settings)], make)
-        posteriors = list(map(Posterior.of, json.loads(str(found["about"])), found["draws"]))
-        return Fitted(posteriors, list(found["seconds"]), list(found["waics"]))
+        stored = self.kept([name, years.tolist(), now, repr(settings)], make)
+        posteriors = list(map(Posterior.of, json.loads(str(stored["about"])), stored["draws"]))
+        return Fitted(posteriors, list(stored["seconds"]), list(stored["waics"]))
 
 
 def _settings(likelihood: str, attempts: int | None = None) -> Settings:

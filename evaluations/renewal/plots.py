@@ -17,13 +17,14 @@ def plot_retrospective(path: Path, names: Sequence[str], ranges: Mapping[str, Fl
     figure, panels = _panels(names, list(ranges))
     for axes, (likelihood, points) in zip(panels, ranges.items(), strict=True):
         low, middle, high = points.T
-        inside, rows = (low <= 0) & (high >= 0), np.arange(len(names))
-        for label, colour, chosen in (
+        inside = (low <= 0) & (high >= 0)
+        rows = np.arange(len(names))
+        for label, colour, selected in (
             ("holds the truth", "#0072B2", inside),
             ("misses it", "#D55E00", ~inside),
         ):
-            axes.hlines(rows[chosen], low[chosen], high[chosen], colour, label=f"95% interval {label}")
-            axes.plot(middle[chosen], rows[chosen], "o", color=colour, markersize=2.5)
+            axes.hlines(rows[selected], low[selected], high[selected], colour, label=f"95% interval {label}")
+            axes.plot(middle[selected], rows[selected], "o", color=colour, markersize=2.5)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set_xscale("symlog", linthresh=1)
         ticks = [-10, -1, 0, 1, 10]

@@ -65,23 +65,29 @@ def run(
         "run",
         name,
     ]
-    size, begun, own, total = (folder / FILE_NAME).stat().st_size, time.perf_counter(), 0, 0
+    size = (folder / FILE_NAME).stat().st_size
+    begun = time.perf_counter()
+    center_peak = 0
+    total = 0
     with psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
         while watch and process.poll() is None:
             with suppress(psutil.Error, IndexError):
                 family = [process, *process.children(recursive=True)]
                 total = max(total, sum(map(_share_of_memory, family)))
-                own = (
+                center_peak = (
                     int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0])
                     * 1024
                 )
             time.sleep(0.5)
-        said = process.communicate()[1]
+        stderr = process.communicate()[1]
     seconds = time.perf_counter() - begun
     if process.returncode or center.query("FROM forecasts WHERE status != 'sealed'").rows:
-        raise CenterError(f"the run of {name} failed: {said}")
+        raise CenterError(f"the run of {name} failed: {stderr}")
     return Cost(
-        seconds, ((folder / FILE_NAME).stat().st_size - size) / 2**20, own / 2**20, max(own, total) / 2**20
+        seconds,
+        ((folder / FILE_NAME).stat().st_size - size) / 2**20,
+        center_peak / 2**20,
+        max(center_peak, total) / 2**20,
     )
 
 
@@ -92,7 +98,8 @@ def _share_of_memory(process: psutil.Process) -> int:
 
 
 def daily(folder: Path, files: Sequence[Path]) -> Iterator[Figure]:
-    costs, end = {}, date(2025, 1, 1)
+    costs = {}
+    end = date(2025, 1, 1)
     for rounds in (180, 1800):
         text = re.sub(
             r"start = .*", f"start = {end - timedelta(days=rounds)}", experiment_settings("california")
@@ -114,7 +121,8 @@ def daily(folder: Path, files: Sequence[Path]) -> Iterator[Figure]:
 
 def writer(folder: Path) -> Iterator[Figure]:
     """What only the writer can do for a forecast: store it with its seal, and read it back to be scored."""
-    source, target = Database(folder), Database.create(folder / "copy")
+    source = Database(folder)
+    target = Database.create(folder / "copy")
     with source.reading() as session:
         issues = [seal.issue for seal, _ in ledger.chain(session) if seal.issue.entrant == "smoothed"][:1000]
         begun = time.perf_counter()

@@ -61,7 +61,8 @@ def builds(center: Center) -> Iterator[Figure]:
     ]
     (full, full_processor), (added, added_processor) = np.min(in_turn, axis=0)
     by_command = command() / command("--full")
-    root, board = center.report().parent, center.leaderboard("california", "zones")
+    root = center.report().parent
+    board = center.leaderboard("california", "zones")
     size = sum(path.stat().st_size for path in root.rglob("*") if path.is_file())
     yield Figure("site: entrants", len(board), at_least=8)
     yield Figure("site: rounds", board["rounds"].min(), at_least=180)
@@ -76,7 +77,8 @@ def builds(center: Center) -> Iterator[Figure]:
 
 def growth(folder: Path, files: Sequence[Path]) -> Iterator[Figure]:
     """A full build of 400 daily rounds and of 4,000, on cells of half a degree."""
-    center, seconds = Center.init(folder), []
+    center = Center.init(folder)
+    seconds = []
     center.import_catalog("comcat", *files)
     settings = re.sub(
         r"box = .*\ncell = .*",
@@ -89,13 +91,13 @@ def growth(folder: Path, files: Sequence[Path]) -> Iterator[Figure]:
         + entrant_tables(["poisson", "relative-intensity"])
     )
     for rounds in (400, 4000):
-        own = Center(shutil.copytree(folder, folder / str(rounds), ignore=shutil.ignore_patterns("400*")))
+        copy = Center(shutil.copytree(folder, folder / str(rounds), ignore=shutil.ignore_patterns("400*")))
         start = date(2025, 1, 1) - timedelta(rounds)
-        (own.folder / "daily.toml").write_text(re.sub(r"start = .*", f"start = {start}", settings))
-        own.run(own.add_experiment(own.folder / "daily.toml").name)
+        (copy.folder / "daily.toml").write_text(re.sub(r"start = .*", f"start = {start}", settings))
+        copy.run(copy.add_experiment(copy.folder / "daily.toml").name)
         if rounds == 400:
-            own.report()  # so that neither pays for the imports
-        seconds.append(best_seconds(partial(own.report, full=True), 1))
+            copy.report()  # so that neither pays for the imports
+        seconds.append(best_seconds(partial(copy.report, full=True), 1))
         yield Figure(f"site: a full build of {rounds:,} daily rounds (s)", seconds[-1])
     yield Figure("site: ten times the rounds, times the time", seconds[1] / seconds[0], at_most=12)
 

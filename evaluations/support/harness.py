@@ -39,10 +39,14 @@ class Figure:
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
-    own = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
-    own.add_argument("--data", type=Path, metavar="DIR", help="real data, laid out as docs/figures.md says")
-    own.add_argument("--json", action="store_true", help="print JSON in place of the table")
-    return own
+    arguments = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawTextHelpFormatter
+    )
+    arguments.add_argument(
+        "--data", type=Path, metavar="DIR", help="real data, laid out as docs/figures.md says"
+    )
+    arguments.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    return arguments
 
 
 def data_files(data: Path | None, pattern: str) -> list[Path]:

@@ -40,7 +40,8 @@ HELMSTETTER = {
 
 
 def languages(work: Path) -> Iterator[Figure]:
-    center, days = Center.init(work / "center"), pd.date_range("2005-01-01", "2012-01-01")
+    center = Center.init(work / "center")
+    days = pd.date_range("2005-01-01", "2012-01-01")
     center.import_catalog(CATALOG, bundled.DEMO_CATALOG)
     walk = np.random.default_rng(1).normal(size=len(days)).cumsum()
     pd.DataFrame({"date": days, "east_mm": walk}).to_csv(work / "gnss.csv", index=False)

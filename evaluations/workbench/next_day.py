@@ -24,7 +24,8 @@ from testcenter.rounds.workspace import Workspace
 from testcenter.sandbox import folders
 from testcenter.store.database import Database
 
-START, REPEATS = date(2008, 1, 1), 3
+START = date(2008, 1, 1)
+REPEATS = 3
 EXPERIMENT = """
 name = "next-day"
 catalog = "quakes"
@@ -54,7 +55,8 @@ def measure(work: Path, days: int) -> Iterator[Figure]:
 
 def write_archive(path: Path, days: int) -> None:
     """Each day has new rates in every bin, so that nothing is stored only once."""
-    grid, rng = pycsep_region("california_relm_region", None), np.random.default_rng(1)
+    grid = pycsep_region("california_relm_region", None)
+    rng = np.random.default_rng(1)
     magnitudes = np.round(3.95 + 0.1 * np.arange(51), 2)
     table = np.ones((len(grid), len(magnitudes), 10), np.float32)
     table[..., :4] = np.column_stack(grid.edges)[:, None]
@@ -77,17 +79,17 @@ def read_alone(path: Path) -> float:
 def imported(work: Path, days: int) -> tuple[float, float, int]:
     """The seconds of adding the experiment and sealing each day, the peak MB, and the bytes stored."""
     folders.remove(work / "center")
-    center, end = Center.init(work / "center"), START + timedelta(days=days)
+    center = Center.init(work / "center")
+    end = START + timedelta(days=days)
     (work / "quakes.csv").write_text("time,longitude,latitude,magnitude\n2000-01-01T00:00:00Z,-118,35,4\n")
     center.import_catalog("quakes", work / "quakes.csv", through=end)
     (work / "next-day.toml").write_text(EXPERIMENT.format(start=START, end=end))
     pycsep_region("california_relm_region", None)  # it imports pyCSEP, which is no part of reading an archive
-    database, begun = Database(center.folder), time.perf_counter()
+    database = Database(center.folder)
+    begun = time.perf_counter()
     center.add_experiment(work / "next-day.toml")
-    campaign, executor = (
-        Campaign.load(database, "next-day"),
-        LocalExecutor(Workspace.of(database, work), 1, Progress()),
-    )
+    campaign = Campaign.load(database, "next-day")
+    executor = LocalExecutor(Workspace.of(database, work), 1, Progress())
     counts = issue_due(campaign, campaign.entrants, executor, clock=now, progress=Progress(), now=now())
     seconds = time.perf_counter() - begun
     assert counts["sealed"] == days
