@@ -51,12 +51,14 @@ def credible_total(job: sdk.Job) -> float:
 
 
 def grid_weights(job: sdk.Job, members: list[str], now: Floats) -> Floats:
-    """For a round in which the members expect `now` events."""
-    options, count = job.options, len(members)
+    """The members' weights on the grid, for a round in which they expect `now` events."""
+    options = job.options
+    count = len(members)
     rounds, totals = by_member(job.forecasts("past_rounds"), ["round_start"], "expected", members)
     if not len(rounds):
         return np.full(count, 1 / count)
-    totals, starts = filled(totals), pd.Index(rounds["round_start"])
+    totals = filled(totals)
+    starts = pd.Index(rounds["round_start"])
     parts = []
     for name, worth in (("past_events", 1.0), ("past_small_events", options["small_events"])):
         if worth:
@@ -102,7 +104,8 @@ def forecast(job: sdk.Job) -> sdk.Grid:
         job.explain_note(
             f"{name} is left out: the {totals[name]:.3g} events that it expects are not credible."
         )
-    members, learnt = list(totals.index.drop(absurd)), job.options["weights"] == "learnt"
+    members = list(totals.index.drop(absurd))
+    learnt = job.options["weights"] == "learnt"
 
     def shown(question: str, members: list[str], weights: Floats | None) -> Floats:
         weights = np.full(len(members), 1 / len(members)) if weights is None else weights
@@ -113,7 +116,8 @@ def forecast(job: sdk.Job) -> sdk.Grid:
         "grid", members, grid_weights(job, members, totals[members].to_numpy()) if learnt else None
     )
     rates = by_member(job.forecasts("grid"), ["cell"], "rate", members)[1] @ weights
-    by_magnitude, zones = by_member(bins, ["magnitude"], "rate", members)[1] @ weights, None
+    by_magnitude = by_member(bins, ["magnitude"], "rate", members)[1] @ weights
+    zones = None
     if job.zones:
         table = job.forecasts("zones")
         members = [name for name in table["entrant"].unique() if name not in absurd]

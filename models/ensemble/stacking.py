@@ -15,9 +15,11 @@ def best_weights(chances: Floats, counts: Floats, totals: Floats, prior: Floats)
     """
     sets, members = totals.shape
     possible = chances.any(axis=1)  # what every member ruled out says nothing about the weights
-    chances, counts = chances[possible] / chances[possible].max(axis=1, keepdims=True), counts[possible]
+    chances = chances[possible] / chances[possible].max(axis=1, keepdims=True)
+    counts = counts[possible]
     totals, prior = (totals - totals.min(axis=1, keepdims=True)).ravel(), prior.ravel()
-    weights, sums = np.full(sets * members, 1 / members), np.repeat(np.eye(sets), members, axis=1)
+    weights = np.full(sets * members, 1 / members)
+    sums = np.repeat(np.eye(sets), members, axis=1)
 
     def score(weights: Floats) -> float:
         return float(counts @ np.log(chances @ weights) - totals @ weights + prior @ np.log(weights))

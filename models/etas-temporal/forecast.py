@@ -18,42 +18,44 @@ def fit(job: sdk.Job) -> dict[str, Any]:
     mc, years = job.options["mc"], job.options["fit_years"]
     span = job.coverage.between(job.history.since, None).days
     since = -min(span or job.days, years * 365.25)
-    events, fits = _events(job, -math.inf), []
+    events = _events(job, -math.inf)
+    fits = []
     for zone in job.zones:
         if mc != "auto" and mc > zone.min_magnitude:
             raise ValueError(f'mc must be at most {zone.min_magnitude:g}, the magnitude of "{zone.name}"')
-        own = events[zone.shape.contains(events.longitude, events.latitude)]
-        recent = own.magnitude[_days(job, own) >= since]
+        in_zone = events[zone.shape.contains(events.longitude, events.latitude)]
+        recent = in_zone.magnitude[_days(job, in_zone) >= since]
         cut = float(np.fmin(seismology.completeness(recent), zone.min_magnitude)) if mc == "auto" else mc
         step = seismology.magnitude_precision(recent)
-        own = own.at_least(cut)
-        days = _days(job, own)
+        in_zone = in_zone.at_least(cut)
+        days = _days(job, in_zone)
         count = int((days >= since).sum())
-        fitted = fitting.fit(days, own.magnitude - seismology.least_true_magnitude(cut, step), since)
+        fitted = fitting.fit(days, in_zone.magnitude - seismology.least_true_magnitude(cut, step), since)
         fits.append(
             {
                 **fitted._asdict(),
                 "mc": cut,
                 "step": step,
                 "events": count,
-                "b_value": _b_value(own.magnitude[days >= since], cut, step),
+                "b_value": _b_value(in_zone.magnitude[days >= since], cut, step),
             }
         )
     return {"zones": fits, "days": -since}
 
 
 def forecast(job: sdk.Job) -> sdk.Zones:
-    fits, chances = job.fitted["zones"], []
-    events = _events(job, min((own["mc"] for own in fits), default=math.inf))
+    fits = job.fitted["zones"]
+    chances = []
+    events = _events(job, min((fitted["mc"] for fitted in fits), default=math.inf))
     start = (job.start - job.catalog_through).total_seconds() / 86_400
     for zone, fitted in zip(job.zones, fits, strict=True):
-        own = events[zone.shape.contains(events.longitude, events.latitude)].at_least(fitted["mc"])
+        in_zone = events[zone.shape.contains(events.longitude, events.latitude)].at_least(fitted["mc"])
         lowest = seismology.least_true_magnitude(fitted["mc"], fitted["step"])
         chances.append(
             chance(
                 Parameters(*fitted["parameters"]),
-                _days(job, own),
-                own.magnitude - lowest,
+                _days(job, in_zone),
+                in_zone.magnitude - lowest,
                 start=start,
                 end=start + job.days,
                 b_value=fitted["b_value"],
@@ -89,22 +91,23 @@ def _explain(job: sdk.Job) -> None:
         f"Each zone is fitted to {span / 365.25:.1f} years; the branching ratio counts that long. "
         "Times are in days, and errors are standard errors."
     )
-    if thin := [zone.name for zone, own in zip(job.zones, fits, strict=True) if own["generic"]]:
+    if thin := [zone.name for zone, fitted in zip(job.zones, fits, strict=True) if fitted["generic"]]:
         job.explain_note(
             f"With fewer than {fitting.MIN_EVENTS} events, only mu is fitted and the other parameters are "
             f"generic in: {', '.join(thin)}."
         )
     columns: dict[str, list[Any]] = {
         "zone": [zone.name for zone in job.zones],
-        "events": [own["events"] for own in fits],
-        "mc": [own["mc"] for own in fits],
-        "b": [round(own["b_value"], 2) for own in fits],
+        "events": [fitted["events"] for fitted in fits],
+        "mc": [fitted["mc"] for fitted in fits],
+        "b": [round(fitted["b_value"], 2) for fitted in fits],
     }
     for index, name in enumerate(Parameters._fields):
-        pairs = [(own["parameters"][index], own["errors"][index]) for own in fits]
+        pairs = [(fitted["parameters"][index], fitted["errors"][index]) for fitted in fits]
         columns[name] = [f"{x:.3g}" + (f" ± {error:.2g}" if error > 0 else "") for x, error in pairs]
     columns["branching ratio"] = [
-        round(Parameters(*own["parameters"]).branching_ratio(own["b_value"], span), 2) for own in fits
+        round(Parameters(*fitted["parameters"]).branching_ratio(fitted["b_value"], span), 2)
+        for fitted in fits
     ]
     job.explain_table("Parameters", columns)
 

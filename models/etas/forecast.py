@@ -12,7 +12,8 @@ from testcenter.sdk import clustering
 def forecast(job: sdk.Job) -> sdk.Grid | sdk.Catalogs:
     options = Options.of(job.options, job.completeness)
     process = reading.process(job, options)
-    scale, count = process.scale, options.simulations
+    scale = process.scale
+    count = options.simulations
     cascade = expectation.Cascade(process)
     rates = cascade.rates()
     reaching = process.magnitudes.above([scale.excess(edge) for edge in job.magnitudes])

@@ -44,7 +44,8 @@ def bandwidths(
 
 
 def fit(job: sdk.Job) -> dict[str, Any]:
-    now, options = to_numpy(job.catalog_through), job.options
+    now = to_numpy(job.catalog_through)
+    options = job.options
     small = seismology.SmallEvents.of(job.catalog, job.grid, job.target, now, options["mc"], job.history)
     events = seismology.nearby_events(
         job.catalog, job.grid, job.target, small.mc, margin_degrees=MARGIN_DEGREES
@@ -56,7 +57,8 @@ def fit(job: sdk.Job) -> dict[str, Any]:
 
 def parts(job: sdk.Job) -> tuple[Floats, Floats]:
     """The round's events in each cell at the long-term rate, and at the present one."""
-    now, fitted = to_numpy(job.catalog_through), job.fitted
+    now = to_numpy(job.catalog_through)
+    fitted = job.fitted
     small = seismology.SmallEvents.kept_in(job.fitted)
     events = seismology.nearby_events(
         job.catalog,
@@ -74,7 +76,7 @@ def parts(job: sdk.Job) -> tuple[Floats, Floats]:
     rates = np.exp(-0.5 * ((now - events.time) / DAY / days) ** 2) / days * np.sqrt(2 / np.pi)
     counts = rates * job.days * small.worth_at(job.grid, events)
     kernels = seismology.condensed(
-        events.longitude, events.latitude, km, counts * (counts > 1e-12), MOST_KERNELS
+        events.longitude, events.latitude, km, np.where(counts > 1e-12, counts, 0.0), MOST_KERNELS
     )
     return fitted["steady"] * job.days, seismology.smooth(job.grid, *kernels)
 

@@ -43,16 +43,16 @@ def fit(job: sdk.Job) -> dict[str, Any]:
 
 def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
     """The target events to expect of past shocks in each cell, and the gamma shape of their total."""
-    now, grid, law = (
-        to_numpy(job.catalog_through),
-        job.grid,
-        Law(*(job.options[name] for name in Law._fields)),
-    )
-    small, fine = seismology.SmallEvents.kept_in(job.fitted), seismology.fineness(grid)
+    now = to_numpy(job.catalog_through)
+    grid = job.grid
+    law = Law(*(job.options[name] for name in Law._fields))
+    small = seismology.SmallEvents.kept_in(job.fitted)
+    fine = seismology.fineness(grid)
     events = seismology.nearby_events(
         job.catalog, grid, job.target, small.mc, margin_degrees=MARGIN_DEGREES, since=now - RECENT_DAYS * DAY
     )
-    ages, worth = (now - events.time) / DAY, small.worth_at(grid, events)
+    ages = (now - events.time) / DAY
+    worth = small.worth_at(grid, events)
     first = ages + (to_numpy(job.start) - now) / DAY
     productivity = law.productivity(events.magnitude - job.target.min_magnitude)
     generic = productivity * omori(first, first + job.days, law.c, law.p)
@@ -62,11 +62,10 @@ def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
     cells = grid.locate(events.longitude, events.latitude)
     usual = np.where(cells >= 0, (job.fitted["steady"] / grid.area_km2)[cells], 0)
 
-    counts, bandwidth = (
-        np.zeros(len(events)),
-        np.full(len(events), max(LEAST_KM * fine, min(cell_km / 5, 10))),
-    )
-    free, variance = generic.copy(), 0.0
+    counts = np.zeros(len(events))
+    bandwidth = np.full(len(events), max(LEAST_KM * fine, min(cell_km / 5, 10)))
+    free = generic.copy()
+    variance = 0.0
     rows: list[tuple[Any, ...]] = []
     while len(rows) < MOST_SEQUENCES and free.any():
         shock = int(free.argmax())
@@ -74,11 +73,11 @@ def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
         offsets = points - points[shock]
         zone = np.flatnonzero(np.einsum("ij,ij->i", offsets, offsets) <= radius**2)
         free[zone] = 0
-        lags, since = (
-            ages[shock] - ages[zone],
-            min(blind_days(events.magnitude[shock] - small.mc), ages[shock]),
-        )
-        mean, shape, later = generic[shock], PRIOR_SHAPE, zone[:0]
+        lags = ages[shock] - ages[zone]
+        since = min(blind_days(events.magnitude[shock] - small.mc), ages[shock])
+        mean = generic[shock]
+        shape = PRIOR_SHAPE
+        later = zone[:0]
         if job.options["update"]:
             later, seen = zone[lags > 0], zone[lags > since]
             # In the listed events of this place, and without those that its background would have given.

@@ -27,7 +27,8 @@ class Law(NamedTuple):
 
 def omori(first: ArrayLike, last: ArrayLike, c: float, p: ArrayLike) -> Floats:
     """The integral of (t + c)^-p between two days."""
-    start, power = np.asarray(first) + c, 1 - np.asarray(p)
+    start = np.asarray(first) + c
+    power = 1 - np.asarray(p)
     log = np.log((np.asarray(last) + c) / start)
     return start**power * log * special.exprel(power * log)
 
@@ -51,10 +52,12 @@ def posterior(
     """
     count = weights.sum()
     steps = _P_STEPS if count >= _EVENTS_FOR_P else np.zeros(1)
-    p, shape = law.p + steps, PRIOR_SHAPE + count
+    p = law.p + steps
+    shape = PRIOR_SHAPE + count
     exposure = PRIOR_SHAPE / productivity + omori(*seen, law.c, p)
     log = -0.5 * (steps / _P_WIDTH) ** 2 - p * (weights @ np.log(lags + law.c)) - shape * np.log(exposure)
-    chances, means = np.exp(log - log.max()), shape / exposure * omori(*ahead, law.c, p)
+    chances = np.exp(log - log.max())
+    means = shape / exposure * omori(*ahead, law.c, p)
     mean = chances @ means / chances.sum()
     variance = chances @ (means**2 / shape + (means - mean) ** 2) / chances.sum()
     return float(mean), float(mean**2 / variance)

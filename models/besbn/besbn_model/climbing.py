@@ -62,13 +62,13 @@ def _encode(parents: Ints, position: Floats, places: Ints) -> None:
     """Changes the position as little as is easy: the keys keep their order where the edges allow."""
     placed = 0
     for place in range(COUNT):
-        chosen = -1
+        next_node = -1
         for node in range(COUNT):
             free = not placed >> node & 1 and not parents[node] & ~placed
-            if free and (chosen < 0 or position[node] < position[chosen]):
-                chosen = node
-        places[chosen] = place
-        placed |= 1 << chosen
+            if free and (next_node < 0 or position[node] < position[next_node]):
+                next_node = node
+        places[next_node] = place
+        placed |= 1 << next_node
     gate = COUNT
     for second in range(COUNT):
         position[second] = (2 * places[second] + 1) / COUNT - 1
@@ -88,17 +88,17 @@ def _step(parents: Ints, table: Floats, above: Ints) -> bool:
             above[node] |= above[middle] * (above[node] >> middle & 1)
     most, tail, head, reverse = 0.0, -1, -1, False
     for node in range(COUNT):
-        own, indirect = parents[node], 0
-        now = table[node, own]
+        its_parents, indirect = parents[node], 0
+        now = table[node, its_parents]
         for other in range(COUNT):
-            indirect |= above[other] * (own >> other & 1)
+            indirect |= above[other] * (its_parents >> other & 1)
         for other in range(COUNT):
             if other == node or above[other] >> node & 1:
                 continue
-            gain = table[node, own ^ 1 << other] - now
+            gain = table[node, its_parents ^ 1 << other] - now
             if gain > most + _BETTER:
                 most, tail, head, reverse = gain, other, node, False
-            if (own & ~indirect) >> other & 1:
+            if (its_parents & ~indirect) >> other & 1:
                 gain += table[other, parents[other] | 1 << node] - table[other, parents[other]]
                 if gain > most + _BETTER:
                     most, tail, head, reverse = gain, other, node, True

@@ -9,7 +9,7 @@ FEWEST_ROUNDS = 5
 
 
 def past_share(active: Mask) -> float:
-    """With half a round added to each side, so that it is never 0 or 1."""
+    """The share of active rounds, with half a round added to each side so that it is never 0 or 1."""
     return float((active.sum() + 0.5) / (len(active) + 1))
 
 

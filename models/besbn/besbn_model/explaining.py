@@ -17,7 +17,8 @@ Fit = Mapping[str, Any]
 def explain(
     job: sdk.Job, settings: Settings, evidence: Floats, answers: Sequence[tuple[float, bool]]
 ) -> None:
-    fits, names = job.fitted["zones"], [zone.name for zone in job.zones]
+    fits = job.fitted["zones"]
+    names = [zone.name for zone in job.zones]
     job.explain_note(
         f"Each zone's network was learnt from {job.fitted['rounds']:,} past rounds, and D is an event in "
         "this one. The R-score in training is hindsight; the audit says what the alarms are worth."

@@ -11,12 +11,13 @@ from testcenter import sdk
 
 
 def fit(job: sdk.Job) -> dict[str, Any]:
-    settings, fits = Settings.of(job.options), []
+    settings = Settings.of(job.options)
+    fits = []
     values, outcomes = history.training_set(job, settings)
-    for own, outcome, rng in zip(values, outcomes, job.rng.spawn(len(job.zones)), strict=True):
-        learnt = learn(own, outcome, settings, rng)
+    for indicators, outcome, rng in zip(values, outcomes, job.rng.spawn(len(job.zones)), strict=True):
+        learnt = learn(indicators, outcome, settings, rng)
         edges = nodes.edges(learnt.parents)
-        states = np.column_stack([nodes.states(own, learnt.thresholds), outcome])
+        states = np.column_stack([nodes.states(indicators, learnt.thresholds), outcome])
         tables = network.estimate(states, edges, settings.prior_weight)
         fits.append(
             {
@@ -34,7 +35,7 @@ def fit(job: sdk.Job) -> dict[str, Any]:
 
 
 def compile_kernels() -> None:
-    """Once for all of a worker's fits."""
+    """Compiles the Numba loops, once for all of a worker's fits."""
     climbing.graph_scores(np.zeros((1, climbing.WIDTH)), np.zeros((nodes.COUNT, nodes.SETS)), True)
     score = posterior.AlarmScorer(
         np.zeros((2, nodes.TARGET)), np.array([True, False]), np.zeros(nodes.COUNT, dtype=np.int64), 1.0

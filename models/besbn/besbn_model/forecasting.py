@@ -9,7 +9,8 @@ from testcenter import sdk
 
 
 def forecast(job: sdk.Job) -> sdk.Zones:
-    settings, answers = Settings.of(job.options), []
+    settings = Settings.of(job.options)
+    answers = []
     evidence = history.evidence(job, settings)
     for fit, values in zip(job.fitted["zones"], evidence, strict=True):
         chance = network.chance(network.build(fit["tables"]), states(values, fit["thresholds"]))

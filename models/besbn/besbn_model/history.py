@@ -25,7 +25,8 @@ def evidence(job: sdk.Job, settings: Settings) -> Floats:
 
 def training_set(job: sdk.Job, settings: Settings) -> tuple[Floats, Mask]:
     """For each zone and window of the history: the indicators at its cut-off, and whether it had an event."""
-    indicators, now = _indicators(job, settings), _now(job)
+    indicators = _indicators(job, settings)
+    now = _now(job)
     span = (now - (job.history.since or now)) / timedelta(days=1)
     days = min(settings.training_years * 365.25, span, (now - datetime(2, 1, 1, tzinfo=UTC)).days)
     since = now - timedelta(days=days)
@@ -42,7 +43,7 @@ def training_set(job: sdk.Job, settings: Settings) -> tuple[Floats, Mask]:
 
 
 def outcomes(targets: sdk.Catalog, zones: Sequence[Zone], edges: Times) -> Mask:
-    """Zones by the windows between `edges`."""
+    """Whether each zone (a row) had an event in each window between `edges` (a column)."""
     counts = [np.diff(np.searchsorted(targets.time[zone.holds(targets)], edges)) for zone in zones]
     return np.reshape(counts, (len(zones), len(edges) - 1)) > 0
 

@@ -38,7 +38,8 @@ class Indicators:
         zones: Sequence[Zone],
         settings: Settings,
     ) -> None:
-        self._settings, self._zones = settings, zones
+        self._settings = settings
+        self._zones = zones
         self._starts = {name: (world if SCOPES[name] == "world" else catalog).time[:1] for name in INDICATORS}
         areas = [(grid.bounds, "region"), *((zone.shape.bounds, "zone") for zone in zones)]
         needed = np.zeros(len(catalog), dtype=bool)
@@ -64,19 +65,20 @@ class Indicators:
         return max(ends, default=None)
 
     def at(self, times: Times) -> Floats:
-        """Zones by times by indicators."""
+        """The indicators' values, in an array of zones by times by indicators."""
         values = np.zeros((len(self._zones), len(times), len(INDICATORS)))
-        for own, zone in zip(values, self._zones, strict=True):
+        for zone_values, zone in zip(values, self._zones, strict=True):
             inside = zone.shape.contains(self._local.longitude, self._local.latitude)
             events = {**self._shared, "zone": self._local[inside]}
             for column, name in enumerate(INDICATORS):
                 if len(self._starts[name]):
                     counted = events[SCOPES[name]].at_least(self._settings.magnitudes[name]).time
-                    own[:, column] = self._value(name, counted, times)
+                    zone_values[:, column] = self._value(name, counted, times)
         return values
 
     def _value(self, name: str, events: Times, times: Times) -> Floats:
-        start, before = self._starts[name], np.searchsorted(events, times)
+        start = self._starts[name]
+        before = np.searchsorted(events, times)
         if name not in self._settings.days:
             return np.maximum((times - np.append(start, events)[before]) / DAY, 0.0)
         days = self._settings.days[name]

@@ -45,10 +45,14 @@ def learn(values: Floats, outcome: Mask, settings: Settings, rng: np.random.Gene
     """
     share = past_share(outcome)
     thresholds = np.median(values, axis=0) if len(values) else np.zeros(values.shape[1])
-    parents, alarm, r_score = np.zeros(COUNT, dtype=np.int64), 1.0, 0.0
+    parents = np.zeros(COUNT, dtype=np.int64)
+    alarm = 1.0
+    r_score = 0.0
     if min(outcome.sum(), (~outcome).sum()) >= FEWEST_ROUNDS:
         cuts = [_cuts(column) for column in values.T]
-        thresholds = np.array([_best_alone(*own, outcome) for own in zip(values.T, cuts, strict=True)])
+        thresholds = np.array(
+            [_best_alone(column, choices, outcome) for column, choices in zip(values.T, cuts, strict=True)]
+        )
         for _ in range(settings.passes):
             table = structure.family_scores(np.column_stack([states(values, thresholds), outcome]))
             if settings.force_link:
@@ -102,7 +106,8 @@ def _tune(
     if not nodes:
         return start, 1.0, 0.0
     sizes = np.array([len(cuts[node]) for node in nodes])
-    choices, offsets = np.concatenate([cuts[node] for node in nodes]), np.cumsum(sizes) - sizes
+    choices = np.concatenate([cuts[node] for node in nodes])
+    offsets = np.cumsum(sizes) - sizes
     centre = special.logit(past_share(outcome))
 
     def decode(positions: Floats) -> tuple[Floats, Floats]:
@@ -123,11 +128,13 @@ def _tune(
 
 def _trust(values: Floats, outcome: Mask, settings: Settings, rng: np.random.Generator) -> float:
     """The slope, from 0 to 1, of outcomes on forecasts in stretches of time that the learning did not see."""
-    said, happened, plain = np.zeros(len(outcome)), np.zeros(len(outcome)), replace(settings, folds=0)
+    predicted = np.zeros(len(outcome))
+    happened = np.zeros(len(outcome))
+    plain = replace(settings, folds=0)
     for held in np.array_split(np.arange(len(outcome)), min(settings.folds, len(outcome))):
         learnt = learn(np.delete(values, held, axis=0), np.delete(outcome, held), plain, rng)
-        said[held], happened[held] = (
-            learnt.predict(values[held])[0] - learnt.share,
-            outcome[held] - learnt.share,
-        )
-    return float(np.clip(said @ happened / (said @ said), 0, 1)) if np.abs(said).max() > 1e-3 else 0.0
+        predicted[held] = learnt.predict(values[held])[0] - learnt.share
+        happened[held] = outcome[held] - learnt.share
+    if np.abs(predicted).max() > 1e-3:
+        return float(np.clip(predicted @ happened / (predicted @ predicted), 0, 1))
+    return 0.0

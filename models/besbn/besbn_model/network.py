@@ -24,10 +24,11 @@ Tables = Mapping[str, Mapping[str, Any]]
 
 
 def estimate(states: Mask, edges: Sequence[tuple[str, str]], prior_weight: float) -> Tables:
-    """With the Dirichlet prior that `posterior` describes."""
+    """Estimates each node's table, with the Dirichlet prior that the module `posterior` describes."""
     if not len(states):
         return {name: {"parents": [], "chances": [0.5]} for name in NAMES}
-    model, priors = _graph(edges), {}
+    model = _graph(edges)
+    priors = {}
     for name, column in zip(NAMES, states.T, strict=True):
         parents = model.get_parents(name)
         share, weight = (past_share(column), prior_weight) if parents else (0.5, 1.0)
@@ -43,7 +44,8 @@ def estimate(states: Mask, edges: Sequence[tuple[str, str]], prior_weight: float
 def build(tables: Tables) -> DiscreteBayesianNetwork:
     model = _graph([(parent, name) for name, table in tables.items() for parent in table["parents"]])
     for name, table in tables.items():
-        chances, parents = np.array(table["chances"]), table["parents"]
+        chances = np.array(table["chances"])
+        parents = table["parents"]
         model.add_cpds(TabularCPD(name, 2, [1 - chances, chances], parents, [2] * len(parents)))
     return model
 

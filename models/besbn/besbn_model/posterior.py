@@ -29,7 +29,9 @@ class AlarmScorer:
         self._nodes = np.array(blanket(parents), dtype=np.int64)
         self._values = np.ascontiguousarray((values * SIGNS).T[self._nodes])
         self._states = np.unique(np.arange(_EVENT) & (1 << self._nodes).sum())
-        self._events, self._parents, self._prior_weight = outcome * _EVENT, parents, float(prior_weight)
+        self._events = outcome * _EVENT
+        self._parents = parents
+        self._prior_weight = float(prior_weight)
 
     def __call__(self, thresholds: Floats, alarms: Floats) -> Floats:
         """`thresholds` has a row for each choice, and a column for each node of D's blanket."""
@@ -82,7 +84,7 @@ def _r_scores(
 def _chances(
     joint: Floats, used: Ints, parents: Ints, prior_weight: float, predicted: Floats, family: Floats
 ) -> None:
-    """Fills `found` at the states in `used`. Only the families that hold D change its odds."""
+    """Fills `predicted` at the states in `used`. Only the families that hold D change its odds."""
     for state in used:
         predicted[state] = 1.0
     for node in range(COUNT):
@@ -101,9 +103,9 @@ def _chances(
         share, weight = ((active + 0.5) / (total + 1), prior_weight) if parents[node] else (0.5, 1.0)
         for state in used:
             for whole in (state, state | _EVENT):
-                own = family[whole & held]
+                count = family[whole & held]
                 prior = weight * (share if whole & bit else 1 - share)
-                chance = (own + prior) / (own + family[whole & held ^ bit] + weight)
+                chance = (count + prior) / (count + family[whole & held ^ bit] + weight)
                 predicted[state] *= chance if whole & _EVENT else 1 / chance
     for state in used:
         predicted[state] /= 1 + predicted[state]

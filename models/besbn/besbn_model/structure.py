@@ -46,18 +46,21 @@ def search(table: Floats, method: str, *, population: int, iterations: int, rng:
 
 def exact(table: Floats) -> Ints:
     """Dynamic programming. Every graph has a node with no children; the rest is the best graph without it."""
-    best, chosen = table.copy(), np.tile(_ALL, (COUNT, 1))  # a node's best parents within each set
+    best, best_parents = table.copy(), np.tile(_ALL, (COUNT, 1))  # a node's best parents within each set
     for bit in _BITS.ravel():
         fewer = best[:, _ALL & ~bit] >= best
-        best, chosen = (np.where(fewer, own[:, _ALL & ~bit], own) for own in (best, chosen))
+        best, best_parents = (
+            np.where(fewer, values[:, _ALL & ~bit], values) for values in (best, best_parents)
+        )
     totals, last = [0.0], [0]
     for nodes in range(1, SETS):
         total, node = max((totals[nodes ^ 1 << n] + best[n, nodes ^ 1 << n], n) for n in members(nodes))
         totals.append(total)
         last.append(node)
-    parents, nodes = np.zeros(COUNT, dtype=np.int64), SETS - 1
+    parents = np.zeros(COUNT, dtype=np.int64)
+    nodes = SETS - 1
     while nodes:
         node = last[nodes]
         nodes ^= 1 << node
-        parents[node] = chosen[node, nodes]
+        parents[node] = best_parents[node, nodes]
     return parents

@@ -13,7 +13,9 @@ _BETTER = 1e-9
 
 class Swarm:
     def __init__(self, objective: Objective, positions: Floats, rng: np.random.Generator) -> None:
-        self._objective, self.positions, self.rng = objective, positions, rng
+        self._objective = objective
+        self.positions = positions
+        self.rng = rng
         self.scores = objective(positions, False)
         self.best, self.best_score = positions[self.scores.argmax()].copy(), float(self.scores.max())
 
@@ -25,9 +27,11 @@ class Swarm:
         proposals = np.clip(proposals, -1.0, 1.0)
         scores = self._objective(proposals, climb)
         taken = scores > self.scores + _BETTER if only_up else slice(None)
-        self.positions[taken], self.scores[taken] = proposals[taken], scores[taken]
+        self.positions[taken] = proposals[taken]
+        self.scores[taken] = scores[taken]
         if scores.max() > self.best_score + _BETTER:
-            self.best, self.best_score = proposals[scores.argmax()].copy(), float(scores.max())
+            self.best = proposals[scores.argmax()].copy()
+            self.best_score = float(scores.max())
 
 
 def eagle(swarm: Swarm, iterations: int) -> None:
@@ -49,9 +53,9 @@ def eagle(swarm: Swarm, iterations: int) -> None:
         swarm.move(birds + step, climb=True, only_up=True)
 
         x, y = spiral(np.sinh, np.cosh)
-        step = x * (birds - swarm.draw(1, 2) * birds.mean(axis=0)) + y * (
-            birds - swarm.draw(1, 2) * swarm.best
-        )
+        from_mean = birds - swarm.draw(1, 2) * birds.mean(axis=0)
+        from_best = birds - swarm.draw(1, 2) * swarm.best
+        step = x * from_mean + y * from_best
         swarm.move(swarm.rng.random(birds.shape) * swarm.best + step, climb=False, only_up=True)
 
 
@@ -62,7 +66,8 @@ def ant(swarm: Swarm, iterations: int) -> None:
     """
     levels, evaporation = 8, 0.1
     ants, width = swarm.positions.shape
-    scent, laid = np.ones((width, levels)), 1 / np.arange(1, ants + 1)
+    scent = np.ones((width, levels))
+    laid = 1 / np.arange(1, ants + 1)
     for _ in range(iterations):
         ladder = scent.cumsum(axis=1) / scent.sum(axis=1, keepdims=True)
         picked = (swarm.rng.random((ants, width, 1)) > ladder[:, :-1]).sum(axis=2)
@@ -74,14 +79,18 @@ def ant(swarm: Swarm, iterations: int) -> None:
 
 def sparrow(swarm: Swarm, iterations: int) -> None:
     """Sparrow search: the best fifth produce, the rest scrounge or fly off, and a tenth keep watch."""
-    birds, rng, safety = swarm.positions, swarm.rng, 0.8
+    birds = swarm.positions
+    rng = swarm.rng
+    safety = 0.8
     count, width = birds.shape
     for _ in range(iterations):
         order = np.argsort(-swarm.scores, kind="stable")
-        rank, worst = np.argsort(order)[:, None] + 1, birds[order[-1]]
+        rank = np.argsort(order)[:, None] + 1
+        worst = birds[order[-1]]
         jump = rng.normal(size=(count, 1))
         produced = birds * np.exp(-rank / (swarm.draw(1e-3) * iterations))
-        produced = produced if rng.random() < safety else birds + jump
+        if rng.random() >= safety:
+            produced = birds + jump
         leader = produced[order[0]]
         beside = leader + (np.abs(birds - leader) * rng.choice((-1, 1), birds.shape)).mean(
             axis=1, keepdims=True
@@ -98,11 +107,14 @@ def sparrow(swarm: Swarm, iterations: int) -> None:
 
 def wolf(swarm: Swarm, iterations: int) -> None:
     """Grey wolves: each goes to the mean of three points near the three best found, ever nearer."""
-    pack, leaders, scores = swarm.positions, swarm.positions[:0], swarm.scores[:0]
+    pack = swarm.positions
+    leaders = swarm.positions[:0]
+    scores = swarm.scores[:0]
     for spread in np.linspace(2, 0, iterations, endpoint=False):
         leaders, scores = np.concatenate([leaders, pack]), np.concatenate([scores, swarm.scores])
         top = np.argsort(-scores, kind="stable")[:3]
-        leaders, scores = leaders[top], scores[top]
+        leaders = leaders[top]
+        scores = scores[top]
         stride, pull = swarm.rng.random((2, 3, *pack.shape))
         near = leaders[:, None] - spread * (2 * stride - 1) * np.abs(2 * pull * leaders[:, None] - pack)
         swarm.move(near.mean(axis=0), climb=True, only_up=False)

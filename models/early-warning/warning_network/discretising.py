@@ -9,7 +9,8 @@ from testcenter.core.arrays import Floats, Mask
 def find_cuts(values: Floats, large: Mask) -> Floats:
     """Splits where the class entropy falls most, for as long as the gain pays for describing the split."""
     order = np.argsort(values, kind="stable")
-    values, large = values[order], large[order]
+    values = values[order]
+    large = large[order]
     cuts, spans = [], [(0, len(values))]
     while spans:
         start, end = spans.pop()
@@ -21,7 +22,8 @@ def find_cuts(values: Floats, large: Mask) -> Floats:
 
 def _split(values: Floats, large: Mask) -> int | None:
     """How many of the sorted values lie below the best cut, if it is worth making."""
-    count, total = len(values), int(large.sum())
+    count = len(values)
+    total = int(large.sum())
     below = np.flatnonzero(np.diff(values) > 0) + 1
     if not len(below) or total in (0, count):
         return None
@@ -29,7 +31,8 @@ def _split(values: Floats, large: Mask) -> int | None:
     shares = np.array([positive / below, (total - positive) / (count - below)])
     sides = _entropy(shares)
     remaining = (below * sides[0] + (count - below) * sides[1]) / count
-    best, whole = int(np.argmin(remaining)), _entropy(np.array(total / count))
+    best = int(np.argmin(remaining))
+    whole = _entropy(np.array(total / count))
     # A side with one class has no entropy, so both may be counted as having two.
     description = np.log2(count - 1) + np.log2(3**2 - 2) - 2 * (whole - sides[:, best].sum())
     return int(below[best]) if whole - remaining[best] > description / count else None

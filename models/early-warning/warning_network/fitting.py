@@ -43,10 +43,12 @@ def learn(
 ) -> Learnt:
     """`records` has the columns of a fit's `records.csv`."""
     settings = _settings(options)
-    features, large = np.column_stack([records[name] for name in FEATURES]), records["large"].astype(bool)
+    features = np.column_stack([records[name] for name in FEATURES])
+    large = records["large"].astype(bool)
     points = np.column_stack([features, records["magnitude"]])
     kept = ~find_outliers(points, records["network"], options["outlier_share"], seed)
-    features, large = features[kept], large[kept]
+    features = features[kept]
+    large = large[kept]
     folds = deal_folds(records["event"][kept], large, options["folds"], np.random.default_rng(seed))
     trials = validate(
         features, large, folds, settings, miss_cost=miss_cost, use_distance=options["use_distance"]
@@ -56,9 +58,11 @@ def learn(
 
 def estimate(learner: Learner, max_parents: int, alpha: float) -> tuple[DiscreteBayesianNetwork, Network]:
     """The pgmpy model, and its tables as plain arrays, in which inference is far quicker."""
-    parents, model = learner.parents(max_parents), DiscreteBayesianNetwork()
+    parents = learner.parents(max_parents)
+    model = DiscreteBayesianNetwork()
     model.name = "early_warning"
-    model.add_edges_from((NODES[parent], NODES[node]) for node, own in enumerate(parents) for parent in own)
+    for node, its_parents in enumerate(parents):
+        model.add_edges_from((NODES[parent], NODES[node]) for parent in its_parents)
     states = {name: list(range(size)) for name, size in zip(NODES, learner.sizes, strict=True)}
     estimator = DiscreteBayesianEstimator(states, "dirichlet", pseudo_counts=float(alpha))
     # With no record at all, one of no weight leaves the prior.
@@ -68,30 +72,34 @@ def estimate(learner: Learner, max_parents: int, alpha: float) -> tuple[Discrete
     )
     model.add_cpds(*estimator.parameters_)
     tables = []
-    for node, own in enumerate(parents):
+    for node, its_parents in enumerate(parents):
         table = model.get_cpds(NODES[node])
         tables.append(
-            table.values.transpose([table.variables.index(NODES[member]) for member in (*own, node)])
+            table.values.transpose([table.variables.index(NODES[member]) for member in (*its_parents, node)])
         )
     return model, Network(learner.cuts, parents, tables)
 
 
 def _settings(options: Mapping[str, Any]) -> list[tuple[int, float]]:
     limits, alphas = (
-        own if isinstance(own, list) else [own] for own in (options["max_parents"], options["alpha"])
+        value if isinstance(value, list) else [value] for value in (options["max_parents"], options["alpha"])
     )
     return list(product(limits, alphas))
 
 
 def _explain(job: sdk.WarningJob, learnt: Learnt, model: DiscreteBayesianNetwork) -> None:
-    chosen, large = learnt.trials[0], learnt.learner.states[:, 0]
+    setting = learnt.trials[0]
+    large = learnt.learner.states[:, 0]
     job.explain_note(
         f"It learnt from {len(large):,} records, {large.sum():,} of them large. "
         f"Outliers dropped: {learnt.outliers:,}. "
-        f"Validation chose max_parents = {chosen.max_parents} and alpha = {chosen.alpha:g}."
+        f"Validation chose max_parents = {setting.max_parents} and alpha = {setting.alpha:g}."
     )
     job.explain_graph("The network", NODES, list(model.edges))
-    cuts = [", ".join(f"{cut:.2f}" for cut in own) or "none: it has no say" for own in learnt.learner.cuts]
+    cuts = [
+        ", ".join(f"{cut:.2f}" for cut in feature_cuts) or "none: it has no say"
+        for feature_cuts in learnt.learner.cuts
+    ]
     job.explain_table("Where each feature is cut", {"Feature": FEATURES, "Cuts": cuts})
     best = {trial.max_parents: trial for trial in reversed(learnt.trials)}
     cost, log_loss, limit, alpha = zip(*(astuple(best[key]) for key in sorted(best)), strict=True)

@@ -17,7 +17,7 @@ class Learner:
 
     def __init__(self, features: Floats, large: Mask) -> None:
         self.cuts = [find_cuts(column, large) for column in features.T]
-        self.sizes = [2, *(len(own) + 1 for own in self.cuts)]
+        self.sizes = [2, *(len(cuts) + 1 for cuts in self.cuts)]
         self.states = np.column_stack([large.astype(np.int64), discretise(features, self.cuts)])
         self._graphs: dict[int, Parents] = {}
 
@@ -29,7 +29,8 @@ class Learner:
 
     def score(self, node: int, parents: Sequence[int]) -> float:
         """Cooper and Herskovits's: the log marginal likelihood of the node's column, with uniform priors."""
-        counts, size = self.counts(node, parents), self.sizes[node]
+        counts = self.counts(node, parents)
+        size = self.sizes[node]
         rows = special.gammaln(size) - special.gammaln(counts.sum(axis=-1) + size)
         return float(rows.sum() + special.gammaln(counts + 1).sum())
 
@@ -41,17 +42,17 @@ class Learner:
 
     def network(self, most_parents: int, alpha: float) -> Network:
         parents = self.parents(most_parents)
-        smoothed = (self.counts(node, own) + alpha for node, own in enumerate(parents))
+        smoothed = (self.counts(node, its_parents) + alpha for node, its_parents in enumerate(parents))
         return Network(self.cuts, parents, [table / table.sum(axis=-1, keepdims=True) for table in smoothed])
 
     def _grow(self, node: int, most: int) -> list[int]:
-        own = [0]
-        while len(own) < most and (others := [other for other in range(1, node) if other not in own]):
-            scores = [self.score(node, [*own, other]) for other in others]
-            if max(scores) < self.score(node, own) + 1e-9:
+        parents = [0]
+        while len(parents) < most and (others := [other for other in range(1, node) if other not in parents]):
+            scores = [self.score(node, [*parents, other]) for other in others]
+            if max(scores) < self.score(node, parents) + 1e-9:
                 break
-            own.append(others[int(np.argmax(scores))])
-        return own
+            parents.append(others[int(np.argmax(scores))])
+        return parents
 
 
 @dataclass(frozen=True, order=True)

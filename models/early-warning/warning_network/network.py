@@ -22,8 +22,9 @@ class Network:
     tables: Sequence[Floats]
 
     def probability(self, features: Floats) -> Floats:
-        """Of a large earthquake, for each row. A feature that is NaN is summed over, as missing evidence."""
-        states, missing = discretise(features, self.cuts), np.isnan(features)
+        """Each row's chance of a large earthquake. A feature that is NaN is missing, and summed over."""
+        states = discretise(features, self.cuts)
+        missing = np.isnan(features)
         chances = np.empty(len(features))
         for pattern in {tuple(row) for row in missing.tolist()}:
             rows = (missing == pattern).all(axis=1)
@@ -43,7 +44,7 @@ class Network:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "cuts": [own.tolist() for own in self.cuts],
+            "cuts": [feature_cuts.tolist() for feature_cuts in self.cuts],
             "parents": self.parents,
             "tables": [table.tolist() for table in self.tables],
         }
@@ -56,5 +57,5 @@ class Network:
 def discretise(features: Floats, cuts: Sequence[Floats]) -> Ints:
     """A value on a cut belongs to the state below it."""
     return np.column_stack(
-        [np.searchsorted(own, column) for own, column in zip(cuts, features.T, strict=True)]
+        [np.searchsorted(feature_cuts, column) for feature_cuts, column in zip(cuts, features.T, strict=True)]
     )

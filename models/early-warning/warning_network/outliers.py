@@ -15,8 +15,8 @@ def find_outliers(points: Floats, networks: np.ndarray, most_share: float, seed:
     scaled = (points - points.min(axis=0)) / np.where(spread > 0, spread, 1)
     cluster = vq.vq(scaled, vq.kmeans(scaled, 2, iter=10, seed=seed)[0])[0]
     for network in np.unique(networks):
-        own = networks == network
-        for part in (own & (cluster == 0), own & (cluster == 1)):
-            if part.sum() <= most_share * own.sum():
+        in_network = networks == network
+        for part in (in_network & (cluster == 0), in_network & (cluster == 1)):
+            if part.sum() <= most_share * in_network.sum():
                 outliers |= part
     return outliers

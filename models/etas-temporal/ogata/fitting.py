@@ -34,10 +34,12 @@ class Fit(NamedTuple):
 
 
 class Likelihood:
-    """Of the events from day `since` to day 0. Earlier ones only trigger."""
+    """The likelihood of the events from day `since` to day 0. Earlier ones only trigger."""
 
     def __init__(self, days: Floats, excess: Floats, since: float) -> None:
-        self._days, self._excess, self._since = days, np.array(excess), since
+        self._days = days
+        self._excess = np.array(excess)
+        self._since = since
         self._first = int(np.searchsorted(days, since))
         self.events = len(days) - self._first
         self._gaps = np.diff(days, prepend=days[:1])

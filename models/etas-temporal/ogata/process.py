@@ -64,9 +64,11 @@ def chance(
     offspring = np.diff(parameters.omori(edges - middle[:, None]))
     size, share = _magnitudes(b_value, target_excess)
     harmless = ~np.outer(middle >= start, size > target_excess)
-    fertility, u = np.exp(parameters.alpha * size), np.zeros(len(middle))
+    fertility = np.exp(parameters.alpha * size)
+    u = np.zeros(len(middle))
     for _ in range(1000):
-        previous, u = u, np.where(harmless, -np.expm1(-np.outer(offspring @ u, fertility)), 1.0) @ share
+        previous = u
+        u = np.where(harmless, -np.expm1(-np.outer(offspring @ u, fertility)), 1.0) @ share
         if np.allclose(u, previous, rtol=1e-8, atol=0):
             break
     first = parameters.mu * np.diff(edges) + parameters.triggered(days, excess, edges)
@@ -76,6 +78,6 @@ def chance(
 def _magnitudes(b_value: float, edge: float) -> tuple[Floats, Floats]:
     """The middles and Gutenberg-Richter shares of narrow bins, one of which starts at `edge`."""
     left = np.union1d(np.arange(0, _MAGNITUDE_SPAN, _MAGNITUDE_STEP), [max(edge, 0.0)])
-    return left + np.diff(left, append=left[-1] + _MAGNITUDE_STEP) / 2, -np.diff(
-        10 ** (-b_value * left), append=0.0
-    )
+    middles = left + np.diff(left, append=left[-1] + _MAGNITUDE_STEP) / 2
+    shares = -np.diff(10 ** (-b_value * left), append=0.0)
+    return middles, shares

@@ -35,7 +35,7 @@ class Uniform:
         return True
 
     def shares(self) -> Floats:
-        """Of the listed background in each cell, were its visibility 1. So they need not add up to 1."""
+        """Each cell's share of the listed background, if its visibility were 1. They need not add up to 1."""
         return self._grid.area_km2 / self._grid.area_km2.sum()
 
 
@@ -53,8 +53,10 @@ class Smoothed(Uniform):
     ) -> None:
         super().__init__(likelihood, grid)
         events, targets, sources = likelihood.events, likelihood.targets, likelihood.sources
-        self._longitude, self._latitude = events.longitude[targets], events.latitude[targets]
-        self._visibility, self._days = events.visibility[targets], events.days[targets]
+        self._longitude = events.longitude[targets]
+        self._latitude = events.latitude[targets]
+        self._visibility = events.visibility[targets]
+        self._days = events.days[targets]
         self._watch = likelihood.watch
         points = sphere.points_km(self._longitude, self._latitude)
         times = np.datetime64(0, "us") + self._days * DAY
@@ -71,7 +73,8 @@ class Smoothed(Uniform):
         cores[targets] = self._cores[1]
         self._in_region = likelihood.rings.shares(cores[sources.event], _RHO)[0][~sources.patch][targets]
         self._others = Others(points, self._days, self._cores[1], min(_GAP_DAYS, np.ptp(self._days) / 6))
-        self._uniform_share, self._chances = uniform_share, np.full(len(targets), np.inf)
+        self._uniform_share = uniform_share
+        self._chances = np.full(len(targets), np.inf)
         self.update(main.astype(np.float64))
 
     def update(self, chances: Floats) -> bool:
@@ -125,7 +128,7 @@ class Others:
         """The points that count are weighted up, to make good those that are too near in time."""
         kernels = self._width, weights, np.zeros(len(weights), dtype=bool), self._width
         sums = [pairs.triggering(self._KERNEL, self._sample, to, of, *kernels) for to, of in self._ways]
-        total = np.sum([own[:, 0] for own in sums], axis=0)
+        total = np.sum([one_way[:, 0] for one_way in sums], axis=0)
         running = np.append(0, np.cumsum(weights))
         left_out = (running[self._near[1]] - running[self._near[0]]) / running[-1]
         return total / np.maximum(1 - left_out, 0.1)

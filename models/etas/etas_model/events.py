@@ -68,7 +68,8 @@ class Events:
         days = np.minimum((catalog.time - now) / DAY, 0.0)
         excess = np.maximum(catalog.magnitude - scale.lowest, 0.0)
         blindness = after_shocks(days, excess) if blind else Steps.level(0)
-        blindness = blindness.raised_to(history) if history else blindness
+        if history:
+            blindness = blindness.raised_to(history)
         inside = grid.locate(catalog.longitude, catalog.latitude) >= 0
         kept = excess >= blindness.at(days)
         longitude, latitude = _unrounded(np.stack([catalog.longitude, catalog.latitude]))
@@ -78,7 +79,7 @@ class Events:
         )
 
     def seen_through(self, grid: Grid, visibility: Floats) -> "Events":
-        """With the `visibility` of each cell."""
+        """The same events, each with the `visibility` of its cell."""
         cells = grid.locate(self.longitude, self.latitude)
         return replace(self, visibility=np.where(cells >= 0, visibility[cells], 1.0))
 

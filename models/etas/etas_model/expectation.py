@@ -39,7 +39,8 @@ class Cascade:
     def __init__(self, process: Process) -> None:
         self._process = process
         edges = _time_steps(process.start, process.end)
-        steps, delays = np.diff(edges), process.delays
+        steps = np.diff(edges)
+        delays = process.delays
         nodes, weights = np.polynomial.legendre.leggauss(8)
         parents = edges[:-1, None] + steps[:, None] * (1 + nodes) / 2
         children = -np.diff(delays.later(edges - parents[..., None]))
@@ -60,7 +61,8 @@ class Cascade:
 
     def rates(self) -> Floats:
         """In each cell. The descendants of the round's background events are placed like the background."""
-        process, past = self._process, self._process.past.sources
+        process = self._process
+        past = self._process.past.sources
         counts = process.past.offspring * self._for_past(self._by_age.sum(axis=1))
         rates = self._from_background * process.background_shares
         if not len(counts):

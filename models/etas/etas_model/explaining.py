@@ -56,7 +56,9 @@ def estimates(
 
 
 def explain(job: sdk.Job, process: Process, options: Options, background: float, expected: float) -> None:
-    fitted, scale, magnitudes = job.fitted, process.scale, process.magnitudes
+    fitted = job.fitted
+    scale = process.scale
+    magnitudes = process.magnitudes
     job.explain_note(
         f"It expects {expected:.3g} target events, {background / expected:.0%} of them background or late "
         "aftershocks. "
@@ -102,7 +104,9 @@ def _parameters(job: sdk.Job, process: Process, options: Options) -> None:
 
 def _residuals(job: sdk.Job, process: Process) -> None:
     fitted = job.fitted
-    observed, expected, years = fitted["observed"], fitted["expected"], fitted["residual_days"] / 365.25
+    observed = fitted["observed"]
+    expected = fitted["expected"]
+    years = fitted["residual_days"] / 365.25
     gap = np.abs(observed / observed[-1] - expected / expected[-1]).max()
     job.explain_note(
         f"In transformed time the events stray from a steady rate by at most {gap:.1%} of their number. "

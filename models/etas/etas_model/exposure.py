@@ -33,7 +33,8 @@ class Watch:
         self.edges = np.concatenate([[since], changes[(changes > since) & (changes < 0)], [0.0]])
         self.recorded = magnitudes.above(events.blindness.at(self.edges[1:])) * heed.at(self.edges[1:])
         self.days = float(self.recorded @ np.diff(self.edges))
-        self._opens, self._closes = np.maximum(since - events.days, 0), -events.days
+        self._opens = np.maximum(since - events.days, 0)
+        self._closes = -events.days
         # For each span of lags after each event, the share that was missed.
         longest = -events.days.min(initial=min(since, -1.0))
         count = int(np.log(longest / _LEAST_LAG) / _LOG_LAG_STEP) + 2 if (self.recorded < 1).any() else 0
@@ -43,7 +44,8 @@ class Watch:
         before = np.interp(events.days, self.edges, lost)
         for span, (near, far) in enumerate(pairwise(self._lags)):
             after = np.interp(events.days + far, self.edges, lost)
-            self._missed[span], before = (after - before) / (far - near), after
+            self._missed[span] = (after - before) / (far - near)
+            before = after
 
     def shares(self, delays: TaperedOmori) -> tuple[Floats, Floats]:
         """The recorded share of each event's aftershocks, and its gradient in ln c, omega and ln tau."""
@@ -56,7 +58,7 @@ class Watch:
         return shares[:, 0], shares[:, 1:]
 
     def recorded_shares(self, delays: TaperedOmori) -> Floats:
-        """The same without the gradient."""
+        """The recorded share of each event's aftershocks, without the gradient."""
         spans = -np.diff(delays.later(self._lags)).astype(np.float32)
         return np.maximum(delays.later(self._opens) - delays.later(self._closes) - spans @ self._missed, 0)
 
@@ -65,11 +67,13 @@ class Rings:
     """The share of each ring around each event that lies in the region. With no grid, all of the plane."""
 
     def __init__(self, events: Events | Sources, grid: Grid | None) -> None:
-        self._at_centre, self._changes = np.ones(len(events.days)), np.zeros((len(events.days), 0))
+        self._at_centre = np.ones(len(events.days))
+        self._changes = np.zeros((len(events.days), 0))
         self._edges_km2 = np.zeros(0)
         if grid is not None:
             inside = _inside(events, grid)
-            self._at_centre, self._changes = inside[:, 0].copy(), np.diff(inside, append=0)
+            self._at_centre = inside[:, 0].copy()
+            self._changes = np.diff(inside, append=0)
             self._edges_km2 = _RING_EDGES_KM[1:] ** 2
 
     def shares(self, core_km2: Floats, rho: float) -> tuple[Floats, Floats, Floats]:
@@ -87,8 +91,12 @@ class Rings:
 
 
 def _inside(events: Events | Sources, grid: Grid) -> Floats:
-    """By points on a spiral. The few large events, which do much of the triggering, get more points."""
-    inner, outer = np.maximum(_RING_EDGES_KM[:-1], 0.05)[:, None], _RING_EDGES_KM[1:, None]
+    """The share of each ring around each event that lies in the region, from points on a spiral.
+
+    The few large events, which do much of the triggering, get more points.
+    """
+    inner = np.maximum(_RING_EDGES_KM[:-1], 0.05)[:, None]
+    outer = _RING_EDGES_KM[1:, None]
     inside = np.empty((len(events.days), len(inner)))
     large = np.zeros(len(events.days), dtype=bool)
     large[np.argsort(events.excess, kind="stable")[-300:]] = True

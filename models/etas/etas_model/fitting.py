@@ -71,7 +71,9 @@ def fit(
     held = np.isin(Parameters._fields, list(fixed or {}))
     free = ~held & (np.arange(len(centre)) < (1 if thin else len(centre)))
     centre = to_coordinates(from_coordinates(centre)._replace(**fixed or {}))
-    precision, extra = prior / _PRIOR_WIDTH**2, prior * 0.5 * np.eye(len(centre))[0]
+    prior_weight = 1.0 if prior else 0.0
+    precision = prior_weight / _PRIOR_WIDTH**2
+    extra = prior_weight * 0.5 * np.eye(len(centre))[0]
 
     def visit(x: Floats) -> tuple[Floats, Rates]:
         # The pair loop holds the exponents in single precision, and the integral must see the same values.
@@ -92,8 +94,12 @@ def fit(
         likelihood.resample(rates, background.density)
         x, rates = visit(x)
     done = max(_DONE_NATS, _DONE_NATS_AN_EVENT * count)
-    score, sampled_at = judge(x, rates), x
-    curvature, passes, converged, reach = score.information, 1, False, 1.0
+    score = judge(x, rates)
+    sampled_at = x
+    curvature = score.information
+    passes = 1
+    converged = False
+    reach = 1.0
     for _ in range(_MAX_PASSES):
         if not likelihood.exact and (np.abs(x - sampled_at) > _RESAMPLE_STEPS * _LONGEST_STEP).any():
             likelihood.resample(rates, background.density)
@@ -103,18 +109,22 @@ def fit(
         promise = step @ score.gradient - step @ curvature @ step / 2
         if promise > done:
             new_x, new_rates = visit(x + step)
-            new, passes = judge(new_x, new_rates), passes + 1
+            new = judge(new_x, new_rates)
+            passes = passes + 1
             if promise < _NEAR_NATS:
                 curvature = _bfgs(curvature, new_x - x, score.gradient - new.gradient)
             if not new.value > score.value:
                 reach = np.abs(step / _LONGEST_STEP).max() / 3
                 continue
-            x, rates, reach = new_x, new_rates, min(1.0, 3 * reach)
+            x = new_x
+            rates = new_rates
+            reach = min(1.0, 3 * reach)
             if promise >= _NEAR_NATS:
                 curvature = new.information
         settled = background.update(rates.background_chance(background.density))
         score = judge(x, rates)
-        if converged := bool(settled and promise <= done):
+        converged = bool(settled and promise <= done)
+        if converged:
             break
     inner = np.ix_(*[free & (x > _LOW + 1e-5) & (x < high - 1e-5)] * 2)
     covariance = np.zeros_like(curvature)
@@ -123,9 +133,10 @@ def fit(
 
 
 def _step(x: Floats, gradient: Floats, curvature: Floats, free: Mask, high: Floats, reach: float) -> Floats:
-    """To the top of the quadratic model, within the bounds and within `reach`."""
+    """The step to the top of the quadratic model, within the bounds and within `reach`."""
     root = linalg.cholesky(curvature[np.ix_(free, free)])
-    longest, x = reach * _LONGEST_STEP, np.clip(x, _LOW, high)
+    longest = reach * _LONGEST_STEP
+    x = np.clip(x, _LOW, high)
     bounds = np.maximum(_LOW - x, -longest)[free], np.minimum(high - x, longest)[free]
     step = np.zeros(len(x))
     goal = linalg.solve_triangular(root, gradient[free], trans="T")

@@ -63,7 +63,7 @@ class TaperedOmori:
         return np.interp(np.asarray(days), _LAGS, self._later)
 
     def later_gradient(self, days: Floats) -> Floats:
-        """Of `later`, with a column each for ln c, omega and ln tau."""
+        """The gradient of `later`, with a column each for ln c, omega and ln tau."""
         return np.column_stack([np.interp(days, _LAGS, row) for row in self._later_gradient])
 
     def days(self, later: Floats) -> Floats:
@@ -131,11 +131,12 @@ def offspring(
     """
     middles, shares = magnitudes.bins
     productivity = shares * np.exp(parameters.alpha * middles)
-    own = np.exp(parameters.alpha * excess)
-    by_alpha = own * excess
+    weight = np.exp(parameters.alpha * excess)
+    by_alpha = weight * excess
     if threshold is not None:
-        lost, recorded = np.searchsorted(middles, threshold), magnitudes.above(threshold)
-        own = own + np.append(0, np.cumsum(productivity))[lost] / recorded
+        lost = np.searchsorted(middles, threshold)
+        recorded = magnitudes.above(threshold)
+        weight = weight + np.append(0, np.cumsum(productivity))[lost] / recorded
         by_alpha += np.append(0, np.cumsum(productivity * middles))[lost] / recorded
     mean = productivity.sum()
-    return parameters.branching * own / mean, by_alpha / own - productivity @ middles / mean
+    return parameters.branching * weight / mean, by_alpha / weight - productivity @ middles / mean

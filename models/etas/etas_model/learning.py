@@ -27,7 +27,8 @@ _TOP_MARGIN = 0.5
 
 
 def learn(job: sdk.Job) -> dict[str, Any]:
-    options, target = Options.of(job.options, job.completeness), job.target
+    options = Options.of(job.options, job.completeness)
+    target = job.target
     scale, since = _choose(job, options)
     events = reading.events(job, options, scale)
     largest = max(target.max_magnitude, *(zone.min_magnitude for zone in job.zones), scale.mc)
@@ -57,7 +58,8 @@ def fit_events(
     )
     if options.b_value != "fit":
         magnitudes = Magnitudes(float(options.b_value), float(options.b_value), knee, top)
-    smoothed, visibility = options.background == "smoothed" and fitted.any(), np.ones(len(grid))
+    smoothed = options.background == "smoothed" and fitted.any()
+    visibility = np.ones(len(grid))
     if smoothed and options.local_b:
         whole = fitted & (events.threshold == 0)
         cells = grid.locate(events.longitude[whole], events.latitude[whole])
@@ -91,13 +93,14 @@ def fit_events(
 
 def _choose(job: sdk.Job, options: Options) -> tuple[Scale, float]:
     """The magnitudes to learn from, and the first day to fit."""
-    highest, now = job.target.min_magnitude, reading.day_zero(job)
+    highest = job.target.min_magnitude
+    now = reading.day_zero(job)
     if options.mc != "auto" and float(options.mc) > highest:
         raise ValueError(f"mc must be at most the target's magnitude, {highest:g}, not {options.mc:g}")
     span = (job.catalog_through - (job.history.since or job.catalog_through)) / timedelta(days=1)
     since = -min(span * (1 - _BURN_IN_SHARE) or job.days, options.fit_years * 365.25)
-    own, _ = job.learning_events(-math.inf)
-    days = (own.time - now) / DAY
+    events, _ = job.learning_events(-math.inf)
+    days = (events.time - now) / DAY
     if options.completeness:
         (first, _), *_ = options.completeness
         if first >= now:
@@ -105,8 +108,8 @@ def _choose(job: sdk.Job, options: Options) -> tuple[Scale, float]:
         since = max(since, float((first - now) / DAY))
         mc = min(highest, *(mc for date, mc in options.completeness if date < now))
     elif options.mc == "auto":
-        since, complete = seismology.complete_span(days, own.magnitude, since, highest)
-        mc = float(np.fmin(seismology.usable_magnitude(own.magnitude[days >= since], complete), highest))
+        since, complete = seismology.complete_span(days, events.magnitude, since, highest)
+        mc = float(np.fmin(seismology.usable_magnitude(events.magnitude[days >= since], complete), highest))
         nearby = job.learning_events(mc, margin_degrees=options.margin_degrees)[0].magnitude
         if len(nearby) > MOST_EVENTS:
             mc = min(highest, math.floor(np.sort(nearby)[-MOST_EVENTS - 1] * 10 + 1 + 1e-6) / 10)
@@ -114,12 +117,13 @@ def _choose(job: sdk.Job, options: Options) -> tuple[Scale, float]:
         mc = float(options.mc)
     elif job.target.decluster:  # which small events survive says more of the windows than of the earth
         mc = highest
-    return Scale(mc, seismology.magnitude_precision(own[days >= since].at_least(mc).magnitude)), since
+    return Scale(mc, seismology.magnitude_precision(events[days >= since].at_least(mc).magnitude)), since
 
 
 def compile_loops() -> None:
-    """On two events, before a worker forks for its rounds."""
-    grid, scale = RegularGrid(Box(0, 1, 0, 1), 1), Scale(0, 0)
+    """Compiles the Numba loops by running them on two events, before a worker forks for its rounds."""
+    grid = RegularGrid(Box(0, 1, 0, 1), 1)
+    scale = Scale(0, 0)
     catalog = sdk.Catalog.of(["2000-01-01", "2000-01-02"], 0.55, 0.55, 0)
     events = Events.of(catalog, grid, scale, catalog.time[-1], blind=False)
     likelihood = Likelihood(events, Magnitudes(1, 1, 0, 1), -1.0, grid)

@@ -44,7 +44,10 @@ class Rates(NamedTuple):
     expected_gradient: Floats
 
     def background_chance(self, density: Floats) -> Floats:
-        """For each target. `density` is the background map there, which integrates to 1 over the region."""
+        """Each target's chance of being background.
+
+        `density` is the background map at the targets. The map integrates to 1 over the region.
+        """
         background = self.parameters.background * density
         return background / (background + self.triggered)
 
@@ -60,7 +63,7 @@ class Rates(NamedTuple):
 
 
 class Likelihood:
-    """Of the `targets`: the events inside the region from day `since` on.
+    """The likelihood of the `targets`: the events inside the region from day `since` on.
 
     With `lowest`, the least magnitude, large shocks have ruptures. With no `grid`, aftershocks are counted as
     if they could be recorded anywhere, and with `reach_km` an event explains none farther from it. These two
@@ -81,7 +84,8 @@ class Likelihood:
         exact: bool = False,
         reach_km: Floats | float = sphere.DIAMETER_KM,
     ) -> None:
-        self.events, self.magnitudes = events, magnitudes
+        self.events = events
+        self.magnitudes = magnitudes
         self.targets = np.flatnonzero(events.inside & (events.days >= since))
         self.sources = Sources.of(events, lowest)
         self.watch = Watch(events, magnitudes, since)
@@ -94,7 +98,7 @@ class Likelihood:
         self._sampler = None if self.exact else tree.Sampler(self._places[1], self._places[0])
 
     def offspring(self, parameters: Parameters) -> tuple[Floats, Floats]:
-        """Of each source: as `laws.offspring`."""
+        """As `laws.offspring`, for each source."""
         count, by_alpha = self.events.offspring(parameters, self.magnitudes)
         return count[self.sources.event] * self.sources.share, by_alpha[self.sources.event]
 
@@ -120,7 +124,9 @@ class Likelihood:
         )
 
     def rates(self, parameters: Parameters) -> Rates:
-        sources, delays, visibility = self.sources, TaperedOmori(parameters), self.events.visibility
+        sources = self.sources
+        delays = TaperedOmori(parameters)
+        visibility = self.events.visibility
         count, by_alpha = self.offspring(parameters)
         kernels = sources.excess, count / delays.norm, sources.patch, by_alpha, self._reach_km
         sums = pairs.triggering(parameters, self._sample, self._places[0], self._places[1], *kernels)

@@ -38,8 +38,8 @@ class Options:
         history = _history(given["completeness"]) or [(to_numpy(s.since), s.magnitude) for s in stated]
         values = {name: given["mu" if name == "background" else name] for name in Parameters._fields}
         fixed = {name: float(value) for name, value in values.items() if value != "fit"}
-        own = {**given, "fixed": fixed, "completeness": history}
-        return cls(**{field.name: own[field.name] for field in fields(cls)})
+        settings = {**given, "fixed": fixed, "completeness": history}
+        return cls(**{field.name: settings[field.name] for field in fields(cls)})
 
 
 def _history(text: str) -> list[tuple[np.datetime64, float]]:

@@ -145,13 +145,15 @@ def triggering(
     _, _, _, c, omega, tau, _, _, rho = parameters
     reach = np.broadcast_to(np.minimum(reach_km, 1e6) ** 2, len(width))
     points, columns, constants = _singles(parameters, targets, sources, width, amplitude, patch)
-    table, sums = np.array([*columns, by_alpha, width, reach], float32).T.copy(), np.empty((len(targets), 8))
+    table = np.array([*columns, by_alpha, width, reach], float32).T.copy()
+    sums = np.empty((len(targets), 8))
 
     def some_blocks(first: int) -> None:
-        for rows, chosen, log2_weights in sample[first : first + _BLOCKS_AT_ONCE]:
-            own, out = table.take(chosen, axis=0).T.copy(), np.empty((len(rows), 8))
-            own[6] += log2_weights
-            _trigger(points[rows], own, constants, out)
+        for rows, members, log2_weights in sample[first : first + _BLOCKS_AT_ONCE]:
+            block = table.take(members, axis=0).T.copy()
+            out = np.empty((len(rows), 8))
+            block[6] += log2_weights
+            _trigger(points[rows], block, constants, out)
             sums[rows] = out
 
     # The pool lives for one call, so a process that has fitted may still fork.
@@ -177,7 +179,8 @@ def attribution(
     That is -1 where the `steady` rate at the target outweighs all sources. Sources are in time order.
     """
     points, columns, constants = _singles(parameters, targets, sources, width, amplitude, patch)
-    earlier, parents = np.searchsorted(sources[:, 3], targets[:, 3]), np.empty(len(targets), np.int64)
+    earlier = np.searchsorted(sources[:, 3], targets[:, 3])
+    parents = np.empty(len(targets), np.int64)
     terms, children = np.zeros((2, len(sources)), float32)
     _attribute(
         points, columns, constants, earlier, *np.array([steady, heed], float32), terms, children, parents

@@ -42,9 +42,13 @@ def _in_holes(job: sdk.Job) -> Steps:
 
 def process(job: sdk.Job, options: Options) -> Process:
     """Its background holds the aftershocks of the events that had settled by the time of the fit."""
-    fitted, grid, now = job.fitted, job.grid, day_zero(job)
-    parameters, magnitudes = Parameters(*fitted["parameters"]), Magnitudes(**fitted["magnitudes"])
-    scale, fitted_at = Scale(*fitted["scale"]), np.datetime64(fitted["time"])
+    fitted = job.fitted
+    grid = job.grid
+    now = day_zero(job)
+    parameters = Parameters(*fitted["parameters"])
+    magnitudes = Magnitudes(**fitted["magnitudes"])
+    scale = Scale(*fitted["scale"])
+    fitted_at = np.datetime64(fitted["time"])
     start = float((to_numpy(job.start) - now) / DAY)
     since_fit = float((now - fitted_at) / DAY)
     steady = parameters.background * fitted["background_shares"]
@@ -55,7 +59,8 @@ def process(job: sdk.Job, options: Options) -> Process:
     )
     sources = Sources.of(recent, scale.lowest if options.ruptures else None)
     if options.sequences:
-        density, cells = steady / grid.area_km2, grid.locate(recent.longitude, recent.latitude)
+        density = steady / grid.area_km2
+        cells = grid.locate(recent.longitude, recent.latitude)
         at_events = np.where(cells >= 0, density[cells], density.mean())
         past = Past.updated(recent, sources, parameters, magnitudes, at_events)
     else:

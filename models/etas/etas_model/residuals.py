@@ -16,7 +16,9 @@ def summary(likelihood: Likelihood, rates: Rates, density: Floats) -> dict[str, 
     The expected count is the transformed time of Ogata (1988). Where the model holds, the observed count
     strays from it only as a Poisson process of unit rate would.
     """
-    events, watch, parameters = likelihood.events, likelihood.watch, rates.parameters
+    events = likelihood.events
+    watch = likelihood.watch
+    parameters = rates.parameters
     days = np.linspace(watch.edges[0], 0, _POINTS + 1)
     delays = TaperedOmori(parameters)
     count = likelihood.in_region(parameters)

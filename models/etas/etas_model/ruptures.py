@@ -46,11 +46,12 @@ class Sources(NamedTuple):
                 place.append(early[np.arange(count) * len(early) // count])
                 share.append(np.full(count, (1 - share[0][shock]) / count))
         order = np.argsort(np.concatenate(event), kind="stable")
-        own, at = (np.concatenate(parts)[order] for parts in (event, place))
+        owner, at = (np.concatenate(parts)[order] for parts in (event, place))
         shares = np.concatenate(share)[order]
-        excess = np.maximum(events.excess[own] - _NARROWER_MAGNITUDES * (own != at), 0)
+        patch = owner != at
+        excess = np.maximum(events.excess[owner] - np.where(patch, _NARROWER_MAGNITUDES, 0.0), 0)
         return cls(
-            own, shares, events.days[own], events.longitude[at], events.latitude[at], excess, own != at
+            owner, shares, events.days[owner], events.longitude[at], events.latitude[at], excess, patch
         )
 
     def where(self, rows: Mask) -> "Sources":
@@ -63,7 +64,10 @@ def places(events: Events | Sources) -> Floats:
 
 
 def _early_aftershocks(events: Events, shock: int, length_km: float) -> Ints:
-    """They end at a larger shock nearby, whose own rupture the later ones would draw."""
+    """The shock's nearby events in its first days.
+
+    They end at any larger shock among them, since later events would draw that shock's rupture.
+    """
     rows = np.arange(shock, np.searchsorted(events.days, events.days[shock] + _EARLY_DAYS, side="right"))
     points = sphere.points_km(events.longitude[rows], events.latitude[rows])
     near = rows[np.linalg.norm(points - points[0], axis=1) <= _REACH_LENGTHS * length_km + _REACH_KM][1:]

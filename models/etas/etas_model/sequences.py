@@ -35,7 +35,7 @@ class Past(NamedTuple):
     offspring: Floats
     sequence: Ints
     shared_shape: Floats
-    own_shape: Floats
+    event_shape: Floats
     new_shape: float
 
     @classmethod
@@ -51,7 +51,8 @@ class Past(NamedTuple):
         cls, events: Events, sources: Sources, parameters: Parameters, magnitudes: Magnitudes, steady: Floats
     ) -> "Past":
         """`steady` is the rate at each event, per day and square km, of all that is not among `sources`."""
-        prior, delays = cls.generic(events, sources, parameters, magnitudes), TaperedOmori(parameters)
+        prior = cls.generic(events, sources, parameters, magnitudes)
+        delays = TaperedOmori(parameters)
         heed = Steps(-_AGES[::-1], np.pad(1 / (1 + (_AGES[1:] + _AGES[:-1])[::-1] / 2 / _MEMORY_DAYS), 1))
         seen = np.flatnonzero(events.days >= -_LONGEST_DAYS)
         kernels = sources.excess, prior.offspring / delays.norm, sources.patch
@@ -73,8 +74,8 @@ class Past(NamedTuple):
             root = root[root]
         shape = SEQUENCE_SHAPE + np.bincount(root, observed, len(events)).astype(np.float64)[root]
         shared = shape / (SEQUENCE_SHAPE + np.bincount(root, expected, len(events))[root])
-        own = (EVENT_SHAPE + observed) / (EVENT_SHAPE + shared * expected)
-        offspring = prior.offspring * (shared * own)[sources.event]
+        event_factor = (EVENT_SHAPE + observed) / (EVENT_SHAPE + shared * expected)
+        offspring = prior.offspring * (shared * event_factor)[sources.event]
         return cls(
             sources,
             offspring,
@@ -85,13 +86,14 @@ class Past(NamedTuple):
         )
 
     def total_shape(self, rows: Mask, means: Floats) -> float:
-        """Of the gamma distribution with the variance of the sum of `means`, for `rows` of one sequence."""
+        """The shape of a gamma distribution as wide as the sum of `means`, for `rows` of one sequence."""
         _, first, event = np.unique(self.sources.event[rows], return_index=True, return_inverse=True)
-        own = np.sum(np.bincount(event, means / means.sum()) ** 2 / self.own_shape[rows][first])
-        return 1 / max((1 + own) * (1 + 1 / self.shared_shape[rows][0]) - 1, 1 / _MOST_SHAPE)
+        event_variance = np.sum(np.bincount(event, means / means.sum()) ** 2 / self.event_shape[rows][first])
+        return 1 / max((1 + event_variance) * (1 + 1 / self.shared_shape[rows][0]) - 1, 1 / _MOST_SHAPE)
 
 
 def compile_loops() -> None:
-    """Before a worker forks for its rounds."""
-    place, one = np.zeros((2, 4)), np.ones(2)
+    """Compiles the Numba loop, before a worker forks for its rounds."""
+    place = np.zeros((2, 4))
+    one = np.ones(2)
     pairs.attribution(Parameters(*[1.0] * 9), place, place, one, one, one < 0, one, one)

@@ -14,8 +14,10 @@ _APART_DAYS = 365.0
 
 def settled_maps(grid: Grid, sources: Sources, offspring: Floats, parameters: Parameters) -> Floats:
     """Direct aftershocks a day in each cell, of the sources that are not recent: now, and a year on."""
-    old, delays = sources.days < -RECENT_DAYS, TaperedOmori(parameters)
-    sources, maps = sources.where(old), np.zeros((2, len(grid)))
+    old = sources.days < -RECENT_DAYS
+    delays = TaperedOmori(parameters)
+    sources = sources.where(old)
+    maps = np.zeros((2, len(grid)))
     cores = parameters.core_km2(sources.excess)
     for row, day in enumerate((0, _APART_DAYS) if old.any() else ()):
         counts = offspring[old] * (delays.later(day - sources.days) - delays.later(day + 1 - sources.days))

@@ -36,7 +36,8 @@ def simulate(
 
     `events_each` is about how many events a catalog takes. It sets how many are made at once.
     """
-    batch, kept = max(1, int(_EVENTS_AT_ONCE / max(events_each, 1))), []
+    batch = max(1, int(_EVENTS_AT_ONCE / max(events_each, 1)))
+    kept = []
     for first in range(0, count, batch):
         size = min(batch, count - first)
         founders = zip(_background(process, size, rng), _from_past(process, size, rng), strict=True)
@@ -62,7 +63,7 @@ def zone_chances(
     events_each: float,
     rng: np.random.Generator,
 ) -> list[float]:
-    """Of at least one event in each zone. `rates` are the expected events in each cell, of any magnitude.
+    """The chance of an event in each zone. `rates` are the expected events in each cell, of any magnitude.
 
     It is the share of simulations that strike the zone. The Poisson chance, which it cannot exceed, is a
     prior worth three strikes, so a zone that no simulation reaches keeps that.
@@ -86,31 +87,33 @@ def zone_chances(
 def _background(process: Process, catalogs: int, rng: np.random.Generator) -> Simulated:
     counts = rng.poisson(process.parameters.background * process.end * catalogs * process.background_shares)
     cells = np.repeat(np.arange(len(counts)), counts)
-    simulation, days = rng.integers(catalogs, size=len(cells)), rng.uniform(0, process.end, len(cells))
+    simulation = rng.integers(catalogs, size=len(cells))
+    days = rng.uniform(0, process.end, len(cells))
     places = places_in(process.grid, cells, rng)
     return Simulated(simulation, days, *places, process.magnitudes.draw(len(cells), rng))
 
 
 def _from_past(process: Process, catalogs: int, rng: np.random.Generator) -> Simulated:
     """Given their number, a sequence's aftershocks fall among the simulations as its productivity in each."""
-    past, sources = process.past, process.past.sources
+    past = process.past
+    sources = process.past.sources
     means = past.offspring * (
         process.delays.later(-sources.days) - process.delays.later(process.end - sources.days)
     )
     means, totals = means * catalogs, np.bincount(past.sequence, means)
     uncertain = []
     for sequence in np.argsort(-totals, kind="stable")[:_UNCERTAIN_SEQUENCES]:
-        own = past.sequence == sequence
+        members = past.sequence == sequence
         if totals[sequence] > 0 and np.isfinite(past.new_shape):
-            shape = past.total_shape(own, means[own])
+            shape = past.total_shape(members, means[members])
             factors = rng.gamma(shape, 1 / shape, catalogs) + 1e-300
-            means[own] *= factors.mean()
+            means[members] *= factors.mean()
             uncertain.append((sequence, factors / factors.sum()))
     parent = np.repeat(np.arange(len(means)), rng.poisson(means))
     simulation = rng.integers(catalogs, size=len(parent))
     for sequence, shares in uncertain:
-        own = past.sequence[parent] == sequence
-        simulation[own] = rng.choice(catalogs, own.sum(), p=shares)
+        members = past.sequence[parent] == sequence
+        simulation[members] = rng.choice(catalogs, members.sum(), p=shares)
     columns = sources.days, sources.longitude, sources.latitude, sources.excess
     parents = Simulated(simulation, *(column[parent] for column in columns))
     blur = np.where(rng.random(len(parent)) < BLURRED_SHARE, process.blur_km2, 0.0)
@@ -118,7 +121,7 @@ def _from_past(process: Process, catalogs: int, rng: np.random.Generator) -> Sim
 
 
 def _children(process: Process, parents: Simulated, rng: np.random.Generator) -> Simulated:
-    """One of each of `parents`, between day 0 and the round's end."""
+    """One aftershock for each of `parents`, between day 0 and the round's end."""
     parameters, delays = process.parameters, process.delays
     events = _moved(parents, parameters.core_km2(parents.excess), parameters.rho, rng)
     later = rng.uniform(delays.later(process.end - events.days), delays.later(-events.days))
@@ -127,9 +130,10 @@ def _children(process: Process, parents: Simulated, rng: np.random.Generator) ->
 
 
 def _moved(events: Simulated, cores_km2: Floats, rho: float, rng: np.random.Generator) -> Simulated:
-    """By a draw from the power-law kernel. Those that it takes off the Earth are lost."""
+    """Moves each event by a draw from the power-law kernel. Those that it takes off the Earth are lost."""
     chord = np.sqrt(cores_km2 * (np.maximum(rng.random(len(cores_km2)), 1e-16) ** (-1 / rho) - 1))
-    events, chord = events.where(chord < sphere.DIAMETER_KM), chord[chord < sphere.DIAMETER_KM]
+    events = events.where(chord < sphere.DIAMETER_KM)
+    chord = chord[chord < sphere.DIAMETER_KM]
     azimuth = rng.uniform(0, 2 * np.pi, len(chord))
     longitude, latitude = sphere.displaced(events.longitude, events.latitude, chord, azimuth)
     return events._replace(longitude=longitude, latitude=latitude)

@@ -19,7 +19,8 @@ def displaced(
 ) -> tuple[Floats, Floats]:
     """The longitude and latitude reached from a point. The arguments broadcast; `azimuth` is in radians."""
     half = np.asarray(chord_km) / DIAMETER_KM
-    along, across = 1 - 2 * half**2, 2 * half * np.sqrt(1 - half**2)
+    along = 1 - 2 * half**2
+    across = 2 * half * np.sqrt(1 - half**2)
     sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
     north = across * np.cos(azimuth)
     turn = np.arctan2(across * np.sin(azimuth), cosine * along - sine * north)

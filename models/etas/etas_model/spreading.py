@@ -49,7 +49,8 @@ def spread(
         x[kept] for x in (longitude, latitude, counts, cores, kernel)
     )
 
-    points, width = sphere.points_km(longitude, latitude), np.sqrt(grid.area_km2.mean())
+    points = sphere.points_km(longitude, latitude)
+    width = np.sqrt(grid.area_km2.mean())
     cubes = np.floor((points + _DIAMETER_KM) / max(width / 2, 0.05)).astype(np.int64) @ [1, 2**20, 2**40]
     order = np.argsort(cubes, kind="stable")
     starts = np.append(np.flatnonzero(np.diff(cubes[order], prepend=-1)), len(order))
@@ -82,7 +83,7 @@ def power_law(
 
 
 def compile_loops() -> None:
-    """Before a worker forks for its rounds."""
+    """Compiles the Numba loops, before a worker forks for its rounds."""
     one = np.ones(1)
     spread(
         RegularGrid(Box(0, 1, 0, 1), 1), one, one, one, one, np.zeros(1, int), np.ones((1, len(NODES_KM2)))
@@ -133,7 +134,10 @@ def _spread(
 
 @_compiled
 def _integrate(table: Floats, east: float, north: float, core: float, stack: Floats) -> float:
-    """By 2 x 2 Gauss points, over the first box of `stack`: its middle and half sides, in radians."""
+    """Integrates a kernel by 2 x 2 Gauss points over the first box of `stack`.
+
+    A box is given by its middle and its half sides, in radians.
+    """
     total, depth, cosine = 0.0, 1, _cos(north)
     while depth:
         depth -= 1

@@ -44,13 +44,16 @@ class Tree:
     """
 
     def __init__(self, places: Floats, leaf: int = _LEAF) -> None:
-        count, timed = len(places), np.ptp(places[:, 3]) > 0
-        self.order, self.ends = np.arange(count), [np.array([0, count])]
+        count = len(places)
+        timed = np.ptp(places[:, 3]) > 0
+        self.order = np.arange(count)
+        self.ends = [np.array([0, count])]
         self.low: list[Floats] = []
         self.high: list[Floats] = []
         while True:
-            ends, own = self.ends[-1], places[self.order]
-            low, high = np.minimum.reduceat(own, ends[:-1]), np.maximum.reduceat(own, ends[:-1])
+            ends = self.ends[-1]
+            ordered = places[self.order]
+            low, high = np.minimum.reduceat(ordered, ends[:-1]), np.maximum.reduceat(ordered, ends[:-1])
             self.low.append(np.ascontiguousarray(low.T))
             self.high.append(np.ascontiguousarray(high.T))
             nodes = np.arange(len(low))
@@ -60,36 +63,44 @@ class Tree:
             if timed and len(self.ends) % 2:
                 axis[:] = 3
             node = np.repeat(nodes, np.diff(ends))
-            along = own[np.arange(count), axis[node]] - low[nodes, axis][node]
+            along = ordered[np.arange(count), axis[node]] - low[nodes, axis][node]
             self.order = self.order[np.argsort(node + along / (2 * (high - low)[nodes, axis] + 1e-9)[node])]
             self.ends.append(np.arange(2 * len(nodes) + 1) * count // (2 * len(nodes)))
 
 
 class Sampler:
     def __init__(self, sources: Floats, targets: Floats) -> None:
-        self._tree, self._blocks = Tree(sources), Tree(targets, _BLOCK)
+        self._tree = Tree(sources)
+        self._blocks = Tree(targets, _BLOCK)
 
     def draw(
         self, weights: Floats, cores: Floats, rho: float, decay: Callable[[Floats], Floats], rates: Floats
     ) -> list[Block]:
         """For the kernel weight * decay(lag) / (r^2 + core)^(1 + rho), and targets with at least `rates`."""
-        tree, blocks, rng = self._tree, self._blocks, np.random.default_rng(0)
+        tree = self._tree
+        blocks = self._blocks
+        rng = np.random.default_rng(0)
         weights = weights[tree.order]
         running = np.append(0, np.cumsum(weights))
         totals = [np.add.reduceat(weights, ends[:-1]) for ends in tree.ends]
         least_cores = [np.minimum.reduceat(cores[tree.order], ends[:-1]) for ends in tree.ends]
         allowed = TOLERANCE * np.minimum.reduceat(rates[blocks.order], blocks.ends[-1][:-1])
-        low, high = blocks.low[-1], blocks.high[-1]
+        low = blocks.low[-1]
+        high = blocks.high[-1]
         rows = np.split(blocks.order, blocks.ends[-1][1:-1])
         sample: list[Block] = []
         for first in range(0, len(allowed), _BLOCKS_AT_ONCE):
             chunk = np.arange(first, min(first + _BLOCKS_AT_ONCE, len(allowed)))
-            block, node, parts = chunk, np.zeros(len(chunk), np.int64), list[tuple[Ints, Ints, Floats]]()
+            block = chunk
+            node = np.zeros(len(chunk), np.int64)
+            parts = list[tuple[Ints, Ints, Floats]]()
             for level, ends in enumerate(tree.ends):
                 if level:
-                    block, node = np.repeat(block, 2), np.column_stack([2 * node, 2 * node + 1]).ravel()
+                    block = np.repeat(block, 2)
+                    node = np.column_stack([2 * node, 2 * node + 1]).ravel()
                 earlier = tree.low[level][3][node] < high[3][block]
-                block, node = block[earlier], node[earlier]
+                block = block[earlier]
+                node = node[earlier]
                 km2 = least_cores[level][node]
                 for axis in range(3):
                     beyond = tree.low[level][axis][node] - high[axis][block]
@@ -98,11 +109,13 @@ class Sampler:
                 lag = np.maximum(low[3][block] - tree.high[level][3][node], 0)
                 small = totals[level][node] * decay(lag) <= allowed[block] * km2 ** (1 + rho)
                 taken = node[small]
-                total, start = totals[level][taken], ends[taken]
+                total = totals[level][taken]
+                start = ends[taken]
                 member = np.searchsorted(running, running[start] + rng.random(len(taken)) * total) - 1
                 member = np.clip(member, start, ends[taken + 1] - 1)
                 parts.append((block[small], member, np.log2(total / weights[member])))
-                block, node = block[~small], node[~small]
+                block = block[~small]
+                node = node[~small]
             members = np.diff(ends)[node]
             parts.append((np.repeat(block, members), _ranges(ends[node], members), np.zeros(members.sum())))
             block, member, log2_weight = map(np.concatenate, zip(*parts, strict=True))

@@ -21,7 +21,7 @@ def productivity(excess: Floats) -> Floats:
 
 
 def mean_productivity(b_value: float) -> float:
-    """Of a mainshock whose magnitude follows Gutenberg-Richter."""
+    """The mean number of aftershocks of a mainshock whose magnitude follows Gutenberg-Richter."""
     excess = (np.arange(7000) + 0.5) * _MAGNITUDE_SPAN / 7000
     return float(np.average(productivity(excess), weights=10 ** (-b_value * excess)))
 
@@ -36,7 +36,8 @@ def share_by(days: Floats, options: Options) -> Floats:
 
 def mainshock_days(lead_days: float, round_days: float, options: Options) -> float:
     """The sequences that fall in a round, if one mainshock a day comes from the cut-off to its end."""
-    c, power = options.omori_c_days, 2 - options.omori_p
+    c = options.omori_c_days
+    power = 2 - options.omori_p
     days = np.array([lead_days, lead_days + round_days])
     active = np.minimum(days, options.aftershock_days)
     logarithm = np.log1p(active / c)

@@ -41,7 +41,8 @@ def matings(
     rivals = rng.integers(options.population, size=(bred, options.tournament))
     winners = rivals[np.arange(bred), fitness[rivals].argmax(axis=1)]
     first = np.concatenate([winners, np.argsort(-fitness, kind="stable")[: options.elites]])
-    second, cuts = first.copy(), np.full(len(first), length)
+    second = first.copy()
+    cuts = np.full(len(first), length)
     if length > 1:
         left = 2 * np.flatnonzero(rng.random(bred // 2) < options.crossover)
         second[left], second[left + 1] = first[left + 1], first[left]

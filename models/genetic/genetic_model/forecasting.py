@@ -12,7 +12,8 @@ from testcenter.core.times import DAY, to_numpy
 
 
 def forecast(job: sdk.Job) -> sdk.Grid:
-    options, fitted = Options(**job.options), job.fitted
+    options = Options(**job.options)
+    fitted = job.fitted
     # As in `Job.mean_rate`, no target counts as half an event, which with no history is the round's.
     per_day = max(fitted["targets"], 0.5) / (fitted["days"] or min(job.days, options.training_days))
     daily = per_day * seismology.with_floor(fitted["counts"], job.grid.area_km2, options.uniform_share)
@@ -24,7 +25,7 @@ def forecast(job: sdk.Job) -> sdk.Grid:
 
 
 def _expected_aftershocks(job: sdk.Job, daily: Floats, options: Options) -> Floats:
-    """Those of the mainshocks to come, at `daily` in each cell, and those that past targets still owe."""
+    """The aftershocks in each cell: of the mainshocks to come, at the rate `daily`, and of past targets."""
     lead_days = (job.start - job.cutoff) / timedelta(days=1)
     sequences = daily * aftershocks.mainshock_days(lead_days, job.days, options)
     to_come = sequences * aftershocks.mean_productivity(options.b_value)

@@ -31,13 +31,17 @@ class FullGenomes:
     def __init__(self, likelihood: Likelihood, options: Options, rng: np.random.Generator) -> None:
         self.length = len(likelihood.observed)
         _check_size(options, self.length)
-        self._likelihood, self._options = likelihood, options
+        self._likelihood = likelihood
+        self._options = options
         self._mean = float(likelihood.observed.mean())
         self._width = self.length // _BLOCK + 1  # so that a cut after the last gene also lies in a block
         cells = np.arange(self._width * _BLOCK).reshape(-1, _BLOCK)
-        self._cells, self._is_cell = np.minimum(cells, self.length - 1), cells < self.length
+        self._cells = np.minimum(cells, self.length - 1)
+        self._is_cell = cells < self.length
         room = 2 * options.population * self._width
-        self._genes, self._sums, self._used = np.empty((room, _BLOCK), np.float32), np.empty(room), 0
+        self._genes = np.empty((room, _BLOCK), np.float32)
+        self._sums = np.empty(room)
+        self._used = 0
         self._blocks = np.empty((options.population, self._width), np.int64)
         for column in range(self._width):
             genes = rng.random((options.population, _BLOCK), dtype=np.float32)
@@ -79,8 +83,10 @@ class FullGenomes:
             self._blocks[:] = (np.cumsum(alive) - 1)[self._blocks]
             kept = np.flatnonzero(alive)
             self._used = len(kept)
-            self._genes[: self._used], self._sums[: self._used] = self._genes[kept], self._sums[kept]
-        start, self._used = self._used, self._used + len(genes)
+            self._genes[: self._used] = self._genes[kept]
+            self._sums[: self._used] = self._sums[kept]
+        start = self._used
+        self._used = self._used + len(genes)
         self._genes[start : self._used], self._sums[start : self._used] = genes, sums
         return np.arange(start, self._used)
 
@@ -102,7 +108,8 @@ class ReducedGenomes:
         self._occupied = np.flatnonzero(likelihood.observed)
         self.length = len(self._occupied)
         _check_size(options, self.length)
-        self._likelihood, self._options = likelihood, options
+        self._likelihood = likelihood
+        self._options = options
         self._mean = float(likelihood.observed[self._occupied].mean())
         # Cells without events differ in nothing that the fitness sees, so they share the last slot.
         self._slot = np.full(len(likelihood.observed), self.length)
@@ -114,7 +121,8 @@ class ReducedGenomes:
         slots = self._slot.take(self._cells)
         slots += (self.length + 1) * np.arange(len(slots))[:, None]
         totals: np.ndarray = np.bincount(slots.ravel(), self._counts.ravel(), slots.size + len(slots))
-        totals, likelihood = totals.reshape(len(slots), -1), self._likelihood
+        totals = totals.reshape(len(slots), -1)
+        likelihood = self._likelihood
         explained = likelihood.terms(totals[:, :-1], self._occupied).sum(axis=1)
         return explained - likelihood.weight * totals[:, -1] + likelihood.constant
 

@@ -39,4 +39,5 @@ class Options:
     @property
     def variant(self) -> str:
         """The paper's name for these options."""
-        return "Emp-" * self.aftershocks + "Reduced" * (self.genome == "reduced") + "GAModel"
+        name = "ReducedGAModel" if self.genome == "reduced" else "GAModel"
+        return f"Emp-{name}" if self.aftershocks else name

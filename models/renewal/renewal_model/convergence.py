@@ -19,16 +19,18 @@ def diagnose(draws: Floats) -> tuple[Floats, Floats]:
 
 
 def _normal_scores(draws: Floats) -> Floats:
+    """Replaces each draw by the normal quantile of its rank, with Blom's offset of 3/8."""
 
     flat = draws.reshape(len(draws), -1)
-    count, scores = flat.shape[1], np.empty(flat.shape)
+    count = flat.shape[1]
+    scores = np.empty(flat.shape)
     ladder = special.ndtri((np.arange(count) + 5 / 8) / (count + 1 / 4))
     np.put_along_axis(scores, flat.argsort(axis=1), ladder, axis=1)
     return scores.reshape(draws.shape)
 
 
 def _variances(draws: Floats) -> tuple[Floats, Floats]:
-    """Within the chains, and over all of them."""
+    """The variance within the chains, and that over all of them."""
     within = draws.var(axis=2, ddof=1).mean(axis=1)
     return within, within * (1 - 1 / draws.shape[2]) + draws.mean(axis=2).var(axis=1, ddof=1)
 

@@ -27,7 +27,8 @@ def explain(
     faults = sorted(faults, key=lambda fault: -chances[fault.name][0])
     summary, laws = [], []
     for number, fault in enumerate(faults):
-        outlook, (chance, (low, _, high)) = fault.outlook(_DRAWS), chances[fault.name]
+        outlook = fault.outlook(_DRAWS)
+        chance, (low, _, high) = chances[fault.name]
         dates = {f"Next, {share:.1%}": round(outlook.date(share), 1) for share in (0.025, 0.5, 0.975)}
         past = {"Ruptures": fault.years.shape[1], "Last": round(float(np.median(fault.years[:, -1])), 1)}
         summary.append(
@@ -48,10 +49,11 @@ def explain(
 
 
 def _laws(job: sdk.Job, fault: Fault) -> list[dict[str, Any]]:
-    """A row for each. A bad fit also gets a note, and a line in the round's log."""
+    """A row for each law. A bad fit also gets a note, and a line in the round's log."""
     rows = []
     for posterior, weight in zip(fault.posteriors, weights([p.waic for p in fault.posteriors]), strict=True):
-        title, diagnostics = LAWS[posterior.law].title, posterior.diagnostics
+        title = LAWS[posterior.law].title
+        diagnostics = posterior.diagnostics
         if not diagnostics.good:
             warning = f"Warning: {fault.name}'s {title} fit, of weight {weight:.2g}, is bad: {diagnostics}."
             job.explain_note(warning)
@@ -73,7 +75,7 @@ def _laws(job: sdk.Job, fault: Fault) -> list[dict[str, Any]]:
 
 
 def _curves(job: sdk.Job, name: str, outlook: Outlook) -> None:
-    """Until the rupture has most likely come."""
+    """Draws the hazard and the chance of a rupture, until that chance reaches 95%."""
     years, step = np.linspace(outlook.now, min(outlook.date(0.95), 1e12), _STEPS + 1, retstep=True)
     survival = outlook.survival(years)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -16,8 +16,10 @@ from testcenter.core.packing import derive_seed
 
 
 def fit(job: sdk.Job) -> dict[str, Any]:
-    settings, now = Settings.of(job.options), float(sdk.decimal_year(job.cutoff))
-    faults, draws = {}, []
+    settings = Settings.of(job.options)
+    now = float(sdk.decimal_year(job.cutoff))
+    faults = {}
+    draws = []
     for zone in job.zones:
         years = ruptures(job, zone, settings.merge_days)
         if years.shape[1] < MIN_EVENTS:
@@ -25,7 +27,8 @@ def fit(job: sdk.Job) -> dict[str, Any]:
         posteriors = []
         for name in settings.laws:
             rng = np.random.default_rng(derive_seed(str(job.seed), zone.name, name))
-            posteriors.append(posterior := fit_law(LAWS[name], Record.of(years, now), settings, rng)[0])
+            posterior, _ = fit_law(LAWS[name], Record.of(years, now), settings, rng)
+            posteriors.append(posterior)
             flag = "" if posterior.diagnostics.good else " NOT CONVERGED"
             print(f"{zone.name}, {name}: {posterior.diagnostics}{flag}", file=sys.stderr)
         faults[zone.name] = {

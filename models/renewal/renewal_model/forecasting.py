@@ -14,7 +14,8 @@ def forecast(job: sdk.Job) -> dict[str, float]:
     settings = Settings.of(job.options)
     now, start, end = (float(sdk.decimal_year(when)) for when in (job.cutoff, job.start, job.end))
     draws = dict(zip(job.fitted["faults"], job.fitted["draws"].astype(np.float64), strict=True))
-    faults, others = [], {}
+    faults = []
+    others = {}
     for zone in job.zones:
         years = ruptures(job, zone, settings.merge_days)
         if (fit := job.fitted["faults"].get(zone.name)) is None:

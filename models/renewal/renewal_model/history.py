@@ -19,12 +19,14 @@ def ruptures(job: sdk.Job, zone: Zone, merge_days: float) -> Floats:
     """
     if (chronology := job.chronologies.get(zone.name)) is None:
         return np.empty((1, 0))
-    last, later = chronology.latest[-1], []
+    last = chronology.latest[-1]
+    later = []
     # A rupture counts wherever the catalog has it, in the history or not.
     targets = seismology.target_events(job.catalog, job.grid, job.target)
     for year in sdk.decimal_year(targets.time[zone.holds(targets)]):
         if year > last + merge_days / _YEAR_DAYS:
-            later.append(last := year)
+            later.append(year)
+            last = year
     return np.hstack([chronology.years, np.tile(later, (len(chronology.years), 1))])
 
 
@@ -33,7 +35,7 @@ def base_rate(job: sdk.Job, zone: Zone, years: Floats) -> tuple[float, str]:
     if count := years.shape[1]:
         watched = float(sdk.decimal_year(job.cutoff) - years[:, 0].mean())
         chance = 1 - (watched / (watched + job.days / _YEAR_DAYS)) ** (count - 0.5)
-        return chance, f"Poisson, from {count} rupture{'s' * (count > 1)} in {watched:,.0f} years"
+        return chance, f"Poisson, from {count} rupture{'s' if count > 1 else ''} in {watched:,.0f} years"
     days_ago = job.history.days_since(job.past_targets.time[zone.holds(job.past_targets)])
     spans = math.ceil(job.history_days / job.days)
     hits = min(len(np.unique(days_ago // job.days)), spans)

@@ -27,7 +27,8 @@ def code(law: Law) -> int:
 
 def statistics(record: Record) -> Floats:
     """The table that `row_likelihoods` reads."""
-    closed, logs = record.closed, np.log(record.closed)
+    closed = record.closed
+    logs = np.log(record.closed)
     sums = [values.sum(axis=1) for values in (closed, logs, 1 / closed)]
     return np.column_stack([record.open, *sums, logs.var(axis=1) * logs.shape[1], logs])
 

@@ -57,7 +57,8 @@ def _gamma_survival(x: Floats, a: Floats, b: Floats) -> Floats:
     log_survival = np.log(np.where(far, 1.0, upper))
     if not far.any():
         return log_survival
-    shape, scaled = shape[far], scaled[far]
+    shape = shape[far]
+    scaled = scaled[far]
     fraction = scaled - shape + 21  # Legendre's continued fraction, of which ten terms are plenty out here
     for term in range(10, 0, -1):
         fraction = scaled - shape + 2 * term - 1 - term * (term - shape) / fraction
@@ -83,7 +84,8 @@ def _bpt_density(x: Floats, a: Floats, b: Floats) -> Floats:
 
 def _bpt_survival(x: Floats, a: Floats, b: Floats) -> Floats:
     """Phi(-u) - exp(2 / v^2) Phi(-w). Both terms share the factor exp(-u^2 / 2), which is kept apart."""
-    root, width = np.sqrt(x * np.exp(-a)), np.sqrt(2) * np.exp(b)
+    root = np.sqrt(x * np.exp(-a))
+    width = np.sqrt(2) * np.exp(b)
     low, high = (root - 1 / root) / width, (root + 1 / root) / width
     scaled, mirrored = special.erfcx(np.abs(low)), special.erfcx(high)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -31,7 +31,8 @@ class _Likelihood(Op):
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
         value, gradient = self.function(int(inputs[0]), *inputs[1:])
-        outputs[0][0], outputs[1][0] = np.asarray(value), gradient
+        outputs[0][0] = np.asarray(value)
+        outputs[1][0] = gradient
 
     def pullback(self, inputs: list[Any], outputs: list[Any], gradients: list[Any]) -> list[Any]:
         law, _, table = inputs

@@ -18,9 +18,10 @@ _LOG_WAITS = (-20.0, 30.0)  # from a tenth of a second to far beyond the age of 
 
 @dataclass(frozen=True)
 class Fault:
-    """Its ruptures by chronology and event, up to the year `now`.
+    """A fault, with the `years` of its ruptures by chronology and event, up to the year `now`.
 
-    The posteriors know of the quiet since the last rupture up to `known`, or of none if that is None.
+    The posteriors were fitted knowing that the fault stayed quiet until the year `known`. That is None if the
+    fault has ruptured since the fit.
     """
 
     name: str
@@ -35,10 +36,12 @@ class Fault:
 
 
 class Outlook:
-    """The quiet that the posteriors do not know of reweighs their draws, by Bayes' rule."""
+    """The mixture of the laws' draws. The quiet time since the fit reweighs the draws, by Bayes' rule."""
 
     def __init__(self, fault: Fault, draws: int | None) -> None:
-        self.now, self._parts, log_shares = fault.now, [], []
+        self.now = fault.now
+        self._parts = []
+        log_shares = []
         for posterior, weight in zip(
             fault.posteriors, weights([p.waic for p in fault.posteriors]), strict=True
         ):
@@ -52,7 +55,10 @@ class Outlook:
         self._shares = softmax(np.concatenate(log_shares) + news)
 
     def probability(self, start: float, end: float) -> tuple[float, Floats]:
-        """Of a rupture from `start` to `end`, given none before: the mean; the 2.5, 50 and 97.5% points."""
+        """The chance of a rupture from `start` to `end`, given none before.
+
+        Returns its posterior mean, and its 2.5, 50 and 97.5% points.
+        """
         before = self._log_survival(start)
         with np.errstate(divide="ignore"):
             shares = softmax(np.log(self._shares) + (before - self._until_now))

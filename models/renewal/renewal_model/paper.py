@@ -28,7 +28,7 @@ ROWS = 100
 
 
 def build(count: int) -> pm.Model:
-    """For the laws of `count` parameters, which differ in their data alone. Compiling is the slow part.
+    """One model for all laws with `count` parameters. They differ only in their data, so it compiles once.
 
     `parameters` is each chronology's `a` and `b`, and `shared` what else must converge.
     """
@@ -51,7 +51,7 @@ def build(count: int) -> pm.Model:
 
         shrink = 1 / (1 + relative**2)
         noise = pm.Flat("noise", shape=(count, ROWS))
-        effects = (1 - shrink) * (given("own", ROWS) - fault) + deviation * pt.sqrt(shrink) * noise
+        effects = (1 - shrink) * (given("estimates", ROWS) - fault) + deviation * pt.sqrt(shrink) * noise
         # The density of effects / deviation. Unless additive, an effect is the log of a gamma of mean 1.
         variance = deviation**2
         penalty = pt.switch(additive, effects**2 / 2, pt.expm1(effects) - effects).sum(axis=1, keepdims=True)
@@ -66,7 +66,8 @@ def build(count: int) -> pm.Model:
 
 def data(law: Law, record: Record) -> dict[str, Any]:
     """The values of the model's `pm.Data`. Poor estimates could slow the sampler, not move the posterior."""
-    table, count = kernel.statistics(record), law.parameters
+    table = kernel.statistics(record)
+    count = law.parameters
     basis = np.array(law.basis, dtype=np.float64)[:count, :count]
 
     def rows(point: Floats) -> tuple[Floats, Floats]:
@@ -86,7 +87,7 @@ def data(law: Law, record: Record) -> dict[str, Any]:
     sizes, axes = np.linalg.eigh(curvature)
     information = (axes * np.maximum(sizes, 0.1)) @ axes.T
     error = np.diag(information) ** -0.5
-    own = centre[:, None] + np.clip(slopes * error[:, None] ** 2, -1.5, 1.5)
+    estimates = centre[:, None] + np.clip(slopes * error[:, None] ** 2, -1.5, 1.5)  # by each chronology alone
     root = np.linalg.cholesky(np.linalg.inv(information * ROWS))
     columns = {
         "centre": centre,
@@ -95,7 +96,7 @@ def data(law: Law, record: Record) -> dict[str, Any]:
         "heavy": [False, law.name in ("bpt", "lognormal")],  # its prior is half-t and not half-normal
     }
     shaped = {name: np.array(column, dtype=np.float64)[:count, None] for name, column in columns.items()}
-    return {"law": kernel.code(law), "table": table, "root": root, "own": own, **shaped}
+    return {"law": kernel.code(law), "table": table, "root": root, "estimates": estimates, **shaped}
 
 
 def rows_of(record: Record) -> Record:

@@ -15,7 +15,7 @@ MAX_R_HAT, MIN_EFFECTIVE_SIZE, MAX_DIVERGENT_SHARE = 1.02, 300, 0.005
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Of the last attempt. R-hat and the effective size are the worst of any parameter."""
+    """How the last attempt went. R-hat and the effective size are the worst of any parameter."""
 
     r_hat: float
     effective_size: float

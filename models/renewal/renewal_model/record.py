@@ -35,7 +35,7 @@ class Record:
 
 
 def log_likelihoods(law: Law, record: Record, draws: Floats) -> Iterator[Floats]:
-    """Of each interval in turn, the open one last: by draw of `a` and `b`, and by chronology."""
+    """Yields each interval's log-likelihood, the open one last, in an array of draws by chronologies."""
     for interval in record.closed.T:
         yield law.log_density(interval, *draws)
     yield law.log_survival(record.open, *draws)

@@ -78,7 +78,8 @@ def _sample(model: Any, settings: Settings, attempt: int, seed: int) -> tuple[di
         progress_bar=False,
         return_raw_trace=True,  # making an InferenceData takes as long as a small fit
     ).get_arrow_trace()
-    count, trace = settings.chains * draws, {}
+    count = settings.chains * draws
+    trace = {}
     for name in (name for name in _KEPT if name in model.shapes):
         chains = [pa.array(chain.column(name))[tune:].flatten() for chain in values]
         trace[name] = np.concatenate(chains).reshape(count, -1)
