@@ -1,6 +1,5 @@
 """One law on one record: sample, check, try again if need be, and keep what forecasts need."""
 
-import gc
 import warnings
 from functools import cache
 from typing import Any
@@ -30,13 +29,9 @@ def compiled(likelihood: str, law: Law) -> Any:
 
 @cache
 def _compiled(build: Any, *arguments: int) -> Any:
-    gc.disable()  # Numba makes objects by the million, and each collection walks all of PyMC
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Loop fusion failed")
-            return nutpie.compile_pymc_model(build(*arguments), var_names=_KEPT)
-    finally:
-        gc.enable()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Loop fusion failed")
+        return nutpie.compile_pymc_model(build(*arguments), var_names=_KEPT)
 
 
 def fit_law(
