@@ -1,8 +1,11 @@
 """The sites of the demo and of the story, in headless Chromium."""
 
-import re
-from urllib.parse import urldefrag
+import os
+from pathlib import Path
+from urllib.parse import unquote
+from xml.parsers import expat
 
+import lxml.html
 import pytest
 from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import expect
@@ -11,19 +14,17 @@ from testcenter.core.names import slug
 from tests.site.browsing import DESKTOP, JAPAN, PHONE, column, serving, visit
 
 AUDIT = """async () => {
-    // Rows are alike, so a few of each show every fault.
-    document.querySelectorAll("tr:nth-child(n+7), .listing li + li").forEach((row) => row.remove());
+    // Rows and maps are alike, so a few of each show every fault.
+    const repeats = "tr:nth-child(n+7), .listing li + li, .badges li + li, .maps figure:nth-child(n+5)";
+    document.querySelectorAll(repeats).forEach((node) => node.remove());
     document.querySelectorAll("details").forEach((details) => (details.open = true));
-    const found = await axe.run({preload: false, resultTypes: ["violations"]});
-    return found.violations.filter((v) => ["serious", "critical"].includes(v.impact))
-        .map((v) => `${v.id}: ${v.nodes[0].html} ${v.nodes[0].failureSummary}`);
+    // Only serious and critical faults count, so the rules for lesser ones need not run.
+    const lesser = axe._audit.rules.filter((rule) => ["minor", "moderate"].includes(rule.impact));
+    const rules = Object.fromEntries(lesser.map((rule) => [rule.id, {enabled: false}]));
+    const found = await axe.run({preload: false, resultTypes: ["violations"], rules});
+    return found.violations.map((v) => `${v.id}: ${v.nodes[0].html} ${v.nodes[0].failureSummary}`);
 }"""
-READ = """async (address) => {
-    const page = new DOMParser().parseFromString(await (await fetch(address)).text(), "text/html");
-    const all = (key) => [...page.querySelectorAll(`[${key}]`)].map((node) => node.getAttribute(key));
-    const links = ["href", "src", "srcset"].flatMap(all).map((link) => new URL(link, address).href);
-    return [[...new Set(links)], [...all("id"), ...all("data-rounds").join().split(" ")]];
-}"""
+IMAGES_DRAW = "[...document.images].every((image) => !image.complete || image.naturalWidth)"
 
 
 @pytest.fixture
@@ -37,28 +38,37 @@ def served(demo):
         yield address
 
 
-def test_every_link_leads_somewhere_and_every_image_draws(browser, demo, served):
-    """Every page is fetched and read. Opening one costs far more, so only one round a year is opened."""
-    waiting, anchors, links = {served + "index.html"}, {}, set()
-    with visit(browser, served) as tab:
-        while waiting:
-            address = waiting.pop()
-            if not re.search(r"/rounds/\d{4}-(?!03)", address):
-                tab.goto(address)
-                assert tab.evaluate("[...document.images].every((i) => !i.complete || i.naturalWidth)"), (
-                    address
-                )
-            linked, anchors[address] = tab.evaluate(READ, address)
-            fresh = set(map(urldefrag, linked)) - links
-            links |= fresh
-            waiting |= {page for page, _ in fresh if page.endswith(".html") and page not in anchors}
-    for page, anchor in links:
-        assert page.startswith(served) and (demo / "site" / page.removeprefix(served)).is_file(), page
-        assert not anchor or page.endswith(".svg") or anchor.partition("&")[0] in anchors[page], (
-            page,
+def links_and_anchors(page):
+    """The links of a page, each as a path and an anchor; and the anchors that lead into the page."""
+    tree = lxml.html.parse(page)
+    links = set()
+    for address in set(tree.xpath("//@href | //@src | //@srcset")):
+        path, _, anchor = address.partition("#")
+        assert not path.startswith("/"), (page, address)  # the site must work below any path
+        links.add((os.path.normpath(page.parent / unquote(path)) if path else str(page), anchor))
+    return links, {*tree.xpath("//@id"), *" ".join(tree.xpath("//@data-rounds")).split()}
+
+
+def test_every_link_leads_somewhere_and_every_image_is_well_formed(demo):
+    site = demo / "site"
+    files = {str(path) for path in site.rglob("*") if path.is_file()}
+    waiting, anchors, links = {str(site / "index.html")}, {}, set()
+    while waiting:
+        page = waiting.pop()
+        linked, anchors[page] = links_and_anchors(Path(page))
+        assert {path for path, _ in linked} <= files, page
+        links |= linked
+        waiting |= {path for path, _ in linked if path.endswith(".html") and path not in anchors}
+    assert set(anchors) == {path for path in files if path.endswith(".html")}
+    for path, anchor in links:
+        assert not anchor or path.endswith(".svg") or anchor.partition("&")[0] in anchors[path], (
+            path,
             anchor,
         )
-    assert len(anchors) == len(list((demo / "site").rglob("*.html")))
+    for image in {path for path, _ in links if path.endswith(".svg")}:
+        content = Path(image).read_bytes()
+        expat.ParserCreate(namespace_separator=" ").Parse(content, True)
+        assert b'xmlns="http://www.w3.org/2000/svg"' in content[:500], image
 
 
 @pytest.mark.parametrize(
@@ -66,8 +76,14 @@ def test_every_link_leads_somewhere_and_every_image_draws(browser, demo, served)
 )
 def test_every_kind_of_page_fits_the_screen_and_passes_axe(browser, site, story, shaken, viewport, theme):
     odd = f"experiments/{slug(story.name)}/"
-    japan = ["", "rounds/", "rounds/2011-03-01/", "current/", "entrants/etas/", "entrants/besbn/"]
-    japan += ["entrants/genetic/against/etas/"]
+    japan = [
+        "",
+        "rounds/",
+        "rounds/2011-03-01/",
+        "current/",
+        "entrants/etas/",
+        "entrants/etas/against/genetic/",
+    ]
     told = [
         "",
         "current/",
@@ -78,12 +94,13 @@ def test_every_kind_of_page_fits_the_screen_and_passes_axe(browser, site, story,
     ]
     for home, pages in (
         (site, ["", "methods/", "take-part/", "downloads/", *(JAPAN + page for page in japan)]),
-        ((shaken.folder / "site").as_uri() + "/", ["", "experiments/trial/", "experiments/trial/current/"]),
+        ((shaken.folder / "site").as_uri() + "/", ["experiments/trial/", "experiments/trial/current/"]),
         ((story.center.folder / "site").as_uri() + "/", ["", *(odd + page for page in told)]),
     ):
         with visit(browser, home, viewport, color_scheme=theme) as tab:
             for page in pages:
                 tab.goto(f"{home}{page}index.html")
+                assert tab.evaluate(IMAGES_DRAW), page
                 tab.evaluate(AXE_SCRIPT)
                 assert tab.evaluate(AUDIT) == [], page
                 assert tab.evaluate("document.documentElement.scrollWidth") <= viewport["width"], page
