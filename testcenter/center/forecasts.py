@@ -13,14 +13,13 @@ from testcenter.results.comparison import EVENT_COLUMNS, Comparison, counted_ent
 from testcenter.results.round_scores import gridded, round_case, round_seed
 from testcenter.results.sealed_forecasts import SealedForecast, check_entrant
 from testcenter.results.series import GridSeries
-from testcenter.results.stored_scores import prepared
+from testcenter.results.stored_scores import load_scored
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.observations import observe_stored
 from testcenter.scoring.joint_tests import JointTests
 from testcenter.scoring.suite import check_names
 from testcenter.seismology import target_events
-from testcenter.store import catalogs, scores
-from testcenter.store.scores import Scored
+from testcenter.store import catalogs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +73,7 @@ class Forecasts(Base):
         """
         import pandas as pd
 
-        campaign, rows = self._scored(experiment)
+        campaign, rows = load_scored(self._database, experiment)
         names = (entrant, campaign.experiment.baseline if against is None else against)
         for name in names:
             _check_gridded(campaign, name)
@@ -106,13 +105,6 @@ class Forecasts(Base):
 
     def _public(self, experiment: str) -> Campaign:
         return Campaign.load(self._database, experiment).public(self._clock())
-
-    def _scored(self, experiment: str) -> tuple[Campaign, list[Scored]]:
-        # Scores come first, so that none belongs to a seal that the campaign lacks.
-        with self._database.reading() as session:
-            rows = scores.latest(session, experiment)
-        campaign = Campaign.load(self._database, experiment)
-        return campaign, prepared(campaign, rows)
 
 
 def _round_at(campaign: Campaign, date: When) -> Round:

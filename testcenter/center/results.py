@@ -18,6 +18,7 @@ from testcenter.results.file_scores import ScoreOptions, score_file
 from testcenter.results.leaderboard import Leaderboard
 from testcenter.results.rows import Board
 from testcenter.results.slices import Slice
+from testcenter.results.stored_scores import load_scored
 from testcenter.seals.seal import Issue
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ class Results(Forecasts):
 
     def findings(self, experiment: str, entrant: str) -> Audit:
         """The whole audit, with each score's distributions and each zone's hindsight."""
-        campaign, rows = self._scored(experiment)
+        campaign, rows = load_scored(self._database, experiment)
         return audit(campaign, entrant, rows)
 
     def outlook(
@@ -91,7 +92,7 @@ class Results(Forecasts):
         from testcenter.outlook.asking import Request, make_outlook
         from testcenter.outlook.trials import Allowance
 
-        campaign, rows = self._scored(experiment)
+        campaign, rows = load_scored(self._database, experiment)
         plans = {name: Path(file) for name, file in (data or {}).items()}
         asked = Request(at, radius_km, maybe_utc(time), entrant, periods, plans)
         return make_outlook(

@@ -95,7 +95,7 @@ class Audit:
 
 
 def audit(campaign: Campaign, name: str, rows: Sequence[Scored]) -> Audit:
-    """Of `rows` that are `prepared`. The same store always gives the same audit."""
+    """The same store always gives the same audit."""
     grid, zones = GridSeries.ranked(campaign, rows, "grid"), ZoneSeries.ranked(campaign, rows, "zones")
     in_zones = ZoneTables(campaign, zones)
     on_the_grid = GridTable(campaign, grid)

@@ -12,10 +12,10 @@ from testcenter.results.grid_table import GridRow, GridTable
 from testcenter.results.rows import Row, Section, Standing
 from testcenter.results.series import GridSeries, RoundSeries, ZoneSeries
 from testcenter.results.slices import Slice, cut
+from testcenter.results.stored_scores import load_scored
 from testcenter.results.zone_table import AlarmRow, ZoneRow, ZoneTables
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.pairs import GainPair
-from testcenter.store import scores
 from testcenter.store.database import Database
 from testcenter.store.scores import Scored
 
@@ -129,15 +129,11 @@ class Leaderboard:
 
 
 def stored_standings(database: Database, name: str, part: Slice) -> Leaderboard:
-    # Scores come first, so that none belongs to a seal that the campaign lacks.
-    with database.reading() as session:
-        rows = scores.latest(session, name)
-    campaign = Campaign.load(database, name)
+    campaign, rows = load_scored(database, name)
     return standings(campaign, cut(campaign, rows, part))
 
 
 def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:
-    """Of `rows` that are `prepared`."""
     experiment = campaign.experiment
     grid, zones = GridSeries.ranked(campaign, rows, "grid"), ZoneSeries.ranked(campaign, rows, "zones")
     has_zones = experiment.zones and (not rows or any(row.evidence.zones for row in rows))

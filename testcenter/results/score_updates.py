@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from itertools import chain
@@ -19,9 +20,11 @@ from testcenter.rounds.observations import Observation, observe_stored
 from testcenter.rounds.processes import forked_map
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores, run_tasks
+from testcenter.scoring.evidence import Evidence
 from testcenter.scoring.result import Draws, Result
 from testcenter.scoring.suite import Drawn
 from testcenter.store import scores
+from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.scores import Scored
 
 A = TypeVar("A")
@@ -66,7 +69,9 @@ def score_due(
         progress.begin("Scoring", count)
         score = partial(executor.compute, score_round, campaign.experiment)
         own_forks = forks if isinstance(executor, LocalExecutor) else 0
-        _spread(score, scoring_inputs(campaign, observed, stale), sheet.take_rounds, own_forks, executor.jobs)
+        _spread(
+            score, _scoring_inputs(campaign, observed, stale), sheet.take_rounds, own_forks, executor.jobs
+        )
         sheet.write()
     if overall:  # this reads every forecast from the store, so it stays on this machine
         progress.begin("Summing up", len(overall))
@@ -144,7 +149,26 @@ class _ScoreSheet:
             self._rows.clear()
 
 
-def scoring_inputs(
+def with_new_evidence(
+    campaign: Campaign,
+    rows: Sequence[Scored],
+    version: CatalogVersion,
+    evidence_of: Callable[[ScoringInput], dict[str, Evidence]],
+) -> list[Scored]:
+    """`rows` of single rounds, with their evidence worked out again on this `version` of the catalog."""
+    by_start: dict[datetime | None, dict[str, str]] = {}
+    for row in rows:
+        by_start.setdefault(row.round_start, {})[row.entrant] = row.basis
+    bases = {round_: by_start[round_.start] for round_ in campaign.issued if round_.start in by_start}
+    observed = observe_stored(campaign, version, list(bases))
+    evidence: dict[datetime | None, dict[str, Evidence]] = {
+        scoring_input.round.start: evidence_of(scoring_input)
+        for scoring_input in _scoring_inputs(campaign, observed, bases)
+    }
+    return [replace(row, evidence=evidence[row.round_start][row.entrant]) for row in rows]
+
+
+def _scoring_inputs(
     campaign: Campaign, observed: Mapping[Round, Observation], bases: Mapping[Round, Mapping[str, str]]
 ) -> Iterator[ScoringInput]:
     """For each round of `bases`, to score the entrants that it names."""

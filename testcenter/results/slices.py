@@ -11,7 +11,6 @@ from testcenter.core.arrays import EDGE_TOLERANCE, Mask
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.forecast import Rates
 from testcenter.results.series import BY_ZONE
-from testcenter.results.stored_scores import prepared, reworked
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.evidence import Evidence
 from testcenter.store.scores import Scored
@@ -39,14 +38,16 @@ def cut(campaign: Campaign, rows: Sequence[Scored], part: Slice) -> list[Scored]
     """
     rows = [
         row
-        for row in prepared(campaign, rows)
+        for row in rows
         if row.round_start is not None
         and (part.since is None or row.round_start >= part.since)
         and (part.until is None or row.round_start < part.until)
     ]
     if not part.by_magnitude and part.zone is None:
         return rows
+    # A plain leaderboard starts sooner without these.
     from testcenter.results.round_scores import ScoringInput, gridded, round_evidence
+    from testcenter.results.score_updates import with_new_evidence
 
     experiment, names = campaign.experiment, [zone.name for zone in campaign.experiment.zones]
     if part.zone is not None and part.zone not in names:
@@ -82,7 +83,7 @@ def cut(campaign: Campaign, rows: Sequence[Scored], part: Slice) -> list[Scored]
             evidence[name] = replace(own, zones=None if part.by_magnitude else zones)
         return evidence
 
-    return reworked(campaign, rows, evidence_of)
+    return with_new_evidence(campaign, rows, campaign.catalog, evidence_of)
 
 
 def _bins(campaign: Campaign, part: Slice) -> Mask:

@@ -68,6 +68,16 @@ class Evidence:
     reliability: Mapping[str, Any] | None = None
     magnitudes: Mapping[str, Sequence[float]] | None = None
 
+    @property
+    def is_of_format_3(self) -> bool:
+        """Whether it lacks what rankings need today, which only the sealed forecasts can give."""
+        return bool((self.grid and self.grid.binary is None) or (self.zones and self.zones.alarm_by is None))
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether format 3 stored it, or format 4 raised its alarms."""
+        return self.is_of_format_3 or (self.zones is not None and self.zones.alarm_by == "reference")
+
     def to_dict(self) -> dict[str, Any]:
         parts = {key: part for key, part in vars(self).items() if part is not None}
         for key in parts.keys() & {"grid", "zones"}:

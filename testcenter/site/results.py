@@ -18,7 +18,7 @@ from testcenter.core.times import from_numpy, short
 from testcenter.results.evidence import zone_evidence
 from testcenter.results.leaderboard import Leaderboard, standings
 from testcenter.results.series import GridSeries, ZoneSeries
-from testcenter.results.stored_scores import prepared
+from testcenter.results.stored_scores import load_scored
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.misreadings import Misreading, misreadings
 from testcenter.rounds.observations import Observation, observe
@@ -26,7 +26,7 @@ from testcenter.rounds.same_earthquake import present_report
 from testcenter.scoring.evidence import ZoneEvidence
 from testcenter.seals.seal import Issue, Seal
 from testcenter.seismology import sequence_sizes, target_events
-from testcenter.store import blobs, catalogs, history, scores
+from testcenter.store import blobs, catalogs, history
 from testcenter.store.database import Database
 from testcenter.store.scores import Scored
 
@@ -74,9 +74,8 @@ class Results:
     def load(cls, database: Database, name: str, now: datetime) -> "Results":
         # Scores come first, so that none belongs to a seal or a catalog version that the campaign lacks.
         with database.reading() as session:
-            rows = scores.latest(session, name, with_results=True)
             rescorings = history.rescorings(session, name)
-        whole = Campaign.load(database, name)
+        whole, rows = load_scored(database, name, with_results=True)
         campaign = whole.public(now)
         hashes = []
         for entrant in campaign.entrants:
@@ -94,7 +93,7 @@ class Results:
         ]
         return cls(
             campaign,
-            prepared(campaign, rows),
+            rows,
             events,
             texts,
             rescorings,

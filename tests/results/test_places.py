@@ -8,9 +8,11 @@ import pytest
 from testcenter.core.times import utc
 from testcenter.results.leaderboard import standings
 from testcenter.results.places import without_a_place
+from testcenter.results.stored_scores import load_scored
 from testcenter.results.verdicts import ranked, tournament
 from testcenter.results.zone_table import AlarmRow
 from testcenter.scoring.betting import Contest
+from testcenter.store.database import Database
 from tests import helpers
 
 ROUNDS = 60
@@ -162,7 +164,7 @@ def test_round_from_which_the_baseline_is_absent_is_left_out_too(center, tmp_pat
         [helpers.write_model(tmp_path, n, helpers.flat_rates(), shell=True) for n in "ab"],
         top="tests = []",
     )
-    campaign, rows = center._scored("trial")
+    campaign, rows = load_scored(Database(center.folder), "trial")
     rows = [row for row in rows if (row.entrant, row.round_start) != ("a", utc("2010-02-01"))]
     board = standings(campaign, rows)
     assert board.grid["events"].nunique() == 1
