@@ -7,7 +7,8 @@ import numpy as np
 
 from testcenter.core.errors import CenterError
 from testcenter.core.packing import sha256
-from testcenter.store.database import Database, Session
+from testcenter.store.database import Database
+from testcenter.store.session import Session
 
 # Just under the size at which DuckDB moves a value out of its column's blocks.
 _PART_BYTES = 4000

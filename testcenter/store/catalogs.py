@@ -12,7 +12,7 @@ from testcenter.core.coverage import Coverage, Span
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.packing import packed_sha256
 from testcenter.core.times import iso
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -8,7 +8,7 @@ from testcenter.core.changes import Change
 from testcenter.core.packing import canonical_json, digest
 from testcenter.core.times import iso
 from testcenter.store import signatures
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 
 def of(session: Session, experiment: str) -> list[Change]:

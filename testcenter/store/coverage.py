@@ -13,7 +13,7 @@ from testcenter.core.times import from_numpy, short, to_numpy
 from testcenter.seismology.silences import AT_A_FILES_END, NEIGHBOURS, WITHIN_A_FILE, silences, watched_around
 from testcenter.store import catalogs
 from testcenter.store.catalogs import CatalogVersion
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -10,7 +10,7 @@ from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.schedule import Period
 from testcenter.seals.seal import Seal
 from testcenter.store import blobs
-from testcenter.store.database import Session, json_text
+from testcenter.store.session import Session, json_text
 
 SEAL_KEY = "data:"  # among a seal's inputs, this and a name give the hash of the version that was cut
 

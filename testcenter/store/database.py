@@ -5,23 +5,20 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
-from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import duckdb
 
-from testcenter.core.errors import CenterError, InputError, quote
-from testcenter.core.packing import canonical_json
-from testcenter.core.times import utc
+from testcenter.core.errors import CenterError, InputError
 from testcenter.store import schema, turns
+from testcenter.store.coverage import add_missed_holes
+from testcenter.store.session import Session, check_text, literal
 
-if TYPE_CHECKING:
-    import pyarrow as pa
+__all__ = ["FILE_NAME", "WORKING_FOLDER", "Database", "Session", "check_path", "check_text", "new_store"]
 
-_SHOWN_BEFORE = 40
 FILE_NAME = "testcenter.duckdb"
 WORKING_FOLDER = ".testcenter"  # beside the store, for what can be made again
 _PATIENCE_SECONDS = 30  # with a DuckDB client that cannot be left a snapshot
@@ -37,65 +34,6 @@ _inherited_engines: list[duckdb.DuckDBPyConnection] = []
 
 class _Held(Exception):
     """A DuckDB client, which does not know of our turns, is in the way."""
-
-
-class Session:
-    """One visit. Times go in and come out as aware UTC."""
-
-    def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
-        self.connection, self.folder = connection, folder
-        self.configured = False
-
-    def configure(self, settings: str) -> None:
-        """Changes DuckDB's settings for this visit alone."""
-        self.configured = True
-        self.execute(settings)
-
-    def execute(self, sql: str, *parameters: Any) -> duckdb.DuckDBPyConnection:
-        return self.connection.execute(sql, [_inward(value) for value in parameters] or None)
-
-    def rows(self, sql: str, *parameters: Any) -> list[dict[str, Any]]:
-        result = self.execute(sql, *parameters)
-        names = [column[0] for column in result.description]
-        return [dict(zip(names, row, strict=True)) for row in self.fetch(result)]
-
-    @staticmethod
-    def fetch(result: duckdb.DuckDBPyConnection) -> list[tuple[Any, ...]]:
-        rows = result.fetchall()
-        if not rows or not any(
-            timed := [str(column[1]).startswith("TIMESTAMP") for column in result.description]
-        ):
-            return rows
-        columns = zip(timed, zip(*rows, strict=True), strict=True)
-        return list(zip(*(map(_outward, own) if is_time else own for is_time, own in columns), strict=True))
-
-    def column(self, sql: str, *parameters: Any) -> list[Any]:
-        return [_outward(row[0]) for row in self.execute(sql, *parameters).fetchall()]
-
-    def value(self, sql: str, *parameters: Any) -> Any:
-        return next(iter(self.column(sql, *parameters)), None)
-
-    def arrow(self, sql: str, *parameters: Any) -> "pa.Table":
-        return self.connection.sql(
-            sql, params=[_inward(value) for value in parameters] or None
-        ).to_arrow_table()
-
-    def insert(self, table: str, rows: "Sequence[Mapping[str, Any]] | pa.Table") -> None:
-        import pyarrow as pa
-
-        if not len(rows):
-            return
-        if not isinstance(rows, pa.Table):
-            rows = pa.table({name: _column([row[name] for row in rows]) for name in rows[0]})
-        with self.lending("new_rows", rows):
-            self.execute(f"INSERT INTO {table} BY NAME SELECT * FROM new_rows")
-
-    @contextmanager
-    def lending(self, name: str, table: "pa.Table") -> Iterator[None]:
-        """Lets SQL read `table` as `name`."""
-        self.connection.register(name, table)
-        yield
-        self.connection.unregister(name)
 
 
 class Database:
@@ -245,11 +183,6 @@ def new_store(path: Path, format_: int) -> Iterator[Session]:
         yield session
 
 
-def literal(path: Path) -> str:
-    """As SQL text, for the statements that take no parameter."""
-    return "'{}'".format(str(path.absolute()).replace("'", "''"))
-
-
 def check_path(folder: Path) -> None:
     check_text(str(folder.absolute()))
     if "?" in str(folder.absolute()):  # DuckDB takes the rest for a URL's query, and misplaces its log
@@ -275,8 +208,6 @@ def _migrate(session: Session, format_: int) -> None:
     for step in schema.MIGRATIONS[was:format_]:
         session.execute(step)
     if 0 < was < schema.FIRST_WITH_HOLES:
-        from testcenter.store.coverage import add_missed_holes  # which needs this module
-
         add_missed_holes(session)
     session.execute("UPDATE store_format SET version = ?", format_)
     session.execute("COMMIT")
@@ -326,50 +257,3 @@ def _set_engines_aside() -> None:
 
 
 os.register_at_fork(after_in_child=_set_engines_aside)
-
-
-def check_text(text: str) -> None:
-    """Bytes of another encoding reach us from the command line as lone surrogates, which DuckDB refuses."""
-    try:
-        text.encode()
-    except UnicodeEncodeError as error:
-        # A quote is cut short, so it begins near the fault.
-        part = text if error.start <= _SHOWN_BEFORE else "..." + text[error.start - _SHOWN_BEFORE :]
-        shown = quote(part.encode(errors="backslashreplace").decode())
-        raise InputError(f"{shown} is not valid UTF-8. Rename it, or give it in UTF-8.") from None
-
-
-def json_text(value: Any) -> str:
-    """Canonical JSON for a column. Its escapes would carry any text past `check_text`, so each is checked."""
-    _check_texts(value)
-    return canonical_json(value)
-
-
-def _check_texts(value: Any) -> None:
-    if isinstance(value, str):
-        check_text(value)
-    elif isinstance(value, Mapping):
-        _check_texts(list(value.items()))
-    elif isinstance(value, list | tuple):
-        for item in value:
-            _check_texts(item)
-
-
-def _inward(value: Any) -> Any:
-    if isinstance(value, str):
-        check_text(value)
-    return utc(value).replace(tzinfo=None) if isinstance(value, datetime) else value
-
-
-def _column(values: list[Any]) -> "pa.Array":
-    import pyarrow as pa
-
-    try:
-        array = pa.array(values)
-    except UnicodeEncodeError:
-        array = pa.array(list(map(_inward, values)))  # which names the text
-    return array.cast(pa.timestamp("us")) if pa.types.is_timestamp(array.type) else array
-
-
-def _outward(value: Any) -> Any:
-    return utc(value) if isinstance(value, datetime) else value

@@ -6,7 +6,8 @@ import duckdb
 
 from testcenter.core.errors import CenterError, InputError
 from testcenter.store import schema
-from testcenter.store.database import FILE_NAME, Session, literal, new_store
+from testcenter.store.database import FILE_NAME, new_store
+from testcenter.store.session import Session, literal
 
 _OWN = "database_name = current_database() AND NOT internal AND NOT temporary"
 _SECRET = ("entrant_webhooks",)

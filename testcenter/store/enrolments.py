@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from testcenter.core.times import iso
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 Row = Mapping[str, Any]  # of a table, as JSON values
 _PRIVATE_TABLES = ("upload_tokens", "entrant_webhooks", "notices_sent")

@@ -8,7 +8,8 @@ from testcenter.core.times import iso
 from testcenter.core.warning import AnyExperiment
 from testcenter.seals.signing import Key
 from testcenter.store import blobs, catalogs, changes, data, experiments, extra_columns, signatures
-from testcenter.store.database import Database, Session
+from testcenter.store.database import Database
+from testcenter.store.session import Session
 
 _LEFT_OUT = (
     "experiment_settings",

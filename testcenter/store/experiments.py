@@ -8,8 +8,8 @@ from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.warning import AnyExperiment, WarningExperiment
 from testcenter.store import changes, models
-from testcenter.store.database import Session, json_text
 from testcenter.store.schema.json_columns import SETTINGS
+from testcenter.store.session import Session, json_text
 
 
 def names(session: Session) -> list[str]:

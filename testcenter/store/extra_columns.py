@@ -10,7 +10,7 @@ from testcenter.core.catalog import Catalog
 from testcenter.formats.catalogs.extra_columns import stacked
 from testcenter.store import blobs, catalogs
 from testcenter.store.catalogs import CatalogVersion
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 
 def load(session: Session, version: CatalogVersion) -> Catalog:

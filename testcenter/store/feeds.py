@@ -7,7 +7,7 @@ from datetime import datetime
 
 from testcenter.core.feed import Feed
 from testcenter.store import blobs
-from testcenter.store.database import Session, json_text
+from testcenter.store.session import Session, json_text
 
 
 @dataclass(frozen=True)

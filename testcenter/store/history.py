@@ -9,7 +9,7 @@ from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.times import utc
 from testcenter.scoring.evidence import Evidence
 from testcenter.store.catalogs import CatalogVersion
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 _VALUES = COLUMNS[:-1]
 # Each scoring that replaced one made on an earlier version of the catalog.

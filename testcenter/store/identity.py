@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from testcenter.formats.catalogs.id_lists import ID_LISTS, every_id
 from testcenter.formats.catalogs.removals import REMOVALS
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 _REMOVALS = "SELECT * EXCLUDE (catalog) FROM event_removals WHERE catalog = $1"
 _LISTS = "SELECT * EXCLUDE (catalog) FROM event_id_lists WHERE catalog = $1"

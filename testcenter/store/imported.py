@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
 
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 
 @dataclass(frozen=True)

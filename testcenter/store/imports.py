@@ -18,8 +18,8 @@ from testcenter.formats.catalogs.duplicates import in_id_order
 from testcenter.formats.catalogs.extra_columns import extra_for, stacked
 from testcenter.store import catalogs, coverage, extra_columns, reconciling
 from testcenter.store.catalogs import CatalogVersion
-from testcenter.store.database import Session
 from testcenter.store.readings import File, coverage_without
+from testcenter.store.session import Session
 
 _BATCH = 2**16
 

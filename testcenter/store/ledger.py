@@ -11,7 +11,7 @@ from typing import Any
 from testcenter.core.forecast import Forecast
 from testcenter.seals.seal import GENESIS, Issue, Seal
 from testcenter.store import blobs, restorations, signatures
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 
 @dataclass(frozen=True)

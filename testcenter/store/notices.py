@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import duckdb
 
 from testcenter.core.errors import InputError
 from testcenter.store import rate_views
-from testcenter.store.database import Session, check_text
 from testcenter.store.schema.json_columns import SETTINGS
+from testcenter.store.session import Session, check_text
 
 LISTINGS = {
     "catalogs": "SELECT * FROM catalogs ORDER BY catalog, version",

@@ -8,7 +8,7 @@ import pyarrow as pa
 from testcenter.core.arrays import Floats
 from testcenter.core.experiment import Experiment
 from testcenter.store import experiments, ledger
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 _UNPACKED = """(
     SELECT experiment, entrant, round_start, status, unnest(own) AS rate, generate_subscripts(own, 1) - 1 AS n

@@ -28,7 +28,7 @@ from testcenter.formats.files import Source
 from testcenter.formats.times.timestamps import DateOrder
 from testcenter.seismology.silences import AT_A_FILES_END, silences
 from testcenter.store import catalogs, revisions
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 _ZONES_APART = timedelta(days=1)
 

@@ -21,9 +21,9 @@ from testcenter.formats.catalogs.misread_twins import Misread, misread_twins
 from testcenter.formats.catalogs.removals import REMOVALS, overruled, under_ids_of
 from testcenter.formats.catalogs.twins import NO_TWIN, twins
 from testcenter.store import catalogs, identity, readings, revisions
-from testcenter.store.database import Session
 from testcenter.store.readings import File
 from testcenter.store.revisions import REVISIONS, differ, ids_of
+from testcenter.store.session import Session
 
 _NOTES = {
     "twin": "{:,} events are left out: the catalog or an earlier file has them under another id. "

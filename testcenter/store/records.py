@@ -14,8 +14,8 @@ from testcenter.core.records import FEATURES, Origin, Record, Window
 from testcenter.core.times import iso
 from testcenter.seals.seal import Seal
 from testcenter.store import signatures
-from testcenter.store.database import Session
 from testcenter.store.schema.json_columns import SETTINGS
+from testcenter.store.session import Session
 
 _AS_GIVEN = ("event", "station", "channel", "network", "p_time", "pick", "flag", "reason", "start")
 _OF_ORIGIN = ("longitude", "latitude", "depth_km", "magnitude")

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 
 from testcenter.core.errors import CenterError
 from testcenter.seals.chain import Restoration
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 HELD = (
     "this center was restored from a backup, and may have sealed more since, so it seals nothing yet. Run "

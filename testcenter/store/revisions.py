@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Mask
 from testcenter.core.coverage import Span
 from testcenter.core.times import from_numpy
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 _NUMBERS = ("longitude", "latitude", "depth_km", "magnitude")
 REVISIONS = pa.schema(

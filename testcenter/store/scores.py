@@ -8,7 +8,7 @@ from datetime import datetime
 from testcenter.scoring.evidence import Evidence
 from testcenter.scoring.result import Result
 from testcenter.store import signatures
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from testcenter.core.errors import CenterError
 from testcenter.core.packing import digest, sha256
 from testcenter.seals.signing import Key, is_signed, statement
 from testcenter.store import restorations
-from testcenter.store.database import Session
 from testcenter.store.schema.json_columns import SETTINGS
+from testcenter.store.session import Session
 
 KEY_FILE = "testcenter.key"
 _REMEDY = "Put the right one back, or run `testcenter key --new` and tell those who verify your site."

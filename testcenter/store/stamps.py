@@ -1,7 +1,7 @@
 """Timestamps on the chain. One on a seal covers every seal before it."""
 
 from testcenter.formats.proofs.rfc3161 import Stamp
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 
 def add(session: Session, sequence: int, seal: str, stamp: Stamp) -> None:

@@ -4,7 +4,7 @@ import secrets
 from datetime import datetime
 
 from testcenter.core.packing import sha256
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 
 def issue(session: Session, experiment: str, entrant: str, when: datetime) -> str:

@@ -21,7 +21,7 @@ from testcenter.store import (
     stamps,
     warnings,
 )
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 
 def verify(

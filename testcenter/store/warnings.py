@@ -10,7 +10,7 @@ from testcenter.core.times import short
 from testcenter.core.warning import Answer
 from testcenter.seals.seal import Issue, Seal
 from testcenter.store import blobs, experiments
-from testcenter.store.database import Session
+from testcenter.store.session import Session
 
 
 def to_bytes(answers: Sequence[Answer]) -> bytes:

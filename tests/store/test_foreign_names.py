@@ -38,7 +38,7 @@ def test_they_are_refused_where_they_would_be_kept_and_taken_as_labels(tmp_path)
 def test_store_that_holds_them_is_listed_backed_up_and_restored(tmp_path, monkeypatch):
     center = helpers.prospective_center(tmp_path, helpers.Clock("2011-01-20"))
     with monkeypatch.context() as unchecked:
-        unchecked.setattr(database, "_check_texts", lambda value: None)
+        unchecked.setattr("testcenter.store.session._check_texts", lambda value: None)
         unchecked.setattr(uploads, "check_text", lambda text: None)
         for attempt in ways_in(center, tmp_path):
             attempt()
