@@ -29,9 +29,8 @@ from testcenter.rounds.file_entrants import decimal_years, scaled
 from testcenter.rounds.observations import observe_stored
 from testcenter.rounds.threads import cores, run_tasks
 from testcenter.scoring.case import Events
-from testcenter.scoring.comparison_tests import NO_VERDICT
 from testcenter.scoring.grid_tests import log_likelihoods
-from testcenter.scoring.result import COMPARISON_TESTS, Result, undefined
+from testcenter.scoring.result import COMPARISON_TESTS, FullComparison, Result, undefined
 from testcenter.scoring.sampling import Bins
 from testcenter.scoring.suite import run_tests
 from testcenter.store import scores
@@ -39,9 +38,16 @@ from testcenter.store import scores
 if TYPE_CHECKING:
     import pandas as pd
 
-SCORE = "A score, with no verdict."
 _DROPPED = " Events in cells that no simulation reached are left out."
 _WITHOUT_RATES = ("N", "NBN", "M", "L", "CL")  # of catalogs, whose mean these tests do not use
+
+
+class _Score(Result):
+    """A number that floatCSEP reports without judging it, such as a log-likelihood."""
+
+    @classmethod
+    def of(cls, test: str, value: float | None) -> "_Score":
+        return cls(test, "undefined", "A score, with no verdict.", value)
 
 
 @dataclass(frozen=True)
@@ -64,14 +70,14 @@ class Row:
 
     @property
     def has_verdict(self) -> bool:
-        return self.result.reason != SCORE and self.result.test not in COMPARISON_TESTS
+        return not isinstance(self.result, _Score) and self.result.test not in COMPARISON_TESTS
 
     @property
     def note(self) -> str:
         """Why it lacks the verdict or the numbers that its test usually has."""
         result = self.result
         if result.test in COMPARISON_TESTS:
-            return "" if result.reason.endswith(NO_VERDICT) else result.reason
+            return "" if isinstance(result, FullComparison) else result.reason
         return result.reason if self.has_verdict and result.verdict == "undefined" else ""
 
     def to_dict(self) -> dict[str, Any]:
@@ -212,6 +218,7 @@ class _Results:
         if (
             scored is None
             or window != (round_.start, round_.end)
+            or question.test in COMPARISON_TESTS  # the store does not keep which were a `FullComparison`
             or question.reference not in (None, experiment.baseline)
             or evaluation.scoring.alpha != experiment.scoring.alpha
             or evaluation.variance is not None
@@ -263,12 +270,12 @@ class _Results:
             experiment, question.model, forecasts[question.model], rates, self._observed[round_]
         )
         if test in BRIER_VARIANTS:
-            return undefined(test, SCORE, brier_variant(test, case))
+            return _Score.of(test, brier_variant(test, case))
         if test in (LIKELIHOOD, GAIN):
             score = _log_likelihood(case.events, case.rates)
             if question.reference:
                 score -= _log_likelihood(case.events, rates[question.reference])
-            return undefined(test, SCORE, None if math.isnan(score) else score)
+            return _Score.of(test, None if math.isnan(score) else score)
         # The center knows how counts vary only in windows as long as its rounds.
         if question.evaluation.variance is not None or round_ != self._round(window):
             case = replace(case, variance=question.evaluation.variance)

@@ -11,12 +11,19 @@ import scipy
 
 from testcenter.scoring import pycsep_engine
 from testcenter.scoring.case import Paired
-from testcenter.scoring.result import COMPARISON_TESTS, NO_EVENTS, ZERO_RATE, Result, undefined
+from testcenter.scoring.result import (
+    COMPARISON_TESTS,
+    NO_EVENTS,
+    ZERO_RATE,
+    FullComparison,
+    Result,
+    undefined,
+)
 
-__all__ = ["COMPARISON_TESTS", "NO_VERDICT", "comparison_test"]
+__all__ = ["COMPARISON_TESTS", "comparison_test"]
 
 _FEWEST_FOR_RANKS = 10
-NO_VERDICT = "This test takes earthquakes as independent, so it gives no verdict."
+_NO_VERDICT = "This test takes earthquakes as independent, so it gives no verdict."
 _ALIKE = "Every event gives the same ratio of rates, so there is no spread to judge by."
 
 
@@ -47,16 +54,16 @@ def comparison_test(test: str, paired: Paired | None, *, alpha: float) -> Result
         if not gains.any():
             return undefined(test, _ALIKE)
         z, probability = pycsep_engine.wilcoxon(rates, baseline, paired.total, paired.baseline_total)
-        reason = NO_VERDICT
         if alike:
-            reason = _ALIKE
-        elif len(gains) < _FEWEST_FOR_RANKS:
+            return Result(test, "undefined", _ALIKE, z, probability)
+        if len(gains) < _FEWEST_FOR_RANKS:
             reason = f"{len(gains)} events are too few for its normal approximation."
-        return Result(test, "undefined", reason, z, probability)
+            return Result(test, "undefined", reason, z, probability)
+        return FullComparison(test, "undefined", _NO_VERDICT, z, probability)
     gain, low, high, t = pycsep_engine.paired_t(rates, baseline, paired.total, paired.baseline_total, alpha)
     stated = f"The gain is {gain:.3g} nats for each {'earthquake' if test == 'T' else 'active bin'}."
     if alike or not math.isfinite(t):
         reason = "One event gives no interval." if len(gains) == 1 else _ALIKE
         return Result(test, "undefined", f"{stated} {reason}", low=gain, high=gain)
     quantile = float(scipy.special.stdtr(len(gains) - 1, t))
-    return Result(test, "undefined", f"{stated} {NO_VERDICT}", t, quantile, low=low, high=high)
+    return FullComparison(test, "undefined", f"{stated} {_NO_VERDICT}", t, quantile, low=low, high=high)

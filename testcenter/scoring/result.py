@@ -53,6 +53,10 @@ class Result:
         return values
 
 
+class FullComparison(Result):
+    """A comparison test that had the events it needs. Its reason only says that such tests give no verdict."""
+
+
 @dataclass(frozen=True, eq=False)
 class Draws:
     """A test's statistic, with its values for catalogs drawn from the forecast and from a wrong one."""
