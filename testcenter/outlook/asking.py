@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -117,7 +118,7 @@ def outlook_of(survey: Survey, answerer: Answerer, subject: Subject, *, is_named
     return replace(
         outlook,
         rows=survey.rows(answerer, place, shown_magnitudes(experiment.target)),
-        aftershocks=_aftershocks(survey, answerer, place, mainshock),
+        aftershocks=partial(_aftershocks, survey, answerer, place, mainshock),
     )
 
 

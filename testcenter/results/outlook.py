@@ -1,7 +1,7 @@
 """An outlook: the chances of earthquakes near one place, by period and magnitude."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -115,6 +115,7 @@ class Outlook:
     """For the periods that begin at `time`. With no `answerer` there are no rows, and the `notes` say why.
 
     The usual chances rest on the time `usual_from`, which ends before the sequence of the shock `left_out`.
+    `aftershocks` works out the further counts that only `to_usgs` needs.
     """
 
     experiment: str
@@ -128,7 +129,7 @@ class Outlook:
     max_depth_km: float | None
     usual_from: Coverage
     left_out: Trigger | None
-    aftershocks: Aftershocks | None = field(default=None, repr=False)
+    aftershocks: Callable[[], Aftershocks] | None = field(default=None, repr=False, compare=False)
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -160,7 +161,7 @@ class Outlook:
         ends = {row.period: row.end for row in self.rows}
         text = " ".join([*self.notes, CAUTION])
         return forecast_file(
-            self.aftershocks, self.circle, str(self.answerer), self.time, ends, text, renewal
+            self.aftershocks(), self.circle, str(self.answerer), self.time, ends, text, renewal
         )
 
     def summary(self) -> Iterator[Section]:
