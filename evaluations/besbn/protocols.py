@@ -16,8 +16,9 @@ from ranking.pairs import decide
 from besbn.data import Months
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.scoring import alarms
-from testcenter.scoring.audit import Finding, audit_zones
+from testcenter.scoring.audit import audit_zones
 from testcenter.scoring.contests import zone_contest
+from testcenter.scoring.findings import Finding
 from testcenter.scoring.molchan import Molchan
 from testcenter.scoring.zones import levels
 

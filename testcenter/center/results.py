@@ -14,9 +14,10 @@ from testcenter.formats.catalogs import ReadOptions, read_catalog
 from testcenter.formats.times.timestamps import DateOrder
 from testcenter.results.audit import Audit, audit
 from testcenter.results.exporting import export
-from testcenter.results.file_scores import ScoreOptions, score_file
+from testcenter.results.file_scores import score_file
 from testcenter.results.leaderboard import Leaderboard
 from testcenter.results.rows import Board
+from testcenter.results.score_options import ScoreOptions
 from testcenter.results.slices import Slice
 from testcenter.results.stored_scores import load_scored
 from testcenter.seals.seal import Issue

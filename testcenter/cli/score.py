@@ -64,7 +64,8 @@ def score(
     """Judge one forecast file against one catalog. Needs no center."""
     from testcenter.core.times import utc
     from testcenter.formats.catalogs import ReadOptions, read_catalog
-    from testcenter.results.file_scores import ScoreOptions, score_file
+    from testcenter.results.file_scores import score_file
+    from testcenter.results.score_options import ScoreOptions
     from testcenter.scoring.result import COMPARISON_TESTS
 
     window = utc(start), utc(end)

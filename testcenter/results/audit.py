@@ -14,7 +14,8 @@ from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.results.zone_table import ZoneTables
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring import audit_text, ranking
-from testcenter.scoring.audit import Finding, audit_grid, audit_zones
+from testcenter.scoring.audit import audit_grid, audit_zones
+from testcenter.scoring.findings import Finding
 from testcenter.scoring.pairs import REFERENCE
 from testcenter.scoring.tournament import Tournament
 from testcenter.store.scores import Scored

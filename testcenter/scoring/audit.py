@@ -1,9 +1,8 @@
 """Telling skill from luck: could a score be chance, how much of it is hindsight, and when will we know?"""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -12,109 +11,21 @@ from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.scoring import luck
 from testcenter.scoring.alarms import evidence_weights
 from testcenter.scoring.betting import FEWEST_ROUNDS
+from testcenter.scoring.findings import (
+    LEADERBOARD,
+    YARDSTICK,
+    Check,
+    Finding,
+    Hindsight,
+    RoundsNeeded,
+    Timing,
+    Verdict,
+)
 from testcenter.scoring.intervals import diebold_mariano
-from testcenter.scoring.luck import Chance
 from testcenter.scoring.pairs import GainPair
 from testcenter.scoring.zones import levels
 
-Verdict = Literal["skill", "not shown", "undefined"]
-Timing = Literal["shown", "not shown", "undefined"]
-# A modest edge, in Brier skill or in nats per event, by which to say how sharp an experiment is.
-YARDSTICK = 0.1
-LEADERBOARD = "leaderboard"
 _ZONE_SCORES = ("r_score", "auc", "brier_skill")
-
-
-@dataclass(frozen=True)
-class Check:
-    """A score beside its luck. `guards` holds the p-values of further tests that it must pass.
-
-    `p_value` is the largest of all, or the leaderboard's if that is among them.
-    `edge` is the lead over the highest mean of luck, and `deviation` the widest of the standard deviations.
-    """
-
-    score: str
-    value: float
-    chances: Mapping[str, Chance]
-    guards: Mapping[str, float]
-    p_value: float
-    edge: float
-    deviation: float
-
-    @classmethod
-    def of(
-        cls,
-        score: str,
-        value: float,
-        chances: Mapping[str, Chance],
-        guards: Mapping[str, float],
-        error: float,
-    ) -> "Check":
-        value = round(float(value), 12) + 0.0
-        return cls(
-            score,
-            value,
-            chances,
-            guards,
-            max(*guards.values(), *(chance.p_value for chance in chances.values())),
-            value - max(chance.mean for chance in chances.values()),
-            max(error, *(chance.deviation for chance in chances.values())),
-        )
-
-
-@dataclass(frozen=True)
-class Hindsight:
-    """R-scores: of the alarms as issued, of the best threshold chosen afterwards, and of that on noise.
-
-    The alarms as issued need not follow any one threshold, so they are among the choices for the `best`.
-    `noise` is the mean over permuted outcomes, and `noise_high` their 95% point.
-    """
-
-    issued: float
-    best: float
-    noise: float
-    noise_high: float
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """Rounds that the leaderboard's test needs, given that errors shrink as the root of their number.
-
-    `more_rounds` would confirm the edge in `score` if it is real: 0 once it is confirmed, and None if there
-    is no edge. `detectable` is the least Brier skill or gain that the rounds so far would show, and
-    `yardstick_rounds` the rounds in all that one of `YARDSTICK` needs.
-    """
-
-    score: str
-    more_rounds: int | None
-    detectable: float | None
-    yardstick_rounds: int | None
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One question's audit. `reason` says why it is undefined; `zones` holds hindsight by zone's number.
-
-    The `verdict` is the leaderboard's, and `pair` its comparison with the benchmark. `timing` says whether
-    the entrant is shown to know which rounds will be busy, which is less than skill. `alarms` is the
-    leaderboard's comparison of its alarms with guessing.
-    """
-
-    verdict: Verdict
-    rounds: int
-    reason: str | None = None
-    checks: Sequence[Check] = ()
-    hindsight: Hindsight | None = None
-    outlook: Outlook | None = None
-    zones: Mapping[int, Hindsight] = field(default_factory=dict)
-    timing: Timing = "undefined"
-    pair: GainPair | None = None
-    alarms: GainPair | None = None
-
-    @property
-    def is_of_alarms(self) -> bool:
-        """Whether the verdict is that of the alarms, as for an entrant that says only yes or no."""
-        return self.alarms is not None and self.pair is self.alarms
 
 
 def audit_zones(
@@ -232,7 +143,7 @@ def audit_grid(
 
     checks, best, noise = _timing_checks(("timing_gain",), score, len(apart), alpha, rng)
     verdict, reason = _verdict(pair, has_events=True)
-    outlook = _outlook(pair, "gain", rounds) if whole.deviation else Outlook("gain", None, None, None)
+    outlook = _outlook(pair, "gain", rounds) if whole.deviation else RoundsNeeded("gain", None, None, None)
     return Finding(
         verdict,
         rounds,
@@ -302,13 +213,13 @@ def _verdict(pair: GainPair, *, has_events: bool) -> tuple[Verdict, str | None]:
     return "not shown", None
 
 
-def _outlook(pair: GainPair, score: str, rounds: int) -> Outlook:
+def _outlook(pair: GainPair, score: str, rounds: int) -> RoundsNeeded:
     """The leaderboard's estimate. A gain is shown once it exceeds the distance down to its bound."""
     more = 0 if pair.better == pair.first else pair.more_rounds if pair.gain > 0 else None
     margin = pair.gain - pair.gain_low
     if not 0 < margin < math.inf:
-        return Outlook(score, more, None, None)
-    return Outlook(score, more, margin, math.ceil(rounds * (margin / YARDSTICK) ** 2))
+        return RoundsNeeded(score, more, None, None)
+    return RoundsNeeded(score, more, margin, math.ceil(rounds * (margin / YARDSTICK) ** 2))
 
 
 def _timing(checks: Sequence[Check], rounds: int, alpha: float) -> Timing:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from testcenter.scoring.audit import LEADERBOARD, YARDSTICK, Check, Finding, Hindsight
+from testcenter.scoring.findings import LEADERBOARD, YARDSTICK, Check, Finding, Hindsight
 from testcenter.scoring.pairs import GainPair
 
 QUESTIONS = {
