@@ -115,6 +115,5 @@ def _round_at(campaign: Campaign, date: When) -> Round:
 
 
 def _check_gridded(campaign: Campaign, name: str) -> None:
-    check_entrant(campaign, name)
-    if all(entrant.name != name for entrant in campaign.gridded):
+    if check_entrant(campaign.experiment.name, campaign.entrants, name) not in campaign.gridded:
         raise InputError(f"{quote(name)} forecasts zones only, so it has no rates.")

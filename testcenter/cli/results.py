@@ -30,7 +30,9 @@ def leaderboard(
     from testcenter.store import experiments
 
     part = Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until))
-    with (database := store_of(context)).reading() as session:
+    # Importing all of `Center` would make this command take half as long again, so forecasts go without it.
+    database = store_of(context)
+    with database.reading() as session:
         is_forecast = experiment in experiments.names(session)
     if is_forecast:
         board: Board = stored_standings(database, experiment, part)

@@ -129,7 +129,7 @@ def _entrant(campaign: WarningCampaign, name: str | None) -> Entrant:
         if len(rivals) > 1:
             raise InputError(f"choose among {', '.join(known)} with --entrant.")
         name = next(iter(rivals), baseline)
-    check_entrant(campaign, name)
+    check_entrant(campaign.experiment.name, campaign.entrants, name)
     return known[name]
 
 

@@ -37,7 +37,7 @@ def able_entrants(entrants: Sequence[Entrant]) -> list[Entrant]:
 
 
 def named_entrant(campaign: Campaign, name: str) -> Entrant:
-    check_entrant(campaign, name)
+    check_entrant(campaign.experiment.name, campaign.entrants, name)
     entrant = next(entrant for entrant in campaign.entrants if entrant.name == name)
     if why := obstacle(entrant):
         raise InputError(f"{quote(name)} cannot give an outlook: it {why}. Name another entrant.")

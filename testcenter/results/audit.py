@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from testcenter.core.experiment import Experiment
+from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.packing import derive_seed
 from testcenter.results.grid_table import GridTable
 from testcenter.results.sealed_forecasts import check_entrant
@@ -98,27 +98,28 @@ class Audit:
 def audit(campaign: Campaign, name: str, rows: Sequence[Scored]) -> Audit:
     """The same store always gives the same audit."""
     grid, zones = GridSeries.ranked(campaign, rows, "grid"), ZoneSeries.ranked(campaign, rows, "zones")
-    in_zones = ZoneTables(campaign, zones)
-    on_the_grid = GridTable(campaign, grid)
+    experiment = campaign.experiment
+    entrant = check_entrant(campaign.experiment.name, campaign.entrants, name)
+    in_zones = ZoneTables(experiment, campaign.entrants, zones)
+    on_the_grid = GridTable(experiment, campaign.gridded, grid)
     return audit_of(
-        campaign, name, (zones, in_zones.chance_pairs, in_zones.alarm_pairs), (grid, on_the_grid.pairs)
+        experiment, entrant, (zones, in_zones.chance_pairs, in_zones.alarm_pairs), (grid, on_the_grid.pairs)
     )
 
 
 def audit_of(
-    campaign: Campaign,
-    name: str,
+    experiment: Experiment,
+    entrant: Entrant,
     zones: tuple[ZoneSeries, Tournament, Tournament],
     grid: tuple[GridSeries, Tournament],
 ) -> Audit:
     """From each question's evidence, and the pairs of its tables: in the zones, of chances and of alarms."""
-    experiment, known = campaign.experiment, {entrant.name: entrant for entrant in campaign.entrants}
-    check_entrant(campaign, name)
+    name = entrant.name
     findings = {}
     if experiment.zones:
         findings["zones"] = _zones(experiment, name, *zones)
-    if known[name].model.manifest.kind != "zones":
-        findings["grid"] = _grid(campaign, name, *grid)
+    if entrant.model.manifest.kind != "zones":
+        findings["grid"] = _grid(experiment, name, *grid)
     return Audit(experiment, name, sum(grid[0].failed.get(name, ())), findings)
 
 
@@ -138,8 +139,7 @@ def _zones(
     )
 
 
-def _grid(campaign: Campaign, name: str, evidence: GridSeries, pairs: Tournament) -> Finding:
-    experiment = campaign.experiment
+def _grid(experiment: Experiment, name: str, evidence: GridSeries, pairs: Tournament) -> Finding:
     baseline = experiment.baseline
     shared = evidence.shared(name, baseline)
     if not shared:

@@ -1,18 +1,19 @@
 """The grid's table: each entrant's gain over the baseline, its parts, and the verdict on every pair."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
+from testcenter.core.experiment import Entrant, Experiment
 from testcenter.results.comparison import Comparison
 from testcenter.results.places import without_a_place
 from testcenter.results.rows import Row, Standing
 from testcenter.results.series import GridSeries, common_fields
 from testcenter.results.verdicts import ranked, tournament
-from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.contests import Blocks, grid_contest
 from testcenter.scoring.pairs import GainPair
@@ -42,23 +43,20 @@ class GridRow(Row):
 
 
 class GridTable:
-    def __init__(self, campaign: Campaign, evidence: GridSeries) -> None:
-        self._campaign = campaign
+    def __init__(self, experiment: Experiment, entrants: Sequence[Entrant], evidence: GridSeries) -> None:
+        """`entrants` are those that forecast on the grid."""
+        self._experiment = experiment
         self._evidence = evidence
-        self._names = [entrant.name for entrant in campaign.gridded if evidence.of(entrant.name)]
+        self._rows = [
+            GridRow(**common_fields(experiment, entrant, evidence), expected=evidence.expected(entrant.name))
+            for entrant in entrants
+        ]
+        self._names = [entrant.name for entrant in entrants if evidence.of(entrant.name)]
         self._blocks = cache(lambda name: Blocks.of(list(evidence.of(name).values())))
 
     @cached_property
-    def _rows(self) -> list[GridRow]:
-        campaign, evidence = self._campaign, self._evidence
-        return [
-            GridRow(**common_fields(campaign, entrant, evidence), expected=evidence.expected(entrant.name))
-            for entrant in campaign.gridded
-        ]
-
-    @cached_property
     def pairs(self) -> Tournament:
-        experiment = self._campaign.experiment
+        experiment = self._experiment
         return tournament(
             self._rows,
             self._names,
@@ -68,7 +66,7 @@ class GridTable:
         )
 
     def standing(self) -> Standing[Row]:
-        baseline = self._campaign.experiment.baseline
+        baseline = self._experiment.baseline
         measured = set(self._names) - {baseline} if baseline in self._names else set()
         rows = [
             self._with_gains(row, self.pairs.pair(row.entrant, baseline) if row.entrant in measured else None)
@@ -92,7 +90,7 @@ class GridTable:
 
     def _with_gains(self, row: GridRow, pair: GainPair | None) -> GridRow:
         """The gain is the summed difference in Poisson score from the baseline, over the events."""
-        series, names = self._evidence.series, (row.entrant, self._campaign.experiment.baseline)
+        series, names = self._evidence.series, (row.entrant, self._experiment.baseline)
         own, baseline = (series(name, "poisson") for name in names)
         shared = ~np.isnan(own) & ~np.isnan(baseline)
         if row.baseline and shared.any():

@@ -137,16 +137,16 @@ def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:
     experiment = campaign.experiment
     grid, zones = GridSeries.ranked(campaign, rows, "grid"), ZoneSeries.ranked(campaign, rows, "zones")
     has_zones = experiment.zones and (not rows or any(row.evidence.zones for row in rows))
-    in_zones = ZoneTables(campaign if has_zones else replace(campaign, entrants=[]), zones)
+    in_zones = ZoneTables(experiment, campaign.entrants if has_zones else [], zones)
     questions = {
-        "grid": _with_notes(GridTable(campaign, grid).standing(), grid),
+        "grid": _with_notes(GridTable(experiment, campaign.gridded, grid).standing(), grid),
         "zones": _with_notes(in_zones.chances(), zones),
         "alarms": _with_notes(in_zones.alarms(), zones),
     }
     if experiment.schedule.triggering:
         triggered = GridSeries.ranked(campaign, rows, "grid", triggered=True)
-        present = [e for e in campaign.entrants if e.model.manifest.hosted or e.name in triggered.failed]
-        table = GridTable(replace(campaign, entrants=present), triggered)
+        present = [e for e in campaign.gridded if e.model.manifest.hosted or e.name in triggered.failed]
+        table = GridTable(experiment, present, triggered)
         questions["triggered"] = _with_notes(table.standing(), triggered)
     return Leaderboard(experiment, grid.starts, questions)
 

@@ -25,6 +25,7 @@ from testcenter.scoring.result import Draws, Result
 from testcenter.scoring.suite import Drawn
 from testcenter.store import scores
 from testcenter.store.catalogs import CatalogVersion
+from testcenter.store.database import Database
 from testcenter.store.scores import Scored
 
 A = TypeVar("A")
@@ -59,7 +60,7 @@ def score_due(
     _make_pending(campaign, stored, overall, clock())
     overall = {entrant: basis for entrant, basis in overall.items() if stored.get((entrant, None)) != basis}
 
-    count, sheet = sum(map(len, stale.values())), _ScoreSheet(campaign, clock, progress)
+    count, sheet = sum(map(len, stale.values())), _ScoreSheet(campaign.database, name, clock, progress)
 
     # Most of the time goes into simulations, and a round with no event needs few.
     eventful = sum(len(own) for round_, own in stale.items() if len(observed[round_].events))
@@ -122,8 +123,13 @@ def _spread(
 class _ScoreSheet:
     """Stores scores in batches, and keeps the first rounds' simulations for the tests over all rounds."""
 
-    def __init__(self, campaign: Campaign, clock: Callable[[], datetime], progress: Progress) -> None:
-        self._campaign, self._clock, self._progress = campaign, clock, progress
+    def __init__(
+        self, database: Database, experiment: str, clock: Callable[[], datetime], progress: Progress
+    ) -> None:
+        self._database = database
+        self._experiment = experiment
+        self._clock = clock
+        self._progress = progress
         self._rows: list[Scored] = []
         self._room = _KEPT_BYTES
         self.drawn: defaultdict[str, dict[datetime | None, Drawn]] = defaultdict(dict)
@@ -144,8 +150,8 @@ class _ScoreSheet:
 
     def write(self) -> None:
         if self._rows:
-            with self._campaign.database.writing() as session:
-                scores.add(session, self._campaign.experiment.name, self._rows, self._clock())
+            with self._database.writing() as session:
+                scores.add(session, self._experiment, self._rows, self._clock())
             self._rows.clear()
 
 

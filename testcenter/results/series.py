@@ -8,7 +8,7 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 
 from testcenter.core.arrays import Floats, Ints, frozen
-from testcenter.core.experiment import Entrant
+from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.schedule import Round, back_to_back
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.betting import Contest
@@ -135,9 +135,9 @@ GridSeries = RoundSeries[GridEvidence]
 ZoneSeries = RoundSeries[ZoneEvidence]
 
 
-def common_fields(campaign: Campaign, entrant: Entrant, evidence: RoundSeries) -> dict[str, Any]:
+def common_fields(experiment: Experiment, entrant: Entrant, evidence: RoundSeries) -> dict[str, Any]:
     """Those of the entrant's `Row` that every question has."""
-    experiment, failed = campaign.experiment, evidence.failed.get(entrant.name, [])
+    failed = evidence.failed.get(entrant.name, [])
     return {
         "entrant": entrant.name,
         "rounds": len(failed),

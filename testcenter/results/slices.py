@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from testcenter.core.arrays import EDGE_TOLERANCE, Mask
+from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Mask
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.forecast import Rates
 from testcenter.results.series import BY_ZONE
@@ -55,7 +55,7 @@ def cut(campaign: Campaign, rows: Sequence[Scored], part: Slice) -> list[Scored]
             f"{quote(experiment.name)} has no zone {quote(part.zone)}. {suggest(part.zone, names)}"
         )
     zone = None if part.zone is None else names.index(part.zone)
-    bins, shares = _bins(campaign, part), np.ones(len(experiment.grid))
+    bins, shares = _bins(experiment.target.magnitudes, part), np.ones(len(experiment.grid))
     if zone is not None:
         shares[:] = 0
         shares[experiment.zone_cells[zone][0]] = experiment.zone_cells[zone][1]
@@ -86,8 +86,7 @@ def cut(campaign: Campaign, rows: Sequence[Scored], part: Slice) -> list[Scored]
     return with_new_evidence(campaign, rows, campaign.catalog, evidence_of)
 
 
-def _bins(campaign: Campaign, part: Slice) -> Mask:
-    edges = campaign.experiment.target.magnitudes
+def _bins(edges: Floats, part: Slice) -> Mask:
     for limit in (part.min_magnitude, part.max_magnitude):
         if limit is not None and limit > edges[0] and np.abs(edges - limit).min() > EDGE_TOLERANCE:
             near = " or ".join(f"{edge:g}" for edge in sorted(edges[np.argsort(np.abs(edges - limit))[:2]]))

@@ -1,17 +1,18 @@
 """The zones' tables: each entrant's probabilities and its alarms, and the verdict on every pair."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
+from testcenter.core.experiment import Entrant, Experiment
 from testcenter.results.places import without_a_place
 from testcenter.results.rows import Row, Standing
 from testcenter.results.series import BY_ZONE, ZoneSeries, common_fields
 from testcenter.results.verdicts import ranked, tournament
-from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.alarms import Confusion, evidence_weights
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.contests import alarm_contest, boldness, zone_contest
@@ -78,10 +79,10 @@ class AlarmRow(Row):
 class ZoneTables:
     """Two tables from the same evidence: of the probabilities, and of the alarms."""
 
-    def __init__(self, campaign: Campaign, evidence: ZoneSeries) -> None:
-        self._evidence, self._alpha = evidence, campaign.experiment.scoring.alpha
-        self._fields = [common_fields(campaign, entrant, evidence) for entrant in campaign.entrants]
-        self._names = [entrant.name for entrant in campaign.entrants if evidence.of(entrant.name)]
+    def __init__(self, experiment: Experiment, entrants: Sequence[Entrant], evidence: ZoneSeries) -> None:
+        self._evidence, self._alpha = evidence, experiment.scoring.alpha
+        self._fields = [common_fields(experiment, entrant, evidence) for entrant in entrants]
+        self._names = [entrant.name for entrant in entrants if evidence.of(entrant.name)]
         self._alarm_scores = cache(self._pooled)
 
     @cached_property

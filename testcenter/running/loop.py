@@ -80,7 +80,7 @@ def run(
 def _among(campaign: BaseCampaign, due: Sequence[Entrant], names: Collection[str]) -> list[Entrant]:
     """With the baseline, which every round needs, and without an ensemble that would lack a member."""
     for name in names:
-        check_entrant(campaign, name)
+        check_entrant(campaign.experiment.name, campaign.entrants, name)
     chosen = [entrant for entrant in due if entrant.name in (*names, campaign.experiment.baseline)]
     is_short = any(not e.model.manifest.reads_forecasts and e not in chosen for e in due)
     return [entrant for entrant in chosen if not (is_short and entrant.model.manifest.reads_forecasts)]

@@ -72,7 +72,7 @@ def _makers(results: Results, entrant: str | None, against: str | None, date: da
         return makers
     rival = results.experiment.baseline if against is None else against
     for name in (entrant, rival):
-        check_entrant(results.campaign, name)
+        check_entrant(results.campaign.experiment.name, results.campaign.entrants, name)
     makers |= _ready(diagrams.of_entrant(results, entrant))
     makers["map"] = partial(_forecast_map, results, entrant, date)
     makers["gain-map"] = partial(_gain_map, results, Comparison(results.grid, entrant, rival))

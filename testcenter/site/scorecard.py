@@ -55,7 +55,7 @@ def write_scorecard(
         scored=len(rounds),
         misreadings=[doubt for doubt in results.misreadings if (experiment.name, name) in doubt.entrants],
         isolation=sorted({issue.isolation for issue in issues}),
-        audit=rounds and _audit(page, results, name),
+        audit=rounds and _audit(page, results, entrant),
         tests=_tests(page, overall, rounds) if overall and overall.results else None,
         comparison=comparison,
         charts=charts,
@@ -71,10 +71,10 @@ def write_scorecard(
     )
 
 
-def _audit(page: Page, results: Results, name: str) -> dict[str, Any]:
+def _audit(page: Page, results: Results, entrant: Entrant) -> dict[str, Any]:
     tables = results.board.questions
     zones = results.zones, tables["zones"].pairs, tables["alarms"].pairs
-    report = audit_of(results.campaign, name, zones, (results.grid, tables["grid"].pairs)).to_dict()
+    report = audit_of(results.experiment, entrant, zones, (results.grid, tables["grid"].pairs)).to_dict()
     for question in (question for question in ("grid", "zones") if report[question]):
         finding = report[question]
         rows = check_rows(finding)
