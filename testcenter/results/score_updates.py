@@ -16,14 +16,14 @@ from testcenter.results.cumulative_scores import score_overall
 from testcenter.results.round_scores import ScoredEntrant, ScoringInput, score_round, usual_kind
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.executors import Executor, LocalExecutor
-from testcenter.rounds.observations import Observation, observe_stored
+from testcenter.rounds.observations import Observation, observe, observe_stored
 from testcenter.rounds.processes import forked_map
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores, run_tasks
 from testcenter.scoring.evidence import Evidence
 from testcenter.scoring.result import Draws, Result
 from testcenter.scoring.suite import Drawn
-from testcenter.store import scores
+from testcenter.store import catalogs, scores
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Database
 from testcenter.store.scores import Scored
@@ -166,7 +166,11 @@ def with_new_evidence(
     for row in rows:
         by_start.setdefault(row.round_start, {})[row.entrant] = row.basis
     bases = {round_: by_start[round_.start] for round_ in campaign.issued if round_.start in by_start}
-    observed = observe_stored(campaign, version, list(bases))
+    if not bases:
+        return []
+    with campaign.database.reading() as session:
+        catalog = catalogs.load(session, version)
+    observed = observe(campaign.experiment, catalog, version.coverage, list(bases))
     evidence: dict[datetime | None, dict[str, Evidence]] = {
         scoring_input.round.start: evidence_of(scoring_input)
         for scoring_input in _scoring_inputs(campaign, observed, bases)

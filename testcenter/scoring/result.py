@@ -54,7 +54,7 @@ class Result:
 
 
 class FullComparison(Result):
-    """A comparison test that had the events it needs. Its reason only says that such tests give no verdict."""
+    """A comparison test that had the events it needs, so that none of its numbers is missing."""
 
 
 @dataclass(frozen=True, eq=False)
