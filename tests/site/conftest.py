@@ -100,12 +100,11 @@ def shaken(made_once):
 def _shake(folder):
     clock = Clock("2009-12-31")
     center, events = Center.init(folder / "center", clock=clock), synthetic_catalog(20_000)
-    events = events[events.magnitude < 6.5]
+    events = events[events.magnitude < 6.5].between(utc("2007-01-01"), utc("2011-01-01"))
     shock = events.count_before(utc("2010-03-21"))
     sizes = np.where(np.arange(len(events)) == shock, 7.0, events.magnitude)
-    east, north = (
-        np.where(sizes == 7, 10.5 + 30 * n, own) for n, own in enumerate((events.longitude, events.latitude))
-    )
+    east = np.where(sizes == 7, 10.5, events.longitude)
+    north = np.where(sizes == 7, 40.5, events.latitude)
     events = replace(events, magnitude=sizes, longitude=east, latitude=north)
 
     def sync():
@@ -115,8 +114,10 @@ def _shake(folder):
 
     sync()
     rounds = 'start = 2010-01-01\nevery = "3 days"\nlead = "1 hour"\nafter_magnitude = 7'
-    center.add_model(write_model(folder, "flat", flat_rates(0.01), shell=True))
-    models = ["flat", "poisson"]
+    # Shell models start at once, which matters over so many runs. The catalog's rate is 0.27 a cell.
+    models = {"flat": 0.01, "apt": 0.27}
+    for name, rate in models.items():
+        center.add_model(write_model(folder, name, flat_rates(rate), shell=True))
     center.add_experiment(
         write_experiment(folder, models, top='mode = "prospective"\ntests = ["N"]', rounds=rounds)
     )

@@ -66,4 +66,4 @@ def test_live_center_shows_its_leader_and_the_outlook_after_a_shock(tab, shaken)
     with serving(shaken.folder) as site:
         tab.open(f"{site}experiments/trial/current/index.html")
         assert tab.shows(".aftershocks h2", "After the M7.0 of 21 Mar 2010")
-        assert tab.shows(".answerer", "poisson, chosen as the best placed")
+        assert tab.shows(".answerer", "apt, chosen as the best placed")

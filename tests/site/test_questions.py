@@ -157,14 +157,14 @@ def test_steps_on_the_site_check_one_downloaded_forecast(browser, site, demo, tm
 def test_live_center_shows_its_leader_and_the_outlook_after_a_shock(browser, shaken):
     with serving(shaken.folder) as site, visit(browser, site) as tab:
         tab.goto(f"{site}experiments/trial/index.html")
-        expect(tab.locator("#grid .verdict")).to_contain_text("poisson leads, and the evidence is enough")
+        expect(tab.locator("#grid .verdict")).to_contain_text("apt leads, and the evidence is enough")
         expect(tab.locator("#triggered")).to_contain_text("No round has been scored yet")
         tab.goto(f"{site}experiments/trial/current/index.html")
         expect(tab.locator(".aftershocks:visible h2")).to_contain_text("After the M7.0 of 21 Mar 2010")
         expect(tab.locator(".aftershocks:visible")).to_contain_text(
             "no entrant that the center can ask responds"
         )
-        expect(tab.locator(".answerer p:visible")).to_contain_text("poisson, chosen as the best placed")
+        expect(tab.locator(".answerer p:visible")).to_contain_text("apt, chosen as the best placed")
 
 
 def test_troubled_center_shows_each_state_and_a_removed_event(browser, story):
