@@ -9,7 +9,6 @@ MODELS = _ROOT / "models"
 SUPERSEDED_MODELS = MODELS / "superseded.csv"  # the commit and the hash of each earlier released version
 FORECASTS = _ROOT / "forecasts"
 REPORTS = _ROOT / "reports"
-MODEL_TEMPLATE = PACKAGE / "sdk" / "template"
 DEMO_EXPERIMENT = FORECASTS / "demo.toml"
 DEMO_PREVIEW = ("smoothed", "relative-intensity")  # with the baseline, its first and quickest entrants
 DEMO_CATALOG = FORECASTS / "data" / "gcmt.csv.gz"

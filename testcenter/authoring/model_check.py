@@ -13,6 +13,7 @@ from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.model import Model, ModelFolder
+from testcenter.core.output import describe_rates
 from testcenter.core.packing import sha256
 from testcenter.core.target import gutenberg_richter
 from testcenter.core.times import from_numpy, short, utc
@@ -149,15 +150,8 @@ def try_forecast(host: Host, entrant: Entrant, runs: int = 2) -> Trial:
 
 
 def _remarks(forecast: Forecast, experiment: Experiment) -> list[str]:
-    rates, remarks = forecast.gridded(experiment.grid, experiment.target.magnitudes), []
-    if rates is not None:
-        remarks.append(
-            f"It expects {rates.total:.3g} events of magnitude {experiment.target.min_magnitude:g} or more."
-        )
-        if empty := int((rates.by_cell == 0).sum()):
-            remarks.append(
-                f"Warning: {empty:,} cells have no rate. One event in any of them ranks the model last."
-            )
+    rates = forecast.gridded(experiment.grid, experiment.target.magnitudes)
+    remarks = [] if rates is None else describe_rates(rates, experiment.target)
     chances = zip(experiment.zones, zone_probabilities(forecast, experiment), strict=True)
     return [*remarks, "Zones: " + ", ".join(f"{zone.name} {chance:.1%}" for zone, chance in chances) + "."]
 

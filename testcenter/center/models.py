@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from testcenter.authoring import logs, submissions, trying
 from testcenter.authoring.model_check import check_model, first_run
-from testcenter.authoring.scaffold import new_model
 from testcenter.center import questions
 from testcenter.center.base import Base, Place
 from testcenter.core.errors import InputError
@@ -26,6 +25,8 @@ class Models(Base):
     @staticmethod
     def new_model(folder: Place, *, language: str = "python") -> Path:
         """Writes a small working model, in `python`, `r`, `fortran` or `awk`."""
+        from testcenter.sdk.scaffold import new_model
+
         return new_model(Path(folder), language)
 
     @staticmethod

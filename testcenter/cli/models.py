@@ -37,7 +37,7 @@ def new(
     path: Path, language: Annotated[str, text_option("python|r|fortran|awk", "Default: python.")] = "python"
 ) -> None:
     """Write a small working model into a folder. Needs no center."""
-    from testcenter.authoring.scaffold import new_model
+    from testcenter.sdk.scaffold import new_model
 
     show(f"Wrote a model in {new_model(path, language)}.")
     say(f"Next: testcenter model check {quote(str(path))}")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,10 +22,33 @@ _TYPES = {
     "latitude": "float64",
     "depth_km": "float64",
     "magnitude": "float64",
-    "event_id": "object",
 }
-COLUMNS = tuple(_TYPES)
-_NO_ID = np.array(None)
+COLUMNS = (*_TYPES, "event_id")
+
+
+class Ids(Protocol):
+    """Event ids in any container that can be cut, such as an array of NumPy or of Arrow."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, rows: slice, /) -> Any: ...
+    def take(self, rows: Ints, /) -> Any: ...
+
+
+class _IdsOnDemand:
+    """The field `event_id`. It keeps the container that it is given, and makes strings when first read.
+
+    Most models never read an id. On a million events, making the strings would be most of a quick round.
+    """
+
+    def __set__(self, catalog: "Catalog", ids: Ids) -> None:
+        vars(catalog)["_ids"] = frozen(ids, object) if isinstance(ids, np.ndarray | list | tuple) else ids
+
+    def __get__(self, catalog: "Catalog | None", owner: type) -> NDArray[Any]:
+        if catalog is None:
+            raise AttributeError("event_id has no default")
+        if not isinstance(catalog._ids, np.ndarray):
+            self.__set__(catalog, np.asarray(catalog._ids))
+        return np.asarray(catalog._ids)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +63,17 @@ class Catalog:
     latitude: Floats
     depth_km: Floats
     magnitude: Floats
-    event_id: NDArray[Any]
+    event_id: _IdsOnDemand = _IdsOnDemand()
     extra: "pa.Table | None" = None
+
+    @property
+    def _ids(self) -> Ids:
+        return vars(self)["_ids"]
 
     def __post_init__(self) -> None:
         for name, dtype in _TYPES.items():
             object.__setattr__(self, name, frozen(getattr(self, name), dtype))
-        if any(getattr(self, name).shape != self.time.shape for name in COLUMNS):
+        if any(getattr(self, name).shape != (len(self._ids),) for name in _TYPES):
             raise InputError("a catalog's columns must have one length.")
         if np.isnat(self.time).any() or (self.time[1:] < self.time[:-1]).any():
             raise InputError("a catalog's events must be in time order.")
@@ -75,21 +102,7 @@ class Catalog:
 
     @classmethod
     def from_arrow(cls, table: "pa.Table") -> "Catalog":
-        """The ids stay in Arrow until they are asked for, since a million Python strings are slow to make."""
-        columns = {name: table[name].to_numpy() for name in COLUMNS[:-1]}
-        return cls(**columns, event_id=np.broadcast_to(_NO_ID, len(table)))._with_ids(table["event_id"])
-
-    def _with_ids(self, ids: "pa.ChunkedArray") -> "Catalog":
-        del vars(self)["event_id"]
-        vars(self)["_arrow_ids"] = ids
-        return self
-
-    if not TYPE_CHECKING:  # where it would make every misspelt attribute valid
-
-        def __getattr__(self, name: str) -> NDArray[Any]:
-            if name != "event_id":
-                raise AttributeError(f"'Catalog' object has no attribute {name!r}")
-            return vars(self).setdefault(name, frozen(self._arrow_ids.to_numpy(), object))
+        return cls(**{name: table[name].to_numpy() for name in _TYPES}, event_id=table["event_id"])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Catalog, (*(getattr(self, name) for name in COLUMNS), self.extra)
@@ -98,23 +111,19 @@ class Catalog:
         return len(self.time)
 
     def __getitem__(self, rows: slice | Mask | Ints) -> "Catalog":
-        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.shape == self.time.shape:
-            rows = np.flatnonzero(rows)  # once, and not for each column
+        if isinstance(rows, slice):
+            ids = self._ids[rows]
+        else:
+            rows = np.arange(len(self))[rows]
+            ids = self._ids.take(rows)
         extra = None if self.extra is None else self.extra.take(np.arange(len(self))[rows])
-        columns = {name: getattr(self, name)[rows] for name in COLUMNS[:-1]}
-        if "event_id" in vars(self):
-            return Catalog(**columns, event_id=self.event_id[rows]).with_extra(extra)
-        ids = vars(self)["_arrow_ids"]
-        ids = ids[rows] if isinstance(rows, slice) else ids.take(np.arange(len(self))[rows])
-        return Catalog(**columns, event_id=np.broadcast_to(_NO_ID, len(ids)))._with_ids(ids).with_extra(extra)
+        return Catalog(**{name: getattr(self, name)[rows] for name in _TYPES}, event_id=ids, extra=extra)
 
     def with_extra(self, extra: "pa.Table | None") -> "Catalog":
         """The same events with these extra columns, which have a row for each."""
         if extra is self.extra:
             return self
-        catalog = object.__new__(Catalog)
-        vars(catalog).update(vars(self), extra=extra)
-        return catalog
+        return Catalog(**{name: getattr(self, name) for name in _TYPES}, event_id=self._ids, extra=extra)
 
     def count_before(self, when: datetime) -> int:
         return int(np.searchsorted(self.time, to_numpy(when), side="left"))
@@ -133,14 +142,9 @@ class Catalog:
     def to_arrow(self) -> "pa.Table":
         import pyarrow as pa
 
-        columns = {name: pa.array(getattr(self, name), from_pandas=True) for name in COLUMNS[:-1]}
-        ids = vars(self).get("_arrow_ids")
-        return pa.table(
-            {
-                **columns,
-                "event_id": pa.array(self.event_id, pa.string()) if ids is None else ids.cast(pa.string()),
-            }
-        )
+        columns = {name: pa.array(getattr(self, name), from_pandas=True) for name in _TYPES}
+        ids = self._ids if isinstance(self._ids, pa.ChunkedArray) else pa.array(self.event_id, pa.string())
+        return pa.table({**columns, "event_id": ids.cast(pa.string())})
 
     def to_frame(self, *, extra: bool = False) -> "pd.DataFrame":
         import pandas as pd

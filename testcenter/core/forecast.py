@@ -12,6 +12,7 @@ from testcenter.core.grid import Grid
 from testcenter.core.packing import pack, unpack
 
 MAX_EXPECTED_EVENTS = 1e12
+MAX_SIMULATIONS = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)

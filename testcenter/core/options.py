@@ -3,8 +3,8 @@
 import json
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, fields
+from typing import Any, Literal, get_args
 
 from testcenter.core.errors import InputError, quote
 
@@ -73,3 +73,12 @@ class Option:
             return False
         is_number = given in ("number", "integer")
         return all(is_number and _BOUNDS[key][1](value, limit) for key, limit in self._limits.items())
+
+
+def is_declaration(value: Any) -> bool:
+    """Whether a value under `[options]` says what the option allows. Any other table is a plain default."""
+    if not isinstance(value, dict) or "default" not in value:
+        return False
+    keys = {field.name for field in fields(Option)}
+    is_known = value.keys() <= keys and value.get("type", "text") in get_args(OptionType)
+    return "help" in value or (is_known and len(value) > 1)

@@ -37,7 +37,7 @@ class Rows:
         return quote(str(self.columns[column][row]).strip())
 
     def blank(self, column: int) -> Mask:
-        return np.isin(np.char.lower(self.columns[column].astype(str)), ["", "na", "nan"])
+        return np.isin(np.char.lower(self.columns[column].astype(str)), ["", "na", "nan", "none"])
 
     def floats(self, column: int) -> Floats:
         """NaN for what is no number. No row is rejected."""

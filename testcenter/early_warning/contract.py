@@ -10,7 +10,7 @@ from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Mask
 from testcenter.core.experiment import Entrant
 from testcenter.core.records import BEFORE_S, FEATURES, WINDOW_S, Record, Window
 from testcenter.core.warning import WarningExperiment, least_cost_threshold
-from testcenter.formats.models.model_output import main_output, read_probabilities
+from testcenter.formats.models.model_output import AnyOutput
 from testcenter.formats.text.csv_text import quoted, render_columns
 
 
@@ -66,7 +66,7 @@ def read_answers(
     files: Mapping[str, bytes], experiment: WarningExperiment, entrant: Entrant, count: int
 ) -> tuple[Floats, Mask]:
     """Probabilities and alarms for `count` records. Unless given, an alarm is at least expected cost."""
-    limit = entrant.model.manifest.limits.max_output_mb * 2**20
-    probabilities = read_probabilities(main_output(files), "record", [str(n) for n in range(count)], limit)
+    output = AnyOutput.of(files, entrant.model.manifest)
+    probabilities = output.probabilities(output.main_file(), "record", [str(n) for n in range(count)])
     by_cost = probabilities.probability > least_cost_threshold(experiment.miss_cost)
     return probabilities.probability, by_cost if probabilities.alarm is None else probabilities.alarm

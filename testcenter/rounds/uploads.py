@@ -37,9 +37,11 @@ ROUNDS_AHEAD = 31  # that are open beyond the next
 _FILES = (
     "forecast.csv",
     "forecast.parquet",
+    "forecast.npy",
     "forecast.csep",
     "zones.csv",
     "zones.parquet",
+    "zones.npy",
     "forecast.json",
     "explain.json",
 )
@@ -213,6 +215,8 @@ def _files(body: bytes) -> dict[str, bytes]:
 def _name_of(body: Source) -> str:
     if is_parquet(body):
         return "forecast.parquet"
+    if body.data.startswith(b"\x93NUMPY"):
+        return "forecast.npy"
     return "forecast.csep" if is_binary(body) or unpacking.is_stream(body.data) else "forecast.csv"
 
 

@@ -11,12 +11,6 @@
 Whatever the script does before `run` is paid for once per campaign, not once per round.
 """
 
-import gc
-import os
-
-if "TESTCENTER_WORKER_FD" in os.environ:
-    gc.set_threshold(200_000)  # until `run`, as collecting takes a tenth of the time of imports and compiling
-
 from testcenter.core.catalog import Catalog
 from testcenter.core.chronology import Chronology, decimal_year
 from testcenter.sdk.answers import Catalogs, Grid, Zones

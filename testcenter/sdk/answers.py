@@ -3,16 +3,21 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 from numpy.typing import ArrayLike
 
+from testcenter.core.output import SIMULATION_COLUMNS, STATED_FILE
+from testcenter.core.times import to_numpy
 from testcenter.sdk.job import Job
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FILES = ("forecast.npy", "mean_rates.npy", "zones.npy", STATED_FILE)
 
 
 @dataclass(frozen=True)
@@ -40,10 +45,10 @@ class Grid:
 class Catalogs:
     """`count` simulations. `events` has simulation, time, longitude, latitude, depth_km and magnitude.
 
-    `mean` gives the rates that they are drawn from. Without it, a cell that no simulation reached has none.
+    `mean` gives the rates that they are drawn from. Without it, the center estimates those from the events.
     """
 
-    events: pd.DataFrame | Mapping[str, ArrayLike]
+    events: "pd.DataFrame | Mapping[str, ArrayLike]"
     count: int
     zones: Zones | None = None
     mean: Grid | ArrayLike | None = None
@@ -54,22 +59,22 @@ def write(answer: Any, job: Job, folder: Path) -> None:
     if answer is None:
         raise TypeError("the forecast function returned nothing")
     if job.kind == "zones":
-        _write_zones(answer if isinstance(answer, Zones) else Zones(answer), job, folder / "forecast.parquet")
+        _write_zones(answer if isinstance(answer, Zones) else Zones(answer), job, folder / "forecast.npy")
         return
     if job.kind == "catalogs" or isinstance(answer, Catalogs):
         if not isinstance(answer, Catalogs):
             raise TypeError("a model of kind catalogs returns sdk.Catalogs(events, count)")
-        _write_table(pa.Table.from_pandas(pd.DataFrame(answer.events)), folder / "forecast.parquet")
+        _write_table(_event_columns(answer.events), folder / "forecast.npy")
         stated: dict[str, Any] = {"simulations": int(answer.count)}
         if answer.mean is not None:
-            stated |= _write_grid(answer.mean, job, folder / "mean_rates.parquet")
+            stated |= _write_grid(answer.mean, job, folder / "mean_rates.npy")
     else:
         answer = answer if isinstance(answer, Grid) else Grid(answer)
-        stated = _write_grid(answer, job, folder / "forecast.parquet")
+        stated = _write_grid(answer, job, folder / "forecast.npy")
     if stated:
-        (folder / "forecast.json").write_text(json.dumps(stated))
+        (folder / STATED_FILE).write_text(json.dumps(stated))
     if answer.zones is not None and job.zones:
-        _write_zones(answer.zones, job, folder / "zones.parquet")
+        _write_zones(answer.zones, job, folder / "zones.npy")
 
 
 def _write_grid(answer: Grid | ArrayLike, job: Job, path: Path) -> dict[str, Any]:
@@ -90,37 +95,62 @@ def _write_rates(rates: np.ndarray, job: Job, path: Path) -> None:
         columns = {"cell": np.repeat(np.arange(cells), bins), "magnitude": np.tile(job.magnitudes, cells)}
     else:
         raise ValueError(f"rates must have the shape ({cells},) or ({cells}, {bins}), not {rates.shape}")
-    _write_table(pa.table({**columns, "rate": rates.ravel()}), path)
+    _write_table({**columns, "rate": rates.ravel()}, path)
 
 
 def _write_zones(zones: Zones, job: Job, path: Path) -> None:
     def by_name(values: Any) -> dict[str, Any]:
-        if isinstance(values, Mapping) or (
-            isinstance(values, pd.Series) and values.index.inferred_type == "string"
-        ):
+        is_named_series = getattr(getattr(values, "index", None), "inferred_type", None) == "string"
+        if isinstance(values, Mapping) or is_named_series:
             return dict(values)
         if len(values) != len(job.zones):
             raise ValueError(f"there are {len(job.zones)} zones, but {len(values)} values for them")
         return {zone.name: value for zone, value in zip(job.zones, values, strict=True)}
 
     probability = by_name(zones.probability)
-    columns = {
-        "zone": pa.array(probability, pa.string()),
+    columns: dict[str, ArrayLike] = {
+        "zone": np.array(list(probability), dtype=str),
         "probability": [float(p) for p in probability.values()],
     }
     if zones.alarm is not None:
         alarm = by_name(zones.alarm)
         columns["alarm"] = [bool(alarm[name]) for name in probability]
-    _write_table(pa.table(columns), path)
+    _write_table(columns, path)
 
 
-def _write_table(table: pa.Table, where: Path | pa.NativeFile) -> None:
-    pq.write_table(table, where, compression="none", use_dictionary=False, write_statistics=False)
+def _event_columns(events: Any) -> dict[str, np.ndarray]:
+    """The columns that the center reads. Anything but a dict of plain columns goes through pandas."""
+    plain = np.ndarray | list | tuple | float | int
+    if not (isinstance(events, Mapping) and all(isinstance(column, plain) for column in events.values())):
+        import pandas as pd
+
+        frame = pd.DataFrame(events)
+        in_index = [name for name in frame.index.names if name in SIMULATION_COLUMNS and name not in frame]
+        events = frame.reset_index(in_index) if in_index else frame
+    names = [name for name in events if str(name).lower() in SIMULATION_COLUMNS]
+    columns = [_times(events[name]) if name.lower() == "time" else _numbers(events[name]) for name in names]
+    return dict(zip(names, np.broadcast_arrays(*columns), strict=True))
 
 
-def warm_up() -> None:
-    """Arrow sets itself up on first use. A worker does that once for all its forks."""
-    table = pa.table({"zone": pa.array(["a"]), "rate": np.ones(1), "time": np.zeros(1, "datetime64[us]")})
-    _write_table(table, pa.BufferOutputStream())
-    for column in table.columns:
-        column.take(np.zeros(1, np.int64)).to_numpy()
+def _times(column: Any) -> np.ndarray:
+    """In UTC. Text stays text, for the center to read."""
+    if getattr(getattr(column, "dtype", None), "kind", None) == "M":
+        return np.asarray(column, dtype="datetime64[us]")
+    values = np.asarray(column)
+    if values.dtype.kind == "M" or not values.size:
+        return values.astype("datetime64[us]")
+    if all(isinstance(value, date) for value in values.flat):
+        return np.array([to_numpy(value) for value in values.flat])
+    return values.astype(str)
+
+
+def _numbers(column: Any) -> np.ndarray:
+    values = np.asarray(column)
+    return values.astype(str) if values.dtype.kind not in "biuf" else values
+
+
+def _write_table(columns: Mapping[str, ArrayLike], path: Path) -> None:
+    """As NumPy's list of records, which needs no other library and loses no digit."""
+    arrays = [np.asarray(column) for column in columns.values()]
+    fields = [(name, array.dtype) for name, array in zip(columns, arrays, strict=True)]
+    np.save(path, np.rec.fromarrays(arrays, dtype=fields), allow_pickle=False)

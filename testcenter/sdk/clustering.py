@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from testcenter.core.arrays import Floats, Ints
 from testcenter.core.catalog import Catalog
@@ -58,7 +57,7 @@ class Clusters(NamedTuple):
                 rows = rows[near & free[rows]]
                 free[rows] = False
                 lags.append(days[rows] - days[rows[0]])
-        return cls(np.array([len(own) for own in lags]), np.concatenate(lags))
+        return cls(np.array([len(cluster) for cluster in lags]), np.concatenate(lags))
 
     def mean_size(self, days: float) -> float:
         """Within a round of this length, of a cluster that starts at any time in it."""
@@ -126,7 +125,7 @@ def catalogs(
         "depth_km": job.rng.choice(depths, len(days)),
         "magnitude": magnitude,
     }
-    return Catalogs(pd.DataFrame(table), count, mean.zones, mean)
+    return Catalogs(table, count, mean.zones, mean)
 
 
 def _in_zones(job: Job, rates: Floats, b_value: float) -> Floats:

@@ -1,25 +1,30 @@
 """One round's input, as a model sees it."""
 
+import csv
 import mmap
 import os
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.csv as arrow_csv
 
 from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Times
 from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.chronology import Chronology
 from testcenter.core.coverage import Coverage
+from testcenter.core.errors import InputError
 from testcenter.core.experiment import Completeness
 from testcenter.core.grid import Grid, grid_from_dict
 from testcenter.core.target import Target, Zone
 from testcenter.core.times import DAY, from_numpy, to_numpy, utc
 from testcenter.sdk.base_job import BaseJob
+from testcenter.sdk.packed_ids import PackedIds
 from testcenter.seismology import completeness, target_events
+
+if TYPE_CHECKING:  # the light package comes without pandas, and most models never need it
+    import pandas as pd
 
 
 class Job(BaseJob):
@@ -44,8 +49,10 @@ class Job(BaseJob):
         return grid_from_dict(self._job["region"])
 
     @cached_property
-    def cells(self) -> pd.DataFrame:
+    def cells(self) -> "pd.DataFrame":
         """The grid as the table of `cells.csv`."""
+        import pandas as pd
+
         return pd.DataFrame(self.grid.columns())
 
     @cached_property
@@ -57,10 +64,11 @@ class Job(BaseJob):
         """By zone name, the ruptures that were surely over by the cut-off. A zone with none is left out."""
         if not (self.folder / "chronologies.csv").exists():
             return {}
-        return {
-            str(name): Chronology(rows["year"].to_numpy().reshape(-1, rows["event"].iloc[-1] + 1))
-            for name, rows in self._table("chronologies.csv").groupby("zone", sort=False)
-        }
+        years: dict[str, dict[str, list[float]]] = {}
+        with (self.folder / "chronologies.csv").open(encoding="utf-8", newline="") as file:
+            for zone, sample, _, year in islice(csv.reader(file), 1, None):
+                years.setdefault(zone, {}).setdefault(sample, []).append(float(year))
+        return {zone: Chronology(np.array(list(samples.values()))) for zone, samples in years.items()}
 
     @cached_property
     def catalog(self) -> Catalog:
@@ -68,8 +76,10 @@ class Job(BaseJob):
         return self._read("catalog")
 
     @cached_property
-    def extra_columns(self) -> pd.DataFrame:
+    def extra_columns(self) -> "pd.DataFrame":
         """The catalog's further columns, such as the magnitude's type, row for row with `catalog`."""
+        import pandas as pd
+
         if not (self.folder / "catalog.extra.csv").exists():
             return pd.DataFrame({"event_id": self.catalog.event_id})
         return self._table("catalog.extra.csv")
@@ -84,13 +94,16 @@ class Job(BaseJob):
             raise LookupError(f'the experiment gives no data "{name}". Its file needs data = ["{name}"].')
         return [self.folder / file for file in self._job["data"][name]["files"]]
 
-    def data(self, name: str) -> pd.DataFrame:
+    def data(self, name: str) -> "pd.DataFrame":
         """The rows of a time series that were published by the cut-off, with times as in `catalog`.
 
         The rows of all its files are joined, and the index names each row's file. With no row yet, the
         table has no columns either.
         """
-        files, time = self.data_files(name), self._job["data"][name]["time"]
+        import pandas as pd
+
+        files = self.data_files(name)
+        time = self._job["data"][name]["time"]
         if not files:
             return pd.DataFrame()
         if time is None:
@@ -165,32 +178,36 @@ class Job(BaseJob):
 
         A history with no target counts as half an event. With no history, that is what the round gets.
         """
-        days = (
-            (self.history_days or self.days) if self._is_told_history else max(self.history_days, self.days)
-        )
+        days = self.history_days or self.days
+        if not self._is_told_history:
+            days = max(days, self.days)
         return max(len(self.past_targets), 0.5) * self.days / days
 
-    def forecasts(self, name: str) -> pd.DataFrame:
+    def forecasts(self, name: str) -> "pd.DataFrame":
         """With `reads_forecasts`: a table of the others' forecasts, such as `grid` or `past_events`."""
         return self._table(f"forecasts/{name}.csv")
 
-    def _table(self, file: str) -> pd.DataFrame:
+    def _table(self, file: str) -> "pd.DataFrame":
+        import pyarrow as pa
+        import pyarrow.csv as arrow_csv
+
         texts = dict.fromkeys(("entrant", "zone", "round_start", "event_id"), pa.string())
         options = arrow_csv.ReadOptions(use_threads=False), None, arrow_csv.ConvertOptions(column_types=texts)
         return arrow_csv.read_csv(self.folder / file, *options).to_pandas(use_threads=False)
 
     def _read(self, stem: str) -> Catalog:
-        def column(name: str, dtype: str) -> np.ndarray:
+        if not (self.folder / f"{stem}.arrays").is_dir():
+            raise InputError(
+                "it was saved for a model that does not import the SDK. Save it again.", self.folder
+            )
+
+        def mapped(name: str) -> mmap.mmap | bytes:
             with (self.folder / f"{stem}.arrays/{name}").open("rb", buffering=0) as file:
                 size = os.fstat(file.fileno()).st_size
-                mapped = mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ) if size else b""
-            return np.frombuffer(mapped, dtype)
+                return mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ) if size else b""
 
-        ends = np.append(0, column("id_ends", "int64"))
-        ids = pa.LargeStringArray.from_buffers(
-            len(ends) - 1, *map(pa.py_buffer, (ends, column("ids", "uint8")))
-        )
-        numbers = {name: column(name, "float64") for name in COLUMNS[1:-1]}
-        return Catalog.from_arrow(
-            pa.table({"time": column("time", "datetime64[us]"), **numbers, "event_id": ids})
-        )
+        bounds = np.append(0, np.frombuffer(mapped("id_ends"), np.int64))
+        ids = PackedIds(mapped("ids"), bounds[:-1], bounds[1:])
+        longitude, latitude, depth_km, magnitude = (np.frombuffer(mapped(name)) for name in COLUMNS[1:-1])
+        time = np.frombuffer(mapped("time"), "datetime64[us]")
+        return Catalog(time, longitude, latitude, depth_km, magnitude, ids)

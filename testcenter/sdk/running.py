@@ -2,17 +2,20 @@
 
 import ctypes
 import gc
+import importlib
+import mmap
 import os
 import random
 import sys
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
-import shapely  # noqa: F401  (zones need it, and a fork should not pay for the import)
 
+from testcenter.core.errors import InputError
 from testcenter.sdk import answers, fits
 from testcenter.sdk.base_job import BaseJob
 from testcenter.sdk.job import Job
@@ -22,13 +25,15 @@ from testcenter.sdk.warning import WarningJob, write_warnings
 ForecastFunction = Callable[[Any], Any]
 FitFunction = Callable[[Any], Mapping[str, Any] | None]
 _PR_SET_CHILD_SUBREAPER = 36
-_USUAL_GC_THRESHOLD = 2000
+# A worker imports these for its forks, which would otherwise each import them on first use.
+_NEEDED_BY_MOST = ("numpy.ma", "numpy.random", "numpy.rec", "shapely")
+_NEEDED_FOR_TABLES = ("pandas", "pyarrow.csv")
 
 
 def run(forecast: ForecastFunction, fit: FitFunction | None = None) -> None:
     """Call this last in the script. `fit` is needed when `model.toml` has a `[fit]` table.
 
-    By hand, the script takes the folder of a saved input: `python forecast.py DIR`.
+    By hand, the script takes the folder of a saved input, and checks its answer: `python forecast.py DIR`.
     """
     saved = [folder for folder in (*sys.argv[1:2], ".") if Path(folder, "job.json").is_file()]
     if saved and "TESTCENTER_INPUT" not in os.environ:
@@ -36,9 +41,15 @@ def run(forecast: ForecastFunction, fit: FitFunction | None = None) -> None:
     _keep_forking()
     if channel := os.environ.pop("TESTCENTER_WORKER_FD", None):
         _serve(int(channel), forecast, fit)
-    _run_once(forecast, fit)
-    if "TESTCENTER_OUTPUT" not in os.environ:
-        print(f"The answer is in {BaseJob().output}.", file=sys.stderr)
+    if "TESTCENTER_OUTPUT" in os.environ:
+        _run_once(forecast, fit)
+        return
+    from testcenter.sdk.by_hand import run_by_hand
+
+    try:
+        run_by_hand(lambda: _run_once(forecast, fit), can_fit=fit is not None)
+    except InputError as error:
+        raise SystemExit(f"error: {error}") from None
 
 
 def _keep_forking() -> None:
@@ -79,26 +90,35 @@ def _serve(channel: int, forecast: ForecastFunction, fit: FitFunction | None) ->
     """This process never opens the input, so each fork starts from the same state."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-    answers.warm_up()
-    gc.freeze()  # a collection in a fork would copy every page that it looks at
-    gc.set_threshold(_USUAL_GC_THRESHOLD)
+    _import(_NEEDED_BY_MOST)
+    used_pandas = mmap.mmap(-1, 1)  # one byte, shared with the forks
     report = b"ready\n"
     while True:
         try:
             os.write(channel, report)
         except OSError:  # the center has gone
             os._exit(0)
+        if used_pandas[0]:  # its import takes half a second, so it waits until a round has asked for it
+            _import(_NEEDED_FOR_TABLES)
+        # A collection in a fork would copy every page that it looks at: 15% to 40% of a model's round.
+        gc.freeze()
         child = os.fork()  # ahead of its round, which then does not wait for it
         if child == 0:
             if not os.read(channel, 16):
                 os._exit(0)
             os.close(channel)
-            _run_and_exit(forecast, fit)
+            _run_and_exit(forecast, fit, used_pandas)
         code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         report = b"done %d %s\n" % (code, b"dirty" if _anything_is_left() else b"clean")
 
 
-def _run_and_exit(forecast: ForecastFunction, fit: FitFunction | None) -> NoReturn:
+def _import(modules: Sequence[str]) -> None:
+    for module in modules:
+        with suppress(ImportError):  # a round that needs it will say so
+            importlib.import_module(module)
+
+
+def _run_and_exit(forecast: ForecastFunction, fit: FitFunction | None, used_pandas: mmap.mmap) -> NoReturn:
     code = 1
     try:
         _run_once(forecast, fit)
@@ -112,6 +132,7 @@ def _run_and_exit(forecast: ForecastFunction, fit: FitFunction | None) -> NoRetu
         traceback.print_exc()
     finally:
         try:
+            used_pandas[0] = "pandas" in sys.modules
             sys.stdout.flush()
             sys.stderr.flush()
         finally:

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -138,7 +139,7 @@ def test_saved_input_runs_by_hand_and_holds_no_future(running, learner, tmp_path
     assert [command(capsys, *words, folder).code for folder in (saved, learner / "in", tmp_path)] == [0, 2, 2]
     assert pd.read_csv(saved / "catalog.csv")["time"].max()[:7] == "2010-01"
     subprocess.run([sys.executable, "forecast.py", saved], cwd=learner, check=True)
-    assert len(pd.read_parquet(saved / "output/forecast.parquet")) == 16
+    assert len(np.load(saved / "output/forecast.npy")) == 16
 
 
 def test_breakpoint_works_in_the_terminal(running, learner):

@@ -20,6 +20,7 @@ from testcenter.core.experiment import (
     Mode,
     Scoring,
 )
+from testcenter.core.forecast import MAX_SIMULATIONS
 from testcenter.core.grid import Grid, RegularGrid
 from testcenter.core.names import check_name
 from testcenter.core.schedule import Period, Schedule, Triggering
@@ -30,7 +31,6 @@ from testcenter.formats.chronologies import ChronologyOptions, read_chronology
 from testcenter.formats.chronologies.folder import read_faults
 from testcenter.formats.experiments.geojson import read_polygon
 from testcenter.formats.experiments.pycsep_regions import pycsep_region
-from testcenter.formats.models.model_folder import MAX_SIMULATIONS
 from testcenter.formats.text.toml_file import Section, TomlFile
 
 _TRIGGERED_LEAD = Period(seconds=600)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from testcenter.core.errors import quote
+from testcenter.core.forecast import MAX_SIMULATIONS
 from testcenter.core.names import check_name
 from testcenter.formats.floatcsep.yaml_file import Node
-from testcenter.formats.models.model_folder import MAX_SIMULATIONS
 
 KEYS = (
     *("path", "class", "forecast_type", "forecast_unit", "flavours", "zenodo_id", "giturl", "repo_hash"),

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from testcenter.core.errors import InputError
-from testcenter.core.forecast import Simulations
+from testcenter.core.forecast import MAX_SIMULATIONS, Simulations
 from testcenter.formats.catalogs.columns import Columns
 from testcenter.formats.catalogs.hypocenters import angles_as_written, depths
 from testcenter.formats.catalogs.measures import check_range
@@ -20,7 +20,6 @@ from testcenter.formats.catalogs.table_bounds import with_units
 from testcenter.formats.catalogs.time_zones import in_utc
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.contents import CatalogsFile
-from testcenter.formats.models.model_folder import MAX_SIMULATIONS
 from testcenter.formats.tables.delimited import find_layout, read_table
 from testcenter.formats.tables.table import Table
 from testcenter.formats.text.csv_text import render_columns

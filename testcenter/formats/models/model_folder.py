@@ -5,13 +5,14 @@ import os
 import re
 import stat
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from testcenter.core.errors import InputError, quote
+from testcenter.core.forecast import MAX_SIMULATIONS
 from testcenter.core.model import FitStep, Kind, Limits, Manifest, ModelFolder
-from testcenter.core.options import Option, OptionType
+from testcenter.core.options import Option, OptionType, is_declaration
 from testcenter.core.packing import pack
 from testcenter.formats.files import Source
 from testcenter.formats.models.conda_file import CHANNEL, CONDA_SPEC, CondaFile, read_conda_file
@@ -19,7 +20,6 @@ from testcenter.formats.text.toml_file import Section, TomlFile
 
 MANIFEST = "model.toml"
 MAX_FOLDER_BYTES = 1024 * 2**20
-MAX_SIMULATIONS = 10_000_000
 _NOT_COPIED = {
     ".git",
     ".hg",
@@ -106,12 +106,9 @@ def read_model(folder: Path) -> ModelFolder:
                 )
     files, executable = _read_files(folder)
     with toml.at("fit", "every"):
-        own = file.fit
-        fit = (
-            FitStep(tuple(own.command or file.command), own.every, own.warm_start, own.sooner)
-            if own
-            else None
-        )
+        fit = None
+        if step := file.fit:
+            fit = FitStep(tuple(step.command or file.command), step.every, step.warm_start, step.sooner)
     commands = [file.command, *([list(fit.command)] if fit else [])]
     with toml.at("command"):
         scripts = [_script(command, files) for command in commands]
@@ -122,15 +119,16 @@ def read_model(folder: Path) -> ModelFolder:
     declared = {
         name: Option(**toml.parse(_Option, "options", name).model_dump())
         for name, value in (file.options or {}).items()
-        if _is_declaration(value)
+        if is_declaration(value)
     }
+    defaults = {name: option.default for name, option in declared.items()}
     with toml.at("name"):
         manifest = Manifest(
             **file.model_dump(include={"name", "version", "kind", "description", "citation", "image"}),
             **file.model_dump(include={"input_format", "b_value", "simulations"}),
             reads_forecasts=file.reads_forecasts or file.reads_small_events,
             reads_small_events=file.reads_small_events,
-            options=file.options and {**file.options, **{key: own.default for key, own in declared.items()}},
+            options=file.options and file.options | defaults,
             declared=declared,
             command=tuple(file.command),
             authors=tuple(file.authors),
@@ -151,14 +149,6 @@ def read_model(folder: Path) -> ModelFolder:
     with toml.at("options"):
         manifest.with_defaults({})
     return ModelFolder(manifest, pack(files, {"executable": executable}))
-
-
-def _is_declaration(value: Any) -> bool:
-    """Any other table is a plain default."""
-    if not isinstance(value, dict) or "default" not in value:
-        return False
-    known = value.keys() <= _Option.model_fields.keys() and value.get("type", "text") in get_args(OptionType)
-    return "help" in value or (known and len(value) > 1)
 
 
 def _read_files(folder: Path) -> tuple[dict[str, bytes], list[str]]:

@@ -3,15 +3,11 @@
 import json
 from pathlib import Path
 
-from testcenter import bundled
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.names import check_name
-from testcenter.formats.files import replacing
 
-_LANGUAGES = {
-    "python": bundled.MODEL_TEMPLATE,
-    **{name: bundled.MODEL_TEMPLATE / name for name in ("r", "fortran", "awk")},
-}
+_TEMPLATE = Path(__file__).with_name("template")
+_LANGUAGES = {"python": _TEMPLATE, **{name: _TEMPLATE / name for name in ("r", "fortran", "awk")}}
 
 
 def new_model(folder: Path, language: str = "python") -> Path:
@@ -28,6 +24,5 @@ def new_model(folder: Path, language: str = "python") -> Path:
         text = template.read_text(encoding="utf-8").replace(
             '"my-model"', json.dumps(name, ensure_ascii=False)
         )
-        with replacing(folder / template.name) as file:
-            file.write(text.encode())
+        (folder / template.name).write_bytes(text.encode())
     return folder
