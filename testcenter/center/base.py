@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 
 from testcenter import bundled
 from testcenter.core import times
-from testcenter.core.warning import WarningExperiment
 from testcenter.formats.models.model_folder import MANIFEST, read_model
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
-from testcenter.store import experiments, models, queries
+from testcenter.store import models, queries
 from testcenter.store.database import Database
 
 if TYPE_CHECKING:
@@ -38,11 +37,6 @@ class Base:
         """As `sql`, in plain Python values."""
         with self._database.reading() as session:
             return queries.run(session, query)
-
-    def is_warning(self, experiment: str) -> bool:
-        """Whether the experiment asks the warning question."""
-        with self._database.reading() as session:
-            return isinstance(experiments.load_any(session, experiment), WarningExperiment)
 
     def _add_bundled_models(self) -> None:
         """So that a center made by an earlier release gets the models of this one."""

@@ -1,9 +1,20 @@
 """Ed25519 keys and signatures, as hex. What is signed is always a line of text that names its own purpose."""
 
 import hmac
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+
+from cryptography.exceptions import InvalidSignature, InvalidTag, UnsupportedAlgorithm
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+from cryptography.hazmat.primitives.serialization import (
+    Encoding,
+    NoEncryption,
+    PrivateFormat,
+    load_pem_private_key,
+)
 
 
 @dataclass(frozen=True)
@@ -11,48 +22,33 @@ class Key:
     """`pem` is the private key as PKCS #8, which OpenSSL reads too."""
 
     pem: bytes
+    _private: Ed25519PrivateKey = field(compare=False)
 
     @classmethod
     def new(cls) -> "Key":
-        from cryptography.hazmat.primitives import serialization as form
-        from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-
         private = Ed25519PrivateKey.generate()
-        return cls(private.private_bytes(form.Encoding.PEM, form.PrivateFormat.PKCS8, form.NoEncryption()))
+        return cls(private.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()), private)
 
     @classmethod
     def read(cls, pem: bytes) -> "Key":
         """Raises `ValueError` if this is no Ed25519 private key."""
-        from cryptography.exceptions import UnsupportedAlgorithm
-        from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-        from cryptography.hazmat.primitives.serialization import load_pem_private_key
-
         try:
-            if isinstance(load_pem_private_key(pem, None), Ed25519PrivateKey):
-                return cls(pem)
+            private = load_pem_private_key(pem, None)
         except (TypeError, UnsupportedAlgorithm):
-            pass
-        raise ValueError("not an Ed25519 key")
-
-    @cached_property
-    def _private(self) -> Any:
-        from cryptography.hazmat.primitives.serialization import load_pem_private_key
-
-        return load_pem_private_key(self.pem, None)
+            private = None
+        if not isinstance(private, Ed25519PrivateKey):
+            raise ValueError("not an Ed25519 key")
+        return cls(pem, private)
 
     @property
     def public(self) -> str:
-        return str(self._private.public_key().public_bytes_raw().hex())
+        return self._private.public_key().public_bytes_raw().hex()
 
     def sign(self, statement: str) -> str:
-        return str(self._private.sign(statement.encode()).hex())
+        return self._private.sign(statement.encode()).hex()
 
     @cached_property
-    def _cipher(self) -> Any:
-        from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
-        from cryptography.hazmat.primitives.hashes import SHA256
-        from cryptography.hazmat.primitives.kdf.hkdf import HKDF
-
+    def _cipher(self) -> ChaCha20Poly1305:
         secret = HKDF(SHA256(), 32, None, b"testcenter recovery").derive(self._private.private_bytes_raw())
         return ChaCha20Poly1305(secret)
 
@@ -62,22 +58,17 @@ class Key:
         The nonce is a keyed hash of the content, so a site that has not changed keeps its bytes.
         """
         nonce = hmac.digest(self.pem, b"testcenter nonce " + content, "sha256")[:12]
-        return nonce + bytes(self._cipher.encrypt(nonce, content, None))
+        return nonce + self._cipher.encrypt(nonce, content, None)
 
     def decrypt(self, encrypted: bytes) -> bytes | None:
         """None if it was not encrypted with this key."""
-        from cryptography.exceptions import InvalidTag
-
         try:
-            return bytes(self._cipher.decrypt(encrypted[:12], encrypted[12:], None))
+            return self._cipher.decrypt(encrypted[:12], encrypted[12:], None)
         except (InvalidTag, ValueError):
             return None
 
 
 def is_signed(public_key: str, statement: str, signature: str | None) -> bool:
-    from cryptography.exceptions import InvalidSignature
-    from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-
     try:
         key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(public_key))
         key.verify(bytes.fromhex(signature or ""), statement.encode())
