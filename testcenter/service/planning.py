@@ -40,8 +40,8 @@ class Task:
     watched: float | None = None
 
     @property
-    def key(self) -> tuple[str, str]:
-        return self.kind, self.subject
+    def name(self) -> str:
+        return f"{self.kind} {self.subject}".strip()
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,23 @@
-"""Starting the tasks that are due, on APScheduler, and trying those that fail again."""
+"""Starts the tasks that are due, and tries those that fail again.
 
+A look reads the store and starts what is due. APScheduler runs one at every poll, at the next deadline or
+retry, and as soon as a task ends. Looks share one thread, so they never overlap.
+"""
+
+import concurrent.futures
 import logging
 import threading
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from apscheduler.events import EVENT_JOB_ERROR, EVENT_JOB_EXECUTED, JobExecutionEvent
 from apscheduler.executors.pool import ThreadPoolExecutor
-from apscheduler.schedulers import SchedulerNotRunningError
+from apscheduler.jobstores.base import JobLookupError
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from testcenter.archives import backup_failure, backups
@@ -32,239 +38,235 @@ from testcenter.store.database import Database
 _FIRST_WAIT = timedelta(minutes=1)
 _PUBLISH_ANYWAY_SECONDS = 600
 _AT_ONCE = datetime(2000, 1, 1, tzinfo=UTC)  # due however the clock is set
-_PLAN = Task("plan")
-Key = tuple[str, str]
+_PLAN = Task("plan")  # stands for a look that failed
+# One look may wait behind the one that is running. It will see all that a third would, so a third is skipped.
+_LOOK = {"executor": "looks", "max_instances": 2, "replace_existing": True}
 
 
 @dataclass(frozen=True)
 class _Setback:
+    """A task has failed `count` times in a row, most recently at `since`."""
+
     count: int
     since: datetime
     not_before: datetime
-    problem: str | None  # None where a model or a team's webhook, and not the center, failed
+    cause: str | None  # None where a model or a team's webhook, and not the center, failed
     asked: timedelta  # the wait that another service asked for
 
     def holds_up(self, task: Task, now: datetime) -> bool:
-        """A clock that is set back does not make the wait longer. A task that became urgent shortens it."""
+        """Whether the task must still wait. It need not if the clock was set back, or if it became urgent."""
         end = min(self.not_before, self.since + max(task.longest_wait, self.asked))
         return self.since <= now < end
 
 
+class _Jobs(BackgroundScheduler):
+    """APScheduler, with a job `poll` that keeps its pace when the machine's clock is set."""
+
+    def poll_now(self) -> None:
+        with suppress(JobLookupError):  # it has been shut down
+            self.modify_job("poll", next_run_time=times.now())
+
+    def _process_jobs(self) -> float:
+        """Returns the seconds to sleep. A clock set back an hour would otherwise stop polls for an hour."""
+        if (poll := self.get_job("poll")) is None:
+            return 0
+        if abs(poll.next_run_time - times.now()) > poll.trigger.interval:
+            self.poll_now()
+        return float(min(super()._process_jobs() or 0, poll.trigger.interval_length))
+
+
 class Scheduler:
-    """All that it remembers is what is running, and how long to wait. Forgetting that costs nothing."""
+    """It remembers only what is running, done or waiting, by the task's name. A restart may forget all that.
+
+    Only a look starts a task, and a look leaves the entries of running tasks alone, so no lock is needed.
+    """
 
     def __init__(self, folder: Path, settings: Settings, clock: Clock) -> None:
-        self._database, self._settings, self._clock = Database(folder), settings, clock
+        self._database = Database(folder)
+        self._settings = settings
+        self._clock = clock
         if settings.backups:
             backups.check_folder(Path(settings.backups), folder, settings.keep_backups)
         else:
             backup_failure.forget(folder)
-        self._stop, self._lock, self._looking = threading.Event(), threading.Lock(), threading.Lock()
-        self._running: dict[Key, Task] = {}
-        self._done: dict[Key, Hashable] = {}
-        self._setbacks: dict[Key, _Setback] = {}
+        self._running: dict[str, Task] = {}
+        self._done: dict[str, Hashable] = {}  # the state in which each task last succeeded
+        self._setbacks: dict[str, _Setback] = {}
         self._seen: dict[str, Any] = {"looked_at": None, "working": [], "backed_up_at": None}
-        self._once, self._alerts = False, list[threading.Thread]()
         self._published = self._looked = time.monotonic()
-        self._scheduler = BackgroundScheduler(
-            timezone=UTC,
-            executors={"default": ThreadPoolExecutor(64), "looks": ThreadPoolExecutor(2)},
-            job_defaults={"misfire_grace_time": None, "coalesce": True, "max_instances": 1000},
-        )
+        self._once = False
+        self._stop = threading.Event()
+        self._executors = {"looks": ThreadPoolExecutor(1), "default": ThreadPoolExecutor(64)}
+        self._alerts = concurrent.futures.ThreadPoolExecutor(8)
+        logger = logging.getLogger("testcenter.jobs")
+        logger.setLevel(logging.ERROR)  # or it would warn of each look that is skipped
+        defaults = {"misfire_grace_time": None, "coalesce": True, "max_instances": 1}
+        self._jobs = _Jobs(timezone=UTC, executors=self._executors, job_defaults=defaults, logger=logger)
+        self._jobs.add_listener(self._job_ended, EVENT_JOB_EXECUTED | EVENT_JOB_ERROR)
 
     def start(self) -> None:
-        self._scheduler.start()
-        threading.Thread(target=self._poll, name="poll", daemon=True).start()
+        self._jobs.add_job(self._look, "interval", seconds=self._settings.poll_seconds, id="poll", **_LOOK)
+        self._jobs.poll_now()
+        self._jobs.start()
 
     def run_once(self, stop: threading.Event, grace_seconds: float) -> list[str]:
         """Works until nothing is due but what has failed, and returns the problems."""
         self._once = True
-        self._scheduler.start()
+        self.start()
         try:
-            while not stop.is_set():
-                self._look()
-                if not (busy := self._seen["working"]):
-                    break
-                again = time.monotonic() + self._settings.poll_seconds
-                while len(self._running) == len(busy) and time.monotonic() < again and not stop.wait(0.02):
-                    pass
+            while not stop.is_set() and not self._stop.wait(0.05):
+                pass
         finally:
             self.stop(grace_seconds)
-        for alert in self._alerts:
-            alert.join()
-        return [setback.problem for setback in self._setbacks.values() if setback.problem]
+        self._alerts.shutdown()
+        return list(self.state()["problems"])
 
     def stop(self, seconds: float) -> bool:
         """Says whether all work ended in that time. What is cut off is done again after a restart."""
-        with self._lock:
-            self._stop.set()
-        self._scheduler.shutdown(wait=False)
-        deadline = time.monotonic() + seconds
-        while self._running and time.monotonic() < deadline:
-            time.sleep(0.02)
-        # The process would abort if it ended while the polling thread was inside DuckDB.
-        if not self._looking.acquire(timeout=max(0, deadline - time.monotonic())):
-            return False
-        self._looking.release()
-        return not self._running
+        self._stop.set()
+        self._jobs.shutdown(wait=False)
+
+        def wait_for_jobs() -> None:  # looks too: the process would abort if it ended inside DuckDB
+            for executor in self._executors.values():
+                executor.shutdown(wait=True)
+
+        waiter = threading.Thread(target=wait_for_jobs, daemon=True)
+        waiter.start()
+        waiter.join(seconds)
+        return not waiter.is_alive()
 
     def state(self) -> dict[str, Any]:
-        """As of its last look at the store."""
-        with self._lock:
-            problems = [setback.problem for setback in self._setbacks.values() if setback.problem]
+        """What the last look saw, the operator's `problems`, and the `causes` that those end in."""
+        causes = {name: setback.cause for name, setback in self._setbacks.copy().items() if setback.cause}
+        problems = [_problem(name, cause) for name, cause in causes.items()]
         if time.monotonic() - self._looked > 300 + 10 * self._settings.poll_seconds:
             problems.append("the scheduler is stuck.")
-        return {**self._seen, "problems": problems}
+        return {**self._seen, "problems": problems, "causes": list(causes.values())}
 
-    def _poll(self) -> None:
-        """APScheduler goes by the wall clock, which can be set back. This wait does not."""
-        while not self._stop.is_set():
-            self._look()
-            self._stop.wait(self._settings.poll_seconds)
-
-    def _look_at(self, when: datetime | None) -> None:
-        """By the center's clock; None is at once."""
-        if self._once:
-            return
-        with suppress(SchedulerNotRunningError):
-            self._scheduler.add_job(
-                self._look,
-                "date",
-                run_date=_AT_ONCE if when is None else times.now() + (when - self._clock()),
-                id=None if when is None else "next",
-                replace_existing=True,
-                executor="looks",
-            )
+    def _job_ended(self, event: JobExecutionEvent) -> None:
+        if self._running.pop(event.job_id, None):
+            self._jobs.poll_now()
 
     def _look(self) -> None:
-        with self._looking:
-            if self._stop.is_set():
-                return
-            with self._lock:
-                # A task that ends while the store is read may not show in what is read, so it waits a look.
-                busy, done, setbacks = dict(self._running), dict(self._done), dict(self._setbacks)
+        if self._stop.is_set():
+            return
+        # A task that ends while the store is read may not show in what is read, so it counts as busy.
+        busy = self._running.copy()
+        try:
             now = self._clock()
             backed_up_at = self._last_backup(now)
             try:
-                wanted = self._start_due(Plan.load(self._database, now), busy, done, setbacks, backed_up_at)
+                self._start_due(Plan.load(self._database, now), busy, backed_up_at)
             except Exception as error:
-                if _PLAN.key not in setbacks or not setbacks[_PLAN.key].holds_up(_PLAN, now):
+                if not self._must_wait(_PLAN, now):
                     self._fail(_PLAN, error)
-            else:
-                with self._lock:
-                    for key in setbacks.keys() - wanted - busy.keys():
-                        self._setbacks.pop(key, None)
-            working = [" ".join(key).strip() for key in busy]
-            self._seen = {"looked_at": now, "working": working, "backed_up_at": backed_up_at}
+            self._seen = {"looked_at": now, "working": list(busy), "backed_up_at": backed_up_at}
             self._looked = time.monotonic()
+        finally:
+            if self._once and not busy:
+                self._stop.set()
 
     def _last_backup(self, now: datetime) -> datetime | None:
         if self._settings.backups:
-            with suppress(
-                Exception
-            ):  # then a backup is due, and says what is wrong with the folder or the store
+            # On an error a backup is due, and that will say what is wrong with the folder or the store.
+            with suppress(Exception):
                 return backups.last_made(self._database, Path(self._settings.backups), now)
         return None
 
-    def _start_due(
-        self,
-        plan: Plan,
-        busy: dict[Key, Task],
-        done: dict[Key, Hashable],
-        setbacks: dict[Key, _Setback],
-        backed_up_at: datetime | None,
-    ) -> set[Key]:
-        """Adds what it starts to `busy`, and returns all that is wanted, now or after a wait."""
+    def _start_due(self, plan: Plan, busy: dict[str, Task], backed_up_at: datetime | None) -> None:
+        """Adds the tasks that it starts to `busy`, and sets the time of the next look."""
         if plan.is_held:
             raise CenterError(restorations.HELD)
-        wanted = {("run", campaign.experiment.name) for campaign in plan.campaigns}
+        # The failures of these tasks are remembered even while the tasks give way to others.
+        wanted = {"publish", "backup", *(Task("run", c.experiment.name).name for c in plan.campaigns)}
+        for task in self._due(plan, busy, backed_up_at):
+            wanted.add(task.name)
+            if task.name not in busy and not self._is_done(task) and not self._must_wait(task, plan.now):
+                self._running[task.name] = busy[task.name] = task
+                self._jobs.add_job(self._work, "date", [task], id=task.name, run_date=_AT_ONCE)
+        for name in self._setbacks.copy().keys() - wanted - busy.keys():
+            del self._setbacks[name]
+        moments = [plan.next_moment(), *(setback.not_before for setback in self._setbacks.copy().values())]
+        if soonest := min((moment for moment in moments if moment and moment > plan.now), default=None):
+            by_machine_clock = times.now() + (soonest - self._clock())
+            self._jobs.add_job(self._look, "date", id="next moment", run_date=by_machine_clock, **_LOOK)
 
-        def consider(task: Task) -> None:
-            wanted.add(task.key)
-            waits = task.key in setbacks and (self._once or setbacks[task.key].holds_up(task, plan.now))
-            waits |= self._once and task.watched is not None and task.key in done
-            if task.key in busy or waits or (task.state is not None and done.get(task.key) == task.state):
-                return
-            with self._lock:
-                if not self._stop.is_set():
-                    self._running[task.key] = busy[task.key] = task
-                    self._scheduler.add_job(
-                        self._work, "date", [task], name=" ".join(task.key), run_date=_AT_ONCE
-                    )
+    def _due(self, plan: Plan, busy: dict[str, Task], backed_up_at: datetime | None) -> Iterator[Task]:
+        """The most urgent first. `busy` grows meanwhile, so later tasks give way to those just started."""
+        settings = self._settings
+        yield from plan.syncs(Period.parse(settings.sync_every), Period.parse(settings.watch_every))
+        yield from plan.runs([task.subject for task in busy.values() if task.kind == "sync"])
+        if settings.timestamp_authority:
+            yield from plan.timestamps()
+        yield from plan.notifications()
+        is_hurried = any(task.has_deadline or task.kind == "timestamp" for task in busy.values())
+        if not is_hurried or time.monotonic() - self._published > _PUBLISH_ANYWAY_SECONDS:
+            yield plan.publication()
+            is_old = (
+                backed_up_at is None or Period.parse(settings.backup_every).after(backed_up_at) <= plan.now
+            )
+            if settings.backups and (is_old or any(backup_failure.problems(self._database.folder))):
+                yield Task("backup")
 
-        for task in plan.syncs(*map(Period.parse, (self._settings.sync_every, self._settings.watch_every))):
-            consider(task)
-        for task in plan.runs([subject for kind, subject in busy if kind == "sync"]):
-            consider(task)
-        for task in plan.timestamps() if self._settings.timestamp_authority else ():
-            consider(task)
-        for task in plan.notifications():
-            consider(task)
-        wanted |= {("publish", ""), ("backup", "")}
-        hurried = any(task.has_deadline or task.kind == "timestamp" for task in busy.values())
-        if not hurried or time.monotonic() - self._published > _PUBLISH_ANYWAY_SECONDS:
-            consider(plan.publication())
-            every = Period.parse(self._settings.backup_every)
-            is_due = backed_up_at is None or every.after(backed_up_at) <= plan.now
-            if self._settings.backups and (is_due or any(backup_failure.problems(self._database.folder))):
-                consider(Task("backup"))
-        waits = [setback.not_before for setback in setbacks.values() if setback.not_before > plan.now]
-        if soonest := min(filter(None, (plan.next_moment(), *waits)), default=None):
-            self._look_at(soonest)
-        return wanted
+    def _is_done(self, task: Task) -> bool:
+        if self._once and task.watched is not None:
+            return task.name in self._done
+        return task.state is not None and self._done.get(task.name) == task.state
+
+    def _must_wait(self, task: Task, now: datetime) -> bool:
+        """`serve --once` leaves all retries to its next call."""
+        setback = self._setbacks.get(task.name)
+        return setback is not None and (self._once or setback.holds_up(task, now))
 
     def _work(self, task: Task) -> None:
         try:
             result = carry_out(task, self._database.folder, self._settings, self._clock, self._stop)
-            first = task.key not in self._setbacks
-            if result.failure or (result.retrying and first):
-                self._alert("forecast", task.subject, result.failure or result.retrying or "")
-            with self._lock:
-                self._done[task.key] = task.state
-                if result.retrying:
-                    self._set_back(task, None)
-                else:
-                    self._setbacks.pop(task.key, None)
+            if result.failure:
+                self._alert("forecast", task.subject, result.failure)
+            elif result.retrying and task.name not in self._setbacks:
+                self._alert("forecast", task.subject, result.retrying)
+            self._done[task.name] = task.state
+            if result.retrying:
+                self._set_back(task, None)
+            else:
+                self._setbacks.pop(task.name, None)
         except Stopped:
             log(task.kind, "stopped; it resumes at the next start.", subject=task.subject)
         except Exception as error:
             self._fail(task, error)
-        finally:
-            with self._lock:
-                del self._running[task.key]
-            self._published = time.monotonic() if task.kind == "publish" else self._published
-            if not self._stop.is_set():
-                self._look_at(None)
+        if task.kind == "publish":
+            self._published = time.monotonic()
 
     def _fail(self, task: Task, error: Exception) -> None:
-        known = isinstance(error, CenterError | OSError)
-        cause = str(error) if known else f"{type(error).__name__}: {error}"
-        cause = cause.replace(str(self._database.folder), "the center").encode(errors="replace").decode()
-        cause = with_full_disks(cause, self._database.folder, *filter(None, [self._settings.backups]))
-        log(task.kind, cause, level=logging.ERROR, bug=not known, subject=task.subject)
-        problem = f"{' '.join(task.key).strip()} failed: {cause}"
+        folder = self._database.folder
+        is_bug = not isinstance(error, CenterError | OSError)
+        cause = f"{type(error).__name__}: {error}" if is_bug else str(error) or type(error).__name__
+        cause = cause.replace(str(folder), "the center").encode(errors="replace").decode()
+        cause = with_full_disks(cause, folder, *filter(None, [self._settings.backups]))
+        log(task.kind, cause, level=logging.ERROR, bug=is_bug, subject=task.subject)
         if task.kind == "backup":
-            backup_failure.remember(self._database.folder, problem)
-        with self._lock:
-            earlier = self._setbacks.get(task.key)
-            asked = error.retry_after if isinstance(error, ServiceError) else 0
-            self._set_back(task, None if task.kind == "notify" else problem, asked)
-        if task.kind != "notify" and (earlier is None or earlier.problem is None):
-            self._alert(task.kind, task.subject, problem)
-        with (
-            suppress(CenterError, OSError),
-            self._database.writing() as session,
-        ):  # it may be the store that failed
+            backup_failure.remember(folder, _problem(task.name, cause))
+        is_ours = task.kind != "notify"
+        earlier = self._setbacks.get(task.name)
+        asked_seconds = error.retry_after if isinstance(error, ServiceError) else 0
+        self._set_back(task, cause if is_ours else None, asked_seconds)
+        if is_ours and (earlier is None or earlier.cause is None):
+            self._alert(task.kind, task.subject, _problem(task.name, cause))
+        # It may be the store that failed.
+        with suppress(CenterError, OSError), self._database.writing() as session:
             incidents.add(session, [incidents.Incident(self._clock(), task.kind, task.subject, cause)])
 
-    def _set_back(self, task: Task, problem: str | None, asked_seconds: float = 0) -> None:
-        count = self._setbacks[task.key].count if task.key in self._setbacks else 0
+    def _set_back(self, task: Task, cause: str | None, asked_seconds: float = 0) -> None:
+        """The wait doubles with each failure. It is by the center's clock, which APScheduler lacks."""
+        count = self._setbacks[task.name].count if task.name in self._setbacks else 0
         asked = timedelta(seconds=asked_seconds)
         wait = max(min(_FIRST_WAIT * 2 ** min(count, 10), task.longest_wait), asked)
         now = self._clock()
-        self._setbacks[task.key] = _Setback(count + 1, now, now + wait, problem, asked)
+        self._setbacks[task.name] = _Setback(count + 1, now, now + wait, cause, asked)
 
     def _alert(self, event: str, subject: str, text: str) -> None:
+        """Tells the operator's webhook, in another thread so that a slow one holds up no task."""
+
         def send(url: str) -> None:
             try:
                 webhook.post(url, event, subject, self._clock(), text)
@@ -272,5 +274,8 @@ class Scheduler:
                 log("webhook", str(error), level=logging.WARNING)
 
         if self._settings.webhook and not self._stop.is_set():
-            (thread := threading.Thread(target=send, args=[self._settings.webhook], daemon=True)).start()
-            self._alerts += [thread] * self._once
+            self._alerts.submit(send, self._settings.webhook)
+
+
+def _problem(task_name: str, cause: str) -> str:
+    return f"{task_name} failed: {cause}"

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import datetime
@@ -62,12 +62,13 @@ def routes(context: Context, state: Callable[[], dict[str, Any]]) -> APIRouter:
     router, watch = APIRouter(), _Watch(context)
 
     async def report(seconds_old: float) -> dict[str, Any]:
-        own = state()
+        scheduler = state()
         status = await watch.status(seconds_old)
         waits = turns.waits(context.database.folder)
         stuck = [f"waiting for the store: {w['cause']}." for w in waits if not w["over"]]
-        problems = _once([*own.pop("problems"), *status["problems"], *stuck])
-        service = {**(status["service"] or {}), **own, "waits": waits}
+        reported = [*scheduler.pop("problems"), *status["problems"], *stuck]
+        problems = _one_for_each_cause(reported, scheduler.pop("causes", ()))
+        service = {**(status["service"] or {}), **scheduler, "waits": waits}
         return {**status, "healthy": not problems, "problems": problems, "service": service}
 
     @router.get("/api/status")
@@ -91,9 +92,9 @@ def routes(context: Context, state: Callable[[], dict[str, Any]]) -> APIRouter:
     return router
 
 
-def _once(problems: list[str]) -> list[str]:
+def _one_for_each_cause(problems: list[str], causes: Sequence[str]) -> list[str]:
     """The scheduler and the store both know of a failure, and one cause may stop several tasks."""
     by_cause: dict[str, str] = {}
     for problem in problems:
-        by_cause.setdefault(problem.partition(" failed: ")[2] or problem, problem)
+        by_cause.setdefault(next(filter(problem.endswith, causes), problem), problem)
     return list(by_cause.values())
