@@ -88,6 +88,16 @@ def test_older_backups_stay_unless_the_new_one_restores(tmp_path, monkeypatch, f
     assert list(good.parent.iterdir()) == [good]
 
 
+def test_backup_that_failed_is_tried_again_at_once_though_the_last_good_one_is_recent(tmp_path):
+    center, folder = empty_center(tmp_path / "center"), tmp_path / "backups"
+    (tmp_path / "file").touch()
+    center.back_up(folder)
+    assert serve_once(center, "2011-01-01T01:00", folder) == []
+    assert serve_once(center, "2011-01-01T02:00", tmp_path / "file") != []
+    assert serve_once(center, "2011-01-01T03:00", folder) == center.status().problems == []
+    assert sorted(path.name[16:18] for path in folder.iterdir()) == ["00", "03"]
+
+
 def test_failing_backup_is_a_problem_until_one_works_or_none_is_wanted(tmp_path):
     center, blocker = empty_center(tmp_path / "center"), tmp_path / "file"
     blocker.touch()

@@ -102,6 +102,18 @@ def test_what_the_operator_did_before_catching_up_stands_beside_the_sites(lost, 
         center.recover(lost.site)
 
 
+def test_restore_says_what_gave_way_to_the_site(lost, tmp_path, capsys):
+    center = restore(lost, tmp_path / "new")
+    center.close_experiment("trial")
+    center.enter("past", "flat", name="novel")
+    (center.folder / "site.toml").write_text("mine")
+    ran = helpers.command(capsys, "-C", center.folder, "restore", "--site", lost.site)
+    assert ran.code == 0
+    assert '"trial" is now closed as on the site, and not as it was here.' in ran.err
+    assert '"novel" in "past" is now the site\'s entrant of that name.' in ran.err
+    assert "site.toml and the templates are now those that the site was made with." in ran.err
+
+
 def test_site_that_is_older_than_the_backup_undoes_nothing(lost, tmp_path):
     then = restore(lost, tmp_path / "then")
     with Database(then.folder).writing() as session:  # so that it is the lost center as it once was

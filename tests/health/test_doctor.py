@@ -8,6 +8,8 @@ import pytest
 from testcenter import Center
 from testcenter.sandbox import isolation
 from testcenter.sandbox.view import PATHS_SETTING
+from testcenter.store import restorations
+from testcenter.store.database import Database
 from tests import helpers
 
 needs_sandbox = pytest.mark.skipif(isolation.available() == "none", reason="there is no sandbox here")
@@ -76,6 +78,19 @@ def test_each_fault_of_a_center_is_named_with_its_cure(center, tmp_path, monkeyp
     ran = helpers.command(capsys, "doctor", "-C", center.folder)
     assert ran.code == 1
     assert "key --new" in ran.out
+
+
+def test_unfinished_restoration_is_a_problem_until_it_is_finished(tmp_path, monkeypatch):
+    monkeypatch.setenv(isolation.SETTING, "none")  # the trial of the sandbox is slow
+    center = Center(Database.create(tmp_path).folder)
+    public_key = center.public_key()
+    with Database(tmp_path).writing() as session:
+        restorations.set_hold(session, restorations.Hold("2011-01-01T00:00:00Z", 0, public_key))
+    hold = checks(tmp_path)["restoration"]
+    assert hold.state == "problem"
+    assert "testcenter restore --declare-gap" in hold.detail
+    center.recover(declare_gap="The site is lost too.")
+    assert "restoration" not in checks(tmp_path)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the causes are Linux's")
