@@ -105,9 +105,10 @@ def _check(
         text = fetch(proof.CONTENT + digest)
         return text if text is not None and sha256(text) == digest else None
 
-    lost, prospective = lost_forecasts(links, restorations, settings), set[str]()
+    lost = lost_forecasts(links, restorations, settings)
     whole = [link for link in links if link.sequence not in lost]
-    problems += _settings(whole, settings, prospective)
+    prospective, bad_rounds = _check_rounds(whole, settings)
+    problems += bad_rounds
     problems += check_links(links, prospective, trust.head, restorations, lost)
     problems += _contents(whole, hashes, prospective, utc(head.published_at))
     replies = {int(name.removeprefix(proof.STAMPS).removesuffix(".tsr")): kept[name] for name in kept}
@@ -123,29 +124,34 @@ def _check(
     return checked, Published(head, links, restorations, replies, signed_file)
 
 
-def _settings(links: Sequence[Link], by_hash: Fetch, prospective: set[str]) -> Iterator[str]:
-    """Also fills `prospective`."""
+def _check_rounds(links: Sequence[Link], settings_by_hash: Fetch) -> tuple[set[str], list[str]]:
+    """Holds each seal against its experiment's settings. Returns the prospective experiments, and problems."""
     known: dict[str, tuple[str, Schedule | None]] = {}
+    prospective, problems = set(), []
     for link in (link for link in links if not link.hidden):
         name, digest = link.record["experiment"], link.record["experiment_sha256"]
         if name not in known:
-            settings = json.loads(by_hash(digest) or b"null")
-            known[name] = digest, settings and Schedule.from_dict(settings["rounds"])
-            prospective |= {name} if settings and settings.get("mode") == "prospective" else set()
-        first, schedule = known[name]
-        if schedule is None or digest != first:
-            yield f"the settings of {name} are not those that its forecasts were sealed under."
-            continue
-        round_ = schedule[schedule.index_of(link.time("round_start"))]
-        if schedule.triggering and "trigger" in link.record:
-            trigger = Trigger.from_json(link.record["trigger"])
-            strong = trigger.magnitude + EDGE_TOLERANCE >= schedule.triggering.magnitude
-            if strong and schedule.triggering.cutoff(trigger) <= link.time("cutoff"):
-                round_ = schedule.at_cutoff(link.time("cutoff"))
-        if (round_.start, round_.end, round_.cutoff) != tuple(
-            map(link.time, ("round_start", "round_end", "cutoff"))
-        ):
-            yield f"{link} is for no round of its experiment."
+            settings = json.loads(settings_by_hash(digest) or b"null")
+            known[name] = digest, Schedule.from_dict(settings["rounds"]) if settings else None
+            if settings and settings.get("mode") == "prospective":
+                prospective.add(name)
+        first_digest, schedule = known[name]
+        if schedule is None or digest != first_digest:
+            problems.append(f"the settings of {name} are not those that its forecasts were sealed under.")
+        elif not _is_a_round_of(schedule, link):
+            problems.append(f"{link} is for no round of its experiment.")
+    return prospective, problems
+
+
+def _is_a_round_of(schedule: Schedule, link: Link) -> bool:
+    start, end, cutoff = map(link.time, ("round_start", "round_end", "cutoff"))
+    round_ = schedule[schedule.index_of(start)]
+    if schedule.triggering and "trigger" in link.record:
+        trigger = Trigger.from_json(link.record["trigger"])
+        is_strong = trigger.magnitude + EDGE_TOLERANCE >= schedule.triggering.magnitude
+        if is_strong and schedule.triggering.cutoff(trigger) <= cutoff:
+            round_ = schedule.at_cutoff(cutoff)
+    return (round_.start, round_.end, round_.cutoff) == (start, end, cutoff)
 
 
 def _contents(
