@@ -2,13 +2,16 @@
 
 from os import fspath
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
+from testcenter.archives import archiving, backups
 from testcenter.center import questions
 from testcenter.center.base import Base, Place
 from testcenter.core import times
 from testcenter.core.errors import InputError
 from testcenter.formats.proofs.rfc3161 import Stamp, read_certificates
+from testcenter.health.doctor import Diagnosis, diagnose
+from testcenter.health.status import Status, status
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import job_count
@@ -16,24 +19,17 @@ from testcenter.seals.chain import Trust, Verification
 from testcenter.seals.signing import Key
 from testcenter.store import experiments, ledger, restorations, signatures, stamps, verification
 from testcenter.store.database import Database
-
-if TYPE_CHECKING:
-    from testcenter.health.doctor import Diagnosis
-    from testcenter.health.status import Status
+from testcenter.verification import verifying
 
 
 class Operations(Base):
-    def status(self) -> "Status":
+    def status(self) -> Status:
         """What is next, what failed, and how fresh each catalog is."""
-        from testcenter.health.status import status
-
         return status(self._database, self._clock())
 
     @staticmethod
-    def doctor(folder: Place = ".", *, clock: Clock = times.now) -> "Diagnosis":
+    def doctor(folder: Place = ".", *, clock: Clock = times.now) -> Diagnosis:
         """Tries the sandbox and checks the disk and the clock; in a center, its key and permissions too."""
-        from testcenter.health.doctor import diagnose
-
         return diagnose(Path(folder).absolute(), clock())
 
     def public_key(self) -> str:
@@ -80,8 +76,6 @@ class Operations(Base):
 
         `experiment` limits the rerun. The last four are as for `verify_site`.
         """
-        from testcenter.verification import verifying
-
         if experiment is not None and not rerun:
             raise InputError("the chain is one for all experiments, so --experiment goes with --rerun only.")
         cores = job_count(jobs)
@@ -109,23 +103,19 @@ class Operations(Base):
         It takes `head`, an earlier seal that must still be in the chain; `key`, the center's public key;
         `certificate`, a PEM file of timestamp authorities to trust; and `require_timestamps`.
         """
-        from testcenter.verification.site_check import verify_site
+        from testcenter.verification.site_check import verify_site  # it loads the HTTP client
 
         return verify_site(fspath(site), _trust(head, key, certificate, require_timestamps))
 
     def archive(self, file: Place, *, private: bool = False) -> str:
         """Writes the center as a zip, and returns its head. `private` adds the key and hidden uploads."""
-        from testcenter.archives.archiving import archive
-
-        return archive(
+        return archiving.archive(
             self._database, Path(file), private=private, now=self._clock(), progress=self._progress
         )
 
     def back_up(self, folder: Place, *, keep: int = 7) -> Path:
         """Writes a private archive into `folder`, checks it, and leaves this center's `keep` newest there."""
-        from testcenter.archives.backups import back_up
-
-        return back_up(self._database, Path(folder), keep, self._clock(), self._progress)
+        return backups.back_up(self._database, Path(folder), keep, self._clock(), self._progress)
 
     @classmethod
     def restore(
@@ -143,7 +133,6 @@ class Operations(Base):
 
         `site` and `declare_gap` are as for `recover`, without which a prospective center seals nothing.
         """
-        from testcenter.archives.archiving import restore
 
         def recover(draft: Database) -> None:
             if not (draft.folder / signatures.KEY_FILE).exists():
@@ -155,7 +144,7 @@ class Operations(Base):
             cls(draft.folder, progress=progress, clock=clock).recover(site, declare_gap=declare_gap)
 
         goes_on = site is not None or declare_gap is not None
-        restore(Path(file), Path(folder), Path(key) if key else None, recover if goes_on else None)
+        archiving.restore(Path(file), Path(folder), Path(key) if key else None, recover if goes_on else None)
         center = cls(folder, progress=progress, clock=clock)
         with center._database.reading() as session:
             is_held = restorations.hold(session) is not None
@@ -171,13 +160,12 @@ class Operations(Base):
         It takes the later seals, forecasts, experiments, changes and entrants from its published `site`, a
         folder or a URL. `declare_gap` is the reason why some or all of them cannot be had.
         """
-        from testcenter.archives.recovery import recover
+        from testcenter.archives import recovery  # it loads the HTTP client
 
         if site is None and declare_gap is None:
             raise InputError("name an archive to restore, or pass --site or --declare-gap.")
-        self._note(
-            *recover(self._database, None if site is None else fspath(site), declare_gap, self._clock())
-        )
+        place = None if site is None else fspath(site)
+        self._note(*recovery.recover(self._database, place, declare_gap, self._clock()))
 
 
 def _trust(head: str | None, key: str | None, certificate: Place | None, require_timestamps: bool) -> Trust:

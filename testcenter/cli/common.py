@@ -110,15 +110,16 @@ def _table(text: str) -> dict[str, Any]:
             return parsed
     except (ValueError, RecursionError):
         pass
-    if isinstance(parsed := _value(text if text.startswith("{") else f"{{{text}}}"), dict):
+    if isinstance(parsed := parse_value(text if text.startswith("{") else f"{{{text}}}"), dict):
         return parsed
     pairs = [item.partition("=") for item in text.split(",")]
     if text.startswith("{") or not all(key.strip() and equals for key, equals, _ in pairs):
         raise InputError(f"--options {quote(text)} is neither JSON nor key=value,key=value.")
-    return {key.strip(): _value(value.strip()) for key, _, value in pairs}
+    return {key.strip(): parse_value(value.strip()) for key, _, value in pairs}
 
 
-def _value(text: str) -> Any:
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):

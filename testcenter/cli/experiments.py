@@ -1,6 +1,5 @@
 """`testcenter experiment`."""
 
-import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +12,7 @@ from testcenter.cli.common import (
     group,
     opened,
     parse_options,
+    parse_value,
     show_listing,
     text_option,
 )
@@ -49,10 +49,7 @@ def copy(
         key, equals, value = text.partition("=")
         if not equals:
             raise InputError(f'--set takes KEY=VALUE, like alpha=0.01, and not "{text}".')
-        try:
-            changes[key.strip()] = tomllib.loads(f"value = {value}")["value"]
-        except ValueError:
-            changes[key.strip()] = value.strip()
+        changes[key.strip()] = parse_value(value.strip())
     with opened(context) as center:
         variant = center.copy_experiment(
             experiment, name or f"{experiment}-copy", changes, without=without or ()

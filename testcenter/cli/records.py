@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from testcenter.cli.bar import Bar
 from testcenter.cli.common import (
     AsJson,
     Columns,
@@ -52,7 +53,6 @@ def read(
     skip_bad_rows: SkipBadRows = False,
 ) -> None:
     """Print the files as they are understood, with their features. Needs no center."""
-    from testcenter.cli.bar import Bar
     from testcenter.early_warning.importing import one_each, read_records
     from testcenter.early_warning.waveforms import WaveformOptions
     from testcenter.formats.catalogs import ReadOptions

@@ -3,7 +3,6 @@
 import asyncio
 import gzip
 import threading
-from bisect import bisect_right
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -21,7 +20,6 @@ from testcenter.core.times import utc
 from testcenter.formats.text.json_text import to_json
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.issuing import Clock
-from testcenter.seals.seal import UPLOADED
 from testcenter.store import experiments, turns
 from testcenter.store.database import Database
 
@@ -91,13 +89,8 @@ class Context:
 
     def campaign(self, given: str) -> Campaign:
         """Without the uploads that are still hidden. Its number of seals tells one state from another."""
-        name, now = self.experiment_name(given), self.clock()
-        whole = self._once(("whole", name), lambda: Campaign.load(self.database, name))
-        issues = (seal.issue for seal in whole.seals.values())
-        deadlines = self._once(
-            ("deadlines", name), lambda: sorted(i.cutoff for i in issues if i.isolation == UPLOADED)
-        )
-        return self._once(("public", name, bisect_right(deadlines, now)), lambda: whole.public(now))
+        name = self.experiment_name(given)
+        return self._once(("campaign", name), lambda: Campaign.load(self.database, name)).public(self.clock())
 
     def next_round(self, experiment: Experiment) -> Round | None:
         """The one whose cut-off comes next."""
@@ -117,8 +110,11 @@ class Context:
 def named(given: str, known: Iterable[str], what: str) -> str:
     """A name that a URL cannot hold, such as one with a slash, goes by its folder on the site."""
     names = list(known)
-    for name in (*(n for n in names if n == given), *(n for n in names if slug(n) == given)):
-        return name
+    if given in names:
+        return given
+    for name in names:
+        if slug(name) == given:
+            return name
     raise HTTPException(404, f"there is no {what} {quote(given)}. {suggest(given[:200], names)}")
 
 

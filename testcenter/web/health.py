@@ -45,12 +45,9 @@ class _Watch:
         if look is None or (look.status.done() and not look.is_younger(seconds_old / 2, now)):
             status = self._thread.submit(lambda: self._context.center.status().to_dict())
             look = self._newest = _Look(status, now, time.monotonic())
-        wanted = (usable or look).status
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while not wanted.done() and time.monotonic() < deadline:
-            await asyncio.sleep(0.005)
         try:
-            return wanted.result(0)
+            shared = asyncio.shield(asyncio.wrap_future((usable or look).status))
+            return await asyncio.wait_for(shared, _PATIENCE_SECONDS)
         except TimeoutError:
             problem = f"the store has not answered for {time.monotonic() - look.begun:,.0f} s."
         except (CenterError, OSError) as error:

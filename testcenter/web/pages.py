@@ -28,10 +28,8 @@ class Pages(StaticFiles):
     def file_response(
         self, full_path: Any, stat_result: os.stat_result, scope: Any, status_code: int = 200
     ) -> Response:
-        response, asked = (
-            super().file_response(full_path, stat_result, scope, status_code),
-            Headers(scope=scope),
-        )
+        response = super().file_response(full_path, stat_result, scope, status_code)
+        asked = Headers(scope=scope)
         response.headers.update({"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff"})
         whole = isinstance(response, FileResponse) and scope["method"] == "GET" and "range" not in asked
         if not whole or stat_result.st_size > _SMALL_BYTES:

@@ -45,18 +45,14 @@ def serve(
         host, port = listener.getsockname()[:2]
         address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
         key, scheduler = center.public_key(), Scheduler(center.folder, settings, clock)
-        options: dict[str, Any] = {
-            "log_config": None,
-            "access_log": False,
-            "server_header": False,
-            "lifespan": "off",
-        }
         # FastAPI hides this warning of its own making in a way that fails beside other threads.
         warnings.filterwarnings("ignore", "The '.*' attribute with value", module="pydantic")
         app = application(center, settings, clock, scheduler.state)
-        server = uvicorn.Server(
-            uvicorn.Config(app, limit_concurrency=512, timeout_graceful_shutdown=5, **options)
+        quiet: dict[str, Any] = {"log_config": None, "access_log": False, "server_header": False}
+        config = uvicorn.Config(
+            app, limit_concurrency=512, timeout_graceful_shutdown=5, lifespan="off", **quiet
         )
+        server = uvicorn.Server(config)
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         usual = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_SECONDS)
