@@ -28,6 +28,7 @@ from testcenter.sandbox import isolation
 from testcenter.service.planning import Plan
 from testcenter.service.scheduler import Scheduler, _Setback
 from testcenter.store.database import Database
+from testcenter.web.serving import _listen
 from tests import helpers
 
 UNSANDBOXED = isolation.available() == "none"
@@ -171,6 +172,24 @@ def test_failing_sync_is_one_problem_in_health(tmp_path, clock, no_site):
             wait_for(lambda: center.status().problems)
             (problem,) = httpx.get(f"{address}/api/status").json()["problems"]
     assert "answered 404" in problem
+
+
+def test_answers_are_sent_without_waiting_for_an_acknowledgement():
+    with _listen("127.0.0.1", 0) as listener, socket.create_connection(listener.getsockname()):
+        connection, _ = listener.accept()
+        with connection:
+            assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+
+def test_task_that_ends_is_followed_by_a_look_without_waiting_for_a_poll(tmp_path, clock, no_site):
+    settings = web.Settings(poll_seconds=3600, backups=str(tmp_path / "backups"))
+    scheduler = Scheduler(Database.create(tmp_path / "center").folder, settings, clock)
+    scheduler.start()
+    try:
+        wait_for(lambda: scheduler.state()["backed_up_at"] and not scheduler.state()["working"])
+    finally:
+        assert scheduler.stop(60)
+    assert len(no_site) == len(list((tmp_path / "backups").iterdir())) == 1
 
 
 def test_schedule_that_cannot_run_is_refused_and_stops_no_other(tmp_path, clock, no_site):
