@@ -58,7 +58,10 @@ class Service:
             return None
         self._process = None
         self.http.close()
-        process.kill() if kill else process.terminate()
+        if kill:
+            process.kill()
+        else:
+            process.terminate()
         process.communicate(timeout=60)
         return process.returncode
 
@@ -66,11 +69,12 @@ class Service:
         """Waits until the service has seen the clock and has nothing to do, and returns its status."""
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
-            status = self.http.get("/api/status").json()
-            own = status.get("service", {})
-            if own.get("looked_at") == iso(self._clock()) and not own["working"]:
-                return status
-            time.sleep(0.3)
+            # Health has the scheduler's state as it is now, and costs less than the status.
+            status = self.http.get("/api/health").json()
+            scheduler = status.get("service", {})
+            if scheduler.get("looked_at") == iso(self._clock()) and not scheduler["working"]:
+                return self.http.get("/api/status").json()
+            time.sleep(0.2)
         raise TimeoutError(f"the service did not come to rest: {status}\n{self._log.read_text()[-2000:]}")
 
     def events(self) -> list[dict[str, Any]]:
@@ -99,5 +103,5 @@ if __name__ == "__main__":
     hasty = http.Patience(first_pause_at_limit_seconds=0.1)
     syncing.Client = lambda _, pause: http.Client(hasty, pause)
     log_to_stderr()
-    chosen = Settings(**{"port": 0, "poll_seconds": 0.3, **json.loads(sys.argv[3])})
-    serve(sys.argv[1], chosen, clock=clock, ready=lambda url: print(url, flush=True))
+    settings = Settings(**{"port": 0, "poll_seconds": 0.3, **json.loads(sys.argv[3])})
+    serve(sys.argv[1], settings, clock=clock, ready=lambda url: print(url, flush=True))

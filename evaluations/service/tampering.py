@@ -16,6 +16,7 @@ from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.packing import sha256
 from testcenter.seals.seal import GENESIS, Seal
 from testcenter.seals.signing import Key
+from testcenter.site.proof import write_proof
 from testcenter.store import blobs, ledger, signatures
 from testcenter.store.database import Database, Session
 
@@ -87,7 +88,7 @@ def _late_made_good(session: Session) -> None:
 
 
 def _by_the_operator(forge: Callable[[Session], None], *, new_key: bool = False) -> Callable[[Session], None]:
-    """Who has the key, and drops the timestamps and the site that would give it away."""
+    """Forges with a key in hand, and drops the timestamps and the site that would give the forgery away."""
 
     def cover_up(session: Session) -> None:
         key = Key.new() if new_key else signatures.signer(session)
@@ -130,8 +131,12 @@ def attempts(center: Path, work: Path, certificate: Path, now: datetime) -> Iter
     honest = Center(center).verify()
 
     def copy() -> Path:
+        """Of the site, `verify` in a center reads only the head."""
         shutil.rmtree(work, ignore_errors=True)
-        return Path(shutil.copytree(center, work, ignore=shutil.ignore_patterns(".testcenter")))
+        shutil.copytree(center, work, ignore=shutil.ignore_patterns(".testcenter", "site"))
+        (work / "site/proof").mkdir(parents=True)
+        shutil.copy(center / "site/proof/head.json", work / "site/proof")
+        return work
 
     def caught(edit: Callable[[Session], object], **known: Any) -> bool:
         with Database(copy()).writing() as session:
@@ -154,13 +159,16 @@ def attempts(center: Path, work: Path, certificate: Path, now: datetime) -> Iter
         "impostor: all signed with another key; with --key",
         caught(_by_the_operator(_better_forecast, new_key=True), key=honest.public_key),
     )
-    Center(work, clock=lambda: now).report()
+    write_proof(Database(work), work / "site", None, now, {}, ())
+    assert Center.verify_site(work / "site").ok, "the impostor's site must fail on its key alone"
     yield (
         "impostor: a whole site; with --key",
         not Center.verify_site(work / "site", key=honest.public_key).ok,
     )
     for name, edit in SITE_EDITS.items():
-        edit(site := copy() / "site")
+        shutil.rmtree(work)
+        site = shutil.copytree(center / "site", work / "site")
+        edit(site)
         try:
             yield f"site: {name}", not Center.verify_site(site).ok
         except CenterError:

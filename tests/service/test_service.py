@@ -53,7 +53,7 @@ def test_outage_downtime_and_tampering_on_a_controlled_clock(tmp_path):
             "trial", "guest", "2040-02-01", helpers.rates_csv(), token=center.new_token("trial", "guest")
         )
         hooks = {"timestamp_authority": tsa.url, "webhook": inbox.url, "allow_unsandboxed": UNSANDBOXED}
-        service = Service(center.folder, clock, tmp_path / "log", **hooks)
+        service = Service(center.folder, clock, tmp_path / "log", poll_seconds=1, **hooks)
 
         def at(when):
             clock.set(utc(when))
@@ -107,8 +107,6 @@ def test_short_round_on_the_real_clock(tmp_path, capsys):
         ):
             try:
                 address = service.stdout.readline().split()[-1]
-                second = subprocess.run(words, capture_output=True, text=True, timeout=120, check=False)
-                assert (second.returncode, f"process {service.pid}" in second.stderr) == (2, True)
                 start = times.now().replace(microsecond=0) + timedelta(seconds=30)
                 world.events["new"] = Event("new", start + timedelta(seconds=1), 10.7, 40.7, 5.0)
                 rounds = f"start = {iso(start)}\nend = {iso(start + timedelta(seconds=2))}\n"
@@ -116,6 +114,9 @@ def test_short_round_on_the_real_clock(tmp_path, capsys):
                 center.add_experiment(
                     helpers.write_experiment(tmp_path, ["flat"], top='mode = "prospective"', rounds=rounds)
                 )
+                wait_for(lambda: center.query("SELECT * FROM forecasts").rows)
+                second = subprocess.run(words, capture_output=True, text=True, timeout=120, check=False)
+                assert (second.returncode, f"process {service.pid}" in second.stderr) == (2, True)
                 wait_for(lambda: center.query("SELECT * FROM scores").rows)
                 assert (
                     httpx.get(f"{address}/api/experiments/trial/leaderboard").json()["grid"][0]["events"] == 1
