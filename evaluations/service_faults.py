@@ -52,7 +52,9 @@ _INSIDE = "SERVICE_FAULTS_DISK"
 
 class Trial:
     def __init__(self, disk: Path, work: Path, rounds: int, seed: int, stack: ExitStack) -> None:
-        self.rng, self.disk, self.work = random.Random(seed), disk, work
+        self.rng = random.Random(seed)
+        self.disk = disk
+        self.work = work
         self.schedule = Schedule(
             START, Period(months=1), Period(months=rounds).after(START), Period(seconds=86_400)
         )
@@ -67,10 +69,8 @@ class Trial:
         self.clock = FileClock(work / "clock")
         self.clock.set(START - 10 * DAY)
         self.world = stack.enter_context(Fdsn(self._events(), cap=150, clock=self.clock))
-        self.authority, self.inbox = (
-            stack.enter_context(Authority(work / "authority")),
-            stack.enter_context(Inbox()),
-        )
+        self.authority = stack.enter_context(Authority(work / "authority"))
+        self.inbox = stack.enter_context(Inbox())
         self.center = self._center()
         hooks = {
             "timestamp_authority": self.authority.url,
@@ -83,10 +83,12 @@ class Trial:
         stack.callback(self.service.stop, kill=True)
 
     def _events(self) -> Iterator[Event]:
-        when, rng = START - 730 * DAY, self.rng
-        while (when := when + timedelta(seconds=round(rng.expovariate(1 / 86_400)))) < self.rounds[
-            -1
-        ].end + 40 * DAY:
+        rng = self.rng
+        when = START - 730 * DAY
+        while True:
+            when += timedelta(seconds=round(rng.expovariate(1 / 86_400)))
+            if when >= self.rounds[-1].end + 40 * DAY:
+                return
             place = (round(rng.gauss(middle, 0.4), 3) for middle in (10.8, 40.8))
             yield Event(f"e{when:%y%m%d%H%M%S}", when, *place, round(3.5 + rng.expovariate(2.3), 2))
 
@@ -214,9 +216,8 @@ class Trial:
                 self.faults["kills"] += 1
                 self.service.start()
             self.service.settle()
-            if (
-                kind in ("outage", "cut") and self.world.spoiled > spoiled
-            ):  # only a fault that the service met counts
+            # Only a fault that the service met counts.
+            if kind in ("outage", "cut") and self.world.spoiled > spoiled:
                 self.faults["outages" if kind == "outage" else "cut-off replies"] += 1
             self.world.outage = None
             self.world.faults.clear()
@@ -290,7 +291,7 @@ class Trial:
             if self.rng.random() < 0.2 and round_ != self.rounds[-1]:
                 ahead = self.rounds[self.rounds.index(round_) + 1]
                 self.other_receipts.append(self.put(ahead, self.token).raise_for_status().json())
-            sent = self.put(round_, self.token, query="?replace=true" * replacing)
+            sent = self.put(round_, self.token, query="?replace=true" if replacing else "")
             self.receipts.append(sent.raise_for_status().json())
             self.step(self.clock() + MINUTE)
             secret = self.receipts[-1]["sha256"].encode()
@@ -303,22 +304,22 @@ class Trial:
     def look(self) -> None:
         """Holds the store against what was seen before, and against the world."""
         rows = self.center.query("SELECT entrant, round_start, status, sha256, seal FROM forecasts").rows
-        now, held = self.clock(), {row[:2]: row[2:] for row in rows}
+        now = self.clock()
+        held = {row[:2]: row[2:] for row in rows}
         self.wrongs["doubled"] += len(rows) - len(held)
         for key, (record, _) in self.first_seen.items():
             self.wrongs["lost" if key not in held else "changed"] += held.get(key) != record
         for key, record in held.items():
             self.first_seen.setdefault(key, (record, now))
-        (through,), stored = (
-            self.center.query("SELECT max(through) FROM catalogs").rows[0],
-            self.center.events("quakes"),
-        )
+        (through,) = self.center.query("SELECT max(through) FROM catalogs").rows[0]
+        stored = self.center.events("quakes")
         happened = {event.id for event in self.world.events.values() if event.time < through}
         self.wrongs["events missing"] += len(happened - set(stored.event_id))
 
     def figures(self) -> Iterator[Figure]:
         center, seen = self.center, self.first_seen
-        healthy, log = self.service.http.get("/api/health").is_success, self.service.events()
+        healthy = self.service.http.get("/api/health").is_success
+        log = self.service.events()
         outside = Center.verify_site(str(self.service.http.base_url), key=center.public_key())
         yield Figure("exit code on SIGTERM", self.service.stop() or 0, at_most=0)
         yield Figure("rounds", len(self.rounds), at_least=36)

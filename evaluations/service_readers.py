@@ -35,7 +35,8 @@ PROBES = {"health": "/api/health", "a page": "/index.html"}
 
 def crowd(address: str, routes: list[str], forecasts: list[str], readers: int, counts: Any) -> None:
     """In a process of its own, with bare sockets, so that it takes little of the machine."""
-    place, fresh = urlsplit(address), itertools.cycle(forecasts)
+    place = urlsplit(address)
+    fresh = itertools.cycle(forecasts)
 
     async def read(number: int) -> None:
         incoming, outgoing = await asyncio.open_connection(place.hostname, place.port)
@@ -49,7 +50,7 @@ def crowd(address: str, routes: list[str], forecasts: list[str], readers: int, c
                 while size := int(await incoming.readline(), 16):
                     await incoming.readexactly(size + 2)
                 await incoming.readline()
-            counts[head.split()[1] != b"200"] += 1
+            counts[0 if head.split()[1] == b"200" else 1] += 1  # answered, and refused
 
     async def read_all() -> None:
         await asyncio.gather(*map(read, range(readers)))
@@ -59,7 +60,8 @@ def crowd(address: str, routes: list[str], forecasts: list[str], readers: int, c
 
 def probe(address: str, seconds: float) -> dict[str, float]:
     """The 95th percentile of each probe's time, in milliseconds."""
-    connection, taken = http.client.HTTPConnection(urlsplit(address).netloc), {name: [] for name in PROBES}
+    connection = http.client.HTTPConnection(urlsplit(address).netloc)
+    taken = {name: [] for name in PROBES}
     end = time.monotonic() + seconds
     while time.monotonic() < end:
         for name, route in PROBES.items():
@@ -72,7 +74,7 @@ def probe(address: str, seconds: float) -> dict[str, float]:
                 raise RuntimeError(f"{route} answered {answer.status}")
             time.sleep(0.05)
     connection.close()
-    return {name: float(np.percentile(own, 95)) for name, own in taken.items()}
+    return {name: float(np.percentile(times_ms, 95)) for name, times_ms in taken.items()}
 
 
 def keep_writing(center: Path, stop: threading.Event) -> None:
@@ -95,7 +97,8 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
         routes = [f"{base}/leaderboard", f"{base}/forecasts", base, f"/experiments/{slug(name)}/index.html"]
         (clock := FileClock(Path(work, "clock"))).set(times.now().replace(microsecond=0))
         service = Service(folder, clock, Path(work, "log"), poll_seconds=10)
-        spawning, stop = multiprocessing.get_context("spawn"), threading.Event()
+        spawning = multiprocessing.get_context("spawn")
+        stop = threading.Event()
         counts = spawning.RawArray("l", 2)
         service.start()
         address = str(service.http.base_url)

@@ -61,7 +61,9 @@ def told(center: Center) -> set[tuple[Any, ...]]:
 
 class Backups:
     def __init__(self, work: Path, stack: ExitStack) -> None:
-        self.work, self.shared, self.clock = work, work / "backups", FileClock(work / "clock")
+        self.work = work
+        self.shared = work / "backups"
+        self.clock = FileClock(work / "clock")
         self.clock.set(START - 5 * HOUR - DAY)
         events = (Event(f"e{day}", START + DAY * (day + 0.5), 10.8, 40.8, 4.2) for day in range(-200, 30, 3))
         self.world = stack.enter_context(Fdsn(events, clock=self.clock))
@@ -71,7 +73,8 @@ class Backups:
         for service in self.services:
             stack.callback(service.stop, kill=True)
         self.center, self.service = self.centers[0], self.services[0]
-        self.faults, self.wrongs = 0, Counter[str]()
+        self.faults = 0
+        self.wrongs: Counter[str] = Counter()
 
     def go(self) -> None:
         for service in self.services:
@@ -84,7 +87,7 @@ class Backups:
         self.lose_the_center()
 
     def share_a_folder(self) -> None:
-        """It also holds a backup whose name does not say whose it is."""
+        """The folder also holds a backup whose name does not say whose it is."""
         self.faults += 2
         self.step(timedelta())
         unmarked = self.shared / "backup-20390101T000000Z.zip"
@@ -99,7 +102,7 @@ class Backups:
                 self.wrongs["backups kept beyond the limit"] += max(0, len(kept) - KEEP)
 
     def import_a_foreign_name(self) -> None:
-        """It is refused. Then the store is given one, as a release that took it would have left it."""
+        """A name that is not UTF-8 is refused. Then the store is given one, as an older store may have."""
         table = self.work / f"{LATIN}.csv"
         table.write_text("time,value\n2039-01-01,1\n")
         self.refused("data", "import", "wells", table)
@@ -122,7 +125,7 @@ class Backups:
         self.wrongs["days on which a center made no backup"] += not self.is_backed_up(self.center)
 
     def fail_to_back_up(self) -> None:
-        """Their disk is not there; and then the key is not, so that a backup would be of little use."""
+        """First the backups' disk is missing. Then the key is, without which a backup is of little use."""
         before = set(self.shared.iterdir())
         self.shared.rename(self.work / "unmounted")
         self.shared.touch()
@@ -146,7 +149,7 @@ class Backups:
             self.wrongs["failures that status or health did not show"] += not is_shown
 
     def publish_the_key(self) -> None:
-        """By command, which is refused; and by hand, which the next site undoes."""
+        """Puts the key in the site by command, which is refused, and by hand, which the next site undoes."""
         site, backup = self.center.folder / "site", self.backups_of(self.center)[-1]
         self.refused("archive", site / "backup.zip", "--private")
         self.refused("archive", self.center.folder / "templates/assets/backup.zip", "--private")

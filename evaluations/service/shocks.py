@@ -32,7 +32,8 @@ after_delay = "10 minutes"
 
 class Shocks:
     def __init__(self, work: Path, seed: int, stack: ExitStack) -> None:
-        self.rng, self.clock = random.Random(seed), FileClock(work / "clock")
+        self.rng = random.Random(seed)
+        self.clock = FileClock(work / "clock")
         self.clock.set(START - DAY)
         times = (START + DAY * (day + self.rng.random()) for day in range(-400, 100))
         small = (self._event(when, round(self.rng.uniform(3.5, 4.8), 1)) for when in times)
@@ -85,7 +86,7 @@ class Shocks:
         self.step(self.clock())
 
     def kill(self, shock: Event) -> None:
-        """Once the catalog has the shock, and again while the round is being issued."""
+        """Kills the service once the catalog has the shock, and again while the round is being issued."""
         self.step(shock.time + 2 * MINUTE)
         self.service.stop(kill=True)
         self.service.start()
@@ -132,7 +133,7 @@ class Shocks:
         self.on_time(self._shock(shock.time + 120 * MINUTE, 6.5))
 
     def raised(self, shock: Event) -> None:
-        """By almost two units, just after its round was sealed. It gets a second round, and no third."""
+        """Its magnitude rises by almost 2 once its round is sealed. It gets a second round, and no third."""
         self.on_time(shock)
         self._revise(shock, magnitude=shock.magnitude + 1.9)
         self.wanted.append(shock.id)
@@ -147,7 +148,7 @@ class Shocks:
         self.step(shock.time + 40 * MINUTE)
 
     def duplicated(self, shock: Event) -> None:
-        """That solution is listed beside it."""
+        """Another agency's solution is listed beside the first."""
         self.on_time(shock)
         twin = replace(shock, **self._other_solution(shock))
         self.world.events[twin.id] = twin

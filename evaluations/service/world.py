@@ -36,18 +36,17 @@ class Server:
 
         class Handler(BaseHTTPRequestHandler):
             def do_GET(self) -> None:
-                found = outer.answer(self.path, self.rfile.read(int(self.headers.get("Content-Length", 0))))
-                if found is None:
+                reply = outer.answer(self.path, self.rfile.read(int(self.headers.get("Content-Length", 0))))
+                if reply is None:
                     return
-                self.send_response(found.status)
-                length = len(found.body) if found.length is None else found.length
-                for name, value in {
-                    **found.headers,
-                    **({"Content-Length": length} if length >= 0 else {}),
-                }.items():
-                    self.send_header(name, str(value))
+                self.send_response(reply.status)
+                for name, value in reply.headers.items():
+                    self.send_header(name, value)
+                length = len(reply.body) if reply.length is None else reply.length
+                if length >= 0:
+                    self.send_header("Content-Length", str(length))
                 self.end_headers()
-                self.wfile.write(found.body)
+                self.wfile.write(reply.body)
 
             def do_POST(self) -> None:
                 self.do_GET()
@@ -116,20 +115,24 @@ class Fdsn(Server):
         cap: int = 20_000,
         clock: Callable[[], datetime] = lambda: datetime.max.replace(tzinfo=UTC),
     ) -> None:
-        self.events, self.dialect, self.cap, self.clock = {e.id: e for e in events}, dialect, cap, clock
+        self.events = {event.id: event for event in events}
+        self.dialect = dialect
+        self.cap = cap
+        self.clock = clock
         self.faults: deque[str] = deque()
         self.outage: str | None = None
         self.asked: list[dict[str, str]] = []
-        self.spoiled, self.allowance = 0, math.inf
+        self.spoiled = 0  # replies so far
+        self.allowance = math.inf
 
     def answer(self, path: str, body: bytes) -> Answer | None:
         if urlsplit(path).path != "/fdsnws/event/1/query":
             return Answer(404)
         self.asked.append(query := dict(parse_qsl(urlsplit(path).query)))
-        if (left := self.allowance - 1) < 0:
+        if self.allowance < 1:
             self.spoiled += 1
             return Answer(429)
-        self.allowance = left
+        self.allowance -= 1
         good = self._query(query)
         fault = self.outage or (self.faults.popleft() if self.faults else None)
         self.spoiled += bool(fault)
@@ -149,28 +152,31 @@ class Fdsn(Server):
         def fits(event: Event, name: str) -> bool:
             values = low[name], getattr(event, name), high[name]
             if name == "longitude" and self.dialect == "geonet" and "minlongitude" in query:
-                values = tuple(value + 360 * (value < 0) for value in values)
+                values = tuple(value + 360 if value < 0 else value for value in values)
             return values[0] <= values[1] <= values[2]
 
         events = list(self.events.values())
-        found = [e for e in events if start <= e.time <= end and all(fits(e, name) for name in bounds)]
-        found.sort(
+        matching = [e for e in events if start <= e.time <= end and all(fits(e, name) for name in bounds)]
+        matching.sort(
             key=lambda e: e.time, reverse=query.get("orderby") != "time-asc" or self.dialect == "silent"
         )
-        if len(found) > self.cap and self.dialect != "silent":
-            said = f"Error 400: {len(found)} matching events exceeds search limit of {self.cap}."
-            time.sleep(self.dialect == "slow")
-            status = {"usgs": 400, "geonet": 413, "busy": 503, "gateway": 504, "slow": 500}[self.dialect]
-            return Answer(status, said.encode() * (status == 400))
+        if len(matching) > self.cap and self.dialect != "silent":
+            if self.dialect == "usgs":
+                text = f"Error 400: {len(matching)} matching events exceeds search limit of {self.cap}."
+                return Answer(400, text.encode())
+            if self.dialect == "slow":
+                time.sleep(1)
+            return Answer({"geonet": 413, "busy": 503, "gateway": 504, "slow": 500}[self.dialect])
         form = query.get("format", "xml")
         if form == "text" and self.dialect == "geonet":
-            found = [
-                replace(e, magnitude=round(e.magnitude, 1), time=e.time.replace(microsecond=0)) for e in found
+            matching = [
+                replace(e, magnitude=round(e.magnitude, 1), time=e.time.replace(microsecond=0))
+                for e in matching
             ]
-        if not found and (form == "xml" or self.dialect != "usgs"):
+        if not matching and (form == "xml" or self.dialect != "usgs"):
             return Answer(204)
         return Answer(
-            200, {"xml": _quakeml, "text": _text, "geojson": _geojson}[form](found[: self.cap]).encode()
+            200, {"xml": _quakeml, "text": _text, "geojson": _geojson}[form](matching[: self.cap]).encode()
         )
 
 

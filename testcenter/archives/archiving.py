@@ -49,7 +49,7 @@ def archive(
     progress: Progress,
     values: bool = True,
 ) -> str:
-    """Returns the head of the chain.
+    """Writes the center as a zip, and returns the head of its chain.
 
     `values` adds the forecasts in a form that needs no testcenter, which takes most of the time.
     """
@@ -61,7 +61,8 @@ def archive(
     with exclusively(database, "an archive", progress) if database.is_writable else scratch_folder() as work:
         with database.reading(lengthy=True) as session:
             seals = [seal for seal, _ in ledger.chain(session)]
-            if not private and (hidden := [seal.issue.cutoff for seal in seals if not seal.is_public(now)]):
+            hidden = [seal.issue.cutoff for seal in seals if not seal.is_public(now)]
+            if hidden and not private:
                 raise InputError(
                     f"the center holds uploads that are hidden until {iso(max(hidden))}. "
                     "Make a public archive then, or a backup now with --private."
@@ -109,7 +110,8 @@ def restore(
 ) -> None:
     """The center appears whole and verified, or not at all. `recover` works on it once it has its key.
 
-    The key is written once, to its place, so a kill leaves no copy, and the next attempt clears what it left.
+    The key is written only to its final place, so a kill leaves no stray copy of it. The next attempt clears
+    whatever else a kill left.
     """
     check_path(folder)
     check_not_published(folder, "a center")
@@ -141,7 +143,7 @@ def restore(
 
 
 def _clear_attempt(folder: Path) -> None:
-    """A folder that has a draft and no store was empty before that attempt."""
+    """Removes what an unfinished restore left. A folder with a draft and no store was empty before it."""
     drafts = list(folder.glob(f"{_DRAFT}*"))
     if drafts and not (folder / FILE_NAME).exists():
         names = (
@@ -151,12 +153,16 @@ def _clear_attempt(folder: Path) -> None:
             f"{FILE_NAME}.wal",
         )
         for entry in (*(folder / name for name in names), *drafts):
-            folders.remove(entry) if entry.is_dir() else entry.unlink(missing_ok=True)
+            if entry.is_dir():
+                folders.remove(entry)
+            else:
+                entry.unlink(missing_ok=True)
 
 
 def _unpack(path: Path, work: Path, key_file: Path | None, *, to_recover: bool) -> tuple[Path, Key | None]:
-    """Returns a verified center below `work`, and its key, which is not written."""
-    parts, draft = work / "parts", work / "center"
+    """Makes a verified center below `work`. Returns its folder, and its key, which is not written there."""
+    parts = work / "parts"
+    draft = work / "center"
     parts.mkdir(parents=True)
     draft.mkdir()
     manifest, secrets = center_archive.unpack_bundle(path, parts, [KEY_IN_ARCHIVE])
@@ -197,23 +203,18 @@ def _write_values(campaigns: Sequence[Campaign], folder: Path) -> None:
     cells = []
     with pq.ParquetWriter(folder / "forecast_values.parquet", _VALUES, compression="zstd") as writer:
         for campaign in campaigns:
-            experiment, names = campaign.experiment, [entrant.name for entrant in campaign.entrants]
-            cells.append(
-                pa.table(
-                    {
-                        "experiment": pa.repeat(experiment.name, len(experiment.grid)),
-                        **experiment.grid.columns(),
-                    }
-                )
-            )
+            experiment = campaign.experiment
+            names = [entrant.name for entrant in campaign.entrants]
+            name_column = pa.repeat(experiment.name, len(experiment.grid))
+            cells.append(pa.table({"experiment": name_column, **experiment.grid.columns()}))
             for round_, forecasts in campaign.forecasts(campaign.issued, lambda _, names=names: names):  # type: ignore[misc]
                 rates = [f.gridded(experiment.grid, experiment.target.magnitudes) for f in forecasts.values()]
                 columns = [
                     [experiment.name] * len(rates),
                     list(forecasts),
                     [round_.start] * len(rates),
-                    [own and own.by_cell for own in rates],
-                    [own and own.by_magnitude for own in rates],
+                    [gridded.by_cell if gridded else None for gridded in rates],
+                    [gridded.by_magnitude if gridded else None for gridded in rates],
                     [zone_probabilities(forecast, experiment) for forecast in forecasts.values()],
                 ]
                 writer.write_table(pa.table(columns, schema=_VALUES))

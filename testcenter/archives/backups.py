@@ -30,7 +30,7 @@ def back_up(database: Database, folder: Path, keep: int, now: datetime, progress
     check_folder(folder, database.folder, keep)
     with database.reading() as session:
         public_key = signatures.public_key(session)
-    if public_key is not None:  # or backups without the key would push out the last that have it
+    if public_key is not None:  # else backups without the key would replace those that have it
         signatures.matching_key(database.folder, public_key)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     mark = _mark(database)
@@ -50,7 +50,8 @@ def back_up(database: Database, folder: Path, keep: int, now: datetime, progress
         finally:
             draft.unlink(missing_ok=True)
         turns.sync_to_disk(folder)
-        for other in [other for other in earlier if other != path][keep - 1 :]:
+        older = [other for other in earlier if other != path]
+        for other in older[keep - 1 :]:
             other.unlink()
     backup_failure.forget(database.folder)
     return path
@@ -70,13 +71,13 @@ def _check(draft: Path, work: Path) -> None:
 
 
 def _mark(database: Database) -> str:
-    """It tells a center from another with the same path on another machine, and from a copy of itself."""
+    """A hash of the center's key and path. So it differs for another center, and for a copy of this one."""
     with database.reading() as session:
         return digest([signatures.public_key(session), str(database.folder.resolve())])[:12]
 
 
 def _backups(database: Database, folder: Path, mark: str) -> Iterator[tuple[datetime, Path]]:
-    """This center's, the newest first. One whose seals the center lacks is another's, whatever its name."""
+    """This center's backups, the newest first. One with seals that the center lacks is not among them."""
     for path in sorted(folder.glob(f"backup-*-{mark}.zip"), reverse=True):
         try:
             made_at = datetime.strptime(path.name, _NAME.format(mark)).replace(tzinfo=UTC)

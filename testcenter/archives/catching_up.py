@@ -1,4 +1,4 @@
-"""Giving a restored store the experiments, changes and entrants that its site was told of."""
+"""Giving a restored store the experiments, changes and entrants that its published site lists."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -19,14 +19,17 @@ from testcenter.store.enrolments import Row
 
 @dataclass(frozen=True)
 class Lack:
-    """Something that cannot come back from the site, and how to supply it; or that gave way to the site."""
+    """A note of something that cannot come back from the site, or that gave way to the site's version.
+
+    If it `is_prospective`, it stops the recovery, unless the operator declares a gap.
+    """
 
     text: str
     is_prospective: bool
 
 
 def add_models(session: Session, secrets: Secrets, contents: Mapping[str, bytes], now: datetime) -> None:
-    """`contents` has, by hash, those that the store lacks and the site holds."""
+    """`contents` has, by hash, the packed models that the store lacks and the site holds."""
     for name, kind, authors in secrets.uploaders:
         uploads.add_uploader(session, name, kind, authors, now)
     for row in secrets.models:
@@ -36,64 +39,68 @@ def add_models(session: Session, secrets: Secrets, contents: Mapping[str, bytes]
             models.add(session, folder, utc(row["added_at"]), **details)
 
 
-def drop_removed(session: Session, told: Mapping[str, SiteExperiment], published_at: datetime) -> None:
-    """Removes the experiments that were older than the site, and yet are not on it."""
+def drop_removed(session: Session, on_site: Mapping[str, SiteExperiment], published_at: datetime) -> None:
+    """Removes the experiments that were added before the site was published, and yet are not on it."""
     for name, added_at in experiments.times_added(session).items():
-        if name not in told and added_at < published_at and not ledger.has_seals(session, name):
+        if name not in on_site and added_at < published_at and not ledger.has_seals(session, name):
             experiments.remove(session, name)
 
 
 def take_experiment(
-    session: Session, name: str, told: SiteExperiment, archived_at: datetime | None, *, is_newer: bool
+    session: Session, name: str, on_site: SiteExperiment, archived_at: datetime | None, *, is_newer: bool
 ) -> list[Lack]:
-    """`is_newer` says that the site is later than the backup, whose time is `archived_at` if that is known.
+    """Brings one experiment up to the site's version of it.
 
+    `is_newer` says that the site is later than the backup, whose time is `archived_at` if that is known.
     Changes, entries and withdrawals are never undone, so those are taken from a site of any age.
     """
     settings = experiments.texts(session).get(name)
     added_at = experiments.times_added(session).get(name)
     if added_at is None:  # then it is new, unless it was removed between the site and the backup
-        is_news = is_newer or archived_at is None or archived_at <= told.added_at
+        is_news = is_newer or archived_at is None or archived_at <= on_site.added_at
     else:
-        is_news = added_at < told.added_at and not ledger.has_seals(session, name)
+        is_news = added_at < on_site.added_at and not ledger.has_seals(session, name)
     if is_news:
-        if lack := _lack_of(session, told):
+        if lack := _lack_of(session, on_site):
             return [lack]
-        experiments.save_text(session, name, told.settings, told.added_at)
-    elif settings != told.settings or (added_at != told.added_at and not is_newer):
+        experiments.save_text(session, name, on_site.settings, on_site.added_at)
+    elif settings != on_site.settings or (added_at != on_site.added_at and not is_newer):
         return []
-    return [*_take_changes(session, name, told.changes), *take_entries(session, name, told.entries)]
+    return [*_take_changes(session, name, on_site.changes), *take_entries(session, name, on_site.entries)]
 
 
-def take_entries(session: Session, name: str, told: Sequence[Row]) -> list[Lack]:
-    """The site's entrants come first. A withdrawal holds, whichever of the two has it."""
+def take_entries(session: Session, name: str, on_site: Sequence[Row]) -> list[Lack]:
+    """Merges the site's entrants with the store's, the site's first. A withdrawal in either one holds."""
     stored = {row["entrant"]: row for row in enrolments.entries(session, name)}
     has_sealed = {seal.issue.entrant for seal in ledger.seals(session, name)}
     is_prospective = name in experiments.prospective_names(session)
     merged: list[Row] = []
     lacks = []
-    for row in told:
-        held = stored.pop(row["entrant"], None)
-        is_same = held is not None and all(held[key] == row[key] for key in ("model_sha256", "options"))
-        if held is not None and is_same:
-            merged.append({**row, "withdrawn_at": row["withdrawn_at"] or held["withdrawn_at"]})
+    for row in on_site:
+        in_store = stored.pop(row["entrant"], None)
+        is_same = in_store is not None and all(
+            in_store[key] == row[key] for key in ("model_sha256", "options")
+        )
+        if in_store is not None and is_same:
+            merged.append({**row, "withdrawn_at": row["withdrawn_at"] or in_store["withdrawn_at"]})
         elif _can_enter(session, row) and row["entrant"] not in has_sealed:
             merged.append(row)
-            if held is not None:
+            if in_store is not None:
                 text = f"{quote(row['entrant'])} in {quote(name)} is now the site's entrant of that name."
                 lacks.append(Lack(text, is_prospective=False))
         else:
-            merged += [held] if held else []
+            if in_store is not None:
+                merged.append(in_store)
             lacks.append(Lack(_entrant_lack(row), is_prospective))
     enrolments.set_entries(session, name, [*merged, *stored.values()])
     return lacks
 
 
-def _take_changes(session: Session, name: str, told: Sequence[Change]) -> list[Lack]:
-    """The site's come first, since others have seen them. An experiment closes only once."""
+def _take_changes(session: Session, name: str, on_site: Sequence[Change]) -> list[Lack]:
+    """Merges the changes, the site's first since others have seen them. An experiment closes only once."""
     stored = changes.of(session, name)
-    is_closed = any(change.kind == "closed" for change in told)
-    merged = [*told, *(c for c in _beyond(stored, told) if not (is_closed and c.kind == "closed"))]
+    is_closed = any(change.kind == "closed" for change in on_site)
+    merged = [*on_site, *(c for c in _beyond(stored, on_site) if not (is_closed and c.kind == "closed"))]
     if merged != stored:
         changes.forget(session, name)
         for change in merged:
@@ -105,17 +112,17 @@ def _take_changes(session: Session, name: str, told: Sequence[Change]) -> list[L
     ]
 
 
-def _beyond(stored: Sequence[Change], told: Sequence[Change]) -> Sequence[Change]:
-    """What follows the start that the two have in common."""
+def _beyond(stored: Sequence[Change], on_site: Sequence[Change]) -> Sequence[Change]:
+    """The stored changes after the first that differs from the site's."""
     common = 0
-    while common < min(len(stored), len(told)) and stored[common] == told[common]:
+    while common < min(len(stored), len(on_site)) and stored[common] == on_site[common]:
         common += 1
     return stored[common:]
 
 
-def _lack_of(session: Session, told: SiteExperiment) -> Lack | None:
-    """An experiment cannot be held without its catalogs, its data, its records or its baseline."""
-    experiment = experiments.from_text(told.settings)
+def _lack_of(session: Session, on_site: SiteExperiment) -> Lack | None:
+    """Why the experiment cannot be stored yet, if so. It needs its catalogs, data, records and baseline."""
+    experiment = experiments.from_text(on_site.settings)
     is_prospective = experiment.mode == "prospective"
     cause = None
     try:
@@ -125,7 +132,7 @@ def _lack_of(session: Session, told: SiteExperiment) -> Lack | None:
             records.versions(session, experiment.records)
     except InputError as error:
         cause = error.cause
-    if cause is None and not _can_enter(session, told.entries[0]):
+    if cause is None and not _can_enter(session, on_site.entries[0]):
         cause = "the site does not hold its baseline. Add the experiment from its file."
     if cause is None:
         return None
@@ -133,7 +140,7 @@ def _lack_of(session: Session, told: SiteExperiment) -> Lack | None:
 
 
 def _can_enter(session: Session, row: Row) -> bool:
-    """An entrant that came as files needs those, which a site does not hold."""
+    """Whether the store has the entrant's model. One that came as files needs those, and a site has none."""
     return any(
         m.sha256 == row["model_sha256"] and not m.manifest.imported for m in models.all_models(session)
     )

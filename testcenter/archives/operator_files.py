@@ -22,7 +22,7 @@ def read(center: Path) -> dict[str, bytes]:
 
 
 def replace(center: Path, files: Mapping[str, bytes]) -> bool:
-    """Makes `files` the operator's, and says whether they were others. Those are kept in `FORMER`."""
+    """Replaces the operator's files, keeping the old ones in `FORMER`. Returns whether any differed."""
     former = read(center)
     if former == files:
         return False

@@ -93,10 +93,10 @@ def _generated(site: Path) -> set[Path]:
         return set()
 
 
-def _entries(folder: Path, but: Collection[Path] = ()) -> Iterator[Path]:
-    """The files and links below a folder. Git keeps nothing that `is_private` would know."""
+def _entries(folder: Path, excluded: Collection[Path] = ()) -> Iterator[Path]:
+    """The files and links below a folder. `.git` is skipped: `is_private` cannot read its packed files."""
     for parent, subfolders, files in os.walk(folder):
         subfolders[:] = [name for name in subfolders if name != ".git"]
         links = [name for name in subfolders if Path(parent, name).is_symlink()]
         paths = (Path(parent, name) for name in (*files, *links))
-        yield from (path for path in paths if path not in but)
+        yield from (path for path in paths if path not in excluded)

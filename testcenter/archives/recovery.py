@@ -64,7 +64,7 @@ def recover(database: Database, place: str | None, gap: str | None, now: datetim
         lacks = _catch_up(session, news, hold, now)
         if hold is None and not news.links and queries.fingerprint(session) == before:
             raise InputError("this center was not restored, or was recovered already.", database.folder)
-        taken, obstacle = _take(session, news.links, news.contents)
+        taken, obstacle = _take_seals(session, news.links, news.contents)
         if gap is None:
             _check_nothing_is_lost(lacks, obstacle, len(news.links) - taken)
         archived_at = hold.archived_at if hold else iso(now)
@@ -113,13 +113,13 @@ def _read_news(database: Database, place: str, hold: restorations.Hold | None, l
             if is_newer and secrets.operator_files:
                 packed = recovery_files.read_secret_content(site, key, secrets.operator_files)
                 files = unpack(packed)[0] if packed else None
-        contents |= _public(site, links, contents)
-        told = recovery_files.read_experiments(site)
-    return _News(site, is_newer, links, contents, new_models, told, secrets, files)
+        contents |= _public_contents(site, links, contents)
+        on_site = recovery_files.read_experiments(site)
+    return _News(site, is_newer, links, contents, new_models, on_site, secrets, files)
 
 
 def _catch_up(session: Session, news: _News, hold: restorations.Hold | None, now: datetime) -> list[Lack]:
-    """Takes all but the seals."""
+    """Takes the models, experiments, entrants and tokens from the site: all but its seals."""
     if news.site is None:
         return []
     lacks: list[Lack] = []
@@ -130,9 +130,9 @@ def _catch_up(session: Session, news: _News, hold: restorations.Hold | None, now
         if news.is_newer:
             catching_up.drop_removed(session, news.experiments, utc(news.site.head.published_at))
         archived_at = utc(hold.archived_at) if hold else None
-        for name, told in news.experiments.items():
-            lacks += catching_up.take_experiment(session, name, told, archived_at, is_newer=news.is_newer)
-            entered += told.entries
+        for name, on_site in news.experiments.items():
+            lacks += catching_up.take_experiment(session, name, on_site, archived_at, is_newer=news.is_newer)
+            entered += on_site.entries
     elif news.secrets is not None and news.is_newer:  # a site with no list has its entrants among its secrets
         entered += news.secrets.enrolments["entries"]
         for name in experiments.prospective_names(session):
@@ -143,7 +143,7 @@ def _catch_up(session: Session, news: _News, hold: restorations.Hold | None, now
 
 
 def _check_nothing_is_lost(lacks: Sequence[Lack], obstacle: str | None, seals_left: int) -> None:
-    """What is retrospective can be made again at any time. What is prospective would miss its deadlines."""
+    """Raises if something prospective cannot come back. What is retrospective can be made again."""
     cause = next((lack.text for lack in lacks if lack.is_prospective), obstacle)
     if cause is not None:
         lost = f"the last {counted(seals_left, 'seal')}" if seals_left else "it"
@@ -154,8 +154,9 @@ def _check_nothing_is_lost(lacks: Sequence[Lack], obstacle: str | None, seals_le
 
 
 def _record(session: Session, restoration: Restoration, site: Published | None) -> None:
-    """Signs it and the site's earlier ones, takes the timestamps up to it, and ends the hold."""
-    end, known = restoration.recovered, restorations.all_restorations(session)
+    """Signs this restoration and the site's earlier ones, takes the site's timestamps, and ends the hold."""
+    end = restoration.recovered
+    known = restorations.all_restorations(session)
     earlier = [r for r in (site.restorations if site else ()) if r not in known and r.recovered <= end]
     for new in (*earlier, restoration):
         restorations.add(session, new)
@@ -176,25 +177,29 @@ def _check_same_chain(database: Database, site: Published, place: str) -> None:
             raise InputError(f"its seal {link.sequence} is not this center's, so the chains differ.", place)
 
 
-def _public(site: Published, links: Sequence[Link], known: Mapping[str, bytes]) -> dict[str, bytes]:
+def _public_contents(site: Published, links: Sequence[Link], known: Mapping[str, bytes]) -> dict[str, bytes]:
     hashes = {link.record.get(name) for link in links for name in ("sha256", "experiment_sha256")}
     fetched = {digest: site.file(proof.CONTENT + digest) for digest in hashes - known.keys() if digest}
     return {digest: content for digest, content in fetched.items() if content is not None}
 
 
-def _take(session: Session, links: Sequence[Link], contents: Mapping[str, bytes]) -> tuple[int, str | None]:
+def _take_seals(
+    session: Session, links: Sequence[Link], contents: Mapping[str, bytes]
+) -> tuple[int, str | None]:
     """Adds seals until one cannot be. Returns how many it added, and why the next could not be."""
     settings = {name: sha256(text.encode()) for name, text in experiments.texts(session).items()}
     entered = {
         (name, e.name): e.model.sha256 for name in settings for e in experiments.entrants(session, name)
     }
     seals: list[Seal] = []
-    lost, obstacle = set(), None
+    lost = set()  # the numbers of retrospective seals, whose forecasts are made again
+    obstacle = None
     for link in links:
         if link.hidden:
             obstacle = f"{link} is a hidden upload, which only the key that published the site can recover."
             break
-        issue = (seal := Seal.from_record(link.record)).issue
+        seal = Seal.from_record(link.record)
+        issue = seal.issue
         if seal.hash != link.seal:
             obstacle = f"{link} was made by a newer testcenter. Upgrade it."
         elif not is_prospective(contents.get(issue.experiment_sha256)):
@@ -208,9 +213,13 @@ def _take(session: Session, links: Sequence[Link], contents: Mapping[str, bytes]
         if obstacle:
             break
         seals.append(seal)
-    issues = [(seal.issue, seal.sequence in lost) for seal in seals]
-    wanted = {h for i, gone in issues for h in (i.sha256, i.explain_sha256, i.log_sha256) if h and not gone}
-    wanted |= {issue.experiment_sha256 for issue, gone in issues if gone}
+    wanted: set[str] = set()
+    for seal in seals:
+        issue = seal.issue
+        if seal.sequence in lost:
+            wanted.add(issue.experiment_sha256)
+        else:
+            wanted.update(filter(None, (issue.sha256, issue.explain_sha256, issue.log_sha256)))
     blobs.put(session, (blobs.Blob.of(contents[digest]) for digest in sorted(wanted & contents.keys())))
     ledger.append(session, seals, lost)
     return len(seals), obstacle

@@ -23,7 +23,7 @@ MAX_BYTES = 20 * 2**20  # of a model, or of the operator's files: web hosts refu
 
 @dataclass(frozen=True)
 class SiteExperiment:
-    """An experiment as the site was told of it. `settings` is the text that its seals cover."""
+    """An experiment as the site lists it. `settings` is the text that its seals cover."""
 
     settings: str
     added_at: datetime
@@ -57,22 +57,22 @@ def for_site(session: Session, chain: Sequence[Seal], now: datetime) -> dict[str
 
 
 def read_experiments(site: Published) -> dict[str, SiteExperiment] | None:
-    """None if the release that published the site did not list them."""
+    """The site's experiments. None if it has no list of them, as before store format 5."""
     if (text := site.file(proof.EXPERIMENTS)) is None:
         return None
     return {
         name: SiteExperiment(
-            (site.file(proof.CONTENT + told["sha256"]) or b"").decode(),
-            utc(told["added_at"]),
-            [Change(row["kind"], row["value"], utc(row["changed_at"])) for row in told["changes"]],
-            told["entrants"],
+            (site.file(proof.CONTENT + listed["sha256"]) or b"").decode(),
+            utc(listed["added_at"]),
+            [Change(row["kind"], row["value"], utc(row["changed_at"])) for row in listed["changes"]],
+            listed["entrants"],
         )
-        for name, told in json.loads(text).items()
+        for name, listed in json.loads(text).items()
     }
 
 
 def read_secrets(site: Published, key: Key | None) -> Secrets | None:
-    """None if the site has none, or they are for a key that is lost."""
+    """None if the site has no secrets, or if this key does not open them."""
     if key is None or (packed := _decrypted(key, site.file(proof.PRIVATE))) is None:
         return None
     contents, about = unpack(packed)
@@ -86,7 +86,7 @@ def read_secret_content(site: Published, key: Key, digest: str) -> bytes | None:
 
 def _experiments_text(session: Session) -> bytes:
     added_at = experiments.times_added(session)
-    told = {
+    listing = {
         name: {
             "sha256": sha256(text.encode()),
             "added_at": added_at[name],
@@ -95,15 +95,15 @@ def _experiments_text(session: Session) -> bytes:
         }
         for name, text in experiments.texts(session).items()
     }
-    return json.dumps(told, indent=1, default=iso).encode()
+    return json.dumps(listing, indent=1, default=iso).encode()
 
 
 def _secrets(session: Session, chain: Sequence[Seal], now: datetime) -> dict[str, bytes]:
-    """By their place in the site. What seldom changes has a file of its own, which then keeps its bytes."""
+    """The files to encrypt, by path. What seldom changes has its own file, which then stays the same."""
     imported = {model.sha256 for model in models.all_models(session) if model.manifest.imported}
     sizes = blobs.sizes(session)
     entered = [row for row in enrolments.entered_models(session) if row["sha256"] not in imported]
-    apart = blobs.intact(
+    separate = blobs.intact(
         session, (row["sha256"] for row in entered if sizes.get(row["sha256"], 0) <= MAX_BYTES)
     )
     hidden = [seal for seal in chain if not seal.is_public(now)]
@@ -115,9 +115,9 @@ def _secrets(session: Session, chain: Sequence[Seal], now: datetime) -> dict[str
     if sum(path.stat().st_size for path in operator_files.paths(session.folder).values()) <= MAX_BYTES:
         packed = pack(operator_files.read(session.folder))
         about["operator_files"] = sha256(packed)
-        apart[about["operator_files"]] = packed
+        separate[about["operator_files"]] = packed
     hashes = [h for s in hidden for h in (s.issue.sha256, s.issue.explain_sha256, s.issue.log_sha256) if h]
-    files = {proof.PRIVATE_CONTENT + digest: content for digest, content in apart.items()}
+    files = {proof.PRIVATE_CONTENT + digest: content for digest, content in separate.items()}
     return files | {proof.PRIVATE: pack(blobs.get(session, hashes), about)}
 
 

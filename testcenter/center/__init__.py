@@ -32,7 +32,7 @@ class Center(Catalogs, Data, Models, Experiments, Results, Records, Uploads, Ope
     """A folder that holds a store, a key and a site. It keeps nothing open between calls.
 
     Times may be dates, datetimes or ISO text, and are UTC unless they say otherwise. Bad input raises
-    `InputError`. `progress` hears notes and the state of long work; `clock` tells the time.
+    `InputError`. `progress` receives notes and the progress of long work. `clock` gives the time.
     """
 
     @classmethod

@@ -24,7 +24,8 @@ class Base:
     ) -> None:
         self.folder = Path(folder).absolute()
         self._database = Database(self.folder)
-        self._progress, self._clock = progress or Progress(), clock
+        self._progress = progress or Progress()
+        self._clock = clock
 
     def sql(self, query: str) -> "pd.DataFrame":
         """One read-only query."""
@@ -39,7 +40,7 @@ class Base:
             return queries.run(session, query)
 
     def _add_bundled_models(self) -> None:
-        """So that a center made by an earlier release gets the models of this one."""
+        """Adds those that are missing, as in a center that an earlier release made."""
         folders = [read_model(manifest.parent) for manifest in sorted(bundled.MODELS.glob(f"*/{MANIFEST}"))]
         with self._database.writing() as session:
             models.add_bundled(session, folders, self._clock())

@@ -41,10 +41,10 @@ class Operations(Base):
             return signatures.signer(session).public
 
     def new_key(self) -> str:
-        """For a key that is lost or leaked: checks all but the signatures, and signs the store anew."""
+        """Replaces a lost or leaked key. The store is checked, apart from its signatures, and signed anew."""
         with self._database.writing() as session:
-            for problem in verification.verify(session, Trust(), signed=False).problems:
-                raise InputError(f"a store that fails its check is not signed anew: {problem}")
+            if problems := verification.verify(session, Trust(), signed=False).problems:
+                raise InputError(f"a store that fails its check is not signed anew: {problems[0]}")
             return signatures.adopt(session, Key.new()).public
 
     def timestamp(self, authority: str) -> Stamp:
@@ -84,9 +84,9 @@ class Operations(Base):
             return checked
         with self._database.reading() as session:
             names = list(experiments.texts(session)) if experiment is None else [experiment]
-        asked = [questions.of_experiment(self._database, name)(self._database, name) for name in names]
+        to_rerun = [questions.of_experiment(self._database, name)(self._database, name) for name in names]
         return verifying.rerun(
-            asked, checked, jobs=cores, allow_unsandboxed=allow_unsandboxed, progress=self._progress
+            to_rerun, checked, jobs=cores, allow_unsandboxed=allow_unsandboxed, progress=self._progress
         )
 
     @staticmethod
@@ -143,8 +143,8 @@ class Operations(Base):
                 )
             cls(draft.folder, progress=progress, clock=clock).recover(site, declare_gap=declare_gap)
 
-        goes_on = site is not None or declare_gap is not None
-        archiving.restore(Path(file), Path(folder), Path(key) if key else None, recover if goes_on else None)
+        recovers = site is not None or declare_gap is not None
+        archiving.restore(Path(file), Path(folder), Path(key) if key else None, recover if recovers else None)
         center = cls(folder, progress=progress, clock=clock)
         with center._database.reading() as session:
             is_held = restorations.hold(session) is not None

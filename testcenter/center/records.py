@@ -36,8 +36,8 @@ class Records(Base):
     ) -> "Imported":
         """Adds seismograms to a record set, as one version, or changes nothing.
 
-        `units`, at `gain` counts to one, is for files that state none. `events` is a catalog file, and the
-        last six are its reading options, as for `import_catalog`.
+        `units` is for files that state none, and `gain` is the counts in one such unit. `events` is a
+        catalog file, and the last six are its reading options, as for `import_catalog`.
         """
         from testcenter.early_warning.importing import add_records, read_records
         from testcenter.early_warning.waveforms import WaveformOptions

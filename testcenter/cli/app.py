@@ -65,7 +65,7 @@ def start(
 ) -> None:
     context.obj = center
     share_with_group(context, center or Path())
-    # Matplotlib would make such a folder itself, with a long warning.
+    # Without a writable home, Matplotlib would make a temporary folder itself, and print a long warning.
     if not os.access(os.environ.get("HOME", "/"), os.W_OK) and "MPLCONFIGDIR" not in os.environ:
         os.environ["MPLCONFIGDIR"] = context.with_resource(tempfile.TemporaryDirectory(prefix="testcenter-"))
         context.call_on_close(lambda: os.environ.pop("MPLCONFIGDIR"))
@@ -127,7 +127,7 @@ def run(
 ) -> None:
     """Issue, seal and score all that is due. It resumes where it stopped."""
     with opened(context) as center:
-        done = center.run(
+        summary = center.run(
             experiment,
             jobs=jobs,
             cluster=cluster,
@@ -135,11 +135,12 @@ def run(
             allow_unsandboxed=allow_unsandboxed,
         )
     show(
-        f"Forecasts: {done.sealed:,} sealed, {done.failed:,} failed, {done.late:,} late, "
-        f"{done.scored:,} scored. Rounds pending: {done.pending:,}.",
-        *[f"Failed attempts, to be tried again: {done.retrying:,}."] * bool(done.retrying),
-        f"Head of the chain: {done.head}",
+        f"Forecasts: {summary.sealed:,} sealed, {summary.failed:,} failed, {summary.late:,} late, "
+        f"{summary.scored:,} scored. Rounds pending: {summary.pending:,}."
     )
+    if summary.retrying:
+        show(f"Failed attempts, to be tried again: {summary.retrying:,}.")
+    show(f"Head of the chain: {summary.head}")
 
 
 for _command in (

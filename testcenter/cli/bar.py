@@ -56,6 +56,7 @@ class Bar(Progress):
             self._bars = None
 
     def _redraw(self) -> None:
-        if self._bars is not None and (now := time.monotonic()) - self._drawn_at > _REDRAW_SECONDS:
+        now = time.monotonic()
+        if self._bars is not None and now - self._drawn_at > _REDRAW_SECONDS:
             self._drawn_at = now
             self._bars.refresh()

@@ -124,7 +124,7 @@ def enter(
     """Enter a model, or forecast files, in an experiment."""
     from testcenter.core.times import short
 
-    if options if files else per:
+    if (files and options) or (per and not files):
         raise InputError("--options goes with a model, and --per with --files.")
     with opened(context) as center:
         if files is None:

@@ -61,16 +61,16 @@ def floatcsep(
 def _show_test(rows: Sequence["Row"]) -> None:
     """Columns that say nothing for this test are left out."""
     results = [row.result for row in rows]
-    tails = any(result.test in ("N", "NBN") for result in results)
-    figures = ("statistic", "low", "high", "t", "quantile") if not tails else ("delta1", "delta2")
+    has_two_tails = any(result.test in ("N", "NBN") for result in results)
+    figures = ("delta1", "delta2") if has_two_tails else ("statistic", "low", "high", "t", "quantile")
     columns: dict[str, Sequence[object]] = {
         "window": [str(row.window) for row in rows],
         "model": [row.model for row in rows],
         "against": [row.reference for row in rows],
         "test": [result.test for result in results] if len({r.test for r in results}) > 1 else [],
         "events": [row.events for row in rows],
-        "expected": _digits([row.expected for row in rows]),
-        **{name: _digits([row.to_dict()[name] for row in rows]) for name in figures},
+        "expected": [_digits(row.expected) for row in rows],
+        **{name: [_digits(row.to_dict()[name]) for row in rows] for name in figures},
         "verdict": [row.result.verdict if row.has_verdict else None for row in rows],
         "note": [row.note for row in rows],
     }
@@ -78,16 +78,20 @@ def _show_test(rows: Sequence["Row"]) -> None:
     show_table(list(used), zip(*used.values(), strict=True))
 
 
-def _digits(values: Sequence[float | None]) -> list[str | None]:
-    """Enough to check a result against floatCSEP's."""
-    return [None if v is None else f"{v:.6f}" if v == 0 or abs(v) >= 1e-4 else f"{v:.2e}" for v in values]
+def _digits(value: float | None) -> str | None:
+    """Enough digits to check a result against floatCSEP's."""
+    if value is None:
+        return None
+    return f"{value:.6f}" if value == 0 or abs(value) >= 1e-4 else f"{value:.2e}"
 
 
 def _show_differences(outcome: "Outcome") -> None:
     default, lasting = outcome.differences.default, outcome.differences.lasting
-    heading = "Without --compatible this would differ" if outcome.compatible else "This differs"
     if default:
-        show(f"{heading} from floatCSEP{' (--compatible gives its numbers)' * (not outcome.compatible)}:")
+        if outcome.compatible:
+            show("Without --compatible this would differ from floatCSEP:")
+        else:
+            show("This differs from floatCSEP (--compatible gives its numbers):")
         show(*(f"- {line}" for line in default), "")
     if lasting:
         show("With or without --compatible:", *(f"- {line}" for line in lasting), "")

@@ -1,4 +1,4 @@
-"""Printing. Results go to stdout, and progress and notes to stderr. Users' text never steers the terminal."""
+"""Printing. Results go to stdout, and progress and notes to stderr. Control characters are shown as `?`."""
 
 import math
 import re
@@ -69,4 +69,7 @@ def _text(value: Any) -> str:
 
 
 def _width(text: str) -> int:
-    return sum(2 if unicodedata.east_asian_width(c) in "WF" else not unicodedata.combining(c) for c in text)
+    """In a terminal's columns. An East Asian character takes two, and a combining mark none."""
+    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+    narrow = sum(unicodedata.east_asian_width(c) not in "WF" and not unicodedata.combining(c) for c in text)
+    return 2 * wide + narrow

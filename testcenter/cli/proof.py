@@ -46,7 +46,10 @@ def verify(
         "require_timestamps": require_timestamps,
     }
     folder = context.obj or Path()
-    if site := site or place or (str(folder) if (folder / HEAD).is_file() else None):
+    site = site or place
+    if not site and (folder / HEAD).is_file():
+        site = str(folder)
+    if site:
         if rerun:
             raise InputError(
                 "a site holds no models. To rerun, `restore` the center's archive and verify that."
@@ -61,10 +64,9 @@ def verify(
         show_json({"ok": verification.ok, **asdict(verification)})
     elif verification.ok:
         show(f"The chain is intact. Seals: {verification.seals:,}. Head: {verification.head}")
-        show(
-            *[f"Signed with the key {verification.public_key}"] * bool(verification.public_key),
-            *verification.notes,
-        )
+        if verification.public_key:
+            show(f"Signed with the key {verification.public_key}")
+        show(*verification.notes)
     else:
         show(*verification.problems[:100], f"The check failed. Problems: {len(verification.problems):,}.")
     raise typer.Exit(0 if verification.ok else 1)

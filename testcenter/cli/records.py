@@ -85,7 +85,7 @@ def import_(
 ) -> None:
     """Add new and changed records to a record set, as one version."""
     with opened(context) as center:
-        done = center.import_records(
+        imported = center.import_records(
             name,
             *paths,
             events=events,
@@ -99,12 +99,15 @@ def import_(
             columns=columns,
             skip_bad_rows=skip_bad_rows,
         )
-    for flag, reasons in done.flagged.items():
+    for flag, reasons in imported.flagged.items():
         say(f"Flagged as {flag}: {len(reasons):,}. Such as {reasons[0]}.")
-    changes = (
-        f"{done.added:,} added, {done.revised:,} revised" if done.added + done.revised else "nothing changed"
+    changes = "nothing changed"
+    if imported.added or imported.revised:
+        changes = f"{imported.added:,} added, {imported.revised:,} revised"
+    show(
+        f"{name}, version {imported.version}: {changes}. "
+        f"Usable: {imported.usable:,} of {imported.read:,} read."
     )
-    show(f"{name}, version {done.version}: {changes}. Usable: {done.usable:,} of {done.read:,} read.")
 
 
 @app.command("list")

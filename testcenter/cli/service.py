@@ -1,9 +1,10 @@
 """`testcenter serve`, `status` and `token`."""
 
+import getpass
 import os
 from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -20,6 +21,9 @@ from testcenter.cli.common import (
 )
 from testcenter.cli.output import say, show, show_json, show_table
 from testcenter.core.errors import InputError
+
+if TYPE_CHECKING:
+    from testcenter.service.settings import Settings
 
 tokens = group("Let authors upload their forecasts to the service.")
 
@@ -57,40 +61,43 @@ def serve(
     ] = False,
 ) -> None:
     """Keep every open experiment going, and serve the site and a JSON API."""
-    import getpass
-
     from testcenter import web
     from testcenter.center import Center
     from testcenter.service.logs import log_to_stderr
-    from testcenter.service.unit import SECRETS_FILE, systemd_unit
 
-    chosen = {key: value for key, value in context.params.items() if key not in ("systemd", "once")}
-    chosen["backups"] = backups and str(Path(backups).absolute())
+    options = {key: value for key, value in context.params.items() if key not in ("systemd", "once")}
+    options["backups"] = backups and str(Path(backups).absolute())
+    options["webhook"] = webhook or os.environ.get("TESTCENTER_WEBHOOK") or None
     folder = Center(context.obj or ".").folder
-    settings = web.Settings(**{**chosen, "webhook": webhook or os.environ.get("TESTCENTER_WEBHOOK") or None})
+    settings = web.Settings(**options)
     if systemd and once:
         raise InputError("the unit of --systemd keeps a service running. Run --once from cron.")
     if systemd:
-        given = {
-            f.name: chosen[f.name] for f in fields(settings) if chosen.get(f.name, f.default) != f.default
-        }
-        given.pop("webhook", None)  # its address is a secret
-        options = [
-            f"--{key.replace('_', '-')}{'' if value is True else f'={value}'}" for key, value in given.items()
-        ]
-        unit = systemd_unit(folder, options, getpass.getuser(), webhook=settings.webhook)
-        show(unit.text.rstrip())
-        if unit.secrets:
-            say(
-                f"Every account can read a unit, so it leaves out {', '.join(unit.secrets)}. Write each as "
-                f"NAME=VALUE into {SECRETS_FILE}, which only root needs to read."
-            )
+        _show_unit(folder, settings)
         return
     log_to_stderr()
     if once:
         raise typer.Exit(int(bool(web.serve_once(folder, settings))))
     if not web.serve(folder, settings, ready=lambda address: print(f"Serving at {address}", flush=True)):
-        os._exit(0)
+        os._exit(0)  # a normal exit would wait for the work that is still running
+
+
+def _show_unit(center: Path, settings: "Settings") -> None:
+    from testcenter.service.unit import SECRETS_FILE, systemd_unit
+
+    options = []
+    for field in fields(settings):
+        value = getattr(settings, field.name)
+        if value != field.default and field.name != "webhook":  # a webhook's address is a secret
+            flag = f"--{field.name.replace('_', '-')}"
+            options.append(flag if value is True else f"{flag}={value}")
+    unit = systemd_unit(center, options, getpass.getuser(), webhook=settings.webhook)
+    show(unit.text.rstrip())
+    if unit.secrets:
+        say(
+            f"Every account can read a unit, so it leaves out {', '.join(unit.secrets)}. Write each as "
+            f"NAME=VALUE into {SECRETS_FILE}, which only root needs to read."
+        )
 
 
 def status(
@@ -108,7 +115,8 @@ def status(
     else:
         service = state.service
         where = "not running" if service is None else f"process {service.get('pid')}"
-        where += f", at {service['address']}" if service and "address" in service else ""
+        if service and "address" in service:
+            where += f", at {service['address']}"
         show(f"Service: {where}. Seals: {state.seals:,}. Free disk: {state.free_mb:,} MB.")
         show(*(f"Problem: {problem}" for problem in state.problems))
         for title, rows in (

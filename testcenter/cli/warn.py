@@ -41,7 +41,7 @@ def warn(
     from testcenter.core.times import iso
 
     judged = warned = 0
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with opened(context) as center, suppress(KeyboardInterrupt):
             judgements = center.warn(
@@ -58,10 +58,11 @@ def warn(
             )
             with closing(judgements):
                 for judgement in judgements:
-                    judged, warned = judged + 1, warned + judgement.warning
+                    judged += 1
+                    warned += int(judgement.warning)
                     if judgement.warning or everything:
                         show(json.dumps(vars(judgement), default=iso, allow_nan=False))
                         sys.stdout.flush()
     finally:
-        signal.signal(signal.SIGTERM, earlier)
+        signal.signal(signal.SIGTERM, earlier_handler)
     say(f"P waves judged: {judged:,}. Warnings: {warned:,}.")

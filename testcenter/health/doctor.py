@@ -121,9 +121,9 @@ def _trial(method: isolation.Isolation) -> str | None:
 
 
 def _permissions(folder: Path) -> Check:
-    own = [folder, folder / FILE_NAME, folder / "site", folder / ".testcenter"]
-    own += (folder / ".testcenter").glob("*")
-    closed = [path for path in own if path.exists() and not os.access(path, os.R_OK | os.W_OK)]
+    needed = [folder, folder / FILE_NAME, folder / "site", folder / ".testcenter"]
+    needed += (folder / ".testcenter").glob("*")
+    closed = [path for path in needed if path.exists() and not os.access(path, os.R_OK | os.W_OK)]
     if not closed:
         return Check("center", "ok", f"This account can read and write {folder}.")
     cure = f"To share the center with its group, its owner runs `chmod -R g+rwX {shlex.quote(str(folder))}`."

@@ -18,7 +18,7 @@ _LOCK = Path(WORKING_FOLDER, "service.lock")
 
 @contextmanager
 def claimed(center: Path) -> Iterator[None]:
-    """The system lets go of the lock however the process ends."""
+    """Holds the lock, or raises if another service does. The system frees it however the process ends."""
     (center / _LOCK).parent.mkdir(exist_ok=True)
     with (center / _LOCK).open("a") as lock:
         for _ in range(10):  # a look by `running_service` holds it for a moment
@@ -38,7 +38,7 @@ def announce(center: Path, about: Mapping[str, Any]) -> None:
 
 
 def running_service(center: Path) -> dict[str, Any] | None:
-    """What it announced, or None if there is none."""
+    """What the running service announced of itself, or None if no service runs."""
     with suppress(FileNotFoundError), (center / _LOCK).open() as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)

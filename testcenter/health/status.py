@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
@@ -14,12 +14,15 @@ from typing import Any
 
 from testcenter.archives import backup_failure, private_files
 from testcenter.core.errors import CenterError
+from testcenter.core.schedule import Schedule
 from testcenter.core.times import short
 from testcenter.health.presence import last_run_once, running_service
 from testcenter.rounds.campaign import Campaign
 from testcenter.running import agenda
+from testcenter.seals.seal import Seal
 from testcenter.store import catalogs, feeds, incidents, ledger, restorations, signatures
 from testcenter.store.database import Database, Session
+from testcenter.store.incidents import Incident
 
 _SHOWN = 10
 _LOW_DISK_MB = 200
@@ -50,55 +53,49 @@ class Status:
 
 
 def status(database: Database, now: datetime) -> Status:
-    campaigns, service = agenda.kept(database), running_service(database.folder)
+    folder = database.folder
+    campaigns = agenda.kept(database)
+    service = running_service(folder)
     with database.reading() as session:
-        fresh, (seals, head) = list(_catalogs(session, now)), ledger.head(session)
+        catalog_rows = list(_catalogs(session, now))
+        seals, head = ledger.head(session)
         logged = incidents.latest(session, 20 * _SHOWN)
-        key, is_held = signatures.public_key(session), restorations.hold(session) is not None
-    problems = [restorations.HELD] * is_held
-    stuck = {c.experiment.name: cause for c in campaigns if (cause := agenda.obstacle(c.experiment, now))}
-    problems += (f"{name} cannot run: {cause}" for name, cause in stuck.items())
-    running = [c for c in campaigns if c.experiment.name not in stuck and agenda.is_open(c)]
-    live = [c for c in running if c.experiment.mode == "prospective"]
-    problems += (problem for campaign in live for problem in _problems(campaign, now))
-    if live and service is None and not _cron_keeps_up(live, last_run_once(database.folder), now):
+        key = signatures.public_key(session)
+        problems = [restorations.HELD] if restorations.hold(session) else []
+    running = []
+    for campaign in campaigns:
+        if cause := agenda.obstacle(campaign.experiment, now):
+            problems.append(f"{campaign.experiment.name} cannot run: {cause}")
+        elif agenda.is_open(campaign):
+            running.append(campaign)
+    live = [campaign for campaign in running if campaign.experiment.mode == "prospective"]
+    problems += (problem for campaign in live for problem in _round_problems(campaign, now))
+    schedules = [campaign.experiment.schedule for campaign in live]
+    if live and service is None and not _cron_keeps_up(schedules, last_run_once(folder), now):
         problems.append("no service is running, so nothing is issued unless `run` is called in time.")
     if key is not None and (live or service is not None):
-        problems += _key_problems(database.folder, key)
-    for row in (row for row in fresh if any(row["catalog"] in campaign.versions for campaign in live)):
-        failed = next((i for i in logged if (i.kind, i.subject) == ("sync", row["catalog"])), None)
-        if failed and row["synced_at"] and failed.happened_at > row["synced_at"]:
-            problems.append(f"the last sync of {row['catalog']} failed: {failed.message}")
-    problems += backup_failure.problems(database.folder)
-    problems += private_files.problems(database.folder)
-    problems += (
-        f"the disk of {path} has {mb} MB left." for path, mb in _low_disks([database.folder]).items()
-    )
+        problems += _key_problems(folder, key)
+    live_catalogs = {name for campaign in live for name in campaign.versions}
+    problems += _sync_problems([row for row in catalog_rows if row["catalog"] in live_catalogs], logged)
+    problems += backup_failure.problems(folder)
+    problems += private_files.problems(folder)
+    problems += (f"the disk of {path} has {mb} MB left." for path, mb in _low_disks([folder]).items())
     coming = [
         {"experiment": campaign.experiment.name, **asdict(moment)}
         for campaign in running
         for moment in agenda.moments(campaign, now)[1]
     ]
-    failures = logged[::-1] + [
-        incidents.Incident(s.sealed_at, i.status, i.experiment, i.reason or "", i.entrant, i.round_start)
-        for campaign in campaigns
-        for s in campaign.seals.values()
-        if (i := s.issue).status != "sealed"
-    ]
-    # A failure that recurs is shown once, as it last happened. An entrant's attempts end in its seal.
-    once = {(i.entrant is None and i.kind, i.subject, i.entrant, i.round_start): i for i in failures}
-    latest = sorted(once.values(), key=lambda incident: incident.happened_at, reverse=True)[:_SHOWN]
     return Status(
-        now,
-        problems,
-        service,
-        sorted(coming, key=lambda row: row["at"]),
-        fresh,
-        [asdict(incident) for incident in latest],
-        seals,
-        head,
-        shutil.disk_usage(database.folder).free // 2**20,
-        {c.experiment.name: _statuses(c) for c in campaigns},
+        now=now,
+        problems=problems,
+        service=service,
+        next=sorted(coming, key=lambda row: row["at"]),
+        catalogs=catalog_rows,
+        failures=_latest_failures(logged, (seal for c in campaigns for seal in c.seals.values())),
+        seals=seals,
+        head=head,
+        free_mb=shutil.disk_usage(folder).free // 2**20,
+        forecasts={c.experiment.name: _count_by_status(c.seals.values()) for c in campaigns},
     )
 
 
@@ -112,7 +109,7 @@ def with_full_disks(cause: str, *folders: str | Path) -> str:
 
 
 def _low_disks(folders: list[Path]) -> dict[Path, int]:
-    """The free megabytes of these folders' disks and of the temporary files', where there are few."""
+    """The disks that are nearly full, among these folders' and the temporary folder's, with their MB free."""
     by_disk: dict[int, tuple[Path, int]] = {}
     for folder in (*folders, Path(tempfile.gettempdir())):
         with suppress(OSError):
@@ -120,18 +117,42 @@ def _low_disks(folders: list[Path]) -> dict[Path, int]:
     return {folder: free_mb for folder, free_mb in by_disk.values() if free_mb < _LOW_DISK_MB}
 
 
-def _statuses(campaign: Campaign) -> dict[str, int]:
-    return {"sealed": 0, "failed": 0, "late": 0, **Counter(s.issue.status for s in campaign.seals.values())}
+def _latest_failures(logged: Sequence[Incident], seals: Iterable[Seal]) -> list[dict[str, Any]]:
+    """A failure that recurs is shown once, as it last happened. `logged` has the newest first."""
+    failures = list(reversed(logged))
+    for seal in seals:
+        issue = seal.issue
+        if issue.status != "sealed":
+            what = issue.status, issue.experiment, issue.reason or "", issue.entrant, issue.round_start
+            failures.append(Incident(seal.sealed_at, *what))
+    distinct = {}
+    for failure in failures:
+        # An entrant's attempts at a round, and the seal that ends them, are one failure.
+        kind = failure.kind if failure.entrant is None else None
+        distinct[kind, failure.subject, failure.entrant, failure.round_start] = failure
+    latest = sorted(distinct.values(), key=lambda failure: failure.happened_at, reverse=True)
+    return [asdict(failure) for failure in latest[:_SHOWN]]
 
 
-def _cron_keeps_up(live: list[Campaign], last: datetime | None, now: datetime) -> bool:
+def _count_by_status(seals: Iterable[Seal]) -> dict[str, int]:
+    return {"sealed": 0, "failed": 0, "late": 0, **Counter(seal.issue.status for seal in seals)}
+
+
+def _cron_keeps_up(schedules: Sequence[Schedule], last_run: datetime | None, now: datetime) -> bool:
     """`serve --once` must run at least once in every lead."""
-    firsts = (campaign.experiment.schedule[0] for campaign in live)
-    return last is not None and now - last < min(round_.start - round_.cutoff for round_ in firsts)
+    shortest_lead = min(schedule[0].start - schedule[0].cutoff for schedule in schedules)
+    return last_run is not None and now - last_run < shortest_lead
+
+
+def _sync_problems(catalog_rows: Sequence[dict[str, Any]], logged: Sequence[Incident]) -> Iterator[str]:
+    for row in catalog_rows:
+        failed = next((i for i in logged if (i.kind, i.subject) == ("sync", row["catalog"])), None)
+        if failed and row["synced_at"] and failed.happened_at > row["synced_at"]:
+            yield f"the last sync of {row['catalog']} failed: {failed.message}"
 
 
 def _key_problems(folder: Path, public: str) -> Iterator[str]:
-    """An account that may not read the key cannot judge it."""
+    """An account that may not read the key cannot check it, and is told of no problem."""
     path = folder / signatures.KEY_FILE
     try:
         if os.access(path, os.R_OK) or not path.exists():
@@ -141,7 +162,7 @@ def _key_problems(folder: Path, public: str) -> Iterator[str]:
 
 
 def _catalogs(session: Session, now: datetime) -> Iterator[dict[str, Any]]:
-    known = feeds.all_feeds(session)
+    synced = feeds.all_feeds(session)
     for name in catalogs.names(session):
         last = catalogs.versions(session, name)[-1]
         yield {
@@ -149,13 +170,14 @@ def _catalogs(session: Session, now: datetime) -> Iterator[dict[str, Any]]:
             "version": last.version,
             "through": last.through,
             "hours_behind": last.through and round((now - last.through) / timedelta(hours=1), 1),
-            "service": known[name].service if name in known else None,
+            "service": synced[name].service if name in synced else None,
             "synced_at": feeds.last_synced(session, name),
         }
 
 
-def _problems(campaign: Campaign, now: datetime) -> Iterator[str]:
-    name, baseline = campaign.experiment.name, campaign.entrants[0]
+def _round_problems(campaign: Campaign, now: datetime) -> Iterator[str]:
+    name = campaign.experiment.name
+    baseline = campaign.entrants[0]
     due = agenda.due(campaign, now)
     if overdue := [round_ for round_ in due if round_.start + _GRACE < now]:
         yield f"{name}: the round from {short(overdue[0].start)} has begun, and is not issued."

@@ -16,7 +16,7 @@ _SHORTEST_HEAD = 16
 
 @dataclass(frozen=True)
 class Verification:
-    """`notes` say what was shown beyond that, and what was not."""
+    """The result of a check. `notes` say what else it showed, and what it could not show."""
 
     seals: int
     head: str
@@ -31,7 +31,7 @@ class Verification:
 
 @dataclass(frozen=True)
 class Trust:
-    """What the one who verifies knows from elsewhere: an earlier seal, the key, authorities' certificates."""
+    """What the verifier knows from elsewhere: an earlier seal, the key, and authorities' certificates."""
 
     head: str | None = None
     key: str | None = None
@@ -52,7 +52,7 @@ class Trust:
 
 @dataclass(frozen=True)
 class Link:
-    """A seal's record, and the hash claimed for it. A hidden upload's has only its place in the chain."""
+    """A seal's record, and the hash claimed for it. A hidden upload's record has only its place."""
 
     record: Mapping[str, Any]
     seal: str
@@ -118,7 +118,8 @@ def lost_forecasts(
     links: Sequence[Link], restorations: Sequence[Restoration], settings: Callable[[str], bytes | None]
 ) -> set[int]:
     """The recovered seals that no longer count: a site holds no retrospective forecast to recover."""
-    recovered = [k for k in links if not k.hidden and any(k.sequence in r.sequences for r in restorations)]
+    shown = (link for link in links if not link.hidden)
+    recovered = [link for link in shown if any(link.sequence in r.sequences for r in restorations)]
     hashes = {link.record["experiment_sha256"] for link in recovered}
     retrospective = {digest_ for digest_ in hashes if not is_prospective(settings(digest_))}
     return {link.sequence for link in recovered if link.record["experiment_sha256"] in retrospective}
@@ -131,10 +132,14 @@ def check_links(
     restorations: Sequence[Restoration] = (),
     lost: Collection[int] = (),
 ) -> Iterator[str]:
-    """`prospective` names the experiments that have deadlines, and `lost` is from `lost_forecasts`."""
-    sequence, previous, seen = 0, GENESIS, dict[tuple[str, str, datetime], Link]()
+    """Yields each problem of the chain: a gap, an edit, a second forecast for a round, a missed deadline.
+
+    `prospective` names the experiments that have deadlines, and `lost` is from `lost_forecasts`.
+    """
+    sequence, previous = 0, GENESIS
+    seen: dict[tuple[str, str, datetime], Link] = {}
     declared = {None, *(restoration.sha256 for restoration in restorations)}
-    latest: datetime | None = None
+    latest: datetime | None = None  # a seal was made no earlier than any seal before it
     for link in links:
         if link.sequence != sequence + 1:
             yield f"the chain has a gap: {link.sequence - sequence - 1:,} missing before {link}."
@@ -159,9 +164,8 @@ def check_links(
         seen[key] = link
         if _counts(link, prospective) and latest >= _deadline(link):
             yield f"{link} counts as on time, but it entered the chain after its deadline."
-    if earlier_head and not any(
-        seal.startswith(earlier_head) for seal in (GENESIS, *(k.seal for k in links))
-    ):
+    heads = [GENESIS, *(link.seal for link in links)]
+    if earlier_head and not any(head.startswith(earlier_head) for head in heads):
         gaps = "".join(f" {restoration}" for restoration in restorations if restoration.gap is not None)
         yield f"the seal {earlier_head} is not in the chain, which was cut or rewritten since.{gaps}"
 
@@ -170,13 +174,15 @@ def unproven(
     links: Sequence[Link], prospective: Collection[str], stamped_at: Mapping[int, datetime]
 ) -> tuple[list[Link], int]:
     """The prospective forecasts with no timestamp from before their round, and how many there are in all."""
-    unstamped, count = [], 0
-    earliest: datetime | None = None
+    unstamped = []
+    count = 0
+    earliest: datetime | None = None  # a timestamp covers its own seal and every seal before it
     for link in reversed(links):
         earliest = min(filter(None, (earliest, stamped_at.get(link.sequence))), default=None)
         if not link.hidden and _counts(link, prospective):
             count += 1
-            unstamped += [link] * (earliest is None or earliest >= link.time("round_start"))
+            if earliest is None or earliest >= link.time("round_start"):
+                unstamped.append(link)
     return unstamped[::-1], count
 
 

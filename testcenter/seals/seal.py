@@ -74,7 +74,7 @@ class Seal:
 
     @property
     def record(self) -> dict[str, Any]:
-        """As JSON values. Empty fields are left out, so that a later release can add some and still agree."""
+        """As JSON values. Empty fields are left out, so that adding a field changes no older hash."""
         values = {**vars(self.issue), **vars(self), "issue": None}
         return {
             key: iso(value) if isinstance(value, datetime) else value

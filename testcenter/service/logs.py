@@ -27,14 +27,15 @@ class _Lines(logging.Formatter):
 
 
 def log_to_stderr() -> None:
-    """The libraries' warnings too, so that every line is JSON."""
+    """Sends the log to stderr. The libraries' warnings go through it too, so that every line is JSON."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Lines())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
-    logging.raiseExceptions = False  # a log on a full disk is lost, and no more
+    logging.raiseExceptions = False  # on a full disk, the line is lost and the service goes on
     _LOGGER.setLevel(logging.INFO)
 
 
 def log(event: str, message: str, *, level: int = logging.INFO, bug: bool = False, **fields: Any) -> None:
+    """`fields` become keys of the line. With `bug`, the line has the current exception's traceback."""
     _LOGGER.log(level, "%s", message, exc_info=bug, extra={"fields": {"event": event, **fields}})

@@ -11,7 +11,7 @@ from testcenter.sources.http import check_url
 
 @dataclass(frozen=True)
 class Settings:
-    """`poll_seconds` is how often it looks for what other commands have changed."""
+    """The options of `serve`. `poll_seconds` is how often the service looks for other commands' changes."""
 
     host: str = "127.0.0.1"
     port: int = 8000

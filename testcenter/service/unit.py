@@ -84,7 +84,7 @@ def _is_secret(name: str, value: str) -> bool:
 
 
 def _assignment(name: str, value: str) -> str:
-    """Unlike a command, it has no use for `$`, which therefore stays single."""
+    """systemd expands `$` in a command but not in `Environment=`, so here it is not doubled."""
     if not (name + value).isprintable():
         raise InputError(
             f"systemd cannot take {name}, which has a control character or is not UTF-8. Change or unset it."
@@ -94,4 +94,5 @@ def _assignment(name: str, value: str) -> str:
 
 def _quoted(word: str) -> str:
     text = word.replace("\\", "\\\\").replace('"', '\\"').replace("%", "%%")
-    return text if text and not set(text) & set(" \\';") else f'"{text}"'
+    is_plain = text and not set(text) & set(" \\';")
+    return text if is_plain else f'"{text}"'

@@ -22,9 +22,10 @@ _ATTEMPTS = 5
 
 @dataclass(frozen=True)
 class Published:
-    """A site's proof. `stamps` are by sequence number, and `file` gives a file only as it was signed.
+    """A site's proof. `stamps` are by sequence number.
 
-    It gives None for a file that the site never had, and raises if one has changed since the check.
+    `file` gives a file only as it was signed. It gives None for a file that the site never had, and raises
+    if one has changed since the check.
     """
 
     head: proof.Head
@@ -37,19 +38,21 @@ class Published:
 def verify_site(place: str, trust: Trust) -> Verification:
     """`place` is a folder or a URL."""
     with opened_site(place) as fetch:
-        return _steady(place, fetch, trust, "")[0]
+        return _check_until_steady(place, fetch, trust, "")[0]
 
 
 def read_site(place: str, fetch: Fetch, trust: Trust) -> Published:
     """Checks the proof, and not the pages."""
-    checked, published = _steady(place, fetch, trust, "proof/")
+    checked, published = _check_until_steady(place, fetch, trust, "proof/")
     if published is None or not checked.ok:
         raise InputError(f"the site does not verify: {checked.problems[0]}", place)
     return published
 
 
-def _steady(place: str, fetch: Fetch, trust: Trust, below: str) -> tuple[Verification, Published | None]:
-    """Starts again if the site is published meanwhile, and then reads only the files that changed."""
+def _check_until_steady(
+    place: str, fetch: Fetch, trust: Trust, below: str
+) -> tuple[Verification, Published | None]:
+    """Checks the files whose names start with `below`. Starts again if the site is published meanwhile."""
     good: set[tuple[str, str]] = set()
     for _ in range(_ATTEMPTS):
         if (text := fetch(proof.HEAD)) is None:
@@ -67,9 +70,11 @@ def _steady(place: str, fetch: Fetch, trust: Trust, below: str) -> tuple[Verific
 def _check(
     head: proof.Head, fetch: Fetch, trust: Trust, below: str, good: set[tuple[str, str]]
 ) -> tuple[Verification, Published]:
-    """`good` has the names and hashes of the files that were read already, and gains the others."""
-    key, listing = trust.key or head.public_key or "", fetch(proof.FILES) or b"{}"
-    problems, kept = [], {}
+    """`good` has the name and hash of each file that has passed, so that a second attempt can skip it."""
+    key = trust.key or head.public_key or ""
+    listing = fetch(proof.FILES) or b"{}"
+    problems = []
+    kept = {}  # the files that are parsed below
     if trust.key not in (None, head.public_key):
         problems.append(f"the site is signed with another key: {head.public_key}.")
     if not is_signed(key, proof.site_statement(head.published_at, listing), head.site_signature):
@@ -110,7 +115,7 @@ def _check(
     prospective, bad_rounds = _check_rounds(whole, settings)
     problems += bad_rounds
     problems += check_links(links, prospective, trust.head, restorations, lost)
-    problems += _contents(whole, hashes, prospective, utc(head.published_at))
+    problems += _content_problems(whole, hashes, prospective, utc(head.published_at))
     replies = {int(name.removeprefix(proof.STAMPS).removesuffix(".tsr")): kept[name] for name in kept}
     bad_stamps, notes = check_stamps(links, replies, prospective, trust)
     notes += map(str, restorations)
@@ -125,7 +130,7 @@ def _check(
 
 
 def _check_rounds(links: Sequence[Link], settings_by_hash: Fetch) -> tuple[set[str], list[str]]:
-    """Holds each seal against its experiment's settings. Returns the prospective experiments, and problems."""
+    """Checks each seal against its experiment. Returns the prospective experiments' names, and problems."""
     known: dict[str, tuple[str, Schedule | None]] = {}
     prospective, problems = set(), []
     for link in (link for link in links if not link.hidden):
@@ -154,7 +159,7 @@ def _is_a_round_of(schedule: Schedule, link: Link) -> bool:
     return (round_.start, round_.end, round_.cutoff) == (start, end, cutoff)
 
 
-def _contents(
+def _content_problems(
     links: Sequence[Link], hashes: dict[str, str], prospective: set[str], published: datetime
 ) -> Iterator[str]:
     for link in links:

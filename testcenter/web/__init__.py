@@ -1,4 +1,4 @@
-"""The service's face: the site, a JSON API, and uploads."""
+"""What the service offers over HTTP: the site, a JSON API, and uploads."""
 
 from testcenter.service.settings import Settings
 from testcenter.web.serving import serve, serve_once

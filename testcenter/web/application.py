@@ -26,12 +26,12 @@ from testcenter.web.teams import Teams
 def application(
     center: Center, settings: Settings, clock: Clock, state: Callable[[], dict[str, Any]]
 ) -> FastAPI:
-    """`state` tells what the scheduler is doing. The usual pages of API docs would load from other hosts."""
+    """`state` tells what the scheduler is doing."""
     app = FastAPI(
         title="testcenter",
         version=__version__,
         openapi_url="/api/openapi.json",
-        docs_url=None,
+        docs_url=None,  # those pages would load scripts from other hosts
         redoc_url=None,
     )
     context = Context(center, clock)
@@ -56,9 +56,9 @@ def _error(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
         return answer({"error": f"{first['loc'][-1]}: {first['msg']}"}, 422)
-    if isinstance(error, InputError):
-        status = 403 if isinstance(error, NotAllowed) else 409 if isinstance(error, Closed) else 422
-        return answer({"error": str(error)}, status)
+    for kind, status in ((NotAllowed, 403), (Closed, 409), (InputError, 422)):
+        if isinstance(error, kind):
+            return answer({"error": str(error)}, status)
     log("request", str(error), level=logging.ERROR, path=request.url.path)
     return answer(
         {"error": "the center cannot use its store just now. Try again."}, 503, {"Retry-After": "60"}

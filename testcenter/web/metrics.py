@@ -26,16 +26,17 @@ def render(health: Mapping[str, Any]) -> str:
         if value is not None:
             pairs = ",".join(f'{key}="{_escaped(text)}"' for key, text in labels.items())
             number = value.timestamp() if isinstance(value, datetime) else float(value)
-            lines[name].append(f"testcenter_{name}{f'{{{pairs}}}' * bool(pairs)} {number!r}\n")
+            selector = f"{{{pairs}}}" if pairs else ""
+            lines[name].append(f"testcenter_{name}{selector} {number!r}\n")
     return "".join(
-        f"# HELP testcenter_{name} {_GAUGES[name]}\n# TYPE testcenter_{name} gauge\n{''.join(own)}"
-        for name, own in lines.items()
-        if own
+        f"# HELP testcenter_{name} {_GAUGES[name]}\n# TYPE testcenter_{name} gauge\n{''.join(samples)}"
+        for name, samples in lines.items()
+        if samples
     )
 
 
 def _samples(health: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, str], float | datetime | None]]:
-    """A store that does not answer leaves most of them out."""
+    """Each sample's name, labels and value. Most are missing while the store does not answer."""
     service = health["service"]
     yield "healthy", {}, health["healthy"]
     yield "problems", {}, len(health["problems"])

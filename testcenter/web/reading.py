@@ -1,6 +1,7 @@
-"""The routes that anyone may read. None shows an upload before its deadline, but to its own team."""
+"""The routes that anyone may read. Before its deadline, an upload is shown only to its own team."""
 
 import tempfile
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +11,9 @@ from fastapi import APIRouter, HTTPException, Request, Response
 
 from testcenter.center import Center
 from testcenter.core.errors import InputError
+from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.names import slug
+from testcenter.core.schedule import Round
 from testcenter.core.times import short
 from testcenter.formats.models.model_input import cells_file
 from testcenter.rounds.campaign import Campaign
@@ -23,7 +26,8 @@ Form = Literal["csv", "dat", "xml", "hdf5", "zones"]
 
 
 def routes(context: Context, teams: Teams) -> APIRouter:
-    router, center = APIRouter(prefix="/api/experiments"), context.center
+    router = APIRouter(prefix="/api/experiments")
+    center = context.center
 
     @router.get("")
     async def experiments(request: Request) -> Response:
@@ -32,7 +36,7 @@ def routes(context: Context, teams: Teams) -> APIRouter:
             rows = [dict(zip(listing.columns, row, strict=True)) for row in listing.rows]
             return answer([{**row, "slug": slug(row["experiment"])} for row in rows])
 
-        return await context.read(lambda: context.kept(request, "experiments", work))
+        return await context.read(lambda: context.cached(request, "experiments", work))
 
     @router.get("/{experiment}")
     async def settings(experiment: str, request: Request) -> Response:
@@ -40,11 +44,10 @@ def routes(context: Context, teams: Teams) -> APIRouter:
 
         def work() -> Response:
             campaign = context.campaign(experiment)
-            coming = context.next_round(campaign.experiment)
-            return context.kept(
-                request,
-                ("settings", campaign.experiment.name, coming),
-                lambda: answer({**_settings(campaign), "next_round": coming and asdict(coming)}),
+            next_round = context.next_round(campaign.experiment)
+            key = "settings", campaign.experiment.name, next_round
+            return context.cached(
+                request, key, lambda: _settings(campaign.experiment, campaign.entrants, next_round)
             )
 
         return await context.read(work)
@@ -55,7 +58,7 @@ def routes(context: Context, teams: Teams) -> APIRouter:
             grid = context.campaign(experiment).experiment.grid
             return Response(cells_file(grid, "csv"), media_type="text/csv")
 
-        return await context.read(lambda: context.kept(request, ("cells", experiment), work))
+        return await context.read(lambda: context.cached(request, ("cells", experiment), work))
 
     @router.get("/{experiment}/leaderboard")
     async def leaderboard(experiment: str, request: Request) -> Response:
@@ -64,7 +67,7 @@ def routes(context: Context, teams: Teams) -> APIRouter:
         def work() -> Response:
             return answer(center.board(context.experiment_name(experiment)).to_dict())
 
-        return await context.read(lambda: context.kept(request, ("leaderboard", experiment), work))
+        return await context.read(lambda: context.cached(request, ("leaderboard", experiment), work))
 
     @router.get("/{experiment}/forecasts")
     async def forecasts(experiment: str, request: Request) -> Response:
@@ -73,7 +76,7 @@ def routes(context: Context, teams: Teams) -> APIRouter:
         def work() -> Response:
             seals = context.campaign(experiment).seals
             key = "forecasts", experiment, len(seals)
-            return context.kept(request, key, lambda: answer([_record(seal) for seal in seals.values()]))
+            return context.cached(request, key, lambda: answer([_record(seal) for seal in seals.values()]))
 
         return await context.read(work)
 
@@ -85,49 +88,44 @@ def routes(context: Context, teams: Teams) -> APIRouter:
 
         With its token, a team also gets its own upload while that is hidden.
         """
-        is_own = await teams.is_sent_by(request, experiment, entrant)
+        is_teams_own = await teams.is_sent_by(request, experiment, entrant)
 
         def work() -> Response:
             campaign = context.campaign(experiment)
             name = named(entrant, (listing.name for listing in campaign.entrants), "entrant")
-            if is_own:
+            if is_teams_own:
                 campaign = Campaign.load(context.database, campaign.experiment.name)
-            seal = _seal_of(campaign, name, context.date(campaign.experiment, date))
+            seal = _seal_of(campaign.seals, name, context.date(campaign.experiment, date))
             if format is None:
                 return answer(_record(seal))
-            return context.kept(request, (seal.hash, format), lambda: _exported(center, seal, format))
+            return context.cached(request, (seal.hash, format), lambda: _exported(center, seal, format))
 
         return await context.read(work)
 
     return router
 
 
-def _settings(campaign: Campaign) -> dict[str, Any]:
-    own = campaign.experiment
-    entrants = [
+def _settings(experiment: Experiment, entrants: Sequence[Entrant], next_round: Round | None) -> Response:
+    listed = [
         {"entrant": e.name, "slug": slug(e.name), "model": str(e.model), "kind": e.model.manifest.kind}
         | {"first_round": e.first_round, "withdrawn_at": e.withdrawn_at}
-        for e in campaign.entrants
+        for e in entrants
     ]
-    zones = [{k: v for k, v in zone.items() if k != "chronology"} for zone in own.settings["zones"]]
-    return {
-        **own.settings,
-        "magnitudes": own.target.magnitudes.tolist(),
-        "zones": zones,
-        "entrants": entrants,
-    }
+    zones = [{k: v for k, v in zone.items() if k != "chronology"} for zone in experiment.settings["zones"]]
+    settings = {**experiment.settings, "magnitudes": experiment.target.magnitudes.tolist(), "zones": zones}
+    return answer({**settings, "entrants": listed, "next_round": asdict(next_round) if next_round else None})
 
 
-def _seal_of(campaign: Campaign, entrant: str, when: datetime) -> Seal:
-    """Of rounds that overlap, the last to begin."""
-    for (name, start), seal in reversed(list(campaign.seals.items())):
+def _seal_of(seals: Mapping[tuple[str, datetime], Seal], entrant: str, when: datetime) -> Seal:
+    """The entrant's seal for the round that holds `when`. If several do, it is the last to begin."""
+    for (name, start), seal in reversed(list(seals.items())):
         if name == entrant and start <= when < seal.issue.round_end:
             return seal
     raise HTTPException(404, f"no forecast of this entrant for {short(when)} is public.")
 
 
 def _exported(center: Center, seal: Seal, form: Form) -> Response:
-    """The caller has decided who may see it, so it is exported as at its deadline."""
+    """The caller has checked who may see it. A clock set to the deadline lets `export` show an upload."""
     issue = seal.issue
     with tempfile.TemporaryDirectory(prefix="testcenter-") as folder:
         path = Path(folder, f"forecast.{'csv' if form == 'zones' else form}")

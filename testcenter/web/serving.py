@@ -23,7 +23,8 @@ from testcenter.service.settings import Settings
 from testcenter.web.application import application
 
 _GRACE_SECONDS = 20
-# A page needs the interpreter some twenty times, and a busy thread keeps it this long each time.
+# A request takes Python's lock many times, and each time waits this long for a busy thread to let go.
+# With the default of 5 ms, `/health` takes three times as long behind 50 readers.
 _SWITCH_SECONDS = 0.0005
 
 
@@ -37,15 +38,17 @@ def serve(
 ) -> bool:
     """Runs until SIGTERM or SIGINT, or else until `stop` is set. `ready` is told the address.
 
-    Returns whether all work came to rest. What did not is safe to cut off by leaving the process.
+    Returns whether all work ended in time. It is safe to leave the process even if some did not.
     """
-    settings, center = settings or Settings(), Center(folder, clock=clock)
+    settings = settings or Settings()
+    center = Center(folder, clock=clock)
     stop = stop or _on_signal()
     with presence.claimed(center.folder), _listen(settings.host, settings.port) as listener:
         host, port = listener.getsockname()[:2]
         address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
-        key, scheduler = center.public_key(), Scheduler(center.folder, settings, clock)
-        # FastAPI hides this warning of its own making in a way that fails beside other threads.
+        key = center.public_key()
+        scheduler = Scheduler(center.folder, settings, clock)
+        # FastAPI causes this warning and hides it, but its way of hiding it is not thread-safe.
         warnings.filterwarnings("ignore", "The '.*' attribute with value", module="pydantic")
         app = application(center, settings, clock, scheduler.state)
         quiet: dict[str, Any] = {"log_config": None, "access_log": False, "server_header": False}
@@ -54,7 +57,7 @@ def serve(
         )
         server = uvicorn.Server(config)
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-        usual = sys.getswitchinterval()
+        usual_switch_seconds = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_SECONDS)
         thread.start()
         scheduler.start()
@@ -71,7 +74,7 @@ def serve(
             server.should_exit = True
             at_rest = scheduler.stop(_GRACE_SECONDS)
             thread.join(10)
-            sys.setswitchinterval(usual)
+            sys.setswitchinterval(usual_switch_seconds)
             log(
                 "stop", "stopped." if at_rest else "stopped, cutting off work that resumes at the next start."
             )

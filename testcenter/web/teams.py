@@ -16,7 +16,8 @@ from testcenter.store.database import Database
 
 class Teams:
     def __init__(self, database: Database, per_hour: int) -> None:
-        self._database, self._per_hour = database, per_hour
+        self._database = database
+        self._per_hour = per_hour
         self._times: defaultdict[object, deque[float]] = defaultdict(deque)
 
     async def admit(self, request: Request, experiment: str, entrant: str) -> tuple[str, str]:
@@ -30,13 +31,13 @@ class Teams:
                 401, "send a good token as `Authorization: Bearer TOKEN`.", {"WWW-Authenticate": "Bearer"}
             )
         self._spend((holder, request.method == "GET"))  # reading uses up no uploads
-        if not _names(holder, experiment, entrant):
+        if not _is_named(holder, experiment, entrant):
             raise HTTPException(403, "this token is not good for this entrant.")
         return holder
 
     async def is_sent_by(self, request: Request, experiment: str, entrant: str) -> bool:
         holder = await self._holder(request)
-        return holder is not None and _names(holder, experiment, entrant)
+        return holder is not None and _is_named(holder, experiment, entrant)
 
     async def _holder(self, request: Request) -> tuple[str, str] | None:
         def look_up() -> tuple[str, str] | None:
@@ -46,7 +47,9 @@ class Teams:
         return await run_in_threadpool(look_up) if token_of(request) else None
 
     def _spend(self, key: object) -> None:
-        now, times = time.monotonic(), self._times[key]
+        """Counts a request against the hourly allowance of `key`, or refuses it."""
+        now = time.monotonic()
+        times = self._times[key]
         while times and times[0] <= now - 3600:
             times.popleft()
         if len(times) >= self._per_hour:
@@ -60,5 +63,6 @@ def token_of(request: Request) -> str:
     return token.strip() if scheme.lower() == "bearer" else ""
 
 
-def _names(holder: tuple[str, str], *given: str) -> bool:
-    return all(name in (own, slug(own)) for name, own in zip(given, holder, strict=True))
+def _is_named(holder: tuple[str, str], *given: str) -> bool:
+    """Whether a URL's experiment and entrant are the holder's, by name or by slug."""
+    return all(in_url in (name, slug(name)) for in_url, name in zip(given, holder, strict=True))

@@ -21,7 +21,9 @@ _PATH = "/api/experiments/{experiment}/forecasts/{entrant}/{date}"
 
 
 def routes(context: Context, teams: Teams, settings: Settings) -> APIRouter:
-    router, center, parsing = APIRouter(), context.center, asyncio.Semaphore(2)
+    router = APIRouter()
+    center = context.center
+    parsing = asyncio.Semaphore(2)  # uploads that may be parsed at once
 
     def when(experiment: str, date: str) -> datetime:
         with context.database.reading() as session:
