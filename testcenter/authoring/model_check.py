@@ -78,14 +78,22 @@ def first_run(
     model = Model(replace(manifest, limits=limits), sha256(folder.packed))
     with database.reading() as session:
         pinned = models.installed(session, model)
+
+    def run_for_a_minute(host: Host, entrant: Entrant) -> Trial:
+        trial = kind.run_once(host, entrant)
+        if host.timed_out and limits != manifest.limits:  # within its own limit it might have finished
+            progress.note(
+                f"{manifest.name} had not finished the sample round after a minute, and was stopped."
+            )
+            return replace(trial, problem=None)
+        return trial
+
     try:
-        problem = _sample(kind.run_once, model, folder.packed, {}, progress, database, pinned).problem
+        problem = _sample(run_for_a_minute, model, folder.packed, {}, progress, database, pinned).problem
     except HostFault as fault:
         progress.note(f"warning: {manifest.name} was not run, since this machine cannot run it: {fault}")
         return
-    if problem and "past its time limit" in problem and limits != manifest.limits:
-        progress.note(f"{manifest.name} had not finished the sample round after a minute, and was stopped.")
-    elif problem:
+    if problem:
         progress.note(
             f"warning: {manifest.name} failed the sample round: {problem}\n"
             "`testcenter model check` shows what it printed, and `model try` runs it on your own rounds."

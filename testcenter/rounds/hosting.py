@@ -41,6 +41,7 @@ class Host:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self.cancel = threading.Event()
+        self.timed_out = False  # whether any step has run past its time limit
         self._settings: dict[str, Setting | Container] = {}
         self._environments: dict[str, Environment | None] = {}
         self._unusable: dict[str, str] = {}
@@ -148,6 +149,7 @@ class Host:
                 raise
             self._unusable[entrant.model.sha256] = str(fault)
             return _host_fault(str(fault))
+        self.timed_out |= outcome.timed_out
         if outcome.failure and shutil.disk_usage(self.workspace.work).free < _LEAST_ROOM_BYTES:
             raise HostFault(f"{self.workspace.private}: the disk is full.")
         if outcome.failure and entrant.model.sha256 == self.workspace.debugged:

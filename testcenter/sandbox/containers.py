@@ -22,8 +22,8 @@ from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.model import Limits
 from testcenter.core.packing import digest
 from testcenter.sandbox import folders
-from testcenter.sandbox.faults import Cancelled, HostFault, MemoryLimit, ModelFailure
-from testcenter.sandbox.process import FOLDERS, Log, describe_exit, model_variables
+from testcenter.sandbox.faults import Cancelled, HostFault, MemoryLimit, ModelFailure, TimeLimit
+from testcenter.sandbox.process import FOLDERS, Log, exit_failure, model_variables
 from testcenter.sandbox.runner import Outcome, failed
 from testcenter.sandbox.view import SDK_ROOT, sdk_mounts
 from testcenter.sandbox.watch import check_disk, check_family, data_backstop, family_of, task_limit
@@ -155,7 +155,7 @@ class ContainerRunner:
                     f"it was killed, most likely at its memory limit of {limits.memory_mb:,} MB."
                 )
             if code:
-                raise ModelFailure(describe_exit(code))
+                raise exit_failure(code)
             files = folders.collect(self._folder / "output", limits.max_output_mb * 2**20)
             return Attempt(code, Outcome(files, log.take()))
         except (ModelFailure, InputError) as failure:
@@ -191,8 +191,8 @@ class ContainerRunner:
                         log.add(data)
                     if container.cancel.is_set():
                         raise Cancelled
-                    if time.monotonic() - begun > (seconds := container.limits.timeout_seconds):
-                        raise ModelFailure(f"it ran past its time limit of {seconds:g} s.")
+                    if time.monotonic() - begun > container.limits.timeout_seconds:
+                        raise TimeLimit(container.limits.timeout_seconds)
                     check_disk(self._folder, container.limits)
                     if container.watched and (first_process := first_process or self._first_process()):
                         # Processes and threads share one limit, as under an engine's own.

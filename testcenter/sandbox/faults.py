@@ -11,6 +11,17 @@ class ModelFailure(Exception):
     """The model, not the center, is at fault."""
 
 
+class Crash(ModelFailure):
+    """The model exited with an error code, so the last line that it printed may say why."""
+
+
+class TimeLimit(ModelFailure):
+    """The model was stopped at its time limit."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__(f"it ran past its time limit of {seconds:g} s.")
+
+
 class MemoryLimit(ModelFailure):
     """The model was stopped at its memory limit."""
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from testcenter.core.model import Limits
 from testcenter.sandbox import folders
-from testcenter.sandbox.faults import Cancelled, HostFault, ModelFailure
+from testcenter.sandbox.faults import Cancelled, Crash, HostFault, ModelFailure, TimeLimit
 from testcenter.sandbox.isolation import Isolation, came_into_force, has_mounts, wrap
 from testcenter.sandbox.libraries import PYTHON
 from testcenter.sandbox.view import LAUNCHER, Mount, View
@@ -135,9 +135,7 @@ class Process:
                 raise Cancelled
             if (now := time.monotonic()) - watched >= _WATCH_SECONDS:
                 if now - begun > self.setting.limits.timeout_seconds and not self.setting.terminal:
-                    raise ModelFailure(
-                        f"it ran past its time limit of {self.setting.limits.timeout_seconds:g} s."
-                    )
+                    raise TimeLimit(self.setting.limits.timeout_seconds)
                 # A look costs time too, so a long step is watched less often.
                 watches += 1
                 if watches <= _CLOSE_WATCHES or watches % 4 == 0:
@@ -289,12 +287,13 @@ def model_variables(paths: Mapping[str, str]) -> dict[str, str]:
     }
 
 
-def describe_exit(code: int) -> str:
+def exit_failure(code: int) -> ModelFailure:
+    """A negative `code` is the signal that killed the model."""
     if code >= 0:
-        return f"it exited with code {code}."
+        return Crash(f"it exited with code {code}.")
     if code == -signal.SIGXFSZ:
-        return "it wrote a file past its output size limit."
-    return f"it was killed by signal {-code}."
+        return ModelFailure("it wrote a file past its output size limit.")
+    return ModelFailure(f"it was killed by signal {-code}.")
 
 
 def _task_backstop(setting: Setting) -> int:

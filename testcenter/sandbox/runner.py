@@ -10,8 +10,8 @@ from pathlib import Path
 from testcenter.core.errors import InputError, printable, quote
 from testcenter.sandbox import folders
 from testcenter.sandbox.compiled import Compiled
-from testcenter.sandbox.faults import ModelFailure
-from testcenter.sandbox.process import Process, Setting, describe_exit
+from testcenter.sandbox.faults import Crash, ModelFailure, TimeLimit
+from testcenter.sandbox.process import Process, Setting, exit_failure
 from testcenter.sandbox.view import PATHS_SETTING
 from testcenter.sandbox.watch import check_disk
 
@@ -30,6 +30,7 @@ class Outcome:
     log: str
     failure: str | None = None
     host_fault: bool = False
+    timed_out: bool = False
 
 
 class Runner:
@@ -60,7 +61,7 @@ class Runner:
             assert self._process is not None
             check_disk(self._folder, self._setting.limits)
             if code != 0:
-                raise ModelFailure(describe_exit(code))
+                raise exit_failure(code)
             files = folders.collect(self._folder / "output", self._setting.limits.max_output_mb * 2**20)
             return Outcome(files, self._process.log.take())
         except (ModelFailure, InputError) as failure:
@@ -136,7 +137,8 @@ def _hidden_program(log: str, command: Sequence[str]) -> str | None:
 
 
 def failed(failure: Exception, log: str) -> Outcome:
-    last = log.strip().splitlines()[-1:] if str(failure).startswith("it exited") else []
-    return Outcome(
-        {}, log, " Last line: ".join([str(failure), *(printable(line.strip()[:300]) for line in last)])
-    )
+    reason = str(failure)
+    if isinstance(failure, Crash) and log.strip():
+        last_line = log.strip().splitlines()[-1].strip()
+        reason += f" Last line: {printable(last_line[:300])}"
+    return Outcome({}, log, reason, timed_out=isinstance(failure, TimeLimit))
