@@ -50,12 +50,12 @@ def round_log(session: Session, experiment: str, entrant: str, when: datetime, n
     begun = [issue for issue in issues if issue.round_start <= when < issue.round_end]
     if not begun:
         span = f"from {short(issues[0].round_start)} to {short(issues[-1].round_end)}" if issues else ""
-        own = (
+        span = (
             f"Its rounds run {span}."
             if issues
             else f"`testcenter run` issues its rounds from {short(schedule.start)}."
         )
-        raise InputError(f"{quote(entrant)} has no sealed round that holds {short(when)}. {own}")
+        raise InputError(f"{quote(entrant)} has no sealed round that holds {short(when)}. {span}")
     return round_logs(session, experiment, begun[-1:], files=True)[0]
 
 

@@ -168,6 +168,8 @@ def _sample_peers(experiment: Experiment) -> dict[str, bytes]:
     """Two made-up rivals, which expect one and two events spread evenly, and no finished round."""
     area, magnitudes = experiment.grid.area_km2, experiment.target.magnitudes
     rates = {f"sample-{n}": Rates(n * area / np.sum(area), gutenberg_richter(magnitudes)) for n in (1, 2)}
-    chances = {name: zone_probabilities(Forecast(own), experiment) for name, own in rates.items()}
+    chances = {
+        name: zone_probabilities(Forecast(peer_rates), experiment) for name, peer_rates in rates.items()
+    }
     zones = [zone.name for zone in experiment.zones]
     return {**current_files(rates, chances, magnitudes, zones), **PeerHistory(zones).files()}

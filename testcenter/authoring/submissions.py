@@ -40,7 +40,8 @@ def fetch_model(
         return read_model(Path(place, folder or "")), None
     with tempfile.TemporaryDirectory(prefix="testcenter-model-") as work:
         if commit is None:
-            archive, origin = Path(place), Path(place).name
+            archive = Path(place)
+            origin = Path(place).name
         else:
             archive, commit = git.fetch_commit(place, commit, Path(work))
             origin = f"{git.without_secrets(place)}#{commit}"
@@ -59,9 +60,9 @@ def _unpacked(archive: Path, called: str, folder: str | None, root: Path) -> Mod
     if len(homes) > 1:
         listed = ", ".join(sorted(map(str, homes))[:10])
         raise InputError(f"it holds several models. Choose one with --folder: {listed}.", called)
-    own = {name: member for name, member in members.items() if Path(name).is_relative_to(homes[0])}
-    folders.fill(root, {name: member.content for name, member in own.items()})
-    for name, member in own.items():
+    model_files = {name: member for name, member in members.items() if Path(name).is_relative_to(homes[0])}
+    folders.fill(root, {name: member.content for name, member in model_files.items()})
+    for name, member in model_files.items():
         (root / name).chmod(0o755 if member.executable else 0o644)
     try:
         return read_model(root / homes[0])

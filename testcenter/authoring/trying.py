@@ -111,18 +111,19 @@ def try_model(
     """With `debug` the model has the terminal, and its first failure ends the trial."""
     if debug and attempt.model.manifest.image:
         raise InputError("a container has no terminal. Use --save-input, and run the image on that folder.")
-    with _staged(kind, database, attempt, clock()) as (question, own, due, workspace):
+    with _staged(kind, database, attempt, clock()) as (question, on_trial, due, workspace):
         if debug:
-            workspace = replace(workspace, debugged=own[0].model.sha256)
-            jobs, progress = 1, _NotesOnly(progress)
+            workspace = replace(workspace, debugged=on_trial[0].model.sha256)
+            jobs = 1
+            progress = _NotesOnly(progress)
         executor = LocalExecutor(workspace, job_count(jobs), progress)
         question.issue_and_score(due, Run(executor, clock, clock(), progress))
-        names = tuple(entrant.name for entrant in own)
+        names = tuple(entrant.name for entrant in on_trial)
         with question.database.reading() as session:
             issues = [s.issue for s in ledger.seals(session, question.name) if s.issue.entrant in names]
             logs = round_logs(session, question.name, issues)
         # An ensemble was given the earlier rounds too.
-        part = Slice(since=own[0].first_round) if attempt.model.manifest.reads_forecasts else Slice()
+        part = Slice(since=on_trial[0].first_round) if attempt.model.manifest.reads_forecasts else Slice()
         return Tried(kind(question.database, question.name).leaderboard(part), names, tuple(logs))
 
 
@@ -141,7 +142,7 @@ def save_input(
     saved: list[Step] = []
 
     def keep(entrant: Entrant, step: Step, files: Mapping[str, folders.Content]) -> None:
-        if entrant.name == own[0].name and (step == "forecast" or not saved):
+        if entrant.name == on_trial[0].name and (step == "forecast" or not saved):
             folders.clear(folder)
             folders.fill(folder, {n: c.read_bytes() if isinstance(c, Path) else c for n, c in files.items()})
             saved.append(step)
@@ -149,11 +150,15 @@ def save_input(
                 raise _Saved
 
     with (
-        _staged(kind, database, attempt, clock(), once=True) as (question, own, due, workspace),
+        _staged(kind, database, attempt, clock(), once=True) as (question, on_trial, due, workspace),
         suppress(_Saved),
     ):
-        due = [e for e in due if e is own[0] or (e not in own and attempt.model.manifest.reads_forecasts)]
-        executor = LocalExecutor(replace(workspace, before_step=keep), 1, quiet := _NotesOnly(progress))
+        left_out = (
+            on_trial[1:] if attempt.model.manifest.reads_forecasts else [e for e in due if e != on_trial[0]]
+        )
+        due = [entrant for entrant in due if entrant not in left_out]
+        quiet = _NotesOnly(progress)
+        executor = LocalExecutor(replace(workspace, before_step=keep), 1, quiet)
         question.issue_and_score(due, Run(executor, clock, clock(), quiet))
     if not saved:
         raise CenterError("the model was given no round.")
@@ -186,13 +191,14 @@ def _staged(
             names = _enter(session, attempt, first, now)
         question = kind(store, attempt.experiment)
         due = [entrant for entrant in question.due(now) if entrant.name in (*names, experiment.baseline)]
-        if not (own := [entrant for entrant in due if entrant.name in names]):
+        on_trial = [entrant for entrant in due if entrant.name in names]
+        if not on_trial:
             raise InputError(f"the center holds no data yet for the rounds from {short(first)}.")
         for entrant in due:
             trusted = attempt.allow_unsandboxed or not entrant.model.needs_sandbox
             isolation.require(isolation.available(), entrant.name, allow_unsandboxed=trusted)
         (scratch / "work").mkdir()
-        yield question, own, due, Workspace.for_trial(scratch / "work", database)
+        yield question, on_trial, due, Workspace.for_trial(scratch / "work", database)
 
 
 def _rounds(
@@ -209,12 +215,14 @@ def _rounds(
 
     passed = schedule.first_open(now)
     count = passed if schedule.count is None else schedule.count
-    first, last = first_from(since) if since else 0, first_from(until) if until else count
+    first = first_from(since) if since else 0
+    last = first_from(until) if until else count
     if since and first >= count and not until:
         last = passed
     elif last > 0 and first < count:
         first, last = max(first, 0), min(last, count)
-    if first >= (last := min(last, passed)):
+    last = min(last, passed)
+    if first >= last:
         span = f"begins on {short(schedule.start)}"
         span += f" and has {schedule.count:,} rounds" if schedule.count else ""
         raise InputError(f"no round that is past its cut-off starts in that period. The experiment {span}.")
@@ -224,12 +232,14 @@ def _rounds(
 
 def _enter(session: Session, attempt: Attempt, first: datetime, now: datetime) -> Sequence[str]:
     """Under the model's own name if that is free, which gives the seeds that it would have as an entrant."""
-    manifest, experiment = attempt.model.manifest, experiments.load_any(session, attempt.experiment)
+    manifest = attempt.model.manifest
+    experiment = experiments.load_any(session, attempt.experiment)
     model = Model(manifest, sha256(attempt.model.packed))
     if all(held.sha256 != model.sha256 for held in models.all_models(session)):
         models.add(session, attempt.model, now, bundled=False)
     blobs.put(session, [blobs.Blob.of(attempt.model.packed)])
-    taken, names = {entrant.name for entrant in experiments.entrants(session, experiment.name)}, []
+    taken = {entrant.name for entrant in experiments.entrants(session, experiment.name)}
+    names = []
     for entry in variants(Entry(manifest.name, None, attempt.options), manifest):
         name = entry.name or manifest.name
         names.append(name[: MAX_LENGTH - len(_MARK)] + _MARK if name in taken else name)

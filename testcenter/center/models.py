@@ -87,8 +87,8 @@ class Models(Base):
     ) -> Path:
         """Writes the model's input for the first round from `since` on, which `sdk.Job(into)` then loads."""
         model, _ = submissions.fetch_model(fspath(folder))
-        own = Path(folder).parent if Path(folder).name == MANIFEST else Path(folder)
-        if Path(into).resolve().is_relative_to(own.resolve()):
+        model_folder = Path(folder).parent if Path(folder).name == MANIFEST else Path(folder)
+        if Path(into).resolve().is_relative_to(model_folder.resolve()):
             raise InputError(
                 "inside the model, this would show earlier rounds their future. Put it beside.", into
             )
@@ -99,7 +99,8 @@ class Models(Base):
         step = trying.save_input(
             kind, self._database, attempt, Path(into), clock=self._clock, progress=self._progress
         )
-        self._note(*["The fit failed, so this is the fit's input."] * (step == "fit"))
+        if step == "fit":
+            self._note("The fit failed, so this is the fit's input.")
         return Path(into)
 
     def log(self, experiment: str, entrant: str, date: When) -> logs.RoundLog:

@@ -116,9 +116,10 @@ def try_(
         raise typer.Exit(1) from None
     if failures := tried.failures:
         dates = [short(log.round_start) for log in failures]
-        listed = ", ".join(list(dict.fromkeys(dates))[:_FAILURES_LISTED]) + ", ..." * (
-            len(set(dates)) > _FAILURES_LISTED
-        )
+        distinct = list(dict.fromkeys(dates))
+        listed = ", ".join(distinct[:_FAILURES_LISTED])
+        if len(distinct) > _FAILURES_LISTED:
+            listed += ", ..."
         say(
             str(failures[0]),
             f"Failed, and so counted as the baseline: {len(dates):,} of {len(tried.logs):,} ({listed}).",

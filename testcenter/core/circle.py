@@ -22,7 +22,8 @@ class Circle:
         return 4 * math.pi * (EARTH_RADIUS_KM * self._half_chord) ** 2
 
     def contains(self, longitude: Floats, latitude: Floats) -> Mask:
-        north, east = np.radians(latitude - self.latitude), np.radians(longitude - self.longitude)
+        north = np.radians(latitude - self.latitude)
+        east = np.radians(longitude - self.longitude)
         narrowing = math.cos(math.radians(self.latitude)) * np.cos(np.radians(latitude))
         return np.asarray(np.sin(north / 2) ** 2 + narrowing * np.sin(east / 2) ** 2 <= self._half_chord**2)
 
@@ -39,7 +40,9 @@ class Circle:
         half_cell = (east[cells] - west[cells]) / 2
         apart = np.abs((west[cells] + half_cell - self.longitude + 180) % 360 - 180)
         is_near = apart - half_cell < self._widest()
-        cells, half_cell, apart = cells[is_near], half_cell[is_near], apart[is_near]
+        cells = cells[is_near]
+        half_cell = half_cell[is_near]
+        apart = apart[is_near]
 
         bottom = np.maximum(south[cells], lowest)
         height = np.minimum(north[cells], highest) - bottom
@@ -62,7 +65,8 @@ class Circle:
 
     def _widest(self) -> float:
         """The most that `_half_width` can be."""
-        angle, latitude = self.radius_km / EARTH_RADIUS_KM, math.radians(abs(self.latitude))
+        angle = self.radius_km / EARTH_RADIUS_KM
+        latitude = math.radians(abs(self.latitude))
         if latitude + angle >= math.pi / 2:
             return 180.0
         return math.degrees(math.asin(math.sin(angle) / math.cos(latitude)))

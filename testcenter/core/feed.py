@@ -57,7 +57,8 @@ class Feed:
 
 
 def _covers(outer: Box, inner: Box) -> bool:
-    slack, width = 1e-6, outer.east - outer.west
+    slack = 1e-6
+    width = outer.east - outer.west
     reach = (inner.west - outer.west + slack) % 360 + inner.east - inner.west
     across = width >= 360 - slack or reach <= width + 2 * slack
     return across and outer.south - slack <= inner.south and inner.north <= outer.north + slack

@@ -162,10 +162,12 @@ class Forecast:
         about: dict[str, Any] = {}
         for name in _PARTS:
             for column in fields(part) if (part := getattr(self, name)) else ():
-                key, value = f"{name}.{column.name}", getattr(part, column.name)
+                key = f"{name}.{column.name}"
+                value = getattr(part, column.name)
                 if isinstance(value, np.ndarray):
                     little = value.astype(value.dtype.newbyteorder("<"), copy=False)
-                    parts[key], about[key] = little.tobytes(), [little.dtype.str, little.shape]
+                    parts[key] = little.tobytes()
+                    about[key] = [little.dtype.str, little.shape]
                 elif value is not None:
                     about[key] = value
         return pack(parts, about)

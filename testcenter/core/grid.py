@@ -67,7 +67,8 @@ class Grid(ABC):
         self, longitude: Floats, latitude: Floats, magnitude: Floats, left_edges: Floats
     ) -> tuple[Mask, Ints, Ints]:
         """Which events fall in a cell and a magnitude bin, and the cell and the bin of each of those."""
-        cells, bins = self.locate(longitude, latitude), bin_index(magnitude, left_edges)
+        cells = self.locate(longitude, latitude)
+        bins = bin_index(magnitude, left_edges)
         inside = (cells >= 0) & (bins >= 0)
         return inside, cells[inside], bins[inside]
 
@@ -133,7 +134,8 @@ class RegularGrid(Grid):
         bottom = round(float(south.min()), 8)
         across = ((west - start + cell / 2) % 360 - cell / 2) / cell
         up = (south - bottom) / cell
-        column, row = np.rint(across).astype(np.int64), np.rint(up).astype(np.int64)
+        column = np.rint(across).astype(np.int64)
+        row = np.rint(up).astype(np.int64)
         if max(np.abs(across - column).max(), np.abs(up - row).max()) > 1e-3:
             raise InputError(f"the cells do not lie on one lattice of {cell:g} degrees.")
         columns, rows = int(column.max()) + 1, int(row.max()) + 1
@@ -146,7 +148,8 @@ class RegularGrid(Grid):
     def lattice(self) -> tuple[int, int]:
         """The columns and rows of the box."""
         _check_cell(self.cell)
-        width, height = self.box.east - self.box.west, self.box.north - self.box.south
+        width = self.box.east - self.box.west
+        height = self.box.north - self.box.south
         columns, rows = width / self.cell, height / self.cell
         if columns * rows > MAX_CELLS:
             raise InputError(f"the region has {columns * rows:,.0f} cells; the limit is {MAX_CELLS:,}.")
@@ -224,7 +227,8 @@ class QuadtreeGrid(Grid):
     @cached_property
     def _tiles(self) -> tuple[Ints, Ints, Ints]:
         """Column from the west, row from the north, and tiles a side at that zoom."""
-        columns, rows = str.maketrans("0123", "0101"), str.maketrans("0123", "0011")
+        columns = str.maketrans("0123", "0101")
+        rows = str.maketrans("0123", "0011")
         return (
             np.array([int(key.translate(columns), 2) for key in self.quadkeys]),
             np.array([int(key.translate(rows), 2) for key in self.quadkeys]),

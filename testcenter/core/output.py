@@ -163,7 +163,8 @@ class Output:
         rows = self.rows(name, columns)
         header = [word.lower() for word in rows.names]
         if not set(columns.needed) <= set(header):
-            needed, given = ",".join(columns.needed), ",".join(rows.names)
+            needed = ",".join(columns.needed)
+            given = ",".join(rows.names)
             raise InputError(f"the header must have {needed}, but it is {quote(given)}.", name, 1)
         wanted = (*columns.needed, *columns.optional)
         for word in wanted:

@@ -121,7 +121,8 @@ class Host:
             raise self._stopped
         if self.workspace.before_step:
             self.workspace.before_step(entrant, step, files)
-        key, thread = (entrant.name, step), threading.get_ident()
+        key = (entrant.name, step)
+        thread = threading.get_ident()
         held, runner = self._runners.get(thread, (None, None))
         if runner is None or held != key:
             if runner is not None:

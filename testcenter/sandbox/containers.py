@@ -142,7 +142,8 @@ class ContainerRunner:
 
     def attempt(self, inputs: Mapping[str, folders.Content]) -> Attempt:
         """One container, with no asking whose fault a failure was."""
-        log, limits = Log(), self._container.limits
+        log = Log()
+        limits = self._container.limits
         code = None
         for name in FOLDERS:
             (self._folder / name).mkdir(parents=True)
@@ -167,7 +168,8 @@ class ContainerRunner:
         """Nothing is kept between rounds."""
 
     def _watch(self, log: Log) -> int:
-        container, begun = self._container, time.monotonic()
+        container = self._container
+        begun = time.monotonic()
         first_process = 0
         self._remove()  # one that a killed run left
         with (

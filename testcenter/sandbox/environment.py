@@ -174,7 +174,8 @@ class Builder:
 def _check(outcome: Outcome, what: str) -> None:
     if outcome.failure:
         ending = "\n".join(outcome.log.strip().splitlines()[-25:])
-        raise CenterError(f"{what}: {outcome.failure}" + f"\nIt printed:\n{ending}" * ("\n" in ending))
+        printed = f"\nIt printed:\n{ending}" if "\n" in ending else ""  # the failure quotes a single line
+        raise CenterError(f"{what}: {outcome.failure}{printed}")
 
 
 @contextmanager

@@ -67,7 +67,8 @@ def _write_from(path: str, start: int, content: bytes | memoryview, *, shortens:
     try:
         while content:
             written = os.pwrite(handle, content, start)
-            start, content = start + written, content[written:]
+            start = start + written
+            content = content[written:]
         if shortens:
             os.ftruncate(handle, start)
     finally:

@@ -23,7 +23,9 @@ def fetch_commit(url: str, commit: str, work: Path) -> tuple[Path, str]:
         raise InputError(f"{quote(commit)} is no commit hash. A branch or a tag can move, so give the hash.")
     if not shutil.which("git"):
         raise CenterError("a model from a repository needs git, which is not installed.")
-    store, shown, commit = work / "repository", without_secrets(url), commit.lower()
+    store = work / "repository"
+    shown = without_secrets(url)
+    commit = commit.lower()
     source = str(Path(url).absolute()) if Path(url).exists() else url
 
     def git(*words: str) -> subprocess.CompletedProcess[str]:

@@ -50,14 +50,14 @@ _START_LANDLOCK = (
 
 def available() -> Isolation:
     """The best isolation that works here, unless the environment variable chooses one."""
-    chosen = os.environ.get(SETTING)
-    if not chosen:
+    asked_for = os.environ.get(SETTING)
+    if not asked_for:
         return next((method for method in get_args(Isolation) if why_not(method) is None), "none")
-    if chosen not in get_args(Isolation):
-        raise InputError(f"{SETTING} cannot be {quote(chosen)}. {suggest(chosen, get_args(Isolation))}")
-    if reason := why_not(chosen):
-        raise CenterError(f"{SETTING} asks for {chosen}, which does not work here: {reason}")
-    return cast(Isolation, chosen)
+    if asked_for not in get_args(Isolation):
+        raise InputError(f"{SETTING} cannot be {quote(asked_for)}. {suggest(asked_for, get_args(Isolation))}")
+    if reason := why_not(asked_for):
+        raise CenterError(f"{SETTING} asks for {asked_for}, which does not work here: {reason}")
+    return cast(Isolation, asked_for)
 
 
 def require(isolation: Isolation, what: str, *, allow_unsandboxed: bool) -> None:
@@ -111,12 +111,12 @@ def why_not(isolation: Isolation) -> str | None:
         trial = subprocess.run(command, capture_output=True, text=True, env=loader_variables(), check=False)
     if trial.returncode == 0:
         return None
-    said = trial.stderr.strip().rpartition("\n")[2] or f"exit code {trial.returncode}."
+    complaint = trial.stderr.strip().rpartition("\n")[2] or f"exit code {trial.returncode}."
     if isolation == "landlock":
-        return f"{said} Install the package libseccomp2." if "libseccomp" in said else said
-    if "ENOSPC" in said or "No space left" in said:  # which is not about the disk
-        return f"{_DENIALS[-1][2]} ({said})"
-    return f"{denial} ({said})" if (denial := namespace_denial()) else said
+        return f"{complaint} Install the package libseccomp2." if "libseccomp" in complaint else complaint
+    if "ENOSPC" in complaint or "No space left" in complaint:  # which is not about the disk
+        return f"{_DENIALS[-1][2]} ({complaint})"
+    return f"{denial} ({complaint})" if (denial := namespace_denial()) else complaint
 
 
 def namespace_denial() -> str | None:
@@ -181,18 +181,14 @@ def wrap(
         return [*python, str(root), *command]
     program = shutil.which(_PROGRAMS[isolation]) or _PROGRAMS[isolation]
     if isolation == "unshare":
-        spaces = [
-            "--user",
-            "--map-root-user",
-            "--mount",
-            "--pid",
-            "--ipc",
-            "--uts",
-            *["--net"] * (not network),
-        ]
+        spaces = ["--user", "--map-root-user", "--mount", "--pid", "--ipc", "--uts"]
+        if not network:
+            spaces.append("--net")
         jail = [str(PYTHON), "-I", "-S", str(Path(__file__).with_name("jail.py")), str(root.resolve())]
         return [program, *spaces, "--fork", "--kill-child", *jail, folder, json.dumps(mounts), *command]
-    line = [program, "--unshare-all", "--unshare-user", *["--share-net"] * network, "--cap-drop", "ALL"]
+    line = [program, "--unshare-all", "--unshare-user", "--cap-drop", "ALL"]
+    if network:
+        line.append("--share-net")
     line += ["--as-pid-1", "--die-with-parent", "--new-session", "--hostname", "sandbox"]
     line += ["--proc", "/proc", "--dev", "/dev"]
     # Bubblewrap leaves these open to a center run by root, who may write them without any capability.
@@ -200,7 +196,7 @@ def wrap(
         line += ["--ro-bind-try", path, path]
     flags = {"read": "--ro-bind", "write": "--bind", "link": "--symlink", "empty": "--tmpfs"}
     for kind, source, target in mounts:
-        line += [flags[kind], *[source] * (kind != "empty"), target]
+        line += [flags[kind], target] if kind == "empty" else [flags[kind], source, target]
     for target in ("/", "/dev", *(mount.target for mount in mounts if mount.kind == "empty")):
         line += ["--remount-ro", target]
     return [*line, "--chdir", folder, "--", *command]

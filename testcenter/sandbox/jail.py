@@ -18,12 +18,18 @@ _READ_ONLY, _NO_SUID, _NO_DEVICES, _NO_EXEC, _REMOUNT, _BIND, _RECURSIVE = 1, 2,
 _DETACH = 2
 _PR_CAPBSET_DROP, _PR_SET_SECUREBITS, _PR_SET_NO_NEW_PRIVS = 24, 28, 38
 _ROOT_IS_ORDINARY_FOR_GOOD = 0b101111
-_INTERFACE, _GET_FLAGS, _SET_FLAGS, _UP = struct.Struct("16sH22x"), 0x8913, 0x8914, 1
+_INTERFACE = struct.Struct("16sH22x")
+_GET_FLAGS = 0x8913
+_SET_FLAGS = 0x8914
+_UP = 1
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
 def main() -> None:
-    root, folder, mounts, command = Path(sys.argv[1]), sys.argv[2], json.loads(sys.argv[3]), sys.argv[4:]
+    root = Path(sys.argv[1])
+    folder = sys.argv[2]
+    mounts = json.loads(sys.argv[3])
+    command = sys.argv[4:]
     _mount("tmpfs", root, "tmpfs", _NO_SUID | _NO_DEVICES)
     _devices(root / "dev")
     _processes(root / "proc")

@@ -57,7 +57,7 @@ def is_setting(variable: str) -> bool:
 def _pip_settings() -> dict[str, str]:
     """From pip's files and variables, in pip's order of precedence."""
     home = Path(os.path.expanduser("~"))  # noqa: PTH111  (which does not raise for an account with no home)
-    own = os.environ.get("PIP_CONFIG_FILE")
+    named_file = os.environ.get("PIP_CONFIG_FILE")
     files = [
         *(
             Path(folder, "pip/pip.conf")
@@ -66,11 +66,11 @@ def _pip_settings() -> dict[str, str]:
         Path("/etc/pip.conf"),
         home / ".pip/pip.conf",
         Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config", "pip/pip.conf"),
-        *([Path(own)] if own else []),
+        *([Path(named_file)] if named_file else []),
     ]
     parser = configparser.RawConfigParser()
     with suppress(configparser.Error, UnicodeError):
-        parser.read([] if own == os.devnull else files)
+        parser.read([] if named_file == os.devnull else files)
     pairs = [
         pair for name in ("global", "install") if parser.has_section(name) for pair in parser.items(name)
     ]

@@ -54,7 +54,8 @@ class Log:
     """What a model prints: all of it, or its start and its end if it is long."""
 
     def __init__(self) -> None:
-        self._kept, self._dropped = bytearray(), 0
+        self._kept = bytearray()
+        self._dropped = 0
 
     def add(self, data: bytes) -> None:
         self._kept += data
@@ -64,10 +65,12 @@ class Log:
 
     def take(self) -> str:
         """What was printed since the last call."""
-        log, half = bytes(self._kept), LOG_BYTES // 2
+        log = bytes(self._kept)
+        half = LOG_BYTES // 2
         if self._dropped:
             log = log[:half] + b"\n[%d bytes left out]\n" % self._dropped + log[half:]
-        self._kept, self._dropped = bytearray(), 0
+        self._kept = bytearray()
+        self._dropped = 0
         return log.decode(errors="replace")
 
 
@@ -95,6 +98,7 @@ class Process:
         self._lifeline, far_lifeline = socket.socketpair()
         self._control, far_control = socket.socketpair()
         terminal = self.setting.terminal
+        passed_on = [far_lifeline, far_control] if self._is_worker else [far_lifeline]
         with far_lifeline, far_control:
             self._popen = subprocess.Popen(
                 self._command_line(far_lifeline.fileno()),
@@ -103,7 +107,7 @@ class Process:
                 stdin=None if terminal else subprocess.DEVNULL,
                 stdout=None if terminal else subprocess.PIPE,
                 stderr=None if terminal else subprocess.STDOUT,
-                pass_fds=[far_lifeline.fileno(), *[far_control.fileno()] * self._is_worker],
+                pass_fds=[end.fileno() for end in passed_on],
                 start_new_session=True,
             )
         self._selector = selectors.DefaultSelector()
@@ -151,7 +155,9 @@ class Process:
             self.input = folders.InputFolder(self.folder / "input")
         else:
             names.remove("input")
-        return all(folders.clear(self.folder / name, self._kept_in_tmp * (name == "tmp")) for name in names)
+        return all(
+            folders.clear(self.folder / name, self._kept_in_tmp if name == "tmp" else []) for name in names
+        )
 
     def stop(self) -> None:
         """Returns once every process in the sandbox is gone."""
@@ -212,7 +218,9 @@ class Process:
     def _check_processes(self) -> None:
         assert self._popen is not None
         family = family_of(self._popen.pid)[1:]
-        ours = (self.setting.isolation != "none") + self._is_worker
+        ours = int(self.setting.isolation != "none") + int(
+            self._is_worker
+        )  # its launcher, and its warm worker
         check_family(family, self.setting.limits, processes=len(family) - ours)
 
     def _command_line(self, lifeline: int) -> list[str]:

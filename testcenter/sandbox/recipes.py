@@ -51,9 +51,11 @@ class Recipe:
 
     def installer(self, pinned: str) -> tuple[str, dict[str, bytes], list[Path]]:
         """A shell script that fills `$PREFIX`, the files of its input, and the programs that it runs."""
-        requirements, steps = list(self.requirements), ['set -e; OUT="$TESTCENTER_OUTPUT"']
+        requirements = list(self.requirements)
+        steps = ['set -e; OUT="$TESTCENTER_OUTPUT"']
         # A lock that names setuptools is of an environment that came with it.
-        requirements += ["setuptools"] * bool(requirements and re.search(r"(?m)^setuptools==", pinned))
+        if requirements and re.search(r"(?m)^setuptools==", pinned):
+            requirements.append("setuptools")
         inputs = {"requirements.txt": "\n".join(requirements), "constraints.txt": pinned}
         programs = [_uv(), *([_micromamba()] if self.conda else [])]
         uv, *micromamba = (shlex.quote(str(program)) for program in programs)
@@ -99,15 +101,17 @@ def recipes(manifest: Manifest, packed: bytes, pinned: str) -> list[Recipe]:
     paths = [os.path.normpath(re.split(r"[\[;]", line)[0].strip()) for line in local]
     named = {name: files[name] for name in files for path in paths if Path(name).is_relative_to(path)}
     all_found = all(any(Path(name).is_relative_to(path) for name in named) for path in paths)
-    choices = [named] * all_found + [files] * bool(local and named != files)
+    choices = [named] if all_found else []
+    if local and named != files:
+        choices.append(files)
     return [
         Recipe(
             requirements,
             tuple(sorted(conda)),
             manifest.channels or ("conda-forge",),
-            pack(own, {"executable": [name for name in about["executable"] if name in own]}),
+            pack(given, {"executable": [name for name in about["executable"] if name in given]}),
         )
-        for own in choices or [files]
+        for given in choices or [files]
     ]
 
 
@@ -119,8 +123,8 @@ def lock_of(output: Mapping[str, bytes]) -> str:
 
 
 def find_micromamba() -> Path | None:
-    own = os.environ.get("MAMBA_EXE", "")
-    program = shutil.which("micromamba") or (own.endswith("micromamba") and shutil.which(own))
+    from_shell = os.environ.get("MAMBA_EXE", "")
+    program = shutil.which("micromamba") or (from_shell.endswith("micromamba") and shutil.which(from_shell))
     return Path(program).resolve() if program else None
 
 

@@ -56,7 +56,8 @@ def family_of(pid: int) -> list[psutil.Process]:
             return [first, *first.children(recursive=True)]
         except psutil.Error:
             return []
-    family, waiting = [], [pid]
+    family = []
+    waiting = [pid]
     while waiting:
         with contextlib.suppress(OSError, psutil.Error):
             family.append(psutil.Process(member := waiting.pop()))

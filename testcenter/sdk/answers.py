@@ -88,7 +88,8 @@ def _write_grid(answer: Grid | ArrayLike, job: Job, path: Path) -> dict[str, Any
 
 
 def _write_rates(rates: np.ndarray, job: Job, path: Path) -> None:
-    cells, bins = len(job.grid), len(job.magnitudes)
+    cells = len(job.grid)
+    bins = len(job.magnitudes)
     if rates.shape == (cells,):
         columns = {"cell": np.arange(cells)}
     elif rates.shape == (cells, bins):

@@ -22,13 +22,16 @@ def with_zone_chances(job: Job, rates: Floats, b_value: float) -> Grid:
     """
     if not job.zones:
         return Grid(rates, b_value)
-    targets, rounds, chances = job.past_targets, int(job.history_days / job.days), []
+    targets = job.past_targets
+    rounds = int(job.history_days / job.days)
+    chances = []
     ago = (job.history.days_since(targets.time) / job.days).astype(np.int64)
     dispersions = np.geomspace(1e-4, 1e4, 161)
     for zone, expected in zip(job.zones, _in_zones(job, rates, b_value), strict=True):
         times = ago[zone.holds(targets) & (ago < rounds)]
         # One more round with one event, and one with none, keep a short past from saying too much.
-        mean, quiet = (len(times) + 1) / (rounds + 2), 1 - (len(np.unique(times)) + 1) / (rounds + 2)
+        mean = (len(times) + 1) / (rounds + 2)
+        quiet = 1 - (len(np.unique(times)) + 1) / (rounds + 2)
         quiet_if = np.exp(-np.log1p(dispersions * mean) / dispersions)
         dispersion = np.interp(quiet, quiet_if, dispersions)
         chances.append(-np.expm1(-np.log1p(dispersion * expected) / dispersion))
@@ -46,7 +49,8 @@ class Clusters(NamedTuple):
         """By Uhrhammer's windows, largest event first. One lone event is added, for an empty past."""
         days = (targets.time - np.datetime64(0, "us")) / DAY
         radius_km, duration = window(targets.magnitude, "uhrhammer")
-        free, lags = np.ones(len(targets), dtype=bool), [np.zeros(1)]
+        free = np.ones(len(targets), dtype=bool)
+        lags = [np.zeros(1)]
         for shock in np.argsort(-targets.magnitude, kind="stable"):
             if free[shock]:
                 rows = np.arange(*np.searchsorted(days, days[shock] + duration[shock] * np.array([-1, 1])))
@@ -66,7 +70,8 @@ class Clusters(NamedTuple):
     def draw(self, count: int, days: float, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """So many clusters, picked at random: the one that each event is of, and its day in the round."""
         picked = rng.integers(len(self.cluster_sizes), size=count)
-        sizes, ends = self.cluster_sizes[picked], np.cumsum(self.cluster_sizes)[picked]
+        sizes = self.cluster_sizes[picked]
+        ends = np.cumsum(self.cluster_sizes)[picked]
         cluster = np.repeat(np.arange(count), sizes)
         lags = self.cluster_lags[np.arange(len(cluster)) + (ends - np.cumsum(sizes))[cluster]]
         times = rng.uniform(0, days, count)[cluster] + lags
@@ -79,7 +84,8 @@ def answer(job: Job, steady: Floats, active: Floats, shape: float, b_value: floa
     The steady events come in copies of the past's `Clusters`, which the fit holds. The active ones are
     Poisson, given a factor common to them all that has a gamma distribution of mean 1 and this `shape`.
     """
-    clusters, rng = Clusters(*(job.fitted[name] for name in Clusters._fields)), job.rng
+    clusters = Clusters(*(job.fitted[name] for name in Clusters._fields))
+    rng = job.rng
     starts = steady / clusters.mean_size(job.days)
     quiet = _in_zones(job, starts, b_value) + shape * np.log1p(_in_zones(job, active, b_value) / shape)
     mean = Grid(steady + active, b_value, Zones(-np.expm1(-quiet)))
@@ -130,7 +136,8 @@ def catalogs(
 
 def _in_zones(job: Job, rates: Floats, b_value: float) -> Floats:
     """The events to expect in each zone, at its magnitude."""
-    shares, expected = gutenberg_richter(job.magnitudes, b_value), []
+    shares = gutenberg_richter(job.magnitudes, b_value)
+    expected = []
     for zone in job.zones:
         cells, inside = job.grid.overlap(zone.shape)
         expected.append(rates[cells] @ inside * (shares @ share_above(job.magnitudes, zone.min_magnitude)))

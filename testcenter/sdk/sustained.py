@@ -35,7 +35,8 @@ def shortfall(job: Job, small: SmallEvents, expected: Floats) -> Floats:
     lacking = count * _worth_lately(job, small, events) - expected.sum()
     if lacking <= 0:
         return np.zeros(len(expected))
-    latest, now = events[-_EVENTS_FOR_THE_MAP:], to_numpy(job.catalog_through)
+    latest = events[-_EVENTS_FOR_THE_MAP:]
+    now = to_numpy(job.catalog_through)
     rates = small._replace(days=math.inf).daily_rates(
         job.grid, latest, now, np.ones(len(latest)), job.history
     )
@@ -63,7 +64,8 @@ def _sustained_count(days_ago: Floats, past_days: float, round_days: float) -> f
     """
     windows = max(_FEWEST_WINDOWS, int((days_ago <= past_days).sum()) // _EVENTS_IN_A_WINDOW)
     counts = np.histogram(days_ago, windows, (0, past_days))[0]
-    quartile, lately = np.quantile(counts, 0.25), counts[: windows // _FEWEST_WINDOWS].mean()
+    quartile = np.quantile(counts, 0.25)
+    lately = counts[: windows // _FEWEST_WINDOWS].mean()
     in_past = windows * min(quartile + _QUARTILE_IN_ERRORS * math.sqrt(quartile), lately)
     ahead = round_days / past_days
     return float(in_past * (ahead if ahead <= 1 else 1 + math.log(ahead)))

@@ -26,7 +26,9 @@ _GROWTH = 1.05
 _LEAST_FALL, _LEAST_ERRORS = 0.1, 4.5
 _LIKELY_WITHIN_NATS = 2.0
 # An era lacks targets if their rate is under this share of the later one, with this p-value.
-_LOW_SHARE, _VERY_LOW_SHARE, _P_VALUE = 2 / 3, 1 / 4, 1e-3
+_LOW_SHARE = 2 / 3
+_VERY_LOW_SHARE = 1 / 4
+_P_VALUE = 1e-3
 _SAFELY_BELOW = 0.5  # where events this far below the target are all listed, only a very low rate counts
 _FEWEST_LATER_TARGETS = 10
 _LONGER_THAN_A_SEQUENCE = 20 * 365.25
@@ -135,7 +137,8 @@ def _falls_of_magnitude(magnitudes: Floats, first: int, end: int) -> Iterator[in
     if len(sizes) <= _STRAY_EVENTS or not np.ptp(sizes):
         return
     earlier = np.arange(1, len(sizes) - _STRAY_EVENTS + 1)
-    later, sums = len(sizes) - earlier, np.cumsum(sizes)[: len(earlier)]
+    later = len(sizes) - earlier
+    sums = np.cumsum(sizes)[: len(earlier)]
     fall = sums / earlier - (sizes.sum() - sums) / later
     errors = fall / (sizes.std() * np.sqrt(1 / earlier + 1 / later))
     best = int(np.argmax(errors))

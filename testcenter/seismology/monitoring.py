@@ -72,7 +72,8 @@ class Monitor:
         return detections + (self._run.abandon() if self._run else [])
 
     def _take(self, packet: Trace, received: float) -> list[Detection]:
-        run, lost = self._run, []
+        run = self._run
+        lost = []
         if run is not None and run.missing_before(packet) <= -len(packet.samples):
             self._stale_since = min(self._stale_since, received)
             if received - self._stale_since < _STALE_FOR_S:
@@ -105,14 +106,17 @@ class _Run:
         return alike and self.missing_before(packet) <= _LONGEST_BRIDGE_S * self._rate_hz
 
     def extend(self, packet: Trace, received: float) -> list[Detection]:
-        missing, kept = self.missing_before(packet), len(self._samples)
+        missing = self.missing_before(packet)
+        kept = len(self._samples)
         parts = self._samples, np.full(max(missing, 0), np.nan), packet.samples[max(-missing, 0) :]
         samples = np.concatenate(parts)
         if not np.isfinite(samples[kept:]).any():
             return []
-        self._count, self._end = self._count + len(samples) - kept, packet.end
+        self._count = self._count + len(samples) - kept
+        self._end = packet.end
         self._onsets += self._picker.feed(bridged(samples)[kept:])
-        (before, after), detections = window_counts(self._rate_hz), []
+        (before, after) = window_counts(self._rate_hz)
+        detections = []
         while self._onsets and self._onsets[0] + after <= self._count:
             onset = self._onsets.pop(0)
             at = len(samples) - (self._count - onset)
@@ -123,7 +127,9 @@ class _Run:
         return detections
 
     def abandon(self) -> list[Detection]:
-        reason, onsets, self._onsets = f"its samples stop less than {WINDOW_S:g} s after P", self._onsets, []
+        reason = f"its samples stop less than {WINDOW_S:g} s after P"
+        onsets = self._onsets
+        self._onsets = []
         return [
             Detection(self._channel, self._time(n), None, "gapped", reason, 0.0, self._end) for n in onsets
         ]

@@ -48,7 +48,8 @@ def features(acceleration: np.ndarray, rate_hz: float, distance_km: float) -> tu
     PD = max |u|, IV2 = ∫v² over all 4 s, TP = max 2π sqrt(∫v² / ∫a²) and TD = max 2π sqrt(∫u² / ∫v²).
     A dead channel gives values that are not finite.
     """
-    after, settled = window_counts(rate_hz)[1], int(PERIODS_FROM_S * rate_hz) - 1
+    after = window_counts(rate_hz)[1]
+    settled = int(PERIODS_FROM_S * rate_hz) - 1
     motion = [100 * acceleration.astype(np.float64)]
     for _ in range(2):
         motion.append(signal.lfilter(*_integrator(rate_hz), motion[-1]))
@@ -56,7 +57,8 @@ def features(acceleration: np.ndarray, rate_hz: float, distance_km: float) -> tu
     energy = np.cumsum(since_p**2, axis=1) / rate_hz
     with np.errstate(divide="ignore", invalid="ignore"):
         tp, td = 2 * np.pi * np.sqrt(np.fmax.reduce(energy[1:, settled:] / energy[:-1, settled:], axis=1))
-        pd, iv2 = np.abs(since_p[2]).max(), energy[1, -1]
+        pd = np.abs(since_p[2]).max()
+        iv2 = energy[1, -1]
         return tuple(np.log10([pd, tp, td, iv2, pd**2 / iv2, iv2 / pd, distance_km / 10]).tolist())
 
 

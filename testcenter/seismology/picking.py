@@ -22,7 +22,8 @@ class Picker:
     """
 
     def __init__(self, rate_hz: float, order: int, *, not_before: int = 0) -> None:
-        self._rate_hz, self._filter = rate_hz, _band_pass(rate_hz, order)
+        self._rate_hz = rate_hz
+        self._filter = _band_pass(rate_hz, order)
         self._states = [np.zeros(max(map(len, self._filter)) - 1), np.zeros(1), np.zeros(1)]
         self._offset = 0.0
         self._count = 0
@@ -39,7 +40,8 @@ class Picker:
         while (trigger := self._trigger or self._next_trigger()) is not None:
             self._trigger = trigger
             if not self._placed and self._count >= trigger + self._samples(_LOOK_AHEAD_S):
-                first, last = trigger - self._samples(_LOOK_BACK_S), trigger + self._samples(_LOOK_AHEAD_S)
+                first = trigger - self._samples(_LOOK_BACK_S)
+                last = trigger + self._samples(_LOOK_AHEAD_S)
                 filtered, short, long = self._span(first, last)
                 if short[-1] < _TRIGGER_RATIO * long[trigger - first]:  # a burst of noise has passed by now
                     self._armed_from, self._trigger = last, None
@@ -71,7 +73,8 @@ class Picker:
         self._count += len(samples)
 
     def _next_trigger(self) -> int | None:
-        first, self._armed_from = self._armed_from, max(self._armed_from, self._count)
+        first = self._armed_from
+        self._armed_from = max(self._armed_from, self._count)
         _, short, long = self._span(first, self._count)
         hits = np.flatnonzero(short > _TRIGGER_RATIO * long)
         if len(hits):
@@ -97,6 +100,8 @@ def _onset(filtered: Floats) -> int:
     """The split into two stretches of constant variance that is most likely."""
     energy = np.cumsum(filtered**2)
     left = np.arange(3, len(filtered) - 2)
-    right, least = len(filtered) - left, 1e-12 * energy[-1] + 1e-300
-    quiet, loud = (energy[left - 1] + least) / left, (energy[-1] - energy[left - 1] + least) / right
+    right = len(filtered) - left
+    least = 1e-12 * energy[-1] + 1e-300
+    quiet = (energy[left - 1] + least) / left
+    loud = (energy[-1] - energy[left - 1] + least) / right
     return int(left[np.argmin(left * np.log(quiet) + right * np.log(loud))])

@@ -30,7 +30,8 @@ def screen(trace: Trace) -> Record:
     """Neither the magnitude nor any sample after the window has a say in the pick or the flag."""
     network = trace.channel.partition(".")[0]
     record = Record(trace.station, trace.channel, network, trace.source, _instant(trace.start))
-    distance, p_time = hypocentral_km(trace), trace.p_time
+    distance = hypocentral_km(trace)
+    p_time = trace.p_time
     if cause := unreadable(trace):
         record = _flagged(record, "incomplete", cause)
     elif math.isnan(p_time := _pick(trace, distance) if math.isnan(p_time) else p_time):

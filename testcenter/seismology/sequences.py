@@ -21,13 +21,16 @@ from testcenter.seismology.smoothing import fineness
 
 USUAL_RADIUS_KM = 50.0
 # The generic aftershock law of Reasenberg and Jones (1989), for California.
-_A, _B, _P, _C_DAYS = -1.67, 0.91, 1.08, 0.05
+_A, _B, _P, _C_DAYS = -1.67, 0.91, 1.08, 0.05  # productivity, b-value, decay and delay
 _WEEK_DAYS = 7
 _LEAST_IN_A_WEEK, _TIMES_THE_USUAL = 0.1, 2.0
 _MOST_SHOCKS = 50
 _MARGIN_DEGREES = 1.0
 _FORESHOCKS = timedelta(days=30)
-_FOLLOWED, _FOLLOWED_LENGTHS, _FOLLOWED_SHARE, _FEWEST_FOLLOWED = timedelta(days=30), 2.0, 0.99, 10
+_FOLLOWED = timedelta(days=30)
+_FOLLOWED_LENGTHS = 2.0
+_FOLLOWED_SHARE = 0.99
+_FEWEST_FOLLOWED = 10
 _EVENTS_FOR_BURSTS, _LARGEST_BURST = 5000, 10.0
 _FEWEST_WAITS, _LEAST_ERRORS = 10, 4.0
 
@@ -89,10 +92,12 @@ def aftershock_circle(shock: Trigger, catalog: Catalog, grid: Grid) -> Circle:
     """
     length_km = float(rupture_length_km(shock.magnitude))
     radius_km = max(USUAL_RADIUS_KM * fineness(grid), length_km)
-    if (most_km := _FOLLOWED_LENGTHS * length_km) > radius_km:
+    most_km = _FOLLOWED_LENGTHS * length_km
+    if most_km > radius_km:
         later = catalog.between(shock.time, shock.time + _FOLLOWED)
         distances = distance_km(shock.longitude, shock.latitude, later.longitude, later.latitude)
-        if len(distances := distances[distances <= most_km]) >= _FEWEST_FOLLOWED:
+        distances = distances[distances <= most_km]
+        if len(distances) >= _FEWEST_FOLLOWED:
             radius_km = max(radius_km, float(np.quantile(distances, _FOLLOWED_SHARE)))
     step = min(10.0, 10.0 ** math.floor(math.log10(radius_km)))
     return Circle(shock.longitude, shock.latitude, round(step * math.ceil(radius_km / step), 6))
@@ -111,7 +116,8 @@ def burst_sizes(targets: Catalog, history: Coverage, days: Floats) -> Floats | N
     times = targets.time[0] + (targets.time[-1] - targets.time[0]) * np.sort(rng.random(len(targets)))
     order = rng.permutation(len(targets))
     places = {name: getattr(targets, name)[order] for name in ("longitude", "latitude", "magnitude")}
-    real, shuffled = gaps_in_sequences(targets), gaps_in_sequences(replace(targets, time=times, **places))
+    real = gaps_in_sequences(targets)
+    shuffled = gaps_in_sequences(replace(targets, time=times, **places))
     # An event opens a new burst as far as a period can hold it and miss the one before.
     bursts = [np.minimum(gaps[:, None] / days, 1).sum(axis=0) for gaps in (real, shuffled)]
     return np.asarray(np.clip(bursts[1] / bursts[0], 1, _LARGEST_BURST))
@@ -119,7 +125,8 @@ def burst_sizes(targets: Catalog, history: Coverage, days: Floats) -> Floats | N
 
 def _is_clustered(days_ago: Floats) -> bool:
     """Whether clearly more events follow the last within a tenth of the mean wait than by chance."""
-    waits, by_chance = -np.diff(days_ago), -math.expm1(-0.1)
+    waits = -np.diff(days_ago)
+    by_chance = -math.expm1(-0.1)
     if len(waits) < _FEWEST_WAITS:
         return False
     excess = (waits < 0.1 * waits.mean()).mean() - by_chance

@@ -78,22 +78,23 @@ class SmallEvents(NamedTuple):
         Pass the job's `history`. Without it, the catalog counts from its first event, and as a day at least.
         """
         least = target.min_magnitude
-        own = nearby_events(catalog, grid, target, -math.inf, margin_degrees=0)
-        days = (own.time - now) / DAY
+        regional = nearby_events(catalog, grid, target, -math.inf, margin_degrees=0)
+        days = (regional.time - now) / DAY
         since = min(float((catalog.time[0] - now) / DAY), -1.0) if len(catalog) else -1.0
         if history is not None and history.since is not None:
             since = float((to_numpy(history.since) - now) / DAY)
-        since, complete = complete_span(days, own.magnitude, since, least)
+        since, complete = complete_span(days, regional.magnitude, since, least)
         if mc == "auto":
-            mc = float(np.fmin(usable_magnitude(own.magnitude[days >= since], complete), least))
+            mc = float(np.fmin(usable_magnitude(regional.magnitude[days >= since], complete), least))
         elif float(mc) > least:
             raise ValueError(f"mc must be at most the target's magnitude, {least:g}, not {mc:g}")
-        used = (days >= since) & (own.magnitude + EDGE_TOLERANCE >= float(mc))
-        own, recency = own[used], np.exp(days[used] / MEMORY_DAYS)
-        large = own.magnitude + EDGE_TOLERANCE >= least
+        used = (days >= since) & (regional.magnitude + EDGE_TOLERANCE >= float(mc))
+        regional = regional[used]
+        recency = np.exp(days[used] / MEMORY_DAYS)
+        large = regional.magnitude + EDGE_TOLERANCE >= least
         share = (recency @ large + 1) / (recency.sum() + 10 ** (least - float(mc)))
-        worth = share / visibility(grid, grid.locate(own.longitude, own.latitude), large)
-        slope = np.nan_to_num(b_value(own.magnitude, least)[0], nan=1.0)
+        worth = share / visibility(grid, grid.locate(regional.longitude, regional.latitude), large)
+        slope = np.nan_to_num(b_value(regional.magnitude, least)[0], nan=1.0)
         slope = (large.sum() + _PRIOR_TARGETS) / (large.sum() / slope + _PRIOR_TARGETS)
         return cls(float(mc), -since, worth, float(slope))
 
@@ -123,17 +124,24 @@ class SmallEvents(NamedTuple):
         from scipy.spatial import KDTree
 
         ages = (now - events.time) / DAY
-        events, weights, ages = events[ages <= self.days], weights[ages <= self.days], ages[ages <= self.days]
+        recent = ages <= self.days
+        events = events[recent]
+        weights = weights[recent]
+        ages = ages[recent]
         watched = -MEMORY_DAYS * math.expm1(-self.days / MEMORY_DAYS)
         # Half an event gives an empty catalog a rate.
-        least_rate, narrowest = 0.5 / max(watched, 365.25), _BANDWIDTH_KM[0]
+        least_rate = 0.5 / max(watched, 365.25)
+        narrowest = _BANDWIDTH_KM[0]
         if history is not None and history.days:
             kept = history.holds(events.time)
-            events, weights, ages = events[kept], weights[kept], ages[kept]
+            events = events[kept]
+            weights = weights[kept]
+            ages = ages[kept]
             ends = np.array([(now - to_numpy(end)) / DAY for span in history.spans for end in span])
             memory = MEMORY_DAYS * np.expm1(-np.minimum(ends, self.days) / MEMORY_DAYS)
             watched = float(memory[1::2].sum() - memory[::2].sum()) or watched
-            least_rate, narrowest = 0.5 * float(np.median(self.worth)) / watched, narrowest * fineness(grid)
+            least_rate = 0.5 * float(np.median(self.worth)) / watched
+            narrowest = narrowest * fineness(grid)
         mass = np.zeros(len(grid))
         if len(events):
             points = EARTH_RADIUS_KM * unit_vectors(events.longitude, events.latitude)

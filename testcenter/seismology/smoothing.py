@@ -71,7 +71,8 @@ def with_floor(mass: ArrayLike, area_km2: Floats, uniform_share: float) -> Float
     """Each cell's share of `mass`, with `uniform_share` of the whole spread by area."""
     if not 0 <= uniform_share <= 1:
         raise InputError(f"uniform_share must be from 0 to 1, not {uniform_share:g}.")
-    values, even = np.asarray(mass, dtype=np.float64), area_km2 / area_km2.sum()
+    values = np.asarray(mass, dtype=np.float64)
+    even = area_km2 / area_km2.sum()
     return (1 - uniform_share) * values / values.sum() + uniform_share * even if values.any() else even
 
 
@@ -85,7 +86,9 @@ def condensed(
     """
     kept = weights > 0
     points = EARTH_RADIUS_KM * unit_vectors(longitude[kept], latitude[kept])
-    bandwidth, weights, side_km = bandwidth_km[kept], weights[kept], 1.0
+    bandwidth = bandwidth_km[kept]
+    weights = weights[kept]
+    side_km = 1.0
     while len(weights) > most:
         cubes = np.floor((points + EARTH_RADIUS_KM) / side_km).astype(np.int64) @ [1, 2**20, 2**40]
         heavy = weights > 2 * weights.sum() / most

@@ -28,14 +28,17 @@ def visibility(grid: Grid, cells: Ints, large: Mask) -> Floats:
     points = EARTH_RADIUS_KM * unit_vectors(grid.longitude, grid.latitude)
     tree = KDTree(points[occupied])
     km, near = tree.query(points[occupied], k=np.arange(min(_NEAREST_CELLS, len(occupied))) + 1)
-    events, larger = np.bincount(index)[near], np.bincount(index, large)[near]
+    events = np.bincount(index)[near]
+    larger = np.bincount(index, large)[near]
     used = (km <= _NEAR_KM) | (np.cumsum(events, axis=1) - events < _ENOUGH_EVENTS)
-    events, larger = (events * used).sum(axis=1)[:, None], (larger * used).sum(axis=1)[:, None]
+    events = (events * used).sum(axis=1)[:, None]
+    larger = (larger * used).sum(axis=1)[:, None]
     usual = large.mean()
     shares = usual / (usual + (1 - usual) * np.exp(_LOG_RATIOS))
     log = larger * np.log(shares) + (events - larger) * np.log1p(-shares)
     likelihood = np.exp(log - log.max(axis=1, keepdims=True))
-    by_normal, mix = likelihood @ _NORMALS.T, np.array([0.4, 0.4, 0.15, 0.05])
+    by_normal = likelihood @ _NORMALS.T
+    mix = np.array([0.4, 0.4, 0.15, 0.05])
     for _ in range(50):
         mix *= (by_normal / (by_normal @ mix)[:, None]).mean(axis=0)
     posterior = likelihood * (mix @ _NORMALS)

@@ -47,7 +47,9 @@ def find(session: Session, wanted: str) -> Model:
 
 def already_held(session: Session, folder: ModelFolder) -> Model | None:
     """The stored copy of this very content. Raises if its name and version mean other content."""
-    name, version, models = folder.manifest.name, folder.manifest.version, all_models(session)
+    name = folder.manifest.name
+    version = folder.manifest.version
+    models = all_models(session)
     content = sha256(folder.packed)
     if same := next((model for model in models if model.sha256 == content), None):
         return same

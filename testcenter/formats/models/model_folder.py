@@ -153,7 +153,9 @@ def read_model(folder: Path) -> ModelFolder:
 
 def _read_files(folder: Path) -> tuple[dict[str, bytes], list[str]]:
     """A link to a file of the model is copied as that file. Any other link would copy what is not its own."""
-    files, executable, size = {}, [], 0
+    files = {}
+    executable = []
+    size = 0
     for parent, folders, names in os.walk(folder):
         folders[:] = [
             name

@@ -28,7 +28,8 @@ class CatalogFiles:
     """A catalog rendered once. Events are in time order, so the past is always a prefix of the file."""
 
     def __init__(self, catalog: Catalog) -> None:
-        self.catalog, self._count_before = catalog, lru_cache(8)(catalog.count_before)
+        self.catalog = catalog
+        self._count_before = lru_cache(8)(catalog.count_before)
         text, self._ends = render_catalog(catalog, for_people=False)
         self._csv = memoryview(text)
         self._hashes = PrefixHashes(text)

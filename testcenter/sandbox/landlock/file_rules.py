@@ -10,7 +10,12 @@ from testcenter.sandbox.landlock.libc import checked, libc
 
 MOVES_SINCE, TRUNCATES_SINCE = 2, 3  # the versions of Landlock that added these rights
 _CREATE_RULESET, _ADD_RULE, _RESTRICT_SELF = 444, 445, 446
-_EXECUTE, _WRITE_FILE, _READ_FILE, _READ_DIR, _MAKE_DEVICES, _TRUNCATE = 1, 2, 4, 8, 64 | 2048, 16384
+_EXECUTE = 1
+_WRITE_FILE = 2
+_READ_FILE = 4
+_READ_DIR = 8
+_MAKE_DEVICES = 64 | 2048
+_TRUNCATE = 16384
 _FILE_RIGHTS = _EXECUTE | _WRITE_FILE | _READ_FILE | _TRUNCATE
 _RIGHTS = {"list": _READ_DIR, "read": _EXECUTE | _READ_FILE | _READ_DIR, "write": ~_MAKE_DEVICES}
 _DEVICES = {"null": "write", "zero": "write", "full": "write", "random": "read", "urandom": "read"}

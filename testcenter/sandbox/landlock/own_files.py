@@ -20,7 +20,8 @@ _RENAME_NOREPLACE, _RENAME_EXCHANGE = 1, 2
 
 def change_mode(call: Call, sandbox: Sandbox) -> int:
     if call.name == "fchmod":
-        path, mode = call.place(call.arguments[0], ""), call.arguments[1]
+        path = call.place(call.arguments[0], "")
+        mode = call.arguments[1]
     else:
         folder, name, mode = (AT_FDCWD, *call.arguments[:2]) if call.name == "chmod" else call.arguments[:3]
         path = call.place(folder, call.text(name))

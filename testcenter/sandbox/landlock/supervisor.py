@@ -18,7 +18,8 @@ from testcenter.sandbox.landlock.calls import AT_FDCWD, Call, Sandbox, signed
 
 _RECEIVE, _REPLY, _SET_FLAGS = 0xC0502100, 0xC0182101, 0x40082104
 _CONTINUE, _WAKE_ON_THE_SAME_CORE = 1, 1
-_REQUEST, _RESPONSE = struct.Struct("QIIiIQ6Q"), struct.Struct("QqiI")
+_REQUEST = struct.Struct("QIIiIQ6Q")
+_RESPONSE = struct.Struct("QqiI")
 
 
 def _open(call: Call, sandbox: Sandbox) -> int | None:
