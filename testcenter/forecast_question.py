@@ -68,7 +68,8 @@ class ForecastQuestion(Question):
         return [entrant for entrant in campaign.entrants if any(campaign.is_due(entrant, r) for r in rounds)]
 
     def issue_and_score(self, entrants: Sequence[Entrant], run: Run) -> Counter[str]:
-        campaign, now = self.campaign, run.now
+        campaign = self.campaign
+        now = run.now
         counts: Counter[str] = Counter()
         with ThreadPoolExecutor(1) as beside:
             if entrants and campaign.experiment.mode == "retrospective" and campaign.experiment.scoring.tests:
@@ -92,14 +93,14 @@ class ForecastQuestion(Question):
 
 
 def _pending(campaign: Campaign, run: Run) -> int:
+    """Counts the rounds whose cut-off has passed but which cannot be scored yet, and tells the user why."""
     finished = set(campaign.finished)
     closed = campaign.closed_by(run.clock())
     pending = [r for r in closed if r not in finished and r.start >= campaign.first_round]
     if pending:
         spans = "; ".join(f"{name} covers {last.coverage}" for name, (*_, last) in campaign.versions.items())
-        needs = ", and as_known needs a version that was known at each cut-off" * campaign.experiment.as_known
-        text = (
-            f"Rounds pending: {len(pending):,}, from {short(pending[0].start)}. The catalog {spans}{needs}."
-        )
+        if campaign.experiment.as_known:
+            spans += ", and as_known needs a version that was known at each cut-off"
+        text = f"Rounds pending: {len(pending):,}, from {short(pending[0].start)}. The catalog {spans}."
         run.progress.note(PendingNote(text))
     return len(pending)

@@ -28,9 +28,10 @@ if TYPE_CHECKING:
 
 class Experiments(Base):
     def add_experiment(self, file: Place) -> AnyExperiment:
-        """Until its first seal the file replaces the experiment.
+        """Adds the experiment that a TOML file describes, or updates the one of the same name.
 
-        Later it can bring new entrants, more tests, another description or, if retrospective, a later end.
+        Until its first forecast is sealed, the file replaces the experiment. After that the file can only
+        bring new entrants, more tests, another description or, if retrospective, a later end.
         """
         toml = TomlFile(Path(file))
         self._add_bundled_models()
@@ -48,7 +49,7 @@ class Experiments(Base):
     ) -> Experiment:
         """Makes a variant with other `settings`, like `{"alpha": 0.01, "rounds.end": "2015-01-01"}`.
 
-        It has the same entrants, but for those named in `without`, and the same seeds. Running it reuses
+        It has the same seeds, and the same entrants except those named in `without`. Running it reuses
         each forecast whose inputs are the same too.
         """
         with self._database.writing() as session:
@@ -86,7 +87,10 @@ class Experiments(Base):
         name: str | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> Entrant:
-        """`model` is a name, for its latest version, or `name@version`. Of a sweep it returns the first."""
+        """Enters `model`: a name, for its latest version, or `name@version`.
+
+        If `options` lists several values, all combinations are entered and the first is returned.
+        """
         return self.enter_sweep(experiment, model, name=name, options=options)[0]
 
     def enter_sweep(
@@ -100,7 +104,8 @@ class Experiments(Base):
         """As `enter`, and returns an entrant for each combination of the options that list several values."""
         self._add_bundled_models()
         with self._database.writing() as session:
-            stored, now = experiments.load_any(session, experiment), self._clock()
+            stored = experiments.load_any(session, experiment)
+            now = self._clock()
             manifest = models.find(session, model).manifest
             entries = variants(Entry(model, name, options or {}), manifest)
             entrants = [enrolment.enter(session, stored, entry, now) for entry in entries]
@@ -154,7 +159,7 @@ class Experiments(Base):
         """Issues, seals and scores all that is due, on `jobs` cores or all of them.
 
         `cluster` is the address of a Dask scheduler, whose workers then run the models and score the rounds.
-        With `entrants`, only those and the baseline forecast now. An ensemble waits until the others have.
+        With `entrants`, only those and the baseline are run. An ensemble runs once all the others have.
         """
         return loop.run(
             questions.of_experiment(self._database, experiment),

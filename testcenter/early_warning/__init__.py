@@ -1,4 +1,4 @@
 """Earthquake early warning: waveforms in; sealed answers, ranks and warnings on a live stream out.
 
-`question` fits it to the machinery that runs forecasts.
+`question.py` connects it to the run loop that forecasts use.
 """

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
+from itertools import chain
 
 from testcenter.core.errors import InputError, quote
 from testcenter.core.experiment import Entrant
@@ -21,7 +22,8 @@ from testcenter.store.database import Database
 class Split:
     """One round's records, in the order of their P waves, from one version of the set.
 
-    An earthquake belongs to the round of its origin time, with all its records. So none is on both sides.
+    An earthquake belongs to the round of its origin time, with all its records. So no earthquake is both
+    in `training` and among those `asked`. `version` is the number and the hash of the set's version.
     """
 
     round: Round
@@ -39,7 +41,8 @@ class WarningCampaign(BaseCampaign):
     @classmethod
     def load(cls, database: Database, name: str) -> "WarningCampaign":
         with database.reading() as session:
-            if not isinstance(experiment := experiments.load_any(session, name), WarningExperiment):
+            experiment = experiments.load_any(session, name)
+            if not isinstance(experiment, WarningExperiment):
                 raise InputError(f"{quote(name)} is a forecast experiment, and this needs a warning one.")
             return cls(
                 database,
@@ -50,15 +53,19 @@ class WarningCampaign(BaseCampaign):
             )
 
     def records(self, version: int | None = None) -> dict[tuple[str, str], Record]:
-        """By event and station, flagged or not, as of a version or else the latest."""
+        """All records, flagged or not, by event and station. `version` defaults to the latest."""
         known = (record for added, record in self.history if version is None or added <= version)
         return {(record.event, record.station): record for record in known if record.event}
 
     @cached_property
     def splits(self) -> list[Split]:
-        """The rounds that hold a record. Each stays with the version of its first seal, for every entrant."""
+        """The rounds that hold a record.
+
+        Once a round has a seal it keeps that seal's version of the set, so all entrants get the same records.
+        """
         pinned = {start: records.version_used(seal)[0] for (_, start), seal in self.seals.items()}
-        latest, splits = max(self.versions), []
+        latest = max(self.versions)
+        splits = []
         for version in {latest, *pinned.values()}:
             usable = [record for record in self.records(version).values() if record.flag is None]
             usable.sort(key=lambda record: (record.p_time, record.station))
@@ -74,7 +81,7 @@ class WarningCampaign(BaseCampaign):
         """Usable records that were imported after their round was sealed."""
         usable = [record for record in self.records().values() if record.flag is None]
         asked = {(record.event, record.station) for split in self.splits for record in split.asked}
-        in_rounds = (record for own in self._by_round(usable).values() for record in own)
+        in_rounds = chain.from_iterable(self._by_round(usable).values())
         return sum((record.event, record.station) not in asked for record in in_rounds)
 
     def has_ended(self, split: Split, now: datetime) -> bool:

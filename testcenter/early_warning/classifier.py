@@ -62,10 +62,10 @@ class Classifier:
     def judge(
         self, windows: Sequence[Window], fitted: Mapping[str, bytes], seed: int, when: datetime
     ) -> Judged:
-        """`when` stays here. It only keeps a worker that has seen later records from being used again."""
+        """The model is not told `when`. It only stops the reuse of a worker that has seen later records."""
         files = contract.record_files(windows)
-        own_seed = derive_seed(str(seed), sha256(files["samples.f32"]))
-        files["job.json"] = contract.job_file(self.experiment, self.entrant, "forecast", own_seed)
+        window_seed = derive_seed(str(seed), sha256(files["samples.f32"]))
+        files["job.json"] = contract.job_file(self.experiment, self.entrant, "forecast", window_seed)
         inputs = digest(_hashes(files))
         files |= {f"fit/{name}": content for name, content in fitted.items() if name != _EXPLANATION}
         outcome = self.host.run(self.entrant, "forecast", files, when)
@@ -77,21 +77,22 @@ class Classifier:
             )
         except InputError as error:
             return Judged((), outcome.log, str(error), inputs)
-        return Judged(
-            list(zip((chances + 0.0).tolist(), alarms.tolist(), strict=True)), outcome.log, None, inputs
-        )
+        chances = chances + 0.0  # turns -0.0 into 0.0, which would have another hash
+        return Judged(list(zip(chances.tolist(), alarms.tolist(), strict=True)), outcome.log, None, inputs)
 
     def answer(self, split: Split, fit: Fit) -> Record:
         """Each record is judged alone. Together, their number and likeness would betray a large event."""
-        fitted, log = fit.outcome.files, fit.outcome.log
-        reason = fit.outcome.failure and f"its fit failed: {fit.outcome.failure}"
+        fitted = fit.outcome.files
+        log = fit.outcome.log
+        reason = f"its fit failed: {fit.outcome.failure}" if fit.outcome.failure else None
         answers, asked = [], []
         for record in () if reason else split.asked:
             assert record.window and record.event and record.p_time
             judged = self.judge([record.window], fitted, self.seed(split), record.p_time)
             asked.append(judged.inputs)
             log = (log + judged.log)[-LOG_BYTES:]
-            if reason := judged.failure:
+            if judged.failure:
+                reason = judged.failure
                 break
             answers.append(Answer(record.event, record.station, *judged.verdicts[0]))
         hashes = {**fit.inputs, "asked": digest(asked), "record_set": split.version}

@@ -15,7 +15,7 @@ from testcenter.formats.text.csv_text import quoted, render_columns
 
 
 def job_file(experiment: WarningExperiment, entrant: Entrant, step: str, seed: int) -> bytes:
-    """It holds no date: the date of a large earthquake is well known."""
+    """`job.json`. It holds no date, since a model could look up the dates of large earthquakes."""
     job = {
         "step": step,
         "kind": "warning",
@@ -65,7 +65,10 @@ def is_large(experiment: WarningExperiment, magnitudes: Floats) -> Mask:
 def read_answers(
     files: Mapping[str, bytes], experiment: WarningExperiment, entrant: Entrant, count: int
 ) -> tuple[Floats, Mask]:
-    """Probabilities and alarms for `count` records. Unless given, an alarm is at least expected cost."""
+    """Probabilities and alarms for `count` records.
+
+    If the model gives no alarms, one is raised wherever it has a lower expected cost than silence.
+    """
     output = AnyOutput.of(files, entrant.model.manifest)
     probabilities = output.probabilities(output.main_file(), "record", [str(n) for n in range(count)])
     by_cost = probabilities.probability > least_cost_threshold(experiment.miss_cost)

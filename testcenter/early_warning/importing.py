@@ -19,8 +19,9 @@ from testcenter.seismology.screening import screen
 from testcenter.store import records
 from testcenter.store.database import Database
 
-# Two solutions of one earthquake must not land on both sides of a split.
-_SAME_EVENT_S, _SAME_EVENT_KM = 10.0, 100.0
+# Origins this close are one earthquake. Otherwise a model could be trained and tested on the same one.
+_SAME_EVENT_S = 10.0
+_SAME_EVENT_KM = 100.0
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,8 @@ def add_records(database: Database, name: str, read: Sequence[Record], clock: Cl
 
 def one_each(read: Iterable[Record], held: Iterable[Record] = ()) -> list[Record]:
     """The best channel of each station for each earthquake, named and timed as the set already knows it."""
-    events, best = _Events(held), dict[object, Record]()
+    events = _Events(held)
+    best: dict[object, Record] = {}
     for record in map(events.assign, read):
         best[_key(record)] = max(best.get(_key(record), record), record, key=_merit)
     return list(best.values())
@@ -103,6 +105,8 @@ def _replaces(record: Record, old: Record) -> bool:
 
 
 class _Events:
+    """Names each earthquake by its origin time, and gives all its records that one name and time."""
+
     def __init__(self, held: Iterable[Record]) -> None:
         self._origins = {record.event: record.origin for record in held if record.event and record.origin}
         self._by_time = sorted((origin.time, event) for event, origin in self._origins.items())
@@ -110,7 +114,8 @@ class _Events:
     def assign(self, record: Record) -> Record:
         if (origin := record.origin) is None:
             return record
-        first, last = (bisect(self._by_time, (origin.time + side * _SAME_EVENT_S,)) for side in (-1, 1))
+        first = bisect(self._by_time, (origin.time - _SAME_EVENT_S,))
+        last = bisect(self._by_time, (origin.time + _SAME_EVENT_S,))
         near = (event for _, event in self._by_time[first:last] if not _apart(origin, self._origins[event]))
         if (event := next(near, None)) is None:
             time = round(origin.time, 3)

@@ -90,7 +90,7 @@ class WarningBoard:
 
     @cached_property
     def standing(self) -> Standing[WarningRow]:
-        """Ranks rest on the first record of each event, which is the one that a warning cannot wait past."""
+        """Ranks use the first record of each event, since a warning cannot wait for a second."""
         experiment = self.experiment
         alarms = {name: sheet.alarm[self.first] for name, sheet in self.sheets.items() if sheet.rounds}
         rows = [
@@ -119,7 +119,7 @@ class WarningBoard:
         return ranked(rows, pairs, unplaced, "cost on each event's first record")
 
     def pair_rows(self) -> list[dict[str, Any]]:
-        """`difference` is how much less the first cost per event that the two share."""
+        """`difference` is how much less the first entrant cost than the second, per shared event."""
         return [
             {key.replace("rounds", "events"): getattr(pair, key) for key in Pair.__dataclass_fields__}
             for pair in self.standing.pairs
@@ -155,7 +155,9 @@ class WarningBoard:
         return {"warning": list(map(dict, self.standing.rows)), "networks": self.by_network()}
 
     def summary(self, *, pairs: bool) -> Iterator[Section]:
-        experiment, standing, networks = self.experiment, self.standing, self.by_network()
+        experiment = self.experiment
+        standing = self.standing
+        networks = self.by_network()
         on_all = ("records", *(f"all_{key}" for key in SCORES))
 
         def table(title: str, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> list[Section]:
@@ -191,13 +193,14 @@ class WarningBoard:
 
 def standings(campaign: WarningCampaign) -> WarningBoard:
     """A failed round scores as the baseline's would, and as silence if the baseline has no answer either."""
-    experiment, latest = campaign.experiment, campaign.records()
+    experiment = campaign.experiment
+    latest = campaign.records()
     with campaign.database.reading() as session:
         contents = blobs.get(session, filter(None, (seal.issue.sha256 for seal in campaign.seals.values())))
-    said = {
-        key: warnings.from_bytes(contents[s.issue.sha256])
-        for key, s in campaign.seals.items()
-        if s.issue.sha256
+    answers = {
+        key: warnings.from_bytes(contents[seal.issue.sha256])
+        for key, seal in campaign.seals.items()
+        if seal.issue.sha256
     }
     starts = {start for _, start in campaign.seals}
     splits = [split for split in campaign.splits if split.round.start in starts]
@@ -205,15 +208,15 @@ def standings(campaign: WarningCampaign) -> WarningBoard:
     position = {key: number for number, key in enumerate(keys)}
     sheets = {}
     for name in (entrant.name for entrant in campaign.entrants):
-        own = [split for split in splits if (name, split.round.start) in campaign.seals]
+        entered = [split for split in splits if (name, split.round.start) in campaign.seals]
         values = np.full((len(keys), 2), np.nan)
-        for split in own:
+        for split in entered:
             start = split.round.start
             silence = [Answer(record.event or "", record.station, 0.0, False) for record in split.asked]
-            for answer in said.get((name, start)) or said.get((experiment.baseline, start)) or silence:
+            for answer in answers.get((name, start)) or answers.get((experiment.baseline, start)) or silence:
                 values[position[answer.event, answer.station]] = answer.probability, answer.alarm
-        failed = sum((name, split.round.start) not in said for split in own)
-        sheets[name] = Sheet(values[:, 0], values[:, 1], len(own), failed)
+        failed = sum((name, split.round.start) not in answers for split in entered)
+        sheets[name] = Sheet(values[:, 0], values[:, 1], len(entered), failed)
     first = np.zeros(len(keys), dtype=bool)
     first[np.unique([event for event, _ in keys], return_index=True)[1]] = True
     magnitudes = np.array([origin.magnitude for key in keys if (origin := latest[key].origin)])

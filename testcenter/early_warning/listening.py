@@ -22,12 +22,15 @@ _MOST_CHANNELS = 20_000
 def live(
     address: str, options: WaveformOptions, patience_s: float, note: Note, *, reconnect: bool
 ) -> Iterator[list[Detection]]:
-    stations, once = read_stations(options), cache(note)
-    if not (listed := stations.verticals()) and stations.units is None:
+    stations = read_stations(options)
+    note_once = cache(note)
+    listed = stations.verticals()
+    if not listed and stations.units is None:
         raise InputError(
             "a stream holds bare counts. Pass --stations with StationXML, or --units and --gain."
         )
-    stream, monitors = Stream(address, listed, note), dict[str, Monitor]()
+    stream = Stream(address, listed, note)
+    monitors: dict[str, Monitor] = {}
     verticals = set(listed)
 
     def is_wanted(record: bytes) -> bool:
@@ -38,13 +41,15 @@ def live(
 
     def batches() -> Iterator[list[Detection]]:
         for now, records in stream.batches(reconnect=reconnect):
-            packets = mseed.decode_records(list(filter(is_wanted, records)), address, once)
+            packets = mseed.decode_records(list(filter(is_wanted, records)), address, note_once)
             detections = []
-            for packet in _readable(map(stations.describe, sorted(packets, key=lambda p: p.start)), once):
+            for packet in _readable(
+                map(stations.describe, sorted(packets, key=lambda p: p.start)), note_once
+            ):
                 detections += monitors.setdefault(packet.channel, Monitor(patience_s)).add(packet, now)
-            yield detections + [
-                detection for monitor in monitors.values() for detection in monitor.release(now)
-            ]
+            for monitor in monitors.values():
+                detections += monitor.release(now)
+            yield detections
         yield [detection for monitor in monitors.values() for detection in monitor.finish()]
 
     return batches()
@@ -57,11 +62,13 @@ def replay(paths: Sequence[Path], options: WaveformOptions, note: Note) -> Itera
         note(line)
     # A trace comes once for each earthquake that it holds.
     distinct = {(trace.start, trace.channel): trace for trace in waveforms.traces}
-    if not (traces := list(_readable((distinct[key] for key in sorted(distinct)), cache(note)))):
+    traces = list(_readable((distinct[key] for key in sorted(distinct)), cache(note)))
+    if not traces:
         raise InputError("none of the traces can be used.")
 
     def detect(trace: Trace) -> list[Detection]:
-        monitor, detections = Monitor(0.0), []
+        monitor = Monitor(0.0)
+        detections = []
         for run in np.ma.clump_unmasked(np.ma.masked_invalid(trace.samples)):
             packet = replace(trace, start=trace.start + run.start / trace.rate_hz, samples=trace.samples[run])
             detections += monitor.add(packet, time.monotonic())

@@ -31,7 +31,8 @@ def try_classifier(host: Host, entrant: Entrant) -> Trial:
     classifier = Classifier(_EXPERIMENT, entrant, host)
     runs = []
     for _ in range(2):
-        if (fit := classifier.fit(split).outcome).failure:
+        fit = classifier.fit(split).outcome
+        if fit.failure:
             return Trial(f"its fit failed: {fit.failure}", (), fit.log)
         runs.append(classifier.judge(windows, fit.files, 1, round_.start))
         log = fit.log + runs[-1].log
@@ -43,21 +44,24 @@ def try_classifier(host: Host, entrant: Entrant) -> Trial:
         record.origin.magnitude >= _EXPERIMENT.min_magnitude for record in split.asked if record.origin
     )
     warned = sum(alarm for _, alarm in runs[0].verdicts)
-    remarks = (
+    remarks = [
         f"Sample round: {_TRAINING} made-up records to learn from, and {_ASKED} to judge.",
         f"Under isolation {host.workspace.isolation}, it warned of {warned}; {large} were large.",
-        *[f"It cannot run live, where no distance is known: {live.failure}"] * bool(live.failure),
-    )
-    return Trial(
-        UNREPEATABLE.format("answers") if runs[0].verdicts != runs[1].verdicts else None, remarks, log
-    )
+    ]
+    if live.failure:
+        remarks.append(f"It cannot run live, where no distance is known: {live.failure}")
+    problem = UNREPEATABLE.format("answers") if runs[0].verdicts != runs[1].verdicts else None
+    return Trial(problem, tuple(remarks), log)
 
 
 def sample_records(count: int) -> list[Record]:
-    rng, records = np.random.default_rng(1), []
+    rng = np.random.default_rng(1)
+    records = []
     for number in range(count):
-        magnitude, distance = round(rng.uniform(3, 6), 1), rng.uniform(40, 120)
-        samples, origin = accelerogram(magnitude, distance, rng), Origin(0.0, 0.0, 0.0, 0.0, magnitude)
+        magnitude = round(rng.uniform(3, 6), 1)
+        distance = rng.uniform(40, 120)
+        samples = accelerogram(magnitude, distance, rng)
+        origin = Origin(0.0, 0.0, 0.0, 0.0, magnitude)
         trace = Trace(
             "XX.A..HNZ", 0.0, 100.0, samples, "", Sensor(True, Units(2, 1.0)), origin, distance, 15.0
         )

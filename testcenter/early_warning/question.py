@@ -29,7 +29,7 @@ from testcenter.running.rerunning import TOLERANCE, compare
 from testcenter.store import records, warnings
 from testcenter.store.database import Database
 
-# A thread keeps one sandbox, so it makes this many fits before it turns to their answers.
+# A thread restarts its sandbox to turn from fitting to answering, so it fits this many rounds first.
 _ROUNDS_AT_ONCE = 25
 T = TypeVar("T")
 
@@ -61,7 +61,8 @@ class WarningQuestion(Question):
     def issue_and_score(self, entrants: Sequence[Entrant], run: Run) -> Counter[str]:
         """Answers every round that has ended and holds a usable record. Scores are worked out when asked."""
         assert isinstance(run.executor, LocalExecutor)
-        campaign, progress = self.campaign, run.progress
+        campaign = self.campaign
+        progress = run.progress
         owed = [(entrant, campaign.owed(entrant, run.now)) for entrant in entrants]
         sealer = Sealer(self.database, campaign.experiment, run.clock, progress, also=warnings.copy_to_table)
         if owed:

@@ -13,8 +13,10 @@ from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.early_warning.waveforms.mseed import channel_of, take_records
 
 _SEEDLINK_PORT = 18000
-_TICK_S, _REPLY_WITHIN_S, _SILENT_FOR_S = 0.1, 10.0, 120.0
-_HEARD_WITHIN_S = 60.0
+_TICK_S = 0.1
+_REPLY_WITHIN_S = 10.0
+_SILENT_FOR_S = 120.0  # after which a connection counts as lost
+_HEARD_WITHIN_S = 60.0  # after which the stations that have sent nothing are named
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.1, 5.0
 _SEQUENCE = re.compile(rb"SL([0-9A-Fa-f]{6})")
 
@@ -33,7 +35,9 @@ class Stream:
             raise InputError(
                 f"{quote(address)} is neither seedlink://HOST[:PORT] nor tcp://HOST:PORT."
             ) from None
-        self.address, self._place, self._note = address, (parts.hostname, port), note
+        self.address = address
+        self._place = (parts.hostname, port)
+        self._note = note
         self._selectors: dict[str, list[str]] = defaultdict(list)
         for channel in channels:
             if parsed := re.fullmatch(r"(\w+\.\w+)\.([\w-]*)\.(\w+)", channel, re.ASCII):
@@ -51,16 +55,18 @@ class Stream:
         except (OSError, UnicodeError) as error:
             raise CenterError(f"{self.address}: cannot connect: {_cause(error)}.") from None
         self._note(f"Connected to {self.address}.")
-        pause, heard_by = _FIRST_RETRY_S, time.monotonic() + _HEARD_WITHIN_S
+        pause = _FIRST_RETRY_S
+        heard_by = time.monotonic() + _HEARD_WITHIN_S
         while True:
             if link is not None:
                 with link:
                     try:
-                        for batch in self._listen(link):
-                            pause = _FIRST_RETRY_S if batch[1] else pause
-                            if batch[0] > heard_by:
+                        for now, records in self._listen(link):
+                            if records:
+                                pause = _FIRST_RETRY_S
+                            if now > heard_by:
                                 self._name_the_unheard()
-                            yield batch
+                            yield now, records
                         cause = "the server closed it"
                     except OSError as error:
                         cause = _cause(error)
@@ -68,7 +74,8 @@ class Stream:
                 if not reconnect:
                     self._name_the_unheard()
                     return
-            until, link = time.monotonic() + pause, None
+            link = None
+            until = time.monotonic() + pause
             while time.monotonic() < until:
                 yield time.monotonic(), []
                 time.sleep(_TICK_S)
@@ -97,7 +104,7 @@ class Stream:
         return link
 
     def _negotiate(self, link: socket.socket) -> None:
-        """Each station resumes after its last packet. With no stations, the server's one is asked for."""
+        """Each station resumes after its last packet. With no stations, asks for the server's only one."""
 
         def ask(command: str, lines: int = 1) -> bytes:
             link.sendall(f"{command}\r\n".encode())
@@ -132,7 +139,8 @@ class Stream:
         link.sendall(b"END\r\n")
 
     def _listen(self, link: socket.socket) -> Iterator[tuple[float, list[bytes]]]:
-        buffer, heard = bytearray(), time.monotonic()
+        buffer = bytearray()
+        heard = time.monotonic()
         while time.monotonic() - heard < _SILENT_FOR_S:
             if not select.select([link], [], [], _TICK_S)[0]:
                 yield time.monotonic(), []
@@ -140,7 +148,8 @@ class Stream:
             if not (data := link.recv(2**20)):
                 return
             buffer += data
-            heard, records = time.monotonic(), []
+            heard = time.monotonic()
+            records = []
             for prefix, record in take_records(buffer):
                 if numbered := _SEQUENCE.fullmatch(prefix):
                     station = channel_of(record).rsplit(".", 2)[0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Differences:
-    """Sentences. `--compatible` removes those of the `default`, and leaves the `lasting` ones."""
+    """One sentence for each. `--compatible` removes those in `default`, but not those in `lasting`."""
 
     default: list[str] = field(default_factory=list)
     lasting: list[str] = field(default_factory=list)

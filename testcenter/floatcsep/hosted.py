@@ -29,7 +29,7 @@ _DATES = {"start_date": "@start@", "end_date": "@end@"}  # the adapter fills the
 
 
 def is_hosted(model: ModelSpec) -> bool:
-    """A Docker image that says nothing to pip cannot be run, so only its finished forecasts can be used."""
+    """Whether the center runs it. A Docker model is run only if pip can install its folder instead."""
     if not (model.time_dependent and model.options["func"]):
         return False
     return model.options["build"].text("") != "docker" or bool(_requirements(model))
@@ -44,7 +44,8 @@ def write_hosted(
     folder: Path, config: Config, model: ModelSpec, catalog: Path | None, differences: Differences
 ) -> None:
     """`catalog` is the file of observed events, which must not get into the model."""
-    options, name = model.options, quote(model.name)
+    options = model.options
+    name = quote(model.name)
     args_file = Path(options["args_file"].text("args.txt")).name
     input_cat = Path(options["input_cat"].text("catalog.csv")).name
     if not args_file.lower().endswith((".txt", ".json", ".yml", ".yaml")):
@@ -88,18 +89,19 @@ def write_hosted(
 
 
 def _requirements(model: ModelSpec) -> list[str]:
-    """The folder as a package, else its list of packages. With neither it uses the center's."""
+    """What pip installs: the folder if it is a package, and its requirements.txt. A venv takes only one."""
     is_package = any((model.path / name).is_file() for name in _PACKAGE_FILES)
     by_pip_alone = is_package and model.options["build"].text("venv") == "venv"
     listed = model.path / "requirements.txt"
     lines = Source.open(listed).text.split("\n") if listed.is_file() and not by_pip_alone else []
     others = [line for line in map(str.strip, lines) if line not in ("", ".", "-e .") and line[0] != "#"]
-    return ["./source"] * is_package + others
+    return ["./source", *others] if is_package else others
 
 
 def _copy_source(source: Path, target: Path, left_out: list[Path], catalog: Path | None) -> None:
-    """All but what can hold the future: results, centers, the catalog, and what an earlier run left."""
-    barred, size = {path.resolve() for path in left_out}, 0
+    """Leaves out what could reveal the future: results, centers, the catalog and earlier output."""
+    barred = {path.resolve() for path in left_out}
+    size = 0
 
     def ignored(parent: str, names: list[str]) -> list[str]:
         nonlocal size
@@ -112,7 +114,9 @@ def _copy_source(source: Path, target: Path, left_out: list[Path], catalog: Path
                 raise InputError("this is not a plain file that can be read.", path)
             if catalog is not None and path.is_file() and filecmp.cmp(path, catalog, shallow=False):
                 skipped.append(path)
-            elif (size := size + path.stat().st_size) > MAX_FOLDER_BYTES:
+                continue
+            size += path.stat().st_size
+            if size > MAX_FOLDER_BYTES:
                 raise InputError(f"the model is larger than {MAX_FOLDER_BYTES // 2**20:,} MB.", source)
         return [path.name for path in skipped]
 
@@ -126,11 +130,13 @@ def _is_litter(path: Path) -> bool:
 
 def _arguments(template: Path, given: dict[Any, Any]) -> str:
     """The args file as floatCSEP writes it: the template, the dates, and over those `func_kwargs`."""
-    ending, exists, own = template.suffix.lower(), template.is_file(), {**_DATES, "force": False}
+    ending = template.suffix.lower()
+    exists = template.is_file()
+    filled_in = {**_DATES, "force": False}
     if ending == ".txt":
         lines = Source.open(template).text.split("\n") if exists else []
         pairs = (line.split("=", 1) for line in lines if "=" in line and not line.lstrip().startswith("#"))
-        values = {key.strip(): value.strip() for key, value in pairs} | own | given
+        values = {key.strip(): value.strip() for key, value in pairs} | filled_in | given
         keys = [*_DATES, *sorted(values.keys() - _DATES.keys(), key=str)]
         return "".join(f"{key} = {values[key]}\n" for key in keys)
     if ending == ".json":
@@ -138,11 +144,11 @@ def _arguments(template: Path, given: dict[Any, Any]) -> str:
         if not isinstance(base, dict):
             raise InputError("it must hold a JSON object.", template)
         try:
-            return json.dumps(base | own | given, indent=2, default=str)
+            return json.dumps(base | filled_in | given, indent=2, default=str)
         except TypeError:
             raise InputError("the keys of func_kwargs must be text.", template) from None
     base = read_yaml(template).mapping() if exists else {}
-    return yaml.safe_dump(_merged(base | own, given, levels=3), indent=2)
+    return yaml.safe_dump(_merged(base | filled_in, given, levels=3), indent=2)
 
 
 def _merged(base: Any, over: Any, *, levels: int) -> Any:

@@ -23,7 +23,7 @@ class Layout:
 
     @cached_property
     def cells(self) -> str:
-        """The same for the same cells, in whatever order and frame."""
+        """A hash that is equal for grids with the same cells, in whatever order."""
         edges = np.round(np.array(self.grid.edges), 6)
         return sha256((edges[:, np.lexsort(edges)] + 0.0).tobytes())
 
@@ -57,13 +57,13 @@ def group_models(
         groups.setdefault((layouts[model.name].cells, layouts[model.name].key[1][:2]), []).append(model)
     grouped = []
     for models in groups.values():
-        own = sorted((layouts[model.name] for model in models), key=lambda layout: len(layout.magnitudes))
-        if len(own[0].magnitudes) < len(own[-1].magnitudes):
+        fewest = min((layouts[model.name] for model in models), key=lambda layout: len(layout.magnitudes))
+        if any(len(layouts[model.name].magnitudes) > len(fewest.magnitudes) for model in models):
             differences.lasting.append(
-                f"The bins from magnitude {own[0].magnitudes[-1]:g} up are joined, so that all models "
+                f"The bins from magnitude {fewest.magnitudes[-1]:g} up are joined, so that all models "
                 "have the same."
             )
-        grouped.append((own[0], models))
+        grouped.append((fewest, models))
     if len(grouped) > 1:
         differences.lasting.append(
             "Models with different cells or magnitude bins are in separate experiments, and are not compared."
@@ -75,7 +75,8 @@ def _fitted(
     config: Config, model: ModelSpec, whole: Layout, differences: Differences, *, compatible: bool
 ) -> Layout:
     """By default, the part of a file that lies in the region and reaches mag_min."""
-    name, edges = quote(model.name), whole.magnitudes
+    name = quote(model.name)
+    edges = whole.magnitudes
     first = int(bin_index(config.mag_min, edges))
     if first < 0 and compatible and edges[0] - config.mag_min < config.target.magnitude_step - 1e-9:
         # CSEP's XML calls the bin from 4.95 "5.0", which floatCSEP takes for its left edge.
@@ -86,8 +87,10 @@ def _fitted(
         raise model.options.error(
             f"{name} begins at magnitude {edges[0]:g}, so it says nothing of mag_min, {config.mag_min:g}."
         )
-    if len(uneven := np.flatnonzero(np.abs(np.diff(edges, 2)) > 1e-6)):
-        whole = replace(whole, magnitudes=(edges := edges[: uneven[0] + 2]))
+    uneven = np.flatnonzero(np.abs(np.diff(edges, 2)) > 1e-6)
+    if len(uneven):
+        edges = edges[: uneven[0] + 2]
+        whole = replace(whole, magnitudes=edges)
         if first >= len(edges):
             raise model.options.error(f"the magnitude bins of {name} must have one width, up to mag_min.")
         differences.lasting.append(f"{name}: the uneven bins from magnitude {edges[-1]:g} up are joined.")

@@ -71,7 +71,7 @@ def credit(model: ModelSpec) -> dict[str, Any]:
 
 
 def authors_files(packed: bytes) -> dict[str, bytes]:
-    """A stored folder without our adapter and its manifest, which a release may change for the same model."""
+    """The files of a stored model except the adapter and manifest, which a new release may rewrite."""
     return {
         name: content for name, content in unpack(packed)[0].items() if name not in (_ADAPTER.name, MANIFEST)
     }

@@ -34,7 +34,7 @@ class Observed:
 
 
 def read_observed(config: Config, center: Path, given: str | PathLike[str] | None) -> Observed:
-    """`given` stands in for the experiment's own `catalog`."""
+    """`given` is a file, or the name of a catalog in the center. It replaces the config's `catalog`."""
     if given is not None and not Path(given).is_file():
         if not (center / FILE_NAME).is_file():
             raise InputError(f"{quote(given)} is no file, and {center} is no center that could hold it.")
@@ -47,13 +47,14 @@ def read_observed(config: Config, center: Path, given: str | PathLike[str] | Non
     # To pyCSEP each row is an event, whatever its id. So ids are kept only if they tell events apart.
     reading = read_catalog(path, ReadOptions(columns="event_id=none"))
     with suppress(InputError):
-        if len((named := read_catalog(path)).catalog) >= len(reading.catalog) or given is not None:
-            reading = named
+        with_ids = read_catalog(path)
+        if len(with_ids.catalog) >= len(reading.catalog) or given is not None:
+            reading = with_ids
     return Observed(reading.catalog, path, notes=reading.describe())
 
 
 def tested(config: Config, events: Catalog, *, compatible: bool) -> Mask:
-    """The cuts that an experiment's own target cannot make."""
+    """Which events pass the limits that an experiment's target cannot express, such as a least depth."""
     if not compatible:
         return ~(events.depth_km < config.depth_min) | (config.depth_min <= 0)
     kept = (events.magnitude >= config.mag_min) & (events.magnitude < config.mag_max)
@@ -95,7 +96,8 @@ def tell_of_cuts(
 
 def doubt_coverage(observed: Observed, windows: Sequence[Window]) -> list[str]:
     """A note if the file is silent during the windows for so long that it cannot have been watching."""
-    start, end = min(windows).start, max(window.end for window in windows)
+    start = min(windows).start
+    end = max(window.end for window in windows)
     covered = watched_around(observed.events.time, start, end)
     if observed.file is None or covered.covers(start, end):
         return []

@@ -68,7 +68,8 @@ def planned(
     progress: Progress,
 ) -> Iterator[Plan]:
     """The model folders and the copies of files last as long as the block."""
-    config, differences = read_config(path), Differences()
+    config = read_config(path)
+    differences = Differences()
     hosted = [model for model in config.models if is_hosted(model)]
     ready = [model for model in config.models if model not in hosted]
     finished = [model for model in ready if model.time_dependent]
@@ -114,8 +115,8 @@ def _holds(center: Path, config: Config, schedule: Schedule) -> bool:
         return False
     with Database(center).reading() as session:
         names = (name for name in experiments.names(session) if name.endswith("-part1"))
-        own = (name for name in names if name.startswith(config.name[:STEM_LENGTH]))
-        return any(experiments.load(session, name).schedule == schedule for name in own)
+        first_parts = (name for name in names if name.startswith(config.name[:STEM_LENGTH]))
+        return any(experiments.load(session, name).schedule == schedule for name in first_parts)
 
 
 def _read(

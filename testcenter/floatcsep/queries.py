@@ -48,7 +48,7 @@ def queried(
 ) -> str | None:
     """The center's catalog for the query, downloaded unless it covers the windows. None if there is no query.
 
-    `learning` models get some history too.
+    With `learning`, some model is run, so the download starts ten years early unless `compatible`.
     """
     node = config.root["catalog"]
     function = node.text().rpartition(".")[2]
@@ -58,7 +58,8 @@ def queried(
     way_out = f"pass --catalog {saved}, if floatCSEP saved it." if saved.is_file() else "pass --catalog FILE."
     if (service := _SERVICES[function]) is None:
         raise node.error(f"the Global CMT catalog is not synced. Download it as NDK, and {way_out}")
-    since, through = min(windows).start, min(max(window.end for window in windows), times.now())
+    since = min(windows).start
+    through = min(max(window.end for window in windows), times.now())
     if learning:
         since = since if compatible else _HISTORY.after(since, -1)
         differences.default.append(

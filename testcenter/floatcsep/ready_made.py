@@ -50,7 +50,7 @@ class ReadyMade:
 
     @property
     def options(self) -> dict[str, Any]:
-        """Of its entrant. The center scales a time-independent file to each round."""
+        """The options of its entrant. The center scales a time-independent file to each round."""
         return {} if self.model.time_dependent else {"years": self.model.unit_years}
 
     def read(self, work: Path, windows: Sequence[Window]) -> None:
@@ -140,7 +140,8 @@ class ReadyMade:
         return Rates(forecast_file.rates.values[cells], forecast_file.rates.magnitude_shares)
 
     def _simulations(self, events: Simulations, window: Window, path: Path) -> Simulations:
-        config, start = self._config, to_numpy(window.start)
+        config = self._config
+        start = to_numpy(window.start)
         during = (events.time >= start) & (events.time < to_numpy(window.end))
         if len(during) and not during.any() and not self._compatible:
             raise InputError(f"none of its events lies in the window, {window}.", path)
@@ -154,7 +155,9 @@ class ReadyMade:
         return replace(events, count=max(events.count, self.model.simulations or 0)).select(~too_shallow)
 
     def tell(self, differences: Differences) -> None:
-        name, seen, default = quote(self.model.name), self._seen, differences.default
+        name = quote(self.model.name)
+        seen = self._seen
+        default = differences.default
         if seen["strays"]:
             default.append(
                 f"{name}: floatCSEP counts {counted(seen['strays'], 'simulated event')} outside the window, "

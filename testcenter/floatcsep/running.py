@@ -49,7 +49,7 @@ class Host(Protocol):
 
 @dataclass(frozen=True)
 class _Joiner:
-    """An entrant to be. `files` are the stored forecasts of one that has no command."""
+    """A model that is about to enter. If it has no command, `files` are its stored forecasts."""
 
     model: Model
     options: Mapping[str, Any]
@@ -81,8 +81,9 @@ def carry_out(
 def _add_part(
     session: Session, plan: Plan, part: Part, models: Mapping[str, Model], now: datetime, progress: Progress
 ) -> str:
-    """Returns the name of its experiment: the first that is free, or that already means this very one."""
-    config, hosted = plan.config, any(map(is_hosted, part.models))
+    """Returns its experiment's name: the first of NAME, NAME-2, ... that is free or holds this part."""
+    config = plan.config
+    hosted = any(map(is_hosted, part.models))
     whole, scored = _add_catalogs(session, plan, part, now)
     members = [model.name for model in part.models]
     references = (
@@ -174,9 +175,14 @@ def _is_the_same(
 
 
 def _add_catalogs(session: Session, plan: Plan, part: Part, now: datetime) -> tuple[str, str]:
-    """The names of the whole catalog, and of the one that is scored: a cut copy, if the cut matters."""
-    events, stored = plan.observed.events, plan.observed.stored
-    start, end = min(part.series.schedule.start, now), min(part.series.schedule.end or now, now)
+    """The names of the whole catalog and of the one that is scored.
+
+    They differ only if `tested` removes an event that would otherwise count.
+    """
+    events = plan.observed.events
+    stored = plan.observed.stored
+    start = min(part.series.schedule.start, now)
+    end = min(part.series.schedule.end or now, now)
     if stored:
         covered = stored.coverage
     elif plan.compatible:
@@ -214,7 +220,7 @@ def _options(plan: Plan, model: ModelSpec) -> dict[str, Any]:
 
 
 def _scoring(plan: Plan) -> Scoring:
-    """The experiment's tests, at the first one's level. Without any, the center's usual ones."""
+    """The config's tests, all with the first one's `alpha`. With no tests, the center's defaults."""
     asked = [test.scoring for test in plan.config.evaluations]
     tests = tuple(test for scoring in asked for test in scoring.tests if test in TESTS)
     if not tests:

@@ -32,7 +32,10 @@ class _Chain:
 def choose_windows(
     config: Config, finished: Sequence[ModelSpec], differences: Differences, *, compatible: bool
 ) -> Sequence[Window]:
-    """Folders of `finished` forecasts settle it, if their files are named for floatCSEP's windows."""
+    """The windows as the config writes them, or as floatCSEP rounds them.
+
+    floatCSEP's are taken if `compatible`, or if the files of the `finished` models are named only for them.
+    """
     asked, theirs = config.asked_windows, config.floatcsep_windows
     if not theirs or asked == theirs:
         return asked
@@ -51,7 +54,7 @@ def choose_windows(
 
 
 def series_for(windows: Sequence[Window], *, steady: bool, split: bool = False) -> list[Series]:
-    """As few as will hold the windows.
+    """The fewest series of rounds that hold the windows.
 
     `steady` rates are the same at all times, so one series across the windows' span answers them all.
     Otherwise each window must be a round. Evenly overlapping windows make one series, unless they are to be

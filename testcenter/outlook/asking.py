@@ -66,7 +66,7 @@ def make_outlook(
     periods = _periods(request.periods)
     situation = Situation.at(campaign, time)
     subject = _subject(situation, request)
-    _place_of(subject.circle, campaign.experiment)  # is refused before any model runs
+    _place_of(subject.circle, campaign.experiment)  # refuses a place outside the region before any model runs
     plans = Plans.read(campaign.data, request.data, time, allowance.progress)
     survey = take_survey(situation, scored, periods, allowance, named=request.entrant, plans=plans)
     outlook = outlook_of(survey, survey.chosen, subject, is_named=request.entrant is not None)
@@ -83,7 +83,8 @@ def make_outlook(
 
 def outlook_of(survey: Survey, answerer: Answerer, subject: Subject, *, is_named: bool = False) -> Outlook:
     """Near a sequence, an entrant that does not respond to shocks gives rows only if the reader named it."""
-    situation, experiment = survey.situation, survey.situation.experiment
+    situation = survey.situation
+    experiment = situation.experiment
     place = _place_of(subject.circle, experiment)
     near = situation.sequences_near(place)
     notes = [*survey.failures.values(), *_doubts(situation, subject.circle, place)]
@@ -125,7 +126,7 @@ def outlook_of(survey: Survey, answerer: Answerer, subject: Subject, *, is_named
 def happened(
     version: CatalogVersion, targets: Catalog, circle: Circle
 ) -> Callable[[datetime, datetime, float], int | None]:
-    """Counts the latest catalog's `targets` in the circle, between two times that it covers."""
+    """A function that counts `targets` in the circle, or gives None for a time that `version` lacks."""
     targets = targets[circle.contains(targets.longitude, targets.latitude)]
 
     def count(start: datetime, end: datetime, magnitude: float) -> int | None:
@@ -136,7 +137,8 @@ def happened(
 
 
 def _aftershocks(survey: Survey, answerer: Answerer, place: Place, shock: Trigger | None) -> Aftershocks:
-    situation, experiment = survey.situation, survey.situation.experiment
+    situation = survey.situation
+    experiment = situation.experiment
     magnitudes = usgs_magnitudes(experiment.target)
     since = shock.time + timedelta.resolution if shock else situation.time
     later = situation.past.between(since, situation.time)
@@ -167,7 +169,8 @@ def _periods(asked: str | Sequence[str] | None) -> list[Period]:
 
 
 def _subject(situation: Situation, request: Request) -> Subject:
-    at, radius_km = _as_coordinates(request.at), request.radius_km
+    at = _as_coordinates(request.at)
+    radius_km = request.radius_km
     if radius_km is not None and not LEAST_RADIUS_KM <= radius_km <= MOST_RADIUS_KM:
         raise InputError(
             f"the radius must be from {LEAST_RADIUS_KM:g} to {MOST_RADIUS_KM:,} km, not {radius_km:g}."
@@ -179,8 +182,10 @@ def _subject(situation: Situation, request: Request) -> Subject:
                 f"{longitude:g},{latitude:g} is no place. The longitude comes first, then the latitude."
             )
         return Subject(Circle(longitude, latitude, radius_km or USUAL_RADIUS_KM))
-    grid, catalog = situation.experiment.grid, situation.load(situation.version)
-    if len(rows := np.flatnonzero(catalog.event_id == at)):
+    grid = situation.experiment.grid
+    catalog = situation.load(situation.version)
+    rows = np.flatnonzero(catalog.event_id == at)
+    if len(rows):
         event = shock_at(catalog, int(rows[0]))
         circle = aftershock_circle(event, situation.past, grid)
         return Subject(replace(circle, radius_km=radius_km or circle.radius_km), event)
@@ -215,17 +220,22 @@ def _place_of(circle: Circle, experiment: Experiment) -> Place:
 
 
 def _doubts(situation: Situation, circle: Circle, place: Place) -> Iterator[str]:
-    experiment, time = situation.experiment, situation.time
+    """Cautions for the reader about this outlook."""
+    experiment = situation.experiment
+    time = situation.time
     area_km2 = experiment.grid.area_km2[place.cells]
-    if (covered := float(area_km2 @ place.shares) / circle.area_km2) < _LEAST_COVERED:
+    covered = float(area_km2 @ place.shares) / circle.area_km2
+    if covered < _LEAST_COVERED:
         yield f"Only {covered:.0%} of the circle lies in the region. Earthquakes outside it are not counted."
-    if 2 * circle.radius_km < (cell_km := float(f"{math.sqrt(area_km2.max()):.2g}")):
+    cell_km = float(f"{math.sqrt(area_km2.max()):.2g}")
+    if 2 * circle.radius_km < cell_km:
         yield f"The circle is smaller than a cell of {cell_km:g} km, over which a model's rate is even."
     if near := situation.sequences_near(place):
         yield "The chances of the largest sizes are the least sure, since so few of them have been seen."
         if time - near[0].shock.time < _FIRST_HOUR:
             yield "So soon after a shock few aftershocks are listed, and their number may be far off."
-    if time - (through := situation.version.known_through(time)) > _STALE:
+    through = situation.version.known_through(time)
+    if time - through > _STALE:
         yield f"The catalog ends on {short(through)}, so the models know nothing of the time since."
     if experiment.target.decluster:
         yield "The experiment counts mainshocks only, so aftershocks are left out."

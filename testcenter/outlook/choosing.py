@@ -1,4 +1,4 @@
-"""Who answers: the entrants that have done best at the job in hand."""
+"""Choosing the entrants that answer an outlook, by their scores so far."""
 
 import math
 from collections.abc import Sequence
@@ -71,8 +71,9 @@ def weights_in_sequences(
     """The weights of the best few of these entrants, and the number of rounds that they rest on.
 
     The rounds are those that began in a sequence: a shock started them, or one of these entrants expected
-    twice as much as the baseline. A weight is how likely the entrant made their average earthquake, so 1 nat
-    of gain gives 2.7 times the weight. With few earthquakes the weights stay nearly equal.
+    twice as much as the baseline. A weight is proportional to exp(log-likelihood / (earthquakes + 5)), so a
+    gain of 1 nat per earthquake gives about 2.7 times the weight. The 5 keeps the weights nearly equal while
+    there are few earthquakes.
     """
     series = GridSeries(record, "grid", issued, baseline)
     scores, expected, events = (

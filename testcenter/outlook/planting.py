@@ -19,7 +19,7 @@ _LEAST_RADIUS_KM = 100.0
 
 @dataclass(frozen=True)
 class Planted:
-    """Two catalogs that end at `time`. One has the shock two hours before, and the other at its start."""
+    """Two catalogs that end at `time`. `fresh` has the shock two hours before, and `old` at its start."""
 
     fresh: Catalog
     old: Catalog
@@ -28,8 +28,9 @@ class Planted:
 
 
 def planted_shock(situation: Situation) -> Planted:
-    """It is three magnitudes above the target, in a place that has earthquakes but no sequence now."""
-    experiment, version = situation.experiment, situation.version
+    """A shock three magnitudes above the target, or as large as any whose sequence is in progress."""
+    experiment = situation.experiment
+    version = situation.version
     assert version.since is not None
     time = version.known_through(situation.time)
     longitude, latitude, depth_km = _place(situation)
@@ -37,9 +38,9 @@ def planted_shock(situation: Situation) -> Planted:
     largest = max(
         [min(least + _ABOVE_THE_TARGET, _LARGEST), *(s.shock.magnitude for s in situation.sequences)]
     )
-    sizes = np.append(
-        largest, least + np.log10(_AFTERSHOCKS / (1 + np.arange(_AFTERSHOCKS) * 7 % _AFTERSHOCKS))
-    )
+    # Gutenberg-Richter magnitudes with b = 1. Stepping by 7 shuffles them, the same way each time.
+    ranks = 1 + np.arange(_AFTERSHOCKS) * 7 % _AFTERSHOCKS
+    sizes = np.append(largest, least + np.log10(_AFTERSHOCKS / ranks))
     lags = np.timedelta64(_AGE) * np.append(0, np.geomspace(0.01, 0.99, _AFTERSHOCKS))
     real: Catalog = situation.load(version).before(time)
 
@@ -52,8 +53,9 @@ def planted_shock(situation: Situation) -> Planted:
 
 
 def _place(situation: Situation) -> tuple[float, float, float]:
-    """That of the past target farthest from the most active sequence, or else of a cell in the middle."""
-    targets, grid = situation.targets, situation.experiment.grid
+    """Longitude, latitude and depth: at a past target, as far as can be from the most active sequence."""
+    targets = situation.targets
+    grid = situation.experiment.grid
     if not len(targets):
         return float(grid.longitude[len(grid) // 2]), float(grid.latitude[len(grid) // 2]), 0.0
     row = 0
@@ -70,6 +72,5 @@ def _joined(real: Catalog, made_up: Catalog) -> Catalog:
     names = ("time", "longitude", "latitude", "depth_km", "magnitude")
     columns = {name: np.append(getattr(real, name), getattr(made_up, name))[order] for name in names}
     ids = np.append(real.event_id, [f"planted-{number}" for number in made_up.event_id])[order]
-    has_extra = real.extra is not None and len(real)
-    extra = real.extra.take(np.minimum(order, len(real) - 1)) if real.extra and has_extra else None
+    extra = real.extra.take(np.minimum(order, len(real) - 1)) if real.extra and len(real) else None
     return Catalog(**columns, event_id=ids, extra=extra)

@@ -21,7 +21,7 @@ def is_live(experiment: Experiment, now: datetime) -> bool:
 
 
 def renewal_after(campaign: Campaign, time: datetime) -> datetime:
-    """An outlook of `time` lasts half as long as the latest shock was old, from ten minutes to a day."""
+    """When to renew an outlook from `time`: after half the last shock's age, within 10 minutes to a day."""
     experiment = campaign.experiment
     with campaign.database.reading() as session:
         shocks = history.strong_events(session, campaign.catalog, least_shock(experiment))
@@ -32,5 +32,6 @@ def renewal_after(campaign: Campaign, time: datetime) -> datetime:
 
 def least_shock(experiment: Experiment) -> float:
     """One magnitude above the target, or what starts a round if that is less."""
-    least, triggering = experiment.target.min_magnitude + _ABOVE_THE_TARGET, experiment.schedule.triggering
+    least = experiment.target.min_magnitude + _ABOVE_THE_TARGET
+    triggering = experiment.schedule.triggering
     return min(least, triggering.magnitude) if triggering else least

@@ -23,7 +23,7 @@ from testcenter.seismology import target_events
 from testcenter.seismology.sequences import AftershockSequence, burst_sizes, in_progress
 from testcenter.store.catalogs import CatalogVersion
 
-SOON_AFTER = timedelta(days=1)  # a catalog version that came later is not that time's own
+SOON_AFTER = timedelta(days=1)  # a version imported within this of a moment shows what was known then
 
 
 @dataclass(frozen=True)
@@ -116,12 +116,12 @@ class Situation:
 
 
 def _version_at(experiment: Experiment, versions: Sequence[CatalogVersion], time: datetime) -> CatalogVersion:
-    """As it was known then, if the experiment ran live or goes by that; or else the latest."""
+    """The version known at `time`, for a prospective or `as_known` experiment. Otherwise the latest."""
     known = [version for version in versions if version.known_at <= time]
     if experiment.mode == "prospective":
         if known and known[-1].reaches(time):
             return known[-1]
-        # A download ends a moment after the time that it reaches, so the next version is that time's own.
+        # A version is stored a moment after the time that it reaches, so the next one may be the right one.
         following = versions[len(known) :]
         if following and following[0].known_at - time <= SOON_AFTER:
             return following[0]

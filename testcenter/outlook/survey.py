@@ -59,7 +59,7 @@ class Survey:
         return all(name in self.steady for name in answerer.weights)
 
     def is_blind(self, answerer: Answerer, place: Place) -> bool:
-        """Whether a sequence is in progress there, of which its answer knows nothing."""
+        """Whether a sequence is in progress at the place, and no member of `answerer` responds to shocks."""
         return self.is_steady(answerer) and bool(self.situation.sequences_near(place))
 
 
@@ -73,8 +73,9 @@ def take_survey(
     others: int = 0,
     plans: Plans | None = None,
 ) -> Survey:
-    """Asks the `named` entrant, or else those that should answer, and so many `others` beside them."""
-    campaign, days = situation.campaign, [days_of(period) for period in periods]
+    """Asks the `named` entrant, or else those that the center chooses, and up to `others` more."""
+    campaign = situation.campaign
+    days = [days_of(period) for period in periods]
     candidates = (
         [choosing.named_entrant(campaign, named)] if named else choosing.able_entrants(campaign.entrants)
     )
@@ -120,7 +121,8 @@ def _best_others(
 
 def _choose(running: Trials, record: Sequence[Scored], entrants: Sequence[Entrant]) -> Answerer:
     """In a sequence, a blend of those that respond to shocks. In quiet times, the best placed."""
-    situation, names = running.situation, [entrant.name for entrant in entrants]
+    situation = running.situation
+    names = [entrant.name for entrant in entrants]
     campaign = situation.campaign
     baseline = campaign.experiment.baseline
     order = [] if situation.sequences else choosing.placed(campaign, record)

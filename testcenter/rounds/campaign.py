@@ -93,7 +93,7 @@ class Campaign(BaseCampaign):
 
     @cached_property
     def has_small_forecasts(self) -> bool:
-        """Threads cannot share the work on these, which is mostly Python's. Forks can, at little cost."""
+        """Whether all are under 1 MB. Work on those holds Python's lock, so it is spread by forks."""
         sizes = (self.sizes.get(seal.issue.sha256 or "", 0) for seal in self.seals.values())
         return max(sizes, default=0) < _SMALL_FORECAST_BYTES
 
@@ -102,7 +102,7 @@ class Campaign(BaseCampaign):
         return replace(self, seals={key: seal for key, seal in self.seals.items() if seal.is_public(now)})
 
     def until(self, sequence: int) -> "Campaign":
-        """With the seals that the chain had when it was this long."""
+        """The campaign with only the seals up to this position in the chain."""
         return replace(
             self, seals={key: seal for key, seal in self.seals.items() if seal.sequence <= sequence}
         )
@@ -113,7 +113,7 @@ class Campaign(BaseCampaign):
 
     @property
     def first_round(self) -> datetime:
-        """When its record begins. A prospective experiment's schedule may start earlier."""
+        """The start of the baseline's first round. A prospective experiment's schedule may start earlier."""
         return self.entrants[0].first_round
 
     @property
@@ -127,27 +127,28 @@ class Campaign(BaseCampaign):
         A retrospective round waits until the catalogs cover its cut-off, since a forecast is sealed for good.
         A prospective one cannot wait, so its models are told where the catalog ends.
         """
-        experiment, chosen = self.experiment, {}
+        experiment = self.experiment
+        in_use = {}
         for name, versions in self.versions.items():
             known = [v for v in versions if not experiment.as_known or v.known_at <= round_.cutoff]
             waits = experiment.mode == "retrospective" and not experiment.as_known
             if not known or (waits and not known[-1].tells_of(round_.cutoff, round_.cutoff)):
                 return None
-            chosen[name] = known[-1]
+            in_use[name] = known[-1]
         has_begun = self.catalog.since is not None and self.catalog.since < round_.end
         if experiment.mode == "retrospective" and not has_begun:
             return None
-        return chosen
+        return in_use
 
     def data_versions(self, round_: Round) -> list[DataVersion]:
         """Of each further input that was known at the cut-off, the version that models get."""
         as_known = self.experiment.as_known
-        chosen = (version_at(versions, round_.cutoff, as_known=as_known) for versions in self.data.values())
-        return [version for version in chosen if version is not None]
+        known = (version_at(versions, round_.cutoff, as_known=as_known) for versions in self.data.values())
+        return [version for version in known if version is not None]
 
     def imported_forecast(self, entrant: Entrant, round_: Round) -> ImportedForecast | None:
-        own = self.imported.get(entrant.name, {})
-        return own.get(round_.start) or own.get(None)
+        by_start = self.imported.get(entrant.name, {})
+        return by_start.get(round_.start) or by_start.get(None)
 
     @cached_property
     def candidates(self) -> list[Trigger]:
@@ -175,7 +176,10 @@ class Campaign(BaseCampaign):
         return list(merge(self.experiment.schedule.closed_by(now), triggered))
 
     def issuable(self, now: datetime) -> list[Round]:
-        """A triggered round needs a scheduled one before it, whose fits it shares."""
+        """The rounds whose cut-off has come and whose inputs are at hand.
+
+        A triggered round also needs a scheduled one before it, whose fits it shares.
+        """
         rounds = (round_ for round_ in self.closed_by(now) if self.input_versions(round_))
         return list(dropwhile(lambda round_: round_.trigger, rounds))
 
@@ -195,7 +199,7 @@ class Campaign(BaseCampaign):
         return self.takes_part(entrant, round_) and (entrant.name, round_.start) not in self.seals
 
     def owed(self, entrant: Entrant, rounds: Iterable[Round], now: datetime) -> list[Round]:
-        """Those of `rounds` to issue now. An ensemble waits for the others, as long as it can afford to."""
+        """Those of `rounds` to issue now. An ensemble waits for the others, for `ENSEMBLES_WAIT` at most."""
         due = [round_ for round_ in rounds if self.is_due(entrant, round_)]
         if not entrant.model.manifest.reads_forecasts or self.experiment.mode != "prospective":
             return due
@@ -254,7 +258,8 @@ class Campaign(BaseCampaign):
             if held > _BYTES_AT_ONCE or len(batch) >= _ROUNDS_AT_ONCE:
                 yield from self._load(batch)
                 batch, held = [], 0
-        yield from self._load(batch) if batch else ()
+        if batch:
+            yield from self._load(batch)
 
     def _load(self, batch: list[tuple[Round, dict[str, str]]]) -> list[tuple[Round, dict[str, Forecast]]]:
         with self.database.reading() as session:

@@ -63,7 +63,7 @@ def _shortened_history(experiment: Experiment, events: Catalog, version: Catalog
 
 
 def _share_beyond(grid: Grid, events: Catalog) -> float:
-    """Of the cells outside the narrowest box around the events, widened by their usual spacing."""
+    """The share of cells outside the narrowest box around the events, widened by their usual spacing."""
     around = np.sort(events.longitude % 360)
     gaps = np.diff(around, append=around[0] + 360)
     west, width = around[(np.argmax(gaps) + 1) % len(around)], 360 - gaps.max()
@@ -77,7 +77,8 @@ def _share_beyond(grid: Grid, events: Catalog) -> float:
 def _out_of_reach(experiment: Experiment, inside: Catalog) -> Iterator[str]:
     """The target's depths leave out nearly every event of the region."""
     limit = experiment.target.max_depth_km
-    if 10 * (kept := int(experiment.target.within_depth(inside.depth_km).sum())) < len(inside):
+    kept = int(experiment.target.within_depth(inside.depth_km).sum())
+    if 10 * kept < len(inside):
         yield (
             f"{len(inside) - kept:,} of the region's {len(inside):,} events lie below {limit:g} km, "
             "the target's limit. If their depths are in metres, import them with --columns depth_m=HEADER."
@@ -85,13 +86,15 @@ def _out_of_reach(experiment: Experiment, inside: Catalog) -> Iterator[str]:
 
 
 def _below_completeness(experiment: Experiment, inside: Catalog) -> Iterator[str]:
-    """Judged by the events of the rounds, or else by all, since networks change.
+    """Networks change, so completeness is estimated from the rounds' events, if there are enough.
 
     A catalog that was cut at a magnitude is fullest in its lowest bin, and is taken as complete from there.
     """
-    schedule, target = experiment.schedule, experiment.target
+    schedule = experiment.schedule
+    target = experiment.target
     inside = inside[target.within_depth(inside.depth_km)]
-    during = inside[inside.count_before(schedule.start) : schedule.end and inside.count_before(schedule.end)]
+    end = inside.count_before(schedule.end) if schedule.end else len(inside)
+    during = inside[inside.count_before(schedule.start) : end]
     sizes = next((part.magnitude for part in (during, inside) if len(part) >= _ENOUGH_EVENTS), None)
     if sizes is None:
         return

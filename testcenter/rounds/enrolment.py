@@ -37,7 +37,7 @@ def check_sources(
     experiment: Experiment,
     at: Callable[[str], AbstractContextManager[None]] = lambda _: nullcontext(),
 ) -> None:
-    """That its tests, catalogs and data exist. `at` gives errors the line of a key."""
+    """Raises unless its tests, catalogs and data exist. `at` adds the line of a key to an error."""
     with at("tests"):
         check_names(experiment.scoring.tests)
     for key, names, versions in (
@@ -54,12 +54,14 @@ def check_sources(
 
 
 def warnings(session: Session, experiment: Experiment) -> list[str]:
-    own = [*_below_stated_completeness(experiment), *_late_data(session, experiment)]
-    return [*catalog_warnings(session, experiment), *(f"warning: {note}" for note in own)]
+    doubts = [*_below_stated_completeness(experiment), *_late_data(session, experiment)]
+    return [*catalog_warnings(session, experiment), *(f"warning: {note}" for note in doubts)]
 
 
 def _below_stated_completeness(experiment: Experiment) -> Iterator[str]:
-    schedule, steps, target = experiment.schedule, experiment.completeness, experiment.target.min_magnitude
+    schedule = experiment.schedule
+    steps = experiment.completeness
+    target = experiment.target.min_magnitude
     for step, following in zip(steps, (*steps[1:], None), strict=False):
         over = following is not None and following.since <= schedule.start
         if target < step.magnitude and not over and (schedule.end is None or step.since < schedule.end):
@@ -72,11 +74,11 @@ def _below_stated_completeness(experiment: Experiment) -> Iterator[str]:
 
 
 def _late_data(session: Session, experiment: Experiment) -> Iterator[str]:
-    cutoff, as_known = experiment.schedule[0].cutoff, experiment.as_known
+    cutoff = experiment.schedule[0].cutoff
     for name in experiment.data if experiment.mode == "retrospective" else ():
-        version = version_at(data.versions(session, name), cutoff, as_known=as_known)
+        version = version_at(data.versions(session, name), cutoff, as_known=experiment.as_known)
         if version is None or _begins_after(version, cutoff):
-            cure = " If it was, import it again with --known-at." * (version is None)
+            cure = " If it was, import it again with --known-at." if version is None else ""
             yield (
                 f"nothing of the data {quote(name)} was known at the first cut-off, {short(cutoff)}, so the "
                 f"first rounds go without it.{cure}"
@@ -96,7 +98,10 @@ def register(
     toml: TomlFile,
     now: datetime,
 ) -> list[str]:
-    """Until its first seal the file replaces the experiment. Later it can amend it, or add entrants."""
+    """Stores the experiment and its entrants, and returns notes for the user.
+
+    Until the first seal, the file replaces a stored experiment. Later it can only amend it, or add entrants.
+    """
     notes = []
     if ledger.has_seals(session, experiment.name):
         for change in _amend(experiments.load_any(session, experiment.name), experiment, toml, now):
@@ -116,10 +121,12 @@ def register(
             held = present.get(given.name or "")
             manifest = (held.model if held else models.find(session, given.model)).manifest
         with toml.at("entrants", number, "options" if given.options else "model"):
-            if len(swept := variants(given, manifest)) > 1 and given.name == experiment.baseline:
+            swept = variants(given, manifest)
+            if len(swept) > 1 and given.name == experiment.baseline:
                 raise InputError("the baseline is one forecast, so its options take one value each.")
             for entry in swept:
-                if (entrant := present.pop(entry.name or "", None)) is None:
+                entrant = present.pop(entry.name or "", None)
+                if entrant is None:
                     enter(session, experiment, entry, now)
                 elif not _is_the_same(entrant, entry):
                     raise InputError(
@@ -163,7 +170,7 @@ def _amend(stored: AnyExperiment, wanted: AnyExperiment, toml: TomlFile, now: da
 
 
 def _with_stored_triggered_lead(wanted: Experiment, stored: Experiment, toml: TomlFile) -> Experiment:
-    """A file that gives no `after_lead` asks for no other than the experiment has."""
+    """`wanted`, with the stored `after_lead` if the file gives none. The default may differ from it."""
     triggering = wanted.schedule.triggering
     if triggering is None or stored.schedule.triggering is None or "after_lead" in toml.data["rounds"]:
         return wanted
@@ -194,9 +201,9 @@ def enter(
         raise InputError(f"{quote(model.manifest.name)} judges records, so it needs a warning experiment.")
     elif model.manifest.kind == "zones" and not experiment.zones:
         raise InputError(f"{quote(model.manifest.name)} forecasts zones, and this experiment has none.")
-    for lacking in sorted(set(model.manifest.data) - set(experiment.settings.get("data", ()))):
+    if lacking := set(model.manifest.data) - set(experiment.settings.get("data", ())):
         raise InputError(
-            f"{quote(model.manifest.name)} needs the data {quote(lacking)}, which the experiment lacks."
+            f"{quote(model.manifest.name)} needs the data {quote(min(lacking))}, which the experiment lacks."
         )
     if model.manifest.upload and experiment.mode != "prospective":
         raise InputError(

@@ -62,9 +62,9 @@ def peer_files(campaign: Campaign, ensemble: Entrant, rounds: Sequence[Round]) -
             waiting = past[::-1]
         while waiting and waiting[-1].end <= round_.cutoff:
             seen = observed[waiting.pop()]
-            finished, old = next(earlier)
+            finished, past_forecasts = next(earlier)
             cells = small_cells[small.count_before(finished.start) : small.count_before(finished.end)]
-            history.add(finished.start, *answers(old), seen.events.cells, seen.zone_outcome, cells)
+            history.add(finished.start, *answers(past_forecasts), seen.events.cells, seen.zone_outcome, cells)
         yield {**current_files(*answers(forecasts), experiment.target.magnitudes, zones), **history.files()}
 
 

@@ -1,4 +1,4 @@
-"""Who does a run's work: this machine, or with `cluster` others. Either way one process writes the store."""
+"""Where a run's work is done: on this machine, or on a cluster. Either way one process writes the store."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
@@ -57,7 +57,7 @@ class LocalExecutor:
 
     @contextmanager
     def host(self, database: Database, experiment: AnyExperiment, wanted: Sequence[Model]) -> Iterator[Host]:
-        """With the `wanted` models ready to run."""
+        """Yields a host in which the `wanted` models are ready to run."""
         lenient = experiment.mode == "prospective"
         with closing(Host(self.workspace)) as host:
             for model in wanted:

@@ -29,14 +29,18 @@ class Fitter:
     ) -> None:
         """`rounds` are all that can be issued by now, and `owed` those of them that need a fit."""
         assert entrant.model.manifest.fit is not None
-        self._campaign, self._entrant, self._step = campaign, entrant, entrant.model.manifest.fit
-        own = [round_ for round_ in rounds if not round_.trigger and campaign.takes_part(entrant, round_)]
+        self._campaign = campaign
+        self._entrant = entrant
+        self._step = entrant.model.manifest.fit
+        scheduled = [
+            round_ for round_ in rounds if not round_.trigger and campaign.takes_part(entrant, round_)
+        ]
         self._due: defaultdict[Round, Future[Fitted]] = defaultdict(Future)
         self.fits: Mapping[Round, Future[Fitted]] = {
-            round_: self._due[own[bisect_right(own, round_) - 1]] for round_ in owed
+            round_: self._due[scheduled[bisect_right(scheduled, round_) - 1]] for round_ in owed
         }
         last = max(self._due)
-        self._blocks = [list(block) for _, block in groupby((r for r in own if r <= last), self._block)]
+        self._blocks = [list(block) for _, block in groupby((r for r in scheduled if r <= last), self._block)]
         with campaign.database.reading() as session:
             stored = ledger.fits(session, campaign.experiment.name)
         self._stored = {fit.round_start: fit for fit in stored if fit.entrant == entrant.name}
@@ -50,12 +54,19 @@ class Fitter:
         return [partial(self._fill, chain, steps, keep) for chain in chains]
 
     def _block(self, round_: Round) -> tuple[int, int]:
-        schedule, every = self._campaign.experiment.schedule, self._step.every
+        """A key that the rounds of one block share.
+
+        With `sooner`, a new block also begins whenever a catalog younger than one block doubles its age.
+        """
+        schedule = self._campaign.experiment.schedule
+        every = self._step.every
         if isinstance(every, int):
-            block, seconds = schedule.index_of(round_.start) // every, every * schedule.every.mean_seconds
+            block = schedule.index_of(round_.start) // every
+            seconds = every * schedule.every.mean_seconds
         else:
             period = Period.parse(every)
-            block, seconds = period.count(schedule.start, round_.start), period.mean_seconds
+            block = period.count(schedule.start, round_.start)
+            seconds = period.mean_seconds
         since = self._campaign.catalog.since
         if not self._step.sooner or since is None:
             return block, 0
@@ -87,6 +98,7 @@ class Fitter:
         steps: Stepper,
         keep: Callable[[Record], None],
     ) -> tuple[Callable[[], Fitted], bool]:
+        """A function that gives the round's fit, stored or new, and whether that fit succeeded."""
         if (stored := self._stored.get(round_.start)) is not None:
             return cache(partial(self._load, round_.start)), stored.sha256 is not None
         fitted, record = steps.fit(self._entrant, round_, latest().packed if latest else None)

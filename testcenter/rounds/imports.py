@@ -57,13 +57,14 @@ def enter_with_files(
 ) -> list[str]:
     """Reads the files of `entries`, then calls `enter` with a model in the place of each. Returns notes.
 
-    Reading can take minutes, so `enter` is rehearsed first, and the store is not held meanwhile.
+    Reading can take minutes. So `enter` is first tried in a transaction that is undone, to show its errors
+    at once, and the store is not locked during the reading.
     """
     imports: dict[int, _Import] = {}
 
     def register(session: Session) -> list[str]:
-        for own in imports.values():
-            store_stand_in(session, own.model, now)
+        for source in imports.values():
+            store_stand_in(session, source.model, now)
         return enter(session, [imports[n].entry if n in imports else e for n, e in enumerate(entries)])
 
     with ExitStack() as stack:
@@ -75,18 +76,19 @@ def enter_with_files(
             with suppress(_Rehearsed), database.writing() as session:
                 register(session)
                 raise _Rehearsed
-        for own in imports.values():
-            _read(database, experiment, own, progress)
+        for source in imports.values():
+            _read(database, experiment, source, progress)
     with database.writing() as session:
         notes = register(session)
-        for own in imports.values():
-            imported.add(session, experiment.name, own.entry.name or "", own.stored)
-    return notes + [f"{own.entry.name}: {note}." for own in imports.values() for note in own.notes]
+        for source in imports.values():
+            imported.add(session, experiment.name, source.entry.name or "", source.stored)
+    return notes + [f"{source.entry.name}: {note}." for source in imports.values() for note in source.notes]
 
 
 @contextmanager
 def _opened(experiment: Experiment, entry: Entry, files: ForecastFiles) -> Iterator[_Import]:
-    path, name = files.path, entry.name or ""
+    path = files.path
+    name = entry.name or ""
     if not path.exists():
         raise InputError(f"there is no file or folder {quote(path)}.")
     with ExitStack() as stack:
@@ -98,7 +100,8 @@ def _opened(experiment: Experiment, entry: Entry, files: ForecastFiles) -> Itera
             forecasts = {None: Dated(path.name, experiment.schedule.start, None, path, lambda: first)}
             notes = []
         else:
-            forecasts, options = _by_round(experiment, dated, files), {}
+            forecasts = _by_round(experiment, dated, files)
+            options = {}
             first = next(iter(forecasts.values())).read()
             notes = [_coverage(experiment, len(forecasts))]
         if isinstance(first, GriddedFile):
@@ -155,26 +158,28 @@ def _check_window(name: str, start: datetime, end: datetime | None, round_: Roun
 
 def _coverage(experiment: Experiment, count: int) -> str:
     lacking = (experiment.schedule.count or count) - count
-    return f"files for {counted(count, 'round')}" + f"; it is absent from {lacking:,}" * bool(lacking)
+    note = f"files for {counted(count, 'round')}"
+    return f"{note}; it is absent from {lacking:,}" if lacking else note
 
 
 def _other_depths(experiment: Experiment, forecast: GriddedFile) -> Iterator[str]:
-    bottom, wanted = forecast.depth_km[1], experiment.target.max_depth_km
+    bottom = forecast.depth_km[1]
+    wanted = experiment.target.max_depth_km
     if forecast.depth_km != ANY_DEPTH_KM and bottom != wanted:
         counts = "events of any depth" if wanted is None else f"events down to {wanted:g} km"
         yield f"its rates are for depths down to {bottom:g} km, and the target counts {counts}"
 
 
-def _read(database: Database, experiment: Experiment, own: _Import, progress: Progress) -> None:
+def _read(database: Database, experiment: Experiment, source: _Import, progress: Progress) -> None:
     """Stores the content of the forecasts that the experiment lacks, a few at a time."""
-    name = own.entry.name or ""
+    name = source.entry.name or ""
     with database.reading() as session:
         frozen = ledger.has_seals(session, experiment.name)
         held = imported.of(session, experiment.name).get(name, {}) if frozen else {}
     waiting: list[Blob] = []
 
     def convert(round_: Round | None, dated: Dated) -> tuple[ImportedForecast, Blob]:
-        blob = Blob.of(_forecast(experiment, own, round_, dated).to_bytes())
+        blob = Blob.of(_forecast(experiment, source, round_, dated).to_bytes())
         return ImportedForecast(_start(round_), blob.sha256, dated.name, _stamp(dated.file)), blob
 
     def write() -> None:
@@ -185,13 +190,13 @@ def _read(database: Database, experiment: Experiment, own: _Import, progress: Pr
     def take(converted: list[tuple[ImportedForecast, Blob]]) -> None:
         for forecast, blob in converted:
             if (earlier := held.get(forecast.round_start)) is None:
-                own.stored.append(forecast)
+                source.stored.append(forecast)
                 waiting.append(blob)
             elif earlier.sha256 != forecast.sha256:
                 raise InputError(
                     f"{quote(forecast.source)} is not what {quote(name)} entered with, and a forecast is "
                     "final. Enter the new files under another name.",
-                    own.files.path,
+                    source.files.path,
                 )
         progress.advance(len(converted))
         progress.pause(0)
@@ -201,7 +206,7 @@ def _read(database: Database, experiment: Experiment, own: _Import, progress: Pr
     stamps = {start: (forecast.source, forecast.stamp) for start, forecast in held.items()}
     tasks = [
         partial(convert, round_, dated)
-        for round_, dated in own.forecasts.items()
+        for round_, dated in source.forecasts.items()
         if stamps.get(_start(round_)) != (dated.name, _stamp(dated.file))
     ]
     if tasks:
@@ -210,17 +215,17 @@ def _read(database: Database, experiment: Experiment, own: _Import, progress: Pr
         write()
 
 
-def _forecast(experiment: Experiment, own: _Import, round_: Round | None, dated: Dated) -> Forecast:
+def _forecast(experiment: Experiment, source: _Import, round_: Round | None, dated: Dated) -> Forecast:
     forecast = dated.read()
     try:
-        if isinstance(forecast, GriddedFile) != (own.model.manifest.kind == "grid"):
+        if isinstance(forecast, GriddedFile) != (source.model.manifest.kind == "grid"):
             raise InputError("an entrant's files are all grids, or all simulated catalogs.")
         if isinstance(forecast, GriddedFile):
             if round_ is not None and forecast.window is not None:
                 _check_window(dated.name, *forecast.window, round_)
             return grid_forecast(forecast, experiment)
         assert round_ is not None
-        return catalogs_forecast(forecast, own.files.simulations, experiment, round_, dated.name)
+        return catalogs_forecast(forecast, source.files.simulations, experiment, round_, dated.name)
     except InputError as error:
         raise InputError(error.cause, dated.file, error.line) from None
 

@@ -38,7 +38,8 @@ class Inputs:
 
 def seed_of(experiment: Experiment, entrant: str, round_start: datetime, step: Step) -> int:
     name = experiment.seeded_as or experiment.name
-    return derive_seed(name, entrant, iso(round_start), *["fit"] * (step == "fit"))
+    ending = ["fit"] if step == "fit" else []
+    return derive_seed(name, entrant, iso(round_start), *ending)
 
 
 class InputMaker:
@@ -47,7 +48,9 @@ class InputMaker:
     def __init__(
         self, experiment: Experiment, load: Callable[[CatalogVersion | DataVersion], Any], work: Path
     ) -> None:
-        self._experiment, self._load, self._work = experiment, load, work
+        self._experiment = experiment
+        self._load = load
+        self._work = work
         self._data_files = lru_cache(2 * len(experiment.data))(self._unpacked)
         self._lock = threading.Lock()
         self._cells: dict[str, tuple[Path, str]] = {}
@@ -69,7 +72,8 @@ class InputMaker:
         data: Sequence[DataVersion] = (),
     ) -> Inputs:
         """`more` holds the files of a fit, or of other entrants' forecasts."""
-        experiment, manifest = self._experiment, entrant.model.manifest
+        experiment = self._experiment
+        manifest = entrant.model.manifest
         seed = seed_of(experiment, entrant.name, round_.start, step)
         known = {version: cut for version in data if (cut := self._cut(version, round_.cutoff))}
         main = versions[experiment.catalog]
@@ -87,7 +91,8 @@ class InputMaker:
         small = {"job.json": job, **self._chronologies.files(round_.cutoff), **more}
         files: dict[str, Content] = {**small}
         hashes = {
-            name: (fit_sha256 if name.startswith("fit/") else sha256)(own) for name, own in small.items()
+            name: (fit_sha256 if name.startswith("fit/") else sha256)(content)
+            for name, content in small.items()
         }
         stems = {model_input.extra_catalog_stem(name): name for name in experiment.extra_catalogs}
         for stem, name in {"catalog": experiment.catalog, **stems}.items():
@@ -98,9 +103,9 @@ class InputMaker:
                 files[place], hashes[place] = rows, digest
             files |= catalog.files(stem, round_.cutoff, manifest)
             hashes[f"{stem}.csv"] = catalog.sha256(round_.cutoff)
-        for version, own in known.items():
+        for version, data_files in known.items():
             hashes[SEAL_KEY + version.name] = version.sha256
-            for name, (content, digest) in own.items():
+            for name, (content, digest) in data_files.items():
                 files[name], hashes[name] = content, digest
         cells = f"cells.{manifest.input_format}"
         files[cells], hashes[cells] = self._cells_file(manifest.input_format)
@@ -112,12 +117,13 @@ class InputMaker:
             return version.coverage.between(None, cutoff), self._history(version).before(cutoff)
 
     def _cut(self, version: DataVersion, cutoff: datetime) -> dict[str, tuple[Content, str]]:
-        """Each file that has a past, with its hash."""
+        """The version's files, cut at the cut-off, each with its hash. An empty table is left out."""
         with self._lock:
             stored = self._data_files(version)
         files: dict[str, tuple[Content, str]] = {}
         for name, digest in version.files:
-            place, content = f"data/{slug(version.name)}/{name}", stored[name]
+            place = f"data/{slug(version.name)}/{name}"
+            content = stored[name]
             if isinstance(content, Path):
                 files[place] = content, digest
             elif (rows := content.before(version.rows_before(cutoff))) is not None:

@@ -23,7 +23,7 @@ def copy(
     without: Collection[str],
     now: datetime,
 ) -> list[str]:
-    """Enters the original's entrants, but for those that left it and those that upload. Returns notes."""
+    """Stores a variant with the same entrants, except those that withdrew or upload. Returns notes."""
     original = experiments.load(session, name)
     if new_name in experiments.texts(session):
         raise InputError(f"there is an experiment {quote(new_name)} already. Choose another name.")
@@ -32,7 +32,8 @@ def copy(
     for left_out in without:
         experiments.entrant(session, name, left_out)
     entrants = [e for e in experiments.entrants(session, name) if e.name not in without]
-    files, notes = imported.of(session, name), []
+    files = imported.of(session, name)
+    notes = []
     experiments.save(session, variant, now)
     for entrant in sorted(entrants, key=lambda entrant: entrant.name != variant.baseline):
         forecasts = list(files.get(entrant.name, {}).values())
@@ -42,7 +43,8 @@ def copy(
         entry = Entry(entrant.model.manifest.name, entrant.name, entrant.options)
         enrolment.enter(session, variant, entry, now, entrant.model)
         imported.add(session, new_name, entrant.name, forecasts)
-    if variant.baseline not in (names := [e.name for e in experiments.entrants(session, new_name)]):
+    names = [entrant.name for entrant in experiments.entrants(session, new_name)]
+    if variant.baseline not in names:
         raise InputError(
             f"the baseline {quote(variant.baseline)} is no entrant of the copy, so set another. "
             f"{suggest(variant.baseline, names)}"
@@ -58,25 +60,26 @@ def _why_not(entrant: Entrant, original: Experiment, variant: Experiment, *, dat
     first = original.schedule[original.schedule.index_of(variant.schedule.start)]
     same_rounds = replace(first, cutoff=first.start) == replace(variant.schedule[0], cutoff=first.start)
     same_bins = all(original.settings[key] == variant.settings[key] for key in ("region", "target"))
-    if entrant.imported and not (
-        same_bins and (not dated or (same_rounds and variant.mode == original.mode))
-    ):
+    dates_fit = not dated or (same_rounds and variant.mode == original.mode)
+    if entrant.imported and not (same_bins and dates_fit):
         return "its files were read for other bins or rounds. `experiment enter --files` reads them anew"
     return None
 
 
 def close(session: Session, name: str, at: datetime | None, now: datetime) -> datetime:
-    """Returns the start of the first round that is not held: the first from `at` on, or else the earliest."""
+    """Ends the experiment at `at`, or as soon as it can. Returns the start of the first round dropped."""
     schedule = experiments.load_any(session, name).schedule
     if (end := schedule.closed or schedule.end) is not None:
         raise InputError(f"{quote(name)} is not open: it ends by {short(end)}.")
     issues = (seal.issue for seal in ledger.seals(session, name))
     # A triggered round ends after the scheduled one that it began in.
-    sealed = (schedule.index_of(issue.round_start) + 1 + bool(issue.trigger) for issue in issues)
+    sealed = (schedule.index_of(issue.round_start) + (2 if issue.trigger else 1) for issue in issues)
     earliest = max(1, schedule.first_open(now), *sealed)
-    earliest += schedule[earliest].cutoff <= now
+    if schedule[earliest].cutoff <= now:
+        earliest += 1
     index = earliest if at is None else schedule.index_of(at)
-    index += at is not None and schedule[index].start < at
+    if at is not None and schedule[index].start < at:
+        index += 1
     if index < earliest:
         raise InputError(
             f"a round that has passed its cut-off or has a forecast must be held, so {quote(name)} can close "

@@ -37,12 +37,12 @@ class Misreading:
     entrants: frozenset[tuple[str, str]]
 
     def __str__(self) -> str:
-        number, name = self.version.version, quote(self.version.name)
-        return f"Version {number} of the data {name} looks misread: {self.sign}."
+        name = quote(self.version.name)
+        return f"Version {self.version.version} of the data {name} looks misread: {self.sign}."
 
 
 def misreadings(session: Session, seals: Iterable[Seal]) -> list[Misreading]:
-    """Among all stored versions. The `seals` tell who was given each, and at which cut-offs."""
+    """The stored versions that look misread. The `seals` tell who was given each, and at which cut-offs."""
     doubtful = [
         (version, earlier)
         for versions in (data.versions(session, name) for name in data.names(session))
@@ -50,21 +50,22 @@ def misreadings(session: Session, seals: Iterable[Seal]) -> list[Misreading]:
         if version.time_column is not None and version.cutting is None
     ]
     issues = [seal.issue for seal in seals] if doubtful else []
-    found = []
+    misread = []
     for version, earlier in doubtful:
         users = [issue for issue in issues if f'"{version.sha256}"' in issue.inputs]
         cutoffs = sorted({issue.cutoff for issue in users})
         tables = (TimeSeries.from_bytes(content) for content in data.load(session, version).values())
         signs = (sign for table in tables for sign in _signs(version, earlier, table, cutoffs))
         if sign := next(signs, None):
-            found.append(Misreading(version, sign, frozenset((i.experiment, i.entrant) for i in users)))
-    return found
+            misread.append(Misreading(version, sign, frozenset((i.experiment, i.entrant) for i in users)))
+    return misread
 
 
 def _signs(
     version: DataVersion, earlier: DataVersion | None, table: TimeSeries, cutoffs: Sequence[datetime]
 ) -> Iterator[str]:
-    header, times = version.time_column or "", table.time
+    header = version.time_column or ""
+    times = table.time
     sample = times[:: 1 + len(times) // _SAMPLE_ROWS]
     for unit, counts in (("milliseconds", "ms"), ("seconds", "s")):
         numbers = sample.astype(f"datetime64[{counts}]")

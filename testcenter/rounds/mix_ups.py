@@ -25,7 +25,10 @@ _MOVES: dict[str, _Move] = {
 
 
 def place_mix_ups(events: Catalog | Simulations, grid: Grid, wanted: Mask | bool = True) -> Iterator[str]:
-    """Clauses like "4 would if the axes were swapped". All are evidence; the `wanted` are counted."""
+    """Clauses like "4 would if the axes were swapped".
+
+    All events decide whether a mix-up is named, but only the `wanted` ones are counted in its clause.
+    """
     inside = int((grid.locate(events.longitude, events.latitude) >= 0).sum())
     if _TELLING * inside > len(events.longitude):
         return
@@ -58,7 +61,8 @@ def why_so_few(
     if not during.any():
         yield f"warning: the catalog has no event at all in the window{_span(events)}"
     inside = grid.locate(events.longitude, events.latitude) >= 0
-    large, shallow = events.magnitude + EDGE_TOLERANCE >= min_magnitude, within_depth(events.depth_km)
+    large = events.magnitude + EDGE_TOLERANCE >= min_magnitude
+    shallow = within_depth(events.depth_km)
     given = during if during.any() else np.ones(len(events), dtype=bool)
     if _is_few(given & inside, given):
         clauses = list(place_mix_ups(events, grid, given & large & shallow))
@@ -66,7 +70,8 @@ def why_so_few(
         share = f"only {kept:,} of {given.sum():,} events lie" if kept else "no event lies"
         edges = ", ".join(f"{edge:g}" for edge in grid.bounds.to_dict()["box"])
         place = f"{share} in the region (west, east, south, north: {edges})"
-        yield "warning: " * (bool(clauses) or not kept) + ", and ".join([place, *clauses])
+        note = ", and ".join([place, *clauses])
+        yield f"warning: {note}" if clauses or not kept else note
     given = given & inside
     if _is_few(given & large, given):
         yield (

@@ -40,7 +40,7 @@ class Observation:
     busiest: Busiest
 
     def variance_for(self, expected: float) -> float | None:
-        """That of past counts, raised in proportion for a forecast that expects more than their mean."""
+        """The variance of past counts, scaled up for a forecast that expects more than their mean."""
         if self.variance is None or not self.mean:
             return self.variance
         return self.variance * max(1.0, expected / self.mean)
@@ -70,7 +70,8 @@ def observe(
     experiment: Experiment, catalog: Catalog, coverage: Coverage, rounds: Sequence[Round]
 ) -> dict[Round, Observation]:
     """`rounds` are in order. The past of each is its history: the time that is covered and complete."""
-    schedule, grid = experiment.schedule, experiment.grid
+    schedule = experiment.schedule
+    grid = experiment.grid
     targets = target_events(catalog.before(max(round_.end for round_ in rounds)), grid, experiment.target)
     events = Events.of(targets, grid, experiment.target.magnitudes)
     in_zone = np.array([zone.holds(targets) for zone in experiment.zones], dtype=bool)
@@ -83,13 +84,14 @@ def observe(
     window = np.searchsorted(edges, targets.time, side="right") - 1
     counted = (window >= 0) & (window < windows)
 
-    def running(values: np.ndarray) -> np.ndarray:
+    def running_sums(values: np.ndarray) -> np.ndarray:
         return np.append(0, np.cumsum(values))
 
     counts = np.bincount(window[counted], minlength=windows)
-    sums, squares = running(counts), running(counts**2)
-    positives = [running(np.bincount(window[counted & row], minlength=windows) > 0) for row in in_zone]
-    blocks, replays = block_count(schedule), busiest_before(schedule, targets.time, events, pasts, rounds)
+    sums, squares = running_sums(counts), running_sums(counts**2)
+    positives = [running_sums(np.bincount(window[counted & row], minlength=windows) > 0) for row in in_zone]
+    blocks = block_count(schedule)
+    replays = busiest_before(schedule, targets.time, events, pasts, rounds)
 
     posix = (targets.time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     observations = {}

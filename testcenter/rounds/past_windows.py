@@ -45,15 +45,21 @@ def block_count(schedule: Schedule) -> int:
 def window_edges(
     start: datetime, step: Period, since: datetime, until: datetime, most: int = _MOST_WINDOWS
 ) -> Times:
-    """Of whole back-to-back windows from `since` to `until`, in step with `start` and at `most` before it."""
+    """The edges of the whole back-to-back windows from `since` to `until`.
+
+    One edge falls on `start`, and at `most` that many windows lie before it.
+    """
     windows = Schedule(start, step)
     since = max(since, step.after(datetime(1, 1, 1, tzinfo=UTC), 2))
     first = windows.index_of(since)
-    first = max(first + (step.after(start, first) < since), -most)
+    if step.after(start, first) < since:
+        first += 1
+    first = max(first, -most)
     return windows.boundaries(first, max(first, windows.index_of(until)))
 
 
 def ended_by(edges: Times, when: datetime) -> int:
+    """How many of the windows have ended by `when`."""
     return max(0, int(np.searchsorted(edges, to_numpy(when), side="right")) - 1)
 
 
@@ -73,7 +79,8 @@ def busiest_before(
     They are those of the last ten years, or the last 120, or all since the experiment began: whichever
     reaches furthest back. Only windows within the round's past count.
     """
-    blocks, step = block_count(schedule), schedule.window
+    blocks = block_count(schedule)
+    step = schedule.window
     if blocks > 1:
         step = Period(seconds=step.mean_seconds // blocks)
     most = min(max(_REPLAYED_WINDOWS, _REPLAYED_MONTHS * _MONTH // step.mean_seconds), _MOST_WINDOWS)
@@ -83,7 +90,7 @@ def busiest_before(
     counts = np.diff(firsts)
     order = counts * len(counts) + np.arange(len(counts))  # of equally busy windows, the later
     before_start = ended_by(edges, schedule.start)
-    chosen = rows = np.zeros(0, dtype=np.int64)
+    last_top = rows = np.zeros(0, dtype=np.int64)
     busiest = Busiest(events[rows], rows)
     for round_, past in zip(rounds, pasts, strict=True):
         earliest = min(before_start, ended_by(edges, round_.cutoff) - most)
@@ -92,8 +99,8 @@ def busiest_before(
         top = replayed[counts[replayed] > 0]
         if len(top) > BUSIEST_WINDOWS:
             top = np.sort(top[np.argpartition(order[top], -BUSIEST_WINDOWS)[-BUSIEST_WINDOWS:]])
-        if not np.array_equal(top, chosen):
-            chosen = top
-            rows = np.concatenate([rows[:0], *(np.arange(firsts[n], firsts[n + 1]) for n in chosen)])
-            busiest = Busiest(events[rows], np.repeat(np.arange(len(chosen)), counts[chosen]))
+        if not np.array_equal(top, last_top):
+            last_top = top
+            rows = np.concatenate([rows[:0], *(np.arange(firsts[n], firsts[n + 1]) for n in last_top)])
+            busiest = Busiest(events[rows], np.repeat(np.arange(len(last_top)), counts[last_top]))
         yield len(replayed), busiest

@@ -54,8 +54,10 @@ class Reusing:
     """
 
     def __init__(self, steps: Stepper, campaign: Campaign, work: Path) -> None:
-        self._steps, self._campaign = steps, campaign
-        experiment, database = campaign.experiment, campaign.database
+        self._steps = steps
+        self._campaign = campaign
+        experiment = campaign.experiment
+        database = campaign.database
         self._inputs = InputMaker(experiment, partial(stored_input, database), work)
         self._made: defaultdict[tuple[str, int], list[Issue | ledger.Fit]] = defaultdict(list)
         with database.reading() as session:
@@ -81,7 +83,9 @@ class Reusing:
         self, entrant: Entrant, round_: Round, fitted: Fitted | None, peers: Mapping[str, bytes]
     ) -> Record:
         more = {**fit_files(fitted.packed if fitted else None), **peers}
-        if (fitted and not fitted.packed) or not (record := self._earlier(entrant, round_, "forecast", more)):
+        fit_failed = fitted is not None and not fitted.packed
+        record = None if fit_failed else self._earlier(entrant, round_, "forecast", more)
+        if record is None:
             return self._steps.forecast(entrant, round_, fitted, peers)
         self.reused.append(round_)
         issue = replace(
@@ -100,7 +104,8 @@ class Reusing:
         seed = seed_of(campaign.experiment, entrant.name, round_.start, step)
         if not (candidates := self._made.get((entrant.model.sha256, seed))):
             return None
-        versions, data = campaign.input_versions(round_) or {}, campaign.data_versions(round_)
+        versions = campaign.input_versions(round_) or {}
+        data = campaign.data_versions(round_)
         inputs = self._inputs.make(entrant, round_, step, versions, more, data)
         for entry in candidates:
             hashes = json.loads(entry.inputs)

@@ -1,4 +1,4 @@
-"""Telling one large earthquake through the reports of it, whose ids, times, places and sizes change."""
+"""Recognising reports of the same large earthquake, though their ids, times, places and sizes differ."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence

@@ -22,7 +22,7 @@ _SEAL_EVERY_BYTES = 64 * 2**20
 
 
 class Sealer:
-    """Seals in batches. A fit enters, and so is stored, before any forecast that used it.
+    """Seals in batches. A fit is `put` before any forecast that used it, so it is never stored later.
 
     A failure in a prospective round that has not begun is only an incident: the round stays due. So is a
     fault of the machine, at any time.
@@ -39,12 +39,16 @@ class Sealer:
         """`also` stores more of each batch, in the transaction that seals it."""
         with database.reading() as session:
             restorations.check_not_held(session)
-        self._database, self._clock, self._progress, self._also = database, clock, progress, also
+        self._database = database
+        self._clock = clock
+        self._progress = progress
+        self._also = also
         self._prospective = experiment.mode == "prospective"
         self._arrived: deque[Record] = deque()  # other threads add to this
         self._records: list[Record] = []
         self._bytes = 0
-        self._sealed_at, self._broken = time.monotonic(), False
+        self._sealed_at = time.monotonic()
+        self._broken = False
         self._complained: set[str] = set()
         self.counts: Counter[str] = Counter()
 
@@ -62,11 +66,12 @@ class Sealer:
 
     def put(self, record: Record) -> None:
         self._arrived.append(record)
-        self._progress.advance(isinstance(record.entry, Issue))
+        self._progress.advance(1 if isinstance(record.entry, Issue) else 0)
 
     def _seal(self, *, if_due: bool) -> None:
         while self._arrived:
-            self._records.append(record := self._arrived.popleft())
+            record = self._arrived.popleft()
+            self._records.append(record)
             self._bytes += sum(len(blob.compressed) for blob in record.blobs)
         every = _SEAL_EVERY_SECONDS if self.counts.total() < 50 else _LONG_RUN_EVERY_SECONDS
         due = (
@@ -87,8 +92,10 @@ class Sealer:
             incidents.add(session, [_incident(attempt, now) for attempt in attempts])
             seals = ledger.seal(session, issues, self._clock(), prospective=self._prospective)
             self._also(session, issues)
-        self._records, self._bytes = [], 0
-        self._sealed_at, self._broken = time.monotonic(), False
+        self._records = []
+        self._bytes = 0
+        self._sealed_at = time.monotonic()
+        self._broken = False
         for seal in seals:
             self._count(seal.issue, seal.issue.status)
         for attempt in attempts:

@@ -35,7 +35,10 @@ class Fitted:
 
 @dataclass(frozen=True)
 class Record:
-    """One with `host_fault` tells of the machine and not of the model. Its round stays due."""
+    """A fit or a forecast, with the content that it names.
+
+    `host_fault` means that the machine failed and not the model, so the round stays due.
+    """
 
     entry: Issue | Fit
     blobs: tuple[Blob, ...]
@@ -141,7 +144,9 @@ def issue_record(
     isolation: str,
 ) -> Record:
     """What is sealed of any answer: its checked `content`, with the log and explanation of its `outcome`."""
-    reason, log, explanation = outcome.failure, outcome.log, outcome.files.get("explain.json")
+    reason = outcome.failure
+    log = outcome.log
+    explanation = outcome.files.get("explain.json")
     try:
         if explanation is not None:
             check_explanation(explanation)
@@ -156,7 +161,7 @@ def issue_record(
         round_end=round_.end,
         cutoff=round_.cutoff,
         status="failed" if reason else "sealed",
-        reason=reason and reason.encode(errors="replace").decode(),
+        reason=reason and reason.encode(errors="replace").decode(),  # it may hold lone surrogates
         sha256=_hash(forecast),
         experiment_sha256=experiment.sha256,
         model_sha256=entrant.model.sha256,

@@ -49,7 +49,8 @@ def new_rounds(
 
 def is_put_off(schedule: Schedule, round_: Round) -> bool:
     """Whether it is a triggered round that could not be begun at its usual cut-off."""
-    triggering, trigger = schedule.triggering, round_.trigger
+    triggering = schedule.triggering
+    trigger = round_.trigger
     return bool(triggering and trigger and round_.cutoff != triggering.cutoff(trigger))
 
 
@@ -68,6 +69,7 @@ def _standing(sealed: Sequence[Round], events: Sequence[Trigger]) -> dict[Round,
 
 
 def _in_turn(schedule: Schedule, events: Sequence[Trigger], known: list[Trigger]) -> Iterator[Round]:
+    """A round for each event that no `known` trigger covers. Each such event is added to `known`."""
     assert schedule.triggering is not None
     for event in events:
         round_ = schedule.at_cutoff(schedule.triggering.cutoff(event), event)
@@ -91,7 +93,10 @@ def _live(
     served: Collection[str],
     now: datetime,
 ) -> Iterator[Round]:
-    """`served` has the ids of the events that have a round already, and so have used their usual cut-off."""
+    """As `_in_turn`, but events that are too late for their usual cut-off share one round, cut off `now`.
+
+    `served` has the ids of the events that have a round already, and so have used their usual cut-off.
+    """
     assert schedule.triggering is not None
     oldest = schedule.triggering.delay.after(now - LAPSES_AFTER, -1)
     recent = [event for event in events if event.time >= oldest]
@@ -107,7 +112,10 @@ def _live(
 
 
 def _is_covered(schedule: Schedule, event: Trigger, known: Sequence[Trigger]) -> bool:
-    """By an earlier trigger within the gap, or by a later one of like size that was reported first."""
+    """Whether another trigger within the gap makes a round for this event needless.
+
+    An earlier one does unless the event is clearly larger. A later one, reported first, does if of like size.
+    """
     assert schedule.triggering is not None
     gap = schedule.triggering.gap
     first = bisect_right(known, gap.after(event.time, -1), key=_time)

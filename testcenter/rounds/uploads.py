@@ -119,7 +119,8 @@ def receive(
     with database.reading() as session:
         experiment, entrant = _admitted(session, upload)
         round_ = _round(experiment, upload.when)
-        if (earlier := ledger.find(session, experiment.name, entrant.name, round_.start)) is None:
+        earlier = ledger.find(session, experiment.name, entrant.name, round_.start)
+        if earlier is None:
             check_open(clock())
     files = _files(upload.body)
     # The salt keeps a rival from finding a short forecast by trying values against the published seal.
@@ -133,7 +134,8 @@ def receive(
         review = upload_checks.review(database, experiment, round_, forecast, files.get("explain.json"))
         if earlier is not None and earlier.issue.sha256 != issue.sha256:
             check_open(clock())
-            review["warnings"] += [_has_one(round_)] * (not upload.replace)
+            if not upload.replace:
+                review["warnings"].append(_has_one(round_))
         when = {"round_start": iso(round_.start), "deadline": iso(round_.cutoff)}
         return {"valid": True, "sha256": issue.sha256, **when, **review}
     with database.writing() as session:

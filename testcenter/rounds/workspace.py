@@ -20,8 +20,8 @@ from testcenter.store.database import WORKING_FOLDER, Database
 class Workspace:
     """Where models run. `private` is the folder that they must not see.
 
-    A trial's is `temporary`. It may give the terminal to the model whose hash is `debugged`, and show each
-    entrant, step and input to `before_step`.
+    `temporary` is for trying a model, and leaves nothing in a center. The model whose hash is `debugged`
+    gets the terminal. `before_step` is called with the entrant, the step and the input files of each step.
     """
 
     isolation: Isolation
@@ -69,7 +69,7 @@ def scratch_folder() -> Iterator[Path]:
 
 @contextmanager
 def exclusively(database: Database, experiment: str | None, progress: Progress) -> Iterator[Path]:
-    """Waits for any other run of the experiment, or with None any other report. Lends an empty folder."""
+    """Takes the experiment's lock, or with None the lock for writing the site. Yields an empty folder."""
     home = database.folder.resolve() / WORKING_FOLDER
     home.mkdir(exist_ok=True)
     work = home / ("report" if experiment is None else f"run-{slug(experiment)}")

@@ -26,7 +26,7 @@ class Moment:
 
 
 def kept(database: Database) -> list[Campaign]:
-    """What a service keeps going. A retrospective experiment is its operator's to start."""
+    """The campaigns that a service runs: the prospective ones, and any other that has a seal."""
     with database.reading() as session:
         prospective = experiments.prospective_names(session)
         names = [n for n in experiments.names(session) if n in prospective or ledger.has_seals(session, n)]
@@ -79,7 +79,8 @@ def moments(campaign: Campaign, now: datetime) -> tuple[list[Moment], list[Momen
 
 def is_open(campaign: Campaign) -> bool:
     """Whether its catalogs should be kept up to date."""
-    experiment, count = campaign.experiment, campaign.experiment.schedule.count
+    experiment = campaign.experiment
+    count = experiment.schedule.count
     if count is None:
         return True
     return experiment.mode == "prospective" and not campaign.is_final(experiment.schedule[count - 1])

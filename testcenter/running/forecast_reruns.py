@@ -60,13 +60,13 @@ def _fit(campaign: Campaign, steps: Steps, entrant: Entrant, fit: ledger.Fit) ->
     fitted, record = as_it_was.fit(entrant, round_, campaign.stored(fit.previous_sha256))
     if record.entry.sha256 == fit.sha256:
         return Rerun("equal")
-    # A fit is the model's own bytes, so it is judged by the forecast that it gives.
-    own = [seal for (name, _), seal in campaign.seals.items() if name == entrant.name]
+    # The center cannot read a fit's files, so it compares the forecast that the new fit gives.
+    entrant_seals = [seal for (name, _), seal in campaign.seals.items() if name == entrant.name]
     seal = campaign.seals.get((entrant.name, fit.round_start))
     can_judge = seal and seal.issue.sha256 and fitted.packed
     if seal and can_judge and not _forecast(campaign, steps, entrant, seal, fitted.packed).problem:
         return Rerun("close")
-    issue = replace((seal or own[-1]).issue, round_start=fit.round_start)
+    issue = replace((seal or entrant_seals[-1]).issue, round_start=fit.round_start)
     return different(
         campaign, issue, f"failed: {fitted.reason}" if fitted.reason else "came out otherwise.", "fit"
     )
@@ -106,8 +106,12 @@ def _is_close(sealed: bytes, again: bytes) -> bool:
 
 
 def _as_it_was(campaign: Campaign, steps: Steps, made: Issue | ledger.Fit) -> Steps:
-    """With the versions that were cut then. One that the cut-off did not allow is withheld, and so shows."""
-    named, as_known = data.named_by(made.inputs), campaign.experiment.as_known
+    """`steps`, with the versions of the catalogs and data that `made` names.
+
+    Data that was not known by the cut-off is withheld, so a forecast that had it comes out different.
+    """
+    named = data.named_by(made.inputs)
+    as_known = campaign.experiment.as_known
     used = [v for name, versions in campaign.data.items() for v in versions if named.get(name) == v.sha256]
     return replace(
         steps,

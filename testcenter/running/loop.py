@@ -21,7 +21,10 @@ from testcenter.store.database import Database
 
 @dataclass(frozen=True)
 class RunSummary:
-    """The first four count this run's forecasts. `pending` counts closed rounds that are unscored."""
+    """`sealed`, `failed`, `late` and `scored` count this run's forecasts.
+
+    `pending` counts rounds that are past their cut-off and not yet scored. `head` is the chain's last seal.
+    """
 
     sealed: int
     failed: int
@@ -48,7 +51,7 @@ def run(
     if cluster is not None and not kind.runs_on_cluster:
         raise InputError("this kind of experiment runs on this machine only.")
     with exclusively(database, name, progress) as work, ExitStack() as stack:
-        # Before the load, which then holds every upload that met a deadline of now or earlier.
+        # The clock is read first, so the campaign holds every upload whose deadline has passed by `now`.
         now = clock()
         question = kind(database, name)
         due = question.due(now)
@@ -57,7 +60,8 @@ def run(
         barred: list[str] = []
         executor: Executor
         if cluster is None:
-            executor = LocalExecutor(workspace := Workspace.of(database, work), cores, progress)
+            workspace = Workspace.of(database, work)
+            executor = LocalExecutor(workspace, cores, progress)
             if due and workspace.isolation == "none":
                 progress.note("There is no sandbox on this machine. Each seal will record that it had none.")
                 barred = [e.name for e in due if e.model.needs_sandbox and not allow_unsandboxed]
@@ -81,6 +85,6 @@ def _among(campaign: BaseCampaign, due: Sequence[Entrant], names: Collection[str
     """With the baseline, which every round needs, and without an ensemble that would lack a member."""
     for name in names:
         check_entrant(campaign.experiment.name, campaign.entrants, name)
-    chosen = [entrant for entrant in due if entrant.name in (*names, campaign.experiment.baseline)]
-    is_short = any(not e.model.manifest.reads_forecasts and e not in chosen for e in due)
-    return [entrant for entrant in chosen if not (is_short and entrant.model.manifest.reads_forecasts)]
+    named = [entrant for entrant in due if entrant.name in (*names, campaign.experiment.baseline)]
+    others_remain = any(not e.model.manifest.reads_forecasts and e not in named for e in due)
+    return [entrant for entrant in named if not (others_remain and entrant.model.manifest.reads_forecasts)]

@@ -16,7 +16,8 @@ TOLERANCE = 1e-6  # relative; other versions of a model's libraries change the l
 
 
 def rerun(question: Question, executor: LocalExecutor) -> list[Rerun]:
-    campaign, progress = question.campaign, executor.progress
+    campaign = question.campaign
+    progress = executor.progress
     sealed = {seal.issue.entrant for seal in campaign.seals.values()}
     models = [e.model for e in campaign.entrants if e.name in sealed and e.model.manifest.hosted]
     done: list[Rerun] = []
@@ -40,14 +41,15 @@ def compare(
     *,
     same_inputs: bool = True,
 ) -> Rerun:
-    """The sealed `issue` beside the `record` of making it again."""
+    """Compares the sealed `issue` with the `record` of making it again."""
     again = record.issue
     if again.sha256 is None:
         return different(campaign, issue, f"failed this time: {again.reason}")
     before, now = json.loads(issue.inputs), json.loads(again.inputs)
     # Files that a later release adds to every model's input do not count.
     changed = [name for name in before if name != "sdk" and before[name] != now.get(name)]
-    changed += ["the seed"] * (issue.seed != again.seed)
+    if issue.seed != again.seed:
+        changed.append("the seed")
     if same_inputs and changed:
         cause = f"was given other inputs than its cut-off allows: {', '.join(changed)}."
         return Rerun("different", f"the forecast of {place(issue)} {cause}")

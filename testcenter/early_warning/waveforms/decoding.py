@@ -1,4 +1,4 @@
-"""Calling ObsPy's readers, whose many ways to fail become one."""
+"""Calling ObsPy's readers, and turning each of their many errors into an `InputError`."""
 
 import io
 import math

@@ -31,10 +31,12 @@ def read_event_file(source: Source) -> Origin:
     event = read_json(source)
     try:
         if "properties" in event:
-            time, magnitude = event["properties"]["time"] / 1000, event["properties"]["mag"]
+            time = event["properties"]["time"] / 1000
+            magnitude = event["properties"]["mag"]
             place = event["geometry"]["coordinates"][:3]
         else:
-            time, magnitude = utc(str(event["time"])).timestamp(), event["magnitude"]
+            time = utc(str(event["time"])).timestamp()
+            magnitude = event["magnitude"]
             place = [event["lon"], event["lat"], event.get("depth")]
         east, north, depth_km = (math.nan if value is None else float(value) for value in place)
         origin = Origin(time, east, north, depth_km, float(magnitude))
@@ -62,11 +64,13 @@ def with_origins(trace: Trace, origins: Sequence[Origin]) -> Iterator[Trace]:
     )
     for origin in origins[first:last]:
         candidate = replace(trace, origin=origin)
-        if math.isnan(distance := hypocentral_km(candidate)):
+        distance = hypocentral_km(candidate)
+        if math.isnan(distance):
             if origin.time >= trace.start - _LONGEST_TRAVEL_S / 4:
                 yield candidate
             continue
         early, late = p_is_due(origin.time, distance)
         holds = late > trace.start and early < trace.end
-        if distance <= _FARTHEST_KM and holds and not (trace.p_time < early or trace.p_time > late):
+        pick_disagrees = trace.p_time < early or trace.p_time > late  # false with no pick, which is NaN
+        if distance <= _FARTHEST_KM and holds and not pick_disagrees:
             yield candidate

@@ -22,7 +22,8 @@ def read(source: Source) -> list[Trace] | None:
     if "knet" not in decoded.stats:
         raise InputError("the header is cut short: it has no Memo line.", source.name)
     header = decoded.stats.knet
-    if len(decoded.data) != (expected := header.duration * decoded.stats.sampling_rate):
+    expected = header.duration * decoded.stats.sampling_rate
+    if len(decoded.data) != expected:
         raise InputError(
             f"it holds {len(decoded.data):,} samples, and its header says {expected:,.0f}.", source.name
         )

@@ -39,8 +39,12 @@ def channel_of(record: bytes) -> str:
 
 
 def take_records(buffer: bytearray) -> list[tuple[bytes, bytes]]:
-    """Removes the whole records, each with up to 8 bytes from before it. Anything else is passed over."""
-    records, used, at = [], 0, 0
+    """Removes the complete records from `buffer`, and skips any bytes that are not part of one.
+
+    Returns pairs of a prefix and a record. The prefix is up to 8 bytes, where SeedLink numbers its packets.
+    """
+    records = []
+    used = at = 0
     while header := _HEADER.search(buffer, at):
         start = header.start()
         if len(buffer) - start < _LEAST_BYTES:
@@ -52,12 +56,13 @@ def take_records(buffer: bytearray) -> list[tuple[bytes, bytes]]:
         else:
             records.append((bytes(buffer[max(used, start - 8) : start]), bytes(buffer[start : start + size])))
             at = used = start + size
-    del buffer[: max(used, (header.start() if header else len(buffer) - 20) - 8)]
+    unfinished = header.start() if header else len(buffer) - 20  # a header's pattern is 20 bytes long
+    del buffer[: max(used, unfinished - 8)]
     return records
 
 
 def decode_records(records: list[bytes], name: str, complain: Callable[[str], None]) -> list[Trace]:
-    """All at once, which is far quicker. A damaged record is found by halving, and costs only itself."""
+    """Decodes all in one call, for speed. If that fails, halving finds the damaged ones to drop."""
     try:
         return traces(b"".join(records), name) if records else []
     except InputError:
@@ -69,14 +74,15 @@ def decode_records(records: list[bytes], name: str, complain: Callable[[str], No
 
 
 def _length(head: bytes) -> int | None:
-    """From blockette 1000. The byte order is the one in which the date makes sense."""
+    """A record's length, from blockette 1000. The byte order is the one in which the date makes sense."""
     year, day = struct.unpack_from(">HH", head, 20)
     order = ">" if 1900 <= year <= 2200 and 1 <= day <= 366 else "<"
     (at,) = struct.unpack_from(f"{order}H", head, 46)
     while 48 <= at <= len(head) - 8:
         kind, following = struct.unpack_from(f"{order}HH", head, at)
         if kind == 1000:
-            return size if _LEAST_BYTES <= (size := 2 ** head[at + 6]) <= _MOST_BYTES else None
+            size: int = 2 ** head[at + 6]
+            return size if _LEAST_BYTES <= size <= _MOST_BYTES else None
         at = following if following > at else 0
     return None
 

@@ -25,7 +25,8 @@ def read(source: Source) -> list[Trace] | None:
             continue
         try:
             packet = json.loads(line)
-            samples, rate = np.array(packet["x"], dtype=np.float64), float(packet["sr"])
+            samples = np.array(packet["x"], dtype=np.float64)
+            rate = float(packet["sr"])
             end = float(packet["device_t"])
             if (
                 samples.ndim != 1
@@ -38,7 +39,7 @@ def read(source: Source) -> list[Trace] | None:
         except (ValueError, TypeError, KeyError, RecursionError, OverflowError):
             raise InputError(_NEEDS, source.name, number) from None
         check_time(end, "device_t", f"{source.name}, line {number}")
-    return [trace for key, own in packets.items() for trace in _runs(*key, own, source.name)]
+    return [trace for key, by_end in packets.items() for trace in _runs(*key, by_end, source.name)]
 
 
 def station(device: str) -> str:

@@ -25,7 +25,7 @@ _LONGEST_GAP_S = 60.0
 
 @dataclass(frozen=True)
 class WaveformOptions:
-    """`units`, at `gain` counts to one, is for files that state none, or with `override_units` for all."""
+    """`units` is for files that state none, or with `override_units` for all. `gain` is counts per unit."""
 
     stations: Sequence[Path] = ()
     units: str | None = None
@@ -42,7 +42,7 @@ class Waveforms:
 
     def describe(self) -> list[str]:
         counts = ", ".join(f"{what}: {count:,}" for what, count in self.left_out.items())
-        return [*self.notes, *[f"Left out {counts}."] * bool(counts)]
+        return [*self.notes, f"Left out {counts}."] if counts else list(self.notes)
 
 
 def read_stations(options: WaveformOptions) -> Stations:
@@ -54,7 +54,8 @@ def read_stations(options: WaveformOptions) -> Stations:
         files = [
             path for path, _ in _files([given]) if path == given or path.suffix.lower() in (".xml", ".json")
         ]
-        if not [path for path in files if stations.add(Source.open(path, max_bytes=_MAX_BYTES))]:
+        added = [stations.add(Source.open(path, max_bytes=_MAX_BYTES)) for path in files]
+        if not any(added):
             raise InputError("there is no StationXML here.", given)
     return stations
 
@@ -68,8 +69,11 @@ def read_waveforms(
     """
     if not paths:
         raise InputError("name at least one file or folder.")
-    stations, waveforms, pieces = read_stations(options), Waveforms(), list[Trace]()
-    known, beside = set(origins), sorted({path.parent / EVENT_FILE for path in paths if path.is_file()})
+    stations = read_stations(options)
+    waveforms = Waveforms()
+    pieces: list[Trace] = []
+    known = set(origins)
+    beside = sorted({path.parent / EVENT_FILE for path in paths if path.is_file()})
     for path, named in _files([*paths, *filter(Path.is_file, beside)]):
         try:
             if path.name == EVENT_FILE:
@@ -93,7 +97,8 @@ def read_waveforms(
             waveforms.left_out["traces whose direction is not known"] += 1
     in_order = sorted(known, key=lambda origin: origin.time)
     for trace in _joined(verticals):
-        waveforms.traces += [trace] if trace.origin else list(with_origins(trace, in_order)) or [trace]
+        matched = [] if trace.origin else list(with_origins(trace, in_order))
+        waveforms.traces += matched or [trace]
     if not waveforms.traces:
         raise InputError(
             " ".join([f"found no vertical trace in {_KNOWN} format.", *waveforms.describe()]), paths[0]
@@ -151,7 +156,8 @@ def _join(run: list[Trace]) -> Trace:
     """Each piece is placed against the one before, so that a drifting clock opens no gap."""
     if len(run) == 1:
         return run[0]
-    parts, end = [run[0].samples], run[0].end
+    parts = [run[0].samples]
+    end = run[0].end
     for piece in run[1:]:
         apart = round((piece.start - end) * piece.rate_hz)
         parts += [np.full(max(apart, 0), np.nan), piece.samples[max(-apart, 0) :]]

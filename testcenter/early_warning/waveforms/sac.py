@@ -24,13 +24,15 @@ def read(source: Source) -> list[Trace] | None:
     if source.data[304:308] not in _VERSIONS:
         return None
     (decoded,) = decode(source.data, "SAC", source.name)
-    header, trace = decoded.stats.sac, to_trace(decoded, source.name)
+    header = decoded.stats.sac
+    trace = to_trace(decoded, source.name)
     if header.get("iftype", 1) != 1 or header.get("leven", 1) == 0:
         raise InputError("this SAC file is not an evenly spaced time series.", source.name)
     if "nzyear" not in header:
         raise InputError("it has no date (nzyear), so it belongs to no round.", source.name)
     for key, (least, most) in _RANGES.items():
-        if (value := _number(header, key)) < least or value > most:
+        value = _number(header, key)
+        if value < least or value > most:  # a missing value is NaN, and passes
             raise InputError(f"{key} is {value:g}, and must be from {least:,} to {most:,}.", source.name)
     zero = trace.start - float(header.get("b", 0))
     units = Units.parse(_UNITS[header["idep"]]) if header.get("idep") in _UNITS else None
@@ -46,7 +48,8 @@ def read(source: Source) -> list[Trace] | None:
     magnitude = _number(header, "mag" if "mag" in header else "user1")
     if not _RANGES["mag"][0] <= magnitude <= _RANGES["mag"][1]:  # user1 is free for any use
         return [trace]
-    time, depth = check_time(zero + _number(header, "o"), "origin", source.name), _number(header, "evdp")
+    time = check_time(zero + _number(header, "o"), "origin", source.name)
+    depth = _number(header, "evdp")
     depth_km = depth / 1000 if depth > _DEEPEST_KM else depth  # older files have metres
     origin = Origin(time, _number(header, "evlo"), _number(header, "evla"), depth_km, magnitude)
     return [replace(trace, origin=origin)]

@@ -42,12 +42,13 @@ class Stations:
         return True
 
     def describe(self, trace: Trace) -> Trace:
-        """With what its own file left open filled in."""
-        own, epochs = trace.sensor, self.epochs.get(trace.channel, ())
+        """The trace, with the direction, units and position that its file does not give filled in."""
+        stated = trace.sensor
+        epochs = self.epochs.get(trace.channel, ())
         listed = next((sensor for start, end, sensor in epochs if start <= trace.start < end), Sensor())
-        placed = listed if math.isnan(own.longitude + own.latitude) else own
-        units = self.units if self.override else own.units or listed.units or self.units
-        vertical = own.vertical if listed.vertical is None else listed.vertical
+        placed = listed if math.isnan(stated.longitude + stated.latitude) else stated
+        units = self.units if self.override else stated.units or listed.units or self.units
+        vertical = stated.vertical if listed.vertical is None else listed.vertical
         return replace(trace, sensor=Sensor(vertical, units, placed.longitude, placed.latitude))
 
     def verticals(self) -> list[str]:
@@ -82,7 +83,8 @@ def _station_xml(source: Source) -> Iterator[tuple[str, Epoch]]:
 def _sensor(channel: Any) -> Sensor:
     """Only the overall sensitivity is used: removing a whole response would need later samples."""
     units = None
-    if (gain := channel.response and channel.response.instrument_sensitivity) and gain.value:
+    gain = channel.response and channel.response.instrument_sensitivity
+    if gain and gain.value:
         with suppress(InputError):  # a barometer, say
             units = Units.parse(gain.input_units or "", gain.value)
     # Some networks state every gain for displacement. The channel's code says what the sensor follows.

@@ -71,12 +71,17 @@ def connected(
 
 class ClusterExecutor:
     def __init__(self, client: Any, settings: worker.RunSettings, progress: Progress) -> None:
-        self.jobs, self.seat = 1, digest([uuid.getnode(), str(settings.center), settings.experiment.name])
-        self._client, self._progress, self._run, self._brief = client, progress, uuid.uuid4().hex, settings
-        self._cancelled, self._asking = threading.Event(), threading.Lock()
+        self.jobs = 1
+        self.seat = digest([uuid.getnode(), str(settings.center), settings.experiment.name])
+        self._client = client
+        self._progress = progress
+        self._run = uuid.uuid4().hex
+        self._settings = settings
+        self._cancelled = threading.Event()
+        self._asking = threading.Lock()
 
     def threads(self) -> int:
-        """Waits for a worker, since a batch system may still be starting them."""
+        """Counts the workers' threads. It waits for a first worker, which may still be starting."""
         with self._asking:
             begun = time.monotonic()
             if not self._client.nthreads():
@@ -115,7 +120,8 @@ class ClusterExecutor:
         self._cancelled.set()
 
     def _step(self, name: str, entrant: Entrant, round_: Round, *more: Any) -> Any:
-        database, versions = self._campaign.database, self._campaign.input_versions(round_) or {}
+        database = self._campaign.database
+        versions = self._campaign.input_versions(round_) or {}
         data = self._campaign.data_versions(round_)
         needs: dict[Hashable, Callable[[], Any]] = {
             entrant.model.sha256: partial(stored_model, database, entrant.model),
@@ -127,7 +133,7 @@ class ClusterExecutor:
     def _send(
         self, needs: Mapping[Hashable, Callable[[], Any]], work: Callable[..., Any], *arguments: Any
     ) -> Any:
-        needs = {"brief": lambda: self._brief, **needs}
+        needs = {"settings": lambda: self._settings, **needs}
         given: dict[Hashable, Any] = {}
         while True:
             task = worker.Task(self.seat, self._run, tuple(needs), given, work, arguments)
@@ -148,7 +154,8 @@ class ClusterExecutor:
             while not finished.wait(0.25):
                 if self._cancelled.is_set():
                     raise Cancelled
-                if (waits := waits + 1) % 40 == 0:
+                waits += 1
+                if waits % 40 == 0:  # every 10 s, see that the cluster still has a worker
                     self.threads()
             return bytes(future.result())
         except KilledWorker:

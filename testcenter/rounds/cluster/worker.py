@@ -50,7 +50,10 @@ class RunSettings:
 
 @dataclass(frozen=True)
 class Task:
-    """`seat` stands for a center's experiment, of which there is one `run` at a time."""
+    """`seat` identifies one experiment of one center, and `run` one call of `run` on it.
+
+    `needs` names the large inputs, and `given` holds those that the worker said it lacks.
+    """
 
     seat: str
     run: str
@@ -66,35 +69,42 @@ class MissingInputs:
 
 
 class RunState:
-    def __init__(self, run: str, brief: RunSettings, home: Path) -> None:
-        for name, version in brief.software.items():
-            if (own := software().get(name)) != version:
+    def __init__(self, run: str, settings: RunSettings, home: Path) -> None:
+        for name, version in settings.software.items():
+            installed = software().get(name)
+            if installed != version:
                 raise CenterError(
-                    f"a worker on {platform.node()} has {name} {own}, and the center {version}."
+                    f"a worker on {platform.node()} has {name} {installed}, and the center {version}."
                 )
-        self.run, self.brief, self.experiment = run, brief, brief.experiment
-        self.lock, self.busy = threading.Condition(), 0
+        self.run = run
+        self.settings = settings
+        self.experiment = settings.experiment
+        self.lock = threading.Condition()
+        self.busy = 0
         self._preparing = threading.Lock()
-        self.held: OrderedDict[Hashable, Any] = OrderedDict(brief=brief)
+        self.held: OrderedDict[Hashable, Any] = OrderedDict(settings=settings)
         self._work = Path(tempfile.mkdtemp(prefix="testcenter-", dir=home)).resolve()
-        self._host = Host(Workspace(isolation.available(), brief.center, self._work, home / "environments"))
+        self._host = Host(
+            Workspace(isolation.available(), settings.center, self._work, home / "environments")
+        )
         self._local = threading.local()
-        self._inputs = InputMaker(self.experiment, lambda version: self._local.things[version], self._work)
+        self._inputs = InputMaker(self.experiment, lambda version: self._local.inputs[version], self._work)
 
     def steps(
         self,
         entrant: Entrant,
         versions: Mapping[str, CatalogVersion],
         data: Sequence[DataVersion],
-        things: Mapping[Hashable, Any],
+        inputs: Mapping[Hashable, Any],
     ) -> Steps:
-        model, self._local.things = entrant.model, things
+        model = entrant.model
+        self._local.inputs = inputs
         if model.needs_sandbox:
             what = f"On the worker at {platform.node()}, {entrant.name}"
             isolation.require(
-                self._host.workspace.isolation, what, allow_unsandboxed=self.brief.allow_unsandboxed
+                self._host.workspace.isolation, what, allow_unsandboxed=self.settings.allow_unsandboxed
             )
-        packed, pinned = things[model.sha256]
+        packed, pinned = inputs[model.sha256]
         with self._preparing:
             lenient = self.experiment.mode == "prospective"
             self._host.prepare(model, packed, pinned=pinned, note=print, lenient=lenient)
@@ -113,7 +123,7 @@ _states_lock = threading.Lock()
 
 
 def perform(pickled: bytes) -> bytes:
-    """Both ways as bytes, which Dask passes on without looking inside."""
+    """Does one task. Task and result travel as bytes, so that Dask does not spend time looking inside."""
     from distributed import get_worker
 
     task: Task = pickle.loads(pickled)
@@ -121,15 +131,17 @@ def perform(pickled: bytes) -> bytes:
         if (state := _states.get(task.seat)) is not None and state.run != task.run:
             _states.pop(task.seat).close()  # that of a run that was killed
         if task.seat not in _states:
-            if "brief" not in task.given:
+            if "settings" not in task.given:
                 return pickle.dumps(MissingInputs(task.needs))
-            _states[task.seat] = RunState(task.run, task.given["brief"], Path(get_worker().local_directory))
+            _states[task.seat] = RunState(
+                task.run, task.given["settings"], Path(get_worker().local_directory)
+            )
         state = _states[task.seat]
     with state.lock:
         state.held.update(task.given)
         if lacking := tuple(need for need in task.needs if need not in state.held):
             return pickle.dumps(MissingInputs(lacking))
-        things = {need: state.held[need] for need in task.needs}
+        inputs = {need: state.held[need] for need in task.needs}
         for need in task.needs:
             state.held.move_to_end(need)
         versions = [need for need in state.held if isinstance(need, CatalogVersion | DataVersion)]
@@ -137,7 +149,7 @@ def perform(pickled: bytes) -> bytes:
             del state.held[old]
         state.busy += 1
     try:
-        return pickle.dumps(task.work(state, things, *task.arguments))
+        return pickle.dumps(task.work(state, inputs, *task.arguments))
     finally:
         with state.lock:
             state.busy -= 1
@@ -146,7 +158,7 @@ def perform(pickled: bytes) -> bytes:
 
 def step(
     state: RunState,
-    things: Mapping[Hashable, Any],
+    inputs: Mapping[Hashable, Any],
     name: str,
     versions: Mapping[str, CatalogVersion],
     data: Sequence[DataVersion],
@@ -154,7 +166,7 @@ def step(
     *more: Any,
 ) -> Any:
     """`name` is `fit` or `forecast`."""
-    return getattr(state.steps(entrant, versions, data, things), name)(entrant, *more)
+    return getattr(state.steps(entrant, versions, data, inputs), name)(entrant, *more)
 
 
 def compute(
