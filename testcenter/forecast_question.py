@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
@@ -24,7 +23,6 @@ from testcenter.rounds.progress import PendingNote, Progress
 from testcenter.rounds.workspace import exclusively
 from testcenter.running import agenda, forecast_reruns
 from testcenter.running.question import Question, Rerun, Run, Trial
-from testcenter.scoring import pycsep_engine
 from testcenter.store.database import Database, Session
 
 
@@ -71,16 +69,13 @@ class ForecastQuestion(Question):
         campaign = self.campaign
         now = run.now
         counts: Counter[str] = Counter()
-        with ThreadPoolExecutor(1) as beside:
-            if entrants and campaign.experiment.mode == "retrospective" and campaign.experiment.scoring.tests:
-                beside.submit(pycsep_engine.warm_up)
-            for ensembles in (False, True):  # ensembles read the others' seals, so they go last
-                if group := [e for e in entrants if e.model.manifest.reads_forecasts == ensembles]:
-                    counts += issue_due(
-                        campaign, group, run.executor, clock=run.clock, progress=run.progress, now=now
-                    )
-                    now = run.clock()
-                    campaign = Campaign.load(self.database, self.name)
+        for ensembles in (False, True):  # ensembles read the others' seals, so they go last
+            if group := [e for e in entrants if e.model.manifest.reads_forecasts == ensembles]:
+                counts += issue_due(
+                    campaign, group, run.executor, clock=run.clock, progress=run.progress, now=now
+                )
+                now = run.clock()
+                campaign = Campaign.load(self.database, self.name)
         counts["scored"] = score_due(campaign, run.executor, clock=run.clock, progress=run.progress)
         counts["pending"] = _pending(campaign, run)
         return counts

@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
@@ -25,13 +24,11 @@ from testcenter.formats.floatcsep.config import Config, read_config
 from testcenter.formats.floatcsep.models import ModelSpec
 from testcenter.formats.floatcsep.windows import Window
 from testcenter.rounds.progress import Progress
-from testcenter.rounds.threads import cores
 from testcenter.store import experiments
 from testcenter.store.database import FILE_NAME, Database
 
 MAX_EXPERIMENTS = 100
 STEM_LENGTH = MAX_LENGTH - 20  # of a name, which leaves room for endings
-_READERS = 4  # each holds a whole file in memory
 
 
 @dataclass(frozen=True)
@@ -129,13 +126,12 @@ def _read(
     """Copies their files into `folders`, and returns the layouts of the gridded ones."""
     if models:
         progress.begin("Reading forecasts", len(models))
-    with ThreadPoolExecutor(min(cores(), _READERS)) as pool:
-        written = pool.map(lambda files: files.read(folders[files.model.name], windows), models)
-        for files, _ in zip(models, written, strict=True):
-            files.tell(differences)
-            for note in dict.fromkeys(files.notes):
-                progress.note(f"{files.model.name}: {note}.")
-            progress.advance()
+    for files in models:
+        files.read(folders[files.model.name], windows)
+        files.tell(differences)
+        for note in dict.fromkeys(files.notes):
+            progress.note(f"{files.model.name}: {note}.")
+        progress.advance()
     return {files.model.name: files.layout for files in models if files.layout}
 
 

@@ -11,9 +11,10 @@ from testcenter.core.schedule import Period
 from testcenter.outlook import choosing
 from testcenter.outlook.plans import Plans
 from testcenter.outlook.situation import Situation
-from testcenter.outlook.trials import Allowance, Trials, trials
+from testcenter.outlook.trials import Allowance, Trials
 from testcenter.results.outlook import Answerer, OutlookRow, days_of
 from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.workspace import Workspace, scratch_folder
 from testcenter.scoring.chances import Place, Prospect
 from testcenter.scoring.counts import Distribution, Mixture
 from testcenter.store.scores import Scored
@@ -82,9 +83,9 @@ def take_survey(
     if not candidates:
         raise InputError("an outlook needs a model on the grid that the center runs, and there is none.")
     record = choosing.record_before(campaign.issued, scored, situation.time)
-    with trials(situation, plans or Plans(), allowance) as running:
+    with scratch_folder() as work:
+        running = Trials(situation, plans or Plans(), allowance, Workspace.for_trial(work, campaign.database))
         forecasts: dict[str, list[Forecast]] = {}
-        clustering = None
         while True:  # until all who should answer have done so, or none is left
             left = [entrant for entrant in candidates if entrant.name not in running.failures]
             if not left:
@@ -92,14 +93,13 @@ def take_survey(
             chosen = Answerer({named: 1.0}) if named else _choose(running, record, left)
             wanted = [entrant for entrant in left if entrant.name in chosen.weights]
             wanted += _best_others(campaign, record, [e for e in left if e not in wanted], others)
-            finish = running.start_forecasts([e for e in wanted if e.name not in forecasts], days)
-            clustering = clustering or situation.clustering(days)  # while the models run
-            forecasts |= finish()
+            forecasts |= running.forecasts([e for e in wanted if e.name not in forecasts], days)
             if chosen.weights.keys() <= forecasts.keys():
                 break
         answering = [entrant for entrant in candidates if entrant.name in forecasts]
         responders = running.responders(answering) if situation.sequences else answering
     steady = [entrant.name for entrant in answering if entrant not in responders]
+    clustering = situation.clustering(days)
     prospects = {
         name: Prospect.of(
             forecasts[name],

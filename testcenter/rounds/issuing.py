@@ -19,6 +19,7 @@ from testcenter.rounds.ready_made import ImportedForecasts, Reusing
 from testcenter.rounds.sealing import Sealer
 from testcenter.rounds.threads import in_lanes
 from testcenter.rounds.workspace import scratch_folder
+from testcenter.scoring import pycsep_engine
 
 Clock = Callable[[], datetime]
 
@@ -59,6 +60,9 @@ def issue_due(
     def lanes() -> Iterator[Iterable[Callable[[], None]]]:
         """One for each step of each entrant, since a sandbox serves no other."""
         fits = {name: iter(fitter.tasks(steps, sealer.put)) for name, fitter in fitters.items()}
+        if campaign.experiment.mode == "retrospective" and campaign.experiment.scoring.tests:
+            # Importing pyCSEP while the models run takes a fifth off a campaign of 15 s.
+            yield [pycsep_engine.warm_up]
         yield from fits.values()
         for still_open in (True, False):  # a round that can still be on time does not queue behind late ones
             for entrant in sorted(entrants, key=lambda entrant: entrant.name in fitters):
