@@ -58,7 +58,7 @@ def issue_due(
             sealer.put(steps.forecast(entrant, round_, fitted, peers))
 
     def lanes() -> Iterator[Iterable[Callable[[], None]]]:
-        """One for each step of each entrant, since a sandbox serves no other."""
+        """A lane of tasks for each step of each entrant, since a sandbox serves one step of one entrant."""
         fits = {name: iter(fitter.tasks(steps, sealer.put)) for name, fitter in fitters.items()}
         if campaign.experiment.mode == "retrospective" and campaign.experiment.scoring.tests:
             # Importing pyCSEP while the models run takes a fifth off a campaign of 15 s.
@@ -66,13 +66,13 @@ def issue_due(
         yield from fits.values()
         for still_open in (True, False):  # a round that can still be on time does not queue behind late ones
             for entrant in sorted(entrants, key=lambda entrant: entrant.name in fitters):
-                own = [round_ for round_ in owed[entrant.name] if (round_.start > now) == still_open]
+                lane = [round_ for round_ in owed[entrant.name] if (round_.start > now) == still_open]
                 if not still_open:  # a warm worker is started anew for each cut-off that goes back
-                    own.sort(key=lambda round_: round_.cutoff)
+                    lane.sort(key=lambda round_: round_.cutoff)
                 blends = entrant.model.manifest.reads_forecasts
-                peers = peer_files(campaign, entrant, own) if blends else repeat({})
-                forecasts = map(partial, repeat(forecast), repeat(entrant), own, peers)
-                if own:  # fits that nobody has begun go first, or a forecast might wait for them in vain
+                peers = peer_files(campaign, entrant, lane) if blends else repeat({})
+                forecasts = map(partial, repeat(forecast), repeat(entrant), lane, peers)
+                if lane:  # fits that nobody has begun go first, or a forecast might wait for them in vain
                     yield chain(fits.get(entrant.name, ()), forecasts)
 
     stage = "Blending" if all(e.model.manifest.reads_forecasts for e in entrants) else "Forecasting"
@@ -82,6 +82,7 @@ def issue_due(
         steps: Stepper = stack.enter_context(executor.stepper(campaign, hosted))
         if campaign.experiment.seeded_as:
             steps = Reusing(steps, campaign, stack.enter_context(scratch_folder()))
+        # On a cluster, Dask chooses the worker, so it would not help to keep a thread in one lane.
         tasks = in_lanes(lanes()) if isinstance(executor, LocalExecutor) else chain.from_iterable(lanes())
         sealer.run(executor.jobs, tasks, steps.cancel)
     if isinstance(steps, Reusing) and steps.reused:
