@@ -5,7 +5,6 @@ A campaign of four quick models takes a quarter less time on two cores than on o
 
 import os
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
@@ -16,7 +15,6 @@ from testcenter.core.errors import InputError
 T = TypeVar("T")
 _QUEUED_PER_THREAD = 8
 _TICK_SECONDS = 0.25
-_SPELL_SECONDS = 0.1
 
 
 def cores() -> int:
@@ -59,14 +57,8 @@ def in_lanes(lanes: Iterable[Iterable[Callable[[], None]]]) -> Iterator[Callable
         with choosing:
             remaining.pop(number, None)
 
-    def do_some() -> None:
-        """Waking the thread that takes the results costs a tenth of what a quick task does."""
-        until = time.monotonic() + _SPELL_SECONDS
-        while remaining and time.monotonic() < until:
-            do_next()
-
     while remaining:
-        yield do_some
+        yield do_next
 
 
 def run_tasks(
