@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -29,7 +30,7 @@ def forecast(job):
 
 sdk.run(forecast, fit)
 """
-THREE_YEARS = 'start = 2008-01-01\nend = 2011-01-01\nevery = "1 month"'
+FOUR_FITS = 'start = 2008-01-01\nend = 2009-03-01\nevery = "1 month"'
 
 
 def campaign(folder):
@@ -37,7 +38,10 @@ def campaign(folder):
     center.add_model(write_model(folder, "random", RANDOM, more="[fit]\nevery = 4\nwarm_start = true"))
     center.add_experiment(
         write_experiment(
-            folder, ['model = "random"\noptions = { pause = 0.1 }', "ensemble"], rounds=THREE_YEARS
+            folder,
+            ['model = "random"\noptions = { pause = 0.1 }', "ensemble"],
+            rounds=FOUR_FITS,
+            top="simulations = 100",
         )
     )
     return center
@@ -51,16 +55,17 @@ def outcome(center):
 
 
 def test_serial_parallel_and_killed_runs_agree_in_any_time_zone(tmp_path):
-    serial, parallel, killed = (campaign(tmp_path / name) for name in ("serial", "parallel", "killed"))
-    assert serial.run("trial", jobs=1).sealed == parallel.run("trial", jobs=3).sealed == 72
+    serial = campaign(tmp_path)
+    parallel, killed = (Center(shutil.copytree(serial.folder, tmp_path / name)) for name in ("2", "3"))
+    assert serial.run("trial", jobs=1).sealed == parallel.run("trial", jobs=3).sealed == 28
     words = [sys.executable, "-m", "testcenter", "-C", killed.folder, "run", "trial", "--jobs", "1"]
     words.append("--allow-unsandboxed")
     with subprocess.Popen(words, env={**os.environ, "TZ": "America/Los_Angeles"}) as process:
         while forecasts(killed).empty and process.poll() is None:  # a second process reads during the run
             assert len(killed.leaderboard("trial")) == 2
-            time.sleep(0.05)
+            time.sleep(0.2)
         process.send_signal(signal.SIGKILL)
-    assert 0 < len(forecasts(killed)) < 72
+    assert 0 < len(forecasts(killed)) < 28
     subprocess.run(words, env={**os.environ, "TZ": "Asia/Tokyo"}, check=True)
     assert outcome(serial) == outcome(parallel) == outcome(killed)
     assert killed.verify().ok

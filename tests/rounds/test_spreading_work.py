@@ -43,7 +43,7 @@ def test_thread_keeps_to_its_lane_and_helps_only_when_none_is_free():
     lanes = [[partial(task, lane, n) for n in range(size)] for lane, size in enumerate((3, 5, 6))]
     run_tasks(2, in_lanes(lanes), lambda _: None)
     assert sorted(entry[:2] for entry in done) == [task.args for lane in lanes for task in lane]
-    assert [len({thread for own, _, thread in done if own == lane}) for lane in range(3)] == [1, 1, 2]
+    assert [len({thread for done_in, _, thread in done if done_in == lane}) for lane in range(3)] == [1, 1, 2]
 
 
 def test_error_in_making_a_lanes_tasks_ends_the_run():
@@ -139,9 +139,11 @@ def test_progress_bar_starts_no_thread_that_would_prevent_forks(monkeypatch, cap
 @pytest.mark.slow
 def test_scores_and_site_are_the_same_on_one_core_and_on_two(tmp_path):
     center = helpers.new_center(tmp_path)
-    rounds = 'start = 2006-01-01\nend = 2011-01-01\nevery = "1 month"'
+    rounds = 'start = 2010-05-01\nend = 2011-01-01\nevery = "1 month"'
     center.add_experiment(
-        helpers.write_experiment(tmp_path, ["poisson", "relative-intensity"], rounds=rounds)
+        helpers.write_experiment(
+            tmp_path, ["poisson", "relative-intensity"], rounds=rounds, top="simulations = 100"
+        )
     )
     center.run("trial")
     with Database(center.folder).writing() as session:
@@ -155,6 +157,9 @@ def test_scores_and_site_are_the_same_on_one_core_and_on_two(tmp_path):
             os.register_at_fork(after_in_parent=lambda: forks.append(1))
             from testcenter import Center
             from testcenter.core.times import utc
+            from testcenter.results import score_updates
+            from testcenter.site import round_pages
+            score_updates._FORECASTS_WORTH_A_FORK = round_pages._ROUNDS_WORTH_A_CORE = 1
             center = Center({str(folder)!r}, clock=lambda: utc("2040-01-01"))
             center.run("trial")
             center.report()
