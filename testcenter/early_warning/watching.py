@@ -14,6 +14,7 @@ from testcenter.core.experiment import Entrant
 from testcenter.core.packing import unpack
 from testcenter.core.records import FEATURES, Flag
 from testcenter.core.times import iso, short
+from testcenter.core.warning import WarningExperiment
 from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.classifier import Classifier
 from testcenter.early_warning.listening import live, replay
@@ -61,7 +62,7 @@ def watch(
     if not 0 <= patience_s <= 3600:
         raise InputError("--patience must be from 0 to 3600 seconds.")
     campaign = WarningCampaign.load(database, experiment or _only_experiment(database))
-    watcher = _entrant(campaign, entrant)
+    watcher = _entrant(campaign.experiment, campaign.entrants, entrant)
     issue = _latest(campaign.seals.values(), watcher)
     may_run_bare = allow_unsandboxed or not watcher.model.needs_sandbox
     isolation.require(isolation.available(), watcher.name, allow_unsandboxed=may_run_bare)
@@ -123,16 +124,13 @@ def _only_experiment(database: Database) -> str:
     return names[0]
 
 
-def _entrant(campaign: WarningCampaign, name: str | None) -> Entrant:
-    known = {entrant.name: entrant for entrant in campaign.entrants}
+def _entrant(experiment: WarningExperiment, entrants: Sequence[Entrant], name: str | None) -> Entrant:
     if name is None:
-        baseline = campaign.experiment.baseline
-        rivals = [key for key in known if key != baseline and known[key].withdrawn_at is None]
+        rivals = [e.name for e in entrants if e.name != experiment.baseline and e.withdrawn_at is None]
         if len(rivals) > 1:
-            raise InputError(f"choose among {', '.join(known)} with --entrant.")
-        name = next(iter(rivals), baseline)
-    check_entrant(campaign.experiment.name, campaign.entrants, name)
-    return known[name]
+            raise InputError(f"choose among {', '.join(e.name for e in entrants)} with --entrant.")
+        name = rivals[0] if rivals else experiment.baseline
+    return check_entrant(experiment.name, entrants, name)
 
 
 def _latest(seals: Iterable[Seal], entrant: Entrant) -> Issue:

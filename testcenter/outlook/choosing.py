@@ -36,9 +36,8 @@ def able_entrants(entrants: Sequence[Entrant]) -> list[Entrant]:
     return [entrant for entrant in entrants if not obstacle(entrant) and not entrant.withdrawn_at]
 
 
-def named_entrant(campaign: Campaign, name: str) -> Entrant:
-    check_entrant(campaign.experiment.name, campaign.entrants, name)
-    entrant = next(entrant for entrant in campaign.entrants if entrant.name == name)
+def named_entrant(experiment: str, entrants: Sequence[Entrant], name: str) -> Entrant:
+    entrant = check_entrant(experiment, entrants, name)
     if why := obstacle(entrant):
         raise InputError(f"{quote(name)} cannot give an outlook: it {why}. Name another entrant.")
     return entrant

@@ -78,7 +78,9 @@ def take_survey(
     campaign = situation.campaign
     days = [days_of(period) for period in periods]
     candidates = (
-        [choosing.named_entrant(campaign, named)] if named else choosing.able_entrants(campaign.entrants)
+        [choosing.named_entrant(campaign.experiment.name, campaign.entrants, named)]
+        if named
+        else choosing.able_entrants(campaign.entrants)
     )
     if not candidates:
         raise InputError("an outlook needs a model on the grid that the center runs, and there is none.")

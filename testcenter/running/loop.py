@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from testcenter.core.errors import InputError
 from testcenter.core.experiment import Entrant
+from testcenter.core.warning import AnyExperiment
 from testcenter.results.sealed_forecasts import check_entrant
-from testcenter.rounds.campaign import BaseCampaign
 from testcenter.rounds.executors import Executor, LocalExecutor
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
@@ -56,7 +56,7 @@ def run(
         question = kind(database, name)
         due = question.due(now)
         if only:
-            due = _among(question.campaign, due, only)
+            due = _among(question.campaign.experiment, question.campaign.entrants, due, only)
         barred: list[str] = []
         executor: Executor
         if cluster is None:
@@ -81,10 +81,12 @@ def run(
     return RunSummary(head=head, **{key: counts[key] for key in RunSummary.__annotations__ if key != "head"})
 
 
-def _among(campaign: BaseCampaign, due: Sequence[Entrant], names: Collection[str]) -> list[Entrant]:
+def _among(
+    experiment: AnyExperiment, entrants: Sequence[Entrant], due: Sequence[Entrant], names: Collection[str]
+) -> list[Entrant]:
     """With the baseline, which every round needs, and without an ensemble that would lack a member."""
     for name in names:
-        check_entrant(campaign.experiment.name, campaign.entrants, name)
-    named = [entrant for entrant in due if entrant.name in (*names, campaign.experiment.baseline)]
+        check_entrant(experiment.name, entrants, name)
+    named = [entrant for entrant in due if entrant.name in (*names, experiment.baseline)]
     others_remain = any(not e.model.manifest.reads_forecasts and e not in named for e in due)
     return [entrant for entrant in named if not (others_remain and entrant.model.manifest.reads_forecasts)]
