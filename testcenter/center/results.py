@@ -32,7 +32,7 @@ class Results(Forecasts):
     def leaderboard(
         self,
         experiment: str,
-        question: Literal["grid", "zones", "triggered", "warning"] = "grid",
+        question: Literal["grid", "zones", "alarms", "triggered", "warning"] = "grid",
         *,
         min_magnitude: float | None = None,
         max_magnitude: float | None = None,
@@ -59,7 +59,7 @@ class Results(Forecasts):
         since: When | None = None,
         until: When | None = None,
     ) -> Leaderboard:
-        """Both tables, the pairwise comparisons and the verdicts, for the whole experiment or a slice."""
+        """Every table, the pairwise comparisons and the verdicts, for the whole experiment or a slice."""
         part = Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until))
         return ForecastQuestion(self._database, experiment).leaderboard(part)
 

@@ -52,7 +52,7 @@ class _Score(Result):
 
 @dataclass(frozen=True)
 class Row:
-    """`name` is the test's in the floatCSEP experiment, and `result.test` ours for it."""
+    """One test of one model in one window. `name` is floatCSEP's for the test, and `result.test` ours."""
 
     name: str
     experiment: str
@@ -113,10 +113,10 @@ class Outcome:
 
 def gather(plan: Plan, campaigns: Sequence[Campaign], *, jobs: int | None) -> Outcome:
     """`campaigns` are those of the plan's parts."""
-    jobs, pairs = jobs or cores(), zip(plan.parts, campaigns, strict=True)
+    pairs = zip(plan.parts, campaigns, strict=True)
     tasks = (task for part, campaign in pairs for task in _Results(plan, part, campaign).tasks())
     rows: list[Row] = []
-    run_tasks(jobs, tasks, lambda batches: rows.extend(row for batch in batches for row in batch))
+    run_tasks(jobs or cores(), tasks, lambda batches: rows.extend(row for batch in batches for row in batch))
     tests = [test.name for test in plan.config.evaluations]
     models = [None, *(model.name for model in plan.config.models)]
     rows.sort(key=lambda r: (tests.index(r.name), r.window, models.index(r.model), models.index(r.reference)))
@@ -152,7 +152,7 @@ class _Question:
 
 
 class _Results:
-    """Those of one experiment."""
+    """The results of one of the center's experiments, which holds one part of the plan."""
 
     def __init__(self, plan: Plan, part: Part, campaign: Campaign) -> None:
         self._plan = plan
@@ -180,7 +180,7 @@ class _Results:
             yield partial(self._rows, window, forecasts)
 
     def _round(self, window: Window) -> Round:
-        """The window's own; or, for steady rates, the one in which it starts."""
+        """The round that is the window; or, for steady rates, the round in which the window starts."""
         return self._experiment.schedule[self._experiment.schedule.index_of(window.start)]
 
     def _as_round(self, window: Window) -> Round:
@@ -204,7 +204,9 @@ class _Results:
 
     def _known(self, question: _Question, window: Window) -> Result | None:
         """The result, if it needs no forecast."""
-        round_, experiment, evaluation = self._round(window), self._experiment, question.evaluation
+        round_ = self._round(window)
+        experiment = self._experiment
+        evaluation = question.evaluation
         if question.reference not in (None, *self._models):
             return undefined(question.test, "The reference model has other cells or magnitude bins.")
         if not self._campaign.is_covered(window.start, window.end):

@@ -91,13 +91,17 @@ class Audit:
 
     def _question(self, question: str) -> dict[str, Any]:
         finding = asdict(self.findings[question])
-        zones = [{"zone": self.experiment.zones[n].name, **own} for n, own in finding["zones"].items()]
+        zones = [
+            {"zone": self.experiment.zones[number].name, **hindsight}
+            for number, hindsight in finding["zones"].items()
+        ]
         return {**finding, "zones": zones, "answers": self._answers(question)}
 
 
 def audit(campaign: Campaign, name: str, rows: Sequence[Scored]) -> Audit:
-    """The same store always gives the same audit."""
-    grid, zones = GridSeries.ranked(campaign, rows, "grid"), ZoneSeries.ranked(campaign, rows, "zones")
+    """Audits one entrant from the stored scores. The same store always gives the same audit."""
+    grid = GridSeries.ranked(campaign, rows, "grid")
+    zones = ZoneSeries.ranked(campaign, rows, "zones")
     experiment = campaign.experiment
     entrant = check_entrant(campaign.experiment.name, campaign.entrants, name)
     in_zones = ZoneTables(experiment, campaign.entrants, zones)
@@ -113,7 +117,11 @@ def audit_of(
     zones: tuple[ZoneSeries, Tournament, Tournament],
     grid: tuple[GridSeries, Tournament],
 ) -> Audit:
-    """From each question's evidence, and the pairs of its tables: in the zones, of chances and of alarms."""
+    """As `audit`, for a caller that has already worked out the leaderboard.
+
+    `zones` holds the zones' evidence, the pairs of the table of probabilities, and the pairs of the table of
+    alarms. `grid` holds the grid's evidence and pairs.
+    """
     name = entrant.name
     findings = {}
     if experiment.zones:
@@ -146,9 +154,12 @@ def _grid(experiment: Experiment, name: str, evidence: GridSeries, pairs: Tourna
         return Finding("undefined", 0, "No round that it shares with the baseline has been scored yet.")
     if name == baseline:
         return Finding("undefined", len(shared), "It is the baseline, which gains are measured from.")
-    own, other = (evidence.series(who, "poisson")[shared] for who in (name, baseline))
+    scores = evidence.series(name, "poisson")[shared]
+    baseline_scores = evidence.series(baseline, "poisson")[shared]
     with np.errstate(invalid="ignore"):
-        gains = np.where(np.isfinite(own + other), ranking.differences(own, other), np.nan)
+        gains = np.where(
+            np.isfinite(scores + baseline_scores), ranking.differences(scores, baseline_scores), np.nan
+        )
     return audit_grid(
         evidence.series(name, "events")[shared],
         gains,

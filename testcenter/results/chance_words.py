@@ -4,7 +4,10 @@ import math
 
 
 def percent(chance: float | None, beside: float | None = None) -> str:
-    """Never 0% or 100% for what is only nearly so. A third digit may tell it from `beside`."""
+    """A chance as a percentage with two digits, or three where two would not tell it from `beside`.
+
+    A chance that is only nearly 0 or 1 is shown as "<0.01%" or ">99%".
+    """
     if chance is None or math.isnan(chance):
         return "\N{EN DASH}"
     if chance in (0, 1):
@@ -17,7 +20,9 @@ def percent(chance: float | None, beside: float | None = None) -> str:
 
 def mean_count(expected: float) -> str:
     """To two digits, or as a whole number."""
-    return "<0.001" if expected < 0.001 else f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
+    if expected < 0.001:
+        return "<0.001"
+    return f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
 
 
 def beside_usual(chance: float, usual: float | None) -> str:

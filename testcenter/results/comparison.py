@@ -25,7 +25,10 @@ def counted_entrant(campaign: Campaign, name: str, round_: Round) -> str:
 
 
 class Comparison:
-    """On the rounds that the two share. Gains are the first's, in nats, and may be infinite or NaN."""
+    """An entrant beside a rival, on the rounds that the two share.
+
+    Gains are the entrant's over the rival, in nats, and may be infinite or NaN.
+    """
 
     def __init__(self, evidence: GridSeries, name: str, rival: str) -> None:
         self.name = name
@@ -37,10 +40,14 @@ class Comparison:
 
     def totals(self) -> dict[str, Floats]:
         """Each round's gain, its parts from number and from place, and the magnitude gain."""
-        own, other = self._both("expected")
+        expected, rival_expected = self._both("expected")
         gain = differences(*self._both("poisson"))
         with np.errstate(divide="ignore", invalid="ignore"):
-            number = np.where(self.events > 0, self.events * (np.log(own) - np.log(other)), 0) - own + other
+            number = (
+                np.where(self.events > 0, self.events * (np.log(expected) - np.log(rival_expected)), 0)
+                - expected
+                + rival_expected
+            )
             magnitude = differences(*self._both("magnitude"))
             return {
                 "gain": gain,
@@ -50,7 +57,7 @@ class Comparison:
             }
 
     def per_event(self) -> dict[str, float]:
-        """The same over all rounds, per earthquake, and the binary gain per active cell."""
+        """The `totals` of all rounds per earthquake, and the binary gain per active cell."""
         with np.errstate(invalid="ignore", divide="ignore"):
             gains = {name: values.sum() / self.events.sum() for name, values in self.totals().items()}
             gains["binary_gain"] = differences(*self._both("binary")).sum() / self._both("active")[0].sum()
@@ -58,11 +65,11 @@ class Comparison:
         return {name: round(float(gain), 12) + 0.0 for name, gain in gains.items()}
 
     def by_round(self) -> list[dict[str, Any]]:
-        own, other = self._both("expected")
+        expected, rival_expected = self._both("expected")
         columns = {
             "events": self.events.astype(int),
-            "expected": own,
-            "rival_expected": other,
+            "expected": expected,
+            "rival_expected": rival_expected,
             **self.totals(),
         }
         rows = zip(self.rounds, *(values.tolist() for values in columns.values()), strict=True)
@@ -78,11 +85,12 @@ class Comparison:
         An earthquake's `gain` is ln(rate / rival's rate), less an equal share of the difference in all that
         the two expected (Rhoades et al., 2011). So the mean of the gains is the leaderboard's.
         """
-        own, other = self._both("expected")
-        share = float((own - other).sum() / max(1.0, self.events.sum()))
+        expected, rival_expected = self._both("expected")
+        share = float((expected - rival_expected).sum() / max(1.0, self.events.sum()))
         rows = []
         for round_ in self.rounds:
-            if not len(events := observed[round_].targets):
+            events = observed[round_].targets
+            if not len(events):
                 continue
             rates = np.array([rates_at(name, round_) for name in (self.name, self.rival)])
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -97,5 +105,7 @@ class Comparison:
         return rows
 
     def _both(self, field: str) -> tuple[Floats, Floats]:
-        own, other = (self._evidence.series(name, field)[self._shared] for name in (self.name, self.rival))
-        return own, other
+        values, rival_values = (
+            self._evidence.series(name, field)[self._shared] for name in (self.name, self.rival)
+        )
+        return values, rival_values

@@ -28,11 +28,13 @@ def score_overall(
     drawn: Mapping[datetime | None, Drawn],
     basis: str,
 ) -> list[Scored]:
-    """Tests its good forecasts for scheduled rounds together, and takes only so many that none overlap.
+    """Tests an entrant's good forecasts together. Triggered rounds and rounds that overlap are left out.
 
-    `by_round` has each round's results, and `drawn` the simulations of some, which need not be made again.
+    `by_round` has each round's results. `drawn` has the simulations of some rounds, which need not be made
+    again.
     """
-    experiment, scoring = campaign.experiment, campaign.experiment.scoring
+    experiment = campaign.experiment
+    scoring = experiment.scoring
     kind = usual_kind(campaign, entrant)
     rounds = back_to_back(r for r in observed if not r.trigger and campaign.good_hash(entrant, r))
     if kind == "zones" or not rounds:
@@ -40,7 +42,7 @@ def score_overall(
         results = [undefined(test, "No round has a good forecast.") for test in tests]
         return [Scored(entrant, None, campaign.catalog.version, basis, 0, Evidence(), results)]
 
-    def each(wanted: list[Round]) -> Iterator[tuple[Round, Forecast, dict[str, Rates]]]:
+    def loaded(wanted: list[Round]) -> Iterator[tuple[Round, Forecast, dict[str, Rates]]]:
         for round_, forecasts in campaign.forecasts(wanted, lambda _: (entrant, experiment.baseline)):
             yield round_, forecasts[entrant], gridded(experiment, forecasts)
 
@@ -49,11 +51,12 @@ def score_overall(
         baseline = rates[experiment.baseline].by_cell if experiment.baseline in rates else None
         return observed[round_].events.cells, rates[entrant].by_cell, exposure, baseline
 
-    diagnostics, joint = GridDiagnostics(), JointTests(scoring)
-    for round_, _, rates in each([round_ for round_ in rounds if len(observed[round_].events)]):
+    diagnostics = GridDiagnostics()
+    joint = JointTests(scoring)
+    for round_, _, rates in loaded([round_ for round_ in rounds if len(observed[round_].events)]):
         diagnostics.note(*cells(round_, rates))
     expected, events = np.zeros((2, len(experiment.target.magnitudes)))
-    for round_, forecast, rates in each(rounds):
+    for round_, forecast, rates in loaded(rounds):
         expected += rates[entrant].by_magnitude
         events += np.bincount(observed[round_].events.bins, minlength=len(events))
         diagnostics.add(*cells(round_, rates))

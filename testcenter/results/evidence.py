@@ -16,20 +16,26 @@ from testcenter.scoring.zones import zone_probabilities
 def grid_evidence(
     rates: Mapping[str, Rates], observation: Observation, rivals: Mapping[str, Sequence[str]]
 ) -> dict[str, GridEvidence]:
-    """Of each entrant in `rivals` that has rates, with its moments against those of its rivals that have."""
-    events, busiest, blocks = observation.events, observation.busiest, observation.blocks
-    logs = {name: proper_scores.floored_logs(own.by_cell) for name, own in rates.items()}
+    """One round's evidence for each entrant that is a key of `rivals` and has `rates`.
+
+    Each keeps its moments against those of its rivals that have rates too.
+    """
+    events = observation.events
+    busiest = observation.busiest
+    blocks = observation.blocks
+    logs = {name: proper_scores.floored_logs(forecast.by_cell) for name, forecast in rates.items()}
     evidence = {}
     for name in (name for name in rivals if name in rates):
-        own, by_cell = rates[name], rates[name].by_cell
+        forecast = rates[name]
+        by_cell = forecast.by_cell
         in_cell = by_cell[events.cells]
         with np.errstate(divide="ignore"):
-            shares = own.at(events.cells, events.bins) / np.where(in_cell > 0, in_cell, 1.0)
+            shares = forecast.at(events.cells, events.bins) / np.where(in_cell > 0, in_cell, 1.0)
             magnitude = -float(np.log(shares).sum())
-            by_block = own.total / blocks - np.bincount(observation.block, np.log(in_cell), blocks)
+            by_block = forecast.total / blocks - np.bincount(observation.block, np.log(in_cell), blocks)
         evidence[name] = GridEvidence(
             events=len(events),
-            expected=own.total,
+            expected=forecast.total,
             poisson=proper_scores.poisson_score(events.cells, by_cell),
             magnitude=magnitude,
             binary=proper_scores.binary_score(events.cells, by_cell),
@@ -57,13 +63,13 @@ def zone_evidence(
     """A forecast with no alarms of its own has them where its chance is well above the usual."""
     reference = observation.zone_reference
     probability = reference if forecast is None else zone_probabilities(forecast, experiment)
-    own = forecast.zones.alarm if forecast is not None and forecast.zones is not None else None
+    stated_alarms = forecast.zones.alarm if forecast is not None and forecast.zones is not None else None
     return ZoneEvidence(
         events=observation.zone_events,
         probability=probability.tolist(),
-        alarm=(raised_alarms(probability, reference) if own is None else own).tolist(),
+        alarm=(raised_alarms(probability, reference) if stated_alarms is None else stated_alarms).tolist(),
         outcome=observation.zone_outcome.tolist(),
         reference=reference.tolist(),
-        alarm_by="multiple" if own is None else "model",
+        alarm_by="multiple" if stated_alarms is None else "model",
         times=observation.zone_times,
     )

@@ -12,8 +12,10 @@ from testcenter.results.sealed_forecasts import SealedForecast
 
 def export(sealed: SealedForecast, path: Path, *, zones: bool) -> None:
     """Writes the forecast, or with `zones` its zone probabilities."""
-    experiment, forecast = sealed.experiment, sealed.content
-    target, as_csv = experiment.target, path.suffix.lower() == ".csv"
+    experiment = sealed.experiment
+    forecast = sealed.content
+    target = experiment.target
+    as_csv = path.suffix.lower() == ".csv"
     rates = None if zones else sealed.plain_rates
     if rates is None:
         if not experiment.zones:

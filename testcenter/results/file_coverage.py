@@ -14,7 +14,7 @@ _FEWEST_TO_SHOW_SILENCE = 10
 def time_covered(
     catalog: Catalog, start: datetime, end: datetime, since: datetime | None, through: datetime | None
 ) -> Coverage:
-    """`since` and `through` are the dates that the user stated."""
+    """The time around the window that the catalog covers. The user may have stated `since` and `through`."""
     if since and through:
         return Coverage.of([(since, through)])
     watched = watched_around(catalog.time, start, end)
@@ -25,15 +25,19 @@ def time_covered(
         first, last = map(from_numpy, catalog.time[[0, -1]])
         watched = Coverage.of([*watched.spans, (since or first, first), (last, through or last)])
         # A catalog that lies wholly to one side of the window shows nothing of it.
-        since = since or (first if first >= end else None)
-        through = through or (last if last < start else now() if last < now() else None)
+        if since is None and first >= end:
+            since = first
+        if through is None and last < start:
+            through = last
+        elif through is None and last < now():
+            through = now()
     return watched.between(since, through)
 
 
 def doubts_of_coverage(
     catalog: Catalog, start: datetime, end: datetime, since: datetime | None, through: datetime | None
 ) -> Iterator[str]:
-    """A catalog of few events may stop early, and still show no silence."""
+    """Warns where the events begin late or end early. With few events, that does not count as a hole."""
     if len(catalog) < 2:
         return
     first, last = map(from_numpy, catalog.time[[0, -1]])

@@ -35,7 +35,11 @@ def rates_of_file(
     options: ScoreOptions,
     like: GriddedFile | None = None,
 ) -> tuple[GriddedFile, Simulations | None]:
-    """Rates for the window. Catalogs give their estimated mean, on the bins of `like` if that is given."""
+    """The file's rates for the window, and its simulated catalogs if it holds any.
+
+    Catalogs give their estimated mean. For a baseline, `like` is the forecast, whose bins the mean then
+    takes.
+    """
     if isinstance(forecast_file, CatalogsFile):
         if like is None and (options.scale is not None or options.per is not None):
             raise InputError("simulated catalogs cannot be scaled.", path)
@@ -58,14 +62,11 @@ def rates_of_file(
     elif forecast_file.window not in (None, (start, end)):
         stated = " to ".join(map(short, forecast_file.window or ()))
         notes.append(f"the file is for {stated}, but its rates are taken as given; see --per")
-    depth = (
-        forecast_file.depth_km
-        if options.max_depth_km is None
-        else (forecast_file.depth_km[0], options.max_depth_km)
-    )
-    return replace(
-        forecast_file, rates=Rates(forecast_file.rates.table() * factor), depth_km=depth, notes=tuple(notes)
-    ), None
+    depth = forecast_file.depth_km
+    if options.max_depth_km is not None:
+        depth = (depth[0], options.max_depth_km)
+    rates = Rates(forecast_file.rates.table() * factor)
+    return replace(forecast_file, rates=rates, depth_km=depth, notes=tuple(notes)), None
 
 
 def rates_of_counts(
@@ -153,20 +154,21 @@ def _binned(
             notes.append(
                 f"magnitudes count from {lowest:g}, where the simulated ones begin; see --min-magnitude"
             )
-        grid = (
-            _around(events, options.cell or 0.1)
-            if options.region is None
-            else _region(options.region, options.cell, notes)
-        )
-        if options.region is None:
+        if options.region is not None:
+            grid = _region(options.region, options.cell, notes)
+        else:
+            grid = _around(events, options.cell or 0.1)
             box = ", ".join(f"{edge:g}" for edge in grid.bounds.to_dict()["box"])
             notes.append(f"the region is the box around the simulated events, {box}; see --region")
-        magnitudes, depth = Target(lowest).magnitudes, (0.0, options.max_depth_km or ANY_DEPTH_KM[1])
+        magnitudes = Target(lowest).magnitudes
+        depth = (0.0, options.max_depth_km or ANY_DEPTH_KM[1])
     else:
         grid, magnitudes, depth = like.grid, like.magnitudes, like.depth_km
-    given, events = int(during.sum()), events.select(during & ~(events.depth_km > depth[1]))
+    given = int(during.sum())
+    events = events.select(during & ~(events.depth_km > depth[1]))
     rates = events.estimated_mean(grid, magnitudes)
-    if 10 * (kept := len(Events.of(events, grid, magnitudes))) < given:
+    kept = len(Events.of(events, grid, magnitudes))
+    if 10 * kept < given:
         cause = (
             f"warning: {kept:,} of the {given:,} simulated events lie in the region, depths and magnitudes"
         )
@@ -175,7 +177,11 @@ def _binned(
 
 
 def _may_hold(events: Simulations, count: int) -> bool:
-    """Whether so many catalogs could end in as many empty ones as that would take."""
+    """Whether the file could really hold `count` catalogs.
+
+    Empty catalogs at the end of a file leave no trace, but a long run of them is unlikely if most others have
+    events.
+    """
     share_with_events = len(np.unique(events.simulation)) / events.count
     return count >= events.count - 1 and (count - events.count) * share_with_events <= _MOST_EXPECTED_MISSING
 

@@ -63,7 +63,8 @@ def score_file(
         raise InputError("--max-depth must be above 0.")
     source = open_forecast(path)
     if (counts_file := counts.read(source)) is not None:
-        forecast, simulations = rates_of_counts(counts_file, path, start, end, options, catalog), None
+        forecast = rates_of_counts(counts_file, path, start, end, options, catalog)
+        simulations = None
         scoring = replace(scoring, tests=_number_tests(options, path))
     else:
         forecast, simulations = rates_of_file(read_source(source), path, start, end, options)
@@ -72,7 +73,9 @@ def score_file(
         baseline_file = read_source(open_forecast(options.baseline))
         baseline = rates_of_file(baseline_file, options.baseline, start, end, options, like=forecast)[0]
         rival = aligned_baseline(baseline, forecast, options.baseline)
-    grid, magnitudes, notes = forecast.grid, forecast.magnitudes, list(forecast.notes)
+    grid = forecast.grid
+    magnitudes = forecast.magnitudes
+    notes = list(forecast.notes)
     events = _observed(forecast, catalog.between(start, end), notes)
     notes += why_so_few(catalog, start, end, grid, float(magnitudes[0]), forecast.within_depth)
     if options.tests is None and simulations is not None:
@@ -105,7 +108,7 @@ def score_file(
 
 
 def _observed(forecast: GriddedFile, during: Catalog, notes: list[str]) -> Events:
-    """The events of which the forecast speaks."""
+    """The events in the forecast's cells, magnitudes and depths. Adds to `notes` what was left out."""
     inside, cells, bins = forecast.grid.bin_events(
         during.longitude, during.latitude, during.magnitude, forecast.magnitudes
     )
@@ -113,7 +116,7 @@ def _observed(forecast: GriddedFile, during: Catalog, notes: list[str]) -> Event
     kept = forecast.within_depth(depths)
     top, bottom = forecast.depth_km
     if outside := int((~kept).sum()):
-        remedy = "; see --max-depth" * bool((depths > bottom).any())
+        remedy = "; see --max-depth" if (depths > bottom).any() else ""
         notes.append(
             f"{counted(outside, 'event')} left out for being outside {top:g} to {bottom:g} km{remedy}"
         )
@@ -133,7 +136,7 @@ def _number_tests(options: ScoreOptions, path: Path) -> tuple[str, ...]:
             "counts alone say nothing of place or size, and take only the tests N and NBN.", path
         )
     if options.tests in (None, ("all",)):
-        return _NUMBER_TESTS[: 1 + (options.variance is not None)]
+        return ("N",) if options.variance is None else _NUMBER_TESTS
     return options.tests or ()
 
 

@@ -76,7 +76,7 @@ class GridTable:
         return ranked(rows, self.pairs, without_a_place(rows), "Poisson score", impossible=impossible)
 
     def _meeting(self, first: str, second: str) -> tuple[Contest, int] | None:
-        """The one that entered later holds the pair's moments."""
+        """The pair's contest. Their moments are stored with `second`, which joined later."""
         earlier, later = self._evidence.of(first), self._evidence.of(second)
         shared = [number for number in earlier if number in later and first in later[number].moments]
         if not shared:
@@ -90,18 +90,18 @@ class GridTable:
 
     def _with_gains(self, row: GridRow, pair: GainPair | None) -> GridRow:
         """The gain is the summed difference in Poisson score from the baseline, over the events."""
-        series, names = self._evidence.series, (row.entrant, self._experiment.baseline)
-        own, baseline = (series(name, "poisson") for name in names)
-        shared = ~np.isnan(own) & ~np.isnan(baseline)
+        names = (row.entrant, self._experiment.baseline)
+        scores, baseline_scores = (self._evidence.series(name, "poisson") for name in names)
+        shared = ~np.isnan(scores) & ~np.isnan(baseline_scores)
         if row.baseline and shared.any():
-            reason = "An event fell where its rate was zero." if np.isinf(own).any() else None
+            reason = "An event fell where its rate was zero." if np.isinf(scores).any() else None
             zeros: dict[str, Any] = {name: 0.0 for name in GridRow.__annotations__ if "gain" in name}
             return replace(row, **zeros, reason=reason)
-        if np.isinf(own).any():
+        if np.isinf(scores).any():
             return replace(
                 row, gain=-math.inf, reason="Minus infinity: an event fell where its rate was zero."
             )
-        if np.isinf(baseline[shared]).any():
+        if np.isinf(baseline_scores[shared]).any():
             reason = "Plus infinity: an event fell where the baseline's rate was zero."
             return replace(row, gain=math.inf, reason=reason)
         comparison = Comparison(self._evidence, *names)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _GAINS = ("gain", "gain_low", "gain_high", "number_gain", "place_gain", "magnitude_gain", "binary_gain")
-# A terminal's title, scores and unit of the pairs.
+# How the terminal shows each table: its title, its score columns, and the unit of its pairs' gains.
 _TABLES = {
     "grid": (
         "Grid: nats per event over {}",
@@ -94,7 +94,7 @@ class Leaderboard:
 
     def pair_rows(self) -> list[dict[str, Any]]:
         return [
-            {"question": name, **vars(pair)} for name, own in self.questions.items() for pair in own.pairs
+            {"question": name, **vars(pair)} for name, table in self.questions.items() for pair in table.pairs
         ]
 
     def to_dict(self) -> dict[str, Any]:
@@ -135,7 +135,8 @@ def stored_standings(database: Database, name: str, part: Slice) -> Leaderboard:
 
 def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:
     experiment = campaign.experiment
-    grid, zones = GridSeries.ranked(campaign, rows, "grid"), ZoneSeries.ranked(campaign, rows, "zones")
+    grid = GridSeries.ranked(campaign, rows, "grid")
+    zones = ZoneSeries.ranked(campaign, rows, "zones")
     has_zones = experiment.zones and (not rows or any(row.evidence.zones for row in rows))
     in_zones = ZoneTables(experiment, campaign.entrants if has_zones else [], zones)
     questions = {
@@ -152,12 +153,12 @@ def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:
 
 
 def _with_notes(standing: Standing[Row], evidence: RoundSeries) -> Standing[Row]:
-    """Says where the table's counts are not those that its scores are divided by."""
+    """Adds notes on rounds that were left out, and on earthquakes that were scored more than once."""
     notes = []
     if left_out := evidence.left_out:
-        dates = ", ".join(map(short, left_out[:_MOST_DATES])) + (
-            ", ..." if len(left_out) > _MOST_DATES else ""
-        )
+        dates = ", ".join(map(short, left_out[:_MOST_DATES]))
+        if len(left_out) > _MOST_DATES:
+            dates += ", ..."
         notes.append(
             f"The baseline has no good forecast in {counted(len(left_out), 'round')} ({dates}). With nothing "
             "to measure from, no table counts the scores or the events of such a round."

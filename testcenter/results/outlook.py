@@ -37,7 +37,7 @@ def days_of(period: Period) -> float:
 
 
 def shown_magnitudes(target: Target) -> list[float]:
-    """The target's own, and the whole ones above it: up to 7, or further for a high target."""
+    """The target's least magnitude, and the whole ones above it: up to 7, or further for a high target."""
     least = target.min_magnitude
     top = min(target.magnitudes[-1], max(7, least + 2.25))
     return [least, *map(float, range(math.floor(least + 0.25) + 1, math.floor(top) + 1))]
@@ -167,8 +167,10 @@ class Outlook:
     def summary(self) -> Iterator[Section]:
         circle, event = self.circle, self.event
         place = f"{circle.longitude:g}, {circle.latitude:g}"
-        if event or self.town:
-            place = f"{f'the M{event.magnitude:g} of {short(event.time)}' if event else self.town} ({place})"
+        if event:
+            place = f"the M{event.magnitude:g} of {short(event.time)} ({place})"
+        elif self.town:
+            place = f"{self.town} ({place})"
         depth = depth_words(self.max_depth_km)
         yield f"Earthquakes within {circle.radius_km:g} km of {place}, {depth}, from {short(self.time)}"
         if self.answerer:

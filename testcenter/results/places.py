@@ -12,7 +12,10 @@ _ENOUGH_ROUNDS = 30  # so that a newcomer to an old experiment can earn a place
 
 
 def without_a_place(rows: Sequence[Row]) -> dict[str, str]:
-    """Why each entrant has no place. It depends on who forecast when, and never on how well."""
+    """The reason why, for each entrant that gets no place.
+
+    This depends only on which rounds an entrant forecast, and never on how well it scored.
+    """
     longest = max((row.rounds for row in rows), default=0)
     needed = min(longest, max(FEWEST_ROUNDS, min(math.ceil(longest / 4), _ENOUGH_ROUNDS)))
     reasons = {}
@@ -30,11 +33,12 @@ def without_a_place(rows: Sequence[Row]) -> dict[str, str]:
 
 
 def in_order(rows: Sequence[R], pairs: Tournament, impossible: Collection[str]) -> list[R]:
-    """By score, on like-for-like rounds.
+    """The rows from best to worst score, with each pair compared on the rounds that it shares.
 
     The longest records are placed first. Each shorter one goes below the last entrant that did at least as
-    well in the rounds that the two share. So the same forecasts on an easier stretch earn no higher place.
-    An `impossible` entrant comes after the others, since no later round can mend an infinite score.
+    well in their shared rounds. So the same forecasts earn no higher place for being made in an easier
+    period. An `impossible` entrant gave an earthquake a rate of zero. It comes after the others, since no
+    later round can mend an infinite score.
     """
 
     def stays_above(placed: Row, newcomer: Row) -> bool:

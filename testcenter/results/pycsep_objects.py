@@ -18,11 +18,13 @@ def region(experiment: Experiment) -> Any:
     """With the cells in the center's order."""
     from csep.core import regions
 
-    grid, magnitudes = experiment.grid, np.array(experiment.target.magnitudes)
+    grid = experiment.grid
+    magnitudes = np.array(experiment.target.magnitudes)
     if isinstance(grid, QuadtreeGrid):
         return regions.QuadtreeGrid2D.from_quadkeys(list(grid.quadkeys), magnitudes, experiment.name)
     west, east, south, _ = grid.edges
-    corners, cell = np.column_stack([west, south]), round(float(east[0] - west[0]), 10)
+    corners = np.column_stack([west, south])
+    cell = round(float(east[0] - west[0]), 10)
     return regions.CartesianGrid2D.from_origins(corners, cell, magnitudes, experiment.name)
 
 
@@ -40,7 +42,8 @@ def catalog_forecast(
 ) -> Any:
     from csep.core.forecasts import CatalogForecast
 
-    cells, order = region(experiment), np.argsort(simulations.simulation, kind="stable")
+    cells = region(experiment)
+    order = np.argsort(simulations.simulation, kind="stable")
     ends = np.cumsum(np.bincount(simulations.simulation, minlength=simulations.count))
     catalogs = [
         _catalog(simulations.select(rows), experiment, region=cells, catalog_id=number)
@@ -89,7 +92,8 @@ def _catalog(events: Catalog | Simulations, experiment: Experiment, **about: Any
     if isinstance(events, Catalog):
         data["id"] = [name.encode() for name in events.event_id.tolist()]
     data["origin_time"] = events.time.astype("datetime64[ms]").astype(np.int64)
-    data["longitude"] = events.longitude + 360 * (events.longitude < west - 1e-9)  # as the region's run
+    # Across the date line, pyCSEP's region runs on past 180 degrees.
+    data["longitude"] = np.where(events.longitude < west - 1e-9, events.longitude + 360, events.longitude)
     data["latitude"] = events.latitude
     data["depth"] = events.depth_km
     data["magnitude"] = events.magnitude

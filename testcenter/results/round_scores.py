@@ -48,14 +48,18 @@ def usual_kind(campaign: Campaign, entrant: str) -> Kind:
     """What the entrant's first good forecast holds. A manifest may say "grid" of a model that simulates."""
     declared = next(other.model.manifest.kind for other in campaign.entrants if other.name == entrant)
     hashes = (campaign.good_hash(entrant, round_) for round_ in campaign.issued)
-    if declared != "grid" or not (content := campaign.stored(next(filter(None, hashes), None))):
+    if declared != "grid":
+        return declared
+    content = campaign.stored(next(filter(None, hashes), None))
+    if not content:
         return declared
     return "grid" if Forecast.from_bytes(content).simulations is None else "catalogs"
 
 
 def score_round(experiment: Experiment, scoring_input: ScoringInput) -> list[tuple[Scored, Drawn]]:
     """Each entrant's scores, with the simulations of its tests."""
-    start, forecasts = scoring_input.round.start, scoring_input.forecasts
+    start = scoring_input.round.start
+    forecasts = scoring_input.forecasts
     observation = scoring_input.observation
     rates = gridded(experiment, forecasts)
     evidence = round_evidence(experiment, scoring_input, rates)
@@ -95,7 +99,9 @@ def round_evidence(
     forecasts, observation = scoring_input.forecasts, scoring_input.observation
     rivals = {entrant.name: entrant.rivals for entrant in scoring_input.entrants if entrant.kind != "zones"}
     names = set(rivals).union(*rivals.values())
-    counted = {name: own for name in names if (own := rates.get(name) or rates.get(experiment.baseline))}
+    counted = {
+        name: scored for name in names if (scored := rates.get(name) or rates.get(experiment.baseline))
+    }
     on_grid = grid_evidence(counted, observation, rivals)
     evidence = {}
     for entrant in scoring_input.entrants:
@@ -125,5 +131,5 @@ def round_case(
 
 
 def round_seed(start: datetime, seed: int = 1) -> int:
-    """Of the tests' simulations. It knows no name, so equal forecasts get equal quantiles."""
+    """The seed of a round's tests. It ignores the entrant's name, so equal forecasts get equal quantiles."""
     return derive_seed(str(seed), iso(start))

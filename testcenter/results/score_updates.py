@@ -40,38 +40,44 @@ _KEPT_BYTES = 32 * 2**20
 def score_due(
     campaign: Campaign, executor: Executor, *, clock: Callable[[], datetime], progress: Progress
 ) -> int:
-    """Returns the number of forecasts scored."""
+    """Scores the finished rounds that lack up-to-date scores, and then all rounds together.
+
+    Returns the number of forecasts scored.
+    """
     name = campaign.experiment.name
     observed = observe_stored(campaign, campaign.finished)
     kinds = _kinds_of_failing(campaign)
     wanted = {round_: _bases(campaign, round_, seen, kinds) for round_, seen in observed.items()}
     with campaign.database.reading() as session:
         stored = scores.bases(session, name)
-    stale = {
-        round_: changed
-        for round_, bases in wanted.items()
-        if (changed := {e: basis for e, basis in bases.items() if stored.get((e, round_.start)) != basis})
-    }
-    overall = {
-        entrant.name: digest(own)
-        for entrant in campaign.entrants
-        if (own := [bases[entrant.name] for bases in wanted.values() if entrant.name in bases])
-    }
+    stale = {}
+    for round_, bases in wanted.items():
+        changed = {
+            entrant: basis for entrant, basis in bases.items() if stored.get((entrant, round_.start)) != basis
+        }
+        if changed:
+            stale[round_] = changed
+    overall = {}
+    for entrant in campaign.entrants:
+        round_bases = [bases[entrant.name] for bases in wanted.values() if entrant.name in bases]
+        if round_bases:
+            overall[entrant.name] = digest(round_bases)
     _make_pending(campaign, stored, overall, clock())
     overall = {entrant: basis for entrant, basis in overall.items() if stored.get((entrant, None)) != basis}
 
-    count, sheet = sum(map(len, stale.values())), _ScoreSheet(campaign.database, name, clock, progress)
+    count = sum(map(len, stale.values()))
+    sheet = _ScoreSheet(campaign.database, name, clock, progress)
 
     # Most of the time goes into simulations, and a round with no event needs few.
-    eventful = sum(len(own) for round_, own in stale.items() if len(observed[round_].events))
+    eventful = sum(len(bases) for round_, bases in stale.items() if len(observed[round_].events))
     here = min(executor.jobs, cores())
     forks = min(here, max(1, eventful // _FORECASTS_WORTH_A_FORK)) if campaign.has_small_forecasts else 0
     if count:
         progress.begin("Scoring", count)
         score = partial(executor.compute, score_round, campaign.experiment)
-        own_forks = forks if isinstance(executor, LocalExecutor) else 0
+        local_forks = forks if isinstance(executor, LocalExecutor) else 0
         _spread(
-            score, _scoring_inputs(campaign, observed, stale), sheet.take_rounds, own_forks, executor.jobs
+            score, _scoring_inputs(campaign, observed, stale), sheet.take_rounds, local_forks, executor.jobs
         )
         sheet.write()
     if overall:  # this reads every forecast from the store, so it stays on this machine
@@ -82,8 +88,9 @@ def score_due(
                 results[row.entrant][row.round_start] = row.results
 
         def sum_up(entrant: str) -> list[Scored]:
-            own = results[entrant], sheet.drawn[entrant], overall[entrant]
-            return score_overall(campaign, entrant, observed, *own)
+            return score_overall(
+                campaign, entrant, observed, results[entrant], sheet.drawn[entrant], overall[entrant]
+            )
 
         _spread(sum_up, overall, sheet.take, min(forks, len(overall)), here)
         sheet.write()
@@ -96,7 +103,11 @@ def _make_pending(
     summed_up: Container[str],
     now: datetime,
 ) -> None:
-    """Sets aside the scores of rounds that the catalog turns out not to cover, and sums of no other round."""
+    """Sets aside the scores of rounds that the catalog turns out not to cover.
+
+    An entrant that is left with no scored round, and so is not `summed_up`, loses its scores over all rounds
+    too.
+    """
     uncovered = {round_.start for round_ in campaign.issued} - {round_.start for round_ in campaign.finished}
     void = [(name, start) for name, start in scored if start in uncovered or not (start or name in summed_up)]
     if void:
@@ -136,7 +147,7 @@ class _ScoreSheet:
 
     def take_rounds(self, batches: list[list[tuple[Scored, Drawn]]]) -> None:
         for row, drawn in chain.from_iterable(batches):
-            self._room -= sum(own.null.nbytes for own in drawn.values() if isinstance(own, Draws))
+            self._room -= sum(draws.null.nbytes for draws in drawn.values() if isinstance(draws, Draws))
             if self._room > 0:
                 self.drawn[row.entrant][row.round_start] = drawn
         self.take([[row for row, _ in batch] for batch in batches])
@@ -203,13 +214,13 @@ def _scoring_inputs(
 
 
 def _kinds_of_failing(campaign: Campaign) -> dict[str, Kind]:
-    """Of the entrants with a failed or late forecast, whose tests are listed as for their other rounds."""
+    """The usual kind of forecast of each entrant that ever failed. A failed round lists that kind's tests."""
     failing = {name for (name, _), seal in campaign.seals.items() if seal.issue.status != "sealed"}
     return {name: usual_kind(campaign, name) for name in failing}
 
 
 def _grid_rivals(campaign: Campaign, round_: Round, entrant: str) -> list[str]:
-    """What a pair has at stake is kept by the one that joined later."""
+    """The gridded entrants that joined before this one. A pair's moments are stored with the later one."""
     grids = [e.name for e in campaign.gridded]
     if entrant not in grids:
         return []
@@ -217,12 +228,14 @@ def _grid_rivals(campaign: Campaign, round_: Round, entrant: str) -> list[str]:
 
 
 def _sources(campaign: Campaign, round_: Round, entrant: str) -> Sequence[str]:
+    """The entrants whose forecasts go into this entrant's scores."""
     return [entrant, campaign.experiment.baseline, *_grid_rivals(campaign, round_, entrant)]
 
 
 def _bases(
     campaign: Campaign, round_: Round, observation: Observation, kinds: Mapping[str, Kind]
 ) -> dict[str, str]:
+    """For each entrant of the round, a hash of all that its scores depend on."""
     seen = [observation.digest, *campaign.experiment.added_tests]
     bases = {}
     for name in (entrant.name for entrant in campaign.entrants):

@@ -20,10 +20,10 @@ BY_ZONE = ("outcome", "probability", "alarm", "reference")  # the fields with a 
 
 
 class RoundSeries(Generic[E]):
-    """For one question, "grid" or "zones", in those of `rounds` that have been scored.
+    """Every entrant's evidence for one question, "grid" or "zones", in the scored ones among `rounds`.
 
-    A round in which the `baseline` failed or is absent has no evidence: there is nothing to measure from, or
-    to stand in for another failure. Those rounds are `left_out`.
+    A round in which the `baseline` failed or is absent is `left_out`. There is nothing to measure gains from
+    in such a round, and no forecast to stand in for another entrant's failure.
     """
 
     def __init__(
@@ -62,7 +62,7 @@ class RoundSeries(Generic[E]):
         return int((np.searchsorted(starts, ends) - np.arange(len(starts))).max(initial=1))
 
     def of(self, entrant: str) -> Mapping[int, E]:
-        """By the round's number among `starts`."""
+        """The entrant's evidence, by the round's position in `starts`."""
         return self._evidence.get(entrant, {})
 
     def shared(self, first: str, second: str) -> list[int]:
@@ -72,34 +72,38 @@ class RoundSeries(Generic[E]):
     def series(self, entrant: str, field: str) -> Floats:
         """A value for each round, with NaN where the entrant has none."""
         if (entrant, field) not in self._series:
-            own = {number: getattr(evidence, field) for number, evidence in self.of(entrant).items()}
-            blank = np.full(np.shape(next(iter(own.values()), 0)), np.nan)
-            values = [own.get(number, blank) for number in range(len(self.starts))]
+            by_round = {number: getattr(evidence, field) for number, evidence in self.of(entrant).items()}
+            blank = np.full(np.shape(next(iter(by_round.values()), 0)), np.nan)
+            values = [by_round.get(number, blank) for number in range(len(self.starts))]
             self._series[entrant, field] = frozen(np.array(values, dtype=np.float64))
         return self._series[entrant, field]
 
     def events(self, entrant: str) -> int:
-        """In its rounds, each earthquake counted once."""
-        own = self.of(entrant).values()
+        """The number of earthquakes in the entrant's rounds, each counted once."""
+        rounds = self.of(entrant).values()
         return sum(
             round_.events - sum(time < since for time in round_.times)
-            for round_, since in zip(own, self._unseen_from(list(self.of(entrant))).tolist(), strict=True)
+            for round_, since in zip(rounds, self._unseen_from(list(self.of(entrant))).tolist(), strict=True)
         )
 
     def expected(self, entrant: str) -> float:
-        """The events that it expected, each round counted for the share of its time that is new.
+        """The number of earthquakes that the entrant expected, to set beside `events`.
 
-        Aftershocks crowd into the start of a triggered round, so there the share is that of the events.
+        Where rounds overlap, each counts for the share of its time that no earlier round covers. Aftershocks
+        crowd into the start of a triggered round, so those count for the share of their events that are new.
         """
-        own = list(self.of(entrant))
-        if own and self.rounds[0].trigger and (repeated := self.series(entrant, "events")[own].sum()):
-            return float(self.series(entrant, "expected")[own].sum() * self.events(entrant) / repeated)
-        starts, ends = self._edges[own].T
-        new = np.maximum(ends - self._unseen_from(own), 0) / (ends - starts)
-        return float(self.series(entrant, "expected")[own] @ new)
+        numbers = list(self.of(entrant))
+        scored_events = self.series(entrant, "events")[numbers].sum()
+        if scored_events and self.rounds[0].trigger:
+            return float(
+                self.series(entrant, "expected")[numbers].sum() * self.events(entrant) / scored_events
+            )
+        starts, ends = self._edges[numbers].T
+        new = np.maximum(ends - self._unseen_from(numbers), 0) / (ends - starts)
+        return float(self.series(entrant, "expected")[numbers] @ new)
 
     def apart(self, rounds: Sequence[int]) -> Ints:
-        """The places among `rounds` of so many that none overlap."""
+        """The positions in `rounds` of a series that has no overlap."""
         kept = set(back_to_back(self.rounds[number] for number in rounds))
         return np.flatnonzero([self.rounds[number] in kept for number in rounds])
 

@@ -49,20 +49,23 @@ def cut(campaign: Campaign, rows: Sequence[Scored], part: Slice) -> list[Scored]
     from testcenter.results.round_scores import ScoringInput, gridded, round_evidence
     from testcenter.results.score_updates import with_new_evidence
 
-    experiment, names = campaign.experiment, [zone.name for zone in campaign.experiment.zones]
+    experiment = campaign.experiment
+    names = [zone.name for zone in experiment.zones]
     if part.zone is not None and part.zone not in names:
         raise InputError(
             f"{quote(experiment.name)} has no zone {quote(part.zone)}. {suggest(part.zone, names)}"
         )
     zone = None if part.zone is None else names.index(part.zone)
-    bins, shares = _bins(experiment.target.magnitudes, part), np.ones(len(experiment.grid))
+    bins = _bins(experiment.target.magnitudes, part)
+    shares = np.ones(len(experiment.grid))  # of each cell, that lies in the slice
     if zone is not None:
         shares[:] = 0
         shares[experiment.zone_cells[zone][0]] = experiment.zone_cells[zone][1]
-    whole = {(row.entrant, row.round_start): row.evidence.zones for row in rows}
+    stored_zones = {(row.entrant, row.round_start): row.evidence.zones for row in rows}
 
     def evidence_of(scoring_input: ScoringInput) -> dict[str, Evidence]:
-        seen, past = scoring_input.observation, scoring_input.observation.busiest
+        seen = scoring_input.observation
+        past = seen.busiest
         kept = bins[seen.events.bins] & (shares[seen.events.cells] > 0)
         if zone is not None:
             kept &= experiment.zones[zone].shape.contains(seen.targets.longitude, seen.targets.latitude)
@@ -70,17 +73,17 @@ def cut(campaign: Campaign, rows: Sequence[Scored], part: Slice) -> list[Scored]
         times = list(compress(seen.times, kept))
         within = replace(seen, events=seen.events[kept], block=seen.block[kept], times=times, busiest=busiest)
         rates = gridded(experiment, scoring_input.forecasts)
-        rates = {name: _part_of(own, shares, bins) for name, own in rates.items()}
+        rates = {name: _part_of(uncut, shares, bins) for name, uncut in rates.items()}
         evidence = round_evidence(experiment, replace(scoring_input, observation=within), rates)
-        for name, own in evidence.items():
-            zones = whole[name, scoring_input.round.start]
+        for name, on_grid in evidence.items():
+            zones = stored_zones[name, scoring_input.round.start]
             if zone is not None and zones and not part.by_magnitude:
                 columns = {key: getattr(zones, key)[zone : zone + 1] for key in BY_ZONE}
                 held = experiment.zones[zone].holds(seen.targets)
                 zones = replace(
                     zones, events=int(held.sum()), times=list(compress(seen.times, held)), **columns
                 )
-            evidence[name] = replace(own, zones=None if part.by_magnitude else zones)
+            evidence[name] = replace(on_grid, zones=None if part.by_magnitude else zones)
         return evidence
 
     return with_new_evidence(campaign, rows, campaign.catalog, evidence_of)

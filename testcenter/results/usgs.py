@@ -15,15 +15,16 @@ from testcenter.scoring.counts import Distribution
 
 _FRACTILES = np.round([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99], 3)
 _BARS = (0, 1, 2, 5, 10, 20, 50)
-_LARGEST_COUNT = 2**31 - 1  # that their reader holds
+_LARGEST_COUNT = 2**31 - 1  # the most that the USGS's reader can hold
 _ADVISED = timedelta(days=7)
 
 
 @dataclass(frozen=True)
 class Aftershocks:
-    """By least magnitude: the `counts` of each period, and the events `so_far` since the shock.
+    """What the USGS's file needs beyond an outlook's rows.
 
-    `as_large` is the shock's own magnitude. Counts below `least_modelled` are extrapolated.
+    `counts` and `so_far` are by least magnitude: the forecast count in each period, and the events since the
+    shock. `as_large` is the shock's own magnitude. Counts below `least_modelled` are extrapolated.
     """
 
     counts: Mapping[float, Sequence[Distribution]]
@@ -34,8 +35,9 @@ class Aftershocks:
 
 
 def usgs_magnitudes(target: Target) -> list[float]:
-    """Their page looks up 3, 5, 6 and 7 by value, and prints 0 for one that is missing."""
-    first, last = min(3, math.ceil(target.min_magnitude)), max(7, math.floor(target.min_magnitude + 2.25))
+    """The USGS's page looks up 3, 5, 6 and 7 by value, and prints 0 for one that is missing."""
+    first = min(3, math.ceil(target.min_magnitude))
+    last = max(7, math.floor(target.min_magnitude + 2.25))
     return [float(magnitude) for magnitude in range(first, last + 1)]
 
 

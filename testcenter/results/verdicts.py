@@ -33,7 +33,8 @@ def ranked(
     placed = in_order(
         [r for r in rows if r.entrant in pairs.names and r.entrant not in unplaced], pairs, impossible
     )
-    names, longest = [row.entrant for row in placed], max((row.rounds for row in rows), default=0)
+    names = [row.entrant for row in placed]
+    longest = max((row.rounds for row in rows), default=0)
 
     def is_above(first: str, second: str) -> bool:
         if (first in impossible) != (second in impossible):
@@ -60,7 +61,8 @@ def ranked(
 
 
 def _with_wins(row: _AnyRow, pairs: Tournament) -> _AnyRow:
-    if (name := row.entrant) not in pairs.names:
+    name = row.entrant
+    if name not in pairs.names:
         return replace(row, beats=[])
     beats = [rival for rival in pairs.names if rival != name and pairs.beats(name, rival)]
     is_measured = pairs.benchmark in (REFERENCE, *pairs.names) and name != pairs.benchmark
@@ -90,7 +92,7 @@ def _verdict(
     rivals = {row.entrant: {other.entrant for other in rows if other is not row} for row in rows}
     top = next((row for row in rows if rivals[row.entrant] <= set(row.beats)), rows[0])
     name = top.entrant
-    skilled = [row.entrant + " (no place)" * (row.position is None) for row in scored if row.skill]
+    skilled = [row.entrant if row.position else f"{row.entrant} (no place)" for row in scored if row.skill]
     over_benchmark = f"Shown to beat {benchmark}: {_listed(skilled) if skilled else 'none so far'}."
     if rivals[name] <= set(top.beats) and top.score != -math.inf:
         if top.failed > MOST_FAILED * top.rounds:
@@ -134,11 +136,13 @@ def _too_few_places(rows: Sequence[Row], scored: Sequence[Row]) -> str:
 
 
 def _rounds_needed(top: Row, rivals: Sequence[str], pairs: Tournament, benchmark: str) -> list[str]:
-    """For the entrant that is ahead: against the benchmark, or once that is beaten, against each rival.
+    """Says how many more rounds the entrant that is ahead would need.
 
-    The benchmark comes first, because beating it lowers the bar against the others.
+    That is against the benchmark, or once the benchmark is beaten, against each rival. The benchmark comes
+    first because beating it lowers the bar against the others.
     """
-    name, unbeaten = top.entrant, {rival: rival for rival in rivals if rival not in top.beats}
+    name = top.entrant
+    unbeaten = {rival: rival for rival in rivals if rival not in top.beats}  # and what the text calls each
     if not top.skill and name != pairs.benchmark and pairs.benchmark in (REFERENCE, *pairs.names):
         unbeaten = {pairs.benchmark: pairs.benchmark or benchmark}
     met = {called: pairs.pair(name, rival) for rival, called in unbeaten.items()}
@@ -147,9 +151,11 @@ def _rounds_needed(top: Row, rivals: Sequence[str], pairs: Tournament, benchmark
     sentences = []
     if within:
         nearest = sorted(within, key=within.__getitem__)[:_MOST_AWAITED]
-        first, *others = ((f"{float(f'{within[rival]:.2g}'):,.0f}", rival) for rival in nearest)
-        steps = [f"about {first[0]} more round{'s' * (first[0] != '1')} to beat {first[1]}"]
-        steps += [f"{rounds} to beat {rival}" for rounds, rival in others]
+        about = {rival: f"{float(f'{within[rival]:.2g}'):,.0f}" for rival in nearest}
+        first, *others = nearest
+        unit = "round" if about[first] == "1" else "rounds"
+        steps = [f"about {about[first]} more {unit} to beat {first}"]
+        steps += [f"{about[rival]} to beat {rival}" for rival in others]
         sentences.append(f"At its pace so far, {name} would need {_listed(steps)}.")
     if stalled := [rival for rival in needs if rival not in within]:
         sentences.append(f"Rounds like these would not show that {name} beats {_listed(stalled, 'or')}.")

@@ -80,7 +80,8 @@ class ZoneTables:
     """Two tables from the same evidence: of the probabilities, and of the alarms."""
 
     def __init__(self, experiment: Experiment, entrants: Sequence[Entrant], evidence: ZoneSeries) -> None:
-        self._evidence, self._alpha = evidence, experiment.scoring.alpha
+        self._evidence = evidence
+        self._alpha = experiment.scoring.alpha
         self._fields = [common_fields(experiment, entrant, evidence) for entrant in entrants]
         self._names = [entrant.name for entrant in entrants if evidence.of(entrant.name)]
         self._alarm_scores = cache(self._pooled)
@@ -110,11 +111,15 @@ class ZoneTables:
 
     @cached_property
     def _only_alarms(self) -> list[str]:
-        """Those that answer 1 or 0, unless they beat the usual chance even when taken for certain."""
+        """The entrants that say only 1 or 0, and so are judged by their alarms alone.
+
+        One that beats the usual chance even so is not among them.
+        """
 
         def says_only_yes_or_no(name: str) -> bool:
             rounds = (zones.probability for zones in self._evidence.of(name).values())
-            certain = [chances for chances in rounds if set(chances) <= {0.0, 1.0}]  # failed rounds are not
+            certain = [chances for chances in rounds if set(chances) <= {0.0, 1.0}]
+            # A majority is enough, since a failed round holds the baseline's chances.
             is_certain = 2 * len(certain) > len(self._evidence.of(name))
             met = self._meeting_on_chances(name, REFERENCE) if is_certain else None
             return met is not None and evidence_for(met[0]) < math.log(2 / self._alpha)
@@ -167,8 +172,8 @@ class ZoneTables:
         pooled = self._alarm_scores(row.entrant)
         scores = {key: pooled[key] for key in ("r_score", "r_score_low", "r_score_high") if pooled}
         scores |= _skill("alarm_skill", self.alarm_pairs.pair(row.entrant, REFERENCE))
-        is_own = any(zones.alarm_by == "model" for zones in self._evidence.of(row.entrant).values())
-        return replace(row, **scores, **vars(Confusion.of(outcome, alarm)), own_alarms=is_own)
+        states_alarms = any(zones.alarm_by == "model" for zones in self._evidence.of(row.entrant).values())
+        return replace(row, **scores, **vars(Confusion.of(outcome, alarm)), own_alarms=states_alarms)
 
 
 def _skill(name: str, pair: GainPair) -> dict[str, Any]:

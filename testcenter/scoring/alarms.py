@@ -13,6 +13,11 @@ ALARM_MULTIPLE = 1.5  # chosen by `evaluations/ranking_errors.py`
 
 @dataclass(frozen=True)
 class Confusion:
+    """The confusion matrix of some yes-or-no alarms.
+
+    A hit is an alarm with an event, a miss an event with no alarm, and `quiet` counts the cases with neither.
+    """
+
     hits: int
     misses: int
     false_alarms: int
@@ -20,8 +25,12 @@ class Confusion:
 
     @classmethod
     def of(cls, outcome: Mask, alarm: Mask) -> "Confusion":
-        cells = (outcome & alarm, outcome & ~alarm, ~outcome & alarm, ~outcome & ~alarm)
-        return cls(*(int(cell.sum()) for cell in cells))
+        return cls(
+            hits=int((outcome & alarm).sum()),
+            misses=int((outcome & ~alarm).sum()),
+            false_alarms=int((~outcome & alarm).sum()),
+            quiet=int((~outcome & ~alarm).sum()),
+        )
 
     @property
     def total(self) -> int:
@@ -50,12 +59,12 @@ class Confusion:
 
     @property
     def r_score_time(self) -> float:
-        """The form usual in China: hit rate minus the share of time under alarm."""
+        """The R-score in the form usual in China: hit rate minus the share of time under alarm."""
         return self.hit_rate - self.alarm_share
 
     @property
     def p_value(self) -> float:
-        """The binomial chance of so many hits or more from random alarms that last as long."""
+        """The binomial chance that random alarms, raised as often, get so many hits or more."""
         positives = self.hits + self.misses
         return (
             float(scipy.special.bdtrc(self.hits - 1, positives, self.alarm_share)) if positives else math.nan
@@ -63,7 +72,7 @@ class Confusion:
 
     @property
     def kappa(self) -> float:
-        """Cohen's (1960) kappa: (accuracy - that of chance) / (1 - that of chance)."""
+        """Cohen's (1960) kappa: (accuracy - chance's accuracy) / (1 - chance's accuracy). 0 is chance."""
         positive = _ratio(self.hits + self.misses, self.total)
         chance = positive * self.alarm_share + (1 - positive) * (1 - self.alarm_share)
         return _ratio(self.accuracy - chance, 1 - chance)
@@ -88,9 +97,10 @@ def auc(outcome: Mask, values: Floats) -> float:
     It is the chance that a positive round had a higher value than a quiet one, a tie counting half.
     """
     curve = roc(outcome, values)
-    return (
-        math.nan if curve is None else float(np.sum(np.diff(curve[0]) * (curve[1][1:] + curve[1][:-1]) / 2))
-    )
+    if curve is None:
+        return math.nan
+    false_alarm_rates, hit_rates = curve
+    return float(np.sum(np.diff(false_alarm_rates) * (hit_rates[1:] + hit_rates[:-1]) / 2))
 
 
 def auc_chance(outcome: Mask, alpha: float = 0.05) -> float:
@@ -100,14 +110,16 @@ def auc_chance(outcome: Mask, alpha: float = 0.05) -> float:
 
 
 def hindsight_r_score(outcome: Mask, values: Floats, *, alarm: Mask | None = None) -> float:
-    """The R-score of the best threshold, chosen after the fact. Noise scores above zero here.
+    """The R-score of the best threshold on `values`, chosen after the fact. Even noise scores above zero.
 
-    The `alarm` as issued need not follow any one threshold, so it is a further choice. NaN unless some
-    rounds had an event and some had none.
+    A model's alarms need not follow any one threshold, so the `alarm` that it issued is one more candidate.
+    NaN unless some rounds had an event and some had none.
     """
-    if (curve := roc(outcome, values)) is None:
+    curve = roc(outcome, values)
+    if curve is None:
         return math.nan
-    by_threshold = float((curve[1] - curve[0]).max())
+    false_alarm_rates, hit_rates = curve
+    by_threshold = float((hit_rates - false_alarm_rates).max())
     return by_threshold if alarm is None else max(by_threshold, Confusion.of(outcome, alarm).r_score)
 
 
@@ -120,9 +132,10 @@ def raised_alarms(chance: Floats, usual: Floats, multiple: float = ALARM_MULTIPL
 
 
 def evidence_weights(outcome: Mask) -> Floats:
-    """For rounds by zones: each zone's positive rounds times its quiet ones, as a share of the total.
+    """Each zone's weight in a pooled score: its positive rounds times its quiet ones, scaled to sum to 1.
 
-    The variance of a zone's R-score or AUC by chance is inversely proportional to that product.
+    `outcome` is rounds by zones. By chance alone, the variance of a zone's R-score or AUC is inversely
+    proportional to that product.
     """
     products = outcome.sum(axis=0) * (~outcome).sum(axis=0)
     return np.asarray(products / max(1, products.sum()))

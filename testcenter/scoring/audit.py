@@ -39,13 +39,14 @@ def audit_zones(
     pair: GainPair,
     alarms: GainPair | None = None,
 ) -> Finding:
-    """Each array is rounds by zones. The verdict is that of `pair`, the leaderboard's comparison with the
-    usual chance.
+    """Audits an entrant's answers for the zones. Each array is rounds by zones.
 
-    The scores are the leaderboard's: by zone, then weighted by evidence.
+    The verdict is that of `pair`, the leaderboard's comparison with the usual chance. `alarms` is its
+    comparison of the alarms with guessing. For an entrant that says only yes or no, pass that as `pair` too.
 
-    All zones are moved in time together, and each keeps its own outcomes. So knowing which zone is busier
-    earns nothing, and neither does one earthquake that falls in two zones.
+    The scores are the leaderboard's: worked out by zone, then weighted by evidence. To test timing, the
+    outcomes of all zones are moved in time together, and each zone keeps its own. So knowing which zone is
+    busier earns nothing, and neither does one earthquake that falls in two zones.
     """
     rounds = len(outcome)
     verdict, reason = _verdict(pair, has_events=bool(outcome.any()))
@@ -56,7 +57,8 @@ def audit_zones(
             verdict if verdict == "skill" else "undefined", rounds, reason, pair=pair, alarms=alarms
         )
     zones = [_Alarms(outcome[:, zone], levels(probability[:, zone]), alarm[:, zone]) for zone in mixed]
-    shares, weights = evidence_weights(outcome)[mixed], []
+    shares = evidence_weights(outcome)[mixed]
+    weights = []
     for zone, chance in enumerate(levels(probability).T):
         # (p - y)^2 = p^2 + y (1 - 2 p), so the Brier score is linear in the outcomes.
         brier = 1 - 2 * np.column_stack([probability[:, zone], reference[:, zone]])
@@ -79,7 +81,7 @@ def audit_zones(
         reason,
         checks,
         _hindsight(checks[0].value, float(best @ shares), noise @ shares),
-        _outlook(pair, "alarm_skill" if pair is alarms else "brier_skill", rounds),
+        _rounds_needed(pair, "alarm_skill" if pair is alarms else "brier_skill", rounds),
         {zone: _hindsight(zones[n].r_score, best[n], noise[:, n]) for n, zone in enumerate(mixed)},
         _timing(checks, rounds, alpha),
         pair,
@@ -98,19 +100,21 @@ def audit_grid(
     pair: GainPair,
     apart: Ints,
 ) -> Finding:
-    """By round: the events, the gain in nats over the baseline, and the events that each of them expected.
+    """Audits an entrant's forecasts on the grid. Each array has a value for each round.
 
-    The verdict is that of `pair`, the leaderboard's comparison with the baseline.
-    For scale, the gain is set beside that of swapping the two forecasts at random.
-    `timing_gain` is the part of the gain that comes from each round's total, which can be put out of order.
+    `gains` are in nats over the baseline. `expected` and `baseline` are the numbers of events that the
+    entrant and the baseline expected. The verdict is that of `pair`, the leaderboard's comparison with the
+    baseline. For scale, the gain is set beside the gains that come from swapping the two forecasts at random.
 
-    For hindsight the region is one zone. A round is positive with more events than the median round, and is
-    under alarm when more are expected than the baseline expects.
+    Timing is tested on `timing_gain`, the part of the gain that comes from each round's total. For hindsight
+    the whole region is one zone. A round is positive if it has more events than the median round, and is
+    under alarm if the entrant expected more than the baseline did.
 
-    Where rounds overlap, `apart` numbers those that do not. Timing and hindsight take only these, and the
-    gain is summed from each to the next.
+    `apart` holds the positions of rounds that do not overlap each other. Timing and hindsight take only
+    these, and the gain is summed from each of them to the next.
     """
-    rounds, total, draws = len(events), float(events.sum()), luck.draws_for(alpha)
+    rounds = len(events)
+    total = float(events.sum())
     if not total:
         return Finding("undefined", rounds, "No event has been observed.")
     if not np.isfinite(gains).all():
@@ -118,21 +122,13 @@ def audit_grid(
     if len(apart) < 2:
         return Finding("undefined", rounds, "Only one round has been scored, or all of them overlap.")
     gains = np.add.reduceat(gains, apart)
-    gain, test = gains.sum() / total, diebold_mariano(gains, alpha=alpha)
-    swapped = luck.chances(
-        np.array([gain]), {"swapped": luck.swapped_sums(gains, draws, rng)[:, None] / total}
-    )
-    one_sided = test.p_value / 2 if gain > 0 else 1 - test.p_value / 2
-    error = (test.high - test.mean) / float(scipy.special.stdtrit(len(gains) - 1, 1 - alpha / 2))
-    error *= len(gains) / total
-    p_value = pair.p_value if gain > 0 else 1.0
-    guards = {"Diebold-Mariano": one_sided, LEADERBOARD: p_value}
-    whole = Check.of("gain", gain, swapped[0], guards, error if math.isfinite(error) else 0.0)
+    gain_check = _gain_check(gains, total, pair, alpha, rng)
 
     events, expected, baseline = (values[apart] for values in (events, expected, baseline))
     tiny = float(np.finfo(np.float64).tiny)
     log_ratio = np.round(np.log(np.maximum(expected, tiny)) - np.log(np.maximum(baseline, tiny)), 9)
-    excess, busy = float((expected - baseline).sum()), events > np.median(events)
+    excess = float((expected - baseline).sum())
+    busy = events > np.median(events)
     region = _Alarms(busy, levels(log_ratio), log_ratio > 0) if busy.any() else None
 
     weights = np.column_stack([log_ratio, luck.forward_weights(log_ratio[:, None])])
@@ -143,12 +139,16 @@ def audit_grid(
 
     checks, best, noise = _timing_checks(("timing_gain",), score, len(apart), alpha, rng)
     verdict, reason = _verdict(pair, has_events=True)
-    outlook = _outlook(pair, "gain", rounds) if whole.deviation else RoundsNeeded("gain", None, None, None)
+    outlook = (
+        _rounds_needed(pair, "gain", rounds)
+        if gain_check.deviation
+        else RoundsNeeded("gain", None, None, None)
+    )
     return Finding(
         verdict,
         rounds,
         reason,
-        [replace(whole, p_value=p_value), *checks],
+        [gain_check, *checks],
         _hindsight(region.r_score, best[0], noise[:, 0]) if region else None,
         outlook,
         timing=_timing(checks, len(apart), alpha),
@@ -156,14 +156,35 @@ def audit_grid(
     )
 
 
+def _gain_check(
+    gains: Floats, events: float, pair: GainPair, alpha: float, rng: np.random.Generator
+) -> Check:
+    """The gain per event, beside that of swapped forecasts. Its p-value is the leaderboard's."""
+    gain = gains.sum() / events
+    swapped_gains = luck.swapped_sums(gains, luck.draws_for(alpha), rng)[:, None] / events
+    (chances,) = luck.chances(np.array([gain]), {"swapped": swapped_gains})
+    test = diebold_mariano(gains, alpha=alpha)
+    one_sided = test.p_value / 2 if gain > 0 else 1 - test.p_value / 2
+    error = (test.high - test.mean) / float(scipy.special.stdtrit(len(gains) - 1, 1 - alpha / 2))
+    error *= len(gains) / events
+    p_value = pair.p_value if gain > 0 else 1.0
+    guards = {"Diebold-Mariano": one_sided, LEADERBOARD: p_value}
+    check = Check.of("gain", gain, chances, guards, error if math.isfinite(error) else 0.0)
+    return replace(check, p_value=p_value)
+
+
 def _timing_checks(
     names: Sequence[str], score: luck.Scorer, rounds: int, alpha: float, rng: np.random.Generator
 ) -> tuple[list[Check], Floats, Floats]:
-    """`score` gives the named scores, then the forward form of each, then any R-scores in hindsight.
+    """Tests each named score against outcomes that are put out of order.
 
-    Returns the checks, and those R-scores as they are and on noise.
+    `score` gives a row of columns: the named scores, then the forward form of each (see
+    `luck.forward_weights`), then any R-scores in hindsight. Returns the checks, those R-scores on the real
+    outcomes, and those R-scores on each permutation.
     """
-    named, forward, rest = slice(len(names)), slice(len(names), 2 * len(names)), slice(2 * len(names), None)
+    named = slice(len(names))
+    forward = slice(len(names), 2 * len(names))
+    hindsight = slice(2 * len(names), None)
     observed = score(np.arange(rounds)[None])[0]
     draws = luck.out_of_order(score, rounds, luck.draws_for(alpha), rng)
     chances = luck.chances(observed[named], {kind: values[:, named] for kind, values in draws.items()})
@@ -172,19 +193,22 @@ def _timing_checks(
         Check.of(name, observed[n], chances[n], {"forward": guards[n]["forward"].p_value}, 0.0)
         for n, name in enumerate(names)
     ]
-    return checks, observed[rest], draws["permuted"][:, rest]
+    return checks, observed[hindsight], draws["permuted"][:, hindsight]
 
 
 class _Alarms:
     """One zone's R-score, AUC and R-score in hindsight, for many orders of its outcomes at once."""
 
     def __init__(self, outcome: Mask, values: Floats, alarm: Mask) -> None:
-        self._outcome, self._falling = outcome, np.argsort(-values, kind="stable")
-        self._positive, self._quiet = int(outcome.sum()), int((~outcome).sum())
+        self._outcome = outcome
+        self._falling = np.argsort(-values, kind="stable")
+        self._positive = int(outcome.sum())
+        self._quiet = int((~outcome).sum())
         _, level, tied = np.unique(-values, return_inverse=True, return_counts=True)
-        self._alarmed = np.cumsum(tied)
-        lower = (len(values) - self._alarmed + (tied - 1) / 2)[level]
-        self._weights, self._alarms = np.column_stack([alarm, lower])[self._falling], int(alarm.sum())
+        self._alarmed = np.cumsum(tied)  # the rounds under alarm at each threshold
+        rank = (len(values) - self._alarmed + (tied - 1) / 2)[level]
+        self._weights = np.column_stack([alarm, rank])[self._falling]
+        self._alarms = int(alarm.sum())
         self.r_score = float(self._r_score((outcome & alarm).sum(), self._alarms))
 
     def scores(self, orders: Ints) -> Floats:
@@ -213,9 +237,11 @@ def _verdict(pair: GainPair, *, has_events: bool) -> tuple[Verdict, str | None]:
     return "not shown", None
 
 
-def _outlook(pair: GainPair, score: str, rounds: int) -> RoundsNeeded:
-    """The leaderboard's estimate. A gain is shown once it exceeds the distance down to its bound."""
-    more = 0 if pair.better == pair.first else pair.more_rounds if pair.gain > 0 else None
+def _rounds_needed(pair: GainPair, score: str, rounds: int) -> RoundsNeeded:
+    """The leaderboard's estimate. A gain can be detected if it exceeds the distance to its lower bound."""
+    more = pair.more_rounds if pair.gain > 0 else None
+    if pair.better == pair.first:
+        more = 0
     margin = pair.gain - pair.gain_low
     if not 0 < margin < math.inf:
         return RoundsNeeded(score, more, None, None)

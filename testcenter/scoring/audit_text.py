@@ -29,7 +29,7 @@ _MOST_ROUNDS = 100_000
 
 
 def answers(finding: Finding, alpha: float) -> dict[str, str]:
-    """By the keys of `QUESTIONS`. With no evidence at all, only the first is there."""
+    """The sentences that answer `QUESTIONS`, by the same keys. Those that cannot be answered are left out."""
     if not finding.checks:
         if finding.verdict == "skill":
             return {
@@ -50,7 +50,10 @@ def answers(finding: Finding, alpha: float) -> dict[str, str]:
 
 
 def check_rows(finding: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """A row for each test of each score, from a finding as a dict. Only a p that decides is given."""
+    """The audit's table, from a finding as a dict: a row for each test of each score.
+
+    Where the leaderboard's test decides, the other rows are only for scale and get no p-value.
+    """
     rows = []
     for check in finding["checks"]:
         tests = check["chances"] | {name: {"p_value": p_value} for name, p_value in check["guards"].items()}
@@ -84,7 +87,8 @@ def _against(pair: GainPair, score: str, benchmark: str) -> str:
 
 
 def _zone_timing(finding: Finding) -> str:
-    r_score, best = finding.checks[0], min(finding.checks, key=lambda check: check.p_value)
+    r_score = finding.checks[0]
+    best = min(finding.checks, key=lambda check: check.p_value)
     alarms = (
         f"Its alarms earn an R-score of {_number(r_score.value)}. With the outcomes shifted in time or "
         f"permuted they earn {_range(r_score)}."
@@ -144,7 +148,8 @@ def _rounds(finding: Finding, measure: str) -> str:
     elif outlook.more_rounds == 0:
         text = f"None: its {finding.rounds:,} rounds are enough."
     else:
-        lead, more = SCORES[outlook.score], _about(outlook.more_rounds)
+        lead = SCORES[outlook.score]
+        more = _about(outlook.more_rounds)
         text = f"If its lead in {lead} is real, {more} more would show it."
     if outlook.detectable is None or outlook.yardstick_rounds is None:
         return text

@@ -19,31 +19,36 @@ from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.scoring.intervals import half_width
 
 FEWEST_ROUNDS = 6
-# Six gamblers share the wealth. Each puts this share of their own at risk in every round.
+# Six gamblers start with equal wealth. Each stakes this share of their wealth in every round.
 _STAKES = np.array([[0.05], [0.1], [0.2], [0.4], [0.7], [0.95]])
 _LARGEST_WIN = 1e12  # in units of the risk, which may be zero
 _HALVINGS = 11
 _NEWTON_STEPS = 4
 _WIDEST = 64.0
-# After n windows, the next is the worst yet with a chance of 1 / (n + 1). It is charged as if it then lost
-# this many times the risk on top. The factor was chosen on simulated clusters with very heavy tails.
+# After n windows, the next one is the worst yet with a chance of 1 / (n + 1). The premium supposes that it
+# then loses this many times the risk, on top of the risk. The factor was chosen on simulated clusters with
+# very heavy tails.
 _UNSEEN_LOSS = 4.0
 
 
 def premium_after(windows: Floats | Ints) -> Floats:
-    """The share of the risk to charge for a loss greater than any in so many past windows."""
+    """The premium, as a share of the risk, that pays for a loss greater than any in so many past windows."""
     return np.minimum(1.0, _UNSEEN_LOSS / (np.asarray(windows, dtype=np.float64) + 1))
 
 
 def _pooled(growth: Floats) -> Floats:
-    """The log of the gamblers' mean wealth, from what each round adds to the log of each one's."""
+    """The log of the gamblers' mean wealth after each round. `growth` is log growth by gambler and round."""
     log_wealth = np.cumsum(growth, axis=1)
     most = log_wealth.max(axis=0)
     return np.asarray(most + np.log(np.exp(log_wealth - most).mean(axis=0)))
 
 
 def _rounds_together(wanting: Floats, pace: Floats) -> float:
-    """The n at which sum(exp(n * pace - wanting)) is 1. Alone, a gambler would need `wanting` / `pace`."""
+    """The number of rounds n after which the gamblers' pooled wealth reaches the bar.
+
+    A gambler's log wealth grows by `pace` a round, and would reach the bar alone after growing by `wanting`.
+    Newton's method solves sum(exp(n * pace - wanting)) = 1.
+    """
     rounds = float((wanting / pace).min())
     for _ in range(_NEWTON_STEPS):
         wealth = np.exp(rounds * pace - wanting)
@@ -53,13 +58,20 @@ def _rounds_together(wanting: Floats, pace: Floats) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Contest:
-    """One forecast against a rival, round by round. Its gain is sum(`gains`) / sum(`weights`).
+    """One forecast against a rival, as a series of bets. Each array has a value for each round.
 
-    `risk(side, g)` is the most that each round was feared to lose of side * (gain - g * weight), judged
-    before the round; `side` is 1 or -1. `premium` is charged for the chance of a greater loss, as a share of
-    the risk. `overlap` is the number of rounds that one earthquake can fall in. `groups` holds the first
-    round of each run of rounds that counts as one. It `is_quiet` if no round had an event. `turns` numbers
-    the bets among all those of the table, if each is settled before the next is placed.
+    `gains` is how much better the first forecast scored, and `weights` is what a gain is counted per, such as
+    the round's events. So the overall gain is sum(`gains`) / sum(`weights`). `side` is 1, or -1 to see the
+    contest from the rival's side.
+
+    `risk(side, g)` sizes the stake when testing whether the overall gain is g. It is the most that each round
+    is feared to lose, in side * (gain - g * weight), judged before the round. `premium` is the share of that
+    risk which is charged for the chance of a still greater loss.
+
+    The other fields say how the rounds depend on each other. `overlap` is the number of rounds that one
+    earthquake can fall in. `groups` holds the first round of each run of rounds that makes one bet. If each
+    bet is settled before the next is placed, `turns` numbers these bets among all those of the table. The
+    contest `is_quiet` if no round had an event.
     """
 
     gains: Floats
@@ -94,35 +106,45 @@ class Contest:
     def log_evidence(self, null: float = 0.0, *, borrowed: Floats | float = 0.0) -> Floats:
         """After each round, the log of the evidence that the gain exceeds `null`: the peak wealth so far.
 
-        It is zero before `FEWEST_ROUNDS`, and whenever the lead rests on a single round. In each round the
-        wealth counts 1 + `borrowed` times: see `loan`.
+        It is zero before `FEWEST_ROUNDS`, and whenever the lead would be gone without its best round. In each
+        round the wealth counts 1 + `borrowed` times, as `loan` explains.
         """
         excess, growth = self._growth(null)
-        mixed = _pooled(growth) + np.log1p(borrowed)
-        mixed[: (FEWEST_ROUNDS - 1) * self.overlap] = 0
+        log_wealth = _pooled(growth) + np.log1p(borrowed)
+        log_wealth[: (FEWEST_ROUNDS - 1) * self.overlap] = 0
         leads: Mask = np.cumsum(excess) > np.maximum.accumulate(np.maximum(excess, 0))
-        return np.where(leads, np.maximum.accumulate(np.maximum(mixed, 0)), 0.0)
+        return np.where(leads, np.maximum.accumulate(np.maximum(log_wealth, 0)), 0.0)
 
     def lower_bound(self, log_threshold: float) -> float:
-        """The gain that the evidence shows to be exceeded. It is above 0 just when 0 is ruled out."""
+        """The largest gain that the bet rules out as too low, found by bisection. It may be minus infinity.
+
+        A gain is ruled out when the log evidence against it reaches `log_threshold`. The bound is above 0
+        exactly when 0 is ruled out.
+        """
 
         def ruled_out(null: float) -> bool:
             return bool(self.log_evidence(null)[-1] >= log_threshold)
 
         low, high = 0.0, self.gain
         if high <= 0 or not ruled_out(0.0):
-            high, step = min(high, 0.0), 0.25
-            while not ruled_out(low := high - step):
+            high = min(high, 0.0)
+            step = 0.25
+            while not ruled_out(high - step):
                 if step > _WIDEST:
                     return -math.inf
-                high, step = low, 2 * step
+                high -= step
+                step *= 2
+            low = high - step
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            low, high = (middle, high) if ruled_out(middle) else (low, middle)
+            if ruled_out(middle):
+                low = middle
+            else:
+                high = middle
         return (low + high) / 2 if high else 0.0
 
     def margin(self, alpha: float) -> float:
-        """Half the width of the gain's Newey-West interval, which is for one look."""
+        """Half the width of the gain's Newey-West interval, which holds for a single look at the data."""
         residuals = self.side * self.gains - self.gain * self.weights
         firsts = np.arange(0, len(residuals), self.overlap) if self.groups is None else self.groups
         half = half_width(np.add.reduceat(residuals, firsts), alpha=alpha)
@@ -150,13 +172,14 @@ class Contest:
         suffered = np.append(np.zeros(self.overlap), np.maximum.accumulate(-excess))[: len(excess)]
         with np.errstate(over="ignore"):
             returns = np.clip(excess / np.maximum(np.maximum(risk, suffered), 1e-300), -1, _LARGEST_WIN)
-        # Overlapping rounds are so many separate series, whose wealths are averaged geometrically.
+        # Overlapping rounds make `overlap` series that do not overlap. This is their geometric mean.
         growth = np.log((1 + _STAKES * returns) / (1 + _STAKES * self._premiums())) / self.overlap
         return excess, growth
 
     def _premiums(self) -> Floats:
         if self.groups is None:
             return self.premium
-        # Ordinary windows say little of what a sequence can cost, so only the earlier sequences count.
+        # An aftershock sequence can change the scores far more than an ordinary window. So for triggered
+        # rounds, the premium is at least that for the number of earlier sequences.
         usual = self.premium[self.groups]
         return np.where(usual > 0, np.maximum(usual, premium_after(np.arange(len(usual)))), 0.0)

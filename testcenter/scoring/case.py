@@ -73,7 +73,10 @@ class Simulated:
 
 @dataclass(frozen=True, eq=False)
 class Paired:
-    """Two forecasts' rates in the bin of each event, and their totals. `first` marks one event a bin."""
+    """Two forecasts' rates in the bin of each event, and their totals.
+
+    `first` marks the first event in each bin, for the tests that count a bin once.
+    """
 
     rates: Floats
     baseline: Floats
@@ -101,7 +104,10 @@ class Paired:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """`rates` are the mean of `simulated`, if that is given. `variance` is of the count in such a window.
+    """All that the consistency tests need to judge one forecast in one window.
+
+    If the forecast is made of catalogs, `simulated` holds them and `rates` is their mean. `paired` sets the
+    forecast beside the baseline. `variance` is that of the number of events in such a window, for NBN.
 
     With a `grid`, the catalog tests use the mean that is estimated from the catalogs. Without one they use
     `rates` as they are, which gives pyCSEP's results if those are the plain mean.
@@ -115,7 +121,7 @@ class Case:
     paired: Paired | None = None
     variance: float | None = None
     grid: Grid | None = None
-    mean_is_stated: bool = False  # by the model, beside its catalogs
+    mean_is_stated: bool = False  # whether the model gave `rates` itself, beside its catalogs
 
     @classmethod
     def of(
@@ -138,7 +144,7 @@ class Case:
 
     @cached_property
     def catalog_mean(self) -> Rates:
-        """The rates of the catalog tests, whose results do not depend on a stated mean."""
+        """The mean that the catalog tests use. They judge the catalogs, so they ignore a stated mean."""
         if self.mean_is_stated and self.simulated is not None and self.grid is not None:
             return self.simulated.estimated_mean(self.grid, self.magnitudes)
         return self.rates

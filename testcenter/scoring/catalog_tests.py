@@ -31,7 +31,8 @@ def catalog_draws(test: str, case: Case, simulated: Simulated, scoring: Scoring,
     not take the number of events as given, so a round without any still counts in their sums. Returns a
     `Result` where there is nothing to compare, such as S with no event.
     """
-    observed, rng = len(case.events), np.random.default_rng(seed)
+    observed = len(case.events)
+    rng = np.random.default_rng(seed)
     if test == "N":
         sizes = np.sort(simulated.sizes).astype(np.float64)
         if scoring.engine == "pycsep":
@@ -61,10 +62,11 @@ def catalog_draws(test: str, case: Case, simulated: Simulated, scoring: Scoring,
 
 
 def judge(test: str, draws: Draws | Result, *, alpha: float) -> Result:
-    """The verdict on one round's draws, or on the sum of many."""
+    """The verdict on one round's draws, or on the sum of many. Undefined with under 1 / alpha simulations."""
     if isinstance(draws, Result):
         return draws
-    statistic, null = draws.statistic, np.sort(draws.null)
+    statistic = draws.statistic
+    null = np.sort(draws.null)
     if len(null) * alpha < 1:
         usable = "" if test == "N" else "usable "
         return undefined(test, f"{len(null)} {usable}simulations are too few to judge by.", statistic)
@@ -76,7 +78,8 @@ def judge(test: str, draws: Draws | Result, *, alpha: float) -> Result:
             return replace(result, reason=result.reason + _COUNT_SPOILS_M)
         return result
     power = float(np.mean(1 - np.searchsorted(null, draws.alternative) / len(null) < alpha / 2))
-    delta1, delta2 = float(np.mean(null >= statistic)), float(np.mean(null <= statistic))
+    delta1 = float(np.mean(null >= statistic))
+    delta2 = float(np.mean(null <= statistic))
     beyond = math.ceil(alpha / 2 * len(null) - 1e-9) - 1
     passing = (null[beyond], null[-1 - beyond])
     return two_sided(
@@ -85,11 +88,15 @@ def judge(test: str, draws: Draws | Result, *, alpha: float) -> Result:
 
 
 def _spatial(test: str, case: Case, rng: np.random.Generator, pycsep_seed: int | None) -> Draws:
-    """PL is the sum of ln(mean rate) at the events, less the total. S is the mean ln(share of the total).
+    """The draws of PL and S. Higher statistics are better.
 
-    Catalogs fit a mean that was estimated from them better than the truth does, which would fail a right
-    forecast. So each half of the catalogs meets the observed events under the other half's mean, and keeps
-    its distance from the observed statistic there. With a `pycsep_seed`, pyCSEP computes the statistics.
+    PL's statistic is the sum of ln(mean rate) at the events, less the total rate. That of S is the mean over
+    the events of ln(the cell's share of the total).
+
+    Catalogs fit a mean that was estimated from them better than real earthquakes do, which would fail a right
+    forecast. So each half of the catalogs is scored under the mean of the other half, and so are the observed
+    events. The differences between the two are kept, and added to the observed statistic under the whole
+    mean. With a `pycsep_seed`, pyCSEP computes the statistics.
     """
     observed = len(case.events)
 
@@ -122,7 +129,7 @@ def _spatial(test: str, case: Case, rng: np.random.Generator, pycsep_seed: int |
 
 
 def _place_statistics(test: str, rates: Rates, catalog: Ints, cells: Ints, sizes: Ints) -> Floats:
-    """Of each catalog for PL, and of each that has events for S."""
+    """The statistic of each catalog. S leaves out the catalogs that have no event."""
     with np.errstate(divide="ignore"):
         sums = np.bincount(catalog, np.log(rates.by_cell[cells]), minlength=len(sizes)).astype(np.float64)
     if test == "PL":
@@ -133,8 +140,14 @@ def _place_statistics(test: str, rates: Rates, catalog: Ints, cells: Ints, sizes
 def _magnitude(
     test: str, case: Case, simulated: Simulated, rng: np.random.Generator
 ) -> tuple[float, Floats, Floats]:
-    """M judges by the simulated catalogs. RM and MLL by draws of the observed size from the mean."""
-    bins, observed = case.rates.shape[1], len(case.events)
+    """The observed statistic of M, RM or MLL, its simulated values, and its values under a lower b-value.
+
+    For M and RM it is the squared distance between two histograms of magnitudes, in log10(count + 1), and
+    lower is better. For MLL it is a ratio of multinomial likelihoods, and higher is better. M's simulated
+    values come from the catalogs. RM and MLL draw as many events as were observed from the catalogs' mean.
+    """
+    bins = case.rates.shape[1]
+    observed = len(case.events)
     if test == "M":
         union = np.bincount(simulated.events.bins, minlength=bins).astype(np.float64)
     else:
@@ -142,7 +155,8 @@ def _magnitude(
 
     def statistics(counts: np.ndarray) -> Floats:
         if test == "MLL":
-            padded_union, padded = union + union.sum() / observed, counts + 1.0
+            padded_union = union + union.sum() / observed
+            padded = counts + 1.0
             return 2 * (
                 _multinomial(padded_union + padded) - _multinomial(padded_union) - _multinomial(padded)
             )
@@ -167,7 +181,8 @@ def _magnitude(
 def _histograms(simulated: Simulated, bins: int) -> Iterator[np.ndarray]:
     """The magnitude counts of the catalogs that have events."""
     _, catalog = np.unique(simulated.simulation, return_inverse=True)
-    keys, step = np.sort(catalog * bins + simulated.events.bins), max(1, _COUNTS_AT_ONCE // bins) * bins
+    keys = np.sort(catalog * bins + simulated.events.bins)
+    step = max(1, _COUNTS_AT_ONCE // bins) * bins
     end = (int(catalog.max()) + 1) * bins
     for start in range(0, end, step):
         part = keys[slice(*np.searchsorted(keys, [start, start + step]))] - start

@@ -23,7 +23,9 @@ from testcenter.scoring.counts import Count, Distribution, Mixture, weight_of_tr
 DOUBT = 0.5  # the variance of the factor by which the true rate differs from a model's
 BURST_EXPONENT = 0.25
 MOST_SIMULATED_EVENTS = 100_000
-_B_VALUE_SPAN, _LEAST_B_VALUE, _MOST_B_VALUE = 0.5, 0.7, 1.3
+_B_VALUE_SPAN = 0.5  # the range of magnitudes from which a b-value is read off the rates
+_LEAST_B_VALUE = 0.7
+_MOST_B_VALUE = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +46,14 @@ class Place:
         return [cls(zone.shape, cells, shares) for zone, (cells, shares) in pairs]
 
     def holds(self, events: Catalog | Simulations, magnitude: float) -> Mask:
-        """Which events lie in it and reach the magnitude."""
+        """Which events lie in the place and reach the magnitude."""
         return strong_events_in(self.shape, events, magnitude)
 
     def expected(self, rates: Rates, edges: Floats, magnitude: float) -> Floats:
-        """In its part of each of its cells. Below the lowest bin, the rates' own b-value is carried on."""
+        """The expected number of events of this magnitude or more, in the place's part of each of its cells.
+
+        Below the lowest bin, the rates are extrapolated with their own b-value.
+        """
         if magnitude + EDGE_TOLERANCE >= edges[0]:
             return rates.weighted(share_above(edges, magnitude), self.cells) * self.shares
         return (
@@ -56,20 +61,22 @@ class Place:
         )
 
     def simulated(self, events: Simulations, magnitude: float) -> Ints:
-        """Its count in each simulated catalog."""
+        """The number of such events in the place, in each simulated catalog."""
         return np.bincount(events.simulation[self.holds(events, magnitude)], minlength=events.count)
 
 
 @dataclass(frozen=True, eq=False)
 class Clustering:
-    """What rates leave unsaid: that earthquakes come in bursts, and that the rate itself is in doubt.
+    """Turns rates into chances, allowing for bursts of earthquakes and for doubt about the rates.
 
     A burst lies in one cell, and its size follows the logarithmic series with the parameter s / (1 + s).
-    `burst_scales` holds that s for each period; 0 means that events come singly. A part of a cell has its
-    share of s. Larger events come in bursts too, since they trigger more: of a share q of the targets, s is
-    q ** BURST_EXPONENT times as large.
+    `burst_scales` holds s for each period, where 0 means that events come singly. For a part of a cell, s is
+    scaled by its share of the cell. Large events come in bursts too, since they trigger more. So for the
+    largest share q of the targets, s is scaled only by q ** BURST_EXPONENT.
 
-    On top of that, the cells `in_sequence` share one gamma factor of mean 1, and the others share another.
+    The true rate is the forecast one times an unknown factor, which has a gamma distribution of mean 1. The
+    cells `in_sequence` share one such factor, and all others share another. The two doubts are their
+    variances.
     """
 
     burst_scales: Sequence[float]
@@ -84,11 +91,15 @@ class Clustering:
         return cls(scales, in_sequence, DOUBT if is_clustered else 0.0)
 
     def for_steady_rates(self) -> "Clustering":
-        """Those hold no aftershocks of the sequences, whose number could be in doubt."""
+        """For a model that forecasts no aftershocks, and so is no less sure in a sequence."""
         return replace(self, doubt_in_a_sequence=self.doubt_elsewhere)
 
     def hazard(self, period: int, place: Place, targets: Floats, asked: Floats) -> float:
-        """Minus the log of the chance of no event. In each cell, `asked` of the place's `targets` count."""
+        """Minus the log of the chance of no event.
+
+        For each of the place's cells, `targets` is the expected number of target events, and `asked` the
+        expected number that reach the magnitude in question.
+        """
         share = np.divide(asked, targets, out=np.zeros(len(asked)), where=targets > 0)
         scales = self.burst_scales[period] * place.shares * share**BURST_EXPONENT
         bursts = asked * np.divide(np.log1p(scales), scales, out=np.ones(len(asked)), where=scales > 0)
@@ -113,8 +124,9 @@ class Prospect:
     @classmethod
     def of(cls, forecasts: Sequence[Forecast], experiment: Experiment, clustering: Clustering) -> "Prospect":
         """From a gridded or simulated forecast for each period. See `until` for the simulated."""
-        grid, edges = experiment.grid, experiment.target.magnitudes
-        rates = [rates for forecast in forecasts if (rates := forecast.gridded(grid, edges))]
+        edges = experiment.target.magnitudes
+        gridded = (forecast.gridded(experiment.grid, edges) for forecast in forecasts)
+        rates = list(filter(None, gridded))
         simulated = [forecast.simulations for forecast in forecasts if forecast.simulations]
         if len(simulated) < len(forecasts) or not (kept := _most_catalogs(simulated[-1])):
             return cls(edges, rates, clustering)
@@ -122,9 +134,10 @@ class Prospect:
         return cls(edges, rates, clustering, first)
 
     def counts(self, place: Place, magnitude: float) -> list[Distribution]:
-        """For each period, the number of events of this magnitude or more.
+        """For each period, the distribution of the number of events of this magnitude or more.
 
-        A model is run for each period by itself, so it might expect less of a longer one. It cannot.
+        A model is run for each period by itself, so it may expect fewer events in a longer period than in a
+        shorter one. The longer period then gets the shorter one's figures.
         """
         is_simulated = bool(self.simulations) and magnitude + EDGE_TOLERANCE >= self.edges[0]
         counts: list[Distribution] = []
@@ -139,7 +152,7 @@ class Prospect:
         return counts
 
     def _as_simulated(self, by_rates: Count, period: int, place: Place, magnitude: float) -> Distribution:
-        """The catalogs decide where many of them reach, and the rates where few do."""
+        """Blends the simulated counts with `by_rates`, which weighs more where events are rare."""
         events = self.simulations[period]
         simulated = place.simulated(events, magnitude)
         weight = weight_of_trials(events.count, by_rates.probability)
@@ -152,12 +165,13 @@ def until(events: Simulations, ends: Times) -> list[Forecast]:
 
 
 def _most_catalogs(events: Simulations) -> int:
-    """As many as hold the most events that a page can load."""
+    """How many of the first catalogs hold no more events than a page can load."""
     totals = np.cumsum(np.bincount(events.simulation, minlength=events.count))
     return int(np.searchsorted(totals, MOST_SIMULATED_EVENTS, side="right"))
 
 
 def _doubted(bursts: float, variance: float) -> float:
+    """The hazard of so many expected bursts, if their rate has a gamma factor of this variance."""
     return math.log1p(variance * bursts) / variance if variance else float(bursts)
 
 

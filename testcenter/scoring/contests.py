@@ -13,7 +13,12 @@ from testcenter.scoring.ranking import differences
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """An entrant's evidence as arrays, with a row for each block of time. Most rounds are one block."""
+    """An entrant's `GridEvidence` as arrays, with a row for each block of time.
+
+    Most rounds are one block, and a long round is `per_round` of them. `past_events` and `past_poisson` have
+    a column for each of the busiest past windows: its events, and the Poisson score that this block's
+    forecast would have had there.
+    """
 
     per_round: int
     events: Floats
@@ -34,15 +39,15 @@ class Blocks:
             """The padding stands for a window with no event, which is always possible."""
             return [*values, *[0] * (BUSIEST_WINDOWS + 1 - len(values))]
 
-        expected = by_block([own.expected / count for own in rounds])
+        expected = by_block([round_.expected / count for round_ in rounds])
         return cls(
             per_round=count,
-            events=np.ravel([own.block_events or [own.events] for own in rounds]).astype(np.float64),
+            events=np.ravel([round_.block_events or [round_.events] for round_ in rounds]).astype(np.float64),
             expected=expected,
-            poisson=np.ravel([own.block_poisson or [own.poisson] for own in rounds]),
-            past_windows=np.add.outer([own.past_windows for own in rounds], np.arange(count)).ravel(),
-            past_events=by_block([padded(own.past_events) for own in rounds]),
-            past_poisson=expected[:, None] - by_block([padded(own.past_logs) for own in rounds]),
+            poisson=np.ravel([round_.block_poisson or [round_.poisson] for round_ in rounds]),
+            past_windows=np.add.outer([round_.past_windows for round_ in rounds], np.arange(count)).ravel(),
+            past_events=by_block([padded(round_.past_events) for round_ in rounds]),
+            past_poisson=expected[:, None] - by_block([padded(round_.past_logs) for round_ in rounds]),
         )
 
     def take(self, rounds: Ints) -> "Blocks":
@@ -51,31 +56,37 @@ class Blocks:
         return Blocks(self.per_round, *arrays)
 
 
-def grid_contest(own: Blocks, rival: Blocks, *, moments: Floats) -> Contest:
-    """The difference in Poisson score, per event. `moments` has a row of `log_ratio_moments` a round.
+def grid_contest(entrant: Blocks, rival: Blocks, *, moments: Floats) -> Contest:
+    """The contest on the difference in Poisson score, per event.
 
-    The risk is the worst loss that the two forecasts would have had in the busiest past windows, or in an
-    empty one. It is at least the standard deviation if the other side is right, and at least one event's.
+    `moments` has a row of `log_ratio_moments` for each round. The risk is the worst loss that these two
+    forecasts would have had in one of the busiest past windows, or in an empty one. It is never less than the
+    standard deviation of the difference if the other side is right, counted for at least one event.
     """
-    replayed = rival.past_poisson - own.past_poisson
-    sums = np.repeat(moments / own.per_round, own.per_round, axis=0).T
+    replayed = rival.past_poisson - entrant.past_poisson
+    sums = np.repeat(moments / entrant.per_round, entrant.per_round, axis=0).T
 
     def deviation(side: int, null: float) -> Floats:
-        total, first, second = (rival.expected, *sums[2:]) if side > 0 else (own.expected, *sums[:2])
-        variance = np.maximum(second - 2 * null * first + null**2 * total, 0)
+        total = rival.expected if side > 0 else entrant.expected
+        log_sum, square_sum = sums[2:] if side > 0 else sums[:2]
+        variance = np.maximum(square_sum - 2 * null * log_sum + null**2 * total, 0)
         return np.sqrt(variance / np.clip(total, 1e-300, 1))
 
     def risk(side: int, null: float) -> Floats:
-        return np.maximum((side * (null * own.past_events - replayed)).max(axis=1), deviation(side, null))
+        return np.maximum((side * (null * entrant.past_events - replayed)).max(axis=1), deviation(side, null))
 
     alike = (sums[1] == 0) & (sums[3] == 0)  # as when a failed round counts as the baseline's
-    premium = np.where(alike, 0.0, premium_after(own.past_windows))
+    premium = np.where(alike, 0.0, premium_after(entrant.past_windows))
     return Contest(
-        differences(own.poisson, rival.poisson), own.events, risk, premium, is_quiet=not own.events.any()
+        differences(entrant.poisson, rival.poisson),
+        entrant.events,
+        risk,
+        premium,
+        is_quiet=not entrant.events.any(),
     )
 
 
-def zone_contest(outcome: Floats, own: Floats, rival: Floats, reference: Floats) -> Contest:
+def zone_contest(outcome: Floats, chance: Floats, rival: Floats, reference: Floats) -> Contest:
     """The difference in Brier score, as a share of the reference's. Each array is rounds by zones.
 
     The risk is the worst outcome in every zone at once, since one earthquake can bring that about. Where the
@@ -83,29 +94,29 @@ def zone_contest(outcome: Floats, own: Floats, rival: Floats, reference: Floats)
     much noise and no evidence. So the risk is also large enough to keep stakes under twice Kelly's.
     """
 
-    def brier(chance: Floats, outcomes: Floats) -> Floats:
-        return np.square(chance - outcomes)
+    def brier(probability: Floats, outcomes: Floats) -> Floats:
+        return np.square(probability - outcomes)
 
-    either = np.array([0.0, 1.0])[:, None, None]
-    gains, weights = brier(rival, either) - brier(own, either), brier(reference, either)
-
-    least_risk = _kelly_risk(own, rival) / 2
+    either = np.array([0.0, 1.0])[:, None, None]  # the two outcomes that a zone can have
+    gains = brier(rival, either) - brier(chance, either)
+    weights = brier(reference, either)
+    least_risk = _kelly_risk(chance, rival) / 2
 
     def risk(side: int, null: float) -> Floats:
         return np.maximum((side * (null * weights - gains)).max(axis=0).mean(axis=1), least_risk)
 
-    scores = [brier(chance, outcome).mean(axis=1) for chance in (own, rival, reference)]
-    return Contest(
-        differences(scores[0], scores[1]), scores[2], risk, np.zeros(len(outcome)), is_quiet=not outcome.any()
-    )
+    score, rival_score, usual_score = (brier(p, outcome).mean(axis=1) for p in (chance, rival, reference))
+    no_premium = np.zeros(len(outcome))
+    return Contest(differences(score, rival_score), usual_score, risk, no_premium, is_quiet=not outcome.any())
 
 
 def _kelly_risk(chance: Floats, rival: Floats) -> Floats:
-    """By round, the risk at which staking everything is Kelly's bet on a difference in Brier score.
+    """For each round, the risk at which staking all one's wealth is Kelly's bet, the one that grows fastest.
 
-    It is the difference's variance if the truth lies midway, over its mean if one forecast is right. For one
-    zone that is 4 m (1 - m), with m midway, and the bet is then the likelihood ratio of Henzi and Ziegel
-    (2022). Zones are taken as independent, which only sizes the stake. It is 0 if the forecasts agree.
+    It is the variance of the difference in Brier score if the truth lies midway between the forecasts,
+    divided by its mean if one forecast is right. For one zone that is 4 m (1 - m), with m midway, and the bet
+    is then the likelihood ratio of Henzi and Ziegel (2022). Zones are taken as independent, which affects
+    only the size of the stake. The risk is 0 if the forecasts agree.
     """
     squared_gap = np.square(chance - rival)
     midway = (chance + rival) / 2
@@ -126,10 +137,11 @@ def alarm_contest(outcome: Floats, bolder: Floats, reference: Floats) -> Contest
     for alarms that guess, and exactly 0 for "always" and "never", even if the usual chance is wrong.
     """
     either = np.array([0.0, 1.0])[:, None, None] - reference
-    gains, weights = bolder * either, np.square(either)
+    gains = bolder * either
+    weights = np.square(either)
 
     def risk(side: int, null: float) -> Floats:
-        """The worst so far, or rounds with an alarm and rounds without would be weighed unevenly."""
+        """The worst possible loss of any round so far, so that all rounds weigh alike, alarm or not."""
         return np.maximum.accumulate((side * (null * weights - gains)).max(axis=0).mean(axis=1))
 
     surprise = outcome - reference

@@ -22,7 +22,7 @@ class Distribution(ABC):
     @property
     @abstractmethod
     def probability(self) -> float:
-        """Of at least one event."""
+        """The chance of at least one event."""
 
     @abstractmethod
     def at_most(self, counts: ArrayLike) -> Floats:
@@ -32,17 +32,22 @@ class Distribution(ABC):
         """For each level, the least count whose `at_most` reaches it."""
         wanted = np.asarray(levels)
         # By Markov's inequality, no quantile lies above the mean over one minus its level.
-        low, high = np.full(wanted.shape, -1), (self.mean / (1 - wanted)).astype(np.int64) + 1
+        low = np.full(wanted.shape, -1)
+        high = (self.mean / (1 - wanted)).astype(np.int64) + 1
         while (high - low > 1).any():
             middle = (low + high + 1) // 2
             reached = self.at_most(middle) >= wanted - 1e-12
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+            low = np.where(reached, low, middle)
+            high = np.where(reached, middle, high)
         return list(map(int, high))
 
 
 @dataclass(frozen=True, eq=False)
 class Count(Distribution):
-    """Negative binomial, with the variance `expected + dispersion * expected ** 2`; or as `simulated`."""
+    """A negative binomial count, with the variance `expected + dispersion * expected ** 2`.
+
+    If `simulated` counts are given, it is their empirical distribution instead.
+    """
 
     expected: float
     dispersion: float = 0.0

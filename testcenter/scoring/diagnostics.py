@@ -13,9 +13,12 @@ _CURVE_POINTS = 400
 
 
 class _Classes:
-    """Cells sorted by a value, into classes: at each value that an event's cell had, and between those.
+    """Sums over the cells of all rounds, grouped into classes by some value of each cell.
 
-    Curves depend on no finer order than this, so they are exact, in memory that grows with the events.
+    There is one class for each value that a cell with an event had, and one for each gap between those
+    values. The curves depend on no finer order than this. So they are exact, and the memory grows only with
+    the events. `sums` has a column for each class. Its first row counts the events, and each further row sums
+    one of the weights.
     """
 
     def __init__(self) -> None:
@@ -30,19 +33,21 @@ class _Classes:
             self._levels = np.unique(np.concatenate([*self._at_events, [np.inf]]))
             self.sums = np.zeros((1 + len(weights), 2 * len(self._levels)))
         below = np.searchsorted(self._levels, values)
-        classes, size = 2 * below + (self._levels[below] == values), self.sums.shape[1]
+        classes = 2 * below + (self._levels[below] == values)  # even in a gap, and odd on a level
+        size = self.sums.shape[1]
         self.sums[0] += np.bincount(classes[cells], minlength=size)
         for row, weight in enumerate(weights, 1):
             self.sums[row] += np.bincount(classes, weight, minlength=size)
 
 
 class GridDiagnostics:
-    """Show it every round with `note`, then every round again with `add`."""
+    """Needs two passes: call `note` for each round that had an event, and then `add` for every round."""
 
     def __init__(self) -> None:
         self._classes = {"area": _Classes(), "baseline": _Classes(), "rate": _Classes()}
         self._murphy = np.zeros(len(RATE_THRESHOLDS))
-        self._score, self._rounds = 0.0, 0
+        self._score = 0.0
+        self._rounds = 0
 
     def note(self, cells: Ints, rates: Floats, exposure: Floats, baseline: Floats | None) -> None:
         """`exposure` is each cell's area times the length of the round."""
@@ -59,11 +64,14 @@ class GridDiagnostics:
         self._rounds += 1
 
     def summary(self, alpha: float) -> dict[str, Any]:
-        """As JSON values."""
+        """The curves as JSON values, under the names that `Evidence` has for them."""
         curves: dict[str, Any] = {"molchan": {}, "murphy": (self._murphy / self._rounds).tolist()}
         for name in ("area", "baseline"):
             sums = getattr(self._classes[name], "sums", None)
-            if sums is not None and (curve := Molchan.of(sums[0], np.arange(sums.shape[1]) * 1.0, sums[1])):
+            if sums is None:
+                continue
+            class_numbers = np.arange(sums.shape[1], dtype=np.float64)
+            if curve := Molchan.of(sums[0], class_numbers, sums[1]):
                 points = {"tau": _thin(curve.tau), "nu": _thin(curve.nu), "events": curve.events}
                 curves["molchan"][name] = {**points, **curve.summary(alpha)}
         events, cells, rates = self._classes["rate"].sums
@@ -76,7 +84,10 @@ class GridDiagnostics:
 
 
 def _murphy(cells: Ints, rates: Floats) -> Floats:
-    """An empty cell scores the threshold wherever its rate is above it, so those need only be counted."""
+    """One round's Murphy curve.
+
+    A cell with no event adds q at each threshold q below its rate, so such cells need only be counted.
+    """
     active, counts = np.unique(cells, return_counts=True)
     empty = np.sort(np.delete(rates, active))
     above = len(empty) - np.searchsorted(empty, RATE_THRESHOLDS, side="right")
@@ -91,7 +102,7 @@ def _weightings(exposure: Floats, baseline: Floats | None) -> dict[str, Floats]:
 
 
 def _density(rates: Floats, weights: Floats) -> Floats:
-    """Alarms go first where the rate is highest for what they cost. Rounding lets equal densities tie."""
+    """Rate per weight, by which cells are put under alarm. It is rounded so that equal densities tie."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(rates > 0, rates / weights, 0.0).astype(np.float32).astype(np.float64)
 

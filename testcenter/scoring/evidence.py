@@ -13,10 +13,13 @@ _RETIRED = ("brier", "bounds")
 class GridEvidence:
     """A gridded forecast in one round. The scores are penalties, so lower is better.
 
-    `binary` is minus the binary log-likelihood of the `active` cells. A long round is cut into blocks of
-    time, each with its events and Poisson score. `past_logs` holds the sum of ln(rate) at the events of each
-    of the busiest of the `past_windows`, and `past_events` their counts. `moments` holds `log_ratio_moments`
-    against each rival that entered earlier.
+    `poisson` is the Poisson score. `magnitude` is minus the log-likelihood of the events' magnitudes, given
+    their cells. `binary` is minus the binary log-likelihood, and `active` counts the cells with an event. A
+    long round is cut into blocks of time, each with its `block_events` and `block_poisson`.
+
+    The next fields size the stakes of the ranking's bet. Of the `past_windows` before the round, the busiest
+    are replayed: `past_events` holds the count of each, and `past_logs` the sum of ln(rate) at its events.
+    `moments` holds `log_ratio_moments` against each rival that entered earlier.
 
     Where rounds can overlap, `times` holds the events' POSIX times, so that each can be counted once.
     """
@@ -38,10 +41,11 @@ class GridEvidence:
 
 @dataclass(frozen=True)
 class ZoneEvidence:
-    """One round, with an entry for each zone. `reference` is the zone's share of positive past windows.
+    """A forecast for the zones in one round. Each sequence but `times` has a value for each zone.
 
-    Alarms are by the model, or raised where its chance is a multiple of the reference. Format 4 raised them
-    above the reference itself, and format 3 did not say which they were.
+    `reference` is the usual chance: the zone's share of past windows that had an event. `alarm_by` is "model"
+    if the model stated its alarms, and "multiple" if they were raised where its chance is a multiple of the
+    usual one. Format 4 raised them above the usual chance itself ("reference"), and format 3 did not say.
     """
 
     events: int
@@ -55,9 +59,10 @@ class ZoneEvidence:
 
 @dataclass(frozen=True)
 class Evidence:
-    """Of one round; or, from `molchan` on, of all rounds.
+    """What is kept of an entrant's round, or of all its rounds together.
 
-    Those are the curves of `GridDiagnostics`, and the "expected" and "observed" events by magnitude bin.
+    A round has `failed`, `grid` and `zones`. All rounds together have the curves of `GridDiagnostics`, and
+    `magnitudes`: the "expected" and "observed" events in each magnitude bin.
     """
 
     failed: bool | None = None

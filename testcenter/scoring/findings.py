@@ -9,17 +9,19 @@ from testcenter.scoring.pairs import GainPair
 
 Verdict = Literal["skill", "not shown", "undefined"]
 Timing = Literal["shown", "not shown", "undefined"]
-# A modest edge, in Brier skill or in nats per event, by which to say how sharp an experiment is.
+# A modest lead, in Brier skill or in nats per event. The audit says how many rounds it takes to show one.
 YARDSTICK = 0.1
 LEADERBOARD = "leaderboard"
 
 
 @dataclass(frozen=True)
 class Check:
-    """A score beside its luck. `guards` holds the p-values of further tests that it must pass.
+    """One score, set beside what luck would give.
 
-    `p_value` is the largest of all, or the leaderboard's if that is among them.
-    `edge` is the lead over the highest mean of luck, and `deviation` the widest of the standard deviations.
+    `chances` holds the score's distribution under each kind of luck, and `guards` the p-values of further
+    tests that have no distribution to show. `p_value` is the largest of all those p-values, except for the
+    grid's gain, which takes the leaderboard's. `edge` is the score minus the highest mean of luck, and
+    `deviation` is the largest of the standard deviations.
     """
 
     score: str
@@ -53,10 +55,11 @@ class Check:
 
 @dataclass(frozen=True)
 class Hindsight:
-    """R-scores: of the alarms as issued, of the best threshold chosen afterwards, and of that on noise.
+    """How much an R-score grows if the alarm threshold is chosen after the fact.
 
-    The alarms as issued need not follow any one threshold, so they are among the choices for the `best`.
-    `noise` is the mean over permuted outcomes, and `noise_high` their 95% point.
+    `issued` is the R-score of the alarms as they were issued. `best` is that of the best threshold, and is
+    never below `issued`. `noise` is the mean of `best` when the outcomes are permuted, and `noise_high` its
+    95% point.
     """
 
     issued: float
@@ -67,11 +70,12 @@ class Hindsight:
 
 @dataclass(frozen=True)
 class RoundsNeeded:
-    """Rounds that the leaderboard's test needs, given that errors shrink as the root of their number.
+    """How many rounds the leaderboard's test needs to reach a verdict.
 
-    `more_rounds` would confirm the edge in `score` if it is real: 0 once it is confirmed, and None if there
-    is no edge. `detectable` is the least Brier skill or gain that the rounds so far would show, and
-    `yardstick_rounds` the rounds in all that one of `YARDSTICK` needs.
+    `more_rounds` would confirm the entrant's lead in `score`, if the lead is real. It is 0 once the lead is
+    confirmed, and None if there is no lead. `detectable` is the least skill or gain that the rounds so far
+    could show. `yardstick_rounds` is the number of rounds in all that would show a lead of `YARDSTICK`, given
+    that errors shrink as the square root of that number.
     """
 
     score: str
@@ -82,11 +86,12 @@ class RoundsNeeded:
 
 @dataclass(frozen=True)
 class Finding:
-    """One question's audit. `reason` says why it is undefined; `zones` holds hindsight by zone's number.
+    """The audit of one entrant on one question, the grid or the zones.
 
-    The `verdict` is the leaderboard's, and `pair` its comparison with the benchmark. `timing` says whether
-    the entrant is shown to know which rounds will be busy, which is less than skill. `alarms` is the
-    leaderboard's comparison of its alarms with guessing.
+    `pair` is the leaderboard's comparison of the entrant with the benchmark, and `verdict` follows from it.
+    `reason` says why a verdict is undefined. `timing` says whether the entrant is shown to know which rounds
+    will be busy, which is less than skill. In the zones, `alarms` is the leaderboard's comparison of the
+    entrant's alarms with guessing, and `zones` holds the hindsight of each zone, by its number.
     """
 
     verdict: Verdict

@@ -85,7 +85,8 @@ def poisson_draws(test: str, case: Case, scoring: Scoring, seed: int) -> Draws |
     bins, hits = _view(test, case)
     if settled := _settled(test, bins, hits):
         return settled
-    rng, rescale = np.random.default_rng(seed), test in ("S", "M")
+    rng = np.random.default_rng(seed)
+    rescale = test in ("S", "M")
     statistic = float(log_likelihoods(bins, hits, np.array([len(hits)]), rescale=rescale)[0])
     if test == "L":
         if not 0 < bins.total <= max(_MOST_EXPECTED, 10 * len(hits)):
@@ -93,13 +94,12 @@ def poisson_draws(test: str, case: Case, scoring: Scoring, seed: int) -> Draws |
                 test, f"{bins.total:.3g} events are expected; the N-test judges that.", statistic
             )
         sizes = rng.poisson(bins.total, scoring.simulations)
-        wrong, wrong_sizes = (
-            bins,
-            rng.poisson(alternatives.RATE_FACTOR * bins.total, alternatives.SIMULATIONS),
-        )
+        wrong = bins
+        wrong_sizes = rng.poisson(alternatives.RATE_FACTOR * bins.total, alternatives.SIMULATIONS)
     else:
         sizes = np.full(scoring.simulations, len(hits))
-        wrong, wrong_sizes = _wrong(test, case), np.full(alternatives.SIMULATIONS, len(hits))
+        wrong = _wrong(test, case)
+        wrong_sizes = np.full(alternatives.SIMULATIONS, len(hits))
     if scoring.engine == "pycsep":
         statistic, null = pycsep_engine.grid_test(test, bins.dense(), hits, scoring.simulations, seed)
     else:
@@ -117,7 +117,8 @@ def binary_draws(test: str, case: Case, scoring: Scoring, seed: int) -> Draws | 
     Returns a `Result` where no simulation is needed, as `poisson_draws` does.
     """
     bins, hits = _view(test, case)
-    hits, rates = np.unique(hits), bins.dense()
+    hits = np.unique(hits)
+    rates = bins.dense()
     constant = -2 * float(np.mean(np.expm1(-rates) ** 2)) if test == "Brier" else -bins.total
 
     def statistics(active: Ints) -> Floats:
@@ -132,14 +133,17 @@ def binary_draws(test: str, case: Case, scoring: Scoring, seed: int) -> Draws | 
         return replace(settled, statistic=statistic) if test == "Brier" else settled
     if len(hits) == np.count_nonzero(rates):
         return undefined(test, "Every bin is active, so every simulation is the same.", statistic)
-    rng, note = np.random.default_rng(seed), ""
+    rng = np.random.default_rng(seed)
+    note = ""
     if scoring.engine == "pycsep" and not pycsep_engine.would_stall(rates, len(hits)):
         statistic, null = pycsep_engine.grid_test(test, rates, hits, scoring.simulations, seed)
     else:
-        note = " The fast engine ran, as pyCSEP's would stall." * (scoring.engine == "pycsep")
+        if scoring.engine == "pycsep":
+            note = " The fast engine ran, as pyCSEP's would stall."
         null = np.concatenate([*map(statistics, draw_distinct(rates, len(hits), scoring.simulations, rng))])
     wrong = _wrong(test, case).dense()
-    wrong = wrong if np.count_nonzero(wrong) >= len(hits) else rates
+    if np.count_nonzero(wrong) < len(hits):
+        wrong = rates
     alternative = np.concatenate(
         [*map(statistics, draw_distinct(wrong, len(hits), alternatives.SIMULATIONS, rng))]
     )
@@ -157,6 +161,7 @@ def _view(test: str, case: Case) -> tuple[Bins, Ints]:
 
 
 def _wrong(test: str, case: Case) -> Bins:
+    """The wrong forecast against which the test's power is measured; see `alternatives`."""
     if test == "M":
         return Bins(alternatives.tilted(case.rates.by_magnitude, case.magnitudes))
     if test in ("S", "binary-S"):

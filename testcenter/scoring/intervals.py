@@ -25,17 +25,20 @@ def diebold_mariano(differences: Floats, *, alpha: float) -> Interval:
     reference is Student's t. By chance alone, all T rounds favour the same side in 1 case of 2^(T-1). So no
     p-value is smaller than that, and rounds too few to reach `alpha` give no interval.
     """
-    count, mean = len(differences), float(differences.mean())
+    count = len(differences)
+    mean = float(differences.mean())
     if count < 2:
         return Interval(mean, -math.inf, math.inf, 1.0)
-    error, half = _newey_west_error(differences), half_width(differences, alpha=alpha)
-    t = abs(mean) / error if error else math.inf if mean else 0.0
+    error = _newey_west_error(differences)
+    half = half_width(differences, alpha=alpha)
+    t_without_spread = math.inf if mean else 0.0
+    t = abs(mean) / error if error else t_without_spread
     p_value = max(2.0 ** (1 - count), 2 * float(scipy.special.stdtr(count - 1, -t)))
     return Interval(mean, mean - half, mean + half, p_value)
 
 
 def half_width(differences: Floats, *, alpha: float) -> float:
-    """Of the interval of `diebold_mariano`."""
+    """Half the width of the interval that `diebold_mariano` gives. Infinite if the rounds are too few."""
     if 2.0 ** (1 - len(differences)) >= alpha:
         return math.inf
     return -float(scipy.special.stdtrit(len(differences) - 1, alpha / 2)) * _newey_west_error(differences)
@@ -43,7 +46,8 @@ def half_width(differences: Floats, *, alpha: float) -> float:
 
 def _newey_west_error(differences: Floats) -> float:
     count = len(differences)
-    centred, lags = differences - differences.mean(), min(count - 1, int(count ** (1 / 3) + 1e-9))
+    centred = differences - differences.mean()
+    lags = min(count - 1, int(count ** (1 / 3) + 1e-9))
     covariances = [float(centred[lag:] @ centred[: count - lag]) / (count - 1) for lag in range(lags + 1)]
     dependence = 2 * sum((1 - lag / (lags + 1)) * covariances[lag] for lag in range(1, lags + 1))
     return math.sqrt((covariances[0] + max(0.0, dependence)) / count)

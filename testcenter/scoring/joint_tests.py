@@ -39,7 +39,7 @@ class JointTests:
         self.events = 0
 
     def add(self, case: Case, seed: int, drawn: Drawn | None = None) -> None:
-        """With the round's own seed, the simulations are those of its own tests, which `drawn` may hold."""
+        """Adds a round. `drawn` may hold the simulations that the round's own tests made with this `seed`."""
         simulated = case.simulated is not None
         if simulated not in self._kinds:
             self._kinds[simulated] = _OneKind(self._scoring, simulated=simulated)
@@ -54,7 +54,7 @@ class JointTests:
         return [self._result(test) for test in dict.fromkeys(tests)]
 
     def distribution(self, test: str) -> Floats | tuple[Any, ...] | None:
-        """Of the test's statistic if the forecast is right: simulated values, or a law as pyCSEP names it."""
+        """The statistic's distribution if the forecast is right: simulated values, or pyCSEP's law."""
         kinds = self._judging(test)
         return kinds[0].distribution(test) if len(kinds) == 1 else self._of_both_kinds(test).null
 
@@ -96,7 +96,7 @@ class _OneKind:
         self.simulated = simulated
         self.tests = chosen_tests(scoring, simulated=simulated)
         self.sums: dict[str, Draws] = {}
-        self.decided: dict[str, Result] = {}  # by one round, whatever the others say
+        self.decided: dict[str, Result] = {}  # tests that a single round has settled
         self._silent: dict[str, Result] = {}  # why rounds had nothing to add
         self._variances: list[float | None] = []
         self._expected = 0.0
@@ -152,7 +152,8 @@ class _OneKind:
 
 def _added(total: Draws, draws: Draws, seed: int) -> Draws:
     """The simulations are paired at random, since a model may draw them in the same order every round."""
-    rng, size = np.random.default_rng([seed, 1]), max(len(total.null), len(draws.null))
+    rng = np.random.default_rng([seed, 1])
+    size = max(len(total.null), len(draws.null))
 
     def stretched(values: Floats) -> Floats:
         return rng.choice(values, size, replace=len(values) < size)
@@ -163,6 +164,6 @@ def _added(total: Draws, draws: Draws, seed: int) -> Draws:
 
 
 def _total(variances: Sequence[float | None]) -> float | None:
-    """Rounds too early to know theirs are taken to vary as the others do."""
+    """The variance of the total count. A round with too little past to have one gets the others' mean."""
     known = [variance for variance in variances if variance is not None]
     return sum(known) * len(variances) / len(known) if known else None

@@ -31,7 +31,8 @@ _RUINED = -700.0  # the log of a wealth that an infinite score has left undefine
 class Loan:
     """The error rate is cut into `shares`: one for each entrant, and the spare ones.
 
-    In each of its bets against the benchmark an entrant has `borrowed` so many shares beside its own.
+    `borrowed` holds, for each of an entrant's bets against the benchmark, how many shares it has beside its
+    own.
     """
 
     shares: float
@@ -39,10 +40,10 @@ class Loan:
 
 
 def lend(contests: Mapping[str, Contest], *, entrants: int, alpha: float) -> Loan:
-    """From each entrant's contest with the benchmark, in a table of so many `entrants`.
+    """Lends the spare shares of a table of so many `entrants`. `contests` are theirs with the benchmark.
 
-    A small table has no spare shares. Nor has one whose bets do not take `turns`: where rounds overlap, the
-    wealth so far already tells of the round to come.
+    A small table has no spare shares. Nor has a table whose rounds overlap, since there the wealth so far
+    already tells something of the round to come. Its contests have no `turns`.
     """
     spare = _SPARE_SHARES_AN_ENTRANT * (entrants - _MOST_ENTRANTS_WITHOUT)
     turns = {name: contest.turns for name, contest in contests.items() if contest.turns is not None}
@@ -63,7 +64,10 @@ def lend(contests: Mapping[str, Contest], *, entrants: int, alpha: float) -> Loa
 
 
 def _holders(log_wealth: Floats, is_betting: Mask, *, log_bar: float) -> Mask:
-    """By entrant and turn: the wealthiest of those that have gained, but have not passed the bar unaided."""
+    """Who holds the loan, by entrant and turn.
+
+    It is the wealthiest of the entrants whose wealth has grown, but has not yet passed the bar unaided.
+    """
     needs_no_loan = np.maximum.accumulate(log_wealth, axis=1) >= log_bar
     may_borrow = is_betting & (log_wealth > _TIE) & ~needs_no_loan
     most = np.where(may_borrow, log_wealth, 0.0).max(axis=0)

@@ -40,17 +40,21 @@ class Chance:
 
 
 def draws_for(alpha: float) -> int:
-    """Enough that ten of them lie beyond the level, within reason."""
+    """The number of draws: enough that ten lie beyond the level `alpha`, but from 999 to 99,999."""
     return min(max(999, math.ceil(10 / alpha) - 1), 99_999)
 
 
 def shift_count(rounds: int) -> int:
-    """The last tenth of the circle is left out: it would score forecasts on what they had just been shown."""
+    """The number of shifts that are used.
+
+    The last tenth is left out. Those shifts set a forecast against events just before it, which its model had
+    seen.
+    """
     return max(0, rounds - 1 - rounds // 10)
 
 
 def fewest_rounds(alpha: float) -> int:
-    """With fewer, even a score that beats every shift is not significant."""
+    """The least number of rounds at which a score that beats every shift is significant."""
     rounds = math.floor(1 / alpha)
     while (shift_count(rounds) + 1) * alpha < 1:
         rounds += 1
@@ -58,7 +62,10 @@ def fewest_rounds(alpha: float) -> int:
 
 
 def shifts(rounds: int, most: int, rng: np.random.Generator) -> Iterator[Ints]:
-    """Each forecast meets the outcome of some rounds later, round the circle. Clusters stay whole."""
+    """Batches of orders in which each forecast meets the outcome of some rounds later.
+
+    After the last round the outcomes start again from the first, as on a circle. So clusters stay whole.
+    """
     steps = np.arange(1, shift_count(rounds) + 1)
     for batch in _batches(rng.choice(steps, most, replace=False) if len(steps) > most else steps, rounds):
         yield (np.arange(rounds) + batch[:, None]) % rounds
@@ -91,12 +98,12 @@ def swapped_sums(differences: Floats, draws: int, rng: np.random.Generator) -> F
 
 
 def forward_weights(values: Floats) -> Floats:
-    """Weights on the outcomes whose sum has a mean of zero even if the forecasts react to past outcomes.
+    """Weights for the outcomes, such that the weighted sum has a mean of zero if the order does not matter.
 
-    A forecaster who calls an event overdue seems, over any stretch of coin tosses, to have been right: in
-    each stretch the quiet spells did end. So each value is taken from the mean of those before it, and each
-    outcome from the mean of those still to come. If order does not matter, the sum of their products is a
-    martingale. `values` has a row for each round.
+    Shuffling alone flatters forecasts that react to past outcomes. One that calls an event overdue seems
+    right even on coin tosses, because within any record the quiet spells did end. So this sums the products
+    of two differences: each value minus the mean of the values so far, and each outcome minus the mean of the
+    outcomes from then on. That sum is a martingale. `values` has a row for each round.
     """
     seen = np.arange(1, len(values) + 1)[:, None]
     surprise = np.round(values - values.cumsum(axis=0) / seen, 9)
@@ -114,18 +121,21 @@ def running_ranks(values: Floats) -> Floats:
 
 
 def chances(observed: Floats, draws: Mapping[str, Floats]) -> list[dict[str, Chance]]:
-    """For each of several scores, its chance under each kind of luck. Higher scores are better.
+    """For each of several scores, its `Chance` under each kind of luck. Higher scores are better.
 
-    The p-values are one-sided and allow for there being several: in standard units, a score is set against
-    the best of all the scores in each draw. The units are those of the last kind of luck.
+    `draws` has, for each kind of luck, a row for each draw and a column for each score. The p-values are
+    one-sided, and allow for there being several scores by the max-T method: each is standardised, and set
+    against the best of all the scores in each draw. The last kind of luck gives the means and standard
+    deviations for that.
     """
     basis = list(draws.values())[-1]
-    centre, unit = basis.mean(axis=0), np.where(np.ptp(basis, axis=0) > _ROUNDING, basis.std(axis=0), np.inf)
+    centre = basis.mean(axis=0)
+    unit = np.where(np.ptp(basis, axis=0) > _ROUNDING, basis.std(axis=0), np.inf)
     by_score: list[dict[str, Chance]] = [{} for _ in observed]
     for name, values in draws.items():
         best = ((values - centre) / unit).max(axis=1)
-        for column, own in enumerate((observed - centre) / unit):
-            p_value = (1 + int((best >= own - _ROUNDING).sum())) / (1 + len(best))
+        for column, score in enumerate((observed - centre) / unit):
+            p_value = (1 + int((best >= score - _ROUNDING).sum())) / (1 + len(best))
             by_score[column][name] = Chance.of(values[:, column], p_value)
     return by_score
 

@@ -50,7 +50,8 @@ class Molchan:
         tau = np.append(self.tau[self.tau < up_to], up_to)
         hit = np.append(1 - self.nu[: len(tau) - 1], np.interp(up_to, self.tau, 1 - self.nu))
         wide = np.diff(tau) > 0
-        left, right, start = tau[:-1][wide], tau[1:][wide], hit[:-1][wide]
+        left, right = tau[:-1][wide], tau[1:][wide]
+        start = hit[:-1][wide]
         slope = np.diff(hit)[wide] / (right - left)
         intercept = start - slope * left
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -61,8 +62,8 @@ class Molchan:
         """`sizes` are those of the clusters, for `chance_skill`. Without them, events are independent."""
         alarmed = self.tau > 0
         chance = chance_skill(np.ones(self.events, dtype=np.int64) if sizes is None else sizes, alpha)
-        most = float(((1 - self.nu[alarmed]) / self.tau[alarmed]).max())
-        values = (self.area_skill, chance, most, *map(self.mean_gain, (1.0, 0.1, 0.2)))
+        max_gain = float(((1 - self.nu[alarmed]) / self.tau[alarmed]).max())
+        values = (self.area_skill, chance, max_gain, *map(self.mean_gain, (1.0, 0.1, 0.2)))
         return dict(zip(SUMMARY, values, strict=True))
 
 
@@ -88,7 +89,8 @@ def chance_band(
         low, high = (1 - scipy.stats.binom.ppf(level, events, tau) / events for level in levels)
         return low, high
     # The count that is caught is a sum of independent ones, so its Fourier transform is their product.
-    total, (distinct, clusters) = int(sizes.sum()), np.unique(sizes, return_counts=True)
+    total = int(sizes.sum())
+    distinct, clusters = np.unique(sizes, return_counts=True)
     angles = 2 * np.pi * np.arange((total + 1) // 2 + 1) / (total + 1)
     transform = np.ones((len(tau), len(angles)), dtype=complex)
     for size, count in zip(distinct, clusters, strict=True):

@@ -20,12 +20,11 @@ def poisson_number(observed: int, expected: float, *, alpha: float) -> Result:
     delta1, delta2 = pycsep_engine.number(observed, expected)
     if delta1 < _UNDERFLOW:
         delta1 = float(scipy.special.pdtrc(observed - 1, expected))
-    # The largest count that is not yet too many, and the chance of more at the higher rate.
-    most = (
-        max(0, math.ceil(scipy.special.pdtrik(1 - alpha / 2, expected))) if 0 < expected < 1e8 else expected
-    )
+    least = most = expected  # the range of counts that pass
+    if 0 < expected < 1e8:
+        least = math.ceil(scipy.special.pdtrik(alpha / 2, expected))
+        most = max(0, math.ceil(scipy.special.pdtrik(1 - alpha / 2, expected)))
     power = float(scipy.special.pdtrc(most, alternatives.RATE_FACTOR * expected))
-    least = math.ceil(scipy.special.pdtrik(alpha / 2, expected)) if 0 < expected < 1e8 else expected
     return two_sided("N", observed, expected, delta1, delta2, power, alpha=alpha, passing=(least, most))
 
 
@@ -42,7 +41,8 @@ def negative_binomial_number(
     if not variance > expected > 0:
         return undefined("NBN", f"It needs a variance ({variance:.3g}) above a positive mean.", observed)
     delta1, delta2 = pycsep_engine.number(observed, expected, variance)
-    size, chance = expected**2 / (variance - expected), expected / variance
+    size = expected**2 / (variance - expected)
+    chance = expected / variance
     if delta1 < _UNDERFLOW:
         delta1 = float(scipy.special.betaincc(size, observed, chance))
     least, most = scipy.stats.nbinom.ppf((alpha / 2, 1 - alpha / 2), size, chance).tolist()
@@ -59,15 +59,17 @@ def two_sided(
     power: float,
     *,
     alpha: float,
-    passing: tuple[float, float] | None = None,
+    passing: tuple[float, float],
 ) -> Result:
     """`passing` holds the least and the most events that would pass."""
     quantile = min(delta1, delta2)
     fails = quantile < alpha / 2
-    judgement = "within chance" if not fails else "too many" if delta1 < delta2 else "too few"
+    judgement = "within chance"
+    if fails:
+        judgement = "too many" if delta1 < delta2 else "too few"
     mean = f"{expected:,.0f}" if expected >= 100 else f"{expected:.3g}"
     reason = f"{observed:,} observed against {mean} expected: {judgement}."
-    low, high = map(float, passing) if passing else (None, None)
+    low, high = map(float, passing)
     return Result(
         test, "fail" if fails else "pass", reason, observed, quantile, delta1, delta2, low, high, power
     )

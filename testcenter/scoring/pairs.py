@@ -14,7 +14,11 @@ REFERENCE = ""  # stands for a benchmark that is no entrant, such as the usual c
 
 @dataclass(frozen=True)
 class Pair:
-    """`difference` is how much better `first` scored per shared round. `p_value` allows for all the pairs."""
+    """The verdict on two entrants, from the `rounds` that they share.
+
+    `difference` is how much better `first` scored per round, and `low` to `high` is its interval. `p_value`
+    allows for all the pairs of the table. `better` names the winner, if there is one.
+    """
 
     first: str
     second: str
@@ -59,10 +63,10 @@ def total_gain(contest: Contest) -> float:
 
 
 def evidence_for(contest: Contest, *, borrowed: Floats | float = 0.0) -> float:
-    """The log of the evidence that this side is better, with any shares that it has `borrowed`.
+    """The log of the evidence that the contest's side is the better one, with any shares it has `borrowed`.
 
-    An infinite score loses without a bet, once there are rounds enough. Rounds with no event show nothing,
-    since a quiet spell only ever says that less is better.
+    If the rival's score is infinite, this side wins without a bet once there are enough rounds. A record with
+    no event is no evidence, since it always favours whoever forecast less.
     """
     total = total_gain(contest)
     if not total > 0 or contest.is_quiet:
@@ -75,12 +79,14 @@ def evidence_for(contest: Contest, *, borrowed: Floats | float = 0.0) -> float:
 def described(
     first: str, second: str, contest: Contest, claims: tuple[Claim, Claim], *, rounds: int, alpha: float
 ) -> GainPair:
-    """From the first's claim to beat the second, and the second's to beat the first.
+    """The pair's verdict, gain and interval.
 
-    The interval excludes zero just when one is named better. The `REFERENCE` is never named, so against
-    it an interval may lie below zero all the same.
+    `claims` holds the first's claim to beat the second, and the second's claim to beat the first. The
+    interval excludes zero exactly when one is named better. The exception is the `REFERENCE`, which is never
+    named better, although the interval against it may lie below zero.
     """
-    total, weight = total_gain(contest), float(contest.weights.sum())
+    total = total_gain(contest)
+    weight = float(contest.weights.sum())
     undecided = GainPair(first, second, rounds, total / rounds, -math.inf, math.inf, 1.0, None)
     if not weight or math.isnan(total):
         return undecided
@@ -97,12 +103,16 @@ def described(
     if better:  # a share that was passed on or lent can show a claim below its bar
         bars[ahead] = min(bars[ahead], evidence_for(sides[ahead]))
     more = math.inf if better else sides[ahead].rounds_to_win(bars[ahead]) * rounds / len(contest)
-    low, high = sides[0].lower_bound(bars[0]), 0.0 - sides[1].lower_bound(bars[1])
-    # Stakes are small in busy rounds, so a gain that comes from those can leave a bound too near. Each end
-    # is therefore at least as far out as for one look, unless it is the one that carries the verdict.
-    gain, margin = total / weight, contest.margin(min(alpha, 2 / min(claim.bar for claim in claims)))
-    low = low if better == first else min(low, gain - margin, 0.0)
-    high = high if better == second else max(high, gain + margin, -math.inf if second == REFERENCE else 0.0)
+    low = sides[0].lower_bound(bars[0])
+    high = 0.0 - sides[1].lower_bound(bars[1])
+    # Stakes are small in busy rounds, so if the gain comes from those, a bound can lie too close to it. Each
+    # end is therefore at least as far out as Newey and West's, unless it is the end that shows the winner.
+    gain = total / weight
+    margin = contest.margin(min(alpha, 2 / min(claim.bar for claim in claims)))
+    if better != first:
+        low = min(low, gain - margin, 0.0)
+    if better != second:
+        high = max(high, gain + margin, -math.inf if second == REFERENCE else 0.0)
     return replace(
         undecided,
         low=low * weight / rounds,

@@ -14,7 +14,7 @@ from testcenter.scoring.zones import levels
 
 @dataclass(frozen=True)
 class Pooled:
-    """`mean` gives every zone the same weight."""
+    """`value` weights each zone by its evidence, and `mean` all alike. `low` to `high` is for `value`."""
 
     value: float
     mean: float
@@ -37,23 +37,26 @@ def pooled_alarm_scores(
     with `overlap` rounds counting as one.
     """
     weights = evidence_weights(outcome)
-    if not (mixed := weights > 0).any():
+    mixed = weights > 0
+    if not mixed.any():
         return {}
-    outcome, weights, rounds = outcome[:, mixed], weights[mixed], len(outcome)
-    ranks = np.column_stack([_ranks(own) for own in levels(probability[:, mixed]).T])
+    rounds = len(outcome)
+    outcome = outcome[:, mixed]
+    weights = weights[mixed]
+    ranks = np.column_stack([_ranks(zone) for zone in levels(probability[:, mixed]).T])
     positives = outcome.sum(axis=0)
     contrast = np.where(outcome, 1 / positives, -1 / (rounds - positives))
 
     def pool(values: Floats, chance: float, least: float) -> Pooled:
-        each = (contrast * values).sum(axis=0)
-        residuals = values - values.mean(axis=0) - each * (outcome - positives / rounds)
+        by_zone = (contrast * values).sum(axis=0)
+        residuals = values - values.mean(axis=0) - by_zone * (outcome - positives / rounds)
         spread = half_width(rounds * (contrast * residuals) @ weights, alpha=alpha)
         by_chance = math.sqrt(
             overlap * values.var(axis=0) * np.square(contrast).sum(axis=0) @ np.square(weights)
         )
         half = max(spread, NormalDist().inv_cdf(1 - alpha / 2) * by_chance)
-        value = round(chance + float(each @ weights), 12) + 0.0
-        return Pooled(value, chance + float(each.mean()), max(least, value - half), min(1.0, value + half))
+        value = round(chance + float(by_zone @ weights), 12) + 0.0
+        return Pooled(value, chance + float(by_zone.mean()), max(least, value - half), min(1.0, value + half))
 
     return {
         "r_score": pool(alarm[:, mixed].astype(np.float64), 0.0, -1.0),

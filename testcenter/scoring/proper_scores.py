@@ -31,7 +31,11 @@ def floored_logs(rates: Floats) -> Floats:
 
 
 def log_ratio_moments(log_ratio: Floats, rates: Floats, rival: Floats) -> list[float]:
-    """The sums over cells of a l, a l^2, b l and b l^2, for rates a, the rival's b, and l = ln(a / b)."""
+    """The sums over cells of a l, a l^2, b l and b l^2, for rates a, the rival's b, and l = ln(a / b).
+
+    They give the variance of the difference in Poisson score if either forecast is right, and so size the
+    stakes.
+    """
     squares = np.square(log_ratio)
     sums = (float(np.einsum("i,i", side, power)) for side in (rates, rival) for power in (log_ratio, squares))
     return [float(f"{value:.7g}") for value in sums]

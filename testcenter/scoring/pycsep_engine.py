@@ -1,4 +1,4 @@
-"""The one door to pyCSEP's tests.
+"""All calls to pyCSEP's tests go through this module.
 
 pyCSEP bins events itself, and goes wrong without a word on uneven magnitude bins, one-row grids, the date
 line and quadtrees. So it is handed stand-ins for its forecasts and catalogs, which hold counts that are
@@ -78,7 +78,7 @@ def _pair(rates: Floats, total: float) -> Any:
 def paired_t(
     rates: Floats, baseline: Floats, total: float, baseline_total: float, alpha: float
 ) -> tuple[float, float, float, float]:
-    """The gain, its interval and the t statistic. pyCSEP's binary T-test crashes; this stands in."""
+    """The gain, the two ends of its interval, and t. It also serves binary-T, where pyCSEP's own crashes."""
     with np.errstate(divide="ignore", invalid="ignore"):
         result = _csep().poisson.paired_t_test(
             _pair(rates, total), _pair(baseline, baseline_total), _stand_in(event_count=len(rates)), alpha
@@ -124,16 +124,16 @@ def grid_test(test: str, rates: Floats, observed: Ints, simulations: int, seed: 
     }[test]
     # pyCSEP masks bins with no rate, and then samples from a table that is no longer in order.
     possible = rates > 0
-    data, counts = rates[possible], np.bincount(observed, minlength=len(rates))[possible].astype(np.float64)
+    data = rates[possible]
+    counts = np.bincount(observed, minlength=len(rates))[possible].astype(np.float64)
     forecast = _stand_in(data=data, spatial_counts=lambda: data, magnitude_counts=lambda: data)
     views = ("spatial_counts", "magnitude_counts", "spatial_magnitude_counts")
     catalog = _stand_in(**dict.fromkeys(views, lambda **_: counts))
     with _seeded(seed):
         result = function(forecast, catalog, num_simulations=simulations)
     scale = possible.mean() if test == "Brier" else 1.0  # it is a mean over the bins
-    return float(result.observed_statistic * scale), np.array(
-        result.test_distribution, dtype=np.float64
-    ) * scale
+    simulated = np.array(result.test_distribution, dtype=np.float64)
+    return float(result.observed_statistic * scale), simulated * scale
 
 
 def catalog_test(test: str, case: Case, simulated: Simulated, seed: int) -> tuple[float, Floats]:
@@ -158,7 +158,8 @@ def catalog_test(test: str, case: Case, simulated: Simulated, seed: int) -> tupl
 class _Catalogs:
     """A catalog forecast that keeps its empty simulations, and can be gone through any number of times."""
 
-    name, min_magnitude = "", 0.0
+    name = ""
+    min_magnitude = 0.0
 
     def __init__(self, rates: Rates, simulated: Simulated) -> None:
         self._shape = rates.shape
@@ -180,7 +181,8 @@ class _Catalogs:
         )
 
     def __iter__(self) -> Iterator[Any]:
-        events, order = self._simulated.events, np.argsort(self._simulated.simulation, kind="stable")
+        events = self._simulated.events
+        order = np.argsort(self._simulated.simulation, kind="stable")
         for rows in np.split(order, np.cumsum(self._simulated.sizes)[:-1]):
             yield self.catalog(Events(events.cells[rows], events.bins[rows]))
 

@@ -29,7 +29,10 @@ def bounded_tournament(
     contenders: Collection[str] | None = None,
     idle: Collection[str] = (),
 ) -> Tournament:
-    """For scores with known bounds. With no `benchmark`, the first entrant is that."""
+    """The leaderboard's test, for any score whose difference in a round has known `bounds`.
+
+    `losses` and `events` are as for `compare`. With no `benchmark`, the first entrant is the benchmark.
+    """
 
     def meeting(first: str, second: str) -> tuple[Contest, int] | None:
         shared = np.flatnonzero(~np.isnan(losses[first]) & ~np.isnan(losses[second]))
@@ -39,7 +42,7 @@ def bounded_tournament(
         gains = np.clip(differences(losses[first][shared], losses[second][shared]), least, most)
 
         def risk(side: int, null: float) -> Floats:
-            """The worst so far. Stakes that followed each round's risk would weigh rounds unevenly."""
+            """The worst possible loss of any round so far, so that all rounds weigh alike."""
             return np.maximum.accumulate(side * null - (least if side > 0 else -most))
 
         weights = np.ones(len(shared))
@@ -56,44 +59,50 @@ def bounded_tournament(
 def compare(
     losses: Mapping[str, Floats], *, alpha: float, events: Floats, bounds: Bounds | None = None
 ) -> list[Pair]:
-    """Every pair, on the rounds that both have. `losses` holds a score a round, NaN where absent.
+    """Compares every pair of entrants on the rounds that both have.
 
-    With `bounds` this is the leaderboards' test. Without, it is the Diebold-Mariano test with Holm's
-    correction, which holds for one look. Intervals hold for all pairs at once.
+    `losses` holds each entrant's score in each round: lower is better, and NaN means that it was absent.
+    `events` counts each round's events; rounds without any never name a winner. The chance of any false
+    winner is at most `alpha`, and the intervals hold for all pairs at once.
+
+    Without `bounds`, this is the Diebold-Mariano test with Holm's correction, which holds only if the data
+    are looked at once. With them it is the leaderboard's bet, which may be looked at after every round.
+    `bounds(first, second, rounds)` gives the least and the most that the first can gain on the second in each
+    of those rounds.
     """
     if bounds is not None:
         return list(bounded_tournament(losses, alpha=alpha, events=events, bounds=bounds))
-    names = list(combinations(losses, 2))
+    name_pairs = list(combinations(losses, 2))
     pairs = []
-    for first, second in names:
+    for first, second in name_pairs:
         shared = np.flatnonzero(~np.isnan(losses[first]) & ~np.isnan(losses[second]))
-        own, other = losses[first][shared], losses[second][shared]
+        ours, theirs = losses[first][shared], losses[second][shared]
         if not len(shared):
             interval = Interval(math.nan, -math.inf, math.inf, 1.0)
-        elif np.isinf(own).any() or np.isinf(other).any():
-            side = int(np.isinf(other).any()) - int(np.isinf(own).any())
-            interval = Interval(side * math.inf if side else math.nan, -math.inf, math.inf, float(not side))
+        elif np.isinf(ours).any() or np.isinf(theirs).any():
+            side = int(np.isinf(theirs).any()) - int(np.isinf(ours).any())
+            if side:  # only one of them has an infinite loss
+                interval = Interval(side * math.inf, -math.inf, math.inf, 0.0)
+            else:
+                interval = Interval(math.nan, -math.inf, math.inf, 1.0)
         else:
-            interval = diebold_mariano(differences(own, other), alpha=alpha / len(names))
-            if not events[shared].any():  # a quiet spell only ever says that less is better
+            interval = diebold_mariano(differences(ours, theirs), alpha=alpha / len(name_pairs))
+            if not events[shared].any():  # a quiet spell always favours whoever forecast less
                 interval = replace(interval, p_value=1.0)
         pairs.append(
             Pair(
                 first, second, len(shared), interval.mean, interval.low, interval.high, interval.p_value, None
             )
         )
-    return [
-        replace(
-            pair,
-            p_value=float(p),
-            better=(pair.first if pair.difference > 0 else pair.second) if p < alpha else None,
-        )
-        for pair, p in zip(pairs, holm(np.array([pair.p_value for pair in pairs])), strict=True)
-    ]
+    decided = []
+    for pair, p_value in zip(pairs, holm(np.array([pair.p_value for pair in pairs])).tolist(), strict=True):
+        ahead = pair.first if pair.difference > 0 else pair.second
+        decided.append(replace(pair, p_value=p_value, better=ahead if p_value < alpha else None))
+    return decided
 
 
-def differences(own: Floats, other: Floats) -> Floats:
-    """How much better `own` scored in each round. What is only rounding counts as nothing."""
+def differences(losses: Floats, rival_losses: Floats) -> Floats:
+    """How much lower `losses` are than the rival's in each round. A mere rounding error counts as 0."""
     with np.errstate(invalid="ignore"):
-        gains = other - own
-    return np.where(np.abs(gains) < _ROUNDING * (np.abs(own) + np.abs(other)), 0.0, gains)
+        gains = rival_losses - losses
+    return np.where(np.abs(gains) < _ROUNDING * (np.abs(losses) + np.abs(rival_losses)), 0.0, gains)

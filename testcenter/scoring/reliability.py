@@ -53,15 +53,16 @@ def poisson_reliability(
 
 
 def murphy(observed: Floats, forecast: Floats, thresholds: Floats) -> Floats:
-    """The summed elementary score at each threshold q: |y - q| where q lies between x and y.
+    """The Murphy diagram (Ehm et al., 2016): the summed elementary score at each threshold q.
 
-    A forecast whose curve is lowest everywhere wins under every score that is consistent for the mean.
-
-    This is the Murphy diagram of Ehm et al. (2016).
+    A forecast x with the outcome y scores |y - q| if q lies between x and y, and otherwise 0. Lower is
+    better. A forecast whose curve is lowest everywhere wins under every score that is consistent for the
+    mean.
     """
     start = np.searchsorted(thresholds, np.minimum(observed, forecast))
     stop = np.searchsorted(thresholds, np.maximum(observed, forecast))
-    sign, size = np.sign(forecast - observed), len(thresholds) + 1
+    sign = np.sign(forecast - observed)
+    size = len(thresholds) + 1
 
     def between(weights: Floats) -> Floats:
         return np.cumsum(np.bincount(start, weights, size) - np.bincount(stop, weights, size))[:-1]

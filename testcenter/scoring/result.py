@@ -59,7 +59,11 @@ class FullComparison(Result):
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """A test's statistic, with its values for catalogs drawn from the forecast and from a wrong one."""
+    """A test's observed statistic, with its simulated values.
+
+    `null` holds those of catalogs drawn from the forecast, and `alternative` those of catalogs drawn from a
+    wrong forecast, which give the test's power. `note` is added to the verdict's reason.
+    """
 
     statistic: float
     null: Floats
@@ -103,10 +107,13 @@ def against_simulations(
 
     delta1, delta2 = (round(float(tail), 12) for tail in tails(statistic))
     quantile = delta1 if high_is_bad else delta2
-    power = float(np.mean(tails(alternative)[0 if high_is_bad else 1] < alpha - 1e-12))
+    upper_tails, lower_tails = tails(alternative)
+    power = float(np.mean((upper_tails if high_is_bad else lower_tails) < alpha - 1e-12))
     verdict: Verdict = "fail" if quantile < alpha else "pass"
     reason = f"{quantile:.1%} of the forecast's own catalogs fit it this badly or worse."
-    beyond = math.ceil(alpha * len(ordered) - 1e-9) - 1  # so many would fail
+    beyond = (
+        math.ceil(alpha * len(ordered) - 1e-9) - 1
+    )  # the number of simulations that would fail themselves
     low, high = (ordered[0], ordered[-1 - beyond]) if high_is_bad else (ordered[beyond], ordered[-1])
     if verdict == "pass":  # by a tie, or by fitting better than every simulation
         low = min(low, statistic)

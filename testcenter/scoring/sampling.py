@@ -54,7 +54,8 @@ def _ranks(ordered: Floats, uniform: Floats) -> Ints:
     """How many of `ordered` are at most each number in [0, 1).
 
     Searching in random order is slow, so many numbers are first looked up in a table of equal slots, and
-    only those whose slot holds a step are searched for. A power of two keeps the slots' edges exact.
+    only those whose slot holds a step are searched for. A power of two keeps the slots' edges exact. With
+    a thousand events in a catalog, this more than halves the time of a test's simulations.
     """
     if uniform.size < _FEWEST_FOR_SLOTS:
         return np.searchsorted(ordered, uniform, side="right")
@@ -84,12 +85,14 @@ def draw_distinct(rates: Floats, size: int, count: int, rng: np.random.Generator
     heavy = np.argpartition(rates, -heaviest)[-heaviest:]
     light = rates.copy()
     light[heavy] = 0
-    heavy, stream = heavy[rates[heavy] > 0], Bins(light)
+    heavy = heavy[rates[heavy] > 0]
+    stream = Bins(light)
     for batch in batches(np.full(count, 4 * size + 16)):
         rows = len(batch)
         with np.errstate(over="ignore"):
             first_arrival = rng.exponential(size=(rows, len(heavy))) / rates[heavy]
-        gaps, hits = np.empty((rows, 0)), np.empty((rows, 0), dtype=np.int64)
+        gaps = np.empty((rows, 0))
+        hits = np.empty((rows, 0), dtype=np.int64)
         while True:
             if stream.total > 0:
                 more = (rows, max(size + 8, gaps.shape[1] // 2))

@@ -24,7 +24,11 @@ from testcenter.core.arrays import Floats
 
 @dataclass(frozen=True)
 class Claim:
-    """`p_value` allows for the whole table. The claim is shown once the wealth has grown `bar` times."""
+    """The claim that one entrant beats another.
+
+    `p_value` allows for all the claims of the table. The claim is shown once the wealth has grown `bar`
+    times.
+    """
 
     p_value: float
     bar: float
@@ -41,27 +45,28 @@ def holm(p_values: Floats) -> Floats:
 def claims(
     p_values: Mapping[str, float], benchmark: str, *, contenders: Collection[str], shares: float, alpha: float
 ) -> dict[str, Claim]:
-    """One entrant's claims, from its own p-value against each rival, if it has one of so many `shares`.
+    """One entrant's claims against each rival, in a table whose error rate is cut into so many `shares`.
 
-    `contenders` are the rivals that a leader must beat. The benchmark itself has no first step.
+    `p_values` are those of its bets, before any allowance for the table. `contenders` are the rivals that a
+    leader must beat. If the entrant is itself the benchmark, it starts at the second step.
     """
     others = [rival for rival in p_values if rival != benchmark]
-    kept_back = 1 / (len(others) + 1) if others else 0.0
+    kept_back = 1 / (len(others) + 1) if others else 0.0  # of its share, for step 3
     by_rival = {}
-    gate = 0.0
+    p_skill = 0.0
     if benchmark in p_values:
         cost = shares / (1 - kept_back)
-        gate = cost * p_values[benchmark]
-        by_rival[benchmark] = Claim(min(1.0, gate), cost / alpha)
+        p_skill = cost * p_values[benchmark]
+        by_rival[benchmark] = Claim(min(1.0, p_skill), cost / alpha)
     if not others:
         return by_rival
-    stepped = shares * holm(np.array([p_values[rival] for rival in others]))
-    for_the_lead = shares * max((p_values[rival] for rival in others if rival in contenders), default=1.0)
-    halves = 2 if len(others) > 1 else 1
-    cost = halves if gate <= alpha else 1 / kept_back
-    bar = shares * cost * max(1, int((cost * stepped > alpha).sum())) / alpha
-    for rival, one_by_one in zip(others, stepped.tolist(), strict=True):
-        passed_on = halves * (min(one_by_one, for_the_lead) if rival in contenders else one_by_one)
-        p_value = min(1.0, max(gate, passed_on), one_by_one / kept_back)
+    by_holm = shares * holm(np.array([p_values[rival] for rival in others]))
+    p_lead = shares * max((p_values[rival] for rival in others if rival in contenders), default=1.0)
+    halves = 2 if len(others) > 1 else 1  # with one other rival, beating it and leading are the same claim
+    cost = halves if p_skill <= alpha else 1 / kept_back
+    bar = shares * cost * max(1, int((cost * by_holm > alpha).sum())) / alpha
+    for rival, p_rival in zip(others, by_holm.tolist(), strict=True):
+        passed_on = halves * (min(p_rival, p_lead) if rival in contenders else p_rival)
+        p_value = min(1.0, max(p_skill, passed_on), p_rival / kept_back)
         by_rival[rival] = Claim(p_value, bar)
     return by_rival

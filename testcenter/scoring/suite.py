@@ -36,11 +36,12 @@ def applicable(tests: Iterable[str], *, simulated: bool) -> list[str]:
 
 
 def chosen_tests(scoring: Scoring, *, simulated: bool) -> list[str]:
-    """Those that judge a single forecast of this kind.
+    """The tests that are run on one forecast of this kind.
 
-    By default a grid gets NBN beside N, as earthquakes cluster. Catalogs get RM in place of M, which fails
-    right magnitudes when the number of events is far off; a list that names both gets both. This is settled
-    here because the list in `Scoring` is sealed, and stored experiments should get the same.
+    With the default tests, a grid also gets NBN, because earthquakes cluster. Catalogs get RM in place of M,
+    which fails right magnitudes when the number of events is far off; a list that names both gets both. These
+    rules are applied here, and not to the list in `Scoring`, because that list is sealed and stored
+    experiments should follow them too.
     """
     tests = applicable(scoring.tests, simulated=simulated)
     if set(DEFAULT_TESTS) <= set(scoring.tests):
@@ -52,9 +53,13 @@ def chosen_tests(scoring: Scoring, *, simulated: bool) -> list[str]:
 
 
 def run_tests(case: Case, scoring: Scoring, seed: int, drawn: Drawn | None = None) -> list[Result]:
-    """`drawn` is what `draw` gives for the same arguments, if that is at hand."""
+    """The result of each chosen test on one forecast.
+
+    To save simulating again, pass as `drawn` what `draw` gave for the same arguments.
+    """
     drawn = draw(case, scoring, seed) if drawn is None else drawn
-    simulated, alpha = case.simulated is not None, scoring.alpha
+    simulated = case.simulated is not None
+    alpha = scoring.alpha
 
     def result(test: str) -> Result:
         if test in drawn:
@@ -116,6 +121,7 @@ def calibration_tests(rounds: Sequence[Sequence[Result]], *, alpha: float, seed:
         uniform = np.random.default_rng(derive_seed(str(seed), name)).random(len(bounds))
         distance, probability = pycsep_engine.calibration(low + uniform * (high - low))
         fails = probability < alpha
-        reason = f"The quantiles of {len(bounds):,} rounds are {'not ' * fails}spread as a true forecast's."
+        spread = "not spread" if fails else "spread"
+        reason = f"The quantiles of {len(bounds):,} rounds are {spread} as a true forecast's."
         results.append(Result(name, "fail" if fails else "pass", reason, distance, probability))
     return results

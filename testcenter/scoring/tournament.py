@@ -32,11 +32,14 @@ class Tournament:
         contenders: Collection[str] | None = None,
         idle: Collection[str] = (),
     ) -> None:
-        self.names, self.benchmark, self._alpha = list(names), benchmark, alpha
+        self.names = list(names)
+        self.benchmark = benchmark
+        self._alpha = alpha
         self._order = {name: place for place, name in enumerate([*names, REFERENCE])}
         self._contenders = set(names if contenders is None else contenders)
         self._active = [name for name in names if name not in idle]
-        self._meeting, self._claims = cache(meeting), cache(self._claims_of)
+        self._meeting = cache(meeting)
+        self._claims = cache(self._claims_of)
         self._described = cache(self._describe)
 
     def beats(self, first: str, second: str) -> bool:
@@ -70,8 +73,10 @@ class Tournament:
     def _met(self, first: str, second: str) -> tuple[Contest, int] | None:
         if self._order[first] < self._order[second]:
             return self._meeting(first, second)
-        met = self._meeting(second, first)
-        return met and (met[0].reversed(), met[1])
+        if (met := self._meeting(second, first)) is None:
+            return None
+        contest, rounds = met
+        return contest.reversed(), rounds
 
     def _claims_of(self, name: str) -> dict[str, Claim]:
         rivals = [rival for rival in dict.fromkeys([*self.names, self.benchmark]) if rival != name]
@@ -89,7 +94,7 @@ class Tournament:
     def _claim(self, first: str, second: str) -> Claim:
         if first in self._active:
             return self._claims(first)[second]
-        # It claims nothing, so its bar only sets an end of the interval.
+        # An idle entrant claims nothing, so its bar only sets an end of the interval.
         return Claim(1.0, self._claims(second)[first].bar if second in self._active else 2 / self._alpha)
 
     def _describe(self, first: str, second: str) -> GainPair:

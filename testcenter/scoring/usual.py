@@ -15,14 +15,15 @@ from testcenter.scoring.chances import Place
 from testcenter.scoring.counts import weight_of_trials
 from testcenter.seismology import with_floor
 
-_FEWEST_DAYS, _FEWEST_PERIODS = 730, 10
+_FEWEST_DAYS = 730
+_FEWEST_PERIODS = 10
 _MOST_EVENTS = 20_000
 _EVEN_SHARE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Usual:
-    """The `targets` of the time `watched`, which are the events of `min_magnitude` or more on the `grid`."""
+    """A region's past: the time `watched`, and the `targets` of `min_magnitude` or more in that time."""
 
     targets: Catalog
     watched: Coverage
@@ -31,7 +32,7 @@ class Usual:
 
     @classmethod
     def of(cls, targets: Catalog, watched: Coverage, grid: Grid, min_magnitude: float) -> "Usual":
-        """It goes back no further than the most events that a page can load."""
+        """Keeps only the latest targets, if there are more than a page can load."""
         targets = targets[watched.holds(targets.time)]
         if len(targets) > _MOST_EVENTS:
             targets = targets[-_MOST_EVENTS:]
@@ -54,10 +55,12 @@ class Usual:
         return shares * max(len(self.targets), 0.5)
 
     def chance(self, place: Place, magnitude: float, days: float) -> float | None:
-        """The share of past moments that such an earthquake followed within `days`; None if that is unknown.
+        """The usual chance of an earthquake of this magnitude or more in the place within `days`.
 
-        Every moment counts, so no earthquake is lost at the edge of a period. Where the place had few, the
-        chance leans on the rate of all targets there, with b = 1.
+        It is the share of all past moments that such an earthquake followed within `days`. Every moment
+        counts, so no earthquake is lost at the edge of a period. Where the place has had few, that share is
+        blended with the Poisson chance from all its targets, scaled to the magnitude with b = 1. None if the
+        past is too short.
         """
         if not self.is_known(days):
             return None

@@ -48,7 +48,7 @@ def compare(
         gains = np.array([bolder * miss_cost, -bolder])
         return gains.min(axis=0), gains.max(axis=0)
 
-    costs = {name: np.where(large, (1 - own) * miss_cost, own) for name, own in alarms.items()}
+    costs = {name: np.where(large, (1 - alarm) * miss_cost, alarm) for name, alarm in alarms.items()}
     return ranking.bounded_tournament(
         costs,
         alpha=alpha,

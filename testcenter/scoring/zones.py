@@ -20,9 +20,11 @@ def off_the_ends(positive: Any, trials: Any) -> Any:
 
 
 def zone_probabilities(forecast: Forecast, experiment: Experiment) -> Floats:
-    """The model's own; or the share of simulations with an event there; or 1 - exp(-rate in the zone).
+    """Each zone's chance of at least one event, from any kind of forecast.
 
-    These are scored, so they hold the model's word alone. No clustering is added, as it is in an outlook.
+    It is the model's own probability; or else the share of its catalogs with an event in the zone; or else 1
+    - exp(-rate in the zone). These chances are scored as the model's, so no clustering is added to them,
+    although an outlook does add some.
     """
     if forecast.zones is not None:
         return forecast.zones.probability
@@ -38,7 +40,7 @@ def zone_probabilities(forecast: Forecast, experiment: Experiment) -> Floats:
 
 
 def levels(probability: Floats) -> Floats:
-    """Rounded, so that probabilities tie that differ only by the arithmetic behind them."""
+    """Rounds probabilities, so that those which differ only by floating-point error tie."""
     return probability.astype(np.float32).astype(np.float64)
 
 
@@ -51,7 +53,9 @@ def zone_scores(
     ordered = levels(probability)
     curve = Molchan.of(outcome.astype(np.float64), ordered) if not outcome.all() else None
     runs = run_lengths(outcome)
-    clustering = math.sqrt(np.square(runs).sum() / max(1, runs.sum()))  # by which errors grow
+    clustering = math.sqrt(
+        np.square(runs).sum() / max(1, runs.sum())
+    )  # the factor by which runs widen errors
     named = ("accuracy", "r_score", "r_score_time", "p_value", "kappa")
     return {
         "rounds": len(outcome),

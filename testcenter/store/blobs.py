@@ -60,19 +60,18 @@ def put(session: Session, blobs: Iterable[Blob]) -> None:
 
 
 def get(session: Session, hashes: Iterable[str]) -> dict[str, bytes]:
-    """Nothing is ever scored or run from content that fails its hash.
+    """The content of each hash. Raises `CenterError` if any is missing or no longer matches its hash.
 
     A log or an explanation that a restoration lost comes back as a note that says so.
     """
     wanted = set(hashes)
     contents = intact(session, wanted)
     if len(contents) < len(wanted):
-        contents |= dict.fromkeys(
-            wanted.intersection(session.column(_NOT_RECOVERED)) - contents.keys(), _LOST
-        )
-    for lost in sorted(wanted - contents.keys()):
+        not_recovered = wanted.intersection(session.column(_NOT_RECOVERED)) - contents.keys()
+        contents |= dict.fromkeys(not_recovered, _LOST)
+    if missing := wanted - contents.keys():
         raise CenterError(
-            f"the stored content {lost[:16]} is missing or was changed. Run `testcenter verify`."
+            f"the stored content {min(missing)[:16]} is missing or was changed. Run `testcenter verify`."
         )
     return contents
 

@@ -47,7 +47,7 @@ class CatalogVersion:
         )
 
     def tells_of(self, start: datetime, end: datetime) -> bool:
-        """Whether it reaches `end`, and no hole lies in that time. A round in a hole would look quiet."""
+        """Whether it reaches `end`, with no hole since `start`. A round in a hole would look quiet."""
         return self.reaches(end) and not any(first < end and start < last for first, last in self.holes)
 
     def reaches(self, when: datetime) -> bool:
@@ -99,7 +99,7 @@ def load(session: Session, version: CatalogVersion) -> Catalog:
 
 
 def version_hash(session: Session, version: CatalogVersion, previous: str) -> str:
-    """Covers the version's revisions, its dates and, through `previous`, all the versions before it."""
+    """The hash of the version's revisions and dates, and through `previous` of all the versions before it."""
     rows = session.arrow(
         "SELECT * EXCLUDE (catalog, version) FROM event_revisions WHERE catalog = ? AND version = ? "
         "ORDER BY event_id",
@@ -114,7 +114,7 @@ def revisions_hash(rows: "pa.Table", version: CatalogVersion, previous: str) -> 
     about: dict[str, Any] = {
         name: iso(value) if isinstance(value, datetime) else value for name, value in vars(version).items()
     }
-    if holes := about.pop("holes"):  # a version without holes has the hash that it always had
+    if holes := about.pop("holes"):  # left out when empty, so that older versions keep their hashes
         about["holes"] = [[iso(start), iso(end)] for start, end in holes]
     return table_hash(rows, {**about, "sha256": previous})
 

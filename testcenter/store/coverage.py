@@ -60,7 +60,7 @@ def extended(old: Coverage, claim: Claim, times: Times) -> Coverage:
 
 
 def _has_event_at(times: Times, gap: Span) -> bool:
-    """Whether an end of the gap is only where a file's events stop, and no date that the user gave."""
+    """Whether an end of the gap is only a file's first or last event, and no date that the user gave."""
     edges = np.array([to_numpy(edge) for edge in gap])
     return bool((np.searchsorted(times, edges, side="right") > np.searchsorted(times, edges)).any())
 
@@ -110,13 +110,17 @@ def notes(old: Coverage, new: Coverage, times: Times) -> Iterator[str]:
 def _listed(spans: Sequence[Span]) -> str:
     longest = sorted(sorted(spans, key=lambda span: span[0] - span[1])[:_MOST_LISTED])
     listed = ", or ".join(f"between {short(start)} and {short(end)}" for start, end in longest)
-    return (
-        listed if len(spans) == len(longest) else f"{listed}, or in {len(spans) - len(longest):,} more spans"
-    )
+    if len(spans) > len(longest):
+        return f"{listed}, or in {len(spans) - len(longest):,} more spans"
+    return listed
 
 
 def reaches_back(session: Session, version: CatalogVersion, start: datetime) -> bool:
-    """Whether the coverage begins with the first event, and the earlier `start` is only a usual wait away."""
+    """Whether the catalog can be taken to cover the time from `start` to the beginning of its coverage.
+
+    It can if the coverage merely begins with the first event, and `start` is no more than a usual wait before
+    that event.
+    """
     query = f"SELECT time FROM ({catalogs.LATEST}) WHERE NOT removed ORDER BY time LIMIT {NEIGHBOURS + 1}"
     times = session.arrow(query, version.catalog, version.version)["time"].to_numpy()
     if version.since is None or not len(times) or from_numpy(times[0]) != version.since:

@@ -34,7 +34,7 @@ def versions(session: Session, name: str, *, required: bool = True) -> list[Data
 
 
 def add(session: Session, draft: DataVersion, contents: Sequence[blobs.Blob]) -> DataVersion:
-    """Gives `draft` its number. What only repeats a version adds none."""
+    """Stores `draft` as the next version. If it only repeats a stored version, returns that one instead."""
     held = versions(session, draft.name, required=False)
     for old in held if draft.known_at else held[-1:]:
         if replace(draft, version=old.version, imported_at=old.imported_at) == old:
@@ -60,15 +60,16 @@ def named_by(inputs: str) -> Mapping[str, str]:
 
 
 def problems(session: Session, seals: Sequence[Seal]) -> Iterator[str]:
-    claimed, stored = set(session.column("SELECT sha256 FROM data_versions")), blobs.sizes(session)
+    claimed = set(session.column("SELECT sha256 FROM data_versions"))
+    stored = blobs.sizes(session)
     intact = set()
     for name in names(session):
         try:
-            own = versions(session, name)
+            held = versions(session, name)
         except (ValueError, AttributeError, TypeError):
             yield f"the data {name} was edited."
             continue
-        for version in own:
+        for version in held:
             if version.sha256 in claimed and all(digest in stored for _, digest in version.files):
                 intact.add(version.sha256)
             else:

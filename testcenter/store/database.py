@@ -26,7 +26,9 @@ _PATIENCE_SECONDS = 30  # with a DuckDB client that cannot be left a snapshot
 _FILE_OPTIONS = "ROW_GROUP_SIZE 2048"
 _OLDEST_DUCKDB = "v1.4.0"
 _NO_DOWNLOADS: dict[str, Any] = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
-_IN_THIS_PROCESS, _STRAY_LOG = "file handle conflict", "WAL checkpoint iteration does not match"
+# DuckDB tells these two failures from others only by its messages.
+_IN_THIS_PROCESS = "file handle conflict"
+_STRAY_LOG = "WAL checkpoint iteration does not match"
 _IDLE_ENGINES = 4
 _idle_engines: list[duckdb.DuckDBPyConnection] = []
 _inherited_engines: list[duckdb.DuckDBPyConnection] = []
@@ -123,26 +125,33 @@ class Database:
 
     @contextmanager
     def _enter_writer(self) -> Iterator[Session]:
+        """Waits for the readers to leave. If they stay too long, leaves them a snapshot and goes on."""
         with ExitStack() as stack:
             with ExitStack() as while_waiting:
-                wait, copied = None, False
-                copy_at, patience = turns.grace_seconds(self.path), float(_PATIENCE_SECONDS)
+                wait = None
+                copied = False
+                copy_at = turns.grace_seconds(self.path)
+                patience = float(_PATIENCE_SECONDS)
                 while True:
                     if turns.has_readers(self.folder):
-                        cause, detail, patience = "a command is reading", "", math.inf
+                        cause = "a command is reading"
+                        detail = ""
+                        patience = math.inf
                     else:
                         try:
                             session = stack.enter_context(_connect(self.path))
                             break
                         except _Held as held:
-                            cause, detail = "a DuckDB client has it open", str(held)
+                            cause = "a DuckDB client has it open"
+                            detail = str(held)
                     wait = wait or while_waiting.enter_context(turns.waiting(self.folder, cause))
-                    if wait.seconds > copy_at and _IN_THIS_PROCESS not in detail:
+                    copy_would_help = _IN_THIS_PROCESS not in detail
+                    if copy_would_help and wait.seconds > copy_at:
                         copied |= self._leave_snapshot(wait)
                         copy_at = 2 * wait.seconds
-                    elif wait.seconds > max(patience, copy_at * (_IN_THIS_PROCESS not in detail)):
+                    elif not copy_would_help and wait.seconds > patience:
                         raise CenterError(f"another program holds the store open; close it. {detail}")
-                    elif _STRAY_LOG in detail:  # it is of a snapshot, whose client has since written
+                    elif _STRAY_LOG in detail:  # a client has written to a snapshot, and left its log here
                         turns.files(self.path)[0].replace(self.folder / f".{FILE_NAME}.wal.stray")
                     else:
                         time.sleep(min(0.05, 0.001 + wait.seconds / 10))
@@ -169,7 +178,8 @@ class Database:
             with turns.turn(self.folder):
                 stamp = turns.stamp(self.path)
                 for path in turns.files(self.path):
-                    shutil.copyfile(path, Path(home.name, FILE_NAME + ".wal" * (path.suffix == ".wal")))
+                    name = f"{FILE_NAME}.wal" if path.suffix == ".wal" else FILE_NAME
+                    shutil.copyfile(path, Path(home.name, name))
             with Database(Path(home.name)).writing():
                 self._upgraded = stamp, home
         return Path(self._upgraded[1].name, FILE_NAME)
@@ -204,10 +214,10 @@ def _format(session: Session, path: Path) -> int:
 
 def _migrate(session: Session, format_: int) -> None:
     session.execute("BEGIN")
-    was = session.value("SELECT version FROM store_format")
-    for step in schema.MIGRATIONS[was:format_]:
+    old_format = session.value("SELECT version FROM store_format")
+    for step in schema.MIGRATIONS[old_format:format_]:
         session.execute(step)
-    if 0 < was < schema.FIRST_WITH_HOLES:
+    if 0 < old_format < schema.FIRST_WITH_HOLES:
         add_missed_holes(session)
     session.execute("UPDATE store_format SET version = ?", format_)
     session.execute("COMMIT")
@@ -221,8 +231,8 @@ def _connect(path: Path, option: str = "", *, called: Path | None = None) -> Ite
             try:
                 session.execute(f"ATTACH {literal(path)} AS center ({options}); USE center")
             except duckdb.Error as error:
-                said = str(error).replace(str(path.resolve()), "").replace(str(path.absolute()), "")
-                if "lock" in said.lower().split() or _IN_THIS_PROCESS in said or _STRAY_LOG in said:
+                message = str(error).replace(str(path.resolve()), "").replace(str(path.absolute()), "")
+                if "lock" in message.lower().split() or _IN_THIS_PROCESS in message or _STRAY_LOG in message:
                     raise _Held(str(error)) from None
                 raise
             session.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
@@ -234,7 +244,11 @@ def _connect(path: Path, option: str = "", *, called: Path | None = None) -> Ite
 
 @contextmanager
 def _engine(folder: Path) -> Iterator[Session]:
-    """Starting DuckDB costs four times what a visit does, so one that ended cleanly is kept, with no file."""
+    """Yields a session on a DuckDB engine that has no file attached.
+
+    Starting an engine costs four times what a visit does, so one whose visit ended cleanly is kept for the
+    next.
+    """
     try:
         engine = _idle_engines.pop()
     except IndexError:
@@ -242,7 +256,8 @@ def _engine(folder: Path) -> Iterator[Session]:
     with ExitStack() as stack:
         stack.enter_context(engine)
         with engine.cursor() as connection:
-            yield (session := Session(connection, folder))
+            session = Session(connection, folder)
+            yield session
         if not session.configured and len(_idle_engines) < _IDLE_ENGINES:
             with suppress(duckdb.Error):  # what was committed is in the log, even if it cannot be merged now
                 engine.execute("DETACH center")

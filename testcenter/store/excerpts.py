@@ -24,11 +24,13 @@ _LEFT_OUT = (
 def excerpt(
     source: Database, folder: Path, experiment: AnyExperiment, since: datetime, now: datetime
 ) -> Database:
-    """Holds `experiment` as given, with the seals of its namesake from `since` to where it is closed.
+    """Makes a store in `folder` that holds `experiment`, which must be closed, and all its inputs.
 
+    It gets the seals of the experiment of the same name in `source`, from `since` until the closing date.
     Nothing is scored yet, and the baseline owes any of those rounds that it lacks.
     """
-    target, settings = Database.create(folder), experiment.settings
+    target = Database.create(folder)
+    settings = experiment.settings
     assert experiment.schedule.closed is not None
     owners = {
         "experiment": [experiment.name],

@@ -40,12 +40,18 @@ def add_sync(session: Session, sync: Sync, feed: Feed, replies: Sequence[RawRepl
     )
     session.insert("sync_runs", [asdict(sync)])
     blobs.put(session, (reply.body for reply in replies))
-    own = {"catalog": sync.catalog, "version": sync.version}
+    key = {"catalog": sync.catalog, "version": sync.version}
     session.insert(
         "sync_replies",
         [
-            {**own, "url": r.url, "fetched_at": r.fetched_at, "status": r.status, "sha256": r.body.sha256}
-            for r in replies
+            {
+                **key,
+                "url": reply.url,
+                "fetched_at": reply.fetched_at,
+                "status": reply.status,
+                "sha256": reply.body.sha256,
+            }
+            for reply in replies
         ],
     )
 

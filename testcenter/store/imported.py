@@ -25,8 +25,8 @@ def of(session: Session, experiment: str) -> dict[str, dict[datetime | None, Imp
     forecasts: dict[str, dict[datetime | None, ImportedForecast]] = {}
     query = "SELECT * EXCLUDE (experiment) FROM imported_forecasts WHERE experiment = ?"
     for row in session.rows(query, experiment):
-        own = forecasts.setdefault(row.pop("entrant"), {})
-        own[row["round_start"]] = ImportedForecast(**row)
+        by_round = forecasts.setdefault(row.pop("entrant"), {})
+        by_round[row["round_start"]] = ImportedForecast(**row)
     return forecasts
 
 

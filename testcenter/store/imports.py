@@ -79,7 +79,8 @@ def add(
     changed = last is None or len(described) > 0 or changes.removed > 0 or covered != was_covered
     if changed:
         sources = json.dumps([file.name for file in files])
-        number, previous = (last.version + 1, last.sha256) if last else (1, "")
+        number = last.version + 1 if last else 1
+        previous = last.sha256 if last else ""
         dates = (known_at, covered.since, covered.through)
         draft = CatalogVersion(
             name, number, *dates, changes.added, changes.revised, changes.removed, sources, "", covered.holes
@@ -133,7 +134,7 @@ def _check_dates(
 
 
 def _store(session: Session, draft: CatalogVersion, previous: str, changes: pa.Table) -> CatalogVersion:
-    if len(changes) > _BATCH:  # trying these takes a fifth of the time, and saves little on such values
+    if len(changes) > _BATCH:  # trying these compressions takes a fifth of the time, and saves little
         session.configure("SET disabled_compression_methods = 'fsst,dict_fsst,alprd'")
     with session.lending("changes", pa.Table.from_batches(changes.to_batches(_BATCH), changes.schema)):
         session.execute(

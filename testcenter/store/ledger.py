@@ -52,7 +52,11 @@ def seal(
     prospective: bool,
     replaces: str | None = None,
 ) -> list[Seal]:
-    """Lateness is judged here, at the moment of sealing. Setting the clock back gains nothing."""
+    """Adds a seal for each issue to the chain.
+
+    A prospective forecast is late if its round has begun. No seal is dated before the last one, so setting
+    the clock back gains nothing.
+    """
     restorations.check_not_held(session)
     sequence, previous = head(session)
     signatures.check_head(session, sequence, previous)
@@ -63,7 +67,8 @@ def seal(
         if prospective and issue.status == "sealed" and when >= issue.round_start:
             issue = replace(issue, status="late", reason="it was sealed after its round began.")
         seals.append(Seal(sequence + 1, previous, when, issue, replaces, restored.get(sequence)))
-        sequence, previous = sequence + 1, seals[-1].hash
+        sequence += 1
+        previous = seals[-1].hash
     append(session, seals)
     return seals
 
@@ -81,8 +86,8 @@ def append(session: Session, seals: Sequence[Seal], lost: Collection[int] = ()) 
         row = {**vars(seal.issue), **vars(seal), "seal": digest}
         del row["issue"]
         rows["former_seals" if seal.sequence in lost or digest in replaced else "seals"].append(row)
-    for table, own in rows.items():
-        session.insert(table, own)
+    for table, table_rows in rows.items():
+        session.insert(table, table_rows)
     signatures.sign(session, "seal", seals[-1].sequence)
 
 

@@ -11,8 +11,9 @@ from testcenter.store import experiments, ledger
 from testcenter.store.session import Session
 
 _UNPACKED = """(
-    SELECT experiment, entrant, round_start, status, unnest(own) AS rate, generate_subscripts(own, 1) - 1 AS n
-    FROM (SELECT *, unpacked_rates(experiment, sha256, '{}') AS own FROM seals WHERE sha256 IS NOT NULL))
+    SELECT experiment, entrant, round_start, status, unnest(sums) AS rate,
+        generate_subscripts(sums, 1) - 1 AS n
+    FROM (SELECT *, unpacked_rates(experiment, sha256, '{}') AS sums FROM seals WHERE sha256 IS NOT NULL))
 """
 _VIEWS = f"""
     CREATE TEMP VIEW rates AS
@@ -25,7 +26,7 @@ _VIEWS = f"""
 
 
 def offer(session: Session) -> None:
-    """For this visit alone."""
+    """Creates the two views, which last only for this visit."""
     known = {name: experiments.load(session, name) for name in experiments.names(session)}
     if not known:
         return

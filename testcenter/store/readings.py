@@ -72,7 +72,8 @@ class PastOptions:
 
     def read(self, path: Path, options: ReadOptions) -> File:
         source = Source.open(path, max_bytes=MAX_CATALOG_BYTES)
-        reading, size = read_source(source, options), len(source.data)
+        reading = read_source(source, options)
+        size = len(source.data)
         present = _meaning(options)
         earlier = [past for name, length, past in self.files if name == _label(path) or length == size]
         if self.has_unrecorded:
@@ -102,7 +103,11 @@ def _guesses(options: ReadOptions) -> Iterator[ReadOptions]:
 
 
 def fingerprint(reading: Reading) -> str:
-    """Stored catalogs hold these, so a file that says no more than they knew of must keep its own."""
+    """A hash of what was read from a file.
+
+    Stores hold fingerprints from earlier releases, which knew no removals without an id and no lists of ids.
+    Those enter the hash only if the file has some, so that any other file keeps its fingerprint.
+    """
     nameless = reading.removals.filter(pc.equal(reading.removals["event_id"], ""))
     more = {"removals": nameless, "id_lists": with_other_ids(reading.id_lists)}
     about = {key: catalogs.table_hash(table, {}) for key, table in more.items() if len(table)}
@@ -111,14 +116,16 @@ def fingerprint(reading: Reading) -> str:
 
 
 def remember(session: Session, catalog: str, file: File) -> tuple[bool, list[Reading]]:
-    """Whether the reading is new to the catalog, and the earlier readings of the file that it replaces.
+    """Records that the catalog has had this reading of the file.
 
-    Those are forgotten, so that the user can go back to one.
+    Returns whether the reading is new, and the earlier readings of the same file that it replaces. Those are
+    forgotten, so that the user can import the file that way again.
     """
     present = fingerprint(file.reading)
     replaced = []
     for other in file.other_readings:
-        if (earlier := fingerprint(other)) != present and _forget(session, catalog, earlier):
+        earlier = fingerprint(other)
+        if earlier != present and _forget(session, catalog, earlier):
             replaced.append(other)
     is_new = bool(session.value("INSERT OR IGNORE INTO catalog_files VALUES (?, ?)", catalog, present))
     if file.options is not None:

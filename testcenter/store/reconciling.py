@@ -53,7 +53,11 @@ class Changes:
 def changes(
     session: Session, name: str, files: Sequence[File], *, replacing: Span | None, spared: Sequence[str]
 ) -> Changes:
-    """The files stand for all the time that they are `replacing`, apart from the events that are `spared`."""
+    """The revisions that importing these files makes.
+
+    In the time that the files are `replacing`, a stored event that they lack is removed, unless its id is
+    `spared`.
+    """
     return _Import(session, name, replacing).changes(files, spared)
 
 
@@ -65,7 +69,9 @@ class _Import:
     """
 
     def __init__(self, session: Session, name: str, replacing: Span | None) -> None:
-        self._session, self._name, self._replacing = session, name, replacing
+        self._session = session
+        self._name = name
+        self._replacing = replacing
         self._versions = catalogs.versions(session, name, required=False)
         self._stored = self._dropped = self._misread = REVISIONS.empty_table()
         self._counts = Counter[str]()
@@ -222,7 +228,11 @@ class _Import:
         )
 
     def _corrects(self, file: File, misread: Misread, stored: pa.Table) -> bool:
-        """Whether the file has the option that explains it, and the stored events are no agency's own."""
+        """Whether this file evidently corrects the `stored` events.
+
+        It does if it is read with the option that explains the difference, and their ids were made by us and
+        not by an agency.
+        """
         if file.options is None or not is_derived(stored["event_id"]).all():
             return False
         came_before = any(file.name in json.loads(version.sources) for version in self._versions)
@@ -235,7 +245,8 @@ class _Import:
     def _differences(self, given: pa.Table) -> Changes:
         """Those of the `given` rows that differ from the stored ones."""
         removed: Mask = given["removed"].to_numpy()
-        existed, differs = np.zeros(len(given), dtype=bool), ~removed
+        existed = np.zeros(len(given), dtype=bool)
+        differs = ~removed
         if len(self._stored):
             stored = counterparts(given, self._stored)
             existed = ~stored["removed"].fill_null(True).to_numpy()

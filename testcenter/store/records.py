@@ -49,7 +49,8 @@ def add(session: Session, name: str, records: Sequence[Record], when: datetime) 
     """Returns the new version."""
     signatures.signer(session)
     earlier = versions(session, name) if name in names(session) else {0: ""}
-    version, rows = max(earlier) + 1, [to_row(record) for record in records]
+    version = max(earlier) + 1
+    rows = [to_row(record) for record in records]
     session.insert("record_revisions", [{"record_set": name, "version": version, **row} for row in rows])
     content = _version_hash(rows, earlier[version - 1])
     session.insert(
@@ -60,7 +61,7 @@ def add(session: Session, name: str, records: Sequence[Record], when: datetime) 
 
 
 def is_the_same(one: Record, other: Record) -> bool:
-    """Whatever files they came from."""
+    """Whether two records are equal, apart from the files that they came from."""
     return {**to_row(one), "source": ""} == {**to_row(other), "source": ""}
 
 
@@ -103,9 +104,9 @@ def _version_hash(rows: Sequence[dict[str, Any]], previous: str) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, bytes):
             return sha256(value)
-        return (
-            iso(value) if isinstance(value, datetime) else value.hex() if isinstance(value, float) else value
-        )
+        if isinstance(value, datetime):
+            return iso(value)
+        return value.hex() if isinstance(value, float) else value
 
     return digest([previous, *sorted(digest({key: plain(row[key]) for key in row}) for row in rows)])
 

@@ -34,9 +34,11 @@ def add(session: Session, experiment: str, scorings: Sequence[Scored], when: dat
     first = session.value("SELECT coalesce(max(id), 0) + 1 FROM scorings")
     rows, results = [], []
     for number, scoring in enumerate(scorings, first):
-        own = {key: value for key, value in vars(scoring).items() if key != "results"}
+        columns = {key: value for key, value in vars(scoring).items() if key != "results"}
         evidence = json.dumps(scoring.evidence.to_dict())  # Python's dialect, which keeps -Infinity
-        rows.append({**own, "id": number, "experiment": experiment, "scored_at": when, "evidence": evidence})
+        rows.append(
+            {**columns, "id": number, "experiment": experiment, "scored_at": when, "evidence": evidence}
+        )
         results += [
             {"scoring": number, "position": n, **vars(result)} for n, result in enumerate(scoring.results)
         ]

@@ -19,10 +19,11 @@ _SHOWN_BEFORE = 40
 
 
 class Session:
-    """One visit. Times go in and come out as aware UTC."""
+    """One visit to the store. Times go in and come out as aware datetimes in UTC."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
-        self.connection, self.folder = connection, folder
+        self.connection = connection
+        self.folder = folder
         self.configured = False
 
     def configure(self, settings: str) -> None:
@@ -41,12 +42,14 @@ class Session:
     @staticmethod
     def fetch(result: duckdb.DuckDBPyConnection) -> list[tuple[Any, ...]]:
         rows = result.fetchall()
-        if not rows or not any(
-            timed := [str(column[1]).startswith("TIMESTAMP") for column in result.description]
-        ):
+        are_times = [str(column[1]).startswith("TIMESTAMP") for column in result.description] if rows else []
+        if not any(are_times):
             return rows
-        columns = zip(timed, zip(*rows, strict=True), strict=True)
-        return list(zip(*(map(_outward, own) if is_time else own for is_time, own in columns), strict=True))
+        columns = [
+            map(_outward, values) if is_time else values
+            for is_time, values in zip(are_times, zip(*rows, strict=True), strict=True)
+        ]
+        return list(zip(*columns, strict=True))
 
     def column(self, sql: str, *parameters: Any) -> list[Any]:
         return [_outward(row[0]) for row in self.execute(sql, *parameters).fetchall()]
@@ -121,7 +124,7 @@ def _column(values: list[Any]) -> "pa.Array":
     try:
         array = pa.array(values)
     except UnicodeEncodeError:
-        array = pa.array(list(map(_inward, values)))  # which names the text
+        array = pa.array(list(map(_inward, values)))  # raises an InputError that quotes the text
     return array.cast(pa.timestamp("us")) if pa.types.is_timestamp(array.type) else array
 
 

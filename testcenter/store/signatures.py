@@ -58,7 +58,8 @@ def write_key(folder: Path, key: Key) -> None:
 
 def signer(session: Session) -> Key:
     """The center's key. A store that never had one gets one, in a writing session."""
-    key, public = read_key(session.folder), public_key(session)
+    key = read_key(session.folder)
+    public = public_key(session)
     if public is None and (key is None or not session.value("SELECT count(*) FROM chain")):
         return adopt(session, key or Key.new())
     return _checked(key, session.folder, public)
@@ -104,7 +105,11 @@ def adopt(session: Session, key: Key) -> Key:
 
 
 def sign(session: Session, kind: str, subject: object) -> None:
-    """A `seal` by its number, `scores` as `first-last`, and any other kind by its hash."""
+    """Signs one thing that the store holds.
+
+    The `subject` of a "seal" is its number, that of "scores" is "FIRST-LAST", and that of any other kind is
+    its hash.
+    """
     _sign(session, signer(session), kind, str(subject))
 
 
@@ -123,7 +128,7 @@ def check_head(session: Session, sequence: int, seal: str) -> None:
 
 
 def problems(session: Session, key: str) -> Iterator[str]:
-    """What `key` did not sign as it now stands."""
+    """Names each thing in the store that `key` did not sign, or that has changed since it was signed."""
     rows = session.execute("SELECT kind, subject, signature FROM signatures").fetchall()
     seals = dict(session.execute("SELECT CAST(sequence AS VARCHAR), seal FROM chain").fetchall())
     for kind, subject, signature in rows:
@@ -135,7 +140,8 @@ def problems(session: Session, key: str) -> Iterator[str]:
         else:
             yield f"{kind} {subject[:16]} is not as the center signed it: it was edited or removed."
     claimed = {(kind, subject) for kind, subject, _ in rows}
-    if seals and ("seal", last := max(seals, key=int)) not in claimed:
+    last = max(seals, key=int, default=None)
+    if last is not None and ("seal", last) not in claimed:
         yield f"the center did not sign the last seal, {last}."
     for kind, subject in sorted(set(_hashed(session)) - claimed):
         yield f"the center did not sign the {kind} {subject[:16]}."
@@ -160,7 +166,8 @@ def _digest(session: Session, kind: str, subject: str) -> str:
     if kind == "seal":
         return str(session.value("SELECT seal FROM chain WHERE sequence = ?", int(subject)))
     if kind == "restoration":
-        return str(subject in (r.sha256 for r in restorations.all_restorations(session)) and subject)
+        is_stored = any(one.sha256 == subject for one in restorations.all_restorations(session))
+        return subject if is_stored else "False"
     if kind in ("records", "change"):
         return str(session.value(f"SELECT sha256 FROM {_HASHED[kind]} WHERE sha256 = ?", subject))
     if kind == "model":

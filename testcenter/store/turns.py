@@ -77,6 +77,7 @@ def waiting(folder: Path, cause: str) -> Iterator[Wait]:
 
 @contextmanager
 def turn(folder: Path, kind: int = fcntl.LOCK_EX) -> Iterator[None]:
+    """Holds the lock on the center's folder, after waiting for whoever has it."""
     handle = os.open(folder, os.O_RDONLY)
     try:
         try:
@@ -91,7 +92,11 @@ def turn(folder: Path, kind: int = fcntl.LOCK_EX) -> Iterator[None]:
 
 @contextmanager
 def among_readers(folder: Path) -> Iterator[Callable[[], bool]]:
-    """Lends a test of whether writers still wait for this reader."""
+    """Joins the readers, for whom writers wait.
+
+    Yields a function that says whether writers still wait for this reader. They do not once a writer has put
+    a copy in the store's place.
+    """
     with ExitStack() as stack:
         lock = None
         with turn(folder), suppress(FileNotFoundError, PermissionError):
@@ -103,7 +108,7 @@ def among_readers(folder: Path) -> Iterator[Callable[[], bool]]:
 
 
 def has_readers(folder: Path) -> bool:
-    """For the writer whose turn it is."""
+    """Whether any reader is in the store. Only the writer whose turn it is may ask."""
     try:
         handle = os.open(folder / READERS, os.O_RDONLY)
     except (FileNotFoundError, PermissionError):
@@ -131,7 +136,7 @@ def files(store: Path) -> list[Path]:
 
 
 def stamp(store: Path) -> tuple[tuple[int, int, int], ...]:
-    """Changes with every write, and costs no visit."""
+    """A mark of the store's files that changes with every write. Taking it does not open the store."""
     marks = []
     for path in files(store):
         with suppress(FileNotFoundError):
@@ -166,12 +171,12 @@ def leave_snapshot(store: Path) -> None:
 
 @contextmanager
 def other_name(store: Path) -> Iterator[Path]:
-    """Lends a second name for the store, or its own if this account cannot make one.
+    """Yields a hard link to the store, or the store's own path if this account cannot make one.
 
     In one process DuckDB lets no writer open a name that a reader has opened, even if it is another file now.
     """
     alias = store.with_name(f"{_ALIAS}{secrets.token_hex(8)}")
-    names = {path: alias.with_name(alias.name + ".wal" * (path.suffix == ".wal")) for path in files(store)}
+    names = {path: Path(f"{alias}.wal") if path.suffix == ".wal" else alias for path in files(store)}
     try:
         try:
             for path, name in names.items():

@@ -27,11 +27,18 @@ from testcenter.store.session import Session
 def verify(
     session: Session, trust: Trust, published_head: str | None = None, *, signed: bool = True
 ) -> Verification:
-    """Whoever holds the key can make a new chain. Only an earlier head, or timestamps, show that."""
-    chain, prospective = ledger.chain(session), experiments.prospective_names(session)
-    seals, links = [seal for seal, _ in chain], [Link(seal.record, claimed) for seal, claimed in chain]
+    """Works out every hash and signature in the store again, and lists what does not match.
+
+    Whoever holds the key can make a whole new chain. Only an earlier head of the chain, or timestamps, can
+    show that.
+    """
+    chain = ledger.chain(session)
+    prospective = experiments.prospective_names(session)
+    seals = [seal for seal, _ in chain]
+    links = [Link(seal.record, claimed) for seal, claimed in chain]
     bad_stamps, notes = check_stamps(links, stamps.replies(session), prospective, trust)
-    restored, recovered = restorations.all_restorations(session), restorations.recovered(session)
+    restored = restorations.all_restorations(session)
+    recovered = restorations.recovered(session)
     lost = lost_forecasts(links, restored, lambda digest: blobs.intact(session, [digest]).get(digest))
     whole = [seal for seal in seals if seal.sequence not in lost]
     notes += map(str, restored)
@@ -54,8 +61,9 @@ def verify(
         )
     stored = signatures.public_key(session)
     if signed:
-        own = signatures.read_key(session.folder)
-        if (key := trust.key or (own.public if own else stored)) is None:
+        private = signatures.read_key(session.folder)
+        key = trust.key or (private.public if private else stored)
+        if key is None:
             notes.append("Nothing is signed yet. The center makes its key when it next stores something.")
         elif key != stored:
             problems.append(f"the store is not signed with the key {key}.")
@@ -70,10 +78,8 @@ def _name(seal: Seal) -> str:
 
 
 def _counted(session: Session, links: list[Link], lost: Collection[int]) -> Iterator[str]:
-    counted, replaced = (
-        set(session.column("SELECT seal FROM seals")),
-        {k.record.get("replaces") for k in links},
-    )
+    counted = set(session.column("SELECT seal FROM seals"))
+    replaced = {link.record.get("replaces") for link in links}
     for link in links:
         if (link.seal in counted) == (link.seal in replaced or link.sequence in lost):
             yield f"{link} {'counts, and should not' if link.seal in counted else 'was set aside'}."
