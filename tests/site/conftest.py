@@ -121,11 +121,12 @@ def _shake(folder):
     center.add_experiment(
         write_experiment(folder, models, top='mode = "prospective"\ntests = ["N"]', rounds=rounds)
     )
-    cutoffs = (utc("2010-01-01") + timedelta(days, minutes=-50) for days in range(0, 79, 3))
-    for now in (*cutoffs, from_numpy(events.time[shock]) + timedelta(minutes=15)):
-        clock.set(now)
-        sync()
+    for days in range(0, 79, 3):
+        clock.set(utc("2010-01-01") + timedelta(days, minutes=-50))
         center.run("trial", jobs=1)
+    clock.set(from_numpy(events.time[shock]) + timedelta(minutes=15))
+    sync()  # only now, so that all rounds are scored in one run
+    center.run("trial", jobs=1)
     center.report()
 
 
