@@ -133,7 +133,7 @@ def test_usgs_file_has_all_that_their_reader_requires_and_their_page_looks_up(sh
         assert list(bins) == [3, 4, 5, 6, 7] and bins[3]["probability"] > bins[4]["probability"]
         assert period["aboveMainshockMag"]["magnitude"] == mainshock
         assert period["aboveMainshockMag"]["probability"] <= bins[7]["probability"]
-    means = {size: outlook.aftershocks.counts[size][0].mean for size in (3, 4)}
+    means = {size: outlook.aftershocks().counts[size][0].mean for size in (3, 4)}
     assert math.log10(means[3] / means[4]) == pytest.approx(1, abs=0.01)
 
 

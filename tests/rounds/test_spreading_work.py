@@ -158,7 +158,9 @@ def test_scores_and_site_are_the_same_on_one_core_and_on_two(tmp_path):
             from testcenter import Center
             from testcenter.core.times import utc
             from testcenter.results import score_updates
+            from testcenter.scoring import pycsep_engine
             from testcenter.site import round_pages
+            pycsep_engine.warm_up()  # or each fork would import it
             score_updates._FORECASTS_WORTH_A_FORK = round_pages._ROUNDS_WORTH_A_CORE = 1
             center = Center({str(folder)!r}, clock=lambda: utc("2040-01-01"))
             center.run("trial")
