@@ -33,12 +33,15 @@ class Catalogs(Base):
         keep: str | None = None,
         extra: bool = False,
         crs: str | None = None,
+        encoding: str | None = None,
     ) -> "pd.DataFrame":
         """The file as it is understood, with the reader's notes in `attrs["notes"]`.
 
         It takes the reading options of `import_catalog`. `extra` or `keep` adds the extra columns.
         """
-        options = ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types, keep, crs)
+        options = ReadOptions(
+            timezone, columns, date_order, skip_bad_rows, sheet, all_types, keep, crs, encoding
+        )
         reading = read_catalog(Path(file), options)
         return with_notes(reading.catalog.to_frame(extra=extra or bool(keep)), reading.notes)
 
@@ -58,6 +61,7 @@ class Catalogs(Base):
         replace: bool = False,
         keep: str | None = None,
         crs: str | None = None,
+        encoding: str | None = None,
     ) -> imports.ImportResult:
         """Adds new events and revisions as one version, or changes nothing.
 
@@ -65,6 +69,7 @@ class Catalogs(Base):
         `since` and `through` state the time that the files cover, and `known_at` when they were downloaded.
         With `replace`, stored events in that time that the files lack are removed.
         `keep` names further columns to keep, or is "all". `crs` is the projection of eastings and northings.
+        `encoding`, like "gb18030", overrules the encoding that is detected.
         """
         if not files:
             raise InputError("name at least one file to import.")
@@ -72,7 +77,9 @@ class Catalogs(Base):
         dates: dict[str, Any] = {"since": maybe_utc(since), "through": maybe_utc(through)}
         if (known := maybe_utc(known_at) or now) > now:
             raise InputError(f"a catalog cannot become known on {short(known)}, which is still to come.")
-        options = ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types, keep, crs)
+        options = ReadOptions(
+            timezone, columns, date_order, skip_bad_rows, sheet, all_types, keep, crs, encoding
+        )
         with self._database.reading() as session:
             past_options = PastOptions.of(session, name)
         given = [past_options.read(Path(file), options) for file in files]

@@ -24,18 +24,20 @@ class Data(Base):
         known: str | None = None,
         timezone: str | None = None,
         date_order: str | None = None,
+        encoding: str | None = None,
     ) -> DataVersion:
         """Stores `files` as the next version of `name`. Options left out stay as in the last version.
 
         With `time` they are tables. A model gets a row once its time has passed, or the day or month that it
         names. `known` names a column that says when each row became known, and `delay` counts from that time.
         Other files are given whole, to the rounds whose cut-off is `known_at` or later; the default is now.
+        `encoding` overrules the encoding that is detected for these tables. It is not kept.
         """
         return import_data(
             self._database,
             name,
             [Path(file) for file in files],
-            Asked(time, known, delay, timezone, date_order),
+            Asked(time, known, delay, timezone, date_order, encoding),
             known_at=maybe_utc(known_at),
             now=self._clock(),
             progress=self._progress,

@@ -26,6 +26,7 @@ Sheet = Annotated[str | None, text_option("NAME|all", "Of a workbook that holds 
 AllTypes = Annotated[bool, typer.Option("--all-types", help="Keep blasts and other such events.")]
 Keep = Annotated[str | None, text_option("LIST|all", "Further columns to keep, which models will get.")]
 Crs = Annotated[str | None, text_option("EPSG:CODE", "The projection of places that are not in degrees.")]
+Encoding = Annotated[str | None, text_option("NAME", "Of the text, like cp1252. Default: as detected.")]
 Extra = Annotated[bool, typer.Option("--extra", help="Print the extra columns too.")]
 
 
@@ -40,6 +41,7 @@ def read(
     all_types: AllTypes = False,
     keep: Keep = None,
     crs: Crs = None,
+    encoding: Encoding = None,
     extra: Extra = False,
 ) -> None:
     """Print a file as it is understood. Needs no center."""
@@ -47,7 +49,7 @@ def read(
     from testcenter.formats.text.csv_text import render_catalog
 
     order = cast(Any, date_order)
-    options = ReadOptions(timezone, columns, order, skip_bad_rows, sheet, all_types, keep, crs)
+    options = ReadOptions(timezone, columns, order, skip_bad_rows, sheet, all_types, keep, crs, encoding)
     reading = read_catalog(file, options)
     say(*reading.describe())
     show_bytes(render_catalog(reading.catalog, for_people=True, extra=extra or bool(keep))[0])
@@ -66,6 +68,7 @@ def import_(
     all_types: AllTypes = False,
     keep: Keep = None,
     crs: Crs = None,
+    encoding: Encoding = None,
     since: Annotated[
         str | None, text_option("DATE", "Where the files' coverage begins. Default: the first event.")
     ] = None,
@@ -90,6 +93,7 @@ def import_(
             all_types=all_types,
             keep=keep,
             crs=crs,
+            encoding=encoding,
             since=since,
             through=through,
             known_at=known_at,

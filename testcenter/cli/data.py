@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from testcenter.cli.catalogs import Encoding
 from testcenter.cli.common import AsJson, DateOrder, Timezone, group, opened, show_listing, text_option
 from testcenter.cli.output import show
 
@@ -27,6 +28,7 @@ def import_(
     ] = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
+    encoding: Encoding = None,
     known_at: Annotated[str | None, text_option("DATE", "When the files were known. Default: now.")] = None,
 ) -> None:
     """Store a version of a time series, a map or any other input. It keeps the last one's options."""
@@ -42,6 +44,7 @@ def import_(
             delay=delay,
             timezone=timezone,
             date_order=date_order,
+            encoding=encoding,
             known_at=known_at,
         )
     show(f"{version.name}, version {version.version}: {counted(len(version.files), 'file')}.")

@@ -5,7 +5,7 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from testcenter.cli.catalogs import AllTypes, Crs, Sheet
+from testcenter.cli.catalogs import AllTypes, Crs, Encoding, Sheet
 from testcenter.cli.common import AsJson, Columns, DateOrder, SkipBadRows, Timezone, text_option
 from testcenter.cli.output import say, show, show_json, show_table
 
@@ -60,6 +60,7 @@ def score(
     sheet: Sheet = None,
     all_types: AllTypes = False,
     crs: Crs = None,
+    encoding: Encoding = None,
 ) -> None:
     """Judge one forecast file against one catalog. Needs no center."""
     from testcenter.core.times import utc
@@ -87,7 +88,9 @@ def score(
         since=since,
         through=through,
     )
-    how = ReadOptions(timezone, columns, cast(Any, date_order), skip_bad_rows, sheet, all_types, crs=crs)
+    how = ReadOptions(
+        timezone, columns, cast(Any, date_order), skip_bad_rows, sheet, all_types, crs=crs, encoding=encoding
+    )
     reading = read_catalog(catalog, how)
     file_score = score_file(forecast, reading.catalog, *window, options)
     say(*reading.describe(), *(f"{forecast}: {note}" for note in file_score.notes))

@@ -1,6 +1,7 @@
 """Opening users' files, and writing files so that none is ever left half-written."""
 
 import codecs
+import json
 import os
 import re
 from collections.abc import Iterator
@@ -13,7 +14,6 @@ from typing import Any, BinaryIO
 from testcenter.core.errors import InputError, printable
 from testcenter.formats.compressed import unpacking
 from testcenter.formats.compressed.expansion import USUAL, Allowance, packed_too_tightly
-from testcenter.formats.text.code_pages import code_page, unicode_form
 
 MAX_BYTES = 4 * 2**30
 MAX_TREE_BYTES = 2**30  # for JSON and workbooks, which take many times their size in memory
@@ -26,11 +26,16 @@ _NOT_DATA = re.compile(
 
 @dataclass(frozen=True)
 class Source:
-    """A file's bytes, and what to call it in messages. `packed_size` is what they were unpacked from."""
+    """A file's bytes, and what to call it in messages.
+
+    `packed_size` is the size that the bytes were unpacked from. With no `encoding`, text is read as Unicode
+    if it is that, and else as Windows-1252.
+    """
 
     name: str
     data: bytes
     packed_size: int | None = None
+    encoding: str | None = None
 
     @classmethod
     def open(cls, path: Path, *, max_bytes: int = MAX_BYTES, allowance: Allowance = USUAL) -> "Source":
@@ -80,27 +85,30 @@ class Source:
         unpacking.check_expansion(self.name, [member.data for member in members], self.stored_size, allowance)
         return members
 
-    @cached_property
-    def _unicode_form(self) -> str | None:
-        return unicode_form(self.data)
+    @property
+    def is_document(self) -> bool:
+        """Whether the file begins like a zip archive, a workbook, HDF5, Parquet or PDF, and so is no text."""
+        return self.data.startswith(_NOT_TEXT)
 
     @cached_property
-    def encoding(self) -> str:
-        return self._unicode_form or code_page(self.data)
+    def unicode_form(self) -> str | None:
+        """The form of UTF-8, -16 or -32 that the file is in. None if it is not valid Unicode."""
+        form = json.detect_encoding(self.data)
+        try:
+            if form != "utf-8" or not self.data.isascii():
+                self.data.decode(form)
+        except UnicodeDecodeError:
+            return None
+        return form
 
     @cached_property
     def utf8(self) -> bytes:
         """The content in UTF-8, with plain line feeds."""
-        if self.data.startswith(_NOT_TEXT):
+        if self.is_document:
             raise InputError("this is not a text file. Save it as CSV.", self.name)
         data = self.data
-        if self._unicode_form != "utf-8":
-            try:
-                data = data.decode(self.encoding, "strict" if self._unicode_form else "replace").encode()
-            except UnicodeDecodeError:
-                raise InputError(
-                    f"it starts as {self.encoding} but is damaged or cut short.", self.name
-                ) from None
+        if self.encoding or self.unicode_form != "utf-8":
+            data = data.decode(self.encoding or self.unicode_form or "cp1252", "replace").encode()
         if not data.isascii():  # files that were joined keep a mark at each seam
             data = data.replace(codecs.BOM_UTF8, b"")
         data = data.rstrip(b"\x1a\0")
@@ -121,9 +129,9 @@ class Source:
 
     @property
     def exact_text(self) -> str:
-        """`text`, for files in which every letter matters."""
+        """`text`, for files in which every letter matters, so that only Unicode will do."""
         text = self.text
-        if self._unicode_form is None:
+        if self.unicode_form is None:
             line = self.data.decode("utf-8", errors="replace").split("\ufffd")[0].count("\n") + 1
             raise InputError("this is not UTF-8. Save the file as UTF-8.", self.name, line)
         return text

@@ -22,13 +22,17 @@ MAX_BYTES = 2**30
 
 @dataclass(frozen=True)
 class Asked:
-    """The options of one import. What is None stays as in the last version, and "none" drops a setting."""
+    """The options of one import. What is None stays as in the last version, and "none" drops a setting.
+
+    `encoding` describes these files alone, so it is not kept for the next version.
+    """
 
     time: str | None = None
     known: str | None = None
     delay: str | None = None
     timezone: str | None = None
     date_order: str | None = None
+    encoding: str | None = None
 
 
 def import_data(
@@ -66,8 +70,10 @@ def read_data(
         settings["delay"] = str(draft.delay)
     if "time" in settings:
         draft, contents = _of_tables(draft, paths, Cutting(**settings), asked, progress)
-    elif settings.keys() - {"delay"}:
-        raise InputError("--known, --timezone and --date-order are for tables. Name their time with --time.")
+    elif settings.keys() - {"delay"} or asked.encoding:
+        raise InputError(
+            "--known, --encoding, --timezone and --date-order are for tables. Name their time with --time."
+        )
     else:
         contents = _named([(called, path, _whole(path)) for called, path in _files(paths)], paths)
     return replace(
@@ -82,7 +88,7 @@ def _settings(asked: Asked, last: DataVersion | None, progress: Progress) -> dic
         earlier = asdict(last.cutting)
     elif last is not None:
         earlier = {"time": last.time_column, "delay": str(last.delay) if last.delay else None}
-    given = {key: value for key, value in asdict(asked).items() if value is not None}
+    given = {key: value for key, value in asdict(asked).items() if value is not None and key != "encoding"}
     kept = {key: value for key, value in earlier.items() if value is not None and key not in given}
     if kept and last:
         options = " ".join(f"--{key.replace('_', '-')} {quote(value)}" for key, value in kept.items())
@@ -96,7 +102,7 @@ def _of_tables(
     files, spans, rows, columns = [], [], 0, {}
     notes: dict[str, None] = {}
     for called, path in _files(paths):
-        reading = read_series(Source.open(path, max_bytes=MAX_BYTES), cutting)
+        reading = read_series(Source.open(path, max_bytes=MAX_BYTES), cutting, asked.encoding)
         if reading.overruled and asked.timezone is None:
             raise InputError(
                 f"{reading.overruled}, but the last version was read as {cutting.timezone}. Pass "

@@ -130,9 +130,11 @@ def _read(reply: Reply) -> Download:
     if reply.status != 200:
         raise reply.refusal()
     host = host_of(reply.url)
+    source = Source(host, reply.body)
+    encoding = None if source.unicode_form else "cp1252"  # a sync has no --encoding to settle a doubt
     try:
-        options = ReadOptions(timezone="UTC", skip_bad_rows=True)
-        return Download(reply, read_source(Source(host, reply.body), options))
+        options = ReadOptions(timezone="UTC", skip_bad_rows=True, encoding=encoding)
+        return Download(reply, read_source(source, options))
     except InputError as error:
         cause = _without_flags(error.cause)
         if _ALL_ROWS_BAD in error.cause:

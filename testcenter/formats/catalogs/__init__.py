@@ -20,6 +20,7 @@ from testcenter.formats.catalogs import (
 )
 from testcenter.formats.catalogs.agencies import convention_of
 from testcenter.formats.catalogs.columns import Columns
+from testcenter.formats.catalogs.encodings import decoded
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.merging import merged
 from testcenter.formats.catalogs.reading import Reading, ReadOptions
@@ -53,21 +54,20 @@ def _read_file(source: Source, options: ReadOptions) -> Reading:
         return _read_parquet(source, options)
     if unpacking.is_zip(source.data) and not is_workbook(source):
         raise InputError("an archive inside an archive is not read. Unpack the outer one.", source.name)
-    if workbook := read_sheets(source):
-        return _read_workbook(source.name, *workbook, options)
-    return _read_text(source, options)
+    with decoded(source, options.encoding) as source:
+        workbook = read_sheets(source)
+        reading = _read_workbook(source.name, *workbook, options) if workbook else _read_text(source, options)
+    if source.encoding is None:
+        return reading
+    return replace(reading, notes=(*reading.notes, f"the text is read as {source.encoding}; see --encoding"))
 
 
 def _read_text(source: Source, options: ReadOptions) -> Reading:
     """A file that no format claims is a plain table, and so is text whose columns the user gives in order."""
     for module in (*_STRUCTURED, *(() if Columns(options.columns).by_place else _TEXT)):
         if reading := module.read(source, options):
-            break
-    else:
-        reading = _read_table_or_bulletin(source, options)
-    if source.encoding.startswith("utf"):
-        return reading
-    return replace(reading, notes=(*reading.notes, f"the text is read as {source.encoding}"))
+            return reading
+    return _read_table_or_bulletin(source, options)
 
 
 def _read_table_or_bulletin(source: Source, options: ReadOptions) -> Reading:

@@ -72,7 +72,7 @@ def _format_of(source: Source, path: Path) -> str | None:
         if (
             name == "NORDIC"
         ):  # it has a byte for each letter, and editors strip the blanks that fill its lines
-            text = source.text if source.encoding.startswith("utf") else source.data.decode("latin-1")
+            text = source.text if source.unicode_form else source.data.decode("latin-1")
             lines = text.encode("latin-1", errors="replace").strip(b"\r\n").splitlines()
             path.write_bytes(b"".join(line.rstrip().ljust(_NORDIC_WIDTH) + b"\n" for line in lines))
         for plugin in plugins.select(group=f"obspy.plugin.event.{name}", name="isFormat"):

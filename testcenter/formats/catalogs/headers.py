@@ -64,7 +64,7 @@ _MAX_LENGTH = 120
 def parse_header(text: str) -> Header:
     if len(text) > _MAX_LENGTH or not text or text[0] in "0123456789+-":
         return Header("")
-    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("(ø", "(°"))  # ø is the ° of DOS
     text = _DOTTED.sub(lambda letters: letters[0].replace(".", ""), text)
     if re.search(_SIZE, plain_letters(text)):
         for words_for_scale, scale in SCALES_IN_WORDS.items():

@@ -9,6 +9,7 @@ import pyarrow as pa
 from testcenter.core.arrays import Ints, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, counted, quote
+from testcenter.formats.catalogs.encodings import check_encoding
 from testcenter.formats.catalogs.event_types import may_be_earthquake
 from testcenter.formats.catalogs.id_lists import ID_LISTS
 from testcenter.formats.catalogs.projections import parse_crs
@@ -24,7 +25,7 @@ class ReadOptions:
     """`columns` is `field=Header,...`, or every column's field in order, with `-` for one to skip.
 
     `keep` is `Header,...` or `all`: the columns to keep beside those that are kept unasked. `crs` is the
-    projection of places that are not in degrees, like EPSG:26911.
+    projection of places that are not in degrees, like EPSG:26911. `encoding` overrules the detected one.
     """
 
     timezone: str | None = None
@@ -35,12 +36,15 @@ class ReadOptions:
     all_types: bool = False
     keep: str | None = None
     crs: str | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         if self.timezone is not None:
             parse_timezone(self.timezone)
         if self.crs is not None:
             parse_crs(self.crs)
+        if self.encoding is not None:
+            check_encoding(self.encoding)
         if self.date_order not in (None, "dmy", "mdy", "ymd"):
             raise InputError(f"--date-order is dmy, mdy or ymd, not {quote(self.date_order)}.")
 

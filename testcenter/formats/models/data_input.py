@@ -14,6 +14,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.core.packing import pack, unpack
 from testcenter.core.schedule import Period
 from testcenter.core.times import from_numpy, to_numpy
+from testcenter.formats.catalogs.encodings import decoded
 from testcenter.formats.catalogs.reading import ReadOptions
 from testcenter.formats.files import Source
 from testcenter.formats.models.data_table import find_table
@@ -79,9 +80,14 @@ class SeriesReading:
     overruled: str | None
 
 
-def read_series(source: Source, cutting: Cutting) -> SeriesReading:
+def read_series(source: Source, cutting: Cutting, encoding: str | None = None) -> SeriesReading:
     """Times become ISO 8601 in UTC. Titles and comments are dropped, since nothing could cut them."""
-    options = ReadOptions(timezone=cutting.timezone, date_order=cutting.date_order)
+    options = ReadOptions(timezone=cutting.timezone, date_order=cutting.date_order, encoding=encoding)
+    with decoded(source, encoding) as source:
+        return _read_series(source, cutting, options)
+
+
+def _read_series(source: Source, cutting: Cutting, options: ReadOptions) -> SeriesReading:
     time_columns = TimeColumns("--time", cutting.time)
     found = find_table(source, time_columns)
     table = found.table
@@ -112,6 +118,8 @@ def read_series(source: Source, cutting: Cutting) -> SeriesReading:
     release = known or times
     series = TimeSeries(csv, (release.last if cutting.delay is None else release.time)[order], ends)
     notes = dict.fromkeys([*times.notes, *(known.notes if known else ())])
+    if source.encoding:
+        notes[f"the text is read as {source.encoding}; see --encoding"] = None
     if cutting.delay is not None and _is_early(release, Period.parse(cutting.delay)):
         notes[_EARLY] = None
     overruled = times.overruled or release.overruled

@@ -1,1 +1,1 @@
-"""Encodings, and the syntax of CSV, JSON, TOML and XML."""
+"""The syntax of CSV, JSON, TOML and XML."""

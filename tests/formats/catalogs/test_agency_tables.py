@@ -204,10 +204,38 @@ EXPORTS = {
 }
 
 
-@pytest.mark.parametrize("agency", EXPORTS)
+@pytest.mark.parametrize("agency", sorted(EXPORTS.keys() - {"Spanish in parts"}))
 def test_export_reads_with_no_option(read, rows, agency):
     text, encoding, event = EXPORTS[agency]
     assert rows(read(text.replace("\n", "\r\n").encode(encoding))) == [event]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "event"),
+    [
+        EXPORTS["Spanish in parts"],
+        (
+            "# 北京时间\ntime,lat,lon,mag\n2021-05-22 02:04,34.5,98.3,4.4\n",
+            "gbk",
+            ("2021-05-21T18:04:00", 98.3, 34.5, None, 4.4),
+        ),
+        (
+            "time,lat,lon (°W),mag\n2021-05-22 02:04,34.5,98.3,4.4\n",
+            "cp1252",
+            ("2021-05-22T02:04:00", -98.3, 34.5, None, 4.4),
+        ),
+    ],
+)
+def test_encoding_that_cannot_be_told_stops_until_it_is_named(read, rows, text, encoding, event):
+    with pytest.raises(InputError, match="--encoding"):
+        read(text.encode(encoding))
+    assert rows(read(text.encode(encoding), encoding=encoding)) == [event]
+
+
+@pytest.mark.parametrize("name", ["klingon", "base64", "idna", "", "utf\0"])
+def test_unknown_encoding_is_refused_with_examples(read, name):
+    with pytest.raises(InputError, match=r"is no known encoding\. Try cp1252"):
+        read(EXPORTS["R"][0], encoding=name)
 
 
 @pytest.mark.parametrize(

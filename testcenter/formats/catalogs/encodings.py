@@ -1,0 +1,59 @@
+"""The encoding of a catalog or a further input, which agencies often save in their country's code page."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from testcenter.core.errors import InputError, quote
+from testcenter.formats.catalogs.vocabulary import NAMES
+from testcenter.formats.files import Source
+
+_LATIN = ["cp1252", "cp1254"]
+_EAST_ASIAN = ["gb18030", "cp950", "cp932", "euc_jp", "cp949"]
+_EXAMPLES = "cp1252 (Western), cp1254 (Turkish), gb18030, big5, cp932 (Shift JIS), cp949 (Korean) or utf-8"
+_EAST_ASIAN_HEADERS = re.findall("[\u3040-\ud7a3]{2,}", " ".join(" ".join(names) for names in NAMES.values()))
+
+
+def check_encoding(name: str) -> None:
+    try:
+        b"text".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding {quote(name)} is no known encoding. Try {_EXAMPLES}.") from None
+
+
+@contextmanager
+def decoded(source: Source, encoding: str | None) -> Iterator[Source]:
+    """Yields the file with its encoding: the user's, or else a detected one if the file is not Unicode.
+
+    A wrong detection can cause any error in reading, so an error raised inside then names `--encoding` too.
+    """
+    if source.is_document or (encoding is None and source.unicode_form):
+        yield source
+    elif encoding is not None:
+        yield replace(source, encoding=encoding)
+    else:
+        source = _detected(source)
+        try:
+            yield source
+        except InputError as error:
+            advice = f"The text was read as {source.encoding}; if that is wrong, pass --encoding NAME."
+            raise InputError(f"{error.cause} {advice}", error.source, error.line) from None
+
+
+def _detected(source: Source) -> Source:
+    """A few bytes fit every East Asian code page, so such a guess counts only if it spells a known header.
+
+    A wrong guess could garble a title like "Beijing time" or a header like "Lon (°W)", and so change values.
+    """
+    from charset_normalizer import from_bytes
+
+    # Tables of numbers look like noise to the detector, so its threshold for noise is lifted.
+    guess = from_bytes(source.data, cp_isolation=_LATIN + _EAST_ASIAN, threshold=100).best()
+    if guess is not None:
+        source = replace(source, encoding=guess.encoding)
+        if guess.encoding in _LATIN or any(header in source.head for header in _EAST_ASIAN_HEADERS):
+            return source
+    raise InputError(
+        f"it is not UTF-8, and its encoding cannot be told. Pass --encoding with {_EXAMPLES}.", source.name
+    )
