@@ -108,6 +108,7 @@ class Source:
             raise InputError("this is not a text file. Save it as CSV.", self.name)
         data = self.data
         if self.encoding or self.unicode_form != "utf-8":
+            data = data.removeprefix(codecs.BOM_UTF8)
             data = data.decode(self.encoding or self.unicode_form or "cp1252", "replace").encode()
         if not data.isascii():  # files that were joined keep a mark at each seam
             data = data.replace(codecs.BOM_UTF8, b"")

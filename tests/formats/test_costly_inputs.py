@@ -159,7 +159,7 @@ def test_bad_rows_are_all_skipped_unless_the_rest_would_go_unread(tmp_path):
 
 def test_endless_comments_are_refused():
     source = Source("table", b"a,b\n" + b"#\n" * 1_300_000)
-    with pytest.raises(InputError, match="limit of 1,048,576 lines are empty, comments or headers"):
+    with pytest.raises(InputError, match="limit of 1,048,576 lines are empty or comments"):
         delimited.read_table(source, delimited.Layout(("a", "b"), ",", 2, 4))
 
 
@@ -167,7 +167,7 @@ FIELD = st.sampled_from(["1", "word", "a,b", 'a "b', "two\nlines", "x\n\ny"])
 
 
 @given(st.lists(st.lists(FIELD, max_size=3), max_size=30), st.integers(1, 40))
-def test_table_is_the_same_wherever_its_blocks_end(rows, block_bytes):
+def test_rows_keep_their_lines_whichever_reader_takes_them(rows, part_size):
     text, expected, bad = io.StringIO("a,b\n"), {}, []
     text.seek(4)
     for row in rows:
@@ -178,7 +178,7 @@ def test_table_is_the_same_wherever_its_blocks_end(rows, block_bytes):
         elif row:
             bad.append(line)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(delimited, "_BLOCK_BYTES", block_bytes)
+        patch.setattr(delimited, "_PART_CHARACTERS", part_size)
         table = delimited.read_table(
             Source("t", text.getvalue().encode()), delimited.Layout(("a", "b"), ",", 2, 4)
         )

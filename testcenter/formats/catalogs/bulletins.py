@@ -38,7 +38,7 @@ def read(source: Source, options: ReadOptions) -> Reading | None:
     if (root := root_name(source)) not in (None, "seiscomp") and "<pre" not in source.head.lower():
         return None
     if root == "seiscomp":
-        list(elements(source, lambda _: False))  # which refuses entities and deep nesting
+        list(elements(source))  # which refuses entities and deep nesting
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as complaints:
         path = Path(folder, "events")
         # The start tells the format, and padding millions of short lines for Nordic would take gigabytes.

@@ -1,16 +1,19 @@
 """The encoding of a catalog or a further input, which agencies often save in their country's code page."""
 
+import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.vocabulary import NAMES
 from testcenter.formats.files import Source
 
-_LATIN = ["cp1252", "cp1254"]
+_TURKISH_LETTER = re.compile(b"[%s]" % "ğıİĞşŞ".encode("cp1254"))
 _EAST_ASIAN = ["gb18030", "cp950", "cp932", "euc_jp", "cp949"]
+_SAMPLE_LINES = 100
 _EXAMPLES = "cp1252 (Western), cp1254 (Turkish), gb18030, big5, cp932 (Shift JIS), cp949 (Korean) or utf-8"
 _EAST_ASIAN_HEADERS = re.findall("[\u3040-\ud7a3]{2,}", " ".join(" ".join(names) for names in NAMES.values()))
 
@@ -42,18 +45,26 @@ def decoded(source: Source, encoding: str | None) -> Iterator[Source]:
 
 
 def _detected(source: Source) -> Source:
-    """A few bytes fit every East Asian code page, so such a guess counts only if it spells a known header.
+    """The first of the detector's guesses that can be trusted. It has little to go by in a table of numbers.
 
     A wrong guess could garble a title like "Beijing time" or a header like "Lon (°W)", and so change values.
+    So an East Asian guess must spell a known header. A Latin one must be the best guess, unless each byte
+    beyond ASCII stands alone, as a degree sign does and East Asian words do not.
     """
     from charset_normalizer import from_bytes
 
-    # Tables of numbers look like noise to the detector, so its threshold for noise is lifted.
-    guess = from_bytes(source.data, cp_isolation=_LATIN + _EAST_ASIAN, threshold=100).best()
-    if guess is not None:
-        source = replace(source, encoding=guess.encoding)
-        if guess.encoding in _LATIN or any(header in source.head for header in _EAST_ASIAN_HEADERS):
-            return source
+    sample = b"".join(islice((line for line in io.BytesIO(source.data) if not line.isascii()), _SAMPLE_LINES))
+    latin = "cp1254" if _TURKISH_LETTER.search(sample) else "cp1252"
+    # Numbers look like noise to the detector, so its threshold for noise is lifted.
+    guesses = from_bytes(
+        sample, steps=1, chunk_size=len(sample), cp_isolation=[latin, *_EAST_ASIAN], threshold=100
+    )
+    for rank, guess in enumerate(guesses):
+        guessed = replace(source, encoding=guess.encoding)
+        if guess.encoding == latin and (rank == 0 or not re.search(rb"[\x80-\xff].?[\x80-\xff]", sample)):
+            return guessed
+        if any(header in guessed.head for header in _EAST_ASIAN_HEADERS):
+            return guessed
     raise InputError(
         f"it is not UTF-8, and its encoding cannot be told. Pass --encoding with {_EXAMPLES}.", source.name
     )

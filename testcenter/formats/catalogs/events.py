@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -51,24 +50,22 @@ def read_events(
         telling = [at["magnitude"]]  # in an easting, either mark may set thousands apart
     table.find_decimal_mark(telling)
 
-    with ThreadPoolExecutor(1) as pool:  # the times take as long as all the rest
-        clocks, clock_notes = table.apart(), list[str]()
-        timing = pool.submit(origin_times, clocks, at, convention, options.date_order, clock_notes)
-        longitude, latitude = _places(table, fields, asked, options.crs, notes)
-        depth = depths(table, at, notes, trusted=convention.standard)
-        magnitude, unsized, scales = magnitudes(table, fields.magnitudes, notes, optional=convention.standard)
-        if "depth_m" in at and not asked.names("depth_m"):
-            depth = mended_depths(depth, magnitude, at["depth_m"], notes)
-        unlocated = unsized & table.blank(at["longitude"]) if unsized.any() else unsized
-        ids = _ids(table, at.get("event_id"))
-        updated = _updated(table, at.get("updated"), convention)
-        verdicts = Verdicts.of(table, at, asked, convention, all_types=options.all_types)
-        used = {*at.values(), *fields.magnitudes}
-        if options.keep is None:
-            used.update(verdicts.columns)
-        extra = extra_columns(table, used, options.keep, extra_notes := list[str]())
-    stamps = timing.result()
-    table.adopt(clocks)
+    clock_notes: list[str] = []
+    stamps = origin_times(table, at, convention, options.date_order, clock_notes)
+    longitude, latitude = _places(table, fields, asked, options.crs, notes)
+    depth = depths(table, at, notes, trusted=convention.standard)
+    magnitude, unsized, scales = magnitudes(table, fields.magnitudes, notes, optional=convention.standard)
+    if "depth_m" in at and not asked.names("depth_m"):
+        depth = mended_depths(depth, magnitude, at["depth_m"], notes)
+    unlocated = unsized & table.blank(at["longitude"]) if unsized.any() else unsized
+    ids = _ids(table, at.get("event_id"))
+    updated = _updated(table, at.get("updated"), convention)
+    verdicts = Verdicts.of(table, at, asked, convention, all_types=options.all_types)
+    used = {*at.values(), *fields.magnitudes}
+    if options.keep is None:
+        used.update(verdicts.columns)
+    extra_notes: list[str] = []
+    extra = extra_columns(table, used, options.keep, extra_notes)
     notes += clock_notes
     clock_of = partial(find_clock, longitude=longitude, latitude=latitude, magnitude=magnitude)
     time = in_utc(table, at, stamps, convention, options.timezone, clock_of, notes)

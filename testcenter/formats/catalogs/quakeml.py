@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from xml.etree.ElementTree import Element
 
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.formats.catalogs.event_types import is_listed_earthquake
@@ -13,7 +12,7 @@ from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.catalogs.removals import REJECTED, is_withdrawn
 from testcenter.formats.files import Source
 from testcenter.formats.tables.table import Table
-from testcenter.formats.text.xml_text import elements, root_name
+from testcenter.formats.text.xml_text import Element, elements, root_name
 
 _FIELDS = ("time", "longitude", "latitude", "depth (m)", "magnitude", "event_id", "type", "updated")
 _ABOUT = ("status", "ids")
@@ -58,7 +57,7 @@ def read_all(
 ) -> Reading:
     """Text that was `converted` from another format has neither ids nor lines that the user would know."""
     rows, lines, unlocated, chosen = [], [], 0, 0
-    for number, (line, event) in enumerate(elements(source, "event".__eq__), 1):
+    for number, event in enumerate(elements(source, "event"), 1):
         origin = _preferred(event, "origin", min(event.findall("origin"), key=_is_rejected, default=None))
         kind = (event.findtext("type") or "").strip()
         if origin is None and not is_withdrawn(kind) and (options.all_types or is_listed_earthquake(kind)):
@@ -74,7 +73,7 @@ def read_all(
         rows.append([*place, _value(magnitude, "mag"), event_id, kind, _updated(event)])
         rows[-1] += [REJECTED if _is_rejected(origin) else "", _ids(event, event_id)]
         rows[-1] += _extra(event, origin, magnitude)
-        lines.append(number if converted else line)
+        lines.append(number if converted else event.sourceline)
     if chosen:
         note = f"{counted(chosen, 'event')} with several magnitudes and none preferred: taken is {RULE}"
         convention = replace(convention, notes=(*convention.notes, note))

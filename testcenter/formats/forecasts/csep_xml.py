@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
-import pyarrow as pa
 
 from testcenter.core.errors import InputError
 from testcenter.core.forecast import MAX_EXPECTED_EVENTS
@@ -15,66 +14,41 @@ from testcenter.formats.files import Source
 from testcenter.formats.forecasts.assembly import Rows, assemble
 from testcenter.formats.forecasts.contents import GriddedFile
 from testcenter.formats.tables.table import Table
-from testcenter.formats.text.xml_text import Walker
+from testcenter.formats.text.xml_text import Element, elements
 
 _COLUMNS = ("lon", "lat", "lonRange", "latRange", "depth min", "depth max", "mask", "m", "rate")
-_STEP, _BY_EDGE = "defaultMagBinDimension", "left edge"
-
-
-class _Collector(Walker):
-    """Makes a row of `_COLUMNS` for each bin, and keeps the last attributes and text of other elements."""
-
-    def __init__(self, source: Source) -> None:
-        super().__init__(source)
-        self.rows: list[tuple[str, ...]] = []
-        self.lines: list[int] = []
-        self.texts: dict[str, str] = {}
-        self.attributes: dict[str, dict[str, str]] = {}
-        self._cell: tuple[str, ...] = ("",) * 7
-        self._pieces: list[str] = []
-        self.parser.CharacterDataHandler = self._pieces.append
-        for _ in self.walk():
-            pass
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        self.attributes[tag] = attributes
-        self._pieces.clear()
-        if tag == "cell":
-            known = {**self.attributes.get("defaultCellDimension", {}), **attributes}
-            layer = self.attributes.get("depthLayer", {})
-            place = (known.get(name, "") for name in _COLUMNS[:4])
-            self._cell = (*place, layer.get("min", ""), layer.get("max", ""), attributes.get("mask", "1"))
-
-    def end(self, tag: str) -> None:
-        if tag == "bin":
-            bin_ = self.attributes[tag]
-            self.rows.append(
-                (*self._cell[:6], bin_.get("mask", self._cell[6]), bin_.get("m", ""), "".join(self._pieces))
-            )
-            self.lines.append(self.line)
-            if not self.rows[-1][-1].strip():  # at once, since a file may hold millions of such
-                raise InputError("the rate is missing.", self._name, self.line)
-        else:
-            self.texts[tag] = "".join(self._pieces).strip()
+_SIZE = "defaultCellDimension"
+_STEP = "defaultMagBinDimension"
+_BY_EDGE = "left edge"
 
 
 def read(source: Source) -> GriddedFile | None:
     if not source.head.lstrip().startswith("<"):
         return None
-    collector = _Collector(source)
-    if not collector.rows:
+    rows, lines = [], []
+    texts: dict[str, str] = {}
+    attributes: dict[str, dict[str, str]] = {_SIZE: {}, _STEP: {}}
+    for element in elements(source, "cell", _SIZE, _STEP, "forecastStartDate", "forecastEndDate"):
+        if element.tag != "cell":
+            texts[element.tag] = (element.text or "").strip()
+            attributes[element.tag] = dict(element.attrib)
+            continue
+        place, cell_mask = _place(element, attributes[_SIZE]), element.get("mask", "1")
+        for bin_ in element.iter("bin"):
+            if not (bin_.text or "").strip():  # at once, since a file may hold millions of such
+                raise InputError("the rate is missing.", source.name, bin_.sourceline)
+            rows.append((*place, bin_.get("mask", cell_mask), bin_.get("m"), bin_.text))
+            lines.append(bin_.sourceline)
+    if not rows:
         raise InputError("this XML is no CSEP forecast: it has no cell with a bin.")
-    columns = [
-        pa.array([row[position] for row in collector.rows], pa.string()) for position in range(len(_COLUMNS))
-    ]
-    table = Table(source.name, _COLUMNS, columns, np.array(collector.lines))
+    table = Table.of_rows(source.name, _COLUMNS, rows, lines)
     x, y, width, height, top, bottom, mask, m = (
         table.numbers(n, name) for n, name in enumerate(_COLUMNS[:-1])
     )
     rates = table.bounded(len(_COLUMNS) - 1, "rate", MAX_EXPECTED_EVENTS)
     table.check()
-    shift = _centre_to_edge(np.unique(m), collector.texts.get(_STEP, ""))
-    if collector.attributes.get(_STEP, {}).get("m") == _BY_EDGE:
+    shift = _centre_to_edge(np.unique(m), texts.get(_STEP, ""))
+    if attributes[_STEP].get("m") == _BY_EDGE:
         shift = 0.0
     edges = (x - width / 2, x + width / 2, y - height / 2, y + height / 2)
     note = f"m is taken as a bin's {'centre' if shift else 'left edge'}: bins start at {m.min() - shift:g}"
@@ -82,9 +56,19 @@ def read(source: Source) -> GriddedFile | None:
     with suppress(KeyError, InputError):
         return replace(
             forecast,
-            window=(utc(collector.texts["forecastStartDate"]), utc(collector.texts["forecastEndDate"])),
+            window=(utc(texts["forecastStartDate"]), utc(texts["forecastEndDate"])),
         )
     return forecast
+
+
+def _place(cell: Element, default_size: dict[str, str]) -> list[str | None]:
+    """The first six of `_COLUMNS`."""
+    layer = next(cell.iterancestors("depthLayer"), {})
+    return [
+        *(cell.get(name, default_size.get(name)) for name in _COLUMNS[:4]),
+        layer.get("min"),
+        layer.get("max"),
+    ]
 
 
 def _centre_to_edge(values: np.ndarray, stated_step: str) -> float:

@@ -16,7 +16,7 @@ def read(source: Source, max_bytes: int) -> Region | None:
     if b"kml" not in source.data[:2000].replace(b"\0", b"") or root_name(source) != "kml":
         return None
     parts = []
-    for line, polygon in elements(source, "Polygon".__eq__):
+    for polygon in elements(source, "Polygon"):
         paths = (f"{side}BoundaryIs/LinearRing/coordinates" for side in ("outer", "inner"))
         rings = (ring.text or "" for path in paths for ring in polygon.findall(path))
         try:
@@ -24,6 +24,6 @@ def read(source: Source, max_bytes: int) -> Region | None:
             parts.append([[(float(x), float(y)) for x, y, *_ in ring] for ring in corners])
         except ValueError:
             raise InputError(
-                "a corner of this polygon is not longitude,latitude.", source.name, line
+                "a corner of this polygon is not longitude,latitude.", source.name, polygon.sourceline
             ) from None
     return region_of(parts)

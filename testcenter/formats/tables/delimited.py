@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,25 +11,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from testcenter.core.arrays import Ints
+from testcenter.core.arrays import Ints, Mask
 from testcenter.core.errors import InputError, counted
 from testcenter.formats.files import Source
-from testcenter.formats.tables.table import Table, as_mask, is_bare_text
+from testcenter.formats.tables.table import Table, as_mask, is_one_of, matches
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN_LINES = 200
 _BLANKS_AFTER_QUOTE = re.compile(r'" +(?=[,;\t|]|$)')
-_COMMENT = re.compile(r"\s*(```|%[ %]|// |#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|##+[,;\t|]))")
-_RULE = re.compile(r"[ \t|+:]*+[-=_*]{3}[-=_*+:| \t]*")
-# The commonest of those comments, for Arrow, whose patterns cannot look ahead.
-_PLAIN_COMMENT = r"^(```|%[ %]|// |#($|[^NDVR#])|##+($|[^#,;\t|])|[-=_*]{3,}$)"
+# Both Python and Arrow match these two patterns, and Arrow's cannot look ahead.
+_COMMENT = "^[\\s\xa0\u3000]*(```|%[ %]|// |#)|^[ \t|+:]*[-=_*]{3}[-=_*+:| \t]*\n?$"
+_ERROR_VALUE = r"^\s*#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|##+[,;\t|])"
 _MAX_COLUMNS = 5000
-_BLOCK_BYTES, _LARGEST_BLOCK_BYTES = 2**18, 2**22
-# Each of these may be passed by as many as the file has good rows. Excel saves up to 2**20 empty ones.
-_MAX_BAD_ROWS, _MAX_IDLE_LINES = 10_000, 2**20
-_SHORTEST_ROW_BYTES = 10
-_FREE_CELLS = 1_000_000  # that short rows may be filled up with
-_LINE_FEED = re.compile(b"\n")
+# A file may pass each of these by as many as it has good rows. Excel saves up to 2**20 empty rows.
+_MAX_BAD_ROWS = 10_000
+_MAX_IDLE_LINES = 2**20
+_SHORTEST_LINE_BYTES = 3  # on average, in a file within that limit
+_MOST_ROWS_SET_ASIDE = 1000  # by Arrow, for Python to read
+_PART_CHARACTERS = 2**18  # Python's rows are packed into columns this often, to save memory
+_FREE_CELLS = 1_000_000  # that the short rows of one part may be filled up with
 
 Fits = Callable[[Sequence[str], str], bool]  # of a row's fields, and its line with its ending
 
@@ -77,7 +77,7 @@ def is_comment(line: str) -> bool:
 
     A line of dashes counts as a comment, and so does the fence of a block of code.
     """
-    return bool(_COMMENT.match(line) or _RULE.fullmatch(line))
+    return bool(re.match(_COMMENT, line) and not re.match(_ERROR_VALUE, line))
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -95,179 +95,105 @@ def read_table(source: Source, layout: Layout, *, fits: Fits | None = None, stri
     A row with too few or too many fields is bad, unless it `fits` all the same. The table is abandoned once
     most of its rows are bad. If `strict`, no bad row will be skipped, so it is abandoned after the first.
     """
-    body = _body(source, layout)
-    table = None if layout.delimiter == " " else _read_regular(source.name, body, layout, None)
-    if table is not None:
+    lines, numbers = _row_lines(source, layout)
+    table, is_odd = _read_with_arrow(source.name, lines, numbers, layout)
+    if table is None:  # a quoted field may hold empty lines, so Python gets those too
+        text = io.TextIOWrapper(pa.BufferReader(_body(source, layout)), "utf-8", newline="\n")
+        return _read_with_python(source.name, enumerate(text, layout.first_line), layout, fits, strict)
+    if not is_odd.any():
         return table
-    parts: list[Table] = []
-    rows = bad = 0
-    for part, next_line in _read_blocks(source.name, body, layout, fits):
-        parts.append(part)
-        rows += len(part)
-        bad += len(part.unsplit)
-        if bad and strict:
-            return replace(_joined(parts), abandoned="")
-        if bad > _MAX_BAD_ROWS + rows:
-            cause = f"More than the limit of {_MAX_BAD_ROWS:,} rows are bad, so the rest is not read."
-            return replace(_joined(parts), abandoned=cause)
-        if next_line - layout.first_line - rows - bad > _MAX_IDLE_LINES + rows:
-            raise _too_many_idle_lines(source.name)
-    return _joined(parts)
-
-
-def _read_blocks(
-    name: str, body: pa.Buffer, layout: Layout, fits: Fits | None
-) -> Iterator[tuple[Table, int]]:
-    """The table in parts, each with the line after it. An odd row slows down only its own part."""
-    start, size = 0, _BLOCK_BYTES
-    while start <= body.size:
-        end = _end_of_line(body, start + size)
-        if (part := _read_quickly(name, body[start:end], layout)) is not None:
-            size = min(2 * size, _LARGEST_BLOCK_BYTES) if len(part) else _BLOCK_BYTES
-        else:
-            part, end = _read_slowly(name, body, start, layout, fits)
-            size = _BLOCK_BYTES
-        lines = 1 + int(np.count_nonzero(np.frombuffer(body[start:end], np.uint8) == ord("\n")))
-        layout = replace(layout, first_line=layout.first_line + lines)
-        yield part, layout.first_line
-        start = end + 1
-
-
-def _read_slowly(
-    name: str, body: pa.Buffer, start: int, layout: Layout, fits: Fits | None
-) -> tuple[Table, int]:
-    """One small block, and the byte at which it ends. It grows until it ends outside a quoted field."""
-    end, part = start, None
-    while part is None:
-        end = _end_of_line(body, end + max(_BLOCK_BYTES, end - start))
-        text = body[start:end].to_pybytes().decode()
-        part = _read_irregular(name, text, layout, fits, is_last=end == body.size)
-    return part, end
-
-
-def _end_of_line(body: pa.Buffer, position: int) -> int:
-    line_feed = _LINE_FEED.search(memoryview(body), position)
-    return line_feed.start() if line_feed else body.size
-
-
-def _read_quickly(name: str, block: pa.Buffer, layout: Layout) -> Table | None:
-    """None unless each line is a whole row, or else is empty or a comment."""
-    lines, numbers = _row_lines(block, layout)
-    if not len(lines):
-        return Table.of_rows(name, layout.names, [], [])
-    if layout.delimiter == " ":
-        return _read_blank_separated(name, lines, layout, numbers)
-    joined = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), _large("\n"))
-    return _read_regular(name, joined[0].as_buffer(), layout, numbers)
-
-
-def _joined(parts: Sequence[Table]) -> Table:
-    return replace(
-        parts[0],
-        columns=[pa.concat_arrays(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)],
-        lines=np.concatenate([part.lines for part in parts]),
-        unsplit=[problem for part in parts for problem in part.unsplit],
-        ragged=sum(part.ragged for part in parts),
-    )
+    odd_lines = zip(numbers[is_odd].tolist(), lines.filter(is_odd).to_pylist(), strict=True)
+    table = _joined([_read_with_python(source.name, odd_lines, layout, fits, strict), table])
+    return table.select(np.argsort(table.lines))
 
 
 def body_lines(source: Source, layout: Layout) -> tuple[pa.Array, Ints]:
     """The lines that hold rows, and their numbers."""
-    body = _body(source, layout)
-    if source.utf8.count(b"\n") > _MAX_IDLE_LINES + body.size // _SHORTEST_ROW_BYTES:
-        raise _too_many_idle_lines(source.name)
-    return _row_lines(body, layout)
-
-
-def _too_many_idle_lines(name: str) -> InputError:
-    return InputError(
-        f"more than the limit of {_MAX_IDLE_LINES:,} lines are empty, comments or headers. Remove them.", name
-    )
-
-
-def _row_lines(body: pa.Buffer, layout: Layout) -> tuple[pa.Array, Ints]:
-    whole = pa.LargeStringArray.from_buffers(1, pa.py_buffer(np.array([0, body.size], np.int64)), body)
-    lines = pc.split_pattern(whole, "\n").flatten()
-    bare = pc.utf8_trim(lines, f" \t\u3000\xa0{layout.delimiter}")
-    skipped = as_mask(pc.equal(bare, "")).copy()
-    marked = np.flatnonzero(as_mask(pc.match_substring_regex(bare, r"^([#%`]|//|[+:]?[-=_*]{3})")))
-    skipped[marked] = as_mask(pc.match_substring_regex(lines.take(marked), _PLAIN_COMMENT))
-    doubtful = marked[~skipped[marked]]
-    skipped[doubtful] = [is_comment(line) for line in lines.take(doubtful).to_pylist()]
-    kept = np.flatnonzero(~skipped)
-    return lines.take(kept), kept + layout.first_line
+    lines, numbers = _row_lines(source, layout)
+    return pc.utf8_rtrim(lines, "\n"), numbers
 
 
 def _body(source: Source, layout: Layout) -> pa.Buffer:
     data = source.utf8
     start = min(len(data), len(source.head[: layout.offset].encode()))
-    end = max(start, len(data) - layout.trailer)
-    return pa.py_buffer(data)[start : end - (end > start and data[end - 1] == ord("\n"))]
+    end = max(start, len(data) - max(0, layout.trailer - 1))  # the last row keeps its line feed
+    return pa.py_buffer(data)[start:end]
+
+
+def _row_lines(source: Source, layout: Layout) -> tuple[pa.Array, Ints]:
+    """The lines that are neither empty nor comments, each with its line feed, and their numbers."""
+    too_many = f"more than the limit of {_MAX_IDLE_LINES:,} lines are empty or comments. Remove them."
+    body = _body(source, layout)
+    codes = np.frombuffer(body, np.uint8)
+    is_line_feed = codes[:-1] == ord("\n")
+    if np.count_nonzero(is_line_feed) > _MAX_IDLE_LINES + body.size // _SHORTEST_LINE_BYTES:
+        raise InputError(too_many, source.name)
+    starts = np.append(0, np.flatnonzero(is_line_feed) + 1)[: body.size]
+    lines = pa.LargeStringArray.from_buffers(len(starts), pa.py_buffer(np.append(starts, body.size)), body)
+
+    # Most rows begin with a digit, and need no closer look.
+    is_idle = (codes[starts] < ord("0")) | (codes[starts] > ord("9"))
+    suspects = lines.filter(is_idle)
+    is_empty = f"^[ \t\n\u3000\xa0{layout.delimiter}]*$"
+    is_idle[is_idle.copy()] = matches(suspects, f"{is_empty}|{_COMMENT}") & ~matches(suspects, _ERROR_VALUE)
+    kept = np.flatnonzero(~is_idle)
+    if len(lines) - len(kept) > _MAX_IDLE_LINES + len(kept):
+        raise InputError(too_many, source.name)
+    return lines.take(kept) if is_idle.any() else lines, kept + layout.first_line
+
+
+def _read_with_arrow(name: str, lines: pa.Array, numbers: Ints, layout: Layout) -> tuple[Table | None, Mask]:
+    """The rows of the header's width, and which lines were set aside for having another.
+
+    Arrow is ten times as quick as Python, but knows no line numbers and takes quotes less strictly. So the
+    table is None if a row spans lines, a quote is left open or follows a blank, or many rows are set aside.
+    """
+    is_odd = np.zeros(len(lines), dtype=bool)
+    if not len(lines):
+        return None, is_odd
+    if layout.delimiter == " ":
+        lines = _single_spaced(lines)
+    text = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), _large(""))[0].as_buffer()
+    codes = np.frombuffer(text, np.uint8)
+    quotes = np.flatnonzero(codes == ord('"'))
+    after_blank = quotes[(quotes > 1) & (codes[quotes - 1] == ord(" "))]
+    if len(quotes) % 2 or (codes[after_blank - 2] == ord(layout.delimiter)).any():
+        return None, is_odd
+    odd_rows: list[str] = []
+
+    def set_aside(row: arrow_csv.InvalidRow) -> str:
+        odd_rows.append(row.text)
+        return "skip" if len(odd_rows) <= _MOST_ROWS_SET_ASIDE and '"' not in row.text else "error"
+
+    keys = [str(position) for position in range(len(layout.names))]
+    try:
+        rows = arrow_csv.read_csv(
+            pa.BufferReader(text),
+            arrow_csv.ReadOptions(column_names=keys, use_threads=text.size > 2**22),
+            arrow_csv.ParseOptions(delimiter=layout.delimiter, invalid_row_handler=set_aside),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None, is_odd
+    if odd_rows:
+        is_odd = is_one_of(pc.utf8_rtrim(lines, "\n"), odd_rows)
+    if len(rows) + is_odd.sum() != len(lines):
+        return None, is_odd
+    chunked = rows.columns
+    del rows  # so that each column's chunks make room for the next
+    columns = [chunked.pop(0).combine_chunks() for _ in keys]
+    return _without_idle_rows(Table(name, layout.names, columns, numbers[~is_odd])), is_odd
+
+
+def _single_spaced(lines: pa.Array) -> pa.Array:
+    is_ascii = pc.all(pc.string_is_ascii(lines)).as_py()
+    split = pc.ascii_split_whitespace if is_ascii else pc.utf8_split_whitespace  # the first is much quicker
+    lines = pc.binary_join(split(pc.utf8_trim_whitespace(lines)), _large(" "))
+    return pc.binary_join_element_wise(lines, _large(""), _large("\n"))
 
 
 def _large(text: str) -> pa.Scalar:
     return pa.scalar(text, pa.large_string())
-
-
-def _read_regular(name: str, body: pa.Buffer, layout: Layout, numbers: Ints | None) -> Table | None:
-    """The fast way, for a body in which every line is one whole row. None for any other."""
-    keys = [str(position) for position in range(len(layout.names))]
-    try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(body),
-            arrow_csv.ReadOptions(column_names=keys, use_threads=body.size > 2**22),
-            arrow_csv.ParseOptions(delimiter=layout.delimiter),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string()), check_utf8=False),
-        )
-    except pa.ArrowInvalid:
-        return None
-    codes = np.frombuffer(body, np.uint8)
-    breaks = quotes = 0
-    for start in range(0, len(codes), 2**18):
-        block = codes[max(0, start - 1) : start + 2**18]
-        breaks += int(np.count_nonzero(block[bool(start) :] == ord("\n")))
-        marks = np.flatnonzero(block[1:] == ord('"'))
-        if len(marks) and (block[marks[block[marks] == ord(" ")] - 1] == ord(layout.delimiter)).any():
-            return None  # Arrow does not see a quote that follows a blank
-        quotes += len(marks)
-    if table.num_rows != breaks + 1 or (quotes + (codes[0] == ord('"'))) % 2:
-        return None
-    count, chunked = table.num_rows, table.columns
-    del table  # so that each column's chunks make room for the next
-    columns = [chunked.pop(0).combine_chunks() for _ in keys]
-    if numbers is None and _may_hold_comments(columns):
-        return None
-    numbers = np.arange(count) + layout.first_line if numbers is None else numbers
-    return _without_idle_rows(Table(name, layout.names, columns, numbers))
-
-
-def _may_hold_comments(columns: Sequence[pa.Array]) -> bool:
-    """The second column counts too, for lines of dashes that begin with a bar."""
-    if (
-        is_bare_text(columns[0])
-        and pc.min(columns[0]).as_py() >= "0"
-        and not pc.any(pc.starts_with(columns[0], "=")).as_py()
-    ):
-        return False
-    odd = [
-        pc.match_substring_regex(columns[0], r"^\s*([#%]|//|:?[-=]{3})"),
-        pc.match_substring(columns[:2][-1], "---"),
-    ]
-    return any(pc.any(rows).as_py() for rows in odd)
-
-
-def _read_blank_separated(name: str, lines: pa.Array, layout: Layout, numbers: Ints) -> Table | None:
-    """The fast way for columns set apart by blanks. None if a row is quoted or has another width."""
-    is_ascii = pc.all(pc.string_is_ascii(lines)).as_py()
-    split = pc.ascii_split_whitespace if is_ascii else pc.utf8_split_whitespace  # the first is much quicker
-    fields = split(pc.utf8_trim_whitespace(lines))
-    width = len(layout.names)
-    if (pc.list_value_length(fields).to_numpy() != width).any() or pc.any(
-        pc.match_substring(lines, '"')
-    ).as_py():
-        return None
-    columns = [pc.list_element(fields, position).cast(pa.string()) for position in range(width)]
-    return _without_idle_rows(Table(name, layout.names, columns, numbers))
 
 
 def _without_idle_rows(table: Table) -> Table:
@@ -277,57 +203,83 @@ def _without_idle_rows(table: Table) -> Table:
     for values in ([""] * len(table.names), table.names):
         rows = np.flatnonzero(as_mask(pc.equal(first, values[0])))
         for column, value in zip(table.columns, values, strict=True):
-            if len(rows):
-                rows = rows[as_mask(pc.equal(pc.utf8_trim_whitespace(column.take(rows)), value))]
+            rows = rows[as_mask(pc.equal(pc.utf8_trim_whitespace(column.take(rows)), value))]
         idle[rows] = True
-    if idle.any():
-        table.columns, table.lines = [column.filter(~idle) for column in table.columns], table.lines[~idle]
-    return table
+    return table.select(np.flatnonzero(~idle)) if idle.any() else table
 
 
-def _read_irregular(
-    name: str, body: str, layout: Layout, fits: Fits | None, *, is_last: bool
-) -> Table | None:
-    """None if the text ends inside a quoted field, and more text follows."""
+def _read_with_python(
+    name: str, lines: Iterable[tuple[int, str]], layout: Layout, fits: Fits | None, strict: bool
+) -> Table:
+    """Reads numbered lines of any width and quoting."""
     width = len(layout.names)
     needed = max(position for position, title in enumerate(layout.names) if title) + 1
-    rows, lines, unsplit = [], [], []
-    ragged = 0
-    physical = [
-        "\n" if is_comment(line.rstrip()) else line for line in io.StringIO(body if is_last else f"{body}\n")
-    ]
-    reader, line = _reader(physical, layout.delimiter), layout.first_line
+    parts: list[Table] = []
+    rows: dict[int, list[str]] = {}  # of the next part, by line
+    unsplit: list[tuple[int, str]] = []
+    good = ragged = characters = 0
+    abandoned = None
+
+    def pack_rows() -> None:
+        if len(rows) * width > _FREE_CELLS + characters:
+            cause = (
+                f"the header has {width:,} columns, and the rows have far fewer. Remove the empty columns."
+            )
+            raise InputError(cause, name, min(rows))
+        parts.append(Table.of_rows(name, layout.names, list(rows.values()), rows))
+        rows.clear()
+
+    for number, row, last_line in _split_rows(name, lines, layout.delimiter):
+        if not any(row) or row[:needed] == list(layout.names[:needed]):
+            continue
+        is_ragged = len(row) < needed or any(row[width:])
+        if is_ragged and not (fits and fits(row, last_line)):
+            unsplit.append((number, f"the row has {counted(len(row), 'field')} where {needed} are expected."))
+            if strict or len(unsplit) > _MAX_BAD_ROWS + good:
+                cause = f"More than the limit of {_MAX_BAD_ROWS:,} rows are bad, so the rest is not read."
+                abandoned = "" if strict else cause
+                break
+            continue
+        rows[number] = row[:width]
+        good += 1
+        ragged += is_ragged
+        characters += len(last_line)
+        if characters > _PART_CHARACTERS:
+            pack_rows()
+            characters = 0
+    pack_rows()
+    return replace(_joined(parts), unsplit=unsplit, ragged=ragged, abandoned=abandoned)
+
+
+def _split_rows(
+    name: str, lines: Iterable[tuple[int, str]], delimiter: str
+) -> Iterator[tuple[int, list[str], str]]:
+    """The number of each row's first line, its fields, and its last line."""
+    taken: list[tuple[int, str]] = []
+
+    def texts() -> Iterator[str]:
+        for number, line in lines:
+            taken.append((number, line))
+            yield "\n" if is_comment(line.rstrip()) else line
+
     try:
-        for raw in reader:
-            row = [value.strip() for value in raw]
-            if not any(row) or row[:needed] == list(layout.names[:needed]):
-                pass
-            elif (len(row) < needed or any(row[width:])) and not (
-                fits and fits(row, physical[reader.line_num - 1])
-            ):
-                unsplit.append(
-                    (line, f"the row has {counted(len(row), 'field')} where {needed} are expected.")
-                )
-            else:
-                ragged += len(row) < needed or any(row[width:])
-                rows.append(row[:width])
-                lines.append(line)
-            line = layout.first_line + reader.line_num
+        for row in _reader(texts(), delimiter):
+            yield taken[0][0], [value.strip() for value in row], taken[-1][1]
+            taken.clear()
     except csv.Error as error:
-        if not is_last and reader.line_num == len(physical):
-            return None
-        raise InputError(f"the row cannot be split ({error}). Is a quote left open?", name, line) from None
-    if len(rows) * width > _FREE_CELLS + len(body):
-        cause = f"the header has {width:,} columns, and the rows have far fewer. Remove the empty columns."
-        raise InputError(cause, name, lines[0])
-    table = Table.of_rows(name, layout.names, rows, lines)
-    table.unsplit, table.ragged = unsplit, ragged
-    return table
+        cause = f"the row cannot be split ({error}). Is a quote left open?"
+        raise InputError(cause, name, taken[0][0]) from None
 
 
-def _reader(lines: Sequence[str], delimiter: str) -> "csv.Reader":  # type: ignore[name-defined]
+def _joined(parts: Sequence[Table]) -> Table:
+    """The rows of all the parts, with the bad rows of the first."""
+    columns = [pa.concat_arrays(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)]
+    return replace(parts[0], columns=columns, lines=np.concatenate([part.lines for part in parts]))
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     if delimiter == " ":
-        lines = [" ".join(line.split()) for line in lines]
+        lines = (" ".join(line.split()) for line in lines)
     else:  # strict quoting catches a quote that never closes, but cannot take blanks after one that does
-        lines = [_BLANKS_AFTER_QUOTE.sub('"', line) if '" ' in line else line for line in lines]
+        lines = (_BLANKS_AFTER_QUOTE.sub('"', line) if '" ' in line else line for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)

@@ -6,13 +6,12 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from html.parser import HTMLParser
 from typing import Any
-from xml.etree.ElementTree import Element
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.compressed import unpacking
 from testcenter.formats.files import MAX_TREE_BYTES, Source
 from testcenter.formats.tables.sheet_extent import CellBudget, check_xls, check_xlsx
-from testcenter.formats.text.xml_text import check_elements, elements, root_name
+from testcenter.formats.text.xml_text import Element, check_elements, elements, root_name
 
 _MAX_ROWS, _MAX_COLUMNS = 2**20, 2**14  # Excel's own
 
@@ -109,7 +108,7 @@ def _binary(source: Source, budget: CellBudget | None) -> Iterator[tuple[str, Ro
 
 def _spreadsheet_ml(source: Source) -> Iterator[tuple[str, Rows]]:
     budget = CellBudget(source.name, len(source.data))
-    for line, sheet in elements(source, "Worksheet".__eq__):
+    for sheet in elements(source, "Worksheet"):
         rows: list[list[str]] = []
         height = width = 0
         try:
@@ -123,7 +122,9 @@ def _spreadsheet_ml(source: Source) -> Iterator[tuple[str, Rows]]:
         except InputError:
             raise
         except ValueError:
-            raise InputError("a row or cell has an impossible index.", source.name, line) from None
+            raise InputError(
+                "a row or cell has an impossible index.", source.name, sheet.sourceline
+            ) from None
         budget.spend(len(rows), width)
         yield sheet.get("Name", ""), rows
 
@@ -132,9 +133,9 @@ def _row_values(row: Element) -> list[str]:
     """Up to its last cell that holds something."""
     values: list[str] = []
     column = 0
-    for cell in row.iterfind("Cell"):
+    for cell in row.iterchildren("Cell"):
         column += _gap(cell.get("Index"), column, _MAX_COLUMNS)
-        if (data := cell.find("Data")) is not None:
+        if (data := next(cell.iterchildren("Data"), None)) is not None:
             if column >= _MAX_COLUMNS:
                 raise ValueError(column)
             values += [""] * (column - len(values))

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from testcenter.core.arrays import Floats, Mask
+from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.errors import InputError, quote
 from testcenter.core.rows import Rows
 
@@ -41,6 +41,10 @@ class Table(Rows):
             for at in range(len(names))
         ]
         return cls(source, names, columns, np.fromiter(lines, np.int64), unit)
+
+    def select(self, rows: Ints) -> "Table":
+        """These rows, in this order. Call it before any row is rejected."""
+        return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
 
     def text(self, column: int) -> pa.Array:
         if is_bare_text(self.columns[column]):
@@ -93,12 +97,8 @@ class Table(Rows):
         self.decimal_comma = sample.count(",") > sample.count(".")
 
     def apart(self) -> "Table":
-        """The same columns with rejections of their own, for another thread."""
+        """The same columns with no row rejected yet."""
         return replace(self, _rejections=[])
-
-    def adopt(self, other: "Table") -> None:
-        """Takes over what was rejected `apart`, ahead of its own rejections."""
-        self._rejections[:0] = other._rejections
 
 
 def is_bare_text(values: pa.Array) -> bool:
@@ -126,3 +126,11 @@ def cast_or_none(text: pa.Array, kind: pa.DataType) -> pa.Array | None:
 
 def as_mask(array: pa.Array) -> Mask:
     return array.to_numpy(zero_copy_only=False)
+
+
+def matches(text: pa.Array, pattern: str) -> Mask:
+    return as_mask(pc.match_substring_regex(text, pattern))
+
+
+def is_one_of(text: pa.Array, words: Iterable[str]) -> Mask:
+    return as_mask(pc.is_in(text, pa.array(list(words), text.type)))

@@ -1,29 +1,30 @@
 """XML, read with no entity expanded, nothing fetched and limits on nesting and on empty elements."""
 
+import io
 import re
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from xml.etree.ElementTree import Element, TreeBuilder
-from xml.parsers import expat
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, TypeAlias
 
-from testcenter.core.errors import InputError
+from testcenter.core.errors import InputError, printable
 from testcenter.formats.files import MAX_NESTING, Source, too_deep
 
-_PROLOGUE = re.compile(r"\s*(?:<\?[^>]*>|<!--.*?-->)", re.S)
-_ROOT = re.compile(r"\s*<(?:!DOCTYPE\s+)?(?:[\w.-]+:)?([\w.-]+)", re.I)
-_CHUNK = 2**16
+Element: TypeAlias = Any  # lxml's, which is imported only when there is XML to read
+
+_ROOT = re.compile(
+    rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+<(?P<doctype>!DOCTYPE\s*)?(?:[\w.-]+:)?(?P<name>[\w.-]*)", re.I | re.S
+)
+_LATE_DECLARATION = re.compile(rb"\A(\s+)<\?xml\s[^>]*>")  # XML forbids the blanks, but scripts print them
 # Beyond this count a file needs so many bytes for each element. The tersest real one, <td></td>, has 9.
-_FREE_ELEMENTS, _BYTES_PER_ELEMENT = 100_000, 8
+_FREE_ELEMENTS = 100_000
+_BYTES_PER_ELEMENT = 8
 _MAX_EMPTY_RECORDS = 10_000
 
 
 def root_name(source: Source) -> str | None:
     """The outermost element, in lower case and without its prefix. None if this is no markup."""
-    position = 0
-    while skipped := _PROLOGUE.match(source.head, position):
-        position = skipped.end()
-    match = _ROOT.match(source.head, position)
-    return match[1].lower() if match else None
+    root = _ROOT.match(source.utf8)
+    return root["name"].decode().lower() if root and root["name"] else None
 
 
 def check_elements(source: Source) -> None:
@@ -38,100 +39,64 @@ def check_elements(source: Source) -> None:
         )
 
 
-class Walker(ABC):
-    """Calls `start` and `end` for each element, whose name loses its prefix."""
-
-    def __init__(self, source: Source) -> None:
-        check_elements(source)
-        self._name, self._text = source.name, source.text.lstrip()
-        self._blank_lines = source.text.count("\n", 0, len(source.text) - len(self._text))
-        self.depth = 0
-        self.parser = parser = expat.ParserCreate("utf-8")
-        parser.buffer_text = True
-        parser.StartElementHandler, parser.EndElementHandler = self._enter, self._leave
-        parser.StartDoctypeDeclHandler = self._refuse_doctype
-
-    @abstractmethod
-    def start(self, tag: str, attributes: dict[str, str]) -> None: ...
-
-    @abstractmethod
-    def end(self, tag: str) -> None: ...
-
-    @property
-    def line(self) -> int:
-        return self.parser.CurrentLineNumber + self._blank_lines
-
-    def walk(self) -> Iterator[None]:
-        """Yields after each piece of the text."""
-        for offset in range(0, len(self._text) + 1, _CHUNK):
-            try:
-                self.parser.Parse(self._text[offset : offset + _CHUNK], offset + _CHUNK > len(self._text))
-            except expat.ExpatError as error:
-                cause = f"the XML is damaged or cut short: {expat.ErrorString(error.code)}."
-                raise InputError(cause, self._name, self.line) from None
-            yield
-
-    def _enter(self, tag: str, attributes: dict[str, str]) -> None:
-        self.depth += 1
-        if self.depth > MAX_NESTING:
-            raise too_deep(self._name, self.line)
-        self.start(_local(tag), attributes)
-
-    def _leave(self, tag: str) -> None:
-        self.end(_local(tag))
-        self.depth -= 1
-
-    def _refuse_doctype(self, *_: object) -> None:
-        cause = "it declares a document type. Entities are never expanded; remove the declaration."
-        raise InputError(cause, self._name, self.line)
-
-
-class _Trees(Walker):
-    def __init__(self, source: Source, wanted: Callable[[str], bool]) -> None:
-        super().__init__(source)
-        self.ready: list[tuple[int, Element]] = []
-        self._wanted, self._builder = wanted, TreeBuilder()
-        self._opened_at = self._first_line = 0
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        if not self._opened_at and self._wanted(tag):
-            self._opened_at, self._first_line, self._builder = self.depth, self.line, TreeBuilder()
-            self.parser.CharacterDataHandler = self._builder.data
-        if self._opened_at:
-            self._builder.start(tag, {_local(key): value for key, value in attributes.items()})
-
-    def end(self, tag: str) -> None:
-        if self._opened_at:
-            element = self._builder.end(tag)
-            if self.depth == self._opened_at:
-                self.ready.append((self._first_line, element))
-                self._opened_at, self.parser.CharacterDataHandler = 0, None
-
-
-def elements(source: Source, wanted: Callable[[str], bool]) -> Iterator[tuple[int, Element]]:
-    """The outermost elements that are `wanted`, each with its line. Names lose their prefixes."""
-    trees = _Trees(source, wanted)
+def elements(source: Source, *tags: str) -> Iterator[Element]:
+    """The outermost elements with these tags, each valid until the next. Names lose their namespaces."""
     empty = filled = 0
-    for _ in trees.walk():
-        for line, element in trees.ready:
-            if _holds_text(element):
-                filled += 1
-            else:
-                empty += 1
-            if empty > _MAX_EMPTY_RECORDS + filled:
-                raise InputError(
-                    f"more than the limit of {_MAX_EMPTY_RECORDS:,} <{element.tag}> elements are empty. "
-                    "Remove them.",
-                    source.name,
-                    line,
-                )
-            yield line, element
-        trees.ready.clear()
+    for element in _outermost(source, tags):
+        if any(map(str.strip, element.itertext())):
+            filled += 1
+        else:
+            empty += 1
+        if empty > _MAX_EMPTY_RECORDS + filled:
+            cause = f"more than the limit of {_MAX_EMPTY_RECORDS:,} <{element.tag}> elements are empty."
+            raise InputError(f"{cause} Remove them.", source.name, element.sourceline)
+        yield element
 
 
-def _holds_text(element: Element) -> bool:
-    return any(map(str.strip, element.itertext()))
+def _outermost(source: Source, tags: tuple[str, ...]) -> Iterator[Element]:
+    depth, wanted = 0, None
+    for event, element in _events(source):
+        if event == "start":
+            depth += 1
+            if depth > MAX_NESTING:
+                raise too_deep(source.name, element.sourceline)
+            _drop_namespaces(element)
+            if wanted is None and element.tag in tags:
+                wanted = element
+            continue
+        depth -= 1
+        if element is wanted:
+            yield element
+            wanted = None
+        while wanted is None and depth and element.getprevious() is not None:
+            del element.getparent()[0]  # so that a large file is never held as one tree
 
 
-def _local(name: str) -> str:
-    return name.rpartition(":")[2]
+def _drop_namespaces(element: Element) -> None:
+    with suppress(ValueError):  # a name that XML forbids, which the parser goes on to report
+        element.tag = element.tag.rpartition("}")[2]
+        for key, value in element.items():
+            if "}" in key:
+                element.set(key.rpartition("}")[2], value)
+
+
+def _events(source: Source) -> Iterator[tuple[str, Element]]:
+    from lxml import etree
+
+    check_elements(source)
+    if (root := _ROOT.match(source.utf8)) and root["doctype"]:
+        cause = "it declares a document type. Entities are never expanded; remove the declaration."
+        raise InputError(cause, source.name, root[0].count(b"\n") + 1)
+    try:
+        yield from etree.iterparse(
+            io.BytesIO(_LATE_DECLARATION.sub(rb"\1", source.utf8)),
+            events=("start", "end"),
+            encoding="utf-8",
+            resolve_entities=False,
+            remove_comments=True,
+            remove_pis=True,
+            huge_tree=True,  # the corners of one KML polygon can pass lxml's 10 MB
+        )
+    except etree.XMLSyntaxError as error:
+        cause = printable(error.msg.partition(", line ")[0][:200]).strip()
+        raise InputError(f"the XML is damaged or cut short: {cause}.", source.name, error.lineno) from None

@@ -215,14 +215,9 @@ def test_export_reads_with_no_option(read, rows, agency):
     [
         EXPORTS["Spanish in parts"],
         (
-            "# 北京时间\ntime,lat,lon,mag\n2021-05-22 02:04,34.5,98.3,4.4\n",
+            "time,lat,lon,mag,type\n2021-05-21T18:04Z,34.5,98.3,4.4,地震\n2021-05-22T01:00Z,34,98,2,爆破\n",
             "gbk",
             ("2021-05-21T18:04:00", 98.3, 34.5, None, 4.4),
-        ),
-        (
-            "time,lat,lon (°W),mag\n2021-05-22 02:04,34.5,98.3,4.4\n",
-            "cp1252",
-            ("2021-05-22T02:04:00", -98.3, 34.5, None, 4.4),
         ),
     ],
 )
@@ -230,6 +225,11 @@ def test_encoding_that_cannot_be_told_stops_until_it_is_named(read, rows, text, 
     with pytest.raises(InputError, match="--encoding"):
         read(text.encode(encoding))
     assert rows(read(text.encode(encoding), encoding=encoding)) == [event]
+
+
+def test_degree_sign_of_a_western_code_page_is_no_east_asian_letter(read, rows):
+    text = "time,lat (°),lon (°W),mag\n2021-05-22 02:04,34.5°S,98.3,4.4\n"
+    assert rows(read(text.encode("cp1252")))[0][1:3] == (-98.3, -34.5)
 
 
 @pytest.mark.parametrize("name", ["klingon", "base64", "idna", "", "utf\0"])

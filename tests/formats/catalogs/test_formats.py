@@ -123,7 +123,7 @@ FILES = {
     ),
     "CSV pasted into xlsx": lambda: workbook(list=[[line] for line in CSV.split()]),
     "Excel XML": lambda: (
-        "<Workbook><Worksheet><Table>"
+        '<Workbook xmlns:ss="urn:schemas-microsoft-com:office:spreadsheet"><Worksheet><Table>'
         + markup("<Row>{}</Row>", "<Cell><Data>{}</Data></Cell>")
         .replace("<Cell>", '<Cell ss:Index="3">', 1)
         .replace("</Row><Row><Cell>", '</Row><Row><Cell ss:MergeAcross="1"/><Cell>')
