@@ -143,6 +143,15 @@ def _check_size(size: int, max_bytes: int, name: str | Path) -> None:
         raise InputError(f"it holds more than the limit of {max_bytes // 2**20:,} MB.", name)
 
 
+@contextmanager
+def blamed(name: str | Path, line: int | None = None) -> Iterator[None]:
+    """Gives this file and line to the errors raised inside, unless they name a file already."""
+    try:
+        yield
+    except InputError as error:
+        raise (InputError(error.cause, name, line) if error.source is None else error) from None
+
+
 def check_nesting(document: Any, name: str | Path) -> None:
     """For parsed lists and tables, which later code walks by recursion."""
     level = [document]

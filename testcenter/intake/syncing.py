@@ -22,6 +22,7 @@ from testcenter.formats.catalogs import Reading
 from testcenter.formats.catalogs.duplicates import among
 from testcenter.formats.catalogs.extra_columns import extra_for
 from testcenter.formats.catalogs.id_lists import every_id, former_ids, latest_lists, with_other_ids
+from testcenter.formats.catalogs.merging import rows_of
 from testcenter.formats.catalogs.removals import REMOVALS, in_force, overruled
 from testcenter.rounds.progress import Progress
 from testcenter.sources import fdsn
@@ -215,32 +216,17 @@ def _merged(
     host: str, readings: Sequence[Reading], feed: Feed, start: datetime, end: datetime, known: set[str]
 ) -> Reading:
     """One row for each event, from the last reply that had it. Of the margins, only known events are kept."""
-    latest = {
-        event_id: (number, row)
-        for number, reading in enumerate(readings)
-        for row, event_id in enumerate(reading.catalog.event_id)
-    }
-    offsets = np.cumsum([0, *(len(reading.catalog) for reading in readings)])
-    rows = np.array([offsets[number] + row for number, row in latest.values()], dtype=np.int64)
-
-    def column(parts: list[np.ndarray], kind: str) -> np.ndarray:
-        return np.concatenate([np.empty(0, kind), *parts])[rows]
-
-    time = column([reading.catalog.time for reading in readings], "datetime64[us]")
-    order = np.argsort(time, kind="stable")
-    numbers = ("longitude", "latitude", "depth_km", "magnitude")
-    east, north, depth, size = [
-        column([getattr(r.catalog, name) for r in readings], "float64")[order] for name in numbers
-    ]
-    events = Catalog(time[order], east, north, depth, size, np.array(list(latest), dtype=object)[order])
-    events = events.with_extra(extra_for(events.to_arrow(), [reading.catalog for reading in readings]))
-    updated = column([reading.updated for reading in readings], "datetime64[us]")[order]
+    nothing = Catalog.of([], [], [], []).to_arrow().append_column("updated", pa.array([], pa.timestamp("us")))
+    rows = pa.concat_tables([nothing, *(rows_of(reading).drop_columns("line") for reading in readings)])
+    last_rows = {event_id: row for row, event_id in enumerate(rows["event_id"].to_pylist())}
+    given = rows.take(np.array(list(last_rows.values()), np.int64)).sort_by("time")
+    events = Catalog.from_arrow(given).with_extra(extra_for(given, [reading.catalog for reading in readings]))
+    updated = given["updated"].to_numpy()
     inside = feed.wants(events) & (events.time >= to_numpy(start)) & (events.time < to_numpy(end))
     keep = inside | np.array([event_id in known for event_id in events.event_id], dtype=bool)
     removals = pa.concat_tables([REMOVALS.empty_table(), *(reading.removals for reading in readings)])
     id_lists = latest_lists([reading.id_lists for reading in readings])
     # The service may delete or rename an event between two replies.
-    given = events.to_arrow().append_column("updated", pa.array(updated))
     keep &= ~overruled(given, removals) & ~among(given, former_ids(id_lists, [given]))
     removals = in_force(removals, given.filter(keep))
     return Reading(host, "FDSN", events[keep], np.arange(keep.sum()), updated[keep], removals, id_lists)

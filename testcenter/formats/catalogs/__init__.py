@@ -27,7 +27,7 @@ from testcenter.formats.catalogs.reading import Reading, ReadOptions
 from testcenter.formats.catalogs.table_bounds import find_header
 from testcenter.formats.compressed import unpacking
 from testcenter.formats.files import Source
-from testcenter.formats.tables.parquet import read_parquet
+from testcenter.formats.tables.parquet import is_parquet, read_parquet
 from testcenter.formats.tables.spreadsheets import is_workbook, read_sheets
 
 __all__ = ["MAX_CATALOG_BYTES", "ReadOptions", "Reading", "read_catalog", "read_source"]
@@ -50,7 +50,7 @@ def read_source(source: Source, options: ReadOptions) -> Reading:
 
 
 def _read_file(source: Source, options: ReadOptions) -> Reading:
-    if source.data.startswith(b"PAR1"):
+    if is_parquet(source):
         return _read_parquet(source, options)
     if unpacking.is_zip(source.data) and not is_workbook(source):
         raise InputError("an archive inside an archive is not read. Unpack the outer one.", source.name)

@@ -16,11 +16,10 @@ Spans = Mapping[str, tuple[int, int]]
 _MAX_WIDTH = 1000
 
 
-def first_lines(source: Source, count: int = 30) -> list[str]:
+def first_lines(source: Source) -> list[str]:
     """Enough of the lines that are no comment to tell a format by."""
-    return [line for _, line, _, _ in leading_lines(source) if not line.lstrip().startswith(("#", "%"))][
-        :count
-    ]
+    lines = [line for _, line, _, _ in leading_lines(source) if not line.lstrip().startswith(("#", "%"))]
+    return lines[:30]
 
 
 def read_fixed(source: Source, spans: Spans, layout: Layout | None = None) -> Table:

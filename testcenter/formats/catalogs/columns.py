@@ -19,6 +19,7 @@ from testcenter.formats.catalogs.vocabulary import (
     OTHER_LENGTHS,
     TURNED_NAMES,
 )
+from testcenter.formats.files import blamed
 from testcenter.formats.times.timestamps import TIME_PARTS
 
 _ANGLES = [f"{axis}{part}" for axis in ("longitude", "latitude") for part in ("", "_minutes", "_seconds")]
@@ -97,7 +98,7 @@ class Columns:
         return offered >= {"longitude", "latitude", "magnitude"} and bool(offered & {*_WHEN, *UNITS})
 
     def assign(self, names: Sequence[str], source: str, line: int | None) -> Fields:
-        try:
+        with blamed(source, line):
             fields = self._given(names)
             if not self.in_order:
                 self._add_recognised(fields, names)
@@ -105,8 +106,6 @@ class Columns:
                 fields.at.update(place)
                 fields.projected = True
             _complete(fields, names)
-        except InputError as error:
-            raise InputError(error.cause, source, line) from None
         return fields
 
     def _offered(self, names: Sequence[str]) -> set[str | None]:

@@ -8,15 +8,16 @@ from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.files import Source
 
 _SPANS = {
-    **{
-        "year": (0, 5),
-        "month": (5, 7),
-        "day": (7, 9),
-        "hour": (9, 11),
-        "minute": (11, 13),
-        "second": (13, 15),
-    },
-    **{"latitude": (15, 21), "longitude": (21, 28), "magnitude": (28, 32), "depth": (32, 35)},
+    "year": (0, 5),
+    "month": (5, 7),
+    "day": (7, 9),
+    "hour": (9, 11),
+    "minute": (11, 13),
+    "second": (13, 15),
+    "latitude": (15, 21),
+    "longitude": (21, 28),
+    "magnitude": (28, 32),
+    "depth": (32, 35),
 }
 _LINE = re.compile(r"[ \d-]{4}\d([ \d]\d){5}[ \d-]{2}\d\.\d\d[ \d-]{3}\d\.\d\d[ \d-][\d.-]{3}[ \d-]{3}")
 _CONVENTION = Convention(

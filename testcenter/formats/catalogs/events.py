@@ -22,7 +22,7 @@ from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.catalogs.time_zones import in_utc
 from testcenter.formats.catalogs.utc_offset import find_clock, mirrored
 from testcenter.formats.catalogs.vocabulary import TURNED_NAMES
-from testcenter.formats.tables.table import Table
+from testcenter.formats.tables.table import Table, matches
 from testcenter.formats.text.csv_text import FORMULA_PATTERN
 
 _MAX_ID_LENGTH = 500
@@ -200,7 +200,7 @@ def _ids(table: Table, column: int | None) -> pa.Array:
     content = np.frombuffer(ids.buffers()[2] or b"", np.uint8)
     if (content == ord("+")).any() or not content.all():
         table.reject(
-            pc.match_substring_regex(ids, r"^\d[.,]\d{1,5}E\+\d\d$|\x00").to_numpy(zero_copy_only=False),
+            matches(ids, r"^\d[.,]\d{1,5}E\+\d\d$|\x00"),
             lambda row: f"the event id {table.cell(column, row)} is damaged. Pass --columns event_id=none.",
         )
     blank = table.blank(column)

@@ -11,7 +11,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.measures import check_range, is_unknown, unread
 from testcenter.formats.catalogs.vocabulary import EAST, MINUTES, NORTH, SOUTH, TURNED_NAMES, WEST
-from testcenter.formats.tables.table import Table
+from testcenter.formats.tables.table import Table, is_one_of, matches
 
 # The words for the positive and the negative side.
 _SIDES = {
@@ -122,16 +122,13 @@ def _spelt_angles(table: Table, text: pa.Array, axis: str) -> tuple[Floats, Mask
     def word(name: str) -> pa.Array:
         return pc.struct_field(parsed, name).fill_null("")
 
-    def among(words: pa.Array, *wanted: str) -> Mask:
-        return pc.is_in(words, pa.array(wanted)).to_numpy(zero_copy_only=False)
-
     degrees, minutes, seconds = (table.as_floats(word(name)) for name in ("degrees", "minutes", "seconds"))
     side = pc.binary_join_element_wise(word("before"), word("within"), word("after"), "")
-    positive, negative = (among(side, *words) for words in _SIDES[axis])
-    minus = among(word("sign"), "-")
-    valid = (negative | (positive & ~minus) | among(side, "")) & ~(minutes > 60) & ~(seconds > 60)
-    valid &= among(word("minutes"), "") | (np.isfinite(minutes) & (degrees % 1 == 0))
-    valid &= among(word("seconds"), "") | (np.isfinite(seconds) & (minutes % 1 == 0))
+    positive, negative = (is_one_of(side, words) for words in _SIDES[axis])
+    minus = is_one_of(word("sign"), ["-"])
+    valid = (negative | (positive & ~minus) | is_one_of(side, [""])) & ~(minutes > 60) & ~(seconds > 60)
+    valid &= is_one_of(word("minutes"), [""]) | (np.isfinite(minutes) & (degrees % 1 == 0))
+    valid &= is_one_of(word("seconds"), [""]) | (np.isfinite(seconds) & (minutes % 1 == 0))
     size = np.round(degrees + np.nan_to_num(minutes) / 60 + np.nan_to_num(seconds) / 3600, 10)
     return np.where(valid, np.where(negative | minus, -size, size), np.nan), positive | negative
 
@@ -144,12 +141,9 @@ def _side_column(table: Table, neighbours: tuple[int, int], axis: str) -> Mask |
             first = [(value or "").strip().lower() for value in table.columns[column][:100].to_pylist()]
             if 2 * sum(value in letters for value in first) > len(first):
                 text = pc.utf8_lower(table.text(column))
-                known, negative = (
-                    pc.is_in(text, pa.array(words)).to_numpy(zero_copy_only=False)
-                    for words in (letters, _SIDES[axis][1])
-                )
+                known = is_one_of(text, letters)
                 table.reject(~known, lambda row, at=column: f"{table.cell(at, row)} is no side for a {axis}.")  # type: ignore[misc]
-                return negative
+                return is_one_of(text, _SIDES[axis][1])
     return None
 
 
@@ -163,9 +157,7 @@ def depths(table: Table, at: Mapping[str, int], notes: list[str], *, trusted: bo
         text = pc.utf8_lower(pc.utf8_normalize(table.text(column).take(rows), "NFKC"))
         parsed = pc.extract_regex(pc.if_else(pc.is_in(text, pa.array(_SHALLOW)), "0", text), _DEPTH)
         values[rows] = table.as_floats(pc.struct_field(parsed, "value").fill_null(""))
-        in_metres[rows] |= pc.not_equal(pc.struct_field(parsed, "metres").fill_null(""), "").to_numpy(
-            zero_copy_only=False
-        )
+        in_metres[rows] |= matches(pc.struct_field(parsed, "metres").fill_null(""), ".")
         table.reject(
             np.isnan(values) & ~table.blank(column) & ~is_unknown(table, column),
             lambda row: unread(table, column, row, "depth"),

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from testcenter.core.arrays import Mask
 from testcenter.core.errors import counted, quote
@@ -25,7 +24,7 @@ from testcenter.formats.catalogs.removals import (
     withdrawn_rows,
 )
 from testcenter.formats.catalogs.twins import close_events
-from testcenter.formats.tables.table import Table, as_mask
+from testcenter.formats.tables.table import Table, is_one_of
 
 _AGENCY = re.compile("net|network|agency|agencyid|author|auth|source|catalog|contributor")
 
@@ -58,7 +57,7 @@ class Verdicts:
         if "type" in at and not all_types:
             kinds = table.text(at["type"])
             unwanted = [kind for kind in kinds.unique().to_pylist() if not convention.is_earthquake(kind)]
-            other = as_mask(pc.is_in(kinds, pa.array(unwanted, pa.string()))) & ~removed
+            other = is_one_of(kinds, unwanted) & ~removed
             for kind, count in Counter(kinds.filter(other).to_pylist()).items():
                 counts[quote(kind.lower())[1:-1]] += count
             removed |= other

@@ -10,24 +10,22 @@ from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.files import Source
 from testcenter.formats.tables.delimited import Layout, body_lines, leading_lines
-from testcenter.formats.tables.table import Table
+from testcenter.formats.tables.table import Table, matches
 
 _SPANS = {
-    **{
-        "year": (1, 5),
-        "month": (5, 7),
-        "day": (7, 9),
-        "hour": (9, 11),
-        "minute": (11, 13),
-        "second": (13, 17),
-    },
-    **{
-        "latitude": (21, 24),
-        "latitude minutes": (24, 28),
-        "longitude": (32, 36),
-        "longitude minutes": (36, 40),
-    },
-    **{"depth": (44, 49), "magnitude": (52, 54), "type": (60, 61)},
+    "year": (1, 5),
+    "month": (5, 7),
+    "day": (7, 9),
+    "hour": (9, 11),
+    "minute": (11, 13),
+    "second": (13, 17),
+    "latitude": (21, 24),
+    "latitude minutes": (24, 28),
+    "longitude": (32, 36),
+    "longitude minutes": (36, 40),
+    "depth": (44, 49),
+    "magnitude": (52, 54),
+    "type": (60, 61),
 }
 _RECORD = re.compile(r"[JUI]\d{8}[ \d]{12}[ \d-]{2}\d[ \d]{8}[ \d-]{3}\d[ \d]{4}")
 _TYPES = {"3": "artificial event", "4": "eruption or other event"}
@@ -77,9 +75,7 @@ def _magnitude(code: str) -> str:
 
 def _daily_list(source: Source, layout: Layout) -> Table:
     lines, numbers = body_lines(source, layout)
-    rows = pc.invert(pc.match_substring_regex(lines, f"{_DAILY_HEADER.pattern}|^ *<")).to_numpy(
-        zero_copy_only=False
-    )
+    rows = ~matches(lines, f"{_DAILY_HEADER.pattern}|^ *<")
     parsed = pc.extract_regex(lines.filter(rows).cast(pa.string()), _DAILY)
     return Table(
         source.name,

@@ -1,11 +1,10 @@
 """What the readers of places and magnitudes share."""
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from testcenter.core.arrays import Floats, Mask
-from testcenter.formats.tables.table import Table
+from testcenter.formats.tables.table import Table, is_one_of
 
 # Agencies' own words for a value that they could not determine.
 _UNKNOWN = (
@@ -27,7 +26,7 @@ _UNKNOWN = (
 
 
 def is_unknown(table: Table, column: int) -> Mask:
-    return pc.is_in(pc.utf8_lower(table.text(column)), pa.array(_UNKNOWN)).to_numpy(zero_copy_only=False)
+    return is_one_of(pc.utf8_lower(table.text(column)), _UNKNOWN)
 
 
 def unread(table: Table, column: int, row: int, what: str) -> str:

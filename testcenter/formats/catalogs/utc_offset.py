@@ -106,8 +106,7 @@ def _matches(
 @cache
 def _landmarks() -> dict[str, np.ndarray]:
     text = re.sub(rb"\A(#.*\n)*", b"", gzip.decompress(bundled.DEMO_CATALOG.read_bytes()))
-    table = arrow_csv.read_csv(pa.BufferReader(text), arrow_csv.ReadOptions(use_threads=False)).sort_by(
-        "time"
-    )
+    table = arrow_csv.read_csv(pa.BufferReader(text), arrow_csv.ReadOptions(use_threads=False))
+    table = table.sort_by("time")
     columns = {name: table[name].to_numpy() for name in table.column_names}
     return columns | {"time": columns["time"].astype("datetime64[us]")}

@@ -26,14 +26,16 @@ from testcenter.formats.tables.delimited import (
 from testcenter.formats.tables.table import Table
 
 _RANGES = {
-    **{
-        "longitude": (-180, 360),
-        "latitude": (-90, 90),
-        "year": (400, 2200),
-        "month": (1, 12),
-        "day": (1, 31),
-    },
-    **{"magnitude": (-5, 10), "depth": (-15, 800), "hour": (0, 24), "minute": (0, 60), "second": (0, 62)},
+    "longitude": (-180, 360),
+    "latitude": (-90, 90),
+    "year": (400, 2200),
+    "month": (1, 12),
+    "day": (1, 31),
+    "magnitude": (-5, 10),
+    "depth": (-15, 800),
+    "hour": (0, 24),
+    "minute": (0, 60),
+    "second": (0, 62),
 }
 _WHOLE = ("month", "day", "hour", "minute")
 _CONVENTION = Convention("ZMAP", standard=True, loose_clock=True)

@@ -11,7 +11,7 @@ from testcenter.core.errors import InputError, counted, quote
 from testcenter.formats.chronologies import dates, rows
 from testcenter.formats.chronologies.events import MAX_EVENTS, QUANTILES, ChronologyOptions, Event, sample
 from testcenter.formats.chronologies.headers import Column, Role, named_column
-from testcenter.formats.files import Source
+from testcenter.formats.files import Source, blamed
 from testcenter.formats.tables.delimited import DELIMITERS, leading_lines
 
 _LAYOUTS = {(1, 0, 0), (1, 0, 1), (0, 2, 0), (1, 2, 0)}  # how many centres, bounds and uncertainties
@@ -24,12 +24,12 @@ def read(source: Source, options: ChronologyOptions) -> Chronology | None:
     if (header_line := _header(source)) is None:
         return None
     first, header, delimiter, columns = header_line
-    with rows.at(source, first):
+    with blamed(source.name, first):
         _check(columns)
     events, dated = [], []
     body = ((number, line) for number, line in rows.lines(source, first) if line != header)
     for number, line in islice(body, MAX_EVENTS + 1):
-        with rows.at(source, number):
+        with blamed(source.name, number):
             row = _row(line, delimiter, columns)
             dated += [(number, text) for c, text in row if c.role in ("centre", "bound") and c.unit != "ka"]
             if _is_certain(row) or not options.certain_only:

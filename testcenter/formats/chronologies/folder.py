@@ -10,8 +10,8 @@ from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.names import check_name
 from testcenter.core.shapes import Shape, shape_from_dict
 from testcenter.core.target import Zone
-from testcenter.formats.chronologies import ChronologyOptions, read_chronology, rows
-from testcenter.formats.files import Source
+from testcenter.formats.chronologies import ChronologyOptions, read_chronology
+from testcenter.formats.files import Source, blamed
 from testcenter.formats.tables.delimited import find_layout, read_table
 
 MAX_RADIUS_KM = 2000
@@ -97,7 +97,7 @@ def _read_sites(source: Source, radius_km: float, min_magnitude: float) -> list[
     files = table.text(places["file"]).to_pylist() if "file" in places else [""] * len(table)
     sites: dict[str, _Site] = {}
     for row, name in enumerate(table.text(places["name"]).to_pylist()):
-        with rows.at(source, int(table.lines[row])):
+        with blamed(source.name, int(table.lines[row])):
             if name.lower() in ("total", "totals", "sum"):
                 raise InputError(f"a row named {quote(name)} is no fault. Remove it.")
             if check_name(name, "a fault") in sites:

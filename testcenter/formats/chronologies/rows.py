@@ -2,9 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
 
-from testcenter.core.errors import InputError
 from testcenter.formats.files import Source
 from testcenter.formats.tables.delimited import is_comment, split_line
 
@@ -22,12 +20,3 @@ def cells(line: str, delimiter: str) -> list[str]:
     while split_cells and not split_cells[-1]:
         split_cells.pop()
     return split_cells
-
-
-@contextmanager
-def at(source: Source, line: int) -> Iterator[None]:
-    """Gives the errors raised inside their place."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(error.cause, source.name, line) from None

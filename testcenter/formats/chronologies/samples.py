@@ -10,7 +10,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.formats.chronologies import dates, rows
 from testcenter.formats.chronologies.ages import check_points
 from testcenter.formats.chronologies.events import MAX_EVENTS, ChronologyOptions, Event, check_count, sample
-from testcenter.formats.files import Source
+from testcenter.formats.files import Source, blamed
 
 _EVENT_NAME = re.compile(r"(v|x|e|eq|event)[ _]?\d+", re.IGNORECASE)
 _MOST_ROWS = 20_000
@@ -28,7 +28,7 @@ def read(source: Source, options: ChronologyOptions) -> Chronology:
     listed = [(number, text) for number, texts in table for text in texts]
     events = []
     for number, text in listed[: MAX_EVENTS + 1]:
-        with rows.at(source, number):
+        with blamed(source.name, number):
             events.append(Event(np.array([dates.year(text)]), number))
     check_points(listed, source)
     return sample(events, options, source.name)
@@ -75,7 +75,7 @@ def _monte_carlo(source: Source, table: _Rows, options: ChronologyOptions) -> Ch
     check_points([(number, text) for number, texts in table[:20] for text in texts], source)
     kept, direction = [], 0
     for number, texts in table:
-        with rows.at(source, number):
+        with blamed(source.name, number):
             if len(texts) != width:
                 raise InputError(f"the row has {len(texts)} dates where line {start} has {width}.")
             years = np.array([dates.year(text) for text in texts])

@@ -29,8 +29,8 @@ from testcenter.core.target import Target, Zone
 from testcenter.core.times import short, utc
 from testcenter.formats.chronologies import ChronologyOptions, read_chronology
 from testcenter.formats.chronologies.folder import read_faults
-from testcenter.formats.experiments.geojson import read_polygon
 from testcenter.formats.experiments.pycsep_regions import pycsep_region
+from testcenter.formats.regions import read_region
 from testcenter.formats.text.toml_file import Section, TomlFile
 
 _TRIGGERED_LEAD = Period(seconds=600)
@@ -403,5 +403,5 @@ def _shape(area: _Area, beside: Path) -> Shape:
     if area.box is not None:
         return Box(*area.box)
     if isinstance(area.polygon, str):
-        return read_polygon(beside.parent / area.polygon)
+        return read_region(beside.parent / area.polygon).shape
     return shape_from_dict({"polygon": [[area.polygon]]})

@@ -8,7 +8,7 @@ import numpy as np
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.grid import Grid, RegularGrid
 from testcenter.formats.experiments import pycsep_regions
-from testcenter.formats.files import Source
+from testcenter.formats.files import Source, blamed
 from testcenter.formats.floatcsep.yaml_file import Node
 from testcenter.formats.regions.corners import read_points, usual_spacing
 from testcenter.formats.tables.delimited import leading_lines
@@ -42,7 +42,5 @@ def read_corners(path: Path) -> RegularGrid:
     west, south, _ = read_points(source)
     if not (cell := usual_spacing(west, south)):
         raise InputError("it needs at least two cells, whose spacing gives their size.", path)
-    try:
+    with blamed(path):
         return RegularGrid.from_corners(west, south, cell)
-    except InputError as error:
-        raise InputError(error.cause, path) from None

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
@@ -13,7 +13,7 @@ import yaml
 
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.times import utc
-from testcenter.formats.files import Source
+from testcenter.formats.files import Source, blamed
 
 Place = tuple[Any, ...]
 _MAX_BYTES = 8 * 2**20
@@ -48,13 +48,9 @@ class Node:
     def error(self, cause: str) -> InputError:
         return InputError(cause, self.path, self.line)
 
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def blamed(self) -> AbstractContextManager[None]:
         """Gives this line to the errors raised inside, unless they name a file already."""
-        try:
-            yield
-        except InputError as error:
-            raise (self.error(error.cause) if error.source is None else error) from None
+        return blamed(self.path, self.line)
 
     def mapping(self) -> dict[Any, Any]:
         if self and not isinstance(self.value, dict):

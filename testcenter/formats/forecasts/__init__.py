@@ -5,7 +5,7 @@ from pathlib import Path
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.compressed import unpacking
 from testcenter.formats.compressed.expansion import FORECASTS
-from testcenter.formats.files import MAX_BYTES, Source, replacing
+from testcenter.formats.files import MAX_BYTES, Source, blamed, replacing
 from testcenter.formats.forecasts import (
     catalog_csv,
     counts,
@@ -57,13 +57,11 @@ def unpacked_forecast(source: Source, max_bytes: int) -> Source:
 def read_source(source: Source) -> GriddedFile | CatalogsFile:
     """Tells the format from the content."""
     path = source.name
-    try:
+    with blamed(path):
         for module in (hdf5, parquet, ucerf3, csep_xml, gridded_csv, catalog_csv, dat):
             forecast_file: GriddedFile | CatalogsFile | None = module.read(source)
             if forecast_file is not None:
                 return forecast_file
-    except InputError as error:
-        raise (InputError(error.cause, path) if error.source is None else error) from None
     if counts.layout_of(source):
         raise InputError("it holds counts alone, with no cells. Only `testcenter score` takes those.", path)
     for number, line, _, _ in leading_lines(source):

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -65,8 +64,8 @@ def _simulations(table: Table, header_line: int | None) -> CatalogsFile:
     count = int(ids.max(initial=0)) + 1
     if (empty := table.blank(at["longitude"])).any():
         empty = np.all([table.blank(column) for name, column in at.items() if name != "event_id"], axis=0)
-        kept = [column.filter(~empty) for column in table.columns]
-        table, ids = replace(table, columns=kept, lines=table.lines[~empty]), ids[~empty]
+        table = table.select(np.flatnonzero(~empty))
+        ids = ids[~empty]
     stamps = origin_times(table, at, CONVENTION, None, notes)
     time = in_utc(table, at, stamps, CONVENTION, None, lambda _: None, [])
     longitude, latitude = (angles_as_written(table, at, axis) for axis in ("longitude", "latitude"))

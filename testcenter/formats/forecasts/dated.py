@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from testcenter.core.errors import InputError, quote
+from testcenter.formats.files import blamed
 from testcenter.formats.forecasts import CatalogsFile, GriddedFile, read_forecast
 
 _ISO = re.compile(
@@ -50,10 +51,8 @@ def dated_files(folder: Path) -> list[Dated]:
         inner = path.relative_to(folder)
         if any(part.startswith((".", "__MACOSX")) for part in inner.parts) or _NO_FORECAST.search(path.name):
             continue
-        try:
+        with blamed(path):
             dates = dates_in(path.name)
-        except InputError as error:
-            raise InputError(error.cause, path) from None
         if dates:
             end = dates[1] if len(dates) > 1 else None
             forecasts.append(Dated(inner.as_posix(), dates[0], end, path, partial(read_forecast, path)))

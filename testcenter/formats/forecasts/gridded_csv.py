@@ -12,7 +12,7 @@ import numpy as np
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.grid import QuadtreeGrid
 from testcenter.formats.catalogs.table_bounds import with_units
-from testcenter.formats.files import Source
+from testcenter.formats.files import Source, blamed
 from testcenter.formats.forecasts import dat
 from testcenter.formats.forecasts.assembly import EDGE_NAMES, assemble_columns
 from testcenter.formats.forecasts.contents import GriddedFile
@@ -64,10 +64,8 @@ def from_table(table: Table, header_line: int | None) -> GriddedFile:
             )
         else:
             notes.append(f"the column {quote(heading)} is not used")
-    try:
+    with blamed(table.source, header_line):
         _check_complete(at, wide=bool(bins))
-    except InputError as error:
-        raise header_error(error.cause) from None
     return assemble_columns(table, at, bins, notes)
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from testcenter.core.errors import InputError
 from testcenter.core.forecast import MAX_EXPECTED_EVENTS, Rates
+from testcenter.formats.files import blamed
 from testcenter.formats.forecasts.assembly import Rows, assemble
 from testcenter.formats.forecasts.contents import GriddedFile
 from testcenter.formats.forecasts.dated import Dated, dates_in
@@ -105,8 +106,7 @@ def _assembled(table: Table, values: np.ndarray, rates: np.ndarray) -> GriddedFi
 @contextmanager
 def _undamaged(place: str) -> Iterator[None]:
     try:
-        yield
-    except InputError as error:
-        raise (InputError(error.cause, place) if error.source is None else error) from None
+        with blamed(place):
+            yield
     except (OSError, RuntimeError, KeyError) as error:
         raise InputError(f"the HDF5 file is damaged or cut short: {error}", place) from None

@@ -19,8 +19,8 @@ from testcenter.formats.catalogs.reading import ReadOptions
 from testcenter.formats.files import Source
 from testcenter.formats.models.data_table import find_table
 from testcenter.formats.models.row_times import RowTimes, TimeColumns
-from testcenter.formats.tables.table import Table, as_mask
-from testcenter.formats.text.csv_text import quoted, render_columns
+from testcenter.formats.tables.table import Table, matches
+from testcenter.formats.text.csv_text import iso_times, quoted, render_columns
 
 # Anything that a person would read as one number: with thousands marks, in brackets, or in other digits.
 _NUMERAL = r"^[(+\-\x{2212}]?[.,]?\p{Nd}[\p{Nd}.,'\p{Zs}]*([eE][+-]?\d+)?[)\-]?$"
@@ -107,7 +107,7 @@ def _read_series(source: Source, cutting: Cutting, options: ReadOptions) -> Seri
     if known and known_columns:
         stamps.setdefault(_stamped_column(known, known_columns, names, "known"), known.time)
     columns = {
-        name: _iso(stamps[name]) if name in stamps else _text(table, at) for at, name in enumerate(names)
+        name: iso_times(stamps[name]) if name in stamps else _text(table, at) for at, name in enumerate(names)
     }
     table.check()
     order = np.argsort(times.time, kind="stable")
@@ -148,16 +148,11 @@ def _stamped_column(times: RowTimes, columns: TimeColumns, names: list[str], fal
     return names[first]
 
 
-def _iso(time: Times) -> pa.Array:
-    stamps = pc.replace_substring(pa.array(time).cast(pa.string()), " ", "T")
-    return pc.binary_join_element_wise(stamps, "Z", "")
-
-
 def _text(table: Table, at: int) -> pa.Array:
     """Numbers get plain signs and decimal points. One that is spelled otherwise rejects its row."""
     text = table.text(at)
     narrow = pc.utf8_normalize(text, "NFKC")  # as full-width digits are typed in China and Japan
-    numerals = as_mask(pc.match_substring_regex(narrow, _NUMERAL))
+    numerals = matches(narrow, _NUMERAL)
     if 2 * numerals.sum() <= (~table.blank(at)).sum():
         return quoted(text)
     table.find_decimal_mark([at])

@@ -16,7 +16,7 @@ from testcenter.formats.tables.delimited import (
     read_table,
     split_line,
 )
-from testcenter.formats.tables.parquet import read_parquet
+from testcenter.formats.tables.parquet import is_parquet, read_parquet
 from testcenter.formats.tables.spreadsheets import read_sheets
 
 _DELIMITERS = (";", "\t", "|", ",", " ")  # a comma may be a decimal mark, so it comes late
@@ -26,7 +26,7 @@ _TIME_LIKE = re.compile(
 
 
 def find_table(source: Source, times: TimeColumns) -> DataTable:
-    if source.data.startswith(b"PAR1"):
+    if is_parquet(source):
         table = read_parquet(source, max_bytes=MAX_BYTES)
         return DataTable(table, table.names)
     if workbook := read_sheets(source):

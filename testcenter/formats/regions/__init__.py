@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from testcenter.core.errors import InputError
-from testcenter.formats.files import Source
+from testcenter.formats.files import Source, blamed
 from testcenter.formats.regions import corners, geojson, kml, shapefiles, wkt
 from testcenter.formats.regions.outlines import Region, region_of
 from testcenter.formats.tables.spreadsheets import as_text
@@ -16,10 +16,8 @@ _MAX_BYTES = 256 * 2**20
 def read_region(path: Path) -> Region:
     """The union of every polygon in the file. Each note names the file."""
     source = Source.open(path, max_bytes=_MAX_BYTES)
-    try:
+    with blamed(path):
         if (region := shapefiles.read(source, _MAX_BYTES) or kml.read(source, _MAX_BYTES)) is None:
             source = as_text(source)
             region = geojson.read(source) or wkt.read(source) or corners.read(source)
-    except InputError as error:
-        raise (InputError(error.cause, path) if error.source is None else error) from None
     return Region(region.shape, tuple(f"{path.name}: {note}" for note in region.notes), region.cells)

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from testcenter.core.arrays import Ints
+from testcenter.core.arrays import Ints, Times
 from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.times import iso
 
@@ -90,11 +90,16 @@ def text_columns(table: pa.Table, *, for_people: bool) -> dict[str, pa.Array]:
     return {name: safe(column.combine_chunks()) for name, column in zip(names, table.columns, strict=True)}
 
 
+def iso_times(time: Times) -> pa.Array:
+    """Like 2011-03-11T05:46:23.000000Z."""
+    stamps = pc.replace_substring(pa.array(time).cast(pa.string()), " ", "T")
+    return pc.binary_join_element_wise(stamps, "Z", "")
+
+
 def render_catalog(catalog: Catalog, *, for_people: bool, extra: bool = False) -> tuple[bytes, Ints]:
     """The columns of `catalog read`, as `render_columns` returns them."""
     columns: dict[str, Any] = {name: getattr(catalog, name) for name in COLUMNS}
-    stamps = pa.array(catalog.time).cast(pa.string())
-    columns["time"] = pc.binary_join_element_wise(pc.replace_substring(stamps, " ", "T"), "Z", "")
+    columns["time"] = iso_times(catalog.time)
     columns |= text_columns(
         pa.table({"event_id": pa.array(catalog.event_id, pa.string())}), for_people=for_people
     )
