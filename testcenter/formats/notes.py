@@ -1,4 +1,4 @@
-"""A reader's notes, for those who call it from Python and see no terminal output."""
+"""A reader's notes: sentences that say how a file was understood."""
 
 import warnings
 from collections.abc import Sequence
@@ -7,16 +7,21 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
+_WARNING = "warning: "
 
-def warn_of(notes: Sequence[str]) -> None:
-    """Raises a Python warning for each note that doubts the result."""
-    for note in notes:
-        if "warning: " in note:
-            warnings.warn(note.replace("warning: ", "", 1).strip(), stacklevel=4)
+
+class Doubt(str):
+    """A note that doubts the result. Commands print it like any other, and Python callers get a warning."""
+
+
+def doubt_of(cause: str) -> Doubt:
+    return Doubt(_WARNING + cause)
 
 
 def with_notes(frame: "pd.DataFrame", notes: Sequence[str]) -> "pd.DataFrame":
-    """The frame, with the notes in `attrs["notes"]`."""
-    warn_of(notes)
-    frame.attrs["notes"] = list(notes)
+    """Puts the notes into the frame's `attrs["notes"]`, and raises a Python warning for each doubt."""
+    for note in notes:
+        if isinstance(note, Doubt):
+            warnings.warn(note.strip().removeprefix(_WARNING), stacklevel=3)
+    frame.attrs["notes"] = [str(note) for note in notes]
     return frame

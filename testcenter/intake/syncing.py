@@ -134,8 +134,8 @@ class _Skipped:
             self._unreadable += 1
             self._counts[_BAD] += 1
             self._causes.append(got.unreadable)
-        notes = got.reading.notes if got.reading else ()
-        self._causes += (note.partition(": ")[2] for note in notes if note.startswith("skipped "))
+        if got.reading:
+            self._causes += (problem.cause for problem in got.reading.skipped)
 
     def check(self, host: str, events: int) -> None:
         bad = self._counts[_BAD]

@@ -19,6 +19,7 @@ from testcenter.core.times import from_numpy, short, to_numpy
 from testcenter.formats.experiments.pycsep_regions import pycsep_region
 from testcenter.formats.forecasts import CatalogsFile, GriddedFile, counts
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM
+from testcenter.formats.notes import doubt_of
 from testcenter.formats.regions import read_region
 from testcenter.results.score_options import ScoreOptions
 from testcenter.rounds.mix_ups import place_mix_ups
@@ -169,10 +170,8 @@ def _binned(
     rates = events.estimated_mean(grid, magnitudes)
     kept = len(Events.of(events, grid, magnitudes))
     if 10 * kept < given:
-        cause = (
-            f"warning: {kept:,} of the {given:,} simulated events lie in the region, depths and magnitudes"
-        )
-        notes.append(", and ".join([cause, *place_mix_ups(events, grid)]))
+        cause = f"{kept:,} of the {given:,} simulated events lie in the region, depths and magnitudes"
+        notes.append(doubt_of(", and ".join([cause, *place_mix_ups(events, grid)])))
     return GriddedFile(grid, magnitudes, rates, depth, notes=tuple(notes)), events
 
 

@@ -14,7 +14,7 @@ from testcenter.core.experiment import Scoring
 from testcenter.core.times import maybe_utc, short
 from testcenter.formats.forecasts import GriddedFile, counts, open_forecast, read_source
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM
-from testcenter.formats.notes import with_notes
+from testcenter.formats.notes import doubt_of, with_notes
 from testcenter.results.file_coverage import doubts_of_coverage, time_covered
 from testcenter.results.file_rates import aligned_baseline, rates_of_counts, rates_of_file
 from testcenter.results.round_scores import round_seed
@@ -103,7 +103,7 @@ def score_file(
             f"The catalog may not cover the window: it is known to cover only {covered or 'other times'}."
         )
         results = tuple(replace(result, verdict="undefined", reason=reason) for result in results)
-        notes.append(f"warning: {reason} If nothing happened in the rest, pass --since and --through")
+        notes.append(doubt_of(f"{reason} If nothing happened in the rest, pass --since and --through"))
     return FileScore(len(events), forecast.rates.total, results, tuple(notes))
 
 

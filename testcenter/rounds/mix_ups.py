@@ -11,6 +11,7 @@ from testcenter.core.errors import counted
 from testcenter.core.forecast import Simulations
 from testcenter.core.grid import Grid
 from testcenter.core.times import from_numpy, short, to_numpy
+from testcenter.formats.notes import doubt_of
 
 # A mix-up is named only if undoing it gives this many times as many events.
 _TELLING = 10
@@ -59,7 +60,7 @@ def why_so_few(
     """A note for each cut that leaves no event, or under a tenth of those that it is given."""
     during = (events.time >= to_numpy(start)) & (events.time < to_numpy(end))
     if not during.any():
-        yield f"warning: the catalog has no event at all in the window{_span(events)}"
+        yield doubt_of(f"the catalog has no event at all in the window{_span(events)}")
     inside = grid.locate(events.longitude, events.latitude) >= 0
     large = events.magnitude + EDGE_TOLERANCE >= min_magnitude
     shallow = within_depth(events.depth_km)
@@ -71,7 +72,7 @@ def why_so_few(
         edges = ", ".join(f"{edge:g}" for edge in grid.bounds.to_dict()["box"])
         place = f"{share} in the region (west, east, south, north: {edges})"
         note = ", and ".join([place, *clauses])
-        yield f"warning: {note}" if clauses or not kept else note
+        yield doubt_of(note) if clauses or not kept else note
     given = given & inside
     if _is_few(given & large, given):
         yield (
@@ -82,10 +83,10 @@ def why_so_few(
     if _is_few(given & shallow, given):
         depths = events.depth_km[given]
         cause = (
-            f"warning: {(given & ~shallow).sum():,} of {counted(len(depths), 'event')} are left out for "
+            f"{(given & ~shallow).sum():,} of {counted(len(depths), 'event')} are left out for "
             f"their depth: they lie from {np.nanmin(depths):g} to {np.nanmax(depths):g} km"
         )
-        yield "; ".join([cause, *_depth_mix_ups(depths, within_depth)])
+        yield doubt_of("; ".join([cause, *_depth_mix_ups(depths, within_depth)]))
 
 
 def _is_few(kept: Mask, given: Mask) -> bool:

@@ -10,6 +10,7 @@ from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.shapes import Box
 from testcenter.core.times import from_numpy, iso
 from testcenter.formats.catalogs import Reading, ReadOptions, read_source
+from testcenter.formats.catalogs.reading import NoGoodRow
 from testcenter.formats.files import Source
 from testcenter.sources.http import Client, Fault, Reply, ServiceError, TooLarge, check_url, host_of
 from testcenter.sources.partial import Partial
@@ -25,7 +26,6 @@ PRESETS = {
 MAX_REQUESTS = 5000
 _SECOND = timedelta(seconds=1)
 _TOO_MANY = (b"search limit", b"too many", b"too large", b"too much")
-_ALL_ROWS_BAD = "No row can be read"
 _JUST_WEST = -1e-7
 _FREE_PARAMETERS = ("format", "catalog", "contributor", "magnitudetype", "eventtype")
 
@@ -137,7 +137,7 @@ def _read(reply: Reply) -> Download:
         return Download(reply, read_source(source, options))
     except InputError as error:
         cause = _without_flags(error.cause)
-        if _ALL_ROWS_BAD in error.cause:
+        if isinstance(error, NoGoodRow):
             return Download(reply, None, cause)
         raise Fault(f"{host} sent no catalog, or one that was cut off ({cause.rstrip('.')}).") from None
 

@@ -41,7 +41,7 @@ def decoded(source: Source, encoding: str | None) -> Iterator[Source]:
             yield source
         except InputError as error:
             advice = f"The text was read as {source.encoding}; if that is wrong, pass --encoding NAME."
-            raise InputError(f"{error.cause} {advice}", error.source, error.line) from None
+            raise type(error)(f"{error.cause} {advice}", error.source, error.line) from None
 
 
 def _detected(source: Source) -> Source:

@@ -18,10 +18,11 @@ from testcenter.formats.catalogs.identities import Verdicts, doubles, identify
 from testcenter.formats.catalogs.magnitudes import magnitudes
 from testcenter.formats.catalogs.origin_times import origin_times
 from testcenter.formats.catalogs.projections import check_not_projected, is_in_degrees, parse_crs, unprojected
-from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
+from testcenter.formats.catalogs.reading import Convention, NoGoodRow, Reading, ReadOptions
 from testcenter.formats.catalogs.time_zones import in_utc
 from testcenter.formats.catalogs.utc_offset import find_clock, mirrored
 from testcenter.formats.catalogs.vocabulary import TURNED_NAMES
+from testcenter.formats.notes import doubt_of
 from testcenter.formats.tables.table import Table, matches
 from testcenter.formats.text.csv_text import FORMULA_PATTERN
 
@@ -82,7 +83,7 @@ def read_events(
     unsized &= table.good_rows() | (convention.standard & unlocated & ~np.isnat(time))
     other, left_out = verdicts.removed, verdicts.counts.copy()
     left_out["with no magnitude"] = int((unsized & ~other).sum())
-    left_out["bad rows"] = _bad_rows(table, other | unsized, options, notes)
+    left_out["bad rows"], skipped = _bad_rows(table, other | unsized, options, notes)
     wanted = table.good_rows() & ~other & ~unsized
     values = {
         "time": time,
@@ -114,6 +115,7 @@ def read_events(
         id_lists=identities.id_lists,
         left_out=dict(+left_out),
         notes=(*notes, *extra_notes),
+        skipped=tuple(skipped),
     )
 
 
@@ -143,8 +145,10 @@ def _doubts(
     deep = 2 * (events.depth_km > 100).sum() > len(events) and events.magnitude.max() < 2
     if deep and "depth_km" in at and not asked.names("depth_km"):
         yield (
-            "warning: these small events lie below 100 km; "
-            f"if depths are in metres, pass --columns depth_m={at['depth_km'] + 1}"
+            doubt_of(
+                "these small events lie below 100 km; "
+                f"if depths are in metres, pass --columns depth_m={at['depth_km'] + 1}"
+            )
         )
     if convention.zone == "UTC" or not len(events):  # an agency's own format
         return
@@ -170,23 +174,25 @@ def _check_no_clock(table: Table, at: Mapping[str, int]) -> None:
             )
 
 
-def _bad_rows(table: Table, ignored: Mask, options: ReadOptions, notes: list[str]) -> int:
-    """How many were skipped. Without leave to skip them, the first is raised."""
+def _bad_rows(
+    table: Table, ignored: Mask, options: ReadOptions, notes: list[str]
+) -> tuple[int, list[InputError]]:
+    """How many rows are skipped, and why the first are. Without `--skip-bad-rows`, raises for the first."""
     count = len(table.unsplit) + int((~table.good_rows() & ~ignored).sum())
     problems = table.problems(ignoring=ignored, most=_MOST_LISTED if options.skip_bad_rows else 1)
-    if count and options.skip_bad_rows and table.good_rows().any():
-        notes.extend(f"skipped {problem}" for problem in problems)
-        if count > len(problems):
-            notes.append(f"skipped {count - len(problems):,} more")
-    elif count:
-        first, rows = problems[0], "this row" if count == 1 else f"{count:,} bad rows"
-        advice = (
-            f"--skip-bad-rows goes on without {rows}."
-            if table.good_rows().any()
-            else "No row can be read" + ("." if " --" in first.cause else "; see --columns.")
-        )
-        raise InputError(f"{first.cause} {advice}", first.source, first.line)
-    return count
+    if not count:
+        return 0, []
+    first = problems[0]
+    if not table.good_rows().any():
+        advice = "No row can be read." if " --" in first.cause else "No row can be read; see --columns."
+        raise NoGoodRow(f"{first.cause} {advice}", first.source, first.line)
+    if not options.skip_bad_rows:
+        rows = "this row" if count == 1 else f"{count:,} bad rows"
+        raise InputError(f"{first.cause} --skip-bad-rows goes on without {rows}.", first.source, first.line)
+    notes.extend(f"skipped {problem}" for problem in problems)
+    if count > len(problems):
+        notes.append(f"skipped {count - len(problems):,} more")
+    return count, problems
 
 
 def _ids(table: Table, column: int | None) -> pa.Array:

@@ -11,6 +11,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.measures import check_range, is_unknown, unread
 from testcenter.formats.catalogs.vocabulary import EAST, MINUTES, NORTH, SOUTH, TURNED_NAMES, WEST
+from testcenter.formats.notes import doubt_of
 from testcenter.formats.tables.table import Table, is_one_of, matches
 
 # The words for the positive and the negative side.
@@ -186,13 +187,17 @@ def mended_depths(depth_km: Floats, magnitude: Floats, column: int, notes: list[
     at_the_surface = len(np.unique(given)) >= 3 and np.median(given) < 0.04 and (magnitude >= 1).any()
     if at_the_surface or (magnitude[known] >= 4.5).sum() >= 2:
         notes.append(
-            "warning: as metres every depth would be under 1 km, so they are read as kilometres; "
-            f"if they are metres, pass --columns depth_m={column + 1}"
+            doubt_of(
+                "as metres every depth would be under 1 km, so they are read as kilometres; "
+                f"if they are metres, pass --columns depth_m={column + 1}"
+            )
         )
         return np.round(depth_km * 1000, 6)
     notes.append(
-        "warning: every depth is under 1 km, being read as metres; "
-        f"if they are kilometres, pass --columns depth_km={column + 1}"
+        doubt_of(
+            "every depth is under 1 km, being read as metres; "
+            f"if they are kilometres, pass --columns depth_km={column + 1}"
+        )
     )
     return depth_km
 

@@ -24,6 +24,7 @@ from testcenter.formats.catalogs.removals import (
     withdrawn_rows,
 )
 from testcenter.formats.catalogs.twins import close_events
+from testcenter.formats.notes import doubt_of
 from testcenter.formats.tables.table import Table, is_one_of
 
 _AGENCY = re.compile("net|network|agency|agencyid|author|auth|source|catalog|contributor")
@@ -124,8 +125,10 @@ def doubles(table: Table, events: pa.Table, *, have_ids: bool) -> Iterator[str]:
     agencies = None if column is None else table.text(column).take(events["row"].to_numpy())
     if (close := close_events(events, agencies)) > copies:
         yield (
-            f"warning: {counted(close, 'event')} within 0.3 degrees and 3 s of another of like size, with "
-            "another id; all are kept, so if the file joins two agencies' lists, keep the rows of one"
+            doubt_of(
+                f"{counted(close, 'event')} within 0.3 degrees and 3 s of another of like size, with "
+                "another id; all are kept, so if the file joins two agencies' lists, keep the rows of one"
+            )
         )
 
 

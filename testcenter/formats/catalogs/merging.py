@@ -14,6 +14,7 @@ from testcenter.formats.catalogs.id_lists import former_ids, latest_lists
 from testcenter.formats.catalogs.reading import Reading
 from testcenter.formats.catalogs.removals import in_force, overruled
 from testcenter.formats.catalogs.twins import NO_TWIN, twins
+from testcenter.formats.notes import doubt_of
 
 
 def rows_of(reading: Reading) -> pa.Table:
@@ -48,11 +49,13 @@ def merged(name: str, readings: Sequence[Reading]) -> Reading:
     kept = distinct_events(rows, clash)
     left_out = sum((Counter(reading.left_out) for reading in readings), Counter[str]())
     left_out["repeated"] += sum(len(reading.catalog) for reading in readings) - len(kept)
-    notes = [line for reading in readings for line in reading.describe()]
+    notes = [line for reading in readings for line in reading.report()]
     if doubtful:
         notes.append(
-            f"warning: {doubtful:,} events are close in time, place and size to others with another id, in "
-            "another part; if they are the same, they count twice"
+            doubt_of(
+                f"{doubtful:,} events are close in time, place and size to others with another id, in "
+                "another part; if they are the same, they count twice"
+            )
         )
     return Reading(
         source=name,
@@ -64,4 +67,5 @@ def merged(name: str, readings: Sequence[Reading]) -> Reading:
         id_lists=id_lists,
         left_out=dict(+left_out),
         notes=tuple(notes),
+        skipped=tuple(problem for reading in readings for problem in reading.skipped),
     )

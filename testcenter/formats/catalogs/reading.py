@@ -20,6 +20,10 @@ from testcenter.seismology import completeness
 _ENOUGH_FOR_COMPLETENESS = 50
 
 
+class NoGoodRow(InputError):
+    """The table was found, but each of its rows is bad."""
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """`columns` is `field=Header,...`, or every column's field in order, with `-` for one to skip.
@@ -80,12 +84,17 @@ class Reading:
     id_lists: pa.Table = field(default_factory=ID_LISTS.empty_table)
     left_out: Mapping[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    skipped: tuple[InputError, ...] = ()  # what is wrong with the first of the bad rows
 
     def leaving_out(self, what: str, count: int) -> "Reading":
         return replace(self, left_out={**self.left_out, what: count}) if count else self
 
     def describe(self) -> list[str]:
-        """What was understood, for the user to check."""
+        """What was understood, as lines of plain text for the user to check."""
+        return [str(line) for line in self.report()]
+
+    def report(self) -> list[str]:
+        """The lines of `describe`, in which each note keeps its type."""
         events = self.catalog
         first = f"{self.source}: {self.format}, {counted(len(events), 'earthquake')}"
         if len(events):
@@ -95,9 +104,11 @@ class Reading:
             first += f", complete from about {completeness(events.magnitude):.1f}"
         elif len(events):
             first += ", too few to estimate completeness"
-        extra = [] if events.extra is None else [f"also kept: {', '.join(events.extra.column_names)}"]
-        left_out = ", ".join(f"{count:,} {what}" for what, count in self.left_out.items())
-        return [
-            first,
-            *(f"  {note}" for note in (*self.notes, *extra, *[f"left out: {left_out}"] * bool(left_out))),
-        ]
+        notes = list(self.notes)
+        if events.extra is not None:
+            notes.append(f"also kept: {', '.join(events.extra.column_names)}")
+        if self.left_out:
+            notes.append(
+                "left out: " + ", ".join(f"{count:,} {what}" for what, count in self.left_out.items())
+            )
+        return [first, *(type(note)(f"  {note}") for note in notes)]

@@ -13,6 +13,7 @@ from testcenter.formats.catalogs.reading import Convention
 from testcenter.formats.catalogs.time_numbers import UNITS
 from testcenter.formats.catalogs.time_zone_names import LOCAL, UTC, named_zone, zone_of_title
 from testcenter.formats.catalogs.utc_offset import Clock
+from testcenter.formats.notes import doubt_of
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.timestamps import TIME_PARTS, Stamps, parse_timezone, to_utc
 
@@ -50,7 +51,7 @@ def in_utc(
         notes.append(f"times with no zone are converted from {asked}{unless}")
         time = to_utc(table, stamps, parse_timezone(asked))
         if (clock := clock_of(time)) and clock.minutes:
-            notes.append(f"warning: even so, {_evidence(clock)}. Check --timezone")
+            notes.append(doubt_of(f"even so, {_evidence(clock)}. Check --timezone"))
         return time
     if zone == UTC:
         notes.append(f"times are UTC, as {witness} says")
@@ -65,7 +66,7 @@ def in_utc(
             cause = f"{witness} says {zone}, but after that conversion {_evidence(clock)}"
             if clock.sure:
                 raise _unknown_zone(table, cause)
-            notes.append(f"warning: {cause}")
+            notes.append(doubt_of(f"{cause}"))
         notes.append(f"times are converted to UTC from local time, {zone}, as {witness} says")
         return time
     return _unstated(
@@ -78,7 +79,7 @@ def _check_utc(
 ) -> None:
     """A program may put a Z after local times. The agencies' own formats are trusted."""
     if not convention.standard and (clock := clock_of(time)) and clock.minutes:
-        notes.append(f"warning: even so, {_evidence(clock)}. The file's zone may be wrong")
+        notes.append(doubt_of(f"even so, {_evidence(clock)}. The file's zone may be wrong"))
 
 
 def _unstated(
@@ -99,8 +100,10 @@ def _unstated(
     if clock and not clock.sure:  # too little to decide by
         if clock.minutes and not doubt:
             notes.append(
-                f"warning: times with no zone are taken as UTC, but {_evidence(clock)}. "
-                f"If they are local, pass --timezone {clock.offset}"
+                doubt_of(
+                    f"times with no zone are taken as UTC, but {_evidence(clock)}. "
+                    f"If they are local, pass --timezone {clock.offset}"
+                )
             )
             return stamps.time
         if clock.minutes:

@@ -12,6 +12,7 @@ import pyarrow.csv as arrow_csv
 from testcenter import bundled
 from testcenter.core.arrays import Floats, Ints, Mask, Times
 from testcenter.formats.catalogs.vocabulary import TURNED_NAMES
+from testcenter.formats.notes import doubt_of
 
 _OFFSETS = np.arange(-12 * 60, 14 * 60 + 1, 15)
 _LEAST_MAGNITUDE = 4.5
@@ -69,8 +70,8 @@ def mirrored(time: Times, longitude: Floats, latitude: Floats, magnitude: Floats
     ):
         count = _matches(time[large], *place, magnitude[large], np.zeros(1, int))[1].sum()
         if count > 10 * as_read:
-            return (
-                f"warning: {count:,} large earthquakes would match the Global CMT catalog if {change}. "
+            return doubt_of(
+                f"{count:,} large earthquakes would match the Global CMT catalog if {change}. "
                 f"If so, {remedy} in --columns"
             )
     return None

@@ -11,6 +11,7 @@ from testcenter.core.forecast import MAX_EXPECTED_EVENTS, Rates
 from testcenter.core.grid import Grid, QuadtreeGrid, RegularGrid
 from testcenter.core.target import MAX_MAGNITUDE_BINS
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM, GriddedFile
+from testcenter.formats.notes import doubt_of
 from testcenter.formats.tables.table import Table
 
 EDGE_NAMES = ("lon_min", "lon_max", "lat_min", "lat_max")
@@ -144,7 +145,7 @@ def _active(table: Table, mask: Floats | None, places: Ints, notes: list[str]) -
         return np.ones(len(table), dtype=bool)
     for row in np.flatnonzero((mask != 0) & (mask != 1))[:1]:
         notes.append(
-            f"warning: the mask is {mask[row]:g} on {table.unit} {table.lines[row]}; all but 0 count as 1"
+            doubt_of(f"the mask is {mask[row]:g} on {table.unit} {table.lines[row]}; all but 0 count as 1")
         )
     table.reject(
         (mask == 0) & (np.bincount(places, mask != 0)[places] > 0),

@@ -19,6 +19,7 @@ from testcenter.formats.catalogs.table_bounds import with_units
 from testcenter.formats.catalogs.time_zones import in_utc
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.contents import CatalogsFile
+from testcenter.formats.notes import doubt_of
 from testcenter.formats.tables.delimited import find_layout, read_table
 from testcenter.formats.tables.table import Table
 from testcenter.formats.text.csv_text import render_columns
@@ -60,7 +61,7 @@ def _simulations(table: Table, header_line: int | None) -> CatalogsFile:
     table.reject(ids % 1 > 0, lambda row: f"the catalog id {table.cell(named, row)} is not a whole number.")
     table.check()
     if not len(table):
-        notes.append("warning: it has no row, and is read as one empty catalog")
+        notes.append(doubt_of("it has no row, and is read as one empty catalog"))
     count = int(ids.max(initial=0)) + 1
     if (empty := table.blank(at["longitude"])).any():
         empty = np.all([table.blank(column) for name, column in at.items() if name != "event_id"], axis=0)

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from testcenter.core.errors import InputError
 from testcenter.formats.files import Source, blamed
 from testcenter.formats.regions import corners, geojson, kml, shapefiles, wkt
 from testcenter.formats.regions.outlines import Region, region_of
