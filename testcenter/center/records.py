@@ -33,11 +33,12 @@ class Records(Base):
         skip_bad_rows: bool = False,
         sheet: str | None = None,
         all_types: bool = False,
+        encoding: str | None = None,
     ) -> "Imported":
         """Adds seismograms to a record set, as one version, or changes nothing.
 
         `units` is for files that state none, and `gain` is the counts in one such unit. `events` is a
-        catalog file, and the last six are its reading options, as for `import_catalog`.
+        catalog file, and the last seven are its reading options, as for `import_catalog`.
         """
         from testcenter.early_warning.importing import add_records, read_records
         from testcenter.early_warning.waveforms import WaveformOptions
@@ -47,7 +48,9 @@ class Records(Base):
             WaveformOptions(list(map(Path, stations)), units, gain, override_units, skip_bad_files),
             self._progress,
             events=None if events is None else Path(events),
-            event_options=ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types),
+            event_options=ReadOptions(
+                timezone, columns, date_order, skip_bad_rows, sheet, all_types, encoding=encoding
+            ),
             network=network,
         )
         return add_records(self._database, name, records, self._clock)

@@ -140,6 +140,7 @@ class Results(Forecasts):
         sheet: str | None = None,
         all_types: bool = False,
         crs: str | None = None,
+        encoding: str | None = None,
         since: When | None = None,
         through: When | None = None,
     ) -> "pd.DataFrame":
@@ -148,6 +149,8 @@ class Results(Forecasts):
         options = ScoreOptions(**{key: given[key] for key in ScoreOptions.__annotations__})
         events = read_catalog(
             Path(catalog),
-            ReadOptions(timezone, columns, date_order, skip_bad_rows, sheet, all_types, crs=crs),
+            ReadOptions(
+                timezone, columns, date_order, skip_bad_rows, sheet, all_types, crs=crs, encoding=encoding
+            ),
         ).catalog
         return score_file(Path(forecast), events, utc(start), utc(end), options).to_frame()

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from testcenter.cli.bar import Bar
+from testcenter.cli.catalogs import Encoding
 from testcenter.cli.common import (
     AsJson,
     Columns,
@@ -51,6 +52,7 @@ def read(
     timezone: Timezone = None,
     columns: Columns = None,
     skip_bad_rows: SkipBadRows = False,
+    encoding: Encoding = None,
 ) -> None:
     """Print the files as they are understood, with their features. Needs no center."""
     from testcenter.early_warning.importing import one_each, read_records
@@ -60,7 +62,7 @@ def read(
     from testcenter.store.records import to_row
 
     options = WaveformOptions(stations or (), units, gain, override_units, skip_bad_files)
-    event_options = ReadOptions(timezone, columns, skip_bad_rows=skip_bad_rows)
+    event_options = ReadOptions(timezone, columns, skip_bad_rows=skip_bad_rows, encoding=encoding)
     records = read_records(paths, options, Bar(), events=events, event_options=event_options)
     rows = [to_row(record) for record in one_each(records)]
     names = [name for name in rows[0] if name != "samples"]
@@ -82,6 +84,7 @@ def import_(
     timezone: Timezone = None,
     columns: Columns = None,
     skip_bad_rows: SkipBadRows = False,
+    encoding: Encoding = None,
 ) -> None:
     """Add new and changed records to a record set, as one version."""
     with opened(context) as center:
@@ -98,6 +101,7 @@ def import_(
             timezone=timezone,
             columns=columns,
             skip_bad_rows=skip_bad_rows,
+            encoding=encoding,
         )
     for flag, reasons in imported.flagged.items():
         say(f"Flagged as {flag}: {len(reasons):,}. Such as {reasons[0]}.")
