@@ -84,9 +84,8 @@ class Catalogs(Base):
             past_options = PastOptions.of(session, name)
         given = [past_options.read(Path(file), options) for file in files]
         with self._database.writing() as session:
-            known = (
-                maybe_utc(known_at) or self._clock()
-            )  # another import may have gone first while this one read
+            # The clock is read again, since another import may have gone first while this one read.
+            known = maybe_utc(known_at) or self._clock()
             result = imports.add(
                 session, name, given, known_at=known, replace_span=replace, renew_extra=bool(keep), **dates
             )

@@ -31,7 +31,7 @@ def import_(
     encoding: Encoding = None,
     known_at: Annotated[str | None, text_option("DATE", "When the files were known. Default: now.")] = None,
 ) -> None:
-    """Store a version of a time series, a map or any other input. It keeps the last one's options."""
+    """Store a version of a time series, a map or any other input. Options stay as in the last version."""
     from testcenter.core.errors import counted, quote
     from testcenter.core.times import short
 

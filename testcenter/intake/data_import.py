@@ -99,7 +99,9 @@ def _settings(asked: Asked, last: DataVersion | None, progress: Progress) -> dic
 def _of_tables(
     draft: DataVersion, paths: Sequence[Path], cutting: Cutting, asked: Asked, progress: Progress
 ) -> tuple[DataVersion, dict[str, Blob]]:
-    files, spans, rows, columns = [], [], 0, {}
+    files, spans = [], []
+    rows = 0
+    columns = {}
     notes: dict[str, None] = {}
     for called, path in _files(paths):
         reading = read_series(Source.open(path, max_bytes=MAX_BYTES), cutting, asked.encoding)

@@ -35,10 +35,14 @@ from testcenter.store.database import WORKING_FOLDER, Database, Session
 
 _EARLIEST = datetime(1900, 1, 1, tzinfo=UTC)
 # Asked for beyond the feed, so that an event revised just out of it is seen to move, and not to vanish.
-_MARGIN_DEGREES, _MARGIN_MAGNITUDE, _MARGIN_TIME = 0.5, 0.5, timedelta(days=1)
-_SUSPICIOUS_RUN, _SUSPICIOUS_ALL = 20, 3
+_MARGIN_DEGREES = 0.5
+_MARGIN_MAGNITUDE = 0.5
+_MARGIN_TIME = timedelta(days=1)
+_SUSPICIOUS_RUN = 20  # stored events in a row that the service no longer has
+_SUSPICIOUS_ALL = 3  # the same, if the service sent no event at all
 _LONG_QUIET = timedelta(days=30)
-_BAD, _ODD_ROWS = "bad rows", 5
+_BAD = "bad rows"
+_ODD_ROWS = 5  # so many bad rows are always tolerated
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ def sync(
     progress: Progress,
     patience: Patience | None = None,
 ) -> imports.ImportResult:
-    """Downloads the time in full, since a query for updates shows no deletion."""
+    """Downloads every event of the period again, since a query for updates would show no deletion."""
     check_name(name, "a catalog")
     now = clock()
     with database.reading() as session:
@@ -74,22 +78,28 @@ def sync(
     what = canonical_json({**feed.to_dict(), "start": iso(start)})
     partial = Partial(database.folder / WORKING_FOLDER / "downloads" / slug(name), what, end, now)
     windows = [(max(start, _EARLIEST.replace(year=2)) - _MARGIN_TIME, partial.end)]
-    windows += [(partial.end - _MARGIN_TIME, end)] * (partial.end < end)
+    if partial.end < end:
+        windows.append((partial.end - _MARGIN_TIME, end))
     if len(partial):
         progress.note(f"Going on from {counted(len(partial), 'request')} of an earlier attempt.")
-    replies, readings, skipped = [], [], _Skipped()
+    replies, readings = [], []
+    skipped = _Skipped()
     with closing(Client(patience, progress.pause)) as client:
         try:
             for window in windows:
-                for got in fdsn.download(client, feed.service, *window, box, lowest, partial, clock):
-                    body = Blob.of(got.reply.body)
+                for download in fdsn.download(client, feed.service, *window, box, lowest, partial, clock):
+                    body = Blob.of(download.reply.body)
                     replies.append(
-                        feeds.RawReply(got.reply.url, got.fetched_at or now, got.reply.status, body)
+                        feeds.RawReply(
+                            download.reply.url, download.fetched_at or now, download.reply.status, body
+                        )
                     )
-                    readings += [got.reading] if got.reading else []
-                    skipped.add(got, body)
+                    readings += [download.reading] if download.reading else []
+                    skipped.add(download, body)
         except ServiceError as error:
-            kept = " What came is kept for a day, and the same sync goes on from there." * bool(len(partial))
+            kept = (
+                " What came is kept for a day, and the same sync goes on from there." if len(partial) else ""
+            )
             raise ServiceError(f"{error}{kept}", error.retry_after) from None
     partial.discard()
     skipped.check(host, sum(len(reading.catalog) for reading in readings))
@@ -113,7 +123,8 @@ def sync(
         )
         feeds.add_sync(session, feeds.Sync(name, result.version.version, now, start, end), feed, replies)
         doubts = [*skipped.doubts(host), *_quiet(host, reading.catalog, start, end)]
-        incidents.add(session, [incidents.Incident(now, "catalog", name, " ".join(doubts))] * bool(doubts))
+        if doubts:
+            incidents.add(session, [incidents.Incident(now, "catalog", name, " ".join(doubts))])
     return replace(result, notes=(*result.notes, *skipped.describe(host), *doubts))
 
 
@@ -121,21 +132,24 @@ class _Skipped:
     """What the replies held beside earthquakes. One odd row is passed over, and a changed format is not."""
 
     def __init__(self) -> None:
-        self._counts, self._causes = Counter[str](), list[str]()
-        self._unreadable, self._with_bad_rows = 0, list[Blob]()
+        self._counts = Counter[str]()
+        self._causes: list[str] = []
+        self._unreadable = 0
+        self._with_bad_rows: list[Blob] = []
 
-    def add(self, got: fdsn.Download, body: Blob) -> None:
-        left_out = got.reading.left_out if got.reading else {}
-        self._with_bad_rows += [body] * bool(got.unreadable or left_out.get(_BAD))
-        if got.repeat:
+    def add(self, download: fdsn.Download, body: Blob) -> None:
+        left_out = download.reading.left_out if download.reading else {}
+        if download.unreadable or left_out.get(_BAD):
+            self._with_bad_rows.append(body)
+        if download.repeat:
             return
         self._counts.update({what: count for what, count in left_out.items() if what != "repeated"})
-        if got.unreadable:
+        if download.unreadable:
             self._unreadable += 1
             self._counts[_BAD] += 1
-            self._causes.append(got.unreadable)
-        if got.reading:
-            self._causes += (problem.cause for problem in got.reading.skipped)
+            self._causes.append(download.unreadable)
+        if download.reading:
+            self._causes += (problem.cause for problem in download.reading.skipped)
 
     def check(self, host: str, events: int) -> None:
         bad = self._counts[_BAD]
@@ -149,18 +163,21 @@ class _Skipped:
         """The stored events that are gone only because their row is bad."""
         mentioned = np.zeros(len(stored_ids), dtype=bool)
         for body in self._with_bad_rows:
-            words = set(re.findall(r"[\w.-]+", text := body.content().decode(errors="replace")))
+            text = body.content().decode(errors="replace")
+            words = set(re.findall(r"[\w.-]+", text))
             words |= set(re.findall(r'smi:[^"<|\s]+', text))
             mentioned |= np.array([name not in given and name in words for name in stored_ids], dtype=bool)
         return mentioned
 
     def describe(self, host: str) -> list[str]:
         left_out = ", ".join(f"{count:,} {what}" for what, count in self._counts.items())
-        return [f"left out of what {host} sent: {left_out}."] * bool(left_out)
+        return [f"left out of what {host} sent: {left_out}."] if left_out else []
 
     def doubts(self, host: str) -> list[str]:
         bad = counted(self._counts[_BAD], "row")
-        return [f"{bad} from {host} could not be read. The first: {self._first_cause}"] * bool(self._causes)
+        return (
+            [f"{bad} from {host} could not be read. The first: {self._first_cause}"] if self._causes else []
+        )
 
     @property
     def _first_cause(self) -> str:
@@ -168,7 +185,7 @@ class _Skipped:
 
 
 def _quiet(host: str, events: Catalog, start: datetime, end: datetime) -> list[str]:
-    """Doubts a long time with no event up to the end. An import doubts such a time between two events."""
+    """A note if the catalog ends in a long silence. The import itself notices silences between events."""
     ticks = events.time[(events.time >= to_numpy(start)) & (events.time < to_numpy(end))]
     since = from_numpy(ticks[-1]) if len(ticks) else start
     longest = np.diff(ticks).max().item() if len(ticks) > 1 else timedelta()
@@ -187,21 +204,22 @@ def _last_version(session: Session, name: str) -> CatalogVersion | None:
 def _plan(session: Session, name: str, request: Request, now: datetime) -> tuple[Feed, datetime, datetime]:
     """The feed from now on, and the time to download."""
     old, last = feeds.all_feeds(session).get(name), _last_version(session, name)
-    chosen = {key: getattr(request, key) for key in ("service", "box", "min_magnitude")}
-    chosen = {key: value for key, value in chosen.items() if value is not None}
+    changes = {key: getattr(request, key) for key in ("service", "box", "min_magnitude")}
+    changes = {key: value for key, value in changes.items() if value is not None}
     if old is not None:
-        feed = replace(old, **chosen, since=min(old.since, request.since or old.since))
+        feed = replace(old, **changes, since=min(old.since, request.since or old.since))
     elif request.service is None:
         raise InputError(
             f"{quote(name)} was never synced. Pass --service: {', '.join(fdsn.PRESETS)} or a URL."
         )
-    elif request.service.lower() in fdsn.PRESETS and len(chosen) == 1 and request.since is None:
+    elif request.service.lower() in fdsn.PRESETS and len(changes) == 1 and request.since is None:
         raise InputError("that would download millions of events. Pass --box, --min-magnitude or --since.")
     else:
-        feed = Feed(**chosen, since=request.since or (last and last.since) or _EARLIEST)
+        feed = Feed(**changes, since=request.since or (last and last.since) or _EARLIEST)
     fdsn.query_url(feed.service)
     changed = old is not None and replace(old, since=feed.since) != feed
-    start, end = feed.since if changed else request.since or feed.since, request.through or now
+    start = request.since if request.since and not changed else feed.since
+    end = request.through or now
     if end > now:
         raise InputError(f"--through {short(end)} is still to come.")
     if end <= start:
@@ -239,7 +257,7 @@ def _is_accounted_for(stored: Catalog, reading: Reading) -> Mask:
 
 
 def _check_not_silent(host: str, stored: Catalog, given: Catalog) -> None:
-    """A service whose database is down can say, in good form, that nothing happened."""
+    """Raises if many stored events are gone: a service whose database is down may answer "no events"."""
     lost = stored[~np.isin(stored.event_id.astype(str), given.event_id.astype(str))]
     if not len(lost):
         return

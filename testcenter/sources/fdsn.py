@@ -91,12 +91,12 @@ def download(
             return replace(_read(kept[0]), fetched_at=kept[1])
         probe = address(first, first + _SECOND) if last - first > _SECOND else None
         try:
-            got = client.ask(whole, _read, probe=probe)
+            answer = client.ask(whole, _read, probe=probe)
         except TooLarge:
             partial.put(Reply(whole, 413, b""), again, clock())
             raise
-        partial.put(got.reply, again, now := clock())
-        return replace(got, fetched_at=now)
+        partial.put(answer.reply, again, now := clock())
+        return replace(answer, fetched_at=now)
 
     for area in _areas(box):
         wanted = {**area, **({} if min_magnitude is None else {"minmagnitude": f"{min_magnitude:g}"})}
@@ -108,18 +108,18 @@ def download(
             if (requests := requests + 1) > MAX_REQUESTS:
                 raise ServiceError(f"that takes over {MAX_REQUESTS:,} requests. Sync a shorter time at once.")
             try:
-                got = ask(first, last, 0 if seen is None else 1 + len(seen))
+                answer = ask(first, last, 0 if seen is None else 1 + len(seen))
             except TooLarge:
                 if last - first <= _SECOND:
                     raise
                 middle = _floor(first + (last - first) / 2)
                 windows += [(middle, last, None), (first, middle, None)]
                 continue
-            ids = set(got.reading.catalog.event_id) if got.reading else set()
+            ids = set(answer.reading.catalog.event_id) if answer.reading else set()
             repeat = seen is not None and ids <= seen
-            yield replace(got, repeat=repeat)
+            yield replace(answer, repeat=repeat)
             if not repeat:
-                windows.append((*_rest(got.reading, first, last), ids | (seen or set())))
+                windows.append((*_rest(answer.reading, first, last), ids | (seen or set())))
 
 
 def _read(reply: Reply) -> Download:

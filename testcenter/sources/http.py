@@ -34,7 +34,7 @@ class Overloaded(Fault):
 
 
 class RateLimit(Fault):
-    """Such a limit lasts longer than a hiccup, and the server need not say how long."""
+    """The server asks for fewer requests. If it names no wait, the first pause is a long one."""
 
 
 class TooLarge(ServiceError):
@@ -48,8 +48,8 @@ class Reply:
     body: bytes
 
     def refusal(self) -> ServiceError:
-        said = " ".join(printable(self.body[:300].decode(errors="replace")).split())
-        return ServiceError(f"{host_of(self.url)} answered {self.status}{f': {said}' if said else '.'}")
+        text = " ".join(printable(self.body[:300].decode(errors="replace")).split())
+        return ServiceError(f"{host_of(self.url)} answered {self.status}{f': {text}' if text else '.'}")
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def check_url(url: str) -> str:
 
 
 def host_of(url: str) -> str:
-    """All that messages say of an address, whose other parts may be secrets."""
+    """The host of an address. Messages show only this, since the other parts may be secrets."""
     return urlsplit(url).netloc.rpartition("@")[2]
 
 
@@ -108,7 +108,9 @@ class Client:
         `probe` is a request that costs the server nothing. If it answers that after `url` overloaded it, then
         `url` is `TooLarge`.
         """
-        patience, attempt, overloaded = self.patience, 0, None
+        patience = self.patience
+        attempt = 0
+        overloaded: Overloaded | None = None
         while True:
             try:
                 if overloaded is None or probe is None:
@@ -116,28 +118,34 @@ class Client:
                 read(self._once(probe, send, headers))
                 raise TooLarge(str(overloaded))
             except Fault as fault:
-                overloaded = overloaded or (fault if isinstance(fault, Overloaded) else None)
+                if overloaded is None and isinstance(fault, Overloaded):
+                    overloaded = fault
                 untold = isinstance(fault, RateLimit) and not fault.retry_after
                 first = patience.first_pause_at_limit_seconds if untold else patience.first_pause_seconds
                 seconds = max(fault.retry_after, min(first * 2**attempt, patience.longest_pause_seconds))
                 attempt += 1
                 if attempt >= patience.attempts or seconds > patience.longest_pause_seconds:
-                    asked = f" It asks for a wait of {fault.retry_after:,.0f} s." * bool(fault.retry_after)
+                    asked = f" It asks for a wait of {fault.retry_after:,.0f} s." if fault.retry_after else ""
                     raise ServiceError(f"{fault} Attempts: {attempt}.{asked}", fault.retry_after) from None
                 self._pause(seconds)
 
     def _once(self, url: str, send: bytes | None, headers: Mapping[str, str] | None) -> Reply:
-        body, deadline, host = bytearray(), time.monotonic() + self.patience.reply_seconds, host_of(url)
+        body = bytearray()
+        deadline = time.monotonic() + self.patience.reply_seconds
+        host = host_of(url)
         try:
             with self._http.stream(
                 "GET" if send is None else "POST", url, content=send, headers=headers
-            ) as got:
-                if got.status_code in _PASSING:
-                    wait = _seconds(got.headers.get("Retry-After"))
-                    gave_up = got.status_code in (502, 503, 504) and not wait
-                    kind = RateLimit if got.status_code == 429 else Overloaded if gave_up else Fault
-                    raise kind(f"{host} answered {got.status_code}.", wait)
-                for chunk in got.iter_bytes():
+            ) as response:
+                if response.status_code in _PASSING:
+                    wait = _seconds(response.headers.get("Retry-After"))
+                    kind: type[Fault] = Fault
+                    if response.status_code == 429:
+                        kind = RateLimit
+                    elif response.status_code in (502, 503, 504) and not wait:
+                        kind = Overloaded
+                    raise kind(f"{host} answered {response.status_code}.", wait)
+                for chunk in response.iter_bytes():
                     body += chunk
                     self._pause(0)
                     if len(body) > self.patience.max_bytes:
@@ -148,7 +156,7 @@ class Client:
             cause = str(error).rstrip(".") or type(error).__name__
             kind = Overloaded if isinstance(error, httpx.ReadTimeout) else Fault
             raise kind(f"{host} gave no whole answer: {cause}.") from None
-        return Reply(url, got.status_code, bytes(body))
+        return Reply(url, response.status_code, bytes(body))
 
 
 def _seconds(retry_after: str | None) -> float:

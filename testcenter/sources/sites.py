@@ -13,7 +13,7 @@ Fetch = Callable[[str], bytes | None]
 
 @contextmanager
 def opened_site(place: str) -> Iterator[Fetch]:
-    """Lends a function from a file's name to its content, or to None if the site has no such file."""
+    """Yields a function that fetches a file by name, and returns None if the site has no such file."""
     if "://" not in place:
         folder = Path(place).parent if place.endswith("index.html") else Path(place)
         if not folder.is_dir():

@@ -101,18 +101,18 @@ def _read_workbook(name: str, kind: str, texts: dict[str, bytes], options: ReadO
     if not sheets:
         raise InputError("the workbook is empty.", name)
     columns = Columns(options.columns, projected=options.crs is not None)
-    chosen = [title for title in sheets if find_header(sheets[title], columns)] or list(sheets)
+    titles = [title for title in sheets if find_header(sheets[title], columns)] or list(sheets)
     if options.sheet in sheets:
-        chosen = [options.sheet]
+        titles = [options.sheet]
     elif options.sheet not in (None, "all"):
         raise InputError(f"it has no sheet {quote(options.sheet)}. {suggest(options.sheet, sheets)}", name)
-    elif len(chosen) > 1 and options.sheet is None:
+    elif len(titles) > 1 and options.sheet is None:
         raise InputError(
-            f"the catalog could be in the sheets {', '.join(map(quote, chosen[:20]))}. "
+            f"the catalog could be in the sheets {', '.join(map(quote, titles[:20]))}. "
             "Pass --sheet NAME, or --sheet all.",
             name,
         )
-    return _inside(kind, merged(name, [_read_text(sheets[title], options) for title in chosen]))
+    return _inside(kind, merged(name, [_read_text(sheets[title], options) for title in titles]))
 
 
 def _inside(container: str, reading: Reading) -> Reading:

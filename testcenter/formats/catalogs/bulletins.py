@@ -49,13 +49,14 @@ def read(source: Source, options: ReadOptions) -> Reading | None:
         complaints.clear()
         text = _as_quakeml(path, name, source.name)
     notes = list(quakeml.CONVENTION.notes)
-    messages = (str(one.message) for one in complaints if issubclass(one.category, UserWarning))
-    if said := [
-        message for message in messages if "Old or New" not in message
-    ]:  # said of events with no phases
-        first = said[0].replace(str(path), source.name)
+    messages = (
+        str(complaint.message) for complaint in complaints if issubclass(complaint.category, UserWarning)
+    )
+    # ObsPy says "Old or New" of every Nordic event with no phases.
+    if losses := [message for message in messages if "Old or New" not in message]:
+        first = losses[0].replace(str(path), source.name)
         notes.append(
-            f"ObsPy had {counted(len(said), 'complaint')}, and may have passed over events: {quote(first)}"
+            f"ObsPy had {counted(len(losses), 'complaint')}, and may have passed over events: {quote(first)}"
         )
     convention = replace(quakeml.CONVENTION, name=_FORMATS[name], notes=tuple(notes))
     return quakeml.read_all(Source(source.name, text), convention, options, converted=True)
@@ -69,9 +70,8 @@ def _format_of(source: Source, path: Path) -> str | None:
     for name in _FORMATS:
         if name == "SCARDEC" and widths != _SCARDEC_WIDTHS:  # ObsPy takes any two rows of numbers for it
             continue
-        if (
-            name == "NORDIC"
-        ):  # it has a byte for each letter, and editors strip the blanks that fill its lines
+        # Nordic has a byte for each letter, and editors strip the blanks that fill its lines.
+        if name == "NORDIC":
             text = source.text if source.unicode_form else source.data.decode("latin-1")
             lines = text.encode("latin-1", errors="replace").strip(b"\r\n").splitlines()
             path.write_bytes(b"".join(line.rstrip().ljust(_NORDIC_WIDTH) + b"\n" for line in lines))

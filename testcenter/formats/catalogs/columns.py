@@ -204,7 +204,7 @@ def _by_neighbours(headers: dict[int, Header], names: Sequence[str]) -> dict[str
 
 
 def _surest_times(every: list[int], best: list[int], names: Sequence[str]) -> list[int]:
-    """One that is marked UTC, else one that is not marked local, else one that holds the date too."""
+    """Of several time columns, prefers one marked UTC, then one with no zone, then one with the date too."""
     in_utc = [position for position in every if named_zone(names[position]) == UTC][:1]
     best = [position for position in best if named_zone(names[position]) is None] or best
     return (
@@ -239,7 +239,7 @@ def _choose_time(at: dict[str, int], names: Sequence[str], settled: set[str]) ->
         elif "year" not in at and at.keys() >= {"month", "day"} and re.search("ye?a?r", header.key):
             at["year"] = at.pop("time")
     if settled & set(TIME_PARTS[:3]):
-        unused = ["date", *["time"] * ("hour" in at)]
+        unused = ["date", "time"] if "hour" in at else ["date"]
     elif "date" in at:
         unused = [*TIME_PARTS[:3], "day_of_year", *(TIME_PARTS[3:5] if "time" in at else ())]
     elif "time" in at and "time" not in settled and named_zone(names[at["time"]]) != UTC:
@@ -258,7 +258,8 @@ def _complete(fields: Fields, names: Sequence[str]) -> None:
         at["magnitude"] = fields.magnitudes[0]
     for coarser, finer in pairwise(TIME_PARTS):
         whole: tuple[str, ...] = ("date", "day_of_year") if coarser in TIME_PARTS[:3] else ()
-        whole += ("hour",) * (finer == "second")  # which may hold the minute too
+        if finer == "second":
+            whole += ("hour",)  # which may hold the minute too
         if finer in at and not at.keys() & {coarser, *whole, "time", *UNITS}:
             raise InputError(
                 f"a column holds the {finer}, but none the {coarser}. Pass --columns {coarser}=HEADER."

@@ -36,23 +36,25 @@ _MOST_LISTED = 12
 
 
 def extra_columns(table: Table, used: set[int], keep: str | None, notes: list[str]) -> dict[str, pa.Array]:
-    """By the name that each is kept under. `keep` is the user's `--keep`."""
+    """The columns to keep, by the name that each is kept under. `keep` is the user's `--keep`."""
     free = {at: name for at, name in enumerate(table.names) if name and at not in used}
-    chosen: dict[str, int] = {}
+    kept: dict[str, int] = {}
     for at, heading in free.items():
         key = re.sub(r"[(\[].*|[\W_]", "", plain_letters(heading))
         if known := next((name for name, word in _KNOWN.items() if re.fullmatch(word, key)), None):
-            chosen.setdefault(known, at)
+            kept.setdefault(known, at)
     for at in _asked(keep, table, free):
-        if at not in chosen.values():
+        if at not in kept.values():
             name = table.names[at]
-            chosen[f"{name} {at + 1}" if name in (*COLUMNS, *chosen) else name] = at
-    columns = {name: _values(table, at) for name, at in chosen.items()}
-    for name, at in chosen.items():
+            kept[f"{name} {at + 1}" if name in (*COLUMNS, *kept) else name] = at
+    columns = {name: _values(table, at) for name, at in kept.items()}
+    for name, at in kept.items():
         if name in _KNOWN and name.endswith("_km") and _IN_METRES.search(table.names[at]):
             columns[name] = pa.array(np.round(table.floats(at) / 1000, 9), from_pandas=True)
-    if others := [name for at, name in free.items() if at not in chosen.values()]:
-        listed = ", ".join(map(quote, others[:_MOST_LISTED])) + ", ..." * (len(others) > _MOST_LISTED)
+    if others := [name for at, name in free.items() if at not in kept.values()]:
+        listed = ", ".join(map(quote, others[:_MOST_LISTED]))
+        if len(others) > _MOST_LISTED:
+            listed += ", ..."
         notes.append(f"not kept, unless --keep names them: {listed}")
     return {name: values for name, values in columns.items() if values.null_count < len(values)}
 
@@ -84,7 +86,7 @@ def _values(table: Table, column: int) -> pa.Array:
 
 
 def stacked(tables: Sequence[pa.Table]) -> pa.Table:
-    """One below the other. A column that is text in one is text in all."""
+    """Joins tables one below the other. A column that is text in one is text in all."""
     texts = {field.name for table in tables for field in table.schema if field.type == pa.string()}
     alike = (
         table.cast(pa.schema([f.with_type(pa.string()) if f.name in texts else f for f in table.schema]))
@@ -95,16 +97,18 @@ def stacked(tables: Sequence[pa.Table]) -> pa.Table:
 
 def extra_for(rows: pa.Table, catalogs: Sequence[Catalog]) -> pa.Table | None:
     """For each row, the extra columns of the last catalog that holds this very revision of its event."""
-    chosen, tables, passed = np.full(len(rows), -1), [], 0
+    source_rows = np.full(len(rows), -1)
+    tables = []
+    passed = 0
     for catalog in catalogs:
         if catalog.extra is not None and len(catalog):
             at = _positions(rows["event_id"], catalog.to_arrow()["event_id"])
             same = (at >= 0) & (catalog.time[at] == rows["time"].to_numpy())
             same &= catalog.magnitude[at] == rows["magnitude"].to_numpy()
-            chosen = np.where(same, at + passed, chosen)
+            source_rows = np.where(same, at + passed, source_rows)
             tables.append(catalog.extra)
             passed += len(catalog)
-    return stacked(tables).take(pa.array(chosen, mask=chosen < 0)) if tables else None
+    return stacked(tables).take(pa.array(source_rows, mask=source_rows < 0)) if tables else None
 
 
 def _positions(ids: pa.ChunkedArray, among: pa.ChunkedArray) -> np.ndarray:

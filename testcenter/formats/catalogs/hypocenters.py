@@ -173,7 +173,7 @@ def depths(table: Table, at: Mapping[str, int], notes: list[str], *, trusted: bo
     if (values < -15).any() and (values < 0).sum() > 10 * (values > 0).sum() and not (values > 9).any():
         notes.append("depths are negative downward, so their sign is turned")
         values = -values
-    hint = " If depths are in metres, pass --columns depth_m=HEADER." * ("depth_km" in at)
+    hint = " If depths are in metres, pass --columns depth_m=HEADER." if "depth_km" in at else ""
     check_range(table, column, values, "depth", (-15, 1000), hint)
     return values + 0.0
 
@@ -203,7 +203,7 @@ def mended_depths(depth_km: Floats, magnitude: Floats, column: int, notes: list[
 
 
 def _without_placeholders(values: Floats, in_metres: Mask, notes: list[str]) -> Floats:
-    """A depth of -1 or -9 is taken for one only if no other lies above sea level."""
+    """Makes placeholders like -999 unknown. -1 and -9 count as such only if no other depth is negative."""
     odd = np.flatnonzero((values < 0) | (values >= 999))
     marks = np.unique(values[odd])
     above = marks[(marks < 0) & ~np.isin(marks, _NO_DEPTH)].tolist()

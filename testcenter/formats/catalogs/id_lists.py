@@ -22,7 +22,7 @@ def list_column(names: Sequence[str]) -> int | None:
 
 
 def id_lists_of(rows: pa.Table, cells: pa.Array, *, trusted: bool) -> pa.Table:
-    """`cells` hold the lists. One that lacks its row's id lists something else, unless it is `trusted`."""
+    """The list of ids in each row's cell. Unless `trusted`, a cell without the row's id is no such list."""
     lists = []
     for event_id, cell in zip(rows["event_id"].to_pylist(), cells.to_pylist(), strict=True):
         ids = set(re.findall(r"""[^\s,;|'"\[\]]+""", cell))

@@ -73,10 +73,11 @@ def _records(document: Any, columns: Columns) -> tuple[list[Record] | None, Conv
             ):
                 return [_flat(record) for record in item], Convention("JSON records")
         level = [inner for item in level if isinstance(item, dict) for inner in item.values()]
+    convention = Convention("JSON records")
+    if document == []:
+        return [], convention
     alone = _flat(document)
-    return [] if document == [] else [alone] if columns.describes_events(list(alone)) else None, Convention(
-        "JSON records"
-    )
+    return [alone] if columns.describes_events(list(alone)) else None, convention
 
 
 def _features(features: list[Any]) -> tuple[list[Record], Convention]:
@@ -109,9 +110,8 @@ def _features(features: list[Any]) -> tuple[list[Record], Convention]:
     convention = Convention("GeoJSON", standard=True)
     if records and records[0].keys() >= {"mag", "magType", "time"}:  # the USGS's form
         convention = replace(convention, zone="UTC", is_earthquake=is_listed_earthquake)
-        if (
-            isinstance(revised := records[0].get("updated"), int) and revised > 10**11
-        ):  # even if `time` is small
+        revised = records[0].get("updated")
+        if isinstance(revised, int) and revised > 10**11:  # which tells the unit even if `time` is small
             convention = replace(convention, time_unit="epoch_ms")
     return records, convention
 

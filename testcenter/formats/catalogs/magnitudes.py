@@ -48,34 +48,37 @@ def magnitudes(
     A blank is a bad row, unless a magnitude is `optional` or there are several columns. Among several,
     a 0 that stands for none gives way to another column's value.
     """
-    chosen, zero = np.full(len(table), np.nan), np.zeros(len(table), dtype=bool)
-    counts, taken = [], np.zeros(len(table), dtype=np.int16)
+    magnitude = np.full(len(table), np.nan)
+    zero = np.zeros(len(table), dtype=bool)
+    taken = np.zeros(len(table), dtype=np.int16)
+    counts = []
     for order, column in enumerate(columns):
-        values = _column(table, column, np.isnan(chosen), optional=optional or len(columns) > 1)
+        values = _column(table, column, np.isnan(magnitude), optional=optional or len(columns) > 1)
         if len(columns) > 1:
             blanks = _zeros_for_none(table, column, columns)
             zero |= blanks & (values == 0)
             values[blanks] = np.nan
-            taken[np.isnan(chosen) & ~np.isnan(values)] = order
-            if count := int((np.isnan(chosen) & ~np.isnan(values)).sum()):
+            taken[np.isnan(magnitude) & ~np.isnan(values)] = order
+            if count := int((np.isnan(magnitude) & ~np.isnan(values)).sum()):
                 counts.append(f"{quote(table.names[column])} for {count:,}")
-        chosen = np.where(np.isnan(chosen), values, chosen)
+        magnitude = np.where(np.isnan(magnitude), values, magnitude)
     if len(columns) > 1:
         listed = ", ".join(quote(table.names[column]) for column in columns)
         notes.append(
             f"the magnitude is the first that a row gives of {listed}: {', '.join(counts) or 'none'}"
         )
-    chosen[zero & np.isnan(chosen)] = 0
-    if (
-        (zeros := int((chosen == 0).sum()))
-        and (chosen >= 2).any()
-        and not ((chosen < 2) & (chosen != 0)).any()
-    ):
+    magnitude[zero & np.isnan(magnitude)] = 0
+    zeros = int((magnitude == 0).sum())
+    if zeros and (magnitude >= 2).any() and not ((magnitude < 2) & (magnitude != 0)).any():
         notes.append(
             f"{zeros:,} of the magnitudes are 0, far below the rest; they may mean unknown, but are kept"
         )
     scales = [parse_header(table.names[column]).scale for column in columns]
-    return chosen + 0.0, np.isnan(chosen), pa.array(scales, pa.string()).take(taken) if any(scales) else None
+    return (
+        magnitude + 0.0,
+        np.isnan(magnitude),
+        pa.array(scales, pa.string()).take(taken) if any(scales) else None,
+    )
 
 
 def _zeros_for_none(table: Table, column: int, columns: Sequence[int]) -> Mask:
@@ -106,7 +109,7 @@ def scale_of(magnitude_type: str) -> str:
 
 
 def preference(magnitude_type: str, author: str) -> tuple[int, bool]:
-    """Of an event's magnitudes with none preferred, the first with the lowest value of this is taken."""
+    """A sort key for an event's magnitudes when the file prefers none. The lowest is taken."""
     return list(SCALES).index(scale_of(magnitude_type)), author != "ISC"
 
 

@@ -38,7 +38,7 @@ def check_range(
     table: Table, column: int, values: Floats, what: str, bounds: tuple[float, float], hint: str = ""
 ) -> None:
     low, high = bounds
-    unit = " km" * (what == "depth")
+    unit = " km" if what == "depth" else ""
     table.reject(
         (values < low) | (values > high) | np.isinf(values),
         lambda row: f"the {what} {table.cell(column, row)} is not from {low} to {high}{unit}.{hint}",

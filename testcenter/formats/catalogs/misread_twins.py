@@ -37,11 +37,11 @@ def misread_twins(new: pa.Table, known: pa.Table) -> Misread | None:
     the new events of their time; half, if times are whole minutes. Fewer will do if they are all that is
     new, and have seconds. Beside a list of whole minutes, the other's seconds are dropped or rounded.
     """
-    found = _misread(new, known)
-    if found is None and any(2 * np.count_nonzero(ticks(t) % MINUTE) < len(t) for t in (new, known)):
+    misread = _misread(new, known)
+    if misread is None and any(2 * np.count_nonzero(ticks(t) % MINUTE) < len(t) for t in (new, known)):
         tries = (_misread(_in_minutes(new, lift), _in_minutes(known, lift)) for lift in (0, MINUTE // 2))
         return next(filter(None, tries), None)
-    return found
+    return misread
 
 
 def _in_minutes(events: pa.Table, lift: int) -> pa.Table:

@@ -56,7 +56,9 @@ def read_all(
     source: Source, convention: Convention, options: ReadOptions, *, converted: bool = False
 ) -> Reading:
     """Text that was `converted` from another format has neither ids nor lines that the user would know."""
-    rows, lines, unlocated, chosen = [], [], 0, 0
+    rows, lines = [], []
+    unlocated = 0
+    undecided = 0  # events with several magnitudes and none preferred
     for number, event in enumerate(elements(source, "event"), 1):
         origin = _preferred(event, "origin", min(event.findall("origin"), key=_is_rejected, default=None))
         kind = (event.findtext("type") or "").strip()
@@ -67,15 +69,17 @@ def read_all(
             size for size in event.findall("magnitude") if _value(size, "mag") and not _is_rejected(size)
         ]
         if (magnitude := _preferred(event, "magnitude")) not in sizes:
-            magnitude, chosen = min(sizes, key=_preference, default=None), chosen + (len(sizes) > 1)
+            magnitude = min(sizes, key=_preference, default=None)
+            if len(sizes) > 1:
+                undecided += 1
         place = [_value(origin, name) for name in ("time", "longitude", "latitude", "depth")]
         event_id = "" if converted else _event_id(event)
         rows.append([*place, _value(magnitude, "mag"), event_id, kind, _updated(event)])
         rows[-1] += [REJECTED if _is_rejected(origin) else "", _ids(event, event_id)]
         rows[-1] += _extra(event, origin, magnitude)
         lines.append(number if converted else event.sourceline)
-    if chosen:
-        note = f"{counted(chosen, 'event')} with several magnitudes and none preferred: taken is {RULE}"
+    if undecided:
+        note = f"{counted(undecided, 'event')} with several magnitudes and none preferred: taken is {RULE}"
         convention = replace(convention, notes=(*convention.notes, note))
     table = Table.of_rows(
         source.name, (*_FIELDS, *_ABOUT, *_EXTRA), rows, lines, "event" if converted else "line"

@@ -122,7 +122,7 @@ def _below_each_name(header: str, units: str, layout: Layout) -> list[str] | Non
 
 
 def without_trailer(source: Source, layout: Layout) -> tuple[Layout, tuple[str, ...]]:
-    """Leaves out the words after the last row, and says so. A row that was cut short is no such words."""
+    """The layout without the text after the last row, and a note of that text. A cut-off row stays in."""
     start = max(len(source.head[: layout.offset].encode()), len(source.utf8) - _MAX_TRAILER_BYTES)
     lines = source.utf8[start:].split(b"\n")
     words: list[str] = []
@@ -143,7 +143,7 @@ def without_trailer(source: Source, layout: Layout) -> tuple[Layout, tuple[str, 
         size += len(raw) + 1
     if not words:
         return replace(layout, trailer=size), ()
-    lines_ = "1 line" if len(words) == 1 else f"{len(words)} lines"
+    how_many = "1 line" if len(words) == 1 else f"{len(words)} lines"
     return replace(layout, trailer=size), (
-        f"passed over {lines_} of text after the table, from {quote(words[0])}",
+        f"passed over {how_many} of text after the table, from {quote(words[0])}",
     )

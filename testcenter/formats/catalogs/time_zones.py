@@ -33,9 +33,13 @@ def in_utc(
     clock_of: Callable[[Times], Clock | None],
     notes: list[str],
 ) -> Times:
-    """`asked` is the user's `--timezone`, and `clock_of` weighs the evidence of well-known earthquakes."""
+    """Converts the times to UTC, and notes how their zone was told.
+
+    `asked` is the user's `--timezone`. `clock_of` finds the offset at which the times match known shocks.
+    """
     if (stamps.zoned | np.isnat(stamps.time)).all():
-        notes.append("every time states its own zone" + ", so --timezone is not used" * bool(asked))
+        unused = ", so --timezone is not used" if asked else ""
+        notes.append(f"every time states its own zone{unused}")
         _check_utc(stamps.time, convention, clock_of, notes)
         return stamps.time
     zone, witness = stated_zone(table, at, convention)

@@ -11,7 +11,7 @@ _CODE = re.compile(r"\d+[A-Za-z][A-Za-z\d]*\d")
 
 
 class Widths:
-    """Judges by the first whole rows. `last` is the last column that counts, and `ids` that of the ids."""
+    """Compares a row with the first whole rows. `last` is the last column in use; `ids` holds the ids."""
 
     def __init__(
         self, source: Source, layout: Layout, last: int, *, ids: int | None, ends_in_words: bool

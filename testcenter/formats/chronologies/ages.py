@@ -122,7 +122,12 @@ def _event(row: Sequence[tuple[Column, str]], sigmas: float | None, line: int) -
         if column.role == "uncertainty":
             in_ka = any("k" in cell.lower() for other, cell in row if other.role == "centre")
             in_years = re.search(r"\b(yrs?|years?)\b", column.name.lower())
-            error = dates.span(text, column.unit or ("calendar" if in_years else "ka" if in_ka else scale))
+            unit: dates.Scale = scale
+            if in_years:
+                unit = "calendar"
+            elif in_ka:
+                unit = "ka"
+            error = dates.span(text, column.unit or unit)
             bounds = [centre - error, centre + error]
     low, high = bounds or (centre, centre)
     if not low <= centre <= high:

@@ -78,10 +78,8 @@ def _read_sites(source: Source, radius_km: float, min_magnitude: float) -> list[
     layout = find_layout(source, lambda names: {"name", "longitude", "latitude"} <= set(map(_key, names)))
     if layout is None:
         raise InputError("it needs a header with name, longitude and latitude.", source.name)
-    table, places = (
-        read_table(source, layout, strict=True),
-        {_key(name): n for n, name in enumerate(layout.names)},
-    )
+    table = read_table(source, layout, strict=True)
+    places = {_key(name): n for n, name in enumerate(layout.names)}
     if len(table) > _MAX_SITES:
         table.check()
         raise InputError(f"it has {len(table):,} faults; the limit is {_MAX_SITES:,}.", source.name)

@@ -53,8 +53,16 @@ def named_column(name: str) -> Column:
     ends = len(words & _BOUND) + (0 if "sigma" in words else len(words & {"1", "2"}))
     if not known or ends > 1 or not words & (_CENTRE | _BOUND | _UNCERTAINTY | _SCALE):
         return Column(name, None)
-    role: Role = "bound" if ends else "uncertainty" if words & _UNCERTAINTY else "centre"
-    sigmas = 2 if "95" in words or {"2", "sigma"} <= words else 1 if words & {"68", "sigma"} else None
+    role: Role = "centre"
+    if ends:
+        role = "bound"
+    elif words & _UNCERTAINTY:
+        role = "uncertainty"
+    sigmas = None
+    if "95" in words or {"2", "sigma"} <= words:
+        sigmas = 2
+    elif words & {"68", "sigma"}:
+        sigmas = 1
     return Column(name, role, _unit(words), bool(words & {"age", "ages"}), sigmas, "radiocarbon" in words)
 
 
@@ -63,4 +71,6 @@ def _unit(words: set[str]) -> Scale | None:
         return "ka"
     if "bp" in words:
         return "bp"
-    return "calendar" if "ad" in words else "bc" if "bc" in words else None
+    if "ad" in words:
+        return "calendar"
+    return "bc" if "bc" in words else None

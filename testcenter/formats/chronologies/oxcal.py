@@ -28,20 +28,24 @@ def read(source: Source, options: ChronologyOptions) -> Chronology | None:
     for row, kind in enumerate(kinds):
         if kind.lower() == "posterior":
             places.setdefault(names[row], []).append(row)
-    rupture_names = [name for name, own in places.items() if operations[own[0]].lower() in _EVENT_OPERATIONS]
+    rupture_names = [
+        name for name, rows in places.items() if operations[rows[0]].lower() in _EVENT_OPERATIONS
+    ]
     if options.events is None and not rupture_names:
         raise InputError("it has no posterior of a Date. Name the earthquakes with `events`.", source.name)
-    check_count(len(chosen := options.events or rupture_names), source.name)
+    wanted = options.events or rupture_names
+    check_count(len(wanted), source.name)
     events = []
-    for name in chosen:
+    for name in wanted:
         if name not in places:
             raise InputError(f"it has no posterior of {quote(name)}. {suggest(name, places)}", source.name)
-        own, line = places[name], int(table.lines[places[name][0]])
-        if chosen.count(name) > 1 or (np.diff(years[own]) <= 0).any():
+        rows = places[name]
+        line = int(table.lines[rows[0]])
+        if wanted.count(name) > 1 or (np.diff(years[rows]) <= 0).any():
             raise table.error(line, f"{quote(name)} comes twice, or its values do not rise.")
-        if not densities[own].any():
+        if not densities[rows].any():
             raise table.error(line, f"{quote(name)} has no probability at any date.")
-        events.append(Event.uncertain(_quantiles(years[own], densities[own]), line))
+        events.append(Event.uncertain(_quantiles(years[rows], densities[rows]), line))
     return sample(events, options, source.name)
 
 

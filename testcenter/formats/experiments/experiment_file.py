@@ -259,10 +259,11 @@ def _check_inside(zone: Zone, grid: Grid) -> None:
 
 def _zones(toml: TomlFile, file: _Settings, grid: Grid) -> tuple[list[Zone], list[str]]:
     """Those of `[[zones]]` and then those of `[faults]`, and notes."""
-    zones, notes, beside = [], [], toml.path.parent
+    zones, notes = [], []
+    beside = toml.path.parent
 
-    def magnitude(own: float | None) -> float:
-        return file.target.min_magnitude if own is None else own
+    def magnitude(stated: float | None) -> float:
+        return file.target.min_magnitude if stated is None else stated
 
     def add(zone: Zone) -> None:
         _check_inside(zone, grid)

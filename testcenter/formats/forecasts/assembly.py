@@ -61,7 +61,7 @@ def _rows(table: Table, at: Mapping[str, int], bins: Mapping[int, float]) -> Row
 
 
 def assemble(table: Table, rows: Rows, notes: Sequence[str] = ()) -> GriddedFile:
-    """Masked cells are left out, and depth layers are added up. `table` lends its lines to the errors."""
+    """Masked cells are left out, and depth layers are added up. Errors name the lines of `table`."""
     table.check()
     if not len(table):
         raise InputError("it holds no rates.")
@@ -86,11 +86,11 @@ def assemble(table: Table, rows: Rows, notes: Sequence[str] = ()) -> GriddedFile
     def name(key: int) -> str:
         layer, cell, bin_ = np.unravel_index(key, shape)
         text = f"the cell at longitude {grid.edges[0][cell]:g}, latitude {grid.edges[2][cell]:g}"
-        return (
-            text
-            + f", magnitude {magnitudes[bin_]:g}" * (not wide)
-            + f", depth {tops[layer]:g}" * (shape[0] > 1)
-        )
+        if not wide:
+            text += f", magnitude {magnitudes[bin_]:g}"
+        if shape[0] > 1:
+            text += f", depth {tops[layer]:g}"
+        return text
 
     table.each_once(
         np.ravel_multi_index((layers, cells, 0 if wide else bins), shape), int(np.prod(shape)), name

@@ -63,7 +63,7 @@ def read(source: Source) -> GriddedFile | None:
 
 def _place(cell: Element, default_size: dict[str, str]) -> list[str | None]:
     """The first six of `_COLUMNS`."""
-    layer = next(cell.iterancestors("depthLayer"), {})
+    layer: Element = next(cell.iterancestors("depthLayer"), {})
     return [
         *(cell.get(name, default_size.get(name)) for name in _COLUMNS[:4]),
         layer.get("min"),

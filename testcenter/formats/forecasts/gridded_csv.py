@@ -104,7 +104,7 @@ def _layout(source: Source) -> Layout | None:
 
 
 def has_rates(headings: Sequence[str]) -> bool:
-    """A title may hold a word like "west", and a year."""
+    """Whether these headings name cells and rates. One match is too few: a title may hold "west 2010"."""
     names = meanings(headings)
     places = sum(name in _PLACES for name in names) + 3 * ("quadkey" in names)
     sizes = [size for size in map(magnitude_of, headings) if size is not None]

@@ -77,7 +77,7 @@ def _check_shapes(datasets: Mapping[str, Any]) -> None:
 
 
 def _dataset(file: Any, name: str) -> Any:
-    """Links and external storage would read other files."""
+    """The dataset of that name. Links and external storage are refused, since they would read other files."""
     import h5py
 
     dataset = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None

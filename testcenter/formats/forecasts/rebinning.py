@@ -14,12 +14,12 @@ def rebinned(forecast: GriddedFile, grid: Grid, magnitudes: Floats) -> Floats:
 
     Each cell must be made of whole cells of the file. A coarser magnitude bin is split with b = 1.
     """
-    own = forecast.grid
-    cells = grid.locate(own.longitude, own.latitude)
+    file_grid = forecast.grid
+    cells = grid.locate(file_grid.longitude, file_grid.latitude)
     inside = cells >= 0
-    covered = np.bincount(cells[inside], own.area_km2[inside], len(grid)) / grid.area_km2
+    covered = np.bincount(cells[inside], file_grid.area_km2[inside], len(grid)) / grid.area_km2
     # A lattice that is shifted along the parallels has the right areas, but its cells stick out.
-    (west, east, *_), (outer_west, outer_east, *_) = own.edges, grid.edges
+    (west, east, *_), (outer_west, outer_east, *_) = file_grid.edges, grid.edges
     reach = degrees_east_of(0, west - outer_west[cells]) + east - west
     covered[cells[inside & (reach > (outer_east - outer_west)[cells] + 1e-6)]] = 0
     for cell in np.flatnonzero(np.abs(covered - 1) > 1e-6)[:1]:

@@ -89,8 +89,8 @@ def read_series(source: Source, cutting: Cutting, encoding: str | None = None) -
 
 def _read_series(source: Source, cutting: Cutting, options: ReadOptions) -> SeriesReading:
     time_columns = TimeColumns("--time", cutting.time)
-    found = find_table(source, time_columns)
-    table = found.table
+    data_table = find_table(source, time_columns)
+    table = data_table.table
     table.check()
     if not len(table):
         raise InputError("the table has no rows.", source.name)
@@ -99,8 +99,8 @@ def _read_series(source: Source, cutting: Cutting, options: ReadOptions) -> Seri
 
     known_columns = TimeColumns("--known", cutting.known) if cutting.known else None
     taken = known_columns.columns(table) if known_columns else []
-    times = time_columns.read(found, options, taken)
-    known = known_columns.read(found, options, times.columns.values()) if known_columns else None
+    times = time_columns.read(data_table, options, taken)
+    known = known_columns.read(data_table, options, times.columns.values()) if known_columns else None
 
     names = list(table.names)
     stamps = {_stamped_column(times, time_columns, names, "time"): times.time}

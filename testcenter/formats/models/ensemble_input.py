@@ -27,10 +27,10 @@ _COLUMNS = {
 def current_files(
     rates: Mapping[str, Rates], probabilities: Mapping[str, Floats], magnitudes: Floats, zones: Sequence[str]
 ) -> dict[str, bytes]:
-    grids = {name: (np.arange(len(own.by_cell)), own.by_cell) for name, own in rates.items()}
-    bins = {name: (magnitudes, own.by_magnitude) for name, own in rates.items()}
+    grids = {name: (np.arange(len(values.by_cell)), values.by_cell) for name, values in rates.items()}
+    bins = {name: (magnitudes, values.by_magnitude) for name, values in rates.items()}
     names = _quoted(tuple(zones))
-    chances = {name: (names, own) for name, own in probabilities.items()}
+    chances = {name: (names, values) for name, values in probabilities.items()}
     return _files({"grid": [_rows(grids)], "magnitudes": [_rows(bins)], "zones": [_rows(chances)]})
 
 
@@ -52,15 +52,17 @@ class PeerHistory:
         outcome: Mask,
         small_cells: Ints | None = None,
     ) -> None:
-        totals = {name: ([own.total], [len(cells)]) for name, own in rates.items()}
+        totals = {name: ([values.total], [len(cells)]) for name, values in rates.items()}
         self._rows["past_rounds"].append(_rows(totals, start))
         for table, hit in (("past_events", cells), ("past_small_events", small_cells)):
             if hit is not None and len(hit):
                 at_events = {
-                    name: (np.arange(len(hit)), hit, own.by_cell[hit]) for name, own in rates.items()
+                    name: (np.arange(len(hit)), hit, values.by_cell[hit]) for name, values in rates.items()
                 }
                 self._rows[table].append(_rows(at_events, start))
-        chances = {name: (self._zones, own, outcome.astype(np.int64)) for name, own in probabilities.items()}
+        chances = {
+            name: (self._zones, values, outcome.astype(np.int64)) for name, values in probabilities.items()
+        }
         self._rows["past_zones"].append(_rows(chances, start))
 
     def files(self) -> dict[str, bytes]:
@@ -69,7 +71,7 @@ class PeerHistory:
 
 def _rows(by_entrant: Mapping[str, Sequence[Any]], start: datetime | None = None) -> bytes:
     """CSV rows with no header: the round's `start` if there is one, the entrant, and its columns."""
-    sizes = [len(own[-1]) for own in by_entrant.values()]
+    sizes = [len(values[-1]) for values in by_entrant.values()]
     if not any(sizes):
         return b""
     entrants = pa.array(_quoted(tuple(by_entrant))).take(np.repeat(np.arange(len(sizes)), sizes))

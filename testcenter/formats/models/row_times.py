@@ -71,16 +71,18 @@ class TimeColumns:
     def columns(self, table: Table) -> list[int]:
         return [_column(header, table) for header in self.headers(table.names)]
 
-    def read(self, found: DataTable, options: ReadOptions, taken: Iterable[int]) -> RowTimes:
+    def read(self, data_table: DataTable, options: ReadOptions, taken: Iterable[int]) -> RowTimes:
         """Raises for the first row that holds no time. The `taken` columns belong to another time."""
         try:
-            at = self._fields(found.table)
+            at = self._fields(data_table.table)
             free = [
-                column for column in range(len(found.table.names)) if column not in {*taken, *at.values()}
+                column
+                for column in range(len(data_table.table.names))
+                if column not in {*taken, *at.values()}
             ]
             declined = {field for field, header in self._items if header.lower() == "none"}
-            neighbours = _Neighbours(found.table, free, declined)
-            return _read(found, at, neighbours, options, are_totals=self.option == "--time")
+            neighbours = _Neighbours(data_table.table, free, declined)
+            return _read(data_table, at, neighbours, options, are_totals=self.option == "--time")
         except InputError as error:  # here the catalogs' `--columns` goes by another name
             raise InputError(
                 error.cause.replace("--columns", self.option), error.source, error.line
@@ -172,7 +174,7 @@ def are_clocks(values: Sequence[str]) -> bool:
 
 
 def _read(
-    found: DataTable,
+    data_table: DataTable,
     named: Mapping[str, int],
     neighbours: _Neighbours,
     options: ReadOptions,
@@ -181,24 +183,24 @@ def _read(
 ) -> RowTimes:
     """`are_totals` if a row may stand for the month that begins on its date."""
     at = neighbours.with_date_and_zone(named)
-    table, fields = _with_months_spelt(replace(found.table.apart(), names=found.full_names), at)
+    table, fields = _with_months_spelt(replace(data_table.table.apart(), names=data_table.full_names), at)
     table.find_decimal_mark(list(at.values()))
-    convention = Convention("table", title=found.title)
+    convention = Convention("table", title=data_table.title)
     notes = ["columns: " + ", ".join(f"{field} = {quote(table.names[n])}" for field, n in at.items())]
     stamps = origin_times(table, fields, convention, options.date_order, notes, series=True)
     table.check()
     precision = np.broadcast_to(stamps.precision, len(table))
     at_midnight = (stamps.time == stamps.time.astype("datetime64[D]")) & (precision <= A_DAY)
     if at_midnight.all() and (timed := neighbours.with_clock(at)) != at:
-        return _read(found, timed, neighbours, options, are_totals=are_totals)
+        return _read(data_table, timed, neighbours, options, are_totals=are_totals)
     are_firsts = firsts_of_months(stamps.time, at_midnight & are_totals)
     precision = np.where(are_firsts, A_DAY, precision)
     if (at_midnight & ~stamps.zoned).mean() > _MOST and stamps.time.min() < stamps.time.max():
         # Many programs can write a date only as its midnight.
         precision = np.where(at_midnight, A_DAY, precision)
 
-    def utc(own: Stamps, zone: str | None, said: list[str]) -> Times:
-        return in_utc(table, fields, own, convention, zone, lambda _: None, said)
+    def utc(local: Stamps, zone: str | None, zone_notes: list[str]) -> Times:
+        return in_utc(table, fields, local, convention, zone, lambda _: None, zone_notes)
 
     time = utc(stamps, options.timezone, notes)
     table.check()

@@ -111,7 +111,7 @@ def check_stamps(
     if trust.require_timestamps:
         problems += (f"{link} has no timestamp from before its round." for link in lacking)
     if not stamps:
-        return problems, ["There are no timestamps, so the times are the operator's word."] * bool(count)
+        return problems, ["There are no timestamps, so the times are the operator's word."] if count else []
     names = "; ".join(sorted({stamp.authority for stamp in stamps.values()}))
     notes = [
         f"{count - len(lacking):,} of {count:,} prospective forecasts were timestamped in time, by {names}."

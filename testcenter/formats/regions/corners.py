@@ -126,8 +126,9 @@ def _cells(x: Floats, y: Floats) -> Region | None:
     if not (cell := usual_spacing(x, y)):
         return None
     centred = all(abs(values[0] / cell % 1 - 0.5) < 1e-3 for values in (x, y))
+    shift = cell / 2 if centred else 0
     try:
-        grid = RegularGrid.from_corners(x - centred * cell / 2, y - centred * cell / 2, cell)
+        grid = RegularGrid.from_corners(x - shift, y - shift, cell)
     except InputError:
         return None
     in_order = any((np.diff(v) >= 0).all() or (np.diff(v) <= 0).all() for v in (x, y))

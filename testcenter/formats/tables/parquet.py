@@ -18,7 +18,7 @@ def is_parquet(source: Source) -> bool:
 
 
 def read_parquet(source: Source, *, max_bytes: int, allowance: Allowance = USUAL) -> Table:
-    """Its sizes are checked first, since a run of equal values takes a few bytes however long it is."""
+    """Checks the sizes before it reads, since a run of equal values packs into a few bytes however long."""
     import pyarrow.parquet as pq
 
     def check_size(size: int) -> None:

@@ -38,7 +38,7 @@ def _plain(value: Any) -> Any:
 
 
 def read_json(source: Source, *, lenient: bool = False) -> Any:
-    """`lenient` takes NaN and code pages, which catalogs have, and several documents in a row as a list."""
+    """The parsed document. `lenient` is for catalogs: it allows NaN, code pages and several documents."""
 
     def refuse(word: str) -> NoReturn:
         raise ValueError(f"{word} is not allowed")
@@ -60,7 +60,7 @@ def read_json(source: Source, *, lenient: bool = False) -> Any:
 
 
 def _check_records(source: Source) -> None:
-    """Counts signs, which is many times as quick as parsing."""
+    """Refuses JSON that is nearly all empty records. Counting signs is many times as quick as parsing."""
     data = source.utf8
     objects, lists, keys, values = map(data.count, (b"{", b"[", b":", b","))
     if (

@@ -122,11 +122,8 @@ def read_parts(
             case "mdy":
                 day, month = other, first
             case "ymd":
-                day, month, parts["short"] = (
-                    short,
-                    other,
-                    np.where(unsettled & ~np.isnan(short), first, short),
-                )
+                day, month = short, other
+                parts["short"] = np.where(unsettled & ~np.isnan(short), first, short)
         parts["day"], parts["month"] = np.where(unsettled, [day, month], [parts["day"], parts["month"]])
     if "short" in parts:
         parts["year"] = np.where(np.isnan(parts["short"]), parts["year"], recent_year(parts["short"]))
@@ -198,7 +195,7 @@ def to_utc(table: Table, stamps: Stamps, zone: tzinfo | None) -> Times:
 
 
 def _by_abbreviation(table: Table, stamps: Stamps, zone: tzinfo) -> Stamps:
-    """Applies those that the zone knows, as New York knows EST and EDT. Of others, only one may remain."""
+    """Applies the abbreviations that `zone` knows, as New York knows EST and EDT. Raises if a mix remains."""
     time, zoned, unknown = stamps.time, stamps.zoned, []
     for name, rows in stamps.abbreviations.items():
         years = np.unique(time[rows & ~np.isnat(time)].astype("datetime64[Y]")).astype(int) + 1970
