@@ -25,7 +25,8 @@ function offerTheme(button) {
 function sortKey(cell) {
   const text = cell.querySelector("time")?.dateTime ?? (cell.querySelector("ins") ?? cell).textContent.trim();
   if (text === "" || text === "–") return null;
-  const number = Number(text.replaceAll("−", "-").replace("∞", "Infinity").replace(/^[=<>]|,|%$|(?<=\d) .*/g, ""));
+  const plain = text.replace("×10", "e").normalize("NFKC"); // which lowers a raised power of ten
+  const number = Number(plain.replaceAll("−", "-").replace("∞", "Infinity").replace(/^[=<>]|,|%$|(?<=\d) .*/g, ""));
   return Number.isNaN(number) ? text : number;
 }
 

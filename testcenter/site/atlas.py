@@ -19,7 +19,7 @@ from testcenter.site.maps import UNIT_KM2, Maps, Scale, zone_outlines
 from testcenter.site.memo import key_of
 from testcenter.site.page import Page
 from testcenter.site.sealed_rounds import SealedRound
-from testcenter.site.templates import day
+from testcenter.site.wording import day
 
 # A rate is sent as a whole number of steps in log10, counted from _LEAST. That is true to 0.3%.
 _STEP = 0.002

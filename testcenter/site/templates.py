@@ -1,14 +1,12 @@
 """The templates, the operator's before the bundled ones. Everything that goes into a page is escaped."""
 
 import json
-import math
 import posixpath
 import re
 import traceback
 import urllib.parse
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +21,7 @@ from testcenter.results.chance_words import beside_usual, mean_count, percent
 from testcenter.scoring.alarms import ALARM_MULTIPLE
 from testcenter.site.drawing import text_width
 from testcenter.site.results import round_name
+from testcenter.site.wording import bound, day, number, readable, times_as_likely
 
 OVERRIDES = "templates"
 
@@ -52,8 +51,10 @@ def environment(center: Path, compiled: Path, shared: Mapping[str, Any]) -> jinj
         mean_count=mean_count,
         count=counted,
         slug=slug,
+        utc=utc,
         date=short,
         day=day,
+        readable=readable,
         round_name=round_name,
         formula=formula,
         tex=tex,
@@ -97,48 +98,12 @@ def blaming_overrides(center: Path) -> Iterator[None]:
         raise
 
 
-def number(value: Any, form: str = ".3f") -> str:
-    """A dash stands for what the data cannot give. The form "p" is for p-values."""
-    if value is None or math.isnan(value):
-        return "\N{EN DASH}"
-    if math.isinf(value):
-        text = "-\N{INFINITY}" if value < 0 else "\N{INFINITY}"
-    elif form == "p":
-        text = "<0.001" if value < 0.001 else f"{value:.3f}"
-    else:
-        text = format(value, ",.0f" if form == ".3g" and 999 < abs(value) < 1e9 else form)
-        if not text.strip("+-0.%"):  # what rounds to zero has no sign
-            text = text.lstrip("+-")
-    return text.replace("-", "\N{MINUS SIGN}")
-
-
-def bound(value: float | None, digits: int = 2) -> str:
-    """An end of an interval, with digits enough to show which side of zero it is on."""
-    return number(value, ".1g" if value and abs(value) < 10**-digits else f".{digits}f")
-
-
-def times_as_likely(gain: float) -> str:
-    """The probability gain per earthquake, exp(gain), with digits enough to show which side of 1 it is on."""
-    if gain > 20:
-        return "\N{INFINITY}" if math.isinf(gain) else "over 100 million"
-    digits = 2 + min(3, max(0, -math.floor(math.log10(abs(gain) * 2)))) if 0 < abs(gain) < 1 else 2
-    return f"{float(f'{math.exp(gain):.{digits}g}'):,.12g}"
-
-
 def download_name(path: str) -> str:
     """A file's name on the reader's disk, which says whose table or figure it is."""
     parts = posixpath.normpath(path).split("/")
     return "-".join(
         part for n, part in enumerate(parts) if (n, part) not in ((0, "experiments"), (2, "entrants"))
     )
-
-
-def day(when: datetime) -> str:
-    """Like "11 Mar 2011", with the time if it is not midnight."""
-    when = utc(when)
-    month = "JanFebMarAprMayJunJulAugSepOctNovDec"[3 * when.month - 3 : 3 * when.month]
-    clock = f"{when:%H:%M:%S}".removesuffix(":00")
-    return f"{when.day} {month} {when.year}" + ("" if clock == "00:00" else f", {clock} UTC")
 
 
 def formula(text: str) -> Markup:

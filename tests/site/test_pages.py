@@ -12,7 +12,6 @@ from testcenter import Center
 from testcenter.core.names import slug
 from testcenter.core.times import utc
 from testcenter.scoring.suite import TESTS
-from testcenter.site.templates import day, number, percent
 from tests.helpers import broken_links, write_experiment
 
 
@@ -175,23 +174,3 @@ def test_methods_explain_every_test_and_every_score_that_a_page_links(site):
     }
     assert len(linked) > 25
     assert linked | {f"test-{test}" for test in TESTS} <= anchors
-
-
-def test_numbers_and_dates_read_well():
-    assert [number(value) for value in (None, -1e-9, -math.inf)] == [
-        "\N{EN DASH}",
-        "0.000",
-        "\N{MINUS SIGN}∞",
-    ]
-    assert [percent(p) for p in (0, 1e-7, 0.0123, 0.5, 0.9999, 1)] == [
-        "0%",
-        "<0.01%",
-        "1.2%",
-        "50%",
-        ">99%",
-        "100%",
-    ]
-    assert [day(utc(when)) for when in ("2011-03-11", "2011-03-11T05:46Z")] == [
-        "11 Mar 2011",
-        "11 Mar 2011, 05:46 UTC",
-    ]
