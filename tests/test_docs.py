@@ -1,17 +1,21 @@
 """The manual's commands, run as a reader would type them."""
 
+import ast
+import inspect
 import re
 import shlex
 import shutil
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
 import typer
 from service.world import Event, Fdsn
 
-from testcenter import Center
+from testcenter import Center, sdk, web
 from testcenter.cli import app
 from testcenter.core.times import utc
+from testcenter.sdk import clustering
 from testcenter.sources import fdsn
 from tests import helpers
 
@@ -69,6 +73,31 @@ def test_writing_a_model(demo, tmp_path, monkeypatch, capsys):
     printed = follow("writing-a-model.md", capsys)
     assert "The model works." in printed
     assert "120 sealed, 0 failed" in printed
+
+
+def test_reference_examples_run(demo, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(demo, "demo", ignore=shutil.ignore_patterns("site"))
+    names = {}
+    for _, _, code in BLOCK.findall((ROOT / "docs/reference.md").read_text()):
+        exec(code, names)
+    job = sdk.Job(names["center"].save_input(Center.new_model("mine"), "japan", "input"))
+    assert names["forecast"](job).sum() == pytest.approx(job.mean_rate)
+    assert 0.8 < names["b"] < 1.2
+    assert names["pair"].difference == pytest.approx(0.325)
+
+
+def test_reference_shows_every_public_name_in_a_call_that_fits():
+    owners = {"Center": Center, "center": Center, "sdk": sdk, "web": web, "clustering": clustering}
+    shown = set()
+    for example in re.findall(r"^\| `(.*?)` \|", (ROOT / "docs/reference.md").read_text(), re.MULTILINE):
+        call = ast.parse(example, mode="eval").body
+        owner, *path = ast.unparse(call.func).split(".")
+        function = attrgetter(".".join(path))(owners[owner])
+        instance = [None] if owner == "center" else []
+        inspect.signature(function).bind(*instance, *call.args, **{word.arg: None for word in call.keywords})
+        shown.add(path[0])
+    assert {*sdk.__all__, *web.__all__, *(name for name in dir(Center) if name[0] != "_")} - shown == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -57,7 +57,6 @@ if __name__ == "__main__":
         expected = {
             "key": center.public_key(),
             "machine": machine(),
-            "python": {name: surface.arguments(surface.look_up(name)) for name in surface.public_names()},
             "offers": sorted(surface.offers(center.folder)),
         }
         with zipfile.ZipFile(

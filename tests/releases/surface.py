@@ -1,11 +1,8 @@
 """What a release offers to programs, as plain values that a later release can be held to."""
 
 import contextlib
-import importlib
-import inspect
 import io
 import json
-import pkgutil
 
 import typer
 from fastapi.testclient import TestClient
@@ -17,15 +14,6 @@ from testcenter.core import times
 from testcenter.web import Settings
 from testcenter.web.application import application
 
-PACKAGES = ("core", "scoring", "sdk", "seismology")
-SINGLES = (
-    "testcenter:Center",
-    "testcenter:CenterError",
-    "testcenter:InputError",
-    "testcenter.web:serve",
-    "testcenter.web:Settings",
-    "testcenter.rounds.progress:Progress",
-)
 COMMANDS = (
     "leaderboard all --json --pairs",
     "leaderboard quick --json --pairs",
@@ -36,43 +24,6 @@ COMMANDS = (
     "experiment list --json",
 )
 ROUTES = ("", "/all", "/all/leaderboard", "/all/forecasts", "/all/forecasts/etas/2010-01-15")
-
-
-def look_up(name):
-    module, path = name.split(":")
-    thing = importlib.import_module(module)
-    for attribute in path.split("."):
-        thing = getattr(thing, attribute)
-    return thing
-
-
-def public_names():
-    names = list(SINGLES)
-    for package in (importlib.import_module(f"testcenter.{name}") for name in PACKAGES):
-        names += [f"{package.__name__}:{name}" for name in getattr(package, "__all__", ())]
-        for _, module, _ in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-            for name, value in vars(importlib.import_module(module)).items():
-                if name.isupper() or getattr(value, "__module__", None) == module:
-                    names += [f"{module}:{name}"] * (not name.startswith("_"))
-    classes = [name for name in names if inspect.isclass(look_up(name))]
-    for name in classes:
-        ours = [base for base in look_up(name).__mro__ if base.__module__.startswith("testcenter")]
-        names += [f"{name}.{member}" for base in ours for member in vars(base) if not member.startswith("_")]
-    return sorted(set(names))
-
-
-def arguments(thing):
-    """Those that go by position, those that go by name, and those that must be given."""
-    try:
-        parameters = inspect.signature(thing).parameters.values()
-    except (TypeError, ValueError):
-        return None
-    plain = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
-    return {
-        "positional": [p.name for p in plain if p.kind != p.KEYWORD_ONLY],
-        "named": [p.name for p in plain],
-        "required": [p.name for p in plain if p.default is p.empty],
-    }
 
 
 def flags(command=None, words=()):

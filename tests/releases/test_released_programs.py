@@ -1,4 +1,4 @@
-"""Each release's center of every bundled model, and all that the release offered to programs."""
+"""Each release's center of every bundled model, and the flags, routes, keys and views that it offered."""
 
 import json
 import zipfile
@@ -19,20 +19,6 @@ def release(request, tmp_path_factory):
     with zipfile.ZipFile(request.param) as files:
         files.extractall(folder)
     return Center(folder / "center"), json.loads((folder / "expected.json").read_text())
-
-
-def test_every_released_name_takes_the_arguments_that_it_took(release):
-    changelog = (Path(__file__).parents[2] / "CHANGELOG.md").read_text()
-    for name, then in release[1]["python"].items():
-        dotted = name.replace(":", ".")
-        if f"`{dotted}` is gone" in changelog:
-            continue
-        now = surface.arguments(surface.look_up(name))
-        if then is not None:
-            assert now["positional"][: len(then["positional"])] == then["positional"], name
-            for lost in set(then["named"]) - set(now["named"]):
-                assert f"`{dotted}` no longer takes `{lost}`" in changelog
-            assert set(now["required"]) <= set(then["required"]), name
 
 
 def test_every_released_flag_route_key_and_view_is_still_there(release):
