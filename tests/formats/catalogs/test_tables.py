@@ -1,4 +1,5 @@
 import gzip
+import zipfile
 from pathlib import Path
 
 import csep
@@ -8,9 +9,12 @@ from csep.utils import datasets
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testcenter import InputError
+from testcenter import Center, InputError
 from testcenter.core.catalog import COLUMNS, Catalog
+from testcenter.core.data import Cutting
 from testcenter.formats.catalogs import read_catalog
+from testcenter.formats.files import Source
+from testcenter.formats.models.data_input import read_series
 from testcenter.formats.text.csv_text import render_catalog
 
 PLAIN = "time,latitude,longitude,depth,mag\n2011-03-11T05:46:23Z,38.3,142.4,29,9.1\n"
@@ -116,3 +120,18 @@ def test_damaged_file_is_read_or_refused_by_name(read, at, cut, junk):
         assert len(read(COMCAT.encode()[:at] + junk + COMCAT.encode()[at + cut :]).catalog) <= 2
     except InputError as error:
         assert "quakes.csv" in str(error)
+
+
+def test_doubt_about_a_file_in_an_archive_is_a_python_warning(tmp_path):
+    with zipfile.ZipFile(tmp_path / "quakes.zip", "w") as archive:
+        archive.writestr("deep.csv", "time,lat,lon,depth,mag\n2020-01-01T00:00Z,38,142,900,1\n")
+        archive.writestr("warning: plain.csv", PLAIN)
+    with pytest.warns(UserWarning, match="^these small events lie below 100 km") as caught:
+        notes = Center.read_catalog(tmp_path / "quakes.zip").attrs["notes"]
+    assert len(caught) == 1
+    assert {type(note) for note in notes} == {str}
+
+
+def test_further_input_is_read_in_the_encoding_that_is_named():
+    source = Source("wells.csv", "date,well\n2020-01-01,Камчатка\n".encode("cp1251"))
+    assert "Камчатка" in read_series(source, Cutting("date"), "cp1251").series.csv.decode()
