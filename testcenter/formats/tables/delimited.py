@@ -125,10 +125,10 @@ def _row_lines(source: Source, layout: Layout) -> tuple[pa.Array, Ints]:
     too_many = f"more than the limit of {_MAX_IDLE_LINES:,} lines are empty or comments. Remove them."
     body = _body(source, layout)
     codes = np.frombuffer(body, np.uint8)
-    is_line_feed = codes[:-1] == ord("\n")
-    if np.count_nonzero(is_line_feed) > _MAX_IDLE_LINES + body.size // _SHORTEST_LINE_BYTES:
+    count = sum(np.count_nonzero(block == ord("\n")) for _, block in _blocks(codes))
+    if count > _MAX_IDLE_LINES + body.size // _SHORTEST_LINE_BYTES:
         raise InputError(too_many, source.name)
-    starts = np.append(0, np.flatnonzero(is_line_feed) + 1)[: body.size]
+    starts = np.append(0, _positions(codes[:-1], "\n") + 1)[: body.size]
     lines = pa.LargeStringArray.from_buffers(len(starts), pa.py_buffer(np.append(starts, body.size)), body)
 
     # Most rows begin with a digit, and need no closer look.
@@ -142,6 +142,15 @@ def _row_lines(source: Source, layout: Layout) -> tuple[pa.Array, Ints]:
     return lines.take(kept) if is_idle.any() else lines, kept + layout.first_line
 
 
+def _blocks(codes: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Pieces that fit the processor's cache, each with its start. They are searched faster than the whole."""
+    return ((start, codes[start : start + 2**18]) for start in range(0, len(codes) + 1, 2**18))
+
+
+def _positions(codes: np.ndarray, sign: str) -> Ints:
+    return np.concatenate([start + np.flatnonzero(block == ord(sign)) for start, block in _blocks(codes)])
+
+
 def _read_with_arrow(name: str, lines: pa.Array, numbers: Ints, layout: Layout) -> tuple[Table | None, Mask]:
     """The rows of the header's width, and which lines were set aside for having another.
 
@@ -153,9 +162,10 @@ def _read_with_arrow(name: str, lines: pa.Array, numbers: Ints, layout: Layout) 
         return None, is_odd
     if layout.delimiter == " ":
         lines = _single_spaced(lines)
-    text = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), _large(""))[0].as_buffer()
+    _, offsets, content = lines.buffers()
+    text = content[: np.frombuffer(offsets, np.int64)[len(lines)]]  # the lines lie end to end
     codes = np.frombuffer(text, np.uint8)
-    quotes = np.flatnonzero(codes == ord('"'))
+    quotes = _positions(codes, '"')
     after_blank = quotes[(quotes > 1) & (codes[quotes - 1] == ord(" "))]
     if len(quotes) % 2 or (codes[after_blank - 2] == ord(layout.delimiter)).any():
         return None, is_odd
