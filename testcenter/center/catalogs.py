@@ -11,7 +11,6 @@ from testcenter.core.shapes import Box
 from testcenter.core.times import When, maybe_utc, short
 from testcenter.formats.catalogs import ReadOptions, read_catalog
 from testcenter.formats.notes import with_notes
-from testcenter.formats.times.timestamps import DateOrder
 from testcenter.store import catalogs, extra_columns, imports, queries
 from testcenter.store.readings import PastOptions
 
@@ -21,55 +20,32 @@ if TYPE_CHECKING:
 
 class Catalogs(Base):
     @staticmethod
-    def read_catalog(
-        file: Place,
-        *,
-        timezone: str | None = None,
-        columns: str | None = None,
-        date_order: DateOrder | None = None,
-        skip_bad_rows: bool = False,
-        sheet: str | None = None,
-        all_types: bool = False,
-        keep: str | None = None,
-        extra: bool = False,
-        crs: str | None = None,
-        encoding: str | None = None,
-    ) -> "pd.DataFrame":
+    def read_catalog(file: Place, *, extra: bool = False, **options: Any) -> "pd.DataFrame":
         """The file as it is understood, with the reader's notes in `attrs["notes"]`.
 
         It takes the reading options of `import_catalog`. `extra` or `keep` adds the extra columns.
         """
-        options = ReadOptions(
-            timezone, columns, date_order, skip_bad_rows, sheet, all_types, keep, crs, encoding
-        )
-        reading = read_catalog(Path(file), options)
-        return with_notes(reading.catalog.to_frame(extra=extra or bool(keep)), reading.notes)
+        reading = read_catalog(Path(file), ReadOptions(**options))
+        return with_notes(reading.catalog.to_frame(extra=extra or bool(options.get("keep"))), reading.notes)
 
     def import_catalog(
         self,
         name: str,
         *files: Place,
-        timezone: str | None = None,
-        columns: str | None = None,
-        date_order: DateOrder | None = None,
-        skip_bad_rows: bool = False,
-        sheet: str | None = None,
-        all_types: bool = False,
         since: When | None = None,
         through: When | None = None,
         known_at: When | None = None,
         replace: bool = False,
-        keep: str | None = None,
-        crs: str | None = None,
-        encoding: str | None = None,
+        **options: Any,
     ) -> imports.ImportResult:
         """Adds new events and revisions as one version, or changes nothing.
 
         A file that was imported before with other reading options replaces that reading.
         `since` and `through` state the time that the files cover, and `known_at` when they were downloaded.
         With `replace`, stored events in that time that the files lack are removed.
-        `keep` names further columns to keep, or is "all". `crs` is the projection of eastings and northings.
-        `encoding`, like "gb18030", overrules the encoding that is detected.
+
+        `options` say how to read the files, as those of `catalog import` do: `timezone`, `columns`,
+        `date_order`, `skip_bad_rows`, `sheet`, `all_types`, `keep`, `crs` and `encoding`.
         """
         if not files:
             raise InputError("name at least one file to import.")
@@ -77,17 +53,21 @@ class Catalogs(Base):
         dates: dict[str, Any] = {"since": maybe_utc(since), "through": maybe_utc(through)}
         if (known := maybe_utc(known_at) or now) > now:
             raise InputError(f"a catalog cannot become known on {short(known)}, which is still to come.")
-        options = ReadOptions(
-            timezone, columns, date_order, skip_bad_rows, sheet, all_types, keep, crs, encoding
-        )
+        read_options = ReadOptions(**options)
         with self._database.reading() as session:
             past_options = PastOptions.of(session, name)
-        given = [past_options.read(Path(file), options) for file in files]
+        given = [past_options.read(Path(file), read_options) for file in files]
         with self._database.writing() as session:
             # The clock is read again, since another import may have gone first while this one read.
             known = maybe_utc(known_at) or self._clock()
             result = imports.add(
-                session, name, given, known_at=known, replace_span=replace, renew_extra=bool(keep), **dates
+                session,
+                name,
+                given,
+                known_at=known,
+                replace_span=replace,
+                renew_extra=bool(read_options.keep),
+                **dates,
             )
         self._note(*(line for file in given for line in file.reading.describe()), *result.notes)
         return result

@@ -2,16 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from testcenter.center import questions
 from testcenter.center.base import Place
 from testcenter.center.forecasts import Forecasts
-from testcenter.core.experiment import Engine, Scoring
 from testcenter.core.times import When, maybe_utc, utc
 from testcenter.forecast_question import ForecastQuestion
 from testcenter.formats.catalogs import ReadOptions, read_catalog
-from testcenter.formats.times.timestamps import DateOrder
 from testcenter.results.audit import Audit, audit
 from testcenter.results.exporting import export
 from testcenter.results.file_scores import score_file
@@ -113,44 +111,11 @@ class Results(Forecasts):
         return forecast.issue
 
     @staticmethod
-    def score(
-        forecast: Place,
-        catalog: Place,
-        *,
-        start: When,
-        end: When,
-        tests: Sequence[str] | None = None,
-        engine: Engine = "fast",
-        simulations: int = Scoring.simulations,
-        alpha: float = Scoring.alpha,
-        seed: int = 1,
-        baseline: Place | None = None,
-        variance: float | None = None,
-        scale: float | None = None,
-        per: str | None = None,
-        max_depth_km: float | None = None,
-        region: str | None = None,
-        cell: float | None = None,
-        min_magnitude: float | None = None,
-        catalogs: int | None = None,
-        timezone: str | None = None,
-        columns: str | None = None,
-        date_order: DateOrder | None = None,
-        skip_bad_rows: bool = False,
-        sheet: str | None = None,
-        all_types: bool = False,
-        crs: str | None = None,
-        encoding: str | None = None,
-        since: When | None = None,
-        through: When | None = None,
-    ) -> "pd.DataFrame":
-        """A row for each test of a forecast file. The options are those of `testcenter score`."""
-        given = locals()
-        options = ScoreOptions(**{key: given[key] for key in ScoreOptions.__annotations__})
-        events = read_catalog(
-            Path(catalog),
-            ReadOptions(
-                timezone, columns, date_order, skip_bad_rows, sheet, all_types, crs=crs, encoding=encoding
-            ),
-        ).catalog
-        return score_file(Path(forecast), events, utc(start), utc(end), options).to_frame()
+    def score(forecast: Place, catalog: Place, *, start: When, end: When, **options: Any) -> "pd.DataFrame":
+        """A row for each test of a forecast file.
+
+        `options` are those of `testcenter score`, such as `tests=["N", "S"]`, `per="5 years"` or
+        `timezone="Asia/Tokyo"`. Its `--max-depth` is `max_depth_km` here.
+        """
+        events = read_catalog(Path(catalog), ReadOptions.taken_from(options)).catalog
+        return score_file(Path(forecast), events, utc(start), utc(end), ScoreOptions(**options)).to_frame()

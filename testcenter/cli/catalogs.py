@@ -1,74 +1,41 @@
 """`testcenter catalog`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from testcenter.cli.common import (
-    AsJson,
-    Columns,
-    DateOrder,
-    SkipBadRows,
-    Timezone,
-    group,
-    opened,
-    show_listing,
-    text_option,
-)
+from testcenter.cli.common import AsJson, group, opened, show_listing, text_option
 from testcenter.cli.output import say, show, show_bytes
+from testcenter.cli.shared_options import catalog_options, takes
 
 if TYPE_CHECKING:
     from testcenter.store.imports import ImportResult
 
 app = group("Read, import, sync and list earthquake catalogs.")
-Sheet = Annotated[str | None, text_option("NAME|all", "Of a workbook that holds several catalogs.")]
-AllTypes = Annotated[bool, typer.Option("--all-types", help="Keep blasts and other such events.")]
 Keep = Annotated[str | None, text_option("LIST|all", "Further columns to keep, which models will get.")]
-Crs = Annotated[str | None, text_option("EPSG:CODE", "The projection of places that are not in degrees.")]
-Encoding = Annotated[str | None, text_option("NAME", "Of the text, like cp1252. Default: as detected.")]
 Extra = Annotated[bool, typer.Option("--extra", help="Print the extra columns too.")]
 
 
 @app.command()
-def read(
-    file: Path,
-    timezone: Timezone = None,
-    columns: Columns = None,
-    date_order: DateOrder = None,
-    skip_bad_rows: SkipBadRows = False,
-    sheet: Sheet = None,
-    all_types: AllTypes = False,
-    keep: Keep = None,
-    crs: Crs = None,
-    encoding: Encoding = None,
-    extra: Extra = False,
-) -> None:
+@takes(catalog_options)
+def read(file: Path, keep: Keep = None, extra: Extra = False, **options: Any) -> None:
     """Print a file as it is understood. Needs no center."""
     from testcenter.formats.catalogs import ReadOptions, read_catalog
     from testcenter.formats.text.csv_text import render_catalog
 
-    order = cast(Any, date_order)
-    options = ReadOptions(timezone, columns, order, skip_bad_rows, sheet, all_types, keep, crs, encoding)
-    reading = read_catalog(file, options)
+    reading = read_catalog(file, ReadOptions(keep=keep, **options))
     say(*reading.describe())
     show_bytes(render_catalog(reading.catalog, for_people=True, extra=extra or bool(keep))[0])
 
 
 @app.command("import")
+@takes(catalog_options)
 def import_(
     context: typer.Context,
     name: str,
     files: list[Path],
-    timezone: Timezone = None,
-    columns: Columns = None,
-    date_order: DateOrder = None,
-    skip_bad_rows: SkipBadRows = False,
-    sheet: Sheet = None,
-    all_types: AllTypes = False,
     keep: Keep = None,
-    crs: Crs = None,
-    encoding: Encoding = None,
     since: Annotated[
         str | None, text_option("DATE", "Where the files' coverage begins. Default: the first event.")
     ] = None,
@@ -79,25 +46,19 @@ def import_(
     replace: Annotated[
         bool, typer.Option("--replace", help="Remove stored events of that time that the files lack.")
     ] = False,
+    **options: Any,
 ) -> None:
     """Add new events and revisions to a catalog, as one version."""
     with opened(context) as center:
         result = center.import_catalog(
             name,
             *files,
-            timezone=timezone,
-            columns=columns,
-            date_order=cast(Any, date_order),
-            skip_bad_rows=skip_bad_rows,
-            sheet=sheet,
-            all_types=all_types,
             keep=keep,
-            crs=crs,
-            encoding=encoding,
             since=since,
             through=through,
             known_at=known_at,
             replace=replace,
+            **options,
         )
     show_import(result)
 

@@ -37,11 +37,8 @@ Unsandboxed = Annotated[
 Timezone = Annotated[
     str | None, text_option("ZONE", "Of times with no offset, like Asia/Tokyo or +09:00. Default: UTC.")
 ]
-Columns = Annotated[
-    str | None, text_option("LIST", "field=HEADER,... or, with no header, the fields in order.")
-]
 DateOrder = Annotated[str | None, text_option("dmy|mdy|ymd", "For dates like 03/04/2011 or 11/03/11.")]
-SkipBadRows = Annotated[bool, typer.Option("--skip-bad-rows", help="List bad rows and go on without them.")]
+Encoding = Annotated[str | None, text_option("NAME", "Of the text, like cp1252. Default: as detected.")]
 
 
 def group(help_: str) -> typer.Typer:

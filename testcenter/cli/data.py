@@ -5,8 +5,16 @@ from typing import Annotated
 
 import typer
 
-from testcenter.cli.catalogs import Encoding
-from testcenter.cli.common import AsJson, DateOrder, Timezone, group, opened, show_listing, text_option
+from testcenter.cli.common import (
+    AsJson,
+    DateOrder,
+    Encoding,
+    Timezone,
+    group,
+    opened,
+    show_listing,
+    text_option,
+)
 from testcenter.cli.output import show
 
 app = group("Import and list what models get beside the catalog.")

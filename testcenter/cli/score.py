@@ -1,28 +1,16 @@
 """`testcenter score`."""
 
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
-from testcenter.cli.catalogs import AllTypes, Crs, Encoding, Sheet
-from testcenter.cli.common import AsJson, Columns, DateOrder, SkipBadRows, Timezone, text_option
+from testcenter.cli.common import AsJson, text_option
 from testcenter.cli.output import say, show, show_json, show_table
+from testcenter.cli.shared_options import catalog_options, takes
 
 
-def score(
-    forecast: Path,
-    catalog: Path,
-    start: Annotated[str, text_option("DATE", "Of the window.")],
-    end: Annotated[str, text_option("DATE", "Of the window, which does not hold it.")],
-    as_json: AsJson = False,
-    tests: Annotated[
-        str | None,
-        text_option(
-            "LIST",
-            "Names set apart by commas, or all. Default: N,L,CL,S,M; for catalogs, RM and PL replace M.",
-        ),
-    ] = None,
+def _score_options(
     engine: Annotated[
         str, typer.Option(metavar="fast|pycsep", help="Who runs the simulation tests.")
     ] = "fast",
@@ -35,8 +23,9 @@ def score(
     variance: Annotated[float | None, text_option("V", "Of the count of events, for the test NBN.")] = None,
     scale: Annotated[float | None, text_option("FACTOR", "Multiply the rates by this.")] = None,
     per: Annotated[str | None, text_option("PERIOD", 'The rates are for this long, like "5 years".')] = None,
-    max_depth: Annotated[
-        float | None, text_option("KM", "Count events down to here. Default: as the file says.")
+    max_depth_km: Annotated[
+        float | None,
+        text_option("KM", "Count events down to here. Default: as the file says.", "--max-depth"),
     ] = None,
     region: Annotated[
         str | None,
@@ -53,14 +42,25 @@ def score(
     catalogs: Annotated[int | None, text_option("N", "For catalogs: how many were simulated.")] = None,
     since: Annotated[str | None, text_option("DATE", "Where the catalog's coverage begins.")] = None,
     through: Annotated[str | None, text_option("DATE", "Where it ends. Default: as its events show.")] = None,
-    timezone: Timezone = None,
-    columns: Columns = None,
-    date_order: DateOrder = None,
-    skip_bad_rows: SkipBadRows = False,
-    sheet: Sheet = None,
-    all_types: AllTypes = False,
-    crs: Crs = None,
-    encoding: Encoding = None,
+) -> None:
+    """The fields of `ScoreOptions`."""
+
+
+@takes(_score_options, catalog_options)
+def score(
+    forecast: Path,
+    catalog: Path,
+    start: Annotated[str, text_option("DATE", "Of the window.")],
+    end: Annotated[str, text_option("DATE", "Of the window, which does not hold it.")],
+    as_json: AsJson = False,
+    tests: Annotated[
+        str | None,
+        text_option(
+            "LIST",
+            "Names set apart by commas, or all. Default: N,L,CL,S,M; for catalogs, RM and PL replace M.",
+        ),
+    ] = None,
+    **options: Any,
 ) -> None:
     """Judge one forecast file against one catalog. Needs no center."""
     from testcenter.core.times import utc
@@ -70,29 +70,9 @@ def score(
     from testcenter.scoring.result import COMPARISON_TESTS
 
     window = utc(start), utc(end)
-    options = ScoreOptions(
-        tests=None if tests is None else tuple(test.strip() for test in tests.split(",")),
-        engine=cast(Any, engine),
-        simulations=simulations,
-        alpha=alpha,
-        seed=seed,
-        baseline=baseline,
-        variance=variance,
-        scale=scale,
-        per=per,
-        max_depth_km=max_depth,
-        region=region,
-        cell=cell,
-        min_magnitude=min_magnitude,
-        catalogs=catalogs,
-        since=since,
-        through=through,
-    )
-    how = ReadOptions(
-        timezone, columns, cast(Any, date_order), skip_bad_rows, sheet, all_types, crs=crs, encoding=encoding
-    )
-    reading = read_catalog(catalog, how)
-    file_score = score_file(forecast, reading.catalog, *window, options)
+    wanted = None if tests is None else tuple(test.strip() for test in tests.split(","))
+    reading = read_catalog(catalog, ReadOptions.taken_from(options))
+    file_score = score_file(forecast, reading.catalog, *window, ScoreOptions(wanted, **options))
     say(*reading.describe(), *(f"{forecast}: {note}" for note in file_score.notes))
     if as_json:
         show_json(file_score.to_dict())

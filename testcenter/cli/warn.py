@@ -4,17 +4,18 @@ import json
 import signal
 import sys
 from contextlib import closing, suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from testcenter.cli.common import Unsandboxed, opened, text_option
 from testcenter.cli.output import say, show
-from testcenter.cli.records import Gain, OverrideUnits, StationFiles, UnitsName
+from testcenter.cli.shared_options import takes, waveform_options
 
 _SOURCE = "seedlink://HOST[:PORT], tcp://HOST:PORT for bare miniSEED, or files and folders to replay."
 
 
+@takes(waveform_options)
 def warn(
     context: typer.Context,
     sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help=_SOURCE)],
@@ -24,10 +25,6 @@ def warn(
     entrant: Annotated[
         str | None, text_option("NAME", "Default: the only one beside the baseline.", "--entrant")
     ] = None,
-    stations: StationFiles = None,
-    units: UnitsName = None,
-    gain: Gain = 1.0,
-    override_units: OverrideUnits = False,
     everything: Annotated[
         bool, typer.Option("--all", help="Also print the P waves that need no warning.")
     ] = False,
@@ -36,6 +33,7 @@ def warn(
     ] = 2.0,
     once: Annotated[bool, typer.Option("--once", help="Stop when the connection ends.")] = False,
     allow_unsandboxed: Unsandboxed = False,
+    **options: Any,
 ) -> None:
     """Pick P waves in a stream, and print each warning as a JSON line. For research, not for safety."""
     from testcenter.core.times import iso
@@ -48,13 +46,10 @@ def warn(
                 *sources,
                 experiment=experiment,
                 entrant=entrant,
-                stations=stations or (),
-                units=units,
-                gain=gain,
-                override_units=override_units,
                 patience_s=patience,
                 reconnect=not once,
                 allow_unsandboxed=allow_unsandboxed,
+                **options,
             )
             with closing(judgements):
                 for judgement in judgements:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from testcenter.core.names import check_name
 from testcenter.core.records import Origin, Record
@@ -38,14 +39,18 @@ class Imported:
 
 def read_records(
     paths: Sequence[Path],
-    options: WaveformOptions,
     progress: Progress,
     *,
     events: Path | None = None,
-    event_options: ReadOptions | None = None,
     network: str | None = None,
+    **how: Any,
 ) -> list[Record]:
-    """A record for each vertical trace, in order of time. `network` replaces the files' own codes."""
+    """A record for each vertical trace, in order of time. `network` replaces the files' own codes.
+
+    `how` holds the fields of `WaveformOptions`, and those of `ReadOptions` for the catalog `events`.
+    """
+    event_options = ReadOptions.taken_from(how)
+    options = WaveformOptions(**how)
     if network is not None:
         check_name(network, "a network")
     catalog = read_catalog(events, event_options) if events else None

@@ -25,7 +25,7 @@ CHANNEL, GAIN = "XX.A..HNZ", 1e8
 
 
 def read(*paths, events=None, **options):
-    return read_records(paths, WaveformOptions(**options), Progress(), events=events)
+    return read_records(paths, Progress(), events=events, **options)
 
 
 def assert_is_the_shaking(record, tolerance=2e-3):

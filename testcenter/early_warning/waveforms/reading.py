@@ -27,7 +27,7 @@ _LONGEST_GAP_S = 60.0
 class WaveformOptions:
     """`units` is for files that state none, or with `override_units` for all. `gain` is counts per unit."""
 
-    stations: Sequence[Path] = ()
+    stations: Sequence[Path | str] | None = None
     units: str | None = None
     gain: float = 1.0
     override_units: bool = False
@@ -50,7 +50,7 @@ def read_stations(options: WaveformOptions) -> Stations:
         raise InputError("--gain and --override-units need --units.")
     units = None if options.units is None else Units.parse(options.units, options.gain)
     stations = Stations(units, options.override_units)
-    for given in options.stations:
+    for given in map(Path, options.stations or ()):
         files = [
             path for path, _ in _files([given]) if path == given or path.suffix.lower() in (".xml", ".json")
         ]

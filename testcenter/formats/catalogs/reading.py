@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -51,6 +52,11 @@ class ReadOptions:
             check_encoding(self.encoding)
         if self.date_order not in (None, "dmy", "mdy", "ymd"):
             raise InputError(f"--date-order is dmy, mdy or ymd, not {quote(self.date_order)}.")
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any]) -> "ReadOptions":
+        """Removes the reading options from a caller's keyword arguments, and leaves the others there."""
+        return cls(**{name: options.pop(name) for name in cls.__annotations__ if name in options})
 
 
 @dataclass(frozen=True)

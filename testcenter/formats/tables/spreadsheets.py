@@ -4,8 +4,9 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
-from html.parser import HTMLParser
 from typing import Any
+
+from lxml import html
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.compressed import unpacking
@@ -152,39 +153,18 @@ def _gap(index: str | None, filled: int, most: int) -> int:
     return 0 if index is None else max(0, int(index) - 1 - filled)
 
 
-class _Tables(HTMLParser):
-    """Many web sites send an HTML table under the name .xls."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.tables: list[list[list[list[str]]]] = []  # of rows, of cells, of pieces of text
-        self._in_cell = False
-
-    def handle_starttag(self, tag: str, attrs: object) -> None:
-        if tag == "table":
-            self.tables.append([])
-            self._in_cell = False
-        elif tag == "tr" and self.tables:
-            self.tables[-1].append([])
-            self._in_cell = False
-        elif tag in ("td", "th") and self.tables and self.tables[-1]:
-            self.tables[-1][-1].append([])
-            self._in_cell = True
-        elif tag == "br":
-            self.handle_data(" ")
-
-    def handle_endtag(self, tag: str) -> None:
-        self._in_cell &= tag not in ("td", "th", "tr", "table")
-
-    def handle_data(self, data: str) -> None:
-        if self._in_cell:
-            self.tables[-1][-1][-1].append(data)
-
-
 def _html(source: Source) -> Iterator[tuple[str, Rows]]:
+    """Many web sites send an HTML table under the name .xls."""
     check_elements(source)
-    parser, budget = _Tables(), CellBudget(source.name, len(source.data))
-    parser.feed(source.text)
-    for number, rows in enumerate(parser.tables, 1):
+    page = html.document_fromstring(source.utf8, html.HTMLParser(encoding="utf-8", huge_tree=True))
+    for line_break in page.iter("br"):
+        line_break.text = " "
+    budget = CellBudget(source.name, len(source.data))
+    for number, table in enumerate(page.iter("table"), 1):
+        its_rows = (row for row in table.iter("tr") if next(row.iterancestors("table")) is table)
+        rows = [
+            [cell for cell in row if cell.tag in ("td", "th") and cell.find(".//table") is None]
+            for row in its_rows
+        ]
         budget.spend(len(rows), max(map(len, rows), default=0))
-        yield str(number), (map("".join, row) for row in rows)
+        yield str(number), ([cell.text_content() for cell in row] for row in rows)
