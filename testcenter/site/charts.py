@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any, Literal, cast
 
+import matplotlib
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.artist import Artist
@@ -19,8 +20,7 @@ from matplotlib.axis import XAxis, YAxis
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, PathPatch, Polygon
-from matplotlib.path import Path
+from matplotlib.patches import Patch, Polygon
 from matplotlib.transforms import Bbox, BboxTransform
 from numpy.typing import ArrayLike
 
@@ -34,6 +34,7 @@ from testcenter.site.drawing import (
     canvas,
     compact,
     label,
+    put_title,
     text_width,
     to_svg,
 )
@@ -106,19 +107,13 @@ class Pen:
         if self.kind == "band":
             return Polygon(np.column_stack([x, y]), facecolor=self.colour, alpha=0.22, linewidth=0)
         if self.kind == "dots" or np.size(x) == 1:
-            # One path of strokes with no length and round ends is much quicker, and smaller, than markers.
-            points = np.column_stack([x, y])
-            points = points[np.isfinite(points).all(axis=1)]
-            path = Path(np.repeat(points, 2, axis=0), [Path.MOVETO, Path.LINETO] * len(points) or None)
-            path.should_simplify = False
-            return PathPatch(path, fill=False, edgecolor=self.colour, linewidth=self.dot, capstyle="round")
+            markers: dict[str, Any] = {"marker": "o", "markersize": self.dot, "markeredgewidth": 0}
+            return Line2D(x, y, color=self.colour, linestyle="", clip_on=False, **markers)
         dashes: Any = self.dashes
         return Line2D(x, y, color=self.colour, linewidth=self.width, linestyle=dashes)
 
     def sample(self) -> Artist:
         """For the legend."""
-        if self.kind == "dots":
-            return Line2D([], [], color=self.colour, linestyle="", marker="o", markersize=0.77 * self.dot)
         return self.artist([0, 1, 1], [0, 0, 1])
 
 
@@ -163,10 +158,11 @@ class Frame:
         text = io.StringIO()
         renderer = RendererSVG(self.size[0], self.size[1], text, metadata=NO_METADATA)
         begun = text.tell()
-        for artist in artists:
-            artist.set_transform(data_to_points)
-            artist.set_snap(False)
-            artist.draw(renderer)
+        with matplotlib.rc_context({"svg.hashsalt": "layer"}):  # or else markers get random names
+            for artist in artists:
+                artist.set_transform(data_to_points)
+                artist.set_snap(False)
+                artist.draw(renderer)
         return compact(text.getvalue()[begun:])
 
     def text(self, x: float, y: float, text: str) -> str:
@@ -201,8 +197,10 @@ class Chart:
         )
         return frame.under(frame.layer(self._artists()) + "".join(names))
 
-    def figure(self) -> Figure:
+    def figure(self, title: str) -> Figure:
         with self._empty_axes() as axes:
+            whole = cast(Figure, axes.figure)
+            put_title(whole, title)
             for artist in self._artists():
                 if isinstance(artist, Line2D):
                     axes.add_line(artist)
@@ -210,7 +208,7 @@ class Chart:
                     axes.add_patch(cast(Patch, artist))
             for at, text in self.marks:
                 axes.text(at, 1.01, text, ha="center", size=8, transform=axes.get_xaxis_transform())
-            return cast(Figure, axes.figure)
+            return whole
 
     @property
     def _legend(self) -> list[tuple[str, Pen]]:
@@ -253,4 +251,4 @@ def _within(axis: Axis, values: ArrayLike) -> Floats:
 
 def power_of_ten(power: int) -> str:
     raised = str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
-    return f"{10.0**power:,g}" if -3 <= power <= 4 else f"10{raised}"
+    return f"{10.0**power:,g}" if -4 <= power <= 4 else f"10{raised}"

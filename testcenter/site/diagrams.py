@@ -29,7 +29,7 @@ def of_experiment(results: Results) -> Diagrams:
 
 
 def of_entrant(results: Results, name: str) -> Diagrams:
-    counts = {"counts": ("Expected and observed events", figures.counts_by_round(results, name))}
+    counts = {"counts": ("Expected and observed earthquakes", figures.counts_by_round(results, name))}
     return counts | _on_grid(results, name) | _in_zones(results, name)
 
 

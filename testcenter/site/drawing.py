@@ -9,6 +9,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from html import escape
 from typing import Any
 
 import matplotlib
@@ -62,6 +63,8 @@ _STYLE: dict[Any, Any] = {
 }
 NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 _LONGEST_LABEL = 32
+_LONGEST_TITLE = 90
+TITLE_HEIGHT = 30  # in points
 
 
 @contextmanager
@@ -85,6 +88,41 @@ def to_svg(drawn: Figure) -> str:
     return svg.replace("<svg ", '<svg id="themed" ', 1).replace("</style>", f"{rules}</style>", 1)
 
 
+def put_title(drawn: Figure, title: str) -> None:
+    drawn.suptitle(label(title, _LONGEST_TITLE), size=10.5, wrap=True)
+
+
+def titled(svg: str, title: str, subject: str) -> str:
+    """Adds a band at the top with the title, and under it what the figure is about.
+
+    A page has its own caption. So as `FILE.svg#themed` the band's text is hidden, and the drawing is centred.
+    """
+    opening, drawing = svg.rpartition("</svg>")[0].split(">", 1)
+    width, height = size_of(svg)
+    opening = re.sub(r' height="[^"]*"', f' height="{height + TITLE_HEIGHT:g}pt"', opening)
+    opening = re.sub(r'viewBox="[^"]*"', f'viewBox="0 0 {width:g} {height + TITLE_HEIGHT:g}"', opening)
+
+    def line(text: str, y: int, size: float, style: str) -> str:
+        text = _shortened(text, _LONGEST_TITLE)
+        size = min(size, 11 * (width - 12) / max(1, text_width(text)))
+        style = f"font-size: {size:.1f}px; text-anchor: middle; {style}"
+        return f'<text x="{width / 2:g}" y="{y}" style="{style}">{escape(text)}</text>'
+
+    heading = line(title, 15, 11, f"font-weight: 600; fill: {INK}") + line(subject, 27, 9, f"fill: {MUTED}")
+    centred = f"transform:translateY({TITLE_HEIGHT / 2:g}px)"
+    return (
+        f"{opening}><style>:target #heading{{display:none}}:target #drawing{{{centred}}}</style>"
+        f'<rect width="100%" height="100%" style="fill: {PAPER}"/><g id="heading">{heading}</g>'
+        f'<g id="drawing" transform="translate(0 {TITLE_HEIGHT})">{drawing}</g></svg>'
+    )
+
+
+def size_of(svg: str) -> tuple[float, float]:
+    """Its width and height, in points."""
+    width, height = re.findall(r'(?:width|height)="([\d.]+)pt"', svg[: svg.index(">")])
+    return float(width), float(height)
+
+
 def compact(svg: str) -> str:
     """Drops the blanks between elements, and cuts coordinates to two decimals. Text stays as it is."""
 
@@ -98,12 +136,15 @@ def compact(svg: str) -> str:
 
 def label(text: object, longest: int = _LONGEST_LABEL) -> str:
     """Users' text, short, and with nothing in it that Matplotlib would act on."""
-    plain = printable(str(text))
-    if len(plain) > longest:
-        plain = plain[: longest - 1] + "\N{HORIZONTAL ELLIPSIS}"
+    plain = _shortened(str(text), longest)
     if plain.startswith("_"):  # Matplotlib leaves such names out of legends
         plain = "\N{ZERO WIDTH SPACE}" + plain
     return plain.replace("$", r"\$")
+
+
+def _shortened(text: str, longest: int) -> str:
+    plain = printable(text)
+    return plain if len(plain) <= longest else plain[: longest - 1] + "\N{HORIZONTAL ELLIPSIS}"
 
 
 def text_width(text: str) -> int:

@@ -11,6 +11,7 @@ import scipy
 
 from testcenter.core.arrays import Floats, Ints
 from testcenter.scoring import alarms, reliability
+from testcenter.scoring.catalog_tests import HIGH_IS_BAD
 from testcenter.scoring.molchan import Molchan, chance_band, run_lengths
 from testcenter.scoring.result import Result
 from testcenter.scoring.zones import levels
@@ -21,6 +22,7 @@ from testcenter.site.results import Results
 # Each zone's outcomes, probabilities, alarms and references, by name.
 Zones = Mapping[str, tuple[Any, ...]]
 WEIGHTS = {"area": "by area", "baseline": "by the baseline's rate"}
+_TWO_SIDED = ("N", "NBN")
 _WIDE = 11.5
 _MOST_MARKS = 6
 _MOST_IN_TESTS = 24
@@ -53,7 +55,7 @@ def cumulative_gain(results: Results) -> Chart | None:
     x, edges = _time_axis(results)
     every = np.concatenate(list(totals.values()))
     room = 0.2 * (np.abs(every[np.isfinite(every)]).max() or 1) * np.sign(every[np.isinf(every)])
-    y = Axis.around("Summed gain over the baseline (nats)", [every, room])
+    y = Axis.around("Summed gain over the baseline", [every, room])
     series = [Series(results.experiment.baseline, [x.low, x.high], [0, 0], GUIDE)]
     ensembles = {e.name for e in results.campaign.entrants if e.model.manifest.reads_forecasts} - {"ensemble"}
     for number, (name, total) in enumerate(totals.items()):
@@ -87,7 +89,7 @@ def counts_by_round(results: Results, name: str) -> Chart | None:
         ends = _log(np.array(bounds, dtype=np.float64))
         if np.isfinite(ends).any():
             ranges[test] = ends
-    y = Axis.around("Events in the round", [0, 1, expected, events, *ranges.values()], "log")
+    y = Axis.around("Earthquakes in the round", [0, 1, expected, events, *ranges.values()], "log")
     level = f"{100 * (1 - results.experiment.scoring.alpha):g}% range"
     series = []
     for test, ends in ranges.items():
@@ -114,14 +116,17 @@ def magnitude_distribution(edges: Floats, counts: Mapping[str, Sequence[float]] 
         Series("expected", edges, _log(expected), Pen(colour=COLOURS[0])),
         Series("observed", edges, _log(observed), Pen("dots", INK)),
     ]
-    y = Axis.around("Events at or above it", [0, np.maximum(_log(expected), -2), _log(observed)], "log")
+    y = Axis.around("Earthquakes at or above it", [0, np.maximum(_log(expected), -2), _log(observed)], "log")
     return Chart(Axis.around("Magnitude", [edges]), y, series) if shown.any() else None
 
 
 def test_ranges(test: str, by_entrant: Mapping[str, Result]) -> Chart | None:
-    """Each entrant's statistic over all rounds, on the range that would pass. The first is on top."""
+    """Each entrant's statistic over all rounds, on the range that would pass. The first is on top.
+
+    The range of a one-sided test has no end on its good side, where it runs into an arrow.
+    """
     drawn = [
-        (name, result.statistic, result.low, result.high, result.verdict)
+        (name, result.statistic, *passing_range(result), result.verdict)
         for name, result in by_entrant.items()
         if result.statistic is not None and (result.low is not None or result.verdict == "fail")
     ][:_MOST_IN_TESTS][::-1]
@@ -129,14 +134,21 @@ def test_ranges(test: str, by_entrant: Mapping[str, Result]) -> Chart | None:
         return None
     names, *numbers, verdicts = zip(*drawn, strict=True)
     statistic, low, high = np.array(numbers, dtype=np.float64)
-    x = Axis.around("Earthquakes" if test in ("N", "NBN") else "The test's statistic", [statistic, low, high])
+    title = "Earthquakes" if test in _TWO_SIDED else "The test's statistic"
+    x = Axis.around(title, [statistic, low, high])
+    room = 0.1 * (x.high - x.low)  # so that no dot lies on an arrow
+    x = replace(
+        x,
+        low=x.low - room if np.isinf(low).any() else x.low,
+        high=x.high + room if np.isinf(high).any() else x.high,
+    )
     rows = np.arange(len(names))
-    gaps = np.full(len(names), np.nan)  # they break the line between one range and the next
+    bars = np.concatenate([_bar(x, *bar) for bar in zip(low, high, rows, strict=True)])
     statistic = np.clip(statistic, *x.limits)
     fails = np.array(verdicts) == "fail"
     dots = Pen("dots", COLOURS[0], dot=7)
     series = [
-        Series("would pass", np.column_stack([low, high, gaps]).ravel(), np.repeat(rows, 3), Pen(width=3)),
+        Series("would pass", bars[:, 0], bars[:, 1], Pen(width=2.4)),
         Series("passes", statistic[~fails], rows[~fails], dots),
         Series("fails", statistic[fails], rows[fails], replace(dots, colour=COLOURS[1])),
     ]
@@ -145,13 +157,36 @@ def test_ranges(test: str, by_entrant: Mapping[str, Result]) -> Chart | None:
     )
 
 
+def passing_range(result: Result) -> tuple[float, float]:
+    """The statistics that a consistency test would pass. An open end is infinite, and an unknown one NaN."""
+    if result.low is None or result.high is None:
+        return np.nan, np.nan
+    if result.test in _TWO_SIDED:
+        return result.low, result.high
+    # The M-test of catalogs measures a distance. That of a grid is a log-likelihood, which is negative.
+    is_distance = result.test in HIGH_IS_BAD and result.high >= 0
+    return (-np.inf, result.high) if is_distance else (result.low, np.inf)
+
+
+def _bar(x: Axis, low: float, high: float, row: int) -> Floats:
+    """The points of a range, with an arrowhead at an open end. A gap follows each stroke."""
+    gap = (np.nan, np.nan)
+    left, right = np.clip([low, high], x.low, x.high)
+    points = [(left, row), (right, row), gap]
+    barb = 0.018 * (x.high - x.low)
+    for end, tip, tail in ((low, left, left + barb), (high, right, right - barb)):
+        if np.isinf(end):
+            points += [(tail, row - 0.16), (tip, row), (tail, row + 0.16), gap]
+    return np.array(points)
+
+
 def grid_molchan(curves: Mapping[str, Mapping[str, Any]] | None, sizes: Ints, alpha: float) -> Chart | None:
     if not curves:
         return None
     pens = {"area": Pen.nth(0), "baseline": Pen(colour=COLOURS[1], dashes="--")}  # they often coincide
     lines = [Series(WEIGHTS[name], curve["tau"], curve["nu"], pens[name]) for name, curve in curves.items()]
     band = _chance(tuple(sizes.tolist()), alpha)
-    x, y = Axis("Share under alarm", 0, 1), Axis("Share of events missed", 0, 1)
+    x, y = Axis("Share under alarm", 0, 1), Axis("Share of earthquakes missed", 0, 1)
     return Chart(x, y, [band, Series("", (0, 1), (1, 0), GUIDE), *lines])
 
 

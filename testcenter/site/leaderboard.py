@@ -6,6 +6,7 @@ from typing import Any
 from testcenter.core.names import slug
 from testcenter.formats.text.json_text import to_json
 from testcenter.site import diagrams
+from testcenter.site.drawing import TITLE_HEIGHT
 from testcenter.site.maps import KEY_HEIGHT, Maps
 from testcenter.site.page import Page
 from testcenter.site.results import Results, round_name
@@ -64,5 +65,5 @@ def cover(results: Results, maps: Maps | None) -> dict[str, Any] | None:
         "folder": round_name(round_.start),
         "figure": f"map-{slug(name)}",
         "width": maps.width,
-        "height": round(maps.height + KEY_HEIGHT),
+        "height": round(maps.height + KEY_HEIGHT + TITLE_HEIGHT),
     }

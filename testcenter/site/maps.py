@@ -5,7 +5,7 @@ import io
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import partial
 from typing import Any
 
@@ -23,10 +23,10 @@ from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Experiment
 from testcenter.core.shapes import Box
 from testcenter.core.target import Zone
-from testcenter.formats.towns import towns_in
+from testcenter.formats.towns import Town, towns_in
 from testcenter.site import geography
 from testcenter.site.charts import Frame, power_of_ten
-from testcenter.site.drawing import canvas, label
+from testcenter.site.drawing import TITLE_HEIGHT, canvas, label
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.raster import Raster
 
@@ -57,14 +57,14 @@ class Scale:
         middle = round(math.log10(usual))
         edges = 10 ** np.linspace(middle - 2, middle + 3, 5 * _STEPS_PER_DECADE + 1)
         labels = {decade * _STEPS_PER_DECADE: power_of_ten(middle - 2 + decade) for decade in range(6)}
-        return cls._of(f"Expected events per {UNIT_KM2:,} km²", edges, labels, "YlGnBu", trim=0)
+        return cls._of(f"Expected earthquakes per {UNIT_KM2:,} km²", edges, labels, "YlGnBu", trim=0)
 
     @classmethod
     def of_gains(cls) -> "Scale":
         steps = np.array([0.01, 0.03, 0.1, 0.3, 1, 3, 10])
         edges = np.concatenate([-steps[::-1], steps])
         labels = {edge: f"{edges[edge]:+g}".replace("-", "\N{MINUS SIGN}") for edge in (0, 2, 4, 9, 11, 13)}
-        return cls._of("Nats lost (\N{MINUS SIGN}) and gained (+)", edges, labels, "RdBu", trim=0.02)
+        return cls._of("Score lost (\N{MINUS SIGN}) and gained (+)", edges, labels, "RdBu", trim=0.02)
 
     @classmethod
     def of_ratios(cls) -> "Scale":
@@ -95,15 +95,14 @@ class Maps:
         self.width = across + _LEFT + _RIGHT
         height = min(max(across * aspect, 40), 290)
         self._inner = (max(40, min(across, height / aspect)), height)
-        self.height = height + _TOP + _BOTTOM  # without the key, which pages show once for all their maps
+        self.height = height + _TOP + _BOTTOM  # without the key and the title
         key = key_of("map", raster.extent, scale, [(zone.name, zone.shape) for zone in experiment.zones])
-        self.towns = towns_in(Box(*raster.extent))[:_MOST_TOWNS]
+        self.towns = _largest_towns(memo, raster.extent)
         self._frame = Frame.once(memo, key + str(experiment.target.min_magnitude), self._canvas())
 
     def events(self, events: Catalog) -> str:
         """A layer with a ring for each of the largest events."""
-        with matplotlib.rc_context({"svg.hashsalt": "events"}):  # or else markers get random names
-            return self._frame.layer(self._rings(events))
+        return self._frame.layer(self._rings(events))
 
     def figure(self, by_patch: Floats, caption: str, events: Catalog | None = None) -> Figure:
         """What `draw` gives, as a Matplotlib figure."""
@@ -156,6 +155,11 @@ class Maps:
         return np.minimum(4 + 1.9 * half_units, 20)
 
     @property
+    def cropped_height(self) -> float:
+        """How much of a map's file a page shows, from the top, if it shows the key once for all its maps."""
+        return self.height + TITLE_HEIGHT / 2
+
+    @property
     def ring_key(self) -> list[tuple[int, float]]:
         """A few whole magnitudes, with the size of their rings."""
         least = math.ceil(self._experiment.target.min_magnitude)
@@ -206,6 +210,13 @@ class Maps:
             bar.grid(visible=False)
             bar.tick_params(labelsize=8, length=2, pad=2)
             yield axes
+
+
+def _largest_towns(memo: Memo, extent: geography.Extent) -> list[Town]:
+    def read() -> list[Any]:
+        return [astuple(town) for town in towns_in(Box(*extent))[:_MOST_TOWNS]]
+
+    return [Town(*fields) for fields in memo.once(key_of("towns", extent), read)]
 
 
 def zone_outlines(

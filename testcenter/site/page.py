@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
 from contextlib import closing
@@ -22,6 +21,7 @@ from testcenter.rounds.processes import forked_map
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores
 from testcenter.site.charts import Chart, Diagrams
+from testcenter.site.drawing import size_of, titled
 from testcenter.site.memo import Memo
 from testcenter.site.replacing import link
 
@@ -132,12 +132,16 @@ class Page:
         return Table(name, title, rows)
 
     def figure(self, name: str, title: str, svg: str, *, listed: bool = True) -> Figure:
+        """Writes the figure under its title, which shows in the file but not on a page."""
+        return self.image(name, title, titled(svg, title, self.subject), listed=listed)
+
+    def image(self, name: str, title: str, svg: str, *, listed: bool = True) -> Figure:
         whole_title = escape(printable(": ".join(filter(None, (self.subject, title)))))
         self.file(f"{name}.svg", svg.replace(">", f"><title>{whole_title}</title>", 1))
         if listed:
             self._downloads.append((title, name, ("svg",)))
-        width, height = re.findall(r'(?:width|height)="([\d.]+)pt"', svg[:400])
-        return Figure(name, title, round(float(width) / 0.75), round(float(height) / 0.75))
+        width, height = size_of(svg)
+        return Figure(name, title, round(width / 0.75), round(height / 0.75))
 
     def charts(self, diagrams: Diagrams) -> dict[str, Figure | None]:
         return {

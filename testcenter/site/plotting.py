@@ -17,7 +17,7 @@ from testcenter.results.sealed_forecasts import SealedForecast, check_entrant
 from testcenter.site import diagrams
 from testcenter.site.charts import Chart, Diagrams
 from testcenter.site.comparisons import gain_caption
-from testcenter.site.drawing import canvas
+from testcenter.site.drawing import canvas, put_title
 from testcenter.site.explanation import curve_chart, draw_graph
 from testcenter.site.gains import Gains
 from testcenter.site.maps import UNIT_KM2, Maps, Scale
@@ -30,8 +30,8 @@ from testcenter.site.warning import roc_diagrams
 from testcenter.store import experiments
 from testcenter.store.database import Database
 
-# By its name: a chart, None if there is nothing to show, or a function that makes a figure which is costly.
-Makers = dict[str, Chart | Callable[[], Chart | Figure | None] | None]
+# By a figure's name, a function that makes it, or gives None if there is nothing to show.
+Makers = dict[str, Callable[[], Figure | None]]
 
 
 def plot(
@@ -50,37 +50,40 @@ def plot(
     if is_forecast:
         makers = _makers(Results.load(database, experiment, now), entrant, against, date)
     else:
-        makers = _ready(roc_diagrams(standings(WarningCampaign.load(database, experiment))))
+        makers = _of_charts(experiment, roc_diagrams(standings(WarningCampaign.load(database, experiment))))
     name = next((name for name in (figure, f"grid-{figure}", f"zones-{figure}") if name in makers), None)
     if name is None:
         more = " An entrant's own figures need entrant=." if is_forecast and entrant is None else ""
         raise InputError(f"there is no figure {quote(figure)}. {suggest(figure, makers)}{more}")
-    maker = makers[name]
-    made = maker() if callable(maker) else maker
+    made = makers[name]()
     if made is None:
         raise InputError(f"there is nothing to show in {quote(figure)} yet.")
-    return made.figure() if isinstance(made, Chart) else made
+    return made
 
 
-def _ready(titled: Diagrams) -> Makers:
-    return {name: chart for name, (_, chart) in titled.items()}
+def _of_charts(subject: str, charts: Diagrams) -> Makers:
+    def make(title: str, chart: Chart | None) -> Figure | None:
+        return chart.figure(f"{subject}: {title}") if chart else None
+
+    return {name: partial(make, title, chart) for name, (title, chart) in charts.items()}
 
 
 def _makers(results: Results, entrant: str | None, against: str | None, date: datetime | None) -> Makers:
-    makers = _ready(diagrams.of_experiment(results))
+    makers = _of_charts(results.experiment.name, diagrams.of_experiment(results))
     if entrant is None:
         return makers
     rival = results.experiment.baseline if against is None else against
     for name in (entrant, rival):
         check_entrant(results.campaign.experiment.name, results.campaign.entrants, name)
-    makers |= _ready(diagrams.of_entrant(results, entrant))
+    subject = f"{results.experiment.name}, {entrant}"
+    makers |= _of_charts(subject, diagrams.of_entrant(results, entrant))
     makers["map"] = partial(_forecast_map, results, entrant, date)
     makers["gain-map"] = partial(_gain_map, results, Comparison(results.grid, entrant, rival))
     explained = issues_of(results.campaign.seals, entrant).explained
     document = json.loads(results.texts[explained.explain_sha256 or ""]) if explained else {}
-    for key, make in (("curves", curve_chart), ("graphs", _graph)):
+    for key, make in (("curves", _curve), ("graphs", _graph)):
         parts = document[key] if isinstance(document.get(key), list) else []
-        makers |= {f"{key}-{number}": partial(make, part) for number, part in enumerate(parts)}
+        makers |= {f"{key}-{number}": partial(make, subject, part) for number, part in enumerate(parts)}
     return makers
 
 
@@ -95,7 +98,8 @@ def _forecast_map(results: Results, entrant: str, date: datetime | None) -> Figu
         return None
     round_ = next(round_ for round_ in results.campaign.issued if round_.start == forecast.start)
     density = raster.sums(forecast.gridded.by_cell) * UNIT_KM2 / raster.area_km2
-    return maps.figure(density, map_caption(entrant, round_), results.observed[round_].targets)
+    caption = f"{results.experiment.name}: {map_caption(entrant, round_)}"
+    return maps.figure(density, caption, results.observed[round_].targets)
 
 
 def _gain_map(results: Results, comparison: Comparison) -> Figure | None:
@@ -107,10 +111,19 @@ def _gain_map(results: Results, comparison: Comparison) -> Figure | None:
     for sealed in read_rounds(results.campaign, raster, gains.wanted):
         gains.add(sealed)
     maps = Maps(memo, results.experiment, raster, Scale.of_gains())
-    return maps.figure(gains.by_place(comparison), gain_caption(comparison))
+    return maps.figure(gains.by_place(comparison), f"{results.experiment.name}: {gain_caption(comparison)}")
 
 
-def _graph(part: dict[str, Any]) -> Figure:
+def _curve(subject: str, part: dict[str, Any]) -> Figure:
+    return curve_chart(part).figure(_title(subject, part))
+
+
+def _title(subject: str, part: dict[str, Any]) -> str:
+    return f"{subject}: {part.get('title') or 'Figure'}"
+
+
+def _graph(subject: str, part: dict[str, Any]) -> Figure:
     with canvas(*Chart.size) as drawn:
+        put_title(drawn, _title(subject, part))
         draw_graph(drawn.subplots(), part["nodes"], part["edges"])
         return drawn

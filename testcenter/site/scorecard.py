@@ -44,7 +44,7 @@ def write_scorecard(
                 remarks[question] = row["reason"]
     failed = [{"round": round_name(i.round_start), "status": i.status, "reason": i.reason} for i in failures]
     charts = page.charts(diagrams.of_entrant(results, name))
-    page.figure("badge", "Badge", page.render("badge.svg", experiment=experiment, places=places).strip())
+    page.image("badge", "Badge", page.render("badge.svg", experiment=experiment, places=places).strip())
     page.write(
         "scorecard.html",
         experiment=experiment,

@@ -18,7 +18,7 @@ def write_experiment(home: Page, campaign: WarningCampaign) -> dict[str, Any]:
     """Returns its entry for the home page."""
     board = standings(campaign)
     experiment = campaign.experiment
-    page = home.at("experiments", slug(experiment.name))
+    page = home.at("experiments", slug(experiment.name), subject=experiment.name)
     standing = board.standing
     networks = board.by_network()
     rows = [row.exact() for row in standing.rows]
@@ -48,7 +48,7 @@ def write_experiment(home: Page, campaign: WarningCampaign) -> dict[str, Any]:
         ]
         explained = next((seal.issue for seal in seals if seal.issue.explain_sha256), None)
         content = explained and campaign.stored(explained.explain_sha256)
-        entrant_page = page.at("entrants", slug(entrant.name))
+        entrant_page = page.at("entrants", slug(entrant.name), subject=entrant.name)
         keys = ("round_start", "status", "reason", "isolation", "sha256")
         rounds = [{**{key: getattr(seal.issue, key) for key in keys}, "seal": seal.hash} for seal in seals]
         entrant_page.write(

@@ -92,7 +92,7 @@ def test_coastlines_go_on_across_the_date_line():
 def test_data_lands_where_the_frames_ticks_are(memo):
     svg = Chart(Axis("x", 0, 10), Axis("y", -3, 1, "log"), [Series("", [4], [-1], Pen("dots"))]).svg(memo)
     nodes = list(ElementTree.fromstring(svg).iter())
-    x, y = map(float, nodes[-1].get("d").split()[1:3])
+    x, y = (float(nodes[-1].get(key)) for key in "xy")
     ticks = {node.text: node for node in nodes if node.tag.endswith("text")}
     assert x == pytest.approx(float(ticks["4"].get("x")), abs=0.05)
     assert y == pytest.approx(float(ticks["0.1"].get("y")) - 3.6, abs=0.5)  # half a line

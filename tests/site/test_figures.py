@@ -1,0 +1,83 @@
+"""Figures say the same in every format, and on their own."""
+
+import io
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from PIL import Image
+
+from testcenter import Center
+from testcenter.scoring.result import against_simulations
+from testcenter.site import figures
+from testcenter.site.charts import Axis, Chart, Pen, Series
+from tests.site.browsing import JAPAN, visit
+
+NULL = np.arange(1.0, 101.0)
+
+
+@pytest.mark.parametrize(("test", "high_is_bad"), [("L", False), ("M", False), ("M", True), ("RM", True)])
+def test_dot_lies_on_its_bar_exactly_if_it_passes(test, high_is_bad):
+    sign = 1 if high_is_bad else -1
+    statistics = [0.5, 50.0, 95.0, 96.5, 300.0]
+    results = {
+        f"entrant {value}": against_simulations(
+            test, sign * value, sign * NULL, NULL, alpha=0.05, high_is_bad=high_is_bad
+        )
+        for value in statistics
+    }
+    assert [result.verdict for result in results.values()] == ["pass"] * 3 + ["fail"] * 2
+    chart = figures.test_ranges(test, results)
+    bars, passes, fails = chart.series
+    for dots in (passes, fails):
+        for statistic, row in zip(dots.x, dots.y, strict=True):
+            bar = bars.x[bars.y == row]
+            assert (bar.min() < statistic < bar.max()) == (dots is passes)
+            assert (chart.x.low if high_is_bad else chart.x.high) in bar
+
+
+@pytest.mark.parametrize("pen", [Pen("dots", "#d55e00"), Pen("line", "#d55e00")], ids=["dots", "lone point"])
+def test_png_shows_a_dot(pen):
+    figure = Chart(Axis("x", 0, 10), Axis("y", 0, 10), [Series("", [3], [7], pen)]).figure("Title")
+    figure.savefig(png := io.BytesIO(), format="png")
+    image = Image.open(png).convert("RGB")
+    x, y = figure.axes[0].transData.transform((3, 7))
+    assert np.array(image.getpixel((x, image.height - y))) / 255 == pytest.approx(to_rgb(pen.colour))
+
+
+def test_plotted_figure_has_a_title_and_its_observed_dots(demo):
+    figure = Center(demo).plot("japan", "test-N")
+    assert figure.get_suptitle().startswith("japan: The N-test")
+    figure.savefig(png := io.BytesIO(), format="png")
+    image = Image.open(png).convert("RGB")
+    dots = np.concatenate([line.get_xydata() for line in figure.axes[0].lines if line.get_marker() == "o"])
+    assert len(dots) == len(figure.axes[0].get_yticks())
+    for x, y in figure.axes[0].transData.transform(dots):
+        assert image.getpixel((x, image.height - y)) in ((0, 114, 178), (213, 94, 0))
+
+
+def test_downloaded_figure_shows_its_title_and_the_l_tests_passes_lie_on_their_bars(browser, demo):
+    site = (demo / "site").as_uri() + "/"
+    with visit(browser, site) as tab:
+        for name, lines in (
+            (
+                "rounds/2011-03-01/map-etas",
+                ["Map of the forecast by etas", "japan, the round from 1 Mar 2011"],
+            ),
+            ("test-L", ["The L-test, all rounds together", "japan"]),
+        ):
+            tab.goto(f"{site}{JAPAN}{name}.svg")
+            heading = tab.locator("#heading")
+            assert heading.locator("text").all_text_contents() == lines
+            title, whole = heading.bounding_box(), tab.locator("svg").bounding_box()
+            assert 0 <= title["x"] < title["x"] + title["width"] <= whole["width"] and title["y"] >= 0
+        on_a_bar = tab.locator("#drawing > [id^=line2d] use[style*='#0072b2']").evaluate_all(
+            """(dots) => {
+                const bars = document.querySelector("#drawing > [id^=line2d] > [style*='width: 2.4']");
+                return dots.map((dot) => [0, 5].every((further) =>
+                    bars.isPointInStroke(new DOMPoint(dot.x.baseVal.value + further, dot.y.baseVal.value))));
+            }"""
+        )
+        assert on_a_bar and all(on_a_bar)
+        tab.goto(f"{site}{JAPAN}test-L.svg#themed")
+        assert not tab.locator("#heading").is_visible()
