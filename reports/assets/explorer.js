@@ -1,21 +1,35 @@
 // The map of a round that can be asked: one forecast, or two side by side or as a ratio.
 "use strict";
 
+// The earthquakes of a round's `cells.js`, as one object each. The shock that started the round comes last.
+function quakesOf({ events, shock }) {
+  const quakes = events.id.map((id, n) => ({
+    id,
+    time: events.time[n],
+    place: L.latLng(events.latitude[n], events.longitude[n]),
+    magnitude: events.magnitude[n],
+    patch: events.patch[n],
+    rates: new Map(Object.entries(events.rates).map(([name, atEvents]) => [name, atEvents[n]])),
+  }));
+  return shock ? [...quakes, { ...shock, place: L.latLng(shock.latitude, shock.longitude), isShock: true }] : quakes;
+}
+
 class Explorer {
-  // `change` hears what the reader chose, as keys of the address.
-  constructor(card, rounds, change) {
-    Object.assign(this, { card, change, maps: [], sides: [] });
+  // `days` gives each round's date by its name. `change` hears what the reader chose, as keys of the address.
+  constructor(card, days, change) {
+    Object.assign(this, { card, days, change, maps: [], sides: [] });
     this.form = card.querySelector("form");
     this.panes = [...card.querySelectorAll(".pane")];
-    this.readout = card.querySelector(".readout");
+    this.readout = new Readout(card.querySelector(".readout"), () => this.unpin());
     const fields = this.form.elements;
-    fields.vs.append(...rounds.map((round) => new Option(round, round)));
+    fields.vs.append(...[...days].map(([round, day]) => new Option(day, round)));
     this.first = fields.a.value;
     // Until the maps have loaded, the other fields do not yet show what the address says.
     this.form.addEventListener("change", ({ target }) => {
       const off = [...fields.layer].filter((box) => !box.checked).map((box) => box.value);
       change(target.name === "layer" ? { off: off.join() } : { [target.name]: target.value });
     });
+    card.addEventListener("keydown", ({ key }) => key === "Escape" && this.unpin());
     card.hidden = false;
   }
 
@@ -26,8 +40,10 @@ class Explorer {
   async fetch(view) {
     const atlas = await loadAtlas();
     const side = async (name, round) => {
-      const { cells, events } = await load(`cells ${round}`, `${round}/cells.js`);
-      return { name, round, events, rates: Object.hasOwn(cells, name) ? await atlas.rates(cells[name]) : null };
+      const data = await load(`cells ${round}`, `${round}/cells.js`);
+      const statuses = new Map(Object.entries(data.statuses));
+      const rates = Object.hasOwn(data.cells, name) ? await atlas.rates(data.cells[name]) : null;
+      return { name, round, day: this.days.get(round), rates, statuses, quakes: quakesOf(data) };
     };
     const a = view.a || this.first;
     const second = view.b || view.vs ? [side(view.b || a, view.vs || view.first)] : [];
@@ -35,51 +51,40 @@ class Explorer {
   }
 
   show(view, { atlas, sides }) {
-    Object.assign(this, { atlas, sides, quiet: true });
     const fields = this.form.elements;
     const isRatio = sides.length > 1 && view.show === "ratio";
     const hidden = (view.off ?? "").split(",");
+    const drawn = isRatio ? sides.slice(0, 1) : sides;
+    const isResized = this.shownMaps?.length !== drawn.length;
     fields.a.value = sides[0].name;
     for (const key of ["b", "vs", "show"]) fields[key].value = view[key] ?? "";
     fields.show.disabled = sides.length < 2;
     for (const box of fields.layer) box.checked = !hidden.includes(box.value);
-    this.panes[1].hidden = isRatio || sides.length < 2;
+    this.panes[1].hidden = drawn.length < 2;
 
-    const [lat, lng, zoom] = (view.at ?? "").split(",").map(parseFloat);
-    sides.slice(0, isRatio ? 1 : 2).forEach((side, n) => {
-      const cellMap = (this.maps[n] ??= this.newMap(this.panes[n]));
+    Object.assign(this, { atlas, sides, pinned: pinnedBy(view, atlas, drawn) });
+    this.shownMaps = drawn.map((_, n) => (this.maps[n] ??= this.newMap(this.panes[n])));
+    this.shownMaps.forEach((cellMap, n) => {
       const [a, b] = sides;
-      const title = (forecast) => `${forecast.name}, ${forecast.round}${forecast.rates ? "" : " (no forecast)"}`;
-      this.panes[n].querySelector("figcaption").textContent = isRatio ? `${title(a)} over ${title(b)}` : title(side);
-      cellMap.map.invalidateSize({ animate: false });
-      if (Number.isFinite(lat + lng + zoom)) cellMap.map.setView([lat, lng], zoom, { animate: false });
-      else cellMap.map.fitBounds(atlas.bounds, { animate: false });
+      this.panes[n].querySelector("figcaption").textContent = isRatio ? `${titleOf(a)} over ${titleOf(b)}` : titleOf(sides[n]);
+      if (isResized || cellMap.at !== (view.at ?? "")) cellMap.showAt(view.at ?? "");
       if (isRatio) cellMap.paint(atlas.scales.ratios, a.rates && b.rates && ((patch) => a.rates[patch] / b.rates[patch]));
-      else cellMap.paintRates(side.rates);
-      cellMap.ring(side.events);
+      else cellMap.paintRates(sides[n].rates);
+      cellMap.ring(sides[n].quakes);
       cellMap.showLayers(hidden);
     });
     this.card.querySelector(".legend").replaceChildren(colourKey(atlas.scales[isRatio ? "ratios" : "rates"]), this.ringKey());
-    this.quiet = false;
-    if (this.asked) this.answer(...this.asked);
+    this.answer();
   }
 
   newMap(pane) {
-    const cellMap = new CellMap(pane.querySelector(".map"), this.atlas);
-    const map = cellMap.map;
-    map.on("mousemove click", ({ latlng }) => this.answer(cellMap, latlng));
-    map.on("keyup", () => setTimeout(() => this.answer(cellMap, map.getCenter()), 300));
-    map.on("moveend", () => {
-      if (this.quiet || map.getSize().equals([0, 0])) return;
-      const { lat, lng } = map.getCenter();
-      this.change({ at: [lat.toFixed(4), lng.toFixed(4), map.getZoom().toFixed(2)].join() });
-    });
-    map.options.trackResize = false;
-    L.DomEvent.off(window, "resize", map._onResize, map); // a new window size is no step in the history
-    addEventListener("resize", () => {
-      this.quiet = true;
-      map.invalidateSize({ animate: false });
-      this.quiet = false;
+    const cellMap = new CellMap(pane.querySelector(".map"), this.atlas, {
+      onPoint: (place) => {
+        this.pointer = place && { cellMap, place };
+        if (!this.pinned) this.answer();
+      },
+      onPick: (place) => this.pin(this.spotAt(cellMap, place)),
+      onMove: (at, isByKey) => this.change({ at }, { replace: isByKey }),
     });
     return cellMap;
   }
@@ -94,36 +99,42 @@ class Explorer {
     return element("p", { className: "note rings" }, ...rings);
   }
 
-  // What is at a place: each forecast's number and chance, and any earthquake with each model's gain on it.
-  answer(cellMap, place) {
-    this.asked = [cellMap, place];
-    const patch = this.atlas.patchAt(place.lng, place.lat);
-    const what = this.atlas.pooled ? "These pooled cells" : "This cell";
-    const parts = [element("strong", {}, `${patch < 0 ? "Outside the region" : what}, at ${placeName(place)}`)];
-    const known = patch < 0 ? [] : this.sides.filter((side) => side.rates);
-    for (const { name, round, rates } of known) {
-      const chance = percent(-Math.expm1(-rates[patch]));
-      parts.push(element("p", {}, `${name}, ${round}: ${figures(rates[patch])} expected, a ${chance} chance of at least one.`));
-    }
-    if (known[1]?.rates[patch]) {
-      parts.push(element("p", {}, `The first is ${figures(known[0].rates[patch] / known[1].rates[patch])} times the second.`));
-    }
-    const n = cellMap.eventAt(place);
-    if (n >= 0) parts.push(...this.aboutEvent(cellMap.events, n));
-    this.readout.replaceChildren(...parts);
+  // A spot is a patch, and perhaps an earthquake's id. A ring may cover several patches, but stands for its own.
+  spotAt(cellMap, place) {
+    const quake = cellMap.quakeAt(place);
+    return { patch: quake ? quake.patch : this.atlas.patchAt(place.lng, place.lat), quakeId: quake?.id };
   }
 
-  aboutEvent({ time, magnitude, rates }, n) {
-    const { baseline } = this.atlas;
-    const rows = Object.entries(rates).sort(([, a], [, b]) => b[n] - a[n]).map(([name, atEvents]) => {
-      const gain = Math.log(atEvents[n] / rates[baseline]?.[n]);
-      const text = Number.isNaN(gain) ? "–" : `${gain > 0 ? "+" : ""}${gain.toFixed(2)}`.replace("Infinity", "∞").replace("-", "−");
-      return element("tr", {}, element("th", { scope: "row" }, name), element("td", { className: "n" }, text));
-    });
-    const caption = element("caption", { className: "note" }, `Gain on it over ${baseline}: ln(rate / its rate), in nats`);
-    return [
-      element("strong", {}, `M${magnitude[n].toFixed(1)} earthquake, ${time[n]}`),
-      element("table", { className: "brief" }, caption, element("tbody", {}, ...rows)),
-    ];
+  // Picking the pinned spot again, or a place outside the region, lets go of it.
+  pin({ patch, quakeId }) {
+    const isPinned = patch === this.pinned?.patch && quakeId === this.pinned.quakeId;
+    if (isPinned || (patch < 0 && !quakeId)) return this.unpin();
+    const middle = patch >= 0 && this.atlas.boundsOf(patch).getCenter();
+    this.change({ cell: middle && `${middle.lat.toFixed(4)},${middle.lng.toFixed(4)}`, quake: quakeId });
   }
+
+  unpin() {
+    if (this.pinned) this.change({ cell: "", quake: "" });
+  }
+
+  // Tells of the pinned spot, or else of the one under the pointer, by the maps that are shown now.
+  answer() {
+    const { cellMap, place } = this.pointer ?? {};
+    const spot = this.pinned ?? (this.shownMaps.includes(cellMap) ? this.spotAt(cellMap, place) : null);
+    for (const shown of this.shownMaps) shown.mark(spot?.patch, spot?.quakeId);
+    this.readout.show(spot, this.atlas, this.sides, Boolean(this.pinned));
+  }
+}
+
+// The spot that the address pins. Its cell stays pinned in any round, and its earthquake only where a map has it.
+function pinnedBy(view, atlas, sides) {
+  const quake = sides.flatMap((side) => side.quakes).find(({ id }) => id === view.quake);
+  if (quake) return { patch: quake.patch, quakeId: quake.id };
+  const [lat, lng] = (view.cell ?? "").split(",").map(parseFloat);
+  const patch = atlas.patchAt(lng, lat);
+  return patch >= 0 ? { patch } : null;
+}
+
+function titleOf({ name, day, rates, statuses }) {
+  return rates ? `${name}, ${day}` : `${name}, ${day} (${statuses.get(name) ?? "not entered"})`;
 }

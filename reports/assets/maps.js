@@ -1,14 +1,13 @@
-// What the maps that can be asked share: loading, the atlas, and a Leaflet map with its layers.
+// What the maps that can be asked share: loading, the atlas, words for numbers and places, and the address.
 "use strict";
 
 const PATIENCE_MS = 12000;
-const RING = "#e8490f";
-const LINES = "#1d2630";
 const arrivals = new Map();
 
 // Data arrives as a script that calls one of these, since a page opened from disk may not fetch.
 const arrive = (key, value) => arrivals.get(key)?.(value);
 window.useAtlas = (atlas) => arrive("atlas", atlas);
+window.useTowns = (towns) => arrive("towns", towns);
 window.usePlaces = (places) => arrive("places", places);
 window.useEntrant = (number, entrant) => arrive(`entrant ${number}`, entrant);
 window.useCells = (round, cells) => arrive(`cells ${round}`, cells);
@@ -45,10 +44,11 @@ function element(tag, properties = {}, ...children) {
   return node;
 }
 
+const button = (text, onclick) => element("button", { type: "button", className: "button", onclick }, text);
+
 // Shows a message, with a button if it can be tried again; or with no text, hides it.
 function tell(notice, text, retry) {
-  const button = retry ? [" ", element("button", { type: "button", className: "button", onclick: retry }, "Try again")] : [];
-  notice.replaceChildren(text ?? "", ...button);
+  notice.replaceChildren(text ?? "", ...(retry ? [" ", button("Try again", retry)] : []));
   notice.hidden = !text;
 }
 
@@ -78,10 +78,17 @@ const loadAtlas = () =>
       const row = Math.floor(((north - latitude) / (north - south)) * rows);
       return column < columns && row >= 0 && row < rows ? patches[row * columns + column] : -1;
     }
+    function boundsOf(patch) {
+      const corner = (pixel, offset) => [
+        north - ((Math.floor(pixel / columns) + offset) * (north - south)) / rows,
+        west + (((pixel % columns) + offset) * (east - west)) / columns,
+      ];
+      return L.latLngBounds(corner(patches.indexOf(patch), 0), corner(patches.lastIndexOf(patch), 1));
+    }
     const areas = await rates(atlas.areas);
     const pixels = new Int32Array(areas.length); // of each patch
     for (const patch of patches) if (patch >= 0) pixels[patch] += 1;
-    return { ...atlas, rates, patches, patchAt, pixels, areas, bounds: [[south, west], [north, east]] };
+    return { ...atlas, rates, patches, patchAt, boundsOf, pixels, areas, bounds: [[south, west], [north, east]] };
   });
 
 function percent(chance) {
@@ -90,112 +97,18 @@ function percent(chance) {
   return `${Number((100 * chance).toPrecision(2))}%`;
 }
 
-const figures = (value) => (value && value < 1e-4 ? value.toExponential(1) : `${Number(value.toPrecision(2))}`);
+// To two digits, and never in powers of ten.
+function figures(value) {
+  if (value && value < 1e-6) return "under 0.000001";
+  return value > 1e9 ? "over 1,000,000,000" : value.toLocaleString("en", { maximumSignificantDigits: 2 });
+}
 
-function placeName({ lat, lng }) {
+function placeName({ lat, lng }, digits = 2) {
   const east = ((((lng + 180) % 360) + 360) % 360) - 180;
-  return `${Math.abs(lat).toFixed(2)}°${lat < 0 ? "S" : "N"} ${Math.abs(east).toFixed(2)}°${east < 0 ? "W" : "E"}`;
+  return `${Math.abs(lat).toFixed(digits)}°${lat < 0 ? "S" : "N"} ${Math.abs(east).toFixed(digits)}°${east < 0 ? "W" : "E"}`;
 }
 
-const ringRadius = (atlas, magnitude) => Math.min(3 + 2.6 * (magnitude - atlas.least), 18);
-
-function colourKey(scale) {
-  const bar = element("div");
-  bar.style.background = `linear-gradient(90deg, ${scale.colours.join(", ")})`;
-  for (const [place, text] of scale.ticks) {
-    bar.appendChild(element("b", {}, text)).style.left = `${100 * place}%`;
-  }
-  return element("div", { className: "scale" }, element("span", {}, scale.title), bar);
-}
-
-// Equirectangular and true at the middle latitude, as the drawn maps are.
-class CellMap {
-  constructor(container, atlas) {
-    const [, , south, north] = atlas.extent;
-    const narrowing = Math.max(0.2, Math.cos(((south + north) * Math.PI) / 360));
-    const transformation = new L.Transformation(narrowing / 180, 0, -1 / 180, 0.5);
-    const crs = L.extend({}, L.CRS.EPSG4326, { transformation, wrapLng: null, infinite: true });
-    const still = { zoomAnimation: false, fadeAnimation: false, markerZoomAnimation: false, inertia: false };
-    const options = { crs, ...still, zoomSnap: 0, maxZoom: 14, attributionControl: false, preferCanvas: true };
-    this.atlas = atlas;
-    this.map = L.map(container, options).fitBounds(atlas.bounds);
-    this.map.createPane("cells").style.zIndex = 300;
-    this.cells = L.imageOverlay(L.Util.emptyImageUrl, atlas.bounds, { pane: "cells", alt: "" }).addTo(this.map);
-    const lines = (shapes, style) => L.polyline(shapes, { color: LINES, interactive: false, ...style });
-    lines(atlas.gshhs, { weight: 0.9 }).addTo(this.map);
-    lines(atlas.countries, { weight: 0.9, opacity: 0.6 }).addTo(this.map);
-    lines(atlas.states, { weight: 0.6, opacity: 0.45 }).addTo(this.map);
-    const zones = lines(atlas.zones.flatMap(([, rings]) => rings), { weight: 1, dashArray: "5 4" });
-    this.layers = { zones: L.layerGroup([zones]), towns: L.layerGroup(), quakes: L.layerGroup() };
-    this.showLayers([]);
-    this.map.on("moveend", () => this.nameTowns());
-    this.nameTowns();
-  }
-
-  showLayers(hidden) {
-    for (const [name, layer] of Object.entries(this.layers)) {
-      this.map[hidden.includes(name) ? "removeLayer" : "addLayer"](layer);
-    }
-  }
-
-  // The largest towns in sight whose names do not collide.
-  nameTowns() {
-    const taken = [];
-    const size = this.map.getSize();
-    this.layers.towns.clearLayers();
-    for (const [name, , longitude, latitude] of this.atlas.towns) {
-      const at = this.map.latLngToContainerPoint([latitude, longitude]);
-      const inSight = at.x > 0 && at.y > 0 && at.x < size.x && at.y < size.y;
-      if (taken.length >= 12) break;
-      if (!inSight || taken.some((other) => Math.abs(other.x - at.x) < 95 && Math.abs(other.y - at.y) < 40)) continue;
-      taken.push(at);
-      const icon = L.divIcon({ className: at.x < 90 ? "town east" : "town", html: element("span", {}, name), iconSize: [5, 5] });
-      L.marker([latitude, longitude], { icon, interactive: false, keyboard: false }).addTo(this.layers.towns);
-    }
-  }
-
-  // `valueOf` gives a patch's value on the scale. With none, or NaN, nothing is painted.
-  paint(scale, valueOf) {
-    const [height, width] = this.atlas.shape;
-    const canvas = element("canvas", { width, height });
-    const image = new ImageData(width, height);
-    const shades = scale.colours.map((hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)).concat(255));
-    this.atlas.patches.forEach((patch, pixel) => {
-      const value = patch < 0 || !valueOf ? NaN : valueOf(patch);
-      if (!Number.isNaN(value)) image.data.set(shades.at(scale.edges.findIndex((edge) => value < edge)), 4 * pixel);
-    });
-    canvas.getContext("2d").putImageData(image, 0, 0);
-    this.cells.setUrl(canvas.toDataURL());
-  }
-
-  paintRates(rates) {
-    const { scales, unit, areas } = this.atlas;
-    this.paint(scales.rates, rates && ((patch) => (rates[patch] * unit) / areas[patch]));
-  }
-
-  // Rings are hollow, so that the cells beneath them show.
-  ring(events) {
-    this.events = events;
-    this.layers.quakes.clearLayers();
-    events.magnitude.forEach((magnitude, n) => {
-      const style = { radius: ringRadius(this.atlas, magnitude), color: RING, weight: 1.4, fill: false, interactive: false };
-      L.circleMarker([events.latitude[n], events.longitude[n]], style).addTo(this.layers.quakes);
-    });
-  }
-
-  // The number of the nearest earthquake whose ring holds the place, or -1.
-  eventAt(place) {
-    if (!this.events || !this.map.hasLayer(this.layers.quakes)) return -1;
-    const { latitude, longitude, magnitude } = this.events;
-    const point = this.map.latLngToContainerPoint(place);
-    const gaps = magnitude.map((size, n) => {
-      const gap = point.distanceTo(this.map.latLngToContainerPoint([latitude[n], longitude[n]]));
-      return gap <= ringRadius(this.atlas, size) + 2 ? gap : Infinity;
-    });
-    const nearest = Math.min(...gaps);
-    return nearest < Infinity ? gaps.indexOf(nearest) : -1;
-  }
-}
+const magnitudeName = ({ magnitude }) => `M${magnitude.toFixed(1)}`;
 
 // The address holds the whole view, as `#first&key=value`.
 function readAddress() {
@@ -204,8 +117,12 @@ function readAddress() {
   return { first, ...Object.fromEntries(pairs) };
 }
 
-function writeAddress({ first, ...rest }, { replace = false } = {}) {
+function addressOf({ first, ...rest }) {
   const pairs = Object.entries(rest).filter(([, value]) => value);
-  const hash = `#${[first, new URLSearchParams(pairs).toString().replaceAll("%2C", ",")].filter(Boolean).join("&")}`;
+  return `#${[first, new URLSearchParams(pairs).toString().replaceAll("%2C", ",")].filter(Boolean).join("&")}`;
+}
+
+function writeAddress(view, { replace = false } = {}) {
+  const hash = addressOf(view);
   if (hash !== location.hash) history[replace ? "replaceState" : "pushState"](null, "", hash);
 }

@@ -2,16 +2,19 @@
 "use strict";
 
 (() => {
+  const MOST_SUGGESTED = 2000;
   const card = document.getElementById("place");
   const form = card.querySelector("form");
   const fields = form.elements;
   const answerer = document.querySelector("[name=by]");
   const notice = document.getElementById("trouble");
   const first = readForm();
+  const firstPlace = { town: fields.town.defaultValue, at: card.dataset.at };
   let [atlas, places, cellMap, outline] = [];
+  let answeredText = fields.town.defaultValue; // what the field held for the answer that is shown
 
   function readForm() {
-    return { town: fields.town.value, m: fields.m.value, km: fields.km.value, for: fields.for.value, by: answerer?.value ?? "" };
+    return { m: fields.m.value, km: fields.km.value, for: fields.for.value, by: answerer?.value ?? "" };
   }
 
   // A page that nobody rebuilds cannot know the date, so the reader's clock says what has run out.
@@ -20,13 +23,17 @@
     for (const node of document.querySelectorAll("[data-from]")) node.hidden &&= !hasCome(node.dataset.from);
   }
 
-  const label = ([name, country]) => `${name}, ${country}`;
-  const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").trim().toLowerCase();
+  // The place that the address asks for, in the form that `search` gives. With `at`, a `town` only names it.
+  async function placeOf({ town, at }) {
+    const numbers = twoNumbers(at ?? "");
+    if (!numbers) return town ? search(town, atlas) : { problem: "Choose a place.", choices: [] };
+    const place = L.latLng(numbers);
+    return { place, name: town ? town.split(",")[0] : placeName(place), label: town ?? "" };
+  }
 
-  function findTown(text) {
-    const wanted = plain(text);
-    const tests = [(town) => plain(label(town)) === wanted, (town) => plain(town[0]) === wanted, (town) => plain(town[0]).startsWith(wanted)];
-    return wanted && tests.map((test) => atlas.towns.find(test)).find(Boolean);
+  function wantedPlace() {
+    const { town, at } = readAddress();
+    return town || at ? { town, at } : firstPlace;
   }
 
   function choose(select, value, fallback) {
@@ -36,6 +43,7 @@
   }
 
   function say(main, ...more) {
+    delete card.dataset.chance;
     const rest = more.filter(Boolean).map((text) => element("p", {}, text));
     card.querySelector(".finding").replaceChildren(element("p", { className: "verdict" }, main), ...rest);
   }
@@ -47,7 +55,9 @@
   }
 
   function draw(circle) {
-    const { longitude, latitude, reach } = circle;
+    const { latitude, reach } = circle;
+    const [west, east] = atlas.extent;
+    const longitude = circle.longitude + 360 * Math.round(((west + east) / 2 - circle.longitude) / 360);
     const rim = (step) => [latitude + reach * Math.cos(step / 10), longitude + (reach * Math.sin(step / 10)) / Math.cos(latitude * DEGREE)];
     outline.setLatLngs(Array.from({ length: 63 }, (_, step) => rim(step))).addTo(cellMap.map);
     cellMap.map.panInside([latitude, longitude], { padding: [30, 30], animate: false });
@@ -67,27 +77,63 @@
     const isOver = "over" in until || ("live" in card.dataset && hasCome(until.end));
     const inside = sum([...question.shares].map(([patch, share]) => share * atlas.areas[patch])) / question.circle.areaKm2;
     const what = `an earthquake of magnitude ${fields.m.value} or more within ${fields.km.value} km of ${name}`;
-    Object.assign(card.dataset, { chance, usual: usual ?? "" });
     say(
       `The chance of ${what}, from ${card.dataset.start} to ${until.day}, ${isOver ? "was" : "is"} ${percent(chance)}.`,
       isFarTooLow && "This entrant leaves out the aftershocks that are likely here, so its chance is far too low.",
       usual ? `The usual chance is ${percent(usual)}, so this is ${besideUsual(chance, usual)}.` : "The catalog has too few years to give the usual chance.",
       isOver && whatHappened(question),
       inside < 0.95 && `Only ${percent(inside)} of this circle lies in the region, and the rest is not counted.`,
-      atlas.pooled && "This map pools the forecast's cells, so the figures for a small circle are rough.",
+      atlas.pooled && "This map joins the forecast's cells into groups, so the figures for a small circle are rough.",
     );
+    Object.assign(card.dataset, { chance, usual: usual ?? "" });
+  }
+
+  function offerChoices({ problem, choices }) {
+    outline.remove();
+    say(problem, choices.length ? "Which do you mean?" : "Type a town, or a longitude and a latitude, or click the map.");
+    const buttons = choices.map(([text, keys]) => button(text, () => ask(keys)));
+    card.querySelector(".finding").append(element("div", { className: "actions" }, ...buttons));
+  }
+
+  // Typing then replaces a town that has had its answer. A text that found nothing can still be corrected.
+  function selectAnsweredText() {
+    if (document.activeElement === fields.town && fields.town.value === answeredText) fields.town.select();
+  }
+
+  // The list is long, so it is loaded only for a reader who comes to the field.
+  async function suggestTowns() {
+    const list = fields.town.list;
+    const towns = await loadTowns().catch(() => []);
+    if (list.options.length) return;
+    list.append(...towns.slice(0, MOST_SUGGESTED).map((town) => new Option(aboutTown(town), town.label)));
+  }
+
+  function ask(place) {
+    writeAddress({ ...readForm(), ...place });
+    return answer();
+  }
+
+  // On a phone the answer lies above the map, and may be off the screen.
+  async function askAt({ lat, lng }) {
+    await ask({ at: `${lat.toFixed(3)},${lng.toFixed(3)}` });
+    card.querySelector(".finding").scrollIntoView({ block: "nearest" });
+  }
+
+  function askForm(event) {
+    event.preventDefault();
+    const town = fields.town.value;
+    ask(town && town !== answeredText ? { town } : wantedPlace());
   }
 
   let turn = 0;
   async function answer() {
     const mine = ++turn;
     const view = { ...first, ...readAddress() };
-    const [lat, lng] = (view.at ?? "").split(",").map(parseFloat);
-    const town = Number.isFinite(lat + lng) ? null : findTown(view.town);
+    const wanted = wantedPlace();
+    const typed = fields.town.value;
     const [magnitude, , period] = ["m", "km", "for"].map((key) => choose(fields[key], view[key], first[key]));
     const by = answerer ? choose(answerer, view.by, "") : 0;
-    fields.town.value = town ? label(town) : view.at ? "" : view.town;
-    const members = await loadMembers(places.answers[by]).catch(() => null);
+    const [members, found] = await Promise.all([loadMembers(places.answers[by]), placeOf(wanted)]).catch(() => []);
     if (mine !== turn) return;
     tell(notice, members ? null : "The forecast could not be loaded.", answer);
     if (!members) return;
@@ -96,13 +142,12 @@
     const perRound = places.round ? places.round.days / places.days[period] : 1;
     cellMap.paintRates(atlas.areas.map((_, patch) => perRound * sum(members.map((m) => m.weight * m.entrant.periods[period].targets[patch]))));
 
-    if (!town && !Number.isFinite(lat + lng)) {
-      outline.remove();
-      return say(view.town ? `No town of this region is named “${view.town}”.` : "Choose a place.", "Click the map to choose any place.");
-    }
-    const centre = town ? L.latLng(town[3], town[2]) : L.latLng(lat, lng);
-    const name = town ? town[0] : placeName(centre);
-    const circle = new Circle(centre.lng, centre.lat, Number(fields.km.value));
+    const { place, name, label } = found;
+    if (fields.town.value === typed) fields.town.value = label ?? wanted.town ?? ""; // unless the reader has typed on
+    answeredText = label;
+    selectAnsweredText();
+    if (!place) return offerChoices(found);
+    const circle = new Circle(place.lng, place.lat, Number(fields.km.value));
     const shares = circle.overlap(atlas);
     draw(circle);
     if (!shares.size) return say(`${name} is outside the region, so there is no forecast for it.`);
@@ -122,21 +167,16 @@
     tell(notice, null);
     card.querySelectorAll("[hidden]").forEach((node) => (node.hidden = false));
     card.querySelectorAll("[data-unused]").forEach((node) => (node.hidden = true));
-    card.querySelector("datalist").append(...atlas.towns.map((town) => new Option(label(town))));
     const title = atlas.scales.rates.title + (places.round ? `, in ${places.round.name} at this rate` : "");
     card.querySelector(".legend").append(colourKey({ ...atlas.scales.rates, title }));
-    cellMap = new CellMap(card.querySelector(".map"), atlas);
+    cellMap = new CellMap(card.querySelector(".map"), atlas, { onPick: askAt });
     cellMap.showLayers(["zones"]);
     outline = L.polygon([], { color: RING, weight: 2.5, fill: false, interactive: false, smoothFactor: 0 });
-    const ask = (place) => {
-      writeAddress({ ...readForm(), town: "", ...place });
-      answer();
-    };
-    const askForm = (event) => {
-      event.preventDefault();
-      ask(fields.town.value ? { town: fields.town.value } : { at: readAddress().at });
-    };
-    cellMap.map.on("click", ({ latlng }) => ask({ at: `${latlng.lat.toFixed(3)},${latlng.lng.toFixed(3)}` }));
+    fields.town.addEventListener("focus", suggestTowns);
+    fields.town.addEventListener("focus", selectAnsweredText);
+    // A click on selected text ends by dropping the selection, so none is left for it to meet.
+    fields.town.addEventListener("mousedown", () => fields.town.setSelectionRange(0, 0));
+    fields.town.addEventListener("click", selectAnsweredText);
     form.addEventListener("change", askForm);
     form.addEventListener("submit", askForm);
     if (answerer) answerer.form.hidden = false;

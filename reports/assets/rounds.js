@@ -7,8 +7,9 @@
   const byId = (id) => document.getElementById(id);
   const [slider, panel, play, notice, chosen] = ["slider", "view", "play", "trouble", "chosen"].map(byId);
   const rounds = timeline.dataset.rounds.split(" ");
+  const days = new Map(timeline.dataset.days.split("|").map((day, number) => [rounds[number], day]));
   const usual = rounds[slider.valueAsNumber];
-  const explorer = byId("explorer") && new Explorer(byId("explorer"), rounds, (keys) => go(keys));
+  const explorer = byId("explorer") && new Explorer(byId("explorer"), days, go);
   let view = { first: usual };
   let shown = usual;
   let turn = 0;
@@ -33,23 +34,24 @@
     const mine = ++turn;
     const round = view.first;
     slider.value = rounds.indexOf(round);
-    slider.setAttribute("aria-valuetext", round);
-    chosen.value = round;
+    slider.setAttribute("aria-valuetext", days.get(round));
+    chosen.value = days.get(round);
     await new Promise((resolve) => setTimeout(resolve, 40)); // a fast drag skips the rounds in between
     if (mine !== turn) return;
-    const slow = setTimeout(() => mine === turn && tell(notice, `Still loading the round from ${round}…`, retry), 1500);
+    const slow = setTimeout(() => mine === turn && tell(notice, `Still loading the round from ${days.get(round)}…`, retry), 1500);
     try {
       const [content, forecasts] = await Promise.all([round !== shown && fetchPanel(round), explorer?.fetch(view)]);
       if (mine !== turn) return;
       if (content) panel.replaceChildren(content);
       shown = round;
+      panel.querySelector("[data-share]").href = addressOf(view);
       explorer?.show(view, forecasts);
       tell(notice, warning);
       if (playing) timer = setTimeout(advance, 600);
     } catch {
       if (mine !== turn) return;
       setPlaying(false);
-      tell(notice, `The round from ${round} could not be loaded. The page still shows the one from ${shown}.`, retry);
+      tell(notice, `The round from ${days.get(round)} could not be loaded. The page still shows the one from ${days.get(shown)}.`, retry);
     } finally {
       clearTimeout(slow);
     }
@@ -80,7 +82,7 @@
     }
     view = { ...wanted, first: wanted.first || usual };
     setPlaying(false);
-    render(faults.length ? `${faults.join(" ")} The round from ${view.first} is shown.` : null);
+    render(faults.length ? `${faults.join(" ")} The round from ${days.get(view.first)} is shown.` : null);
   }
 
   function advance() {
@@ -116,9 +118,10 @@
     const link = click.target.closest("a[data-round], a[data-entrant]");
     if (!link || click.ctrlKey || click.metaKey || click.shiftKey) return;
     click.preventDefault();
-    if (link.dataset.round) return choose(rounds.indexOf(link.dataset.round));
-    go({ a: link.dataset.entrant });
-    byId("explorer").scrollIntoView();
+    const { round, quake, entrant } = link.dataset;
+    setPlaying(false);
+    go(round ? { first: round, quake, cell: "", at: "" } : { a: entrant });
+    byId("explorer")?.scrollIntoView();
   });
   addEventListener("hashchange", followAddress);
   timeline.hidden = false;

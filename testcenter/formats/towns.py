@@ -1,7 +1,12 @@
-"""The towns of 15,000 people or more, from GeoNames. `forecasts/data/README.md` describes their table."""
+"""The towns of 15,000 people or more, from GeoNames. `forecasts/data/README.md` describes their table.
+
+`reports/assets/search.js` finds a town by the same rules as `find_town`.
+"""
 
 import lzma
 import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,19 +28,25 @@ class Town:
     population: int
 
 
+@dataclass(frozen=True)
+class Entry:
+    """A town, with the search keys by which it can be found."""
+
+    town: Town
+    region: str  # GeoNames' code of its state or prefecture
+    name: str
+    other_names: list[str]
+    areas: set[str]  # what may follow the name after a comma
+
+
 def towns_in(box: Box) -> list[Town]:
     """From the largest down. Their longitudes run on past 180 as the box's do."""
-    return [town for town, _, _ in _records(box)]
+    return [entry.town for entry in entries_in(box)]
 
 
 def find_town(text: str, box: Box) -> Town | None:
-    """By any of its names, and after a comma its country or its American state, as in "Ridgecrest, CA"."""
-    name, *parts = map(search_key, text.split(","))
-    wanted_areas = set(parts) - {""}
-    candidates = [(town, other_names) for town, areas, other_names in _records(box) if wanted_areas <= areas]
-    matches = [town for town, _ in candidates if search_key(town.name) == name]
-    if name and not matches:
-        matches = [town for town, other_names in candidates if name in other_names.split("|")]
+    """By any of its names, and after a comma its country or its region, as in "Ridgecrest, CA"."""
+    matches = named(text, entries_in(box))
     if len(matches) > 1:
         places = " or ".join(
             f"{town.longitude:g},{town.latitude:g} ({town.name}, {town.population:,} people)"
@@ -47,21 +58,56 @@ def find_town(text: str, box: Box) -> Town | None:
     return next(iter(matches), None)
 
 
-def _records(box: Box) -> list[tuple[Town, set[str], str]]:
-    """Each town in the box, from the largest down, with the areas that it lies in and its other names."""
+def named(text: str, entries: Sequence[Entry]) -> list[Town]:
+    """The towns of that name. Other names count only if no town has it as its main name."""
+    name, areas = _parts(text)
+    candidates = [entry for entry in entries if name and areas <= entry.areas]
+    by_main_name = [entry.town for entry in candidates if entry.name == name]
+    return by_main_name or [entry.town for entry in candidates if name in entry.other_names]
+
+
+def labels(entries: Sequence[Entry]) -> list[str]:
+    """For each town, the shortest text that finds no other, like "Tokyo" or "Sendai, 18, JP".
+
+    Namesakes within one region get the same text.
+    """
+    namesakes = defaultdict(list)
+    for entry in entries:
+        namesakes[entry.name].append(entry)
+
+    def label(entry: Entry) -> str:
+        town = entry.town
+        for text in (town.name, f"{town.name}, {town.country}"):
+            if len(named(text, namesakes[entry.name])) == 1:
+                return text
+        return ", ".join(filter(None, (town.name, entry.region, town.country)))
+
+    return [label(entry) for entry in entries]
+
+
+def entries_in(box: Box) -> list[Entry]:
+    """An entry for each town in the box, from the largest down."""
     _header, *lines = lzma.decompress(bundled.TOWNS.read_bytes()).decode().rstrip("\n").split("\n")
     rows = [line.split("\t") for line in lines]
     longitudes = box.west + degrees_east_of(box.west, np.array([float(row[3]) for row in rows]))
-    records = []
+    entries = []
     for row, longitude in zip(rows, longitudes.tolist(), strict=True):
-        name, country, _region, _, latitude, population, areas, other_names = row
+        name, country, region, _, latitude, population, areas, other_names = row
         if longitude <= box.east and box.south <= float(latitude) <= box.north:
             town = Town(name, country, round(longitude, 3), round(float(latitude), 3), int(population))
-            records.append((town, set(areas.split("|")), other_names))
-    return sorted(records, key=lambda record: -record[0].population)
+            key, named_areas = _parts(name)  # a few names hold a comma themselves
+            every_area = {*areas.split("|"), search_key(region), *named_areas} - {""}
+            entries.append(Entry(town, region, key, other_names.split("|"), every_area))
+    return sorted(entries, key=lambda entry: -entry.town.population)
 
 
 def search_key(text: str) -> str:
     """The text without accents or capitals, which is how names are compared."""
     letters = unicodedata.normalize("NFKD", text.strip().casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def _parts(text: str) -> tuple[str, set[str]]:
+    """The search keys of the name, and of the areas that follow it after commas."""
+    name, *areas = map(search_key, text.split(","))
+    return name, set(areas) - {""}

@@ -5,6 +5,7 @@ import json
 import zlib
 from collections.abc import Sequence
 from dataclasses import astuple
+from datetime import datetime
 from importlib.resources import files
 from typing import Any
 
@@ -12,7 +13,11 @@ import numpy as np
 
 from testcenter.core.arrays import Floats, Ints, degrees_east_of
 from testcenter.core.experiment import Experiment
+from testcenter.core.grid import Grid
+from testcenter.core.schedule import Trigger
+from testcenter.core.shapes import Box
 from testcenter.core.times import from_numpy
+from testcenter.formats import towns
 from testcenter.rounds.observations import Observation
 from testcenter.site import geography
 from testcenter.site.maps import UNIT_KM2, Maps, Scale, zone_outlines
@@ -64,6 +69,19 @@ def write_atlas(page: Page, experiment: Experiment, maps: Maps) -> None:
         **page.memo.once(key_of("background", around), background),
     }
     page.file("atlas.js", script("useAtlas", atlas))
+    bounds = experiment.grid.bounds
+    page.file("towns.js", page.memo.once(key_of("towns to search", bounds), lambda: _towns_script(bounds)))
+
+
+def _towns_script(bounds: Box) -> str:
+    """Every town that `outlook --at` finds, with the keys by which `assets/search.js` finds it."""
+    entries = towns.entries_in(bounds)
+    rows = []
+    for entry, label in zip(entries, towns.labels(entries), strict=True):
+        town = entry.town
+        keys = ["|".join(sorted(entry.areas)), "|".join(entry.other_names)]
+        rows.append([label, town.name, town.longitude, town.latitude, town.population, *keys])
+    return script("useTowns", rows)
 
 
 def round_cells(maps: Maps, sealed: SealedRound, seen: Observation) -> dict[str, Any]:
@@ -74,16 +92,37 @@ def round_cells(maps: Maps, sealed: SealedRound, seen: Observation) -> dict[str,
     return {
         "cells": {name: packed_rates(expected) for name, expected in sealed.by_patch.items()},
         "events": {
-            "time": [day(from_numpy(time).replace(second=0, microsecond=0)) for time in events.time[shown]],
+            "id": events.event_id[shown].tolist(),
+            "time": [_minute(from_numpy(time)) for time in events.time[shown]],
             "longitude": (west + degrees_east_of(west, events.longitude[shown])).round(4).tolist(),
             "latitude": events.latitude[shown].round(4).tolist(),
             "magnitude": events.magnitude[shown].tolist(),
+            "patch": maps.raster.patch_of_cell[seen.events.cells[shown]].tolist(),
             "rates": {
                 name: [float(f"{rate:.4g}") for rate in rates.by_cell[seen.events.cells[shown]].tolist()]
                 for name, rates in sealed.rates.items()
             },
         },
     }
+
+
+def shock_data(maps: Maps, grid: Grid, shock: Trigger) -> dict[str, Any]:
+    """The earthquake that started a round, with the keys that `round_cells` gives the round's own."""
+    west = maps.raster.extent[0]
+    longitude = np.array([shock.longitude])
+    (cell,) = grid.locate(longitude, np.array([shock.latitude]))
+    return {
+        "id": shock.event_id,
+        "time": _minute(shock.time),
+        "longitude": west + degrees_east_of(west, longitude).item(),
+        "latitude": shock.latitude,
+        "magnitude": shock.magnitude,
+        "patch": int(maps.raster.patch_of_cell[cell]) if cell >= 0 else -1,
+    }
+
+
+def _minute(time: datetime) -> str:
+    return day(time.replace(second=0, microsecond=0))
 
 
 def script(function: str, *arguments: Any) -> str:

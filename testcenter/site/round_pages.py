@@ -12,7 +12,7 @@ from testcenter.core.catalog import COLUMNS
 from testcenter.core.forecast import Forecast
 from testcenter.core.names import slug
 from testcenter.core.schedule import Round
-from testcenter.core.times import from_numpy, short
+from testcenter.core.times import from_numpy
 from testcenter.rounds.progress import Progress
 from testcenter.site import atlas
 from testcenter.site.current import current_values
@@ -23,6 +23,8 @@ from testcenter.site.page import Page
 from testcenter.site.raster import Raster
 from testcenter.site.results import Results, round_name
 from testcenter.site.sealed_rounds import SealedRound, read_rounds
+from testcenter.site.shocks import chips, starting_shock
+from testcenter.site.wording import day
 
 _ROUNDS_WORTH_A_CORE = 10
 
@@ -39,7 +41,7 @@ def write_rounds(
     maps = rate_maps(home.memo, results, raster)
     stale = {}
     for number, round_ in enumerate(rounds):
-        page = home.at("rounds", round_name(round_.start), subject=f"the round from {short(round_.start)}")
+        page = home.at("rounds", round_name(round_.start), subject=f"the round from {day(round_.start)}")
         around = {
             "earlier": round_name(rounds[number - 1].start) if number else None,
             "later": round_name(rounds[number + 1].start) if number + 1 < len(rounds) else None,
@@ -54,8 +56,7 @@ def write_rounds(
         shown = page.render("round/view.html", experiment=experiment, view=view)
         page.file("view.js", atlas.script("showRound", view["name"], shown))
         if maps:
-            cells = atlas.round_cells(maps, sealed, results.observed[sealed.round_])
-            page.file("cells.js", atlas.script("useCells", view["name"], cells))
+            page.file("cells.js", atlas.script("useCells", view["name"], _map_data(results, sealed, maps)))
         page.write_lasting(key, "round.html", experiment=experiment, view=view, shown=Markup(shown), **around)
         return view
 
@@ -87,7 +88,7 @@ def write_rounds(
     name = current_view and current_view["name"]
     page = home.at("rounds")
     listing = page.table("rounds", "Rounds", _listing(results), ["round"])
-    page.write("rounds.html", listing=listing, **shared)
+    page.write("rounds.html", listing=listing, chips=chips(results), **shared)
     page = home.at("current")
     values = current_values(page, results, current, maps, progress)
     page.write("current.html", base=f"../rounds/{name}/", **values, **shared)
@@ -95,7 +96,7 @@ def write_rounds(
 
 
 def map_caption(name: str, round_: Round) -> str:
-    return f"{name[:24]}, {short(round_.start)} to {short(round_.end)}"
+    return f"{name[:24]}, {day(round_.start)} to {day(round_.end)}"
 
 
 def rate_maps(memo: Memo, results: Results, raster: Raster) -> Maps | None:
@@ -127,6 +128,7 @@ def _contents(results: Results, round_: Round, published: set[str]) -> list[Any]
     return [
         results.states[round_],
         results.is_trigger_gone(round_),
+        starting_shock(results, round_),
         [
             (s.sequence, s.previous, s.sealed_at.timestamp(), s.issue.sha256, s.issue.sha256 in published)
             for s in results.seals_of(round_)
@@ -139,6 +141,19 @@ def _contents(results: Results, round_: Round, published: set[str]) -> list[Any]
         None if round_.start in results.scored else len(results.rows),
         results.revised_in.get(round_.start),
     ]
+
+
+def _map_data(results: Results, sealed: SealedRound, maps: Maps) -> dict[str, Any]:
+    """What the interactive map needs of one round. `statuses` holds those that failed or were late."""
+    round_ = sealed.round_
+    data = atlas.round_cells(maps, sealed, results.observed[round_])
+    gridded = {entrant.name for entrant in results.campaign.gridded}
+    issues = [seal.issue for seal in results.seals_of(round_) if seal.issue.entrant in gridded]
+    data["statuses"] = {issue.entrant: issue.status for issue in issues if issue.status != "sealed"}
+    if start := starting_shock(results, round_):
+        data["shock"] = atlas.shock_data(maps, results.experiment.grid, start.shock)
+        data["shock"]["heldBy"] = start.held_by
+    return data
 
 
 def _listing(results: Results) -> list[dict[str, Any]]:
@@ -212,7 +227,7 @@ def _view(page: Page, results: Results, sealed: SealedRound, maps: Maps | None) 
         "drawn": drawn,
         "most_events": MOST_EVENTS,
         "forecasts": page.table("forecasts", "Forecasts and their seals", seals),
-        "events": page.table("events", "Target earthquakes", listed, COLUMNS),
+        "events": page.table("events", "The earthquakes that count", listed, COLUMNS),
         "tests": tests and page.table("tests", "Consistency tests", tests),
         "zones": zones and page.table("zones", "Zone probabilities", zones),
     }

@@ -27,18 +27,18 @@ def test_map_tells_of_the_earthquake_under_the_pointer(tab, demo):
         tab.open(
             f"{site}{JAPAN}rounds/index.html#2011-03-01&a=etas&at={shock.latitude[-1]},{shock.longitude[-1]},10"
         )
-        assert tab.shows(".pane figcaption", "etas, 2011-03-01")
+        assert tab.shows(".pane figcaption", "etas, 1 Mar 2011")
         tab.point_at("#explorer .map")
         assert tab.shows(".readout", "M9.1 earthquake")
 
 
 def test_address_holds_the_comparison_and_back_steps_through_it(tab, demo):
     tab.open(f"{(demo / 'site' / JAPAN / 'rounds/index.html').as_uri()}#2011-04-01&a=etas&b=smoothed")
-    assert tab.shows(".pane figcaption", "etas, 2011-04-01")
+    assert tab.shows(".pane figcaption", "etas, 1 Apr 2011")
     tab.act("Click", "[name=show] [value=ratio]")
-    assert tab.shows(".pane figcaption", "etas, 2011-04-01 over smoothed, 2011-04-01")
+    assert tab.shows(".pane figcaption", "etas, 1 Apr 2011 over smoothed, 1 Apr 2011")
     tab.command("Back")
-    assert tab.shows(".pane + .pane figcaption", "smoothed, 2011-04-01")
+    assert tab.shows(".pane + .pane figcaption", "smoothed, 1 Apr 2011")
 
 
 def test_bad_address_and_failed_load_are_named_and_can_be_left(tab, demo):

@@ -159,6 +159,19 @@ def test_ten_minutes_after_a_shock_the_days_chance_is_over_twenty_times_the_usua
     assert usgs["nextForecastTime"] - usgs["creationTime"] == 600_000
 
 
+def test_chip_opens_the_round_that_its_earthquake_started_and_leads_on_to_the_one_before(browser, walk):
+    with serving(walk[1]["five weeks"]) as site, visit(browser, site) as tab:
+        tab.goto(f"{site}experiments/trial/rounds/index.html")
+        tab.get_by_role("link", name="M7.1").click()
+        expect(tab.locator("#view .summary")).to_contain_text("The M7.1 of 6 Jul 2019")
+        expect(tab.locator(".leaflet-tooltip")).to_have_text("M7.1")
+        expect(tab.locator(".readout")).to_contain_text("not scored on it")
+        assert not re.search(r"\dT\d", tab.locator("main").inner_text())
+        tab.get_by_role("link", name="See what was forecast before it").click()
+        expect(tab.locator("#view h2")).to_contain_text("1 Jul 2019 to 1 Aug 2019")
+        expect(tab.locator(".readout")).to_contain_text(re.compile("M7.1 earthquake.*times as likely"))
+
+
 def test_reader_can_switch_and_the_whole_page_follows(browser, walk):
     with reading(browser, walk[1]["mainshock"], "mainshock") as tab:
         by_etas, zone = shown_chances(tab)[0], tab.locator("#outlook .zone:visible table")

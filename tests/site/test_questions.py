@@ -24,45 +24,19 @@ def site(demo):
         yield address
 
 
-def point_at_the_middle(tab):
-    pane = tab.locator("#explorer .map").first
-    pane.scroll_into_view_if_needed()
-    pane.hover()
-
-
-def test_map_tells_a_cells_number_and_each_models_gain_on_an_earthquake(browser, site, demo):
-    center = Center(demo)
-    shock = center.events("gcmt").at_least(9)
-    place = shock.longitude[-1], shock.latitude[-1]
-    own, baseline = (center.forecast("japan", name, "2011-03-01") for name in ("etas", "poisson"))
-    rate, usual = (forecast.rates[own.grid.locate(*place)].sum() for forecast in (own, baseline))
-    with visit(browser, site) as tab:
-        tab.goto(f"{site}{ROUNDS}#2011-03-01&a=etas&at={place[1]},{place[0]},10")
-        expect(tab.locator(".pane figcaption").first).to_have_text("etas, 2011-03-01")
-        point_at_the_middle(tab)
-        readout = tab.locator(".readout")
-        expect(readout).to_contain_text("M9.1 earthquake")
-        shown = re.search(r"([\d.e-]+) expected", readout.inner_text())
-        assert float(shown[1]) == pytest.approx(rate, rel=0.06)
-        gains = dict(zip(column(readout, 1), column(readout, 2), strict=True))
-        assert float(gains["etas"].replace("\N{MINUS SIGN}", "-")) == pytest.approx(
-            math.log(rate / usual), abs=0.02
-        )
-
-
 def test_address_holds_the_comparison_and_back_steps_through_it(browser, site):
     with visit(browser, site) as tab:
         tab.goto(f"{site}{ROUNDS}#2011-04-01&a=etas")
         captions = tab.locator(".pane:visible figcaption")
         tab.locator("[name=b]").select_option("smoothed")
-        expect(captions).to_have_text(["etas, 2011-04-01", "smoothed, 2011-04-01"])
+        expect(captions).to_have_text(["etas, 1 Apr 2011", "smoothed, 1 Apr 2011"])
         tab.locator("[name=vs]").select_option("2011-02-01")
         tab.locator("[name=show]").select_option("ratio")
-        expect(captions).to_have_text(["etas, 2011-04-01 over smoothed, 2011-02-01"])
+        expect(captions).to_have_text(["etas, 1 Apr 2011 over smoothed, 1 Feb 2011"])
         tab.reload()
-        expect(captions).to_have_text(["etas, 2011-04-01 over smoothed, 2011-02-01"])
+        expect(captions).to_have_text(["etas, 1 Apr 2011 over smoothed, 1 Feb 2011"])
         tab.evaluate("history.back()")
-        expect(captions).to_have_text(["etas, 2011-04-01", "smoothed, 2011-02-01"])
+        expect(captions).to_have_text(["etas, 1 Apr 2011", "smoothed, 1 Feb 2011"])
 
 
 def test_bad_address_is_named_and_skipping_keeps_the_round(browser, site):

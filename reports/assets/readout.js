@@ -1,0 +1,62 @@
+// What a round's forecasts say of one spot on the map, in words.
+"use strict";
+
+class Readout {
+  constructor(box, unpin) {
+    Object.assign(this, { box, unpin, hint: [...box.children] });
+  }
+
+  // Without a spot, it says how to use the map.
+  show(spot, atlas, sides, isPinned) {
+    this.box.classList.toggle("pinned", isPinned);
+    if (!spot) return this.box.replaceChildren(...this.hint);
+    const rounds = new Map(sides.map((side) => [side.round, side])).values();
+    const reports = [...rounds].flatMap((side) => side.quakes.filter(({ id }) => id === spot.quakeId).map((quake) => [quake, side]));
+    const [quake] = reports[0] ?? [];
+    this.box.replaceChildren(
+      ...(isPinned ? [button("Unpin", this.unpin)] : []),
+      ...(quake ? [element("strong", {}, `${magnitudeName(quake)} earthquake, ${quake.time}`)] : []),
+      ...aboutPatch(spot.patch, atlas, sides, Boolean(quake)),
+      ...reports.map(([report, side]) => (report.isShock ? aboutShock(report, side) : likelihoods(report, side, atlas.baseline))),
+    );
+  }
+}
+
+function aboutPatch(patch, atlas, sides, holdsQuake) {
+  if (patch < 0) return [element("strong", {}, "Outside the region")];
+  const bounds = atlas.boundsOf(patch);
+  const digits = bounds.getNorth() - bounds.getSouth() < 0.099 ? 3 : 2;
+  const what = `${holdsQuake ? "Its" : "The"} ${atlas.pooled ? "group of cells" : "cell"}`;
+  const sentences = sides.map((side) => `${side.name}, ${side.day}: ${forecastFor(patch, side)}`);
+  const [first, second] = sides.map(({ rates }) => rates?.[patch]);
+  if (first >= 0 && second) sentences.push(`The first is ${figures(first / second)} times the second.`);
+  return [
+    element("strong", {}, `${what}, around ${placeName(bounds.getCenter(), digits)}`),
+    ...sentences.map((sentence) => element("p", {}, sentence)),
+  ];
+}
+
+function forecastFor(patch, { name, rates, statuses }) {
+  if (rates) return `${figures(rates[patch])} expected, a ${percent(-Math.expm1(-rates[patch]))} chance of at least one.`;
+  if (!statuses.has(name)) return "not entered in this round.";
+  return `${statuses.get(name)}, so the baseline's forecast is scored in its place.`;
+}
+
+function aboutShock({ id, heldBy }, { day }) {
+  const words = element("p", {}, `It started the round from ${day}, so that round's forecasts knew of it, and are not scored on it. `);
+  if (!heldBy) return words;
+  const link = element("a", { href: `${heldBy}/index.html` }, "See what was forecast before it");
+  Object.assign(link.dataset, { round: heldBy, quake: id });
+  words.append(link);
+  return words;
+}
+
+// Each entrant's rate in the earthquake's cell, as a multiple of the baseline's.
+function likelihoods({ rates }, { day, statuses }, baseline) {
+  const row = (name, text) => element("tr", {}, element("th", { scope: "row" }, name), element("td", { className: "n" }, text));
+  const times = (ratio) => (Number.isNaN(ratio) ? "–" : ratio === Infinity ? "∞" : figures(ratio));
+  const rows = [...rates].sort(([, a], [, b]) => b - a).map(([name, rate]) => row(name, times(rate / rates.get(baseline))));
+  const missing = [...statuses].map(([name, status]) => row(name, status));
+  const caption = `How many times as likely each model made it as ${baseline} did, in the round from ${day}`;
+  return element("table", { className: "brief" }, element("caption", { className: "note" }, caption), element("tbody", {}, ...rows, ...missing));
+}
