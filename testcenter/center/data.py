@@ -15,18 +15,12 @@ if TYPE_CHECKING:
 
 class Data(Base):
     def import_data(
-        self,
-        name: str,
-        *files: Place,
-        time: str | None = None,
-        delay: str | None = None,
-        known_at: When | None = None,
-        known: str | None = None,
-        timezone: str | None = None,
-        date_order: str | None = None,
-        encoding: str | None = None,
+        self, name: str, *files: Place, known_at: When | None = None, **options: str | None
     ) -> DataVersion:
-        """Stores `files` as the next version of `name`. Options left out stay as in the last version.
+        """Stores `files` as the next version of `name`.
+
+        `options` are `time`, `known`, `delay`, `timezone`, `date_order` and `encoding`, as for `data import`.
+        Those left out stay as in the last version.
 
         With `time` they are tables. A model gets a row once its time has passed, or the day or month that it
         names. `known` names a column that says when each row became known, and `delay` counts from that time.
@@ -37,7 +31,7 @@ class Data(Base):
             self._database,
             name,
             [Path(file) for file in files],
-            Asked(time, known, delay, timezone, date_order, encoding),
+            Asked(**options),
             known_at=maybe_utc(known_at),
             now=self._clock(),
             progress=self._progress,

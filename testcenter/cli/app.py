@@ -1,4 +1,4 @@
-"""The tree of commands, and those that make and run a center."""
+"""The tree of commands, and those that make, run and publish a center."""
 
 import os
 import sys
@@ -15,14 +15,12 @@ from testcenter.cli import (
     audit,
     catalogs,
     data,
-    doctor,
     experiments,
     floatcsep,
     models,
     outlook,
     proof,
     records,
-    report,
     results,
     score,
     service,
@@ -36,6 +34,7 @@ from testcenter.cli.common import (
     Unsandboxed,
     group,
     opened,
+    options_of,
     share_with_group,
     text_option,
 )
@@ -120,20 +119,14 @@ def run(
     cluster: Annotated[
         str | None, text_option("ADDRESS", "A Dask scheduler, whose workers do the work.")
     ] = None,
-    entrant: Annotated[
-        list[str] | None, text_option("NAME", "Run only this one now. May be repeated.")
+    entrants: Annotated[
+        list[str] | None, text_option("NAME", "Run only this one now. May be repeated.", "--entrant")
     ] = None,
     allow_unsandboxed: Unsandboxed = False,
 ) -> None:
     """Issue, seal and score all that is due. It resumes where it stopped."""
     with opened(context) as center:
-        summary = center.run(
-            experiment,
-            jobs=jobs,
-            cluster=cluster,
-            entrants=entrant or (),
-            allow_unsandboxed=allow_unsandboxed,
-        )
+        summary = center.run(experiment, **options_of(context))
     show(
         f"Forecasts: {summary.sealed:,} sealed, {summary.failed:,} failed, {summary.late:,} late, "
         f"{summary.scored:,} scored. Rounds pending: {summary.pending:,}."
@@ -143,17 +136,32 @@ def run(
     show(f"Head of the chain: {summary.head}")
 
 
+def report(
+    context: typer.Context,
+    full: Annotated[
+        bool, typer.Option("--full", help="Draw everything again, not only what changed.")
+    ] = False,
+) -> None:
+    """Write the site, and print the path of its first page.
+
+    Its title comes from site.toml in the center, and files in templates/ there override the bundled ones.
+    """
+    with opened(context) as center:
+        page = center.report(full=full)
+    show(str(page))
+
+
 for _command in (
     results.leaderboard,
     outlook.outlook,
-    report.report,
+    report,
     results.export,
     models.log,
     score.score,
     audit.audit,
     service.serve,
     service.status,
-    doctor.doctor,
+    service.doctor,
     proof.verify,
     proof.key,
     proof.timestamp,

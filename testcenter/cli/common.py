@@ -4,7 +4,7 @@ import json
 import os
 import stat
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -76,6 +76,20 @@ def store_of(context: typer.Context) -> "Database":
     from testcenter.store.database import Database
 
     return Database(Path(context.obj or ".").absolute())
+
+
+def options_of(context: typer.Context, *, but: Collection[str] = ()) -> dict[str, Any]:
+    """The command's options by name, to pass on to a method that has the same names. A path is text here."""
+    names = [p.name for p in context.command.params if p.param_type_name == "option"]
+    return {name: value for name, value in context.params.items() if name in names and name not in but}
+
+
+def add_listing(app: typer.Typer, name: str, help_: str) -> None:
+    """Gives a group its command `list`, which prints the listing `name`."""
+
+    @app.command("list", help=help_)
+    def list_(context: typer.Context, as_json: AsJson = False) -> None:
+        show_listing(context, name, as_json=as_json)
 
 
 def show_listing(context: typer.Context, name: str, *, as_json: bool) -> None:

@@ -6,13 +6,13 @@ from typing import Annotated
 import typer
 
 from testcenter.cli.common import (
-    AsJson,
     DateOrder,
     Encoding,
     Timezone,
+    add_listing,
     group,
     opened,
-    show_listing,
+    options_of,
     text_option,
 )
 from testcenter.cli.output import show
@@ -44,17 +44,7 @@ def import_(
     from testcenter.core.times import short
 
     with opened(context) as center:
-        version = center.import_data(
-            name,
-            *files,
-            time=time,
-            known=known,
-            delay=delay,
-            timezone=timezone,
-            date_order=date_order,
-            encoding=encoding,
-            known_at=known_at,
-        )
+        version = center.import_data(name, *files, **options_of(context))
     show(f"{version.name}, version {version.version}: {counted(len(version.files), 'file')}.")
     if version.rows and version.since and version.through and (cutting := version.cutting):
         moment = f"the time in {quote(cutting.known)}" if cutting.known else "its time"
@@ -68,7 +58,4 @@ def import_(
         show(f"Only rounds with a cut-off from {short(first)} on get this version.")
 
 
-@app.command("list")
-def list_(context: typer.Context, as_json: AsJson = False) -> None:
-    """List each version of each input."""
-    show_listing(context, "data", as_json=as_json)
+add_listing(app, "data", "List each version of each input.")

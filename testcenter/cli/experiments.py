@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testcenter.cli.common import (
-    AsJson,
     ExperimentName,
     Options,
+    add_listing,
     group,
     opened,
     parse_options,
     parse_value,
-    show_listing,
     text_option,
 )
 from testcenter.cli.output import show
@@ -101,10 +100,7 @@ def _describe(experiment: "AnyExperiment") -> None:
     )
 
 
-@app.command("list")
-def list_(context: typer.Context, as_json: AsJson = False) -> None:
-    """List the experiments, with their rounds issued, scored and pending."""
-    show_listing(context, "experiments", as_json=as_json)
+add_listing(app, "experiments", "List the experiments, with their rounds issued, scored and pending.")
 
 
 @app.command()

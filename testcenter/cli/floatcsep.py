@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testcenter.cli.bar import Bar
-from testcenter.cli.common import AsJson, Jobs, Unsandboxed, text_option
+from testcenter.cli.common import AsJson, Jobs, Unsandboxed, options_of, text_option
 from testcenter.cli.output import show, show_json, show_table
 
 if TYPE_CHECKING:
@@ -34,15 +34,7 @@ def floatcsep(
 
     folder = context.obj or Path()
     with closing(Bar()) as bar:
-        outcome = Center.floatcsep(
-            config,
-            folder,
-            compatible=compatible,
-            catalog=catalog,
-            jobs=jobs,
-            allow_unsandboxed=allow_unsandboxed,
-            progress=bar,
-        )
+        outcome = Center.floatcsep(config, folder, progress=bar, **options_of(context, but=["as_json"]))
         page = Center(folder, progress=bar).report()
     if as_json:
         show_json({**outcome.to_dict(), "site": str(page)})

@@ -15,21 +15,31 @@ from testcenter.cli.common import (
     Jobs,
     Options,
     Unsandboxed,
+    add_listing,
     group,
     opened,
+    options_of,
     parse_options,
-    show_listing,
     text_option,
 )
 from testcenter.cli.output import say, show, show_json, show_table
 from testcenter.cli.results import show_leaderboard
+from testcenter.cli.shared_options import takes
 from testcenter.core.errors import InputError, counted
 
 _FAILURES_LISTED = 10
 app = group("Write, check, try, add and list models.")
 Origin = Annotated[str, typer.Argument(metavar="PATH", help="A folder, a zip or tar archive, or a git URL.")]
-Commit = Annotated[str | None, text_option("HASH", "Of a git repository. URL#HASH does the same.")]
-Subfolder = Annotated[str | None, text_option("DIR", "The model's folder, where there are several.")]
+
+
+def _origin_options(
+    commit: Annotated[str | None, text_option("HASH", "Of a git repository. URL#HASH does the same.")] = None,
+    subfolder: Annotated[
+        str | None, text_option("DIR", "The model's folder, where there are several.", "--folder")
+    ] = None,
+    allow_unsandboxed: Unsandboxed = False,
+) -> None:
+    """Which model of those at PATH is meant, and whether it is trusted."""
 
 
 @app.command()
@@ -44,25 +54,13 @@ def new(
 
 
 @app.command()
-def check(
-    path: Origin,
-    options: Options = None,
-    commit: Commit = None,
-    folder: Subfolder = None,
-    allow_unsandboxed: Unsandboxed = False,
-) -> None:
+@takes(_origin_options)
+def check(path: Origin, options: Options = None, **origin: Any) -> None:
     """Run a model on a sample round, and say what is wrong. Needs no center."""
     from testcenter.center import Center
 
     with closing(Bar()) as bar:
-        trial = Center.check_model(
-            path,
-            parse_options(options),
-            commit=commit,
-            subfolder=folder,
-            allow_unsandboxed=allow_unsandboxed,
-            progress=bar,
-        )
+        trial = Center.check_model(path, parse_options(options), progress=bar, **origin)
     if trial.log.strip():
         say("The model printed:", *(f"  {line}" for line in trial.log.rstrip().splitlines()))
     show(*trial.remarks, "The model works." if trial.ok else f"The model failed: {trial.problem}")
@@ -93,12 +91,8 @@ def try_(
 
     if debug and as_json:
         raise InputError("with --debug the model prints to the terminal, so it does not go with --json.")
-    common: dict[str, Any] = {
-        "since": since,
-        "until": until,
-        "options": parse_options(options),
-        "allow_unsandboxed": allow_unsandboxed,
-    }
+    common = options_of(context, but=["as_json", "save_input", "debug", "jobs"])
+    common["options"] = parse_options(options)
     if save_input is not None:
         with opened(context) as center:
             job = json.loads(
@@ -159,19 +153,16 @@ def log(
 
 
 @app.command()
+@takes(_origin_options)
 def add(
     context: typer.Context,
     path: Origin,
-    commit: Commit = None,
-    folder: Subfolder = None,
-    allow_unsandboxed: Unsandboxed = False,
     no_check: Annotated[bool, typer.Option("--no-check", help="Do not run it on the sample round.")] = False,
+    **origin: Any,
 ) -> None:
     """Store a copy of a model, build it, and run it once."""
     with opened(context) as center:
-        model = center.add_model(
-            path, commit=commit, subfolder=folder, allow_unsandboxed=allow_unsandboxed, check=not no_check
-        )
+        model = center.add_model(path, check=not no_check, **origin)
     show(f"{model} is stored as {model.sha256}.")
 
 
@@ -186,7 +177,4 @@ def options(context: typer.Context, model: str, as_json: AsJson = False) -> None
         show_table(list(table), ([name, json.dumps(default), *rest] for name, default, *rest in table.values))
 
 
-@app.command("list")
-def list_(context: typer.Context, as_json: AsJson = False) -> None:
-    """List the models that the center holds."""
-    show_listing(context, "models", as_json=as_json)
+add_listing(app, "models", "List the models that the center holds.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from testcenter.cli.common import AsJson, ExperimentName, Unsandboxed, opened, text_option
+from testcenter.cli.common import AsJson, ExperimentName, Unsandboxed, opened, options_of, text_option
 from testcenter.cli.output import say, show_json, show_sections
 from testcenter.core.errors import InputError, quote
 
@@ -33,17 +33,9 @@ def outlook(
     from testcenter.formats.files import replacing
     from testcenter.formats.text.json_text import to_json
 
+    options = options_of(context, but=["data", "as_json", "usgs"])
     with opened(context) as center:
-        answer = center.outlook(
-            experiment,
-            at,
-            radius_km,
-            time=time,
-            entrant=entrant,
-            periods=periods,
-            data=_plans(data or []),
-            allow_unsandboxed=allow_unsandboxed,
-        )
+        answer = center.outlook(experiment, data=_plans(data or []), **options)
     if usgs is not None:
         content = to_json(answer.to_usgs()).encode()
         with replacing(usgs) as file:

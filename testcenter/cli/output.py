@@ -3,7 +3,6 @@
 import math
 import re
 import sys
-import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
@@ -34,12 +33,14 @@ def show_json(value: Any) -> None:
 
 def show_table(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Never wrapped or cut, whatever the width of the terminal."""
+    from rich.cells import cell_len  # an East Asian character takes two columns, and a combining mark none
+
     values = list(rows)
     texts = [list(names), *([_text(value) for value in row] for row in values)]
-    widths = [max(map(_width, column)) for column in zip(*texts, strict=True)]
+    widths = [max(map(cell_len, column)) for column in zip(*texts, strict=True)]
     numeric = [any(type(row[n]) in (int, float) for row in values) for n in range(len(names))]
     for row in texts:
-        gaps = (" " * (width - _width(text)) for text, width in zip(row, widths, strict=True))
+        gaps = (" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True))
         cells = (
             gap + text if right else text + gap for text, gap, right in zip(row, gaps, numeric, strict=True)
         )
@@ -66,10 +67,3 @@ def _text(value: Any) -> str:
 
         return short(value)
     return " ".join(str(value).split())
-
-
-def _width(text: str) -> int:
-    """In a terminal's columns. An East Asian character takes two, and a combining mark none."""
-    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
-    narrow = sum(unicodedata.east_asian_width(c) not in "WF" and not unicodedata.combining(c) for c in text)
-    return 2 * wide + narrow

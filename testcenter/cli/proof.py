@@ -10,13 +10,11 @@ import typer
 from testcenter.cli.bar import Bar
 from testcenter.cli.common import AsJson, Jobs, Unsandboxed, opened, text_option
 from testcenter.cli.output import say, show, show_json
+from testcenter.cli.shared_options import takes
 from testcenter.core.errors import InputError
 
 
-def verify(
-    context: typer.Context,
-    place: Annotated[str | None, typer.Argument(metavar="[SITE]", help="The same as --site.")] = None,
-    site: Annotated[str | None, text_option("FOLDER|URL", "Check a published site. Needs no center.")] = None,
+def _trust_options(
     head: Annotated[
         str | None, text_option("HASH", "An earlier seal, which must still be in the chain.")
     ] = None,
@@ -27,6 +25,15 @@ def verify(
     require_timestamps: Annotated[
         bool, typer.Option("--require-timestamps", help="Fail if a prospective forecast has none in time.")
     ] = False,
+) -> None:
+    """What the verifier knows from elsewhere."""
+
+
+@takes(_trust_options)
+def verify(
+    context: typer.Context,
+    place: Annotated[str | None, typer.Argument(metavar="[SITE]", help="The same as --site.")] = None,
+    site: Annotated[str | None, text_option("FOLDER|URL", "Check a published site. Needs no center.")] = None,
     rerun: Annotated[
         bool, typer.Option("--rerun", help="Also make the forecasts again, and compare.")
     ] = False,
@@ -34,17 +41,12 @@ def verify(
     jobs: Jobs = None,
     allow_unsandboxed: Unsandboxed = False,
     as_json: AsJson = False,
+    **trust: Any,
 ) -> None:
     """Check that nothing sealed was edited or removed."""
     from testcenter.center import Center
     from testcenter.formats.proofs.proof import HEAD
 
-    trust: dict[str, Any] = {
-        "head": head,
-        "key": key,
-        "certificate": certificate,
-        "require_timestamps": require_timestamps,
-    }
     folder = context.obj or Path()
     site = site or place
     if not site and (folder / HEAD).is_file():

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from testcenter.cli.bar import Bar
-from testcenter.cli.common import AsJson, group, opened, show_listing, text_option
+from testcenter.cli.common import add_listing, group, opened, text_option
 from testcenter.cli.output import say, show, show_bytes
 from testcenter.cli.shared_options import catalog_options, takes, waveform_options
 
@@ -58,7 +58,4 @@ def import_(
     )
 
 
-@app.command("list")
-def list_(context: typer.Context, as_json: AsJson = False) -> None:
-    """List the record sets. The view `records` of `sql` has each record."""
-    show_listing(context, "record_sets", as_json=as_json)
+add_listing(app, "record_sets", "List the record sets. The view `records` of `sql` has each record.")

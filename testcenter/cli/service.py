@@ -1,4 +1,4 @@
-"""`testcenter serve`, `status` and `token`."""
+"""`testcenter serve`, `status`, `doctor` and `token`."""
 
 import getpass
 import os
@@ -13,9 +13,10 @@ from testcenter.cli.common import (
     ExperimentName,
     Jobs,
     Unsandboxed,
+    add_listing,
     group,
     opened,
-    show_listing,
+    options_of,
     store_of,
     text_option,
 )
@@ -65,7 +66,7 @@ def serve(
     from testcenter.center import Center
     from testcenter.service.logs import log_to_stderr
 
-    options = {key: value for key, value in context.params.items() if key not in ("systemd", "once")}
+    options = options_of(context, but=["systemd", "once"])
     options["backups"] = backups and str(Path(backups).absolute())
     options["webhook"] = webhook or os.environ.get("TESTCENTER_WEBHOOK") or None
     folder = Center(context.obj or ".").folder
@@ -135,6 +136,19 @@ def _plain(value: object) -> object:
     return f"{value:,.1f}" if isinstance(value, float) else value
 
 
+def doctor(context: typer.Context, as_json: AsJson = False) -> None:
+    """Try the sandbox, check the key, disk and clock, and say how to cure what fails."""
+    from testcenter.center import Center
+
+    diagnosis = Center.doctor(context.obj or ".")
+    if as_json:
+        show_json(diagnosis.to_dict())
+    else:
+        rows = [(check.name, check.state, check.detail) for check in diagnosis.checks]
+        show_table(("check", "state", "detail"), rows)
+    raise typer.Exit(int(not diagnosis.healthy))
+
+
 @tokens.command()
 def new(
     context: typer.Context,
@@ -181,7 +195,4 @@ def webhook_(
     show(f"{entrant} has {'a' if url else 'no'} webhook.")
 
 
-@tokens.command("list")
-def list_(context: typer.Context, as_json: AsJson = False) -> None:
-    """List when each token was issued and revoked."""
-    show_listing(context, "tokens", as_json=as_json)
+add_listing(tokens, "tokens", "List when each token was issued and revoked.")

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from testcenter.cli.catalogs import show_import
-from testcenter.cli.common import opened, text_option
+from testcenter.cli.common import opened, options_of, text_option
 from testcenter.core.errors import InputError, quote
 
 
@@ -31,13 +31,5 @@ def sync(
     except ValueError:
         raise InputError(f"--box {quote(box)} is not four numbers: west,east,south,north.") from None
     with opened(context) as center:
-        result = center.sync_catalog(
-            name,
-            service,
-            since=since,
-            through=through,
-            box=edges,
-            min_magnitude=min_magnitude,
-            allow_removals=allow_removals,
-        )
+        result = center.sync_catalog(name, box=edges, **options_of(context, but=["box"]))
     show_import(result)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from testcenter.cli.common import Unsandboxed, opened, text_option
+from testcenter.cli.common import Unsandboxed, opened, options_of, text_option
 from testcenter.cli.output import say, show
 from testcenter.cli.shared_options import takes, waveform_options
 
@@ -28,29 +28,22 @@ def warn(
     everything: Annotated[
         bool, typer.Option("--all", help="Also print the P waves that need no warning.")
     ] = False,
-    patience: Annotated[
+    patience_s: Annotated[
         float, text_option("SECONDS", "How long to wait for a late packet. Default: 2.", "--patience")
     ] = 2.0,
     once: Annotated[bool, typer.Option("--once", help="Stop when the connection ends.")] = False,
     allow_unsandboxed: Unsandboxed = False,
-    **options: Any,
+    **_: Any,
 ) -> None:
     """Pick P waves in a stream, and print each warning as a JSON line. For research, not for safety."""
     from testcenter.core.times import iso
 
+    passed_on = options_of(context, but=["everything", "once"])
     judged = warned = 0
     earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with opened(context) as center, suppress(KeyboardInterrupt):
-            judgements = center.warn(
-                *sources,
-                experiment=experiment,
-                entrant=entrant,
-                patience_s=patience,
-                reconnect=not once,
-                allow_unsandboxed=allow_unsandboxed,
-                **options,
-            )
+            judgements = center.warn(*sources, reconnect=not once, **passed_on)
             with closing(judgements):
                 for judgement in judgements:
                     judged += 1
