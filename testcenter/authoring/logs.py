@@ -49,12 +49,9 @@ def round_log(session: Session, experiment: str, entrant: str, when: datetime, n
     ]
     begun = [issue for issue in issues if issue.round_start <= when < issue.round_end]
     if not begun:
-        span = f"from {short(issues[0].round_start)} to {short(issues[-1].round_end)}" if issues else ""
-        span = (
-            f"Its rounds run {span}."
-            if issues
-            else f"`testcenter run` issues its rounds from {short(schedule.start)}."
-        )
+        span = f"`testcenter run` issues its rounds from {short(schedule.start)}."
+        if issues:
+            span = f"Its rounds run from {short(issues[0].round_start)} to {short(issues[-1].round_end)}."
         raise InputError(f"{quote(entrant)} has no sealed round that holds {short(when)}. {span}")
     return round_logs(session, experiment, begun[-1:], files=True)[0]
 

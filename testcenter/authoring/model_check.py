@@ -20,6 +20,7 @@ from testcenter.core.times import from_numpy, short, utc
 from testcenter.formats.catalogs import read_catalog
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.models.ensemble_input import PeerHistory, current_files
+from testcenter.rounds.executors import stored_model
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.inputs import InputMaker
 from testcenter.rounds.progress import Progress
@@ -29,7 +30,6 @@ from testcenter.running.question import Question, Trial
 from testcenter.sandbox import isolation
 from testcenter.sandbox.faults import HostFault
 from testcenter.scoring.zones import zone_probabilities
-from testcenter.store import models
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Database
 
@@ -54,8 +54,7 @@ def check_model(
             f"the sample round has no data {quote(manifest.data[0])}. Run `testcenter model try` in an "
             "experiment that has it."
         )
-    model = Model(manifest, sha256(folder.packed))
-    return _sample(kind.try_model, model, folder.packed, options, progress)
+    return _sample(kind.try_model, folder, options, progress)
 
 
 def first_run(
@@ -75,9 +74,7 @@ def first_run(
     limits = replace(
         manifest.limits, timeout_seconds=min(manifest.limits.timeout_seconds, _FIRST_RUN_SECONDS)
     )
-    model = Model(replace(manifest, limits=limits), sha256(folder.packed))
-    with database.reading() as session:
-        pinned = models.installed(session, model)
+    hurried = replace(folder, manifest=replace(manifest, limits=limits))
 
     def run_for_a_minute(host: Host, entrant: Entrant) -> Trial:
         trial = kind.run_once(host, entrant)
@@ -89,7 +86,7 @@ def first_run(
         return trial
 
     try:
-        problem = _sample(run_for_a_minute, model, folder.packed, {}, progress, database, pinned).problem
+        problem = _sample(run_for_a_minute, hurried, {}, progress, database).problem
     except HostFault as fault:
         progress.note(f"warning: {manifest.name} was not run, since this machine cannot run it: {fault}")
         return
@@ -102,13 +99,14 @@ def first_run(
 
 def _sample(
     run: Callable[[Host, Entrant], Trial],
-    model: Model,
-    packed: bytes,
+    folder: ModelFolder,
     options: Mapping[str, Any],
     progress: Progress,
     database: Database | None = None,
-    pinned: str = "",
 ) -> Trial:
+    """With a `database`, the model is one that this center holds, and runs on what was pinned for it."""
+    model = Model(folder.manifest, sha256(folder.packed))
+    packed, pinned = stored_model(database, model) if database else (folder.packed, "")
     entrant = Entrant(model.manifest.name, model, model.manifest.with_defaults(options), utc("2000-01-01"))
     with (
         scratch_folder() as work,

@@ -28,7 +28,7 @@ from testcenter.rounds.workspace import Workspace, scratch_folder
 from testcenter.running.question import Question, Run
 from testcenter.sandbox import folders, isolation
 from testcenter.store import blobs, excerpts, experiments, ledger, models
-from testcenter.store.database import Database, Session
+from testcenter.store.database import Session
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,10 +54,10 @@ _INPUTS = {
 
 @dataclass(frozen=True)
 class Attempt:
-    """What to try, and on which rounds: those that start in `[since, until)`."""
+    """What to try, and on which rounds: those of `question` that start in `[since, until)`."""
 
     model: ModelFolder
-    experiment: str
+    question: Question
     since: datetime | None
     until: datetime | None
     options: Mapping[str, Any]
@@ -98,20 +98,11 @@ class _NotesOnly(Progress):
         self._progress.note(text)
 
 
-def try_model(
-    kind: type[Question],
-    database: Database,
-    attempt: Attempt,
-    *,
-    jobs: int | None,
-    debug: bool,
-    clock: Clock,
-    progress: Progress,
-) -> Tried:
+def try_model(attempt: Attempt, *, jobs: int | None, debug: bool, clock: Clock, progress: Progress) -> Tried:
     """With `debug` the model has the terminal, and its first failure ends the trial."""
     if debug and attempt.model.manifest.image:
         raise InputError("a container has no terminal. Use --save-input, and run the image on that folder.")
-    with _staged(kind, database, attempt, clock()) as (question, on_trial, due, workspace):
+    with _staged(attempt, clock()) as (question, on_trial, due, workspace):
         if debug:
             workspace = replace(workspace, debugged=on_trial[0].model.sha256)
             jobs = 1
@@ -124,18 +115,11 @@ def try_model(
             logs = round_logs(session, question.name, issues)
         # An ensemble was given the earlier rounds too.
         part = Slice(since=on_trial[0].first_round) if attempt.model.manifest.reads_forecasts else Slice()
-        return Tried(kind(question.database, question.name).leaderboard(part), names, tuple(logs))
+        scored = type(question)(question.database, question.name)  # loaded anew, with the new seals
+        return Tried(scored.leaderboard(part), names, tuple(logs))
 
 
-def save_input(
-    kind: type[Question],
-    database: Database,
-    attempt: Attempt,
-    folder: Path,
-    *,
-    clock: Clock,
-    progress: Progress,
-) -> Step:
+def save_input(attempt: Attempt, folder: Path, *, clock: Clock, progress: Progress) -> Step:
     """Writes what the model gets in the first of the rounds. Returns `fit` if it got no further than that."""
     if folder.exists() and (not folder.is_dir() or (any(folder.iterdir()) and not _is_saved_input(folder))):
         raise InputError("it holds other files. Name a new folder for the input.", folder)
@@ -150,7 +134,7 @@ def save_input(
                 raise _Saved
 
     with (
-        _staged(kind, database, attempt, clock(), once=True) as (question, on_trial, due, workspace),
+        _staged(attempt, clock(), once=True) as (question, on_trial, due, workspace),
         suppress(_Saved),
     ):
         left_out = (
@@ -173,13 +157,14 @@ def _is_saved_input(folder: Path) -> bool:
 
 @contextmanager
 def _staged(
-    kind: type[Question], database: Database, attempt: Attempt, now: datetime, *, once: bool = False
+    attempt: Attempt, now: datetime, *, once: bool = False
 ) -> Iterator[tuple[Question, list[Entrant], list[Entrant], Workspace]]:
     """The experiment in a store of its own, the entrants under trial, and all that must run."""
     manifest = attempt.model.manifest
+    database = attempt.question.database
     isolation.require(isolation.available(), manifest.name, allow_unsandboxed=attempt.allow_unsandboxed)
     with database.reading() as session:
-        experiment = experiments.load_any(session, attempt.experiment)
+        experiment = experiments.load_any(session, attempt.question.name)
     schedule, first = _rounds(experiment.schedule, attempt.since, attempt.until, now, once=once)
     experiment = replace(experiment, schedule=schedule)
     if isinstance(experiment, Experiment):  # a leaderboard needs no consistency tests, which take the longest
@@ -189,14 +174,12 @@ def _staged(
         store = excerpts.excerpt(database, scratch / "store", experiment, since, now)
         with store.writing() as session:
             names = _enter(session, attempt, first, now)
-        question = kind(store, attempt.experiment)
+        question = type(attempt.question)(store, experiment.name)
         due = [entrant for entrant in question.due(now) if entrant.name in (*names, experiment.baseline)]
         on_trial = [entrant for entrant in due if entrant.name in names]
         if not on_trial:
             raise InputError(f"the center holds no data yet for the rounds from {short(first)}.")
-        for entrant in due:
-            trusted = attempt.allow_unsandboxed or not entrant.model.needs_sandbox
-            isolation.require(isolation.available(), entrant.name, allow_unsandboxed=trusted)
+        isolation.require_for(due, allow_unsandboxed=attempt.allow_unsandboxed)
         (scratch / "work").mkdir()
         yield question, on_trial, due, Workspace.for_trial(scratch / "work", database)
 
@@ -233,7 +216,7 @@ def _rounds(
 def _enter(session: Session, attempt: Attempt, first: datetime, now: datetime) -> Sequence[str]:
     """Under the model's own name if that is free, which gives the seeds that it would have as an entrant."""
     manifest = attempt.model.manifest
-    experiment = experiments.load_any(session, attempt.experiment)
+    experiment = experiments.load_any(session, attempt.question.name)
     model = Model(manifest, sha256(attempt.model.packed))
     if all(held.sha256 != model.sha256 for held in models.all_models(session)):
         models.add(session, attempt.model, now, bundled=False)

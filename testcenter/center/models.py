@@ -64,13 +64,11 @@ class Models(Base):
         `debug` the model has the terminal, and its first failure raises `CenterError`.
         """
         model, _ = submissions.fetch_model(fspath(folder))
+        question = questions.asked_by(self._database, experiment)
         attempt = trying.Attempt(
-            model, experiment, maybe_utc(since), maybe_utc(until), options or {}, allow_unsandboxed
+            model, question, maybe_utc(since), maybe_utc(until), options or {}, allow_unsandboxed
         )
-        kind = questions.of_experiment(self._database, experiment)
-        tried = trying.try_model(
-            kind, self._database, attempt, jobs=jobs, debug=debug, clock=self._clock, progress=self._progress
-        )
+        tried = trying.try_model(attempt, jobs=jobs, debug=debug, clock=self._clock, progress=self._progress)
         self._note(trying.NO_EVIDENCE)
         return tried
 
@@ -92,13 +90,11 @@ class Models(Base):
             raise InputError(
                 "inside the model, this would show earlier rounds their future. Put it beside.", into
             )
+        question = questions.asked_by(self._database, experiment)
         attempt = trying.Attempt(
-            model, experiment, maybe_utc(since), maybe_utc(until), options or {}, allow_unsandboxed
+            model, question, maybe_utc(since), maybe_utc(until), options or {}, allow_unsandboxed
         )
-        kind = questions.of_experiment(self._database, experiment)
-        step = trying.save_input(
-            kind, self._database, attempt, Path(into), clock=self._clock, progress=self._progress
-        )
+        step = trying.save_input(attempt, Path(into), clock=self._clock, progress=self._progress)
         if step == "fit":
             self._note("The fit failed, so this is the fit's input.")
         return Path(into)

@@ -84,7 +84,7 @@ class Operations(Base):
             return checked
         with self._database.reading() as session:
             names = list(experiments.texts(session)) if experiment is None else [experiment]
-        to_rerun = [questions.of_experiment(self._database, name)(self._database, name) for name in names]
+        to_rerun = [questions.asked_by(self._database, name) for name in names]
         return verifying.rerun(
             to_rerun, checked, jobs=cores, allow_unsandboxed=allow_unsandboxed, progress=self._progress
         )

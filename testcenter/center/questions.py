@@ -20,3 +20,7 @@ def of_file(toml: TomlFile) -> type[Question]:
 def of_experiment(database: Database, name: str) -> type[Question]:
     with database.reading() as session:
         return named(experiments.load_any(session, name).settings.get("question"))
+
+
+def asked_by(database: Database, experiment: str) -> Question:
+    return of_experiment(database, experiment)(database, experiment)

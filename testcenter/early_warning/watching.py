@@ -64,8 +64,7 @@ def watch(
     campaign = WarningCampaign.load(database, experiment or _only_experiment(database))
     watcher = _entrant(campaign.experiment, campaign.entrants, entrant)
     issue = _latest(campaign.seals.values(), watcher)
-    may_run_bare = allow_unsandboxed or not watcher.model.needs_sandbox
-    isolation.require(isolation.available(), watcher.name, allow_unsandboxed=may_run_bare)
+    isolation.require_for([watcher], allow_unsandboxed=allow_unsandboxed)
     packed = campaign.stored(issue.fit_sha256)
     fitted = unpack(packed)[0] if packed else {}
     if "://" in sources[0]:

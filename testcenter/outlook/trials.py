@@ -149,8 +149,7 @@ class Trials:
     def _hosting(self, entrant: Entrant) -> Iterator[Steps]:
         """With the model ready and fitted, in a host of its own, so that it alone can be stopped."""
         situation, allowance = self.situation, self.allowance
-        if entrant.model.needs_sandbox:
-            isolation.require(self.workspace.isolation, entrant.name, allow_unsandboxed=allowance.unsandboxed)
+        isolation.require_for([entrant], allow_unsandboxed=allowance.unsandboxed)
         host = Host(replace(self.workspace, work=self._new_folder()))
         self._hosts.append(host)
         timer = threading.Timer(allowance.seconds or threading.TIMEOUT_MAX, host.cancel.set)

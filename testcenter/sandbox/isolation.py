@@ -8,13 +8,14 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Literal, cast, get_args
 
 from testcenter import bundled
 from testcenter.core.errors import CenterError, InputError, quote, suggest
+from testcenter.core.experiment import Entrant
 from testcenter.sandbox import landlock
 from testcenter.sandbox.libraries import PYTHON, loader_variables
 from testcenter.sandbox.view import Mount, View, landlock_paths, python_view
@@ -66,6 +67,12 @@ def require(isolation: Isolation, what: str, *, allow_unsandboxed: bool) -> None
             f"{what} would run with no sandbox, able to read your files and the future. `testcenter doctor` "
             "says why there is none. If you trust the code, pass --allow-unsandboxed."
         )
+
+
+def require_for(entrants: Iterable[Entrant], *, allow_unsandboxed: bool) -> None:
+    for entrant in entrants:
+        trusted = allow_unsandboxed or not entrant.model.needs_sandbox
+        require(available(), entrant.name, allow_unsandboxed=trusted)
 
 
 def has_mounts(isolation: Isolation) -> bool:

@@ -47,9 +47,7 @@ def rerun(
         return replace(checked, notes=(*checked.notes, "No model was run again."))
     results: list[Rerun] = []
     for question in questions:
-        for entrant in question.campaign.entrants:
-            trusted = allow_unsandboxed or not entrant.model.needs_sandbox
-            isolation.require(isolation.available(), entrant.name, allow_unsandboxed=trusted)
+        isolation.require_for(question.campaign.entrants, allow_unsandboxed=allow_unsandboxed)
         with exclusively(question.database, f"{question.name} again", progress) as work:
             results += rerunning.rerun(
                 question, LocalExecutor(Workspace.of(question.database, work), jobs, progress)
