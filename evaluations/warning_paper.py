@@ -24,7 +24,7 @@ from testcenter import Center, bundled
 from testcenter.core.records import FEATURES
 from testcenter.core.warning import WarningExperiment, least_cost_threshold
 from testcenter.early_warning.campaign import WarningCampaign
-from testcenter.early_warning.waveforms import WaveformOptions, read_waveforms
+from testcenter.early_warning.waveforms.reading import WaveformOptions, read_waveforms
 from testcenter.scoring.alarms import auc
 from testcenter.scoring.warning import group_auc, warning_scores
 from testcenter.seismology.screening import screen

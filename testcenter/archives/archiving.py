@@ -100,11 +100,6 @@ def _operator_files(center: Path, *, private: bool) -> dict[str, bytes]:
     return files
 
 
-def check_restores(path: Path, work: Path) -> None:
-    """Raises unless the archive makes a center that verifies. `work` is an empty folder to try that in."""
-    _unpack(path, work, None, to_recover=False)
-
-
 def restore(
     path: Path, folder: Path, key_file: Path | None, recover: Callable[[Database], None] | None
 ) -> None:
@@ -125,7 +120,7 @@ def restore(
         if any(folder.iterdir()):
             raise InputError(_NOT_EMPTY, folder)
         try:
-            draft, key = _unpack(path, work, key_file, to_recover=recover is not None)
+            draft, key = unpack(path, work, key_file, to_recover=recover is not None)
             if key is not None:
                 signatures.write_key(folder, key)
                 (draft / signatures.KEY_FILE).symlink_to((folder / signatures.KEY_FILE).absolute())
@@ -159,7 +154,7 @@ def _clear_attempt(folder: Path) -> None:
                 entry.unlink(missing_ok=True)
 
 
-def _unpack(path: Path, work: Path, key_file: Path | None, *, to_recover: bool) -> tuple[Path, Key | None]:
+def unpack(path: Path, work: Path, key_file: Path | None, *, to_recover: bool) -> tuple[Path, Key | None]:
     """Makes a verified center below `work`. Returns its folder, and its key, which is not written there."""
     parts = work / "parts"
     draft = work / "center"

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from testcenter.archives import backup_failure
-from testcenter.archives.archiving import archive, check_restores
+from testcenter.archives.archiving import archive, unpack
 from testcenter.archives.private_files import check_not_published
 from testcenter.core.errors import CenterError, InputError
 from testcenter.core.packing import digest
@@ -64,8 +64,9 @@ def check_folder(folder: Path, center: Path, keep: int) -> None:
 
 
 def _check(draft: Path, work: Path) -> None:
+    """Raises unless the archive makes a center that verifies. `work` is an empty folder to try that in."""
     try:
-        check_restores(draft, work)
+        unpack(draft, work, None, to_recover=False)
     except InputError as error:
         raise CenterError(f"the new backup was dropped, and the older ones stay: {error.cause}") from None
 

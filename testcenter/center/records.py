@@ -54,7 +54,7 @@ class Records(Base):
         `options` say how to read the seismograms, as for `import_records`.
         """
         from testcenter.early_warning.watching import watch
-        from testcenter.early_warning.waveforms import WaveformOptions
+        from testcenter.early_warning.waveforms.reading import WaveformOptions
 
         return watch(
             self._database,

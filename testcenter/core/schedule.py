@@ -243,6 +243,11 @@ class Schedule:
             index += 1
         return index
 
+    def next_round(self, now: datetime) -> Round | None:
+        """The round whose cut-off comes next, or None if the last one has come."""
+        index = self.first_open(now + timedelta(microseconds=1))
+        return self[index] if self.count is None or index < self.count else None
+
     def closed_by(self, when: datetime) -> Iterator[Round]:
         """The rounds whose cut-off has come by `when`."""
         closed = self.first_open(when + timedelta(microseconds=1))

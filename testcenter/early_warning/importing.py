@@ -10,8 +10,8 @@ from typing import Any
 from testcenter.core.names import check_name
 from testcenter.core.records import Origin, Record
 from testcenter.core.times import iso
-from testcenter.early_warning.waveforms import WaveformOptions, read_waveforms
 from testcenter.early_warning.waveforms.events import catalog_origins
+from testcenter.early_warning.waveforms.reading import WaveformOptions, read_waveforms
 from testcenter.formats.catalogs import ReadOptions, read_catalog
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress

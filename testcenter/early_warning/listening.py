@@ -11,7 +11,8 @@ import numpy as np
 from testcenter.core.errors import InputError
 from testcenter.core.records import WINDOW_S, Trace
 from testcenter.early_warning.seedlink import Stream
-from testcenter.early_warning.waveforms import WaveformOptions, mseed, read_stations, read_waveforms
+from testcenter.early_warning.waveforms import mseed
+from testcenter.early_warning.waveforms.reading import WaveformOptions, read_stations, read_waveforms
 from testcenter.seismology.monitoring import Detection, Monitor
 from testcenter.seismology.screening import unreadable
 

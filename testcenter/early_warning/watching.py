@@ -19,7 +19,8 @@ from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.classifier import Classifier
 from testcenter.early_warning.listening import live, replay
 from testcenter.early_warning.model_check import sample_records, without_distance
-from testcenter.early_warning.waveforms import WaveformOptions, mseed
+from testcenter.early_warning.waveforms import mseed
+from testcenter.early_warning.waveforms.reading import WaveformOptions
 from testcenter.results.sealed_forecasts import check_entrant
 from testcenter.rounds.executors import LocalExecutor
 from testcenter.rounds.progress import Progress

@@ -63,9 +63,7 @@ def _all(
 
 def _round_to_remind_of(schedule: Schedule, now: datetime) -> Round | None:
     """The round whose cut-off comes next, once that is near."""
-    index = schedule.first_open(now + timedelta(microseconds=1))
-    if schedule.count is not None and index >= schedule.count:
+    if (round_ := schedule.next_round(now)) is None:
         return None
-    round_ = schedule[index]
-    between_cutoffs = round_.cutoff - schedule[index - 1].cutoff
+    between_cutoffs = round_.cutoff - schedule[schedule.index_of(round_.start) - 1].cutoff
     return round_ if round_.cutoff - now <= min(_REMIND_BEFORE, between_cutoffs / 4) else None

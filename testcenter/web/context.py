@@ -15,7 +15,6 @@ from testcenter.center import Center
 from testcenter.core.errors import quote, suggest
 from testcenter.core.experiment import Experiment
 from testcenter.core.names import slug
-from testcenter.core.schedule import Round
 from testcenter.core.times import utc
 from testcenter.formats.text.json_text import to_json
 from testcenter.rounds.campaign import Campaign
@@ -102,19 +101,10 @@ class Context:
         name = self.experiment_name(given)
         return self._once(("campaign", name), lambda: Campaign.load(self.database, name)).public(self.clock())
 
-    def next_round(self, experiment: Experiment) -> Round | None:
-        """The round whose cut-off comes next."""
-        schedule = experiment.schedule
-        now = self.clock()
-        index = schedule.first_open(now)
-        if schedule[index].cutoff == now:
-            index += 1
-        return schedule[index] if schedule.count is None or index < schedule.count else None
-
     def date(self, experiment: Experiment, given: str) -> datetime:
         if given != "next":
             return utc(given)
-        if (coming := self.next_round(experiment)) is None:
+        if (coming := experiment.schedule.next_round(self.clock())) is None:
             raise HTTPException(409, f"{quote(experiment.name)} has no round to come.")
         return coming.start
 

@@ -44,7 +44,7 @@ def routes(context: Context, teams: Teams) -> APIRouter:
 
         def work() -> Response:
             campaign = context.campaign(experiment)
-            next_round = context.next_round(campaign.experiment)
+            next_round = campaign.experiment.schedule.next_round(context.clock())
             key = "settings", campaign.experiment.name, next_round
             return context.cached(
                 request, key, lambda: _settings(campaign.experiment, campaign.entrants, next_round)

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from testcenter import InputError
 from testcenter.core.records import Units
 from testcenter.early_warning.importing import one_each, read_records
-from testcenter.early_warning.waveforms import WaveformOptions, knet, mseed, openeew, read_waveforms, sac
+from testcenter.early_warning.waveforms import knet, mseed, openeew, sac
+from testcenter.early_warning.waveforms.reading import WaveformOptions, read_waveforms
 from testcenter.formats.files import Source
 from testcenter.rounds.progress import Progress
 from testcenter.seismology.screening import screen

@@ -4,6 +4,8 @@ import io
 import math
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from testcenter.core.errors import InputError, printable
@@ -17,18 +19,20 @@ def decode(data: bytes, form: str, name: str) -> list[Any]:
     import obspy
     from obspy.io.mseed import InternalMSEEDWarning
 
+    with calling_obspy(form, name):
+        warnings.simplefilter("error", InternalMSEEDWarning)
+        return list(obspy.read(io.BytesIO(data), format=form, check_compression=False))
+
+
+@contextmanager
+def calling_obspy(form: str, name: str) -> Iterator[None]:
+    """Silences ObsPy's warnings, and takes any error for damage to the file."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            warnings.simplefilter("error", InternalMSEEDWarning)
-            return list(obspy.read(io.BytesIO(data), format=form, check_compression=False))
+        with warnings.catch_warnings(action="ignore"):
+            yield
     except Exception as error:  # it raises bare Exception, among others
-        raise damaged(form, error, name) from None
-
-
-def damaged(form: str, error: Exception, name: str) -> InputError:
-    cause = " ".join(printable(str(error)).split())[:200].rstrip(".")
-    return InputError(f"this {form} file is damaged or cut short: {cause}.", name)
+        cause = " ".join(printable(str(error)).split())[:200].rstrip(".")
+        raise InputError(f"this {form} file is damaged or cut short: {cause}.", name) from None
 
 
 def to_trace(decoded: Any, name: str, **known: Any) -> Trace:

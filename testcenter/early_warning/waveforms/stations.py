@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,7 +11,7 @@ from typing import Any
 from testcenter.core.errors import InputError
 from testcenter.core.records import Sensor, Trace, Units
 from testcenter.early_warning.waveforms import openeew
-from testcenter.early_warning.waveforms.decoding import damaged, is_vertical
+from testcenter.early_warning.waveforms.decoding import calling_obspy, is_vertical
 from testcenter.formats.files import Source
 from testcenter.formats.text.json_text import read_json
 
@@ -65,12 +64,8 @@ def _station_xml(source: Source) -> Iterator[tuple[str, Epoch]]:
 
     if b"<!DOCTYPE" in source.data.replace(b"\0", b""):
         raise InputError("StationXML has no DOCTYPE, and this file does.", source.name)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            inventory = obspy.read_inventory(io.BytesIO(source.data), format="STATIONXML")
-    except Exception as error:  # ObsPy passes on whatever a bad element raises
-        raise damaged("StationXML", error, source.name) from None
+    with calling_obspy("StationXML", source.name):
+        inventory = obspy.read_inventory(io.BytesIO(source.data), format="STATIONXML")
     for network in inventory:
         for station in network:
             for channel in station:
