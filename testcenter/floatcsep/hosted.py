@@ -1,6 +1,7 @@
 """Time-dependent models with a command, which run in the sandbox as they are."""
 
 import filecmp
+import hashlib
 import json
 import os
 import shlex
@@ -10,19 +11,25 @@ from typing import Any
 
 import yaml
 
-from testcenter.core.errors import InputError, quote
-from testcenter.floatcsep.conda import conda_environment
+from testcenter.core.errors import InputError, printable, quote
+from testcenter.core.names import MAX_LENGTH
+from testcenter.core.packing import unpack
+from testcenter.floatcsep.conda import conda_environment, for_older_python
 from testcenter.floatcsep.differences import Differences
-from testcenter.floatcsep.model_folders import finish_folder
 from testcenter.formats.files import Source
 from testcenter.formats.floatcsep.config import Config
 from testcenter.formats.floatcsep.models import ModelSpec
 from testcenter.formats.floatcsep.yaml_file import read_yaml
-from testcenter.formats.models.model_folder import MAX_FOLDER_BYTES
+from testcenter.formats.models.conda_file import CondaFile
+from testcenter.formats.models.model_folder import MANIFEST, MAX_FOLDER_BYTES
 from testcenter.formats.text.json_text import read_json
 from testcenter.store.database import FILE_NAME
 
 _DESCRIPTION = "A floatCSEP model, run in the sandbox on each window's own past."
+_ADAPTER = Path(__file__).parent / "template" / "adapter.py"
+_MARK = " (floatCSEP)"
+# floatCSEP sets no limits, so these are wide.
+_TIMEOUT_SECONDS, _MEMORY_MB, _OUTPUT_MB = 86_400, 16_384, 16_384
 _EITHER = Path(__file__).parent / "template" / "either_call.py"
 _PACKAGE_FILES = ("pyproject.toml", "setup.py")
 _DATES = {"start_date": "@start@", "end_date": "@end@"}  # the adapter fills these in
@@ -73,8 +80,12 @@ def write_hosted(
         "input_cat": input_cat,
         "arguments": _arguments(rewritten[0], options["func_kwargs"].mapping()),
         "installed": "./source" in requirements,
+        "unit_years": model.unit_years if model.gridded else None,
+        "simulations": model.simulations,
+        "pattern": model.file_pattern.rsplit("*", 1),
     }
-    finish_folder(folder, model, settings, _DESCRIPTION, requirements, conda)
+    (folder / "adapter.json").write_text(json.dumps(settings, sort_keys=True))
+    _finish_folder(folder, model, requirements, conda)
     differences.lasting.append(
         f"{name} gets each window's own past, and files in its forecasts folder are not reused. Run in "
         "sequence, floatCSEP gives every window the past of the last one."
@@ -86,6 +97,50 @@ def write_hosted(
         )
     if (build := options["build"].text("venv")) != "venv" and not conda:
         differences.lasting.append(f"{name} is installed with pip and run by its func, without {build}.")
+
+
+def _finish_folder(folder: Path, model: ModelSpec, requirements: list[str], conda: CondaFile | None) -> None:
+    """Adds the adapter, and a manifest whose version changes with any of the content."""
+    options = model.options
+    adapter = _ADAPTER.read_text(encoding="utf-8")
+    (folder / _ADAPTER.name).write_text(for_older_python(adapter) if conda else adapter, encoding="utf-8")
+    manifest = {
+        "name": model.name[: MAX_LENGTH - len(_MARK)] + _MARK,
+        "kind": "grid" if model.gridded else "catalogs",
+        "command": ["python", _ADAPTER.name],
+        "warm": False,
+        "description": _DESCRIPTION,
+        **credit(model),
+        "requirements": [printable(line) for line in requirements],
+        "timeout_seconds": options["timeout_seconds"].count(10**7, default=_TIMEOUT_SECONDS),
+        "memory_mb": options["memory_mb"].count(2**24, least=16, default=_MEMORY_MB),
+        "max_output_mb": _OUTPUT_MB,
+        **({"conda": list(conda.packages), "channels": list(conda.channels)} if conda else {}),
+    }
+    text = "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in manifest.items())
+    content = hashlib.sha256(text.encode())
+    for path in sorted(filter(Path.is_file, folder.rglob("*"))):
+        content.update(repr((path.relative_to(folder).as_posix(), path.stat().st_mode & 0o100)).encode())
+        with path.open("rb") as file:
+            content.update(hashlib.file_digest(file, "sha256").hexdigest().encode())
+    (folder / MANIFEST).write_text(f'{text}version = "{content.hexdigest()[:12]}"\n', encoding="utf-8")
+
+
+def credit(model: ModelSpec) -> dict[str, Any]:
+    """The `authors` and `citation` of its manifest."""
+    authors = model.options["authors"]
+    names = authors.items() if isinstance(authors.value, list) else filter(None, [authors])
+    return {
+        "authors": [printable(name.text()) for name in names],
+        "citation": printable(model.options["doi"].text("")),
+    }
+
+
+def authors_files(packed: bytes) -> dict[str, bytes]:
+    """The files of a stored model except the adapter and manifest, which a new release may rewrite."""
+    return {
+        name: content for name, content in unpack(packed)[0].items() if name not in (_ADAPTER.name, MANIFEST)
+    }
 
 
 def _requirements(model: ModelSpec) -> list[str]:

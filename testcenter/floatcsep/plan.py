@@ -87,7 +87,13 @@ def planned(
             check_apart(model, center)
             write_hosted(folders[model.name], config, model, observed.file, differences)
         files = [ReadyMade(config, model, compatible=compatible) for model in ready]
-        layouts = _read(files, folders, windows, differences, progress)
+        if files:
+            progress.begin("Reading forecasts", len(files))
+        for ready_made in files:
+            ready_made.read(folders[ready_made.model.name], windows)
+            ready_made.tell(differences, progress.note)
+            progress.advance()
+        layouts = {ready_made.model.name: ready_made.layout for ready_made in files if ready_made.layout}
         groups = group_models(config, layouts, differences, compatible=compatible)
         _check_count(config, len(series) * len(groups))
         playing = reduce(np.logical_or, (in_play(observed.events, layout, windows) for layout, _ in groups))
@@ -114,25 +120,6 @@ def _holds(center: Path, config: Config, schedule: Schedule) -> bool:
         names = (name for name in experiments.names(session) if name.endswith("-part1"))
         first_parts = (name for name in names if name.startswith(config.name[:STEM_LENGTH]))
         return any(experiments.load(session, name).schedule == schedule for name in first_parts)
-
-
-def _read(
-    models: Sequence[ReadyMade],
-    folders: Mapping[str, Path],
-    windows: Sequence[Window],
-    differences: Differences,
-    progress: Progress,
-) -> dict[str, Layout]:
-    """Copies their files into `folders`, and returns the layouts of the gridded ones."""
-    if models:
-        progress.begin("Reading forecasts", len(models))
-    for files in models:
-        files.read(folders[files.model.name], windows)
-        files.tell(differences)
-        for note in dict.fromkeys(files.notes):
-            progress.note(f"{files.model.name}: {note}.")
-        progress.advance()
-    return {files.model.name: files.layout for files in models if files.layout}
 
 
 def _notes(config: Config, series: Sequence[Series]) -> Iterator[str]:

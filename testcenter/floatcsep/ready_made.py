@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -17,8 +17,8 @@ from testcenter.core.forecast import Forecast, Rates, Simulations
 from testcenter.core.model import ModelFolder
 from testcenter.core.times import to_numpy
 from testcenter.floatcsep.differences import Differences
+from testcenter.floatcsep.hosted import credit
 from testcenter.floatcsep.layouts import Layout
-from testcenter.floatcsep.model_folders import credit
 from testcenter.formats.files import Source
 from testcenter.formats.floatcsep.config import Config
 from testcenter.formats.floatcsep.models import ModelSpec
@@ -154,7 +154,10 @@ class ReadyMade:
             return replace(events, time=np.where(during, events.time, start), magnitude=magnitude)
         return replace(events, count=max(events.count, self.model.simulations or 0)).select(~too_shallow)
 
-    def tell(self, differences: Differences) -> None:
+    def tell(self, differences: Differences, note: Callable[[str], None]) -> None:
+        """Reports what `read` found."""
+        for text in dict.fromkeys(self.notes):
+            note(f"{self.model.name}: {text}.")
         name = quote(self.model.name)
         seen = self._seen
         default = differences.default

@@ -14,8 +14,7 @@ from testcenter.core.catalog import Catalog
 from testcenter.core.coverage import Coverage
 from testcenter.core.experiment import Entrant, Entry, Experiment, Scoring
 from testcenter.core.model import Model
-from testcenter.floatcsep.hosted import is_hosted
-from testcenter.floatcsep.model_folders import authors_files
+from testcenter.floatcsep.hosted import authors_files, is_hosted
 from testcenter.floatcsep.observed import in_play, tested
 from testcenter.floatcsep.plan import STEM_LENGTH, Part, Plan
 from testcenter.floatcsep.results import Outcome, gather

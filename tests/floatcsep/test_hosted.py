@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 from testcenter import Center, InputError
-from testcenter.floatcsep import model_folders, planned
+from testcenter.floatcsep import hosted, planned
 from testcenter.rounds.progress import Progress
 from testcenter.sandbox import isolation
 from tests.floatcsep.files import DAYS, HEADER, column, write, write_config
@@ -103,8 +103,8 @@ def test_another_release_of_the_adapter_keeps_the_experiment_but_another_command
 ):
     one_day = DAYS | {"end_date": "2020-1-2"}
     run(SCRIPT, time=one_day)
-    newer = write(tmp_path / "newer/adapter.py", model_folders._ADAPTER.read_text() + "# newer\n")
-    monkeypatch.setattr(model_folders, "_ADAPTER", newer)
+    newer = write(tmp_path / "newer/adapter.py", hosted._ADAPTER.read_text() + "# newer\n")
+    monkeypatch.setattr(hosted, "_ADAPTER", newer)
     assert run(SCRIPT, time=one_day).experiments == ["trial"]
     assert run(SCRIPT | {"func": SCRIPT["func"] + " "}, time=one_day).experiments == ["trial-2"]
 
