@@ -23,7 +23,7 @@ from testcenter.core.model import Limits
 from testcenter.core.packing import digest
 from testcenter.sandbox import folders
 from testcenter.sandbox.faults import Cancelled, HostFault, MemoryLimit, ModelFailure, TimeLimit
-from testcenter.sandbox.process import FOLDERS, Log, exit_failure, model_variables
+from testcenter.sandbox.process import FOLDERS, Log, exit_failure, model_variables, run_program
 from testcenter.sandbox.runner import Outcome, failed
 from testcenter.sandbox.view import SDK_ROOT, sdk_mounts
 from testcenter.sandbox.watch import check_disk, check_family, data_backstop, family_of, task_limit
@@ -278,13 +278,6 @@ def _limit_options(container: Container) -> list[str]:
 
 def _ask(*words: str, seconds: float = 120) -> subprocess.CompletedProcess[str]:
     try:
-        return subprocess.run(
-            words,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            errors="replace",
-            timeout=seconds,
-            check=False,
-        )
+        return run_program(words, seconds)
     except subprocess.TimeoutExpired:
         raise HostFault(f"`{' '.join(words[:2])}` did not answer within {seconds:g} s.") from None

@@ -50,29 +50,22 @@ class InputFolder:
             if (old := held.get(name)) is content:
                 continue
             if isinstance(old, memoryview) and isinstance(content, memoryview) and _begins_with(content, old):
-                _write_from(f"{self._path}/{name}", len(old), content[len(old) :])
+                _write_from(self._path / name, len(old), content[len(old) :])
                 continue
             if isinstance(old, bytes) and isinstance(content, bytes):  # making a file costs far more
-                _write_from(f"{self._path}/{name}", 0, content, shortens=len(content) < len(old))
+                _write_from(self._path / name, 0, content)
                 continue
             if old is not None:
                 (self._path / name).unlink()
             fill(self._path, {name: content})
 
 
-def _write_from(path: str, start: int, content: bytes | memoryview, *, shortens: bool = False) -> None:
-    if not content and not shortens:
-        return
-    handle = os.open(path, os.O_WRONLY)
-    try:
-        while content:
-            written = os.pwrite(handle, content, start)
-            start = start + written
-            content = content[written:]
-        if shortens:
-            os.ftruncate(handle, start)
-    finally:
-        os.close(handle)
+def _write_from(path: Path, start: int, content: bytes | memoryview) -> None:
+    """Puts `content` in the place of all that the file holds from `start` on."""
+    with path.open("r+b") as file:
+        file.seek(start)
+        file.write(content)
+        file.truncate()
 
 
 def _begins_with(whole: memoryview, part: memoryview) -> bool:

@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 from testcenter.core.errors import CenterError, InputError, printable, quote
+from testcenter.sandbox.process import run_program
 
 _SECONDS = 900
 # The repository's own attributes would leave files out of an archive, or change them.
@@ -32,15 +33,7 @@ def fetch_commit(url: str, commit: str, work: Path) -> tuple[Path, str]:
         variables = {name: value for name, value in os.environ.items() if not name.startswith("GIT_DIR")}
         variables |= {"GIT_TERMINAL_PROMPT": "0", "GIT_ALLOW_PROTOCOL": "https:http:ssh:git:file"}
         try:
-            return subprocess.run(
-                ["git", f"--git-dir={store}", *words],
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                errors="replace",
-                env=variables,
-                timeout=_SECONDS,
-                check=False,
-            )
+            return run_program(["git", f"--git-dir={store}", *words], _SECONDS, variables)
         except subprocess.TimeoutExpired:
             raise CenterError(f"{shown}: git took more than {_SECONDS} s.") from None
 

@@ -295,6 +295,15 @@ def model_variables(paths: Mapping[str, str]) -> dict[str, str]:
     }
 
 
+def run_program(
+    words: Sequence[str], seconds: float, variables: Mapping[str, str] | None = None
+) -> subprocess.CompletedProcess[str]:
+    """Runs one of this machine's own programs, such as git, with no sandbox and no input."""
+    return subprocess.run(
+        words, stdin=subprocess.DEVNULL, capture_output=True, errors="replace", env=variables, timeout=seconds
+    )
+
+
 def exit_failure(code: int) -> ModelFailure:
     """A negative `code` is the signal that killed the model."""
     if code >= 0:

@@ -68,7 +68,8 @@ def python_view(
     Without a mount namespace everything stays at its real path. Then pass `links`, a folder in which to
     make the SDK importable.
     """
-    prefixes = _unique([Path("/"), Path("/usr"), Path("/usr/local"), *_spellings(Path(sys.base_prefix))])
+    base = Path(sys.base_prefix)
+    prefixes = _unique([Path("/"), Path("/usr"), Path("/usr/local"), base.resolve(), base])
     added = operator_paths()
     sites = outside_sites() if environment is None else []
     mounts: list[Mount] = []
@@ -214,10 +215,6 @@ def _packaged_catalogs(prefixes: Iterable[Path]) -> list[Path]:
     ]
     sites = _unique(site.resolve() for site in sites)
     return [path.resolve() for site in sites for pattern in _PACKAGED_CATALOGS for path in site.glob(pattern)]
-
-
-def _spellings(path: Path) -> list[Path]:
-    return [path.resolve(), path]
 
 
 def _unique(paths: Iterable[Path]) -> list[Path]:
