@@ -39,31 +39,13 @@ class Records(Base):
         """Every answer beside its label, with the scores, ranks and tables by network."""
         return standings(WarningCampaign.load(self._database, experiment))
 
-    def warn(
-        self,
-        *sources: Place,
-        experiment: str | None = None,
-        entrant: str | None = None,
-        patience_s: float = 2.0,
-        reconnect: bool = True,
-        allow_unsandboxed: bool = False,
-        **options: Any,
-    ) -> "Generator[Judgement, None, None]":
+    def warn(self, *sources: Place, **options: Any) -> "Generator[Judgement, None, None]":
         """Judges each P wave. `sources` is the address of one live stream, or files and folders.
 
-        `options` say how to read the seismograms, as for `import_records`.
+        `options` are `experiment`, `entrant` and `allow_unsandboxed`, as for `testcenter warn`; `patience_s`,
+        its `--patience`; `reconnect`, which `--once` sets to False; and those of `import_records` that say
+        how to read seismograms.
         """
         from testcenter.early_warning.watching import watch
-        from testcenter.early_warning.waveforms.reading import WaveformOptions
 
-        return watch(
-            self._database,
-            list(map(str, sources)),
-            self._progress,
-            experiment,
-            entrant,
-            patience_s,
-            reconnect,
-            allow_unsandboxed,
-            WaveformOptions(**options),
-        )
+        return watch(self._database, list(map(str, sources)), self._progress, **options)

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from testcenter.core import times
 from testcenter.core.errors import CenterError, InputError, quote
@@ -51,13 +52,16 @@ def watch(
     database: Database,
     sources: Sequence[str],
     progress: Progress,
-    experiment: str | None,
-    entrant: str | None,
-    patience_s: float,
-    reconnect: bool,
-    allow_unsandboxed: bool,
-    options: WaveformOptions,
+    *,
+    experiment: str | None = None,
+    entrant: str | None = None,
+    patience_s: float = 2.0,
+    reconnect: bool = True,
+    allow_unsandboxed: bool = False,
+    **how: Any,
 ) -> Generator[Judgement, None, None]:
+    """`how` holds the fields of `WaveformOptions`."""
+    options = WaveformOptions(**how)
     if not sources or (len(sources) > 1 and any("://" in source for source in sources)):
         raise InputError("give one address, or else files and folders to replay.")
     if not 0 <= patience_s <= 3600:
