@@ -13,7 +13,7 @@ from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.model import Model, ModelFolder
-from testcenter.core.output import describe_rates
+from testcenter.core.output import UNREPEATABLE, describe_events, describe_rates
 from testcenter.core.packing import sha256
 from testcenter.core.target import gutenberg_richter
 from testcenter.core.times import from_numpy, short, utc
@@ -34,9 +34,6 @@ from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Database
 
 _FIRST_RUN_SECONDS = 60
-UNREPEATABLE = (
-    "two runs on the same input gave different {}. Draw every random number from the seed in job.json."
-)
 
 
 def check_model(
@@ -141,7 +138,10 @@ def try_forecast(host: Host, entrant: Entrant, runs: int = 2) -> Trial:
         if fitted and fitted.packed:
             log = fitted.log + log
         if record.issue.reason:
-            return Trial(record.issue.reason, (), log)
+            sample = (
+                f"The sample round is of Japan, with the zones {', '.join(z.name for z in experiment.zones)}."
+            )
+            return Trial(record.issue.reason, (sample,), log)
         hashes.add(record.issue.sha256)
         host.close()
     how = "kept warm between rounds" if manifest.warm else "started afresh for each round"
@@ -158,6 +158,8 @@ def try_forecast(host: Host, entrant: Entrant, runs: int = 2) -> Trial:
 def _remarks(forecast: Forecast, experiment: Experiment) -> list[str]:
     rates = forecast.gridded(experiment.grid, experiment.target.magnitudes)
     remarks = [] if rates is None else describe_rates(rates, experiment.target)
+    if forecast.simulations is not None:
+        remarks += describe_events(forecast.simulations)
     chances = zip(experiment.zones, zone_probabilities(forecast, experiment), strict=True)
     return [*remarks, "Zones: " + ", ".join(f"{zone.name} {chance:.1%}" for zone, chance in chances) + "."]
 

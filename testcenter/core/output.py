@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from testcenter.core.arrays import Floats, Ints, Mask, Times, bin_index
-from testcenter.core.errors import InputError, quote, suggest
+from testcenter.core.errors import InputError, counted, quote, suggest
 from testcenter.core.forecast import (
     MAX_EXPECTED_EVENTS,
     MAX_SIMULATIONS,
@@ -31,6 +31,9 @@ from testcenter.core.times import short, to_numpy, utc
 
 SIMULATION_COLUMNS = ("simulation", "time", "longitude", "latitude", "depth_km", "magnitude")
 STATED_FILE = "forecast.json"
+UNREPEATABLE = (
+    "two runs on the same input gave different {}. Draw every random number from the seed in job.json."
+)
 _STATED_KEYS = {"b_value", "magnitude_shares", "simulations", "scale"}
 _ALARMS = dict.fromkeys(("1", "1.0", "true", "yes"), True) | dict.fromkeys(("0", "0.0", "false", "no"), False)
 
@@ -249,6 +252,18 @@ def describe_rates(rates: Rates, target: Target) -> list[str]:
     if empty := int((rates.by_cell == 0).sum()):
         remarks.append(
             f"Warning: {empty:,} cells have no rate. One event in any of them ranks the model last."
+        )
+    return remarks
+
+
+def describe_events(simulations: Simulations) -> list[str]:
+    """What an author should know of valid catalogs, once the events that do not count were dropped."""
+    events = counted(len(simulations.time), "target event")
+    remarks = [f"It has {counted(simulations.count, 'catalog')}, with {events} between them."]
+    if not len(simulations.time):
+        remarks.append(
+            "Warning: no event counts. Those outside the region, the round or the target are dropped. "
+            "Are longitude and latitude swapped?"
         )
     return remarks
 

@@ -32,7 +32,9 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
-def to_numpy(when: datetime) -> np.datetime64:
+def to_numpy(when: datetime | np.datetime64) -> np.datetime64:
+    if isinstance(when, np.datetime64):
+        return when.astype("datetime64[us]")
     return np.datetime64(utc(when).replace(tzinfo=None), "us")
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from testcenter.authoring.model_check import UNREPEATABLE
 from testcenter.core.experiment import Entrant
+from testcenter.core.output import UNREPEATABLE
 from testcenter.core.records import Origin, Record, Sensor, Trace, Units, Window
 from testcenter.core.schedule import Period, Schedule
 from testcenter.core.times import utc

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from testcenter.core.errors import CenterError
-from testcenter.sdk.by_hand import check_output
+from testcenter.sdk.by_hand import check_command
 from testcenter.sdk.scaffold import new_model
 
 
@@ -15,7 +15,7 @@ def main() -> int:
     new = commands.add_parser("new", help="Write a small working model into a folder.")
     new.add_argument("model", type=Path)
     new.add_argument("--language", default="python", help="python, r, fortran or awk")
-    check = commands.add_parser("check", help="Check what a model wrote to the folder `output` in an input.")
+    check = commands.add_parser("check", help="Run a model twice on a saved input, and check its answer.")
     check.add_argument("model", type=Path)
     check.add_argument("input", type=Path)
     arguments = parser.parse_args()
@@ -23,7 +23,8 @@ def main() -> int:
         if arguments.command == "new":
             print(f"Wrote a model in {new_model(arguments.model, arguments.language)}.")
         else:
-            print(*check_output(arguments.input, arguments.model), "The answer is valid.", sep="\n")
+            check_command(arguments.model, arguments.input)
+            print("The answer is valid.")
     except (CenterError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

@@ -17,8 +17,6 @@ from testcenter.sdk.job import Job
 if TYPE_CHECKING:
     import pandas as pd
 
-FILES = ("forecast.npy", "mean_rates.npy", "zones.npy", STATED_FILE)
-
 
 @dataclass(frozen=True)
 class Zones:
@@ -59,6 +57,8 @@ def write(answer: Any, job: Job, folder: Path) -> None:
     if answer is None:
         raise TypeError("the forecast function returned nothing")
     if job.kind == "zones":
+        if isinstance(answer, Grid | Catalogs):
+            raise TypeError("a model of kind zones returns sdk.Zones. For this answer, change its kind")
         _write_zones(answer if isinstance(answer, Zones) else Zones(answer), job, folder / "forecast.npy")
         return
     if job.kind == "catalogs" or isinstance(answer, Catalogs):

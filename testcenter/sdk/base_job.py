@@ -12,16 +12,17 @@ from numpy.typing import ArrayLike
 
 from testcenter.sdk import fits
 
+HOW_TO_RUN = (
+    "A center runs this model. To try it: testcenter model check FOLDER\n"
+    "To run it by hand, add the folder that `testcenter model try --save-input DIR` wrote."
+)
 _KEPT = "kept"
 
 
 class BaseJob:
     def __init__(self, folder: str | os.PathLike[str] | None = None) -> None:
         if folder is None and "TESTCENTER_INPUT" not in os.environ:
-            raise SystemExit(
-                "A center runs this model. To try it: testcenter model check FOLDER\n"
-                "To run it by hand, add the folder that `testcenter model try --save-input DIR` wrote."
-            )
+            raise SystemExit(HOW_TO_RUN)
         self.folder = Path(folder or os.environ["TESTCENTER_INPUT"])
         self._job = job = json.loads((self.folder / "job.json").read_bytes())
         self.step: str = job["step"]

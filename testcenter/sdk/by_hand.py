@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 import tomllib
@@ -11,109 +12,130 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from testcenter.core.errors import InputError, counted
+from testcenter.core.errors import CenterError, InputError, counted
 from testcenter.core.options import is_declaration
-from testcenter.core.output import Asked, Output, describe_rates
+from testcenter.core.output import UNREPEATABLE, Asked, Output, describe_events, describe_rates
 from testcenter.core.schedule import Round
-from testcenter.sdk import answers
 from testcenter.sdk.base_job import BaseJob
 from testcenter.sdk.job import Job
 from testcenter.sdk.warning import WarningJob
 
-_FOR_A_CENTER = ("parquet", "csep")
+Manifest = dict[str, Any]  # the content of model.toml
+_ANSWERS = ("forecast.*", "zones.*", "mean_rates.*", "explain.json")
+_FOR_A_CENTER = (".parquet", ".csep")
 
 
-def run_by_hand(run_step: Callable[[], None], *, can_fit: bool) -> None:
-    """Runs the script's model on a copy of the saved input, and writes to the original's folder `output`.
+def check_command(model: Path, saved_input: Path) -> None:
+    """Runs the command of the model's `model.toml` twice, in any language. The answers must be the same."""
+    manifest = _manifest(model)
+    if "command" not in manifest:
+        raise InputError("this is not a model folder: it has no model.toml with a command.", model)
 
-    The input may have been saved for another model, or before this one had all its options. So the copy gets
-    the kind and the missing options from the `model.toml` beside the script, and a fit if it has none.
-    """
-    saved = BaseJob()
-    model = Path(sys.argv[0]).parent
-    manifest = _manifest(model / "model.toml")
-    job = json.loads((saved.folder / "job.json").read_bytes())
-    defaults = {
-        name: value["default"] if is_declaration(value) else value
-        for name, value in manifest.get("options", {}).items()
-    }
-    job |= {"kind": _kind(saved, manifest), "options": defaults | saved.options}
-    for name, default in defaults.items():
-        if (value := job["options"][name]) != default:
-            print(f"{name} is {value!r}, as in job.json, and not {default!r}.", file=sys.stderr)
-    for left_from_last_time in answers.FILES:
-        (saved.output / left_from_last_time).unlink(missing_ok=True)
+    def run_step(step: str) -> None:
+        section = manifest.get("fit", {}) if step == "fit" else manifest
+        program, *words = section.get("command", manifest["command"])
+        program = sys.executable if program in ("python", "python3") else program
+        if code := subprocess.run([program, *words], cwd=model, check=False).returncode:
+            raise CenterError(f"the {step} exited with code {code}.")
 
-    with tempfile.TemporaryDirectory() as work:
-        folder = shutil.copytree(saved.folder, Path(work, "input"))
-
-        def run(step: str, output: Path) -> None:
-            (folder / "job.json").write_text(json.dumps({**job, "step": step}))
-            with patch.dict(os.environ, TESTCENTER_INPUT=str(folder), TESTCENTER_OUTPUT=str(output)):
-                run_step()
-
-        if can_fit and saved.step != "fit" and saved.kind != "warning" and not (folder / "fit").exists():
-            run("fit", folder / "fit")
-        run(saved.step, saved.output)
-    remarks = [] if saved.step == "fit" else check_output(saved.folder, model)
-    print(*remarks, f"The answer is in {saved.output}.", sep="\n", file=sys.stderr)
+    run_by_hand(model, saved_input, run_step, runs=2)
 
 
-def check_output(saved_input: Path, model: Path) -> list[str]:
-    """Returns remarks on a valid answer, and raises `InputError` for one that a center would refuse.
+def run_by_hand(model: Path, saved_input: Path, run_step: Callable[[str], None], runs: int = 1) -> None:
+    """Runs the model on a copy of the saved input, checks its answer, and leaves that in its `output`.
 
-    `model` is the model's folder, whose `model.toml` may state a number of simulations.
+    The input may have been saved for another model. So the copy gets this model's kind, its options, and a
+    fit if it has none.
     """
     if not (saved_input / "job.json").is_file():
         raise InputError("this is not a saved input: it has no job.json.", saved_input)
-    any_job = BaseJob(saved_input)
-    if any_job.step == "fit":
-        raise InputError("this is the input of a fit, which gives no forecast to check.", saved_input)
-    manifest = _manifest(model / "model.toml")
-    kind = _kind(any_job, manifest)
-    output = _read(any_job.output)
-    if kind == "warning":
-        records = WarningJob(saved_input).records["record"].astype(str).tolist()
-        output.probabilities(output.main_file(), "record", records)
-        return [f"It judged {counted(len(records), 'record')}."]
+    saved = BaseJob(saved_input.absolute())
+    manifest = _manifest(model)
+    job = json.loads((saved.folder / "job.json").read_bytes())
+    job |= {"kind": _kind(saved, manifest), "options": _options(saved, manifest)}
 
-    job = Job(saved_input)
+    with tempfile.TemporaryDirectory() as work:
+        folder = shutil.copytree(saved.folder, Path(work, "input"), ignore=shutil.ignore_patterns("output"))
+
+        def run(step: str, output: Path) -> None:
+            (folder / "job.json").write_text(json.dumps({**job, "step": step}))
+            output.mkdir(exist_ok=True)
+            for left_from_last_time in [path for pattern in _ANSWERS for path in output.glob(pattern)]:
+                left_from_last_time.unlink()
+            with patch.dict(os.environ, TESTCENTER_INPUT=str(folder), TESTCENTER_OUTPUT=str(output)):
+                run_step(step)
+
+        if manifest and "fit" not in manifest:  # as in a center, which then runs no fit
+            shutil.rmtree(folder / "fit", ignore_errors=True)
+        elif (folder / "fit").exists():
+            _say(f"It gets the saved fit. To fit anew, delete {saved.folder / 'fit'}.")
+        elif manifest and saved.step != "fit" and saved.kind != "warning":
+            run("fit", folder / "fit")
+        answers = set()
+        for _ in range(runs):
+            run(saved.step, saved.output)
+            content, remarks = (b"", []) if saved.step == "fit" else _checked(folder, saved.output, manifest)
+            answers.add(content)
+    if len(answers) > 1:
+        raise CenterError(UNREPEATABLE.format("forecasts"))
+    _say(*remarks, f"The answer is in {saved.output}.")
+
+
+def _checked(folder: Path, answer: Path, manifest: Manifest) -> tuple[bytes, list[str]]:
+    """The answer's content, and remarks on it. Raises `InputError` for one that a center would refuse."""
+    paths = [path for path in answer.iterdir() if path.is_file()]
+    for path in paths:
+        if path.suffix in _FOR_A_CENTER:
+            raise InputError("only a center reads this format. Write CSV to check it here.", path)
+    output = Output({path.name: path.read_bytes() for path in paths})
+    if BaseJob(folder).kind == "warning":
+        records = WarningJob(folder).records["record"].astype(str).tolist()
+        judged = output.probabilities(output.main_file(), "record", records)
+        return judged.probability.tobytes(), [f"It judged {counted(len(records), 'record')}."]
+
+    job = Job(folder)
     zones = [zone.name for zone in job.zones]
     asked = Asked(job.grid, job.target, zones, Round(job.start, job.end, job.cutoff))
-    forecast = output.forecast(asked, kind, manifest.get("b_value", 1.0), manifest.get("simulations"))
+    forecast = output.forecast(asked, job.kind, manifest.get("b_value", 1.0), manifest.get("simulations"))
     remarks = []
     if forecast.rates is not None:
         remarks += describe_rates(forecast.rates, job.target)
-    if (simulations := forecast.simulations) is not None:
-        events = counted(len(simulations.time), "target event")
-        remarks.append(f"It has {counted(simulations.count, 'catalog')}, with {events} between them.")
+    if forecast.simulations is not None:
+        remarks += describe_events(forecast.simulations)
     if forecast.zones is not None:
         chances = zip(zones, forecast.zones.probability, strict=True)
         remarks.append("Zones: " + ", ".join(f"{zone} {chance:.1%}" for zone, chance in chances) + ".")
-    return remarks
+    return forecast.to_bytes(), remarks
 
 
-def _kind(saved: BaseJob, manifest: dict[str, Any]) -> str:
+def _kind(saved: BaseJob, manifest: Manifest) -> str:
     kind = manifest.get("kind", saved.kind)
     if (kind == "warning") != (saved.kind == "warning"):
         raise InputError(f"it was saved for a model of kind {saved.kind}, and this is {kind}.", saved.folder)
     return kind
 
 
-def _read(folder: Path) -> Output:
-    paths = [path for path in folder.glob("*") if path.is_file()]
-    for path in paths:
-        if path.suffix[1:] in _FOR_A_CENTER:
-            raise InputError(
-                "only `testcenter model check` reads this format. Write CSV to check it here.", path
-            )
-    return Output({path.name: path.read_bytes() for path in paths})
+def _options(saved: BaseJob, manifest: Manifest) -> dict[str, Any]:
+    """Those of the model, each with its saved value if the input has one."""
+    if "options" not in manifest:
+        return saved.options
+    options = {}
+    for name, stated in manifest["options"].items():
+        default = stated["default"] if is_declaration(stated) else stated
+        options[name] = saved.options.get(name, default)
+        if options[name] != default:
+            _say(f"{name} is {options[name]!r}, as in job.json, and not {default!r}.")
+    return options
 
 
-def _manifest(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        return {}
+def _manifest(model: Path) -> Manifest:
+    """Empty for a script that has none beside it."""
+    path = model / "model.toml"
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.is_file() else {}
     except ValueError as error:
         raise InputError(f"it is not valid TOML: {error}.", path) from None
+
+
+def _say(*lines: str) -> None:
+    print(*lines, sep="\n", file=sys.stderr)

@@ -15,9 +15,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from testcenter.core.errors import InputError
+from testcenter.core.errors import CenterError
 from testcenter.sdk import answers, fits
-from testcenter.sdk.base_job import BaseJob
+from testcenter.sdk.base_job import HOW_TO_RUN, BaseJob
 from testcenter.sdk.job import Job
 from testcenter.sdk.warning import WarningJob, write_warnings
 
@@ -35,9 +35,6 @@ def run(forecast: ForecastFunction, fit: FitFunction | None = None) -> None:
 
     By hand, the script takes the folder of a saved input, and checks its answer: `python forecast.py DIR`.
     """
-    saved = [folder for folder in (*sys.argv[1:2], ".") if Path(folder, "job.json").is_file()]
-    if saved and "TESTCENTER_INPUT" not in os.environ:
-        os.environ["TESTCENTER_INPUT"] = saved[0]
     _keep_forking()
     if channel := os.environ.pop("TESTCENTER_WORKER_FD", None):
         _serve(int(channel), forecast, fit)
@@ -46,10 +43,18 @@ def run(forecast: ForecastFunction, fit: FitFunction | None = None) -> None:
         return
     from testcenter.sdk.by_hand import run_by_hand
 
+    saved = [folder for folder in (*sys.argv[1:2], ".") if Path(folder, "job.json").is_file()]
+    named = [*filter(None, [os.environ.get("TESTCENTER_INPUT")]), *saved, *sys.argv[1:2]]
+    if not named:
+        raise SystemExit(HOW_TO_RUN)
     try:
-        run_by_hand(lambda: _run_once(forecast, fit), can_fit=fit is not None)
-    except InputError as error:
+        run_by_hand(Path(sys.argv[0]).parent, Path(named[0]), lambda _: _run_once(forecast, fit))
+    except CenterError as error:
         raise SystemExit(f"error: {error}") from None
+    except ModuleNotFoundError as error:
+        if str(error.name).partition(".")[0] not in ("pandas", "pyarrow", "scipy"):
+            raise
+        raise SystemExit(f"error: this needs {error.name}. Install it, or testcenter-sdk[all].") from None
 
 
 def _keep_forking() -> None:

@@ -15,7 +15,11 @@ _REGIONAL_CELL_KM = 4.0
 
 
 def smooth(
-    grid: Grid, longitude: Floats, latitude: Floats, bandwidth_km: Floats, weights: Floats | None = None
+    grid: Grid,
+    longitude: Floats,
+    latitude: Floats,
+    bandwidth_km: Floats | float,
+    weights: Floats | None = None,
 ) -> Floats:
     """The events' mass in each cell, under the power-law kernel d / (2 pi (r^2 + d^2)^1.5).
 
@@ -25,6 +29,7 @@ def smooth(
     With d from `neighbour_distance_km`, this is the adaptive smoothing of Helmstetter et al. (2007).
     """
     mass = np.ones(len(longitude)) if weights is None else weights
+    bandwidth_km = np.broadcast_to(bandwidth_km, len(longitude))
     west, east, south, north = grid.edges
     centres = unit_vectors(grid.longitude, grid.latitude).T
     points = unit_vectors(longitude, latitude)

@@ -95,7 +95,7 @@ def test_input_saved_for_one_model_serves_another_with_its_own_options(light, sa
 
 
 def test_model_of_another_kind_is_fitted_first_and_leaves_the_input_as_it_was(light, saved, tmp_path):
-    (tmp_path / "model.toml").write_text('kind = "zones"')
+    (tmp_path / "model.toml").write_text('kind = "zones"\n[fit]\nevery = 1')
     (tmp_path / "forecast.py").write_text(
         "from testcenter import sdk\nsdk.run(lambda job: job.fitted, lambda job: {'west': 0.25, 'east': 0.5})"
     )
@@ -103,6 +103,29 @@ def test_model_of_another_kind_is_fitted_first_and_leaves_the_input_as_it_was(li
     assert "Zones: west 25.0%, east 50.0%." in python(light, tmp_path / "forecast.py", saved).stderr
     assert (saved / "job.json").read_bytes() == before
     assert not (saved / "fit").exists()
+
+
+def test_program_in_another_language_is_run_afresh_and_must_repeat_itself(light, saved, tmp_path):
+    def check(rate):
+        rows = f"echo cell,rate; for n in $(seq 0 15); do echo $n,{rate}; done"
+        script = f'({rows}) > "$TESTCENTER_OUTPUT/forecast.csv"'
+        (tmp_path / "model.toml").write_text(f"kind = 'grid'\ncommand = ['sh', '-c', '''{script}''']")
+        return python(light, "-m", "testcenter.sdk", "check", tmp_path, saved)
+
+    python(light, bundled.MODELS / "poisson" / "forecast.py", saved)  # which leaves its zones in the output
+    ran = check(0.5)
+    assert (ran.returncode, "It expects 8 events" in ran.stderr, "Zones" in ran.stderr) == (0, True, False)
+    assert "two runs on the same input gave different forecasts" in check("$$").stderr
+
+
+def test_model_gets_no_option_or_fit_that_a_center_would_withhold(light, saved, tmp_path):
+    (tmp_path / "model.toml").write_text('kind = "grid"\n[options]\nmine = 1')
+    (tmp_path / "forecast.py").write_text(
+        "from testcenter import sdk\n"
+        "sdk.run(lambda job: print(job.options, job.fitted) or job.grid.area_km2, lambda job: {'b': 1})"
+    )
+    assert python(light, tmp_path / "forecast.py", saved).stdout == "{'mine': 1} {}\n"
+    assert "apirl: this is not a saved input" in python(light, tmp_path / "forecast.py", "apirl").stderr
 
 
 def verdict(output, asked, kind):
