@@ -32,8 +32,8 @@ def check_command(model: Path, saved_input: Path) -> None:
         raise InputError("this is not a model folder: it has no model.toml with a command.", model)
 
     def run_step(step: str) -> None:
-        section = manifest.get("fit", {}) if step == "fit" else manifest
-        program, *words = section.get("command", manifest["command"])
+        fit_command = manifest.get("fit", {}).get("command") if step == "fit" else None
+        program, *words = fit_command or manifest["command"]
         program = sys.executable if program in ("python", "python3") else program
         if code := subprocess.run([program, *words], cwd=model, check=False).returncode:
             raise CenterError(f"the {step} exited with code {code}.")
