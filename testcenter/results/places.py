@@ -8,7 +8,7 @@ from testcenter.scoring.betting import FEWEST_ROUNDS
 from testcenter.scoring.tournament import Tournament
 
 MOST_FAILED = 0.1  # of an entrant's rounds
-_ENOUGH_ROUNDS = 30  # so that a newcomer to an old experiment can earn a place
+ENOUGH_ROUNDS = 30  # so that a newcomer to an old experiment can earn a place
 
 
 def without_a_place(rows: Sequence[Row]) -> dict[str, str]:
@@ -17,7 +17,7 @@ def without_a_place(rows: Sequence[Row]) -> dict[str, str]:
     This depends only on which rounds an entrant forecast, and never on how well it scored.
     """
     longest = max((row.rounds for row in rows), default=0)
-    needed = min(longest, max(FEWEST_ROUNDS, min(math.ceil(longest / 4), _ENOUGH_ROUNDS)))
+    needed = min(longest, max(FEWEST_ROUNDS, min(math.ceil(longest / 4), ENOUGH_ROUNDS)))
     reasons = {}
     for row in rows:
         if not row.rounds:

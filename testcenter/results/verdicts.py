@@ -73,7 +73,7 @@ def _partial_record(row: Row, longest: int) -> str | None:
     if row.rounds == longest:
         return None
     return (
-        f"Its scores are for its own {row.rounds:,} of the {longest:,} rounds. Its place is by the rounds "
+        f"Its scores cover {row.rounds:,} of the {longest:,} rounds. Its place is by the rounds "
         "that it shares with each rival."
     )
 
@@ -93,14 +93,11 @@ def _verdict(
     top = next((row for row in rows if rivals[row.entrant] <= set(row.beats)), rows[0])
     name = top.entrant
     skilled = [row.entrant if row.position else f"{row.entrant} (no place)" for row in scored if row.skill]
-    over_benchmark = f"Shown to beat {benchmark}: {_listed(skilled) if skilled else 'none so far'}."
+    over_benchmark = f"Shown to beat {benchmark}: {listed(skilled) if skilled else 'none so far'}."
     if rivals[name] <= set(top.beats) and top.score != -math.inf:
         if top.failed > MOST_FAILED * top.rounds:
-            return (
-                None,
-                f"No winner: {name} scores best, but failed {top.failed} of {top.rounds} rounds.",
-                None,
-            )
+            lapses = f"was late or failed in {top.failed} of {top.rounds} rounds"
+            return None, f"No winner: {name} scores best, but {lapses}.", None
         others = "every other entrant" if len(rows) == len(scored) else "every other entrant with a place"
         verdict = f"{name} leads: it is significantly better than {others}."
         if pairs.benchmark == REFERENCE:
@@ -108,7 +105,7 @@ def _verdict(
         return name, verdict, f"{name} leads, and the evidence is enough: it beats {others}."
     group = [row.entrant for row in rows if row.rank == 1]
     sentences = [
-        f"No winner: the evidence does not separate {_listed(group)}."
+        f"No winner: the evidence does not separate {listed(group)}."
         if len(group) > 1
         else f"No winner: {name} is unbeaten, but is not shown to be better than every other entrant.",
         over_benchmark,
@@ -127,7 +124,7 @@ def _too_few_places(rows: Sequence[Row], scored: Sequence[Row]) -> str:
     if len(scored) == 1:
         return "There is only one entrant, so no winner."
     failures = [
-        f" {row.entrant} failed {row.failed:,} of {row.rounds:,} rounds."
+        f" {row.entrant} was late or failed in {row.failed:,} of {row.rounds:,} rounds."
         for row in scored[:_MOST_NAMED]
         if row.failed and row.position is None
     ]
@@ -156,9 +153,9 @@ def _rounds_needed(top: Row, rivals: Sequence[str], pairs: Tournament, benchmark
         unit = "round" if about[first] == "1" else "rounds"
         steps = [f"about {about[first]} more {unit} to beat {first}"]
         steps += [f"{about[rival]} to beat {rival}" for rival in others]
-        sentences.append(f"At its pace so far, {name} would need {_listed(steps)}.")
+        sentences.append(f"At its pace so far, {name} would need {listed(steps)}.")
     if stalled := [rival for rival in needs if rival not in within]:
-        sentences.append(f"Rounds like these would not show that {name} beats {_listed(stalled, 'or')}.")
+        sentences.append(f"Rounds like these would not show that {name} beats {listed(stalled, 'or')}.")
     return sentences
 
 
@@ -177,7 +174,8 @@ def tournament(
     )
 
 
-def _listed(names: Sequence[str], word: str = "and") -> str:
+def listed(names: Sequence[str], word: str = "and") -> str:
+    """Like "a, b and c". Of very many, the last are only counted."""
     if len(names) > _MOST_NAMED + 1:
         names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} others"]
     return f" {word} ".join(filter(None, (", ".join(names[:-1]), names[-1])))

@@ -5,9 +5,11 @@ from typing import Any
 from testcenter.core.names import slug
 from testcenter.results.comparison import EVENT_COLUMNS, Comparison
 from testcenter.site.gains import Gains
+from testcenter.site.localities import Areas, Localities
 from testcenter.site.maps import Maps
 from testcenter.site.page import Page
 from testcenter.site.results import Results, round_name
+from testcenter.site.standing_words import on_the_grid
 
 _MOST_RIVALS = 12
 _EVENTS_SHOWN = 40  # at each end
@@ -33,6 +35,7 @@ def write_comparisons(
 ) -> dict[str, Any] | None:
     """A page for each rival. Returns the view of the first, which the scorecard shows too."""
     rivals = [comparison.rival for comparison in pairs]
+    areas = Areas(maps.raster, Localities(maps.towns))
     views = []
     for comparison in pairs:
         name, rival = comparison.name, comparison.rival
@@ -40,17 +43,19 @@ def write_comparisons(
         rounds = [{"round": round_name(row.pop("round_start")), **row} for row in comparison.by_round()]
         events = comparison.by_event(results.observed, gains.rates_at)
         ordered = sorted(events, key=lambda event: event["gain"])
-        svg = maps.draw(gains.by_place(comparison), gain_caption(comparison))
+        by_place = gains.by_place(comparison)
+        svg = maps.draw(by_place, gain_caption(comparison))
         views.append(
             {
                 "name": name,
                 "rival": rival,
                 "rivals": rivals,
                 "pair": results.board.questions["grid"].pairs.pair(name, rival),
+                "words": on_the_grid(comparison, (areas.highest(by_place), areas.highest(-by_place))),
                 "parts": comparison.per_event(),
                 "map": page.figure("gain-map", "Where it gains and loses", svg),
-                "rounds": page.table("rounds", "Gain by round, in nats for the whole round", rounds),
-                "events": page.table("events", "Gain by earthquake, in nats", events, EVENT_COLUMNS),
+                "rounds": page.table("rounds", "Total gain in each round", rounds),
+                "events": page.table("events", "Gain on each earthquake", events, EVENT_COLUMNS),
                 "extremes": ordered[:_EVENTS_SHOWN] + ordered[_EVENTS_SHOWN:][-_EVENTS_SHOWN:],
             }
         )

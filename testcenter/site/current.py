@@ -15,7 +15,7 @@ from testcenter.core.times import utc
 from testcenter.formats.text.json_text import to_json
 from testcenter.outlook import choosing
 from testcenter.outlook.asking import Subject, happened, outlook_of
-from testcenter.outlook.renewal import renewal_after
+from testcenter.outlook.renewal import is_live, renewal_after
 from testcenter.outlook.situation import Situation
 from testcenter.outlook.survey import Survey, take_survey
 from testcenter.outlook.trials import Allowance
@@ -24,6 +24,8 @@ from testcenter.rounds.progress import Progress
 from testcenter.seismology.sequences import aftershock_circle
 from testcenter.site import atlas, places, surveys
 from testcenter.site.answers import CurrentForecast, ShockOutlook, current_forecast
+from testcenter.site.briefing import briefing
+from testcenter.site.localities import Localities
 from testcenter.site.maps import Maps
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.page import Page, Table
@@ -60,9 +62,14 @@ def current_values(
     elif earlier and earlier.usgs:
         page.file("forecast.json", earlier.usgs)
     names = list(sealed.forecasts) if sealed else []
+    written = _write_forecast(page, results, forecast) if forecast else {}
+    if is_live(results.experiment, results.now) and sealed:
+        town = written["towns"].rows[0] if written.get("towns") else None
+        localities = Localities(maps.towns if maps else [])
+        page.draft.briefings[results.experiment.name] = briefing(results, forecast, town, localities)
     return {
         "outlook": forecast,
-        **(_write_forecast(page, results, forecast) if forecast else {}),
+        **written,
         "earlier": earlier,
         "earlier_table": earlier and _write_table(page, results, earlier, "earlier", "The first outlook"),
         "zone_lead": surveys.best_placed(results, "zones", names) if names else None,

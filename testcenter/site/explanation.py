@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from testcenter.formats.files import Source
 from testcenter.formats.text.json_text import read_json
+from testcenter.site import wording
 from testcenter.site.charts import Axis, Chart, Pen, Series
 from testcenter.site.drawing import COLOURS, MUTED, PAPER, canvas, label, to_svg
 from testcenter.site.memo import key_of
@@ -126,7 +127,7 @@ def curve_chart(part: dict[str, Any]) -> Chart:
 
 def _text(value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:.4g}" if abs(value) < 1000 else f"{value:.6g}"
+        return wording.number(value, ".4g" if abs(value) < 1000 else ".6g")
     if value is None:
         return ""
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

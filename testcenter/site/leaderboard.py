@@ -9,7 +9,9 @@ from testcenter.site import diagrams
 from testcenter.site.drawing import TITLE_HEIGHT
 from testcenter.site.maps import KEY_HEIGHT, Maps
 from testcenter.site.page import Page
+from testcenter.site.passing import shares_passed
 from testcenter.site.results import Results, round_name
+from testcenter.site.standing_words import about_equal
 
 _HEADLINES = {"grid": "gain", "zones": "brier_skill", "alarms": "alarm_skill", "triggered": "gain"}
 
@@ -32,16 +34,20 @@ def write_leaderboard(page: Page, results: Results) -> dict[str, Any]:
         questions[question] = {
             "standing": standing,
             "score": score,
+            "late": results.late_rounds(triggered=question == "triggered"),
+            "about_equal": about_equal(standing) if question == "grid" else [],
             "span": (left, right),
             "table": page.table(question, f"Leaderboard: {question}", rows),
             "pairs": pairs and page.table(f"{question}-pairs", f"Pair by pair: {question}", pairs),
         }
     charts = page.charts(diagrams.of_experiment(results))
+    passed = shares_passed(results)
     page.write(
         "leaderboard.html",
         experiment=results.experiment,
         results=results,
         questions=questions,
+        passed=passed and page.table("tests-passed", "Share of rounds that passed each test", passed),
         gains=charts.pop("gain"),
         tests={name.removeprefix("test-"): chart for name, chart in charts.items() if chart},
     )

@@ -22,6 +22,7 @@ from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores
 from testcenter.site.charts import Chart, Diagrams
 from testcenter.site.drawing import size_of, titled
+from testcenter.site.latex import latex_table
 from testcenter.site.memo import Memo
 from testcenter.site.replacing import link
 
@@ -31,7 +32,7 @@ _PHONE_INCHES = 4.2
 
 @dataclass(frozen=True)
 class Table:
-    """A table that has been written as `name.csv` and `name.json`."""
+    """A table that has been written as `name.csv` and `name.json`. Showing it adds `name.tex`."""
 
     name: str
     title: str
@@ -61,6 +62,7 @@ class Draft:
     hashes: MutableMapping[str, str] = field(default_factory=dict)
     forecasts: set[str] = field(default_factory=set)  # the hashes of those that it holds as files
     downloads: MutableMapping[str, list[tuple[str, str, tuple[str, ...]]]] = field(default_factory=dict)
+    briefings: dict[str, Any] = field(default_factory=dict)  # for the home page, by experiment
 
     def write_each(
         self, write: Callable[[T], object], subjects: Iterable[T], most_cores: int, progress: Progress
@@ -131,6 +133,16 @@ class Page:
         self._downloads.append((title, name, ("csv", "json")))
         return Table(name, title, rows)
 
+    def latex(self, name: str, title: str, table_html: str) -> str:
+        """Writes a table as the page shows it. Templates call this, so it returns nothing to print."""
+        self.file(f"{name}.tex", latex_table(table_html, ": ".join(filter(None, (self.subject, title)))))
+        for number, (listed_title, listed_name, kinds) in enumerate(self._downloads):
+            if listed_name == name:
+                self._downloads[number] = (listed_title, name, (*kinds, "tex"))
+                return ""
+        self._downloads.append((title, name, ("tex",)))
+        return ""
+
     def figure(self, name: str, title: str, svg: str, *, listed: bool = True) -> Figure:
         """Writes the figure under its title, which shows in the file but not on a page."""
         return self.image(name, title, titled(svg, title, self.subject), listed=listed)
@@ -161,7 +173,7 @@ class Page:
     def render(self, template: str, **values: Any) -> str:
         root = "../" * self.folder.count("/")
         return self.draft.templates.get_template(template).render(
-            {"root": root, "here": self.folder, "base": "", **values}
+            {"root": root, "here": self.folder, "base": "", "latex": self.latex, **values}
         )
 
     def write(self, template: str, **values: Any) -> None:
@@ -172,6 +184,10 @@ class Page:
     def write_lasting(self, key: str, template: str, **values: Any) -> None:
         """Writes `index.html` of a folder that later builds take over, for as long as `key` is the same."""
         self.file("index.html", self.render(template, lasting=True, **values))
+        self.keep(key)
+
+    def keep(self, key: str) -> None:
+        """Lets later builds take over the files that have been written, for as long as `key` is the same."""
         files = {
             name: [self.draft.hashes[self.folder + name], _mark(self._path + name)] for name in self._files
         }

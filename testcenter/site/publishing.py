@@ -20,6 +20,7 @@ from testcenter.site import atlas, leaderboard, replacing, templates, warning
 from testcenter.site.comparisons import comparisons, write_comparisons
 from testcenter.site.forecast_files import published_forecasts
 from testcenter.site.gains import Gains
+from testcenter.site.localities import Localities
 from testcenter.site.maps import Maps, Scale
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.page import Draft, Page
@@ -106,13 +107,14 @@ def _write_experiment(home: Page, results: Results, progress: Progress) -> dict[
     gain_maps = Maps(page.memo, experiment, raster, Scale.of_gains()) if any(rivals.values()) else None
     write_revisions(page, results)
     questions = leaderboard.write_leaderboard(page, results)
+    localities = Localities(maps.towns if maps else [])
 
     def write_entrant(number: int) -> None:
         entrant = entrants[number]
         scorecard = page.at("entrants", slug(entrant.name), subject=entrant.name)
         pairs = rivals.get(entrant.name, [])
         comparison = write_comparisons(scorecard, results, pairs, gains, gain_maps) if gain_maps else None
-        write_scorecard(scorecard, results, entrant, questions, comparison)
+        write_scorecard(scorecard, results, entrant, questions, comparison, localities)
 
     progress.begin("Publishing", len(entrants))
     page.draft.write_each(write_entrant, range(len(entrants)), len(entrants), progress)
@@ -120,6 +122,7 @@ def _write_experiment(home: Page, results: Results, progress: Progress) -> dict[
         "folder": page.folder,
         "results": results,
         "questions": questions,
+        "briefing": page.draft.briefings.get(experiment.name),
         "cover": leaderboard.cover(results, maps),
     }
 

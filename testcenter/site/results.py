@@ -1,5 +1,6 @@
 """All that the public may know of one experiment at one moment."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -24,7 +25,7 @@ from testcenter.rounds.misreadings import Misreading, misreadings
 from testcenter.rounds.observations import Observation, observe
 from testcenter.rounds.same_earthquake import present_report
 from testcenter.scoring.evidence import ZoneEvidence
-from testcenter.seals.seal import Issue, Seal
+from testcenter.seals.seal import Issue, Seal, Status
 from testcenter.seismology import sequence_sizes, target_events
 from testcenter.store import blobs, catalogs, history
 from testcenter.store.database import Database
@@ -119,6 +120,10 @@ class Results:
         return GridSeries.ranked(self.campaign, self.rows, "grid")
 
     @cached_property
+    def triggered(self) -> GridSeries:
+        return GridSeries.ranked(self.campaign, self.rows, "grid", triggered=True)
+
+    @cached_property
     def zones(self) -> ZoneSeries:
         return ZoneSeries.ranked(self.campaign, self.rows, "zones")
 
@@ -152,6 +157,19 @@ class Results:
         seals = (self.campaign.seals.get((entrant.name, round_.start)) for entrant in self.campaign.entrants)
         return [seal for seal in seals if seal]
 
+    def status(self, name: str, start: datetime) -> Status:
+        return self.campaign.seals[name, start].issue.status
+
+    def late_rounds(self, *, triggered: bool) -> Counter[str]:
+        """By entrant, the scored rounds of one kind for which it was late."""
+        return Counter(
+            name
+            for (name, start), seal in self.campaign.seals.items()
+            if seal.issue.status == "late"
+            and bool(seal.issue.trigger) == triggered
+            and name in self.scored.get(start, ())
+        )
+
     def is_trigger_gone(self, round_: Round) -> bool:
         """Whether the catalog has since deleted the shock that started the round, or made it too small."""
         return round_.trigger is not None and not present_report(round_.trigger, self.campaign.candidates)
@@ -172,6 +190,12 @@ class Results:
             return "open" if self.now < round_.end else "pending"
 
         return {round_: state(round_) for round_ in self.campaign.issued}
+
+    @cached_property
+    def unsettled(self) -> list[tuple[Round, datetime]]:
+        """Each provisional round, with the time that the catalog must reach for its scores to be final."""
+        wait = self.experiment.schedule.wait
+        return [(r, wait.after(r.end)) for r, state in self.states.items() if state == "provisional"]
 
     @cached_property
     def current(self) -> Round | None:

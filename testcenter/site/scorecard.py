@@ -1,17 +1,20 @@
 """One entrant's page."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from testcenter.core.errors import counted
 from testcenter.core.experiment import Entrant
 from testcenter.results.audit import audit_of
+from testcenter.results.comparison import Comparison
 from testcenter.scoring.audit_text import LEGEND, QUESTIONS, SCORES, check_rows
 from testcenter.scoring.molchan import chance_skill
 from testcenter.scoring.reliability import brier_reliability
 from testcenter.scoring.zones import zone_scores
-from testcenter.site import diagrams, figures
+from testcenter.seals.seal import Issue
+from testcenter.site import diagrams, figures, passing, standing_words
 from testcenter.site.explanation import explanation
+from testcenter.site.localities import Localities
 from testcenter.site.page import Page, Table
 from testcenter.site.results import MOST_LOGS, Results, issues_of, round_name
 from testcenter.store.scores import Scored
@@ -26,6 +29,7 @@ def write_scorecard(
     entrant: Entrant,
     questions: Mapping[str, Any],
     comparison: Mapping[str, Any] | None,
+    localities: Localities,
 ) -> None:
     name = entrant.name
     experiment = results.experiment
@@ -33,16 +37,17 @@ def write_scorecard(
     texts = results.texts
     rounds = [rows[name] for start, rows in results.scored.items() if start is not None and name in rows]
     overall = results.scored.get(None, {}).get(name)
-    places, remarks = {}, {}
+    places, accounts = {}, {}
     for question, shown in questions.items():
-        ranked = [row for row in shown["table"].rows if row["rank"] is not None]
-        beaten_by = [row["entrant"] for row in shown["table"].rows if name in row["beats"]]
-        for row in (row for row in shown["table"].rows if row["entrant"] == name):
-            if row["rank"] is not None:
-                places[question] = {"row": row, "of": len(ranked), "beaten_by": beaten_by}
-            if row["reason"] and row["rounds"]:
-                remarks[question] = row["reason"]
-    failed = [{"round": round_name(i.round_start), "status": i.status, "reason": i.reason} for i in failures]
+        standing = shown["standing"]
+        for row in (row for row in standing.rows if row.entrant == name and row.rounds):
+            where = []
+            if row.position:
+                places[question] = {"row": row.exact(), "of": len(standing.placed)}
+                where = _where_and_when(results, question, name, comparison, localities)
+            why = [*standing_words.why_it_stands(standing, name, question), *filter(None, [row.reason])]
+            accounts[question] = {"why": why, "where": where}
+    failed = [_failure(results, issue) for issue in failures]
     charts = page.charts(diagrams.of_entrant(results, name))
     page.image("badge", "Badge", page.render("badge.svg", experiment=experiment, places=places).strip())
     page.write(
@@ -51,12 +56,12 @@ def write_scorecard(
         results=results,
         entrant=entrant,
         places=places,
-        remarks=remarks,
+        accounts=accounts,
         scored=len(rounds),
         misreadings=[doubt for doubt in results.misreadings if (experiment.name, name) in doubt.entrants],
         isolation=sorted({issue.isolation for issue in issues}),
         audit=rounds and _audit(page, results, entrant),
-        tests=_tests(page, overall, rounds) if overall and overall.results else None,
+        tests=_tests(page, results, overall, rounds) if overall and overall.results else None,
         comparison=comparison,
         charts=charts,
         grid=_grid(page, results, overall) if overall and overall.evidence.murphy else None,
@@ -69,6 +74,45 @@ def write_scorecard(
             for issue in failures[:MOST_LOGS]
         ],
     )
+
+
+def _where_and_when(
+    results: Results, question: str, name: str, on_grid: Mapping[str, Any] | None, localities: Localities
+) -> list[str]:
+    """`on_grid` is the comparison that the scorecard shows."""
+    if question == "grid":
+        return on_grid["words"] if on_grid else []
+    if question == "triggered":
+        rival = standing_words.nearest_rival(results.board.questions[question], name)
+        if rival is None or not results.triggered.shared(name, rival):
+            return []
+        return standing_words.after_shocks(Comparison(results.triggered, name, rival), localities)
+    if not results.zones.of(name):
+        return []
+    describe = standing_words.in_the_zones if question == "zones" else standing_words.of_the_alarms
+    return describe(results.zones, name, [zone.name for zone in results.experiment.zones])
+
+
+def _failure(results: Results, issue: Issue) -> dict[str, Any]:
+    return {
+        "round": round_name(issue.round_start),
+        "status": issue.status,
+        "reason": issue.reason,
+        "cost": _cost(results, issue),
+    }
+
+
+def _cost(results: Results, issue: Issue) -> str:
+    """What a failed or late round did to the entrant's scores."""
+    row = results.scored.get(issue.round_start, {}).get(issue.entrant)
+    if row is None:
+        return "Nothing so far: the round has not been scored."
+    if results.campaign.good_hash(results.experiment.baseline, issue.round):
+        events = f"the round's {counted(row.events, 'earthquake')}" if row.events else "a quiet round"
+        return f"It was scored as the baseline, so it gained nothing from {events}."
+    if results.campaign.gridded:
+        return "The baseline has no forecast that counts, so the round is left out of everyone's scores."
+    return "The baseline has no forecast that counts, so each zone's usual chance was scored in its place."
 
 
 def _audit(page: Page, results: Results, entrant: Entrant) -> dict[str, Any]:
@@ -85,17 +129,10 @@ def _audit(page: Page, results: Results, entrant: Entrant) -> dict[str, Any]:
     return {**report, "questions": QUESTIONS, "legend": LEGEND}
 
 
-def _tests(page: Page, overall: Scored, rounds: Sequence[Scored]) -> dict[str, Any]:
-    tallies = Counter((result.test, result.verdict) for row in rounds for result in row.results)
-    names = list(dict.fromkeys(test for test, _ in tallies))
-    together = [
-        vars(result)
-        | {
-            f"rounds_{word}": tallies[result.test, word] if result.test in names else None
-            for word in ("pass", "fail", "undefined")
-        }
-        for result in overall.results
-    ]
+def _tests(page: Page, results: Results, overall: Scored, rounds: Sequence[Scored]) -> dict[str, Any]:
+    tallies = passing.tallies(results, overall.entrant)
+    names = list(tallies)
+    together = [vars(result) | tallies.get(result.test, passing.NO_TALLY) for result in overall.results]
     by_round = []
     for row in rounds:
         assert row.round_start is not None
@@ -104,6 +141,7 @@ def _tests(page: Page, overall: Scored, rounds: Sequence[Scored]) -> dict[str, A
         by_round.append(
             {
                 "round": round_name(row.round_start),
+                "status": results.status(row.entrant, row.round_start),
                 "events": row.events,
                 "expected": grid and grid.expected,
                 **{
@@ -114,7 +152,8 @@ def _tests(page: Page, overall: Scored, rounds: Sequence[Scored]) -> dict[str, A
             }
         )
     return {
-        "names": names,
+        "names": [test for test in names if test not in passing.COMPARISONS],
+        "comparisons": passing.COMPARISONS,
         "overall": page.table("tests", "Consistency tests, all rounds together", together),
         "rounds": page.table("rounds", "Consistency tests, round by round", by_round),
     }

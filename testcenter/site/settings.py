@@ -20,13 +20,19 @@ class Settings(Section):
     doi: str = ""
     contact: str = Field(default="", max_length=500)
     api: str = ""
+    source: str = ""
     forecasts_mb: float = Field(default=5, ge=0)
 
-    @field_validator("url", "api")
+    @field_validator("url", "api", "source")
     @classmethod
     def _is_a_web_address(cls, url: str) -> str:
         if url and (not url.startswith(("https://", "http://")) or any(c.isspace() for c in url)):
             raise ValueError("it should be a web address, like https://example.org/forecasts/")
+        return url
+
+    @field_validator("url", "api")
+    @classmethod
+    def _as_a_folder(cls, url: str) -> str:
         return url and url.removesuffix("index.html").rstrip("/") + "/"
 
 

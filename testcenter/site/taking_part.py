@@ -1,33 +1,65 @@
-"""The page that tells a team how to take part, with each experiment's deadlines, also as a calendar."""
+"""The page that tells a team how to take part, with each experiment's settings, samples and deadlines."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
+from typing import Any
 
 from testcenter.core.errors import printable
 from testcenter.core.experiment import Experiment
 from testcenter.core.names import slug
 from testcenter.core.schedule import Round
+from testcenter.core.shapes import Box
+from testcenter.core.target import Zone
 from testcenter.core.times import iso, short
+from testcenter.results.places import ENOUGH_ROUNDS
+from testcenter.scoring.betting import FEWEST_ROUNDS
+from testcenter.site.memo import key_of
 from testcenter.site.page import Page
+from testcenter.site.samples import sample_files
 
 _LISTED, _IN_CALENDAR = 6, 60
 _LINE_BYTES = 75
 
 
 def write_taking_part(page: Page, experiments: Sequence[Experiment], now: datetime) -> None:
-    offers = []
-    for experiment in experiments:
-        if experiment.mode == "prospective" and (rounds := _coming(experiment, now)):
-            name = f"{slug(experiment.name)}-deadlines"
-            rows = [{"deadline": r.cutoff, "round_start": r.start, "round_end": r.end} for r in rounds]
-            offers.append(
-                {
-                    "experiment": experiment,
-                    "deadlines": page.table(name, "The next deadlines", rows[:_LISTED]),
-                    "calendar": page.file(f"{name}.ics", calendar(experiment, rounds, now)),
-                }
-            )
-    page.write("taking_part.html", offers=offers)
+    offers = (_offer(page, experiment, now) for experiment in experiments)
+    page.write(
+        "taking_part.html",
+        offers=[offer for offer in offers if offer],
+        fewest_rounds=FEWEST_ROUNDS,
+        enough_rounds=ENOUGH_ROUNDS,
+    )
+
+
+def _offer(page: Page, experiment: Experiment, now: datetime) -> dict[str, Any] | None:
+    """Writes the experiment's files. None if it is a prospective one with no deadline left."""
+    name = slug(experiment.name)
+    offer: dict[str, Any] = {"experiment": experiment, "deadlines": None, "zones": None}
+    round_ = experiment.schedule[0]
+    if experiment.mode == "prospective":
+        if not (rounds := _coming(experiment, now)):
+            return None
+        round_ = rounds[0]
+        rows = [{"deadline": r.cutoff, "round_start": r.start, "round_end": r.end} for r in rounds]
+        offer["deadlines"] = page.table(f"{name}-deadlines", "The next deadlines", rows[:_LISTED])
+        offer["calendar"] = page.file(f"{name}-deadlines.ics", calendar(experiment, rounds, now))
+    if experiment.zones:
+        offer["zones"] = page.table(f"{name}-zones", "The zones", list(map(_zone_row, experiment.zones)))
+    return {**offer, "round": round_, "samples": _write_samples(page.at("samples", name), experiment, round_)}
+
+
+def _zone_row(zone: Zone) -> dict[str, Any]:
+    shape = "box" if isinstance(zone.shape, Box) else "polygon"
+    return {"zone": zone.name, "min_magnitude": zone.min_magnitude, "shape": shape, **vars(zone.shape.bounds)}
+
+
+def _write_samples(page: Page, experiment: Experiment, round_: Round) -> list[str]:
+    """Returns the names of the files."""
+    key = key_of("samples", experiment.settings, round_)
+    if page.memo.get(key) is None or not page.take_over(key):
+        page.memo.put(key, [page.file(*file) for file in sample_files(experiment, round_).items()])
+        page.keep(key)
+    return page.memo.get(key)
 
 
 def calendar(experiment: Experiment, rounds: Sequence[Round], now: datetime) -> str:

@@ -3,9 +3,9 @@
 import json
 import posixpath
 import re
+import shlex
 import traceback
-import urllib.parse
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,12 +18,16 @@ from testcenter.core.errors import InputError, counted
 from testcenter.core.names import slug
 from testcenter.core.times import short, utc
 from testcenter.results.chance_words import beside_usual, mean_count, percent
+from testcenter.results.places import MOST_FAILED
+from testcenter.results.verdicts import listed
 from testcenter.scoring.alarms import ALARM_MULTIPLE
 from testcenter.site.drawing import text_width
+from testcenter.site.latex import headings, tex, tex_url
 from testcenter.site.results import round_name
-from testcenter.site.wording import bound, day, number, readable, times_as_likely
+from testcenter.site.wording import bound, day, latitude, longitude, number, readable, times_as_likely
 
 OVERRIDES = "templates"
+_UNSAFE_IN_CSS = re.compile(r"['\\]")
 
 
 def environment(center: Path, compiled: Path, shared: Mapping[str, Any]) -> jinja2.Environment:
@@ -42,7 +46,7 @@ def environment(center: Path, compiled: Path, shared: Mapping[str, Any]) -> jinj
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(shared, lasting=False, ALARM_MULTIPLE=ALARM_MULTIPLE)
+    templates.globals.update(shared, lasting=False, ALARM_MULTIPLE=ALARM_MULTIPLE, MOST_FAILED=MOST_FAILED)
     templates.filters.update(
         number=number,
         bound=bound,
@@ -50,14 +54,20 @@ def environment(center: Path, compiled: Path, shared: Mapping[str, Any]) -> jinj
         beside_usual=beside_usual,
         mean_count=mean_count,
         count=counted,
+        listed=listed,
         slug=slug,
         utc=utc,
         date=short,
         day=day,
+        longitude=longitude,
+        latitude=latitude,
         readable=readable,
         round_name=round_name,
         formula=formula,
         tex=tex,
+        shell=shlex.quote,
+        headings=headings,
+        column_labels=column_labels,
         tex_url=tex_url,
         times=times_as_likely,
         download_name=download_name,
@@ -112,21 +122,7 @@ def formula(text: str) -> Markup:
     return Markup(re.sub(r"\^{(.*?)}", r"<sup>\1</sup>", re.sub(r"_{(.*?)}", r"<sub>\1</sub>", html)))
 
 
-def tex_url(address: str) -> str:
-    """BibTeX takes an address word for word, so what would end its field or act in TeX is percent-encoded."""
-    return urllib.parse.quote(address, safe="/:?#&=@%+,;()[]!*'")
-
-
-def tex(text: str) -> str:
-    """Escapes all that BibTeX or TeX would act on."""
-    words = {
-        "\\": "textbackslash",
-        "~": "textasciitilde",
-        "^": "textasciicircum",
-        "{": "textbraceleft",
-        "}": "textbraceright",
-    }
-    escapes = {sign: f"\\{word}{{}}" for sign, word in words.items()} | {
-        sign: f"\\{sign}" for sign in "#$%&_"
-    }
-    return "".join(escapes.get(letter, letter) for letter in text)
+def column_labels(texts: Sequence[str]) -> str:
+    """Each heading as a CSS variable. A narrow screen writes it above each of the column's cells."""
+    labels = (_UNSAFE_IN_CSS.sub(lambda sign: f"\\{ord(sign[0]):06x} ", text) for text in texts)
+    return ";".join(f"--c{number}:'{label}'" for number, label in enumerate(labels, 1))

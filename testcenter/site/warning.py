@@ -8,10 +8,12 @@ from testcenter.core.names import slug
 from testcenter.core.records import Flag, Record
 from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.leaderboard import WarningBoard, standings
+from testcenter.results.rows import Row, Standing
 from testcenter.scoring.alarms import roc
 from testcenter.site.charts import GUIDE, Axis, Chart, Diagrams, Pen, Series
 from testcenter.site.explanation import explanation
 from testcenter.site.page import Page
+from testcenter.site.standing_words import why_it_stands
 
 
 def write_experiment(home: Page, campaign: WarningCampaign) -> dict[str, Any]:
@@ -23,10 +25,10 @@ def write_experiment(home: Page, campaign: WarningCampaign) -> dict[str, Any]:
     networks = board.by_network()
     rows = [row.exact() for row in standing.rows]
     facts = [
-        ("Warns of", f"M{experiment.min_magnitude:g}+"),
+        ("Warns of", f"Magnitude {experiment.min_magnitude:g} or more"),
         ("A miss costs", f"{experiment.miss_cost:g} false alarms"),
-        ("Events judged", f"{board.first.sum():,}, {board.large[board.first].sum():,} of them large"),
-        ("Records judged", f"{len(board.large):,}"),
+        ("Earthquakes judged", f"{board.first.sum():,}, {board.large[board.first].sum():,} of them large"),
+        ("Seismograms (records) judged", f"{len(board.large):,}"),
     ]
     page.write(
         "warning.html",
@@ -55,11 +57,17 @@ def write_experiment(home: Page, campaign: WarningCampaign) -> dict[str, Any]:
             "warning_entrant.html",
             experiment=experiment,
             entrant=entrant,
+            why=_why(standing, entrant.name),
             rounds=entrant_page.table("rounds", "Sealed rounds", rounds, (*keys, "seal")),
             explained=explained,
             explanation=content and explanation(entrant_page, content),
         )
     return {"experiment": experiment, "folder": page.folder, "sentence": standing.verdict, "facts": facts}
+
+
+def _why(standing: Standing[Row], name: str) -> list[str]:
+    reasons = [row.reason for row in standing.rows if row.entrant == name and row.reason]
+    return [*why_it_stands(standing, name, "warning"), *reasons]
 
 
 def roc_diagrams(board: WarningBoard) -> Diagrams:

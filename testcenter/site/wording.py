@@ -1,4 +1,4 @@
-"""Numbers and times as a lay reader writes them. Files and addresses keep the exact forms."""
+"""Numbers, times and coordinates as a lay reader writes them. Files and addresses keep the exact forms."""
 
 import math
 import re
@@ -53,6 +53,16 @@ def day(when: When) -> str:
     month = "JanFebMarAprMayJunJulAugSepOctNovDec"[3 * when.month - 3 : 3 * when.month]
     clock = f"{when:%H:%M:%S}".removesuffix(":00")
     return f"{when.day} {month} {when.year}" + ("" if clock == "00:00" else f", {clock} UTC")
+
+
+def longitude(degrees: float) -> str:
+    """Like "117.5°W"."""
+    east = 180 - (180 - degrees) % 360
+    return f"{number(abs(east), 'g')}°{'W' if east < 0 else 'E'}"
+
+
+def latitude(degrees: float) -> str:
+    return f"{number(abs(degrees), 'g')}°{'S' if degrees < 0 else 'N'}"
 
 
 def readable(sentence: object) -> str:

@@ -1,7 +1,7 @@
 """What catalog revisions did to an experiment's scores."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -9,6 +9,7 @@ from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.times import utc
 from testcenter.scoring.evidence import Evidence
 from testcenter.store.catalogs import CatalogVersion
+from testcenter.store.scores import Scored
 from testcenter.store.session import Session
 
 _VALUES = COLUMNS[:-1]
@@ -76,6 +77,43 @@ def rescored(session: Session, experiment: str, version: int) -> list[dict[str, 
         {**row, **{key: Evidence.from_dict(json.loads(row[key])) for key in ("before", "after")}}
         for row in rows
     ]
+
+
+def scores_around(session: Session, experiment: str, version: int) -> tuple[list[Scored], list[Scored]]:
+    """Every round's scores just after `version` was scored, without what it changed and with it.
+
+    Both lists hold the same rounds, so that what differs between them is the revision's doing.
+    """
+    rows = session.rows(
+        f"""
+        WITH steps AS (SELECT * FROM ({_REPLACEMENTS}) WHERE catalog_version = $2),
+        newest AS (
+            SELECT entrant, round_start, max(id) AS after FROM scorings
+            WHERE experiment = $1 AND round_start IS NOT NULL
+                AND catalog_version <= $2 AND scored_at <= (SELECT max(scored_at) FROM steps)
+            GROUP BY ALL),
+        replaced AS (SELECT entrant, round_start, min(before) AS before FROM steps GROUP BY ALL)
+        SELECT newest.entrant, newest.round_start, new.catalog_version, new.basis,
+            new.events, new.evidence, old.events AS old_events, old.evidence AS old_evidence
+        FROM newest JOIN scorings new ON new.id = after
+            LEFT JOIN replaced
+                ON replaced.entrant = newest.entrant AND replaced.round_start = newest.round_start
+            LEFT JOIN scorings old ON old.id = before
+        WHERE new.basis != 'pending' ORDER BY newest.round_start, after
+        """,
+        experiment,
+        version,
+    )
+    before, after = [], []
+    for row in rows:
+        about = {key: row[key] for key in ("entrant", "round_start", "catalog_version", "basis", "events")}
+        scored = Scored(**about, evidence=Evidence.from_dict(json.loads(row["evidence"])))
+        after.append(scored)
+        if row["old_evidence"] is not None:
+            evidence = Evidence.from_dict(json.loads(row["old_evidence"]))
+            scored = replace(scored, events=row["old_events"], evidence=evidence)
+        before.append(scored)
+    return before, after
 
 
 def changed_events(

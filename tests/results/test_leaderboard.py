@@ -173,7 +173,7 @@ def test_site_shows_failures_and_minus_infinity(center):
 def test_entrant_that_fails_over_a_tenth_of_its_rounds_is_never_leader(tmp_path):
     table = campaign(tmp_path, ["flat", "flaky"]).standings("trial").questions["grid"]
     assert (table.rows[1]["beats"], table.rows[1]["position"], table.leader) == (["flat"], None, None)
-    assert "failed 12 of 24" in table.verdict
+    assert "was late or failed in 12 of 24" in table.verdict
 
 
 def test_experiments_with_and_without_an_end_are_ranked_alike(tmp_path):

@@ -69,7 +69,7 @@ def test_copy_that_joins_for_the_easy_stretch_is_never_above_its_original():
     steady = np.full(ROUNDS, 1.5)  # ahead of the model over all rounds, and behind it in the easy ones
     standing = table({"copy": only(EASY_LATER, 40), "model": EASY_LATER, "steady": steady})
     assert places(standing) == {"steady": 1, "model": 2, "copy": 3, "baseline": 4}
-    assert "its own 20 of the 60 rounds" in standing.rows[2].reason
+    assert "Its scores cover 20 of the 60 rounds" in standing.rows[2].reason
 
 
 def test_late_joiner_that_is_better_on_the_shared_rounds_is_ahead_though_its_own_were_hard():

@@ -38,7 +38,7 @@ EXPLANATION = {
 QUAKES = {
     "early": ("2009-03-05", 179.2, -17.3, 5.0),
     "west": ("2010-01-10", 178.2, -17.6, 5.5),
-    "east": ("2010-01-20", -178.7, -16.2, 6.8),
+    "east": ("2010-01-31T06:00", -178.7, -16.2, 6.8),
     "grows": ("2010-02-11", 179.7, -18.2, 3.8),
     "phantom": ("2010-02-20", 177.2, -15.2, 4.4),
     "spring": ("2010-04-12", 179.1, -19.1, 4.9),
@@ -159,7 +159,9 @@ def _tell(folder):
     }
     entrants = ["poisson", f'model = "flat"\nname = {text}', "zero", "broken"]
     top = f'mode = "prospective"\ndescription = {text}'
-    center.add_experiment(write_experiment(folder, entrants, name=told.name, top=top, **settings))
+    # The center learns of the M6.8 six hours after it, and starts an extra round then.
+    triggered = {**settings, "rounds": settings["rounds"] + "\nafter_magnitude = 6.5"}
+    center.add_experiment(write_experiment(folder, entrants, name=told.name, top=top, **triggered))
     center.add_experiment(write_experiment(folder, name="empty", top='mode = "prospective"', **settings))
     # The center is down at the deadline for March, and catches up a day late.
     for now in ("2009-12-31T12:00", "2010-01-31T12:00", "2010-03-02", "2010-03-31T12:00", "2010-04-30T12:00"):

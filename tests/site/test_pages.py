@@ -51,7 +51,7 @@ def test_strangers_text_stays_text_everywhere(story, site, pages):
 
 
 def test_every_table_is_the_same_as_csv_and_as_strict_json(site):
-    files = list(site.rglob("*.csv"))
+    files = [file for file in site.rglob("*.csv") if "samples" not in file.parts]
     assert len(files) > 30
     for file in files:
         with file.open() as lines:
@@ -73,7 +73,7 @@ def test_minus_infinity_is_shown_as_such_and_only_all_failed_is_lower(pages):
 
 def test_rounds_say_whether_they_are_final_provisional_or_open(pages, site):
     states = [row["state"] for row in table(pages / "rounds" / "rounds")]
-    assert states == ["final", "final", "provisional", "provisional", "open"]
+    assert states == ["final", "final", "final", "provisional", "provisional", "open"]
     for folder in (site, pages):
         assert "The scores of 2 rounds may still change" in words(folder)
         assert "Next deadline 31 May 2010" in words(folder)
@@ -109,12 +109,25 @@ def test_revision_shows_the_events_and_the_scores_before_and_after(story, pages)
     folder = pages / "revisions" / str(revision["version"])
     changes = {row["event_id"]: row["change"] for row in table(folder / "events")}
     assert changes == {"grows": "revised", "overlooked": "added", "phantom": "removed"}
-    flat = next(row for row in table(folder / "scores") if row["entrant"] == story.stranger)
-    assert (flat["round"], flat["events_before"], flat["events_after"]) == ("2010-02-01", 1, 2)
+    february = {row["entrant"]: row for row in table(folder / "scores") if row["round"] == "2010-02-01"}
+    flat = february[story.stranger]
+    assert (flat["events_before"], flat["events_after"]) == (1, 2)
     expected = [192 * 0.004 - events * math.log(0.004) for events in (1, 2)]
     assert [flat["poisson_before"], flat["poisson_after"]] == pytest.approx(expected)
+    assert flat["gain_after"] == pytest.approx(february["poisson"]["poisson_after"] - expected[1])
     assert "3.8 → 4.6" in words(folder)
     assert "scored again" in words(pages / "rounds" / "2010-02-01")
+
+
+def test_revision_gives_the_leaderboard_without_it_and_with_it(story, pages):
+    moves = {(row["question"], row["entrant"]): row for row in table(pages / "revisions/7/standings")}
+    flat = moves["grid", story.stranger]
+    today = next(row for row in table(pages / "grid") if row["entrant"] == story.stranger)
+    assert (flat["position_after"], flat["score_after"]) == (today["position"], today["gain"])
+    rescored = {(row["round"], row["entrant"]): row for row in table(pages / "revisions/7/scores")}
+    february = rescored["2010-02-01", story.stranger]
+    total_before = today["gain"] * today["events"] - february["gain_after"] + february["gain_before"]
+    assert flat["score_before"] == pytest.approx(total_before / (today["events"] - 1))
 
 
 def test_nothing_of_an_upload_appears_before_its_deadline(story, site, pages, tmp_path):
@@ -145,6 +158,14 @@ def test_site_that_grew_is_byte_for_byte_one_built_afresh(story, site, pages, tm
     assert page.stat().st_ino != before
     grown, afresh = contents(site), contents(copy / "site")
     assert [name for name in grown | afresh if grown.get(name) != afresh.get(name)] == []
+
+
+def test_no_page_speaks_to_programmers(site):
+    jargon = re.compile(r"\de[-\N{MINUS SIGN}+]\d\d\b|\d{4}-\d\d-\d\d|bubblewrap|\b[Tt]arget\b|\b[Nn]ats\b")
+    for page in set(site.rglob("*.html")) - {site / "methods/index.html"}:
+        text = words(page.parent)
+        explained = {"nats"} if "also called one nat" in text else set()
+        assert set(jargon.findall(text)) <= explained, page
 
 
 def test_experiment_with_nothing_run_has_all_its_pages(site):

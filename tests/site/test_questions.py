@@ -89,6 +89,11 @@ def test_home_says_the_gain_in_words_and_that_it_is_a_replay(browser, site, demo
     best = Center(demo).leaderboard("japan").iloc[0]
     with visit(browser, site) as tab:
         tab.goto(f"{site}index.html")
+        opening = tab.locator(".entry .words").all_inner_texts()
+        assert (
+            opening[0].startswith("From 1 Jan 2006 to 1 Jan 2016") and f"{best.events} earthq" in opening[0]
+        )
+        assert "about equally well" in opening[1]
         times = re.search(r"about ([\d.]+) times as likely", tab.locator(".entry").inner_text())
         assert float(times[1]) == pytest.approx(math.exp(best.gain), rel=0.05)
         expect(tab.locator(".entry")).to_contain_text("sealed after the earthquakes had happened")
@@ -103,7 +108,8 @@ def test_scorecard_opens_with_the_position_and_compares_with_any_entrant(browser
     with visit(browser, site, PHONE) as tab:
         tab.goto(f"{site}{JAPAN}entrants/genetic/index.html")
         expect(tab.locator(".tiles").first).to_contain_text(re.compile("Position.*R-score", re.DOTALL))
-        expect(tab.locator(".summary").first).to_contain_text("it is beaten by")
+        expect(tab.locator(".summary").first).to_contain_text(re.compile(r"genetic is \d+th of"))
+        expect(tab.locator(".accounts")).to_contain_text(re.compile(r"lost most in the area about \d+ km"))
         tab.locator("a[href*='against/smoothed']").first.click()
         expect(tab.locator("h1")).to_contain_text("genetic against smoothed")
         names = tab.locator("a[download]").evaluate_all("(all) => all.map((link) => link.download)")

@@ -1,0 +1,43 @@
+"""How an entrant's rounds fared in each consistency test."""
+
+from collections import Counter
+from typing import Any
+
+from testcenter.site.results import Results
+
+COMPARISONS = ("T", "W", "binary-T")  # they set an entrant beside the baseline, and give no verdict here
+
+
+def tallies(results: Results, name: str) -> dict[str, dict[str, Any]]:
+    """By test. The share that passed is of the rounds with a verdict, so quiet rounds cannot raise it."""
+    counts: dict[str, Counter[str]] = {}
+    for start, rows in results.scored.items():
+        if start is not None and name in rows:
+            status = results.status(name, start)
+            for result in rows[name].results:
+                counts.setdefault(result.test, Counter())[
+                    result.verdict if status == "sealed" else status
+                ] += 1
+    return {test: _tally(count) for test, count in counts.items()}
+
+
+def shares_passed(results: Results) -> list[dict[str, Any]]:
+    """A row for each entrant on the grid and each of its tests, in the order of the leaderboard."""
+    return [
+        {"entrant": row.entrant, "test": test, **tally}
+        for row in results.board.questions["grid"].rows
+        for test, tally in tallies(results, row.entrant).items()
+        if test not in COMPARISONS
+    ]
+
+
+def _tally(count: Counter[str]) -> dict[str, Any]:
+    judged = count["pass"] + count["fail"]
+    return {
+        **{f"rounds_{word}": count[word] for word in ("pass", "fail", "undefined", "late")},
+        "rounds_without_forecast": count["failed"],
+        "share_passed": count["pass"] / judged if judged else None,
+    }
+
+
+NO_TALLY = dict.fromkeys(_tally(Counter()))  # of a test that is made only of all rounds together
