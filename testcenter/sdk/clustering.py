@@ -122,6 +122,8 @@ def catalogs(
     magnitude: Floats,
 ) -> Catalogs:
     """Simulated events, `days` into the round, beside their `mean`. Depths are drawn from past targets."""
+    import pandas as pd
+
     depths = job.past_targets.depth_km if len(job.past_targets) else np.array([np.nan])
     table = {
         "simulation": simulation,
@@ -131,7 +133,7 @@ def catalogs(
         "depth_km": job.rng.choice(depths, len(days)),
         "magnitude": magnitude,
     }
-    return Catalogs(table, count, mean.zones, mean)
+    return Catalogs(pd.DataFrame(table), count, mean.zones, mean)
 
 
 def _in_zones(job: Job, rates: Floats, b_value: float) -> Floats:
