@@ -10,7 +10,7 @@ from testcenter.center.forecasts import Forecasts
 from testcenter.core.times import When, maybe_utc, utc
 from testcenter.forecast_question import ForecastQuestion
 from testcenter.formats.catalogs import ReadOptions, read_catalog
-from testcenter.results.audit import Audit, audit
+from testcenter.results.audit import Audit, audit_of
 from testcenter.results.exporting import export
 from testcenter.results.file_scores import score_file
 from testcenter.results.leaderboard import Leaderboard
@@ -67,8 +67,7 @@ class Results(Forecasts):
 
     def findings(self, experiment: str, entrant: str) -> Audit:
         """The whole audit, with each score's distributions and each zone's hindsight."""
-        campaign, rows = load_scored(self._database, experiment)
-        return audit(campaign, entrant, rows)
+        return audit_of(Leaderboard(*load_scored(self._database, experiment)), entrant)
 
     def outlook(
         self,

@@ -88,8 +88,8 @@ def demo(
         def preview(board: "Leaderboard") -> None:
             bar.close()
             grid = board.questions["grid"]
-            scored = replace(grid, rows=[row for row in grid.rows if row.rounds])
-            results.show_leaderboard(replace(board, questions={"grid": scored}))
+            board.questions = {"grid": replace(grid, rows=[row for row in grid.rows if row.rounds])}
+            results.show_leaderboard(board)
             show("", "That is the quickest entrants. The others follow.", "")
             sys.stdout.flush()
 

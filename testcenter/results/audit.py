@@ -1,24 +1,21 @@
 """An entrant's audit, from the evidence that scoring stored. It reads no forecast, so it costs little."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from testcenter.core.experiment import Entrant, Experiment
+from testcenter.core.experiment import Experiment
 from testcenter.core.packing import derive_seed
 from testcenter.results.grid_table import GridTable
+from testcenter.results.leaderboard import Leaderboard
 from testcenter.results.sealed_forecasts import check_entrant
-from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.results.zone_table import ZoneTables
-from testcenter.rounds.campaign import Campaign
 from testcenter.scoring import audit_text, ranking
 from testcenter.scoring.audit import audit_grid, audit_zones
 from testcenter.scoring.findings import Finding
 from testcenter.scoring.pairs import REFERENCE
-from testcenter.scoring.tournament import Tournament
-from testcenter.store.scores import Scored
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,56 +95,35 @@ class Audit:
         return {**finding, "zones": zones, "answers": self._answers(question)}
 
 
-def audit(campaign: Campaign, name: str, rows: Sequence[Scored]) -> Audit:
-    """Audits one entrant from the stored scores. The same store always gives the same audit."""
-    grid = GridSeries.ranked(campaign, rows, "grid")
-    zones = ZoneSeries.ranked(campaign, rows, "zones")
-    experiment = campaign.experiment
-    entrant = check_entrant(campaign.experiment.name, campaign.entrants, name)
-    in_zones = ZoneTables(experiment, campaign.entrants, zones)
-    on_the_grid = GridTable(experiment, campaign.gridded, grid)
-    return audit_of(
-        experiment, entrant, (zones, in_zones.chance_pairs, in_zones.alarm_pairs), (grid, on_the_grid.pairs)
-    )
-
-
-def audit_of(
-    experiment: Experiment,
-    entrant: Entrant,
-    zones: tuple[ZoneSeries, Tournament, Tournament],
-    grid: tuple[GridSeries, Tournament],
-) -> Audit:
-    """As `audit`, for a caller that has already worked out the leaderboard.
-
-    `zones` holds the zones' evidence, the pairs of the table of probabilities, and the pairs of the table of
-    alarms. `grid` holds the grid's evidence and pairs.
-    """
-    name = entrant.name
+def audit_of(board: Leaderboard, name: str) -> Audit:
+    """Audits one entrant from the leaderboard's evidence. The same store always gives the same audit."""
+    experiment = board.experiment
+    entrant = check_entrant(experiment.name, board.campaign.entrants, name)
     findings = {}
     if experiment.zones:
-        findings["zones"] = _zones(experiment, name, *zones)
+        findings["zones"] = _zones(experiment, name, board.zone_tables)
     if entrant.model.manifest.kind != "zones":
-        findings["grid"] = _grid(experiment, name, *grid)
-    return Audit(experiment, name, sum(grid[0].failed.get(name, ())), findings)
+        findings["grid"] = _grid(experiment, name, board.grid_table)
+    return Audit(experiment, name, sum(board.grid_table.evidence.failed.get(name, ())), findings)
 
 
-def _zones(
-    experiment: Experiment, name: str, evidence: ZoneSeries, pairs: Tournament, alarm_pairs: Tournament
-) -> Finding:
+def _zones(experiment: Experiment, name: str, tables: ZoneTables) -> Finding:
+    evidence = tables.evidence
     if not evidence.of(name):
         return Finding("undefined", 0, "None of its rounds has been scored yet.")
     apart = evidence.apart(list(evidence.of(name)))
-    alarms = alarm_pairs.pair(name, REFERENCE)
+    alarms = tables.alarm_pairs.pair(name, REFERENCE)
     return audit_zones(
         *(table[apart] for table in evidence.zone_tables(name)),
         alpha=experiment.scoring.alpha,
         rng=np.random.default_rng(derive_seed(experiment.name, name, "audit of zones")),
-        pair=pairs.pair(name, REFERENCE) if name in pairs.names else alarms,
+        pair=tables.chance_pairs.pair(name, REFERENCE) if name in tables.chance_pairs.names else alarms,
         alarms=alarms,
     )
 
 
-def _grid(experiment: Experiment, name: str, evidence: GridSeries, pairs: Tournament) -> Finding:
+def _grid(experiment: Experiment, name: str, table: GridTable) -> Finding:
+    evidence = table.evidence
     baseline = experiment.baseline
     shared = evidence.shared(name, baseline)
     if not shared:
@@ -167,6 +143,6 @@ def _grid(experiment: Experiment, name: str, evidence: GridSeries, pairs: Tourna
         evidence.series(baseline, "expected")[shared],
         alpha=experiment.scoring.alpha,
         rng=np.random.default_rng(derive_seed(experiment.name, name, "audit of the grid")),
-        pair=pairs.pair(name, baseline),
+        pair=table.pairs.pair(name, baseline),
         apart=evidence.apart(shared),
     )

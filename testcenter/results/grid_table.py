@@ -46,7 +46,7 @@ class GridTable:
     def __init__(self, experiment: Experiment, entrants: Sequence[Entrant], evidence: GridSeries) -> None:
         """`entrants` are those that forecast on the grid."""
         self._experiment = experiment
-        self._evidence = evidence
+        self.evidence = evidence
         self._rows = [
             GridRow(**common_fields(experiment, entrant, evidence), expected=evidence.expected(entrant.name))
             for entrant in entrants
@@ -72,26 +72,26 @@ class GridTable:
             self._with_gains(row, self.pairs.pair(row.entrant, baseline) if row.entrant in measured else None)
             for row in self._rows
         ]
-        impossible = [name for name in self._names if np.isinf(self._evidence.series(name, "poisson")).any()]
+        impossible = [name for name in self._names if np.isinf(self.evidence.series(name, "poisson")).any()]
         return ranked(rows, self.pairs, without_a_place(rows), "Poisson score", impossible=impossible)
 
     def _meeting(self, first: str, second: str) -> tuple[Contest, int] | None:
         """The pair's contest. Their moments are stored with `second`, which joined later."""
-        earlier, later = self._evidence.of(first), self._evidence.of(second)
+        earlier, later = self.evidence.of(first), self.evidence.of(second)
         shared = [number for number in earlier if number in later and first in later[number].moments]
         if not shared:
             return None
         sides = (
-            self._blocks(name).take(np.searchsorted(list(self._evidence.of(name)), shared))
+            self._blocks(name).take(np.searchsorted(list(self.evidence.of(name)), shared))
             for name in (second, first)
         )
         moments = np.array([later[number].moments[first] for number in shared])
-        return self._evidence.arranged(grid_contest(*sides, moments=moments), shared).reversed(), len(shared)
+        return self.evidence.arranged(grid_contest(*sides, moments=moments), shared).reversed(), len(shared)
 
     def _with_gains(self, row: GridRow, pair: GainPair | None) -> GridRow:
         """The gain is the summed difference in Poisson score from the baseline, over the events."""
         names = (row.entrant, self._experiment.baseline)
-        scores, baseline_scores = (self._evidence.series(name, "poisson") for name in names)
+        scores, baseline_scores = (self.evidence.series(name, "poisson") for name in names)
         shared = ~np.isnan(scores) & ~np.isnan(baseline_scores)
         if row.baseline and shared.any():
             reason = "An event fell where its rate was zero." if np.isinf(scores).any() else None
@@ -104,7 +104,7 @@ class GridTable:
         if np.isinf(baseline_scores[shared]).any():
             reason = "Plus infinity: an event fell where the baseline's rate was zero."
             return replace(row, gain=math.inf, reason=reason)
-        comparison = Comparison(self._evidence, *names)
+        comparison = Comparison(self.evidence, *names)
         if pair is None or not comparison.events.any():
             return replace(
                 row, reason="No event has been observed in a round that it shares with the baseline."

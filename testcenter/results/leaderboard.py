@@ -1,12 +1,11 @@
 """The leaderboard of a forecast experiment: stored evidence turned into scores, intervals and ranks."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from testcenter.core.errors import InputError, counted, quote
-from testcenter.core.experiment import Experiment
 from testcenter.core.times import short
 from testcenter.results.grid_table import GridRow, GridTable
 from testcenter.results.rows import Row, Section, Standing
@@ -61,12 +60,36 @@ _PAIR_COLUMNS = (
 )
 
 
-@dataclass(frozen=True)
 class Leaderboard:
-    experiment: Experiment
-    rounds: Sequence[datetime]
-    questions: Mapping[str, Standing[Row]]
+    """The tables are ranked when they are first asked for. An audit needs only a few of their pairs."""
+
     method = "anytime-valid"
+
+    def __init__(self, campaign: Campaign, rows: Sequence[Scored]) -> None:
+        self.campaign = campaign
+        self.experiment = experiment = campaign.experiment
+        self._rows = rows
+        has_zones = experiment.zones and (not rows or any(row.evidence.zones for row in rows))
+        zones = ZoneSeries.ranked(campaign, rows, "zones")
+        self.zone_tables = ZoneTables(experiment, campaign.entrants if has_zones else [], zones)
+        self.grid_table = GridTable(experiment, campaign.gridded, GridSeries.ranked(campaign, rows, "grid"))
+        self.rounds = self.grid_table.evidence.starts
+
+    @cached_property
+    def questions(self) -> Mapping[str, Standing[Row]]:
+        questions = {
+            "grid": _with_notes(self.grid_table.standing(), self.grid_table.evidence),
+            "zones": _with_notes(self.zone_tables.chances(), self.zone_tables.evidence),
+            "alarms": _with_notes(self.zone_tables.alarms(), self.zone_tables.evidence),
+        }
+        if self.experiment.schedule.triggering:
+            evidence = GridSeries.ranked(self.campaign, self._rows, "grid", triggered=True)
+            present = [
+                e for e in self.campaign.gridded if e.model.manifest.hosted or e.name in evidence.failed
+            ]
+            table = GridTable(self.experiment, present, evidence)
+            questions["triggered"] = _with_notes(table.standing(), evidence)
+        return questions
 
     @property
     def grid(self) -> "pd.DataFrame":
@@ -134,22 +157,7 @@ def stored_standings(database: Database, name: str, part: Slice) -> Leaderboard:
 
 
 def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:
-    experiment = campaign.experiment
-    grid = GridSeries.ranked(campaign, rows, "grid")
-    zones = ZoneSeries.ranked(campaign, rows, "zones")
-    has_zones = experiment.zones and (not rows or any(row.evidence.zones for row in rows))
-    in_zones = ZoneTables(experiment, campaign.entrants if has_zones else [], zones)
-    questions = {
-        "grid": _with_notes(GridTable(experiment, campaign.gridded, grid).standing(), grid),
-        "zones": _with_notes(in_zones.chances(), zones),
-        "alarms": _with_notes(in_zones.alarms(), zones),
-    }
-    if experiment.schedule.triggering:
-        triggered = GridSeries.ranked(campaign, rows, "grid", triggered=True)
-        present = [e for e in campaign.gridded if e.model.manifest.hosted or e.name in triggered.failed]
-        table = GridTable(experiment, present, triggered)
-        questions["triggered"] = _with_notes(table.standing(), triggered)
-    return Leaderboard(experiment, grid.starts, questions)
+    return Leaderboard(campaign, rows)
 
 
 def _with_notes(standing: Standing[Row], evidence: RoundSeries) -> Standing[Row]:

@@ -80,7 +80,7 @@ class ZoneTables:
     """Two tables from the same evidence: of the probabilities, and of the alarms."""
 
     def __init__(self, experiment: Experiment, entrants: Sequence[Entrant], evidence: ZoneSeries) -> None:
-        self._evidence = evidence
+        self.evidence = evidence
         self._alpha = experiment.scoring.alpha
         self._fields = [common_fields(experiment, entrant, evidence) for entrant in entrants]
         self._names = [entrant.name for entrant in entrants if evidence.of(entrant.name)]
@@ -117,34 +117,34 @@ class ZoneTables:
         """
 
         def says_only_yes_or_no(name: str) -> bool:
-            rounds = (zones.probability for zones in self._evidence.of(name).values())
+            rounds = (zones.probability for zones in self.evidence.of(name).values())
             certain = [chances for chances in rounds if set(chances) <= {0.0, 1.0}]
             # A majority is enough, since a failed round holds the baseline's chances.
-            is_certain = 2 * len(certain) > len(self._evidence.of(name))
+            is_certain = 2 * len(certain) > len(self.evidence.of(name))
             met = self._meeting_on_chances(name, REFERENCE) if is_certain else None
             return met is not None and evidence_for(met[0]) < math.log(2 / self._alpha)
 
         return list(filter(says_only_yes_or_no, self._names))
 
     def _meeting_on_chances(self, first: str, second: str) -> tuple[Contest, int] | None:
-        if not (shared := self._evidence.shared(first, second or first)):
+        if not (shared := self.evidence.shared(first, second or first)):
             return None
-        outcome, chance, _, usual = (self._evidence.series(first, field)[shared] for field in BY_ZONE)
-        rival = usual if second == REFERENCE else self._evidence.series(second, "probability")[shared]
-        return self._evidence.arranged(zone_contest(outcome, chance, rival, usual), shared), len(shared)
+        outcome, chance, _, usual = (self.evidence.series(first, field)[shared] for field in BY_ZONE)
+        rival = usual if second == REFERENCE else self.evidence.series(second, "probability")[shared]
+        return self.evidence.arranged(zone_contest(outcome, chance, rival, usual), shared), len(shared)
 
     def _meeting_on_alarms(self, first: str, second: str) -> tuple[Contest, int] | None:
-        if not (shared := self._evidence.shared(first, second or first)):
+        if not (shared := self.evidence.shared(first, second or first)):
             return None
-        outcome, _, alarm, usual = (self._evidence.series(first, field)[shared] for field in BY_ZONE)
-        rival = 0.0 if second == REFERENCE else self._evidence.series(second, "alarm")[shared]
+        outcome, _, alarm, usual = (self.evidence.series(first, field)[shared] for field in BY_ZONE)
+        rival = 0.0 if second == REFERENCE else self.evidence.series(second, "alarm")[shared]
         contest = alarm_contest(outcome, boldness(alarm - rival), usual)
-        return self._evidence.arranged(contest, shared), len(shared)
+        return self.evidence.arranged(contest, shared), len(shared)
 
     def _pooled(self, name: str) -> dict[str, Any]:
-        outcome, probability, alarm, _ = self._evidence.zone_tables(name)
+        outcome, probability, alarm, _ = self.evidence.zone_tables(name)
         pooled = pooled_alarm_scores(
-            outcome, probability, alarm, alpha=self._alpha, overlap=self._evidence.overlap
+            outcome, probability, alarm, alpha=self._alpha, overlap=self.evidence.overlap
         )
         return {
             f"{score}_{part}".removesuffix("_value"): value
@@ -155,7 +155,7 @@ class ZoneTables:
     def _with_chance_scores(self, row: ZoneRow) -> ZoneRow:
         if row.entrant not in self._names:
             return row
-        outcome, probability, alarm, _ = self._evidence.zone_tables(row.entrant)
+        outcome, probability, alarm, _ = self.evidence.zone_tables(row.entrant)
         scores = dict(self._alarm_scores(row.entrant))
         if scores:
             by_time = [Confusion.of(*zone).r_score_time for zone in zip(outcome.T, alarm.T, strict=True)]
@@ -168,11 +168,11 @@ class ZoneTables:
     def _with_alarm_scores(self, row: AlarmRow) -> AlarmRow:
         if row.entrant not in self._names:
             return row
-        outcome, _, alarm, _ = self._evidence.zone_tables(row.entrant)
+        outcome, _, alarm, _ = self.evidence.zone_tables(row.entrant)
         pooled = self._alarm_scores(row.entrant)
         scores = {key: pooled[key] for key in ("r_score", "r_score_low", "r_score_high") if pooled}
         scores |= _skill("alarm_skill", self.alarm_pairs.pair(row.entrant, REFERENCE))
-        states_alarms = any(zones.alarm_by == "model" for zones in self._evidence.of(row.entrant).values())
+        states_alarms = any(zones.alarm_by == "model" for zones in self.evidence.of(row.entrant).values())
         return replace(row, **scores, **vars(Confusion.of(outcome, alarm)), own_alarms=states_alarms)
 
 

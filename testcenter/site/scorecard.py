@@ -116,9 +116,7 @@ def _cost(results: Results, issue: Issue) -> str:
 
 
 def _audit(page: Page, results: Results, entrant: Entrant) -> dict[str, Any]:
-    tables = results.board.questions
-    zones = results.zones, tables["zones"].pairs, tables["alarms"].pairs
-    report = audit_of(results.experiment, entrant, zones, (results.grid, tables["grid"].pairs)).to_dict()
+    report = audit_of(results.board, entrant.name).to_dict()
     for question in (question for question in ("grid", "zones") if report[question]):
         finding = report[question]
         rows = check_rows(finding)
