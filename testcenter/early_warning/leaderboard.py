@@ -14,9 +14,9 @@ from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.contract import is_large
 from testcenter.results.places import without_a_place
 from testcenter.results.rows import Row, Section, Standing
-from testcenter.results.verdicts import ranked
+from testcenter.results.verdicts import ranked, tournament
 from testcenter.scoring.pairs import Pair
-from testcenter.scoring.warning import compare, group_auc, warning_scores
+from testcenter.scoring.warning import group_auc, meeting_on_cost, warning_scores
 from testcenter.store import blobs, warnings
 
 if TYPE_CHECKING:
@@ -106,17 +106,10 @@ class WarningBoard:
             )
             for name, sheet in self.sheets.items()
         ]
-        unplaced = without_a_place(rows)
-        pairs = compare(
-            self.large[self.first],
-            alarms,
-            miss_cost=experiment.miss_cost,
-            alpha=experiment.alpha,
-            baseline=experiment.baseline,
-            contenders=alarms.keys() - unplaced.keys(),
-            idle=[row.entrant for row in rows if row.failed == row.rounds],
-        )
-        return ranked(rows, pairs, unplaced, "cost on each event's first record")
+        meeting = meeting_on_cost(self.large[self.first], alarms, miss_cost=experiment.miss_cost)
+        benchmark = experiment.baseline if experiment.baseline in alarms else next(iter(alarms), "")
+        pairs = tournament(rows, list(alarms), meeting, alpha=experiment.alpha, benchmark=benchmark)
+        return ranked(rows, pairs, without_a_place(rows), "cost on each event's first record")
 
     def pair_rows(self) -> list[dict[str, Any]]:
         """`difference` is how much less the first entrant cost than the second, per shared event."""

@@ -1,7 +1,7 @@
 """Who is ahead, as far as the evidence goes."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import combinations
 
@@ -12,30 +12,21 @@ from testcenter.scoring.betting import Contest
 from testcenter.scoring.intervals import Interval, diebold_mariano
 from testcenter.scoring.pairs import Pair
 from testcenter.scoring.spending import holm
-from testcenter.scoring.tournament import Tournament
+from testcenter.scoring.tournament import Meeting, Tournament
 
 # For two entrants and some rounds: the least and the most that the first can gain on the second in each.
 Bounds = Callable[[str, str, Ints], tuple[Floats, Floats]]
 _ROUNDING = 1e-10
 
 
-def bounded_tournament(
-    losses: Mapping[str, Floats],
-    *,
-    alpha: float,
-    events: Floats,
-    bounds: Bounds,
-    benchmark: str | None = None,
-    contenders: Collection[str] | None = None,
-    idle: Collection[str] = (),
-) -> Tournament:
-    """The leaderboard's test, for any score whose difference in a round has known `bounds`.
+def bounded_meeting(losses: Mapping[str, Floats], events: Floats, bounds: Bounds) -> Meeting:
+    """The leaderboard's bet, for any score whose difference in a round has known `bounds`.
 
-    `losses` and `events` are as for `compare`. With no `benchmark`, the first entrant is the benchmark.
+    The arguments are as for `compare`.
     """
 
     def meeting(first: str, second: str) -> tuple[Contest, int] | None:
-        shared = np.flatnonzero(~np.isnan(losses[first]) & ~np.isnan(losses[second]))
+        shared = _shared_rounds(losses[first], losses[second])
         if not len(shared):
             return None
         least, most = bounds(first, second, shared)
@@ -50,10 +41,7 @@ def bounded_tournament(
         contest = Contest(gains, weights, risk, premium, is_quiet=not events[shared].any(), turns=shared)
         return contest, len(shared)
 
-    benchmark = benchmark if benchmark in losses else next(iter(losses), "")
-    return Tournament(
-        list(losses), meeting, alpha=alpha, benchmark=benchmark or "", contenders=contenders, idle=idle
-    )
+    return meeting
 
 
 def compare(
@@ -71,34 +59,35 @@ def compare(
     of those rounds.
     """
     if bounds is not None:
-        return list(bounded_tournament(losses, alpha=alpha, events=events, bounds=bounds))
+        meeting = bounded_meeting(losses, events, bounds)
+        return list(Tournament(list(losses), meeting, alpha=alpha, benchmark=next(iter(losses), "")))
     name_pairs = list(combinations(losses, 2))
     pairs = []
     for first, second in name_pairs:
-        shared = np.flatnonzero(~np.isnan(losses[first]) & ~np.isnan(losses[second]))
+        shared = _shared_rounds(losses[first], losses[second])
         ours, theirs = losses[first][shared], losses[second][shared]
-        if not len(shared):
-            interval = Interval(math.nan, -math.inf, math.inf, 1.0)
-        elif np.isinf(ours).any() or np.isinf(theirs).any():
-            side = int(np.isinf(theirs).any()) - int(np.isinf(ours).any())
-            if side:  # only one of them has an infinite loss
-                interval = Interval(side * math.inf, -math.inf, math.inf, 0.0)
-            else:
-                interval = Interval(math.nan, -math.inf, math.inf, 1.0)
-        else:
-            interval = diebold_mariano(differences(ours, theirs), alpha=alpha / len(name_pairs))
-            if not events[shared].any():  # a quiet spell always favours whoever forecast less
-                interval = replace(interval, p_value=1.0)
-        pairs.append(
-            Pair(
-                first, second, len(shared), interval.mean, interval.low, interval.high, interval.p_value, None
-            )
-        )
+        test = _one_look(ours, theirs, events[shared], alpha / len(name_pairs))
+        pairs.append(Pair(first, second, len(shared), test.mean, test.low, test.high, test.p_value, None))
     decided = []
     for pair, p_value in zip(pairs, holm(np.array([pair.p_value for pair in pairs])).tolist(), strict=True):
         ahead = pair.first if pair.difference > 0 else pair.second
         decided.append(replace(pair, p_value=p_value, better=ahead if p_value < alpha else None))
     return decided
+
+
+def _shared_rounds(losses: Floats, rival_losses: Floats) -> Ints:
+    return np.flatnonzero(~np.isnan(losses) & ~np.isnan(rival_losses))
+
+
+def _one_look(ours: Floats, theirs: Floats, events: Floats, alpha: float) -> Interval:
+    """The Diebold-Mariano test of one pair's losses, before any allowance for the other pairs."""
+    if side := int(np.isinf(theirs).any()) - int(np.isinf(ours).any()):  # only one has an infinite loss
+        return Interval(side * math.inf, -math.inf, math.inf, 0.0)
+    if not len(ours) or np.isinf(ours).any():
+        return Interval(math.nan, -math.inf, math.inf, 1.0)
+    interval = diebold_mariano(differences(ours, theirs), alpha=alpha)
+    # A quiet spell always favours whoever forecast less.
+    return interval if events.any() else replace(interval, p_value=1.0)
 
 
 def differences(losses: Floats, rival_losses: Floats) -> Floats:

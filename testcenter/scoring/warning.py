@@ -1,7 +1,7 @@
 """Scores of warnings. The unit of evidence is the earthquake: its records share one label."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.scoring import ranking
 from testcenter.scoring.alarms import Confusion, auc
-from testcenter.scoring.tournament import Tournament
+from testcenter.scoring.tournament import Meeting
 
 
 def warning_scores(large: Mask, probability: Floats, alarm: Mask, *, miss_cost: float) -> dict[str, Any]:
@@ -25,22 +25,11 @@ def group_auc(large: Mask, groups: np.ndarray) -> float:
     return auc(large, (np.bincount(group, large) / np.bincount(group))[group]) if len(large) else math.nan
 
 
-def compare(
-    large: Mask,
-    alarms: Mapping[str, Floats],
-    *,
-    miss_cost: float,
-    alpha: float,
-    baseline: str | None = None,
-    contenders: Collection[str] | None = None,
-    idle: Collection[str] = (),
-) -> Tournament:
-    """Every pair of entrants, by cost. `alarms` holds 1 or 0 for each event, and NaN where one was absent.
+def meeting_on_cost(large: Mask, alarms: Mapping[str, Floats], *, miss_cost: float) -> Meeting:
+    """Any two entrants' contest. `alarms` holds 1 or 0 for each event, and NaN where one was absent.
 
     A t-test would not do: a run with no miss is common and makes silence look safe. The leaderboards' bet
     allows for the miss that could have come, once the two have disagreed.
-
-    `idle` entrants failed every round. Their alarms are stand-ins, so they are never named better.
     """
 
     def bounds(first: str, second: str, shared: Ints) -> tuple[Floats, Floats]:
@@ -49,12 +38,4 @@ def compare(
         return gains.min(axis=0), gains.max(axis=0)
 
     costs = {name: np.where(large, (1 - alarm) * miss_cost, alarm) for name, alarm in alarms.items()}
-    return ranking.bounded_tournament(
-        costs,
-        alpha=alpha,
-        events=large.astype(np.float64),
-        bounds=bounds,
-        benchmark=baseline,
-        contenders=contenders,
-        idle=idle,
-    )
+    return ranking.bounded_meeting(costs, large.astype(np.float64), bounds)

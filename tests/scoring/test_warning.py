@@ -5,7 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
 
-from testcenter.scoring.warning import compare, group_auc, warning_scores
+from testcenter.scoring.tournament import Tournament
+from testcenter.scoring.warning import group_auc, meeting_on_cost, warning_scores
+
+
+def compare(large, alarms, *, miss_cost, **options):
+    meeting = meeting_on_cost(large, alarms, miss_cost=miss_cost)
+    return Tournament(list(alarms), meeting, benchmark=next(iter(alarms)), **options)
 
 
 @pytest.mark.parametrize("parents", [1, 2, 3])
