@@ -8,6 +8,7 @@ from testcenter.core.errors import InputError, quote
 
 When = datetime | date | str
 DAY = np.timedelta64(86_400_000_000, "us")
+_FIRST_INSTANT = np.datetime64("0001-01-01")
 
 
 def utc(when: When) -> datetime:
@@ -40,11 +41,11 @@ def to_numpy(when: datetime | np.datetime64) -> np.datetime64:
 
 def from_numpy(when: np.datetime64) -> datetime:
     """The nearest `datetime`: times before the year 1 become its first instant."""
-    return utc(max(when, np.datetime64("0001-01-01")).astype("datetime64[us]").item())
+    return utc(max(when, _FIRST_INSTANT).astype("datetime64[us]").item())
 
 
 def iso(when: datetime) -> str:
-    return utc(when).replace(tzinfo=None).isoformat() + "Z"
+    return utc(when).isoformat().replace("+00:00", "Z")
 
 
 def short(when: datetime) -> str:

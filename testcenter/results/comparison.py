@@ -87,22 +87,27 @@ class Comparison:
         """
         expected, rival_expected = self._both("expected")
         share = float((expected - rival_expected).sum() / max(1.0, self.events.sum()))
-        rows = []
-        for round_ in self.rounds:
-            events = observed[round_].targets
-            if not len(events):
-                continue
-            rates = np.array([rates_at(name, round_) for name in (self.name, self.rival)])
-            with np.errstate(divide="ignore", invalid="ignore"):
-                log_ratio = np.log(rates[0]) - np.log(rates[1])
-            columns = (
-                map(from_numpy, events.time),
-                *(getattr(events, column).tolist() for column in COLUMNS[1:]),
-                [round_.start] * len(events),
-                *np.array([*rates, log_ratio, log_ratio - share]).tolist(),
-            )
-            rows += [dict(zip(EVENT_COLUMNS, row, strict=True)) for row in zip(*columns, strict=True)]
-        return rows
+        rounds = [round_ for round_ in self.rounds if len(observed[round_].targets)]
+        if not rounds:
+            return []
+        catalogs = [observed[round_].targets for round_ in rounds]
+        times, *others = (np.concatenate([getattr(one, column) for one in catalogs]) for column in COLUMNS)
+        rates, rival_rates = (
+            np.concatenate([rates_at(name, round_) for round_ in rounds]) for name in (self.name, self.rival)
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            log_ratio = np.log(rates) - np.log(rival_rates)
+        columns = (
+            map(from_numpy, times),
+            *(values.tolist() for values in others),
+            [
+                round_.start
+                for round_, events in zip(rounds, catalogs, strict=True)
+                for _ in range(len(events))
+            ],
+            *(values.tolist() for values in (rates, rival_rates, log_ratio, log_ratio - share)),
+        )
+        return [dict(zip(EVENT_COLUMNS, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def _both(self, field: str) -> tuple[Floats, Floats]:
         values, rival_values = (
