@@ -62,6 +62,8 @@ _STYLE: dict[Any, Any] = {
     "ytick.major.size": 0,
 }
 NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+# A turn by no angle, a font that the style sheet overrules, and decimals after the second.
+_IDLE_IN_A_TAG = re.compile(r' transform="rotate\(-0 [^)]*\)"|font-family: [^;"]*; |(?<=\.\d\d)\d+(?=")')
 _LONGEST_LABEL = 32
 _LONGEST_TITLE = 90
 TITLE_HEIGHT = 30  # in points
@@ -124,14 +126,23 @@ def size_of(svg: str) -> tuple[float, float]:
 
 
 def compact(svg: str) -> str:
-    """Drops the blanks between elements, and cuts coordinates to two decimals. Text stays as it is."""
+    """Drops blanks between elements and attributes that do nothing, and cuts coordinates to two decimals.
+
+    Text stays as it is.
+    """
+
+    def placed(match: re.Match[str]) -> str:
+        return _IDLE_IN_A_TAG.sub("", match[0])
 
     def path(match: re.Match[str]) -> str:
         # An L is implied after a move or a line, but not after a curve.
         short = match[0] if re.search(r"\n[CQ] ", match[0]) else match[0].replace("\nL ", "")
         return re.sub(r"(?<=\.\d\d)\d+|\n", "", short)
 
-    return re.sub(r"(?<=>)\s*\n\s*(?=<)", "", re.sub(r'<path[^>]* d="[^"]*"', path, svg))
+    svg = re.sub(r'<path[^>]* d="[^"]*"', path, svg)
+    svg = re.sub(r"<(?:text|use) [^>]*>", placed, svg)
+    svg = re.sub(r'<g id="[\w.]+_\d+"', "<g", svg)  # Matplotlib numbers its groups
+    return re.sub(r"(?<=>)\s*\n\s*(?=<)", "", svg)
 
 
 def label(text: object, longest: int = _LONGEST_LABEL) -> str:

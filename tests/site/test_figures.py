@@ -71,9 +71,9 @@ def test_downloaded_figure_shows_its_title_and_the_l_tests_passes_lie_on_their_b
             assert heading.locator("text").all_text_contents() == lines
             title, whole = heading.bounding_box(), tab.locator("svg").bounding_box()
             assert 0 <= title["x"] < title["x"] + title["width"] <= whole["width"] and title["y"] >= 0
-        on_a_bar = tab.locator("#drawing > [id^=line2d] use[style*='#0072b2']").evaluate_all(
+        on_a_bar = tab.locator("#drawing > :not(:first-of-type) use[style*='#0072b2']").evaluate_all(
             """(dots) => {
-                const bars = document.querySelector("#drawing > [id^=line2d] > [style*='width: 2.4']");
+                const bars = [...document.querySelectorAll("path[style*='width: 2.4']")].at(-1);
                 return dots.map((dot) => [0, 5].every((further) =>
                     bars.isPointInStroke(new DOMPoint(dot.x.baseVal.value + further, dot.y.baseVal.value))));
             }"""

@@ -104,6 +104,12 @@ def test_compact_paths_keep_their_shape():
     assert compact(curved) == '<path d="M 0 0 Q 1 1 2 2 L 3 3 "/>'
 
 
+def test_compact_labels_keep_their_text():
+    words = 'font-family: x; 1.23456" transform="rotate(-0 1 2)"'
+    label = f'<g id="text_1"><text x="1.23456" transform="rotate(-0 1 2)">{words}</text></g>'
+    assert compact(label) == f'<g><text x="1.23">{words}</text></g>'
+
+
 @given(st.lists(st.floats(), max_size=4))
 def test_axis_holds_any_values(values):
     axis = Axis.around("", [values])
