@@ -27,7 +27,7 @@ function aboutPatch(patch, atlas, sides, holdsQuake) {
   const bounds = atlas.boundsOf(patch);
   const digits = bounds.getNorth() - bounds.getSouth() < 0.099 ? 3 : 2;
   const what = `${holdsQuake ? "Its" : "The"} ${atlas.pooled ? "group of cells" : "cell"}`;
-  const sentences = sides.map((side) => `${side.name}, ${side.day}: ${forecastFor(patch, side)}`);
+  const sentences = sides.map((side) => `${side.name}, ${side.day}: ${forecastFor(patch, side, atlas.baseline)}`);
   const [first, second] = sides.map(({ rates }) => rates?.[patch]);
   if (first >= 0 && second) sentences.push(`The first is ${figures(first / second)} times the second.`);
   return [
@@ -36,9 +36,10 @@ function aboutPatch(patch, atlas, sides, holdsQuake) {
   ];
 }
 
-function forecastFor(patch, { name, rates, statuses }) {
+function forecastFor(patch, { name, rates, statuses }, baseline) {
   if (rates) return `${figures(rates[patch])} expected, a ${percent(-Math.expm1(-rates[patch]))} chance of at least one.`;
   if (!statuses.has(name)) return "not entered in this round.";
+  if (statuses.has(baseline)) return `${statuses.get(name)}. The baseline has no forecast that counts, so nobody's map is scored.`;
   return `${statuses.get(name)}, so the baseline's forecast is scored in its place.`;
 }
 

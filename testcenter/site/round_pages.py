@@ -223,6 +223,7 @@ def _view(page: Page, results: Results, sealed: SealedRound, maps: Maps | None) 
             e.name: {"baseline": e.name == baseline, "ensemble": e.model.manifest.reads_forecasts}
             for e in entrants
         },
+        "has_baseline": bool(campaign.good_hash(baseline, round_)),
         "maps": maps,
         "drawn": drawn,
         "most_events": MOST_EVENTS,

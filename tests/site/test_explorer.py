@@ -184,8 +184,12 @@ def test_late_and_failed_forecasts_are_called_so_on_the_map(browser, story):
         tab.goto(f"{site}experiments/{slug(story.name)}/rounds/index.html#{view}")
         captions = ["zero, 1 Mar 2010 (late)", "broken, 1 Apr 2010 (failed)"]
         expect(tab.locator(".pane figcaption")).to_have_text(captions)
-        expect(tab.locator(".readout")).to_contain_text(re.compile("178.75°W.*late, so the baseline's"))
-        expect(tab.locator("#view")).to_contain_text(re.compile("Late: .*gains nothing"))
+        # In March the baseline was late too.
+        told = "178.75°W.*late. The baseline has no forecast.*failed, so the baseline's"
+        expect(tab.locator(".readout")).to_contain_text(re.compile(told))
+        expect(tab.locator("#view")).to_contain_text(re.compile("Late: .*nobody gains", re.DOTALL))
+        tab.locator("#later").click()
+        expect(tab.locator("#view")).to_contain_text(re.compile("Failed: broken.*gains nothing", re.DOTALL))
 
 
 def test_record_number_can_be_pasted_into_python(browser, site, demo):
