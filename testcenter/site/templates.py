@@ -24,6 +24,7 @@ from testcenter.scoring.alarms import ALARM_MULTIPLE
 from testcenter.site.drawing import text_width
 from testcenter.site.latex import headings, tex, tex_url
 from testcenter.site.results import round_name
+from testcenter.site.table_rows import CELL_CLASSES, table_rows
 from testcenter.site.wording import bound, day, latitude, longitude, number, readable, times_as_likely
 
 OVERRIDES = "templates"
@@ -47,6 +48,7 @@ def environment(center: Path, compiled: Path, shared: Mapping[str, Any]) -> jinj
         lstrip_blocks=True,
     )
     templates.globals.update(shared, lasting=False, ALARM_MULTIPLE=ALARM_MULTIPLE, MOST_FAILED=MOST_FAILED)
+    templates.globals.update(table_rows=table_rows, CELL_CLASSES=CELL_CLASSES)
     templates.filters.update(
         number=number,
         bound=bound,
