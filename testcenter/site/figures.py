@@ -143,7 +143,7 @@ def test_ranges(test: str, by_entrant: Mapping[str, Result]) -> Chart | None:
         high=x.high + room if np.isinf(high).any() else x.high,
     )
     rows = np.arange(len(names))
-    bars = np.concatenate([_bar(x, *bar) for bar in zip(low, high, rows, strict=True)])
+    bars = np.concatenate([_bar(x, low[row], high[row], row) for row in range(len(names))])
     statistic = np.clip(statistic, *x.limits)
     fails = np.array(verdicts) == "fail"
     dots = Pen("dots", COLOURS[0], dot=7)
