@@ -16,13 +16,14 @@ from testcenter.results.leaderboard import Leaderboard, stored_standings
 from testcenter.results.score_updates import score_due
 from testcenter.rounds import enrolment
 from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.executors import Run
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.imports import enter_with_files
 from testcenter.rounds.issuing import Clock, issue_due
 from testcenter.rounds.progress import PendingNote, Progress
 from testcenter.rounds.workspace import exclusively
 from testcenter.running import agenda, forecast_reruns
-from testcenter.running.question import Question, Rerun, Run, Trial
+from testcenter.running.question import Question, Rerun, Trial
 from testcenter.store.database import Database, Session
 
 
@@ -67,16 +68,13 @@ class ForecastQuestion(Question):
 
     def issue_and_score(self, entrants: Sequence[Entrant], run: Run) -> Counter[str]:
         campaign = self.campaign
-        now = run.now
         counts: Counter[str] = Counter()
         for ensembles in (False, True):  # ensembles read the others' seals, so they go last
             if group := [e for e in entrants if e.model.manifest.reads_forecasts == ensembles]:
-                counts += issue_due(
-                    campaign, group, run.executor, clock=run.clock, progress=run.progress, now=now
-                )
-                now = run.clock()
+                counts += issue_due(campaign, group, run)
+                run = replace(run, now=run.clock())
                 campaign = Campaign.load(self.database, self.name)
-        counts["scored"] = score_due(campaign, run.executor, clock=run.clock, progress=run.progress)
+        counts["scored"] = score_due(campaign, run)
         counts["pending"] = _pending(campaign, run)
         return counts
 

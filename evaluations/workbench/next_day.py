@@ -17,7 +17,7 @@ from testcenter import Center
 from testcenter.core.times import now
 from testcenter.formats.experiments.pycsep_regions import pycsep_region
 from testcenter.rounds.campaign import Campaign
-from testcenter.rounds.executors import LocalExecutor
+from testcenter.rounds.executors import LocalExecutor, Run
 from testcenter.rounds.issuing import issue_due
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import Workspace
@@ -90,7 +90,7 @@ def imported(work: Path, days: int) -> tuple[float, float, int]:
     center.add_experiment(work / "next-day.toml")
     campaign = Campaign.load(database, "next-day")
     executor = LocalExecutor(Workspace.of(database, work), 1, Progress())
-    counts = issue_due(campaign, campaign.entrants, executor, clock=now, progress=Progress(), now=now())
+    counts = issue_due(campaign, campaign.entrants, Run(executor, now, now(), Progress()))
     seconds = time.perf_counter() - begun
     assert counts["sealed"] == days
     peak_kb = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])

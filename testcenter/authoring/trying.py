@@ -19,13 +19,13 @@ from testcenter.core.times import short
 from testcenter.results.rows import Board
 from testcenter.results.slices import Slice
 from testcenter.rounds import enrolment
-from testcenter.rounds.executors import LocalExecutor
+from testcenter.rounds.executors import LocalExecutor, Run
 from testcenter.rounds.hosting import Step
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import job_count
 from testcenter.rounds.workspace import Workspace, scratch_folder
-from testcenter.running.question import Question, Run
+from testcenter.running.question import Question
 from testcenter.sandbox import folders, isolation
 from testcenter.store import blobs, excerpts, experiments, ledger, models
 from testcenter.store.database import Session

@@ -17,14 +17,14 @@ from testcenter.early_warning.leaderboard import WarningBoard, standings
 from testcenter.formats.text.toml_file import TomlFile
 from testcenter.results.slices import Slice
 from testcenter.rounds import enrolment
-from testcenter.rounds.executors import LocalExecutor
+from testcenter.rounds.executors import LocalExecutor, Run
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.sealing import Sealer
 from testcenter.rounds.steps import Record
 from testcenter.rounds.workspace import exclusively
-from testcenter.running.question import Question, Rerun, Run, Trial
+from testcenter.running.question import Question, Rerun, Trial
 from testcenter.running.rerunning import TOLERANCE, compare
 from testcenter.store import records, warnings
 from testcenter.store.database import Database
@@ -64,13 +64,13 @@ class WarningQuestion(Question):
         campaign = self.campaign
         progress = run.progress
         owed = [(entrant, campaign.owed(entrant, run.now)) for entrant in entrants]
-        sealer = Sealer(self.database, campaign.experiment, run.clock, progress, also=warnings.copy_to_table)
+        sealer = Sealer(self.database, campaign.experiment, run, also=warnings.copy_to_table)
         if owed:
             progress.begin("Judging records", sum(len(splits) for _, splits in owed))
             with run.executor.host(
                 self.database, campaign.experiment, [entrant.model for entrant in entrants]
             ) as host:
-                sealer.run(run.executor.jobs, self._tasks(host, owed, sealer.put), host.cancel.set)
+                sealer.run(self._tasks(host, owed, sealer.put), host.cancel.set)
         if not campaign.splits:
             progress.note(f"No usable record of {campaign.experiment.records} lies in a round.")
         if campaign.latecomers:

@@ -27,7 +27,7 @@ def score_overall(
     by_round: Mapping[datetime | None, Sequence[Result]],
     drawn: Mapping[datetime | None, Drawn],
     basis: str,
-) -> list[Scored]:
+) -> Scored:
     """Tests an entrant's good forecasts together. Triggered rounds and rounds that overlap are left out.
 
     `by_round` has each round's results. `drawn` has the simulations of some rounds, which need not be made
@@ -40,7 +40,7 @@ def score_overall(
     if kind == "zones" or not rounds:
         tests = chosen_tests(scoring, simulated=kind == "catalogs") if kind != "zones" else []
         results = [undefined(test, "No round has a good forecast.") for test in tests]
-        return [Scored(entrant, None, campaign.catalog.version, basis, 0, Evidence(), results)]
+        return Scored(entrant, None, campaign.catalog.version, basis, 0, Evidence(), results)
 
     def loaded(wanted: list[Round]) -> Iterator[tuple[Round, Forecast, dict[str, Rates]]]:
         for round_, forecasts in campaign.forecasts(wanted, lambda _: (entrant, experiment.baseline)):
@@ -69,4 +69,4 @@ def score_overall(
         results += calibration_tests([by_round[r.start] for r in rounds], alpha=scoring.alpha, seed=seed)
     magnitudes = {"expected": expected.tolist(), "observed": events.tolist()}
     evidence = Evidence(**diagnostics.summary(scoring.alpha), magnitudes=magnitudes)
-    return [Scored(entrant, None, campaign.catalog.version, basis, joint.events, evidence, results)]
+    return Scored(entrant, None, campaign.catalog.version, basis, joint.events, evidence, results)

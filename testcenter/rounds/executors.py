@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -47,6 +48,16 @@ class Executor(Protocol):
 
     def compute(self, function: Callable[[Experiment, Any], T], experiment: Experiment, argument: Any) -> T:
         """`function` must be pure, and importable by its name."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """One call of `run`. `now` was read before the campaign was loaded."""
+
+    executor: Executor
+    clock: Callable[[], datetime]
+    now: datetime
+    progress: Progress
 
 
 @dataclass(frozen=True)

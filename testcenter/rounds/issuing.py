@@ -12,9 +12,8 @@ from testcenter.core.schedule import Round
 from testcenter.rounds import uploads
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.ensemble_inputs import peer_files
-from testcenter.rounds.executors import Executor, LocalExecutor, Stepper
+from testcenter.rounds.executors import LocalExecutor, Run, Stepper
 from testcenter.rounds.fitting import Fitter
-from testcenter.rounds.progress import Progress
 from testcenter.rounds.ready_made import ImportedForecasts, Reusing
 from testcenter.rounds.sealing import Sealer
 from testcenter.rounds.threads import in_lanes
@@ -24,23 +23,15 @@ from testcenter.scoring import pycsep_engine
 Clock = Callable[[], datetime]
 
 
-def issue_due(
-    campaign: Campaign,
-    entrants: Sequence[Entrant],
-    executor: Executor,
-    *,
-    clock: Clock,
-    progress: Progress,
-    now: datetime,
-) -> Counter[str]:
-    """Issues what `entrants` owe by `now`. Counts the forecasts by status, or as `retrying`."""
-    rounds = campaign.issuable(now)
-    owed = {entrant.name: campaign.owed(entrant, rounds, now) for entrant in entrants}
+def issue_due(campaign: Campaign, entrants: Sequence[Entrant], run: Run) -> Counter[str]:
+    """Issues what `entrants` owe by the run's `now`. Counts the forecasts by status, or as `retrying`."""
+    rounds = campaign.issuable(run.now)
+    owed = {entrant.name: campaign.owed(entrant, rounds, run.now) for entrant in entrants}
     entrants = [entrant for entrant in entrants if owed[entrant.name]]
     if not entrants:
         return Counter()
 
-    sealer = Sealer(campaign.database, campaign.experiment, clock, progress)
+    sealer = Sealer(campaign.database, campaign.experiment, run)
     imported = ImportedForecasts(campaign)
     fitters = {
         e.name: Fitter(campaign, e, rounds, owed[e.name])
@@ -66,7 +57,7 @@ def issue_due(
         yield from fits.values()
         for still_open in (True, False):  # a round that can still be on time does not queue behind late ones
             for entrant in sorted(entrants, key=lambda entrant: entrant.name in fitters):
-                lane = [round_ for round_ in owed[entrant.name] if (round_.start > now) == still_open]
+                lane = [round_ for round_ in owed[entrant.name] if (round_.start > run.now) == still_open]
                 if not still_open:  # a warm worker is started anew for each cut-off that goes back
                     lane.sort(key=lambda round_: round_.cutoff)
                 blends = entrant.model.manifest.reads_forecasts
@@ -76,15 +67,17 @@ def issue_due(
                     yield chain(fits.get(entrant.name, ()), forecasts)
 
     stage = "Blending" if all(e.model.manifest.reads_forecasts for e in entrants) else "Forecasting"
-    progress.begin(stage, sum(len(owed[entrant.name]) for entrant in entrants))
+    run.progress.begin(stage, sum(len(owed[entrant.name]) for entrant in entrants))
     hosted = [entrant.model for entrant in entrants if entrant.model.manifest.hosted]
     with ExitStack() as stack:
-        steps: Stepper = stack.enter_context(executor.stepper(campaign, hosted))
+        steps: Stepper = stack.enter_context(run.executor.stepper(campaign, hosted))
         if campaign.experiment.seeded_as:
             steps = Reusing(steps, campaign, stack.enter_context(scratch_folder()))
         # On a cluster, Dask chooses the worker, so it would not help to keep a thread in one lane.
-        tasks = in_lanes(lanes()) if isinstance(executor, LocalExecutor) else chain.from_iterable(lanes())
-        sealer.run(executor.jobs, tasks, steps.cancel)
+        tasks = in_lanes(lanes()) if isinstance(run.executor, LocalExecutor) else chain.from_iterable(lanes())
+        sealer.run(tasks, steps.cancel)
     if isinstance(steps, Reusing) and steps.reused:
-        progress.note(f"Forecasts reused, since their inputs and seeds are the same: {len(steps.reused):,}.")
+        run.progress.note(
+            f"Forecasts reused, since their inputs and seeds are the same: {len(steps.reused):,}."
+        )
     return sealer.counts

@@ -53,13 +53,16 @@ class Observation:
         return digest([[array.tolist() for array in arrays], self.zone_events, self.times, *past])
 
 
-def observe_stored(campaign: Campaign, rounds: Sequence[Round]) -> dict[Round, Observation]:
-    """What happened in these rounds, by the latest version of the catalog."""
+def observe_stored(
+    campaign: Campaign, rounds: Sequence[Round], version: catalogs.CatalogVersion | None = None
+) -> dict[Round, Observation]:
+    """What happened in these rounds, by this `version` of the catalog or else by the latest."""
     if not rounds:
         return {}
+    version = version or campaign.catalog
     with campaign.database.reading() as session:
-        catalog = catalogs.load(session, campaign.catalog)
-    return observe(campaign.experiment, catalog, campaign.catalog.coverage, rounds)
+        catalog = catalogs.load(session, version)
+    return observe(campaign.experiment, catalog, version.coverage, rounds)
 
 
 def history_of(experiment: Experiment, catalog: Catalog, coverage: Coverage) -> History:

@@ -8,7 +8,7 @@ from typing import Any
 
 from testcenter.core.times import short
 from testcenter.core.warning import AnyExperiment
-from testcenter.rounds.progress import Progress
+from testcenter.rounds.executors import Run
 from testcenter.rounds.steps import Record
 from testcenter.rounds.threads import run_tasks
 from testcenter.seals.seal import UPLOADED, Issue
@@ -32,16 +32,14 @@ class Sealer:
         self,
         database: Database,
         experiment: AnyExperiment,
-        clock: Callable[[], datetime],
-        progress: Progress,
+        run: Run,
         also: Callable[[Session, Sequence[Issue]], None] = lambda session, issues: None,
     ) -> None:
         """`also` stores more of each batch, in the transaction that seals it."""
         with database.reading() as session:
             restorations.check_not_held(session)
         self._database = database
-        self._clock = clock
-        self._progress = progress
+        self._run = run
         self._also = also
         self._prospective = experiment.mode == "prospective"
         self._arrived: deque[Record] = deque()  # other threads add to this
@@ -52,21 +50,21 @@ class Sealer:
         self._complained: set[str] = set()
         self.counts: Counter[str] = Counter()
 
-    def run(self, jobs: int, tasks: Iterable[Callable[[], Any]], cancel: Callable[[], None]) -> None:
+    def run(self, tasks: Iterable[Callable[[], Any]], cancel: Callable[[], None]) -> None:
         """Does the tasks, which `put` their records. What is finished is sealed, whatever happens."""
 
         def between_tasks(_: object) -> None:
             self._seal(if_due=True)
-            self._progress.pause(0)
+            self._run.progress.pause(0)
 
         try:
-            run_tasks(jobs, tasks, between_tasks, cancel)
+            run_tasks(self._run.executor.jobs, tasks, between_tasks, cancel)
         finally:
             self._seal(if_due=False)
 
     def put(self, record: Record) -> None:
         self._arrived.append(record)
-        self._progress.advance(1 if isinstance(record.entry, Issue) else 0)
+        self._run.progress.advance(1 if isinstance(record.entry, Issue) else 0)
 
     def _seal(self, *, if_due: bool) -> None:
         while self._arrived:
@@ -81,7 +79,7 @@ class Sealer:
             return
         self._broken = True  # if this write fails, later records may rest on a fit that was lost with it
         with self._database.writing() as session:
-            now = self._clock()
+            now = self._run.clock()
             final = [record for record in self._records if not self._can_retry(record, now)]
             attempts = [
                 r.entry for r in self._records if self._can_retry(r, now) and isinstance(r.entry, Issue)
@@ -90,7 +88,7 @@ class Sealer:
             ledger.add_fits(session, [r.entry for r in final if isinstance(r.entry, ledger.Fit)])
             issues = [record.entry for record in final if isinstance(record.entry, Issue)]
             incidents.add(session, [_incident(attempt, now) for attempt in attempts])
-            seals = ledger.seal(session, issues, self._clock(), prospective=self._prospective)
+            seals = ledger.seal(session, issues, self._run.clock(), prospective=self._prospective)
             self._also(session, issues)
         self._records = []
         self._bytes = 0
@@ -106,7 +104,7 @@ class Sealer:
         self.counts[status] += 1
         if status != "sealed" and issue.entrant not in self._complained:
             self._complained.add(issue.entrant)
-            self._progress.note(f"{issue.entrant}, {short(issue.round_start)}, {status}: {issue.reason}")
+            self._run.progress.note(f"{issue.entrant}, {short(issue.round_start)}, {status}: {issue.reason}")
 
     def _can_retry(self, record: Record, now: datetime) -> bool:
         if record.host_fault:

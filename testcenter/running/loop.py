@@ -8,12 +8,12 @@ from testcenter.core.errors import InputError
 from testcenter.core.experiment import Entrant
 from testcenter.core.warning import AnyExperiment
 from testcenter.results.sealed_forecasts import check_entrant
-from testcenter.rounds.executors import Executor, LocalExecutor
+from testcenter.rounds.executors import Executor, LocalExecutor, Run
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import job_count
 from testcenter.rounds.workspace import Workspace, exclusively
-from testcenter.running.question import Question, Run
+from testcenter.running.question import Question
 from testcenter.sandbox import isolation
 from testcenter.store import ledger
 from testcenter.store.database import Database

@@ -13,21 +13,11 @@ from testcenter.formats.text.toml_file import TomlFile
 from testcenter.results.rows import Board
 from testcenter.results.slices import Slice
 from testcenter.rounds.campaign import BaseCampaign
-from testcenter.rounds.executors import Executor
+from testcenter.rounds.executors import Run
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
 from testcenter.store.database import Database
-
-
-@dataclass(frozen=True)
-class Run:
-    """One call of `run`. `now` was read before the campaign was loaded."""
-
-    executor: Executor
-    clock: Clock
-    now: datetime
-    progress: Progress
 
 
 @dataclass(frozen=True)

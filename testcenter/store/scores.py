@@ -26,6 +26,11 @@ class Scored:
     evidence: Evidence
     results: Sequence[Result] = ()
 
+    @classmethod
+    def pending(cls, entrant: str, round_start: datetime | None, catalog_version: int) -> "Scored":
+        """Once this is added, the entrant has no score for the round. Earlier ones stay in the history."""
+        return cls(entrant, round_start, catalog_version, "pending", 0, Evidence())
+
 
 def add(session: Session, experiment: str, scorings: Sequence[Scored], when: datetime) -> None:
     if not scorings:
@@ -45,17 +50,6 @@ def add(session: Session, experiment: str, scorings: Sequence[Scored], when: dat
     session.insert("scorings", rows)
     session.insert("test_results", results)
     signatures.sign(session, "scores", f"{first}-{first + len(rows) - 1}")
-
-
-def make_pending(
-    session: Session,
-    experiment: str,
-    scored: Sequence[tuple[str, datetime | None]],
-    version: int,
-    when: datetime,
-) -> None:
-    """Afterwards these entrants have no score for these rounds. Their earlier scores stay in the history."""
-    add(session, experiment, [Scored(*key, version, "pending", 0, Evidence()) for key in scored], when)
 
 
 def bases(session: Session, experiment: str) -> dict[tuple[str, datetime | None], str]:
