@@ -1,5 +1,6 @@
 """An experiment as the store has it at one moment, and what is due or pending in it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -249,21 +250,14 @@ class Campaign(BaseCampaign):
         self, rounds: Iterable[Round], entrants: Callable[[Round], Iterable[str]]
     ) -> Iterator[tuple[Round, dict[str, Forecast]]]:
         """Each round with the good forecasts of some entrants. The store is visited in batches."""
-        batch: list[tuple[Round, dict[str, str]]] = []
-        held = 0
-        for round_ in rounds:
+        batches: defaultdict[tuple[int, int], list[tuple[Round, dict[str, str]]]] = defaultdict(list)
+        size = 0
+        for number, round_ in enumerate(rounds):
             hashes = {name: digest for name in entrants(round_) if (digest := self.good_hash(name, round_))}
-            batch.append((round_, hashes))
-            held += sum(self.sizes.get(digest, 0) for digest in hashes.values())
-            if held > _BYTES_AT_ONCE or len(batch) >= _ROUNDS_AT_ONCE:
-                yield from self._load(batch)
-                batch, held = [], 0
-        if batch:
-            yield from self._load(batch)
-
-    def _load(self, batch: list[tuple[Round, dict[str, str]]]) -> list[tuple[Round, dict[str, Forecast]]]:
-        with self.database.reading() as session:
-            loaded = ledger.forecasts(session, {digest for _, hashes in batch for digest in hashes.values()})
-        return [
-            (round_, {name: loaded[digest] for name, digest in hashes.items()}) for round_, hashes in batch
-        ]
+            batches[size // _BYTES_AT_ONCE, number // _ROUNDS_AT_ONCE].append((round_, hashes))
+            size += sum(self.sizes.get(digest, 0) for digest in hashes.values())
+        for batch in batches.values():
+            with self.database.reading() as session:
+                loaded = ledger.forecasts(session, {d for _, hashes in batch for d in hashes.values()})
+            for round_, hashes in batch:
+                yield round_, {name: loaded[digest] for name, digest in hashes.items()}

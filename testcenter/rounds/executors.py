@@ -69,11 +69,10 @@ class LocalExecutor:
     @contextmanager
     def host(self, database: Database, experiment: AnyExperiment, wanted: Sequence[Model]) -> Iterator[Host]:
         """Yields a host in which the `wanted` models are ready to run."""
-        lenient = experiment.mode == "prospective"
-        with closing(Host(self.workspace)) as host:
+        with closing(Host(self.workspace, lenient=experiment.mode == "prospective")) as host:
             for model in wanted:
                 packed, pinned = stored_model(database, model)
-                host.prepare(model, packed, pinned=pinned, note=self.progress.note, lenient=lenient)
+                host.prepare(model, packed, pinned=pinned, note=self.progress.note)
             yield host
 
     @contextmanager

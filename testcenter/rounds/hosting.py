@@ -38,40 +38,31 @@ class Stopped(CenterError):
 class Host:
     """Each thread has one live sandbox, which it keeps for as long as it works on one step of one entrant."""
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, *, lenient: bool = False) -> None:
+        """With `lenient`, a model that this machine cannot run does not stop others that have a deadline."""
         self.workspace = workspace
         self.cancel = threading.Event()
         self.timed_out = False  # whether any step has run past its time limit
         self._settings: dict[str, Setting | Container] = {}
         self._environments: dict[str, Environment | None] = {}
         self._unusable: dict[str, str] = {}
-        self._lenient: set[str] = set()
+        self._lenient = lenient
         self._runners: dict[int, tuple[tuple[str, Step], Runner | ContainerRunner]] = {}
         self._stopped: Stopped | None = None
         self._numbers = itertools.count()
 
-    def prepare(
-        self,
-        model: Model,
-        packed: bytes,
-        *,
-        pinned: str = "",
-        note: Callable[[str], None],
-        lenient: bool = False,
-    ) -> None:
+    def prepare(self, model: Model, packed: bytes, *, pinned: str = "", note: Callable[[str], None]) -> None:
         """Unpacks the model, and builds it and its environment or pulls its image if that is missing.
 
-        All of that worked when the model was added, so a failure now is this machine's. If others have a
-        deadline to meet, `lenient` lets them go on, and each step of this model ends in a `host_fault`.
+        All of that worked when the model was added, so a failure now is this machine's. In a lenient host,
+        each step of this model then ends in a `host_fault`.
         """
-        if lenient:
-            self._lenient.add(model.sha256)
         if model.sha256 in self._settings or model.sha256 in self._unusable:
             return
         try:
             self._prepare(model, packed, pinned, note)
         except CenterError as error:
-            if not lenient:
+            if not self._lenient:
                 raise
             self._unusable[model.sha256] = str(error)
 
@@ -146,7 +137,7 @@ class Host:
             outcome = runner.run(files, cutoff)
         except HostFault as fault:
             # An engine's fault leaves the other models able to run. A sandbox's does not.
-            if not (isinstance(runner, ContainerRunner) and entrant.model.sha256 in self._lenient):
+            if not (isinstance(runner, ContainerRunner) and self._lenient):
                 raise
             self._unusable[entrant.model.sha256] = str(fault)
             return _host_fault(str(fault))

@@ -99,37 +99,30 @@ class Steps:
             outcome = self.host.run(entrant, "forecast", inputs.files, round_.cutoff)
         inputs = replace(inputs, hashes={**inputs.hashes, **self.host.provenance(entrant.model)})
         isolation = self.host.isolation_of(entrant.model)
-        return forecast_record(
-            self.experiment, entrant, round_, inputs, outcome, fit=fit, isolation=isolation
+        outcome, content = checked(outcome, self.experiment, entrant, round_)
+        return issue_record(
+            self.experiment, entrant, round_, inputs, outcome, content, fit=fit, isolation=isolation
         )
 
 
-def forecast_record(
-    experiment: Experiment,
-    entrant: Entrant,
-    round_: Round,
-    inputs: Inputs,
-    outcome: Outcome,
-    *,
-    fit: bytes | None,
-    isolation: str,
-) -> Record:
-    """Checks what a model wrote. Anything wrong with it makes the record a failure."""
-    content = None
-    if outcome.failure is None:
-        try:
-            content = read_output(outcome.files, entrant.model.manifest, experiment, round_).to_bytes()
-        except InputError as error:
-            outcome = Outcome({}, outcome.log, str(error))
-        except MemoryError:
-            size = sum(map(len, outcome.files.values()))
-            if size < _LARGE_OUTPUT_BYTES:  # then the machine is at fault, and the round must stay due
-                raise
-            reason = (
-                f"its output of {size / 2**20:,.0f} MB is too large for the center to read. Write fewer rows."
-            )
-            outcome = Outcome({}, outcome.log, reason)
-    return issue_record(experiment, entrant, round_, inputs, outcome, content, fit=fit, isolation=isolation)
+def checked(
+    outcome: Outcome, experiment: Experiment, entrant: Entrant, round_: Round
+) -> tuple[Outcome, bytes | None]:
+    """The outcome, with the forecast that it holds. Anything wrong with that turns it into a failure."""
+    if outcome.failure is not None:
+        return outcome, None
+    try:
+        return outcome, read_output(outcome.files, entrant.model.manifest, experiment, round_).to_bytes()
+    except InputError as error:
+        reason = str(error)
+    except MemoryError:
+        size = sum(map(len, outcome.files.values()))
+        if size < _LARGE_OUTPUT_BYTES:  # then the machine is at fault, and the round must stay due
+            raise
+        reason = (
+            f"its output of {size / 2**20:,.0f} MB is too large for the center to read. Write fewer rows."
+        )
+    return Outcome({}, outcome.log, reason), None
 
 
 def issue_record(

@@ -3,7 +3,7 @@
 import io
 import json
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -25,7 +25,7 @@ from testcenter.rounds import enrolment, upload_checks
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.file_entrants import store_stand_in
 from testcenter.rounds.inputs import Inputs
-from testcenter.rounds.steps import Record, forecast_record
+from testcenter.rounds.steps import Record, checked, issue_record
 from testcenter.sandbox.runner import Outcome
 from testcenter.seals.seal import UPLOADED, Seal
 from testcenter.seals.signing import statement
@@ -125,7 +125,8 @@ def receive(
     files = _files(upload.body)
     # The salt keeps a rival from finding a short forecast by trying values against the published seal.
     hashes = {"salt": secrets.token_hex(16), **{name: sha256(content) for name, content in files.items()}}
-    record = _record(experiment, entrant, round_, Outcome(files, ""), hashes)
+    outcome, content = checked(Outcome(files, ""), experiment, entrant, round_)
+    record = issue_record(experiment, entrant, round_, Inputs(hashes), outcome, content, isolation=UPLOADED)
     issue = record.issue
     if issue.reason is not None:
         raise InputError(issue.reason)
@@ -171,7 +172,8 @@ def _has_one(round_: Round) -> str:
 
 def absent(experiment: Experiment, entrant: Entrant, round_: Round) -> Record:
     """The failure of an entrant that sent nothing."""
-    return _record(experiment, entrant, round_, Outcome({}, "", "nothing was uploaded by the cut-off."), {})
+    outcome = Outcome({}, "", "nothing was uploaded by the cut-off.")
+    return issue_record(experiment, entrant, round_, Inputs({}), outcome, isolation=UPLOADED)
 
 
 def _admitted(session: Session, upload: Upload) -> tuple[Experiment, Entrant]:
@@ -220,12 +222,6 @@ def _name_of(body: Source) -> str:
     if body.data.startswith(b"\x93NUMPY"):
         return "forecast.npy"
     return "forecast.csep" if is_binary(body) or unpacking.is_stream(body.data) else "forecast.csv"
-
-
-def _record(
-    experiment: Experiment, entrant: Entrant, round_: Round, outcome: Outcome, hashes: Mapping[str, str]
-) -> Record:
-    return forecast_record(experiment, entrant, round_, Inputs(hashes), outcome, fit=None, isolation=UPLOADED)
 
 
 def _receipt(session: Session, seal: Seal) -> dict[str, Any]:

@@ -113,7 +113,7 @@ class ClusterExecutor:
         return done
 
     def compute(self, function: Callable[[Experiment, Any], T], experiment: Experiment, argument: Any) -> T:
-        done: T = self._send({}, worker.compute, function, argument)
+        done: T = self._send({}, worker.RunState.compute, function, argument)
         return done
 
     def cancel(self) -> None:
@@ -128,7 +128,7 @@ class ClusterExecutor:
             **{version: partial(stored_input, database, version) for version in versions.values()},
             **{version: partial(stored_input, database, version) for version in data},
         }
-        return self._send(needs, worker.step, name, versions, data, entrant, round_, *more)
+        return self._send(needs, worker.RunState.step, name, versions, data, entrant, round_, *more)
 
     def _send(
         self, needs: Mapping[Hashable, Callable[[], Any]], work: Callable[..., Any], *arguments: Any

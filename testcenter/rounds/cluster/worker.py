@@ -17,7 +17,7 @@ from testcenter.core.data import DataVersion
 from testcenter.core.errors import CenterError
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.packing import sha256
-from testcenter.rounds.hosting import Host
+from testcenter.rounds.hosting import Host, Step
 from testcenter.rounds.inputs import InputMaker
 from testcenter.rounds.steps import Steps
 from testcenter.rounds.workspace import Workspace
@@ -84,19 +84,21 @@ class RunState:
         self._preparing = threading.Lock()
         self.held: OrderedDict[Hashable, Any] = OrderedDict(settings=settings)
         self._work = Path(tempfile.mkdtemp(prefix="testcenter-", dir=home)).resolve()
-        self._host = Host(
-            Workspace(isolation.available(), settings.center, self._work, home / "environments")
-        )
+        workspace = Workspace(isolation.available(), settings.center, self._work, home / "environments")
+        self._host = Host(workspace, lenient=self.experiment.mode == "prospective")
         self._local = threading.local()
         self._inputs = InputMaker(self.experiment, lambda version: self._local.inputs[version], self._work)
 
-    def steps(
+    def step(
         self,
-        entrant: Entrant,
+        inputs: Mapping[Hashable, Any],
+        name: Step,
         versions: Mapping[str, CatalogVersion],
         data: Sequence[DataVersion],
-        inputs: Mapping[Hashable, Any],
-    ) -> Steps:
+        entrant: Entrant,
+        *more: Any,
+    ) -> Any:
+        """Calls the method of `Steps` that has this `name`."""
         model = entrant.model
         self._local.inputs = inputs
         if model.needs_sandbox:
@@ -106,9 +108,12 @@ class RunState:
             )
         packed, pinned = inputs[model.sha256]
         with self._preparing:
-            lenient = self.experiment.mode == "prospective"
-            self._host.prepare(model, packed, pinned=pinned, note=print, lenient=lenient)
-        return Steps(self.experiment, self._host, self._inputs, lambda _: versions, lambda _: data)
+            self._host.prepare(model, packed, pinned=pinned, note=print)
+        steps = Steps(self.experiment, self._host, self._inputs, lambda _: versions, lambda _: data)
+        return getattr(steps, name)(entrant, *more)
+
+    def compute(self, _: object, function: Callable[[Experiment, Any], Any], argument: Any) -> Any:
+        return function(self.experiment, argument)
 
     def close(self) -> None:
         self._host.cancel.set()
@@ -154,25 +159,6 @@ def perform(pickled: bytes) -> bytes:
         with state.lock:
             state.busy -= 1
             state.lock.notify_all()
-
-
-def step(
-    state: RunState,
-    inputs: Mapping[Hashable, Any],
-    name: str,
-    versions: Mapping[str, CatalogVersion],
-    data: Sequence[DataVersion],
-    entrant: Entrant,
-    *more: Any,
-) -> Any:
-    """`name` is `fit` or `forecast`."""
-    return getattr(state.steps(entrant, versions, data, inputs), name)(entrant, *more)
-
-
-def compute(
-    state: RunState, _: Mapping[Hashable, Any], function: Callable[[Experiment, Any], Any], argument: Any
-) -> Any:
-    return function(state.experiment, argument)
 
 
 def clear(seat: str) -> None:
