@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -91,27 +91,20 @@ def append(session: Session, seals: Sequence[Seal], lost: Collection[int] = ()) 
     signatures.sign(session, "seal", seals[-1].sequence)
 
 
-def from_row(row: dict[str, Any]) -> Seal:
-    issue = Issue(**{field.name: row[field.name] for field in fields(Issue)})
-    return Seal(
-        row["sequence"], row["previous"], row["sealed_at"], issue, row["replaces"], row["restoration"]
-    )
-
-
 def seals(session: Session, experiment: str) -> list[Seal]:
     rows = session.rows("SELECT * FROM seals WHERE experiment = ? ORDER BY round_start, sequence", experiment)
-    return [from_row(row) for row in rows]
+    return [Seal.from_record(row) for row in rows]
 
 
 def chain(session: Session) -> list[tuple[Seal, str]]:
     """Each seal of every experiment, in order, with the hash that the store holds for it."""
     rows = session.rows("SELECT * FROM chain ORDER BY sequence")
-    return [(from_row(row), row["seal"]) for row in rows]
+    return [(Seal.from_record(row), row["seal"]) for row in rows]
 
 
 def find(session: Session, experiment: str, entrant: str, round_start: datetime) -> Seal | None:
     query = "SELECT * FROM seals WHERE experiment = ? AND entrant = ? AND round_start = ?"
-    return next(map(from_row, session.rows(query, experiment, entrant, round_start)), None)
+    return next(map(Seal.from_record, session.rows(query, experiment, entrant, round_start)), None)
 
 
 def has_seals(session: Session, experiment: str) -> bool:

@@ -1,7 +1,5 @@
 """The views `rates` and `magnitude_rates`. A query unpacks only the forecasts that it selects."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pyarrow as pa
 
@@ -34,10 +32,9 @@ def offer(session: Session) -> None:
     def unpacked(names: pa.Array, hashes: pa.Array, sums: pa.Array) -> pa.Array:
         with session.connection.cursor() as cursor:  # the session's own connection is busy with the query
             rows = zip(names.to_pylist(), hashes.to_pylist(), sums.to_pylist(), strict=True)
-            return pa.array(
-                _each(Session(cursor.execute("USE center"), session.folder), known, list(rows)),
-                pa.list_(pa.float64()),
-            )
+            visit = Session(cursor.execute("USE center"), session.folder)
+            rates = (_summed(visit, known.get(name), digest, by) for name, digest, by in rows)
+            return pa.array(rates, pa.list_(pa.float64()))
 
     session.configured = True
     session.connection.create_function("unpacked_rates", unpacked, ["VARCHAR"] * 3, "DOUBLE[]", type="arrow")  # type: ignore[call-overload]
@@ -48,17 +45,13 @@ def offer(session: Session) -> None:
     session.execute(_VIEWS)
 
 
-def _each(
-    session: Session, known: dict[str, Experiment], rows: list[tuple[str, str, str]]
-) -> Iterator[Floats]:
+def _summed(session: Session, experiment: Experiment | None, digest: str, by: str) -> Floats:
     """A forecast of zones alone has no rates, and neither has a warning model's answer."""
-    for name, digest, summed in rows:
-        rates = None
-        if experiment := known.get(name):
-            rates = ledger.forecasts(session, [digest])[digest].gridded(
-                experiment.grid, experiment.target.magnitudes
-            )
-        yield getattr(rates, summed) if rates else np.empty(0)
+    if experiment is None:
+        return np.empty(0)
+    forecast = ledger.forecasts(session, [digest])[digest]
+    rates = forecast.gridded(experiment.grid, experiment.target.magnitudes)
+    return getattr(rates, by) if rates else np.empty(0)
 
 
 def _numbered(experiment: Experiment, **columns: Floats) -> pa.Table:

@@ -134,13 +134,8 @@ def _from_row(row: dict[str, Any]) -> Record:
 
     origin = window = None
     if row["event_time"] is not None:
-        origin = Origin(
-            row["event_time"].timestamp(),
-            number("longitude"),
-            number("latitude"),
-            number("depth_km"),
-            number("magnitude"),
-        )
+        numbers: dict[str, Any] = {key: number(key) for key in _OF_ORIGIN}
+        origin = Origin(row["event_time"].timestamp(), **numbers)
     if row["samples"] is not None:
         samples = np.frombuffer(row["samples"], "<f4")
         window = Window(row["rate_hz"], samples, number("distance_km"), tuple(map(number, FEATURES)))

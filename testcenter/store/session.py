@@ -41,15 +41,7 @@ class Session:
 
     @staticmethod
     def fetch(result: duckdb.DuckDBPyConnection) -> list[tuple[Any, ...]]:
-        rows = result.fetchall()
-        are_times = [str(column[1]).startswith("TIMESTAMP") for column in result.description] if rows else []
-        if not any(are_times):
-            return rows
-        columns = [
-            map(_outward, values) if is_time else values
-            for is_time, values in zip(are_times, zip(*rows, strict=True), strict=True)
-        ]
-        return list(zip(*columns, strict=True))
+        return [tuple(map(_outward, row)) for row in result.fetchall()]
 
     def column(self, sql: str, *parameters: Any) -> list[Any]:
         return [_outward(row[0]) for row in self.execute(sql, *parameters).fetchall()]

@@ -58,19 +58,17 @@ def write_key(folder: Path, key: Key) -> None:
 
 def signer(session: Session) -> Key:
     """The center's key. A store that never had one gets one, in a writing session."""
-    key = read_key(session.folder)
     public = public_key(session)
-    if public is None and (key is None or not session.value("SELECT count(*) FROM chain")):
-        return adopt(session, key or Key.new())
-    return _checked(key, session.folder, public)
+    if public is None:
+        key = read_key(session.folder)
+        if key is None or not session.value("SELECT count(*) FROM chain"):
+            return adopt(session, key or Key.new())
+    return matching_key(session.folder, public)
 
 
-def matching_key(folder: Path, public: str) -> Key:
+def matching_key(folder: Path, public: str | None) -> Key:
     """The private half of `public`. Raises `CenterError`, with the cure, if the folder does not give it."""
-    return _checked(read_key(folder), folder, public)
-
-
-def _checked(key: Key | None, folder: Path, public: str | None) -> Key:
+    key = read_key(folder)
     path = folder / KEY_FILE
     if key is None and path.exists():
         raise CenterError(
