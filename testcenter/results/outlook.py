@@ -131,6 +131,11 @@ class Outlook:
     left_out: Trigger | None
     aftershocks: Callable[[], Aftershocks] | None = field(default=None, repr=False, compare=False)
 
+    @property
+    def remarks(self) -> list[str]:
+        """The notes, and the caution that goes with every outlook."""
+        return [*self.notes, CAUTION]
+
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
@@ -151,18 +156,14 @@ class Outlook:
             "town": self.town,
             "usual_since": self.usual_from.since if has_usual else None,
             "usual_until": self.usual_from.through if has_usual else None,
-            "notes": [*self.notes, CAUTION],
+            "notes": self.remarks,
         }
 
     def to_usgs(self, renewal: datetime | None = None) -> dict[str, Any]:
         """In the layout of the USGS's `forecast.json`. `renewal` is when the next one is due."""
         if self.aftershocks is None:
             raise InputError(f"there is no forecast to write. {self.notes[0]}")
-        ends = {row.period: row.end for row in self.rows}
-        text = " ".join([*self.notes, CAUTION])
-        return forecast_file(
-            self.aftershocks(), self.circle, str(self.answerer), self.time, ends, text, renewal
-        )
+        return forecast_file(self, self.aftershocks(), renewal)
 
     def summary(self) -> Iterator[Section]:
         circle, event = self.circle, self.event
@@ -179,7 +180,7 @@ class Outlook:
             yield self._table()
             known = [row.usual_probability is not None for row in self.rows]
             yield usual_words(self.usual_from, known, self.left_out)
-        yield from (*self.notes, CAUTION)
+        yield from self.remarks
 
     def _table(self) -> Section:
         headings = [

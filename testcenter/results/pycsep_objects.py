@@ -10,8 +10,7 @@ from testcenter.core.catalog import Catalog
 from testcenter.core.experiment import Experiment
 from testcenter.core.forecast import Simulations
 from testcenter.core.grid import QuadtreeGrid
-from testcenter.scoring.comparison_tests import COMPARISON_TESTS
-from testcenter.scoring.result import Result
+from testcenter.scoring.result import COMPARISON_TESTS, Result
 
 
 def region(experiment: Experiment) -> Any:

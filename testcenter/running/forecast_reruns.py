@@ -9,6 +9,7 @@ import numpy as np
 
 from testcenter.core.experiment import Entrant
 from testcenter.core.forecast import Forecast
+from testcenter.core.packing import unpack
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.ensemble_inputs import peer_files
 from testcenter.rounds.executors import local_steps
@@ -27,9 +28,9 @@ def tasks(campaign: Campaign, host: Host) -> tuple[int, Iterable[Callable[[], li
     seals = [seal for key, seal in sorted(campaign.seals.items()) if key[0] in entrants and seal.issue.sha256]
     with campaign.database.reading() as session:
         stored = ledger.fits(session, campaign.experiment.name)
-        restored = restorations.all_restorations(session)
+        recovered = restorations.recovered(session)
     # The catalog versions that a recovered seal names were lost, and others now have their numbers.
-    seals = [seal for seal in seals if not any(r.archived < seal.sequence <= r.recovered for r in restored)]
+    seals = [seal for seal in seals if seal.sequence not in recovered]
     sealed = {entrant for entrant, _ in campaign.seals}
     fits = [fit for fit in stored if fit.sha256 and fit.entrant in sealed]
     fits.sort(key=lambda fit: (fit.entrant, fit.round_start))
@@ -42,15 +43,12 @@ def tasks(campaign: Campaign, host: Host) -> tuple[int, Iterable[Callable[[], li
         issue = seal.issue
         fitted_at = first_made.get((issue.entrant, issue.fit_sha256))
         if issue.fit_sha256 and (fitted_at is None or fitted_at > issue.round_start):
-            return [
-                Rerun("different", f"the forecast of {place(issue)} used a fit that no earlier round made.")
-            ]
+            problem = f"the forecast of {place(issue)} used a fit that no earlier round made."
+            return [Rerun("different", problem)]
         return [_forecast(campaign, steps, entrants[issue.entrant], seal)]
 
-    return len(fits) + len(seals), [
-        *(partial(refit, f) for f in fits),
-        *(partial(forecast, s) for s in seals),
-    ]
+    work = [partial(refit, fit) for fit in fits] + [partial(forecast, seal) for seal in seals]
+    return len(work), work
 
 
 def _fit(campaign: Campaign, steps: Steps, entrant: Entrant, fit: ledger.Fit) -> Rerun:
@@ -89,20 +87,18 @@ def _forecast(
 
 
 def _is_close(sealed: bytes, again: bytes) -> bool:
-    parts = (vars(Forecast.from_bytes(packed)).values() for packed in (sealed, again))
-    for old, new in zip(*parts, strict=True):
-        if (old is None) != (new is None):
-            return False
-        for name in getattr(old, "__dataclass_fields__", ()):
-            first, second = np.asarray(getattr(old, name)), np.asarray(getattr(new, name))
-            if first.shape != second.shape or first.dtype != second.dtype:
-                return False
-            inexact = first.dtype.kind == "f"
-            if not np.all(
-                np.isclose(first, second, TOLERANCE, 0, equal_nan=True) if inexact else first == second
-            ):
-                return False
-    return True
+    """Whether two forecasts hold the same arrays, apart from the last digits of their floats."""
+    old, layout = unpack(Forecast.from_bytes(sealed).to_bytes())  # packed as this release would pack it
+    new, new_layout = unpack(again)
+
+    def is_close(name: str) -> bool:
+        dtype = np.dtype(layout[name][0])
+        if dtype.kind != "f":
+            return old[name] == new[name]
+        first, second = (np.frombuffer(arrays[name], dtype) for arrays in (old, new))
+        return np.allclose(first, second, TOLERANCE, 0, equal_nan=True)
+
+    return layout == new_layout and all(map(is_close, old))
 
 
 def _as_it_was(campaign: Campaign, steps: Steps, made: Issue | ledger.Fit) -> Steps:

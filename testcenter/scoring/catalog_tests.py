@@ -61,10 +61,8 @@ def catalog_draws(test: str, case: Case, simulated: Simulated, scoring: Scoring,
     return Draws(statistic, null, alternative)
 
 
-def judge(test: str, draws: Draws | Result, *, alpha: float) -> Result:
+def judge(test: str, draws: Draws, *, alpha: float) -> Result:
     """The verdict on one round's draws, or on the sum of many. Undefined with under 1 / alpha simulations."""
-    if isinstance(draws, Result):
-        return draws
     statistic = draws.statistic
     null = np.sort(draws.null)
     if len(null) * alpha < 1:

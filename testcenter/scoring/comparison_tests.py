@@ -11,16 +11,7 @@ import scipy
 
 from testcenter.scoring import pycsep_engine
 from testcenter.scoring.case import Paired
-from testcenter.scoring.result import (
-    COMPARISON_TESTS,
-    NO_EVENTS,
-    ZERO_RATE,
-    FullComparison,
-    Result,
-    undefined,
-)
-
-__all__ = ["COMPARISON_TESTS", "comparison_test"]
+from testcenter.scoring.result import NO_EVENTS, ZERO_RATE, FullComparison, Result, undefined
 
 _FEWEST_FOR_RANKS = 10
 _NO_VERDICT = "This test takes earthquakes as independent, so it gives no verdict."

@@ -57,10 +57,8 @@ def simulate(
     )
 
 
-def judge(test: str, draws: Draws | Result, events: int, *, alpha: float) -> Result:
+def judge(test: str, draws: Draws, events: int, *, alpha: float) -> Result:
     """The verdict on one round's draws, or on the sum of many."""
-    if isinstance(draws, Result):
-        return draws
     result = against_simulations(test, draws.statistic, draws.null, draws.alternative, alpha=alpha)
     if not events and result.verdict == "pass":
         return replace(

@@ -16,9 +16,9 @@ from testcenter.core.packing import derive_seed
 from testcenter.scoring import alternatives
 from testcenter.scoring.case import Case, Paired
 from testcenter.scoring.catalog_tests import HIGH_IS_BAD
-from testcenter.scoring.comparison_tests import COMPARISON_TESTS, comparison_test
+from testcenter.scoring.comparison_tests import comparison_test
 from testcenter.scoring.number_tests import negative_binomial_number, poisson_number
-from testcenter.scoring.result import NO_EVENTS, OWN_LAW, Draws, Result, undefined
+from testcenter.scoring.result import COMPARISON_TESTS, NO_EVENTS, OWN_LAW, Draws, Result, undefined
 from testcenter.scoring.suite import Drawn, chosen_tests, draw, judge
 
 _LARGEST_POISSON_MEAN = 1e18  # that NumPy draws from

@@ -10,10 +10,10 @@ from testcenter.core.packing import derive_seed
 from testcenter.scoring import catalog_tests, grid_tests, pycsep_engine
 from testcenter.scoring.case import Case
 from testcenter.scoring.catalog_tests import CATALOG_TESTS
-from testcenter.scoring.comparison_tests import COMPARISON_TESTS, comparison_test
+from testcenter.scoring.comparison_tests import comparison_test
 from testcenter.scoring.grid_tests import BINARY_TESTS, POISSON_TESTS
 from testcenter.scoring.number_tests import negative_binomial_number, poisson_number
-from testcenter.scoring.result import NO_EVENTS, OWN_LAW, Draws, Result, undefined
+from testcenter.scoring.result import COMPARISON_TESTS, NO_EVENTS, OWN_LAW, Draws, Result, undefined
 
 CALIBRATION = "calibration"
 _CATALOGS_ONLY = ("PL", "RM", "MLL")
@@ -94,6 +94,8 @@ def draw(case: Case, scoring: Scoring, seed: int) -> Drawn:
 
 def judge(test: str, draws: Draws | Result, events: int, *, simulated: bool, alpha: float) -> Result:
     """The verdict of a simulation test, on one round's draws or on the sum of many."""
+    if isinstance(draws, Result):
+        return draws
     if not simulated or test in BINARY_TESTS:
         return grid_tests.judge(test, draws, events, alpha=alpha)
     if test != "N" and not events:

@@ -3,9 +3,8 @@
 import numpy as np
 
 from testcenter.core.schedule import Round
-from testcenter.scoring.comparison_tests import COMPARISON_TESTS
 from testcenter.scoring.reliability import brier_reliability
-from testcenter.scoring.result import Result
+from testcenter.scoring.result import COMPARISON_TESTS, Result
 from testcenter.scoring.suite import CALIBRATION
 from testcenter.site import figures
 from testcenter.site.charts import Diagrams
