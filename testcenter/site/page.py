@@ -126,7 +126,7 @@ class Page:
         names = list(rows[0] if rows else columns)
         self.file(f"{name}.csv", rows_text(names, ([row[key] for key in names] for row in rows)))
         try:
-            text = json.dumps(rows, ensure_ascii=False, allow_nan=False, default=iso)
+            text = json.dumps(rows, ensure_ascii=False, allow_nan=False, default=iso, separators=(",", ":"))
         except (ValueError, TypeError, AttributeError):  # the slow way knows infinities and NumPy's types
             text = to_json(rows)
         self.file(f"{name}.json", text)
