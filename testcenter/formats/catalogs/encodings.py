@@ -9,6 +9,7 @@ from itertools import islice
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.vocabulary import NAMES
+from testcenter.formats.errors import refusing
 from testcenter.formats.files import Source
 
 _TURKISH_LETTER = re.compile(b"[%s]" % "ğıİĞşŞ".encode("cp1254"))
@@ -19,10 +20,9 @@ _EAST_ASIAN_HEADERS = re.findall("[\u3040-\ud7a3]{2,}", " ".join(" ".join(names)
 
 
 def check_encoding(name: str) -> None:
-    try:
+    cause = f"--encoding {quote(name)} is no known encoding. Try {_EXAMPLES}."
+    with refusing((LookupError, ValueError), cause):
         b"text".decode(name, "replace")
-    except (LookupError, ValueError):
-        raise InputError(f"--encoding {quote(name)} is no known encoding. Try {_EXAMPLES}.") from None
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.catalogs.removals import is_withdrawn
+from testcenter.formats.errors import refusing
 from testcenter.formats.files import Source
 from testcenter.formats.tables.table import Table
 from testcenter.formats.text.json_text import read_json
@@ -44,10 +45,8 @@ def read(source: Source, options: ReadOptions) -> Reading | None:
         cause = f"its {len(records):,} records share few of their {len(names):,} keys, so they make no table."
         raise InputError(cause, source.name)
     rows = [[record.get(name) for name in names] for record in records]
-    try:
+    with refusing((UnicodeError,), "a text in it holds half of a surrogate pair.", source.name):
         table = Table.of_rows(source.name, names, rows, range(1, len(rows) + 1), unit="event")
-    except UnicodeError:
-        raise InputError("a text in it holds half of a surrogate pair.", source.name) from None
     return read_events(table, convention, options)
 
 

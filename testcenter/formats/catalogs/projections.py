@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ from testcenter.core.arrays import Floats
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.measures import unread
+from testcenter.formats.errors import refusing
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.time_spellings import plain_letters
 
@@ -31,16 +33,14 @@ def parse_crs(text: str) -> "CRS":
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
-    try:
+    with suppress(CRSError, UnicodeError):
         crs = CRS.from_user_input(text)
-    except (CRSError, UnicodeError):
-        crs = None
-    if crs is None or not (crs.is_projected or crs.is_geographic):
-        raise InputError(
-            f"--crs {quote(text)} is no known map projection. Give its EPSG code, like EPSG:26911 for UTM "
-            "zone 11N on NAD83."
-        )
-    return crs
+        if crs.is_projected or crs.is_geographic:
+            return crs
+    raise InputError(
+        f"--crs {quote(text)} is no known map projection. Give its EPSG code, like EPSG:26911 for UTM "
+        "zone 11N on NAD83."
+    )
 
 
 def projected_columns(names: Sequence[str]) -> dict[str, int]:
@@ -92,10 +92,8 @@ def unprojected(table: Table, at: Mapping[str, int], crs: "CRS", notes: list[str
 
     east = _numbers(table, at["longitude"], "easting") * _scale(table.names[at["longitude"]], crs)
     north = _numbers(table, at["latitude"], "northing") * _scale(table.names[at["latitude"]], crs)
-    try:
+    with refusing((ProjError,), f"--crs: {quote(crs.name)} cannot be turned into places on Earth."):
         transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    except ProjError:
-        raise InputError(f"--crs: {quote(crs.name)} cannot be turned into places on Earth.") from None
     places = np.round(transformer.transform(east.tolist(), north.tolist()), _DECIMALS)
     places[~np.isfinite(places)] = np.nan
     longitude, latitude = places

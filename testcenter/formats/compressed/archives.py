@@ -1,19 +1,19 @@
 """Zip and tar files from strangers. Only plain files come out, within limits, and with safe names."""
 
-import lzma
 import posixpath
 import stat
 import tarfile
 import zipfile
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 
 from testcenter.core.errors import InputError, quote
+from testcenter.formats.compressed.unpacking import DAMAGE
+from testcenter.formats.errors import refusing
 
 MAX_MEMBERS = 100_000
-_DAMAGE = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
+_DAMAGE = (*DAMAGE, tarfile.TarError, OSError)
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def read_archive(file: IO[bytes], called: str, max_bytes: int) -> dict[str, Memb
         if (room := room - size) < 0:
             raise InputError(f"it unpacks to more than {max_bytes // 2**20:,} MB.", called)
 
-    try:
+    with refusing(_DAMAGE, "this is no zip or tar archive, or it is damaged or encrypted.", called):
         for number, (given, mode, size, stream) in enumerate(_entries(file)):
             name = posixpath.normpath(given)
             if number >= MAX_MEMBERS:
@@ -53,8 +53,6 @@ def read_archive(file: IO[bytes], called: str, max_bytes: int) -> dict[str, Memb
                 links[name] = posixpath.normpath(posixpath.join(beside, target))
             else:
                 members[name] = Member(stream.read(size), bool(mode & stat.S_IXUSR))
-    except _DAMAGE:
-        raise InputError("this is no zip or tar archive, or it is damaged or encrypted.", called) from None
     for name, target in links.items():
         if target not in members:
             raise InputError(f"the link {quote(name)} leads to no file of the archive.", called)

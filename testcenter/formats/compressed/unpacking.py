@@ -13,6 +13,7 @@ from typing import IO, Any
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.compressed.expansion import MAX_RATIO, USUAL, Allowance, packed_too_tightly
+from testcenter.formats.errors import refusing
 
 _STREAMS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
@@ -20,6 +21,8 @@ _STREAMS: dict[str, tuple[bytes, Any]] = {
     "xz": (rb"\xfd7zXZ\0", lzma.open),
 }
 _MAX_MEMBERS = 10_000
+# What the standard library raises for packed bytes that are damaged, cut short or encrypted.
+DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, RuntimeError)
 
 
 def read_at_most(file: IO[bytes], max_bytes: int) -> bytes:
@@ -41,14 +44,12 @@ def unpacked(name: str, data: bytes, max_bytes: int, allowance: Allowance = USUA
     for kind, (mark, opener) in _STREAMS.items():
         if re.match(mark, data):
             packed, chunks, size = io.BytesIO(data), [], 0
-            try:
-                with opener(packed) as file:
-                    while chunk := file.read(2**24):
-                        chunks.append(chunk)
-                        size += len(chunk)
-                        _check_size(name, size, packed.tell(), max_bytes, allowance)
-            except (OSError, EOFError, zlib.error, lzma.LZMAError):
-                raise InputError(f"the {kind} archive is damaged or cut short.", name) from None
+            cause = f"the {kind} archive is damaged or cut short."
+            with refusing((*DAMAGE, OSError), cause, name), opener(packed) as file:
+                while chunk := file.read(2**24):
+                    chunks.append(chunk)
+                    size += len(chunk)
+                    _check_size(name, size, packed.tell(), max_bytes, allowance)
             return b"".join(chunks)
     return data
 
@@ -80,13 +81,9 @@ def zip_names(name: str, data: bytes) -> list[str]:
 
 @contextmanager
 def _opened(name: str, data: bytes) -> Iterator[zipfile.ZipFile]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            yield archive
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError):
-        raise InputError("the zip archive is damaged, cut short or packed in an unknown way.", name) from None
+    cause = "the zip archive is damaged, cut short or packed in an unknown way."
+    with refusing((*DAMAGE, OSError), cause, name), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        yield archive
 
 
 def check_expansion(

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from testcenter.core.errors import InputError, quote
+from testcenter.formats.errors import refusing
 from testcenter.formats.files import blamed
 from testcenter.formats.forecasts import CatalogsFile, GriddedFile, read_forecast
 
@@ -35,12 +36,9 @@ def dates_in(name: str) -> list[datetime]:
     dates = []
     for match in list(_ISO.finditer(name)) or _CSEP.finditer(name):
         parts = {key: int(value) for key, value in match.groupdict().items() if value and key != "mark"}
-        try:
+        cause = f"{quote(match[0])} is no date. Write it like 2010-04-01, or month first like 4_1_2010."
+        with refusing((ValueError,), cause):
             dates.append(datetime(**parts, tzinfo=UTC))
-        except ValueError:
-            raise InputError(
-                f"{quote(match[0])} is no date. Write it like 2010-04-01, or month first like 4_1_2010."
-            ) from None
     return dates
 
 

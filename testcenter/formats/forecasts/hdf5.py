@@ -10,6 +10,7 @@ from testcenter.core.errors import InputError
 from testcenter.core.forecast import MAX_EXPECTED_EVENTS
 from testcenter.core.grid import MAX_CELLS, QuadtreeGrid, RegularGrid
 from testcenter.core.target import MAX_MAGNITUDE_BINS
+from testcenter.formats.errors import refusing
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.assembly import Rows, assemble
 from testcenter.formats.forecasts.contents import GriddedFile
@@ -92,16 +93,11 @@ def _dataset(file: Any, name: str) -> Any:
 
 
 def _values(dataset: Any, name: str) -> np.ndarray:
-    try:
-        return (
-            np.asarray(dataset.asstr()[()])
-            if name == "quadkeys"
-            else np.asarray(dataset[()], dtype=np.float64)
-        )
-    except (TypeError, ValueError):
-        raise InputError(
-            f"the dataset {name} must hold {'text' if name == 'quadkeys' else 'numbers'}."
-        ) from None
+    is_text = name == "quadkeys"
+    with refusing(
+        (TypeError, ValueError), f"the dataset {name} must hold {'text' if is_text else 'numbers'}."
+    ):
+        return np.asarray(dataset.asstr()[()]) if is_text else np.asarray(dataset[()], dtype=np.float64)
 
 
 def write(forecast: GriddedFile, file: BinaryIO) -> None:

@@ -4,7 +4,6 @@ import hashlib
 import json
 import shutil
 import zipfile
-import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +11,8 @@ from typing import Any
 
 from testcenter.core.errors import InputError, quote
 from testcenter.core.packing import sha256
+from testcenter.formats.compressed.unpacking import DAMAGE
+from testcenter.formats.errors import refusing
 from testcenter.formats.files import replacing
 
 MANIFEST = "manifest.json"
@@ -107,32 +108,16 @@ def unpack_bundle(
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
     """The zip and its manifest. Any damage that shows while they are in use is bad input."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if archive.getinfo(MANIFEST).file_size > 2**26:
-                raise ValueError
-            manifest: dict[str, Any] = json.loads(archive.read(MANIFEST))
-            if (
-                type(manifest["format"]) is not int
-                or manifest["format"] < 1
-                or not isinstance(manifest["head"], str)
-                or not isinstance(manifest["files"], dict)
-            ):
-                raise ValueError
-            yield archive, manifest
-    except InputError:
-        raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        KeyError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        RuntimeError,
-    ):
-        raise InputError("this is no archive of a center, or it is damaged or cut short.", path) from None
+    cause = "this is no archive of a center, or it is damaged or cut short."
+    damage = (*DAMAGE, KeyError, TypeError, AttributeError)
+    with refusing(damage, cause, path), zipfile.ZipFile(path) as archive:
+        if archive.getinfo(MANIFEST).file_size > 2**26:
+            raise InputError(cause, path)
+        manifest: dict[str, Any] = json.loads(archive.read(MANIFEST))
+        types = [type(manifest[key]) for key in ("format", "head", "files")]
+        if types != [int, str, dict] or manifest["format"] < 1:
+            raise InputError(cause, path)
+        yield archive, manifest
 
 
 def _hash(path: Path) -> str:

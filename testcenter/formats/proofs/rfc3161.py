@@ -9,6 +9,7 @@ from typing import Any
 
 from testcenter.core.errors import InputError
 from testcenter.core.times import utc
+from testcenter.formats.errors import refusing
 from testcenter.formats.files import Source
 from testcenter.seals.chain import Link, Trust, unproven
 
@@ -33,12 +34,8 @@ def stamp_request(seal: str) -> tuple[bytes, int | None]:
 def read_certificates(path: Path) -> list[Any]:
     from cryptography import x509
 
-    try:
+    with refusing((ValueError,), "this holds no certificate in PEM form.", path):
         return x509.load_pem_x509_certificates(Source.open(path, max_bytes=2**24).data)
-    except ValueError as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError("this holds no certificate in PEM form.", path) from None
 
 
 def read_stamp(reply: bytes, seal: str, *, nonce: int | None = None, roots: Sequence[Any] = ()) -> Stamp:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from testcenter.core.errors import InputError, quote
+from testcenter.formats.errors import refusing
 from testcenter.formats.files import Source
 from testcenter.formats.regions.outlines import Region, region_of
 from testcenter.formats.text.json_text import read_json
@@ -18,12 +19,9 @@ def read(source: Source) -> Region | None:
     match document:
         case {"crs": {"properties": {"name": str(name)}}} if not name.endswith(("CRS84", ":4326")):
             crs = name
-    try:
+    damage = (LookupError, TypeError, ValueError, OverflowError, RecursionError)
+    with refusing(damage, "this is not a GeoJSON polygon, feature or feature collection."):
         return region_of(parts_of(document), crs)
-    except InputError:
-        raise
-    except (KeyError, IndexError, TypeError, ValueError, OverflowError, RecursionError):
-        raise InputError("this is not a GeoJSON polygon, feature or feature collection.") from None
 
 
 def parts_of(node: Any) -> Iterator[Any]:

@@ -2,6 +2,7 @@
 
 from testcenter.core.errors import InputError
 from testcenter.formats.compressed import unpacking
+from testcenter.formats.errors import refusing
 from testcenter.formats.files import Source
 from testcenter.formats.regions.outlines import Region, region_of
 from testcenter.formats.tables.spreadsheets import is_workbook
@@ -19,11 +20,8 @@ def read(source: Source, max_bytes: int) -> Region | None:
     for polygon in elements(source, "Polygon"):
         paths = (f"{side}BoundaryIs/LinearRing/coordinates" for side in ("outer", "inner"))
         rings = (ring.text or "" for path in paths for ring in polygon.findall(path))
-        try:
+        cause = "a corner of this polygon is not longitude,latitude."
+        with refusing((ValueError,), cause, source.name, polygon.sourceline):
             corners = [[corner.split(",") for corner in ring.replace(", ", ",").split()] for ring in rings]
             parts.append([[(float(x), float(y)) for x, y, *_ in ring] for ring in corners])
-        except ValueError:
-            raise InputError(
-                "a corner of this polygon is not longitude,latitude.", source.name, polygon.sourceline
-            ) from None
     return region_of(parts)

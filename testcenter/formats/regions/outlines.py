@@ -11,6 +11,7 @@ import numpy as np
 from testcenter.core.errors import InputError, quote
 from testcenter.core.grid import RegularGrid
 from testcenter.core.shapes import Polygon, Ring, planar
+from testcenter.formats.errors import refusing
 from testcenter.formats.regions.crossings import cross_more_than
 
 Part = tuple[Ring, ...]
@@ -70,13 +71,12 @@ def check_corners(count: int) -> None:
 def _in_degrees(parts: list[Part], crs: str, notes: list[str]) -> list[Part]:
     import pyproj
 
-    try:
+    unknown = f"its coordinate system {quote(crs)} is not known. Save it in WGS 84."
+    with refusing((pyproj.exceptions.ProjError,), unknown):
         system = pyproj.CRS.from_user_input(crs)
         if system.is_geographic and system.prime_meridian and not system.prime_meridian.longitude:
             return parts  # datums differ by far less than a cell
         transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(f"its coordinate system {quote(crs)} is not known. Save it in WGS 84.") from None
     notes.append(f"the corners are converted to degrees from {quote(system.name)}")
     return [
         tuple(tuple((round(x, 8), round(y, 8)) for x, y in transformer.itransform(ring)) for ring in part)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from testcenter.core.errors import InputError
 from testcenter.formats.compressed import unpacking
+from testcenter.formats.errors import refusing
 from testcenter.formats.files import Source
 from testcenter.formats.regions.geojson import parts_of
 from testcenter.formats.regions.outlines import Region, region_of
@@ -33,15 +34,11 @@ def read(source: Source, max_bytes: int) -> Region | None:
 def _region(source: Source, projection: Source | None) -> Region:
     import shapefile  # type: ignore[import-untyped]
 
-    damaged = InputError("the shapefile is damaged or cut short.")
+    cause = "the shapefile is damaged or cut short."
     if 2 * int.from_bytes(source.data[24:28], "big") > len(source.data):
-        raise damaged
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            shapes = shapefile.Reader(shp=io.BytesIO(source.data)).shapes()
-            parts = list(parts_of([shape.__geo_interface__ for shape in shapes if shape and shape.points]))
-    except InputError:
-        raise
-    except (shapefile.ShapefileException, struct.error, LookupError, ValueError, OverflowError, MemoryError):
-        raise damaged from None
+        raise InputError(cause)
+    damage = (shapefile.ShapefileException, struct.error, LookupError, ValueError, OverflowError, MemoryError)
+    with refusing(damage, cause), warnings.catch_warnings(action="ignore"):
+        shapes = shapefile.Reader(shp=io.BytesIO(source.data)).shapes()
+        parts = list(parts_of([shape.__geo_interface__ for shape in shapes if shape and shape.points]))
     return region_of(parts, projection.text.strip() if projection else None)

@@ -10,6 +10,7 @@ from lxml import html
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.compressed import unpacking
+from testcenter.formats.errors import refusing
 from testcenter.formats.files import MAX_TREE_BYTES, Source
 from testcenter.formats.tables.sheet_extent import CellBudget, check_xls, check_xlsx
 from testcenter.formats.text.xml_text import Element, check_elements, elements, root_name
@@ -112,7 +113,7 @@ def _spreadsheet_ml(source: Source) -> Iterator[tuple[str, Rows]]:
     for sheet in elements(source, "Worksheet"):
         rows: list[list[str]] = []
         height = width = 0
-        try:
+        with refusing((ValueError,), "a row or cell has an impossible index.", source.name, sheet.sourceline):
             for row in sheet.iterfind("Table/Row"):
                 height += _gap(row.get("Index"), height, _MAX_ROWS) + 1
                 if values := _row_values(row):  # a row that only has a format does not count
@@ -120,12 +121,6 @@ def _spreadsheet_ml(source: Source) -> Iterator[tuple[str, Rows]]:
                     budget.check(height, width)
                     rows += [[]] * (height - 1 - len(rows))
                     rows.append(values)
-        except InputError:
-            raise
-        except ValueError:
-            raise InputError(
-                "a row or cell has an impossible index.", source.name, sheet.sourceline
-            ) from None
         budget.spend(len(rows), width)
         yield sheet.get("Name", ""), rows
 

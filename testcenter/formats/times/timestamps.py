@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Floats, Ints, Mask, Times
 from testcenter.core.errors import InputError, quote
 from testcenter.core.times import now
+from testcenter.formats.errors import refusing
 from testcenter.formats.tables.table import Table, cast_or_none
 from testcenter.formats.times.time_spellings import ZONE_HOURS, split_times
 
@@ -55,12 +56,9 @@ def parse_timezone(name: str) -> tzinfo:
     match = _OFFSET.fullmatch(name.strip())
     if match and int(match[2]) <= 14 and int(match[3] or 0) <= 59:
         return timezone(int(match[1] + "1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
-    try:
+    cause = f"unknown time zone {quote(name)}. Give a name like Asia/Shanghai or an offset like +08:00."
+    with refusing((ZoneInfoNotFoundError, ValueError, OSError), cause):
         return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"unknown time zone {quote(name)}. Give a name like Asia/Shanghai or an offset like +08:00."
-        ) from None
 
 
 def parse_stamps(table: Table, text: pa.Array, order: DateOrder | None = None) -> Stamps:
