@@ -199,8 +199,7 @@ def vary(original: Experiment, name: str, changes: Mapping[str, Any]) -> Experim
     zones = [replace(z, min_magnitude=least.get(z.min_magnitude, z.min_magnitude)) for z in original.zones]
     if changes.keys() & {"zones", "faults"}:
         zones = _zones(toml, file, grid)[0]
-    for zone in zones:
-        _check_inside(zone, grid)
+    _check_inside(zones, grid)
     triggered_lead = _TRIGGERED_LEAD
     if original.schedule.triggering and original.schedule.lead:
         triggered_lead = original.schedule.triggered_lead
@@ -230,8 +229,7 @@ def _experiment(
     schedule = _forecast_schedule(toml, file.rounds, triggered_lead)
     steps = sorted(Completeness(step.since, step.magnitude) for step in file.completeness)
     if len({step.since for step in steps}) < len(steps):
-        with toml.at("completeness"):
-            raise InputError("two steps of completeness begin at the same time.")
+        raise toml.error("two steps of completeness begin at the same time.", "completeness")
     zones_key = "zones" if file.zones else "faults"
     with toml.at("mode" if file.mode == "prospective" and not schedule.triggered_lead else zones_key):
         return Experiment(
@@ -252,9 +250,10 @@ def _experiment(
         )
 
 
-def _check_inside(zone: Zone, grid: Grid) -> None:
-    if not len(grid.overlap(zone.shape)[0]):
-        raise InputError(f'zone "{zone.name}" lies outside the region.')
+def _check_inside(zones: list[Zone], grid: Grid) -> None:
+    for zone in zones:
+        if not len(grid.overlap(zone.shape)[0]):
+            raise InputError(f'zone "{zone.name}" lies outside the region.')
 
 
 def _zones(toml: TomlFile, file: _Settings, grid: Grid) -> tuple[list[Zone], list[str]]:
@@ -265,16 +264,13 @@ def _zones(toml: TomlFile, file: _Settings, grid: Grid) -> tuple[list[Zone], lis
     def magnitude(stated: float | None) -> float:
         return file.target.min_magnitude if stated is None else stated
 
-    def add(zone: Zone) -> None:
-        _check_inside(zone, grid)
-        zones.append(zone)
-
     for number, zone in enumerate(file.zones):
         with toml.at("zones", number, "chronology"):
             named = zone.chronology
             dates = read_chronology(beside / named.file, named.options()) if named else None
         with toml.at("zones", number, "box" if zone.box else "polygon"):
-            add(Zone(zone.name, _shape(zone, toml.path), magnitude(zone.min_magnitude), dates))
+            zones.append(Zone(zone.name, _shape(zone, toml.path), magnitude(zone.min_magnitude), dates))
+            _check_inside(zones[-1:], grid)
     if faults := file.faults:
         with toml.at("faults"):
             folder = beside / faults.folder
@@ -286,8 +282,8 @@ def _zones(toml: TomlFile, file: _Settings, grid: Grid) -> tuple[list[Zone], lis
                 radius_km=faults.radius_km,
                 min_magnitude=magnitude(faults.min_magnitude),
             )
-            for fault in dated:
-                add(fault)
+            _check_inside(dated, grid)
+        zones += dated
         notes = [f"the fault {quote(name)} has no file in {folder}, and is left out." for name in undated]
     return zones, notes
 
@@ -329,21 +325,19 @@ def read_entries(
                 raise InputError(f'two entrants are named "{name}". Give one a name of its own.')
         entries[name] = Entry(entrant.model or "", name, entrant.options, files)
     if baseline is not None and baseline not in entries:
-        with toml.at("baseline"):
-            raise InputError(
-                f"the baseline {quote(baseline)} is not an entrant. {suggest(baseline, entries)}"
-            )
+        cause = f"the baseline {quote(baseline)} is not an entrant. {suggest(baseline, entries)}"
+        raise toml.error(cause, "baseline")
     return tuple(entries.values()), baseline or next(iter(entries))
 
 
 def _files(toml: TomlFile, number: int, entrant: EntrantTable) -> ForecastFiles | None:
-    with toml.at("entrants", number, "files"):
-        if (entrant.model is None) == (entrant.files is None):
-            raise InputError('an entrant needs either the key "model" or the key "files".')
+    if (entrant.model is None) == (entrant.files is None):
+        cause = 'an entrant needs either the key "model" or the key "files".'
+        raise toml.error(cause, "entrants", number, "files")
     for key in ("per", "simulations") if entrant.files is None else ("options",):
         if key in entrant.model_fields_set:
-            with toml.at("entrants", number, key):
-                raise InputError(f"{key} goes with {'files' if entrant.files is None else 'a model'} only.")
+            cause = f"{key} goes with {'files' if entrant.files is None else 'a model'} only."
+            raise toml.error(cause, "entrants", number, key)
     if entrant.files is None:
         return None
     with toml.at("entrants", number, "per"):
@@ -361,13 +355,12 @@ def _forecast_schedule(toml: TomlFile, rounds: _Rounds, triggered_lead: Period) 
     every = _period(toml, rounds, "every")
     length = every if rounds.length is None else _period(toml, rounds, "length")
     if length.mean_seconds < every.mean_seconds:
-        with toml.at("rounds", "length"):
-            raise InputError(f"length cannot be shorter than every, which is {every}.")
+        raise toml.error(f"length cannot be shorter than every, which is {every}.", "rounds", "length")
     schedule = read_schedule(toml, rounds, length)
     if rounds.after_magnitude is None:
         for key in sorted(rounds.model_fields_set & {"after_delay", "after_gap", "after_lead"}):
-            with toml.at("rounds", key):
-                raise InputError(f"{key} needs after_magnitude, which says what starts an extra round.")
+            cause = f"{key} needs after_magnitude, which says what starts an extra round."
+            raise toml.error(cause, "rounds", key)
         return schedule
     delay, gap = (_period(toml, rounds, key) for key in ("after_delay", "after_gap"))
     if rounds.after_lead is not None:
@@ -375,8 +368,8 @@ def _forecast_schedule(toml: TomlFile, rounds: _Rounds, triggered_lead: Period) 
     is_shorter = triggered_lead.is_always_shorter(schedule.lead)
     # With a longer lead, the fit that a triggered round shares could be from after its cut-off.
     if rounds.after_lead is not None and not is_shorter and triggered_lead != schedule.lead:
-        with toml.at("rounds", "after_lead"):
-            raise InputError("after_lead cannot be longer than lead. Shorten it, or leave it out.")
+        cause = "after_lead cannot be longer than lead. Shorten it, or leave it out."
+        raise toml.error(cause, "rounds", "after_lead")
     with toml.at("rounds", "after_gap" if delay else "after_delay"):
         triggering = Triggering(rounds.after_magnitude, delay, gap, triggered_lead if is_shorter else None)
     return replace(schedule, triggering=triggering)

@@ -100,10 +100,8 @@ def read_model(folder: Path) -> ModelFolder:
     file = toml.parse(_File)
     for key in ("requirements", "python", "conda", "build") if file.image else ():
         if getattr(file, key):
-            with toml.at(key):
-                raise InputError(
-                    "a model that names an image runs on what the image holds. Install them there."
-                )
+            cause = "a model that names an image runs on what the image holds. Install them there."
+            raise toml.error(cause, key)
     files, executable = _read_files(folder)
     with toml.at("fit", "every"):
         fit = None
@@ -144,8 +142,8 @@ def read_model(folder: Path) -> ModelFolder:
             warm=not file.image and (all(map(_calls_sdk_run, scripts)) if file.warm is None else file.warm),
         )
     if manifest.uses_sdk and file.python and tuple(map(int, file.python.split(".")[:2])) < (3, 11):
-        with toml.at("python"):
-            raise InputError("the SDK needs Python 3.11 or later. On an older one, read the input files.")
+        cause = "the SDK needs Python 3.11 or later. On an older one, read the input files."
+        raise toml.error(cause, "python")
     with toml.at("options"):
         manifest.with_defaults({})
     return ModelFolder(manifest, pack(files, {"executable": executable}))

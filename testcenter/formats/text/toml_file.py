@@ -2,9 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import reduce
+from contextlib import AbstractContextManager
+from functools import cached_property, reduce
 from operator import getitem
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -12,7 +11,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from testcenter.core.errors import InputError, suggest
-from testcenter.formats.files import MAX_NESTING, Source, check_nesting, too_deep
+from testcenter.formats.files import MAX_NESTING, Source, blamed, check_nesting, too_deep
 
 Place = tuple[str | int, ...]
 _MAX_BYTES = 8 * 2**20
@@ -66,20 +65,22 @@ class TomlFile:
                 message = "Input should be a table" if first["type"] == "model_type" else first["msg"]
                 message = message.removeprefix("Value error, ").replace("Input should", "it should")
                 cause = f"{name}: {message[0].lower()}{message[1:].rstrip('.')}."
-            raise InputError(cause, self.path, self.line_of(place)) from None
+            raise self.error(cause, *place) from None
 
-    @contextmanager
-    def at(self, *place: str | int) -> Iterator[None]:
+    def at(self, *place: str | int) -> AbstractContextManager[None]:
         """Gives the errors raised inside the line of this key, unless they name a file already."""
-        try:
-            yield
-        except InputError as error:
-            if error.source is not None:
-                raise
-            raise InputError(error.cause, self.path, self.line_of(place)) from None
+        return blamed(self.path, self._line_of(place))
 
-    def line_of(self, place: Place) -> int | None:
+    def error(self, cause: str, *place: str | int) -> InputError:
+        return InputError(cause, self.path, self._line_of(place))
+
+    def _line_of(self, place: Place) -> int | None:
         """The line of the key, or else of the nearest table around it."""
+        around = (place[:length] for length in range(len(place), 0, -1))
+        return next((self._lines[key] for key in around if key in self._lines), None)
+
+    @cached_property
+    def _lines(self) -> dict[Place, int]:
         lines: dict[Place, int] = {}
         table: Place = ()
         counts: dict[str, int] = {}
@@ -93,7 +94,7 @@ class TomlFile:
                 lines.setdefault((top,), number)
             elif key := re.match(r"""\s*+([\w."' -]++)\s*+=""", line):
                 lines.setdefault((*table, *_dotted(key[1])), number)
-        return next((lines[place[:n]] for n in range(len(place), 0, -1) if place[:n] in lines), None)
+        return lines
 
     def _existing(self, place: Place) -> Place:
         """The start of `place` that is in the file. Pydantic adds missing keys and the names of types."""
