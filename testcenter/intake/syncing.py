@@ -19,10 +19,9 @@ from testcenter.core.packing import canonical_json
 from testcenter.core.shapes import Box
 from testcenter.core.times import from_numpy, iso, short, to_numpy
 from testcenter.formats.catalogs import Reading
-from testcenter.formats.catalogs.duplicates import among
+from testcenter.formats.catalogs.duplicates import EVENTS, among
 from testcenter.formats.catalogs.extra_columns import extra_for
 from testcenter.formats.catalogs.id_lists import every_id, former_ids, latest_lists, with_other_ids
-from testcenter.formats.catalogs.merging import rows_of
 from testcenter.formats.catalogs.removals import REMOVALS, in_force, overruled
 from testcenter.rounds.progress import Progress
 from testcenter.sources import fdsn
@@ -30,7 +29,6 @@ from testcenter.sources.http import Client, Patience, ServiceError, host_of
 from testcenter.sources.partial import Partial
 from testcenter.store import catalogs, experiments, feeds, imports, incidents
 from testcenter.store.blobs import Blob
-from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import WORKING_FOLDER, Database, Session
 
 _EARLIEST = datetime(1900, 1, 1, tzinfo=UTC)
@@ -104,7 +102,7 @@ def sync(
     partial.discard()
     skipped.check(host, sum(len(reading.catalog) for reading in readings))
     with database.writing() as session:
-        last = _last_version(session, name)
+        last = catalogs.latest(session, name)
         stored = catalogs.load(session, last) if last else Catalog.of([], [], [], [])
         reading = _merged(host, readings, feed, start, end, set(stored.event_id))
         wanted = feed.wants(stored) & (stored.time >= to_numpy(start)) & (stored.time < to_numpy(end))
@@ -197,13 +195,9 @@ def _quiet(host: str, events: Catalog, start: datetime, end: datetime) -> list[s
     ]
 
 
-def _last_version(session: Session, name: str) -> CatalogVersion | None:
-    return next(reversed(catalogs.versions(session, name, required=False)), None)
-
-
 def _plan(session: Session, name: str, request: Request, now: datetime) -> tuple[Feed, datetime, datetime]:
     """The feed from now on, and the time to download."""
-    old, last = feeds.all_feeds(session).get(name), _last_version(session, name)
+    old, last = feeds.all_feeds(session).get(name), catalogs.latest(session, name)
     changes = {key: getattr(request, key) for key in ("service", "box", "min_magnitude")}
     changes = {key: value for key, value in changes.items() if value is not None}
     if old is not None:
@@ -234,8 +228,7 @@ def _merged(
     host: str, readings: Sequence[Reading], feed: Feed, start: datetime, end: datetime, known: set[str]
 ) -> Reading:
     """One row for each event, from the last reply that had it. Of the margins, only known events are kept."""
-    nothing = Catalog.of([], [], [], []).to_arrow().append_column("updated", pa.array([], pa.timestamp("us")))
-    rows = pa.concat_tables([nothing, *(rows_of(reading).drop_columns("line") for reading in readings)])
+    rows = pa.concat_tables([EVENTS.empty_table(), *(one.rows.select(EVENTS.names) for one in readings)])
     last_rows = {event_id: row for row, event_id in enumerate(rows["event_id"].to_pylist())}
     given = rows.take(np.array(list(last_rows.values()), np.int64)).sort_by("time")
     events = Catalog.from_arrow(given).with_extra(extra_for(given, [reading.catalog for reading in readings]))

@@ -76,6 +76,11 @@ def versions(session: Session, name: str, *, required: bool = True) -> list[Cata
     return [CatalogVersion(**row, holes=tuple(holes[row["version"]])) for row in rows]
 
 
+def latest(session: Session, name: str) -> CatalogVersion | None:
+    """None if there is no such catalog yet."""
+    return next(reversed(versions(session, name, required=False)), None)
+
+
 def add(session: Session, version: CatalogVersion) -> None:
     session.insert("catalog_versions", [{k: value for k, value in vars(version).items() if k != "holes"}])
     key = {"catalog": version.catalog, "version": version.version}

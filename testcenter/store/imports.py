@@ -54,7 +54,7 @@ def add(
     check_name(name, "a catalog")
     files = [one if isinstance(one, File) else File(one) for one in given]
     readings = [file.reading for file in files]
-    last = next(reversed(catalogs.versions(session, name, required=False)), None)
+    last = catalogs.latest(session, name)
     times = np.concatenate([reading.catalog.time for reading in readings])
     notes = []
     if future := int((times > to_numpy(known_at)).sum()):
@@ -66,7 +66,7 @@ def add(
     _check_dates(last, known_at, since, through)
 
     span = (since, through) if replace_span and since and through else None
-    changes = reconciling.changes(session, name, files, replacing=span, spared=spared)
+    changes = reconciling.Import(session, name, replacing=span).changes(files, spared)
     notes += changes.notes
     described = changes.rows.filter(pc.invert(changes.rows["removed"])) if changes.removed else changes.rows
     all_times = coverage.event_times(session, last, changes.rows["event_id"], described["time"].to_numpy())

@@ -23,7 +23,6 @@ from testcenter.core.errors import InputError
 from testcenter.core.times import from_numpy, to_numpy
 from testcenter.formats.catalogs import MAX_CATALOG_BYTES, Reading, ReadOptions, read_source
 from testcenter.formats.catalogs.id_lists import with_other_ids
-from testcenter.formats.catalogs.merging import rows_of
 from testcenter.formats.files import Source
 from testcenter.formats.times.timestamps import DateOrder
 from testcenter.seismology.silences import AT_A_FILES_END, silences
@@ -111,7 +110,7 @@ def fingerprint(reading: Reading) -> str:
     nameless = reading.removals.filter(pc.equal(reading.removals["event_id"], ""))
     more = {"removals": nameless, "id_lists": with_other_ids(reading.id_lists)}
     about = {key: catalogs.table_hash(table, {}) for key, table in more.items() if len(table)}
-    rows = pa.concat_tables([revisions.of_events(rows_of(reading)), revisions.of_removals(reading.removals)])
+    rows = pa.concat_tables([revisions.of_events(reading.rows), revisions.of_removals(reading.removals)])
     return catalogs.table_hash(rows, about)
 
 

@@ -13,10 +13,16 @@ from testcenter.core.coverage import Span
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.core.times import to_numpy
 from testcenter.formats.catalogs import Reading
-from testcenter.formats.catalogs.duplicates import among, counterparts, is_derived, last_of_each_id
-from testcenter.formats.catalogs.id_clashes import check_ids
+from testcenter.formats.catalogs.duplicates import (
+    DAY,
+    MINUTE,
+    among,
+    counterparts,
+    is_derived,
+    last_of_each_id,
+    ticks,
+)
 from testcenter.formats.catalogs.id_lists import every_id, former_ids, latest_lists, with_other_ids
-from testcenter.formats.catalogs.merging import rows_of
 from testcenter.formats.catalogs.misread_twins import Misread, misread_twins
 from testcenter.formats.catalogs.removals import REMOVALS, overruled, under_ids_of
 from testcenter.formats.catalogs.twins import NO_TWIN, twins
@@ -50,18 +56,7 @@ class Changes:
     notes: list[str]
 
 
-def changes(
-    session: Session, name: str, files: Sequence[File], *, replacing: Span | None, spared: Sequence[str]
-) -> Changes:
-    """The revisions that importing these files makes.
-
-    In the time that the files are `replacing`, a stored event that they lack is removed, unless its id is
-    `spared`.
-    """
-    return _Import(session, name, replacing).changes(files, spared)
-
-
-class _Import:
+class Import:
     """One import, step by step.
 
     `_stored` holds the last revision of each event that the files may touch. `_dropped` are those that go
@@ -78,12 +73,17 @@ class _Import:
         self._notes: list[str] = []
 
     def changes(self, files: Sequence[File], spared: Sequence[str]) -> Changes:
+        """The revisions that importing these files makes.
+
+        In the time that the files are `replacing`, a stored event that they lack is removed, unless its id is
+        `spared`.
+        """
         files, replaced = self._unseen(files)
-        events = [rows_of(file.reading) for file in files]
+        events = [file.reading.rows for file in files]
         removals = pa.concat_tables([REMOVALS.empty_table(), *(file.reading.removals for file in files)])
         id_lists = self._id_lists(files, events)
         if self._versions:
-            touched = [*events, removals, *map(rows_of, replaced)]
+            touched = [*events, removals, *(reading.rows for reading in replaced)]
             self._stored = revisions.near(
                 self._session, self._name, touched, every_id(id_lists), self._replacing
             )
@@ -143,7 +143,7 @@ class _Import:
         identity.forget_removals(
             self._session, self._name, pa.concat_tables(one.removals for one in replaced)
         )
-        earlier = pa.concat_tables(map(rows_of, replaced))
+        earlier = pa.concat_tables(reading.rows for reading in replaced)
         earlier = earlier.filter(among(earlier, self._stored))
         unchanged = earlier.filter(~differ(earlier, counterparts(earlier, self._stored)))
         revised = earlier.filter(~among(earlier, unchanged))
@@ -193,7 +193,7 @@ class _Import:
             earlier = pa.concat_tables([REVISIONS.empty_table(), *map(revisions.of_events, kept)])
             before = pa.concat_tables([self._standing, earlier])
             if len(rows) and (self._versions or len(earlier)):
-                check_ids(rows, before, file.reading.source, replacing=bool(self._replacing))
+                _check_ids(rows, before, file.reading.source, replacing=bool(self._replacing))
                 known = earlier if self._replacing else before
                 twin, maybe = twins(rows, known)
                 listed += [rows, known.take(twin[twin != NO_TWIN])]
@@ -292,3 +292,36 @@ def _misread_error(misread: Misread, new: pa.Table, file: File, holder: str, rem
         file.reading.source,
         int(new["line"].to_numpy()[misread.new].min()),
     )
+
+
+def _check_ids(events: pa.Table, known: pa.Table, source: str, *, replacing: bool) -> None:
+    """Ids that only number the rows would make one file's events overwrite another's.
+
+    The sign is that most of the shared ids have moved by over a minute. An event that keeps its place and
+    magnitude and moves by under a day only has its clock mended. One shared id is too few to go by, unless
+    time, place and magnitude all differ. If the file is `replacing` the known events, only a day counts.
+    """
+    known = known.filter(among(known, events))
+    events = events.filter(among(events, known))
+    known = counterparts(events, known)
+    east, north, size = (
+        np.abs(events[name].to_numpy() - known[name].to_numpy())
+        for name in ("longitude", "latitude", "magnitude")
+    )
+    elsewhere, resized = np.maximum(east, north) >= 0.01, size > 0.051
+    apart = np.abs(ticks(events) - ticks(known))
+    moved = apart > DAY
+    far = moved.sum() > max(1, len(events) / 2)
+    if not far and not replacing:
+        moved |= (apart > MINUTE) & (elsewhere | resized)
+        if len(events) == 1:
+            moved &= elsewhere & resized
+    if far or (not replacing and moved.sum() > len(events) / 2):
+        first = events.filter(moved).sort_by("line").select(["event_id", "line"])[:1].to_pylist()[0]
+        cause = f"the id {quote(first['event_id'])} already names an event at another time"
+        if moved.sum() > 1:
+            cause += f", as do {moved.sum() - 1:,} more"
+        cause += ". If the ids only number the rows, pass --columns event_id=none."
+        if not far:
+            cause += " If the events were revised, pass --replace."
+        raise InputError(cause, source, first["line"])

@@ -9,18 +9,11 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Mask
 from testcenter.core.coverage import Span
 from testcenter.core.times import from_numpy
+from testcenter.formats.catalogs.duplicates import EVENTS
 from testcenter.store.session import Session
 
 _NUMBERS = ("longitude", "latitude", "depth_km", "magnitude")
-REVISIONS = pa.schema(
-    [
-        ("event_id", pa.string()),
-        ("time", pa.timestamp("us")),
-        *((name, pa.float64()) for name in _NUMBERS),
-        ("updated", pa.timestamp("us")),
-        ("removed", pa.bool_()),
-    ]
-)
+REVISIONS = EVENTS.append(pa.field("removed", pa.bool_()))
 
 
 def near(
@@ -62,7 +55,7 @@ def _last(session: Session, name: str, given: pa.Table, ids: str, *parameters: o
 
 
 def of_events(events: pa.Table) -> pa.Table:
-    return events.select(REVISIONS.names[:-1]).append_column("removed", pa.repeat(False, len(events)))
+    return events.select(EVENTS.names).append_column("removed", pa.repeat(False, len(events)))
 
 
 def of_removals(removals: pa.Table) -> pa.Table:

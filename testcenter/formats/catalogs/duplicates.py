@@ -16,6 +16,15 @@ from testcenter.seismology.distance import distance_km
 SECOND = 1_000_000  # in the ticks of times
 MINUTE = 60 * SECOND
 DAY = 24 * 60 * MINUTE
+# The columns that every table of events begins with. `updated` is when the agency last revised the event.
+EVENTS = pa.schema(
+    [
+        ("event_id", pa.string()),
+        ("time", pa.timestamp("us")),
+        *((name, pa.float64()) for name in ("longitude", "latitude", "depth_km", "magnitude")),
+        ("updated", pa.timestamp("us")),
+    ]
+)
 _MAX_PACKED_ID = 48
 _DERIVED_LENGTH = 18
 
@@ -30,10 +39,11 @@ def distinct_events(rows: pa.Table, error: Callable[[int, str], InputError]) -> 
         rows = _with_derived_ids(rows)
     elif pc.any(nameless).as_py():
         rows = pa.concat_tables([rows.filter(pc.invert(nameless)), _with_derived_ids(rows.filter(nameless))])
-    earlier = superseded(rows, "line")[0]
+    earlier = superseded(rows, "line")
+    standing = without(rows, earlier)
     if len(earlier):
-        _check_one_event(rows.take(earlier), without(rows, earlier), error)
-    return _in_time_order(without(rows, earlier), ["event_id"])
+        _check_one_event(rows.take(earlier), standing, error)
+    return _in_time_order(standing, ["event_id"])
 
 
 def _check_one_event(outdated: pa.Table, standing: pa.Table, error: Callable[[int, str], InputError]) -> None:
@@ -48,8 +58,8 @@ def _check_one_event(outdated: pa.Table, standing: pa.Table, error: Callable[[in
         )
 
 
-def superseded(rows: pa.Table, tiebreak: str) -> tuple[Ints, Ints]:
-    """The rows that another with the same id outdates, and that other for each.
+def superseded(rows: pa.Table, tiebreak: str) -> Ints:
+    """The rows that another with the same id outdates.
 
     The row that was `updated` last stands, then that with the highest `tiebreak`.
     """
@@ -68,7 +78,7 @@ def superseded(rows: pa.Table, tiebreak: str) -> tuple[Ints, Ints]:
     ]
     in_order = ids.take(order)
     same = pc.equal(in_order[:-1], in_order[1:]).to_numpy(zero_copy_only=False)
-    return order[:-1][same], order[1:][same]
+    return order[:-1][same]
 
 
 def _are_distinct(rows: pa.Table, others: pa.Table) -> Mask:
@@ -109,7 +119,7 @@ def last_of_each_id(rows: pa.Table) -> pa.Table:
     """The row that was `updated` last, or else comes last."""
     if not len(rows):
         return rows
-    return without(rows, superseded(rows.append_column("place", pa.array(np.arange(len(rows)))), "place")[0])
+    return without(rows, superseded(rows.append_column("place", pa.array(np.arange(len(rows)))), "place"))
 
 
 def without(rows: pa.Table, positions: Ints) -> pa.Table:
@@ -149,18 +159,11 @@ def _packed(ids: pa.Array) -> np.ndarray | None:
 
 def _in_time_order(rows: pa.Table, then: Sequence[str]) -> pa.Table:
     time = ticks(rows)
-    steps = np.diff(time)
-    unmoved = np.arange(len(rows))
-    if (steps >= 0).all():
-        order = unmoved.copy()
-    elif (steps <= 0).all():
-        order = unmoved[::-1].copy()
-    else:
-        order = np.argsort(time)
+    order = np.argsort(time, kind="stable")  # which is quick on rows that are sorted either way
     tied = _tied(time[order])
     keys = [(name, "ascending") for name in ("time", *then, "line")]
     order[tied] = order[tied][pc.sort_indices(rows.take(order[tied]), keys).to_numpy()]
-    return rows if (order == unmoved).all() else rows.take(order)
+    return rows if (order == np.arange(len(rows))).all() else rows.take(order)
 
 
 def _tied(ordered: np.ndarray) -> Ints:

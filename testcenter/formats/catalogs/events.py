@@ -97,9 +97,7 @@ def read_events(
     if scales is not None:
         extra = {"magnitude_type": scales} | extra
     magnitude_types = extra.get("magnitude_type") if "event_id" in at else None
-    identities = identify(table, rows, wanted, verdicts, magnitude_types, notes)
-    kept = identities.events
-    left_out.update(identities.left_out)
+    kept, removals, id_lists = identify(table, rows, wanted, verdicts, magnitude_types, left_out, notes)
     catalog = Catalog.from_arrow(kept).with_extra(pa.table(extra).take(kept["row"]) if extra else None)
     notes += _doubts(table, at, catalog, convention, asked)
     if verdicts.has_other_types and not len(catalog):
@@ -111,8 +109,8 @@ def read_events(
         catalog=catalog,
         lines=kept["line"].to_numpy(),
         updated=kept["updated"].to_numpy(),
-        removals=identities.removals,
-        id_lists=identities.id_lists,
+        removals=removals,
+        id_lists=id_lists,
         left_out=dict(+left_out),
         notes=(*notes, *extra_notes),
         skipped=tuple(skipped),

@@ -74,41 +74,36 @@ class Verdicts:
         return bool(self.counts.keys() - self.marks.keys())
 
 
-@dataclass(frozen=True)
-class Identities:
-    """`events` are in time order. `left_out` counts the wanted rows that are not among them."""
-
-    events: pa.Table
-    removals: pa.Table
-    id_lists: pa.Table
-    left_out: dict[str, int]
-
-
 def identify(
     table: Table,
     rows: pa.Table,
     wanted: Mask,
     verdicts: Verdicts,
     magnitude_types: pa.Array | None,
+    left_out: Counter[str],
     notes: list[str],
-) -> Identities:
-    """`rows` are the table's as events, with their position as `row`, and `wanted` the sound earthquakes."""
+) -> tuple[pa.Table, pa.Table, pa.Table]:
+    """The file's events in time order, its removals and its lists of ids.
+
+    `rows` are the table's as events, with their position as `row`, and `wanted` the sound earthquakes. Those
+    that are dropped here are counted in `left_out`.
+    """
     events = distinct_events(rows if wanted.all() else rows.filter(wanted), table.error)
     if len(events) < wanted.sum() and magnitude_types is not None:
         events = distinct_events(_best_magnitudes(rows.filter(wanted), magnitude_types, notes), table.error)
     removals = removals_of(rows, verdicts.removed, verdicts.marks, events)
     if (gone := overruled(events, removals)).any():
         events = events.filter(~gone)
-    left_out = {"repeated": int(wanted.sum()) - len(events)}
+    left_out["repeated"] += int(wanted.sum()) - len(events)
     id_lists = ID_LISTS.empty_table()
     if verdicts.ids is not None:
         listing = wanted | verdicts.removed
         cells = table.text(verdicts.ids).filter(listing)
         id_lists = id_lists_of(rows.filter(listing), cells, trusted=verdicts.ids_were_named)
         renamed = among(events, former_ids(id_lists, [events]))
-        left_out["under a former id"] = int(renamed.sum())
+        left_out["under a former id"] += int(renamed.sum())
         events = events.filter(~renamed)
-    return Identities(events, in_force(removals, events), id_lists, left_out)
+    return events, in_force(removals, events), id_lists
 
 
 def doubles(table: Table, events: pa.Table, *, have_ids: bool) -> Iterator[str]:

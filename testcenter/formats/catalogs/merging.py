@@ -17,16 +17,11 @@ from testcenter.formats.catalogs.twins import NO_TWIN, twins
 from testcenter.formats.notes import doubt_of
 
 
-def rows_of(reading: Reading) -> pa.Table:
-    rows = reading.catalog.to_arrow().append_column("updated", pa.array(reading.updated, pa.timestamp("us")))
-    return rows.append_column("line", pa.array(reading.lines))
-
-
 def merged(name: str, readings: Sequence[Reading]) -> Reading:
     """The sheets of a workbook, or the files of an archive, as one catalog."""
     if len(readings) == 1:
         return readings[0]
-    parts = [rows_of(reading) for reading in readings]
+    parts = [reading.rows for reading in readings]
     removals = pa.concat_tables(reading.removals for reading in readings)
     id_lists = latest_lists([reading.id_lists for reading in readings])
     former = former_ids(id_lists, parts)
@@ -39,17 +34,14 @@ def merged(name: str, readings: Sequence[Reading]) -> Reading:
     lines = rows["line"]
     rows = rows.drop_columns("line").append_column("line", pa.array(np.arange(len(rows))))
 
-    def clash(row: int, cause: str) -> InputError:
-        return InputError(
-            "its parts give one id to different events. If the ids only number the rows, pass "
-            "--columns event_id=none. If the events were revised, import the parts as files of their own.",
-            name,
-        )
-
-    kept = distinct_events(rows, clash)
+    clash = (
+        "its parts give one id to different events. If the ids only number the rows, pass "
+        "--columns event_id=none. If the events were revised, import the parts as files of their own."
+    )
+    kept = distinct_events(rows, lambda line, cause: InputError(clash, name))
     left_out = sum((Counter(reading.left_out) for reading in readings), Counter[str]())
     left_out["repeated"] += sum(len(reading.catalog) for reading in readings) - len(kept)
-    notes = [line for reading in readings for line in reading.report()]
+    notes = [line for reading in readings for line in reading.describe()]
     if doubtful:
         notes.append(
             doubt_of(

@@ -84,7 +84,10 @@ def read_all(
     table = Table.of_rows(
         source.name, (*_FIELDS, *_ABOUT, *_EXTRA), rows, lines, "event" if converted else "line"
     )
-    return read_events(table, convention, options).leaving_out("with no origin", unlocated)
+    reading = read_events(table, convention, options)
+    if unlocated:
+        return replace(reading, left_out={**reading.left_out, "with no origin": unlocated})
+    return reading
 
 
 def _preferred(event: Element, tag: str, default: Element | None = None) -> Element | None:

@@ -1,7 +1,7 @@
 """How to read a catalog file, and what came of it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -92,15 +92,14 @@ class Reading:
     notes: tuple[str, ...] = ()
     skipped: tuple[InputError, ...] = ()  # what is wrong with the first of the bad rows
 
-    def leaving_out(self, what: str, count: int) -> "Reading":
-        return replace(self, left_out={**self.left_out, what: count}) if count else self
+    @property
+    def rows(self) -> pa.Table:
+        """The events as a table, with the columns `updated` and `line`."""
+        rows = self.catalog.to_arrow().append_column("updated", pa.array(self.updated, pa.timestamp("us")))
+        return rows.append_column("line", pa.array(self.lines))
 
     def describe(self) -> list[str]:
-        """What was understood, as lines of plain text for the user to check."""
-        return [str(line) for line in self.report()]
-
-    def report(self) -> list[str]:
-        """The lines of `describe`, in which each note keeps its type."""
+        """What was understood, as lines of text for the user to check. Each note keeps its type."""
         events = self.catalog
         first = f"{self.source}: {self.format}, {counted(len(events), 'earthquake')}"
         if len(events):

@@ -11,21 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from testcenter.core.arrays import Mask
-from testcenter.formats.catalogs.duplicates import MINUTE, among, superseded, ticks, without
+from testcenter.formats.catalogs.duplicates import EVENTS, MINUTE, among, superseded, ticks, without
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.twins import NO_TWIN, twins
 from testcenter.formats.tables.table import Table, as_mask
 
 # A `withdrawn` event never happened. The id may be empty, and the time null.
-REMOVALS = pa.schema(
-    [
-        ("event_id", pa.string()),
-        ("time", pa.timestamp("us")),
-        *((name, pa.float64()) for name in ("longitude", "latitude", "depth_km", "magnitude")),
-        ("updated", pa.timestamp("us")),
-        ("withdrawn", pa.bool_()),
-    ]
-)
+REMOVALS = EVENTS.append(pa.field("withdrawn", pa.bool_()))
 DELETED, REJECTED, DUPLICATE = "deleted", "rejected", "duplicate"
 _WORDS = {
     DELETED: """deleted delete removed retracted withdrawn cancelled canceled eliminado borrado anulado
@@ -71,7 +63,7 @@ def removals_of(rows: pa.Table, removed: Mask, marks: dict[str, Mask], events: p
     """The `removed` ones among a file's `rows`, whose earthquakes are `events`."""
     if not removed.any():
         return REMOVALS.empty_table()
-    removals = rows.filter(removed).select(REMOVALS.names[:-1])
+    removals = rows.filter(removed).select(EVENTS.names)
     marked = {mark: bearing[removed] for mark, bearing in marks.items()}
     withdrawn = np.any([np.zeros(len(removals), dtype=bool), *marked.values()], axis=0)
     if REJECTED in marked:  # beside a good origin of its event, a rejected one speaks only of itself
@@ -116,7 +108,7 @@ def in_force(removals: pa.Table, events: pa.Table) -> pa.Table:
     """The last removal of each event, unless that is among the `events` that stand."""
     if not len(removals):
         return removals
-    outdated = superseded(removals, "withdrawn")[0]
+    outdated = superseded(removals, "withdrawn")
     removals = without(removals, outdated[_has_id(removals)[outdated]])
     return removals.filter(~among(removals, events.filter(among(events, removals))))
 
