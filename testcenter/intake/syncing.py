@@ -86,12 +86,10 @@ def sync(
         try:
             for window in windows:
                 for download in fdsn.download(client, feed.service, *window, box, lowest, partial, clock):
-                    body = Blob.of(download.reply.body)
-                    replies.append(
-                        feeds.RawReply(
-                            download.reply.url, download.fetched_at or now, download.reply.status, body
-                        )
-                    )
+                    reply = download.reply
+                    body = Blob.of(reply.body)
+                    about = {"url": reply.url, "fetched_at": download.fetched_at, "status": reply.status}
+                    replies.append((about, body))
                     readings += [download.reading] if download.reading else []
                     skipped.add(download, body)
         except ServiceError as error:
@@ -119,7 +117,7 @@ def sync(
             replace_span=True,
             spared=stored.event_id[~wanted & (stored.time >= to_numpy(start))].tolist(),
         )
-        feeds.add_sync(session, feeds.Sync(name, result.version.version, now, start, end), feed, replies)
+        feeds.add_sync(session, result.version, feed, (start, end), now, replies)
         doubts = [*skipped.doubts(host), *_quiet(host, reading.catalog, start, end)]
         if doubts:
             incidents.add(session, [incidents.Incident(now, "catalog", name, " ".join(doubts))])
@@ -154,7 +152,7 @@ class _Skipped:
         if (bad and not events) or self._unreadable > _ODD_ROWS or bad > max(_ODD_ROWS, events / 100):
             raise ServiceError(
                 f"{host} sent too many rows that cannot be read, so nothing was changed. The first: "
-                f"{self._first_cause} Try another format in the URL of --service, such as ?format=xml."
+                f"{self._causes[0]} Try another format in the URL of --service, such as ?format=xml."
             )
 
     def mentions(self, stored_ids: np.ndarray, given: set[str]) -> Mask:
@@ -173,13 +171,7 @@ class _Skipped:
 
     def doubts(self, host: str) -> list[str]:
         bad = counted(self._counts[_BAD], "row")
-        return (
-            [f"{bad} from {host} could not be read. The first: {self._first_cause}"] if self._causes else []
-        )
-
-    @property
-    def _first_cause(self) -> str:
-        return next(iter(self._causes), "")
+        return [f"{bad} from {host} could not be read. The first: {cause}" for cause in self._causes[:1]]
 
 
 def _quiet(host: str, events: Catalog, start: datetime, end: datetime) -> list[str]:

@@ -2,31 +2,14 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
 from datetime import datetime
+from typing import Any
 
+from testcenter.core.coverage import Span
 from testcenter.core.feed import Feed
 from testcenter.store import blobs
+from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.session import Session, json_text
-
-
-@dataclass(frozen=True)
-class Sync:
-    """A whole download of the time from `since` to `through`, after which the catalog was at `version`."""
-
-    catalog: str
-    version: int
-    synced_at: datetime
-    since: datetime
-    through: datetime
-
-
-@dataclass(frozen=True)
-class RawReply:
-    url: str
-    fetched_at: datetime
-    status: int
-    body: blobs.Blob
 
 
 def all_feeds(session: Session) -> dict[str, Feed]:
@@ -34,26 +17,24 @@ def all_feeds(session: Session) -> dict[str, Feed]:
     return {row["catalog"]: Feed.from_dict(json.loads(row["settings"])) for row in rows}
 
 
-def add_sync(session: Session, sync: Sync, feed: Feed, replies: Sequence[RawReply]) -> None:
-    session.execute(
-        "INSERT OR REPLACE INTO catalog_feeds VALUES (?, ?)", sync.catalog, json_text(feed.to_dict())
-    )
-    session.insert("sync_runs", [asdict(sync)])
-    blobs.put(session, (reply.body for reply in replies))
-    key = {"catalog": sync.catalog, "version": sync.version}
-    session.insert(
-        "sync_replies",
-        [
-            {
-                **key,
-                "url": reply.url,
-                "fetched_at": reply.fetched_at,
-                "status": reply.status,
-                "sha256": reply.body.sha256,
-            }
-            for reply in replies
-        ],
-    )
+def add_sync(
+    session: Session,
+    version: CatalogVersion,
+    feed: Feed,
+    span: Span,
+    synced_at: datetime,
+    replies: Sequence[tuple[dict[str, Any], blobs.Blob]],
+) -> None:
+    """Records a whole download of the `span`, after which the catalog was at `version`.
+
+    Each reply comes as its `url`, `fetched_at` and `status`, and its body.
+    """
+    settings = json_text(feed.to_dict())
+    session.execute("INSERT OR REPLACE INTO catalog_feeds VALUES (?, ?)", version.catalog, settings)
+    key = {"catalog": version.catalog, "version": version.version}
+    session.insert("sync_runs", [{**key, "synced_at": synced_at, "since": span[0], "through": span[1]}])
+    blobs.put(session, (body for _, body in replies))
+    session.insert("sync_replies", [{**key, **about, "sha256": body.sha256} for about, body in replies])
 
 
 def last_synced(
