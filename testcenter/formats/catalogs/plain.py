@@ -23,6 +23,7 @@ from testcenter.formats.files import Source
 from testcenter.formats.tables.delimited import (
     DELIMITERS,
     Layout,
+    first_line,
     is_comment,
     leading_lines,
     read_table,
@@ -45,7 +46,15 @@ def read(source: Source, options: ReadOptions) -> Reading:
     if columns.spans:
         return read_events(_by_characters(source, columns), Convention("fixed-width table"), options)
     layout = _layout_by_position(source, columns) if columns.in_order else find_header(source, columns)
-    layout, passed_over = without_trailer(source, layout or _no_header(source))
+    if layout is None:
+        number, line = first_line(source)
+        cause = (
+            f"found no header that names a longitude and a latitude; the file begins {quote(line)}. Pass "
+            "--columns longitude=HEADER,latitude=HEADER, or for a file with no header the fields in order, "
+            "like --columns year,month,day,hour,minute,second,latitude,longitude,depth_km,magnitude."
+        )
+        raise InputError(cause, source.name, number)
+    layout, passed_over = without_trailer(source, layout)
     check_no_rows_above(source, layout)
     if layout.delimiter == " " and not columns.in_order:
         source = parted(source, layout.first_line)
@@ -118,15 +127,3 @@ def _layout_by_position(source: Source, columns: Columns) -> Layout:
         "their characters, like --columns date=1:8,time=10:15,latitude=16:22.",
         source.name,
     )
-
-
-def _no_header(source: Source) -> Layout:
-    for number, line, _, _ in leading_lines(source):
-        raise InputError(
-            f"found no header that names a longitude and a latitude; the file begins {quote(line)}. Pass "
-            "--columns longitude=HEADER,latitude=HEADER, or for a file with no header the fields in order, "
-            "like --columns year,month,day,hour,minute,second,latitude,longitude,depth_km,magnitude.",
-            source.name,
-            number,
-        )
-    raise InputError("the file is empty.", source.name)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.files import Source
-from testcenter.formats.tables.delimited import Layout, is_comment, leading_lines, read_table
+from testcenter.formats.tables.delimited import Layout, leading_rows, read_table
 from testcenter.formats.tables.table import Table
 
 # Two numbers with no blank between: 12.50-117, or 8.38112.50. A date like 2011.03.11 is told by its shape.
@@ -30,7 +30,7 @@ _MOST_WORDS = 7
 
 def parted(source: Source, first_line: int) -> Source:
     """With a blank between numbers that touch: before a minus sign, or where the other rows end a field."""
-    rows = _rows(source, first_line)
+    rows = leading_rows(source, first_line)
     if not any(len(row.split()) > 3 for row in rows[-3:]) or not _may_touch(source):
         return source
     whole = [row for row in rows if re.search(r"\d\.\d", row) and not _TOUCHING.search(row)]
@@ -70,7 +70,7 @@ def read_spread(source: Source, layout: Layout) -> Table | None:
 
 
 def _read_spread(source: Source, layout: Layout) -> Table | None:
-    rows = [row.split() for row in _rows(source, layout.first_line)[:50]]
+    rows = [row.split() for row in leading_rows(source, layout.first_line)[:50]]
     if not rows:
         return None
     width = Counter(map(len, rows)).most_common(1)[0][0]
@@ -107,7 +107,3 @@ def _is_whole(word: str, pattern: str) -> bool:
     if pattern == _SPREAD["depth_km"]:
         return True
     return bool(re.search(r"\d[.,°]\d", word)) if pattern == _ANGLE else len(word) > 4
-
-
-def _rows(source: Source, first_line: int) -> list[str]:
-    return [line for n, line, _, _ in leading_lines(source) if n >= first_line and not is_comment(line)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from testcenter.formats.catalogs.table_bounds import NUMERIC
 from testcenter.formats.files import Source
-from testcenter.formats.tables.delimited import Layout, is_comment, leading_lines, split_line
+from testcenter.formats.tables.delimited import Layout, leading_rows, split_line
 
 _CODE = re.compile(r"\d+[A-Za-z][A-Za-z\d]*\d")
 
@@ -17,10 +17,7 @@ class Widths:
         self, source: Source, layout: Layout, last: int, *, ids: int | None, ends_in_words: bool
     ) -> None:
         self._layout, self._last = layout, last
-        lines = [
-            line for n, line, _, _ in leading_lines(source) if n >= layout.first_line and not is_comment(line)
-        ]
-        rows = {line: split_line(line, layout.delimiter) for line in lines}
+        rows = {line: split_line(line, layout.delimiter) for line in leading_rows(source, layout.first_line)}
         after = [bool(NUMERIC.fullmatch(row[last + 1])) for row in rows.values() if len(row) > last + 1]
         self._words_follow = 2 * sum(after) < len(after) and not ends_in_words
         widest = max((len(row) for row in rows.values() if len(row) <= len(layout.names)), default=0)

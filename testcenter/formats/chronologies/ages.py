@@ -8,11 +8,11 @@ import numpy as np
 
 from testcenter.core.chronology import Chronology
 from testcenter.core.errors import InputError, counted, quote
-from testcenter.formats.chronologies import dates, rows
+from testcenter.formats.chronologies import dates
 from testcenter.formats.chronologies.events import MAX_EVENTS, QUANTILES, ChronologyOptions, Event, sample
 from testcenter.formats.chronologies.headers import Column, Role, named_column
 from testcenter.formats.files import Source, blamed
-from testcenter.formats.tables.delimited import DELIMITERS, leading_lines
+from testcenter.formats.tables.delimited import DELIMITERS, filled_lines, leading_lines, split_line, trimmed
 
 _LAYOUTS = {(1, 0, 0), (1, 0, 1), (0, 2, 0), (1, 2, 0)}  # how many centres, bounds and uncertainties
 _SUMMARIES = ("total", "sum", "mean", "average")
@@ -27,7 +27,7 @@ def read(source: Source, options: ChronologyOptions) -> Chronology | None:
     with blamed(source.name, first):
         _check(columns)
     events, dated = [], []
-    body = ((number, line) for number, line in rows.lines(source, first) if line != header)
+    body = ((number, line) for number, line in filled_lines(source, first + 1) if line != header)
     for number, line in islice(body, MAX_EVENTS + 1):
         with blamed(source.name, number):
             row = _row(line, delimiter, columns)
@@ -60,7 +60,7 @@ def _header(source: Source) -> tuple[int, str, str, list[Column]] | None:
 def _columns(line: str) -> tuple[str, list[Column]] | None:
     marks = [mark for mark in DELIMITERS[:-1] if mark in line]
     for delimiter in marks or ["\t", " "]:  # a lone name may hold blanks
-        columns = [named_column(name) for name in rows.cells(line[:5000], delimiter)]
+        columns = [named_column(name) for name in trimmed(split_line(line[:5000], delimiter))]
         roles = {column.role for column in columns}
         if roles & {"centre", "bound"} and not (delimiter == " " and None in roles):
             return delimiter, columns
@@ -79,7 +79,7 @@ def _check(columns: Sequence[Column]) -> None:
 
 
 def _row(line: str, delimiter: str, columns: Sequence[Column]) -> list[tuple[Column, str]]:
-    texts = rows.cells(line, delimiter)
+    texts = trimmed(split_line(line, delimiter))
     if delimiter == "\t" and len(texts) != len(columns) == len(line.split()):
         texts = line.split()  # lined up by eye, with blanks or further tabs
     if not 0 < len(texts) <= len(columns):

@@ -7,10 +7,11 @@ import numpy as np
 
 from testcenter.core.chronology import Chronology
 from testcenter.core.errors import InputError, quote
-from testcenter.formats.chronologies import dates, rows
+from testcenter.formats.chronologies import dates
 from testcenter.formats.chronologies.ages import check_points
 from testcenter.formats.chronologies.events import MAX_EVENTS, ChronologyOptions, Event, check_count, sample
 from testcenter.formats.files import Source, blamed
+from testcenter.formats.tables.delimited import filled_lines, split_line, trimmed
 
 _EVENT_NAME = re.compile(r"(v|x|e|eq|event)[ _]?\d+", re.IGNORECASE)
 _MOST_ROWS = 20_000
@@ -35,7 +36,7 @@ def read(source: Source, options: ChronologyOptions) -> Chronology:
 
 
 def _table(source: Source) -> _Rows:
-    lines = list(islice(rows.lines(source), _MOST_ROWS))
+    lines = list(islice(filled_lines(source), _MOST_ROWS))
     if not lines:
         return []
     start, first = lines[0]
@@ -46,7 +47,7 @@ def _table(source: Source) -> _Rows:
         if len(line) > _MAX_LINE_LENGTH:
             cause = f"the row has {len(line):,} characters, but a chronology has at most {MAX_EVENTS} events."
             raise InputError(cause, source.name, number)
-    table = [(number, rows.cells(line, delimiter)) for number, line in lines]
+    table = [(number, trimmed(split_line(line, delimiter))) for number, line in lines]
     if not (names := table[0][1]):
         raise InputError("the row cannot be split. Is a quote left open?", source.name, start)
     numbered = not names[0]  # R and pandas write the row's number under a blank name

@@ -18,7 +18,7 @@ from testcenter.formats.forecasts import (
 )
 from testcenter.formats.forecasts.binary import is_binary
 from testcenter.formats.forecasts.contents import CatalogsFile, GriddedFile
-from testcenter.formats.tables.delimited import leading_lines
+from testcenter.formats.tables.delimited import first_line, leading_lines
 from testcenter.formats.tables.spreadsheets import as_text, is_workbook
 
 __all__ = [
@@ -64,14 +64,12 @@ def read_source(source: Source) -> GriddedFile | CatalogsFile:
                 return forecast_file
     if counts.layout_of(source):
         raise InputError("it holds counts alone, with no cells. Only `testcenter score` takes those.", path)
-    for number, line, _, _ in leading_lines(source):
-        raise InputError(
-            f"this is no forecast in CSEP .dat, XML, CSV or HDF5 form; it begins {quote(line)}. A grid needs "
-            "the columns lon_min, lon_max, lat_min and lat_max, and simulated catalogs need a catalog_id.",
-            path,
-            number,
-        )
-    raise InputError("the file is empty.", path)
+    number, line = first_line(source)
+    cause = (
+        f"this is no forecast in CSEP .dat, XML, CSV or HDF5 form; it begins {quote(line)}. A grid needs "
+        "the columns lon_min, lon_max, lat_min and lat_max, and simulated catalogs need a catalog_id."
+    )
+    raise InputError(cause, path, number)
 
 
 def write_gridded(forecast: GriddedFile, path: Path) -> None:

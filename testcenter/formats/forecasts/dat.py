@@ -16,7 +16,14 @@ from testcenter.formats.files import Source
 from testcenter.formats.forecasts.assembly import assemble_columns
 from testcenter.formats.forecasts.contents import GriddedFile
 from testcenter.formats.forecasts.headings import NAMES, magnitude_of, meanings
-from testcenter.formats.tables.delimited import Layout, is_comment, leading_lines, read_table, split_line
+from testcenter.formats.tables.delimited import (
+    Layout,
+    is_comment,
+    leading_lines,
+    read_table,
+    split_line,
+    trimmed,
+)
 from testcenter.formats.text.csv_text import render_columns
 
 _NAMES = NAMES[1:]
@@ -59,8 +66,7 @@ def _layout(source: Source) -> Layout | None:
             values = split_line(line, delimiter)
             if values and values[0].endswith((",", ";")):  # the blanks follow the true delimiter
                 continue
-            while values and not values[-1]:
-                values.pop()
+            values = trimmed(values)
             if first and 9 <= len(values) <= 11 and sum(bool(_NUMBER.fullmatch(v)) for v in values) >= 7:
                 names = NAMES if _names_a_tile(values) else _NAMES
                 if len(values) <= len(names):

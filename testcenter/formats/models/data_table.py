@@ -10,9 +10,11 @@ from testcenter.formats.files import MAX_BYTES, Source
 from testcenter.formats.models.row_times import DataTable, TimeColumns
 from testcenter.formats.tables.delimited import (
     Layout,
+    first_line,
     is_comment,
     layouts,
     leading_lines,
+    leading_rows,
     read_table,
     split_line,
 )
@@ -31,7 +33,14 @@ def find_table(source: Source, times: TimeColumns) -> DataTable:
         return DataTable(table, table.names)
     if workbook := read_sheets(source):
         source = _sheet(source.name, workbook[1], times)
-    header = _header(source, times) or _no_header(source, times)
+    if (header := _header(source, times)) is None:
+        number, line = first_line(source)
+        wanted = " and ".join(map(quote, times.headers()))
+        cause = (
+            f"no header has a column {wanted} beside others; the file begins {quote(line)}. "
+            f"If it has no header, give the column's number, like {times.option} 1."
+        )
+        raise InputError(cause, source.name, number)
     layout = with_units(source, header)
     table = read_table(source, layout)
     table.names = header.names
@@ -69,11 +78,8 @@ def _header(source: Source, times: TimeColumns) -> Layout | None:
 
 
 def _has_row_below(source: Source, layout: Layout) -> bool:
-    first_line = with_units(source, layout).first_line
-    below = (
-        line for number, line, _, _ in leading_lines(source) if number >= first_line and not is_comment(line)
-    )
-    cells = split_line(next(below, ""), layout.delimiter)
+    below = leading_rows(source, with_units(source, layout).first_line)
+    cells = split_line(below[0] if below else "", layout.delimiter)
     return len(cells) == len(layout.names) and any(map(_TIME_LIKE.fullmatch, cells))
 
 
@@ -93,15 +99,3 @@ def _above_first_row(source: Source, columns: Sequence[int]) -> Iterator[Layout]
                         yield layout
                 yield rows
         above.append((number, line, end))
-
-
-def _no_header(source: Source, times: TimeColumns) -> Layout:
-    for number, line, _, _ in leading_lines(source):
-        wanted = " and ".join(map(quote, times.headers()))
-        raise InputError(
-            f"no header has a column {wanted} beside others; the file begins {quote(line)}. "
-            f"If it has no header, give the column's number, like {times.option} 1.",
-            source.name,
-            number,
-        )
-    raise InputError("the file is empty.", source.name)

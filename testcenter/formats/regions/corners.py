@@ -13,7 +13,12 @@ from testcenter.formats.catalogs.hypocenters import angles_as_written
 from testcenter.formats.catalogs.table_bounds import with_units
 from testcenter.formats.files import Source
 from testcenter.formats.regions.outlines import Region, check_corners, polygons_in, region_of, rings_of
-from testcenter.formats.tables.delimited import Layout, find_layout, is_comment, read_table, split_line
+from testcenter.formats.tables.delimited import (
+    filled_lines,
+    find_layout,
+    read_table,
+    split_line,
+)
 from testcenter.formats.tables.table import Table
 
 _AXES = ("longitude", "latitude")
@@ -44,12 +49,10 @@ def read(source: Source) -> Region:
 def read_points(source: Source) -> tuple[Floats, Floats, Ints]:
     """Longitudes, latitudes and line numbers. The longitude comes first, unless a header says otherwise."""
     header = find_layout(source, lambda names: _named(names) is not None)
-    rows = [
-        (number, line.partition(" #")[0])
-        for number, line in enumerate(source.text.split("\n"), 1)
-        if line.strip(' \t\xa0,;|"') and not is_comment(line) and (not header or number >= header.first_line)
-    ]
-    if header and rows and _has_width(header := with_units(source, header), rows[-1][1]):
+    lines = filled_lines(source, header.first_line if header else 1)
+    rows = [(number, line.partition(" #")[0]) for number, line in lines]
+    header = header and with_units(source, header)
+    if header and rows and len(split_line(rows[-1][1], header.delimiter)) == len(header.names):
         table, at = read_table(source, header, strict=True), _named(header.names) or {}
     else:
         swapped = header and (named := _named(header.names)) and named["latitude"] < named["longitude"]
@@ -77,10 +80,6 @@ def usual_spacing(x: Floats, y: Floats) -> float | None:
 def _named(names: Sequence[str]) -> dict[str, int] | None:
     fields = [{"x": _AXES[0], "y": _AXES[1]}.get(name.lower()) or parse_header(name).field for name in names]
     return {axis: fields.index(axis) for axis in _AXES} if set(_AXES) <= set(fields) else None
-
-
-def _has_width(header: Layout, row: str) -> bool:
-    return len(split_line(row, header.delimiter)) == len(header.names)
 
 
 def _two_columns(source: Source, lines: list[tuple[int, str]]) -> Table:

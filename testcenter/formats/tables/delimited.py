@@ -72,6 +72,32 @@ def leading_lines(source: Source) -> Iterator[tuple[int, str, int, int]]:
         start += len(line) + 1
 
 
+def first_line(source: Source) -> tuple[int, str]:
+    """The number and text of the first line that is not blank, for a message about an unknown file."""
+    for number, line, _, _ in leading_lines(source):
+        return number, line
+    raise InputError("the file is empty.", source.name)
+
+
+def leading_rows(source: Source, first: int) -> list[str]:
+    """The leading lines from number `first` on that are no comments."""
+    return [line for number, line, _, _ in leading_lines(source) if number >= first and not is_comment(line)]
+
+
+def filled_lines(source: Source, first: int = 1) -> Iterator[tuple[int, str]]:
+    """Each line from number `first` on, with its number, unless it is a comment or has only empty cells."""
+    for number, line in enumerate(io.StringIO(source.text), 1):
+        if number >= first and line.strip(' \t\n\xa0,;|"') and not is_comment(line):
+            yield number, line.rstrip("\n")
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """The cells without the empty ones at the end."""
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 def is_comment(line: str) -> bool:
     """A row that begins with a spreadsheet's error value, such as #N/A, is a bad row and no comment.
 

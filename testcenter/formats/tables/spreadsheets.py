@@ -12,6 +12,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.formats.compressed import unpacking
 from testcenter.formats.errors import refusing
 from testcenter.formats.files import MAX_TREE_BYTES, Source
+from testcenter.formats.tables.delimited import trimmed
 from testcenter.formats.tables.sheet_extent import CellBudget, check_xls, check_xlsx
 from testcenter.formats.text.xml_text import Element, check_elements, elements, root_name
 
@@ -57,7 +58,7 @@ def as_text(source: Source) -> Source:
 
 
 def _text(rows: Rows) -> bytes:
-    table = [_filled_cells(row) for row in rows]
+    table = [trimmed(["" if value == "" else _cell(value) for value in row]) for row in rows]
     width = max(map(len, table), default=0)
     if width == 1:  # a text file that was pasted into the first column
         return "\n".join("".join(line) for line in table).encode()
@@ -65,14 +66,6 @@ def _text(rows: Rows) -> bytes:
         ['"' + cell.replace('"', '""') + '"' if '"' in cell else cell for cell in line] for line in table
     )
     return "\n".join("\t".join(line) + "\t" * (width - len(line)) if line else "" for line in quoted).encode()
-
-
-def _filled_cells(row: Iterable[Any]) -> list[str]:
-    """Without the empty ones at the end."""
-    cells = ["" if value == "" else _cell(value) for value in row]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
 
 
 def _cell(value: Any) -> str:
