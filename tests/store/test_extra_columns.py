@@ -8,7 +8,7 @@ import pytest
 from testcenter import Center, InputError
 from testcenter.core.times import utc
 from testcenter.formats.catalogs import read_catalog
-from testcenter.formats.tables.extra_file import ExtraFile
+from testcenter.formats.models.model_input import ExtraFile
 from testcenter.formats.text.csv_text import render_catalog
 
 HEAD = "time,lat,lon,depth,mag,id,magType,depthError,strike,volume,remark\n"

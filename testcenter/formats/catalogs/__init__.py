@@ -25,10 +25,9 @@ from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.merging import merged
 from testcenter.formats.catalogs.reading import Reading, ReadOptions
 from testcenter.formats.catalogs.table_bounds import find_header
-from testcenter.formats.compressed import unpacking
 from testcenter.formats.files import Source
 from testcenter.formats.tables.parquet import is_parquet, read_parquet
-from testcenter.formats.tables.spreadsheets import is_workbook, read_sheets
+from testcenter.formats.tables.spreadsheets import is_archive, read_sheets
 
 __all__ = ["MAX_CATALOG_BYTES", "ReadOptions", "Reading", "read_catalog", "read_source"]
 
@@ -43,7 +42,7 @@ def read_catalog(path: Path, options: ReadOptions | None = None) -> Reading:
 
 def read_source(source: Source, options: ReadOptions) -> Reading:
     """Tells the format from the content. The files of a zip archive are read as one catalog."""
-    if unpacking.is_zip(source.data) and not is_workbook(source):
+    if is_archive(source):
         members = source.members(MAX_CATALOG_BYTES)
         return merged(source.name, [_read_file(member, options) for member in members])
     return _read_file(source, options)
@@ -51,8 +50,10 @@ def read_source(source: Source, options: ReadOptions) -> Reading:
 
 def _read_file(source: Source, options: ReadOptions) -> Reading:
     if is_parquet(source):
-        return _read_parquet(source, options)
-    if unpacking.is_zip(source.data) and not is_workbook(source):
+        table = read_parquet(source, max_bytes=MAX_CATALOG_BYTES)
+        table = table.with_text_for(pa.float32(), pa.large_string(), pa.string_view())
+        return _inside("Parquet", read_events(table, convention_of(table.names), options))
+    if is_archive(source):
         raise InputError("an archive inside an archive is not read. Unpack the outer one.", source.name)
     with decoded(source, options.encoding) as source:
         workbook = read_sheets(source)
@@ -67,27 +68,13 @@ def _read_text(source: Source, options: ReadOptions) -> Reading:
     for module in (*_STRUCTURED, *(() if Columns(options.columns).by_place else _TEXT)):
         if reading := module.read(source, options):
             return reading
-    return _read_table_or_bulletin(source, options)
-
-
-def _read_table_or_bulletin(source: Source, options: ReadOptions) -> Reading:
-    """ObsPy is slow to import, so it is asked last. It takes only files that bear a format's own marks."""
     try:
         return plain.read(source, options)
     except InputError:
+        # ObsPy is slow to import, so it is asked last. It takes only files that bear a format's own marks.
         if Columns(options.columns).by_place or (reading := bulletins.read(source, options)) is None:
             raise
     return reading
-
-
-def _read_parquet(source: Source, options: ReadOptions) -> Reading:
-    table = read_parquet(source, max_bytes=MAX_CATALOG_BYTES)
-    # By way of text, a magnitude of 5.1 in single precision stays 5.1.
-    as_text = (pa.float32(), pa.large_string(), pa.string_view())
-    table.columns = [
-        column.cast(pa.string()) if column.type in as_text else column for column in table.columns
-    ]
-    return _inside("Parquet", read_events(table, convention_of(table.names), options))
 
 
 def _read_workbook(name: str, kind: str, texts: dict[str, bytes], options: ReadOptions) -> Reading:

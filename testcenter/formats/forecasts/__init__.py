@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from testcenter.core.errors import InputError, quote
-from testcenter.formats.compressed import unpacking
 from testcenter.formats.compressed.expansion import FORECASTS
 from testcenter.formats.files import MAX_BYTES, Source, blamed, replacing
 from testcenter.formats.forecasts import (
@@ -18,19 +17,10 @@ from testcenter.formats.forecasts import (
 )
 from testcenter.formats.forecasts.binary import is_binary
 from testcenter.formats.forecasts.contents import CatalogsFile, GriddedFile
-from testcenter.formats.tables.delimited import first_line, leading_lines
-from testcenter.formats.tables.spreadsheets import as_text, is_workbook
+from testcenter.formats.tables.delimited import first_line
+from testcenter.formats.tables.spreadsheets import as_text, is_archive
 
-__all__ = [
-    "CatalogsFile",
-    "GriddedFile",
-    "catalog_csv",
-    "open_forecast",
-    "read_forecast",
-    "read_source",
-    "unpacked_forecast",
-    "write_gridded",
-]
+__all__ = ["CatalogsFile", "GriddedFile", "catalog_csv"]  # beside what is defined here
 
 _WRITERS = {".dat": dat, ".csv": gridded_csv, ".xml": csep_xml, ".hdf5": hdf5, ".h5": hdf5}
 
@@ -47,7 +37,7 @@ def unpacked_forecast(source: Source, max_bytes: int) -> Source:
     """A zip archive must hold one forecast, and a workbook one sheet."""
     name = source.name
     source = source.unpacked(max_bytes, FORECASTS)
-    if unpacking.is_zip(source.data) and not is_workbook(source):
+    if is_archive(source):
         source, *others = source.members(max_bytes, FORECASTS)
         if others:
             raise InputError(f"it holds {len(others) + 1} files, where one forecast is expected.", name)

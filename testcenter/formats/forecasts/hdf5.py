@@ -1,7 +1,10 @@
 """floatCSEP's HDF5: `rates` and `magnitudes`, with `quadkeys` or with the cells' corners in `bboxes`."""
 
 import io
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -10,14 +13,17 @@ from testcenter.core.errors import InputError
 from testcenter.core.forecast import MAX_EXPECTED_EVENTS
 from testcenter.core.grid import MAX_CELLS, QuadtreeGrid, RegularGrid
 from testcenter.core.target import MAX_MAGNITUDE_BINS
+from testcenter.formats.compressed.expansion import FORECASTS, packed_too_tightly
 from testcenter.formats.errors import refusing
-from testcenter.formats.files import Source
+from testcenter.formats.files import MAX_BYTES, Source, blamed
 from testcenter.formats.forecasts.assembly import Rows, assemble
 from testcenter.formats.forecasts.contents import GriddedFile
-from testcenter.formats.forecasts.hdf5_datasets import check_sizes
 from testcenter.formats.tables.table import Table
 
 _DATASETS = ("rates", "magnitudes", "quadkeys", "bboxes", "poly_mask", "depth_km")
+_VALUE_BYTES = 8
+# Each chunk costs kilobytes while it is read, and the index of one that is stored takes over 8 bytes.
+_FREE_CHUNKS, _BYTES_PER_CHUNK = 20_000, 8
 
 
 def is_hdf5(source: Source) -> bool:
@@ -29,16 +35,12 @@ def read(source: Source) -> GriddedFile | None:
         return None
     import h5py
 
-    try:
-        with h5py.File(io.BytesIO(source.data), "r") as file:
-            datasets = {
-                name: _dataset(file, name) for name in _DATASETS if file.get(name, getlink=True) is not None
-            }
-            _check_shapes(datasets)
-            check_sizes(datasets.values(), source.stored_size)
-            data = {name: _values(dataset, name) for name, dataset in datasets.items()}
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"the HDF5 file is damaged or cut short: {error}") from None
+    with undamaged(source.name), h5py.File(io.BytesIO(source.data), "r") as file:
+        present = (name for name in _DATASETS if file.get(name, getlink=True) is not None)
+        datasets = {name: _dataset(file, name) for name in present}
+        _check_shapes(datasets)
+        check_sizes(datasets.values(), source.stored_size)
+        data = {name: _values(dataset, name) for name, dataset in datasets.items()}
     for name, values in data.items():
         if name not in ("rates", "quadkeys") and not np.isfinite(values).all():
             raise InputError(f"the dataset {name} holds a value that is not a number.")
@@ -47,18 +49,22 @@ def read(source: Source) -> GriddedFile | None:
     table = Table(source.name, [], [], np.arange(count), unit="row")
     good = ((rates >= 0) & (rates <= MAX_EXPECTED_EVENTS)).all(axis=1)
     table.reject(~np.asarray(good), lambda _: f"a rate is not a number from 0 to {MAX_EXPECTED_EVENTS:g}.")
-    corners = None if "quadkeys" in data else data["bboxes"]
-    rows = Rows(
-        magnitudes,
-        rates,
-        edges=()
-        if corners is None
-        else [end(corners[:, :, axis], axis=1) for axis in (0, 1) for end in (np.min, np.max)],
-        quadkeys=data["quadkeys"].tolist() if corners is None else (),
-        depths=[np.full(count, km) for km in data.get("depth_km", ())],
-        mask=data.get("poly_mask"),
-    )
-    return assemble(table, rows)
+    depths = [np.full(count, km) for km in data.get("depth_km", ())]
+    rows = Rows(magnitudes, rates, depths=depths, mask=data.get("poly_mask"))
+    if "quadkeys" in data:
+        return assemble(table, replace(rows, quadkeys=data["quadkeys"].tolist()))
+    edges = [end(data["bboxes"][:, :, axis], axis=1) for axis in (0, 1) for end in (np.min, np.max)]
+    return assemble(table, replace(rows, edges=edges))
+
+
+@contextmanager
+def undamaged(place: str) -> Iterator[None]:
+    """Reports h5py's errors as bad input at this place."""
+    try:
+        with blamed(place):
+            yield
+    except (OSError, RuntimeError, KeyError) as error:
+        raise InputError(f"the HDF5 file is damaged or cut short: {error}", place) from None
 
 
 def _check_shapes(datasets: Mapping[str, Any]) -> None:
@@ -118,3 +124,34 @@ def write(forecast: GriddedFile, file: BinaryIO) -> None:
             )
             out["dh"], out["poly_mask"] = [grid.cell], np.ones(len(grid))
     file.write(buffer.getbuffer())
+
+
+def check_sizes(datasets: Collection[Any], stored_size: int) -> None:
+    """For datasets that will be read whole, and take `stored_size` bytes of their file.
+
+    A file of 2 kB can declare any size.
+    """
+    size = sum(map(_unpacked_size, datasets))
+    if size > MAX_BYTES:
+        raise InputError(f"its datasets unpack to more than the limit of {MAX_BYTES // 2**20:,} MB.")
+    rows = max(dataset.shape[0] if dataset.shape else 1 for dataset in datasets)
+    if not FORECASTS.covers(size, rows, packed=stored_size):
+        raise packed_too_tightly(None, "write every value, with no compression")
+    chunks = sum(map(_chunk_count, datasets))
+    if chunks > _FREE_CHUNKS + stored_size // _BYTES_PER_CHUNK:
+        raise InputError(
+            f"its datasets have {chunks:,} chunks, most of them never written, and the limit for those is "
+            f"{_FREE_CHUNKS:,}. Write every value, or use larger chunks."
+        )
+
+
+def _chunk_count(dataset: Any) -> int:
+    if dataset.chunks is None:
+        return 0
+    return math.prod(-(-length // chunk) for length, chunk in zip(dataset.shape, dataset.chunks, strict=True))
+
+
+def _unpacked_size(dataset: Any) -> int:
+    """A chunk is unpacked whole, even where it reaches beyond the dataset."""
+    values = dataset.size if dataset.chunks is None else _chunk_count(dataset) * math.prod(dataset.chunks)
+    return int(values * max(_VALUE_BYTES, dataset.dtype.itemsize))

@@ -16,11 +16,10 @@ import numpy as np
 
 from testcenter.core.errors import InputError
 from testcenter.core.forecast import MAX_EXPECTED_EVENTS, Rates
-from testcenter.formats.files import blamed
 from testcenter.formats.forecasts.assembly import Rows, assemble
 from testcenter.formats.forecasts.contents import GriddedFile
 from testcenter.formats.forecasts.dated import Dated, dates_in
-from testcenter.formats.forecasts.hdf5_datasets import check_sizes
+from testcenter.formats.forecasts.hdf5 import check_sizes, undamaged
 from testcenter.formats.tables.table import Table
 
 _RATE, _COLUMNS, _MAX_ROWS = 8, 10, 20_000_000
@@ -36,7 +35,7 @@ def opened(path: Path) -> Iterator[list[Dated] | None]:
         return
     import h5py
 
-    with _undamaged(str(path)):
+    with undamaged(str(path)):
         file = h5py.File(path, "r", rdcc_nbytes=0, locking=False)
     with file:
         yield None if "rates" in file else _Archive(path, file).days()
@@ -51,7 +50,7 @@ class _Archive:
 
     def days(self) -> list[Dated]:
         names: list[str] = []
-        with _undamaged(str(self._path)):
+        with undamaged(str(self._path)):
             self._file.visit(names.append)  # which follows no link to another file
             days = [
                 Dated(name, start, start + timedelta(days=1), self._path, partial(self._read, name))
@@ -66,7 +65,7 @@ class _Archive:
         return days
 
     def _read(self, name: str) -> GriddedFile:
-        with _undamaged(place := f"{self._path}:{name}"):
+        with undamaged(place := f"{self._path}:{name}"):
             values = self._values(name)
             rates = np.append(0.0, values[:, _RATE])  # the first stands for a bin that is masked
             table = Table(place, [], [], np.arange(1, len(rates)), unit="row")
@@ -101,12 +100,3 @@ def _assembled(table: Table, values: np.ndarray, rates: np.ndarray) -> GriddedFi
     columns = values.T.astype(np.float64)
     rows = Rows(columns[6], rates, list(columns[:4]), (), list(columns[4:6]), columns[9] != 0)
     return assemble(table, rows)
-
-
-@contextmanager
-def _undamaged(place: str) -> Iterator[None]:
-    try:
-        with blamed(place):
-            yield
-    except (OSError, RuntimeError, KeyError) as error:
-        raise InputError(f"the HDF5 file is damaged or cut short: {error}", place) from None

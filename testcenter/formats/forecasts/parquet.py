@@ -17,11 +17,7 @@ def read(source: Source) -> GriddedFile | CatalogsFile | None:
     if gridded_csv.has_rates(table.names):
         return gridded_csv.from_table(table, None)
     if catalog_csv.names_simulations(table.names):
-        # By way of text, a magnitude of 5.1 in single precision stays 5.1, and so in its own bin.
-        table.columns = [
-            column.cast(pa.string()) if column.type == pa.float32() else column for column in table.columns
-        ]
-        return catalog_csv.from_table(table, None)
+        return catalog_csv.from_table(table.with_text_for(pa.float32()), None)
     raise InputError(
         f"its columns are {quote(', '.join(table.names))}. Simulated catalogs need catalog_id, time, "
         "longitude, latitude and magnitude, and a grid needs lon_min, lon_max, lat_min, lat_max and rates."

@@ -12,7 +12,6 @@ from testcenter.core.errors import InputError
 from testcenter.core.forecast import Simulations
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.contents import CatalogsFile
-from testcenter.formats.tables.table import Table
 
 MAX_CATALOGS = 1_000_000
 # By version, the bytes before a catalog's first event and those of each event. Later ones are as the third.
@@ -105,9 +104,8 @@ def _cut_short(number: int, count: int) -> InputError:
 
 
 def _check_events(name: str, events: np.ndarray, simulation: np.ndarray) -> None:
-    table = Table(name, [], [], simulation, unit="catalog")
     for field, (low, high) in {**_RANGES, "epoch_ms": (-_FARTHEST_MS, _FARTHEST_MS)}.items():
         values = events[field]
         for row in np.flatnonzero(~((values >= low) & (values <= high)))[:1]:
             cause = f"an event has the {field} {values[row]:g}, which is not from {low:g} to {high:g}."
-            raise table.error(int(simulation[row]), cause)
+            raise InputError(cause, f"{name}, catalog {simulation[row]}")

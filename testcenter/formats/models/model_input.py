@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from testcenter.core.arrays import Ints
 from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.coverage import Coverage
 from testcenter.core.experiment import Experiment
@@ -20,8 +22,7 @@ from testcenter.core.packing import PrefixHashes
 from testcenter.core.schedule import Round
 from testcenter.core.target import Zone
 from testcenter.core.times import iso
-from testcenter.formats.tables.extra_file import ExtraFile
-from testcenter.formats.text.csv_text import quoted, render_catalog, render_columns
+from testcenter.formats.text.csv_text import quoted, render_catalog, render_columns, text_columns
 
 
 class CatalogFiles:
@@ -165,3 +166,27 @@ def _parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink, use_dictionary=False)
     return sink.getvalue().to_pybytes()
+
+
+class ExtraFile:
+    """For models. A column appears only once a past event has a value in it."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog, self._extra = catalog, catalog.extra or pa.table({})
+        self._first = {
+            name: pc.index(self._extra[name].is_valid(), True).as_py() for name in self._extra.column_names
+        }
+        self._render = lru_cache(2)(self._csv)
+
+    def files(self, stem: str, cutoff: datetime) -> dict[str, tuple[memoryview, str]]:
+        """The file, if there is one, with its hash."""
+        count = self._catalog.count_before(cutoff)
+        if not (names := tuple(sorted(name for name, first in self._first.items() if 0 <= first < count))):
+            return {}
+        text, ends, hashes = self._render(names)
+        return {f"{stem}.extra.csv": (memoryview(text)[: ends[count]], hashes.of_first(ends[count]))}
+
+    def _csv(self, names: tuple[str, ...]) -> tuple[bytes, Ints, PrefixHashes]:
+        columns = text_columns(self._extra.select(names), for_people=False)
+        text, ends = render_columns({"event_id": quoted(self._catalog.event_id), **columns})
+        return text, ends, PrefixHashes(text)

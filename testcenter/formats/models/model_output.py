@@ -1,6 +1,7 @@
 """What a model writes, in every format that a center reads. The rules are in `core.output`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,11 +16,10 @@ from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.model import Manifest
 from testcenter.core.output import STATED_FILE, Asked, Columns, Output, Stated, counted_events, read_records
 from testcenter.core.schedule import Round
-from testcenter.formats.compressed.expansion import FORECASTS
+from testcenter.formats.compressed.expansion import FORECASTS, Allowance
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts import CatalogsFile, GriddedFile, read_source, unpacked_forecast
 from testcenter.formats.forecasts.rebinning import rebinned
-from testcenter.formats.models.output_rows import ExpectedRows
 from testcenter.formats.tables.delimited import find_layout, leading_lines, read_table
 from testcenter.formats.tables.parquet import read_parquet
 from testcenter.formats.tables.table import Table
@@ -28,6 +28,10 @@ from testcenter.formats.times.timestamps import parse_stamps
 
 MAX_EXPLAIN_BYTES = 4 * 2**20
 _MAX_STATED_BYTES = 2**20
+_SPARE_ROWS = 1000
+_MOST_FIELDS_IN_A_ROW = 50
+_ROW_BYTES = 32  # of four numbers
+_START_BYTES = 2**16
 
 
 @dataclass(frozen=True)
@@ -66,11 +70,11 @@ class AnyOutput(Output):
         source = Source(name, self.files[name])
         if name.endswith(".npy"):
             return _records_in_arrow(source)
-        expected = None if columns.most_rows is None else ExpectedRows(columns.most_rows, columns.row_name)
-        if expected:
-            expected.check(source)
+        if columns.most_rows is not None:
+            _check_length(source, columns.most_rows, columns.row_name)
         if name.endswith(".parquet"):
-            allowance = expected.allowance if expected else FORECASTS
+            asked = columns.most_rows or 0  # rows that the experiment asks for may be packed at any ratio
+            allowance = Allowance(FORECASTS.size + _ROW_BYTES * asked, FORECASTS.records + asked)
             return read_parquet(source, max_bytes=self.max_bytes, allowance=allowance)
         if layout := find_layout(source, lambda names: set(columns.needed) <= set(map(str.lower, names))):
             return read_table(source, layout, strict=True)
@@ -124,3 +128,32 @@ def _records_in_arrow(source: Source) -> Table:
     except (pa.ArrowException, UnicodeError) as error:
         raise InputError(f"it has a field that cannot be read: {error}", source.name) from None
     return Table(source.name, rows.names, columns, rows.lines, rows.unit)
+
+
+def _check_length(source: Source, count: int, what: str) -> None:
+    """Refuses a table with far more than `count` rows, before parsing it takes many times its size."""
+    is_text = not source.name.endswith(".parquet")
+    rows = source.utf8.count(b"\n") if is_text else _parquet_rows(source)
+    if rows > 2 * count + _SPARE_ROWS:  # with room for comments and blank lines
+        if is_text:
+            _check_first_rows(source)
+        cause = f"it has {rows:,} rows, and one for each {what} makes {count:,}. Are rows repeated?"
+        raise InputError(cause, source.name)
+    most_fields = _MOST_FIELDS_IN_A_ROW * (count + _SPARE_ROWS)
+    if is_text and sum(map(source.utf8.count, b",;\t|")) > most_fields:
+        raise InputError(f"it has far more fields than {count:,} rows need.", source.name)
+
+
+def _parquet_rows(source: Source) -> int:
+    import pyarrow.parquet as pq
+
+    with suppress(pa.ArrowException, OSError, UnicodeError):  # the reader says what is wrong with it
+        return int(pq.ParquetFile(pa.BufferReader(source.data)).metadata.num_rows)
+    return 0
+
+
+def _check_first_rows(source: Source) -> None:
+    """A row that lacks a field tells the author more than the number of rows does."""
+    start = Source(source.name, source.utf8[:_START_BYTES].rpartition(b"\n")[0])
+    if layout := find_layout(start, lambda names: bool({"rate", "probability"} & set(map(str.lower, names)))):
+        read_table(start, layout, strict=True).check()

@@ -1,16 +1,15 @@
 """The polygons of a KML file, or of a KMZ archive."""
 
 from testcenter.core.errors import InputError
-from testcenter.formats.compressed import unpacking
 from testcenter.formats.errors import refusing
 from testcenter.formats.files import Source
 from testcenter.formats.regions.outlines import Region, region_of
-from testcenter.formats.tables.spreadsheets import is_workbook
+from testcenter.formats.tables.spreadsheets import is_archive
 from testcenter.formats.text.xml_text import elements, root_name
 
 
 def read(source: Source, max_bytes: int) -> Region | None:
-    if unpacking.is_zip(source.data) and not is_workbook(source):
+    if is_archive(source):
         source, *others = source.members(max_bytes)
         if others or root_name(source) != "kml":
             raise InputError("a zip archive must hold a shapefile, or one KML file. Unpack it.")

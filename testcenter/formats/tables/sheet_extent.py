@@ -6,7 +6,6 @@ A sheet is read as the rectangle from A1 to its last value, so one stray value c
 import re
 import struct
 from collections import Counter
-from collections.abc import Iterator
 
 from testcenter.core.errors import InputError
 from testcenter.formats.compressed import unpacking
@@ -106,14 +105,9 @@ def check_xls(source: Source) -> None:
     Those count cells that only have a format, so there is room for one whole sheet of such.
     """
     budget = CellBudget(source.name, _XLS_SHEET_CELLS + len(source.data))
-    for rows, columns in _xls_extents(source.data):
-        budget.spend(rows, columns)
-
-
-def _xls_extents(data: bytes) -> Iterator[tuple[int, int]]:
-    for record in _XLS_DIMENSIONS.findall(data):
+    for record in _XLS_DIMENSIONS.findall(source.data):
         _, rows, _, columns = struct.unpack("<IIHH", record)
-        yield rows, columns
+        budget.spend(rows, columns)
 
 
 def _column_number(letters: bytes) -> int:

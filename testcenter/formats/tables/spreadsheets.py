@@ -21,9 +21,11 @@ _MAX_ROWS, _MAX_COLUMNS = 2**20, 2**14  # Excel's own
 Rows = Iterable[Iterable[Any]]
 
 
-def is_workbook(archive: Source) -> bool:
-    """Whether a zip archive is one document, and not a folder of files."""
-    return bool({"[Content_Types].xml", "content.xml"} & set(unpacking.zip_names(archive.name, archive.data)))
+def is_archive(source: Source) -> bool:
+    """Whether the file is a zip archive of other files. A workbook is a zip too, but is one document."""
+    if not unpacking.is_zip(source.data):
+        return False
+    return not {"[Content_Types].xml", "content.xml"} & set(unpacking.zip_names(source.name, source.data))
 
 
 def read_sheets(source: Source) -> tuple[str, dict[str, bytes]] | None:

@@ -46,6 +46,11 @@ class Table(Rows):
         """These rows, in this order. Call it before any row is rejected."""
         return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
 
+    def with_text_for(self, *types: pa.DataType) -> "Table":
+        """With the columns of these types as text. A magnitude of 5.1 in single precision then stays 5.1."""
+        columns = [column.cast(pa.string()) if column.type in types else column for column in self.columns]
+        return replace(self, columns=columns)
+
     def text(self, column: int) -> pa.Array:
         if is_bare_text(self.columns[column]):
             return self.columns[column]

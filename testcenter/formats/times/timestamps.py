@@ -61,10 +61,10 @@ def parse_timezone(name: str) -> tzinfo:
         return ZoneInfo(name)
 
 
-def parse_stamps(table: Table, text: pa.Array, order: DateOrder | None = None) -> Stamps:
+def parse_stamps(table: Table, text: pa.Array) -> Stamps:
     """Reads one value a row, and rejects the rows that hold no time."""
     if (stamps := iso_stamps(text)) is None:
-        parts = read_parts(table, text, order)
+        parts = read_parts(table, text, None)
         stamps = Stamps.of_parts(from_parts([parts[name] for name in TIME_PARTS]), parts)
         table.reject(np.isnat(stamps.time), lambda row: not_a_time(text[row].as_py()))
         table.reject(
@@ -169,9 +169,9 @@ def from_parts(parts: Sequence[Floats], *, loose: Mask | bool = False) -> Times:
     return time
 
 
-def to_utc(table: Table, stamps: Stamps, zone: tzinfo | None) -> Times:
-    """Takes the times that had no offset as local to `zone`, or as UTC if there is none."""
-    if zone is None or stamps.zoned.all():
+def to_utc(table: Table, stamps: Stamps, zone: tzinfo) -> Times:
+    """Takes the times that had no offset as local to `zone`."""
+    if stamps.zoned.all():
         return stamps.time
     stamps = _by_abbreviation(table, stamps, zone)
     if (offset := zone.utcoffset(None)) is not None:
