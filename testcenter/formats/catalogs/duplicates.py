@@ -35,9 +35,7 @@ def distinct_events(rows: pa.Table, error: Callable[[int, str], InputError]) -> 
     Rows with one id that cannot be one earthquake are an error.
     """
     nameless = pc.equal(rows["event_id"], "")
-    if pc.all(nameless).as_py():
-        rows = _with_derived_ids(rows)
-    elif pc.any(nameless).as_py():
+    if pc.any(nameless).as_py():
         rows = pa.concat_tables([rows.filter(pc.invert(nameless)), _with_derived_ids(rows.filter(nameless))])
     earlier = superseded(rows, "line")
     standing = without(rows, earlier)

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from testcenter.core.errors import quote
 from testcenter.formats.catalogs.headers import parse_header
@@ -42,10 +41,7 @@ def whole_times(
     column = at.get("time", next(iter(at.values())))
     if series and at.keys() == {"year"} and not (table.floats(column) % 1 > 0).any():
         return None
-    stamps = _in_one_column(table, column, unit, notes, alone=alone, series=series)
-    if stamps is None and at.keys() == {"date", "time"}:
-        return _iso_in_two_columns(table.text(at["date"]), table.text(at["time"]))
-    return stamps
+    return _in_one_column(table, column, unit, notes, alone=alone, series=series)
 
 
 def is_packed_date(number: str) -> bool:
@@ -109,14 +105,6 @@ def _in_one_column(
             f"UNIT={column + 1}, where UNIT is one of {', '.join(units)}.{otherwise.get(digits, '')}",
         )
     return _counted(table, column, unit, notes)
-
-
-def _iso_in_two_columns(date: pa.Array, clock: pa.Array) -> Stamps | None:
-    """The fast way for 2011/03/11 beside 05:46:23."""
-    spelling = re.fullmatch(r"\d{4}([-/.])\d\d\1\d\d", str(date[0])) if len(date) else None
-    if spelling is None or pc.min(pc.binary_length(clock)).as_py() < len("05:46"):
-        return None
-    return iso_stamps(pc.binary_join_element_wise(pc.replace_substring(date, spelling[1], "-"), clock, "T"))
 
 
 def _counted(table: Table, column: int, unit: str, notes: list[str]) -> Stamps:

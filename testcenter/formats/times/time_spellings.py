@@ -130,16 +130,12 @@ def split_times(text: pa.Array, *, clocks: bool = False) -> dict[str, Floats]:
     return parts
 
 
-def _by_shape(text: pa.Array) -> Iterator[tuple[str, Ints | slice, np.ndarray]]:
+def _by_shape(text: pa.Array) -> Iterator[tuple[str, Ints, np.ndarray]]:
     """Each shape, with its rows and their bytes."""
     _, offsets, content = text.buffers()
     data = content.to_pybytes() if content else b""
     starts = np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset)
     outline, codes = data.translate(_TO_SHAPE), np.frombuffer(data, np.uint8)
-    first = outline[starts[0] : starts[1]]
-    if (np.diff(starts) == len(first)).all() and outline[starts[0] : starts[-1]] == first * len(text):
-        yield first.decode(), slice(None), codes[starts[0] : starts[-1]].reshape(len(text), len(first))
-        return
     shapes = pa.StringArray.from_buffers(
         len(text), offsets, pa.py_buffer(outline), offset=text.offset
     ).dictionary_encode()

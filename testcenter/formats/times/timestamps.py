@@ -151,18 +151,10 @@ def from_parts(parts: Sequence[Floats], *, loose: Mask | bool = False) -> Times:
     if not valid.all():
         year, month, day, hour, minute, second = (np.where(valid, part, 1) for part in parts)
     months = (12 * year + month - (12 * 1970 + 1)).astype(np.int64)
-    lowest = months.min(initial=0)
-    firsts = (
-        np.arange(lowest, months.max(initial=0) + 2)
-        .astype("datetime64[M]")
-        .astype("datetime64[D]")
-        .view(np.int64)
-    )
-    months -= lowest
-    days = firsts[months] + (day.astype(np.int64) - 1)
-    late = np.flatnonzero(day > 28)
-    julian = np.broadcast_to(loose, day.shape)[late] & (day[late] == 29) & (year[late] % 100 == 0)
-    valid[late] &= (days[late] < firsts[months[late] + 1]) | julian
+    first, following = ((months + step).astype("datetime64[M]").astype("datetime64[D]") for step in (0, 1))
+    days = first.view(np.int64) + (day.astype(np.int64) - 1)
+    is_julian_leap_day = loose & (day == 29) & (year % 100 == 0)
+    valid &= (days < following.view(np.int64)) | is_julian_leap_day
     microseconds = np.rint((hour * 3600 + minute * 60 + second) * 1e6).astype(np.int64)
     time = (days * 86_400_000_000 + microseconds).view("datetime64[us]")
     time[~valid] = np.datetime64("NaT")
