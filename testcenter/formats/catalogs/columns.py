@@ -78,6 +78,7 @@ class Columns:
                     self.spans[right] = (max(0, int(span[1]) - 1), int(span[2]))
         else:
             self.in_order = [None if item.lower() in _SKIP else _known_field(item) for item in items]
+        self._wanted = [(name, header) for name, header in self.by_header if header.lower() not in _SKIP]
 
     @property
     def by_place(self) -> bool:
@@ -109,7 +110,7 @@ class Columns:
         return fields
 
     def _offered(self, names: Sequence[str]) -> set[str | None]:
-        given = {name for name, header in self.by_header if find_column(header, names) is not None}
+        given = {name for name, header in self._wanted if _find_column(header, names) is not None}
         return {parse_header(name).field for name in names} | given | self._projected_place(names).keys()
 
     def _projected_place(self, names: Sequence[str]) -> dict[str, int]:
@@ -119,11 +120,7 @@ class Columns:
         if len(self.in_order) > len(names):
             raise InputError(f"--columns names {len(self.in_order)} columns, but there are {len(names)}.")
         pairs = [(name, position) for position, name in enumerate(self.in_order) if name]
-        for name, header in self.by_header:
-            if (position := find_column(header, names)) is not None:
-                pairs.append((name, position))
-            elif header.lower() not in _SKIP:
-                raise InputError(f"no column is headed {quote(header)}. {suggest(header, names)}")
+        pairs += [(name, named_column(header, names)) for name, header in self._wanted]
         for name, _ in pairs:
             if name != "magnitude" and sum(name == other for other, _ in pairs) > 1:
                 raise InputError(f"--columns names the {name} twice.")
@@ -272,9 +269,14 @@ def _complete(fields: Fields, names: Sequence[str]) -> None:
             )
 
 
-def find_column(header: str, names: Sequence[str]) -> int | None:
-    if header.lower() in _SKIP:
-        return None
+def named_column(header: str, names: Sequence[str]) -> int:
+    """The column that the user names by its header, or by its number from 1."""
+    if (column := _find_column(header, names)) is None:
+        raise InputError(f"no column is headed {quote(header)}. {suggest(header, names)}")
+    return column
+
+
+def _find_column(header: str, names: Sequence[str]) -> int | None:
     exact = [position for position, name in enumerate(names) if name == header]
     loose = [position for position, name in enumerate(names) if name.casefold() == header.casefold()]
     numbered = [int(header) - 1] if header.isdecimal() and 0 < int(header) <= len(names) else []

@@ -142,11 +142,9 @@ def _doubts(
         yield f"{counted(unknown, 'unknown depth')} among {len(events):,}; such events pass every depth limit"
     deep = 2 * (events.depth_km > 100).sum() > len(events) and events.magnitude.max() < 2
     if deep and "depth_km" in at and not asked.names("depth_km"):
-        yield (
-            doubt_of(
-                "these small events lie below 100 km; "
-                f"if depths are in metres, pass --columns depth_m={at['depth_km'] + 1}"
-            )
+        yield doubt_of(
+            "these small events lie below 100 km; "
+            f"if depths are in metres, pass --columns depth_m={at['depth_km'] + 1}"
         )
     if convention.zone == "UTC" or not len(events):  # an agency's own format
         return

@@ -11,7 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from testcenter.core.catalog import COLUMNS, Catalog
-from testcenter.core.errors import InputError, quote, suggest
+from testcenter.core.errors import quote
+from testcenter.formats.catalogs.columns import named_column
+from testcenter.formats.files import blamed
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.time_spellings import plain_letters
 
@@ -62,16 +64,8 @@ def extra_columns(table: Table, used: set[int], keep: str | None, notes: list[st
 def _asked(keep: str | None, table: Table, free: dict[int, str]) -> list[int]:
     if keep is None or keep == "all":
         return list(free) if keep else []
-    headings, positions = [name.casefold() for name in table.names], []
-    for word in map(str.strip, keep.split(",")):
-        if word.casefold() in headings:
-            positions.append(headings.index(word.casefold()))
-        elif word.isdecimal() and 0 < int(word) <= len(headings):
-            positions.append(int(word) - 1)
-        else:
-            cause = f"--keep: no column is headed {quote(word)}. {suggest(word, free.values())}"
-            raise InputError(cause, table.source)
-    return positions
+    with blamed(table.source):
+        return [named_column(header.strip(), table.names) for header in keep.split(",")]
 
 
 def _values(table: Table, column: int) -> pa.Array:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -58,6 +58,11 @@ _KEY = (
 _BRACKETS = re.compile(r"[(\[{【<]([^)\]}】>]*)[)\]}】>]?")
 _DOTTED = re.compile(r"(?<![\w.])[a-z](?:\.[a-z])+\b", re.IGNORECASE)  # as in k.m. and m.s.l.
 _MAX_LENGTH = 120
+
+
+def columns_headed(names: Sequence[str], pattern: str) -> list[int]:
+    """The columns whose bare name is this pattern."""
+    return [column for column, name in enumerate(names) if re.fullmatch(pattern, parse_header(name).key)]
 
 
 @lru_cache(maxsize=4096)

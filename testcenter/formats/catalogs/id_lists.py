@@ -9,16 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from testcenter.formats.catalogs.duplicates import among, last_of_each_id
-from testcenter.formats.catalogs.headers import parse_header
 
 # `ids` are set apart by commas, and hold the event's present id too.
 ID_LISTS = pa.schema([("event_id", pa.string()), ("ids", pa.string()), ("updated", pa.timestamp("us"))])
-_HEADER = re.compile("(properties)?ids")
 _UNDATED = np.iinfo(np.int64).min
-
-
-def list_column(names: Sequence[str]) -> int | None:
-    return next((at for at, name in enumerate(names) if _HEADER.fullmatch(parse_header(name).key)), None)
 
 
 def id_lists_of(rows: pa.Table, cells: pa.Array, *, trusted: bool) -> pa.Table:

@@ -1,6 +1,5 @@
 """From a file's rows to its earthquakes, each of them once."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,22 +11,22 @@ from testcenter.core.arrays import Mask
 from testcenter.core.errors import counted, quote
 from testcenter.formats.catalogs.columns import Columns
 from testcenter.formats.catalogs.duplicates import among, distinct_events, ticks
-from testcenter.formats.catalogs.headers import parse_header
-from testcenter.formats.catalogs.id_lists import ID_LISTS, former_ids, id_lists_of, list_column
+from testcenter.formats.catalogs.headers import columns_headed
+from testcenter.formats.catalogs.id_lists import ID_LISTS, former_ids, id_lists_of
 from testcenter.formats.catalogs.magnitudes import SCALE_RULE, preference
 from testcenter.formats.catalogs.reading import Convention
 from testcenter.formats.catalogs.removals import (
+    STATUS_HEADERS,
     in_force,
     overruled,
     removals_of,
-    status_columns,
     withdrawn_rows,
 )
 from testcenter.formats.catalogs.twins import close_events
 from testcenter.formats.notes import doubt_of
 from testcenter.formats.tables.table import Table, is_one_of
 
-_AGENCY = re.compile("net|network|agency|agencyid|author|auth|source|catalog|contributor")
+_AGENCY = "net|network|agency|agencyid|author|auth|source|catalog|contributor"
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Verdicts:
     ) -> "Verdicts":
         statuses = [at["status"]] if "status" in at else []
         if not asked.names("status"):
-            statuses = status_columns(table.names)
+            statuses = columns_headed(table.names, STATUS_HEADERS)
         marks = withdrawn_rows(table, [*statuses, at["type"]] if "type" in at else statuses)
         removed = np.any([np.zeros(len(table), dtype=bool), *marks.values()], axis=0)
         counts = Counter({mark: int(rows.sum()) for mark, rows in marks.items()})
@@ -62,7 +61,8 @@ class Verdicts:
             for kind, count in Counter(kinds.filter(other).to_pylist()).items():
                 counts[quote(kind.lower())[1:-1]] += count
             removed |= other
-        ids = at.get("ids") if asked.names("ids") else list_column(table.names)
+        listing = columns_headed(table.names, "(properties)?ids")
+        ids = at.get("ids") if asked.names("ids") else next(iter(listing), None)
         return cls(removed, marks, counts, statuses, ids, "ids" in at)
 
     @property
@@ -114,16 +114,12 @@ def doubles(table: Table, events: pa.Table, *, have_ids: bool) -> Iterator[str]:
             f"{copies:,} of the events share time, place and magnitude with another id, and are kept; "
             "--columns event_id=none merges them"
         )
-    column = next(
-        (at for at, name in enumerate(table.names) if _AGENCY.fullmatch(parse_header(name).key)), None
-    )
-    agencies = None if column is None else table.text(column).take(events["row"].to_numpy())
+    columns = columns_headed(table.names, _AGENCY)
+    agencies = table.text(columns[0]).take(events["row"].to_numpy()) if columns else None
     if (close := close_events(events, agencies)) > copies:
-        yield (
-            doubt_of(
-                f"{counted(close, 'event')} within 0.3 degrees and 3 s of another of like size, with "
-                "another id; all are kept, so if the file joins two agencies' lists, keep the rows of one"
-            )
+        yield doubt_of(
+            f"{counted(close, 'event')} within 0.3 degrees and 3 s of another of like size, with "
+            "another id; all are kept, so if the file joins two agencies' lists, keep the rows of one"
         )
 
 

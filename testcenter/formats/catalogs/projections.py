@@ -61,8 +61,7 @@ def projected_columns(names: Sequence[str]) -> dict[str, int]:
 def check_not_projected(table: Table, at: Mapping[str, int], *, by_headers: bool) -> None:
     """For a table that is read without a projection. `by_headers` says that its headers point to one."""
     east, north = at["longitude"], at["latitude"]
-    first = Table(table.source, table.names, [column[:100] for column in table.columns], table.lines[:100])
-    first.decimal_comma = table.decimal_comma
+    first = table.select(np.arange(min(len(table), 100)))
     huge = all(
         2 * (np.abs(first.floats(axis)) > _FAR_BEYOND_DEGREES).sum() > len(first) for axis in (east, north)
     )

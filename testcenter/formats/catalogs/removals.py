@@ -27,15 +27,10 @@ _WORDS = {
     DUPLICATE: "duplicate duplicated",
 }
 _MARKS = {word: mark for mark, words in _WORDS.items() for word in words.split()}
-_STATUS = re.compile(r"(?!.*(mag|pick|station)).*status|quality|state|stato|estado|durum|状态|狀態|状態|상태")
+_STATUS = r"(?!.*(mag|pick|station)).*status|quality|state|stato|estado|durum|状态|狀態|状態|상태"
 _FLAG = re.compile(f"(?:is)?({DELETED}|{REJECTED})")
+STATUS_HEADERS = f"{_STATUS}|{_FLAG.pattern}"  # like "status", or like "deleted" above yes or no
 _YES = ("true", "t", "yes", "y", "1", "1.0")
-
-
-def status_columns(names: Sequence[str]) -> list[int]:
-    """Those headed like "status", and those like "deleted" that hold yes or no."""
-    keys = (parse_header(name).key for name in names)
-    return [column for column, key in enumerate(keys) if _STATUS.fullmatch(key) or _FLAG.fullmatch(key)]
 
 
 def withdrawn_rows(table: Table, columns: Sequence[int]) -> dict[str, Mask]:

@@ -16,7 +16,7 @@ from testcenter.core.schedule import Period
 from testcenter.core.times import from_numpy, to_numpy
 from testcenter.formats.catalogs.encodings import decoded
 from testcenter.formats.catalogs.reading import ReadOptions
-from testcenter.formats.files import Source
+from testcenter.formats.files import Source, blamed
 from testcenter.formats.models.data_table import find_table
 from testcenter.formats.models.row_times import RowTimes, TimeColumns
 from testcenter.formats.tables.table import Table, matches
@@ -83,7 +83,7 @@ class SeriesReading:
 def read_series(source: Source, cutting: Cutting, encoding: str | None = None) -> SeriesReading:
     """Times become ISO 8601 in UTC. Titles and comments are dropped, since nothing could cut them."""
     options = ReadOptions(timezone=cutting.timezone, date_order=cutting.date_order, encoding=encoding)
-    with decoded(source, encoding) as source:
+    with blamed(source.name), decoded(source, encoding) as source:
         return _read_series(source, cutting, options)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from testcenter.core.arrays import Ints, Mask, Times
-from testcenter.core.errors import InputError, counted, quote, suggest
-from testcenter.formats.catalogs.columns import find_column
+from testcenter.core.errors import InputError, counted, quote
+from testcenter.formats.catalogs.columns import named_column
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.origin_times import origin_times
 from testcenter.formats.catalogs.reading import Convention, ReadOptions
@@ -69,7 +69,7 @@ class TimeColumns:
         return [header for _, header in self._named(names) if header.lower() != "none"]
 
     def columns(self, table: Table) -> list[int]:
-        return [_column(header, table) for header in self.headers(table.names)]
+        return [named_column(header, table.names) for header in self.headers(table.names)]
 
     def read(self, data_table: DataTable, options: ReadOptions, taken: Iterable[int]) -> RowTimes:
         """Raises for the first row that holds no time. The `taken` columns belong to another time."""
@@ -93,7 +93,9 @@ class TimeColumns:
 
     def _fields(self, table: Table) -> dict[str, int]:
         items = self._named(table.names)
-        columns = [(field, _column(header, table)) for field, header in items if header.lower() != "none"]
+        columns = [
+            (field, named_column(header, table.names)) for field, header in items if header.lower() != "none"
+        ]
         usual = {1: ("time",), 2: ("date", "time")}.get(len(columns), TIME_PARTS)
         at: dict[str, int] = {}
         for place, (field, column) in enumerate(columns):
@@ -111,12 +113,6 @@ class TimeColumns:
         if not at.keys() & {"date", "time", "year", "month", *UNITS}:
             raise InputError("--columns names no date. Name the column of the date, or those of its parts.")
         return at
-
-
-def _column(header: str, table: Table) -> int:
-    if (column := find_column(header, table.names)) is None:
-        raise InputError(f"there is no column {quote(header)}. {suggest(header, table.names)}", table.source)
-    return column
 
 
 class _Neighbours:
