@@ -58,12 +58,13 @@ class Rows:
             if optional:
                 bad &= ~self.blank(column)
 
-            def cause(row: int) -> str:
-                cell = self.cell(column, row)
-                return f"the {what} is missing." if cell == '""' else f"the {what} {cell} is not a number."
-
-            self.reject(bad, cause)
+            self.reject(bad, lambda row: self.unread(column, row, what))
         return values
+
+    def unread(self, column: int, row: int, what: str) -> str:
+        """Why this cell gives no number."""
+        cell = self.cell(column, row)
+        return f"the {what} is missing." if cell == '""' else f"the {what} {cell} is not a number."
 
     def bounded(self, column: int, what: str, high: float, *, optional: bool = False) -> Floats:
         """The column as numbers from 0 to `high`."""

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Floats, Mask
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.headers import parse_header
-from testcenter.formats.catalogs.measures import check_range, is_unknown, unread
+from testcenter.formats.catalogs.measures import check_range, is_unknown
 from testcenter.formats.catalogs.vocabulary import EAST, MINUTES, NORTH, SOUTH, TURNED_NAMES, WEST
 from testcenter.formats.notes import doubt_of
 from testcenter.formats.tables.table import Table, is_one_of, matches
@@ -49,7 +49,7 @@ def angles(table: Table, at: Mapping[str, int], axis: str, *, turned: bool = Fal
         )
     if len(rows := np.flatnonzero(np.isnan(values))):
         values[rows], sided[rows] = _spelt_angles(table, table.text(column).take(rows), axis)
-    table.reject(~np.isfinite(values), lambda row: unread(table, column, row, axis))
+    table.reject(~np.isfinite(values), lambda row: table.unread(column, row, axis))
     last = column
     for part, per_degree in (("minutes", 60), ("seconds", 3600)):
         if (key := f"{axis}_{part}") in at:
@@ -161,7 +161,7 @@ def depths(table: Table, at: Mapping[str, int], notes: list[str], *, trusted: bo
         in_metres[rows] |= matches(pc.struct_field(parsed, "metres").fill_null(""), ".")
         table.reject(
             np.isnan(values) & ~table.blank(column) & ~is_unknown(table, column),
-            lambda row: unread(table, column, row, "depth"),
+            lambda row: table.unread(column, row, "depth"),
         )
     if not trusted:
         values = _without_placeholders(values, in_metres, notes)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Floats, Mask
 from testcenter.core.errors import quote
 from testcenter.formats.catalogs.headers import parse_header
-from testcenter.formats.catalogs.measures import check_range, is_unknown, unread
+from testcenter.formats.catalogs.measures import check_range, is_unknown
 from testcenter.formats.catalogs.vocabulary import SCALES
 from testcenter.formats.tables.table import Table
 
@@ -119,9 +119,7 @@ def _column(table: Table, column: int, needed: Mask, *, optional: bool) -> Float
         text = pc.utf8_lower(pc.utf8_normalize(table.text(column).take(rows), "NFKC"))
         values[rows] = table.as_floats(pc.struct_field(pc.extract_regex(text, _SPELT), "value").fill_null(""))
         excused = is_unknown(table, column) | (table.blank(column) & optional)
-        table.reject(
-            np.isnan(values) & needed & ~excused, lambda row: unread(table, column, row, "magnitude")
-        )
+        table.reject(np.isnan(values) & needed & ~excused, lambda row: table.unread(column, row, "magnitude"))
     odd = np.flatnonzero((values < -5) | (values > 9))
     values[odd[np.isin(values[odd], _PLACEHOLDERS)]] = np.nan
     values[~needed] = np.nan

@@ -29,11 +29,6 @@ def is_unknown(table: Table, column: int) -> Mask:
     return is_one_of(pc.utf8_lower(table.text(column)), _UNKNOWN)
 
 
-def unread(table: Table, column: int, row: int, what: str) -> str:
-    cell = table.cell(column, row)
-    return f"the {what} is missing." if cell == '""' else f"the {what} {cell} is not a number."
-
-
 def check_range(
     table: Table, column: int, values: Floats, what: str, bounds: tuple[float, float], hint: str = ""
 ) -> None:

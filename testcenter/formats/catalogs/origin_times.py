@@ -41,19 +41,10 @@ Parts = dict[str, Floats]
 
 
 def origin_times(
-    table: Table,
-    fields: Mapping[str, int],
-    convention: Convention,
-    order: DateOrder | None,
-    notes: list[str],
-    *,
-    series: bool = False,
+    table: Table, fields: Mapping[str, int], convention: Convention, order: DateOrder | None, notes: list[str]
 ) -> Stamps:
-    """Rejects the rows that hold no time.
-
-    A `series` is a table of anything but earthquakes. Its rows may stand for whole months or years. No known
-    event can check its dates, so numbers are read with more caution.
-    """
+    """Rejects the rows that hold no time."""
+    series = convention.series
     at = {name: fields[name] for name in _WHEN if name in fields}
     if "hour" in at and not at.keys() & {"minute", "time"} and _holds_minutes(table.text(at["hour"])[:1000]):
         at["time"] = at.pop("hour")
@@ -63,7 +54,7 @@ def origin_times(
         )
     half_day = _half_day_column(table, at)
     in_parts = half_day is not None or (order is not None and _are_short_dates(table, at))
-    if not in_parts and (whole := whole_times(table, at, convention.time_unit, notes, series=series)):
+    if not in_parts and (whole := whole_times(table, at, convention, notes)):
         return whole
     order = order or _order_in_header(table.names[next(iter(at.values()))])
     parts = _with_clock(table, at, _date(table, at, order, series=series), order)

@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Floats
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.headers import parse_header
-from testcenter.formats.catalogs.measures import unread
 from testcenter.formats.errors import refusing
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.time_spellings import plain_letters
@@ -115,7 +114,7 @@ def _numbers(table: Table, column: int, what: str) -> Floats:
         mark = "[. '\u00a0\u202f]" if table.decimal_comma else "[, '\u00a0\u202f]"
         grouped = pc.match_substring_regex(text, rf"^-?\d{{1,3}}({mark}\d{{3}})+([.,]\d*)?$")
         values[rows] = table.as_floats(pc.if_else(grouped, pc.replace_substring_regex(text, mark, ""), ""))
-    table.reject(~np.isfinite(values), lambda row: unread(table, column, row, what))
+    table.reject(~np.isfinite(values), lambda row: table.unread(column, row, what))
     return values
 
 

@@ -65,6 +65,9 @@ class Convention:
 
     `zone` is that of times with no offset. If it is not known but may well be local, `doubt` says why, and
     `likely_zones` are the offsets that other evidence may confirm. `title` is the text above the table.
+
+    A `series` is a table of anything but earthquakes. Its rows may stand for whole months or years. No known
+    event can check its dates, so numbers are read with more caution.
     """
 
     name: str
@@ -77,6 +80,7 @@ class Convention:
     loose_clock: bool = False  # minutes and seconds overflow
     time_unit: str | None = None  # of times that are numbers
     notes: tuple[str, ...] = ()
+    series: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from testcenter.core.errors import quote
 from testcenter.formats.catalogs.headers import parse_header
+from testcenter.formats.catalogs.reading import Convention
 from testcenter.formats.catalogs.time_numbers import (
     DAY_NUMBERS,
     IN_UTC,
@@ -30,18 +31,18 @@ _PACKED_WITH_SHORT_YEAR = re.compile(r"\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d(
 
 
 def whole_times(
-    table: Table, at: Mapping[str, int], unit: str | None, notes: list[str], *, series: bool
+    table: Table, at: Mapping[str, int], convention: Convention, notes: list[str]
 ) -> Stamps | None:
-    """`at` holds the columns of the time alone, and `unit` is the format's own for numbers."""
+    """`at` holds the columns of the time alone."""
     for named in UNITS.keys() & at.keys():
         return _counted(table, at[named], named, notes)
     alone = len(at) == 1
     if not alone and "time" not in at:
         return None
     column = at.get("time", next(iter(at.values())))
-    if series and at.keys() == {"year"} and not (table.floats(column) % 1 > 0).any():
+    if convention.series and at.keys() == {"year"} and not (table.floats(column) % 1 > 0).any():
         return None
-    return _in_one_column(table, column, unit, notes, alone=alone, series=series)
+    return _in_one_column(table, column, convention, notes, alone=alone)
 
 
 def is_packed_date(number: str) -> bool:
@@ -50,8 +51,9 @@ def is_packed_date(number: str) -> bool:
 
 
 def _in_one_column(
-    table: Table, column: int, unit: str | None, notes: list[str], *, alone: bool, series: bool
+    table: Table, column: int, convention: Convention, notes: list[str], *, alone: bool
 ) -> Stamps | None:
+    unit = convention.time_unit
     values = table.columns[column]
     if pa.types.is_timestamp(values.type) and values.null_count == 0:
         time = values.cast(pa.timestamp("us", values.type.tz), safe=False).to_numpy(zero_copy_only=False)
@@ -66,7 +68,7 @@ def _in_one_column(
     digits = max(len(re.split("[.,]", value)[0]) for value in numbers)
     if not alone and digits <= 6 and header.key not in ("decimalyear", "decyear"):
         return None  # a time of day, such as 054623
-    if series and digits == 4 and not (table.floats(column) % 1 > 0).any():
+    if convention.series and digits == 4 and not (table.floats(column) % 1 > 0).any():
         raise table.error(
             line,
             f"{quote(table.names[column])} may hold whole years. If so, pass --columns year={column + 1}.",
@@ -90,11 +92,12 @@ def _in_one_column(
             f"the time {quote(numbers[0])} may be a date with a year of two digits. If so, write the years "
             f"in full. If it counts from 1970, pass --columns {epoch}={column + 1}.",
         )
-    if unit is None and header.field == "year" and not series and not could_be_months(table.floats(column)):
+    is_year = header.field == "year" and not convention.series
+    if unit is None and is_year and not could_be_months(table.floats(column)):
         unit = "decimal_year"
-    unit = unit or unit_of(table.names[column], table.floats(column), cautious=series)
+    unit = unit or unit_of(table.names[column], table.floats(column), cautious=convention.series)
     if unit is None:
-        units = [*UNITS, "month"] if series else list(UNITS)
+        units = [*UNITS, "month"] if convention.series else list(UNITS)
         otherwise = {
             4: " If it is a year and a day of the year, put those in two columns, year and doy.",
             6: " If it is a date like 110309, pass --date-order.",

@@ -63,7 +63,8 @@ class CatalogFiles:
         if manifest.input_format == "csv":
             files[f"{stem}.csv"] = self._cut_csv(cutoff)
         else:
-            table = self._cut_table(cutoff)
+            # A copy, not a slice: Arrow pads a slice's buffers with the values after it: the future.
+            table = self._table.take(pa.array(np.arange(self._count_before(cutoff))))
             files[f"{stem}.parquet"] = _parquet(
                 table.set_column(0, "time", table["time"].cast(pa.timestamp("us", "UTC")))
             )
@@ -75,10 +76,6 @@ class CatalogFiles:
 
     def _cut_csv(self, cutoff: datetime) -> memoryview:
         return self._csv[: self._ends[self._count_before(cutoff)]]
-
-    def _cut_table(self, cutoff: datetime) -> pa.Table:
-        # A copy, not a slice: Arrow pads a slice's buffers with the values after it: the future.
-        return self._table.take(pa.array(np.arange(self._count_before(cutoff))))
 
 
 class ChronologyFiles:

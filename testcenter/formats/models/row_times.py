@@ -181,9 +181,9 @@ def _read(
     at = neighbours.with_date_and_zone(named)
     table, fields = _with_months_spelt(replace(data_table.table.apart(), names=data_table.full_names), at)
     table.find_decimal_mark(list(at.values()))
-    convention = Convention("table", title=data_table.title)
+    convention = Convention("table", title=data_table.title, series=True)
     notes = ["columns: " + ", ".join(f"{field} = {quote(table.names[n])}" for field, n in at.items())]
-    stamps = origin_times(table, fields, convention, options.date_order, notes, series=True)
+    stamps = origin_times(table, fields, convention, options.date_order, notes)
     table.check()
     precision = np.broadcast_to(stamps.precision, len(table))
     at_midnight = (stamps.time == stamps.time.astype("datetime64[D]")) & (precision <= A_DAY)
