@@ -122,7 +122,7 @@ class Rows:
             faulty.append((int(self.lines[row]), cause(int(row))))
         if self.abandoned is not None:
             first_line, first_cause = min(faulty)
-            raise self.error(first_line, f"{first_cause} {self.abandoned}".strip())
+            raise self.error(first_line, f"{first_cause} {self.abandoned}" if self.abandoned else first_cause)
         return [self.error(line, cause) for line, cause in sorted(faulty)[:most]]
 
     def check(self, *, ignoring: Mask | None = None) -> None:

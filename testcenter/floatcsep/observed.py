@@ -16,6 +16,7 @@ from testcenter.core.times import to_numpy
 from testcenter.floatcsep.differences import Differences
 from testcenter.floatcsep.layouts import Layout
 from testcenter.formats.catalogs import ReadOptions, read_catalog
+from testcenter.formats.errors import advising
 from testcenter.formats.floatcsep.config import Config
 from testcenter.formats.floatcsep.windows import Window
 from testcenter.seismology.silences import watched_around
@@ -45,7 +46,11 @@ def read_observed(config: Config, center: Path, given: str | PathLike[str] | Non
     if given is None and not path.is_file():
         raise config.root["catalog"].error(f"there is no file {path}.")
     # To pyCSEP each row is an event, whatever its id. So ids are kept only if they tell events apart.
-    reading = read_catalog(path, ReadOptions(columns="event_id=none"))
+    with advising(
+        "Write the file as pyCSEP does, in UTF-8. Or import it with `testcenter catalog import`, which has "
+        "more options, and pass the catalog's name as --catalog."
+    ):
+        reading = read_catalog(path, ReadOptions(columns="event_id=none"))
     with suppress(InputError):
         with_ids = read_catalog(path)
         if len(with_ids.catalog) >= len(reading.catalog) or given is not None:

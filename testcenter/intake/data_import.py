@@ -10,6 +10,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.core.names import check_name
 from testcenter.core.schedule import Period
 from testcenter.core.times import from_numpy, short
+from testcenter.formats.errors import advised
 from testcenter.formats.files import Source
 from testcenter.formats.models.data_input import read_series
 from testcenter.rounds.progress import Progress
@@ -106,11 +107,11 @@ def _of_tables(
     for called, path in _files(paths):
         reading = read_series(Source.open(path, max_bytes=MAX_BYTES), cutting, asked.encoding)
         if reading.overruled and asked.timezone is None:
-            raise InputError(
-                f"{reading.overruled}, but the last version was read as {cutting.timezone}. Pass "
-                f"--timezone none to follow the file, or --timezone {cutting.timezone} to overrule it.",
-                path,
+            cause = f"{reading.overruled}, but the last version was read as {cutting.timezone}."
+            advice = (
+                f"Pass --timezone none to follow the file, or --timezone {cutting.timezone} to overrule it."
             )
+            raise InputError(advised(cause, advice), path)
         spans += [from_numpy(reading.time[0]), from_numpy(reading.time[-1])]
         rows += len(reading.time)
         notes |= dict.fromkeys(reading.notes)

@@ -23,6 +23,7 @@ from testcenter.formats.catalogs.duplicates import EVENTS, among
 from testcenter.formats.catalogs.extra_columns import extra_for
 from testcenter.formats.catalogs.id_lists import every_id, former_ids, latest_lists, with_other_ids
 from testcenter.formats.catalogs.removals import REMOVALS, in_force, overruled
+from testcenter.formats.errors import fault_of
 from testcenter.rounds.progress import Progress
 from testcenter.sources import fdsn
 from testcenter.sources.http import Client, Patience, ServiceError, host_of
@@ -145,7 +146,7 @@ class _Skipped:
             self._counts[_BAD] += 1
             self._causes.append(download.unreadable)
         if download.reading:
-            self._causes += (problem.cause for problem in download.reading.skipped)
+            self._causes += (fault_of(problem.cause) for problem in download.reading.skipped)
 
     def check(self, host: str, events: int) -> None:
         bad = self._counts[_BAD]

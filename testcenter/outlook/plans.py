@@ -10,6 +10,7 @@ from testcenter.core.data import DataVersion
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.schedule import Period
 from testcenter.core.times import short
+from testcenter.formats.errors import advising
 from testcenter.formats.models.data_input import TimeSeries
 from testcenter.intake.data_import import Asked, read_data
 from testcenter.rounds.progress import Progress
@@ -46,9 +47,9 @@ class Plans:
                 hint = suggest(name, stored) if stored else "It gives its models none."
                 raise InputError(f"the experiment has no data {quote(name)}. {hint}")
             last = stored[name][-1]
-            plan, blobs = read_data(
-                _Plan(name, 0, time, None, None, Period(), ()), [path], Asked(), last, progress
-            )
+            draft = _Plan(name, 0, time, None, None, Period(), ())
+            with advising("Save it as UTF-8, with its times written as in the input's last import."):
+                plan, blobs = read_data(draft, [path], Asked(), last, progress)
             if len(last.files) == len(blobs) == 1:  # a model may look for the file by its name
                 (stored_name, _), (blob,) = last.files[0], blobs.values()
                 plan, blobs = replace(plan, files=((stored_name, blob.sha256),)), {stored_name: blob}

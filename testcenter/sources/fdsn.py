@@ -1,6 +1,5 @@
 """Downloading events from an FDSN event service, whole or not at all."""
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -11,6 +10,7 @@ from testcenter.core.shapes import Box
 from testcenter.core.times import from_numpy, iso
 from testcenter.formats.catalogs import Reading, ReadOptions, read_source
 from testcenter.formats.catalogs.reading import NoGoodRow
+from testcenter.formats.errors import fault_of
 from testcenter.formats.files import Source
 from testcenter.sources.http import Client, Fault, Reply, ServiceError, TooLarge, check_url, host_of
 from testcenter.sources.partial import Partial
@@ -136,15 +136,10 @@ def _read(reply: Reply) -> Download:
         options = ReadOptions(timezone="UTC", skip_bad_rows=True, encoding=encoding)
         return Download(reply, read_source(source, options))
     except InputError as error:
-        cause = _without_flags(error.cause)
+        cause = fault_of(error.cause)  # the readers' advice is for files
         if isinstance(error, NoGoodRow):
             return Download(reply, None, cause)
         raise Fault(f"{host} sent no catalog, or one that was cut off ({cause.rstrip('.')}).") from None
-
-
-def _without_flags(cause: str) -> str:
-    """The readers' advice is for files."""
-    return " ".join(sentence for sentence in re.split(r"(?<=\.) ", cause) if "--" not in sentence) or cause
 
 
 def _rest(reading: Reading | None, first: datetime, last: datetime) -> tuple[datetime, datetime]:

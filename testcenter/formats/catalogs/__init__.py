@@ -20,11 +20,12 @@ from testcenter.formats.catalogs import (
 )
 from testcenter.formats.catalogs.agencies import convention_of
 from testcenter.formats.catalogs.columns import Columns
-from testcenter.formats.catalogs.encodings import decoded
+from testcenter.formats.catalogs.encodings import decoded, encoding_note
 from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.merging import merged
 from testcenter.formats.catalogs.reading import Reading, ReadOptions
 from testcenter.formats.catalogs.table_bounds import find_header
+from testcenter.formats.errors import advised
 from testcenter.formats.files import Source
 from testcenter.formats.tables.parquet import is_parquet, read_parquet
 from testcenter.formats.tables.spreadsheets import is_archive, read_sheets
@@ -60,7 +61,7 @@ def _read_file(source: Source, options: ReadOptions) -> Reading:
         reading = _read_workbook(source.name, *workbook, options) if workbook else _read_text(source, options)
     if source.encoding is None:
         return reading
-    return replace(reading, notes=(*reading.notes, f"the text is read as {source.encoding}; see --encoding"))
+    return replace(reading, notes=(*reading.notes, encoding_note(source)))
 
 
 def _read_text(source: Source, options: ReadOptions) -> Reading:
@@ -94,11 +95,9 @@ def _read_workbook(name: str, kind: str, texts: dict[str, bytes], options: ReadO
     elif options.sheet not in (None, "all"):
         raise InputError(f"it has no sheet {quote(options.sheet)}. {suggest(options.sheet, sheets)}", name)
     elif len(titles) > 1 and options.sheet is None:
-        raise InputError(
-            f"the catalog could be in the sheets {', '.join(map(quote, titles[:20]))}. "
-            "Pass --sheet NAME, or --sheet all.",
-            name,
-        )
+        cause = f"the catalog could be in the sheets {', '.join(map(quote, titles[:20]))}."
+        advice = "Pass --sheet NAME, or --sheet all."
+        raise InputError(advised(cause, advice), name)
     return _inside(kind, merged(name, [_read_text(sheets[title], options) for title in titles]))
 
 

@@ -19,6 +19,7 @@ from testcenter.formats.catalogs.vocabulary import (
     OTHER_LENGTHS,
     TURNED_NAMES,
 )
+from testcenter.formats.errors import advised
 from testcenter.formats.files import blamed
 from testcenter.formats.times.timestamps import TIME_PARTS
 
@@ -218,9 +219,9 @@ def _note_or_refuse_tie(fields: Fields, name: str, positions: list[int], names: 
             f"{len(positions)} columns could be the {name}: the first is taken. Choose with {hint}"
         )
     else:
-        raise InputError(
-            f"the {name} could be {' or '.join(quote(names[p]) for p in positions)}. Choose with {hint}."
-        )
+        cause = f"the {name} could be {' or '.join(quote(names[p]) for p in positions)}."
+        advice = f"Choose with {hint}."
+        raise InputError(advised(cause, advice))
 
 
 def _choose_time(at: dict[str, int], names: Sequence[str], settled: set[str]) -> None:
@@ -258,15 +259,14 @@ def _complete(fields: Fields, names: Sequence[str]) -> None:
         if finer == "second":
             whole += ("hour",)  # which may hold the minute too
         if finer in at and not at.keys() & {coarser, *whole, "time", *UNITS}:
-            raise InputError(
-                f"a column holds the {finer}, but none the {coarser}. Pass --columns {coarser}=HEADER."
-            )
+            cause = f"a column holds the {finer}, but none the {coarser}."
+            advice = f"Pass --columns {coarser}=HEADER."
+            raise InputError(advised(cause, advice))
     for name in ("time", "longitude", "latitude", "magnitude"):
         if not (at.keys() & {"time", "date", "year", *UNITS} if name == "time" else name in at):
-            raise InputError(
-                f"no column holds the {name}; there are {', '.join(map(quote, names[:30]))}. "
-                f"Name it with --columns {name}=HEADER."
-            )
+            cause = f"no column holds the {name}; there are {', '.join(map(quote, names[:30]))}."
+            advice = f"Name it with --columns {name}=HEADER."
+            raise InputError(advised(cause, advice))
 
 
 def named_column(header: str, names: Sequence[str]) -> int:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Ints, Mask
 from testcenter.core.catalog import COLUMNS
 from testcenter.core.errors import InputError, quote
+from testcenter.formats.errors import advised
 from testcenter.seismology.distance import distance_km
 
 SECOND = 1_000_000  # in the ticks of times
@@ -48,12 +49,12 @@ def _check_one_event(outdated: pa.Table, standing: pa.Table, error: Callable[[in
     standing = counterparts(outdated, standing.filter(among(standing, outdated)))
     for pair in np.flatnonzero(_are_distinct(outdated, standing))[:1].tolist():
         first, second = sorted(table["line"][pair].as_py() for table in (outdated, standing))
-        raise error(
-            second,
+        cause = (
             f"the id {quote(outdated['event_id'][pair])} also names the event of line {first}, at another "
-            "time or place. If this column does not identify events, pass --columns event_id=none. If the "
-            "two are one event, delete the one that is out of date.",
+            "time or place. If the two are one event, delete the one that is out of date."
         )
+        advice = "If this column does not identify events, pass --columns event_id=none."
+        raise error(second, advised(cause, advice))
 
 
 def superseded(rows: pa.Table, tiebreak: str) -> Ints:

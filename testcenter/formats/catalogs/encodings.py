@@ -9,7 +9,7 @@ from itertools import islice
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.vocabulary import NAMES
-from testcenter.formats.errors import refusing
+from testcenter.formats.errors import advised, refusing
 from testcenter.formats.files import Source
 
 _TURKISH_LETTER = re.compile(b"[%s]" % "ğıİĞşŞ".encode("cp1254"))
@@ -41,7 +41,11 @@ def decoded(source: Source, encoding: str | None) -> Iterator[Source]:
             yield source
         except InputError as error:
             advice = f"The text was read as {source.encoding}; if that is wrong, pass --encoding NAME."
-            raise type(error)(f"{error.cause} {advice}", error.source, error.line) from None
+            raise type(error)(advised(error.cause, advice), error.source, error.line) from None
+
+
+def encoding_note(source: Source) -> str:
+    return f"the text is read as {source.encoding}; if that is wrong, save the file as UTF-8"
 
 
 def _detected(source: Source) -> Source:
@@ -65,6 +69,6 @@ def _detected(source: Source) -> Source:
             return guessed
         if any(header in guessed.head for header in _EAST_ASIAN_HEADERS):
             return guessed
-    raise InputError(
-        f"it is not UTF-8, and its encoding cannot be told. Pass --encoding with {_EXAMPLES}.", source.name
-    )
+    cause = "it is not UTF-8, and its encoding cannot be told."
+    advice = f"Pass --encoding with {_EXAMPLES}."
+    raise InputError(advised(cause, advice), source.name)

@@ -22,6 +22,7 @@ from testcenter.formats.catalogs.reading import Convention, NoGoodRow, Reading, 
 from testcenter.formats.catalogs.time_zones import in_utc
 from testcenter.formats.catalogs.utc_offset import find_clock, mirrored
 from testcenter.formats.catalogs.vocabulary import TURNED_NAMES
+from testcenter.formats.errors import Advised, advised, fault_of
 from testcenter.formats.notes import doubt_of
 from testcenter.formats.tables.table import Table, matches
 from testcenter.formats.text.csv_text import FORMULA_PATTERN
@@ -163,11 +164,9 @@ def _check_no_clock(table: Table, at: Mapping[str, int]) -> None:
     """For a table whose times are all midnight: a column of times of day may have an unknown header."""
     for column, values in enumerate(table.columns):
         if column not in at.values() and re.match(r"\s*\d\d?:\d\d", str(values[0])):
-            raise InputError(
-                f"{quote(table.names[column])} may hold the time of day. Pass --columns time={column + 1} "
-                "if it does, or else --columns time=none.",
-                table.source,
-            )
+            cause = f"{quote(table.names[column])} may hold the time of day."
+            advice = f"Pass --columns time={column + 1} if it does, or else --columns time=none."
+            raise InputError(advised(cause, advice), table.source)
 
 
 def _bad_rows(
@@ -180,11 +179,13 @@ def _bad_rows(
         return 0, []
     first = problems[0]
     if not table.good_rows().any():
-        advice = "No row can be read." if " --" in first.cause else "No row can be read; see --columns."
-        raise NoGoodRow(f"{first.cause} {advice}", first.source, first.line)
+        advice = first.cause.advice if isinstance(first.cause, Advised) else "See --columns."
+        cause = f"{fault_of(first.cause)} No row can be read."
+        raise NoGoodRow(advised(cause, advice), first.source, first.line)
     if not options.skip_bad_rows:
         rows = "this row" if count == 1 else f"{count:,} bad rows"
-        raise InputError(f"{first.cause} --skip-bad-rows goes on without {rows}.", first.source, first.line)
+        advice = f"--skip-bad-rows goes on without {rows}."
+        raise InputError(advised(first.cause, advice), first.source, first.line)
     notes.extend(f"skipped {problem}" for problem in problems)
     if count > len(problems):
         notes.append(f"skipped {count - len(problems):,} more")
@@ -201,9 +202,10 @@ def _ids(table: Table, column: int | None) -> pa.Array:
     table.reject(long, lambda row: f"the event id is longer than {_MAX_ID_LENGTH} bytes.")
     content = np.frombuffer(ids.buffers()[2] or b"", np.uint8)
     if (content == ord("+")).any() or not content.all():
+        advice = "Pass --columns event_id=none."
         table.reject(
             matches(ids, r"^\d[.,]\d{1,5}E\+\d\d$|\x00"),
-            lambda row: f"the event id {table.cell(column, row)} is damaged. Pass --columns event_id=none.",
+            lambda row: advised(f"the event id {table.cell(column, row)} is damaged.", advice),
         )
     blank = table.blank(column)
     return pc.if_else(blank, "", ids) if blank.any() else ids

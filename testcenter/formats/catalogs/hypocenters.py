@@ -11,6 +11,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.measures import check_range, is_unknown
 from testcenter.formats.catalogs.vocabulary import EAST, MINUTES, NORTH, SOUTH, TURNED_NAMES, WEST
+from testcenter.formats.errors import advised
 from testcenter.formats.notes import doubt_of
 from testcenter.formats.tables.table import Table, is_one_of, matches
 
@@ -64,16 +65,14 @@ def angles(table: Table, at: Mapping[str, int], axis: str, *, turned: bool = Fal
     elif flipped is None and remarks & set(negative) and not remarks & set(positive):
         if ((values < 0) & ~sided).any():
             option = f"--columns {TURNED_NAMES[axis]}={column + 1}"
-            raise InputError(
-                f"{quote(name)} counts west or south, yet has minus signs. If they mean east or north, pass "
-                f"{option}. If not, take the side out of the header.",
-                table.source,
-            )
+            cause = f"{quote(name)} counts west or south, yet has minus signs."
+            advice = f"If they mean east or north, pass {option}. If not, take the side out of the header."
+            raise InputError(advised(cause, advice), table.source)
         flipped = ~sided
     if flipped is not None:
         values = np.where(flipped, -np.abs(values), values)
     if axis == "latitude":
-        check_range(table, column, values, axis, (-90, 90), " Are longitude and latitude swapped?")
+        check_range(table, column, values, axis, (-90, 90), hint=" Are longitude and latitude swapped?")
     else:
         check_range(table, column, values, axis, (-360, 360))
         beyond = np.flatnonzero(np.isfinite(values) & (np.abs(values) > 180))
@@ -96,11 +95,12 @@ def check_whole_degrees(table: Table, at: Mapping[str, int], longitude: Floats, 
     if all((values == np.round(values)).all() for values in (longitude, latitude)) and all(
         ((minutes := table.floats(column)) >= 0).all() and (minutes < 60).all() for column in following
     ):
-        raise InputError(
-            "every place is in whole degrees, and minutes seem to follow. Pass --columns "
-            f"latitude_minutes={following[0] + 1},longitude_minutes={following[1] + 1}, or remove them.",
-            table.source,
+        cause = "every place is in whole degrees, and minutes seem to follow."
+        advice = (
+            f"Pass --columns latitude_minutes={following[0] + 1},longitude_minutes={following[1] + 1}, or "
+            "remove them."
         )
+        raise InputError(advised(cause, advice), table.source)
 
 
 def _sixtieths(table: Table, column: int, what: str, degrees: Floats) -> Floats:
@@ -108,7 +108,9 @@ def _sixtieths(table: Table, column: int, what: str, degrees: Floats) -> Floats:
     if what.endswith("minutes"):
         table.reject(
             degrees % 1 > 0,
-            lambda row: f"the degrees have a fraction, and minutes too. Pass --columns {what}=none.",
+            lambda row: advised(
+                "the degrees have a fraction, and minutes too.", f"Pass --columns {what}=none."
+            ),
         )
     return values
 
@@ -173,8 +175,8 @@ def depths(table: Table, at: Mapping[str, int], notes: list[str], *, trusted: bo
     if (values < -15).any() and (values < 0).sum() > 10 * (values > 0).sum() and not (values > 9).any():
         notes.append("depths are negative downward, so their sign is turned")
         values = -values
-    hint = " If depths are in metres, pass --columns depth_m=HEADER." if "depth_km" in at else ""
-    check_range(table, column, values, "depth", (-15, 1000), hint)
+    advice = "If depths are in metres, pass --columns depth_m=HEADER." if "depth_km" in at else ""
+    check_range(table, column, values, "depth", (-15, 1000), advice=advice)
     return values + 0.0
 
 

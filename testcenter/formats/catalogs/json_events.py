@@ -11,7 +11,7 @@ from testcenter.formats.catalogs.events import read_events
 from testcenter.formats.catalogs.headers import parse_header
 from testcenter.formats.catalogs.reading import Convention, Reading, ReadOptions
 from testcenter.formats.catalogs.removals import is_withdrawn
-from testcenter.formats.errors import refusing
+from testcenter.formats.errors import advised, refusing
 from testcenter.formats.files import Source
 from testcenter.formats.tables.table import Table
 from testcenter.formats.text.json_text import read_json
@@ -31,11 +31,9 @@ def read(source: Source, options: ReadOptions) -> Reading | None:
     document = read_json(source, lenient=True)
     records, convention = _records(document, Columns(options.columns, projected=True))
     if records is None:
-        raise InputError(
-            "this JSON is not GeoJSON, a pyCSEP catalog or a list of records with longitude and latitude. "
-            "If the keys are unusual, pass --columns longitude=KEY,latitude=KEY.",
-            source.name,
-        )
+        cause = "this JSON is not GeoJSON, a pyCSEP catalog or a list of records with longitude and latitude."
+        advice = "If the keys are unusual, pass --columns longitude=KEY,latitude=KEY."
+        raise InputError(advised(cause, advice), source.name)
     names = list(dict.fromkeys(key for record in records for key in record)) or list(_NO_EVENTS)
     if len(names) > _MAX_KEYS:
         raise InputError(

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from testcenter.core.arrays import Floats, Mask
+from testcenter.formats.errors import advised
 from testcenter.formats.tables.table import Table, is_one_of
 
 # Agencies' own words for a value that they could not determine.
@@ -30,11 +31,21 @@ def is_unknown(table: Table, column: int) -> Mask:
 
 
 def check_range(
-    table: Table, column: int, values: Floats, what: str, bounds: tuple[float, float], hint: str = ""
+    table: Table,
+    column: int,
+    values: Floats,
+    what: str,
+    bounds: tuple[float, float],
+    *,
+    hint: str = "",
+    advice: str = "",
 ) -> None:
+    """Rejects the rows out of bounds. The `hint` asks what may be wrong, and `advice` names an option."""
     low, high = bounds
     unit = " km" if what == "depth" else ""
-    table.reject(
-        (values < low) | (values > high) | np.isinf(values),
-        lambda row: f"the {what} {table.cell(column, row)} is not from {low} to {high}{unit}.{hint}",
-    )
+
+    def cause(row: int) -> str:
+        fault = f"the {what} {table.cell(column, row)} is not from {low} to {high}{unit}.{hint}"
+        return advised(fault, advice) if advice else fault
+
+    table.reject((values < low) | (values > high) | np.isinf(values), cause)

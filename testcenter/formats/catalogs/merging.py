@@ -14,6 +14,7 @@ from testcenter.formats.catalogs.id_lists import former_ids, latest_lists
 from testcenter.formats.catalogs.reading import Reading
 from testcenter.formats.catalogs.removals import in_force, overruled
 from testcenter.formats.catalogs.twins import NO_TWIN, twins
+from testcenter.formats.errors import advised
 from testcenter.formats.notes import doubt_of
 
 
@@ -34,9 +35,10 @@ def merged(name: str, readings: Sequence[Reading]) -> Reading:
     lines = rows["line"]
     rows = rows.drop_columns("line").append_column("line", pa.array(np.arange(len(rows))))
 
-    clash = (
-        "its parts give one id to different events. If the ids only number the rows, pass "
-        "--columns event_id=none. If the events were revised, import the parts as files of their own."
+    clash = advised(
+        "its parts give one id to different events.",
+        "If the ids only number the rows, pass --columns event_id=none. If the events were revised, import "
+        "the parts as files of their own.",
     )
     kept = distinct_events(rows, lambda line, cause: InputError(clash, name))
     left_out = sum((Counter(reading.left_out) for reading in readings), Counter[str]())

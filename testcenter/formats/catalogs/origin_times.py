@@ -15,6 +15,7 @@ from testcenter.formats.catalogs.reading import Convention
 from testcenter.formats.catalogs.time_numbers import UNITS
 from testcenter.formats.catalogs.vocabulary import HOUR_AND_MINUTE
 from testcenter.formats.catalogs.whole_times import whole_times
+from testcenter.formats.errors import advised
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.time_spellings import split_times
 from testcenter.formats.times.timestamps import (
@@ -49,9 +50,9 @@ def origin_times(
     if "hour" in at and not at.keys() & {"minute", "time"} and _holds_minutes(table.text(at["hour"])[:1000]):
         at["time"] = at.pop("hour")
     elif at.keys() >= {"hour", "second"} and not at.keys() & {"minute", "time"}:
-        raise InputError(
-            "a column holds the second, but none the minute. Pass --columns minute=HEADER.", table.source
-        )
+        cause = "a column holds the second, but none the minute."
+        advice = f"Pass {convention.option} minute=HEADER."
+        raise InputError(advised(cause, advice), table.source)
     half_day = _half_day_column(table, at)
     in_parts = half_day is not None or (order is not None and _are_short_dates(table, at))
     if not in_parts and (whole := whole_times(table, at, convention, notes)):
@@ -76,14 +77,14 @@ def origin_times(
             later.astype("datetime64[Y]") == time.astype("datetime64[Y]"), later, np.datetime64("NaT")
         )
 
-    def cause(row: int) -> str:
+    def why_no_time(row: int) -> str:
         if len(at) > 1 and "time" in at and table.cell(at["time"], row) == '""' and parts["year"][row] > 0:
             return "the time of day is missing."
         return not_a_time(" ".join(table.cell(column, row)[1:-1] for column in at.values()).strip())
 
     if "time" in at and not at.keys() & {"date", "year"} and _are_clocks(table.text(at["time"])[:100]):
-        raise _no_date(table, at)
-    table.reject(np.isnat(time), cause)
+        raise _no_date(table, at, convention.option)
+    table.reject(np.isnat(time), why_no_time)
     years = parts["year"][~np.isnat(time)]
     if len(years) and 0 <= years.min() <= years.max() < 200:
         raise table.error(
@@ -122,7 +123,7 @@ def _are_clocks(text: pa.Array) -> bool:
     return split_times(text).keys() & {"hour", "month", "first"} == {"hour"}
 
 
-def _no_date(table: Table, at: Mapping[str, int]) -> InputError:
+def _no_date(table: Table, at: Mapping[str, int], option: str) -> InputError:
     """For times of day alone. The first other column that holds a date is offered."""
     dated = (
         column
@@ -132,7 +133,7 @@ def _no_date(table: Table, at: Mapping[str, int]) -> InputError:
     column = next(dated, None)
     return InputError(
         f"{quote(table.names[at['time']])} holds times of day, and no column holds the date. "
-        f"Name it with --columns date={'HEADER' if column is None else column + 1}.",
+        f"Name it with {option} date={'HEADER' if column is None else column + 1}.",
         table.source,
     )
 
@@ -147,10 +148,9 @@ def _date(table: Table, at: Mapping[str, int], order: DateOrder | None, *, serie
     year = table.floats(at["year"])
     if np.isfinite(year).any() and not ((year < 0) | (year >= 100)).any():
         if order is None:
-            raise table.error(
-                int(table.lines[0]),
-                "the years have two digits. Pass --date-order ymd, which puts them in the last hundred.",
-            )
+            cause = "the years have two digits."
+            advice = "Pass --date-order ymd, which puts them in the last hundred."
+            raise table.error(int(table.lines[0]), advised(cause, advice))
         parts["short"], year = year, recent_year(year)
     for name in ("month", "day"):
         by_day_of_year = "day_of_year" in at and not at.keys() >= {"month", "day"}

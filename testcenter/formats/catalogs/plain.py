@@ -19,6 +19,7 @@ from testcenter.formats.catalogs.table_bounds import (
     without_trailer,
 )
 from testcenter.formats.catalogs.widths import Widths
+from testcenter.formats.errors import advised
 from testcenter.formats.files import Source
 from testcenter.formats.tables.delimited import (
     DELIMITERS,
@@ -48,12 +49,12 @@ def read(source: Source, options: ReadOptions) -> Reading:
     layout = _layout_by_position(source, columns) if columns.in_order else find_header(source, columns)
     if layout is None:
         number, line = first_line(source)
-        cause = (
-            f"found no header that names a longitude and a latitude; the file begins {quote(line)}. Pass "
-            "--columns longitude=HEADER,latitude=HEADER, or for a file with no header the fields in order, "
-            "like --columns year,month,day,hour,minute,second,latitude,longitude,depth_km,magnitude."
+        cause = f"found no header that names a longitude and a latitude; the file begins {quote(line)}."
+        advice = (
+            "Pass --columns longitude=HEADER,latitude=HEADER, or for a file with no header the fields in "
+            "order, like --columns year,month,day,hour,minute,second,latitude,longitude,depth_km,magnitude."
         )
-        raise InputError(cause, source.name, number)
+        raise InputError(advised(cause, advice), source.name, number)
     layout, passed_over = without_trailer(source, layout)
     check_no_rows_above(source, layout)
     if layout.delimiter == " " and not columns.in_order:

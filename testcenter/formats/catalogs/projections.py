@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Floats
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.headers import parse_header
-from testcenter.formats.errors import refusing
+from testcenter.formats.errors import advised, refusing
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.time_spellings import plain_letters
 
@@ -66,13 +66,12 @@ def check_not_projected(table: Table, at: Mapping[str, int], *, by_headers: bool
     )
     if not huge and not by_headers:
         return
-    cause = (
-        f"the places in {quote(table.names[east])} and {quote(table.names[north])} seem to be projected, "
-        "and not in degrees. Name their projection, like --crs EPSG:26911."
-    )
+    headers = f"{quote(table.names[east])} and {quote(table.names[north])}"
+    cause = f"the places in {headers} seem to be projected, and not in degrees."
+    advice = "Name their projection, like --crs EPSG:26911."
     if not huge:
-        cause += f" If they are degrees, pass --columns longitude={east + 1},latitude={north + 1}."
-    raise InputError(cause, table.source)
+        advice += f" If they are degrees, pass --columns longitude={east + 1},latitude={north + 1}."
+    raise InputError(advised(cause, advice), table.source)
 
 
 def is_in_degrees(table: Table, at: Mapping[str, int], crs: "CRS") -> bool:

@@ -81,6 +81,7 @@ class Convention:
     time_unit: str | None = None  # of times that are numbers
     notes: tuple[str, ...] = ()
     series: bool = False
+    option: str = "--columns"  # by which the user names the columns of the time
 
 
 @dataclass(frozen=True)

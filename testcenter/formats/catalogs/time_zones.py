@@ -13,6 +13,7 @@ from testcenter.formats.catalogs.reading import Convention
 from testcenter.formats.catalogs.time_numbers import UNITS
 from testcenter.formats.catalogs.time_zone_names import LOCAL, UTC, named_zone, zone_of_title
 from testcenter.formats.catalogs.utc_offset import Clock
+from testcenter.formats.errors import advised
 from testcenter.formats.notes import doubt_of
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.timestamps import TIME_PARTS, Stamps, parse_timezone, to_utc
@@ -64,8 +65,8 @@ def in_utc(
     if zone not in (None, LOCAL):
         try:
             time = to_utc(table, stamps, parse_timezone(zone))
-        except InputError as error:
-            raise _unknown_zone(table, f"{witness} names an {error.cause.partition('.')[0]}") from None
+        except InputError:
+            raise _unknown_zone(table, f"{witness} names an unknown time zone {quote(zone)}") from None
         if (clock := clock_of(time)) and clock.minutes:
             cause = f"{witness} says {zone}, but after that conversion {_evidence(clock)}"
             if clock.sure:
@@ -170,10 +171,7 @@ def _evidence(clock: Clock) -> str:
 
 
 def _unknown_zone(table: Table, cause: str, *likely: str) -> InputError:
+    advice = "Pass --timezone with a name like Europe/Rome, an offset like +08:00, or UTC."
     if likely:
-        return InputError(
-            f"{cause}. Pass --timezone {', '.join(likely)}, UTC or whichever zone they are in.", table.source
-        )
-    return InputError(
-        f"{cause}. Pass --timezone with a name like Europe/Rome, an offset like +08:00, or UTC.", table.source
-    )
+        advice = f"Pass --timezone {', '.join(likely)}, UTC or whichever zone they are in."
+    return InputError(advised(f"{cause}.", advice), table.source)

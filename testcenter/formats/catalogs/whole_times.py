@@ -18,6 +18,7 @@ from testcenter.formats.catalogs.time_numbers import (
     to_times,
     unit_of,
 )
+from testcenter.formats.errors import advised
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.timestamps import A_DAY, INSTANT, Stamps, iso_stamps
 
@@ -69,14 +70,13 @@ def _in_one_column(
     if not alone and digits <= 6 and header.key not in ("decimalyear", "decyear"):
         return None  # a time of day, such as 054623
     if convention.series and digits == 4 and not (table.floats(column) % 1 > 0).any():
-        raise table.error(
-            line,
-            f"{quote(table.names[column])} may hold whole years. If so, pass --columns year={column + 1}.",
-        )
+        cause = f"{quote(table.names[column])} may hold whole years."
+        advice = f"If so, pass {convention.option} year={column + 1}."
+        raise table.error(line, advised(cause, advice))
     if header.field == "year" and all(value.lstrip("-").isdecimal() for value in numbers):
-        raise table.error(
-            line, "found a year but no month and day. Name them, or pass --columns decimal_year=HEADER."
-        )
+        cause = "found a year but no month and day."
+        advice = f"Name them, or pass {convention.option} decimal_year=HEADER."
+        raise table.error(line, advised(cause, advice))
     if (
         unit
         and (np.abs(table.floats(column)) < 1e6).all()
@@ -87,11 +87,12 @@ def _in_one_column(
     short_years = len(set(numbers)) > 2 and all(map(_PACKED_WITH_SHORT_YEAR.fullmatch, numbers))
     if unit is None and short_years and not counts_from_1970(table.names[column]):
         epoch = "epoch_s" if digits == 10 else "epoch_ms"
-        raise table.error(
-            line,
+        cause = (
             f"the time {quote(numbers[0])} may be a date with a year of two digits. If so, write the years "
-            f"in full. If it counts from 1970, pass --columns {epoch}={column + 1}.",
+            "in full."
         )
+        advice = f"If it counts from 1970, pass {convention.option} {epoch}={column + 1}."
+        raise table.error(line, advised(cause, advice))
     is_year = header.field == "year" and not convention.series
     if unit is None and is_year and not could_be_months(table.floats(column)):
         unit = "decimal_year"
@@ -102,11 +103,12 @@ def _in_one_column(
             4: " If it is a year and a day of the year, put those in two columns, year and doy.",
             6: " If it is a date like 110309, pass --date-order.",
         }
-        raise table.error(
-            line,
-            f"the time {quote(numbers[0])} is a number, and what it counts cannot be told. Pass --columns "
-            f"UNIT={column + 1}, where UNIT is one of {', '.join(units)}.{otherwise.get(digits, '')}",
+        cause = f"the time {quote(numbers[0])} is a number, and what it counts cannot be told."
+        advice = (
+            f"Pass {convention.option} UNIT={column + 1}, where UNIT is one of "
+            f"{', '.join(units)}.{otherwise.get(digits, '')}"
         )
+        raise table.error(line, advised(cause, advice))
     return _counted(table, column, unit, notes)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from testcenter.core.errors import InputError
 from testcenter.core.forecast import MAX_SIMULATIONS, Simulations
 from testcenter.formats.catalogs.columns import Columns
 from testcenter.formats.catalogs.hypocenters import angles_as_written, depths
@@ -17,6 +16,7 @@ from testcenter.formats.catalogs.origin_times import origin_times
 from testcenter.formats.catalogs.pycsep import CONVENTION, HEADER, layout_of
 from testcenter.formats.catalogs.table_bounds import with_units
 from testcenter.formats.catalogs.time_zones import in_utc
+from testcenter.formats.errors import advising
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.contents import CatalogsFile
 from testcenter.formats.notes import doubt_of
@@ -27,7 +27,6 @@ from testcenter.formats.text.csv_text import render_columns
 _ID_HEADER = re.compile(
     r"(catalog(ue)?|cat|simulation|sim|reali[sz]ation|run)(id|idx|index|no|number)?|idxcat"
 )
-_NAMES_AN_OPTION = re.compile(r"(?<=[.?]) [^.]* --[a-z].*")
 
 
 def read(source: Source) -> CatalogsFile | None:
@@ -44,12 +43,10 @@ def names_simulations(names: Sequence[str]) -> bool:
 
 
 def from_table(table: Table, header_line: int | None) -> CatalogsFile:
-    try:
+    remedy = f"Write the file as pyCSEP does, with ISO times in UTC and the header {','.join(HEADER)}."
+    with advising(remedy):  # the options that a catalog's reader offers apply to the observed one alone
         table.check_start(lambda start: _simulations(start, header_line))
         return _simulations(table, header_line)
-    except InputError as error:  # the options that a catalog's reader offers apply to the observed one alone
-        advice = f" Write the file as pyCSEP does, with ISO times in UTC and the header {','.join(HEADER)}."
-        raise InputError(_NAMES_AN_OPTION.sub(advice, error.cause), error.source, error.line) from None
 
 
 def _simulations(table: Table, header_line: int | None) -> CatalogsFile:

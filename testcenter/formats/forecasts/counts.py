@@ -12,6 +12,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.core.forecast import MAX_EXPECTED_EVENTS
 from testcenter.core.times import from_numpy, short, to_numpy
 from testcenter.formats.catalogs.table_bounds import with_units
+from testcenter.formats.errors import advising
 from testcenter.formats.files import Source
 from testcenter.formats.forecasts.binary import is_binary
 from testcenter.formats.tables.delimited import Layout, find_layout, read_table
@@ -63,11 +64,8 @@ def read(source: Source) -> CountsFile | None:
             raise table.error(layout.first_line - 1, cause)
     table.find_decimal_mark([names.index("count")])
     counts = table.bounded(names.index("count"), "count", MAX_EXPECTED_EVENTS)
-    try:
+    with advising("Write dates like 2011-03-11."):  # --date-order applies to the catalog alone
         starts, ends = (parse_stamps(table, table.text(names.index(name))).time for name in ("start", "end"))
-    except InputError as error:  # --date-order applies to the catalog alone
-        cause = re.sub(r" [^.]* --date-order.*", " Write dates like 2011-03-11.", error.cause)
-        raise InputError(cause, error.source, error.line) from None
     table.reject(ends <= starts, lambda _: "the period does not end after its start.")
     table.check()
     if not len(table):

@@ -14,7 +14,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.core.packing import pack, unpack
 from testcenter.core.schedule import Period
 from testcenter.core.times import from_numpy, to_numpy
-from testcenter.formats.catalogs.encodings import decoded
+from testcenter.formats.catalogs.encodings import decoded, encoding_note
 from testcenter.formats.catalogs.reading import ReadOptions
 from testcenter.formats.files import Source, blamed
 from testcenter.formats.models.data_table import find_table
@@ -119,7 +119,7 @@ def _read_series(source: Source, cutting: Cutting, options: ReadOptions) -> Seri
     series = TimeSeries(csv, (release.last if cutting.delay is None else release.time)[order], ends)
     notes = dict.fromkeys([*times.notes, *(known.notes if known else ())])
     if source.encoding:
-        notes[f"the text is read as {source.encoding}; see --encoding"] = None
+        notes[encoding_note(source)] = None
     if cutting.delay is not None and _is_early(release, Period.parse(cutting.delay)):
         notes[_EARLY] = None
     overruled = times.overruled or release.overruled

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.table_bounds import with_units
+from testcenter.formats.errors import advised
 from testcenter.formats.files import MAX_BYTES, Source
 from testcenter.formats.models.row_times import DataTable, TimeColumns
 from testcenter.formats.tables.delimited import (
@@ -36,11 +37,9 @@ def find_table(source: Source, times: TimeColumns) -> DataTable:
     if (header := _header(source, times)) is None:
         number, line = first_line(source)
         wanted = " and ".join(map(quote, times.headers()))
-        cause = (
-            f"no header has a column {wanted} beside others; the file begins {quote(line)}. "
-            f"If it has no header, give the column's number, like {times.option} 1."
-        )
-        raise InputError(cause, source.name, number)
+        cause = f"no header has a column {wanted} beside others; the file begins {quote(line)}."
+        advice = f"If it has no header, give the column's number, like {times.option} 1."
+        raise InputError(advised(cause, advice), source.name, number)
     layout = with_units(source, header)
     table = read_table(source, layout)
     table.names = header.names

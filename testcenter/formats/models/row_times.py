@@ -16,6 +16,7 @@ from testcenter.formats.catalogs.reading import Convention, ReadOptions
 from testcenter.formats.catalogs.time_numbers import UNITS
 from testcenter.formats.catalogs.time_zone_names import LOCAL
 from testcenter.formats.catalogs.time_zones import in_utc, stated_zone
+from testcenter.formats.errors import advised
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.timestamps import A_DAY, A_MONTH, A_YEAR, INSTANT, TIME_PARTS, Stamps
 
@@ -73,20 +74,12 @@ class TimeColumns:
 
     def read(self, data_table: DataTable, options: ReadOptions, taken: Iterable[int]) -> RowTimes:
         """Raises for the first row that holds no time. The `taken` columns belong to another time."""
-        try:
-            at = self._fields(data_table.table)
-            free = [
-                column
-                for column in range(len(data_table.table.names))
-                if column not in {*taken, *at.values()}
-            ]
-            declined = {field for field, header in self._items if header.lower() == "none"}
-            neighbours = _Neighbours(data_table.table, free, declined)
-            return _read(data_table, at, neighbours, options, are_totals=self.option == "--time")
-        except InputError as error:  # here the catalogs' `--columns` goes by another name
-            raise InputError(
-                error.cause.replace("--columns", self.option), error.source, error.line
-            ) from None
+        table = data_table.table
+        at = self._fields(table)
+        free = [column for column in range(len(table.names)) if column not in {*taken, *at.values()}]
+        declined = {field for field, header in self._items if header.lower() == "none"}
+        convention = Convention("table", title=data_table.title, series=True, option=self.option)
+        return _read(data_table, at, _Neighbours(table, free, declined, self.option), options, convention)
 
     def _named(self, names: Sequence[str]) -> list[tuple[str | None, str]]:
         return [(None, self.spec)] if self.spec in names else self._items
@@ -108,17 +101,20 @@ class TimeColumns:
                 at["date"] = at.pop("time")
             if at.setdefault(field, column) != column:
                 raise InputError(
-                    f"--columns names the {field} twice. Say which is which, like date=1,time=2."
+                    f"{self.option} names the {field} twice. Say which is which, like date=1,time=2."
                 )
         if not at.keys() & {"date", "time", "year", "month", *UNITS}:
-            raise InputError("--columns names no date. Name the column of the date, or those of its parts.")
+            raise InputError(
+                f"{self.option} names no date. Name the column of the date, or those of its parts."
+            )
         return at
 
 
 class _Neighbours:
     """The columns that the user did not name, which may belong to the time all the same."""
 
-    def __init__(self, table: Table, free: Sequence[int], declined: set[str | None]) -> None:
+    def __init__(self, table: Table, free: Sequence[int], declined: set[str | None], option: str) -> None:
+        self._option = option
         self._table, self._free, self._declined = table, free, declined
         self._fields = {column: parse_header(table.names[column]).field for column in free}
 
@@ -150,11 +146,12 @@ class _Neighbours:
         for column in clocks or [column for column in self._free if self._fields[column] in ("time", "hour")]:
             named = ",".join(f"{field}={number + 1}" for field, number in dates.items())
             field = "hour" if self._fields[column] == "hour" else "time"
-            raise InputError(
-                f"{quote(self._table.names[column])} may hold the time of day. Pass --columns "
-                f"{named},{field}={column + 1} if it does, or else --columns {named},time=none.",
-                self._table.source,
+            cause = f"{quote(self._table.names[column])} may hold the time of day."
+            advice = (
+                f"Pass {self._option} {named},{field}={column + 1} if it does, or else {self._option} "
+                f"{named},time=none."
             )
+            raise InputError(advised(cause, advice), self._table.source)
         return dict(at)
 
 
@@ -174,21 +171,19 @@ def _read(
     named: Mapping[str, int],
     neighbours: _Neighbours,
     options: ReadOptions,
-    *,
-    are_totals: bool,
+    convention: Convention,
 ) -> RowTimes:
-    """`are_totals` if a row may stand for the month that begins on its date."""
     at = neighbours.with_date_and_zone(named)
     table, fields = _with_months_spelt(replace(data_table.table.apart(), names=data_table.full_names), at)
     table.find_decimal_mark(list(at.values()))
-    convention = Convention("table", title=data_table.title, series=True)
     notes = ["columns: " + ", ".join(f"{field} = {quote(table.names[n])}" for field, n in at.items())]
     stamps = origin_times(table, fields, convention, options.date_order, notes)
     table.check()
     precision = np.broadcast_to(stamps.precision, len(table))
     at_midnight = (stamps.time == stamps.time.astype("datetime64[D]")) & (precision <= A_DAY)
     if at_midnight.all() and (timed := neighbours.with_clock(at)) != at:
-        return _read(data_table, timed, neighbours, options, are_totals=are_totals)
+        return _read(data_table, timed, neighbours, options, convention)
+    are_totals = convention.option == "--time"  # so a row may stand for the month that begins on its date
     are_firsts = firsts_of_months(stamps.time, at_midnight & are_totals)
     precision = np.where(are_firsts, A_DAY, precision)
     if (at_midnight & ~stamps.zoned).mean() > _MOST and stamps.time.min() < stamps.time.max():

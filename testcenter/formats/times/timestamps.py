@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Floats, Ints, Mask, Times
 from testcenter.core.errors import InputError, quote
 from testcenter.core.times import now
-from testcenter.formats.errors import refusing
+from testcenter.formats.errors import advised, refusing
 from testcenter.formats.tables.table import Table, cast_or_none
 from testcenter.formats.times.time_spellings import ZONE_HOURS, split_times
 
@@ -102,11 +102,9 @@ def read_parts(
     """
     parts = split_times(text, clocks=clocks)
     for row in np.flatnonzero(~np.isnan(parts["short"]))[:1] if "short" in parts and not order else ():
-        raise table.error(
-            int(table.lines[row]),
-            f"the year of {quote(text[row])} has two digits. Pass --date-order dmy, mdy or ymd, "
-            "which puts such years in the last hundred.",
-        )
+        cause = f"the year of {quote(text[row])} has two digits."
+        advice = "Pass --date-order dmy, mdy or ymd, which puts such years in the last hundred."
+        raise table.error(int(table.lines[row]), advised(cause, advice))
     if order == "ymd" and "short" in parts:  # with the month's name, as in 11MAR09
         named = ~np.isnan(parts["short"] + parts["day"])
         both = np.array([parts["day"], parts["short"]])
@@ -176,9 +174,9 @@ def to_utc(table: Table, stamps: Stamps, zone: tzinfo) -> Times:
     time = np.where(stamps.zoned, stamps.time, local.tz_convert(None).to_numpy("datetime64[us]") + ancient)
     table.reject(
         np.isnat(time) & ~np.isnat(stamps.time),
-        lambda row: (
-            f"the clocks of {zone} skipped or repeated {stamps.time[row].astype('datetime64[s]')}. "
-            "Write its offset, or pass a fixed one as --timezone."
+        lambda row: advised(
+            f"the clocks of {zone} skipped or repeated {stamps.time[row].astype('datetime64[s]')}.",
+            "Write its offset, or pass a fixed one as --timezone.",
         ),
     )
     return time
@@ -196,11 +194,12 @@ def _by_abbreviation(table: Table, stamps: Stamps, zone: tzinfo) -> Stamps:
         else:
             unknown.append(name)
     if unknown and len(stamps.abbreviations) > 1:
-        raise InputError(
+        cause = (
             f"the times are in {' and '.join(list(stamps.abbreviations)[:5])}, but the zone {zone} has no "
-            f"{unknown[0]}. Pass --timezone with a zone that has them all, like America/New_York.",
-            table.source,
+            f"{unknown[0]}."
         )
+        advice = "Pass --timezone with a zone that has them all, like America/New_York."
+        raise InputError(advised(cause, advice), table.source)
     return Stamps(time, zoned, stamps.shifted)
 
 
@@ -209,19 +208,21 @@ def _find_order(table: Table, text: pa.Array, first: Floats, other: Floats) -> D
     month_first = np.flatnonzero((first <= 12) & (other > 12) & (other <= 31))[:1].tolist()
     if day_first and month_first:
         early, late = sorted(day_first + month_first)
-        raise table.error(
-            int(table.lines[late]),
-            f"{quote(text[late])} and {quote(text[early])} (line {table.lines[early]}) "
-            "put day and month in opposite orders. Mend the file, or name the right one with --date-order.",
+        cause = (
+            f"{quote(text[late])} and {quote(text[early])} (line {table.lines[early]}) put day and month in "
+            "opposite orders."
         )
+        advice = "Mend the file, or name the right one with --date-order."
+        raise table.error(int(table.lines[late]), advised(cause, advice))
     if not day_first and not month_first:
         for row in np.flatnonzero(
             (first != other) & (np.minimum(first, other) >= 1) & (np.maximum(first, other) <= 12)
         )[:1]:
             one, two = int(first[row]), int(other[row])
-            raise table.error(
-                int(table.lines[row]),
+            cause = (
                 f"{quote(text[row])} could be {one} {calendar.month_name[two]} or {two} "
-                f"{calendar.month_name[one]}, and no other row decides it. Pass --date-order dmy or mdy.",
+                f"{calendar.month_name[one]}, and no other row decides it."
             )
+            advice = "Pass --date-order dmy or mdy."
+            raise table.error(int(table.lines[row]), advised(cause, advice))
     return "dmy" if day_first else "mdy"
