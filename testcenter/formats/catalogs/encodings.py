@@ -1,4 +1,4 @@
-"""The encoding of a catalog or a further input, which agencies often save in their country's code page."""
+"""The encoding of a table in text, which people often save in their country's code page."""
 
 import io
 import re
@@ -9,10 +9,12 @@ from itertools import islice
 
 from testcenter.core.errors import InputError, quote
 from testcenter.formats.catalogs.vocabulary import NAMES
-from testcenter.formats.errors import advised, refusing
+from testcenter.formats.errors import advised, advising, refusing
 from testcenter.formats.files import Source
 
 _TURKISH_LETTER = re.compile(b"[%s]" % "ğıİĞşŞ".encode("cp1254"))
+# Big5 writes a wide blank or a Greek letter as bytes that Windows-1252 reads like ¡@ or £m.
+_BIG5_SIGN = re.compile(rb"[\xa1-\xa6][@-~]")
 _EAST_ASIAN = ["gb18030", "cp950", "cp932", "euc_jp", "cp949"]
 _SAMPLE_LINES = 100
 _EXAMPLES = "cp1252 (Western), cp1254 (Turkish), gb18030, big5, cp932 (Shift JIS), cp949 (Korean) or utf-8"
@@ -44,6 +46,12 @@ def decoded(source: Source, encoding: str | None) -> Iterator[Source]:
             raise type(error)(advised(error.cause, advice), error.source, error.line) from None
 
 
+def with_encoding(source: Source) -> Source:
+    """The file with its detected encoding, for the readers that have no `--encoding`."""
+    with advising("Save it as UTF-8."), decoded(source, None) as text:
+        return text
+
+
 def encoding_note(source: Source) -> str:
     return f"the text is read as {source.encoding}; if that is wrong, save the file as UTF-8"
 
@@ -63,12 +71,15 @@ def _detected(source: Source) -> Source:
     guesses = from_bytes(
         sample, steps=1, chunk_size=len(sample), cp_isolation=[latin, *_EAST_ASIAN], threshold=100
     )
-    for rank, guess in enumerate(guesses):
-        guessed = replace(source, encoding=guess.encoding)
-        if guess.encoding == latin and (rank == 0 or not re.search(rb"[\x80-\xff].?[\x80-\xff]", sample)):
-            return guessed
-        if any(header in guessed.head for header in _EAST_ASIAN_HEADERS):
-            return guessed
+    encodings = [guess.encoding for guess in guesses]
+    for encoding in (*encodings, "utf-8"):  # the last is for UTF-8 with a few stray bytes
+        text = sample.decode(encoding, "replace")
+        if any(header in text for header in _EAST_ASIAN_HEADERS):
+            return replace(source, encoding=encoding)
+    stand_alone = not re.search(rb"[\x80-\xff].?[\x80-\xff]", sample)
+    if latin in (encodings if stand_alone else encodings[:1]) and not _BIG5_SIGN.search(sample):
+        return replace(source, encoding=latin)
+    source.utf8  # noqa: B018  (which refuses a file that is no text at all)
     cause = "it is not UTF-8, and its encoding cannot be told."
     advice = f"Pass --encoding with {_EXAMPLES}."
     raise InputError(advised(cause, advice), source.name)

@@ -7,6 +7,7 @@ import numpy as np
 
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.grid import Grid, RegularGrid
+from testcenter.formats.catalogs.encodings import with_encoding
 from testcenter.formats.experiments import pycsep_regions
 from testcenter.formats.files import Source, blamed
 from testcenter.formats.floatcsep.yaml_file import Node
@@ -35,7 +36,7 @@ def read_region(node: Node, folder: Path) -> Grid:
 
 def read_corners(path: Path) -> RegularGrid:
     """Lines of `lon lat`, each a cell's south-west corner. The cell size is their most common spacing."""
-    source = Source.open(path, max_bytes=_MAX_BYTES)
+    source = with_encoding(Source.open(path, max_bytes=_MAX_BYTES))
     for number, line, _, _ in leading_lines(source):
         if re.match(r"\W*lat\w*\W+lon", line.lower()):  # floatCSEP would not heed this header
             raise InputError("the longitude must come first, and then the latitude.", path, number)

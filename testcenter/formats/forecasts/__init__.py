@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from testcenter.core.errors import InputError, quote
+from testcenter.formats.catalogs.encodings import with_encoding
 from testcenter.formats.compressed.expansion import FORECASTS
 from testcenter.formats.files import MAX_BYTES, Source, blamed, replacing
 from testcenter.formats.forecasts import (
@@ -41,7 +42,7 @@ def unpacked_forecast(source: Source, max_bytes: int) -> Source:
         source, *others = source.members(max_bytes, FORECASTS)
         if others:
             raise InputError(f"it holds {len(others) + 1} files, where one forecast is expected.", name)
-    return source if is_binary(source) else as_text(source)
+    return source if is_binary(source) else as_text(with_encoding(source))
 
 
 def read_source(source: Source) -> GriddedFile | CatalogsFile:

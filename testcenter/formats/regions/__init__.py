@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from testcenter.formats.catalogs.encodings import with_encoding
 from testcenter.formats.files import Source, blamed
 from testcenter.formats.regions import corners, geojson, kml, shapefiles, wkt
 from testcenter.formats.regions.outlines import Region, region_of
@@ -17,6 +18,7 @@ def read_region(path: Path) -> Region:
     source = Source.open(path, max_bytes=_MAX_BYTES)
     with blamed(path):
         if (region := shapefiles.read(source, _MAX_BYTES) or kml.read(source, _MAX_BYTES)) is None:
-            source = as_text(source)
-            region = geojson.read(source) or wkt.read(source) or corners.read(source)
+            # Only in a list of corners can a word beyond ASCII matter, since its header may swap the axes.
+            text = as_text(source)
+            region = geojson.read(text) or wkt.read(text) or corners.read(as_text(with_encoding(source)))
     return Region(region.shape, tuple(f"{path.name}: {note}" for note in region.notes), region.cells)

@@ -50,7 +50,11 @@ def read_json(source: Source, *, lenient: bool = False) -> Any:
     try:
         document = _documents(text) if lenient else json.loads(text, parse_constant=refuse)
     except json.JSONDecodeError as error:
-        raise InputError(f"this is not JSON: {error.msg}.", source.name, error.lineno) from None
+        # In Shift JIS and Big5, the second byte of a letter can be that of a backslash.
+        remedy = (
+            "" if source.encoding or source.unicode_form else " It is not UTF-8 either. Save it as UTF-8."
+        )
+        raise InputError(f"this is not JSON: {error.msg}.{remedy}", source.name, error.lineno) from None
     except ValueError as error:
         raise InputError(f"this is not JSON: {error}.", source.name) from None
     except RecursionError:

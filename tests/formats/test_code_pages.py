@@ -1,0 +1,23 @@
+import pytest
+
+from testcenter import InputError
+from testcenter.formats.chronologies import read_chronology
+from testcenter.formats.regions import read_region
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding"), [("纬度,经度", "gbk"), ("緯度,経度", "cp932"), ("緯度,經度", "big5")]
+)
+def test_header_of_corners_in_a_code_page_puts_the_latitude_first(tmp_path, header, encoding):
+    (tmp_path / "area").write_text(f"{header}\n40,80\n40,82\n42,82\n42,80\n", encoding=encoding)
+    assert read_region(tmp_path / "area").shape.bounds.west == 80
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "cp932", "big5"])
+def test_chronology_in_an_untold_encoding_is_refused_until_it_is_saved_as_utf8(tmp_path, encoding):
+    text, path = "# Age\u3000BP\n900\n700\n500\n100\n", tmp_path / "fault"
+    path.write_text(text, encoding=encoding)
+    with pytest.raises(InputError, match=r"cannot be told\. Save it as UTF-8\.$"):
+        read_chronology(path)
+    path.write_text(text, encoding="utf-8")
+    assert read_chronology(path).years[0, 0] == 1050
