@@ -131,11 +131,9 @@ def _no_date(table: Table, at: Mapping[str, int], option: str) -> InputError:
         if column not in at.values() and split_times(table.text(column)[:1]).keys() & {"month", "first"}
     )
     column = next(dated, None)
-    return InputError(
-        f"{quote(table.names[at['time']])} holds times of day, and no column holds the date. "
-        f"Name it with {option} date={'HEADER' if column is None else column + 1}.",
-        table.source,
-    )
+    cause = f"{quote(table.names[at['time']])} holds times of day, and no column holds the date."
+    advice = f"Name it with {option} date={'HEADER' if column is None else column + 1}."
+    return InputError(advised(cause, advice), table.source)
 
 
 def _date(table: Table, at: Mapping[str, int], order: DateOrder | None, *, series: bool) -> Parts:
