@@ -43,7 +43,7 @@ def merged(name: str, readings: Sequence[Reading]) -> Reading:
     kept = distinct_events(rows, lambda line, cause: InputError(clash, name))
     left_out = sum((Counter(reading.left_out) for reading in readings), Counter[str]())
     left_out["repeated"] += sum(len(reading.catalog) for reading in readings) - len(kept)
-    notes = [line for reading in readings for line in reading.describe()]
+    notes = [line for reading in readings for line in reading.report()]
     if doubtful:
         notes.append(
             doubt_of(

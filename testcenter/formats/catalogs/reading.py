@@ -104,7 +104,11 @@ class Reading:
         return rows.append_column("line", pa.array(self.lines))
 
     def describe(self) -> list[str]:
-        """What was understood, as lines of text for the user to check. Each note keeps its type."""
+        """What was understood, as lines of plain text for the user to check."""
+        return [str(line) for line in self.report()]
+
+    def report(self) -> list[str]:
+        """The lines of `describe`, in which each note keeps its type."""
         events = self.catalog
         first = f"{self.source}: {self.format}, {counted(len(events), 'earthquake')}"
         if len(events):
