@@ -1,6 +1,6 @@
 import pytest
 
-from testcenter import InputError
+from testcenter import Center, InputError
 from testcenter.formats.chronologies import read_chronology
 from testcenter.formats.regions import read_region
 
@@ -21,3 +21,20 @@ def test_chronology_in_an_untold_encoding_is_refused_until_it_is_saved_as_utf8(t
         read_chronology(path)
     path.write_text(text, encoding="utf-8")
     assert read_chronology(path).years[0, 0] == 1050
+
+
+def catalog_with(tmp_path, place, encoding):
+    path = tmp_path / "quakes.csv"
+    path.write_text(
+        f"time,longitude,latitude,magnitude,place\n2020-01-02T03:04:05Z,30,40,5,{place}\n", encoding
+    )
+    return path
+
+
+def test_cyrillic_is_not_taken_for_turkish(tmp_path):
+    turkish = catalog_with(tmp_path, "Doğanşehir-Muğla", "cp1254")
+    assert Center.read_catalog(turkish, keep="place")["place"][0] == "Doğanşehir-Muğla"
+    russian = catalog_with(tmp_path, "Курильские острова", "cp1251")
+    with pytest.raises(InputError, match=r"--encoding with .*cp1251"):
+        Center.read_catalog(russian, keep="place")
+    assert Center.read_catalog(russian, keep="place", encoding="cp1251")["place"][0] == "Курильские острова"

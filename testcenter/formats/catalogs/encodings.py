@@ -17,7 +17,10 @@ _TURKISH_LETTER = re.compile(b"[%s]" % "ğıİĞşŞ".encode("cp1254"))
 _BIG5_SIGN = re.compile(rb"[\xa1-\xa6][@-~]")
 _EAST_ASIAN = ["gb18030", "cp950", "cp932", "euc_jp", "cp949"]
 _SAMPLE_LINES = 100
-_EXAMPLES = "cp1252 (Western), cp1254 (Turkish), gb18030, big5, cp932 (Shift JIS), cp949 (Korean) or utf-8"
+_EXAMPLES = (
+    "cp1252 (Western), cp1251 (Cyrillic), cp1254 (Turkish), gb18030, big5, cp932 (Shift JIS), "
+    "cp949 (Korean) or utf-8"
+)
 _EAST_ASIAN_HEADERS = re.findall("[\u3040-\ud7a3]{2,}", " ".join(" ".join(names) for names in NAMES.values()))
 
 
@@ -69,7 +72,7 @@ def _detected(source: Source) -> Source:
     latin = "cp1254" if _TURKISH_LETTER.search(sample) else "cp1252"
     # Numbers look like noise to the detector, so its threshold for noise is lifted.
     guesses = from_bytes(
-        sample, steps=1, chunk_size=len(sample), cp_isolation=[latin, *_EAST_ASIAN], threshold=100
+        sample, steps=1, chunk_size=len(sample), cp_isolation=[latin, "cp1251", *_EAST_ASIAN], threshold=100
     )
     encodings = [guess.encoding for guess in guesses]
     for encoding in (*encodings, "utf-8"):  # the last is for UTF-8 with a few stray bytes
