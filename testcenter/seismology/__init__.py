@@ -1,8 +1,14 @@
 """Statistical seismology on plain arrays and catalogs, for the center and for models."""
 
+from testcenter.seismology.completeness_estimates import (
+    completeness_by_ks,
+    completeness_by_stability,
+    completeness_interval,
+)
 from testcenter.seismology.declustering import mainshocks, sequence_sizes, window
 from testcenter.seismology.distance import distance_km, neighbour_distance_km
 from testcenter.seismology.magnitudes import (
+    b_positive,
     b_value,
     completeness,
     least_true_magnitude,
@@ -18,9 +24,13 @@ from testcenter.seismology.visibility import visibility
 
 __all__ = [
     "SmallEvents",
+    "b_positive",
     "b_value",
     "complete_span",
     "completeness",
+    "completeness_by_ks",
+    "completeness_by_stability",
+    "completeness_interval",
     "condensed",
     "distance_km",
     "fineness",

@@ -32,5 +32,13 @@ def neighbour_distance_km(longitude: Floats, latitude: Floats, k: int) -> Floats
     return _arc_km(chord[:, 0])
 
 
+def narrowest_arc(longitude: Floats) -> tuple[float, float]:
+    """The western end, from -180 to 180, and the width of the least span that holds all the longitudes."""
+    around = np.sort(longitude % 360)
+    gaps = np.diff(around, append=around[0] + 360)
+    west = around[(np.argmax(gaps) + 1) % len(around)]
+    return float(west - 360 if west >= 180 else west), float(360 - gaps.max())
+
+
 def _arc_km(chord: Floats) -> Floats:
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1.0))

@@ -18,8 +18,8 @@ from testcenter.seismology.declustering import mainshocks
 from testcenter.seismology.magnitudes import completeness
 from testcenter.seismology.silences import NEIGHBOURS, WITHIN_A_FILE, silences
 
-_HALF_A_BIN = 0.051  # a catalog that is complete from 4.0 is so for a target of 3.95
-_STRAY_EVENTS = 20
+HALF_A_BIN = 0.051  # a catalog that is complete from 4.0 is so for a target of 3.95
+STRAY_EVENTS = 20
 # The estimate is renewed each time that the catalog has grown by this factor.
 _GROWTH = 1.05
 # An era ends where the mean magnitude falls by this much, and by this many standard errors.
@@ -73,7 +73,7 @@ class History:
         count = _rounded_down(min(int(np.searchsorted(self._times, to_numpy(cutoff))), NEIGHBOURS))
         if count not in self._after_strays and self._coverage.since:
             times = np.append(to_numpy(self._coverage.since), self._times[:count])
-            last_stray = from_numpy(times[:_STRAY_EVENTS][-1])
+            last_stray = from_numpy(times[:STRAY_EVENTS][-1])
             ends = [end for start, end in silences(times, WITHIN_A_FILE) if start <= last_stray]
             after_holes = {end for _, end in self._coverage.holes}  # what was covered before a hole counts
             self._after_strays[count] = max((end for end in ends if end not in after_holes), default=None)
@@ -111,17 +111,23 @@ class History:
         times = self._independent_targets
         times = times[: np.searchsorted(times, events.time[-1], side="right")]
         ago = self._coverage.days_since(times) - self._coverage.days_since(events.time[-1:])
-        first = 0
-        while (rise := _lasting_rise(ago[first:])) is not None:
-            first += rise
+        first = after_lasting_rises(ago)
         return from_numpy(times[first]) if first else None
+
+
+def after_lasting_rises(days_ago: Floats) -> int:
+    """The first independent event after the last rise of their rate to four times as much, for decades."""
+    first = 0
+    while (rise := _lasting_rise(days_ago[first:])) is not None:
+        first += rise
+    return first
 
 
 def _stated_part(
     covered: Coverage, steps: Sequence[Completeness], target: float, cutoff: datetime
 ) -> Coverage:
     """If no step reaches the target, those that come nearest are the best there is."""
-    bearable = max(target, min(step.magnitude for step in steps)) + _HALF_A_BIN
+    bearable = max(target, min(step.magnitude for step in steps)) + HALF_A_BIN
     ends = [*(step.since for step in steps[1:]), cutoff]
     poor = [(step.since, end) for step, end in zip(steps, ends, strict=True) if step.magnitude > bearable]
     return covered.without(poor).between(steps[0].since, None)
@@ -134,9 +140,9 @@ def _rounded_down(count: int) -> int:
 def _falls_of_magnitude(magnitudes: Floats, first: int, end: int) -> Iterator[int]:
     """The events from `first` to `end` at which the mean magnitude falls, by binary segmentation."""
     sizes = magnitudes[first:end]
-    if len(sizes) <= _STRAY_EVENTS or not np.ptp(sizes):
+    if len(sizes) <= STRAY_EVENTS or not np.ptp(sizes):
         return
-    earlier = np.arange(1, len(sizes) - _STRAY_EVENTS + 1)
+    earlier = np.arange(1, len(sizes) - STRAY_EVENTS + 1)
     later = len(sizes) - earlier
     sums = np.cumsum(sizes)[: len(earlier)]
     fall = sums / earlier - (sizes.sum() - sums) / later

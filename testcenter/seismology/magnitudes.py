@@ -40,6 +40,19 @@ def b_value(magnitudes: Floats, mc: float, *, precision: float | None = None) ->
     return b, math.log(10) * b**2 * float(kept.std(ddof=1)) / math.sqrt(len(kept))
 
 
+def b_positive(
+    magnitudes: Floats, *, least_difference: float = 0.2, precision: float | None = None
+) -> tuple[float, float]:
+    """The b-positive of van der Elst (2021), and its standard error. The magnitudes are in time order.
+
+    It is the `b_value` of the steps from each magnitude to the next that rise by `least_difference` or more.
+    An event larger than the one before is seldom hidden by it, so the estimate holds in the first hours of a
+    sequence, when the usual one is too low. Both are NaN without two different such steps.
+    """
+    step = magnitude_precision(magnitudes) if precision is None else precision
+    return b_value(np.round(np.diff(magnitudes), 9), least_difference, precision=step)
+
+
 def completeness(magnitudes: Floats, *, correction: float = 0.2) -> float:
     """The magnitude of completeness, Mc, by maximum curvature (Wiemer and Wyss, 2000).
 
