@@ -10,9 +10,9 @@ from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.formats.catalogs.duplicates import MINUTE, SECOND, among, is_derived, ticks
 
 NO_TWIN = -1
-_NEAR_DEGREES = 0.3
+NEAR_DEGREES = 0.3
 _NEAR_MAGNITUDE = 0.7
-_NEAR_TIME = 3 * SECOND
+NEAR_TIME = 3 * SECOND
 _ROUNDED_MAGNITUDE = 0.051
 _MOST_NEIGHBOURS = 256
 _VALUES = ("longitude", "latitude", "magnitude", "depth_km")
@@ -54,7 +54,7 @@ def twins(new: pa.Table, known: pa.Table) -> tuple[Ints, Mask]:
             1 + apart / np.where(rounded, MINUTE, SECOND) + degrees / 0.01 + np.nan_to_num(size) / 0.1
         )
         candidates.append(np.array([one, other, np.where(exact, 0, unlikeness)])[:, same])
-        maybe[one[(degrees < _NEAR_DEGREES) & (size < _NEAR_MAGNITUDE)]] = True
+        maybe[one[(degrees < NEAR_DEGREES) & (size < _NEAR_MAGNITUDE)]] = True
     one, other, unlikeness = np.concatenate(candidates, axis=1)
     one, other = _paired(one.astype(np.int64), other.astype(np.int64), unlikeness)
     maybe[one] = True
@@ -73,27 +73,33 @@ def close_events(events: pa.Table, agencies: pa.Array | None) -> int:
     times as frequent as pairs that lie a few more seconds apart.
     """
     time = ticks(events)
-    later = np.flatnonzero(np.diff(time) < 4 * _NEAR_TIME) + 1
-    if not len(later):
-        return 0
-    values = _values(events)
     between_agencies, within_one = np.zeros((2, len(events)), dtype=bool)
     close = further = 0
-    for step in range(1, _MOST_NEIGHBOURS):
-        later = later[later >= step]
-        later = later[time[later] - time[later - step] < 4 * _NEAR_TIME]
-        if not len(later):
-            break
-        degrees, size, _ = _differences(values[:, later], values[:, later - step])
-        alike = later[(degrees < _NEAR_DEGREES) & (size < _NEAR_MAGNITUDE)]
-        soon = time[alike] - time[alike - step] < _NEAR_TIME
-        timed = (time[alike] % MINUTE != 0) | (time[alike - step] % MINUTE != 0)
-        two_agencies = _agency(events, agencies, alike) != _agency(events, agencies, alike - step)
+    for earlier, alike in alike_pairs(time, _values(events), 4 * NEAR_TIME, NEAR_DEGREES):
+        soon = time[alike] - time[earlier] < NEAR_TIME
+        timed = (time[alike] % MINUTE != 0) | (time[earlier] % MINUTE != 0)
+        two_agencies = _agency(events, agencies, alike) != _agency(events, agencies, earlier)
         between_agencies[alike[soon & two_agencies]] = True
         within_one[alike[soon & timed & ~two_agencies]] = True
         close += int((soon & timed & ~two_agencies).sum())
         further += int((~soon & ~two_agencies).sum())
     return int((between_agencies | within_one if close > further else between_agencies).sum())
+
+
+def alike_pairs(time: Ints, values: Floats, reach: int, degrees: float) -> Iterator[tuple[Ints, Ints]]:
+    """Batches of an earlier and a later event of one list, of like size and within `reach` and `degrees`.
+
+    `time` and `reach` are in ticks. The rows of `values` are longitude, latitude, magnitude and depth.
+    """
+    later = np.flatnonzero(np.diff(time) < reach) + 1
+    for step in range(1, _MOST_NEIGHBOURS):
+        later = later[later >= step]
+        later = later[time[later] - time[later - step] < reach]
+        if not len(later):
+            break
+        apart, size, _ = _differences(values[:, later], values[:, later - step])
+        alike = later[(apart < degrees) & (size < _NEAR_MAGNITUDE)]
+        yield alike - step, alike
 
 
 def _agency(events: pa.Table, agencies: pa.Array | None, rows: Ints) -> np.ndarray:
@@ -143,7 +149,7 @@ def _differences(values: Floats, others: Floats) -> tuple[Floats, Floats, Floats
 def _close_in_time(time: Ints, ours: Ints, known_time: Ints, theirs: Ints) -> Iterator[tuple[Ints, Ints]]:
     """Batches of pairs: under 3 seconds apart, or under a minute if either time is a whole minute."""
     whole = known_time[theirs] % MINUTE == 0
-    reach = np.where(time[ours] % MINUTE == 0, MINUTE, _NEAR_TIME)
+    reach = np.where(time[ours] % MINUTE == 0, MINUTE, NEAR_TIME)
     for others, within in ((theirs[~whole], reach), (theirs[whole], MINUTE)):
         first, end = np.searchsorted(known_time[others], [time[ours] - within + 1, time[ours] + within])
         waiting = np.arange(len(ours))

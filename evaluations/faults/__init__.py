@@ -1,0 +1,1 @@
+"""Simulated catalogs, clean and with planted faults, for `catalog_faults.py`."""

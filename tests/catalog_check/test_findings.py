@@ -1,0 +1,80 @@
+from datetime import timedelta
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from faults import worlds
+
+from testcenter.catalog_check.checking import check_catalog
+from testcenter.core.catalog import Catalog
+from testcenter.core.coverage import Coverage
+from testcenter.core.times import from_numpy, utc
+from testcenter.formats.catalogs import read_catalog
+from testcenter.formats.catalogs.merging import merged
+from tests.helpers import synthetic_catalog
+
+
+def checked(events):
+    return check_catalog("quakes", events, Coverage.of([tuple(map(from_numpy, events.time[[0, -1]]))]))
+
+
+@pytest.fixture(scope="module")
+def world():
+    return worlds.clean_world(np.random.default_rng(5), 5000)
+
+
+def test_sequences_swarms_and_a_change_of_activity_are_no_faults(world):
+    check = check_catalog("clean", *world.catalog())
+    assert check.findings == []
+    assert check.b_value.value == pytest.approx(world.b_value, abs=0.05)
+
+
+@pytest.mark.parametrize("fault", worlds.FAULTS, ids=lambda fault: fault.__name__)
+def test_planted_fault_is_found_dated_and_placed(world, fault):
+    planted = fault(world, np.random.default_rng(5))
+    findings = check_catalog("faulty", *planted.world.catalog()).findings
+    assert any(map(planted.is_found_by, findings)), findings
+
+
+def test_rate_that_doubles_everywhere_is_a_note_and_no_finding():
+    events = synthetic_catalog(6000)
+    check = checked(events[(np.arange(6000) > 3000) | (np.arange(6000) % 2 == 0)])
+    assert check.findings == []
+    assert "About 2005-0" in check.notes[0]
+
+
+def test_hole_of_the_coverage_is_a_gap_with_the_same_dates():
+    events = synthetic_catalog()
+    hole = utc("2004-01-01"), utc("2004-01-03")
+    coverage = Coverage.of([tuple(map(from_numpy, events.time[[0, -1]]))]).without([hole])
+    (gap,) = check_catalog("quakes", events, coverage).findings
+    assert (gap.kind, gap.since, gap.until) == ("gap", *hole)
+
+
+def test_spellings_of_one_scale_are_no_mixture_but_two_scales_are():
+    events = synthetic_catalog()
+
+    def kinds(*types):
+        typed = events.with_extra(pa.table({"magnitude_type": np.resize(types, len(events))}))
+        return [finding.kind for finding in checked(typed).findings]
+
+    assert kinds("mww", "Mwr", "MW") == []
+    assert kinds("ml", "ml", "mw") == ["mixed-magnitude-types"]
+
+
+@pytest.mark.parametrize("count", [1, 10, 60])
+@pytest.mark.parametrize("seconds", [0, 7, 50_000])
+def test_few_events_or_a_short_time_give_a_result(count, seconds):
+    times = np.datetime64("2020-01-01T00:00:01") + np.arange(count) * np.timedelta64(seconds, "s")
+    check = checked(Catalog.of(times, 179.99, 89.99, synthetic_catalog(count).magnitude))
+    assert bool(check.to_dict()["completeness"]) == (count == 60 and seconds > 0)
+
+
+def test_first_hours_of_landers_and_ridgecrest_are_found(data):
+    files = sorted((data / "catalogs" / "california").glob("comcat_*.csv"))
+    check = checked(merged("california", [read_catalog(file) for file in files]).catalog)
+    lengths = {
+        time.since.replace(second=0, microsecond=0): time.until - time.since for time in check.blind_times
+    }
+    for shock in ("1992-06-28T11:57", "2019-07-06T03:19"):
+        assert timedelta(hours=1) < lengths[utc(shock)] < timedelta(days=10)
