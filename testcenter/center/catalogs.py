@@ -1,6 +1,7 @@
 """Reading, importing and downloading catalogs."""
 
 from collections.abc import Sequence
+from os import fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,8 @@ from testcenter.store.readings import PastOptions
 if TYPE_CHECKING:
     import pandas as pd
 
+    from testcenter.catalog_check.result import CatalogCheck
+
 
 class Catalogs(Base):
     @staticmethod
@@ -27,6 +30,17 @@ class Catalogs(Base):
         """
         reading = read_catalog(Path(file), ReadOptions(**options))
         return with_notes(reading.catalog.to_frame(extra=extra or bool(options.get("keep"))), reading.notes)
+
+    def check_catalog(self, source: Place, *, output: Place | None = None, **options: Any) -> "CatalogCheck":
+        """Looks for the faults of a file or of a stored catalog, and with `output` writes a report in HTML.
+
+        The result has `findings`, `completeness`, `least_safe_target`, `b_value`, `b_positive`, `toml` and
+        `to_dict()`. A file takes the reading options of `import_catalog`.
+        """
+        from testcenter.center.checking import check_and_report
+
+        report = None if output is None else Path(output)
+        return check_and_report(fspath(source), self.folder, report, options, self._clock(), self._progress)
 
     def import_catalog(
         self,

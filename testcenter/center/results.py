@@ -37,9 +37,10 @@ class Results(Forecasts):
         zone: str | None = None,
         since: When | None = None,
         until: When | None = None,
+        complete_rounds: bool = False,
     ) -> "pd.DataFrame":
         """One question's table, for the whole experiment or a slice."""
-        part = Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until))
+        part = Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until), complete_rounds)
         return self.board(experiment, part).table(question)
 
     def board(self, experiment: str, part: Slice | None = None) -> Board:
@@ -56,9 +57,10 @@ class Results(Forecasts):
         zone: str | None = None,
         since: When | None = None,
         until: When | None = None,
+        complete_rounds: bool = False,
     ) -> Leaderboard:
         """Every table, the pairwise comparisons and the verdicts, for the whole experiment or a slice."""
-        part = Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until))
+        part = Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until), complete_rounds)
         return ForecastQuestion(self._database, experiment).leaderboard(part)
 
     def audit(self, experiment: str, entrant: str) -> "pd.DataFrame":

@@ -1,18 +1,20 @@
 """`testcenter catalog`."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from testcenter.cli.bar import Bar
 from testcenter.cli.common import AsJson, group, opened, show_listing, text_option
-from testcenter.cli.output import say, show, show_bytes
+from testcenter.cli.output import say, show, show_bytes, show_json
 from testcenter.cli.shared_options import catalog_options, takes
 
 if TYPE_CHECKING:
     from testcenter.store.imports import ImportResult
 
-app = group("Read, import, sync and list earthquake catalogs.")
+app = group("Read, check, import, sync and list earthquake catalogs.")
 Keep = Annotated[str | None, text_option("LIST|all", "Further columns to keep, which models will get.")]
 Extra = Annotated[bool, typer.Option("--extra", help="Print the extra columns too.")]
 
@@ -27,6 +29,29 @@ def read(file: Path, keep: Keep = None, extra: Extra = False, **options: Any) ->
     reading = read_catalog(file, ReadOptions(keep=keep, **options))
     say(*reading.describe())
     show_bytes(render_catalog(reading.catalog, for_people=True, extra=extra or bool(keep))[0])
+
+
+@app.command()
+@takes(catalog_options)
+def check(
+    context: typer.Context,
+    source: Annotated[str, typer.Argument(metavar="FILE|NAME")],
+    as_json: AsJson = False,
+    output: Annotated[Path | None, text_option("FILE", "Write a report in HTML.", "--output", "-o")] = None,
+    **options: Any,
+) -> None:
+    """Find gaps, incompleteness, shifts of scale, duplicates and blasts. A file needs no center."""
+    from testcenter.center.checking import check_and_report
+    from testcenter.core.times import now
+
+    with closing(Bar()) as bar:
+        result = check_and_report(source, Path(context.obj or "."), output, options, now(), bar)
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        show(*result.summary())
+    if output:
+        say(f"Wrote {output}.")
 
 
 @app.command("import")

@@ -22,6 +22,9 @@ def leaderboard(
     zone: Annotated[str | None, text_option("NAME", "Only this zone.")] = None,
     since: Annotated[str | None, text_option("DATE", "Only the rounds that start then or later.")] = None,
     until: Annotated[str | None, text_option("DATE", "Only the rounds that start before then.")] = None,
+    complete_rounds: Annotated[
+        bool, typer.Option("--complete-rounds", help="Leave out rounds whose targets were partly missed.")
+    ] = False,
 ) -> None:
     """Print who is ahead, as far as the evidence goes."""
     from testcenter.core.times import maybe_utc
@@ -29,7 +32,7 @@ def leaderboard(
     from testcenter.results.slices import Slice
     from testcenter.store import experiments
 
-    part = Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until))
+    part = Slice(min_magnitude, max_magnitude, zone, maybe_utc(since), maybe_utc(until), complete_rounds)
     # Importing all of `Center` would make this command take half as long again, so forecasts go without it.
     database = store_of(context)
     with database.reading() as session:

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.core.times import short
+from testcenter.results.complete_rounds import CAUTION, ChangedVerdict, changed_verdicts
 from testcenter.results.grid_table import GridRow, GridTable
 from testcenter.results.rows import Row, Section, Standing
 from testcenter.results.series import GridSeries, RoundSeries, ZoneSeries
-from testcenter.results.slices import Slice, cut
+from testcenter.results.slices import Slice, cut, missed_in
 from testcenter.results.stored_scores import load_scored
 from testcenter.results.zone_table import AlarmRow, ZoneRow, ZoneTables
 from testcenter.rounds.campaign import Campaign
@@ -61,9 +63,15 @@ _PAIR_COLUMNS = (
 
 
 class Leaderboard:
-    """The tables are ranked when they are first asked for. An audit needs only a few of their pairs."""
+    """The tables are ranked when they are first asked for. An audit needs only a few of their pairs.
 
+    If the rounds whose targets were partly missed are left out, `left_out` says which and why.
+    """
+
+    left_out: Mapping[datetime, str] | None = None
+    changed_verdicts: Sequence[ChangedVerdict] = ()
     method = "anytime-valid"
+    caution = CAUTION
 
     def __init__(self, campaign: Campaign, rows: Sequence[Scored]) -> None:
         self.campaign = campaign
@@ -121,11 +129,16 @@ class Leaderboard:
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: list(map(dict, table.rows)) for name, table in self.questions.items()}
+        tables = {name: list(map(dict, table.rows)) for name, table in self.questions.items()}
+        if self.left_out is None:
+            return tables
+        left_out = [{"round_start": start, "reason": reason} for start, reason in self.left_out.items()]
+        return {**tables, "left_out": left_out, "changed_verdicts": list(map(vars, self.changed_verdicts))}
 
     def summary(self, *, pairs: bool = False) -> Iterator[Section]:
         experiment = self.experiment
         yield f"{experiment.name}: {experiment.mode}; rounds scored: {len(self.rounds):,}"
+        yield from self._left_out_lines()
         for question, table in self.questions.items():
             if not table.rows:
                 continue
@@ -150,10 +163,34 @@ class Leaderboard:
                 yield from ("", f"The first's gain over the second, in {unit}")
                 yield _PAIR_COLUMNS, [[getattr(pair, key) for key in _PAIR_COLUMNS] for pair in table.pairs]
 
+    def _left_out_lines(self) -> Iterator[str]:
+        if self.left_out:
+            yield f"Left out: {counted(len(self.left_out), 'round')} whose targets the catalog partly missed."
+            for start, reason in list(self.left_out.items())[:_MOST_DATES]:
+                yield f"  {short(start)}: {reason}"
+            yield from [change.text for change in self.changed_verdicts] or ["That changes no verdict."]
+            yield self.caution
+        elif self.left_out is not None:
+            yield "No round is left out: the catalog's check finds none whose targets were partly missed."
+
 
 def stored_standings(database: Database, name: str, part: Slice) -> Leaderboard:
     campaign, rows = load_scored(database, name)
-    return standings(campaign, cut(campaign, rows, part))
+    rows = cut(campaign, rows, part)
+    board = standings(campaign, rows)
+    if part.complete_rounds:
+        return without_rounds(campaign, rows, board, missed_in(campaign, rows, part))
+    return board
+
+
+def without_rounds(
+    campaign: Campaign, rows: Sequence[Scored], whole: Leaderboard, missed: Mapping[datetime, str]
+) -> Leaderboard:
+    """The leaderboard without the `missed` rounds, and how its verdicts differ from those of the `whole`."""
+    board = Leaderboard(campaign, [row for row in rows if row.round_start not in missed])
+    board.left_out = missed
+    board.changed_verdicts = list(changed_verdicts(whole.questions, board.questions)) if missed else []
+    return board
 
 
 def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:

@@ -13,18 +13,23 @@ from testcenter.core.forecast import Rates
 from testcenter.results.series import BY_ZONE
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.evidence import Evidence
+from testcenter.store import catalogs
 from testcenter.store.scores import Scored
 
 
 @dataclass(frozen=True)
 class Slice:
-    """Bins with left edges in `[min_magnitude, max_magnitude)`, and rounds that start in `[since, until)`."""
+    """Bins with left edges in `[min_magnitude, max_magnitude)`, and rounds that start in `[since, until)`.
+
+    `complete_rounds` leaves out the rounds whose targets the catalog partly missed.
+    """
 
     min_magnitude: float | None = None
     max_magnitude: float | None = None
     zone: str | None = None
     since: datetime | None = None
     until: datetime | None = None
+    complete_rounds: bool = False
 
     @property
     def by_magnitude(self) -> bool:
@@ -109,3 +114,19 @@ def _part_of(rates: Rates, cell_shares: np.ndarray, bins: Mask) -> Rates:
     return Rates(
         rates.values * cell_shares * kept.sum(), kept / kept.sum() if kept.any() else rates.magnitude_shares
     )
+
+
+def missed_in(campaign: Campaign, rows: Sequence[Scored], part: Slice) -> dict[datetime, str]:
+    """Why the catalog partly missed the targets of each of these rounds that it did, by the round's start.
+
+    The targets are those from the slice's least magnitude up, anywhere in the region.
+    """
+    from testcenter.rounds.missed_targets import check_for, missed_rounds  # a plain leaderboard needs neither
+
+    experiment = campaign.experiment
+    with campaign.database.reading() as session:
+        events = catalogs.load(session, campaign.catalog)
+    check = check_for(experiment, events, campaign.catalog.coverage)
+    starts = {row.round_start for row in rows}
+    rounds = [round_ for round_ in campaign.issued if round_.start in starts]
+    return missed_rounds(experiment, check, rounds, part.min_magnitude)

@@ -1,24 +1,31 @@
 """Warnings about an experiment that its catalog may not support."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from testcenter.catalog_check.periods import least_safe
+from testcenter.catalog_check.result import CatalogCheck
 from testcenter.core.arrays import degrees_east_of
 from testcenter.core.catalog import Catalog
-from testcenter.core.errors import quote
+from testcenter.core.coverage import Coverage
+from testcenter.core.errors import counted, quote
 from testcenter.core.experiment import Experiment
 from testcenter.core.grid import Grid
 from testcenter.core.times import short
+from testcenter.rounds.missed_targets import check_for
 from testcenter.rounds.mix_ups import place_mix_ups
 from testcenter.rounds.observations import history_of
-from testcenter.seismology import completeness
+from testcenter.seismology.distance import narrowest_arc
+from testcenter.seismology.history import HALF_A_BIN
 from testcenter.store import catalogs
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Session
 
 _ENOUGH_EVENTS = 50
-_ALLOWANCE = 0.2  # what `completeness` adds to the fullest bin
+_MOST_FAULTS = 5
+_OTHER_HISTORY = 0.1  # the share of the time by which two histories must differ to be worth a note
 
 
 def catalog_warnings(session: Session, experiment: Experiment, *, needs_past: bool = True) -> list[str]:
@@ -43,30 +50,45 @@ def catalog_warnings(session: Session, experiment: Experiment, *, needs_past: bo
             f"the catalog may not cover the region: {share:.0%} of the cells lie beyond its outermost "
             "events, and would count as quiet."
         )
+    check = check_for(experiment, events, version.coverage)
     warnings = [
         *notes,
         *_out_of_reach(experiment, inside),
-        *_below_completeness(experiment, inside),
+        *_below_completeness(experiment, check),
+        *_faults(experiment, check),
         *_uncovered_time(experiment, version, needs_past=needs_past),
     ]
-    return [*(f"warning: {note}" for note in warnings), *_shortened_history(experiment, events, version)]
+    return [*(f"warning: {note}" for note in warnings), *_past_rates(experiment, events, version, check)]
 
 
-def _shortened_history(experiment: Experiment, events: Catalog, version: CatalogVersion) -> Iterator[str]:
+def _past_rates(
+    experiment: Experiment, events: Catalog, version: CatalogVersion, check: CatalogCheck
+) -> Iterator[str]:
+    """Says from when past rates count, and offers the check's table if that would count another time."""
+    if experiment.completeness:
+        return
     cutoff = experiment.schedule[0].cutoff
-    since = history_of(experiment, events, version.coverage).before(cutoff).since
-    if since and since != version.since and not experiment.completeness:
+    history = history_of(experiment, events, version.coverage).before(cutoff)
+    if history.since and history.since != version.since:
         yield (
-            f"The catalog looks complete for this target only from {short(since)}, so past rates count from "
-            "then. To decide that yourself, state the experiment's completeness."
+            f"The catalog looks complete for this target only from {short(history.since)}, so past rates "
+            "count from then. To decide that yourself, state the experiment's completeness."
+        )
+    if not check.completeness:
+        return
+    with_table = replace(experiment, completeness=tuple(check.completeness))
+    by_table = history_of(with_table, events, version.coverage).before(cutoff)
+    either = Coverage.of([*history.spans, *by_table.spans]).days
+    if by_table and either - min(history.days, by_table.days) > _OTHER_HISTORY * either:
+        yield (
+            f"Past rates count over {history}, by a quick estimate. The catalog's check would count "
+            f"{by_table}. To follow the check, put this at the top of the experiment:\n{check.toml}"
         )
 
 
 def _share_beyond(grid: Grid, events: Catalog) -> float:
     """The share of cells outside the narrowest box around the events, widened by their usual spacing."""
-    around = np.sort(events.longitude % 360)
-    gaps = np.diff(around, append=around[0] + 360)
-    west, width = around[(np.argmax(gaps) + 1) % len(around)], 360 - gaps.max()
+    west, width = narrowest_arc(events.longitude)
     south, north = events.latitude.min(), events.latitude.max()
     margin = max(width, north - south) / np.sqrt(len(events))
     west_edge, east_edge, south_edge, north_edge = grid.edges
@@ -85,27 +107,41 @@ def _out_of_reach(experiment: Experiment, inside: Catalog) -> Iterator[str]:
         )
 
 
-def _below_completeness(experiment: Experiment, inside: Catalog) -> Iterator[str]:
-    """Networks change, so completeness is estimated from the rounds' events, if there are enough.
-
-    A catalog that was cut at a magnitude is fullest in its lowest bin, and is taken as complete from there.
-    """
-    schedule = experiment.schedule
-    target = experiment.target
-    inside = inside[target.within_depth(inside.depth_km)]
-    end = inside.count_before(schedule.end) if schedule.end else len(inside)
-    during = inside[inside.count_before(schedule.start) : end]
-    sizes = next((part.magnitude for part in (during, inside) if len(part) >= _ENOUGH_EVENTS), None)
-    if sizes is None:
+def _below_completeness(experiment: Experiment, check: CatalogCheck) -> Iterator[str]:
+    if not check.periods:
         return
-    fullest = completeness(sizes, correction=0)
-    was_cut = fullest - np.quantile(sizes, 0.01) < 0.15
-    complete = min(fullest, float(np.quantile(sizes, 0.01))) if was_cut else fullest + _ALLOWANCE
-    if target.min_magnitude < complete - 0.051:
+    schedule = experiment.schedule
+    target = experiment.target.min_magnitude
+    complete = least_safe(check.periods, (schedule.start, schedule.end or check.periods[-1].until)).magnitude
+    if target + HALF_A_BIN < complete:
         yield (
-            f"the target's magnitude of {target.min_magnitude:g} is below the catalog's completeness in the "
+            f"the target's magnitude of {target:g} is below the catalog's completeness in the "
             f"region, about {complete:.1f}. Events that it missed would count against every forecast."
         )
+
+
+def _faults(experiment: Experiment, check: CatalogCheck) -> Iterator[str]:
+    """The findings that bear on the targets. Holes and the completeness have warnings of their own."""
+    schedule = experiment.schedule
+    target = experiment.target.min_magnitude
+    end = schedule.end or check.coverage.through or schedule.start
+    texts = [gap.finding().text for gap in check.gaps if not gap.is_hole and gap.since < end]
+    texts += [
+        finding.text
+        for finding in check.findings
+        if finding.kind in ("duplicates", "blasts", "magnitude-shift")
+        and finding.since < end
+        and target <= finding.up_to_magnitude
+    ]
+    if not experiment.target.decluster:
+        texts += [
+            blind.finding().text
+            for blind in check.blind_times
+            if blind.missed(target, 1.0, schedule.start, end) >= 1
+        ]
+    yield from (text[0].lower() + text[1:] for text in texts[:_MOST_FAULTS])
+    if more := texts[_MOST_FAULTS:]:
+        yield f"the site's Catalog page lists {counted(len(more), 'more such fault')}."
 
 
 def _uncovered_time(experiment: Experiment, version: CatalogVersion, *, needs_past: bool) -> Iterator[str]:

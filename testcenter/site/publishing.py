@@ -17,6 +17,7 @@ from testcenter.rounds.workspace import exclusively
 from testcenter.sandbox import folders
 from testcenter.seals.seal import Seal
 from testcenter.site import atlas, leaderboard, replacing, templates, warning
+from testcenter.site.catalog_page import write_catalog
 from testcenter.site.comparisons import comparisons, write_comparisons
 from testcenter.site.forecast_files import published_forecasts
 from testcenter.site.gains import Gains
@@ -106,6 +107,7 @@ def _write_experiment(home: Page, results: Results, progress: Progress) -> dict[
     maps = write_rounds(page, results, raster, gains, progress)
     gain_maps = Maps(page.memo, experiment, raster, Scale.of_gains()) if any(rivals.values()) else None
     write_revisions(page, results)
+    write_catalog(page, results)
     questions = leaderboard.write_leaderboard(page, results)
     localities = Localities(maps.towns if maps else [])
 

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from testcenter.catalog_check.result import CatalogCheck
 from testcenter.core.arrays import Ints
 from testcenter.core.catalog import Catalog
 from testcenter.core.coverage import Coverage
@@ -17,17 +18,18 @@ from testcenter.core.forecast import Forecast
 from testcenter.core.schedule import Round, back_to_back
 from testcenter.core.times import from_numpy, short
 from testcenter.results.evidence import zone_evidence
-from testcenter.results.leaderboard import Leaderboard, standings
+from testcenter.results.leaderboard import Leaderboard, standings, without_rounds
 from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.results.stored_scores import load_scored
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.misreadings import Misreading, misreadings
+from testcenter.rounds.missed_targets import check_for, missed_rounds
 from testcenter.rounds.observations import Observation, observe
 from testcenter.rounds.same_earthquake import present_report
 from testcenter.scoring.evidence import ZoneEvidence
 from testcenter.seals.seal import Issue, Seal, Status
 from testcenter.seismology import sequence_sizes, target_events
-from testcenter.store import blobs, catalogs, history
+from testcenter.store import blobs, catalogs, extra_columns, history
 from testcenter.store.database import Database
 from testcenter.store.scores import Scored
 
@@ -114,6 +116,25 @@ class Results:
     @cached_property
     def board(self) -> Leaderboard:
         return standings(self.campaign, self.rows)
+
+    @cached_property
+    def check(self) -> CatalogCheck:
+        """Of the catalog, in the experiment's region."""
+        version = self.campaign.catalog
+        with self.campaign.database.reading() as session:
+            extra = extra_columns.of_events(session, version, self.events.to_arrow()["event_id"])
+        return check_for(self.experiment, self.events.with_extra(extra), version.coverage)
+
+    @cached_property
+    def missed(self) -> Mapping[datetime, str]:
+        """By the start of each scored round whose targets the catalog partly missed, the reason."""
+        scored = [round_ for round_ in self.campaign.issued if round_.start in self.scored]
+        return missed_rounds(self.experiment, self.check, scored)
+
+    @cached_property
+    def complete_board(self) -> Leaderboard:
+        """The leaderboard without those rounds."""
+        return without_rounds(self.campaign, self.rows, self.board, self.missed)
 
     @cached_property
     def grid(self) -> GridSeries:

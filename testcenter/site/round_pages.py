@@ -128,6 +128,7 @@ def _contents(results: Results, round_: Round, published: set[str]) -> list[Any]
     return [
         results.states[round_],
         results.is_trigger_gone(round_),
+        results.missed.get(round_.start),
         starting_shock(results, round_),
         [
             (s.sequence, s.previous, s.sealed_at.timestamp(), s.issue.sha256, s.issue.sha256 in published)
@@ -216,6 +217,7 @@ def _view(page: Page, results: Results, sealed: SealedRound, maps: Maps | None) 
         "round": round_,
         "state": results.states[round_],
         "trigger_gone": results.is_trigger_gone(round_),
+        "missed": results.missed.get(round_.start),
         "outdated": any(row.events != len(events) for row in scored.values()),
         "revisions": results.revised_in.get(round_.start, ()),
         "entrants": {entrant.name: entrant for entrant in entrants},

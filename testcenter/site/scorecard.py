@@ -142,6 +142,7 @@ def _tests(page: Page, results: Results, overall: Scored, rounds: Sequence[Score
                 "status": results.status(row.entrant, row.round_start),
                 "events": row.events,
                 "expected": grid and grid.expected,
+                "partly_missed": row.round_start in results.missed,
                 **{
                     f"{test}_{key}": getattr(by_test.get(test), key, None)
                     for test in names

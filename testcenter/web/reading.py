@@ -16,6 +16,7 @@ from testcenter.core.names import slug
 from testcenter.core.schedule import Round
 from testcenter.core.times import short
 from testcenter.formats.models.model_input import cells_file
+from testcenter.results.slices import Slice
 from testcenter.rounds.campaign import Campaign
 from testcenter.seals.seal import Seal
 from testcenter.store.queries import LISTINGS
@@ -61,13 +62,15 @@ def routes(context: Context, teams: Teams) -> APIRouter:
         return await context.read(lambda: context.cached(request, ("cells", experiment), work))
 
     @router.get("/{experiment}/leaderboard")
-    async def leaderboard(experiment: str, request: Request) -> Response:
+    async def leaderboard(experiment: str, request: Request, complete_rounds: bool = False) -> Response:
         """As `leaderboard --json`."""
 
         def work() -> Response:
-            return answer(center.board(context.experiment_name(experiment)).to_dict())
+            part = Slice(complete_rounds=complete_rounds)
+            return answer(center.board(context.experiment_name(experiment), part).to_dict())
 
-        return await context.read(lambda: context.cached(request, ("leaderboard", experiment), work))
+        key = "leaderboard", experiment, complete_rounds
+        return await context.read(lambda: context.cached(request, key, work))
 
     @router.get("/{experiment}/forecasts")
     async def forecasts(experiment: str, request: Request) -> Response:
