@@ -88,10 +88,7 @@ class Change:
         )
         if abs(self.move) < _CLEAR_MOVE:
             text += " So small a move may also be a shift of the scale."
-        advice = (
-            f"Use a target of M{max(self.before.value, self.after.value):.1f} or more across that date, or "
-            "state the experiment's completeness."
-        )
+        advice = "Across that date, use a target that reaches both, or state the experiment's completeness."
         return Finding("completeness-change", self.earliest, self.latest, text, advice, self.box)
 
 
