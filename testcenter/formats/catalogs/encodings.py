@@ -14,7 +14,8 @@ from testcenter.formats.files import Source
 
 _TURKISH_LETTER = re.compile(b"[%s]" % "ğıİĞşŞ".encode("cp1254"))
 # Big5 writes a wide blank or a Greek letter as bytes that Windows-1252 reads like ¡@ or £m.
-_BIG5_SIGN = re.compile(rb"[\xa1-\xa6][@-~]")
+# A Cyrillic word reads as a word of accented letters alone.
+_NOT_LATIN = re.compile(rb"[\xa1-\xa6][@-~]|(?<![A-Za-z\xc0-\xff])[\xc0-\xff]{4,}+(?![A-Za-z])")
 _EAST_ASIAN = ["gb18030", "cp950", "cp932", "euc_jp", "cp949"]
 _SAMPLE_LINES = 100
 _EXAMPLES = (
@@ -72,7 +73,7 @@ def _detected(source: Source) -> Source:
     latin = "cp1254" if _TURKISH_LETTER.search(sample) else "cp1252"
     # Numbers look like noise to the detector, so its threshold for noise is lifted.
     guesses = from_bytes(
-        sample, steps=1, chunk_size=len(sample), cp_isolation=[latin, "cp1251", *_EAST_ASIAN], threshold=100
+        sample, steps=1, chunk_size=len(sample), cp_isolation=[latin, *_EAST_ASIAN], threshold=100
     )
     encodings = [guess.encoding for guess in guesses]
     for encoding in (*encodings, "utf-8"):  # the last is for UTF-8 with a few stray bytes
@@ -80,7 +81,7 @@ def _detected(source: Source) -> Source:
         if any(header in text for header in _EAST_ASIAN_HEADERS):
             return replace(source, encoding=encoding)
     stand_alone = not re.search(rb"[\x80-\xff].?[\x80-\xff]", sample)
-    if latin in (encodings if stand_alone else encodings[:1]) and not _BIG5_SIGN.search(sample):
+    if latin in (encodings if stand_alone else encodings[:1]) and not _NOT_LATIN.search(sample):
         return replace(source, encoding=latin)
     source.utf8  # noqa: B018  (which refuses a file that is no text at all)
     cause = "it is not UTF-8, and its encoding cannot be told."
