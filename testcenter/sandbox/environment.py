@@ -80,7 +80,7 @@ class Builder:
                 return ready
             if other and self._can_adopt(other):
                 with _making(self.home / other.path.parent.name) as target:
-                    shutil.copytree(other.path, target / _FILES, symlinks=True, copy_function=_link_or_copy)
+                    shutil.copytree(other.path, target / _FILES, symlinks=True, copy_function=folders.link)
                     _finish(target, other.lock)
                 return replace(other, path=target / _FILES)
             self.note(f"Building the environment of {manifest.name}.")
@@ -214,10 +214,3 @@ def _work_folder(home: Path) -> Iterator[Path]:
 def _finish(target: Path, lock: str) -> None:
     (target / "draft").write_text(lock, encoding="utf-8")
     (target / "draft").rename(target / _LOCK)
-
-
-def _link_or_copy(source: str, target: str) -> None:
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copy2(source, target)

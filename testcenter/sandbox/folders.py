@@ -34,6 +34,14 @@ def fill(folder: Path, files: Mapping[str, Content]) -> None:
             shutil.copyfile(content, path)
 
 
+def link(source: str, target: str) -> None:
+    """A copy that costs nothing where the disk allows. Neither file may be written to afterwards."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy2(source, target)
+
+
 class InputFolder:
     """A folder that the model cannot write to, so each round needs to write only what is new in it."""
 

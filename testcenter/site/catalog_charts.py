@@ -110,8 +110,7 @@ def _with_band(name: str, windows: Rows, key: str, colour: str) -> list[Series]:
     (days, values), (_, low), (_, high) = (
         _stairs(spans, [row[key + end] for row in known]) for end in ("", "_low", "_high")
     )
-    band = Series("", np.append(days, days[::-1]), np.append(low, high[::-1]), Pen("band", colour))
-    return [band, Series(name, days, values, Pen(colour=colour))]
+    return [Series.band("", days, low, high, colour), Series(name, days, values, Pen(colour=colour))]
 
 
 def _completeness(check: CatalogCheck, windows: Rows, time: Axis) -> Chart | None:

@@ -130,6 +130,10 @@ class Series:
     y: ArrayLike
     pen: Pen
 
+    @classmethod
+    def band(cls, name: str, x: Floats, low: Floats, high: Floats, colour: str) -> "Series":
+        return cls(name, np.append(x, x[::-1]), np.append(low, high[::-1]), Pen("band", colour))
+
 
 @dataclass(frozen=True)
 class Frame:

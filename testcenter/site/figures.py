@@ -95,7 +95,7 @@ def counts_by_round(results: Results, name: str) -> Chart | None:
     for test, ends in ranges.items():
         low, high = np.repeat(np.where(np.isfinite(ends), ends, y.limits[0]), 2, axis=0).T
         title, colour = (level, COLOURS[0]) if test == "N" else ("with clustering", GREY)
-        series.append(_band(title, steps, low, high, colour))
+        series.append(Series.band(title, steps, low, high, colour))
     series += [
         Series("expected", steps, np.repeat(expected, 2), Pen(colour=COLOURS[0])),
         Series("observed", (edges[:-1] + edges[1:]) / 2, events, Pen("dots", INK)),
@@ -112,7 +112,7 @@ def magnitude_distribution(edges: Floats, counts: Mapping[str, Sequence[float]] 
     edges, expected, observed = edges[shown], expected[shown], observed[shown]
     low, high = _log(np.maximum(scipy.stats.poisson.ppf([[0.025], [0.975]], np.minimum(expected, 1e9)), 1e-3))
     series = [
-        _band("95% range", edges, low, high, COLOURS[0]),
+        Series.band("95% range", edges, low, high, COLOURS[0]),
         Series("expected", edges, _log(expected), Pen(colour=COLOURS[0])),
         Series("observed", edges, _log(observed), Pen("dots", INK)),
     ]
@@ -257,11 +257,7 @@ def _murphy(x: Axis, thresholds: Floats, scores: Any, rival: str, rival_scores: 
 def _chance(sizes: tuple[int, ...], alpha: float) -> Series:
     tau = np.linspace(0, 1, 161)
     low, high = chance_band(tau, sum(sizes), alpha, np.array(sizes))
-    return _band("chance", tau, low, high, GREY)
-
-
-def _band(name: str, x: Floats, low: Floats, high: Floats, colour: str) -> Series:
-    return Series(name, np.append(x, x[::-1]), np.append(low, high[::-1]), Pen("band", colour))
+    return Series.band("chance", tau, low, high, GREY)
 
 
 def _square(

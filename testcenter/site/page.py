@@ -20,11 +20,11 @@ from testcenter.formats.text.json_text import to_json
 from testcenter.rounds.processes import forked_map
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores
+from testcenter.sandbox.folders import link
 from testcenter.site.charts import Chart, Diagrams
 from testcenter.site.drawing import size_of, titled
 from testcenter.site.latex import latex_table
 from testcenter.site.memo import Memo
-from testcenter.site.replacing import link
 
 T = TypeVar("T")
 _PHONE_INCHES = 4.2

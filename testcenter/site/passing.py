@@ -3,9 +3,8 @@
 from collections import Counter
 from typing import Any
 
+from testcenter.scoring.result import COMPARISON_TESTS
 from testcenter.site.results import Results
-
-COMPARISONS = ("T", "W", "binary-T")  # they set an entrant beside the baseline, and give no verdict here
 
 
 def tallies(results: Results, name: str) -> dict[str, dict[str, Any]]:
@@ -27,7 +26,7 @@ def shares_passed(results: Results) -> list[dict[str, Any]]:
         {"entrant": row.entrant, "test": test, **tally}
         for row in results.board.questions["grid"].rows
         for test, tally in tallies(results, row.entrant).items()
-        if test not in COMPARISONS
+        if test not in COMPARISON_TESTS
     ]
 
 

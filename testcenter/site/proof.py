@@ -11,8 +11,8 @@ from testcenter.core.errors import InputError
 from testcenter.core.packing import sha256
 from testcenter.core.times import iso, utc
 from testcenter.formats.proofs import proof
+from testcenter.sandbox.folders import link
 from testcenter.seals.seal import GENESIS
-from testcenter.site.replacing import link
 from testcenter.store import blobs, experiments, ledger, restorations, signatures, stamps
 from testcenter.store.database import Database
 

@@ -18,14 +18,6 @@ _CANNOT_EXCHANGE = {
 _STAGE = ".incoming"
 
 
-def link(source: str, target: str) -> None:
-    """A copy that costs nothing where the disk allows. Neither file may be written to afterwards."""
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copy2(source, target)
-
-
 def replace(site: Path, draft: Path) -> None:
     """Puts `draft` in the place of `site`. Other entries at the top of `site` are the operator's and stay."""
     site = site.resolve()
@@ -37,9 +29,9 @@ def replace(site: Path, draft: Path) -> None:
         if entry.is_symlink():
             (draft / entry.name).symlink_to(entry.readlink())
         elif entry.is_dir():
-            shutil.copytree(entry, draft / entry.name, symlinks=True, copy_function=link)
+            shutil.copytree(entry, draft / entry.name, symlinks=True, copy_function=folders.link)
         else:
-            link(str(entry), str(draft / entry.name))
+            folders.link(str(entry), str(draft / entry.name))
     shutil.copymode(site, draft)
     if not _exchange(draft, site):
         _replace_entries(site, draft, new)
@@ -53,7 +45,7 @@ def _replace_entries(site: Path, draft: Path, new: Collection[str]) -> None:
         shutil.copytree(
             draft,
             stage,
-            copy_function=link,
+            copy_function=folders.link,
             ignore=lambda folder, names: [name for name in names if folder == str(draft) and name not in new],
         )
         for name in sorted(new):

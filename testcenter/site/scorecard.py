@@ -10,6 +10,7 @@ from testcenter.results.comparison import Comparison
 from testcenter.scoring.audit_text import LEGEND, QUESTIONS, SCORES, check_rows
 from testcenter.scoring.molchan import chance_skill
 from testcenter.scoring.reliability import brier_reliability
+from testcenter.scoring.result import COMPARISON_TESTS
 from testcenter.scoring.zones import zone_scores
 from testcenter.seals.seal import Issue
 from testcenter.site import diagrams, figures, passing, standing_words
@@ -151,8 +152,8 @@ def _tests(page: Page, results: Results, overall: Scored, rounds: Sequence[Score
             }
         )
     return {
-        "names": [test for test in names if test not in passing.COMPARISONS],
-        "comparisons": passing.COMPARISONS,
+        "names": [test for test in names if test not in COMPARISON_TESTS],
+        "comparisons": COMPARISON_TESTS,
         "overall": page.table("tests", "Consistency tests, all rounds together", together),
         "rounds": page.table("rounds", "Consistency tests, round by round", by_round),
     }
