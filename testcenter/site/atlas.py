@@ -23,7 +23,7 @@ from testcenter.site import geography
 from testcenter.site.maps import UNIT_KM2, Maps, Scale, zone_outlines
 from testcenter.site.memo import key_of
 from testcenter.site.page import Page
-from testcenter.site.sealed_rounds import SealedRound
+from testcenter.site.results import SealedRound
 from testcenter.site.wording import day
 
 # A rate is sent as a whole number of steps in log10, counted from _LEAST. That is true to 0.3%.

@@ -29,8 +29,7 @@ from testcenter.site.localities import Localities
 from testcenter.site.maps import Maps
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.page import Page, Table
-from testcenter.site.results import Results
-from testcenter.site.sealed_rounds import SealedRound
+from testcenter.site.results import Results, SealedRound
 
 T = TypeVar("T")
 _MOST_OTHERS = 4  # entrants that are asked beside the center's choice

@@ -17,19 +17,15 @@ from testcenter.core.arrays import Floats
 from testcenter.core.schedule import Round
 from testcenter.results.comparison import Comparison, counted_entrant
 from testcenter.site.memo import Memo, key_of
-from testcenter.site.raster import Raster
-from testcenter.site.results import Results
-from testcenter.site.sealed_rounds import SealedRound
+from testcenter.site.results import Results, SealedRound
 
 
 class Gains:
     """Give `add` the forecasts that are `wanted`, round by round in order, and then ask for the gains."""
 
-    def __init__(
-        self, memo: Memo, results: Results, raster: Raster, comparisons: Sequence[Comparison]
-    ) -> None:
+    def __init__(self, memo: Memo, results: Results, comparisons: Sequence[Comparison]) -> None:
         self._memo = memo
-        self._raster = raster
+        self._raster = results.raster
         self._results = results
         self._sums: dict[tuple[str, tuple[Round, ...]], _Sum] = {}
         self._at_events: dict[tuple[str, Round], str] = {}

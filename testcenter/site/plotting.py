@@ -22,10 +22,8 @@ from testcenter.site.explanation import curve_chart, draw_graph
 from testcenter.site.gains import Gains
 from testcenter.site.maps import UNIT_KM2, Maps, Scale
 from testcenter.site.memo import Memo
-from testcenter.site.raster import Raster
 from testcenter.site.results import Results, issues_of
 from testcenter.site.round_pages import map_caption, rate_maps
-from testcenter.site.sealed_rounds import read_rounds
 from testcenter.site.warning import roc_diagrams
 from testcenter.store import experiments
 from testcenter.store.database import Database
@@ -93,11 +91,10 @@ def _forecast_map(results: Results, entrant: str, date: datetime | None) -> Figu
             return None
         date = results.current.start
     forecast = SealedForecast.load(results.campaign, entrant, date)
-    raster = Raster.of(results.experiment.grid)
-    if not forecast.gridded or not (maps := rate_maps(Memo(), results, raster)):
+    if not forecast.gridded or not (maps := rate_maps(Memo(), results)):
         return None
     round_ = next(round_ for round_ in results.campaign.issued if round_.start == forecast.start)
-    density = raster.sums(forecast.gridded.by_cell) * UNIT_KM2 / raster.area_km2
+    density = maps.raster.sums(forecast.gridded.by_cell) * UNIT_KM2 / maps.raster.area_km2
     caption = f"{results.experiment.name}: {map_caption(entrant, round_)}"
     return maps.figure(density, caption, results.observed[round_].targets)
 
@@ -106,11 +103,10 @@ def _gain_map(results: Results, comparison: Comparison) -> Figure | None:
     if not comparison.rounds:
         return None
     memo = Memo()
-    raster = Raster.of(results.experiment.grid)
-    gains = Gains(memo, results, raster, [comparison])
-    for sealed in read_rounds(results.campaign, raster, gains.wanted):
+    gains = Gains(memo, results, [comparison])
+    for sealed in results.read_rounds(gains.wanted):
         gains.add(sealed)
-    maps = Maps(memo, results.experiment, raster, Scale.of_gains())
+    maps = Maps(memo, results.experiment, results.raster, Scale.of_gains())
     return maps.figure(gains.by_place(comparison), f"{results.experiment.name}: {gain_caption(comparison)}")
 
 

@@ -26,7 +26,6 @@ from testcenter.site.maps import Maps, Scale
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.page import Draft, Page
 from testcenter.site.proof import check_can_replace, write_proof
-from testcenter.site.raster import Raster
 from testcenter.site.results import Results
 from testcenter.site.revisions import write_revisions
 from testcenter.site.round_pages import write_rounds
@@ -101,11 +100,12 @@ def _write_experiment(home: Page, results: Results, progress: Progress) -> dict[
     """Returns its entry for the home page."""
     experiment, entrants = results.experiment, results.campaign.entrants
     page = home.at("experiments", slug(experiment.name), subject=experiment.name)
-    raster = Raster.of(experiment.grid)
     rivals = comparisons(results)
-    gains = Gains(page.memo, results, raster, [pair for pairs in rivals.values() for pair in pairs])
-    maps = write_rounds(page, results, raster, gains, progress)
-    gain_maps = Maps(page.memo, experiment, raster, Scale.of_gains()) if any(rivals.values()) else None
+    gains = Gains(page.memo, results, [pair for pairs in rivals.values() for pair in pairs])
+    maps = write_rounds(page, results, gains, progress)
+    gain_maps = (
+        Maps(page.memo, experiment, results.raster, Scale.of_gains()) if any(rivals.values()) else None
+    )
     write_revisions(page, results)
     write_catalog(page, results)
     questions = leaderboard.write_leaderboard(page, results)

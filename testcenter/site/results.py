@@ -1,7 +1,7 @@
 """All that the public may know of one experiment at one moment."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -10,15 +10,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from testcenter.catalog_check.result import CatalogCheck
-from testcenter.core.arrays import Ints
+from testcenter.core.arrays import Floats, Ints
 from testcenter.core.catalog import Catalog
 from testcenter.core.coverage import Coverage
 from testcenter.core.experiment import Entrant, Experiment
-from testcenter.core.forecast import Forecast
+from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.schedule import Round, back_to_back
 from testcenter.core.times import from_numpy, short
 from testcenter.results.evidence import zone_evidence
 from testcenter.results.leaderboard import Leaderboard, standings, without_rounds
+from testcenter.results.round_scores import gridded
 from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.results.stored_scores import load_scored
 from testcenter.rounds.campaign import Campaign
@@ -29,6 +30,7 @@ from testcenter.rounds.same_earthquake import present_report
 from testcenter.scoring.evidence import ZoneEvidence
 from testcenter.seals.seal import Issue, Seal, Status
 from testcenter.seismology import sequence_sizes, target_events
+from testcenter.site.raster import Raster
 from testcenter.store import blobs, catalogs, extra_columns, history
 from testcenter.store.database import Database
 from testcenter.store.scores import Scored
@@ -41,6 +43,15 @@ _MOST_LARGEST = 40
 def round_name(start: datetime) -> str:
     """The name of the round's folder."""
     return short(start).replace(":", "")
+
+
+class SealedRound(NamedTuple):
+    """A round's good forecasts by entrant. Those on the grid also have `rates`, and their sums `by_patch`."""
+
+    round_: Round
+    forecasts: Mapping[str, Forecast]
+    rates: Mapping[str, Rates]
+    by_patch: Mapping[str, Floats]
 
 
 class EntrantIssues(NamedTuple):
@@ -172,6 +183,17 @@ class Results:
     @cached_property
     def targets(self) -> Catalog:
         return target_events(self.events, self.experiment.grid, self.experiment.target)
+
+    @cached_property
+    def raster(self) -> Raster:
+        return Raster.of(self.experiment.grid)
+
+    def read_rounds(self, wanted: Mapping[Round, Collection[str]]) -> Iterator[SealedRound]:
+        """Yields the rounds in order, each with the forecasts of the entrants that are `wanted` for it."""
+        for round_, forecasts in self.campaign.forecasts(sorted(wanted), wanted.__getitem__):
+            rates = gridded(self.experiment, forecasts)
+            by_patch = {name: self.raster.sums(rates[name].by_cell) for name in rates}
+            yield SealedRound(round_, forecasts, rates, by_patch)
 
     def seals_of(self, round_: Round) -> list[Seal]:
         """The round's seals, in the order of the entrants."""

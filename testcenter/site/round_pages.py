@@ -20,25 +20,21 @@ from testcenter.site.gains import Gains
 from testcenter.site.maps import MOST_EVENTS, UNIT_KM2, Maps, Scale
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.page import Page
-from testcenter.site.raster import Raster
-from testcenter.site.results import Results, round_name
-from testcenter.site.sealed_rounds import SealedRound, read_rounds
+from testcenter.site.results import Results, SealedRound, round_name
 from testcenter.site.shocks import chips, starting_shock
 from testcenter.site.wording import day
 
 _ROUNDS_WORTH_A_CORE = 10
 
 
-def write_rounds(
-    home: Page, results: Results, raster: Raster, gains: Gains, progress: Progress
-) -> Maps | None:
+def write_rounds(home: Page, results: Results, gains: Gains, progress: Progress) -> Maps | None:
     """Writes all those pages, and returns the maker of their maps, if there are maps.
 
     The forecasts that are read go to `gains` too, so that none is read twice.
     """
     campaign, experiment = results.campaign, results.experiment
     rounds = campaign.issued
-    maps = rate_maps(home.memo, results, raster)
+    maps = rate_maps(home.memo, results)
     stale = {}
     for number, round_ in enumerate(rounds):
         page = home.at("rounds", round_name(round_.start), subject=f"the round from {day(round_.start)}")
@@ -66,7 +62,7 @@ def write_rounds(
     def to_write() -> Iterator[SealedRound]:
         """The stale rounds but the current one, which is written here since other pages show it too."""
         nonlocal current, current_view
-        for sealed in read_rounds(campaign, raster, wanted):
+        for sealed in results.read_rounds(wanted):
             gains.add(sealed)
             if sealed.round_ == results.current:
                 current, current_view = sealed, write(sealed)
@@ -99,7 +95,7 @@ def map_caption(name: str, round_: Round) -> str:
     return f"{name[:24]}, {day(round_.start)} to {day(round_.end)}"
 
 
-def rate_maps(memo: Memo, results: Results, raster: Raster) -> Maps | None:
+def rate_maps(memo: Memo, results: Results) -> Maps | None:
     """The maker of the forecasts' maps, or None if there is no gridded forecast yet.
 
     The first such forecast sets the scale, the baseline's if possible, so that later rounds cannot move it.
@@ -118,7 +114,8 @@ def rate_maps(memo: Memo, results: Results, raster: Raster) -> Maps | None:
         return rates.total if rates and rates.total > 1e-12 else 1.0
 
     expected = memo.once(key_of("total", campaign.good_hash(name, round_)), total)
-    return Maps(memo, experiment, raster, Scale.of_rates(expected * UNIT_KM2 / raster.area_km2.sum()))
+    scale = Scale.of_rates(expected * UNIT_KM2 / results.raster.area_km2.sum())
+    return Maps(memo, experiment, results.raster, scale)
 
 
 def _contents(results: Results, round_: Round, published: set[str]) -> list[Any]:

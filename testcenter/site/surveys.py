@@ -11,8 +11,7 @@ from testcenter.outlook.situation import SOON_AFTER, Situation
 from testcenter.outlook.survey import Survey
 from testcenter.results.outlook import Answerer, days_of
 from testcenter.scoring.chances import Prospect
-from testcenter.site.results import Results
-from testcenter.site.sealed_rounds import SealedRound
+from testcenter.site.results import Results, SealedRound
 
 _FIRST_VERSIONS = 5
 _SAME_SHOCK = timedelta(minutes=1)

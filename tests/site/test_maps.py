@@ -26,7 +26,6 @@ from testcenter.site.maps import Maps, Scale
 from testcenter.site.memo import Memo
 from testcenter.site.raster import Raster
 from testcenter.site.results import Results
-from testcenter.site.sealed_rounds import read_rounds
 from testcenter.store.database import Database
 from tests.helpers import write_experiment
 
@@ -123,11 +122,10 @@ def test_map_of_gains_adds_up_to_the_leaderboards_gain_and_needs_only_new_rounds
     for now, new_rounds in (("2010-02-15", 2), ("2011-01-01", 1)):
         Center(center.folder, clock=lambda now=now: utc(now)).run("trial", jobs=1)
         results = Results.load(Database(center.folder), "trial", utc(now))
-        raster = Raster.of(results.experiment.grid)
         comparison = Comparison(results.grid, "relative-intensity", "poisson")
-        gains = Gains(memo, results, raster, [comparison])
+        gains = Gains(memo, results, [comparison])
         assert len(gains.wanted) == new_rounds
-        for sealed in read_rounds(results.campaign, raster, gains.wanted):
+        for sealed in results.read_rounds(gains.wanted):
             gains.add(sealed)
         row = center.leaderboard("trial").set_index("entrant").loc["relative-intensity"]
         assert gains.by_place(comparison).sum() == pytest.approx(row["gain"] * row["events"])
