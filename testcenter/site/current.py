@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
@@ -21,10 +21,9 @@ from testcenter.outlook.survey import Survey, take_survey
 from testcenter.outlook.trials import Allowance
 from testcenter.results.outlook import PERIODS
 from testcenter.rounds.progress import Progress
-from testcenter.seismology.sequences import aftershock_circle
+from testcenter.seismology.sequences import aftershock_circle, shock_at
 from testcenter.site import atlas, places, surveys
 from testcenter.site.answers import CurrentForecast, ShockOutlook, current_forecast
-from testcenter.site.briefing import briefing
 from testcenter.site.localities import Localities
 from testcenter.site.maps import Maps
 from testcenter.site.memo import Memo, key_of
@@ -34,6 +33,10 @@ from testcenter.site.results import Results, SealedRound
 T = TypeVar("T")
 _MOST_OTHERS = 4  # entrants that are asked beside the center's choice
 _ENTRANT_SECONDS = 120.0  # how long one entrant may hold up the site
+# For the briefing on the home page:
+_LATELY = timedelta(days=90)
+_PERIOD_DAYS = 7  # of the aftershocks' chances
+_MOST_MAGNITUDES = 3
 
 
 def current_values(
@@ -65,7 +68,7 @@ def current_values(
     if is_live(results.experiment, results.now) and sealed:
         town = written["towns"].rows[0] if written.get("towns") else None
         localities = Localities(maps.towns if maps else [])
-        page.draft.briefings[results.experiment.name] = briefing(results, forecast, town, localities)
+        page.draft.briefings[results.experiment.name] = _briefing(results, forecast, town, localities)
     return {
         "outlook": forecast,
         **written,
@@ -190,6 +193,35 @@ def _write_table(page: Page, results: Results, outlook: ShockOutlook, name: str,
         start, end = utc(row["start"]), utc(row["end"])
         rows.append({**row, "start": start, "end": end, "observed": count(start, end, row["min_magnitude"])})
     return page.table(name, title, rows) if rows else None
+
+
+def _briefing(
+    results: Results, forecast: CurrentForecast | None, town: dict[str, Any] | None, localities: Localities
+) -> dict[str, Any]:
+    """What the home page says of a live experiment today: its largest recent earthquake, and its forecast.
+
+    `town` is the row with which the page of the current forecast opens.
+    """
+    recent = results.targets.between(results.now - _LATELY, results.now)
+    largest = shock_at(recent, int(recent.magnitude.argmax())) if len(recent) else None
+    outlooks = forecast.answers[0].aftershocks if forecast else []
+    outlook = max(outlooks, key=lambda one: one.shock.magnitude, default=None)
+    return {
+        "days": _LATELY.days,
+        "largest": largest,
+        "place": largest and localities.name(largest.longitude, largest.latitude),
+        "outlook": outlook,
+        "outlook_place": outlook and localities.name(outlook.shock.longitude, outlook.shock.latitude),
+        "chances": _coming_chances(outlook, results.now) if outlook else [],
+        "town": town if town and results.now < utc(town["end"]) else None,
+        "by": forecast and forecast.answers[0].text,
+    }
+
+
+def _coming_chances(outlook: ShockOutlook, now: datetime) -> list[dict[str, Any]]:
+    """The rows of the first period of a week or more that has not run out."""
+    rows = [row for row in outlook.rows if row["days"] >= _PERIOD_DAYS and now < utc(row["end"])]
+    return [row for row in rows if row["days"] == rows[0]["days"]][:_MOST_MAGNITUDES]
 
 
 def _as_json(value: CurrentForecast | ShockOutlook) -> Any:

@@ -19,7 +19,6 @@ from testcenter.seals.seal import Seal
 from testcenter.site import atlas, leaderboard, replacing, templates, warning
 from testcenter.site.catalog_page import write_catalog
 from testcenter.site.comparisons import comparisons, write_comparisons
-from testcenter.site.forecast_files import published_forecasts
 from testcenter.site.gains import Gains
 from testcenter.site.localities import Localities
 from testcenter.site.maps import Maps, Scale
@@ -34,6 +33,8 @@ from testcenter.site.settings import read_settings
 from testcenter.site.taking_part import write_taking_part
 from testcenter.store import experiments, ledger
 from testcenter.store.database import WORKING_FOLDER, Database
+
+_LARGEST_FIRST = 5
 
 
 def publish(database: Database, now: datetime, progress: Progress, *, full: bool = False) -> Path:
@@ -80,7 +81,7 @@ def _write_pages(
     loaded = [Results.load(database, name, now) for name in names]
     home.draft.templates.globals["chain"] = _public_head(head, [results.first_hidden for results in loaded])
     loaded.sort(key=lambda results: (not results.campaign.issued, results.experiment.mode))
-    home.draft.forecasts = published_forecasts(loaded, forecasts_mb)
+    home.draft.forecasts = _published_forecasts(loaded, forecasts_mb)
     entries = [_write_experiment(home, results, progress) for results in loaded]
     others = [warning.write_experiment(home, WarningCampaign.load(database, name)) for name in warning_names]
     home.at("methods").write("methods.html")
@@ -127,6 +128,33 @@ def _write_experiment(home: Page, results: Results, progress: Progress) -> dict[
         "briefing": page.draft.briefings.get(experiment.name),
         "cover": leaderboard.cover(results, maps),
     }
+
+
+def _published_forecasts(loaded: Sequence[Results], budget_mb: float) -> set[str]:
+    """The hashes of every public prospective forecast, and of as many retrospective ones as fit the budget.
+
+    Retrospective experiments take turns, a round at a time: first the rounds of their largest earthquakes,
+    and then the others, from the latest back.
+    """
+    published: set[str] = set()
+    queue = []
+    for number, results in enumerate(loaded):
+        by_start: dict[object, set[str]] = {}
+        for (_, start), seal in results.campaign.seals.items():
+            by_start.setdefault(start, set()).update(filter(None, [seal.issue.sha256]))
+        if results.experiment.mode == "prospective":
+            published.update(*by_start.values())
+            continue
+        eventful = [round_.start for round_, _, _ in results.largest[:_LARGEST_FIRST]]
+        starts = dict.fromkeys([*eventful, *reversed(by_start)])
+        queue += [(turn, number, by_start[start]) for turn, start in enumerate(starts)]
+    room = budget_mb * 1e6
+    for _, number, hashes in sorted(queue, key=lambda entry: entry[:2]):
+        size = sum(loaded[number].campaign.sizes.get(digest, 0) for digest in hashes - published)
+        if size <= room:
+            published |= hashes
+            room -= size
+    return published
 
 
 def _public_head(head: tuple[int, str], hidden: Sequence[Seal | None]) -> tuple[int, str]:
