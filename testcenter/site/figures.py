@@ -244,11 +244,9 @@ def zone_murphy(zones: Zones) -> Chart:
 
 
 def _murphy(x: Axis, thresholds: Floats, scores: Any, rival: str, rival_scores: Any) -> Chart:
-    series = (
-        []
-        if rival_scores is None
-        else [Series(rival, thresholds, rival_scores, Pen(colour=GREY, dashes="--"))]
-    )
+    series = []
+    if rival_scores is not None:
+        series.append(Series(rival, thresholds, rival_scores, Pen(colour=GREY, dashes="--")))
     series.append(Series("this entrant", thresholds, scores, Pen.nth(0)))
     return Chart(x, Axis.around("Elementary score per round", [0, *(one.y for one in series)]), series)
 

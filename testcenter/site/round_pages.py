@@ -124,7 +124,6 @@ def _contents(results: Results, round_: Round, published: set[str]) -> list[Any]
     scored = results.scored.get(round_.start, {}).values()
     return [
         results.states[round_],
-        results.is_trigger_gone(round_),
         results.missed.get(round_.start),
         starting_shock(results, round_),
         [

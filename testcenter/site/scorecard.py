@@ -179,16 +179,10 @@ def _grid(page: Page, results: Results, overall: Scored) -> dict[str, Any]:
 
 def _zones(page: Page, results: Results, name: str) -> Table:
     scoring = results.experiment.scoring
-    zones = results.experiment.zones
-    by_zone = dict(zip((zone.name for zone in zones), results.zones.by_zone(name), strict=True))
-    curves = {zone: brier_reliability(series[0], series[1]) for zone, series in by_zone.items()}
-    rows = [
-        {
-            "zone": zone.name,
-            "min_magnitude": zone.min_magnitude,
-            **zone_scores(*by_zone[zone.name], alpha=scoring.alpha, miss_cost=scoring.miss_cost),
-            **{part: getattr(curves[zone.name], part) for part in _PARTS},
-        }
-        for zone in zones
-    ]
+    rows = []
+    for zone, series in zip(results.experiment.zones, results.zones.by_zone(name), strict=True):
+        scores = zone_scores(*series, alpha=scoring.alpha, miss_cost=scoring.miss_cost)
+        curve = brier_reliability(series[0], series[1])
+        parts = {part: getattr(curve, part) for part in _PARTS}
+        rows.append({"zone": zone.name, "min_magnitude": zone.min_magnitude, **scores, **parts})
     return page.table("zones", "Scores by zone", rows)
