@@ -34,7 +34,7 @@ from testcenter.site.taking_part import write_taking_part
 from testcenter.store import experiments, ledger
 from testcenter.store.database import WORKING_FOLDER, Database
 
-_LARGEST_FIRST = 5
+_LARGEST_FIRST = 5  # earthquakes of a replay, whose rounds' forecasts are published before the others
 
 
 def publish(database: Database, now: datetime, progress: Progress, *, full: bool = False) -> Path:
@@ -102,11 +102,10 @@ def _write_experiment(home: Page, results: Results, progress: Progress) -> dict[
     experiment, entrants = results.experiment, results.campaign.entrants
     page = home.at("experiments", slug(experiment.name), subject=experiment.name)
     rivals = comparisons(results)
-    gains = Gains(page.memo, results, [pair for pairs in rivals.values() for pair in pairs])
+    every_pair = [pair for pairs in rivals.values() for pair in pairs]
+    gains = Gains(page.memo, results, every_pair)
     maps = write_rounds(page, results, gains, progress)
-    gain_maps = (
-        Maps(page.memo, experiment, results.raster, Scale.of_gains()) if any(rivals.values()) else None
-    )
+    gain_maps = Maps(page.memo, experiment, results.raster, Scale.of_gains()) if every_pair else None
     write_revisions(page, results)
     write_catalog(page, results)
     questions = leaderboard.write_leaderboard(page, results)
