@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from testcenter.cli.bar import Bar
-from testcenter.cli.common import AsJson, group, opened, show_listing, text_option
+from testcenter.cli.common import AsJson, add_listing, group, opened, options_of, text_option
 from testcenter.cli.output import say, show, show_bytes, show_json
 from testcenter.cli.shared_options import catalog_options, takes
 
@@ -71,20 +71,11 @@ def import_(
     replace: Annotated[
         bool, typer.Option("--replace", help="Remove stored events of that time that the files lack.")
     ] = False,
-    **options: Any,
+    **_: Any,
 ) -> None:
     """Add new events and revisions to a catalog, as one version."""
     with opened(context) as center:
-        result = center.import_catalog(
-            name,
-            *files,
-            keep=keep,
-            since=since,
-            through=through,
-            known_at=known_at,
-            replace=replace,
-            **options,
-        )
+        result = center.import_catalog(name, *files, **options_of(context))
     show_import(result)
 
 
@@ -100,10 +91,7 @@ def show_import(result: "ImportResult") -> None:
     )
 
 
-@app.command("list")
-def list_(context: typer.Context, as_json: AsJson = False) -> None:
-    """List every version of every catalog."""
-    show_listing(context, "catalogs", as_json=as_json)
+add_listing(app, "catalogs", "List every version of every catalog.")
 
 
 @app.command()

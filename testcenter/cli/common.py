@@ -89,23 +89,19 @@ def add_listing(app: typer.Typer, name: str, help_: str) -> None:
 
     @app.command("list", help=help_)
     def list_(context: typer.Context, as_json: AsJson = False) -> None:
-        show_listing(context, name, as_json=as_json)
+        from testcenter.store.queries import LISTINGS
 
-
-def show_listing(context: typer.Context, name: str, *, as_json: bool) -> None:
-    from testcenter.store.queries import LISTINGS
-
-    with opened(context) as center:
-        answer = center.query(LISTINGS[name])
-    if as_json:
-        show_json([dict(zip(answer.columns, row, strict=True)) for row in answer.rows])
-    else:
-        is_hash = [column == "sha256" for column in answer.columns]
-        rows = (
-            [value[:12] if cut else value for value, cut in zip(row, is_hash, strict=True)]
-            for row in answer.rows
-        )
-        show_table(answer.columns, rows)
+        with opened(context) as center:
+            answer = center.query(LISTINGS[name])
+        if as_json:
+            show_json([dict(zip(answer.columns, row, strict=True)) for row in answer.rows])
+        else:
+            is_hash = [column == "sha256" for column in answer.columns]
+            rows = (
+                [value[:12] if cut else value for value, cut in zip(row, is_hash, strict=True)]
+                for row in answer.rows
+            )
+            show_table(answer.columns, rows)
 
 
 def parse_options(texts: list[str] | None) -> dict[str, Any]:
