@@ -162,9 +162,7 @@ class Experiments(Base):
         With `entrants`, only those and the baseline are run. An ensemble runs once all the others have.
         """
         return loop.run(
-            questions.of_experiment(self._database, experiment),
-            self._database,
-            experiment,
+            questions.asked_by(self._database, experiment),
             jobs=jobs,
             allow_unsandboxed=allow_unsandboxed,
             clock=self._clock,

@@ -17,10 +17,7 @@ def of_file(toml: TomlFile) -> type[Question]:
     return WarningQuestion if toml.data.keys() & {"question", "records"} else ForecastQuestion
 
 
-def of_experiment(database: Database, name: str) -> type[Question]:
-    with database.reading() as session:
-        return named(experiments.load_any(session, name).settings.get("question"))
-
-
 def asked_by(database: Database, experiment: str) -> Question:
-    return of_experiment(database, experiment)(database, experiment)
+    with database.reading() as session:
+        kind = named(experiments.load_any(session, experiment).settings.get("question"))
+    return kind(database, experiment)

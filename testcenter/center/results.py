@@ -45,8 +45,7 @@ class Results(Forecasts):
 
     def board(self, experiment: str, part: Slice | None = None) -> Board:
         """The whole leaderboard of any kind of experiment, as the commands and the HTTP API show it."""
-        kind = questions.of_experiment(self._database, experiment)
-        return kind(self._database, experiment).leaderboard(part or Slice())
+        return questions.asked_by(self._database, experiment).leaderboard(part or Slice())
 
     def standings(
         self,

@@ -16,7 +16,6 @@ from testcenter.rounds.workspace import Workspace, exclusively
 from testcenter.running.question import Question
 from testcenter.sandbox import isolation
 from testcenter.store import ledger
-from testcenter.store.database import Database
 
 
 @dataclass(frozen=True)
@@ -36,9 +35,7 @@ class RunSummary:
 
 
 def run(
-    kind: type[Question],
-    database: Database,
-    name: str,
+    question: Question,
     *,
     jobs: int | None,
     allow_unsandboxed: bool,
@@ -47,13 +44,14 @@ def run(
     cluster: str | None = None,
     only: Collection[str] = (),
 ) -> RunSummary:
+    """`question` must not have loaded its campaign yet: that is done under the experiment's lock."""
+    database = question.database
     cores = job_count(jobs)
-    if cluster is not None and not kind.runs_on_cluster:
+    if cluster is not None and not question.runs_on_cluster:
         raise InputError("this kind of experiment runs on this machine only.")
-    with exclusively(database, name, progress) as work, ExitStack() as stack:
+    with exclusively(database, question.name, progress) as work, ExitStack() as stack:
         # The clock is read first, so the campaign holds every upload whose deadline has passed by `now`.
         now = clock()
-        question = kind(database, name)
         due = question.due(now)
         if only:
             due = _among(question.campaign.experiment, question.campaign.entrants, due, only)
