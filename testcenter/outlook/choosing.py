@@ -9,7 +9,7 @@ import numpy as np
 from testcenter.core.errors import InputError, quote
 from testcenter.core.experiment import Entrant
 from testcenter.core.schedule import Round
-from testcenter.results.leaderboard import standings
+from testcenter.results.leaderboard import Leaderboard
 from testcenter.results.outlook import Answerer
 from testcenter.results.sealed_forecasts import check_entrant
 from testcenter.results.series import GridSeries
@@ -51,7 +51,7 @@ def record_before(rounds: Sequence[Round], scored: Sequence[Scored], time: datet
 
 def placed(campaign: Campaign, record: Sequence[Scored]) -> list[str]:
     """The entrants that have a place on the grid, the best first."""
-    return standings(campaign, record).questions["grid"].placed if record else []
+    return Leaderboard(campaign, record).questions["grid"].placed if record else []
 
 
 def first_of(order: Sequence[str], names: Sequence[str], baseline: str) -> Answerer:

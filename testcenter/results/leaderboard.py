@@ -177,7 +177,7 @@ class Leaderboard:
 def stored_standings(database: Database, name: str, part: Slice) -> Leaderboard:
     campaign, rows = load_scored(database, name)
     rows = cut(campaign, rows, part)
-    board = standings(campaign, rows)
+    board = Leaderboard(campaign, rows)
     if part.complete_rounds:
         return without_rounds(campaign, rows, board, missed_in(campaign, rows, part))
     return board
@@ -191,10 +191,6 @@ def without_rounds(
     board.left_out = missed
     board.changed_verdicts = list(changed_verdicts(whole.questions, board.questions)) if missed else []
     return board
-
-
-def standings(campaign: Campaign, rows: Sequence[Scored]) -> Leaderboard:
-    return Leaderboard(campaign, rows)
 
 
 def _with_notes(standing: Standing[Row], evidence: RoundSeries) -> Standing[Row]:

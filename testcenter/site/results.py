@@ -18,7 +18,7 @@ from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.schedule import Round, back_to_back
 from testcenter.core.times import from_numpy, short
 from testcenter.results.evidence import zone_evidence
-from testcenter.results.leaderboard import Leaderboard, standings, without_rounds
+from testcenter.results.leaderboard import Leaderboard, without_rounds
 from testcenter.results.round_scores import gridded
 from testcenter.results.series import GridSeries, ZoneSeries
 from testcenter.results.stored_scores import load_scored
@@ -126,7 +126,7 @@ class Results:
 
     @cached_property
     def board(self) -> Leaderboard:
-        return standings(self.campaign, self.rows)
+        return Leaderboard(self.campaign, self.rows)
 
     @cached_property
     def check(self) -> CatalogCheck:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from testcenter.core.arrays import EDGE_TOLERANCE
-from testcenter.results.leaderboard import standings
+from testcenter.results.leaderboard import Leaderboard
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.evidence import Evidence
 from testcenter.site.memo import key_of
@@ -108,7 +108,7 @@ def _places(campaign: Campaign, rescoring: Rescoring) -> list[dict[str, Any]]:
         sides = history.scores_around(session, campaign.experiment.name, rescoring.version)
     if any(row.evidence.is_outdated for rows in sides for row in rows):  # an earlier release ranked otherwise
         return []
-    before, after = (standings(campaign, rows).questions for rows in sides)
+    before, after = (Leaderboard(campaign, rows).questions for rows in sides)
     places = []
     for question, standing in after.items():
         old_rows = {row.entrant: row for row in before[question].rows}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from testcenter.core.times import utc
-from testcenter.results.leaderboard import standings
+from testcenter.results.leaderboard import Leaderboard
 from testcenter.results.places import without_a_place
 from testcenter.results.stored_scores import load_scored
 from testcenter.results.verdicts import ranked, tournament
@@ -166,7 +166,7 @@ def test_round_from_which_the_baseline_is_absent_is_left_out_too(center, tmp_pat
     )
     campaign, rows = load_scored(Database(center.folder), "trial")
     rows = [row for row in rows if (row.entrant, row.round_start) != ("a", utc("2010-02-01"))]
-    board = standings(campaign, rows)
+    board = Leaderboard(campaign, rows)
     assert board.grid["events"].nunique() == 1
     assert all("1 round (2010-02-01)" in standing.notes[0] for standing in board.questions.values())
 
