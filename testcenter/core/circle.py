@@ -7,6 +7,7 @@ import numpy as np
 
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.grid import EARTH_RADIUS_KM, Grid
+from testcenter.core.shapes import Box
 
 _STRIPS = 32
 
@@ -20,6 +21,13 @@ class Circle:
     @property
     def area_km2(self) -> float:
         return 4 * math.pi * (EARTH_RADIUS_KM * self._half_chord) ** 2
+
+    @property
+    def bounds(self) -> Box:
+        reach = math.degrees(self.radius_km / EARTH_RADIUS_KM)
+        west = (self.longitude - self._widest()) % 360 - 360
+        east = west + min(2 * self._widest(), 360 - 1e-10)
+        return Box(west, east, max(self.latitude - reach, -90), min(self.latitude + reach, 90))
 
     def contains(self, longitude: Floats, latitude: Floats) -> Mask:
         north = np.radians(latitude - self.latitude)

@@ -9,14 +9,14 @@ import numpy as np
 
 from testcenter.core.arrays import EDGE_TOLERANCE
 from testcenter.core.catalog import Catalog
-from testcenter.core.errors import InputError, quote
+from testcenter.core.errors import InputError
 from testcenter.core.forecast import Rates, Simulations
 from testcenter.core.grid import Grid, RegularGrid
 from testcenter.core.schedule import Period
-from testcenter.core.shapes import Box
 from testcenter.core.target import Target
 from testcenter.core.times import from_numpy, short, to_numpy
 from testcenter.formats.experiments.pycsep_regions import pycsep_region
+from testcenter.formats.experiments.region_option import names_a_file, parse_box
 from testcenter.formats.forecasts import CatalogsFile, GriddedFile, counts
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM
 from testcenter.formats.notes import doubt_of
@@ -209,14 +209,10 @@ def _around(events: Simulations, cell: float) -> Grid:
 
 
 def _region(text: str, cell: float | None, notes: list[str]) -> Grid:
-    if Path(text).is_file() or (Path(text).suffix and "," not in text):
+    if names_a_file(text):
         region = read_region(Path(text))
         notes += region.notes
         return region.grid(cell)
     if "," not in text:
         return pycsep_region(text, cell)
-    try:
-        west, east, south, north = map(float, text.split(","))
-    except ValueError:
-        raise InputError(f"--region {quote(text)} is not west,east,south,north.") from None
-    return RegularGrid(Box(west, east, south, north), cell or 0.1)
+    return RegularGrid(parse_box(text), cell or 0.1)

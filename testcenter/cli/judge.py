@@ -1,0 +1,91 @@
+"""`testcenter judge`."""
+
+from contextlib import closing
+from pathlib import Path
+from textwrap import fill
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+import typer
+
+from testcenter.cli.bar import Bar
+from testcenter.cli.catalogs import AllTypes, Crs, Encoding, Sheet
+from testcenter.cli.common import AsJson, Columns, DateOrder, Jobs, SkipBadRows, Timezone, text_option
+from testcenter.cli.output import say, show, show_json, show_table
+
+if TYPE_CHECKING:
+    from testcenter.judging.judgement import Judgement
+
+_WIDTH = 100
+_MOST_LEFT_OUT = 20
+
+
+def judge(
+    predictions: Annotated[Path, typer.Argument(metavar="PREDICTIONS", help="A table, with a row for each.")],
+    catalogs: Annotated[
+        list[Path], typer.Argument(metavar="CATALOG...", help="With some years before the first prediction.")
+    ],
+    as_json: AsJson = False,
+    output: Annotated[
+        Path | None, text_option("FILE", "Write a report of one page.", "--output", "-o")
+    ] = None,
+    region: Annotated[
+        str | None,
+        text_option(
+            "REGION", "Where misses count: west,east,south,north, a file or a pyCSEP name.", "--region"
+        ),
+    ] = None,
+    max_depth: Annotated[float | None, text_option("KM", "Count events down to here. Default: all.")] = None,
+    since: Annotated[str | None, text_option("DATE", "Where the catalog's coverage begins.")] = None,
+    through: Annotated[str | None, text_option("DATE", "Where it ends. Default: as its events show.")] = None,
+    jobs: Jobs = None,
+    timezone: Timezone = None,
+    columns: Columns = None,
+    date_order: DateOrder = None,
+    skip_bad_rows: SkipBadRows = False,
+    sheet: Sheet = None,
+    all_types: AllTypes = False,
+    crs: Crs = None,
+    encoding: Encoding = None,
+) -> None:
+    """Say whether a list of predictions shows skill. Needs no center."""
+    from testcenter.core.times import maybe_utc
+    from testcenter.formats.catalogs import ReadOptions
+    from testcenter.judging.files import JudgeOptions, judge_files
+
+    reading = ReadOptions(
+        timezone, columns, cast(Any, date_order), skip_bad_rows, sheet, all_types, crs=crs, encoding=encoding
+    )
+    options = JudgeOptions(region, max_depth, maybe_utc(since), maybe_utc(through), jobs, reading)
+    with closing(Bar()) as bar:
+        judgement = judge_files(predictions, catalogs, options, bar)
+    say(*judgement.notes)
+    if as_json:
+        show_json(judgement.to_dict())
+    else:
+        _show(judgement)
+    if output is not None:
+        from testcenter.site.judgement import write_judgement
+
+        write_judgement(judgement, predictions.name, output)
+        say(f"Wrote {output}.")
+
+
+def _show(judgement: "Judgement") -> None:
+    from testcenter.judging import answers
+    from testcenter.judging.judgement import WHOLE_LIST
+
+    show(answers.headline(judgement), "")
+    for answer in answers.answers(judgement):
+        show(answer.question, fill(answer.text, _WIDTH, initial_indent="  ", subsequent_indent="  "), "")
+    if judgement.setting.predictions:
+        show_table(["against", *judgement.references], answers.reference_scores(judgement))
+        show("")
+        show_table(["score", "value"], answers.list_scores(judgement))
+        show("")
+    if left_out := judgement.setting.left_out:
+        show(f"Left out: {len(left_out):,}")
+        show(*(f"  line {left.prediction.line}: {left.reason}" for left in left_out[:_MOST_LEFT_OUT]))
+        if len(left_out) > _MOST_LEFT_OUT:
+            show("  The report and --json name them all.")
+        show("")
+    show(fill(WHOLE_LIST, _WIDTH))

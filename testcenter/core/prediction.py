@@ -1,0 +1,69 @@
+"""One row of a list of predictions: a place, a window and a range of magnitudes."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+
+from testcenter.core.arrays import EDGE_TOLERANCE, Ints, Mask
+from testcenter.core.catalog import Catalog
+from testcenter.core.circle import Circle
+from testcenter.core.forecast import Simulations
+from testcenter.core.shapes import Box, Shape
+from testcenter.core.target import strong_events_in
+from testcenter.core.times import to_numpy
+
+# An alarm that follows a shock often bears the shock's own time, without the fraction of its second.
+_SECOND_OF_ISSUE = timedelta(seconds=1)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """It is about at least one earthquake in `[start, end)`, from `min_magnitude` to `max_magnitude`.
+
+    `alarm` is True for "there will be one", False for "there will be none", and None if the row gives only a
+    `probability`. `line` is the row's line in its file.
+    """
+
+    shape: Circle | Shape
+    start: datetime
+    end: datetime
+    issued: datetime
+    min_magnitude: float
+    max_magnitude: float | None = None
+    alarm: bool | None = True
+    probability: float | None = None
+    line: int = 0
+    name: str = ""
+
+    @property
+    def cutoff(self) -> datetime:
+        """What happened before this was known to its author. That includes the second of its issue."""
+        return self.issued + _SECOND_OF_ISSUE
+
+    @property
+    def opens(self) -> datetime:
+        """When it begins to count: at its start, or at its cut-off if that is later."""
+        return max(self.start, self.cutoff)
+
+    @property
+    def days(self) -> float:
+        return (self.end - self.opens) / timedelta(days=1)
+
+    @cached_property
+    def bounds(self) -> Box:
+        return self.shape.bounds
+
+    def holds(self, events: Catalog | Simulations) -> Mask:
+        """Which events would make it come true. They may be in any order."""
+        inside = strong_events_in(self.shape, events, self.min_magnitude)
+        inside &= (events.time >= to_numpy(self.opens)) & (events.time < to_numpy(self.end))
+        if self.max_magnitude is not None:
+            inside &= events.magnitude - EDGE_TOLERANCE <= self.max_magnitude
+        return inside
+
+    def rows_in(self, catalog: Catalog) -> Ints:
+        """The rows of the earthquakes that make it come true."""
+        first = catalog.count_before(self.opens)
+        return first + np.flatnonzero(self.holds(catalog[first : catalog.count_before(self.end)]))

@@ -1,0 +1,1 @@
+"""Judging a list of predictions against a catalog, with no center."""
