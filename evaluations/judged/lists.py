@@ -11,77 +11,71 @@ from testcenter.core.arrays import Ints, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.circle import Circle
 from testcenter.core.prediction import Prediction
+from testcenter.core.shapes import Box
 from testcenter.core.times import DAY, from_numpy
 from testcenter.seismology.distance import distance_km
 
-MAGNITUDE = 4.0
-RADIUS_KM = 100.0
-WINDOW_DAYS = 20
-LARGE_SHOCKS = 30
+MAGNITUDE = 3.5
+RADIUS_KM = 50.0
+WINDOW_DAYS = 15
+LARGE_SHOCKS = 25
 LONE_SHOCKS = 60
-_TESTED_DAYS = 2900  # the last eight of twenty years
+_TESTED_DAYS = 1700  # at the end of twenty years
 _LONE_DAYS = 30
 _ERAS = 25
+_BURSTS = 5
+_SCATTER_DEGREES = 0.15
 
 
 def simulated_catalog(seed: int) -> Catalog:
-    """Each has its own faults and rate. Magnitudes are rounded to 0.1.
-
-    Successive seeds get successive centuries' dates, since a model's worker is kept only while time moves on.
-    """
+    """Each has its own faults and rate. Magnitudes are cut to one decimal."""
     rng = np.random.default_rng([seed, 1])
-    world = World(int(rng.integers(10, 60)), rng.uniform(4, 25), rng.uniform(0.25, 0.35), seed)
-    catalog = world.catalog()
-    catalog = catalog[
-        (np.abs([catalog.longitude, catalog.latitude] - np.float64(SIDE_DEGREES / 2)) < SIDE_DEGREES / 2).all(
-            axis=0
-        )
-    ]
-    shift = (seed % _ERAS - _ERAS) * (DAYS + 1) * DAY
-    return replace(catalog, time=catalog.time + shift, magnitude=np.floor(catalog.magnitude * 10 + 1e-9) / 10)
+    catalog = World(int(rng.integers(10, 60)), rng.uniform(4, 25), rng.uniform(0.13, 0.16), seed).catalog()
+    catalog = catalog[Box(0, SIDE_DEGREES, 0, SIDE_DEGREES).contains(catalog.longitude, catalog.latitude)]
+    magnitude = np.floor(catalog.magnitude * 10 + 1e-9) / 10
+    return replace(catalog, time=catalog.time + _shift(seed), magnitude=magnitude)
+
+
+def _shift(seed: int) -> np.timedelta64:
+    """Successive seeds get successive dates, since a model's worker is kept only while time moves on."""
+    return (seed % _ERAS - _ERAS) * (DAYS + 1) * DAY
 
 
 def lists_for(catalog: Catalog, seed: int) -> dict[str, list[Prediction]]:
-    """The lists share their random times, so that one run of `etas` serves several of them."""
+    """Many alarms share a time of issue, so that one run of `etas` serves them all.
+
+    Random and false alarms lie at past epicentres, where hits are common and a reference's errors matter.
+    """
     rng = np.random.default_rng([seed, 2])
-    last = FIRST_DAY + ((seed % _ERAS - _ERAS) * (DAYS + 1) + DAYS - 2 * WINDOW_DAYS) * DAY
+    last = FIRST_DAY + _shift(seed) + (DAYS - 2 * WINDOW_DAYS) * DAY
     first = last - _TESTED_DAYS * DAY
     past = catalog[catalog.time < first]
     tested = np.flatnonzero((catalog.time > first) & (catalog.time < last))
 
-    def at_past_epicentres(times: Times) -> list[Prediction]:
-        """Where earthquakes are common, hits are too, and errors of the references matter most."""
-        return _alarms(times, past, rng.integers(len(past), size=len(times)))
-
-    # The lower limit is set by the past, so that the list does not depend on the shocks to come.
+    # The past says what is large, so that the list does not depend on the shocks to come.
     large = np.sort(past.magnitude)[-round(LARGE_SHOCKS * (DAYS - _TESTED_DAYS) / _TESTED_DAYS)]
     shocks = tested[catalog.magnitude[tested] >= large]
-    lone = _lone_shocks(catalog, tested)
-    foreseen = rng.choice(
-        rng.choice(lone, min(LONE_SHOCKS, len(lone)), replace=False), LONE_SHOCKS // 3, replace=False
-    )
+    lone = rng.permutation(_lone_shocks(catalog, tested))[:LONE_SHOCKS]
+    foreseen = lone[: len(lone) // 3]
     warnings = catalog.time[foreseen] - _lengths(rng.uniform(0.1, 0.9, len(foreseen)) * WINDOW_DAYS)
 
-    # Five bursts of four alarm times each, a few days apart.
-    bursts = np.repeat(rng.uniform(0, _TESTED_DAYS - WINDOW_DAYS, 5), 4)
+    bursts = np.repeat(rng.uniform(0, _TESTED_DAYS - WINDOW_DAYS, _BURSTS), 2)
     times = first + _lengths(bursts + rng.uniform(0, WINDOW_DAYS / 2, len(bursts)))
-    spots = np.repeat(rng.integers(len(past), size=(5, 8)), 4, axis=0)
-    stacked = [
-        replace(
-            alarm,
-            shape=Circle(
-                alarm.shape.bounds.west + 0.9 + east, alarm.shape.bounds.south + 0.9 + north, RADIUS_KM
-            ),
-        )
-        for alarm in _alarms(np.repeat(times, 8), past, spots.ravel())
-        for east, north in rng.normal(0, 0.2, (3, 2))
-    ]
+    spots = np.repeat(rng.integers(len(past), size=(_BURSTS, 4)), 2, axis=0).ravel()
+    stacks = _alarms(np.repeat(times, 4), past, spots)
     return {
-        "random": at_past_epicentres(np.repeat(times, 3)),
-        "overlapping": stacked,
+        "random": _alarms(np.repeat(times, 10), past, rng.integers(len(past), size=10 * len(times))),
+        "overlapping": [_moved(alarm, rng) for alarm in stacks for _ in range(5)],
         "after shocks": _alarms(catalog.time[shocks] + np.timedelta64(1, "m"), catalog, shocks),
-        "precursor": _alarms(warnings, catalog, foreseen) + _false_alarms(times, past, catalog, rng),
+        "precursor": _alarms(warnings, catalog, foreseen) + _false_alarms(warnings, past, catalog, rng),
     }
+
+
+def _moved(alarm: Prediction, rng: np.random.Generator) -> Prediction:
+    circle = alarm.shape
+    assert isinstance(circle, Circle)
+    east, north = rng.normal(0, _SCATTER_DEGREES, 2)
+    return replace(alarm, shape=Circle(circle.longitude + east, circle.latitude + north, circle.radius_km))
 
 
 def _false_alarms(
@@ -90,7 +84,7 @@ def _false_alarms(
     """One at each time, at a past epicentre where nothing then happens."""
     alarms = []
     for time in times:
-        tries = _alarms(np.repeat(time, 50), past, rng.integers(len(past), size=50))
+        tries = (_alarms(np.array([time]), past, [row])[0] for row in rng.permutation(len(past)))
         alarms.append(next(alarm for alarm in tries if not len(alarm.rows_in(catalog))))
     return alarms
 

@@ -10,6 +10,9 @@ from testcenter.center.forecasts import Forecasts
 from testcenter.core.times import When, maybe_utc, utc
 from testcenter.forecast_question import ForecastQuestion
 from testcenter.formats.catalogs import ReadOptions, read_catalog
+from testcenter.formats.notes import warn_of_doubts
+from testcenter.judging.files import JudgeOptions, judge_files
+from testcenter.judging.judgement import Judgement
 from testcenter.results.audit import Audit, audit_of
 from testcenter.results.exporting import export
 from testcenter.results.file_scores import score_file
@@ -18,6 +21,7 @@ from testcenter.results.rows import Board
 from testcenter.results.score_options import ScoreOptions
 from testcenter.results.slices import Slice
 from testcenter.results.stored_scores import load_scored
+from testcenter.rounds.progress import Progress
 from testcenter.seals.seal import Issue
 
 if TYPE_CHECKING:
@@ -109,6 +113,22 @@ class Results(Forecasts):
         forecast = self.forecast(experiment, entrant, date)
         export(forecast, Path(file), zones=zones)
         return forecast.issue
+
+    @staticmethod
+    def judge(predictions: Place, *catalogs: Place, report: Place | None = None, **options: Any) -> Judgement:
+        """Says whether a table of predictions shows skill. With `report`, it also writes that page.
+
+        `options` are those of `testcenter judge`, such as `region="128,148,30,46"` or `timezone="Asia/Tokyo"`.
+        Its `--max-depth` is `max_depth_km` here.
+        """
+        how = JudgeOptions(ReadOptions.taken_from(options), **options)
+        judgement = judge_files(Path(predictions), [Path(catalog) for catalog in catalogs], how, Progress())
+        warn_of_doubts(judgement.notes)
+        if report is not None:
+            from testcenter.site.judgement import write_judgement
+
+            write_judgement(judgement, Path(predictions).name, Path(report))
+        return judgement
 
     @staticmethod
     def score(forecast: Place, catalog: Place, *, start: When, end: When, **options: Any) -> "pd.DataFrame":

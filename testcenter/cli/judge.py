@@ -3,14 +3,14 @@
 from contextlib import closing
 from pathlib import Path
 from textwrap import fill
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from testcenter.cli.bar import Bar
-from testcenter.cli.catalogs import AllTypes, Crs, Encoding, Sheet
-from testcenter.cli.common import AsJson, Columns, DateOrder, Jobs, SkipBadRows, Timezone, text_option
+from testcenter.cli.common import AsJson, Jobs, text_option
 from testcenter.cli.output import say, show, show_json, show_table
+from testcenter.cli.shared_options import catalog_options, takes
 
 if TYPE_CHECKING:
     from testcenter.judging.judgement import Judgement
@@ -19,6 +19,7 @@ _WIDTH = 100
 _MOST_LEFT_OUT = 20
 
 
+@takes(catalog_options)
 def judge(
     predictions: Annotated[Path, typer.Argument(metavar="PREDICTIONS", help="A table, with a row for each.")],
     catalogs: Annotated[
@@ -38,26 +39,15 @@ def judge(
     since: Annotated[str | None, text_option("DATE", "Where the catalog's coverage begins.")] = None,
     through: Annotated[str | None, text_option("DATE", "Where it ends. Default: as its events show.")] = None,
     jobs: Jobs = None,
-    timezone: Timezone = None,
-    columns: Columns = None,
-    date_order: DateOrder = None,
-    skip_bad_rows: SkipBadRows = False,
-    sheet: Sheet = None,
-    all_types: AllTypes = False,
-    crs: Crs = None,
-    encoding: Encoding = None,
+    **options: Any,
 ) -> None:
     """Say whether a list of predictions shows skill. Needs no center."""
-    from testcenter.core.times import maybe_utc
     from testcenter.formats.catalogs import ReadOptions
     from testcenter.judging.files import JudgeOptions, judge_files
 
-    reading = ReadOptions(
-        timezone, columns, cast(Any, date_order), skip_bad_rows, sheet, all_types, crs=crs, encoding=encoding
-    )
-    options = JudgeOptions(region, max_depth, maybe_utc(since), maybe_utc(through), jobs, reading)
+    how = JudgeOptions(ReadOptions(**options), region, max_depth, since, through, jobs)
     with closing(Bar()) as bar:
-        judgement = judge_files(predictions, catalogs, options, bar)
+        judgement = judge_files(predictions, catalogs, how, bar)
     say(*judgement.notes)
     if as_json:
         show_json(judgement.to_dict())

@@ -55,15 +55,21 @@ class Prediction:
     def bounds(self) -> Box:
         return self.shape.bounds
 
+    @cached_property
+    def window(self) -> tuple[np.datetime64, np.datetime64]:
+        """When it opens and when it ends, as a catalog holds times."""
+        return to_numpy(self.opens), to_numpy(self.end)
+
     def holds(self, events: Catalog | Simulations) -> Mask:
         """Which events would make it come true. They may be in any order."""
         inside = strong_events_in(self.shape, events, self.min_magnitude)
-        inside &= (events.time >= to_numpy(self.opens)) & (events.time < to_numpy(self.end))
+        opens, end = self.window
+        inside &= (events.time >= opens) & (events.time < end)
         if self.max_magnitude is not None:
             inside &= events.magnitude - EDGE_TOLERANCE <= self.max_magnitude
         return inside
 
     def rows_in(self, catalog: Catalog) -> Ints:
         """The rows of the earthquakes that make it come true."""
-        first = catalog.count_before(self.opens)
-        return first + np.flatnonzero(self.holds(catalog[first : catalog.count_before(self.end)]))
+        first, last = np.searchsorted(catalog.time, self.window)
+        return np.asarray(first + np.flatnonzero(self.holds(catalog[first:last])))

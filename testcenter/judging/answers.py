@@ -30,9 +30,9 @@ def headline(judgement: Judgement) -> str:
     if steady == clustered == "skill":
         return "These predictions beat both references."
     if steady == "skill":
-        return "These predictions beat the usual rates, but are not shown to beat knowing that earthquakes cluster."
+        return "These predictions beat the usual rates, but are not shown to beat a model of clustering."
     if clustered == "skill":
-        return "These predictions beat the model of clustering, but are not shown to beat the usual rates."
+        return "These predictions beat a model of clustering, but are not shown to beat the usual rates."
     if steady == clustered == "undefined":
         return "These predictions could not have shown skill, whatever had happened."
     return "These predictions show no skill."
@@ -118,9 +118,9 @@ def _against(name: str, comparison: Comparison) -> str:
     successes = "1 success" if comparison.successes == 1 else f"{comparison.successes:,} successes"
     return (
         f"{opening} The list had {counted(comparison.hits, 'hit')}, where {name} expects "
-        f"{_count(comparison.expected_hits)}. With overlaps and each sequence counted once, it had {successes}, "
-        f"where {name} expects {_count(wagers.expected)}. The p-value is {_p_value(wagers.p_value)}, and skill "
-        f"needs {ALPHA:g} or less."
+        f"{_count(comparison.expected_hits)}. With overlaps and each sequence counted once, it had "
+        f"{successes}, where {name} expects {_count(wagers.expected)}. The p-value is "
+        f"{_p_value(wagers.p_value)}, and skill needs {ALPHA:g} or less."
     )
 
 

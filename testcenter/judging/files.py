@@ -1,13 +1,13 @@
 """Judging a file of predictions against catalog files, for the command and for Python alike."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from datetime import datetime, time, timedelta
+from dataclasses import dataclass, replace
+from datetime import time, timedelta
 from pathlib import Path
 
 from testcenter.core.errors import InputError, counted
 from testcenter.core.prediction import Prediction
-from testcenter.core.times import from_numpy
+from testcenter.core.times import When, from_numpy, maybe_utc
 from testcenter.formats.catalogs import ReadOptions, read_catalog
 from testcenter.formats.catalogs.merging import merged
 from testcenter.formats.experiments.region_option import parse_region
@@ -29,18 +29,20 @@ _FEWEST_PROMPT_HITS = 3
 class JudgeOptions:
     """`reading` is for the catalogs. Its time zone, order of dates and encoding serve the predictions too."""
 
+    reading: ReadOptions
     region: str | None = None
     max_depth_km: float | None = None
-    since: datetime | None = None
-    through: datetime | None = None
+    since: When | None = None
+    through: When | None = None
     jobs: int | None = None
-    reading: ReadOptions = field(default_factory=ReadOptions)
 
 
 def judge_files(path: Path, catalogs: Sequence[Path], options: JudgeOptions, progress: Progress) -> Judgement:
     if not catalogs:
         raise InputError("name at least one catalog file.")
     jobs = job_count(options.jobs)
+    since = maybe_utc(options.since)
+    through = maybe_utc(options.through)
     table = read_predictions(path, options.reading)
     windows = len({(one.cutoff, one.opens, one.end) for one in table.predictions})
     if windows > MAX_WINDOWS:
@@ -54,8 +56,8 @@ def judge_files(path: Path, catalogs: Sequence[Path], options: JudgeOptions, pro
         reading.catalog,
         region=region.shape if region else None,
         max_depth_km=table.max_depth_km if options.max_depth_km is None else options.max_depth_km,
-        since=options.since,
-        through=options.through,
+        since=since,
+        through=through,
     )
     chances = None
     if setting.predictions:
@@ -68,15 +70,13 @@ def judge_files(path: Path, catalogs: Sequence[Path], options: JudgeOptions, pro
     notes += [*reading.report(), *(region.notes if region else ())]
     period = judgement.targets.period
     if period.since and period.through:
-        doubts = doubts_of_coverage(
-            reading.catalog, period.since, period.through, options.since, options.through
-        )
+        doubts = doubts_of_coverage(reading.catalog, period.since, period.through, since, through)
         notes += map(doubt_of, doubts)
     return replace(judgement, notes=(*notes, *_doubts_of_issue(judgement)))
 
 
 def _doubts_of_issue(judgement: Judgement) -> Iterator[str]:
-    """An alarm that bears only the date or the minute of the shock that raised it would seem to predict it."""
+    """An alarm that bears only the date or the minute of the shock that raised it seems to predict it."""
     catalog = judgement.setting.catalog
     outcomes = zip(judgement.setting.predictions, judgement.is_alarm, judgement.counts, strict=True)
     hits = [prediction for prediction, is_alarm, count in outcomes if is_alarm and count]
@@ -87,9 +87,9 @@ def _doubts_of_issue(judgement: Judgement) -> Iterator[str]:
         prompt += first < hit.issued + vagueness and hit.end > hit.issued + 5 * vagueness
     if prompt >= max(_FEWEST_PROMPT_HITS, len(hits) / 2):
         yield doubt_of(
-            f"{prompt:,} of the {len(hits):,} hits came on the very day, or in the very minute, of their issue. "
-            "If those alarms were raised after the earthquake, the verdicts are wrong: give the exact times "
-            'in the column "issued"'
+            f"{prompt:,} of the {len(hits):,} hits came on the very day, or in the very minute, of their "
+            "issue. If those alarms were raised after the earthquake, the verdicts are wrong: give the exact "
+            'times in the column "issued"'
         )
 
 

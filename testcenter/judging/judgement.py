@@ -152,7 +152,7 @@ class Judgement:
 
     @property
     def r_score(self) -> float:
-        """The hit rate minus the false-alarm rate. NaN for a list of alarms alone, which has no such rates."""
+        """The hit rate minus the false-alarm rate. NaN for a list of alarms alone."""
         return math.nan if self.is_alarm.all() else self.confusion.r_score
 
     @property

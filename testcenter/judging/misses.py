@@ -69,7 +69,7 @@ def alarm_share(
     usual: Rates,
     experiment: Experiment,
 ) -> float:
-    """Molchan's tau: the share of the targets that would fall under some alarm, at the `usual` daily rates."""
+    """Molchan's tau: the share of targets that would fall under an alarm, at the `usual` rates a day."""
     grid = experiment.grid
     edges = experiment.target.magnitudes
     whole = Place(region, *grid.overlap(region))

@@ -4,22 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Ints, Mask, degrees_east_of
+from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Ints, degrees_east_of
 from testcenter.core.forecast import Simulations
 from testcenter.core.grid import Grid
 from testcenter.core.prediction import Prediction
-from testcenter.core.times import to_numpy
 from testcenter.scoring.chances import Place
 
-_SAMPLE_SIZE = 2000
+_SAMPLE_SIZE = 600
+_UNIFORM = np.random.default_rng(0).random((5, _SAMPLE_SIZE))
 
 
 class Extents:
     """The windows and the bounds of some predictions, to find quickly which of them may overlap."""
 
     def __init__(self, predictions: Sequence[Prediction]) -> None:
-        self._opens = np.array([to_numpy(one.opens) for one in predictions], "datetime64[us]")
-        self._ends = np.array([to_numpy(one.end) for one in predictions], "datetime64[us]")
+        windows = np.array([one.window for one in predictions], "datetime64[us]").reshape(-1, 2)
+        self._opens, self._ends = windows.T
         boxes = [one.bounds for one in predictions]
         edges = np.array([(box.west, box.east, box.south, box.north) for box in boxes]).reshape(-1, 4)
         self._west, east, self._south, self._north = edges.T
@@ -46,26 +46,29 @@ def unclaimed_share(
     if not claims or not expected.sum() > 0:
         return 1.0
     sample = _sample(prediction, place, expected, grid)
-    total = len(sample.time)
+    inside = prediction.holds(sample)
+    is_free = inside.copy()
     for claim in reversed(claims):  # the latest tend to hold the most
-        sample = sample.select(~claim.holds(sample))
-        if not len(sample.time):
+        is_free &= ~claim.holds(sample)
+        if not is_free.any():
             return 0.0
-    return len(sample.time) / total
+    return float(is_free.sum() / inside.sum())
 
 
 def _sample(prediction: Prediction, place: Place, expected: Floats, grid: Grid) -> Simulations:
-    rng = np.random.default_rng(0)
-    whole_cells = expected / place.shares
-    cells = rng.choice(place.cells, _SAMPLE_SIZE, p=whole_cells / whole_cells.sum())
+    """Events in the whole of each cell, so that some lie outside the place."""
+    for_cell, across, along, for_time, for_magnitude = _UNIFORM
+    totals = np.cumsum(expected / place.shares)
+    cells = place.cells[np.searchsorted(totals, for_cell * totals[-1])]
     west, east, south, north = (edge[cells] for edge in grid.edges)
     span = np.inf if prediction.max_magnitude is None else prediction.max_magnitude - prediction.min_magnitude
-    magnitude = prediction.min_magnitude - np.log10(rng.uniform(10**-span, 1, _SAMPLE_SIZE))
-    opens = to_numpy(prediction.opens)
-    time = opens + (to_numpy(prediction.end) - opens) * rng.random(_SAMPLE_SIZE)
-    zeros = np.zeros(_SAMPLE_SIZE)
-    sample = Simulations(
-        1, zeros.astype(np.int64), time, rng.uniform(west, east), rng.uniform(south, north), zeros, magnitude
+    opens, end = prediction.window
+    return Simulations(
+        count=1,
+        simulation=np.zeros(_SAMPLE_SIZE, np.int64),
+        time=opens + (end - opens) * for_time,
+        longitude=west + (east - west) * across,
+        latitude=south + (north - south) * along,
+        depth_km=np.zeros(_SAMPLE_SIZE),
+        magnitude=prediction.min_magnitude - np.log10(1 - for_magnitude * (1 - 10**-span)),
     )
-    inside: Mask = prediction.holds(sample)
-    return sample.select(inside)
