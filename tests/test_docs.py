@@ -75,6 +75,15 @@ def test_writing_a_model(demo, tmp_path, monkeypatch, capsys):
     assert "120 sealed, 0 failed" in printed
 
 
+def test_judging_predictions(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("forecasts").symlink_to(ROOT / "forecasts")
+    printed = follow("judging.md", capsys, skip=["export"])
+    shown = re.search(r"```text\n(.*?)```", (ROOT / "docs/judging.md").read_text(), re.DOTALL)[1]
+    assert shown in printed
+    assert "Molchan diagram" in Path("report.html").read_text()
+
+
 def test_reference_examples_run(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(demo, "demo", ignore=shutil.ignore_patterns("site"))

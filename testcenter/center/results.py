@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from testcenter.center import questions
 from testcenter.center.base import Place
 from testcenter.center.forecasts import Forecasts
+from testcenter.core.errors import InputError
 from testcenter.core.times import When, maybe_utc, utc
 from testcenter.forecast_question import ForecastQuestion
 from testcenter.formats.catalogs import ReadOptions, read_catalog
@@ -14,7 +15,7 @@ from testcenter.formats.notes import warn_of_doubts
 from testcenter.judging.files import JudgeOptions, judge_files
 from testcenter.judging.judgement import Judgement
 from testcenter.results.audit import Audit, audit_of
-from testcenter.results.exporting import export
+from testcenter.results.exporting import export, export_all_zones
 from testcenter.results.file_scores import score_file
 from testcenter.results.leaderboard import Leaderboard
 from testcenter.results.rows import Board
@@ -108,8 +109,17 @@ class Results(Forecasts):
 
         return publish(self._database, self._clock(), self._progress, full=full)
 
-    def export(self, experiment: str, entrant: str, date: When, file: Place, *, zones: bool = False) -> Issue:
-        """Writes the forecast for the round that holds `date`. The file's ending chooses the format."""
+    def export(
+        self, experiment: str, entrant: str, date: When | None, file: Place, *, zones: bool = False
+    ) -> Issue:
+        """Writes the forecast for the round that holds `date`. The file's ending chooses the format.
+
+        With `zones` it writes a table that `judge` reads. With no `date`, that holds every round.
+        """
+        if date is None:
+            if not zones:
+                raise InputError("give a date in the round. Only --zones can write every round.")
+            return export_all_zones(self._public(experiment), entrant, Path(file))
         forecast = self.forecast(experiment, entrant, date)
         export(forecast, Path(file), zones=zones)
         return forecast.issue
@@ -118,8 +128,8 @@ class Results(Forecasts):
     def judge(predictions: Place, *catalogs: Place, report: Place | None = None, **options: Any) -> Judgement:
         """Says whether a table of predictions shows skill. With `report`, it also writes that page.
 
-        `options` are those of `testcenter judge`, such as `region="128,148,30,46"` or `timezone="Asia/Tokyo"`.
-        Its `--max-depth` is `max_depth_km` here.
+        `options` are those of `testcenter judge`, such as `region="128,148,30,46"` or
+        `timezone="Asia/Tokyo"`. Its `--max-depth` is `max_depth_km` here.
         """
         how = JudgeOptions(ReadOptions.taken_from(options), **options)
         judgement = judge_files(Path(predictions), [Path(catalog) for catalog in catalogs], how, Progress())

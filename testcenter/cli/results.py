@@ -58,8 +58,11 @@ def export(
     context: typer.Context,
     experiment: ExperimentName,
     entrant: str,
-    date: Annotated[str, typer.Argument(metavar="DATE", help="Any time in the round.")],
     output: Annotated[Path, text_option("FILE", "Ending in .dat, .csv, .xml or .hdf5.", "--output", "-o")],
+    date: Annotated[
+        str | None,
+        typer.Argument(metavar="[DATE]", help="Any time in the round. With --zones, default: all."),
+    ] = None,
     zones: Annotated[bool, typer.Option("--zones", help="Write the zone probabilities, as CSV.")] = False,
 ) -> None:
     """Write a sealed forecast as a file that pyCSEP loads."""
@@ -67,7 +70,10 @@ def export(
 
     with opened(context) as center:
         issue = center.export(experiment, entrant, date, output, zones=zones)
-    say(f"Wrote {output}: the {issue.status} forecast of the round from {short(issue.round_start)}.")
+    if date is None:
+        say(f"Wrote {output}: every sealed round, up to that from {short(issue.round_start)}.")
+    else:
+        say(f"Wrote {output}: the {issue.status} forecast of the round from {short(issue.round_start)}.")
 
 
 def sql(context: typer.Context, query: str) -> None:

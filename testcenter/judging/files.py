@@ -15,7 +15,7 @@ from testcenter.formats.notes import doubt_of
 from testcenter.formats.predictions import read_predictions
 from testcenter.judging.judgement import Judgement
 from testcenter.judging.references import references
-from testcenter.judging.setting import setting_for
+from testcenter.judging.setting import Setting, setting_for
 from testcenter.results.file_coverage import doubts_of_coverage
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import job_count
@@ -23,6 +23,7 @@ from testcenter.rounds.threads import job_count
 MAX_WINDOWS = 10_000
 _WINDOWS_FOR_A_WORKER = 50  # starting a worker takes about as long as so many rounds
 _FEWEST_PROMPT_HITS = 3
+_ENOUGH_TO_FIT = 100  # with fewer events, `etas` keeps its generic parameters
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,22 @@ def judge_files(path: Path, catalogs: Sequence[Path], options: JudgeOptions, pro
     if period.since and period.through:
         doubts = doubts_of_coverage(reading.catalog, period.since, period.through, since, through)
         notes += map(doubt_of, doubts)
-    return replace(judgement, notes=(*notes, *_doubts_of_issue(judgement)))
+    return replace(judgement, notes=(*notes, *_doubts_of_past(setting), *doubts_of_issue(judgement)))
 
 
-def _doubts_of_issue(judgement: Judgement) -> Iterator[str]:
+def _doubts_of_past(setting: Setting) -> Iterator[str]:
+    if setting.experiment is None:
+        return
+    past = setting.catalog.before(min(prediction.cutoff for prediction in setting.predictions))
+    count = int(setting.experiment.grid.bounds.contains(past.longitude, past.latitude).sum())
+    if count < _ENOUGH_TO_FIT:
+        yield doubt_of(
+            f"only {count} earthquakes in the area came before the first prediction, so the references are "
+            "rough and easier to beat. Give a catalog that begins earlier, or has smaller earthquakes"
+        )
+
+
+def doubts_of_issue(judgement: Judgement) -> Iterator[str]:
     """An alarm that bears only the date or the minute of the shock that raised it seems to predict it."""
     catalog = judgement.setting.catalog
     outcomes = zip(judgement.setting.predictions, judgement.is_alarm, judgement.counts, strict=True)

@@ -16,7 +16,6 @@ import numpy as np
 
 from testcenter import bundled
 from testcenter.core.arrays import Floats
-from testcenter.core.catalog import Catalog
 from testcenter.core.circle import Circle
 from testcenter.core.errors import CenterError
 from testcenter.core.experiment import Entrant, Experiment
@@ -211,7 +210,7 @@ def _fit_times(cutoffs: Sequence[datetime], setting: Setting) -> list[datetime]:
 
 
 def _past(experiment: Experiment, setting: Setting, time: datetime) -> _Past:
-    earlier: Catalog = setting.catalog.before(time)
+    earlier = setting.catalog.before(time)
     history = history_of(experiment, earlier, setting.coverage).before(time)
     targets = target_events(earlier, experiment.grid, experiment.target)
     sizes = burst_sizes(targets, history, _PERIOD_DAYS)

@@ -11,7 +11,7 @@ stays valid for a list that reacts to earthquakes, or to its own hits.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 
@@ -133,7 +133,7 @@ class _Book:
         circle = Circle(
             float(events.longitude[shock]), float(events.latitude[shock]), float(self._radius_km[shock])
         )
-        time: datetime = from_numpy(events.time[shock])
+        time = from_numpy(events.time[shock])
         end = time + timedelta(days=float(self._days[shock]))
         spent = Prediction(circle, time, end, time - timedelta(days=1), _ANY_MAGNITUDE)
         self._spent.append(spent)

@@ -177,14 +177,14 @@ class Maps:
             extent = self.raster.extent
             tolerance = 0.6 * (east - west) / across
             coast = geography.outlines("gshhs", extent, tolerance)
-            axes.plot(*_joined(coast), color=_LINES, linewidth=0.6, alpha=0.85, gid="coast")
+            axes.plot(*joined(coast), color=_LINES, linewidth=0.6, alpha=0.85, gid="coast")
             borders = geography.outlines("countries", extent, tolerance)
             if east - west < 40:
                 borders += geography.outlines("states", extent, tolerance)
-            axes.plot(*_joined(borders), color=_LINES, linewidth=0.35, alpha=0.6)
+            axes.plot(*joined(borders), color=_LINES, linewidth=0.35, alpha=0.6)
             write = partial(axes.annotate, textcoords="offset points", size=6, color=_LINES, clip_on=True)
             for name, rings, corner in zone_outlines(self._experiment.zones, extent):
-                axes.plot(*_joined(rings), color=_LINES, linewidth=0.6, linestyle=(0, (3, 2)))
+                axes.plot(*joined(rings), color=_LINES, linewidth=0.6, linestyle=(0, (3, 2)))
                 if len(self._experiment.zones) <= _MOST_ZONE_NAMES:
                     write(label(name, 18), corner, (-2, 2), ha="right", style="italic")
             for town in geography.spread_out(self.towns, (east - west) / 6, _MOST_TOWN_NAMES):
@@ -199,7 +199,7 @@ class Maps:
             for axis, length, sides in ((axes.xaxis, across / 40, "WE"), (axes.yaxis, up / 40, "SN")):
                 steps = [1, 3, 6, 10] if east - west > 100 else [1, 2, 5, 10]
                 axis.set_major_locator(ticker.MaxNLocator(max(2, round(length)), steps=steps))
-                axis.set_major_formatter(partial(_degrees, sides))
+                axis.set_major_formatter(partial(degrees_label, sides))
 
             bar = drawn.add_axes(tuple([self.width / 2 - 100, 35, 200, 7] / whole))
             shades = self.scale.colours
@@ -233,12 +233,12 @@ def zone_outlines(
                 yield zone.name, list(rings), (visible.bounds[2], visible.bounds[1])
 
 
-def _joined(lines: Sequence[Floats]) -> Floats:
+def joined(lines: Sequence[Floats]) -> Floats:
     """The x and the y of one line with gaps."""
     gap = np.full((1, 2), np.nan)
     return np.concatenate([gap, *(part for line in lines for part in (line, gap))]).T
 
 
-def _degrees(sides: str, degrees: float, _: int) -> str:
+def degrees_label(sides: str, degrees: float, _: int) -> str:
     degrees = round((float(degrees) + 180) % 360 - 180, 6)
     return f"{abs(degrees):g}°{sides[degrees > 0] if degrees % 180 else ''}"

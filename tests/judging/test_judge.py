@@ -1,0 +1,168 @@
+"""Judging whole lists with the real references."""
+
+import json
+import re
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from testcenter import Center
+from testcenter.core.catalog import Catalog
+from testcenter.core.circle import Circle
+from testcenter.core.prediction import Prediction
+from testcenter.core.shapes import Box
+from testcenter.core.times import from_numpy, to_numpy, utc
+from testcenter.formats.predictions import read_predictions
+from testcenter.judging.files import doubts_of_issue
+from testcenter.judging.judgement import Judgement
+from testcenter.judging.references import references
+from testcenter.judging.setting import setting_for
+from testcenter.rounds.progress import Progress
+from testcenter.site.judgement import write_judgement
+from tests import helpers
+
+CATALOG = helpers.synthetic_catalog(600)
+FIRST = utc("2009-09-01")
+MONTH = timedelta(days=30)
+
+
+def table(number, **more):
+    """A row for each of four quarters of the region, in one period."""
+    start = FIRST + number * MONTH
+    boxes = [Box(west, west + 1, south, south + 1) for west in (9.5, 10.5) for south in (39.5, 40.5)]
+    return [Prediction(box, start, start + MONTH, start, 4.0, **more) for box in boxes]
+
+
+def warnings_of(catalog):
+    """An alarm around each of the last 15 months' M4s, from the midnight before it."""
+    events = catalog.between(FIRST, utc("2010-12-01")).at_least(4.0)
+    starts = map(from_numpy, events.time.astype("datetime64[D]").astype("datetime64[us]"))
+    return [
+        Prediction(Circle(float(east), float(north), 25), start, start + timedelta(days=6), start, 4.0)
+        for start, east, north in zip(starts, events.longitude, events.latitude, strict=True)
+    ]
+
+
+@pytest.fixture(scope="module")
+def ready():
+    with references(1, Progress()) as models:
+        yield models
+
+
+@pytest.fixture(scope="module")
+def judged(ready):
+    """Judges any of the lists that the tests use. They share the references' runs."""
+    periods = [row for number in range(10) for row in table(number)]
+    lists = {
+        "always yes": periods,
+        "always no": [replace(row, alarm=False, name="<script>x</script>") for row in periods],
+        "too low": [replace(row, alarm=None, probability=0.001) for row in periods],
+        "foresight": warnings_of(CATALOG),
+        "ranges": [replace(periods[3], max_magnitude=4.29), replace(periods[3], min_magnitude=4.3)],
+    }
+    setting = setting_for(
+        [row for rows in lists.values() for row in rows], CATALOG, region=Box(9.5, 11.5, 39.5, 41.5)
+    )
+    chances = ready.chances(setting)
+    usable = set(setting.predictions)
+    return lambda name: Judgement.of(
+        replace(setting, predictions=[p for p in lists[name] if p in usable]), chances
+    )
+
+
+def test_foresight_beats_both_references(judged):
+    judgement = judged("foresight")
+    result = judgement.to_dict()
+    assert [against["verdict"] for against in result["references"].values()] == ["skill", "skill"]
+    assert (result["hits"], result["missed"], result["r_score"]) == (result["predictions"], [], None)
+    assert "on the very day" in next(doubts_of_issue(judgement))
+
+
+def test_alarms_everywhere_catch_everything_and_show_nothing(judged):
+    result = judged("always yes").to_dict()
+    assert result["molchan"] == {"tau": pytest.approx(1), "nu": 0}
+    assert [against["verdict"] for against in result["references"].values()] == ["not shown"] * 2
+
+
+def test_chances_agree_with_the_rate_of_a_poisson_catalog(judged):
+    past = CATALOG.before(FIRST).at_least(4.0)
+    rate = (
+        Box(9.5, 11.5, 39.5, 41.5).contains(past.longitude, past.latitude).sum()
+        * MONTH
+        / (FIRST - utc("2000-01-01"))
+    )
+    for against in judged("always yes").references.values():
+        assert -np.log1p(-against.chances).sum() == pytest.approx(10 * rate, rel=0.25)
+
+
+def test_ranges_of_magnitude_add_up(judged):
+    parts = -np.log1p(-judged("ranges").references["etas"].chances)
+    assert parts.sum() == pytest.approx(-np.log1p(-judged("always yes").references["etas"].chances[3]))
+
+
+@pytest.mark.parametrize("name", ["always no", "too low"])
+def test_saying_no_is_accurate_and_no_skill(judged, name):
+    result = judged(name).to_dict()
+    assert result["accuracy"] == result["accuracy_always_no"] > 0.6
+    assert (result["hits"], result["r_score"], result["molchan"]) == (0, 0, {"tau": 0, "nu": 1})
+    assert [against["verdict"] for against in result["references"].values()] == ["undefined"] * 2
+
+
+def test_report_needs_no_other_file_and_keeps_names_as_text(judged, tmp_path):
+    write_judgement(judged("always no"), "<b>.csv", tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert re.findall(r'(?:src|href)="(\w*)', page) == ["data"] * 3
+    assert "<script>" not in page
+    assert "&lt;script&gt;" in page
+
+
+def test_references_see_every_event_before_the_issue_and_none_after(ready):
+    """The dates lie after the other tests', so that the workers stay warm."""
+    catalog = replace(CATALOG, time=CATALOG.time + np.timedelta64(1000, "D"))
+    shock = utc("2013-03-01")
+    circle = Circle(10.7, 40.7, 30)
+    issues = [shock + timedelta(minutes=minutes) for minutes in (-1, 1)]
+    predictions = [Prediction(circle, issued, issued + timedelta(days=2), issued, 4.0) for issued in issues]
+    sequence = to_numpy(shock) + np.arange(30) * np.timedelta64(2, "s")
+    added = (sequence, np.full(30, 10.7), np.full(30, 40.7), np.append(6.5, np.full(29, 4.5)))
+    columns = (catalog.time, catalog.longitude, catalog.latitude, catalog.magnitude)
+    changed = Catalog.of(*map(np.append, columns, added))
+
+    def chances(events):
+        setting = setting_for(predictions, events)
+        return Judgement.of(setting, ready.chances(setting)).to_frame()[["chance_smoothed", "chance_etas"]]
+
+    quiet, shaken = chances(catalog), chances(changed)
+    assert shaken.iloc[0].tolist() == quiet.iloc[0].tolist()
+    assert shaken.chance_etas[1] > 1.5 * quiet.chance_etas[1]
+
+
+def test_exported_zones_are_a_table_of_predictions(center, tmp_path, capsys):
+    answers = "zone,probability,alarm\\nwest,0.9,1\\neast,0.3,0\\n"
+    code = f"""printf '{answers}' > "$TESTCENTER_OUTPUT/forecast.csv" """
+    helpers.run_entrants(center, [helpers.write_model(tmp_path, "zonal", code, kind="zones", shell=True)])
+    ran = helpers.command(
+        capsys, "-C", center.folder, "export", "trial", "zonal", "--zones", "-o", tmp_path / "z.csv"
+    )
+    assert ran.code == 0, ran
+    rows = read_predictions(tmp_path / "z.csv").predictions
+    assert [(row.name, row.probability, row.alarm) for row in rows] == [
+        ("west", 0.9, True),
+        ("east", 0.3, False),
+    ] * 3
+    assert (rows[0].issued, rows[-1].end) == (utc("2010-01-01"), utc("2010-04-01"))
+    zones = center.forecast("trial", "zonal", "2010-01-01").experiment.zones
+    assert [row.shape.bounds for row in rows[:2]] == [zone.shape.bounds for zone in zones]
+
+
+def test_command_and_python_name_what_cannot_be_judged(tmp_path, capsys):
+    catalog = helpers.write_catalog(tmp_path / "quakes.csv", CATALOG)
+    path = tmp_path / "p.csv"
+    path.write_text("start,end,west,east,south,north,min_magnitude\n2015-01-01,2015-02-01,10,11,40,41,4\n")
+    printed = json.loads(helpers.command(capsys, "judge", path, catalog, "--json").out)
+    assert printed == Center.judge(path, catalog, report=tmp_path / "report.html").to_dict()
+    assert (printed["predictions"], printed["references"]["etas"]["verdict"]) == (0, "undefined")
+    assert [(left["line"], left["cause"]) for left in printed["left_out"]] == [(2, "not-covered")]
+    assert "does not cover its window" in (tmp_path / "report.html").read_text()

@@ -1,0 +1,111 @@
+"""Overlapping predictions, and hits in one sequence, count once. Also which predictions are left out."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from testcenter.core.catalog import Catalog
+from testcenter.core.circle import Circle
+from testcenter.core.grid import RegularGrid
+from testcenter.core.prediction import Prediction
+from testcenter.core.shapes import Box
+from testcenter.core.times import to_numpy, utc
+from testcenter.judging import layout
+from testcenter.judging.references import Chance
+from testcenter.judging.setting import setting_for
+from testcenter.judging.successes import bets_of
+from testcenter.scoring.chances import Clustering, Place
+from tests import helpers
+
+GRID = RegularGrid(Box(0, 10, 0, 10), 0.5)
+POISSON = Clustering([0.0], np.zeros(len(GRID), dtype=bool), 0.0)
+HERE = Box(2, 3, 2, 3)
+RATE = 0.001  # a day, in a square degree
+
+
+def day(number):
+    return utc("2008-01-01") + timedelta(days=number)
+
+
+def alarm(first, last, shape=HERE, magnitude=5.0, issued=None):
+    return Prediction(shape, day(first), day(last), day(first if issued is None else issued), magnitude)
+
+
+def bets(predictions, *events):
+    """Each event is its day, longitude, latitude and magnitude."""
+    days, *columns = np.reshape(events, (-1, 4)).T
+    catalog = Catalog.of(np.array([to_numpy(day(n)) for n in days], "datetime64[us]"), *columns)
+    chances = []
+    for prediction in predictions:
+        place = Place(prediction.shape, *GRID.overlap(prediction.shape))
+        expected = RATE * prediction.days * place.shares / 4 * 10 ** (5 - prediction.min_magnitude)
+        chances.append(Chance(place, expected, expected, POISSON, 0))
+    return bets_of(predictions, chances, catalog, GRID)
+
+
+def test_ten_overlapping_alarms_that_catch_one_earthquake_are_one_success():
+    result = bets([alarm(n, n + 30) for n in range(10)], (20, 2.5, 2.5, 5.5))
+    assert result.won.tolist() == [True] + [False] * 9
+    assert result.hazard.sum() == pytest.approx(39 * RATE, rel=0.1)
+
+
+def test_overlap_in_place_and_in_magnitude_is_counted_once():
+    result = bets([alarm(0, 30, magnitude=5.3), alarm(0, 30, Box(2.5, 3.5, 2, 3))])
+    assert result.share == pytest.approx([1, 0.75], abs=0.05)
+
+
+def test_a_run_of_hits_in_one_sequence_is_one_success():
+    shocks = [(n + 0.5, 2.5, 2.5, 5.1) for n in range(10)]
+    result = bets([alarm(n, n + 1, Box(2.4, 2.6, 2.4, 2.6)) for n in range(10)], (-1, 2.5, 2.5, 7), *shocks)
+    assert result.won.sum() == 1
+    assert result.share[1:].tolist() == [0] * 9
+
+
+def test_a_sequence_counts_once_also_if_all_alarms_were_issued_before_it():
+    shocks = [(0.5, 2.1, 2.5, 5), (1.5, 2.3, 2.5, 7.5), (2.5, 2.9, 2.5, 5)]
+    assert bets([alarm(n, n + 1, issued=-5) for n in range(3)], *shocks).won.sum() == 1
+
+
+def test_separate_earthquakes_are_separate_successes():
+    predictions = [alarm(0, 30), alarm(0, 30, Box(6, 7, 6, 7)), alarm(400, 430)]
+    assert bets(predictions, (5, 2.5, 2.5, 5), (6, 6.5, 6.5, 5), (410, 2.5, 2.5, 5)).won.all()
+
+
+def test_a_prediction_counts_from_its_issue_and_not_for_the_shock_that_raised_it():
+    assert not bets([alarm(0, 30, issued=10)], (5, 2.5, 2.5, 6)).won.any()
+    assert not bets([alarm(5, 30)], (5 + 0.4 / 86_400, 2.5, 2.5, 6)).won.any()
+    assert bets([alarm(5, 30, issued=4)], (5, 2.5, 2.5, 6)).won.all()
+
+
+def test_no_bet_depends_on_what_came_after_its_issue():
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        predictions = [alarm(first, first + 40) for first in np.sort(rng.uniform(0, 400, 20))]
+        events = np.column_stack(
+            [rng.uniform(0, 400, 12), *rng.uniform(2, 3, (2, 12)), rng.uniform(5, 6, 12)]
+        )
+        earlier = [prediction for prediction in predictions if prediction.issued < day(200)]
+        whole = bets(predictions, *events).hazard[: len(earlier)]
+        assert whole.tolist() == bets(earlier, *events[events[:, 0] < 200]).hazard.tolist()
+
+
+def test_what_the_catalog_cannot_judge_is_left_out_with_its_cause():
+    good = alarm(0, 30, Circle(10.7, 40.7, 30), 3.5)
+    causes = {
+        "late": replace(good, issued=day(31)),
+        "not-covered": alarm(1080, 1200, good.shape),
+        "outside": alarm(0, 30),
+        "incomplete": replace(good, min_magnitude=3.0),
+        "no-past": alarm(-2915, -2900, good.shape),
+        "too-small": replace(good, shape=Circle(10.7, 40.7, 0.02)),
+    }
+    setting = setting_for([good, *causes.values()], helpers.synthetic_catalog())
+    assert setting.predictions == [good]
+    assert {left.cause: left.prediction for left in setting.left_out} == causes
+
+
+def test_the_area_of_predictions_may_cross_the_date_line():
+    assert layout.enclosing([Box(170, 175, 0, 1), Box(-178, -170, -5, 0)]) == Box(170, 190, -5, 1)
+    assert layout.meet(Circle(-179.9, 0, 50).bounds, Box(179, 179.9, 0, 1))
