@@ -30,6 +30,7 @@ MAX_PREDICTIONS = 50_000
 _MAX_BYTES = 64 * 2**20
 _MOST_RADIUS_KM = 20_000
 _MAGNITUDE = "(magnitude|mag|mw?)"
+_SCALE = "(m[wlsbj]?)?"
 _DEGREES = "(deg|degrees|e|n)?"
 _WHEN = "(date|time|datetime|at|on)?(utc)?"
 # What each column's header may be, in lower case and without blanks or signs.
@@ -37,8 +38,8 @@ _HEADERS = {
     "start": f"(window|period|round)?(start|begin|from){_WHEN}",
     "end": f"(window|period|round)?(end|until|to){_WHEN}",
     "issued": f"(date|time)?(of)?(issued?|published){_WHEN}",
-    "min_magnitude": f"min(imum)?{_MAGNITUDE}|{_MAGNITUDE}min(imum)?",
-    "max_magnitude": f"max(imum)?{_MAGNITUDE}|{_MAGNITUDE}max(imum)?",
+    "min_magnitude": f"(min(imum)?{_MAGNITUDE}|{_MAGNITUDE}min(imum)?){_SCALE}",
+    "max_magnitude": f"(max(imum)?{_MAGNITUDE}|{_MAGNITUDE}max(imum)?){_SCALE}",
     "longitude": f"(longitude|long?|lng){_DEGREES}",
     "latitude": f"(latitude|lat){_DEGREES}",
     "radius_km": "radius(in)?(km)?",
@@ -255,7 +256,16 @@ def _times(table: Table, column: int | None, options: ReadOptions) -> Times:
     if column is not None and len(rows := np.flatnonzero(~table.blank(column))):
         alone = replace(table.apart(), names=[table.names[column]], columns=[table.columns[column]])
         stated = DataTable(alone.select(rows), alone.names)
-        times[rows] = TimeColumns("the header", "time=1").read(stated, options, taken=()).time
+        try:
+            times[rows] = TimeColumns("--columns", "time=1").read(stated, options, taken=()).time
+        except InputError:
+            if not np.isfinite(stated.table.floats(0)).all():
+                raise
+            # A catalog's remedy for such numbers is --columns, which does not apply to this table.
+            cause = (
+                f"the column {quote(table.names[column])} holds plain numbers. Write dates like 2011-03-15."
+            )
+            raise InputError(cause, table.source) from None
     return times
 
 

@@ -83,6 +83,7 @@ def test_a_last_day_counts_where_the_table_shows_that_it_does(read, windows, fir
         (f"{HEADER}\n{ROW}\n{ROW.replace('2011-03-15', 'soon')}", 'line 3: .*"soon"'),
         (f"{HEADER}\n{ROW.replace(',100', ',')}", "line 2: a row needs one place"),
         (f"{HEADER}\n03/04/2011,05/06/2011,142,38,100,5", "--date-order"),
+        (f"{HEADER}\n40617,40647,142,38,100,5", "plain numbers"),
         (f"{HEADER},probability\n{ROW},30", "Write 0.3 or 30%"),
         (f"{HEADER},alarm\n{ROW},maybe", "neither yes nor no"),
         (f"{HEADER},alarm\n{ROW},yes\n{ROW},", "line 3: the alarm is blank"),
