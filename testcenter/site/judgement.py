@@ -30,6 +30,7 @@ from testcenter.site.standalone import write_standalone
 MOST_ROWS = 5000
 _MOST_DRAWN = 2000
 _BLUE, _ORANGE = COLOURS[:2]
+_BELOW_THE_DOTS = 0.15
 _BEARINGS = np.linspace(0, 2 * np.pi, 49)
 
 
@@ -81,7 +82,7 @@ def _kinds_of_row(judgement: Judgement) -> Iterator[tuple[str, list[Prediction],
     is_hit = judgement.is_alarm & (judgement.counts > 0)
     kinds: list[tuple[str, Mask, str]] = [
         ("no alarm", ~judgement.is_alarm, GREY),
-        ("false alarm", judgement.is_alarm & ~is_hit, COLOURS[4]),
+        ("false alarm", judgement.is_alarm & ~is_hit, COLOURS[3]),
         ("hit", is_hit, _BLUE),
     ]
     for name, rows, colour in kinds:
@@ -137,20 +138,20 @@ def _rings(shape: Circle | Shape, west: float) -> list[Floats]:
 
 
 def _timeline(judgement: Judgement) -> str:
-    """Each window is a bar at its least magnitude, and each earthquake a dot."""
+    """Each window is a bar just below its least magnitude, and each earthquake a dot."""
     period = judgement.targets.period
     series = []
     for name, predictions, colour in _kinds_of_row(judgement):
         bars = list(dict.fromkeys((*one.window, one.min_magnitude) for one in predictions))[:_MOST_DRAWN]
         x = [day for opens, end, _ in bars for day in (*dates.date2num([opens, end]), math.nan)]
-        y = np.repeat([magnitude for _, _, magnitude in bars], 3)
-        series.append(Series(name, x, y, Pen("line", colour, width=3)))
+        y = np.repeat([magnitude - _BELOW_THE_DOTS for _, _, magnitude in bars], 3)
+        series.append(Series(name, x, y, Pen("line", colour, width=4)))
     for name, events, colour in _kinds_of_event(judgement):
         series.append(
             Series(name, dates.date2num(events.time), events.magnitude, Pen("dots", colour, dot=2.8))
         )
     time = Axis("", dates.date2num(period.since), dates.date2num(period.through), "time")
-    heights = [*(one.y for one in series), [judgement.targets.min_magnitude - 0.2]]
+    heights = [*(one.y for one in series), [judgement.targets.min_magnitude - 2 * _BELOW_THE_DOTS]]
     return Chart(time, Axis.around("Magnitude", heights), series).svg(Memo())
 
 
