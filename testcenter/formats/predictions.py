@@ -4,13 +4,14 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
-from testcenter.core.arrays import Floats, Times
+from testcenter.core.arrays import Floats, Mask, Times
 from testcenter.core.circle import Circle
 from testcenter.core.errors import InputError, counted, quote
 from testcenter.core.prediction import Prediction
@@ -139,13 +140,13 @@ def _table(source: Source, encoding: str | None) -> Table:
         source = as_text(source)
         # A title may hold a few of the same words, so the line that names the most columns is the header.
         for least in (6, 4, 2):
-            if layout := find_layout(source, lambda names, least=least: _count_known(names) >= least):
+            if layout := find_layout(source, partial(_names_columns, least)):
                 return read_table(source, layout, strict=True)
     raise InputError(f"no line names the columns. {_NEEDED}", source.name)
 
 
-def _count_known(names: Sequence[str]) -> int:
-    return len(set(map(_field, names)) - {None})
+def _names_columns(least: int, names: Sequence[str]) -> bool:
+    return len(set(map(_field, names)) - {None}) >= least
 
 
 def _field(header: str) -> str | None:
@@ -182,17 +183,19 @@ def _check_ranges(table: Table, numbers: Mapping[str, Floats]) -> None:
     least = numbers["min_magnitude"]
     radius = numbers["radius_km"]
     depth = np.nan_to_num(numbers["max_depth_km"], nan=np.inf)
-    faults = {
-        "the min_magnitude must be from -5 to 10.": (least < -5) | (least > 10),
-        "the max_magnitude is below the min_magnitude.": numbers["max_magnitude"] < least,
-        "the latitude must be from -90 to 90. Is it the longitude?": np.abs(numbers["latitude"]) > 90,
-        "the longitude must be from -360 to 360.": np.abs(numbers["longitude"]) > 360,
-        f"the radius_km must be from 0.01 to {_MOST_RADIUS_KM:,}.": (radius < 0.01)
-        | (radius > _MOST_RADIUS_KM),
-        "the max_depth_km must be above 0, and the same in every row.": (depth <= 0) | (depth != depth[0]),
-    }
-    for cause, rows in faults.items():
-        table.reject(rows, lambda _, cause=cause: cause)
+
+    def reject(rows: Mask, cause: str) -> None:
+        table.reject(rows, lambda _: cause)
+
+    reject((least < -5) | (least > 10), "the min_magnitude must be from -5 to 10.")
+    reject(numbers["max_magnitude"] < least, "the max_magnitude is below the min_magnitude.")
+    reject(np.abs(numbers["latitude"]) > 90, "the latitude must be from -90 to 90. Is it the longitude?")
+    reject(np.abs(numbers["longitude"]) > 360, "the longitude must be from -360 to 360.")
+    reject(
+        (radius < 0.01) | (radius > _MOST_RADIUS_KM),
+        f"the radius_km must be from 0.01 to {_MOST_RADIUS_KM:,}.",
+    )
+    reject((depth <= 0) | (depth != depth[0]), "the max_depth_km must be above 0, and the same in every row.")
 
 
 def _probabilities(table: Table, at: Mapping[str, int]) -> Floats:

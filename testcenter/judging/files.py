@@ -50,12 +50,12 @@ def judge_files(path: Path, catalogs: Sequence[Path], options: JudgeOptions, pro
         raise InputError(
             f"it has {windows:,} different windows and times of issue; the limit is {MAX_WINDOWS:,}.", path
         )
-    region = parse_region(options.region) if options.region else None
+    region, region_notes = parse_region(options.region) if options.region else (None, ())
     reading = merged("the catalogs", [read_catalog(catalog, options.reading) for catalog in catalogs])
     setting = setting_for(
         table.predictions,
         reading.catalog,
-        region=region.shape if region else None,
+        region=region,
         max_depth_km=table.max_depth_km if options.max_depth_km is None else options.max_depth_km,
         since=since,
         through=through,
@@ -68,7 +68,7 @@ def judge_files(path: Path, catalogs: Sequence[Path], options: JudgeOptions, pro
 
     notes = [f"{table.source}: {counted(len(table.predictions), 'prediction')}"]
     notes += [f"  {note}" for note in table.notes]
-    notes += [*reading.report(), *(region.notes if region else ())]
+    notes += [*reading.report(), *region_notes]
     period = judgement.targets.period
     if period.since and period.through:
         doubts = doubts_of_coverage(reading.catalog, period.since, period.through, since, through)

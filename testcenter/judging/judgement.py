@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -105,7 +106,7 @@ class Judgement:
 
         def compare(name: str) -> Comparison:
             claimed = claimed_odds_ratio(np.select([is_yes, is_no], [1.0, 0.0], stated), hazards[name])
-            rows = np.flatnonzero(claimed > 1)
+            rows = np.flatnonzero(claimed > 1).tolist()
             bets = bets_of(
                 [predictions[row] for row in rows],
                 [listed[name][row] for row in rows],
@@ -125,7 +126,7 @@ class Judgement:
                 wagers=Wagers(bets.hazard[placed], claimed[rows][placed], bets.won[placed]),
             )
 
-        alarms = [predictions[row] for row in np.flatnonzero(is_alarm)]
+        alarms = list(compress(predictions, is_alarm))
         targets = Targets.of(predictions, alarms, events, setting.coverage, setting.region)
         placed_alarms = [(alarm, chances.by_reference[STEADY][alarm].place) for alarm in alarms]
         share = alarm_share(placed_alarms, targets, setting.region, chances.usual, experiment)

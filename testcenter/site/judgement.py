@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -87,7 +89,7 @@ def _kinds_of_row(judgement: Judgement) -> Iterator[tuple[str, list[Prediction],
     ]
     for name, rows, colour in kinds:
         if rows.any():
-            yield name, [judgement.setting.predictions[row] for row in np.flatnonzero(rows)], colour
+            yield name, list(compress(judgement.setting.predictions, rows)), colour
 
 
 def _kinds_of_event(judgement: Judgement) -> Iterator[tuple[str, Catalog, str]]:
@@ -117,7 +119,7 @@ def _map(judgement: Judgement) -> str:
         axes.set(xlim=extent[:2], ylim=extent[2:], aspect=1 / squeeze)
         for axis, sides in ((axes.xaxis, "WE"), (axes.yaxis, "SN")):
             axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
-            axis.set_major_formatter(lambda value, at, sides=sides: degrees_label(sides, value, at))
+            axis.set_major_formatter(partial(degrees_label, sides))
         drawn.legend(loc="outside lower center", ncols=3)
         return to_svg(drawn)
 

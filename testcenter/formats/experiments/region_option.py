@@ -1,13 +1,14 @@
 """The option `--region`, which is a box, a file, or the name of one of pyCSEP's regions."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from testcenter.core.errors import InputError, quote
-from testcenter.core.shapes import Box
+from testcenter.core.shapes import Box, Shape
 from testcenter.formats.experiments.pycsep_regions import pycsep_region
-from testcenter.formats.regions import Region, read_region, region_of
+from testcenter.formats.regions import read_region, region_of
 from testcenter.formats.regions.outlines import polygons_in, rings_of
 
 
@@ -23,14 +24,15 @@ def parse_box(text: str) -> Box:
     return Box(west, east, south, north)
 
 
-def parse_region(text: str) -> Region:
-    """The area itself, for a command that needs no cells."""
+def parse_region(text: str) -> tuple[Shape, Sequence[str]]:
+    """The area itself, for a command that needs no cells, and notes on how it was read."""
     import shapely
 
     if names_a_file(text):
-        return read_region(Path(text))
+        region = read_region(Path(text))
+        return region.shape, region.notes
     if "," in text:
-        return Region(parse_box(text), ())
+        return parse_box(text), ()
     west, east, south, north = np.round(pycsep_region(text, None).edges, 6)
     outline = shapely.union_all(shapely.box(west, south, east, north))
-    return region_of(map(rings_of, polygons_in(outline)))
+    return region_of(map(rings_of, polygons_in(outline))).shape, ()
