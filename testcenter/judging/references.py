@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -20,6 +20,7 @@ from testcenter.core.circle import Circle
 from testcenter.core.errors import CenterError
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast, Rates
+from testcenter.core.grid import Grid
 from testcenter.core.model import Model
 from testcenter.core.packing import sha256
 from testcenter.core.prediction import Prediction
@@ -104,7 +105,7 @@ class References:
         days = [Round(time, time + timedelta(days=1), time) for time in times]
         self.progress.begin("Running the references", len(by_round) + 3 * len(days))
 
-        def fit(name: str) -> list[Fitted]:
+        def fit_all(name: str) -> list[Fitted]:
             return self._each(lambda day: steps[name, "fit"].fit(self.entrants[name], day, None)[0], days)
 
         def forecast(name: str, round_: Round) -> Rates:
@@ -118,47 +119,41 @@ class References:
             assert rates is not None
             return rates
 
-        @cache
-        def place_of(shape: Circle | Shape) -> Place:
-            grid = experiment.grid
-            return (
-                Place.around(shape, grid) if isinstance(shape, Circle) else Place(shape, *grid.overlap(shape))
-            )
-
-        def reckon(round_: Round) -> list[tuple[Prediction, Chance, Chance]]:
-            number = bisect_right(times, round_.cutoff) - 1
-            rates = forecast(CLUSTERED, round_)
-            reckoned = []
-            for prediction in by_round[round_]:
-                about = prediction, place_of(prediction.shape), experiment.target.magnitudes, pasts[number]
-                reckoned.append(
-                    (prediction, _chance(daily[number], prediction.days, *about), _chance(rates, 1, *about))
-                )
-            return reckoned
-
-        fits = {name: fit(name) for name in REFERENCES}
-        daily = self._each(lambda day: forecast(STEADY, day), days)
+        fits = {name: fit_all(name) for name in REFERENCES}
+        daily = self._each(partial(forecast, STEADY), days)
         pasts = [_past(experiment, setting, time) for time in times]
-        rows = [row for reckoned in self._each(reckon, list(by_round)) for row in reckoned]
-        steady = {prediction: chance for prediction, chance, _ in rows}
-        clustered = {prediction: chance for prediction, _, chance in rows}
+        place_of = cache(partial(_place, experiment.grid))
+        edges = experiment.target.magnitudes
+        steady: dict[Prediction, Chance] = {}
+        clustered: dict[Prediction, Chance] = {}
+
+        def reckon(round_: Round) -> None:
+            latest = bisect_right(times, round_.cutoff) - 1
+            past = pasts[latest]
+            rates = forecast(CLUSTERED, round_)
+            for prediction in by_round[round_]:
+                place = place_of(prediction.shape)
+                steady[prediction] = _chance(daily[latest], prediction.days, prediction, place, edges, past)
+                clustered[prediction] = _chance(rates, 1, prediction, place, edges, past)
+
+        self._each(reckon, list(by_round))
         return Chances({STEADY: steady, CLUSTERED: clustered}, daily[0])
 
     def _steps(self, experiment: Experiment, setting: Setting) -> dict[tuple[str, Step], Steps]:
         coverage = setting.coverage
         assert coverage.through is not None
         version = CatalogVersion(
-            experiment.catalog,
-            1,
-            coverage.through,
-            coverage.since,
-            coverage.through,
-            0,
-            0,
-            0,
-            "",
-            "",
-            coverage.holes,
+            catalog=experiment.catalog,
+            version=1,
+            known_at=coverage.through,
+            since=coverage.since,
+            through=coverage.through,
+            added=len(setting.catalog),
+            revised=0,
+            removed=0,
+            sources="",
+            sha256="",
+            holes=coverage.holes,
         )
         inputs = InputMaker(experiment, lambda _: setting.catalog, self.work)
         return {
@@ -207,6 +202,10 @@ def _fit_times(cutoffs: Sequence[datetime], setting: Setting) -> list[datetime]:
         if cutoff - since > (times[-1] - since) * _GROWTH_BETWEEN_FITS:
             times.append(cutoff)
     return times
+
+
+def _place(grid: Grid, shape: Circle | Shape) -> Place:
+    return Place.around(shape, grid) if isinstance(shape, Circle) else Place(shape, *grid.overlap(shape))
 
 
 def _past(experiment: Experiment, setting: Setting, time: datetime) -> _Past:
