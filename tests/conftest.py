@@ -1,7 +1,9 @@
 import fcntl
+import json
 import os
 import subprocess
 import sys
+import threading
 import zipfile
 from pathlib import Path
 
@@ -11,6 +13,8 @@ from hypothesis import settings
 
 from testcenter import Center
 from testcenter.sandbox import isolation
+from testcenter.site.charts import Frame
+from testcenter.site.memo import key_of
 from tests import helpers
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
@@ -55,6 +59,31 @@ def settings_for_test_models(tmp_path_factory):
         patch.setenv("TESTCENTER_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setitem(Center.add_model.__kwdefaults__, "check", False)
         patch.setitem(Center.run.__kwdefaults__, "allow_unsandboxed", isolation.available() == "none")
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def shared_chart_frames(request, made_once):
+    """The axes of charts are most of a small site's cost, so tests of other things share them."""
+    if request.path.parent.name == "site":
+        yield
+        return
+    folder = made_once("frames", lambda _: None)
+    once = Frame.once
+
+    def shared(memo, key, empty_axes):
+        path = folder / key_of(key)
+        if path.exists():
+            memo.put(key, json.loads(path.read_text()))
+        frame = once(memo, key, empty_axes)
+        if not path.exists():
+            draft = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
+            draft.write_text(json.dumps(memo.get(key)))
+            draft.replace(path)
+        return frame
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Frame, "once", shared)
         yield
 
 

@@ -1,11 +1,13 @@
 """What every group of the API's methods shares."""
 
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from testcenter import bundled
 from testcenter.core import times
+from testcenter.core.model import ModelFolder
 from testcenter.formats.models.model_folder import MANIFEST, read_model
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress
@@ -41,10 +43,15 @@ class Base:
 
     def _add_bundled_models(self) -> None:
         """Adds those that are missing, as in a center that an earlier release made."""
-        folders = [read_model(manifest.parent) for manifest in sorted(bundled.MODELS.glob(f"*/{MANIFEST}"))]
+        folders = _models_in(bundled.MODELS)
         with self._database.writing() as session:
             models.add_bundled(session, folders, self._clock())
 
     def _note(self, *texts: str) -> None:
         for text in texts:
             self._progress.note(text)
+
+
+@cache  # reading them is most of what adding an experiment or an entrant costs
+def _models_in(folder: Path) -> list[ModelFolder]:
+    return [read_model(manifest.parent) for manifest in sorted(folder.glob(f"*/{MANIFEST}"))]
