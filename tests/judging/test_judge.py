@@ -15,10 +15,10 @@ from testcenter.core.prediction import Prediction
 from testcenter.core.shapes import Box
 from testcenter.core.times import from_numpy, to_numpy, utc
 from testcenter.formats.predictions import read_predictions
-from testcenter.judging.files import doubts_of_issue
 from testcenter.judging.judgement import Judgement
 from testcenter.judging.references import references
 from testcenter.judging.setting import setting_for
+from testcenter.judging.vague_times import surely_issued
 from testcenter.rounds.progress import Progress
 from testcenter.site.judgement import write_judgement
 from tests import helpers
@@ -77,7 +77,18 @@ def test_foresight_beats_both_references(judged):
     result = judgement.to_dict()
     assert [against["verdict"] for against in result["references"].values()] == ["skill", "skill"]
     assert (result["hits"], result["missed"], result["r_score"]) == (result["predictions"], [], None)
-    assert "on the very day" in next(doubts_of_issue(judgement))
+
+
+def test_alarms_dated_by_the_day_of_their_own_shock_do_not_catch_it():
+    dated = warnings_of(CATALOG)
+    moved, notes = surely_issued(dated, CATALOG)
+    assert "on the very day" in notes[0]
+    assert [row.issued for row in moved] == [row.issued + timedelta(days=1) for row in dated]
+    assert sum(len(row.rows_in(CATALOG)) > 0 for row in moved) < len(dated) / 4
+    exact = [replace(row, issued=row.issued - timedelta(seconds=1)) for row in dated]
+    periods = [row for number in range(10) for row in table(number)]
+    for honest in (exact, periods):
+        assert surely_issued(honest, CATALOG) == (honest, [])
 
 
 def test_alarms_everywhere_catch_everything_and_show_nothing(judged):
