@@ -14,6 +14,10 @@ class Doubt(str):
     """A note that doubts the result. Commands print it like any other, and Python callers get a warning."""
 
 
+class KeepAdvice(str):
+    """A note that advises `--keep`. A command without that option leaves it out."""
+
+
 def doubt_of(cause: str) -> Doubt:
     return Doubt(_WARNING + cause)
 

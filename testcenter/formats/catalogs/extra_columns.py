@@ -14,6 +14,7 @@ from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.errors import quote
 from testcenter.formats.catalogs.columns import named_column
 from testcenter.formats.files import blamed
+from testcenter.formats.notes import KeepAdvice
 from testcenter.formats.tables.table import Table
 from testcenter.formats.times.time_spellings import plain_letters
 
@@ -57,7 +58,7 @@ def extra_columns(table: Table, used: set[int], keep: str | None, notes: list[st
         listed = ", ".join(map(quote, others[:_MOST_LISTED]))
         if len(others) > _MOST_LISTED:
             listed += ", ..."
-        notes.append(f"not kept, unless --keep names them: {listed}")
+        notes.append(KeepAdvice(f"not kept, unless --keep names them: {listed}"))
     return {name: values for name, values in columns.items() if values.null_count < len(values)}
 
 
