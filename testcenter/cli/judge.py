@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from testcenter.judging.judgement import Judgement
 
 _WIDTH = 100
-_MOST_LEFT_OUT = 20
+_MOST_REASONS = 20
 
 
 @takes(catalog_options)
@@ -72,10 +72,12 @@ def _show(judgement: "Judgement") -> None:
         show("")
         show_table(["score", "value"], answers.list_scores(judgement))
         show("")
-    if left_out := judgement.setting.left_out:
-        show(f"Left out: {len(left_out):,}")
-        show(*(f"  line {left.prediction.line}: {left.reason}" for left in left_out[:_MOST_LEFT_OUT]))
-        if len(left_out) > _MOST_LEFT_OUT:
+    if left_out := answers.left_out_by_reason(judgement):
+        show(f"Left out: {len(judgement.setting.left_out):,}")
+        for reason, predictions in list(left_out.items())[:_MOST_REASONS]:
+            text = f"{answers.lines_of(predictions)}: {reason}"
+            show(fill(text, _WIDTH, initial_indent="  ", subsequent_indent="    "))
+        if len(left_out) > _MOST_REASONS:
             show("  The report and --json name them all.")
         show("")
     show(fill(WHOLE_LIST, _WIDTH))

@@ -30,6 +30,7 @@ from testcenter.formats.tables.table import Table, is_one_of
 MAX_PREDICTIONS = 50_000
 _MAX_BYTES = 64 * 2**20
 _MOST_RADIUS_KM = 20_000
+_EXAMPLES_TRIED = 100
 _MAGNITUDE = "(magnitude|mag|mw?)"
 _SCALE = "(m[wlsbj]?)?"
 _DEGREES = "(deg|degrees|e|n)?"
@@ -240,10 +241,12 @@ def _windows(
     table: Table, at: Mapping[str, int], options: ReadOptions, notes: list[str]
 ) -> tuple[Times, Times, Times]:
     """The start, end and issue of each row. Without a time of issue, that is the start."""
-    start, end, issued = (_times(table, at.get(field), options) for field in _TIMES)
+    time_notes: list[str] = []
+    start, end, issued = (_times(table, at.get(field), options, time_notes) for field in _TIMES)
     table.reject(np.isnat(start), lambda _: "the start is missing.")
     table.reject(np.isnat(end), lambda _: "the end is missing.")
     table.check()
+    notes += [*dict.fromkeys(time_notes), _example_of_time(table, at["start"], start)]
     if _ends_are_last_days(start, end):
         notes.append("each end is the last day of its window, and that day counts")
         end = end + DAY
@@ -253,14 +256,22 @@ def _windows(
     return start, end, np.where(np.isnat(issued), start, issued)
 
 
-def _times(table: Table, column: int | None, options: ReadOptions) -> Times:
+def _example_of_time(table: Table, column: int, start: Times) -> str:
+    """It shows which zone and which order of day and month were used, so it avoids a date like 3 March."""
+    times = list(map(from_numpy, start[:_EXAMPLES_TRIED]))
+    row = next((row for row, time in enumerate(times) if abs(time.day - time.month) > 1), 0)
+    time = times[row]
+    return f"the start {table.cell(column, row)} is read as {time.day} {time:%B %Y, %H:%M} UTC"
+
+
+def _times(table: Table, column: int | None, options: ReadOptions, notes: list[str]) -> Times:
     """NaT where there is none."""
     times = np.full(len(table), np.datetime64("NaT"), "datetime64[us]")
     if column is not None and len(rows := np.flatnonzero(~table.blank(column))):
         alone = replace(table.apart(), names=[table.names[column]], columns=[table.columns[column]])
         stated = DataTable(alone.select(rows), alone.names)
         try:
-            times[rows] = TimeColumns("--columns", "time=1").read(stated, options, taken=()).time
+            row_times = TimeColumns("--columns", "time=1").read(stated, options, taken=())
         except InputError:
             if not np.isfinite(stated.table.floats(0)).all():
                 raise
@@ -269,6 +280,8 @@ def _times(table: Table, column: int | None, options: ReadOptions) -> Times:
                 f"the column {quote(table.names[column])} holds plain numbers. Write dates like 2011-03-15."
             )
             raise InputError(cause, table.source) from None
+        times[rows] = row_times.time
+        notes += row_times.notes[1:]  # the first only names the column
     return times
 
 

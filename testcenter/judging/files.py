@@ -9,7 +9,7 @@ from testcenter.core.times import When, maybe_utc
 from testcenter.formats.catalogs import ReadOptions, read_catalog
 from testcenter.formats.catalogs.merging import merged
 from testcenter.formats.experiments.region_option import parse_region
-from testcenter.formats.notes import doubt_of
+from testcenter.formats.notes import KeepAdvice, doubt_of
 from testcenter.formats.predictions import read_predictions
 from testcenter.judging.judgement import Judgement
 from testcenter.judging.references import references
@@ -67,7 +67,8 @@ def judge_files(path: Path, catalogs: Sequence[Path], options: JudgeOptions, pro
 
     notes = [f"{table.source}: {counted(len(table.predictions), 'prediction')}"]
     notes += [f"  {note}" for note in table.notes]
-    notes += [*reading.report(), *region_notes]
+    notes += [note for note in reading.report() if not isinstance(note, KeepAdvice)]
+    notes += region_notes
     period = judgement.targets.period
     if period.since and period.through:
         doubts = doubts_of_coverage(reading.catalog, period.since, period.through, since, through)

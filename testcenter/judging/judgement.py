@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from datetime import datetime
 from itertools import compress
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,8 +16,9 @@ from testcenter.formats.predictions import place_columns
 from testcenter.judging.misses import Targets, alarm_share
 from testcenter.judging.references import REFERENCES, STEADY, Chances
 from testcenter.judging.setting import Setting
-from testcenter.judging.successes import bets_of
+from testcenter.judging.successes import NO_SHOCK, bets_of
 from testcenter.scoring.alarms import Confusion, raised_alarms
+from testcenter.scoring.reliability import brier_reliability
 from testcenter.scoring.wagers import ALPHA, Wagers, claimed_odds_ratio, gambling_score
 
 if TYPE_CHECKING:
@@ -29,12 +31,42 @@ WHOLE_LIST = (
 )
 
 
+@dataclass(frozen=True)
+class Shock:
+    event_id: str
+    time: datetime
+    longitude: float
+    latitude: float
+    magnitude: float
+
+    @classmethod
+    def of(cls, events: Catalog, row: int) -> "Shock":
+        return cls(
+            str(events.event_id[row]),
+            from_numpy(events.time[row]),
+            float(events.longitude[row]),
+            float(events.latitude[row]),
+            float(events.magnitude[row]),
+        )
+
+    def __str__(self) -> str:
+        return f"M{self.magnitude:.1f} of {self.time.date()}"
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"time": iso(self.time)}
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The list against one reference. `chances` and `is_success` have a value for each prediction."""
+    """The list against one reference. `chances` and `is_success` have a value for each prediction.
+
+    `spent_by` holds the predictions, by their position, that came true in a sequence that another had won.
+    It gives that sequence's shock.
+    """
 
     chances: Floats
     is_success: Mask
+    spent_by: Mapping[int, Shock]
     hits: int
     expected_hits: float
     gambling_score: float
@@ -120,6 +152,11 @@ class Judgement:
             return Comparison(
                 chances=chance,
                 is_success=is_success,
+                spent_by={
+                    row: Shock.of(events, shock)
+                    for row, shock in zip(rows, bets.spent_by.tolist(), strict=True)
+                    if shock != NO_SHOCK
+                },
                 hits=int((is_alarm & (counts > 0)).sum()),
                 expected_hits=float(chance[is_alarm].sum()),
                 gambling_score=gambling_score(counts > 0, stated, reference=chance),
@@ -136,7 +173,7 @@ class Judgement:
     def _of_nothing(cls, setting: Setting) -> "Judgement":
         numbers = np.zeros(0)
         flags = np.zeros(0, dtype=bool)
-        comparison = Comparison(numbers, flags, 0, 0.0, 0.0, Wagers(numbers, numbers, flags))
+        comparison = Comparison(numbers, flags, {}, 0, 0.0, 0.0, Wagers(numbers, numbers, flags))
         targets = Targets.of([], [], setting.catalog, setting.coverage, setting.region)
         return cls(
             setting, np.zeros(0, np.int64), flags, targets, math.nan, dict.fromkeys(REFERENCES, comparison)
@@ -161,6 +198,21 @@ class Judgement:
         """The share of the earthquakes that were caught, minus the share of space and time under alarm."""
         return 1 - self.targets.miss_rate - self.alarm_share
 
+    @property
+    def has_only_probabilities(self) -> bool:
+        """Whether no row says yes or no."""
+        return all(prediction.alarm is None for prediction in self.setting.predictions)
+
+    @property
+    def probabilities(self) -> Floats:
+        """The stated one of each prediction, or NaN."""
+        return np.array([prediction.probability for prediction in self.setting.predictions], dtype=float)
+
+    def brier_score(self, chances: Floats) -> float:
+        """The mean of (chance - outcome)^2 over the rows that state a probability. NaN if none does."""
+        rows = ~np.isnan(self.probabilities)
+        return brier_reliability(self.counts[rows] > 0, chances[rows]).score if rows.any() else math.nan
+
     def rows(self) -> list[dict[str, Any]]:
         """One for each prediction that was judged."""
         return [
@@ -179,6 +231,10 @@ class Judgement:
                 "hit": bool(self.is_alarm[row] and self.counts[row]),
                 **{f"chance_{name}": float(one.chances[row]) for name, one in self.references.items()},
                 **{f"success_{name}": bool(one.is_success[row]) for name, one in self.references.items()},
+                **{
+                    f"spent_by_{name}": one.spent_by[row].to_dict() if row in one.spent_by else None
+                    for name, one in self.references.items()
+                },
             }
             for row, prediction in enumerate(self.setting.predictions)
         ]
@@ -191,6 +247,7 @@ class Judgement:
     def to_dict(self) -> dict[str, Any]:
         """What `judge --json` prints."""
         confusion = self.confusion
+        missed = self.targets.missed
         left_out = [
             {
                 "line": left.prediction.line,
@@ -205,14 +262,18 @@ class Judgement:
             "alarms": int(self.is_alarm.sum()),
             "hits": confusion.hits,
             "false_alarms": confusion.false_alarms,
-            "references": {name: comparison.to_dict() for name, comparison in self.references.items()},
+            "references": {
+                name: one.to_dict() | {"brier_score": _number(self.brier_score(one.chances))}
+                for name, one in self.references.items()
+            },
+            "brier_score": _number(self.brier_score(self.probabilities)),
             "accuracy": _number(confusion.accuracy),
             "accuracy_always_no": _number(self.always_no.accuracy),
             "r_score": _number(self.r_score),
             "r_score_time": _number(self.r_score_time),
             "molchan": {"tau": _number(self.alarm_share), "nu": _number(self.targets.miss_rate)},
             "earthquakes": len(self.targets.events),
-            "missed": _listed(self.targets.missed),
+            "missed": [Shock.of(missed, row).to_dict() for row in range(len(missed))],
             "rows": self.rows(),
             "left_out": left_out,
             "notes": [*map(str, self.notes), WHOLE_LIST],
@@ -221,16 +282,3 @@ class Judgement:
 
 def _number(value: float) -> float | None:
     return None if math.isnan(value) else value
-
-
-def _listed(events: Catalog) -> list[dict[str, Any]]:
-    return [
-        {
-            "event_id": str(events.event_id[row]),
-            "time": iso(from_numpy(events.time[row])),
-            "longitude": float(events.longitude[row]),
-            "latitude": float(events.latitude[row]),
-            "magnitude": float(events.magnitude[row]),
-        }
-        for row in range(len(events))
-    ]

@@ -24,6 +24,7 @@ from testcenter.seismology import completeness
 
 Cause = Literal["late", "not-covered", "outside", "too-small", "no-past", "incomplete"]
 FEWEST_EARLIER_EVENTS = 30
+_FEWEST_EARLIER_DAYS = 365  # a shorter past may be one sequence, whose rate is not the usual one
 _EDGE_DEGREES = 0.1
 _HALF_A_BIN = 0.051
 _RECENT_EVENTS = 1000
@@ -81,28 +82,44 @@ def setting_for(
             left_out.append(LeftOut(prediction, *problem))
         else:
             reachable.append(prediction)
+    while reachable:
+        grid = _grid(reachable, region, catalog)
+        too_small = [one for one in reachable if not layout.is_resolved(one.shape, grid)]
+        if not too_small:
+            break
+        # The cells are then chosen again, so that these rows have no say in them.
+        reason = (
+            f"Its place is too small for cells of {grid.cell:g} degrees, the finest for so wide an area. "
+            "Judge a smaller area with --region."
+        )
+        left_out += [LeftOut(prediction, "too-small", reason) for prediction in too_small]
+        reachable = [one for one in reachable if layout.is_resolved(one.shape, grid)]
     if not reachable:
+        left_out.sort(key=lambda left: left.prediction.line)
         return Setting([], left_out, catalog, coverage, region or recorded, None)
 
-    bounds = [prediction.bounds for prediction in reachable]
-    area = layout.enclosing([*bounds, region.bounds] if region else bounds)
-    first_cutoff = min(prediction.cutoff for prediction in reachable)
-    shapes = list({prediction.shape for prediction in reachable})
-    grid = layout.grid_for(shapes, area, catalog.before(first_cutoff))
     regional = catalog[(grid.locate(catalog.longitude, catalog.latitude) >= 0) & coverage.holds(catalog.time)]
     complete_from = cache(partial(_complete_from, regional))
     judged = []
     for prediction in reachable:
         earlier = regional.count_before(prediction.cutoff)
-        if problem := _beyond_the_references(prediction, grid, earlier, complete_from(earlier)):
+        if problem := _beyond_the_references(prediction, earlier, complete_from(earlier)):
             left_out.append(LeftOut(prediction, *problem))
         else:
             judged.append(prediction)
     left_out.sort(key=lambda left: left.prediction.line)
     if not judged:
-        return Setting([], left_out, catalog, coverage, region or area, None)
+        return Setting([], left_out, catalog, coverage, region or recorded, None)
     region = region or layout.enclosing(prediction.bounds for prediction in judged)
     return Setting(judged, left_out, catalog, coverage, region, _experiment(judged, grid, regional))
+
+
+def _grid(predictions: Sequence[Prediction], region: Shape | None, catalog: Catalog) -> RegularGrid:
+    bounds = [prediction.bounds for prediction in predictions]
+    area = layout.enclosing([*bounds, region.bounds] if region else bounds)
+    first_cutoff = min(prediction.cutoff for prediction in predictions)
+    shapes = list({prediction.shape for prediction in predictions})
+    return layout.grid_for(shapes, area, catalog.before(first_cutoff))
 
 
 def _out_of_reach(
@@ -116,11 +133,16 @@ def _out_of_reach(
         return "outside", "Its place lies outside the area of the catalog's events."
     if region is not None and not layout.meet(prediction.bounds, region.bounds):
         return "outside", "Its place lies outside the region."
+    if coverage.between(None, prediction.cutoff).days < _FEWEST_EARLIER_DAYS:
+        return "no-past", (
+            "The catalog covers less than a year before it was issued, which is too little to tell the usual "
+            "rate. Give a catalog that begins earlier."
+        )
     return None
 
 
 def _beyond_the_references(
-    prediction: Prediction, grid: RegularGrid, earlier: int, complete_from: float
+    prediction: Prediction, earlier: int, complete_from: float
 ) -> tuple[Cause, str] | None:
     if earlier < FEWEST_EARLIER_EVENTS:
         return "no-past", (
@@ -131,11 +153,6 @@ def _beyond_the_references(
         return "incomplete", (
             f"Its magnitude of {prediction.min_magnitude:g} is below the catalog's completeness, which was "
             f"about {complete_from:.1f} when it was issued."
-        )
-    if not layout.is_resolved(prediction.shape, grid):
-        return "too-small", (
-            f"Its place is too small for cells of {grid.cell:g} degrees, the finest for so wide an area. "
-            "Judge a smaller area with --region."
         )
     return None
 

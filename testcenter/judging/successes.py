@@ -29,15 +29,21 @@ from testcenter.seismology.distance import distance_km
 from testcenter.seismology.scaling import rupture_length_km
 
 _ANY_MAGNITUDE = -10.0
+NO_SHOCK = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Bets:
-    """For each prediction: the `share` of it that is a bet, that share's `hazard`, and whether it `won`."""
+    """For each prediction: the `share` of it that is a bet, that share's `hazard`, and whether it `won`.
+
+    If it came true in a spent sequence and did not win, `spent_by` is the row of that sequence's largest
+    shock until then, among the events. Otherwise it is `NO_SHOCK`.
+    """
 
     share: Floats
     hazard: Floats
     won: Mask
+    spent_by: Ints
 
 
 def bets_of(
@@ -51,7 +57,8 @@ def bets_of(
     ordered = [predictions[row] for row in order]
     extents = Extents(ordered)
     book = _Book(events)
-    bets = Bets(np.zeros(len(order)), np.zeros(len(order)), np.zeros(len(order), dtype=bool))
+    count = len(order)
+    bets = Bets(np.zeros(count), np.zeros(count), np.zeros(count, dtype=bool), np.full(count, NO_SHOCK))
     for turn, row in enumerate(order):
         prediction = predictions[row]
         chance = chances[row]
@@ -67,6 +74,8 @@ def bets_of(
             book.place(turn, prediction.rows_in(events), earlier)
     book.settle(len(events))
     bets.won[[order[turn] for turn in book.winners]] = True
+    for row in np.flatnonzero(~bets.won).tolist():
+        bets.spent_by[row] = book.spender_of(predictions[row].rows_in(events))
     return bets
 
 
@@ -83,6 +92,7 @@ class _Book:
         self._spent_by = np.full(
             len(events), -np.inf
         )  # the largest spent shock whose window holds each event
+        self._spenders = np.full(len(events), NO_SHOCK)  # that shock's row, as it stood when the event came
         self._settled = 0
 
     def is_open(self, turn: int) -> bool:
@@ -95,6 +105,10 @@ class _Book:
             for spent in self._spent
             if spent.end > prediction.opens and meet(spent.bounds, prediction.bounds)
         ]
+
+    def spender_of(self, rows: Ints) -> int:
+        """The shock that spent the first of these events that was spent."""
+        return next((shock for shock in self._spenders[rows].tolist() if shock != NO_SHOCK), NO_SHOCK)
 
     def place(self, turn: int, rows: Ints, earlier: Sequence[int]) -> None:
         """A bet on the events in these `rows`, but for those that the `earlier` bets hold."""
@@ -111,11 +125,11 @@ class _Book:
         for row in range(self._settled, count):
             if np.isfinite(self._spent_by[row]):
                 if self._events.magnitude[row] > self._spent_by[row]:  # the sequence has a new mainshock
-                    self._spend(row)
+                    self._spend(row, row + 1)
             elif waiting := [turn for turn in self._bets_on_row.get(row, ()) if self.is_open(turn)]:
                 self.winners.add(waiting[0])
                 for shock in {row, self._mainshock_of(row)}:
-                    self._spend(shock)
+                    self._spend(shock, row)
         self._settled = count
 
     def _mainshock_of(self, row: int) -> int:
@@ -128,7 +142,8 @@ class _Book:
         ]
         return int(rows[events.magnitude[rows].argmax()])
 
-    def _spend(self, shock: int) -> None:
+    def _spend(self, shock: int, first_row: int) -> None:
+        """The events before `first_row` keep the spender that they have."""
         events = self._events
         circle = Circle(
             float(events.longitude[shock]), float(events.latitude[shock]), float(self._radius_km[shock])
@@ -138,6 +153,7 @@ class _Book:
         spent = Prediction(circle, time, end, time - timedelta(days=1), _ANY_MAGNITUDE)
         self._spent.append(spent)
         rows = spent.rows_in(events)
+        self._spenders[rows[(rows >= first_row) & (self._spent_by[rows] < events.magnitude[shock])]] = shock
         self._spent_by[rows] = np.maximum(self._spent_by[rows], events.magnitude[shock])
 
 

@@ -52,7 +52,7 @@ class Wagers:
     @property
     def expected(self) -> float:
         """The successes that the reference expects."""
-        return float(-np.expm1(-self.hazard).sum())
+        return float(np.sum(-np.expm1(-self.hazard)))
 
     @property
     def p_value(self) -> float:

@@ -32,6 +32,7 @@ from testcenter.site.standalone import write_standalone
 MOST_ROWS = 5000
 _MOST_DRAWN = 2000
 _BLUE, _ORANGE = COLOURS[:2]
+_PINK = COLOURS[3]
 _BELOW_THE_DOTS = 0.15
 _BEARINGS = np.linspace(0, 2 * np.pi, 49)
 
@@ -59,6 +60,7 @@ def write_judgement(judgement: Judgement, name: str, path: Path) -> None:
                 map(from_numpy, missed.time), missed.longitude, missed.latitude, missed.magnitude, strict=True
             )
         ),
+        left_out=answers.left_out_by_reason(judgement),
         whole_list=WHOLE_LIST,
         doubts=[note for note in judgement.notes if isinstance(note, Doubt)],
         allowance=ALLOWANCE,
@@ -81,12 +83,14 @@ def _place_in_words(prediction: Prediction) -> str:
 
 def _kinds_of_row(judgement: Judgement) -> Iterator[tuple[str, list[Prediction], str]]:
     """The name, the predictions and the colour of each kind that occurs. Hits come last, and lie on top."""
-    is_hit = judgement.is_alarm & (judgement.counts > 0)
+    came_true = judgement.counts > 0
     kinds: list[tuple[str, Mask, str]] = [
         ("no alarm", ~judgement.is_alarm, GREY),
-        ("false alarm", judgement.is_alarm & ~is_hit, COLOURS[3]),
-        ("hit", is_hit, _BLUE),
+        ("false alarm", judgement.is_alarm & ~came_true, _PINK),
+        ("hit", judgement.is_alarm & came_true, _BLUE),
     ]
+    if judgement.has_only_probabilities:
+        kinds = [("quiet", ~came_true, _PINK), ("had an earthquake", came_true, _BLUE)]
     for name, rows, colour in kinds:
         if rows.any():
             yield name, list(compress(judgement.setting.predictions, rows)), colour
@@ -110,7 +114,9 @@ def _map(judgement: Judgement) -> str:
         for name, predictions, colour in _kinds_of_row(judgement):
             shapes = list(dict.fromkeys(prediction.shape for prediction in predictions))[:_MOST_DRAWN]
             rings = [ring for shape in shapes for ring in _rings(shape, box.west)]
-            axes.plot(*joined(rings), color=colour, linewidth=0.9, linestyle="-", label=name)
+            (outline,) = axes.plot(*joined(rings), color=colour, linewidth=0.9, linestyle="-", label=name)
+            if colour == _PINK:  # dashed and on top, so that a failure and a hit at one place both show
+                outline.set(linestyle=(0, (3, 3)), linewidth=2.2, zorder=2.5)
         for name, events, colour in _kinds_of_event(judgement):
             east = box.west + degrees_east_of(box.west, events.longitude)
             sizes = 5 * 2 ** np.minimum(events.magnitude - judgement.targets.min_magnitude, 4)

@@ -45,6 +45,15 @@ def test_a_table_reads_the_same_however_it_was_saved(read, text, encoding):
     assert (row.shape, row.min_magnitude, row.alarm) == (Circle(142.5, 38.5, 100), 5.5, True)
 
 
+def test_notes_show_the_zone_and_the_order_of_dates(tmp_path):
+    (tmp_path / "p.csv").write_text(f"{HEADER}\n05/07/2019 09:00,06/08/2019 09:00,142.5,38.5,100,5.5\n")
+    notes = read_predictions(tmp_path / "p.csv", ReadOptions("Asia/Tokyo", date_order="mdy")).notes
+    assert notes[:2] == [
+        "times with no zone are converted from Asia/Tokyo",
+        'the start "05/07/2019 09:00" is read as 7 May 2019, 00:00 UTC',
+    ]
+
+
 def test_rows_may_differ_in_kind(read):
     circle, box, polygon = read(
         f"{HEADER},west,east,south,north,polygon,alarm,probability,issued\n"

@@ -15,6 +15,7 @@ from testcenter.core.prediction import Prediction
 from testcenter.core.shapes import Box
 from testcenter.core.times import from_numpy, to_numpy, utc
 from testcenter.formats.predictions import read_predictions
+from testcenter.judging import answers
 from testcenter.judging.judgement import Judgement
 from testcenter.judging.references import references
 from testcenter.judging.setting import setting_for
@@ -121,6 +122,19 @@ def test_saying_no_is_accurate_and_no_skill(judged, name):
     assert [against["verdict"] for against in result["references"].values()] == ["undefined"] * 2
 
 
+def test_probabilities_are_described_by_what_they_expected(judged):
+    judgement = judged("too low")
+    result = judgement.to_dict()
+    outcomes = np.array([row["earthquakes"] > 0 for row in result["rows"]])
+    chances = np.array([row["chance_etas"] for row in result["rows"]])
+    assert result["brier_score"] == pytest.approx(np.mean((0.001 - outcomes) ** 2))
+    assert result["references"]["etas"]["brier_score"] == pytest.approx(np.mean((chances - outcomes) ** 2))
+    assert json.dumps(result["references"]["etas"]["expected_successes"]) == "0.0"
+    text = answers.answers(judgement)[0].text
+    assert f"expected 0.04 to have an earthquake, and {outcomes.sum()} had one" in text
+    assert "alarm" not in text
+
+
 def test_report_needs_no_other_file_and_keeps_names_as_text(judged, tmp_path):
     write_judgement(judged("always no"), "<b>.csv", tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
@@ -151,8 +165,8 @@ def test_references_see_every_event_before_the_issue_and_none_after(ready):
 
 
 def test_exported_zones_are_a_table_of_predictions(center, tmp_path, capsys):
-    answers = "zone,probability,alarm\\nwest,0.9,1\\neast,0.3,0\\n"
-    code = f"""printf '{answers}' > "$TESTCENTER_OUTPUT/forecast.csv" """
+    rows = "zone,probability,alarm\\nwest,0.9,1\\neast,0.3,0\\n"
+    code = f"""printf '{rows}' > "$TESTCENTER_OUTPUT/forecast.csv" """
     helpers.run_entrants(center, [helpers.write_model(tmp_path, "zonal", code, kind="zones", shell=True)])
     ran = helpers.command(
         capsys, "-C", center.folder, "export", "trial", "zonal", "--zones", "-o", tmp_path / "z.csv"
@@ -166,6 +180,19 @@ def test_exported_zones_are_a_table_of_predictions(center, tmp_path, capsys):
     assert (rows[0].issued, rows[-1].end) == (utc("2010-01-01"), utc("2010-04-01"))
     zones = center.forecast("trial", "zonal", "2010-01-01").experiment.zones
     assert [row.shape.bounds for row in rows[:2]] == [zone.shape.bounds for zone in zones]
+
+
+def test_rows_that_are_left_out_for_one_reason_share_a_line(tmp_path, capsys):
+    catalog = helpers.write_catalog(tmp_path / "quakes.csv", CATALOG)
+    header, *events = catalog.read_text().splitlines()
+    catalog.write_text("\n".join([f"{header},remark", *(f"{event},felt" for event in events)]))
+    path = tmp_path / "p.csv"
+    path.write_text(
+        "start,end,west,east,south,north,min_magnitude" + "\n2015-01-01,2015-02-01,10,11,40,41,4" * 3
+    )
+    ran = helpers.command(capsys, "judge", path, catalog)
+    assert "lines 2 to 4: The catalog does not cover" in ran.out
+    assert "--keep" not in ran.err
 
 
 def test_command_and_python_name_what_cannot_be_judged(tmp_path, capsys):

@@ -15,7 +15,7 @@ from testcenter.core.times import to_numpy, utc
 from testcenter.judging import layout
 from testcenter.judging.references import Chance
 from testcenter.judging.setting import setting_for
-from testcenter.judging.successes import bets_of
+from testcenter.judging.successes import NO_SHOCK, bets_of
 from testcenter.scoring.chances import Clustering, Place
 from tests import helpers
 
@@ -68,6 +68,13 @@ def test_a_sequence_counts_once_also_if_all_alarms_were_issued_before_it():
     assert bets([alarm(n, n + 1, issued=-5) for n in range(3)], *shocks).won.sum() == 1
 
 
+def test_a_spent_hit_names_the_shock_that_spent_it():
+    """The M7.4 is spent by the M6.7, and spends what follows. The last two alarms hold no spent event."""
+    predictions = [alarm(n, n + 4) for n in (0, 700, 710, 720)] + [alarm(0, 4, Box(6, 7, 6, 7))]
+    shocks = [(1, 2.5, 2.5, 6.7), (2, 6.5, 6.5, 5), (701, 2.5, 2.6, 7.4), (711, 2.5, 2.6, 5)]
+    assert bets(predictions, *shocks).spent_by.tolist() == [NO_SHOCK, 0, 2, NO_SHOCK, NO_SHOCK]
+
+
 def test_separate_earthquakes_are_separate_successes():
     predictions = [alarm(0, 30), alarm(0, 30, Box(6, 7, 6, 7)), alarm(400, 430)]
     assert bets(predictions, (5, 2.5, 2.5, 5), (6, 6.5, 6.5, 5), (410, 2.5, 2.5, 5)).won.all()
@@ -104,6 +111,21 @@ def test_what_the_catalog_cannot_judge_is_left_out_with_its_cause():
     setting = setting_for([good, *causes.values()], helpers.synthetic_catalog())
     assert setting.predictions == [good]
     assert {left.cause: left.prediction for left in setting.left_out} == causes
+
+
+def test_a_past_of_less_than_a_year_tells_no_usual_rate():
+    catalog = helpers.synthetic_catalog().between(day(0), day(1000))
+    early, later = (alarm(first, first + 30, Circle(10.7, 40.7, 30)) for first in (360, 370))
+    setting = setting_for([early, later], catalog, since=day(0))
+    assert setting.predictions == [later]
+    assert "less than a year" in setting.left_out[0].reason
+
+
+def test_a_row_that_is_too_small_has_no_say_in_the_cells():
+    good = alarm(0, 30, Circle(10.7, 40.7, 30))
+    tiny = replace(good, shape=Circle(10.7, 40.7, 0.02))
+    alone, beside = (setting_for(rows, helpers.synthetic_catalog()) for rows in ([good], [good, tiny]))
+    assert beside.experiment.grid.cell == alone.experiment.grid.cell
 
 
 def test_the_area_of_predictions_may_cross_the_date_line():
