@@ -14,6 +14,8 @@ _AnyRow = TypeVar("_AnyRow", bound=Row)
 _MOST_NAMED = 8
 _MOST_AWAITED = 3
 _MOST_ROUNDS = 100_000
+_ROUNDING = 1e-9
+_NOBODY_AHEAD = "No entrant is ahead of all the others, so there is no winner."
 
 
 def ranked(
@@ -111,13 +113,22 @@ def _verdict(
         over_benchmark,
     ]
     if top.score is None or not pairs.lead(name, rows[1].entrant) > 0:
-        return None, " ".join(sentences), "No entrant is ahead of all the others, so there is no winner."
-    needs = _rounds_needed(top, [row.entrant for row in rows[1:]], pairs, benchmark)
-    return (
-        None,
-        " ".join([*sentences, *needs]),
-        f"{name} is ahead, but the evidence is not enough to name a winner.",
-    )
+        return None, " ".join(sentences), _NOBODY_AHEAD
+    sentences += _rounds_needed(top, [row.entrant for row in rows[1:]], pairs, benchmark)
+    if is_tie(top, rows[1], pairs):
+        return None, " ".join(sentences), _NOBODY_AHEAD
+    return None, " ".join(sentences), f"{name} is ahead, but the evidence is not enough to name a winner."
+
+
+def is_tie(first: Row, second: Row, pairs: Tournament) -> bool:
+    """Whether they scored the same, or so nearly that a table's three decimals do not tell them apart."""
+    if abs(pairs.lead(first.entrant, second.entrant)) < _ROUNDING:
+        return True
+    if first.entrant in second.beats or second.entrant in first.beats or first.rounds != second.rounds:
+        return False
+    if first.score is None or second.score is None:
+        return False
+    return math.isfinite(first.score) and round(first.score, 3) == round(second.score, 3)
 
 
 def _too_few_places(rows: Sequence[Row], scored: Sequence[Row]) -> str:
