@@ -123,5 +123,7 @@ function besideUsual(chance, usual) {
   const ratio = chance / usual;
   if (ratio < 0.1) return "under a tenth of the usual";
   if (ratio > 2 / 3 && ratio < 1.5) return "about the usual";
-  return `about ${Number(ratio.toPrecision(1)).toLocaleString("en")} times the usual`;
+  const unit = 10 ** Math.floor(Math.log10(ratio));
+  const step = ratio < 3 * unit ? unit / 2 : unit;
+  return `about ${(step * Math.round(ratio / step)).toLocaleString("en")} times the usual`;
 }

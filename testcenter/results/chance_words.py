@@ -26,7 +26,10 @@ def mean_count(expected: float) -> str:
 
 
 def beside_usual(chance: float, usual: float | None) -> str:
-    """Like "about 40 times the usual". Neither chance is known well enough for a second digit."""
+    """Like "about 40 times the usual". Neither chance is known well enough for a second digit.
+
+    One digit would call 1.5 times "2 times", so after a first digit of 1 or 2 there are halves.
+    """
     if not usual:
         return ""
     if chance > 0.9 and usual > 1 / 3:  # then a thousand times as many events would give about the same ratio
@@ -36,4 +39,6 @@ def beside_usual(chance: float, usual: float | None) -> str:
         return "under a tenth of the usual"
     if 2 / 3 < ratio < 1.5:
         return "about the usual"
-    return f"about {float(f'{ratio:.1g}'):,.12g} times the usual"
+    unit = 10.0 ** math.floor(math.log10(ratio))
+    step = unit / 2 if ratio < 3 * unit else unit
+    return f"about {step * math.floor(ratio / step + 0.5):,.12g} times the usual"

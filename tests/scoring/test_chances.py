@@ -147,4 +147,5 @@ def test_chance_is_set_beside_the_usual_in_words():
         "about 0.4 times the usual",
         "under a tenth of the usual",
     ]
+    assert beside_usual(0.054, 0.035) == "about 1.5 times the usual"
     assert beside_usual(0.9999, 0.8) == "too near certain to compare"
