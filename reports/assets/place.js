@@ -90,12 +90,12 @@
 
   function offerChoices({ problem, choices }) {
     outline.remove();
-    say(problem, choices.length ? "Which do you mean?" : "Type a town, or a longitude and a latitude, or click the map.");
+    say(problem, choices.length ? "Choose below, or type another place." : "Type a town, or a longitude and a latitude, or click the map.");
     const buttons = choices.map(([text, keys]) => button(text, () => ask(keys)));
     card.querySelector(".finding").append(element("div", { className: "actions" }, ...buttons));
   }
 
-  // Typing then replaces a town that has had its answer. A text that found nothing can still be corrected.
+  // Typing then replaces a text that has had its answer, even if that was a miss or a question.
   function selectAnsweredText() {
     if (document.activeElement === fields.town && fields.town.value === answeredText) fields.town.select();
   }
@@ -123,6 +123,7 @@
     event.preventDefault();
     const town = fields.town.value;
     ask(town && town !== answeredText ? { town } : wantedPlace());
+    if (event.type === "submit") fields.town.select(); // the reader may type on before the answer comes
   }
 
   let turn = 0;
@@ -144,7 +145,7 @@
 
     const { place, name, label } = found;
     if (fields.town.value === typed) fields.town.value = label ?? wanted.town ?? ""; // unless the reader has typed on
-    answeredText = label;
+    answeredText = label ?? wanted.town;
     selectAnsweredText();
     if (!place) return offerChoices(found);
     const circle = new Circle(place.lng, place.lat, Number(fields.km.value));

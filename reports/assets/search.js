@@ -22,13 +22,27 @@ const loadTowns = () =>
 
 const aboutTown = ({ population, place }) => `${population.toLocaleString("en")} people, ${placeName(place)}`;
 
-// The towns that the text names, and for want of any, those whose names begin with it.
+const joined = (name) => name.replace(/[-\s.'\u2018\u2019]/g, "");
+
+// Other names count only if no town has it as its main name, and other spellings only after those.
+function townsCalled(name, towns) {
+  const rules = [(town) => town.key === name, (town) => town.otherNames.includes(name), (town) => joined(town.key) === joined(name)];
+  return rules.map((rule) => towns.filter(rule)).find((matches) => matches.length) ?? [];
+}
+
+// The towns that the text names. If there is none, the last words may be areas, as in "Tokyo Japan".
 function findTowns(text, towns) {
   const [name, ...areas] = text.split(",").map(searchKey);
-  const candidates = towns.filter((town) => name && areas.every((area) => !area || town.areas.includes(area)));
-  const byMainName = candidates.filter((town) => town.key === name);
-  const named = byMainName.length ? byMainName : candidates.filter((town) => town.otherNames.includes(name));
-  return { named, similar: towns.filter((town) => name && town.key.startsWith(name)).slice(0, MOST_OFFERED) };
+  const liesIn = (town, wanted) => wanted.every((area) => !area || town.areas.includes(area));
+  const candidates = towns.filter((town) => liesIn(town, areas));
+  const words = name.split(/\s+/).filter(Boolean);
+  for (let length = words.length; length > 0; length--) {
+    const rest = words.slice(length);
+    const within = candidates.filter((town) => liesIn(town, [rest.join(" ")]) || liesIn(town, rest));
+    const matches = townsCalled(words.slice(0, length).join(" "), within);
+    if (matches.length) return matches;
+  }
+  return [];
 }
 
 // The two numbers of a text like "140.87, 38.27", or null.
@@ -42,10 +56,18 @@ function twoNumbers(text) {
 async function search(text, atlas) {
   const numbers = twoNumbers(text);
   if (numbers) return atCoordinates(...numbers, atlas);
-  const { named, similar } = findTowns(text, await loadTowns());
+  const towns = await loadTowns();
+  const named = findTowns(text, towns);
   if (named.length === 1) return named[0];
   const choice = (town) => [`${town.name}: ${aboutTown(town)}`, { town: town.label, at: `${town.place.lat},${town.place.lng}` }];
   if (named.length) return { problem: `${named.length} towns of the region are called “${text}”.`, choices: named.map(choice) };
+  const [name, ...areas] = text.split(",").map((part) => part.trim());
+  const namesakes = findTowns(name, towns);
+  if (namesakes.length) {
+    const problem = `No town called “${name}” is listed under “${areas.join(", ")}”. The list knows countries, and the states of the US.`;
+    return { problem, choices: namesakes.map(choice) };
+  }
+  const similar = towns.filter((town) => name && town.key.startsWith(searchKey(name))).slice(0, MOST_OFFERED);
   return { problem: `The region has no town of 15,000 people or more called “${text}”.`, choices: similar.map(choice) };
 }
 

@@ -4,6 +4,7 @@
 """
 
 import lzma
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from testcenter.core.errors import InputError, quote
 from testcenter.core.shapes import Box
 
 _MOST_LISTED = 5
+_JOINTS = re.compile("[-\\s.'\u2018\u2019]")  # writers differ in these, as in "Minami-Soma" and "Minamisoma"
 
 
 @dataclass(frozen=True)
@@ -45,25 +47,49 @@ def towns_in(box: Box) -> list[Town]:
 
 
 def find_town(text: str, box: Box) -> Town | None:
-    """By any of its names, and after a comma its country or its region, as in "Ridgecrest, CA"."""
-    matches = named(text, entries_in(box))
+    """By any of its names, which its country or its region may follow, as in "Ridgecrest, CA"."""
+    entries = entries_in(box)
+    matches = named(text, entries)
     if len(matches) > 1:
-        places = " or ".join(
-            f"{town.longitude:g},{town.latitude:g} ({town.name}, {town.population:,} people)"
-            for town in matches[:_MOST_LISTED]
-        )
+        problem = f"{len(matches)} towns of the region are called {quote(text)}."
+        raise InputError(f"{problem} Give one's place: {_listed(matches)}.")
+    name, _, area = map(str.strip, text.partition(","))
+    if not matches and (namesakes := named(name, entries)):
         raise InputError(
-            f"{len(matches)} towns of the region are called {quote(text)}. Give one's place: {places}."
+            f"no town called {quote(name)} is listed under {quote(area)}. The list knows countries, and the "
+            f"states of the US. Give the place: {_listed(namesakes)}."
         )
     return next(iter(matches), None)
 
 
 def named(text: str, entries: Sequence[Entry]) -> list[Town]:
-    """The towns of that name. Other names count only if no town has it as its main name."""
+    """The towns of that name. If there is none, the last words may be areas, as in "Tokyo Japan"."""
     name, areas = _parts(text)
-    candidates = [entry for entry in entries if name and areas <= entry.areas]
-    by_main_name = [entry.town for entry in candidates if entry.name == name]
-    return by_main_name or [entry.town for entry in candidates if name in entry.other_names]
+    candidates = [entry for entry in entries if areas <= entry.areas]
+    words = name.split()
+    for length in range(len(words), 0, -1):
+        rest = words[length:]
+        within = [entry for entry in candidates if " ".join(rest) in entry.areas or set(rest) <= entry.areas]
+        if matches := _called(" ".join(words[:length]), within):
+            return [entry.town for entry in matches]
+    return []
+
+
+def _called(name: str, entries: Sequence[Entry]) -> list[Entry]:
+    """Other names count only if no town has it as its main name, and other spellings only after those."""
+    joined = _JOINTS.sub("", name)
+    return (
+        [entry for entry in entries if entry.name == name]
+        or [entry for entry in entries if name in entry.other_names]
+        or [entry for entry in entries if _JOINTS.sub("", entry.name) == joined]
+    )
+
+
+def _listed(towns: Sequence[Town]) -> str:
+    return " or ".join(
+        f"{town.longitude:g},{town.latitude:g} ({town.name}, {town.population:,} people)"
+        for town in towns[:_MOST_LISTED]
+    )
 
 
 def labels(entries: Sequence[Entry]) -> list[str]:

@@ -159,6 +159,10 @@ def test_town_is_found_by_any_name_and_twins_are_told_apart():
     }
     assert find_town("Ridgecrest, CA", california) == find_town("ridgecrest, California, USA", california)
     assert find_town("Ridgecrest, CA", california).longitude == pytest.approx(-117.67, abs=0.01)
-    assert [find_town(text, california) for text in ("Ridgecrest, Nevada", "Tokyo", "", ",")] == [None] * 4
+    assert [find_town(text, california) for text in ("Tokyo Japan", "Tokyo", "", ",")] == [None] * 4
+    assert find_town("tokyo japan", japan).name == "Tokyo"
+    assert find_town("Minamisoma", japan) == find_town("minami soma jp", japan) is not None
+    with pytest.raises(InputError, match=r"listed under .Nevada.*-117\.671,35\.622"):
+        find_town("Ridgecrest, Nevada", california)
     with pytest.raises(InputError, match=r"2 towns .* 140\.8.* or 130\.3"):
         find_town("Sendai", japan)

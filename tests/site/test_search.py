@@ -12,7 +12,7 @@ from testcenter.formats import towns
 from tests.site.browsing import JAPAN, visit
 
 FOUND = """(texts) => loadTowns().then((towns) => texts.map((text) =>
-    findTowns(text, towns).named.map(({place}) => [place.lng, place.lat])))"""
+    findTowns(text, towns).map(({place}) => [place.lng, place.lat])))"""
 
 
 @pytest.fixture
@@ -40,6 +40,10 @@ def test_script_and_python_find_the_same_towns_for_every_label_and_many_other_na
         "東京",
         " tōkyō , jp,",
         "Tokyo, KR",
+        "tokyo japan",
+        "Minamisoma",
+        "minami  soma jp japan",
+        "Sendai, Miyagi",
         "Sendai",
         "Sendai, JP",
         "\N{FULLWIDTH LATIN CAPITAL LETTER O}saka",
@@ -95,6 +99,11 @@ def test_typing_replaces_the_town_and_a_slip_is_offered_its_remedy(tab):
     expect(finding).to_contain_text("The longitude comes first")
     finding.get_by_role("button").click()
     expect(finding).to_contain_text("km of 38.27°N 140.87°E, from")
+    ask(tab, "Trona")
+    expect(finding).to_contain_text("called “Trona”")
+    tab.keyboard.type("Sendai, Miyagi\n")
+    expect(finding).to_contain_text("No town called “Sendai” is listed under “Miyagi”")
+    expect(finding.get_by_role("button")).to_have_count(2)
     ask(tab, "Sappo")
     finding.get_by_role("button", name="Sapporo").click()
     expect(finding).to_contain_text("km of Sapporo, from")
