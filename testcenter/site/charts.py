@@ -206,6 +206,7 @@ class Chart:
             whole = cast(Figure, axes.figure)
             put_title(whole, title)
             for artist in self._artists():
+                artist.set_in_layout(False)  # or dots with no points would claim room at the figure's corner
                 if isinstance(artist, Line2D):
                     axes.add_line(artist)
                 else:

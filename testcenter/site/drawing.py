@@ -91,6 +91,8 @@ def to_svg(drawn: Figure) -> str:
 
 
 def put_title(drawn: Figure, title: str) -> None:
+    """The figure grows by the title's height, so that its axes keep their size."""
+    drawn.set_figheight(drawn.get_figheight() + TITLE_HEIGHT / 72)
     drawn.suptitle(label(title, _LONGEST_TITLE), size=10.5, wrap=True)
 
 

@@ -45,6 +45,13 @@ def test_png_shows_a_dot(pen):
     assert np.array(image.getpixel((x, image.height - y))) / 255 == pytest.approx(to_rgb(pen.colour))
 
 
+def test_plotted_axes_keep_their_room_when_a_kind_of_dot_is_absent():
+    failed = against_simulations("L", -300.0, -NULL, NULL, alpha=0.05, high_is_bad=False)
+    figure = figures.test_ranges("L", {"first": failed, "second": failed}).figure("Title")
+    figure.savefig(io.BytesIO(), format="png")
+    assert figure.axes[0].bbox.height / figure.dpi > 2 * 0.28
+
+
 def test_plotted_figure_has_a_title_and_its_observed_dots(demo):
     figure = Center(demo).plot("japan", "test-N")
     assert figure.get_suptitle().startswith("japan: The N-test")
