@@ -1,6 +1,8 @@
 // The map of a round that can be asked: one forecast, or two side by side or as a ratio.
 "use strict";
 
+const isNarrow = matchMedia("screen and (width < 62rem)"); // then a pinned answer covers the foot of the screen
+
 // The earthquakes of a round's `cells.js`, as one object each. The shock that started the round comes last.
 function quakesOf({ events, shock }) {
   const quakes = events.id.map((id, n) => ({
@@ -37,15 +39,27 @@ class Explorer {
     return [...this.form.elements.a.options].some((option) => option.value === name);
   }
 
+  // Whose map a round opens with. The best in ordinary rounds may ignore the shock that started this one.
+  firstIn({ shock, cells }) {
+    if (!shock) return this.first;
+    const names = [...this.form.elements.a.options].map((option) => option.value).filter((name) => Object.hasOwn(cells, name));
+    const best = names.find((name) => name === this.card.dataset.bestAfterShocks);
+    return best ?? names.find((name) => !shock.farBelow.includes(name)) ?? this.first;
+  }
+
+  comeIntoView() {
+    (isNarrow.matches ? this.panes[0] : this.card).scrollIntoView();
+  }
+
   async fetch(view) {
     const atlas = await loadAtlas();
     const side = async (name, round) => {
       const data = await load(`cells ${round}`, `${round}/cells.js`);
       const statuses = new Map(Object.entries(data.statuses));
       const rates = Object.hasOwn(data.cells, name) ? await atlas.rates(data.cells[name]) : null;
-      return { name, round, day: this.days.get(round), rates, statuses, quakes: quakesOf(data) };
+      return { name, round, day: this.days.get(round), rates, statuses, shock: data.shock, quakes: quakesOf(data) };
     };
-    const a = view.a || this.first;
+    const a = view.a || this.firstIn(await load(`cells ${view.first}`, `${view.first}/cells.js`));
     const second = view.b || view.vs ? [side(view.b || a, view.vs || view.first)] : [];
     return { atlas, sides: await Promise.all([side(a, view.first), ...second]) };
   }
@@ -83,7 +97,10 @@ class Explorer {
         this.pointer = place && { cellMap, place };
         if (!this.pinned) this.answer();
       },
-      onPick: (place) => this.pin(this.spotAt(cellMap, place)),
+      onPick: (place) => {
+        this.pin(this.spotAt(cellMap, place));
+        if (isNarrow.matches) pane.scrollIntoView({ block: "nearest" });
+      },
       onMove: (at, isByKey) => this.change({ at }, { replace: isByKey }),
     });
     return cellMap;

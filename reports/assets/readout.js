@@ -9,13 +9,15 @@ class Readout {
   // Without a spot, it says how to use the map.
   show(spot, atlas, sides, isPinned) {
     this.box.classList.toggle("pinned", isPinned);
-    if (!spot) return this.box.replaceChildren(...this.hint);
+    const cautions = sides.filter(({ name, shock }) => shock?.farBelow.includes(name)).map(aboutIgnoring);
+    if (!spot) return this.box.replaceChildren(...cautions, ...this.hint);
     const rounds = new Map(sides.map((side) => [side.round, side])).values();
     const reports = [...rounds].flatMap((side) => side.quakes.filter(({ id }) => id === spot.quakeId).map((quake) => [quake, side]));
     const [quake] = reports[0] ?? [];
     this.box.replaceChildren(
       ...(isPinned ? [button("Unpin", this.unpin)] : []),
       ...(quake ? [element("strong", {}, `${magnitudeName(quake)} earthquake, ${quake.time}`)] : []),
+      ...cautions,
       ...aboutPatch(spot.patch, atlas, sides, Boolean(quake)),
       ...reports.map(([report, side]) => (report.isShock ? aboutShock(report, side) : likelihoods(report, side, atlas.baseline))),
     );
@@ -29,7 +31,10 @@ function aboutPatch(patch, atlas, sides, holdsQuake) {
   const what = `${holdsQuake ? "Its" : "The"} ${atlas.pooled ? "group of cells" : "cell"}`;
   const sentences = sides.map((side) => `${side.name}, ${side.day}: ${forecastFor(patch, side, atlas.baseline)}`);
   const [first, second] = sides.map(({ rates }) => rates?.[patch]);
-  if (first >= 0 && second) sentences.push(`The first is ${figures(first / second)} times the second.`);
+  if (first >= 0 && second) {
+    const times = figures(first / second);
+    sentences.push(times === "1" ? "The two are about the same." : `The first is ${times} times the second.`);
+  }
   return [
     element("strong", {}, `${what}, around ${placeName(bounds.getCenter(), digits)}`),
     ...sentences.map((sentence) => element("p", {}, sentence)),
@@ -37,10 +42,15 @@ function aboutPatch(patch, atlas, sides, holdsQuake) {
 }
 
 function forecastFor(patch, { name, rates, statuses }, baseline) {
-  if (rates) return `${figures(rates[patch])} expected, a ${percent(-Math.expm1(-rates[patch]))} chance of at least one.`;
+  if (rates) return `${figures(rates[patch])} expected. The chance of at least one is ${percent(-Math.expm1(-rates[patch]))}.`;
   if (!statuses.has(name)) return "not entered in this round.";
   if (statuses.has(baseline)) return `${statuses.get(name)}. The baseline has no forecast that counts, so nobody's map is scored.`;
   return `${statuses.get(name)}, so the baseline's forecast is scored in its place.`;
+}
+
+function aboutIgnoring({ name, shock }) {
+  const fact = `Near the shock, ${name} expects under a tenth as many earthquakes as ${shock.highest} does.`;
+  return element("p", { className: "caution" }, `${fact} If it ignores shocks, its chances there are far too low.`);
 }
 
 function aboutShock({ id, heldBy }, { day }) {

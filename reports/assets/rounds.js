@@ -121,7 +121,7 @@
     const { round, quake, entrant } = link.dataset;
     setPlaying(false);
     go(round ? { first: round, quake, cell: "", at: "" } : { a: entrant });
-    byId("explorer")?.scrollIntoView();
+    explorer?.comeIntoView();
   });
   addEventListener("hashchange", followAddress);
   timeline.hidden = false;

@@ -19,6 +19,7 @@ from testcenter.core.shapes import Box
 from testcenter.core.times import from_numpy
 from testcenter.formats import towns
 from testcenter.rounds.observations import Observation
+from testcenter.seismology import distance_km
 from testcenter.site import geography
 from testcenter.site.maps import UNIT_KM2, Maps, Scale, zone_outlines
 from testcenter.site.memo import key_of
@@ -30,6 +31,7 @@ from testcenter.site.wording import day
 _STEP = 0.002
 _LEAST = -100
 _MOST_EVENTS = 3000
+_NEAR_A_SHOCK_KM = 50
 _DETAIL = 2500  # points across the map
 
 
@@ -118,6 +120,18 @@ def shock_data(maps: Maps, grid: Grid, shock: Trigger) -> dict[str, Any]:
         "latitude": shock.latitude,
         "magnitude": shock.magnitude,
         "patch": int(maps.raster.patch_of_cell[cell]) if cell >= 0 else -1,
+    }
+
+
+def responses(grid: Grid, shock: Trigger, sealed: SealedRound) -> dict[str, Any]:
+    """Who expects most earthquakes near the shock that started the round, and who under a tenth of that."""
+    distances = distance_km(shock.longitude, shock.latitude, grid.longitude, grid.latitude)
+    near = distances <= distances.min() + _NEAR_A_SHOCK_KM
+    expected = {name: float(rates.by_cell[near].sum()) for name, rates in sealed.rates.items()}
+    most = max(expected.values(), default=0.0)
+    return {
+        "highest": max(expected, key=expected.__getitem__, default=None),
+        "farBelow": [name for name, count in expected.items() if count < most / 10],
     }
 
 

@@ -35,6 +35,10 @@ def write_catalog(home: Page, results: Results) -> None:
         "catalog.html",
         experiment=experiment,
         figures=page.charts(diagrams),
+        tables={
+            "scales": page.table("scales", "Magnitude types and rounding", values["scales"], ["since"]),
+            "cells": page.table("cells", "Cells", values["cells"], ["longitude", "latitude"]),
+        },
         findings=page.table("findings", "Findings", findings, ["kind"]),
         marked=page.table(
             "marked-rounds", "Rounds whose targets were partly missed", marked, ["round", "reason"]

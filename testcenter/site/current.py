@@ -29,6 +29,7 @@ from testcenter.site.maps import Maps
 from testcenter.site.memo import Memo, key_of
 from testcenter.site.page import Page, Table
 from testcenter.site.results import Results, SealedRound
+from testcenter.site.wording import day
 
 T = TypeVar("T")
 _MOST_OTHERS = 4  # entrants that are asked beside the center's choice
@@ -180,7 +181,9 @@ def _write_forecast(page: Page, results: Results, forecast: CurrentForecast) -> 
         aftershocks.append([])
         for number, outlook in enumerate(answer.aftershocks, 1):
             name = "outlook" if number == 1 else f"outlook-{number}"
-            table = _write_table(page, results, outlook, name + suffix, "The outlook")
+            shock = f"M{outlook.shock.magnitude:.1f} of {day(outlook.shock.time.date())}"
+            title = f"The outlook by {outlook.by} after the {shock}"
+            table = _write_table(page, results, outlook, name + suffix, title)
             aftershocks[-1].append((outlook, table))
     return {"first_period": first_period, "towns": towns, "aftershocks": aftershocks}
 
@@ -206,7 +209,11 @@ def _briefing(
     largest = shock_at(recent, int(recent.magnitude.argmax())) if len(recent) else None
     outlooks = forecast.answers[0].aftershocks if forecast else []
     outlook = max(outlooks, key=lambda one: one.shock.magnitude, default=None)
+    overdue = forecast.overdue if forecast else None  # a sealed round has no such time, and simply ends
+    last = results.current
     return {
+        "unrenewed": forecast if overdue and results.now >= overdue else None,
+        "ended": last if last and not overdue and results.now >= last.end else None,
         "days": _LATELY.days,
         "largest": largest,
         "place": largest and localities.name(largest.longitude, largest.latitude),

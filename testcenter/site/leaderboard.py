@@ -11,7 +11,7 @@ from testcenter.site.maps import KEY_HEIGHT, Maps
 from testcenter.site.page import Page
 from testcenter.site.passing import shares_passed
 from testcenter.site.results import Results, round_name
-from testcenter.site.standing_words import about_equal
+from testcenter.site.standing_words import about_equal, shared_places
 
 _HEADLINES = {"grid": "gain", "zones": "brier_skill", "alarms": "alarm_skill", "triggered": "gain"}
 
@@ -32,10 +32,15 @@ def write_leaderboard(page: Page, results: Results) -> dict[str, Any]:
         right = max(finite) + room if math.inf in ends else max(finite)
         pairs = [vars(pair) for pair in standing.pairs]
         questions[question] = {
+            "question": question,
             "standing": standing,
             "score": score,
-            "late": results.late_rounds(triggered=question == "triggered"),
-            "about_equal": about_equal(standing) if question == "grid" else [],
+            "late": {
+                name: results.status_counts(name, triggered=question == "triggered")["late"]
+                for name in (row.entrant for row in standing.rows)
+            },
+            "ties": shared_places(standing),
+            "about_equal": about_equal(standing, _mostly_absent(results)) if question == "grid" else [],
             "span": (left, right),
             "table": page.table(question, f"Leaderboard: {question}", rows),
             "pairs": pairs and page.table(f"{question}-pairs", f"Pair by pair: {question}", pairs),
@@ -52,6 +57,18 @@ def write_leaderboard(page: Page, results: Results) -> dict[str, Any]:
         tests={name.removeprefix("test-"): chart for name, chart in charts.items() if chart},
     )
     return questions
+
+
+def _mostly_absent(results: Results) -> set[str]:
+    """Those who were late or failed for most of the earthquakes, so that their gain is the baseline's."""
+    absent = set()
+    for entrant in results.campaign.gridded:
+        statuses = results.scored_statuses(entrant.name, triggered=False)
+        events = {start: results.scored[start][entrant.name].events for start in statuses}
+        missed = sum(count for start, count in events.items() if statuses[start] != "sealed")
+        if 2 * missed > sum(events.values()):
+            absent.add(entrant.name)
+    return absent
 
 
 def cover(results: Results, maps: Maps | None) -> dict[str, Any] | None:

@@ -15,12 +15,13 @@ _NEAR_KM, _FARTHEST_KM = 10, 400
 _AREAS_A_SIDE = 8
 _DIRECTIONS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
 _ROUNDING = 1e-9  # equal scores differ in their last digits
+_LEAST_SHOWN = 0.005  # a smaller gain is shown as 0.00
 
 
 def clear_top(values: Floats) -> int | None:
-    """The place of the largest value, if it is above zero and no other equals it. NaN counts as zero."""
+    """The place of the largest value, if it shows above zero and no other equals it. NaN counts as zero."""
     values = np.where(np.isnan(values), 0, values)
-    if not len(values) or values.max() <= _ROUNDING:
+    if not len(values) or values.max() < _LEAST_SHOWN:
         return None
     return int(values.argmax()) if np.isclose(values, values.max(), atol=_ROUNDING).sum() == 1 else None
 

@@ -8,15 +8,14 @@ from testcenter.site.results import Results
 
 
 def tallies(results: Results, name: str) -> dict[str, dict[str, Any]]:
-    """By test. The share that passed is of the rounds with a verdict, so quiet rounds cannot raise it."""
+    """By test, over the scheduled rounds.
+
+    The share that passed is of the rounds with a verdict, so quiet rounds cannot raise it.
+    """
     counts: dict[str, Counter[str]] = {}
-    for start, rows in results.scored.items():
-        if start is not None and name in rows:
-            status = results.status(name, start)
-            for result in rows[name].results:
-                counts.setdefault(result.test, Counter())[
-                    result.verdict if status == "sealed" else status
-                ] += 1
+    for start, status in results.scored_statuses(name, triggered=False).items():
+        for result in results.scored[start][name].results:
+            counts.setdefault(result.test, Counter())[result.verdict if status == "sealed" else status] += 1
     return {test: _tally(count) for test, count in counts.items()}
 
 

@@ -203,15 +203,13 @@ class Results:
     def status(self, name: str, start: datetime) -> Status:
         return self.campaign.seals[name, start].issue.status
 
-    def late_rounds(self, *, triggered: bool) -> Counter[str]:
-        """By entrant, the scored rounds of one kind for which it was late."""
-        return Counter(
-            name
-            for (name, start), seal in self.campaign.seals.items()
-            if seal.issue.status == "late"
-            and bool(seal.issue.trigger) == triggered
-            and name in self.scored.get(start, ())
-        )
+    def scored_statuses(self, name: str, *, triggered: bool) -> dict[datetime, Status]:
+        """By their start, the entrant's scored rounds of one kind. Every count of its rounds is of these."""
+        starts = (round_.start for round_ in self.campaign.issued if bool(round_.trigger) == triggered)
+        return {start: self.status(name, start) for start in starts if name in self.scored.get(start, ())}
+
+    def status_counts(self, name: str, *, triggered: bool) -> Counter[str]:
+        return Counter(self.scored_statuses(name, triggered=triggered).values())
 
     def is_trigger_gone(self, round_: Round) -> bool:
         """Whether the catalog has since deleted the shock that started the round, or made it too small."""

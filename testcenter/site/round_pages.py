@@ -149,6 +149,7 @@ def _map_data(results: Results, sealed: SealedRound, maps: Maps) -> dict[str, An
     data["statuses"] = {issue.entrant: issue.status for issue in issues if issue.status != "sealed"}
     if start := starting_shock(results, round_):
         data["shock"] = atlas.shock_data(maps, results.experiment.grid, start.shock)
+        data["shock"] |= atlas.responses(results.experiment.grid, start.shock, sealed)
         data["shock"]["heldBy"] = start.held_by
     return data
 
@@ -221,6 +222,7 @@ def _view(page: Page, results: Results, sealed: SealedRound, maps: Maps | None) 
             e.name: {"baseline": e.name == baseline, "ensemble": e.model.manifest.reads_forecasts}
             for e in entrants
         },
+        "lapses": {row["entrant"]: row["status"] for row in seals if row["status"] != "sealed"},
         "has_baseline": bool(campaign.good_hash(baseline, round_)),
         "maps": maps,
         "drawn": drawn,

@@ -44,7 +44,7 @@ def write_scorecard(
         for row in (row for row in standing.rows if row.entrant == name and row.rounds):
             where = []
             if row.position:
-                places[question] = {"row": row.exact(), "of": len(standing.placed)}
+                places[question] = {"row": row.exact(), "of": len(standing.placed), "ties": shown["ties"]}
                 where = _where_and_when(results, question, name, comparison, localities)
             why = [*standing_words.why_it_stands(standing, name, question), *filter(None, [row.reason])]
             accounts[question] = {"why": why, "where": where}
@@ -130,7 +130,7 @@ def _audit(page: Page, results: Results, entrant: Entrant) -> dict[str, Any]:
 
 def _tests(page: Page, results: Results, overall: Scored, rounds: Sequence[Scored]) -> dict[str, Any]:
     tallies = passing.tallies(results, overall.entrant)
-    names = list(tallies)
+    names = list(dict.fromkeys(result.test for row in rounds for result in row.results))
     together = [vars(result) | tallies.get(result.test, passing.NO_TALLY) for result in overall.results]
     by_round = []
     for row in rounds:

@@ -4,7 +4,7 @@ Each sentence is left out where the evidence does not bear it, as with a tie or 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -14,12 +14,11 @@ from testcenter.core.schedule import Round
 from testcenter.results.comparison import Comparison
 from testcenter.results.rows import Row, Standing
 from testcenter.results.series import ZoneSeries
-from testcenter.results.verdicts import listed
+from testcenter.results.verdicts import is_tie, listed
 from testcenter.site.localities import Localities, clear_top
 from testcenter.site.wording import day, number, times_as_likely
 
 ABOUT_EQUAL = 0.05  # in nats per earthquake, which makes each 5% more likely
-_SAME = 1e-9
 _DECIDED_BY = {
     "grid": "the gain, which measures how likely an entrant made the earthquakes that happened",
     "zones": "the Brier skill, which compares an entrant's errors with those of each zone's usual chance",
@@ -36,14 +35,35 @@ def why_it_stands(standing: Standing[Row], name: str, question: str) -> list[str
         return [f"{name} is the only entrant with a place."]
     rows = {row.entrant: row for row in standing.rows}
     question = "grid" if question == "triggered" else question
-    place = f"{name} is {_ordinal(rows[name])} of {len(standing.placed)}."
+    ties = shared_places(standing)
+    equals = [other for other in ties if other != name and ties[other] == ties.get(name)]
+    place = f"{name} is {_place(rows[name], ties)} of {len(standing.placed)}."
+    if equals:
+        place = f"{name} ties with {listed(equals)} for {_ordinal(ties[name])} of {len(standing.placed)}."
     if question == "grid" and not any(row.events for row in standing.rows):
         return [place, "No earthquake has counted yet, so the order means nothing."]
-    margin = _margin(standing, rows[name], rows[rival], question)
-    sentences = [place, f"The order goes by {_DECIDED_BY[question]}.", *margin]
+    sentences = [place, f"The order goes by {_DECIDED_BY[question]}."]
+    if rival not in equals:
+        sentences += _margin(standing, rows[name], rows[rival], question, _place(rows[rival], ties))
+    if rows[name].failed:
+        lapses = f"{rows[name].failed:,} of {counted(rows[name].rounds, 'round')}"
+        sentences.append(f"It was late or failed in {lapses}, and earned nothing over the baseline there.")
     if rows[name].score == -math.inf:  # that decides its place, whatever the evidence
         return sentences
     return [*sentences, _evidence(standing, rows[name])]
+
+
+def shared_places(standing: Standing[Row]) -> dict[str, int]:
+    """For each entrant that ties with a neighbour in the table, the position that they share."""
+    rows = [row for row in standing.rows if row.position]
+    shared = {}
+    first = 0
+    for index, row in enumerate(rows[1:], 1):
+        if is_tie(rows[first], row, standing.pairs):
+            shared[rows[first].entrant] = shared[row.entrant] = first + 1
+        else:
+            first = index
+    return shared
 
 
 def nearest_rival(standing: Standing[Row], name: str) -> str | None:
@@ -51,10 +71,14 @@ def nearest_rival(standing: Standing[Row], name: str) -> str | None:
     return next((other for other in standing.placed if other != name), None)
 
 
-def about_equal(standing: Standing[Row]) -> list[str]:
-    """The first on the grid, and those right after it that it neither beats nor clearly outscores."""
-    group = standing.placed[:1]
-    for name in standing.placed[1:]:
+def about_equal(standing: Standing[Row], absent: Collection[str] = ()) -> list[str]:
+    """The first on the grid, and those right after it that it neither beats nor clearly outscores.
+
+    The `absent` are passed over, since their scores are not those of their forecasts.
+    """
+    names = [name for name in standing.placed if name not in absent]
+    group = names[:1]
+    for name in names[1:]:
         if math.isnan(standing.pairs.lead(group[0], name)):
             break
         pair = standing.pairs.pair(group[0], name)
@@ -127,14 +151,14 @@ def _zone_words(by_zone: Floats, zones: Sequence[str]) -> str | None:
     return None if top is None else f"in {zones[top]}"
 
 
-def _margin(standing: Standing[Row], row: Row, rival: Row, question: str) -> list[str]:
+def _margin(standing: Standing[Row], row: Row, rival: Row, question: str, rivals_place: str) -> list[str]:
     """How far it is from the rival, by the score that decides."""
     lead = standing.pairs.lead(row.entrant, rival.entrant)
-    named = f"{rival.entrant}, which is {_ordinal(rival)}"
+    named = f"{rival.entrant}, which is {rivals_place}"
     if math.isnan(lead):
         return []
-    if abs(lead) < _SAME:
-        return [f"It scored the same as {named}."]
+    if is_tie(row, rival, standing.pairs):  # in the rounds that they share, though others stand between
+        return [f"It did as well as {rival.entrant} in the rounds that they share."]
     if question == "grid":
         return [_gain_margin(standing.pairs.pair(row.entrant, rival.entrant).gain, lead, named)]
     if row.score is None or rival.score is None or math.isnan(row.score + rival.score):
@@ -182,7 +206,10 @@ def _evidence(standing: Standing[Row], row: Row) -> str:
     return sentence
 
 
-def _ordinal(row: Row) -> str:
-    position = row.position or 0
+def _place(row: Row, ties: dict[str, int]) -> str:
+    return f"joint {_ordinal(ties[row.entrant])}" if row.entrant in ties else _ordinal(row.position or 0)
+
+
+def _ordinal(position: int) -> str:
     ending = "th" if position % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(position % 10, "th")
     return f"{position}{ending}"

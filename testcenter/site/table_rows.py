@@ -14,7 +14,12 @@ from testcenter.site.wording import day, number, readable
 
 Row = Mapping[str, Any]
 # The class of the cells of each format that is not a number's.
-CELL_CLASSES = {"s": "", "custom": "", "day": "", "code": "", "long": "long", "drawn": "drawn"}
+CELL_CLASSES = {
+    **dict.fromkeys(("s", "custom", "day", "code"), ""),
+    "long": "long",
+    "drawn": "drawn",
+    "screen": "drawn screen",
+}
 _WRITERS: dict[str, Callable[[Any], str]] = {
     "s": lambda value: escape(str(value)),
     "long": lambda value: escape(readable(value)),
@@ -39,7 +44,7 @@ def table_rows(
 
 
 def _cells(rows: Sequence[Row], key: str, form: str, write: Callable[[Row, str], str]) -> list[str]:
-    if form in ("custom", "drawn"):
+    if form in ("custom", "drawn", "screen"):
         return [write(row, key).strip() for row in rows]
     if form in _WRITERS:
         return ["" if row[key] is None else _WRITERS[form](row[key]) for row in rows]

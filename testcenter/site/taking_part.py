@@ -41,10 +41,12 @@ def _offer(page: Page, experiment: Experiment, now: datetime) -> dict[str, Any] 
             return None
         round_ = rounds[0]
         rows = [{"deadline": r.cutoff, "round_start": r.start, "round_end": r.end} for r in rounds]
-        offer["deadlines"] = page.table(f"{name}-deadlines", "The next deadlines", rows[:_LISTED])
+        title = f"The next deadlines of {experiment.name}"
+        offer["deadlines"] = page.table(f"{name}-deadlines", title, rows[:_LISTED])
         offer["calendar"] = page.file(f"{name}-deadlines.ics", calendar(experiment, rounds, now))
     if experiment.zones:
-        offer["zones"] = page.table(f"{name}-zones", "The zones", list(map(_zone_row, experiment.zones)))
+        zones = list(map(_zone_row, experiment.zones))
+        offer["zones"] = page.table(f"{name}-zones", f"The zones of {experiment.name}", zones)
     return {**offer, "round": round_, "samples": _write_samples(page.at("samples", name), experiment, round_)}
 
 

@@ -43,8 +43,8 @@ def times_as_likely(gain: float) -> str:
     """The probability gain per earthquake, exp(gain), with digits enough to show which side of 1 it is on."""
     if gain > 20:
         return "\N{INFINITY}" if math.isinf(gain) else "over 100 million"
-    digits = 2 + min(3, max(0, -math.floor(math.log10(abs(gain) * 2)))) if 0 < abs(gain) < 1 else 2
-    return f"{float(f'{math.exp(gain):.{digits}g}'):,.12g}"
+    roundings = (float(f"{math.exp(gain):.{digits}g}") for digits in range(2, 6))
+    return f"{next((times for times in roundings if times != 1), 1):,.12g}"
 
 
 def day(when: When) -> str:

@@ -161,6 +161,17 @@ def test_on_a_phone_a_swipe_leaves_the_map_alone_and_a_taps_answer_is_on_the_scr
         expect(tab.locator(".verdict", has_text="°N")).to_be_in_viewport(ratio=0.95)
 
 
+def test_on_a_phone_a_chips_whole_map_lies_between_the_timeline_and_the_answer(browser, site):
+    with visit(browser, site, PHONE, **TOUCH) as tab:
+        open_map(tab, site, "2011-04-01")
+        tab.get_by_role("link", name="M9.1").tap()
+        expect(tab.locator(".leaflet-tooltip")).to_have_text("M9.1")
+        parts = ("#timeline", ".pane", ".readout")
+        timeline, pane, answer = (tab.locator(part).first.bounding_box() for part in parts)
+        assert timeline["y"] + timeline["height"] <= pane["y"] <= answer["y"] - pane["height"]
+        assert pane["height"] > 280
+
+
 def test_keyboard_moves_the_map_under_a_crosshair_and_pins(browser, site, tohoku):
     with visit(browser, site) as tab:
         pane = open_map(tab, site, f"2011-03-01&at={tohoku[1]},{tohoku[0]},10")
@@ -189,7 +200,7 @@ def test_late_and_failed_forecasts_are_called_so_on_the_map(browser, story):
         expect(tab.locator(".readout")).to_contain_text(re.compile(told))
         expect(tab.locator("#view")).to_contain_text(re.compile("Late: .*nobody gains", re.DOTALL))
         tab.locator("#later").click()
-        expect(tab.locator("#view")).to_contain_text(re.compile("Failed: broken.*gains nothing", re.DOTALL))
+        expect(tab.locator("#view")).to_contain_text(re.compile("Failed: broken.*earns nothing", re.DOTALL))
 
 
 def test_record_number_can_be_pasted_into_python(browser, site, demo):

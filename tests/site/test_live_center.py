@@ -1,11 +1,14 @@
 """A live center with an open, a late, a failed, a triggered and a revised round, on a phone and a desktop."""
 
 import re
+import shutil
 
 import pytest
 from playwright.sync_api import expect
 
+from testcenter import Center
 from testcenter.core.names import slug
+from testcenter.core.times import utc
 from tests.site.browsing import DESKTOP, JAPAN, PHONE, visit
 
 SIDEWAYS = """() => {
@@ -45,9 +48,16 @@ def test_home_opens_with_the_recent_shock_and_the_forecast_and_then_says_what_wa
         entry,
         "From 1 Jan 2010 to 1 May 2010, 4 models took part in 4 rounds",
         "tested on 5 earthquakes",
-        "The round from 1 Mar 2010, until the catalog reaches 1 Jun 2010",
-        "The round from 1 Apr 2010, until the catalog reaches 1 Jul 2010",
+        "The round from 1 Mar 2010 is final when the catalog reaches 1 Jun 2010",
+        "The round from 1 Apr 2010 is final when the catalog reaches 1 Jul 2010",
     )
+
+
+def test_home_of_a_stalled_center_says_that_it_has_no_current_forecast(story, tmp_path):
+    shutil.copytree(story.center.folder, tmp_path / "center")
+    home = Center(tmp_path / "center", clock=lambda: utc("2010-09-01")).report().read_text()
+    assert "No current forecast on 1 Sep 2010" in home and "As of" not in home
+    assert "The last outlook is from 15 May 2010" in home
 
 
 def test_late_round_is_called_late_and_a_failed_one_failed_with_what_each_cost(read):
@@ -57,10 +67,15 @@ def test_late_round_is_called_late_and_a_failed_one_failed_with_what_each_cost(r
     card = read("entrants/poisson/")
     says(card.locator(".tiles").first, "1 late")
     says(card.locator("#failures"), "1 Mar 2010", "late", "left out of everyone's scores")
-    says(card.locator("#tests tr", has_text="1 Mar 2010"), "late", "not tested")
+    march = card.locator("#tests tr", has_text="1 Mar 2010")
+    assert set(march.locator("td.undefined").all_text_contents()) == {"late"}
+    says(read("entrants/broken/").locator(".tiles").first, "Rounds scored 4 4 failed", "scored 1 1 failed")
     february = read("entrants/broken/").locator("#failures tr", has_text=re.compile(r"^\s*1 Feb 2010\s*✗"))
     says(february, "failed", "gained nothing from the round's 2 earthquakes")
-    says(read("rounds/2010-03-01/"), "Late:")
+    page = read("rounds/2010-03-01/")
+    says(page, "Late:", "in this round. Too many")
+    verdicts = page.locator("table", has_text="Quantile").locator("tr", has_text="poisson")
+    assert {text.strip() for text in verdicts.locator(":nth-child(3)").all_text_contents()} == {"✗ late"}
 
 
 def test_open_and_triggered_rounds_say_what_they_are(read):

@@ -12,7 +12,7 @@ from testcenter.results.verdicts import ranked, tournament
 from testcenter.scoring.betting import Contest
 from testcenter.site.localities import Areas, Localities
 from testcenter.site.raster import Raster
-from testcenter.site.standing_words import about_equal, ups_and_downs, why_it_stands
+from testcenter.site.standing_words import about_equal, shared_places, ups_and_downs, why_it_stands
 
 TOWNS = [Town("Capital", "XX", 179.0, -17.0, 1_000_000), Town("Suburb", "XX", 179.1, -17.0, 20_000)]
 
@@ -57,8 +57,13 @@ def test_close_entrants_are_called_about_equal_and_a_distant_one_is_told_its_dis
 
 def test_tie_is_called_a_tie():
     text = why(standing_of({"plain": 0.0, "copy": 0.0}), "copy")
-    assert "It scored the same as plain" in text
+    assert text.startswith("copy ties with plain for 1st of 2.")
     assert "not yet enough evidence to call it better or worse" in text
+    standing = standing_of({"plain": 0.0, "nearly": 0.0001, "poor": -1.0}, rounds=3)
+    assert shared_places(standing) == {"nearly": 1, "plain": 1}
+    assert standing.headline.startswith("No entrant is ahead")
+    assert "nearly, which is joint 1st" in why(standing, "poor")
+    assert about_equal(standing) == ["nearly", "plain"] and about_equal(standing, ["nearly"]) == []
 
 
 def test_with_no_earthquake_the_order_is_said_to_mean_nothing():
@@ -86,6 +91,7 @@ def test_entrant_with_no_place_is_given_none_and_is_nobodys_rival():
         ([-1, -3], ["Against b, it lost most in the round 1."]),
         ([2, 2, 1], []),
         ([1e-12, 0, np.nan], []),
+        ([0.004, -0.001], []),
         ([-np.inf, -np.inf, 1], ["Against b, it gained most in the round 2."]),
     ],
 )

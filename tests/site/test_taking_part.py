@@ -46,11 +46,13 @@ def test_each_sample_forecast_is_valid_for_the_next_round(story, samples):
     assert read("zones.csv", "zones").zones.probability.tolist() == [0.1]
 
 
-def test_commands_on_the_page_run_a_model_on_an_input_that_holds_no_real_earthquake(story, samples, tmp_path):
+@pytest.mark.parametrize("option", ["", "--language awk"])
+def test_commands_on_the_page_run_a_model_on_an_input_with_no_real_quake(story, samples, tmp_path, option):
     content = b"".join(members(samples / "input.zip").values())
     assert not any(event_id.encode() in content for event_id in REVISED.keys() - {"east", "west"})
     page = (story.center.folder / "site/take-part/index.html").read_text()
     script = html.unescape(re.search(r'<pre id="first-model">(.*?)</pre>', page, re.DOTALL)[1])
+    script = script.replace("new my-model", f"new my-model {option}")
     shutil.copy(samples / "input.zip", tmp_path)
     variables = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=variables, check=True)

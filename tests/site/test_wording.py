@@ -3,7 +3,7 @@ import math
 import pytest
 
 from testcenter.results.chance_words import percent
-from testcenter.site.wording import day, number, readable
+from testcenter.site.wording import day, number, readable, times_as_likely
 
 MINUS = "\N{MINUS SIGN}"
 
@@ -23,6 +23,11 @@ MINUS = "\N{MINUS SIGN}"
 )
 def test_number_never_has_a_programmers_exponent(value, form, text):
     assert number(value, form) == text
+
+
+def test_ratio_has_no_more_digits_than_show_its_side_of_one():
+    ratios = (1.032, 0.996, 1.0004, 7.93)
+    assert [times_as_likely(math.log(ratio)) for ratio in ratios] == ["1.03", "0.996", "1.0004", "7.9"]
 
 
 def test_chance_is_never_rounded_to_certainty():
