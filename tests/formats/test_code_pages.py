@@ -38,3 +38,12 @@ def test_cyrillic_is_not_taken_for_turkish(tmp_path):
     with pytest.raises(InputError, match=r"--encoding with .*cp1251"):
         Center.read_catalog(russian, keep="place")
     assert Center.read_catalog(russian, keep="place", encoding="cp1251")["place"][0] == "Курильские острова"
+
+
+@pytest.mark.parametrize(
+    ("place", "encoding"), [("新疆阿克苏地区库车市", "gbk"), ("宮城県の沖合い", "cp932")]
+)
+def test_ample_east_asian_text_under_english_headers_needs_no_option(tmp_path, place, encoding):
+    rows = "".join(f"2020-01-02T03:{minute:02}:05Z,30,40,5,{place}\n" for minute in range(60))
+    (tmp_path / "quakes.csv").write_text(f"time,longitude,latitude,magnitude,place\n{rows}", encoding)
+    assert set(Center.read_catalog(tmp_path / "quakes.csv", keep="place")["place"]) == {place}

@@ -173,7 +173,13 @@ def test_team_gets_the_input_that_a_hosted_model_gets(guest):
 
 @pytest.mark.parametrize("form", ["csv", "parquet"])
 def test_repeated_rows_are_refused_before_they_are_parsed(guest, form, monkeypatch):
-    monkeypatch.delattr(model_output, "read_table")
+    read_table = model_output.read_table
+
+    def read_only_the_start(source, *more, **options):
+        assert len(source.data) <= 2**16
+        return read_table(source, *more, **options)
+
+    monkeypatch.setattr(model_output, "read_table", read_only_the_start)
     monkeypatch.delattr(model_output, "read_parquet")
     table = pd.DataFrame({"cell": [0] * 100_000, "rate": 0.1})
     answer = guest.put(table.to_csv(index=False) if form == "csv" else table.to_parquet())
@@ -186,7 +192,7 @@ def test_endless_row_is_refused_before_it_is_parsed(guest):
 
 def test_leaderboard_is_worked_out_once_for_each_state_of_the_store(guest, monkeypatch):
     calls, board = [], guest.center.board
-    monkeypatch.setattr(guest.center, "board", lambda name: calls.append(name) or board(name))
+    monkeypatch.setattr(guest.center, "board", lambda *asked: calls.append(asked) or board(*asked))
 
     def entrants():
         return len(guest.http.get("/api/experiments/trial/leaderboard").json()["grid"])
@@ -200,7 +206,9 @@ def test_pages_health_and_uploads_do_not_wait_for_readers(guest, monkeypatch):
     (guest.center.folder / "site").mkdir()
     (guest.center.folder / "site/index.html").write_text("Home")
     begun, release, board = threading.Event(), threading.Event(), guest.center.board
-    monkeypatch.setattr(guest.center, "board", lambda name: (begun.set(), release.wait(60), board(name))[-1])
+    monkeypatch.setattr(
+        guest.center, "board", lambda *asked: (begun.set(), release.wait(60), board(*asked))[-1]
+    )
     with guest.http, ThreadPoolExecutor(50) as pool:
         readers = [pool.submit(guest.http.get, "/api/experiments/trial/leaderboard") for _ in range(50)]
         assert begun.wait(60)

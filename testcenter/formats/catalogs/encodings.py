@@ -18,6 +18,7 @@ _TURKISH_LETTER = re.compile(b"[%s]" % "ğıİĞşŞ".encode("cp1254"))
 _NOT_LATIN = re.compile(rb"[\xa1-\xa6][@-~]|(?<![A-Za-z\xc0-\xff])[\xc0-\xff]{4,}+(?![A-Za-z])")
 _EAST_ASIAN = ["gb18030", "cp950", "cp932", "euc_jp", "cp949"]
 _SAMPLE_LINES = 100
+_AMPLE_BYTES = 400  # beyond ASCII, as in a column of places
 _EXAMPLES = (
     "cp1252 (Western), cp1251 (Cyrillic), cp1254 (Turkish), gb18030, big5, cp932 (Shift JIS), "
     "cp949 (Korean) or utf-8"
@@ -64,8 +65,8 @@ def _detected(source: Source) -> Source:
     """The first of the detector's guesses that can be trusted. It has little to go by in a table of numbers.
 
     A wrong guess could garble a title like "Beijing time" or a header like "Lon (°W)", and so change values.
-    So an East Asian guess must spell a known header. A Latin one must be the best guess, unless each byte
-    beyond ASCII stands alone, as a degree sign does and East Asian words do not.
+    So an East Asian guess must spell a known header, or be the best guess on ample text. A Latin one must be
+    the best guess, unless each byte beyond ASCII stands alone, as a degree sign does.
     """
     from charset_normalizer import from_bytes
 
@@ -80,6 +81,8 @@ def _detected(source: Source) -> Source:
         text = sample.decode(encoding, "replace")
         if any(header in text for header in _EAST_ASIAN_HEADERS):
             return replace(source, encoding=encoding)
+    if encodings and encodings[0] != latin and len(re.findall(rb"[\x80-\xff]", sample)) >= _AMPLE_BYTES:
+        return replace(source, encoding=encodings[0])
     stand_alone = not re.search(rb"[\x80-\xff].?[\x80-\xff]", sample)
     if latin in (encodings if stand_alone else encodings[:1]) and not _NOT_LATIN.search(sample):
         return replace(source, encoding=latin)
