@@ -163,7 +163,10 @@ class Outlook:
         """In the layout of the USGS's `forecast.json`. `renewal` is when the next one is due."""
         if self.aftershocks is None:
             raise InputError(f"there is no forecast to write. {self.notes[0]}")
-        return forecast_file(self, self.aftershocks(), renewal)
+        ends = {row.period: row.end for row in self.rows}
+        return forecast_file(
+            self.aftershocks(), self.circle, str(self.answerer), self.time, ends, self.remarks, renewal
+        )
 
     def summary(self) -> Iterator[Section]:
         circle, event = self.circle, self.event

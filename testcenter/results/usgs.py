@@ -4,16 +4,14 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from testcenter.core.schedule import Trigger
+from testcenter.core.circle import Circle
+from testcenter.core.schedule import Period, Trigger
 from testcenter.core.target import Target
 from testcenter.scoring.counts import Distribution
-
-if TYPE_CHECKING:
-    from testcenter.results.outlook import Outlook
 
 _FRACTILES = np.round([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99], 3)
 _BARS = (0, 1, 2, 5, 10, 20, 50)
@@ -43,9 +41,16 @@ def usgs_magnitudes(target: Target) -> list[float]:
     return [float(magnitude) for magnitude in range(first, last + 1)]
 
 
-def forecast_file(outlook: "Outlook", aftershocks: Aftershocks, renewal: datetime | None) -> dict[str, Any]:
-    time = outlook.time
-    ends = {row.period: row.end for row in outlook.rows}
+def forecast_file(
+    aftershocks: Aftershocks,
+    circle: Circle,
+    model: str,
+    time: datetime,
+    ends: Mapping[Period, datetime],
+    remarks: Sequence[str],
+    renewal: datetime | None,
+) -> dict[str, Any]:
+    """`ends` has the end of each period, the shortest first."""
     periods = [
         {
             "timeStart": _milliseconds(time),
@@ -59,18 +64,18 @@ def forecast_file(outlook: "Outlook", aftershocks: Aftershocks, renewal: datetim
     advised = min(ends, key=lambda period: abs(ends[period] - time - _ADVISED))
     region = {
         "regionType": "circle",
-        "regionCenterLat": outlook.circle.latitude,
-        "regionCenterLon": outlook.circle.longitude,
-        "regionRadius": outlook.circle.radius_km,
+        "regionCenterLat": circle.latitude,
+        "regionCenterLon": circle.longitude,
+        "regionRadius": circle.radius_km,
     }
     return {
         "creationTime": _milliseconds(time),
         "expireTime": periods[-1]["timeEnd"],
         "advisoryTimeFrame": str(advised).title(),
         "template": "Mainshock",
-        "injectableText": " ".join([*_remarks(aftershocks), *outlook.remarks]),
+        "injectableText": " ".join([*_remarks(aftershocks), *remarks]),
         "observations": [{"magnitude": size, "count": count} for size, count in aftershocks.so_far.items()],
-        "model": {"name": str(outlook.answerer), "reference": "", "parameters": region},
+        "model": {"name": model, "reference": "", "parameters": region},
         "fractileProbabilities": _FRACTILES.tolist(),
         "barLabels": list(_BARS),
         "forecast": periods,
