@@ -25,7 +25,7 @@ from testcenter.cli.common import (
 from testcenter.cli.output import say, show, show_json, show_table
 from testcenter.cli.results import show_leaderboard
 from testcenter.cli.shared_options import takes
-from testcenter.core.errors import InputError, counted
+from testcenter.core.errors import InputError, counted, first_few
 
 _FAILURES_LISTED = 10
 app = group("Write, check, try, add and list models.")
@@ -110,10 +110,7 @@ def try_(
         raise typer.Exit(1) from None
     if failures := tried.failures:
         dates = [short(log.round_start) for log in failures]
-        distinct = list(dict.fromkeys(dates))
-        listed = ", ".join(distinct[:_FAILURES_LISTED])
-        if len(distinct) > _FAILURES_LISTED:
-            listed += ", ..."
+        listed = first_few(dict.fromkeys(dates), _FAILURES_LISTED)
         say(
             str(failures[0]),
             f"Failed, and so counted as the baseline: {len(dates):,} of {len(tried.logs):,} ({listed}).",

@@ -1,6 +1,7 @@
 """Errors that are the user's to fix. Commands print them without a traceback."""
 
 from collections.abc import Iterable
+from itertools import islice
 from os import PathLike
 
 
@@ -28,7 +29,13 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f'Did you mean "{close[0]}"?'
     if not choices:
         return "There are none yet."
-    return f"Known: {', '.join(choices[:20])}{', ...' if len(choices) > 20 else ''}."
+    return f"Known: {first_few(choices, 20)}."
+
+
+def first_few(words: Iterable[str], most: int) -> str:
+    """Like "a, b, ...": at most so many words, and dots if there are more."""
+    shown = list(islice(words, most + 1))
+    return ", ".join([*shown[:most], "..."] if len(shown) > most else shown)
 
 
 def printable(text: str) -> str:

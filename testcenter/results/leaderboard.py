@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from testcenter.core.errors import InputError, counted, quote
+from testcenter.core.errors import InputError, counted, first_few, quote
 from testcenter.core.times import short
 from testcenter.results.complete_rounds import CAUTION, ChangedVerdict, changed_verdicts
 from testcenter.results.grid_table import GridRow, GridTable
@@ -197,9 +197,7 @@ def _with_notes(standing: Standing[Row], evidence: RoundSeries) -> Standing[Row]
     """Adds notes on rounds that were left out, and on earthquakes that were scored more than once."""
     notes = []
     if left_out := evidence.left_out:
-        dates = ", ".join(map(short, left_out[:_MOST_DATES]))
-        if len(left_out) > _MOST_DATES:
-            dates += ", ..."
+        dates = first_few(map(short, left_out), _MOST_DATES)
         notes.append(
             f"The baseline has no good forecast in {counted(len(left_out), 'round')} ({dates}). With nothing "
             "to measure from, no table counts the scores or the events of such a round."

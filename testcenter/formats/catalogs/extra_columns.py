@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from testcenter.core.catalog import COLUMNS, Catalog
-from testcenter.core.errors import quote
+from testcenter.core.errors import first_few, quote
 from testcenter.formats.catalogs.columns import named_column
 from testcenter.formats.files import blamed
 from testcenter.formats.notes import KeepAdvice
@@ -55,9 +55,7 @@ def extra_columns(table: Table, used: set[int], keep: str | None, notes: list[st
         if name in _KNOWN and name.endswith("_km") and _IN_METRES.search(table.names[at]):
             columns[name] = pa.array(np.round(table.floats(at) / 1000, 9), from_pandas=True)
     if others := [name for at, name in free.items() if at not in kept.values()]:
-        listed = ", ".join(map(quote, others[:_MOST_LISTED]))
-        if len(others) > _MOST_LISTED:
-            listed += ", ..."
+        listed = first_few(map(quote, others), _MOST_LISTED)
         notes.append(KeepAdvice(f"not kept, unless --keep names them: {listed}"))
     return {name: values for name, values in columns.items() if values.null_count < len(values)}
 
