@@ -24,6 +24,7 @@ from testcenter.core.forecast import (
     ZoneAnswers,
 )
 from testcenter.core.grid import Grid
+from testcenter.core.numpy_file import read_records
 from testcenter.core.rows import Rows
 from testcenter.core.schedule import Round
 from testcenter.core.target import Target, gutenberg_richter
@@ -213,19 +214,6 @@ class Output:
         simulation = _index(rows, at["simulation"], "simulation", count)
         rows.check()
         return Simulations(count, simulation, time, *numbers)
-
-
-def read_records(name: str, data: bytes) -> Rows:
-    """A NumPy file that holds a list of records, with a named field for each column."""
-    try:
-        records = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
-    except Exception as error:  # its header is parsed as Python, which can fail in many ways
-        raise InputError(f"it is not a valid NumPy file: {error}", name) from None
-    fields = records.dtype.names or ()
-    is_flat = records.ndim == 1 and all(records.dtype[field].kind in "biufMU" for field in fields)
-    if not (fields and records.itemsize and is_flat):
-        raise InputError("it must hold a list of records, whose fields are numbers, times or text.", name)
-    return Rows(name, fields, [records[field] for field in fields], np.arange(len(records)) + 1, unit="row")
 
 
 def counted_events(events: Simulations, asked: Asked, source: str, first_line: int | None) -> Simulations:

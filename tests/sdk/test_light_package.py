@@ -16,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from testcenter import InputError, bundled, sdk
+from testcenter.core.numpy_file import read_records
 from testcenter.core.output import Asked, Output
 from testcenter.core.schedule import Round
 from testcenter.formats.models.model_output import AnyOutput
@@ -215,6 +216,19 @@ RECORDS = np.zeros(16, [("cell", "i8"), ("rate", "f8")])
 )
 def test_bad_numpy_file_is_refused(asked, content):
     assert same_verdict({"forecast.npy": content}, asked, "grid") == ("forecast.npy", None)
+
+
+@pytest.mark.parametrize("version", [(1, 0), (2, 0), (3, 0)])
+@pytest.mark.parametrize("align", [False, True])
+def test_numpy_file_is_read_as_numpy_does_but_without_pythons_parser(monkeypatch, version, align):
+    """That parser fails now and then in threads, which once in many rounds would fail a sound forecast."""
+    fields = [("alarm", "?"), ("zone", "U5"), ("cell", ">i4"), ("time", "M8[us]"), ("rate", "f8")]
+    records = np.array([(True, "東京", 7, "2010-01-05", 0.1)] * 3, np.dtype(fields, align=align))
+    np.lib.format.write_array(file := io.BytesIO(), records, version)
+    with monkeypatch.context() as patch:
+        patch.delattr("ast.parse")
+        rows = read_records("forecast.npy", file.getvalue())
+    assert [column.tolist() for column in rows.columns] == [records[name].tolist() for name, _ in fields]
 
 
 def test_ids_survive_any_selection(saved):

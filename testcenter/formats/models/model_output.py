@@ -14,7 +14,8 @@ from testcenter.core.errors import InputError
 from testcenter.core.experiment import Experiment
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.model import Manifest
-from testcenter.core.output import STATED_FILE, Asked, Columns, Output, Stated, counted_events, read_records
+from testcenter.core.numpy_file import read_records
+from testcenter.core.output import STATED_FILE, Asked, Columns, Output, Stated, counted_events
 from testcenter.core.schedule import Round
 from testcenter.formats.compressed.expansion import FORECASTS, Allowance
 from testcenter.formats.files import Source
