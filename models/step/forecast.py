@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy.spatial  # noqa: F401  (a warm worker then imports it once)
-from reasenberg_jones import PRIOR_SHAPE, Law, blind_days, omori, posterior
+from reasenberg_jones import PRIOR_SHAPE, Law, omori, posterior
 
 from testcenter import sdk, seismology
 from testcenter.core.arrays import Floats
@@ -74,7 +74,7 @@ def aftershocks(job: sdk.Job) -> tuple[Floats, float]:
         zone = np.flatnonzero(np.einsum("ij,ij->i", offsets, offsets) <= radius**2)
         free[zone] = 0
         lags = ages[shock] - ages[zone]
-        since = min(blind_days(events.magnitude[shock] - small.mc), ages[shock])
+        since = min(seismology.blind_days(events.magnitude[shock] - small.mc, 0.0), ages[shock])
         mean = generic[shock]
         shape = PRIOR_SHAPE
         later = zone[:0]

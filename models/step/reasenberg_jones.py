@@ -33,11 +33,6 @@ def omori(first: ArrayLike, last: ArrayLike, c: float, p: ArrayLike) -> Floats:
     return start**power * log * special.exprel(power * log)
 
 
-def blind_days(above: ArrayLike) -> Floats:
-    """Until aftershocks `above` magnitudes below the mainshock are all seen (Helmstetter et al., 2006)."""
-    return 10 ** ((np.asarray(above) - 4.5) / 0.75)
-
-
 def posterior(
     law: Law,
     productivity: float,

@@ -12,12 +12,11 @@ from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Mask
 from testcenter.core.catalog import Catalog
 from testcenter.core.shapes import Box
 from testcenter.core.times import DAY, from_numpy, short, to_numpy
-from testcenter.seismology import distance_km, rupture_length_km
+from testcenter.seismology import blind_days, distance_km, rupture_length_km
+from testcenter.seismology.blindness import RECOVERY_SLOPE
 
-# Helmstetter, Kagan and Jackson (2006): t days after a shock of magnitude M, Mc is M - 4.5 - 0.75 log10(t).
-_OFFSET, _SLOPE = 4.5, 0.75
 # Networks differ, so the length is fitted, with each of these slopes and of these last steps down to Mc.
-_SHAPES = ((_SLOPE, 0.0), (0.4, 0.0), (0.0, 0.5), (0.0, 1.0))
+_SHAPES = ((RECOVERY_SLOPE, 0.0), (0.4, 0.0), (0.0, 0.5), (0.0, 1.0))
 _STILL_LISTED = (0.03, 0.3)  # the share of the events below the raised threshold
 _LEAST_EXCESS = 1.5  # of a shock over Mc
 _ALWAYS_HEARD = 1.0  # an event this far below the shock is not hidden by it
@@ -29,11 +28,6 @@ _RADIUS_KM = 50.0, 600.0
 _HORIZON_DAYS = 2.0, 60.0
 _LENGTHS = 40
 _LEAST_ERRORS = 2.5
-
-
-def usual_days(magnitude: Floats, mc: float) -> Floats:
-    """For how long the catalog of southern California is not complete from `mc`, after each shock."""
-    return 10 ** ((magnitude - _OFFSET - mc) / _SLOPE)
 
 
 @dataclass(frozen=True)
@@ -148,7 +142,7 @@ def _after_shock(
     """`ordinary` are the excesses over Mc of the whole catalog, in order of size. `needed` is in nats."""
     time, east, north, size = shock.time[0], shock.longitude[0], shock.latitude[0], shock.magnitude[0]
     radius_km = float(np.clip(2 * rupture_length_km(size), *_RADIUS_KM))
-    horizon = float(np.clip(30 * usual_days(size, shock_mc), *_HORIZON_DAYS))
+    horizon = float(np.clip(30 * blind_days(size, shock_mc), *_HORIZON_DAYS))
     first, end = np.searchsorted(events.time, [time, time + horizon * DAY], side="right")
     rows = np.arange(first, end)
     rows = rows[

@@ -7,12 +7,11 @@ magnitudes are a fair sample. It also takes a second for a million events.
 
 import numpy as np
 
-from testcenter.catalog_check.aftershocks import usual_days
 from testcenter.catalog_check.places import cells_of
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.catalog import Catalog
 from testcenter.core.times import DAY
-from testcenter.seismology import completeness
+from testcenter.seismology import blind_days, completeness
 
 _CELLS_ACROSS = 25
 _CELL_DEGREES = 0.2, 2.0
@@ -31,9 +30,9 @@ def independent(events: Catalog) -> Mask:
     start, end = np.quantile(days, [0.01, 0.99])
     extent = max(np.ptp(np.quantile(along, [0.01, 0.99])) for along in (events.longitude, events.latitude))
     degrees = float(np.clip(extent / _CELLS_ACROSS, *_CELL_DEGREES))
-    blind_days = usual_days(events.magnitude, completeness(events.magnitude))
+    blind = blind_days(events.magnitude, completeness(events.magnitude))
     blind_until = np.maximum.accumulate(
-        days + np.minimum(blind_days, min(_LONGEST_BLIND_DAYS, (end - start) / 10))
+        days + np.minimum(blind, min(_LONGEST_BLIND_DAYS, (end - start) / 10))
     )
     kept = np.append(True, days[1:] >= blind_until[:-1])
     for offset in (0.0, 0.5):  # a sequence on the edge of one grid's cell lies inside the other's

@@ -1,5 +1,6 @@
 """Statistical seismology on plain arrays and catalogs, for the center and for models."""
 
+from testcenter.seismology.blindness import blind_days
 from testcenter.seismology.completeness_estimates import (
     completeness_by_ks,
     completeness_by_stability,
@@ -26,6 +27,7 @@ __all__ = [
     "SmallEvents",
     "b_positive",
     "b_value",
+    "blind_days",
     "complete_span",
     "completeness",
     "completeness_by_ks",

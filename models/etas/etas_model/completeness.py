@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from testcenter.core.arrays import Floats
+from testcenter.seismology import blind_days
 
-# Helmstetter, Kagan and Jackson (2006): t days after a shock of magnitude M, mc is M - 4.5 - 0.75 log10(t).
-_OFFSET, _SLOPE = 4.5, 0.75
 _STEP = 0.2
 _SHORTEST_DAYS = 1e-3
 
@@ -34,8 +33,8 @@ class Steps(NamedTuple):
 def after_shocks(days: Floats, excess: Floats) -> Steps:
     """How far the threshold is raised after each shock, in steps of 0.2 and over the whole region."""
     levels = np.arange(1, 50) * _STEP
-    large = excess > _OFFSET + _SLOPE * np.log10(_SHORTEST_DAYS)
-    lasting = 10 ** ((excess[large, None] - _OFFSET - (levels - _STEP / 2)) / _SLOPE)
+    large = blind_days(excess, 0.0) > _SHORTEST_DAYS
+    lasting = blind_days(excess[large, None], levels - _STEP / 2)
     shock, level = np.nonzero(lasting >= _SHORTEST_DAYS)
     starts = days[large][shock]
     ends = starts + lasting[shock, level]
