@@ -19,6 +19,7 @@ from testcenter.rounds.workspace import Workspace
 from testcenter.sandbox import containers, folders
 from testcenter.sandbox.compiled import Compiled
 from testcenter.sandbox.containers import Container, ContainerRunner
+from testcenter.sandbox.conversation import Talk
 from testcenter.sandbox.engine_check import check_engine
 from testcenter.sandbox.environment import Environment, account_cache
 from testcenter.sandbox.faults import HostFault
@@ -104,8 +105,14 @@ class Host:
         return {"sdk": sdk_sha256()} if model.manifest.uses_sdk else {}
 
     def run(
-        self, entrant: Entrant, step: Step, files: Mapping[str, folders.Content], cutoff: datetime
+        self,
+        entrant: Entrant,
+        step: Step,
+        files: Mapping[str, folders.Content],
+        cutoff: datetime,
+        talk: Talk | None = None,
     ) -> Outcome:
+        """With `talk`, the model is asked its questions while it runs."""
         if reason := self._unusable.get(entrant.model.sha256):
             return _host_fault(reason)
         if self._stopped:
@@ -134,7 +141,7 @@ class Host:
                 )
             self._runners[thread] = key, runner
         try:
-            outcome = runner.run(files, cutoff)
+            outcome = runner.run(files, cutoff, talk)
         except HostFault as fault:
             # An engine's fault leaves the other models able to run. A sandbox's does not.
             if not (isinstance(runner, ContainerRunner) and self._lenient):

@@ -22,14 +22,25 @@ from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.model import Limits
 from testcenter.core.packing import digest
 from testcenter.sandbox import folders
-from testcenter.sandbox.faults import Cancelled, HostFault, MemoryLimit, ModelFailure, TimeLimit
-from testcenter.sandbox.process import FOLDERS, Log, exit_failure, model_variables, run_program
+from testcenter.sandbox.conversation import Talk
+from testcenter.sandbox.faults import Cancelled, HostFault, MemoryLimit, ModelFailure
+from testcenter.sandbox.process import (
+    FOLDERS,
+    Log,
+    check_time,
+    exit_failure,
+    listen_to,
+    model_variables,
+    run_program,
+    streams,
+)
 from testcenter.sandbox.runner import Outcome, failed
 from testcenter.sandbox.view import SDK_ROOT, sdk_mounts
 from testcenter.sandbox.watch import check_disk, check_family, data_backstop, family_of, task_limit
 
 SETTING = "TESTCENTER_ENGINE"
 _ENGINE_FAILED, _NOT_FOUND, _KILLED = 125, 127, 137  # exit codes
+_WATCH_SECONDS = 0.05
 _local_ids: dict[tuple[str, str], str] = {}  # by engine, and the id that a model was added with
 
 
@@ -132,15 +143,18 @@ class ContainerRunner:
         self._container, self._folder, self._command = container, folder, command
         self._name = f"testcenter-{hashlib.sha256(os.fsencode(folder)).hexdigest()[:24]}"
 
-    def run(self, inputs: Mapping[str, folders.Content], cutoff: datetime | None = None) -> Outcome:
-        attempt = self.attempt(inputs)
-        if attempt.code == _ENGINE_FAILED:  # as while Docker restarts; a model that exits so will do it again
+    def run(
+        self, inputs: Mapping[str, folders.Content], cutoff: datetime | None = None, talk: Talk | None = None
+    ) -> Outcome:
+        attempt = self.attempt(inputs, talk)
+        # As while Docker restarts. A model that exits so will do it again, and a talk cannot be had twice.
+        if attempt.code == _ENGINE_FAILED and talk is None:
             attempt = self.attempt(inputs)
         if attempt.outcome.failure:
             check_starts(self._container, self._folder)
         return attempt.outcome
 
-    def attempt(self, inputs: Mapping[str, folders.Content]) -> Attempt:
+    def attempt(self, inputs: Mapping[str, folders.Content], talk: Talk | None = None) -> Attempt:
         """One container, with no asking whose fault a failure was."""
         log = Log()
         limits = self._container.limits
@@ -149,7 +163,7 @@ class ContainerRunner:
             (self._folder / name).mkdir(parents=True)
         try:
             folders.fill(self._folder / "input", inputs)
-            code = self._watch(log)
+            code = self._watch(log, talk)
             check_disk(self._folder, limits)
             if code == _KILLED:
                 raise MemoryLimit(
@@ -167,34 +181,36 @@ class ContainerRunner:
     def close(self) -> None:
         """Nothing is kept between rounds."""
 
-    def _watch(self, log: Log) -> int:
+    def _watch(self, log: Log, talk: Talk | None) -> int:
         container = self._container
-        begun = time.monotonic()
+        begun = watched = time.monotonic()
         first_process = 0
         self._remove()  # one that a killed run left
         with (
             subprocess.Popen(
-                self._command_line(),
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
+                self._command_line(talks=talk is not None),
+                **streams(talk),
                 cwd=self._folder,  # Podman leaves a file there when memory runs out
                 start_new_session=True,
             ) as client,
             selectors.DefaultSelector() as selector,
         ):
-            assert client.stdout is not None
-            selector.register(client.stdout, selectors.EVENT_READ)
             try:
-                while True:
-                    if selector.select(0.05):
-                        if not (data := os.read(client.stdout.fileno(), 2**16)):
-                            return client.wait()
-                        log.add(data)
+                conversation = listen_to(client, selector, talk)
+                while selector.get_map():
+                    for key, _ in selector.select(_WATCH_SECONDS):
+                        if not (data := os.read(key.fd, 2**16)):
+                            selector.unregister(key.fileobj)
+                        else:
+                            log.add(
+                                conversation.hear(data) if conversation and key.data == "answers" else data
+                            )
                     if container.cancel.is_set():
                         raise Cancelled
-                    if time.monotonic() - begun > container.limits.timeout_seconds:
-                        raise TimeLimit(container.limits.timeout_seconds)
+                    if time.monotonic() - watched < _WATCH_SECONDS:
+                        continue
+                    watched = time.monotonic()
+                    check_time(begun, container.limits, conversation)
                     check_disk(self._folder, container.limits)
                     if container.watched and (first_process := first_process or self._first_process()):
                         # Processes and threads share one limit, as under an engine's own.
@@ -204,6 +220,9 @@ class ContainerRunner:
                 client.wait()
                 self._remove()
                 raise
+            if (code := client.wait()) == 0 and conversation:
+                conversation.check_finished()
+            return code
 
     def _first_process(self) -> int:
         """Its number on this machine, or 0 while the container has not started."""
@@ -214,7 +233,7 @@ class ContainerRunner:
     def _remove(self) -> None:
         _ask(self._container.engine, "rm", "--force", self._name)
 
-    def _command_line(self) -> list[str]:
+    def _command_line(self, *, talks: bool) -> list[str]:
         container, limits = self._container, self._container.limits
         line = [
             container.engine,
@@ -231,8 +250,12 @@ class ContainerRunner:
         line += ["--stop-timeout", "0"]  # or Podman's `rm --force` would wait for ten seconds
         line += ["--cap-drop", "ALL", "--security-opt", "no-new-privileges"]
         line += _limit_options(container)
+        if talks:
+            line.append("--interactive")
         if container.engine == "podman":  # its root is the user who runs it; and it ends if the center dies
-            line += ["--user", "0:0", "--timeout", str(math.ceil(limits.timeout_seconds) + 10)]
+            line += ["--user", "0:0"]
+            if not talks:  # a talk has no fixed length, and ends with the center
+                line += ["--timeout", str(math.ceil(limits.timeout_seconds) + 10)]
             line += ["--read-only-tmpfs=false", "--http-proxy=false", "--image-volume", "ignore"]
         else:
             line += ["--user", "0:0" if container.rootless else f"{os.getuid()}:{os.getgid()}"]

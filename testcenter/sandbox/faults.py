@@ -18,8 +18,8 @@ class Crash(ModelFailure):
 class TimeLimit(ModelFailure):
     """The model was stopped at its time limit."""
 
-    def __init__(self, seconds: float) -> None:
-        super().__init__(f"it ran past its time limit of {seconds:g} s.")
+    def __init__(self, seconds: float, hint: str = "") -> None:
+        super().__init__(f"it ran past its time limit of {seconds:g} s.{hint}")
 
 
 class MemoryLimit(ModelFailure):

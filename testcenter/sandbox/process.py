@@ -14,9 +14,11 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from testcenter.core.model import Limits
 from testcenter.sandbox import folders
+from testcenter.sandbox.conversation import Conversation, Talk
 from testcenter.sandbox.faults import Cancelled, Crash, HostFault, ModelFailure, TimeLimit
 from testcenter.sandbox.isolation import Isolation, came_into_force, has_mounts, wrap
 from testcenter.sandbox.libraries import PYTHON
@@ -84,6 +86,7 @@ class Process:
         self._command, self._is_worker = command, worker
         self._popen: subprocess.Popen[bytes] | None = None
         self.log = Log()
+        self.conversation: Conversation | None = None
         self.input = folders.InputFolder(folder / "input")
         self._heard = {"lifeline": b"", "control": b""}
         for name in (*FOLDERS, "root"):
@@ -94,25 +97,21 @@ class Process:
         self._kept_in_tmp = sorted(names) if has_mounts(setting.isolation) else []
         self._short_tmp = None if has_mounts(setting.isolation) else _short_link(folder / "tmp")
 
-    def start(self) -> None:
+    def start(self, talk: Talk | None = None) -> None:
         self._lifeline, far_lifeline = socket.socketpair()
         self._control, far_control = socket.socketpair()
-        terminal = self.setting.terminal
         passed_on = [far_lifeline, far_control] if self._is_worker else [far_lifeline]
         with far_lifeline, far_control:
             self._popen = subprocess.Popen(
                 self._command_line(far_lifeline.fileno()),
                 cwd=self.setting.model,
                 env=self._variables(far_control.fileno()),
-                stdin=None if terminal else subprocess.DEVNULL,
-                stdout=None if terminal else subprocess.PIPE,
-                stderr=None if terminal else subprocess.STDOUT,
+                **({} if self.setting.terminal else streams(talk)),
                 pass_fds=[end.fileno() for end in passed_on],
                 start_new_session=True,
             )
         self._selector = selectors.DefaultSelector()
-        if self._popen.stdout is not None:
-            self._selector.register(self._popen.stdout, selectors.EVENT_READ, "log")
+        self.conversation = listen_to(self._popen, self._selector, talk)
         self._selector.register(self._lifeline, selectors.EVENT_READ, "lifeline")
         self._selector.register(self._control, selectors.EVENT_READ, "control")
 
@@ -137,9 +136,9 @@ class Process:
                 return self._ended(-signal.SIGKILL)
             if self.setting.cancel.is_set():
                 raise Cancelled
-            if (now := time.monotonic()) - watched >= _WATCH_SECONDS:
-                if now - begun > self.setting.limits.timeout_seconds and not self.setting.terminal:
-                    raise TimeLimit(self.setting.limits.timeout_seconds)
+            if time.monotonic() - watched >= _WATCH_SECONDS:
+                if not self.setting.terminal:
+                    check_time(begun, self.setting.limits, self.conversation)
                 # A look costs time too, so a long step is watched less often.
                 watches += 1
                 if watches <= _CLOSE_WATCHES or watches % 4 == 0:
@@ -164,6 +163,8 @@ class Process:
         if self._popen is None:
             return
         popen, self._popen = self._popen, None
+        if self.conversation:
+            self.conversation.hang_up()
         with contextlib.suppress(OSError):
             self._lifeline.shutdown(socket.SHUT_WR)
         deadline = time.monotonic() + 5
@@ -175,7 +176,14 @@ class Process:
             os.killpg(popen.pid, signal.SIGKILL)
             popen.wait()
         self._drain()
-        for handle in (self._selector, self._lifeline, self._control, popen.stdout):
+        for handle in (
+            self._selector,
+            self._lifeline,
+            self._control,
+            popen.stdin,
+            popen.stdout,
+            popen.stderr,
+        ):
             if handle is not None:
                 handle.close()
 
@@ -203,6 +211,8 @@ class Process:
                 self._selector.unregister(key.fileobj)
             elif key.data == "log":
                 self.log.add(data)
+            elif key.data == "answers" and self.conversation:
+                self.log.add(self.conversation.hear(data))
             else:
                 self._heard[key.data] = (self._heard[key.data] + data)[:1024]
         return bool(events)
@@ -263,6 +273,31 @@ class Process:
             **({"TESTCENTER_WORKER_FD": str(control)} if self._is_worker else {}),
             **self.setting.variables,
         }
+
+
+def streams(talk: Talk | None) -> dict[str, Any]:
+    """For `Popen`. A model that is talked to answers on its standard output, apart from its log."""
+    if talk is None:
+        return {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    return {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+
+
+def listen_to(
+    popen: subprocess.Popen[bytes], selector: selectors.BaseSelector, talk: Talk | None
+) -> Conversation | None:
+    """Registers its `streams` as the "log" and the "answers", and asks any first question."""
+    for pipe, name in ((popen.stdout, "answers" if talk else "log"), (popen.stderr, "log")):
+        if pipe is not None:
+            selector.register(pipe, selectors.EVENT_READ, name)
+    return Conversation(talk, popen.stdin) if talk and popen.stdin else None
+
+
+def check_time(begun: float, limits: Limits, conversation: Conversation | None) -> None:
+    if conversation:
+        conversation.flush()
+        conversation.check_time(limits.timeout_seconds)
+    elif time.monotonic() - begun > limits.timeout_seconds:
+        raise TimeLimit(limits.timeout_seconds)
 
 
 def _short_link(folder: Path) -> Path | None:

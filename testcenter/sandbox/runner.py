@@ -10,6 +10,7 @@ from pathlib import Path
 from testcenter.core.errors import InputError, printable, quote
 from testcenter.sandbox import folders
 from testcenter.sandbox.compiled import Compiled
+from testcenter.sandbox.conversation import Talk
 from testcenter.sandbox.faults import Crash, ModelFailure, TimeLimit
 from testcenter.sandbox.process import Process, Setting, exit_failure
 from testcenter.sandbox.view import PATHS_SETTING
@@ -50,18 +51,22 @@ class Runner:
         self._process: Process | None = None
         self._has_seen: datetime | None = None
 
-    def run(self, inputs: Mapping[str, folders.Content], cutoff: datetime | None = None) -> Outcome:
+    def run(
+        self, inputs: Mapping[str, folders.Content], cutoff: datetime | None = None, talk: Talk | None = None
+    ) -> Outcome:
         # The worker is the model's own code, and could spy on its forks. So a worker that was given
         # one round never gets an earlier one: whatever it keeps is still the past.
-        if self._has_seen is not None and (cutoff is None or cutoff < self._has_seen):
+        if talk or (self._has_seen is not None and (cutoff is None or cutoff < self._has_seen)):
             self.close()
         reusable = False
         try:
-            code, reusable = self._execute(inputs, cutoff)
+            code, reusable = self._execute(inputs, cutoff, talk)
             assert self._process is not None
             check_disk(self._folder, self._setting.limits)
             if code != 0:
                 raise exit_failure(code)
+            if self._process.conversation:
+                self._process.conversation.check_finished()
             files = folders.collect(self._folder / "output", self._setting.limits.max_output_mb * 2**20)
             return Outcome(files, self._process.log.take())
         except (ModelFailure, InputError) as failure:
@@ -81,14 +86,16 @@ class Runner:
         if process is not None:
             process.close()
 
-    def _execute(self, inputs: Mapping[str, folders.Content], cutoff: datetime | None) -> tuple[int, bool]:
+    def _execute(
+        self, inputs: Mapping[str, folders.Content], cutoff: datetime | None, talk: Talk | None
+    ) -> tuple[int, bool]:
         """The exit code, and whether a clean worker is left for the next round."""
-        if self._process is None and self._warm:
+        if self._process is None and self._warm and talk is None:
             self._start_worker()
         if self._process is None:
             self._process = Process(self._setting, self._folder, self._command)
             self._process.input.show(inputs)
-            self._process.start()
+            self._process.start(talk)
         else:
             self._has_seen = cutoff
             self._process.input.show(inputs)
