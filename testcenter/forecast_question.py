@@ -8,7 +8,6 @@ from functools import cached_property
 
 from testcenter.authoring import model_check
 from testcenter.core.experiment import Entrant, Entry, Experiment
-from testcenter.core.times import short
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.text.toml_file import TomlFile
 from testcenter.results import slices
@@ -20,7 +19,7 @@ from testcenter.rounds.executors import Run
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.imports import enter_with_files
 from testcenter.rounds.issuing import Clock, issue_due
-from testcenter.rounds.progress import PendingNote, Progress
+from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import exclusively
 from testcenter.running import agenda, forecast_reruns
 from testcenter.running.question import Question, Rerun, Trial
@@ -29,7 +28,6 @@ from testcenter.store.database import Database, Session
 
 class ForecastQuestion(Question):
     runs_on_cluster = True
-    try_model = staticmethod(model_check.try_forecast)
 
     @cached_property
     def campaign(self) -> Campaign:
@@ -57,9 +55,16 @@ class ForecastQuestion(Question):
                 blame=lambda number: toml.at("entrants", number, "files"),
             )
 
+    @staticmethod
+    def try_model(host: Host, entrant: Entrant) -> Trial:
+        return model_check.try_forecast(*model_check.demo_round(host), entrant, runs=2)
+
     @classmethod
     def run_once(cls, host: Host, entrant: Entrant) -> Trial:
-        return model_check.try_forecast(host, entrant, runs=1)
+        return model_check.try_forecast(*model_check.demo_round(host), entrant, runs=1)
+
+    def try_here(self, host: Host, entrant: Entrant) -> Trial:
+        return model_check.try_forecast(*model_check.sample_round(self.campaign, host), entrant, runs=2)
 
     def due(self, now: datetime) -> list[Entrant]:
         campaign = self.campaign
@@ -75,7 +80,7 @@ class ForecastQuestion(Question):
                 run = replace(run, now=run.clock())
                 campaign = Campaign.load(self.database, self.name)
         counts["scored"] = score_due(campaign, run)
-        counts["pending"] = _pending(campaign, run)
+        counts["pending"] = agenda.pending(campaign, run)
         return counts
 
     def reruns(self, host: Host) -> tuple[int, Iterable[Callable[[], list[Rerun]]]]:
@@ -83,17 +88,3 @@ class ForecastQuestion(Question):
 
     def leaderboard(self, part: slices.Slice) -> Leaderboard:
         return stored_standings(self.database, self.name, part)
-
-
-def _pending(campaign: Campaign, run: Run) -> int:
-    """Counts the rounds whose cut-off has passed but which cannot be scored yet, and tells the user why."""
-    finished = set(campaign.finished)
-    closed = campaign.closed_by(run.clock())
-    pending = [r for r in closed if r not in finished and r.start >= campaign.first_round]
-    if pending:
-        spans = "; ".join(f"{name} covers {last.coverage}" for name, (*_, last) in campaign.versions.items())
-        if campaign.experiment.as_known:
-            spans += ", and as_known needs a version that was known at each cut-off"
-        text = f"Rounds pending: {len(pending):,}, from {short(pending[0].start)}. The catalog {spans}."
-        run.progress.note(PendingNote(text))
-    return len(pending)

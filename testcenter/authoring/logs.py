@@ -45,7 +45,9 @@ def round_log(session: Session, experiment: str, entrant: str, when: datetime, n
     schedule = experiments.load_any(session, experiment).schedule
     experiments.entrant(session, experiment, entrant)
     issues = [
-        s.issue for s in ledger.seals(session, experiment) if s.issue.entrant == entrant and s.is_public(now)
+        s.issue
+        for s in ledger.last_steps(session, experiment)
+        if s.issue.entrant == entrant and s.is_public(now)
     ]
     begun = [issue for issue in issues if issue.round_start <= when < issue.round_end]
     if not begun:

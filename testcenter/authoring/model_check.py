@@ -1,7 +1,7 @@
 """Trying a model on a sample round, the way a center would run it, to tell its author what is wrong."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -9,18 +9,22 @@ from typing import Any
 import numpy as np
 
 from testcenter import bundled
+from testcenter.core.catalog import Catalog
 from testcenter.core.errors import CenterError, InputError, quote
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.model import Model, ModelFolder
+from testcenter.core.next_event import NEXT_EVENT
 from testcenter.core.output import UNREPEATABLE, describe_events, describe_rates
 from testcenter.core.packing import sha256
+from testcenter.core.schedule import Round
 from testcenter.core.target import gutenberg_richter
 from testcenter.core.times import from_numpy, short, utc
 from testcenter.formats.catalogs import read_catalog
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.formats.models.ensemble_input import PeerHistory, current_files
-from testcenter.rounds.executors import stored_model
+from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.executors import local_steps, stored_model
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.inputs import InputMaker
 from testcenter.rounds.progress import Progress
@@ -37,21 +41,32 @@ _FIRST_RUN_SECONDS = 60
 
 
 def check_model(
-    kind: type[Question],
+    trials: Sequence[Callable[[Host, Entrant], Trial]],
     folder: ModelFolder,
     options: Mapping[str, Any],
     *,
+    data: Collection[str],
     allow_unsandboxed: bool,
     progress: Progress,
 ) -> Trial:
+    """Runs the `trials` until one fails. `data` names the further inputs that their samples have."""
     manifest = folder.manifest
     isolation.require(isolation.available(), manifest.name, allow_unsandboxed=allow_unsandboxed)
-    if manifest.data:
+    if lacking := set(manifest.data) - set(data):
         raise InputError(
-            f"the sample round has no data {quote(manifest.data[0])}. Run `testcenter model try` in an "
-            "experiment that has it."
+            f"the sample round has no data {quote(min(lacking))}. Name an experiment that has it, with "
+            "--experiment, or run `testcenter model try` in one."
         )
-    return _sample(kind.try_model, folder, options, progress)
+
+    def run_all(host: Host, entrant: Entrant) -> Trial:
+        whole = Trial(None, (), "")
+        for run in trials:
+            if whole.ok:
+                trial = run(host, entrant)
+                whole = Trial(trial.problem, (*whole.remarks, *trial.remarks), whole.log + trial.log)
+        return whole
+
+    return _sample(run_all, folder, options, progress)
 
 
 def first_run(
@@ -118,15 +133,35 @@ def _sample(
             return Trial(str(error), (), "")
 
 
-def try_forecast(host: Host, entrant: Entrant, runs: int = 2) -> Trial:
-    """On the first round of the demo."""
-    experiment, manifest = read_experiment(bundled.DEMO_EXPERIMENT).experiment, entrant.model.manifest
-    round_ = experiment.schedule[0]
+def demo_steps(experiment: Experiment, host: Host) -> tuple[Steps, Catalog, CatalogVersion]:
+    """Steps whose inputs are cut from the demo's catalog, with that catalog."""
     catalog = read_catalog(bundled.DEMO_CATALOG).catalog
     since, through = map(from_numpy, catalog.time[[0, -1]])
     version = CatalogVersion(experiment.catalog, 1, through, since, through, 0, 0, 0, "", "")
     inputs = InputMaker(experiment, lambda _: catalog, host.workspace.work)
-    steps = Steps(experiment, host, inputs, lambda _: {experiment.catalog: version})
+    return Steps(experiment, host, inputs, lambda _: {experiment.catalog: version}), catalog, version
+
+
+def demo_round(host: Host) -> tuple[Steps, Round]:
+    experiment = read_experiment(bundled.DEMO_EXPERIMENT).experiment
+    return demo_steps(experiment, host)[0], experiment.schedule[0]
+
+
+def sample_round(campaign: Campaign, host: Host) -> tuple[Steps, Round]:
+    """The experiment's first round. If the catalog ends before that, a round like it at the catalog's end."""
+    schedule = campaign.experiment.schedule
+    through = campaign.catalog.through or schedule.start
+    round_ = schedule[0 if through > schedule.start else schedule.index_of(through) - 1]
+    latest = {name: versions[-1] for name, versions in campaign.versions.items()}
+    return replace(local_steps(campaign, host), versions=lambda _: latest), round_
+
+
+def try_forecast(steps: Steps, round_: Round, entrant: Entrant, *, runs: int) -> Trial:
+    experiment = steps.experiment
+    host = steps.host
+    manifest = entrant.model.manifest
+    if manifest.kind in ("warning", NEXT_EVENT):
+        raise InputError(f'{quote(manifest.name)} is of kind "{manifest.kind}", so it issues no forecast.')
     peers = _sample_peers(experiment) if manifest.reads_forecasts else {}
     hashes = set()
     for _ in range(runs):
@@ -138,15 +173,16 @@ def try_forecast(host: Host, entrant: Entrant, runs: int = 2) -> Trial:
         if fitted and fitted.packed:
             log = fitted.log + log
         if record.issue.reason:
-            sample = (
-                f"The sample round is of Japan, with the zones {', '.join(z.name for z in experiment.zones)}."
+            zones = ", ".join(zone.name for zone in experiment.zones)
+            with_zones = f"the zones {zones}" if zones else "no zones"
+            return Trial(
+                record.issue.reason, (f"The sample round is of {experiment.name}, with {with_zones}.",), log
             )
-            return Trial(record.issue.reason, (sample,), log)
         hashes.add(record.issue.sha256)
         host.close()
     how = "kept warm between rounds" if manifest.warm else "started afresh for each round"
     remarks = (
-        f"Sample round: Japan from {short(round_.start)}, {len(experiment.grid):,} cells, "
+        f"Sample round: {experiment.name} from {short(round_.start)}, {len(experiment.grid):,} cells, "
         f"{len(experiment.zones)} zones.",
         f"It took {seconds:.1f} s with start-up, under isolation {host.isolation_of(entrant.model)}. "
         f"It will be {how}.",
@@ -160,6 +196,8 @@ def _remarks(forecast: Forecast, experiment: Experiment) -> list[str]:
     remarks = [] if rates is None else describe_rates(rates, experiment.target)
     if forecast.simulations is not None:
         remarks += describe_events(forecast.simulations)
+    if not experiment.zones:
+        return remarks
     chances = zip(experiment.zones, zone_probabilities(forecast, experiment), strict=True)
     return [*remarks, "Zones: " + ", ".join(f"{zone.name} {chance:.1%}" for zone, chance in chances) + "."]
 

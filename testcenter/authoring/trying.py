@@ -12,6 +12,7 @@ from testcenter.core.errors import CenterError, InputError
 from testcenter.core.experiment import Entrant, Entry, Experiment
 from testcenter.core.model import Model, ModelFolder
 from testcenter.core.names import MAX_LENGTH
+from testcenter.core.next_event import NEXT_EVENT, one_round
 from testcenter.core.packing import sha256
 from testcenter.core.schedule import Schedule
 from testcenter.core.sweep import variants
@@ -47,6 +48,7 @@ _INPUTS = {
     "fit",
     "forecasts",
     "output",
+    "questions",
     "records",
     "samples",
 }
@@ -102,6 +104,11 @@ def try_model(attempt: Attempt, *, jobs: int | None, debug: bool, clock: Clock, 
     """With `debug` the model has the terminal, and its first failure ends the trial."""
     if debug and attempt.model.manifest.image:
         raise InputError("a container has no terminal. Use --save-input, and run the image on that folder.")
+    if debug and attempt.question.campaign.experiment.question == NEXT_EVENT:
+        raise InputError(
+            "in a walk, the model's input and output carry the questions. Use --save-input, and debug it on "
+            "that folder."
+        )
     with _staged(attempt, clock()) as (question, on_trial, due, workspace):
         if debug:
             workspace = replace(workspace, debugged=on_trial[0].model.sha256)
@@ -111,7 +118,7 @@ def try_model(attempt: Attempt, *, jobs: int | None, debug: bool, clock: Clock, 
         question.issue_and_score(due, Run(executor, clock, clock(), progress))
         names = tuple(entrant.name for entrant in on_trial)
         with question.database.reading() as session:
-            issues = [s.issue for s in ledger.seals(session, question.name) if s.issue.entrant in names]
+            issues = [s.issue for s in ledger.last_steps(session, question.name) if s.issue.entrant in names]
             logs = round_logs(session, question.name, issues)
         # An ensemble was given the earlier rounds too.
         part = Slice(since=on_trial[0].first_round) if attempt.model.manifest.reads_forecasts else Slice()
@@ -165,7 +172,12 @@ def _staged(
     isolation.require(isolation.available(), manifest.name, allow_unsandboxed=attempt.allow_unsandboxed)
     with database.reading() as session:
         experiment = experiments.load_any(session, attempt.question.name)
-    schedule, first = _rounds(experiment.schedule, attempt.since, attempt.until, now, once=once)
+    schedule = experiment.schedule
+    since, until = attempt.since, attempt.until
+    if experiment.question == NEXT_EVENT and schedule.count == 1:
+        schedule = _one_walk(schedule, since, until)
+        since = until = None
+    schedule, first = _rounds(schedule, since, until, now, once=once)
     experiment = replace(experiment, schedule=schedule)
     if isinstance(experiment, Experiment):  # a leaderboard needs no consistency tests, which take the longest
         experiment = replace(experiment, mode="retrospective", scoring=replace(experiment.scoring, tests=()))
@@ -182,6 +194,18 @@ def _staged(
         isolation.require_for(due, allow_unsandboxed=attempt.allow_unsandboxed)
         (scratch / "work").mkdir()
         yield question, on_trial, due, Workspace.for_trial(scratch / "work", database)
+
+
+def _one_walk(schedule: Schedule, since: datetime | None, until: datetime | None) -> Schedule:
+    """An experiment that is one long walk is tried on the part of it, or the other time, that is named."""
+    whole = schedule[0]
+    start = since or whole.start
+    end = until or whole.end
+    if since and not until and since < whole.start:
+        end = whole.start
+    elif start < whole.end and whole.start < end:
+        start, end = max(start, whole.start), min(end, whole.end)
+    return one_round(start, end, schedule.lead, schedule.wait)
 
 
 def _rounds(

@@ -23,11 +23,11 @@ if TYPE_CHECKING:
 
 class Models(Base):
     @staticmethod
-    def new_model(folder: Place, *, language: str = "python") -> Path:
-        """Writes a small working model, in `python`, `r`, `fortran` or `awk`."""
+    def new_model(folder: Place, *, language: str = "python", kind: str = "grid") -> Path:
+        """Writes a small working `grid` or `next-event` model, in `python`, `r`, `fortran` or `awk`."""
         from testcenter.sdk.scaffold import new_model
 
-        return new_model(Path(folder), language)
+        return new_model(Path(folder), language, kind)
 
     @staticmethod
     def check_model(
@@ -41,9 +41,35 @@ class Models(Base):
     ) -> Trial:
         """Runs the model on a sample round. It is named as for `add_model`."""
         model, _ = submissions.fetch_model(fspath(folder), commit, subfolder)
-        kind = questions.named(model.manifest.kind)
         return check_model(
-            kind, model, options or {}, allow_unsandboxed=allow_unsandboxed, progress=progress or Progress()
+            [question.try_model for question in questions.of_model(model.manifest)],
+            model,
+            options or {},
+            data=(),
+            allow_unsandboxed=allow_unsandboxed,
+            progress=progress or Progress(),
+        )
+
+    def check_model_in(
+        self,
+        experiment: str,
+        folder: Place,
+        options: Mapping[str, Any] | None = None,
+        *,
+        commit: str | None = None,
+        subfolder: str | None = None,
+        allow_unsandboxed: bool = False,
+    ) -> Trial:
+        """As `check_model`, with the experiment's first round as the sample. Nothing is stored."""
+        model, _ = submissions.fetch_model(fspath(folder), commit, subfolder)
+        question = questions.asked_by(self._database, experiment)
+        return check_model(
+            [question.try_here],
+            model,
+            options or {},
+            data=question.campaign.experiment.settings.get("data", ()),
+            allow_unsandboxed=allow_unsandboxed,
+            progress=self._progress,
         )
 
     def try_model(

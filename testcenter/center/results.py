@@ -35,7 +35,7 @@ class Results(Forecasts):
     def leaderboard(
         self,
         experiment: str,
-        question: Literal["grid", "zones", "alarms", "triggered", "warning"] = "grid",
+        question: Literal["grid", "zones", "alarms", "triggered", "warning", "next_event"] = "grid",
         *,
         min_magnitude: float | None = None,
         max_magnitude: float | None = None,

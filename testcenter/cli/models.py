@@ -44,28 +44,41 @@ def _origin_options(
 
 @app.command()
 def new(
-    path: Path, language: Annotated[str, text_option("python|r|fortran|awk", "Default: python.")] = "python"
+    path: Path,
+    language: Annotated[str, text_option("python|r|fortran|awk", "Default: python.")] = "python",
+    kind: Annotated[str, text_option("grid|next-event", "Default: grid.")] = "grid",
 ) -> None:
     """Write a small working model into a folder. Needs no center."""
     from testcenter.sdk.scaffold import new_model
 
-    show(f"Wrote a model in {new_model(path, language)}.")
+    show(f"Wrote a model in {new_model(path, language, kind)}.")
     say(f"Next: testcenter model check {quote(str(path))}")
 
 
 @app.command()
 @takes(_origin_options)
-def check(path: Origin, options: Options = None, **origin: Any) -> None:
-    """Run a model on a sample round, and say what is wrong. Needs no center."""
+def check(
+    context: typer.Context,
+    path: Origin,
+    options: Options = None,
+    experiment: Annotated[str | None, text_option("NAME", "Take the sample round from this one.")] = None,
+    **origin: Any,
+) -> None:
+    """Run a model on a sample round, and say what is wrong. Only --experiment needs a center."""
     from testcenter.center import Center
 
-    with closing(Bar()) as bar:
-        trial = Center.check_model(path, parse_options(options), progress=bar, **origin)
+    if experiment is None:
+        with closing(Bar()) as bar:
+            trial = Center.check_model(path, parse_options(options), progress=bar, **origin)
+    else:
+        with opened(context) as center:
+            trial = center.check_model_in(experiment, path, parse_options(options), **origin)
     if trial.log.strip():
         say("The model printed:", *(f"  {line}" for line in trial.log.rstrip().splitlines()))
     show(*trial.remarks, "The model works." if trial.ok else f"The model failed: {trial.problem}")
     if trial.ok:
-        say(f"That was one round. To run and score others: testcenter model try {quote(path)} EXPERIMENT")
+        name = quote(experiment) if experiment else "EXPERIMENT"
+        say(f"That was a sample. To run and score more: testcenter model try {quote(path)} {name}")
     raise typer.Exit(0 if trial.ok else 1)
 
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -85,6 +85,7 @@ class Experiment:
     completeness: tuple[Completeness, ...] = ()
     seeded_as: str | None = None
     sealed_settings: Mapping[str, Any] | None = field(default=None, repr=False)
+    question: ClassVar[str] = "forecast"
 
     def __post_init__(self) -> None:
         check_name(self.name, "an experiment")

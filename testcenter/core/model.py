@@ -10,7 +10,7 @@ from testcenter.core.options import Option
 from testcenter.core.packing import canonical_json
 from testcenter.core.schedule import Period
 
-Kind = Literal["grid", "catalogs", "zones", "warning"]
+Kind = Literal["grid", "catalogs", "zones", "warning", "next-event"]
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,7 @@ class Manifest:
     data: tuple[str, ...] = ()  # the inputs that it cannot do without
     reads_small_events: bool = False  # how the others' forecasts did on events below the target
     imported: bool = False  # it stands for forecast files, so it has no command
+    next_event: bool = False  # it answers that question as well as its kind's
 
     def __post_init__(self) -> None:
         check_name(self.name, "a model")
@@ -81,6 +82,11 @@ class Manifest:
     def hosted(self) -> bool:
         """Whether the center holds its code, and runs it."""
         return not (self.upload or self.imported)
+
+    @property
+    def walks(self) -> bool:
+        """Whether it answers the next-event question."""
+        return self.next_event or self.kind == "next-event"
 
     def is_named(self, wanted: str) -> bool:
         """By `name` or `name@version`. As in `etas@1.0` for 1.0.1, a third number may be left out."""

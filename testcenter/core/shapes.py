@@ -135,6 +135,17 @@ class Polygon:
 Shape = Box | Polygon
 
 
+def solid_angle(shape: Shape) -> float:
+    """The shape's area on a sphere of radius 1."""
+    import shapely
+
+    def equal_area(points: np.ndarray) -> np.ndarray:
+        longitude, latitude = np.radians(points).T
+        return np.column_stack([longitude, np.sin(latitude)])
+
+    return float(shapely.transform(shapely.segmentize(shape.geometry, 0.1), equal_area).area)
+
+
 def shape_from_dict(data: dict[str, Any]) -> Shape:
     if "box" in data:
         return Box(*data["box"])

@@ -24,6 +24,7 @@ class WarningExperiment:
     miss_cost: float = 11.6
     alpha: float = 0.05
     description: str = ""
+    question: ClassVar[str] = "warning"
     # An answer needs its record, so it cannot be sealed before the earthquake.
     mode: ClassVar[str] = "retrospective"
 
@@ -34,7 +35,7 @@ class WarningExperiment:
     def settings(self) -> dict[str, Any]:
         """As JSON values. This is what the store keeps and the seals cover."""
         return {
-            "question": "warning",
+            "question": self.question,
             "mode": self.mode,
             "rounds": self.schedule.to_dict(),
             **{key: getattr(self, key) for key in _PLAIN},

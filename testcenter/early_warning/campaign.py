@@ -43,7 +43,9 @@ class WarningCampaign(BaseCampaign):
         with database.reading() as session:
             experiment = experiments.load_any(session, name)
             if not isinstance(experiment, WarningExperiment):
-                raise InputError(f"{quote(name)} is a forecast experiment, and this needs a warning one.")
+                raise InputError(
+                    f"{quote(name)} is a {experiment.question} experiment, and this needs a warning one."
+                )
             return cls(
                 database,
                 experiment,

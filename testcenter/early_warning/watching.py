@@ -120,7 +120,7 @@ def _judgement(detection: Detection, verdict: tuple[float, bool]) -> Judgement:
 
 def _only_experiment(database: Database) -> str:
     with database.reading() as session:
-        names = experiments.warning_names(session)
+        names = experiments.names(session, "warning")
     if not names:
         raise InputError("this center has no warning experiment. Add one and run it, to train a classifier.")
     if len(names) > 1:

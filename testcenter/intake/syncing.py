@@ -211,7 +211,7 @@ def _plan(session: Session, name: str, request: Request, now: datetime) -> tuple
         raise InputError(f"--through {short(end)} is still to come.")
     if end <= start:
         raise InputError(f"there is no time to sync from {short(start)} to {short(end)}.")
-    for experiment in (experiments.load(session, stored_name) for stored_name in experiments.names(session)):
+    for experiment in experiments.with_catalogs(session):
         if experiment.catalog == name and (lack := feed.lacks(experiment)):
             raise InputError(f"the experiment {quote(experiment.name)} needs {lack}.")
     return feed, start, end

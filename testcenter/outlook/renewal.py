@@ -17,7 +17,8 @@ def is_live(experiment: Experiment, now: datetime) -> bool:
     """Whether the site gives an outlook for the experiment, from the latest catalog."""
     schedule = experiment.schedule
     last = schedule.closed or schedule.end
-    return experiment.mode == "prospective" and (last is None or now < last)
+    is_forecast = experiment.question == Experiment.question
+    return is_forecast and experiment.mode == "prospective" and (last is None or now < last)
 
 
 def renewal_after(campaign: Campaign, time: datetime) -> datetime:

@@ -73,19 +73,20 @@ class Campaign(BaseCampaign):
     @classmethod
     def load(cls, database: Database, name: str) -> "Campaign":
         with database.reading() as session:
-            experiment = experiments.load(session, name)
-            versions = {
-                n: catalogs.versions(session, n) for n in (experiment.catalog, *experiment.extra_catalogs)
-            }
-            return cls(
-                database,
-                experiment,
-                *entrants_and_seals(session, name),
-                versions,
-                blobs.sizes(session),
-                {n: data.versions(session, n) for n in experiment.data},
-                imported.of(session, name),
-            )
+            return Campaign.of(database, session, experiments.load(session, name))
+
+    @staticmethod
+    def of(database: Database, session: Session, experiment: AnyExperiment) -> "Campaign":
+        assert isinstance(experiment, Experiment)
+        return Campaign(
+            database,
+            experiment,
+            *entrants_and_seals(session, experiment.name),
+            {n: catalogs.versions(session, n) for n in (experiment.catalog, *experiment.extra_catalogs)},
+            blobs.sizes(session),
+            {n: data.versions(session, n) for n in experiment.data},
+            imported.of(session, experiment.name),
+        )
 
     @property
     def gridded(self) -> list[Entrant]:

@@ -10,6 +10,7 @@ from testcenter.core.data import DataVersion, version_at
 from testcenter.core.errors import InputError, quote
 from testcenter.core.experiment import Entrant, Entry, Experiment
 from testcenter.core.model import Model
+from testcenter.core.next_event import NEXT_EVENT, check_walker
 from testcenter.core.sweep import variants
 from testcenter.core.times import iso, short
 from testcenter.core.warning import AnyExperiment, WarningExperiment, check_classifier
@@ -197,6 +198,10 @@ def enter(
         )
     if isinstance(experiment, WarningExperiment):
         check_classifier(model.manifest)
+    elif experiment.question == NEXT_EVENT:
+        check_walker(model.manifest)
+    elif model.manifest.kind == NEXT_EVENT:
+        raise InputError(f'{quote(model.manifest.name)} needs an experiment with question = "next-event".')
     elif model.manifest.kind == "warning":
         raise InputError(f"{quote(model.manifest.name)} judges records, so it needs a warning experiment.")
     elif model.manifest.kind == "zones" and not experiment.zones:

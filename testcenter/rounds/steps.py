@@ -8,6 +8,7 @@ from testcenter import __version__
 from testcenter.core.data import DataVersion
 from testcenter.core.errors import InputError
 from testcenter.core.experiment import Entrant, Experiment
+from testcenter.core.next_event import NEXT_EVENT
 from testcenter.core.packing import canonical_json, pack, sha256, unpack
 from testcenter.core.schedule import Round
 from testcenter.core.warning import AnyExperiment
@@ -91,15 +92,20 @@ class Steps:
     ) -> Record:
         fit = fitted.packed if fitted else None
         inputs = self.gather(entrant, round_, "forecast", {**fit_files(fit), **peers})
+        content = None
         if fitted is not None and fitted.host_fault:
             outcome = Outcome({}, fitted.log, fitted.reason, host_fault=True)
         elif fitted is not None and fit is None:
             outcome = Outcome({}, fitted.log, f"its fit failed: {fitted.reason}")
+        elif self.experiment.question == NEXT_EVENT:
+            # What is sealed before the round is the model and its fit. They are walked through it later.
+            content = canonical_json({"model": entrant.model.sha256, "fit": fit and fit_sha256(fit)}).encode()
+            outcome = Outcome({}, "")
         else:
             outcome = self.host.run(entrant, "forecast", inputs.files, round_.cutoff)
+            outcome, content = checked(outcome, self.experiment, entrant, round_)
         inputs = replace(inputs, hashes={**inputs.hashes, **self.host.provenance(entrant.model)})
         isolation = self.host.isolation_of(entrant.model)
-        outcome, content = checked(outcome, self.experiment, entrant, round_)
         return issue_record(
             self.experiment, entrant, round_, inputs, outcome, content, fit=fit, isolation=isolation
         )

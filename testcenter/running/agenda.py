@@ -8,7 +8,10 @@ from datetime import datetime
 from testcenter.core.errors import InputError
 from testcenter.core.experiment import Experiment
 from testcenter.core.schedule import MAX_ROUNDS, Round
+from testcenter.core.times import short
 from testcenter.rounds.campaign import Campaign
+from testcenter.rounds.executors import Run
+from testcenter.rounds.progress import PendingNote
 from testcenter.rounds.triggers import is_put_off
 from testcenter.store import experiments, ledger
 from testcenter.store.database import Database
@@ -28,9 +31,11 @@ class Moment:
 def kept(database: Database) -> list[Campaign]:
     """The campaigns that a service runs: the prospective ones, and any other that has a seal."""
     with database.reading() as session:
-        prospective = experiments.prospective_names(session)
-        names = [n for n in experiments.names(session) if n in prospective or ledger.has_seals(session, n)]
-    return [Campaign.load(database, name) for name in names]
+        return [
+            Campaign.of(database, session, experiment)
+            for experiment in experiments.with_catalogs(session)
+            if experiment.mode == "prospective" or ledger.has_seals(session, experiment.name)
+        ]
 
 
 def obstacle(experiment: Experiment, now: datetime) -> str | None:
@@ -95,3 +100,17 @@ def due(campaign: Campaign, now: datetime) -> list[Round]:
 def unsettled_since(campaign: Campaign) -> datetime | None:
     """The start of the oldest round whose scores are not final."""
     return next((round_.start for round_ in campaign.issued if not campaign.is_final(round_)), None)
+
+
+def pending(campaign: Campaign, run: Run) -> int:
+    """Counts the rounds whose cut-off has passed but which cannot be scored yet, and tells the user why."""
+    finished = set(campaign.finished)
+    closed = campaign.closed_by(run.clock())
+    waiting = [r for r in closed if r not in finished and r.start >= campaign.first_round]
+    if waiting:
+        spans = "; ".join(f"{name} covers {last.coverage}" for name, (*_, last) in campaign.versions.items())
+        if campaign.experiment.as_known:
+            spans += ", and as_known needs a version that was known at each cut-off"
+        text = f"Rounds pending: {len(waiting):,}, from {short(waiting[0].start)}. The catalog {spans}."
+        run.progress.note(PendingNote(text))
+    return len(waiting)

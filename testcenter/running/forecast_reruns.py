@@ -21,8 +21,14 @@ from testcenter.seals.seal import Issue, Seal
 from testcenter.store import data, ledger, restorations
 from testcenter.store.catalogs import CatalogVersion
 
+# Makes a seal's answer again, with the sealed fit or else with a new one.
+Remake = Callable[[Steps, Entrant, Seal, bytes | None], Rerun]
 
-def tasks(campaign: Campaign, host: Host) -> tuple[int, Iterable[Callable[[], list[Rerun]]]]:
+
+def tasks(
+    campaign: Campaign, host: Host, remake: Remake | None = None
+) -> tuple[int, Iterable[Callable[[], list[Rerun]]]]:
+    remake = remake or partial(_forecast, campaign)
     steps = local_steps(campaign, host)
     entrants = {e.name: e for e in campaign.entrants if e.model.manifest.hosted}
     seals = [seal for key, seal in sorted(campaign.seals.items()) if key[0] in entrants and seal.issue.sha256]
@@ -37,7 +43,7 @@ def tasks(campaign: Campaign, host: Host) -> tuple[int, Iterable[Callable[[], li
     first_made = {(fit.entrant, fit.sha256): fit.round_start for fit in reversed(fits)}
 
     def refit(fit: ledger.Fit) -> list[Rerun]:
-        return [_fit(campaign, steps, entrants[fit.entrant], fit)]
+        return [_fit(campaign, steps, entrants[fit.entrant], fit, remake)]
 
     def forecast(seal: Seal) -> list[Rerun]:
         issue = seal.issue
@@ -45,24 +51,24 @@ def tasks(campaign: Campaign, host: Host) -> tuple[int, Iterable[Callable[[], li
         if issue.fit_sha256 and (fitted_at is None or fitted_at > issue.round_start):
             problem = f"the forecast of {place(issue)} used a fit that no earlier round made."
             return [Rerun("different", problem)]
-        return [_forecast(campaign, steps, entrants[issue.entrant], seal)]
+        return [remake(steps, entrants[issue.entrant], seal, None)]
 
     work = [partial(refit, fit) for fit in fits] + [partial(forecast, seal) for seal in seals]
     return len(work), work
 
 
-def _fit(campaign: Campaign, steps: Steps, entrant: Entrant, fit: ledger.Fit) -> Rerun:
+def _fit(campaign: Campaign, steps: Steps, entrant: Entrant, fit: ledger.Fit, remake: Remake) -> Rerun:
     schedule = campaign.experiment.schedule
     round_ = schedule[schedule.index_of(fit.round_start)]
-    as_it_was = _as_it_was(campaign, steps, fit)
-    fitted, record = as_it_was.fit(entrant, round_, campaign.stored(fit.previous_sha256))
+    previous = campaign.stored(fit.previous_sha256)
+    fitted, record = as_it_was(campaign, steps, fit).fit(entrant, round_, previous)
     if record.entry.sha256 == fit.sha256:
         return Rerun("equal")
     # The center cannot read a fit's files, so it compares the forecast that the new fit gives.
     entrant_seals = [seal for (name, _), seal in campaign.seals.items() if name == entrant.name]
     seal = campaign.seals.get((entrant.name, fit.round_start))
     can_judge = seal and seal.issue.sha256 and fitted.packed
-    if seal and can_judge and not _forecast(campaign, steps, entrant, seal, fitted.packed).problem:
+    if seal and can_judge and not remake(steps, entrant, seal, fitted.packed).problem:
         return Rerun("close")
     issue = replace((seal or entrant_seals[-1]).issue, round_start=fit.round_start)
     return different(
@@ -70,9 +76,7 @@ def _fit(campaign: Campaign, steps: Steps, entrant: Entrant, fit: ledger.Fit) ->
     )
 
 
-def _forecast(
-    campaign: Campaign, steps: Steps, entrant: Entrant, seal: Seal, fit: bytes | None = None
-) -> Rerun:
+def _forecast(campaign: Campaign, steps: Steps, entrant: Entrant, seal: Seal, fit: bytes | None) -> Rerun:
     issue = seal.issue
     round_ = issue.round
     versions = _versions(campaign, issue.catalog_versions)
@@ -81,8 +85,8 @@ def _forecast(
         then = replace(campaign.until(seal.sequence - 1), versions={n: [v] for n, v in versions.items()})
         peers = next(peer_files(then, entrant, [round_]))
     packed = fit or campaign.stored(issue.fit_sha256)
-    as_it_was = _as_it_was(campaign, steps, issue)
-    record = as_it_was.forecast(entrant, round_, Fitted(packed) if packed else None, peers)
+    fitted = Fitted(packed) if packed else None
+    record = as_it_was(campaign, steps, issue).forecast(entrant, round_, fitted, peers)
     return compare(campaign, issue, record, _is_close, same_inputs=fit is None)
 
 
@@ -101,7 +105,7 @@ def _is_close(sealed: bytes, again: bytes) -> bool:
     return layout == new_layout and all(map(is_close, old))
 
 
-def _as_it_was(campaign: Campaign, steps: Steps, made: Issue | ledger.Fit) -> Steps:
+def as_it_was(campaign: Campaign, steps: Steps, made: Issue | ledger.Fit) -> Steps:
     """`steps`, with the versions of the catalogs and data that `made` names.
 
     Data that was not known by the cut-off is withheld, so a forecast that had it comes out different.

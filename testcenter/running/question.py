@@ -67,6 +67,10 @@ class Question(ABC):
         """Whether the model runs at all, as quickly as that can be told."""
         return cls.try_model(host, entrant)
 
+    def try_here(self, host: Host, entrant: Entrant) -> Trial:
+        """As `try_model`, with a sample from this experiment where its question allows that."""
+        return self.try_model(host, entrant)
+
     @abstractmethod
     def due(self, now: datetime) -> list[Entrant]: ...
 

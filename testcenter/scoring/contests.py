@@ -1,4 +1,4 @@
-"""What two forecasts have at stake against each other in each round, on the grid and in the zones."""
+"""What two forecasts have at stake against each other: on the grid, in a walk and in the zones."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -84,6 +84,33 @@ def grid_contest(entrant: Blocks, rival: Blocks, *, moments: Floats) -> Contest:
         premium,
         is_quiet=not entrant.events.any(),
     )
+
+
+def walk_contest(
+    gains: Floats, events: Ints, event_gains: Floats, *, past_windows: int, past_busiest: int
+) -> Contest:
+    """The contest on the log-likelihood of a point process, per event.
+
+    `gains` and `events` are by block of time, and `event_gains` by event, in order. A block is one bet,
+    however many events it holds. The models cannot be replayed on past windows, so the risk is that of a
+    block as busy as the busiest so far, whose events bring the losses seen so far and none of the wins. It is
+    never less than such a block's standard deviation. Nothing is staked before the first event.
+    """
+    earlier = np.cumsum(events) - events
+    busiest = np.maximum.accumulate(np.append(max(past_busiest, 1), events))[:-1]
+
+    def mean_so_far(values: Floats) -> Floats:
+        return np.append(0.0, np.cumsum(values))[earlier] / np.maximum(earlier, 1)
+
+    def risk(side: int, null: float) -> Floats:
+        excess = side * (event_gains - null)
+        loss = busiest * mean_so_far(np.maximum(-excess, 0))
+        feared = np.maximum(loss, np.sqrt(busiest * mean_so_far(np.square(excess))))
+        return np.where(feared > 0, feared, np.inf)
+
+    is_staked = (earlier > 0) & (gains != 0)  # the gain is 0 where a failed round counts as the baseline's
+    premium = np.where(is_staked, premium_after(past_windows + np.arange(len(gains))), 0.0)
+    return Contest(gains, events.astype(np.float64), risk, premium, is_quiet=not events.any())
 
 
 def zone_contest(outcome: Floats, chance: Floats, rival: Floats, reference: Floats) -> Contest:

@@ -16,14 +16,17 @@ from testcenter.core.chronology import Chronology, decimal_year
 from testcenter.sdk.answers import Catalogs, Grid, Zones
 from testcenter.sdk.job import Job
 from testcenter.sdk.running import run
+from testcenter.sdk.walk import Density, Walk
 from testcenter.sdk.warning import WarningJob, Warnings
 
 __all__ = [
     "Catalog",
     "Catalogs",
     "Chronology",
+    "Density",
     "Grid",
     "Job",
+    "Walk",
     "WarningJob",
     "Warnings",
     "Zones",

@@ -15,13 +15,14 @@ def main() -> int:
     new = commands.add_parser("new", help="Write a small working model into a folder.")
     new.add_argument("model", type=Path)
     new.add_argument("--language", default="python", help="python, r, fortran or awk")
+    new.add_argument("--kind", default="grid", help="grid or next-event")
     check = commands.add_parser("check", help="Run a model twice on a saved input, and check its answer.")
     check.add_argument("model", type=Path)
     check.add_argument("input", type=Path)
     arguments = parser.parse_args()
     try:
         if arguments.command == "new":
-            print(f"Wrote a model in {new_model(arguments.model, arguments.language)}.")
+            print(f"Wrote a model in {new_model(arguments.model, arguments.language, arguments.kind)}.")
         else:
             check_command(arguments.model, arguments.input)
             print("The answer is valid.")

@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+from testcenter.core.dialogue import ANSWERS_FILE, QUESTIONS_FILE, check_answers, is_answer
 from testcenter.core.errors import CenterError, InputError, counted
+from testcenter.core.next_event import NEXT_EVENT
 from testcenter.core.options import is_declaration
 from testcenter.core.output import UNREPEATABLE, Asked, Output, describe_events, describe_rates
 from testcenter.core.schedule import Round
@@ -21,7 +23,7 @@ from testcenter.sdk.job import Job
 from testcenter.sdk.warning import WarningJob
 
 Manifest = dict[str, Any]  # the content of model.toml
-_ANSWERS = ("forecast.*", "zones.*", "mean_rates.*", "explain.json")
+_ANSWERS = ("forecast.*", "zones.*", "mean_rates.*", "explain.json", ANSWERS_FILE)
 _FOR_A_CENTER = (".parquet", ".csep")
 
 
@@ -35,7 +37,18 @@ def check_command(model: Path, saved_input: Path) -> None:
         fit_command = manifest.get("fit", {}).get("command") if step == "fit" else None
         program, *words = fit_command or manifest["command"]
         program = sys.executable if program in ("python", "python3") else program
-        if code := subprocess.run([program, *words], cwd=model, check=False).returncode:
+        questions = BaseJob().folder / QUESTIONS_FILE
+        if step == "fit" or not questions.exists():
+            code = subprocess.run([program, *words], cwd=model, check=False).returncode
+        else:
+            asked = questions.read_bytes()
+            ran = subprocess.run(
+                [program, *words], cwd=model, input=asked, stdout=subprocess.PIPE, check=False
+            )
+            with (BaseJob().output / ANSWERS_FILE).open("ab") as answers:  # the SDK writes there itself
+                answers.write(ran.stdout)
+            code = ran.returncode
+        if code:
             raise CenterError(f"the {step} exited with code {code}.")
 
     run_by_hand(model, saved_input, run_step, runs=2)
@@ -93,6 +106,12 @@ def _checked(folder: Path, answer: Path, manifest: Manifest) -> tuple[bytes, lis
         judged = output.probabilities(output.main_file(), "record", records)
         return judged.probability.tobytes(), [f"It judged {counted(len(records), 'record')}."]
 
+    if BaseJob(folder).kind == NEXT_EVENT:
+        printed = output.files.get(ANSWERS_FILE, b"")
+        count = check_answers((folder / QUESTIONS_FILE).read_bytes(), printed)
+        answers = b"".join(line for line in printed.splitlines() if is_answer(line))
+        return answers, [f"It answered {counted(count, 'question')}. A center scores them."]
+
     job = Job(folder)
     zones = [zone.name for zone in job.zones]
     asked = Asked(job.grid, job.target, zones, Round(job.start, job.end, job.cutoff))
@@ -110,7 +129,9 @@ def _checked(folder: Path, answer: Path, manifest: Manifest) -> tuple[bytes, lis
 
 def _kind(saved: BaseJob, manifest: Manifest) -> str:
     kind = manifest.get("kind", saved.kind)
-    if (kind == "warning") != (saved.kind == "warning"):
+    if saved.kind == NEXT_EVENT and manifest.get("next_event"):
+        return NEXT_EVENT
+    if kind != saved.kind and {kind, saved.kind} & {"warning", NEXT_EVENT}:
         raise InputError(f"it was saved for a model of kind {saved.kind}, and this is {kind}.", saved.folder)
     return kind
 

@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Times
+from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Mask, Times
 from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.chronology import Chronology
 from testcenter.core.coverage import Coverage
 from testcenter.core.errors import InputError
 from testcenter.core.experiment import Completeness
 from testcenter.core.grid import Grid, grid_from_dict
+from testcenter.core.next_event import NEXT_EVENT, is_target
+from testcenter.core.shapes import Shape, shape_from_dict
 from testcenter.core.target import Target, Zone
 from testcenter.core.times import DAY, from_numpy, to_numpy, utc
 from testcenter.sdk.base_job import BaseJob
@@ -43,6 +45,26 @@ class Job(BaseJob):
     def days(self) -> float:
         """The length of the round."""
         return (self.end - self.start).total_seconds() / 86_400
+
+    @property
+    def question(self) -> str:
+        """`forecast`, or `next-event`."""
+        return NEXT_EVENT if self.kind == NEXT_EVENT else "forecast"
+
+    @cached_property
+    def region(self) -> Shape:
+        """In a next-event experiment, the exact box or polygon. In others, the grid's bounds."""
+        return shape_from_dict(self._job["shape"]) if "shape" in self._job else self.grid.bounds
+
+    @cached_property
+    def area_km2(self) -> float:
+        """Of the region in which targets count."""
+        return float(self._job.get("area_km2") or self.grid.area_km2.sum())
+
+    def is_target(self, events: Catalog) -> Mask:
+        """Which events have the target's size and depth, and lie in the region. Nothing is declustered."""
+        is_inside = "shape" in self._job or self.grid.locate(events.longitude, events.latitude) >= 0
+        return is_target(events, self.region, self.target) & is_inside
 
     @cached_property
     def grid(self) -> Grid:
@@ -127,7 +149,10 @@ class Job(BaseJob):
     @cached_property
     def past_targets(self) -> Catalog:
         """The events that the experiment would have counted, within the `history`."""
-        targets = target_events(self.catalog, self.grid, self.target)
+        if self.question == NEXT_EVENT:
+            targets = self.catalog[self.is_target(self.catalog)]
+        else:
+            targets = target_events(self.catalog, self.grid, self.target)
         return targets[self.history.holds(targets.time)] if self._is_told_history else targets
 
     def learning_events(

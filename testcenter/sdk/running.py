@@ -11,14 +11,16 @@ import traceback
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from testcenter.core.errors import CenterError
+from testcenter.core.next_event import NEXT_EVENT
 from testcenter.sdk import answers, fits
 from testcenter.sdk.base_job import HOW_TO_RUN, BaseJob
 from testcenter.sdk.job import Job
+from testcenter.sdk.walk import Walk, WhenFunction, WhereFunction, walk
 from testcenter.sdk.warning import WarningJob, write_warnings
 
 # Each is given a `Job`, or in a warning model a `WarningJob`.
@@ -30,16 +32,32 @@ _NEEDED_BY_MOST = ("numpy.ma", "numpy.random", "numpy.rec", "shapely")
 _NEEDED_FOR_TABLES = ("pandas", "pyarrow.csv")
 
 
-def run(forecast: ForecastFunction, fit: FitFunction | None = None) -> None:
+class _Functions(NamedTuple):
+    forecast: ForecastFunction | None
+    fit: FitFunction | None
+    when: WhenFunction | None
+    where: WhereFunction | None
+
+
+def run(
+    forecast: ForecastFunction | None = None,
+    fit: FitFunction | None = None,
+    *,
+    when: WhenFunction | None = None,
+    where: WhereFunction | None = None,
+) -> None:
     """Call this last in the script. `fit` is needed when `model.toml` has a `[fit]` table.
+
+    `when` and `where` answer the next-event question.
 
     By hand, the script takes the folder of a saved input, and checks its answer: `python forecast.py DIR`.
     """
+    functions = _Functions(forecast, fit, when, where)
     _keep_forking()
     if channel := os.environ.pop("TESTCENTER_WORKER_FD", None):
-        _serve(int(channel), forecast, fit)
+        _serve(int(channel), functions)
     if "TESTCENTER_OUTPUT" in os.environ:
-        _run_once(forecast, fit)
+        _run_once(functions)
         return
     from testcenter.sdk.by_hand import run_by_hand
 
@@ -48,7 +66,7 @@ def run(forecast: ForecastFunction, fit: FitFunction | None = None) -> None:
     if not named:
         raise SystemExit(HOW_TO_RUN)
     try:
-        run_by_hand(Path(sys.argv[0]).parent, Path(named[0]), lambda _: _run_once(forecast, fit))
+        run_by_hand(Path(sys.argv[0]).parent, Path(named[0]), lambda _: _run_once(functions))
     except CenterError as error:
         raise SystemExit(f"error: {error}") from None
     except ModuleNotFoundError as error:
@@ -69,8 +87,16 @@ def _keep_forking() -> None:
         context._default_context._default_context = get_context("fork")
 
 
-def _run_once(forecast: ForecastFunction, fit: FitFunction | None) -> None:
-    job = WarningJob() if BaseJob().kind == "warning" else Job()
+def _job() -> Job | WarningJob:
+    asked = BaseJob()
+    if asked.kind == "warning":
+        return WarningJob()
+    return Walk() if asked.kind == NEXT_EVENT and asked.step != "fit" else Job()
+
+
+def _run_once(functions: _Functions) -> None:
+    forecast, fit, when, where = functions
+    job = _job()
     output = job.output
     output.mkdir(parents=True, exist_ok=True)
     # Libraries draw from the global generators, so those are made repeatable too.
@@ -83,6 +109,12 @@ def _run_once(forecast: ForecastFunction, fit: FitFunction | None) -> None:
         fits.save({} if fitted is None and any(output.iterdir()) else fitted, output)
         if isinstance(job, Job):  # a warning model explains its fit; any other, its forecast
             return
+    elif isinstance(job, Walk):
+        if when is None or where is None:
+            raise SystemExit("the question is the next event, so call sdk.run(when=when, where=where)")
+        walk(job, when, where)
+    elif forecast is None:
+        raise SystemExit(f'model.toml says kind = "{job.kind}", so call sdk.run(forecast)')
     elif isinstance(job, WarningJob):
         write_warnings(forecast(job), output)
     else:
@@ -91,7 +123,7 @@ def _run_once(forecast: ForecastFunction, fit: FitFunction | None) -> None:
         (output / "explain.json").write_text(fits.strict_json(job.explanation))
 
 
-def _serve(channel: int, forecast: ForecastFunction, fit: FitFunction | None) -> NoReturn:
+def _serve(channel: int, functions: _Functions) -> NoReturn:
     """This process never opens the input, so each fork starts from the same state."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
@@ -112,7 +144,7 @@ def _serve(channel: int, forecast: ForecastFunction, fit: FitFunction | None) ->
             if not os.read(channel, 16):
                 os._exit(0)
             os.close(channel)
-            _run_and_exit(forecast, fit, used_pandas)
+            _run_and_exit(functions, used_pandas)
         code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         report = b"done %d %s\n" % (code, b"dirty" if _anything_is_left() else b"clean")
 
@@ -123,10 +155,10 @@ def _import(modules: Sequence[str]) -> None:
             importlib.import_module(module)
 
 
-def _run_and_exit(forecast: ForecastFunction, fit: FitFunction | None, used_pandas: mmap.mmap) -> NoReturn:
+def _run_and_exit(functions: _Functions, used_pandas: mmap.mmap) -> NoReturn:
     code = 1
     try:
-        _run_once(forecast, fit)
+        _run_once(functions)
         code = 0
     except SystemExit as stop:
         if isinstance(stop.code, int | None):

@@ -7,15 +7,18 @@ from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.names import check_name
 
 _TEMPLATE = Path(__file__).with_name("template")
-_LANGUAGES = {"python": _TEMPLATE, **{name: _TEMPLATE / name for name in ("r", "fortran", "awk")}}
+_KINDS = {"grid": _TEMPLATE, "next-event": _TEMPLATE / "next_event"}
+_LANGUAGES = {"python": ".", "r": "r", "fortran": "fortran", "awk": "awk"}  # the folder of each, in a kind's
 
 
-def new_model(folder: Path, language: str = "python") -> Path:
+def new_model(folder: Path, language: str = "python", kind: str = "grid") -> Path:
     """Writes a working model, named after its folder."""
     name = check_name(folder.resolve().name, "a model")
     if (language := language.lower()) not in _LANGUAGES:
         raise InputError(f"there is no example in {quote(language)}. {suggest(language, _LANGUAGES)}")
-    templates = sorted(path for path in _LANGUAGES[language].iterdir() if path.is_file())
+    if kind not in _KINDS:
+        raise InputError(f"there is no example of the kind {quote(kind)}. {suggest(kind, _KINDS)}")
+    templates = sorted(path for path in (_KINDS[kind] / _LANGUAGES[language]).iterdir() if path.is_file())
     for path in (folder / template.name for template in templates):
         if path.exists():
             raise InputError("it already exists, and is left as it is.", path)

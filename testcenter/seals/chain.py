@@ -9,7 +9,7 @@ from typing import Any
 from testcenter.core.errors import InputError, counted, printable, quote
 from testcenter.core.packing import digest
 from testcenter.core.times import short, utc
-from testcenter.seals.seal import GENESIS, UPLOADED
+from testcenter.seals.seal import GENESIS, UPLOADED, WALK
 
 _SHORTEST_HEAD = 16
 
@@ -137,7 +137,7 @@ def check_links(
     `prospective` names the experiments that have deadlines, and `lost` is from `lost_forecasts`.
     """
     sequence, previous = 0, GENESIS
-    seen: dict[tuple[str, str, datetime], Link] = {}
+    seen: dict[tuple[object, ...], Link] = {}
     declared = {None, *(restoration.sha256 for restoration in restorations)}
     latest: datetime | None = None  # a seal was made no earlier than any seal before it
     for link in links:
@@ -156,7 +156,11 @@ def check_links(
         latest = max(latest or link.time("sealed_at"), link.time("sealed_at"))
         if link.sequence in lost:
             continue
-        key = link.record["experiment"], link.record["entrant"], link.time("round_start")
+        key: tuple[object, ...] = link.record["experiment"], link.record["entrant"], link.time("round_start")
+        if link.record.get("step") == WALK:
+            if not _is_of_the_sealed_model(link, seen.get(key)):
+                yield f"{link} is a walk of another model or fit than was sealed for its round."
+            key += (link.record["catalog_versions"], link.record["inputs"])  # a revision is walked again
         if key in seen and not _replaces(link, seen[key], prospective):
             yield f"{link} is a second forecast for that round."
         elif key not in seen and "replaces" in link.record:
@@ -193,7 +197,16 @@ def _replaces(link: Link, earlier: Link, prospective: Collection[str]) -> bool:
 
 
 def _counts(link: Link, prospective: Collection[str]) -> bool:
-    return link.record["experiment"] in prospective and link.record["status"] == "sealed"
+    """Whether it had a deadline, and claims to have met it. A walk has none: its model had."""
+    record = link.record
+    return record["experiment"] in prospective and record["status"] == "sealed" and "step" not in record
+
+
+def _is_of_the_sealed_model(walk: Link, sealed: Link | None) -> bool:
+    if sealed is None or sealed.record["status"] != "sealed":
+        return False
+    fixed = ("experiment_sha256", "model_sha256", "options", "fit_sha256", "seed")
+    return all(walk.record.get(key) == sealed.record.get(key) for key in fixed)
 
 
 def _deadline(link: Link) -> datetime:

@@ -12,6 +12,7 @@ from testcenter.core.times import iso, utc
 Status = Literal["sealed", "failed", "late"]
 GENESIS = "0" * 64
 UPLOADED = "upload"  # stands for the isolation of a forecast that was made elsewhere
+WALK = "walk"
 _TIMES = ("round_start", "round_end", "cutoff", "sealed_at")
 
 
@@ -39,6 +40,7 @@ class Issue:
     isolation: str
     release: str
     trigger: str | None = None  # JSON: the earthquake that started the round, if one did
+    step: str | None = None  # `WALK`, for the answers of a model that was sealed before its round
 
     @property
     def round(self) -> Round:

@@ -77,7 +77,7 @@ def _write_pages(
     with database.reading() as session:
         names = experiments.names(session)
         head = ledger.head(session)
-        warning_names = experiments.warning_names(session)
+        warning_names = experiments.names(session, "warning")
     loaded = [Results.load(database, name, now) for name in names]
     home.draft.templates.globals["chain"] = _public_head(head, [results.first_hidden for results in loaded])
     loaded.sort(key=lambda results: (not results.campaign.issued, results.experiment.mode))

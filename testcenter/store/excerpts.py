@@ -4,6 +4,7 @@ from datetime import datetime
 from pathlib import Path
 
 from testcenter.core.changes import Change
+from testcenter.core.next_event import NEXT_EVENT
 from testcenter.core.times import iso
 from testcenter.core.warning import AnyExperiment
 from testcenter.seals.signing import Key
@@ -65,8 +66,11 @@ def excerpt(
         changes.add(new, experiment.name, Change("closed", iso(experiment.schedule.closed), now))
         needed = new.column(
             "SELECT sha256 FROM seals WHERE sha256 IS NOT NULL UNION SELECT model_sha256 FROM entries "
-            "WHERE entrant = $1 UNION SELECT sha256 FROM imported_forecasts WHERE entrant = $1",
+            "WHERE entrant = $1 UNION SELECT sha256 FROM imported_forecasts WHERE entrant = $1 "
+            "UNION SELECT sha256 FROM walk_seals UNION SELECT fit_sha256 FROM seals "
+            "WHERE entrant = $1 AND fit_sha256 IS NOT NULL AND $2",
             experiment.baseline,
+            experiment.question == NEXT_EVENT,  # the baseline may yet have to walk
         )
         needed += [d for name in data.names(new) for v in data.versions(new, name) for _, d in v.files]
         for name in filter(None, owners["catalog"]):

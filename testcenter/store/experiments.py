@@ -6,23 +6,23 @@ from datetime import datetime
 from testcenter.core.changes import amended
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.experiment import Entrant, Experiment
+from testcenter.core.next_event import NextEventExperiment
 from testcenter.core.warning import AnyExperiment, WarningExperiment
 from testcenter.store import changes, models
 from testcenter.store.schema.json_columns import SETTINGS
 from testcenter.store.session import Session, json_text
 
 
-def names(session: Session) -> list[str]:
-    """Of the forecast experiments. The settings of any other kind name their `question`."""
-    return session.column(
-        f"SELECT experiment FROM experiment_settings WHERE ({SETTINGS} ->> 'question') IS NULL ORDER BY 1"
-    )
+def names(session: Session, question: str = Experiment.question) -> list[str]:
+    """Of the experiments that ask this question. The settings of a forecast experiment name none."""
+    asks = f"coalesce({SETTINGS} ->> 'question', '{Experiment.question}')"
+    return session.column(f"SELECT experiment FROM experiment_settings WHERE {asks} = ? ORDER BY 1", question)
 
 
-def warning_names(session: Session) -> list[str]:
-    return session.column(
-        f"SELECT experiment FROM experiment_settings WHERE ({SETTINGS} ->> 'question') = 'warning' ORDER BY 1"
-    )
+def with_catalogs(session: Session) -> list[Experiment]:
+    """The experiments whose rounds are cut from a catalog: all but those of early warning."""
+    every = (load_any(session, name) for name in texts(session))
+    return [experiment for experiment in every if isinstance(experiment, Experiment)]
 
 
 def prospective_names(session: Session) -> list[str]:
@@ -37,15 +37,16 @@ def texts(session: Session) -> dict[str, str]:
 def load_any(session: Session, name: str) -> AnyExperiment:
     text = session.value("SELECT settings FROM experiment_settings WHERE experiment = ?", name)
     if text is None:
-        known = [*names(session), *warning_names(session)]
-        raise InputError(f"there is no experiment {quote(name)}. {suggest(name, known)}")
+        raise InputError(f"there is no experiment {quote(name)}. {suggest(name, texts(session))}")
     return amended(from_text(text), changes.of(session, name))
 
 
 def from_text(text: str) -> AnyExperiment:
     """As it was added, without its later changes."""
     settings = json.loads(text)
-    return (WarningExperiment if "question" in settings else Experiment).from_settings(settings)
+    question = settings.get("question", Experiment.question)
+    kinds: tuple[type[AnyExperiment], ...] = (Experiment, NextEventExperiment, WarningExperiment)
+    return next(kind for kind in kinds if kind.question == question).from_settings(settings)
 
 
 def times_added(session: Session) -> dict[str, datetime]:
@@ -53,8 +54,11 @@ def times_added(session: Session) -> dict[str, datetime]:
 
 
 def load(session: Session, name: str) -> Experiment:
-    if isinstance(experiment := load_any(session, name), WarningExperiment):
-        raise InputError(f"{quote(name)} asks the warning question, and this is for forecasts only.")
+    experiment = load_any(session, name)
+    if not isinstance(experiment, Experiment) or experiment.question != Experiment.question:
+        raise InputError(
+            f"{quote(name)} asks the {experiment.question} question, and this is for forecasts only."
+        )
     return experiment
 
 

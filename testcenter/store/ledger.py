@@ -1,6 +1,7 @@
 """The chain of seals, and the fits that forecasts rest on. Seals are only ever added.
 
 `seals` holds those that count, one for each entrant and round, and `former_seals` the rest of the chain.
+The exception is `walk_seals`: the answers to the next-event question, which come after their round.
 """
 
 from collections.abc import Collection, Iterable, Sequence
@@ -64,7 +65,7 @@ def seal(
     restored = {r.recovered: r.sha256 for r in restorations.all_restorations(session)}
     seals = []
     for issue in issues:
-        if prospective and issue.status == "sealed" and when >= issue.round_start:
+        if prospective and issue.status == "sealed" and not issue.step and when >= issue.round_start:
             issue = replace(issue, status="late", reason="it was sealed after its round began.")
         seals.append(Seal(sequence + 1, previous, when, issue, replaces, restored.get(sequence)))
         sequence += 1
@@ -81,11 +82,14 @@ def append(session: Session, seals: Sequence[Seal], lost: Collection[int] = ()) 
     if replaced:
         session.execute("INSERT INTO former_seals FROM seals WHERE seal IN (SELECT unnest(?))", replaced)
         session.execute("DELETE FROM seals WHERE seal IN (SELECT unnest(?))", replaced)
-    rows: dict[str, list[dict[str, Any]]] = {"seals": [], "former_seals": []}
+    rows: dict[str, list[dict[str, Any]]] = {"seals": [], "former_seals": [], "walk_seals": []}
     for seal, digest in zip(seals, [*(seal.previous for seal in seals[1:]), seals[-1].hash], strict=True):
         row = {**vars(seal.issue), **vars(seal), "seal": digest}
         del row["issue"]
-        rows["former_seals" if seal.sequence in lost or digest in replaced else "seals"].append(row)
+        if seal.sequence in lost or digest in replaced:
+            rows["former_seals"].append(row)
+        else:
+            rows["walk_seals" if seal.issue.step else "seals"].append(row)
     for table, table_rows in rows.items():
         session.insert(table, table_rows)
     signatures.sign(session, "seal", seals[-1].sequence)
@@ -94,6 +98,18 @@ def append(session: Session, seals: Sequence[Seal], lost: Collection[int] = ()) 
 def seals(session: Session, experiment: str) -> list[Seal]:
     rows = session.rows("SELECT * FROM seals WHERE experiment = ? ORDER BY round_start, sequence", experiment)
     return [Seal.from_record(row) for row in rows]
+
+
+def latest_walks(session: Session, experiment: str) -> dict[tuple[str, datetime], Seal]:
+    """By entrant and the round's start."""
+    rows = session.rows("SELECT * FROM walk_seals WHERE experiment = ? ORDER BY sequence", experiment)
+    return {(row["entrant"], row["round_start"]): Seal.from_record(row) for row in rows}
+
+
+def last_steps(session: Session, experiment: str) -> list[Seal]:
+    """As `seals`, with a round's latest walk in place of its seal. These tell how each round turned out."""
+    walks = latest_walks(session, experiment)
+    return [walks.get((s.issue.entrant, s.issue.round_start), s) for s in seals(session, experiment)]
 
 
 def chain(session: Session) -> list[tuple[Seal, str]]:

@@ -28,6 +28,7 @@ LISTINGS = {
             (SELECT count(*) FROM entries e WHERE e.experiment = x.experiment) AS entrants,
             (SELECT count(DISTINCT round_start) FROM seals s WHERE s.experiment = x.experiment) AS issued,
             (SELECT count(DISTINCT round_start) FROM latest_scorings s WHERE s.experiment = x.experiment)
+                + (SELECT count(DISTINCT round_start) FROM walks s WHERE s.experiment = x.experiment)
                 AS judged
         FROM experiments x JOIN experiment_settings USING (experiment)) ORDER BY experiment
     """,

@@ -78,7 +78,7 @@ def _name(seal: Seal) -> str:
 
 
 def _counted(session: Session, links: list[Link], lost: Collection[int]) -> Iterator[str]:
-    counted = set(session.column("SELECT seal FROM seals"))
+    counted = set(session.column("SELECT seal FROM seals UNION SELECT seal FROM walk_seals"))
     replaced = {link.record.get("replaces") for link in links}
     for link in links:
         if (link.seal in counted) == (link.seal in replaced or link.sequence in lost):

@@ -38,7 +38,7 @@ def problems(session: Session, seals: Sequence[Seal]) -> Iterator[str]:
     for row in session.rows("SELECT * FROM warning_answers ORDER BY position"):
         answer = Answer(*(row[key] for key in Answer._fields))
         copies[row["experiment"], row["entrant"], row["round_start"]].append(answer)
-    names = set(experiments.warning_names(session))
+    names = set(experiments.names(session, "warning"))
     issues = (seal.issue for seal in seals if seal.issue.experiment in names and seal.issue.sha256)
     sealed = {(issue.experiment, issue.entrant, issue.round_start): issue.sha256 for issue in issues}
     for key in sorted({*sealed, *copies}):

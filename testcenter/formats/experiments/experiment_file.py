@@ -45,12 +45,12 @@ def _instant(value: Any) -> datetime:
 _Instant = Annotated[datetime, BeforeValidator(_instant)]
 
 
-class _Area(Section):
+class AreaTable(Section):
     box: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
     polygon: str | list[Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
 
 
-class _Region(_Area):
+class _Region(AreaTable):
     name: str | None = None
     cell: float | None = None
 
@@ -77,7 +77,7 @@ class _Faults(_Dating):
     min_magnitude: float | None = None
 
 
-class _Zone(_Area):
+class _Zone(AreaTable):
     name: str
     min_magnitude: float | None = None
     chronology: Annotated[
@@ -110,7 +110,7 @@ class _Rounds(RoundsTable):
     after_lead: str | None = None
 
 
-class _Completeness(Section):
+class CompletenessTable(Section):
     since: _Instant
     magnitude: float = Field(ge=-5, le=10)
 
@@ -133,7 +133,7 @@ class _Settings(Section):
     as_known: bool = False
     extra_catalogs: list[str] = Field(default_factory=list)
     data: list[str] = Field(default_factory=list)
-    completeness: list[_Completeness] = Field(default_factory=list)
+    completeness: list[CompletenessTable] = Field(default_factory=list)
     tests: list[str] = Field(default_factory=lambda: list(DEFAULT_TESTS))
     engine: Engine = Scoring.engine
     simulations: int = Scoring.simulations
@@ -227,9 +227,7 @@ def _experiment(
         with toml.at(key):
             scoring = replace(scoring, **{key: getattr(file, key)})
     schedule = _forecast_schedule(toml, file.rounds, triggered_lead)
-    steps = sorted(Completeness(step.since, step.magnitude) for step in file.completeness)
-    if len({step.since for step in steps}) < len(steps):
-        raise toml.error("two steps of completeness begin at the same time.", "completeness")
+    completeness = read_completeness(toml, file.completeness)
     zones_key = "zones" if file.zones else "faults"
     with toml.at("mode" if file.mode == "prospective" and not schedule.triggered_lead else zones_key):
         return Experiment(
@@ -246,8 +244,15 @@ def _experiment(
             scoring=scoring,
             description=file.description,
             data=tuple(dict.fromkeys(file.data)),
-            completeness=tuple(steps),
+            completeness=completeness,
         )
+
+
+def read_completeness(toml: TomlFile, tables: list[CompletenessTable]) -> tuple[Completeness, ...]:
+    steps = sorted(Completeness(step.since, step.magnitude) for step in tables)
+    if len({step.since for step in steps}) < len(steps):
+        raise toml.error("two steps of completeness begin at the same time.", "completeness")
+    return tuple(steps)
 
 
 def _check_inside(zones: list[Zone], grid: Grid) -> None:
@@ -269,7 +274,7 @@ def _zones(toml: TomlFile, file: _Settings, grid: Grid) -> tuple[list[Zone], lis
             named = zone.chronology
             dates = read_chronology(beside / named.file, named.options()) if named else None
         with toml.at("zones", number, "box" if zone.box else "polygon"):
-            zones.append(Zone(zone.name, _shape(zone, toml.path), magnitude(zone.min_magnitude), dates))
+            zones.append(Zone(zone.name, read_shape(zone, toml.path), magnitude(zone.min_magnitude), dates))
             _check_inside(zones[-1:], grid)
     if faults := file.faults:
         with toml.at("faults"):
@@ -346,14 +351,14 @@ def _files(toml: TomlFile, number: int, entrant: EntrantTable) -> ForecastFiles 
 
 
 def read_schedule(toml: TomlFile, rounds: RoundsTable, length: Period | None = None) -> Schedule:
-    every, lead, wait = (_period(toml, rounds, key) for key in ("every", "lead", "wait"))
+    every, lead, wait = (read_period(toml, rounds, key) for key in ("every", "lead", "wait"))
     with toml.at("rounds", "end" if every else "every"):
         return Schedule(rounds.start, every, rounds.end, lead, wait, length or Period())
 
 
 def _forecast_schedule(toml: TomlFile, rounds: _Rounds, triggered_lead: Period) -> Schedule:
-    every = _period(toml, rounds, "every")
-    length = every if rounds.length is None else _period(toml, rounds, "length")
+    every = read_period(toml, rounds, "every")
+    length = every if rounds.length is None else read_period(toml, rounds, "length")
     if length.mean_seconds < every.mean_seconds:
         raise toml.error(f"length cannot be shorter than every, which is {every}.", "rounds", "length")
     schedule = read_schedule(toml, rounds, length)
@@ -362,9 +367,9 @@ def _forecast_schedule(toml: TomlFile, rounds: _Rounds, triggered_lead: Period) 
             cause = f"{key} needs after_magnitude, which says what starts an extra round."
             raise toml.error(cause, "rounds", key)
         return schedule
-    delay, gap = (_period(toml, rounds, key) for key in ("after_delay", "after_gap"))
+    delay, gap = (read_period(toml, rounds, key) for key in ("after_delay", "after_gap"))
     if rounds.after_lead is not None:
-        triggered_lead = _period(toml, rounds, "after_lead")
+        triggered_lead = read_period(toml, rounds, "after_lead")
     is_shorter = triggered_lead.is_always_shorter(schedule.lead)
     # With a longer lead, the fit that a triggered round shares could be from after its cut-off.
     if rounds.after_lead is not None and not is_shorter and triggered_lead != schedule.lead:
@@ -375,7 +380,7 @@ def _forecast_schedule(toml: TomlFile, rounds: _Rounds, triggered_lead: Period) 
     return replace(schedule, triggering=triggering)
 
 
-def _period(toml: TomlFile, rounds: RoundsTable, key: str) -> Period:
+def read_period(toml: TomlFile, rounds: RoundsTable, key: str) -> Period:
     with toml.at("rounds", key):
         return Period.parse(getattr(rounds, key))
 
@@ -387,11 +392,11 @@ def _grid(toml: TomlFile, region: _Region) -> Grid:
             raise InputError("a region needs exactly one of box, polygon and name.")
         if region.name is not None:
             return pycsep_region(region.name, region.cell)
-        shape, cell = _shape(region, toml.path), 0.1 if region.cell is None else region.cell
+        shape, cell = read_shape(region, toml.path), 0.1 if region.cell is None else region.cell
         return RegularGrid(shape, cell) if isinstance(shape, Box) else RegularGrid.inside(shape, cell)
 
 
-def _shape(area: _Area, beside: Path) -> Shape:
+def read_shape(area: AreaTable, beside: Path) -> Shape:
     if (area.box is None) == (area.polygon is None):
         raise InputError("give either a box or a polygon.")
     if area.box is not None:

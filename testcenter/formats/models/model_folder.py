@@ -46,7 +46,7 @@ def _shell_line(value: Any) -> Any:
 
 class _Fit(Section):
     command: _Command | None = None
-    every: int | str
+    every: int | str = "1000 years"  # that is, once
     warm_start: bool = False
     sooner: bool = False
 
@@ -83,6 +83,7 @@ class _File(Section):
     max_output_mb: int = Field(Limits.max_output_mb, ge=1, le=2**16)
     reads_forecasts: bool = False
     reads_small_events: bool = False
+    next_event: bool = False
     warm: bool | None = None
     input_format: Literal["csv", "parquet"] = "csv"
     b_value: float = Field(1.0, gt=0, le=5)
@@ -123,7 +124,7 @@ def read_model(folder: Path) -> ModelFolder:
     with toml.at("name"):
         manifest = Manifest(
             **file.model_dump(include={"name", "version", "kind", "description", "citation", "image"}),
-            **file.model_dump(include={"input_format", "b_value", "simulations"}),
+            **file.model_dump(include={"input_format", "b_value", "simulations", "next_event"}),
             reads_forecasts=file.reads_forecasts or file.reads_small_events,
             reads_small_events=file.reads_small_events,
             options=file.options and file.options | defaults,

@@ -14,12 +14,15 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Ints
 from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.coverage import Coverage
+from testcenter.core.dialogue import WAITS_DAYS
 from testcenter.core.experiment import Experiment
-from testcenter.core.grid import Grid
+from testcenter.core.grid import EARTH_RADIUS_KM, Grid
 from testcenter.core.model import Manifest
 from testcenter.core.names import slug
+from testcenter.core.next_event import NextEventExperiment
 from testcenter.core.packing import PrefixHashes
 from testcenter.core.schedule import Round
+from testcenter.core.shapes import solid_angle
 from testcenter.core.target import Zone
 from testcenter.core.times import iso
 from testcenter.formats.text.csv_text import quoted, render_catalog, render_columns, text_columns
@@ -145,6 +148,11 @@ def job_file(
             name: f"{extra_catalog_stem(name)}.{manifest.input_format}" for name in experiment.extra_catalogs
         },
     }
+    if isinstance(experiment, NextEventExperiment):
+        job["kind"] = experiment.question
+        job["shape"] = settings["shape"]
+        job["area_km2"] = round(EARTH_RADIUS_KM**2 * solid_angle(experiment.shape), 6)
+        job["waits_days"] = [float(f"{wait:.9g}") for wait in WAITS_DAYS]
     if watched is not None:
         for key, coverage in zip(("coverage", "history"), watched, strict=True):
             job[key] = [[iso(start), iso(end)] for start, end in coverage.spans]

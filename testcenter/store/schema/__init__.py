@@ -9,6 +9,7 @@ from testcenter.store.schema import (
     operational,
     records,
     service,
+    walks,
     workbench,
 )
 
@@ -18,6 +19,6 @@ MIGRATIONS: tuple[str, ...] = (
     service.STEP,
     records.STEP,
     continuity.STEP + workbench.STEP + operational.STEP,
-    coverage.STEP + identity.STEP + json_columns.STEP,
+    coverage.STEP + identity.STEP + json_columns.STEP + walks.STEP,
 )
 FIRST_WITH_HOLES = 5  # the catalogs of an older store are searched for holes as it is brought up to date
