@@ -4,11 +4,13 @@ import numpy as np
 
 from testcenter.core.arrays import Floats, Mask, Times
 
-# About 50 m. It is a whole number of the usual fine steps: 0.0001 degrees, and a hundredth of a minute.
-FINEST_DEGREES = 0.0005
+_FINEST_DEGREES = 0.0001  # about 10 m
+_FINE_DEGREES = 0.0005  # a whole number of each of the two usual fine steps
 _STEPS_DEGREES = (0.001, 1 / 600, 0.002, 0.005, 0.01, 1 / 60, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1.0)
 _NEAR_DEGREES = 6e-5  # minutes of arc are written to four decimals
-_FINE_STEP = 1 / 6000
+_FINE_STEPS = (0.0001, 1 / 6000)  # the second is a hundredth of a minute
+_VERY_NEAR_DEGREES = 6e-6
+_MOSTLY_EXACT = 0.95
 _TICKS_SECONDS = (86_400, 3600, 60, 1)
 _FINEST_SECONDS = 0.1
 
@@ -19,10 +21,10 @@ def cell_degrees(longitude: Floats, latitude: Floats) -> Floats:
     A catalog may mix several roundings, and a finely located event may lie on a coarse lattice by chance. So
     a lattice counts only if clearly more events lie on it than any finer one would put there.
     """
-    sides = np.full(len(longitude), FINEST_DEGREES)
-    counts = {_FINE_STEP: len(longitude)}
+    sides = np.full(len(longitude), _least_side(longitude, latitude))
+    counts = {max(_FINE_STEPS): len(longitude)}
     for step in _STEPS_DEGREES:
-        is_on = _is_on(longitude, step) & _is_on(latitude, step)
+        is_on = _is_on(longitude, latitude, step, _NEAR_DEGREES)
         by_chance = max(
             count * (finer / step) ** 2
             for finer, count in counts.items()
@@ -43,5 +45,16 @@ def tick_days(times: Times) -> float:
     return _FINEST_SECONDS / 86_400
 
 
-def _is_on(degrees: Floats, step: float) -> Mask:
-    return np.asarray(np.abs(degrees - step * np.round(degrees / step)) < _NEAR_DEGREES)
+def _least_side(longitude: Floats, latitude: Floats) -> float:
+    """The finest cell is only for a catalog that repeats no epicentre, and is on neither fine lattice."""
+    is_rounded = np.any(
+        [_is_on(longitude, latitude, step, _VERY_NEAR_DEGREES) for step in _FINE_STEPS], axis=0
+    )
+    repeats = len(np.unique(longitude + 1j * latitude)) < len(longitude)
+    is_exact = np.count_nonzero(~is_rounded) > _MOSTLY_EXACT * len(longitude)
+    return _FINEST_DEGREES if is_exact and not repeats else _FINE_DEGREES
+
+
+def _is_on(longitude: Floats, latitude: Floats, step: float, tolerance: float) -> Mask:
+    degrees = np.array([longitude, latitude])
+    return np.asarray((np.abs(degrees - step * np.round(degrees / step)) < tolerance).all(axis=0))
