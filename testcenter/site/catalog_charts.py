@@ -17,6 +17,7 @@ from testcenter.seismology.completeness_estimates import tenths
 from testcenter.site import geography
 from testcenter.site.charts import GUIDE, Axis, Chart, Diagrams, Pen, Series
 from testcenter.site.drawing import COLOURS, GREY
+from testcenter.site.maps import joined
 
 Rows = Sequence[Mapping[str, Any]]
 _BLUE, _ORANGE = COLOURS[:2]
@@ -147,9 +148,8 @@ def _map(cells: Rows, key: str) -> Chart | None:
         float(min(middle_north + half_height, 90)),
     )
     coasts = geography.outlines("gshhs", (x.low, x.high, y.low, y.high), half_width / 150)
-    gap = np.full((1, 2), np.nan)
-    coast = np.concatenate([gap, gap, *(part for line in coasts for part in (line, gap))])
-    series = [Series("", coast[:, 0], coast[:, 1], GUIDE)]
+    coast_east, coast_north = joined(coasts)
+    series = [Series("", coast_east, coast_north, GUIDE)]
     values = np.round(values, 1)
     edges = np.unique(np.quantile(values, [0, 0.25, 0.5, 0.75], method="lower"))
     size = float(np.clip(90 * known[0]["degrees"] / half_height, 5, 14))

@@ -234,9 +234,9 @@ def zone_outlines(
 
 
 def joined(lines: Sequence[Floats]) -> Floats:
-    """The x and the y of one line with gaps."""
+    """The x and the y of one line with gaps. It has at least two points, or a chart would draw a dot."""
     gap = np.full((1, 2), np.nan)
-    return np.concatenate([gap, *(part for line in lines for part in (line, gap))]).T
+    return np.concatenate([gap, gap, *(part for line in lines for part in (line, gap))]).T
 
 
 def degrees_label(sides: str, degrees: float, _: int) -> str:
