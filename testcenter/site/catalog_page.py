@@ -25,7 +25,7 @@ def write_catalog(home: Page, results: Results) -> None:
     page = home.at("catalog")
     experiment = results.experiment
     marked = [{"round": round_name(start), "reason": reason} for start, reason in results.missed.items()]
-    key = key_of(results.campaign.catalog.sha256, experiment.sha256, marked, results.check.to_dict())
+    key = key_of(results.check_key, marked)
     if page.take_over(key):
         return
     values, diagrams = _contents(results.check)

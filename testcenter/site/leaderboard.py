@@ -1,6 +1,7 @@
 """An experiment's first page, and its entry on the home page."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from testcenter.core.names import slug
@@ -16,8 +17,8 @@ from testcenter.site.standing_words import about_equal, shared_places
 _HEADLINES = {"grid": "gain", "zones": "brier_skill", "alarms": "alarm_skill", "triggered": "gain"}
 
 
-def write_leaderboard(page: Page, results: Results) -> dict[str, Any]:
-    """Returns what the page says of each question."""
+def write_standings(page: Page, results: Results) -> dict[str, Any]:
+    """Writes each question's table. Returns what this page and others say of each question."""
     page.file("leaderboard.json", to_json(results.board.to_dict()))
     questions = {}
     for question, standing in results.board.questions.items():
@@ -30,7 +31,6 @@ def write_leaderboard(page: Page, results: Results) -> dict[str, Any]:
         room = 0.25 * (max(finite) - min(finite) or 1)  # for the arrow of an infinite score or bound
         left = min(finite) - room if -math.inf in ends else min(finite)
         right = max(finite) + room if math.inf in ends else max(finite)
-        pairs = [vars(pair) for pair in standing.pairs]
         questions[question] = {
             "question": question,
             "standing": standing,
@@ -43,20 +43,28 @@ def write_leaderboard(page: Page, results: Results) -> dict[str, Any]:
             "about_equal": about_equal(standing, _mostly_absent(results)) if question == "grid" else [],
             "span": (left, right),
             "table": page.table(question, f"Leaderboard: {question}", rows),
-            "pairs": pairs and page.table(f"{question}-pairs", f"Pair by pair: {question}", pairs),
         }
+    return questions
+
+
+def write_leaderboard(page: Page, results: Results, questions: Mapping[str, Any]) -> None:
+    """Writes the page around the tables of `write_standings`, with the pairs and the charts."""
+    with_pairs = {}
+    for question, shown in questions.items():
+        pairs = [vars(pair) for pair in shown["standing"].pairs]
+        table = pairs and page.table(f"{question}-pairs", f"Pair by pair: {question}", pairs)
+        with_pairs[question] = {**shown, "pairs": table}
     charts = page.charts(diagrams.of_experiment(results))
     passed = shares_passed(results)
     page.write(
         "leaderboard.html",
         experiment=results.experiment,
         results=results,
-        questions=questions,
+        questions=with_pairs,
         passed=passed and page.table("tests-passed", "Share of rounds that passed each test", passed),
         gains=charts.pop("gain"),
         tests={name.removeprefix("test-"): chart for name, chart in charts.items() if chart},
     )
-    return questions
 
 
 def _mostly_absent(results: Results) -> set[str]:

@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
+import scipy
 
 from testcenter import __version__, bundled
 from testcenter.archives import private_files
+from testcenter.core.experiment import Entrant
 from testcenter.core.names import slug
 from testcenter.core.packing import sha256
 from testcenter.early_warning.campaign import WarningCampaign
@@ -48,8 +52,7 @@ def publish(database: Database, now: datetime, progress: Progress, *, full: bool
         check_can_replace(database, site)
         settings = read_settings(center)
         sources = templates.sources(center)
-        code = _fingerprint(sorted(bundled.PACKAGE.glob("site/*.py")), __version__, matplotlib.__version__)
-        memo = Memo(kept / "memo.json", code, fresh=full)
+        memo = Memo(kept / "memo.json", _code_edition(), fresh=full)
         if memo.is_fresh:  # if the memo is missing or damaged, the compiled templates beside it may be too
             folders.remove(kept)
         kept.mkdir(exist_ok=True)
@@ -78,7 +81,7 @@ def _write_pages(
         names = experiments.names(session)
         head = ledger.head(session)
         warning_names = experiments.names(session, "warning")
-    loaded = [Results.load(database, name, now) for name in names]
+    loaded = [Results.load(database, name, now, home.memo) for name in names]
     home.draft.templates.globals["chain"] = _public_head(head, [results.first_hidden for results in loaded])
     loaded.sort(key=lambda results: (not results.campaign.issued, results.experiment.mode))
     home.draft.forecasts = _published_forecasts(loaded, forecasts_mb)
@@ -108,18 +111,21 @@ def _write_experiment(home: Page, results: Results, progress: Progress) -> dict[
     gain_maps = Maps(page.memo, experiment, results.raster, Scale.of_gains()) if every_pair else None
     write_revisions(page, results)
     write_catalog(page, results)
-    questions = leaderboard.write_leaderboard(page, results)
+    questions = leaderboard.write_standings(page, results)
     localities = Localities(maps.towns if maps else [])
 
-    def write_entrant(number: int) -> None:
-        entrant = entrants[number]
+    def write_entrant(entrant: Entrant) -> None:
         scorecard = page.at("entrants", slug(entrant.name), subject=entrant.name)
         pairs = rivals.get(entrant.name, [])
         comparison = write_comparisons(scorecard, results, pairs, gains, gain_maps) if gain_maps else None
         write_scorecard(scorecard, results, entrant, questions, comparison, localities)
 
-    progress.begin("Publishing", len(entrants))
-    page.draft.write_each(write_entrant, range(len(entrants)), len(entrants), progress)
+    writers = [
+        partial(leaderboard.write_leaderboard, page, results, questions),
+        *(partial(write_entrant, entrant) for entrant in entrants),
+    ]
+    progress.begin("Publishing", len(writers))
+    page.draft.write_each(lambda number: writers[number](), range(len(writers)), len(entrants), progress)
     return {
         "folder": page.folder,
         "results": results,
@@ -159,6 +165,13 @@ def _published_forecasts(loaded: Sequence[Results], budget_mb: float) -> set[str
 def _public_head(head: tuple[int, str], hidden: Sequence[Seal | None]) -> tuple[int, str]:
     """The length and the last seal of the chain before its first hidden upload."""
     return min([head, *((seal.sequence - 1, seal.previous) for seal in hidden if seal)])
+
+
+@cache
+def _code_edition() -> str:
+    """The memo holds figures and findings, so it is dropped when any code that could make them changes."""
+    versions = __version__, matplotlib.__version__, np.__version__, scipy.__version__
+    return _fingerprint(sorted(bundled.PACKAGE.rglob("*.py")), versions)
 
 
 def _fingerprint(files: Sequence[Path], *more: Any) -> str:

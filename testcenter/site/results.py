@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import count
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from testcenter.core.catalog import Catalog
 from testcenter.core.coverage import Coverage
 from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast, Rates
+from testcenter.core.packing import digest
 from testcenter.core.schedule import Round, back_to_back
-from testcenter.core.times import from_numpy, short
+from testcenter.core.times import from_numpy, iso, short
 from testcenter.results.evidence import zone_evidence
 from testcenter.results.leaderboard import Leaderboard, without_rounds
 from testcenter.results.round_scores import gridded
@@ -30,6 +32,7 @@ from testcenter.rounds.same_earthquake import present_report
 from testcenter.scoring.evidence import ZoneEvidence
 from testcenter.seals.seal import Issue, Seal, Status
 from testcenter.seismology import sequence_sizes, target_events
+from testcenter.site.memo import Memo, key_of
 from testcenter.site.raster import Raster
 from testcenter.store import blobs, catalogs, extra_columns, history
 from testcenter.store.database import Database
@@ -83,9 +86,10 @@ class Results:
     now: datetime
     first_hidden: Seal | None
     misreadings: Sequence[Misreading]
+    memo: Memo
 
     @classmethod
-    def load(cls, database: Database, name: str, now: datetime) -> "Results":
+    def load(cls, database: Database, name: str, now: datetime, memo: Memo | None = None) -> "Results":
         # Scores come first, so that none belongs to a seal or a catalog version that the campaign lacks.
         with database.reading() as session:
             rescorings = history.rescorings(session, name)
@@ -114,6 +118,7 @@ class Results:
             now,
             min(hidden, key=lambda s: s.sequence, default=None),
             doubts,
+            memo or Memo(),
         )
 
     @property
@@ -137,10 +142,40 @@ class Results:
         return check_for(self.experiment, self.events.with_extra(extra), version.coverage)
 
     @cached_property
+    def check_key(self) -> str:
+        """Changes whenever the `check` could, and is much quicker to get."""
+        version = self.campaign.catalog
+        with self.campaign.database.reading() as session:
+            extra = extra_columns.stored(session, version)
+        return key_of("check", digest(self.experiment.settings), version, extra)
+
+    @cached_property
     def missed(self) -> Mapping[datetime, str]:
-        """By the start of each scored round whose targets the catalog partly missed, the reason."""
+        """By the start of each scored round whose targets the catalog partly missed, the reason.
+
+        The rounds that this catalog could score next are judged too, so that they need no new check.
+        """
         scored = [round_ for round_ in self.campaign.issued if round_.start in self.scored]
-        return missed_rounds(self.experiment, self.check, scored)
+        if not scored:
+            return {}
+        rounds = [*scored, *self._covered_after(scored[-1])]
+
+        def reasons_by_start() -> dict[str, str]:
+            missed = missed_rounds(self.experiment, self.check, rounds)
+            return {iso(start): reason for start, reason in missed.items()}
+
+        windows = [(round_.start, round_.end) for round_ in rounds]
+        reasons = self.memo.once(key_of(self.check_key, windows), reasons_by_start)
+        return {r.start: reasons[iso(r.start)] for r in scored if iso(r.start) in reasons}
+
+    def _covered_after(self, last: Round) -> Iterator[Round]:
+        """The later scheduled rounds whose end the catalog reaches."""
+        schedule = self.experiment.schedule
+        for index in count(schedule.index_of(last.start) + 1):
+            is_past_the_end = schedule.count is not None and index >= schedule.count
+            if is_past_the_end or not self.campaign.catalog.reaches(schedule[index].end):
+                return
+            yield schedule[index]
 
     @cached_property
     def complete_board(self) -> Leaderboard:
