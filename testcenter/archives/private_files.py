@@ -85,18 +85,20 @@ def _published_places(center: Path) -> Iterator[Path]:
             yield Path(os.path.realpath(path))
 
 
-def _generated(site: Path) -> set[Path]:
-    """The paths of the files that the center wrote there itself, and that the next site replaces."""
+def _generated(site: Path) -> set[str]:
+    """The paths of the files that the center wrote there itself, and that the next site replaces.
+
+    They are text, since a `Path` for each of thousands of files would take several times as long.
+    """
     try:
-        return {site / name for name in json.loads((site / proof.FILES).read_bytes())}
+        return {f"{site}/{name}" for name in json.loads((site / proof.FILES).read_bytes())}
     except (OSError, ValueError, TypeError):
         return set()
 
 
-def _entries(folder: Path, excluded: Collection[Path] = ()) -> Iterator[Path]:
+def _entries(folder: Path, excluded: Collection[str] = ()) -> Iterator[Path]:
     """The files and links below a folder. `.git` is skipped: `is_private` cannot read its packed files."""
     for parent, subfolders, files in os.walk(folder):
         subfolders[:] = [name for name in subfolders if name != ".git"]
         links = [name for name in subfolders if Path(parent, name).is_symlink()]
-        paths = (Path(parent, name) for name in (*files, *links))
-        yield from (path for path in paths if path not in excluded)
+        yield from (Path(parent, name) for name in (*files, *links) if f"{parent}/{name}" not in excluded)
