@@ -5,6 +5,7 @@ write its site in 13.2 s where one process takes 15.8 s.
 """
 
 import ctypes
+import gc
 import os
 import signal
 import sys
@@ -78,6 +79,7 @@ def _begin(function: Callable[[Any], Any], parent: int) -> None:
     """Runs first in each fork. A fork must die with its parent, or it would hold the parent's locks."""
     global _function
     _function = function
+    gc.freeze()  # or collecting garbage would touch, and so copy, all the memory that the parent shares
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
