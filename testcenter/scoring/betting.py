@@ -12,6 +12,7 @@ for a worse one. Its error rate is therefore measured, by `evaluations/ranking_e
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -169,12 +170,17 @@ class Contest:
         if self.groups is not None:
             excess, risk = (np.add.reduceat(values, self.groups) for values in (excess, risk))
         # A loss that has been suffered can come again, whatever today's forecasts say.
-        suffered = np.append(np.zeros(self.overlap), np.maximum.accumulate(-excess))[: len(excess)]
+        suffered = np.concatenate([np.zeros(self.overlap), np.maximum.accumulate(-excess)])[: len(excess)]
         with np.errstate(over="ignore"):
             returns = np.clip(excess / np.maximum(np.maximum(risk, suffered), 1e-300), -1, _LARGEST_WIN)
         # Overlapping rounds make `overlap` series that do not overlap. This is their geometric mean.
-        growth = np.log((1 + _STAKES * returns) / (1 + _STAKES * self._premiums())) / self.overlap
+        growth = np.log((1 + _STAKES * returns) / self._charges) / self.overlap
         return excess, growth
+
+    @cached_property
+    def _charges(self) -> Floats:
+        """By gambler and round, what the premium divides the wealth by."""
+        return 1 + _STAKES * self._premiums()
 
     def _premiums(self) -> Floats:
         if self.groups is None:
