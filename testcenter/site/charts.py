@@ -7,7 +7,7 @@ a new round. So that frame is kept between builds, and only the data is drawn ag
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any, Literal, cast
 
@@ -31,6 +31,7 @@ from testcenter.site.drawing import (
     GREY,
     MUTED,
     NO_METADATA,
+    RULE,
     canvas,
     compact,
     label,
@@ -39,8 +40,11 @@ from testcenter.site.drawing import (
     to_svg,
 )
 from testcenter.site.memo import Memo, key_of
+from testcenter.site.wording import number
 
 _MOST_IN_LEGEND = 24
+_ROOM_FOR_A_NUMBER = 14 * " "
+_LABEL_DROP = 12  # points from an axis to the foot of its labels
 _DASHES = ("-", "--", ":")
 
 
@@ -48,13 +52,14 @@ _DASHES = ("-", "--", ":")
 class Axis:
     """On a `log` axis values are powers of ten, and on a `time` axis days since 1970.
 
-    With `names`, the value 0 is labelled with the first name, 1 with the second, and so on.
+    With `names`, the value 0 is labelled with the first name, 1 with the second, and so on. A `blank` axis
+    only keeps room for its labels.
     """
 
     title: str
     low: float
     high: float
-    kind: Literal["linear", "log", "time"] = "linear"
+    kind: Literal["linear", "log", "time", "blank"] = "linear"
     names: tuple[str, ...] = ()
 
     @classmethod
@@ -81,6 +86,9 @@ class Axis:
     def put_ticks(self, axis: XAxis | YAxis, most: int) -> None:
         if self.names:
             axis.set_ticks(range(len(self.names)), [label(name, 20) for name in self.names])
+        elif self.kind == "blank":
+            axis.set_ticks([self.low, self.high], [_ROOM_FOR_A_NUMBER] * 2)
+            axis.grid(visible=False)
         elif self.kind == "time":
             axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=max(most, 7)))
             axis.set_major_formatter(dates.ConciseDateFormatter(locator))
@@ -118,6 +126,7 @@ class Pen:
 
 
 GUIDE = Pen(width=0.9)
+_GRID = Pen(colour=RULE, width=0.6)
 _MARK = Pen(dashes=":", width=0.9)
 
 
@@ -183,17 +192,20 @@ class Frame:
 
 @dataclass(frozen=True)
 class Chart:
-    """Its size is in inches. `marks` name places on the x axis. A value that is not finite breaks a line."""
+    """Its size is in inches. `marks` name places on the x axis. A value that is not finite breaks a line.
+
+    If `x_drifts`, that axis moves with most new rounds. Its ticks are then drawn with the data, and not kept.
+    """
 
     x: Axis
     y: Axis
     series: Sequence[Series]
     size: tuple[float, float] = (4.6, 3.8)
     marks: Sequence[tuple[float, str]] = ()
+    x_drifts: bool = False
 
     def svg(self, memo: Memo) -> str:
-        key = key_of(self.x, self.y, self.size, self._legend, bool(self.marks))
-        frame = Frame.once(memo, key, self._empty_axes())
+        frame = self._frame_with_new_ticks(memo) if self.x_drifts else self._frame(memo)
         left, _, right, top = frame.box
         names = (
             frame.text(float(np.interp(at, self.x.limits, (left, right))), top + 4, text)
@@ -214,6 +226,25 @@ class Chart:
             for at, text in self.marks:
                 axes.text(at, 1.01, text, ha="center", size=8, transform=axes.get_xaxis_transform())
             return whole
+
+    def _frame(self, memo: Memo) -> Frame:
+        key = key_of(self.x, self.y, self.size, self._legend, bool(self.marks))
+        return Frame.once(memo, key, self._empty_axes())
+
+    def _frame_with_new_ticks(self, memo: Memo) -> Frame:
+        blank = replace(self, x=Axis(self.x.title, 0, 1, "blank"))._frame(memo)
+        (low, high), (_, least, _, most) = self.x.limits, blank.view
+        frame = replace(blank, view=(low, least, high, most))
+        left, bottom, right, _ = frame.box
+        ticks = np.round(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high), 10)
+        ticks = ticks[(low <= ticks) & (ticks <= high)]
+        rules = frame.layer(_GRID.artist((tick, tick), (least, most)) for tick in ticks)
+        places = np.interp(ticks, (low, high), (left, right))
+        labels = (
+            frame.text(place, bottom - _LABEL_DROP, number(tick, ",.10g"))
+            for place, tick in zip(places, ticks, strict=True)
+        )
+        return replace(frame, svg=frame.under(rules + "".join(labels)))
 
     @property
     def _legend(self) -> list[tuple[str, Pen]]:

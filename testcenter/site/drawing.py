@@ -64,6 +64,8 @@ _STYLE: dict[Any, Any] = {
 NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 # A turn by no angle, a font that the style sheet overrules, and decimals after the second.
 _IDLE_IN_A_TAG = re.compile(r' transform="rotate\(-0 [^)]*\)"|font-family: [^;"]*; |(?<=\.\d\d)\d+(?=")')
+# A group with no attributes, around one element that holds no other.
+_IDLE_GROUP = re.compile(r"<g>(<[^<>]*/>|<text [^<]*</text>)</g>")
 _LONGEST_LABEL = 32
 _LONGEST_TITLE = 90
 TITLE_HEIGHT = 30  # in points
@@ -81,6 +83,8 @@ def to_svg(drawn: Figure) -> str:
     text = io.StringIO()
     drawn.savefig(text, format="svg", metadata=NO_METADATA)
     svg = compact(text.getvalue()[text.getvalue().index("<svg") :])
+    while _IDLE_GROUP.search(svg):  # they nest
+        svg = _IDLE_GROUP.sub(r"\1", svg)
     dark = "".join(
         f':target [style*="{part}: {light}"]{{{part}:{shade}!important}}'
         for light, shade in _IN_THE_DARK.items()

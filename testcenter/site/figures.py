@@ -110,7 +110,8 @@ def magnitude_distribution(edges: Floats, counts: Mapping[str, Sequence[float]] 
     expected, observed = (np.cumsum(counts[key][::-1])[::-1] for key in ("expected", "observed"))
     shown = (expected >= 0.01) | (observed > 0)
     edges, expected, observed = edges[shown], expected[shown], observed[shown]
-    low, high = _log(np.maximum(scipy.stats.poisson.ppf([[0.025], [0.975]], np.minimum(expected, 1e9)), 1e-3))
+    quantiles = np.ceil(scipy.special.pdtrik([[0.025], [0.975]], np.minimum(expected, 1e9)))
+    low, high = _log(np.maximum(quantiles, 1e-3))
     series = [
         Series.band("95% range", edges, low, high, COLOURS[0]),
         Series("expected", edges, _log(expected), Pen(colour=COLOURS[0])),
@@ -152,9 +153,8 @@ def test_ranges(test: str, by_entrant: Mapping[str, Result]) -> Chart | None:
         Series("passes", statistic[~fails], rows[~fails], dots),
         Series("fails", statistic[fails], rows[fails], replace(dots, colour=COLOURS[1])),
     ]
-    return Chart(
-        x, Axis("", -0.5, len(names) - 0.5, names=names), series, size=(4.6, 1.3 + 0.28 * len(names))
-    )
+    y = Axis("", -0.5, len(names) - 0.5, names=names)
+    return Chart(x, y, series, size=(4.6, 1.3 + 0.28 * len(names)), x_drifts=True)
 
 
 def passing_range(result: Result) -> tuple[float, float]:

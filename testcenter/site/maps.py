@@ -203,7 +203,9 @@ class Maps:
 
             bar = drawn.add_axes(tuple([self.width / 2 - 100, 35, 200, 7] / whole))
             shades = self.scale.colours
-            bar.bar(np.arange(len(shades)) / len(shades), 1, 1.05 / len(shades), align="edge", color=shades)
+            lefts = np.arange(len(shades)) / len(shades)
+            widths = np.minimum(1.05 / len(shades), 1 - lefts)  # they overlap, or seams would show
+            bar.bar(lefts, 1, widths, align="edge", color=shades, clip_on=False)
             bar.set(xlim=(0, 1), ylim=(0, 1), yticks=[])
             bar.set_xticks(*zip(*self.scale.ticks, strict=True))
             bar.set_title(self.scale.title, size=8.5, pad=4)

@@ -1,6 +1,7 @@
 """Figures say the same in every format, and on their own."""
 
 import io
+import re
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from testcenter import Center
 from testcenter.scoring.result import against_simulations
 from testcenter.site import figures
 from testcenter.site.charts import Axis, Chart, Pen, Series
+from testcenter.site.memo import Memo
 from tests.site.browsing import JAPAN, visit
 
 NULL = np.arange(1.0, 101.0)
@@ -34,6 +36,17 @@ def test_dot_lies_on_its_bar_exactly_if_it_passes(test, high_is_bad):
             bar = bars.x[bars.y == row]
             assert (bar.min() < statistic < bar.max()) == (dots is passes)
             assert (chart.x.low if high_is_bad else chart.x.high) in bar
+
+
+def test_drifting_axis_keeps_its_frame_and_has_each_label_under_its_value():
+    memo = Memo()
+    for low, high, value, text in ((0, 10, 5, "5"), (2000, 9000, 6000, "6,000")):
+        dot = Series("", [value], [0.5], Pen("dots", "#d55e00"))
+        svg = Chart(Axis("x", low, high), Axis("y", 0, 1), [dot], x_drifts=True).svg(memo)
+        label_x = re.search(f'<text x="([^"]+)"[^>]*>{text}<', svg)[1]
+        dot_x = re.search(' x="([^"]+)"[^>]*#d55e00', svg)[1]
+        assert float(label_x) == pytest.approx(float(dot_x), abs=0.02)
+    assert len(memo.used) == 1
 
 
 @pytest.mark.parametrize("pen", [Pen("dots", "#d55e00"), Pen("line", "#d55e00")], ids=["dots", "lone point"])
