@@ -42,9 +42,11 @@ def builds(center: Center) -> Iterator[Figure]:
     """`center` has scored one round more than its site shows."""
     copy = center.folder.with_name("copy")
 
-    def on_a_copy(work: Callable[[], object]) -> tuple[float, float]:
+    def on_a_copy(work: Callable[[], object], *, synced: bool = False) -> tuple[float, float]:
         """Seconds on the clock, and of the processor time of this process and its forks."""
         shutil.copytree(center.folder, copy)
+        if synced:
+            add_catalog_version(Center(copy))
         os.sync()  # or the build would wait for the copy to reach the disk
         begun = sum(os.times()[:4])
         seconds = best_seconds(work, 1), sum(os.times()[:4]) - begun
@@ -60,6 +62,7 @@ def builds(center: Center) -> Iterator[Figure]:
         for _ in range(REPEATS)
     ]
     (full, full_processor), (added, added_processor) = np.min(in_turn, axis=0)
+    synced = min(on_a_copy(lambda: Center(copy).report(), synced=True)[0] for _ in range(REPEATS))
     by_command = command() / command("--full")
     root = center.report().parent
     board = center.leaderboard("california", "zones")
@@ -70,9 +73,17 @@ def builds(center: Center) -> Iterator[Figure]:
     yield Figure("site: adding the last round (s)", added)
     yield Figure("site: that as a share of a full build", added / full, at_most=0.2)
     yield Figure("site: that share in processor time", added_processor / full_processor, at_most=0.2)
+    yield Figure("site: that share on the clock, with a new version of the catalog", synced / full)
     yield Figure("site: that share for the command, with its start-up", by_command)
     yield Figure("site: size (MB)", size / 1e6, at_most=100)
     yield Figure("site: the heaviest page (MB)", max(map(weight, root.rglob("*.html"))) / 1e6, at_most=2)
+
+
+def add_catalog_version(center: Center) -> None:
+    """One small earthquake more, which changes no score. The site must check the catalog again."""
+    file = center.folder / "more.csv"
+    file.write_text("id,time,longitude,latitude,depth,magnitude\nmore,2024-12-15T12:00:00Z,-120,36,5,2.5\n")
+    center.import_catalog("comcat", file)
 
 
 def growth(folder: Path, files: Sequence[Path]) -> Iterator[Figure]:
