@@ -3,13 +3,15 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from testcenter.center.base import Base
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, quote
 from testcenter.core.schedule import Round, back_to_back
-from testcenter.core.times import When, maybe_utc, short, utc
+from testcenter.core.times import When, from_numpy, maybe_utc, short, utc
 from testcenter.results import pycsep_objects
-from testcenter.results.comparison import EVENT_COLUMNS, Comparison, counted_entrant
+from testcenter.results.comparison import Comparison, counted_entrant, events_in
 from testcenter.results.round_scores import gridded, round_case, round_seed
 from testcenter.results.sealed_forecasts import SealedForecast, check_entrant
 from testcenter.results.series import GridSeries
@@ -80,14 +82,16 @@ class Forecasts(Base):
         comparison = Comparison(GridSeries.ranked(campaign, rows, "grid"), *names)
         observed = observe_stored(campaign, comparison.rounds)
         busy = [round_ for round_ in comparison.rounds if len(observed[round_].events)]
-        at_events = {}
+        at_events: dict[str, list[float]] = {name: [] for name in names}
         for round_, forecasts in campaign.forecasts(busy, lambda _: (*names, campaign.experiment.baseline)):
             rates = gridded(campaign.experiment, forecasts)
-            for name in names:
+            for name in at_events:
                 counted = rates[counted_entrant(campaign, name, round_)]
-                at_events[name, round_] = counted.by_cell[observed[round_].events.cells].tolist()
-        gains = comparison.by_event(observed, lambda name, round_: at_events[name, round_])
-        return pd.DataFrame(gains, columns=EVENT_COLUMNS)
+                at_events[name] += counted.by_cell[observed[round_].events.cells].tolist()
+        events = events_in(comparison.rounds, observed)
+        times = {key: list(map(from_numpy, events[key])) for key in ("time", "round_start")}
+        gains = comparison.by_event(*(np.array(at_events[name]) for name in names))
+        return pd.DataFrame({**events, **times, **gains})
 
     def plot(
         self,

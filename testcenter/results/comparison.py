@@ -1,14 +1,14 @@
 """One gridded entrant beside another: by round, by earthquake, and by number, place and magnitude."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from testcenter.core.arrays import Floats
 from testcenter.core.catalog import COLUMNS
 from testcenter.core.schedule import Round
-from testcenter.core.times import from_numpy
+from testcenter.core.times import to_numpy
 from testcenter.results.series import GridSeries
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.ranking import differences
@@ -16,7 +16,17 @@ from testcenter.scoring.ranking import differences
 if TYPE_CHECKING:
     from testcenter.rounds.observations import Observation
 
-EVENT_COLUMNS = (*COLUMNS, "round_start", "rate", "rival_rate", "log_ratio", "gain")
+
+def events_in(rounds: Sequence[Round], observed: Mapping[Round, "Observation"]) -> dict[str, np.ndarray]:
+    """The columns of the rounds' earthquakes, round by round, and the start of each one's round."""
+    if not rounds:
+        return dict.fromkeys((*COLUMNS, "round_start"), np.empty(0))
+    catalogs = [observed[round_].targets for round_ in rounds]
+    starts = [to_numpy(round_.start) for round_ in rounds]
+    return {
+        **{column: np.concatenate([getattr(events, column) for events in catalogs]) for column in COLUMNS},
+        "round_start": np.repeat(starts, [len(events) for events in catalogs]),
+    }
 
 
 def counted_entrant(campaign: Campaign, name: str, round_: Round) -> str:
@@ -64,50 +74,27 @@ class Comparison:
         # Equal forecasts differ in their last digits.
         return {name: round(float(gain), 12) + 0.0 for name, gain in gains.items()}
 
-    def by_round(self) -> list[dict[str, Any]]:
+    def by_round(self) -> dict[str, np.ndarray]:
+        """Columns with a value for each of the `rounds`."""
         expected, rival_expected = self._both("expected")
-        columns = {
+        return {
             "events": self.events.astype(int),
             "expected": expected,
             "rival_expected": rival_expected,
             **self.totals(),
         }
-        rows = zip(self.rounds, *(values.tolist() for values in columns.values()), strict=True)
-        return [
-            {"round_start": round_.start, **dict(zip(columns, row, strict=True))} for round_, *row in rows
-        ]
 
-    def by_event(
-        self, observed: Mapping[Round, "Observation"], rates_at: Callable[[str, Round], Sequence[float]]
-    ) -> list[dict[str, Any]]:
-        """`rates_at` gives an entrant's rate in the cell of each of a round's earthquakes.
+    def by_event(self, rates: Floats, rival_rates: Floats) -> dict[str, Floats]:
+        """Columns with a value for each of the `events_in` its rounds, given the two rates in their cells.
 
         An earthquake's `gain` is ln(rate / rival's rate), less an equal share of the difference in all that
         the two expected (Rhoades et al., 2011). So the mean of the gains is the leaderboard's.
         """
         expected, rival_expected = self._both("expected")
         share = float((expected - rival_expected).sum() / max(1.0, self.events.sum()))
-        rounds = [round_ for round_ in self.rounds if len(observed[round_].targets)]
-        if not rounds:
-            return []
-        catalogs = [observed[round_].targets for round_ in rounds]
-        times, *others = (np.concatenate([getattr(one, column) for one in catalogs]) for column in COLUMNS)
-        rates, rival_rates = (
-            np.concatenate([rates_at(name, round_) for round_ in rounds]) for name in (self.name, self.rival)
-        )
         with np.errstate(divide="ignore", invalid="ignore"):
             log_ratio = np.log(rates) - np.log(rival_rates)
-        columns = (
-            map(from_numpy, times),
-            *(values.tolist() for values in others),
-            [
-                round_.start
-                for round_, events in zip(rounds, catalogs, strict=True)
-                for _ in range(len(events))
-            ],
-            *(values.tolist() for values in (rates, rival_rates, log_ratio, log_ratio - share)),
-        )
-        return [dict(zip(EVENT_COLUMNS, row, strict=True)) for row in zip(*columns, strict=True)]
+        return {"rate": rates, "rival_rate": rival_rates, "log_ratio": log_ratio, "gain": log_ratio - share}
 
     def _both(self, field: str) -> tuple[Floats, Floats]:
         values, rival_values = (

@@ -29,7 +29,8 @@ def explanation(page: Page, content: bytes) -> dict[str, Any]:
     """Notes, tables and figures, and as `rest` the JSON of whatever has another shape."""
     source = Source("explain.json", content)
     page.file(source.name, source.text)
-    document = read_json(source)
+    # JSON can spell half of a character, which no file can hold. Each such half becomes a question mark.
+    document = json.loads(json.dumps(read_json(source), ensure_ascii=False).encode(errors="replace"))
     parts = _Parts(page)
     kinds: dict[str, Any] = {
         "notes": parts.note,

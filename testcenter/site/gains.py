@@ -10,6 +10,7 @@ forecasts.
 
 import base64
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Gains:
         self._results = results
         self._sums: dict[tuple[str, tuple[Round, ...]], _Sum] = {}
         self._at_events: dict[tuple[str, Round], str] = {}
+        self._rates_of = cache(self._read_rates)
         self.wanted: dict[Round, set[str]] = {}
         for comparison in comparisons:
             rounds = tuple(comparison.rounds)
@@ -47,23 +49,27 @@ class Gains:
             if key := self._at_events.get((name, round_)):
                 self._memo.put(key, rates.by_cell[self._results.observed[round_].events.cells].tolist())
 
-    def rates_at(self, name: str, round_: Round) -> Sequence[float]:
-        """The entrant's rate in the cell of each of the round's events."""
-        key = self._at_events.get((counted_entrant(self._results.campaign, name, round_), round_))
-        return self._memo.get(key) if key else ()
+    def rates_at_events(self, comparison: Comparison) -> tuple[Floats, Floats]:
+        """The entrant's and the rival's rates in the cell of each earthquake of their rounds."""
+        rounds = tuple(comparison.rounds)
+        return self._rates_of(comparison.name, rounds), self._rates_of(comparison.rival, rounds)
 
     def by_place(self, comparison: Comparison) -> Floats:
         """The gain in nats in each patch. It is infinite where an event met a rate of zero."""
         name, rival = comparison.name, comparison.rival
         rounds = tuple(comparison.rounds)
         cells = np.concatenate([self._results.observed[round_].events.cells for round_ in rounds])
-        rates = [rate for round_ in rounds for rate in self.rates_at(name, round_)]
-        rival_rates = [rate for round_ in rounds for rate in self.rates_at(rival, round_)]
+        rates, rival_rates = self.rates_at_events(comparison)
         with np.errstate(divide="ignore", invalid="ignore"):
             terms = np.log(rates) - np.log(rival_rates)
             at_events = np.bincount(self._raster.patch_of_cell[cells], terms, len(self._raster.area_km2))
         total = at_events - self._sums[name, rounds].values + self._sums[rival, rounds].values
         return np.where(np.isnan(total), -np.inf, total)
+
+    def _read_rates(self, name: str, rounds: tuple[Round, ...]) -> Floats:
+        campaign = self._results.campaign
+        keys = (self._at_events.get((counted_entrant(campaign, name, round_), round_)) for round_ in rounds)
+        return np.array([rate for key in keys if key for rate in self._memo.get(key)])
 
     def _plan(self, name: str, rounds: Sequence[Round], scope: str | None) -> "_Sum":
         campaign = self._results.campaign

@@ -5,6 +5,7 @@ import re
 import urllib.parse
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 from testcenter.core.errors import printable
 
@@ -150,15 +151,15 @@ def _side_by_side(columns: Sequence[_Column], repeated: int) -> list[list[_Colum
 def _environment(name: str, columns: Sequence[_Column], *caption: str) -> str:
     head, *body = (" & ".join(row) + r" \\" for row in zip(*(one.cells for one in columns), strict=True))
     opening = rf"\begin{{{name}}}{{{''.join(one.alignment for one in columns)}}}"
-    repeat = [r"\endhead"] if name == "longtable" else []
+    repeated = [r"\endhead"] if name == "longtable" else []
     return "\n".join(
-        [opening, *caption, r"\hline", head, r"\hline", *repeat, *body, r"\hline", rf"\end{{{name}}}"]
+        [opening, *caption, r"\hline", head, r"\hline", *repeated, *body, r"\hline", rf"\end{{{name}}}"]
     )
 
 
 def _width(text: str) -> float:
     """An estimate that errs on the wide side, in points."""
-    return sum(_LETTER_WIDTHS.get(letter, _WIDEST_LETTER) for letter in text)
+    return sum(map(_LETTER_WIDTHS.get, text, repeat(_WIDEST_LETTER)))
 
 
 def _breakable(word: str) -> str:
@@ -178,9 +179,10 @@ def _text(markup: str) -> str:
 
 
 def _escaped(text: str) -> str:
-    def replacement(match: re.Match[str]) -> str:
-        if match[0] in _IN_TABLES:
-            return _IN_TABLES[match[0]]
-        return f"$^{{{match[0].translate(_LOWERED)}}}$"
+    return _SPECIAL.sub(_in_tex, text)
 
-    return _SPECIAL.sub(replacement, text)
+
+def _in_tex(special: re.Match[str]) -> str:
+    if special[0] in _IN_TABLES:
+        return _IN_TABLES[special[0]]
+    return f"$^{{{special[0].translate(_LOWERED)}}}$"

@@ -1,6 +1,5 @@
 """One folder of the site: its page, and the tables and figures that readers can take away."""
 
-import json
 import os
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
@@ -11,17 +10,18 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import jinja2
+import numpy as np
+from pydantic_core import to_json
 
 from testcenter.core.errors import printable
 from testcenter.core.packing import sha256
-from testcenter.core.times import iso
-from testcenter.formats.text.csv_text import rows_text
-from testcenter.formats.text.json_text import to_json
+from testcenter.formats.text.csv_text import render_columns, rows_text
 from testcenter.rounds.processes import forked_map
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import cores
 from testcenter.sandbox.folders import link
 from testcenter.site.charts import Chart, Diagrams
+from testcenter.site.columns import Column
 from testcenter.site.drawing import size_of, titled
 from testcenter.site.latex import latex_table
 from testcenter.site.memo import Memo
@@ -124,14 +124,21 @@ class Page:
     ) -> Table:
         """Every row has the same keys. `columns` names them for a table that may be empty."""
         names = list(rows[0] if rows else columns)
-        self.file(f"{name}.csv", rows_text(names, ([row[key] for key in names] for row in rows)))
-        try:
-            text = json.dumps(rows, ensure_ascii=False, allow_nan=False, default=iso, separators=(",", ":"))
-        except (ValueError, TypeError, AttributeError):  # the slow way knows infinities and NumPy's types
-            text = to_json(rows)
-        self.file(f"{name}.json", text)
-        self._downloads.append((title, name, ("csv", "json")))
-        return Table(name, title, rows)
+        csv = rows_text(names, ([row[key] for key in names] for row in rows))
+        return self._write_table(Table(name, title, rows), csv)
+
+    def long_table(self, name: str, title: str, columns: Mapping[str, Column]) -> Table:
+        """As `table`, but several times as quick. The names of the columns must need no quotes in CSV."""
+        csv, _ = render_columns({key: column.cells for key, column in columns.items()})
+        by_row = zip(*(column.values for column in columns.values()), strict=True)
+        rows = [dict(zip(columns, row, strict=True)) for row in by_row]
+        return self._write_table(Table(name, title, rows), csv)
+
+    def _write_table(self, table: Table, csv: str | bytes) -> Table:
+        self.file(f"{table.name}.csv", csv)
+        self.file(f"{table.name}.json", to_json(table.rows, inf_nan_mode="null", fallback=_from_numpy))
+        self._downloads.append((table.title, table.name, ("csv", "json")))
+        return table
 
     def latex(self, name: str, title: str, table_html: str) -> str:
         """Writes a table as the page shows it. Templates call this, so it returns nothing to print."""
@@ -206,6 +213,10 @@ class Page:
             link(earlier + name, self._path + name)
             self.draft.hashes[self.folder + name] = digest
         return True
+
+
+def _from_numpy(value: np.ndarray | np.generic) -> Any:
+    return value.tolist()
 
 
 def _mark(path: str) -> list[int] | None:

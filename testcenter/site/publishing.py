@@ -1,6 +1,8 @@
 """Writing the site. It is built aside and swapped into place, so a failure leaves the old one whole."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from functools import cache, partial
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-import scipy
+import scipy.optimize  # for the scorecards, or else every fork of every build would import it anew
 
 from testcenter import __version__, bundled
 from testcenter.archives import private_files
@@ -22,7 +24,7 @@ from testcenter.sandbox import folders
 from testcenter.seals.seal import Seal
 from testcenter.site import atlas, leaderboard, replacing, templates, warning
 from testcenter.site.catalog_page import write_catalog
-from testcenter.site.comparisons import comparisons, write_comparisons
+from testcenter.site.comparisons import ComparisonPages, comparisons
 from testcenter.site.gains import Gains
 from testcenter.site.localities import Localities
 from testcenter.site.maps import Maps, Scale
@@ -39,6 +41,7 @@ from testcenter.store import experiments, ledger
 from testcenter.store.database import WORKING_FOLDER, Database
 
 _LARGEST_FIRST = 5  # earthquakes of a replay, whose rounds' forecasts are published before the others
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def publish(database: Database, now: datetime, progress: Progress, *, full: bool = False) -> Path:
@@ -46,7 +49,11 @@ def publish(database: Database, now: datetime, progress: Progress, *, full: bool
     center = database.folder.resolve()
     site = center / "site"
     kept = center / WORKING_FOLDER / "site"
-    with exclusively(database, None, progress) as work, templates.blaming_overrides(center):
+    with (
+        exclusively(database, None, progress) as work,
+        templates.blaming_overrides(center),
+        _tidying_seldom(),
+    ):
         for note in private_files.withhold(center):
             progress.note(note)
         check_can_replace(database, site)
@@ -72,6 +79,17 @@ def publish(database: Database, now: datetime, progress: Progress, *, full: bool
         replacing.replace(site, draft.root)
         memo.save()
     return database.folder / "site" / "index.html"
+
+
+@contextmanager
+def _tidying_seldom() -> Iterator[None]:
+    """A build keeps most of its objects to the end. Searching them often for garbage only costs time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _write_pages(
@@ -108,7 +126,10 @@ def _write_experiment(home: Page, results: Results, progress: Progress) -> dict[
     every_pair = [pair for pairs in rivals.values() for pair in pairs]
     gains = Gains(page.memo, results, every_pair)
     maps = write_rounds(page, results, gains, progress)
-    gain_maps = Maps(page.memo, experiment, results.raster, Scale.of_gains()) if every_pair else None
+    pair_pages = None
+    if every_pair:
+        gain_maps = Maps(page.memo, experiment, results.raster, Scale.of_gains())
+        pair_pages = ComparisonPages(results, gains, gain_maps)
     write_revisions(page, results)
     write_catalog(page, results)
     questions = leaderboard.write_standings(page, results)
@@ -116,8 +137,7 @@ def _write_experiment(home: Page, results: Results, progress: Progress) -> dict[
 
     def write_entrant(entrant: Entrant) -> None:
         scorecard = page.at("entrants", slug(entrant.name), subject=entrant.name)
-        pairs = rivals.get(entrant.name, [])
-        comparison = write_comparisons(scorecard, results, pairs, gains, gain_maps) if gain_maps else None
+        comparison = pair_pages.write(scorecard, rivals.get(entrant.name, [])) if pair_pages else None
         write_scorecard(scorecard, results, entrant, questions, comparison, localities)
 
     writers = [

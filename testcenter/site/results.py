@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import count
@@ -87,6 +87,7 @@ class Results:
     first_hidden: Seal | None
     misreadings: Sequence[Misreading]
     memo: Memo
+    _sequence_sizes: dict[tuple[Round, ...], Ints] = field(default_factory=dict, init=False)
 
     @classmethod
     def load(cls, database: Database, name: str, now: datetime, memo: Memo | None = None) -> "Results":
@@ -211,9 +212,11 @@ class Results:
 
     def sequence_sizes(self, name: str) -> Ints:
         """The size of each sequence among the earthquakes that the entrant's tests over all rounds count."""
-        rounds = back_to_back(r for r in self.grid.rounds if self.campaign.good_hash(name, r))
-        counted = Coverage.of((round_.start, round_.end - timedelta.resolution) for round_ in rounds)
-        return sequence_sizes(self.targets[counted.holds(self.targets.time)])
+        rounds = tuple(back_to_back(r for r in self.grid.rounds if self.campaign.good_hash(name, r)))
+        if rounds not in self._sequence_sizes:  # most entrants have the same rounds
+            counted = Coverage.of((round_.start, round_.end - timedelta.resolution) for round_ in rounds)
+            self._sequence_sizes[rounds] = sequence_sizes(self.targets[counted.holds(self.targets.time)])
+        return self._sequence_sizes[rounds]
 
     @cached_property
     def targets(self) -> Catalog:

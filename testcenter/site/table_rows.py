@@ -9,7 +9,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from testcenter.core.times import short
+from testcenter.core.times import short, utc
 from testcenter.site.wording import day, number, readable
 
 Row = Mapping[str, Any]
@@ -24,7 +24,7 @@ _WRITERS: dict[str, Callable[[Any], str]] = {
     "s": lambda value: escape(str(value)),
     "long": lambda value: escape(readable(value)),
     "code": lambda value: f"<code>{escape(str(value))}</code>",
-    "day": lambda value: f'<time datetime="{short(value)}">{day(value)}</time>',
+    "day": lambda value: f'<time datetime="{short(utc(value))}">{day(value)}</time>',
 }
 
 

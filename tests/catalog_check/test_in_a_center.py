@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,6 +9,8 @@ from testcenter import Center
 from testcenter.core.catalog import Catalog
 from testcenter.core.times import DAY, utc
 from testcenter.results.complete_rounds import changed_verdicts
+from testcenter.site.results import Results
+from testcenter.store.database import Database
 from tests.helpers import (
     broken_links,
     command,
@@ -107,6 +110,14 @@ def test_verdict_changes_with_the_leader_and_with_who_beats_whom():
     assert list(changed_verdicts(tables("etas", "step"), tables("etas", "step"))) == []
     (change,) = changed_verdicts(tables("etas", "step"), tables(None))
     assert "from etas to none; etas is no longer shown to beat step" in change.text
+
+
+def test_site_marks_an_added_round_with_no_new_check(center, monkeypatch):
+    results = Results.load(Database(center.folder), "trial", utc("2011-01-01"))
+    january = [row for row in results.rows if row.round_start == utc("2010-01-01")]
+    assert replace(results, rows=january).missed == {}
+    monkeypatch.setattr("testcenter.site.results.check_for", lambda *_: pytest.fail("it was checked again"))
+    assert results.missed == center.standings("trial", complete_rounds=True).left_out
 
 
 def test_site_marks_the_round_on_its_page_in_the_tests_and_on_the_leaderboard(center):

@@ -22,7 +22,11 @@ MARKUP = "=<script>x</script> $\\nonsense$ ../地震"
 EXPLANATION = {
     "notes": [MARKUP, {"not": "text"}, "東北地方の予測 与 中文"],
     "tables": [
-        {"title": MARKUP, "columns": [MARKUP, "", ""], "rows": [[MARKUP, 1, None], [[1]]]},
+        {
+            "title": MARKUP,
+            "columns": [MARKUP, "", ""],
+            "rows": [[MARKUP, 1, None], [[1], "half a letter: \ud800"]],
+        },
         7,
         {"columns": 1, "rows": 2},
     ],

@@ -6,12 +6,15 @@ import re
 import shutil
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from testcenter import Center
 from testcenter.core.names import slug
-from testcenter.core.times import utc
+from testcenter.core.times import from_numpy, utc
 from testcenter.scoring.suite import TESTS
+from testcenter.site.columns import columns_of
+from testcenter.site.page import Draft, Page
 from tests.helpers import broken_links, write_experiment
 
 
@@ -59,6 +62,20 @@ def test_every_table_is_the_same_as_csv_and_as_strict_json(site):
         found = table(file)
         assert len(found) == len(rows)
         assert all(list(row) == [name.removeprefix("'") for name in names] for row in found)
+
+
+def test_long_table_holds_the_same_values_as_any_other(tmp_path):
+    texts = ["=A1", 'a "b",\nc', "地震"]
+    times = np.array(["2011-03-11T05:46:23.5", "2011-03-11", "1600-01-01"], "datetime64[us]")
+    numbers = np.array([[math.nan, math.inf, -math.inf], [0.1 + 0.2, -4.4e-300, 5.0]])
+    arrays = {"text": np.array(texts, object), "time": times, "odd": numbers[0], "usual": numbers[1]}
+    values = zip(texts, map(from_numpy, times), *numbers.tolist(), strict=True)
+    page = Page(Draft(None, None, tmp_path, tmp_path, ""))
+    page.table("short", "", [dict(zip(arrays, row, strict=True)) for row in values])
+    page.long_table("long", "", columns_of(arrays))
+    assert table(tmp_path / "long") == table(tmp_path / "short")
+    assert [row["odd"] for row in table(tmp_path / "long")] == [None] * 3
+    assert (tmp_path / "long.csv").read_text() == (tmp_path / "short.csv").read_text().replace("5.0\n", "5\n")
 
 
 def test_leaderboard_json_is_what_the_command_prints(story, pages):
@@ -144,14 +161,16 @@ def test_nothing_of_an_upload_appears_before_its_deadline(story, site, pages, tm
     assert "no code held" in words(later / "entrants" / "zero")
 
 
-def test_site_that_grew_is_byte_for_byte_one_built_afresh(story, site, pages, tmp_path):
+def test_site_that_grew_is_byte_for_byte_one_built_afresh(story, site, pages, tmp_path, monkeypatch):
     copy = shutil.copytree(story.center.folder, tmp_path / "center")
     center, january = Center(copy, clock=lambda: utc(story.now)), pages / "rounds/2010-01-01/index.html"
     page = copy / january.relative_to(story.center.folder)
     before = page.stat().st_ino
     (page.parents[1] / "2010-02-01" / "events.csv").unlink()
     (page.parents[1] / "2010-03-01" / "index.html").write_text("edited")
-    center.report()
+    with monkeypatch.context() as patch:
+        patch.setattr("testcenter.site.results.check_for", lambda *_: pytest.fail("the catalog is the same"))
+        center.report()
     assert page.stat().st_ino == before
     assert contents(copy / "site") == contents(site)
     center.report(full=True)

@@ -113,10 +113,14 @@ def test_scorecard_opens_with_the_position_and_compares_with_any_entrant(browser
         tab.locator("a[href*='against/smoothed']").first.click()
         expect(tab.locator("h1")).to_contain_text("genetic against smoothed")
         names = tab.locator("a[download]").evaluate_all("(all) => all.map((link) => link.download)")
+        extremes = tab.locator("details tbody td:last-child").all_text_contents()
     assert all(name.startswith("japan-genetic-against-smoothed-") for name in names) and names
     shown = json.loads((demo / "site" / JAPAN / "entrants/genetic/against/smoothed/events.json").read_text())
     gains = Center(demo).event_gains("japan", "genetic", "smoothed")
     assert [row["gain"] for row in shown] == pytest.approx(gains["gain"].tolist())
+    ordered = sorted(gains["gain"])
+    on_the_page = [float(text.replace("\N{MINUS SIGN}", "-")) for text in extremes]
+    assert on_the_page == pytest.approx(ordered[:10] + ordered[-10:], abs=0.005)
 
 
 def test_steps_on_the_site_check_one_downloaded_forecast(browser, site, demo, tmp_path):
