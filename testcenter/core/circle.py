@@ -54,14 +54,11 @@ class Circle:
 
         bottom = np.maximum(south[cells], lowest)
         height = np.minimum(north[cells], highest) - bottom
+        half_width = self._half_width(bottom + height * (np.arange(_STRIPS)[:, None] + 0.5) / _STRIPS)
         widths = np.zeros(len(cells))
-        for strip in range(_STRIPS):
-            half_width = self._half_width(bottom + height * (strip + 0.5) / _STRIPS)
-            for middle in (apart, apart - 360):  # near a pole, it can enter a cell from both sides
-                inside = np.minimum(middle + half_cell, half_width) - np.maximum(
-                    middle - half_cell, -half_width
-                )
-                widths += np.maximum(inside, 0)
+        for middle in (apart, apart - 360):  # near a pole, it can enter a cell from both sides
+            inside = np.minimum(middle + half_cell, half_width) - np.maximum(middle - half_cell, -half_width)
+            widths += np.maximum(inside, 0).sum(axis=0)
         shares = widths / (_STRIPS * 2 * half_cell) * height / (north[cells] - south[cells])
         return cells[shares > 0], shares[shares > 0]
 
