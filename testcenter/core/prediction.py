@@ -14,8 +14,10 @@ from testcenter.core.shapes import Box, Shape
 from testcenter.core.target import strong_events_in
 from testcenter.core.times import to_numpy
 
-# An alarm that follows a shock often bears the shock's own time, without the fraction of its second.
-_SECOND_OF_ISSUE = timedelta(seconds=1)
+# An alarm that follows a shock often bears that shock's time, cut down to one of these units.
+TO_THE_SECOND = timedelta(seconds=1)
+TO_THE_MINUTE = timedelta(minutes=1)
+TO_THE_DAY = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Prediction:
     """It is about at least one earthquake in `[start, end)`, from `min_magnitude` to `max_magnitude`.
 
     `alarm` is True for "there will be one", False for "there will be none", and None if the row gives only a
-    `probability`. `line` is the row's line in its file.
+    `probability`. `line` is the row's line in its file. It was made within one `issue_unit` of `issued`.
     """
 
     shape: Circle | Shape
@@ -36,16 +38,22 @@ class Prediction:
     probability: float | None = None
     line: int = 0
     name: str = ""
+    issue_unit: timedelta = TO_THE_SECOND
 
     @property
     def cutoff(self) -> datetime:
-        """What happened before this was known to its author. That includes the second of its issue."""
-        return self.issued + _SECOND_OF_ISSUE
+        """What happened before this may have been known to its author."""
+        return self.issued + self.issue_unit
 
     @property
     def opens(self) -> datetime:
         """When it begins to count: at its start, or at its cut-off if that is later."""
         return max(self.start, self.cutoff)
+
+    @property
+    def counts_from(self) -> datetime:
+        """`opens`, as it is shown to people: without the second or the minute of its issue."""
+        return self.opens if self.issue_unit == TO_THE_DAY else max(self.start, self.issued)
 
     @property
     def days(self) -> float:

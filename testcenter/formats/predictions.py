@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ import pyarrow.compute as pc
 from testcenter.core.arrays import Floats, Mask, Times
 from testcenter.core.circle import Circle
 from testcenter.core.errors import InputError, counted, quote
-from testcenter.core.prediction import Prediction
+from testcenter.core.prediction import TO_THE_DAY, TO_THE_MINUTE, TO_THE_SECOND, Prediction
 from testcenter.core.shapes import Box, Shape
 from testcenter.core.times import DAY, from_numpy
 from testcenter.formats.catalogs.encodings import decoded
@@ -61,6 +62,7 @@ _BOX = ("west", "east", "south", "north")
 _NUMBERS = (*_CIRCLE, *_BOX, "min_magnitude", "max_magnitude", "max_depth_km")
 _YES = ("yes", "y", "true", "t", "1", "1.0", "1,0")
 _NO = ("no", "n", "false", "f", "0", "0.0", "0,0")
+_SECOND_AND_ZONE = r"\d:\d\d:\d\d([.,]\d*)? ?(Z|UTC|[+-][\d:]+)$"
 _NEEDED = (
     "A table of predictions has start, end and min_magnitude, and either longitude, latitude and radius_km "
     "or west, east, south and north."
@@ -95,7 +97,7 @@ def read_predictions(path: Path, options: ReadOptions | None = None) -> Predicti
     numbers = {field: _numbers(table, at, field) for field in _NUMBERS}
     probability = _probabilities(table, at)
     alarms = _alarms(table, at, probability, notes)
-    start, end, issued = _windows(table, at, options, notes)
+    start, end, issued, units = _windows(table, at, options, notes)
     _check_ranges(table, numbers)
     table.check()
 
@@ -120,6 +122,7 @@ def read_predictions(path: Path, options: ReadOptions | None = None) -> Predicti
             probability=_unless_blank(probability[row]),
             line=line,
             name=names[row],
+            issue_unit=units[row],
         )
         predictions.append(prediction)
     return PredictionTable(table.source, predictions, _unless_blank(numbers["max_depth_km"][0]), notes)
@@ -239,21 +242,39 @@ def _alarms(table: Table, at: Mapping[str, int], probability: Floats, notes: lis
 
 def _windows(
     table: Table, at: Mapping[str, int], options: ReadOptions, notes: list[str]
-) -> tuple[Times, Times, Times]:
-    """The start, end and issue of each row. Without a time of issue, that is the start."""
+) -> tuple[Times, Times, Times, list[timedelta]]:
+    """The start, end, issue and unit of issue of each row. Without a time of issue, that is the start."""
     time_notes: list[str] = []
     start, end, issued = (_times(table, at.get(field), options, time_notes) for field in _TIMES)
     table.reject(np.isnat(start), lambda _: "the start is missing.")
     table.reject(np.isnat(end), lambda _: "the end is missing.")
     table.check()
     notes += [*dict.fromkeys(time_notes), _example_of_time(table, at["start"], start)]
-    if _ends_are_last_days(start, end):
+    # Days and months begin by the file's clock, whatever its zone.
+    unconverted = replace(options, timezone="UTC")
+    local_start, local_end, local_issue = (_times(table, at.get(field), unconverted, []) for field in _TIMES)
+    if _ends_are_last_days(local_start, local_end):
         notes.append("each end is the last day of its window, and that day counts")
         end = end + DAY
     table.reject(end <= start, lambda row: f"the end {table.cell(at['end'], row)} is not after the start.")
     if unstated := int(np.isnat(issued).sum()):
         notes.append(f"taken as issued at their start: {counted(unstated, 'row')} with no time of issue")
-    return start, end, np.where(np.isnat(issued), start, issued)
+    units = _issue_units(table, at.get("issued"), np.where(np.isnat(issued), local_start, local_issue))
+    return start, end, np.where(np.isnat(issued), start, issued), units
+
+
+def _issue_units(table: Table, column: int | None, local: Times) -> list[timedelta]:
+    """Programs pad a time with zeros, so a midnight is only a date, and a whole minute only that minute.
+
+    A time in the `column` of issue is exact if it spells out its second and its zone.
+    """
+    units = np.full(len(table), TO_THE_SECOND)
+    units[local == local.astype("datetime64[m]")] = TO_THE_MINUTE
+    units[local == local.astype("datetime64[D]")] = TO_THE_DAY
+    if column is not None:
+        is_exact = pc.match_substring_regex(table.text(column), _SECOND_AND_ZONE)
+        units[is_exact.to_numpy(zero_copy_only=False)] = TO_THE_SECOND
+    return list(units)
 
 
 def _example_of_time(table: Table, column: int, start: Times) -> str:

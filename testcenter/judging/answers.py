@@ -12,6 +12,7 @@ from testcenter.core.prediction import Prediction
 from testcenter.core.times import short
 from testcenter.judging.judgement import Comparison, Judgement
 from testcenter.judging.references import CLUSTERED, STEADY
+from testcenter.judging.successes import FORESHOCK_DAYS
 from testcenter.results.chance_words import mean_count, percent
 from testcenter.scoring.wagers import ALPHA
 
@@ -120,7 +121,7 @@ def _scores_against(judgement: Judgement, comparison: Comparison) -> Iterator[tu
         yield "Brier score of the reference", _brier(brier)
     yield "Gambling score", f"{comparison.gambling_score:+,.1f}"
     yield "Separate successes", f"{comparison.successes:,}"
-    yield "Expected successes", _count(comparison.wagers.expected)
+    yield "Expected successes", _count(comparison.expected_successes)
     yield "p-value", _p_value(comparison.wagers.p_value)
     yield "p-value if all were separate successes", _p_value(comparison.wagers.best_p_value)
     yield "Verdict", comparison.verdict
@@ -147,7 +148,7 @@ def _what_came_true(judgement: Judgement) -> Iterator[str]:
     if late := [prediction for prediction in predictions if prediction.issued > prediction.start]:
         yield (
             f"Issued late, and counted only from then: {counted(len(late), 'prediction')}, such as that of "
-            f"line {late[0].line}, from {short(late[0].issued)}."
+            f"line {late[0].line}, from {short(late[0].counts_from)}."
         )
 
 
@@ -198,7 +199,7 @@ def _against(judgement: Judgement, name: str) -> str:
     successes = "1 success" if comparison.successes == 1 else f"{comparison.successes:,} successes"
     return (
         f"{opening} {outcome}, where {_INTRODUCED[name]} expects {_count(expected)}. {tested} had "
-        f"{successes}, where {name} expects {_count(wagers.expected)}. The p-value is "
+        f"{successes}, where {name} expects {_count(comparison.expected_successes)}. The p-value is "
         f"{_p_value(wagers.p_value)}, and skill needs {ALPHA:g} or less."
     )
 
@@ -221,15 +222,14 @@ def _power(name: str, comparison: Comparison) -> str:
 
 
 def _spent(judgement: Judgement) -> str:
-    """The references differ only where a probability is a bet against one of them alone."""
-    texts = {name: _sequences(judgement, one) for name, one in judgement.references.items() if one.spent_by}
-    if texts.get(STEADY) == texts.get(CLUSTERED):
-        named = f"So none goes to {texts[STEADY]}."
-    else:
-        named = " ".join(f"Against {name}, none goes to {text}." for name, text in texts.items())
+    """The two references seldom differ in this, so only one is spelt out."""
+    steady, clustered = (judgement.references[name].spent_by for name in (STEADY, CLUSTERED))
+    name = CLUSTERED if clustered else STEADY
+    opening = "So" if steady == clustered else f"Against {name},"
     return (
-        f"A sequence gives only one success. {named} A large shock's sequence is taken to "
-        "last for years, so it may hold earthquakes that a seismologist would call separate."
+        f"A sequence gives only one success. {opening} none goes to "
+        f"{_sequences(judgement, judgement.references[name])}. A large shock's sequence is taken to last for "
+        f"years, but a larger shock over {FORESHOCK_DAYS} days after the success begins a new one."
     )
 
 

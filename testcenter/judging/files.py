@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from testcenter.core.errors import InputError, counted
+from testcenter.core.prediction import Prediction
 from testcenter.core.times import When, maybe_utc
 from testcenter.formats.catalogs import ReadOptions, read_catalog
 from testcenter.formats.catalogs.merging import merged
@@ -14,7 +15,7 @@ from testcenter.formats.predictions import read_predictions
 from testcenter.judging.judgement import Judgement
 from testcenter.judging.references import references
 from testcenter.judging.setting import Setting, setting_for
-from testcenter.judging.vague_times import surely_issued
+from testcenter.judging.vague_times import judged_safely
 from testcenter.results.file_coverage import doubts_of_coverage
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.threads import job_count
@@ -50,20 +51,23 @@ def judge_files(path: Path, catalogs: Sequence[Path], options: JudgeOptions, pro
         )
     region, region_notes = parse_region(options.region) if options.region else (None, ())
     reading = merged("the catalogs", [read_catalog(catalog, options.reading) for catalog in catalogs])
-    predictions, doubts_of_issue = surely_issued(table.predictions, reading.catalog)
-    setting = setting_for(
-        predictions,
-        reading.catalog,
-        region=region,
-        max_depth_km=table.max_depth_km if options.max_depth_km is None else options.max_depth_km,
-        since=since,
-        through=through,
-    )
-    chances = None
-    if setting.predictions:
+
+    def judge(predictions: Sequence[Prediction]) -> Judgement:
+        setting = setting_for(
+            predictions,
+            reading.catalog,
+            region=region,
+            max_depth_km=table.max_depth_km if options.max_depth_km is None else options.max_depth_km,
+            since=since,
+            through=through,
+        )
+        if not setting.predictions:
+            return Judgement.of(setting, None)
         with references(min(jobs, 1 + windows // _WINDOWS_FOR_A_WORKER), progress) as ready:
             chances = ready.chances(setting)
-    judgement = Judgement.of(setting, chances)
+        return Judgement.of(setting, chances)
+
+    judgement = judged_safely(table.predictions, reading.catalog, judge)
 
     notes = [f"{table.source}: {counted(len(table.predictions), 'prediction')}"]
     notes += [f"  {note}" for note in table.notes]
@@ -73,7 +77,7 @@ def judge_files(path: Path, catalogs: Sequence[Path], options: JudgeOptions, pro
     if period.since and period.through:
         doubts = doubts_of_coverage(reading.catalog, period.since, period.through, since, through)
         notes += map(doubt_of, doubts)
-    return replace(judgement, notes=(*notes, *_doubts_of_past(setting), *doubts_of_issue))
+    return replace(judgement, notes=(*notes, *_doubts_of_past(judgement.setting), *judgement.notes))
 
 
 def _doubts_of_past(setting: Setting) -> Iterator[str]:

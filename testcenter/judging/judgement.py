@@ -69,6 +69,7 @@ class Comparison:
     spent_by: Mapping[int, Shock]
     hits: int
     expected_hits: float
+    expected_successes: float
     gambling_score: float
     wagers: Wagers
 
@@ -97,7 +98,7 @@ class Comparison:
             "gambling_score": self.gambling_score,
             "bets": len(self.wagers.won),
             "successes": self.successes,
-            "expected_successes": self.wagers.expected,
+            "expected_successes": self.expected_successes,
             "best_p_value": self.wagers.best_p_value,
             "detectable_gain": self.wagers.detectable_gain,
         }
@@ -137,7 +138,8 @@ class Judgement:
         is_alarm = is_yes | (~is_no & raised_alarms(stated, -np.expm1(-hazards[STEADY])))
 
         def compare(name: str) -> Comparison:
-            claimed = claimed_odds_ratio(np.select([is_yes, is_no], [1.0, 0.0], stated), hazards[name])
+            tested = np.array([chance.tested_hazard() for chance in listed[name]])
+            claimed = claimed_odds_ratio(np.select([is_yes, is_no], [1.0, 0.0], stated), tested)
             rows = np.flatnonzero(claimed > 1).tolist()
             bets = bets_of(
                 [predictions[row] for row in rows],
@@ -148,6 +150,8 @@ class Judgement:
             is_success = np.zeros(len(predictions), dtype=bool)
             is_success[rows] = bets.won
             placed = bets.share > 0
+            parts = [(listed[name][row], share) for row, share in zip(rows, bets.share, strict=True) if share]
+            staked = np.array([chance.tested_hazard(share) for chance, share in parts])
             chance = -np.expm1(-hazards[name])
             return Comparison(
                 chances=chance,
@@ -159,8 +163,9 @@ class Judgement:
                 },
                 hits=int((is_alarm & (counts > 0)).sum()),
                 expected_hits=float(chance[is_alarm].sum()),
+                expected_successes=float(sum(-math.expm1(-one.hazard(share)) for one, share in parts)),
                 gambling_score=gambling_score(counts > 0, stated, reference=chance),
-                wagers=Wagers(bets.hazard[placed], claimed[rows][placed], bets.won[placed]),
+                wagers=Wagers(staked, claimed[rows][placed], bets.won[placed]),
             )
 
         alarms = list(compress(predictions, is_alarm))
@@ -173,11 +178,16 @@ class Judgement:
     def _of_nothing(cls, setting: Setting) -> "Judgement":
         numbers = np.zeros(0)
         flags = np.zeros(0, dtype=bool)
-        comparison = Comparison(numbers, flags, {}, 0, 0.0, 0.0, Wagers(numbers, numbers, flags))
+        comparison = Comparison(numbers, flags, {}, 0, 0.0, 0.0, 0.0, Wagers(numbers, numbers, flags))
         targets = Targets.of([], [], setting.catalog, setting.coverage, setting.region)
         return cls(
             setting, np.zeros(0, np.int64), flags, targets, math.nan, dict.fromkeys(REFERENCES, comparison)
         )
+
+    @property
+    def beaten(self) -> list[str]:
+        """The references against which the verdict is skill."""
+        return [name for name, one in self.references.items() if one.verdict == "skill"]
 
     @property
     def confusion(self) -> Confusion:
@@ -220,7 +230,7 @@ class Judgement:
                 "line": prediction.line,
                 "name": prediction.name or None,
                 "issued": iso(prediction.issued),
-                "start": iso(max(prediction.start, prediction.issued)),
+                "start": iso(prediction.counts_from),
                 "end": iso(prediction.end),
                 **place_columns(prediction.shape),
                 "min_magnitude": prediction.min_magnitude,

@@ -12,7 +12,9 @@ from testcenter.core.grid import RegularGrid
 from testcenter.core.shapes import Box, Shape
 
 MOST_CELLS = 260_000  # the globe, in cells of half a degree
-_CELL_DEGREES = (0.5, 0.25, 0.2, 0.1, 0.05, 0.025, 0.02, 0.01, 0.005, 0.002, 0.001)
+_CELL_DEGREES = (2.0, 1.0, 0.5, 0.25, 0.2, 0.1, 0.05, 0.025, 0.02, 0.01, 0.005, 0.002, 0.001)
+_USUAL_CELL_DEGREES = 0.5  # coarser cells are only to save time on a wide area
+_QUICK_CELLS = 20_000
 _CELLS_ACROSS = 4
 _FEWEST_CELLS_ACROSS = 1.95
 _MARGINS_IN_CELLS = (0, 1, 2, 4, 8, 16, 32, 64)
@@ -58,9 +60,11 @@ def grid_for(shapes: Sequence[Circle | Shape], area: Box, earlier: Catalog) -> R
     """
     cell = _CELL_DEGREES[0]
     for finer in _CELL_DEGREES[1:]:
-        if all(_resolves(cell, shape, _CELLS_ACROSS) for shape in shapes):
+        count = _count_cells(_on_lattice(area, finer), finer)
+        may_stop = cell <= _USUAL_CELL_DEGREES or count > _QUICK_CELLS
+        if may_stop and all(_resolves(cell, shape, _CELLS_ACROSS) for shape in shapes):
             break
-        if _count_cells(_on_lattice(area, finer), finer) <= MOST_CELLS:
+        if count <= MOST_CELLS:
             cell = finer
     box = _on_lattice(area, cell)
     wanted = min(_EVENTS_TO_LEARN, 0.9 * len(earlier))

@@ -11,7 +11,10 @@ from testcenter.core.prediction import Prediction
 from testcenter.scoring.chances import Place
 
 _SAMPLE_SIZE = 600
-_UNIFORM = np.random.default_rng(0).random((5, _SAMPLE_SIZE))
+# Evenly spaced, and shuffled for each coordinate, so that even the share of rare magnitudes comes out right.
+_UNIFORM = np.random.default_rng(0).permuted(
+    np.tile((np.arange(_SAMPLE_SIZE) + 0.5) / _SAMPLE_SIZE, (5, 1)), axis=1
+)
 
 
 class Extents:

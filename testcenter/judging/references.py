@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cache, partial
 from pathlib import Path
@@ -46,6 +46,7 @@ R = TypeVar("R")
 STEADY, CLUSTERED = REFERENCES = ("smoothed", "etas")
 _STEPS: tuple[Step, ...] = ("fit", "forecast")
 _GROWTH_BETWEEN_FITS = 1.15
+_DOUBTED_TOGETHER_KM2 = Circle(0, 0, 500).area_km2
 _PERIOD_DAYS = np.geomspace(1e-3, 1e5, 81)  # the lengths of window for which the clustering is measured
 
 
@@ -64,7 +65,14 @@ class Chance:
 
     def hazard(self, share: float = 1.0) -> float:
         """Minus the log of the chance of no such event, in this share of the prediction."""
-        return self.clustering.hazard(self.period, self.place, share * self.targets, share * self.asked)
+        return self.clustering.hazard(self.period, self.place, self.targets, share * self.asked)
+
+    def tested_hazard(self, share: float = 1.0) -> float:
+        """The same if the rates are not doubted, which is never less.
+
+        Doubt keeps a chance well below certainty. Alarms that are all but sure would gain on it every time.
+        """
+        return replace(self, clustering=replace(self.clustering, doubt_elsewhere=0.0)).hazard(share)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +131,6 @@ class References:
         daily = self._each(partial(forecast, STEADY), days)
         pasts = [_past(experiment, setting, time) for time in times]
         place_of = cache(partial(_place, experiment.grid))
-        edges = experiment.target.magnitudes
         steady: dict[Prediction, Chance] = {}
         clustered: dict[Prediction, Chance] = {}
 
@@ -133,8 +140,9 @@ class References:
             rates = forecast(CLUSTERED, round_)
             for prediction in by_round[round_]:
                 place = place_of(prediction.shape)
-                steady[prediction] = _chance(daily[latest], prediction.days, prediction, place, edges, past)
-                clustered[prediction] = _chance(rates, 1, prediction, place, edges, past)
+                chance = partial(_chance, prediction, place, experiment, past)
+                steady[prediction] = chance(daily[latest], prediction.days)
+                clustered[prediction] = chance(rates, 1)
 
         self._each(reckon, list(by_round))
         return Chances({STEADY: steady, CLUSTERED: clustered}, daily[0])
@@ -223,12 +231,16 @@ def _past(experiment: Experiment, setting: Setting, time: datetime) -> _Past:
 
 
 def _chance(
-    rates: Rates, scale: float, prediction: Prediction, place: Place, edges: Floats, past: _Past
+    prediction: Prediction, place: Place, experiment: Experiment, past: _Past, rates: Rates, scale: float
 ) -> Chance:
     """From `rates` that, times `scale`, are those of the prediction's window."""
+    edges = experiment.target.magnitudes
     asked = place.expected(rates, edges, prediction.min_magnitude)
     if prediction.max_magnitude is not None:
         asked = asked - place.expected(rates, edges, prediction.max_magnitude + past.magnitude_step)
     targets = rates.by_cell[place.cells] * place.shares
     period = int(np.abs(np.log(_PERIOD_DAYS / prediction.days)).argmin())
-    return Chance(place, scale * targets, scale * asked, past.clustering, period)
+    # The errors of the rates in distant parts of a wide place cancel each other.
+    parts = max(1.0, float(experiment.grid.area_km2[place.cells] @ place.shares) / _DOUBTED_TOGETHER_KM2)
+    clustering = replace(past.clustering, doubt_elsewhere=past.clustering.doubt_elsewhere / parts)
+    return Chance(place, scale * targets, scale * asked, clustering, period)

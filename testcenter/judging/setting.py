@@ -13,7 +13,7 @@ from testcenter.core.coverage import Coverage
 from testcenter.core.errors import InputError, counted
 from testcenter.core.experiment import Experiment
 from testcenter.core.grid import RegularGrid
-from testcenter.core.prediction import Prediction
+from testcenter.core.prediction import TO_THE_DAY, Prediction
 from testcenter.core.schedule import Period, Schedule
 from testcenter.core.shapes import Shape
 from testcenter.core.target import Target
@@ -22,7 +22,7 @@ from testcenter.judging import layout
 from testcenter.results.file_coverage import time_covered
 from testcenter.seismology import completeness
 
-Cause = Literal["late", "not-covered", "outside", "too-small", "no-past", "incomplete"]
+Cause = Literal["late", "same-day", "not-covered", "outside", "too-small", "no-past", "incomplete"]
 FEWEST_EARLIER_EVENTS = 30
 _FEWEST_EARLIER_DAYS = 365  # a shorter past may be one sequence, whose rate is not the usual one
 _EDGE_DEGREES = 0.1
@@ -125,6 +125,12 @@ def _grid(predictions: Sequence[Prediction], region: Shape | None, catalog: Cata
 def _out_of_reach(
     prediction: Prediction, coverage: Coverage, recorded: Shape, region: Shape | None
 ) -> tuple[Cause, str] | None:
+    if prediction.issue_unit == TO_THE_DAY and prediction.issued < prediction.end <= prediction.opens:
+        return "same-day", (
+            "Its window ends on the day of its issue, and it bears only that date, so it may have been made "
+            'after the earthquake. If it was made before, say when in a column "issued", like '
+            "2020-01-31T00:00:00Z."
+        )
     if prediction.opens >= prediction.end:
         return "late", f"It was issued on {short(prediction.issued)}, when its window was over."
     if not coverage.covers(prediction.opens, prediction.end):

@@ -6,12 +6,16 @@ stays valid for a list that reacts to earthquakes, or to its own hits.
 1. A bet is the part of a prediction that no earlier, still open bet holds.
 2. A bet is won by the first earthquake in it, and one earthquake wins one bet.
 3. That earthquake's sequence is then spent. It wins no other bet, and later bets leave it out.
+
+A sequence holds the earthquakes in the window of its largest shock. A still larger one belongs to it only if
+it comes within `FORESHOCK_DAYS` of the success, or of the sequence's latest mainshock. Later, it begins a new
+sequence: smaller aftershocks are the rule, but a larger one after so long is too rare to make hits dependent.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -28,20 +32,20 @@ from testcenter.seismology.declustering import window
 from testcenter.seismology.distance import distance_km
 from testcenter.seismology.scaling import rupture_length_km
 
+FORESHOCK_DAYS = 90
 _ANY_MAGNITUDE = -10.0
 NO_SHOCK = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Bets:
-    """For each prediction: the `share` of it that is a bet, that share's `hazard`, and whether it `won`.
+    """For each prediction: the `share` of it that is a bet, and whether it `won`.
 
     If it came true in a spent sequence and did not win, `spent_by` is the row of that sequence's largest
     shock until then, among the events. Otherwise it is `NO_SHOCK`.
     """
 
     share: Floats
-    hazard: Floats
     won: Mask
     spent_by: Ints
 
@@ -58,7 +62,7 @@ def bets_of(
     extents = Extents(ordered)
     book = _Book(events)
     count = len(order)
-    bets = Bets(np.zeros(count), np.zeros(count), np.zeros(count, dtype=bool), np.full(count, NO_SHOCK))
+    bets = Bets(np.zeros(count), np.zeros(count, dtype=bool), np.full(count, NO_SHOCK))
     for turn, row in enumerate(order):
         prediction = predictions[row]
         chance = chances[row]
@@ -70,7 +74,6 @@ def bets_of(
         share = unclaimed_share(prediction, chance.place, chance.asked, grid, claims)
         bets.share[row] = share
         if share:
-            bets.hazard[row] = chance.hazard(share)
             book.place(turn, prediction.rows_in(events), earlier)
     book.settle(len(events))
     bets.won[[order[turn] for turn in book.winners]] = True
@@ -89,10 +92,9 @@ class _Book:
         self._rows_held: dict[int, Ints] = {}
         self._bets_on_row: defaultdict[int, list[int]] = defaultdict(list)
         self._spent: list[Prediction] = []
-        self._spent_by = np.full(
-            len(events), -np.inf
-        )  # the largest spent shock whose window holds each event
-        self._spenders = np.full(len(events), NO_SHOCK)  # that shock's row, as it stood when the event came
+        # For each event, the magnitude and the row of the largest shock that had spent it when it came.
+        self._spent_by = np.full(len(events), -np.inf)
+        self._spenders = np.full(len(events), NO_SHOCK)
         self._settled = 0
 
     def is_open(self, turn: int) -> bool:
@@ -125,11 +127,11 @@ class _Book:
         for row in range(self._settled, count):
             if np.isfinite(self._spent_by[row]):
                 if self._events.magnitude[row] > self._spent_by[row]:  # the sequence has a new mainshock
-                    self._spend(row, row + 1)
+                    self._spend(row, now=row, first_named=row + 1)
             elif waiting := [turn for turn in self._bets_on_row.get(row, ()) if self.is_open(turn)]:
                 self.winners.add(waiting[0])
                 for shock in {row, self._mainshock_of(row)}:
-                    self._spend(shock, row)
+                    self._spend(shock, now=row, first_named=row)
         self._settled = count
 
     def _mainshock_of(self, row: int) -> int:
@@ -142,19 +144,29 @@ class _Book:
         ]
         return int(rows[events.magnitude[rows].argmax()])
 
-    def _spend(self, shock: int, first_row: int) -> None:
-        """The events before `first_row` keep the spender that they have."""
+    def _spend(self, shock: int, *, now: int, first_named: int) -> None:
+        """Spends the shock's sequence at the event `now`. Those before `first_named` keep their spender."""
         events = self._events
         circle = Circle(
             float(events.longitude[shock]), float(events.latitude[shock]), float(self._radius_km[shock])
         )
         time = from_numpy(events.time[shock])
         end = time + timedelta(days=float(self._days[shock]))
-        spent = Prediction(circle, time, end, time - timedelta(days=1), _ANY_MAGNITUDE)
-        self._spent.append(spent)
-        rows = spent.rows_in(events)
-        self._spenders[rows[(rows >= first_row) & (self._spent_by[rows] < events.magnitude[shock])]] = shock
-        self._spent_by[rows] = np.maximum(self._spent_by[rows], events.magnitude[shock])
+        magnitude = float(events.magnitude[shock])
+        no_larger = Prediction(circle, time, end, time - timedelta(days=1), _ANY_MAGNITUDE, magnitude)
+        soon = min(end, from_numpy(events.time[now]) + timedelta(days=FORESHOCK_DAYS))
+        self._spent += [no_larger, replace(no_larger, end=soon, max_magnitude=None)]
+        rows = np.union1d(no_larger.rows_in(events), self._linked_to(shock, until=soon))
+        self._spenders[rows[(rows >= first_named) & (self._spent_by[rows] < magnitude)]] = shock
+        self._spent_by[rows] = np.maximum(self._spent_by[rows], magnitude)
+
+    def _linked_to(self, shock: int, *, until: datetime) -> Ints:
+        """The later events within its radius, and the larger ones that have it within theirs."""
+        events = self._events
+        rows = np.arange(shock, events.count_before(until))
+        place = events.longitude[shock], events.latitude[shock]
+        apart = distance_km(*place, events.longitude[rows], events.latitude[rows])
+        return np.asarray(rows[apart <= np.maximum(self._radius_km[shock], self._radius_km[rows])])
 
 
 def _sequence_windows(magnitude: Floats) -> tuple[Floats, Floats]:

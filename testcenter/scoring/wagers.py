@@ -50,11 +50,6 @@ class Wagers:
     won: Mask
 
     @property
-    def expected(self) -> float:
-        """The successes that the reference expects."""
-        return float(np.sum(-np.expm1(-self.hazard)))
-
-    @property
     def p_value(self) -> float:
         return float(self._p_values(self.won))
 

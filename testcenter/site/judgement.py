@@ -34,15 +34,22 @@ _MOST_DRAWN = 2000
 _BLUE, _ORANGE = COLOURS[:2]
 _PINK = COLOURS[3]
 _BELOW_THE_DOTS = 0.15
+_WIDE_DEGREES = 180  # a map of more gets a row to itself
 _BEARINGS = np.linspace(0, 2 * np.pi, 49)
 
 
 def write_judgement(judgement: Judgement, name: str, path: Path) -> None:
     """`name` is that of the table of predictions."""
     predictions = judgement.setting.predictions
+    box = enclosing([judgement.setting.region.bounds, *(prediction.bounds for prediction in predictions)])
+    is_wide = box.east - box.west > _WIDE_DEGREES
     figures = {}
     if predictions:
-        figures = {"map": _map(judgement), "timeline": _timeline(judgement), "molchan": _molchan(judgement)}
+        figures = {
+            "map": _map(judgement, box, is_wide=is_wide),
+            "timeline": _timeline(judgement),
+            "molchan": _molchan(judgement),
+        }
     missed = _largest(judgement.targets.missed)
     write_standalone(
         path,
@@ -54,6 +61,7 @@ def write_judgement(judgement: Judgement, name: str, path: Path) -> None:
         reference_scores=answers.reference_scores(judgement),
         list_scores=answers.list_scores(judgement),
         figures=figures,
+        is_wide=is_wide,
         rows=list(zip(predictions, map(_place_in_words, predictions), judgement.rows(), strict=True)),
         missed=list(
             zip(
@@ -102,21 +110,19 @@ def _kinds_of_event(judgement: Judgement) -> Iterator[tuple[str, Catalog, str]]:
     yield "caught", _largest(targets.events[targets.caught]), INK
 
 
-def _map(judgement: Judgement) -> str:
-    setting = judgement.setting
-    box = enclosing([setting.region.bounds, *(prediction.bounds for prediction in setting.predictions)])
+def _map(judgement: Judgement, box: Box, *, is_wide: bool) -> str:
     box = box.widened(0.04 * (box.north - box.south))
     extent = (box.west, box.east, box.south, box.north)
-    with canvas(4.6, 4.6) as drawn:
+    with canvas(*((7.5, 4.2) if is_wide else (4.6, 4.6))) as drawn:
         axes = drawn.subplots()
         coast = geography.outlines("gshhs", extent, (box.east - box.west) / 400)
         axes.plot(*joined(coast), color=MUTED, linewidth=0.5, linestyle="-")
         for name, predictions, colour in _kinds_of_row(judgement):
             shapes = list(dict.fromkeys(prediction.shape for prediction in predictions))[:_MOST_DRAWN]
-            rings = [ring for shape in shapes for ring in _rings(shape, box.west)]
+            rings = [ring for shape in shapes for ring in _on_the_map(_rings(shape, box.west), box)]
             (outline,) = axes.plot(*joined(rings), color=colour, linewidth=0.9, linestyle="-", label=name)
             if colour == _PINK:  # dashed and on top, so that a failure and a hit at one place both show
-                outline.set(linestyle=(0, (3, 3)), linewidth=2.2, zorder=2.5)
+                outline.set(linestyle=(0, (3, 3)), linewidth=1.1 if is_wide else 2.2, zorder=2.5)
         for name, events, colour in _kinds_of_event(judgement):
             east = box.west + degrees_east_of(box.west, events.longitude)
             sizes = 5 * 2 ** np.minimum(events.magnitude - judgement.targets.min_magnitude, 4)
@@ -124,9 +130,11 @@ def _map(judgement: Judgement) -> str:
         squeeze = max(0.2, math.cos(math.radians((box.south + box.north) / 2)))
         axes.set(xlim=extent[:2], ylim=extent[2:], aspect=1 / squeeze)
         for axis, sides in ((axes.xaxis, "WE"), (axes.yaxis, "SN")):
-            axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(
+                ticker.MaxNLocator(5, steps=[1, 3, 6, 9, 10] if is_wide else [1, 2, 5, 10])
+            )
             axis.set_major_formatter(partial(degrees_label, sides))
-        drawn.legend(loc="outside lower center", ncols=3)
+        drawn.legend(loc="outside lower center", ncols=5 if is_wide else 3)
         return to_svg(drawn)
 
 
@@ -139,10 +147,16 @@ def _rings(shape: Circle | Shape, west: float) -> list[Floats]:
         turn = np.arctan2(
             np.sin(_BEARINGS) * math.sin(angle) * math.cos(middle), math.cos(angle) - math.sin(middle) * sine
         )
-        east = west + degrees_east_of(west, shape.longitude) + np.degrees(turn)
+        east = west + degrees_east_of(west, shape.longitude) + np.degrees(np.unwrap(turn))
         return [np.column_stack([east, np.degrees(np.arcsin(np.clip(sine, -1, 1)))])]
     shift = np.array([west + degrees_east_of(west, shape.bounds.west) - shape.bounds.west, 0])
     return [shapely.get_coordinates(ring) + shift for ring in shapely.get_parts(shape.geometry.boundary)]
+
+
+def _on_the_map(rings: list[Floats], box: Box) -> list[Floats]:
+    """An outline that leaves a map of the world on one side comes back on the other."""
+    copies = (ring + np.array([turn, 0]) for ring in rings for turn in (-360, 0, 360))
+    return [ring for ring in copies if ring[:, 0].max() > box.west and ring[:, 0].min() < box.east]
 
 
 def _timeline(judgement: Judgement) -> str:

@@ -4,6 +4,7 @@ import pytest
 
 from testcenter.core.circle import Circle
 from testcenter.core.errors import InputError
+from testcenter.core.prediction import TO_THE_DAY, TO_THE_MINUTE, TO_THE_SECOND
 from testcenter.core.shapes import Box
 from testcenter.core.times import utc
 from testcenter.formats.catalogs import ReadOptions
@@ -54,6 +55,29 @@ def test_notes_show_the_zone_and_the_order_of_dates(tmp_path):
     ]
 
 
+@pytest.mark.parametrize("timezone", [None, "Asia/Taipei"])
+@pytest.mark.parametrize(
+    ("issued", "unit"),
+    [
+        ("", TO_THE_DAY),
+        ("2011-03-15", TO_THE_DAY),
+        ("15.03.2011 00:00", TO_THE_DAY),
+        ("2011-03-15 00:00:00", TO_THE_DAY),
+        ("2011-03-15 10:00", TO_THE_MINUTE),
+        ("2011-03-15 09:34:12", TO_THE_SECOND),
+        ("2011-03-15T00:00:00Z", TO_THE_SECOND),
+    ],
+)
+def test_a_time_of_issue_is_only_as_exact_as_it_is_written(read, issued, unit, timezone):
+    (row,) = read(f"{HEADER},issued\n{ROW},{issued}\n", timezone=timezone)
+    assert row.cutoff == row.issued + unit
+
+
+def test_a_date_is_known_as_one_in_the_zone_that_its_header_gives(read):
+    (row,) = read(f"{HEADER.replace('start', 'start (JST)')}\n{ROW}\n")
+    assert (row.issued, row.cutoff) == (utc("2011-03-14T15:00"), utc("2011-03-15T15:00"))
+
+
 def test_rows_may_differ_in_kind(read):
     circle, box, polygon = read(
         f"{HEADER},west,east,south,north,polygon,alarm,probability,issued\n"
@@ -79,6 +103,8 @@ def test_rows_may_differ_in_kind(read):
 def test_a_last_day_counts_where_the_table_shows_that_it_does(read, windows, first_end):
     rows = read("\n".join([HEADER, *(f"{window},142,38,100,5" for window in windows)]))
     assert rows[0].end == utc(first_end)
+    rows = read("\n".join([HEADER, *(f"{window},142,38,100,5" for window in windows)]), timezone="Asia/Tokyo")
+    assert rows[0].end == utc(f"{first_end}T00:00+09:00")
 
 
 @pytest.mark.parametrize(

@@ -11,16 +11,18 @@ import pytest
 from testcenter import Center
 from testcenter.core.catalog import Catalog
 from testcenter.core.circle import Circle
-from testcenter.core.prediction import Prediction
+from testcenter.core.forecast import Rates
+from testcenter.core.prediction import TO_THE_DAY, Prediction
 from testcenter.core.shapes import Box
-from testcenter.core.times import from_numpy, to_numpy, utc
+from testcenter.core.times import from_numpy, iso, to_numpy, utc
 from testcenter.formats.predictions import read_predictions
 from testcenter.judging import answers
 from testcenter.judging.judgement import Judgement
-from testcenter.judging.references import references
+from testcenter.judging.references import REFERENCES, Chance, Chances, references
 from testcenter.judging.setting import setting_for
-from testcenter.judging.vague_times import surely_issued
+from testcenter.judging.vague_times import judged_safely
 from testcenter.rounds.progress import Progress
+from testcenter.scoring.chances import Clustering, Place
 from testcenter.site.judgement import write_judgement
 from tests import helpers
 
@@ -73,6 +75,25 @@ def judged(ready):
     )
 
 
+@pytest.fixture(scope="module")
+def judge_by_date(judged):
+    """Judges rows that bear only dates. Each has the chances of one rare alarm, so no reference is run."""
+    setting = judged("foresight").setting
+    grid = setting.experiment.grid
+    place = Place.around(setting.predictions[0].shape, grid)
+    rare = Chance(
+        place, place.shares / 1e4, place.shares / 1e4, Clustering([0], np.zeros(len(grid), bool), 0), 0
+    )
+    usual = Rates(np.ones((len(grid), len(setting.experiment.target.magnitudes))))
+
+    def judge(rows):
+        kept = [row for row in rows if row.opens < row.end]
+        chances = Chances(dict.fromkeys(REFERENCES, dict.fromkeys(kept, rare)), usual)
+        return Judgement.of(replace(setting, predictions=kept), chances)
+
+    return lambda rows: judged_safely([replace(row, issue_unit=TO_THE_DAY) for row in rows], CATALOG, judge)
+
+
 def test_foresight_beats_both_references(judged):
     judgement = judged("foresight")
     result = judgement.to_dict()
@@ -80,16 +101,44 @@ def test_foresight_beats_both_references(judged):
     assert (result["hits"], result["missed"], result["r_score"]) == (result["predictions"], [], None)
 
 
-def test_alarms_dated_by_the_day_of_their_own_shock_do_not_catch_it():
+def test_alarms_dated_by_the_day_of_their_own_shock_do_not_catch_it(judge_by_date):
     dated = warnings_of(CATALOG)
-    moved, notes = surely_issued(dated, CATALOG)
-    assert "on the very day" in notes[0]
-    assert [row.issued for row in moved] == [row.issued + timedelta(days=1) for row in dated]
-    assert sum(len(row.rows_in(CATALOG)) > 0 for row in moved) < len(dated) / 4
-    exact = [replace(row, issued=row.issued - timedelta(seconds=1)) for row in dated]
-    periods = [row for number in range(10) for row in table(number)]
-    for honest in (exact, periods):
-        assert surely_issued(honest, CATALOG) == (honest, [])
+    judgement = judge_by_date(dated)
+    assert "on the very day" in judgement.notes[0]
+    assert judgement.confusion.hits < len(dated) / 4
+    assert judgement.rows()[0]["start"] == iso(dated[0].start + TO_THE_DAY)
+
+
+def test_an_alarm_for_the_date_of_its_issue_alone_is_not_judged(judge_by_date):
+    dated = [replace(row, end=row.start + TO_THE_DAY) for row in warnings_of(CATALOG)]
+    assert not judge_by_date(dated[:1]).setting.predictions
+    assert not judge_by_date(dated).setting.predictions
+    day_before = judge_by_date([replace(row, issued=row.issued - TO_THE_DAY) for row in dated])
+    assert (day_before.beaten, day_before.notes) == (list(REFERENCES), ())
+
+
+def test_a_daily_table_by_date_is_judged_but_cannot_show_skill(judge_by_date):
+    def daily(alarms):
+        return [
+            replace(row, start=day, issued=day, end=day + TO_THE_DAY, alarm=day == row.start)
+            for row in alarms
+            for day in (row.start - n * TO_THE_DAY for n in range(3))
+        ]
+
+    dated = warnings_of(CATALOG)
+    one_hit = judge_by_date(daily(dated[:1]))
+    assert (one_hit.confusion.hits, one_hit.beaten) == (1, [])
+    assert "1 hit" in one_hit.notes[0]
+    all_hits = judge_by_date(daily(dated))
+    assert not all_hits.setting.predictions
+    assert "would beat smoothed and etas only if" in all_hits.notes[0]
+
+
+def test_skill_that_does_not_rest_on_the_date_of_issue_keeps_its_first_days(judge_by_date):
+    early = [replace(row, start=row.start - 3 * TO_THE_DAY) for row in warnings_of(CATALOG)]
+    judgement = judge_by_date([replace(row, issued=row.start) for row in early])
+    assert judgement.beaten == list(REFERENCES)
+    assert judgement.rows()[0]["start"] == iso(early[0].start)
 
 
 def test_alarms_everywhere_catch_everything_and_show_nothing(judged):
@@ -177,6 +226,7 @@ def test_exported_zones_are_a_table_of_predictions(center, tmp_path, capsys):
         ("west", 0.9, True),
         ("east", 0.3, False),
     ] * 3
+    assert rows[0].issue_unit < TO_THE_DAY
     assert (rows[0].issued, rows[-1].end) == (utc("2010-01-01"), utc("2010-04-01"))
     zones = center.forecast("trial", "zonal", "2010-01-01").experiment.zones
     assert [row.shape.bounds for row in rows[:2]] == [zone.shape.bounds for zone in zones]

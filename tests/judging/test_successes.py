@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from testcenter.core.catalog import Catalog
 from testcenter.core.circle import Circle
 from testcenter.core.grid import RegularGrid
-from testcenter.core.prediction import Prediction
+from testcenter.core.prediction import TO_THE_DAY, Prediction
 from testcenter.core.shapes import Box
 from testcenter.core.times import to_numpy, utc
 from testcenter.judging import layout
@@ -17,6 +18,9 @@ from testcenter.judging.references import Chance
 from testcenter.judging.setting import setting_for
 from testcenter.judging.successes import NO_SHOCK, bets_of
 from testcenter.scoring.chances import Clustering, Place
+from testcenter.scoring.wagers import Wagers
+from testcenter.seismology.declustering import window
+from testcenter.seismology.distance import distance_km
 from tests import helpers
 
 GRID = RegularGrid(Box(0, 10, 0, 10), 0.5)
@@ -48,7 +52,7 @@ def bets(predictions, *events):
 def test_ten_overlapping_alarms_that_catch_one_earthquake_are_one_success():
     result = bets([alarm(n, n + 30) for n in range(10)], (20, 2.5, 2.5, 5.5))
     assert result.won.tolist() == [True] + [False] * 9
-    assert result.hazard.sum() == pytest.approx(39 * RATE, rel=0.1)
+    assert 30 * result.share.sum() == pytest.approx(39, rel=0.02)
 
 
 def test_overlap_in_place_and_in_magnitude_is_counted_once():
@@ -70,9 +74,51 @@ def test_a_sequence_counts_once_also_if_all_alarms_were_issued_before_it():
 
 def test_a_spent_hit_names_the_shock_that_spent_it():
     """The M7.4 is spent by the M6.7, and spends what follows. The last two alarms hold no spent event."""
-    predictions = [alarm(n, n + 4) for n in (0, 700, 710, 720)] + [alarm(0, 4, Box(6, 7, 6, 7))]
-    shocks = [(1, 2.5, 2.5, 6.7), (2, 6.5, 6.5, 5), (701, 2.5, 2.6, 7.4), (711, 2.5, 2.6, 5)]
+    predictions = [alarm(n, n + 4) for n in (0, 70, 80, 90)] + [alarm(0, 4, Box(6, 7, 6, 7))]
+    shocks = [(1, 2.5, 2.5, 6.7), (2, 6.5, 6.5, 5), (71, 2.5, 2.6, 7.4), (81, 2.5, 2.6, 5)]
     assert bets(predictions, *shocks).spent_by.tolist() == [NO_SHOCK, 0, 2, NO_SHOCK, NO_SHOCK]
+
+
+@pytest.mark.parametrize(
+    ("days", "magnitude", "successes"), [(740, 7.4, 2), (91, 6.8, 2), (89, 7.4, 1), (740, 6.7, 1)]
+)
+def test_only_a_larger_shock_months_later_begins_a_new_sequence(days, magnitude, successes):
+    shocks = [(1, 2.5, 2.5, 6.7), (1 + days, 2.5, 2.6, magnitude)]
+    assert bets([alarm(0, 4), alarm(days, days + 4)], *shocks).won.sum() == successes
+
+
+def test_a_bet_in_an_old_sequence_is_on_the_larger_shocks_alone():
+    """With b = 1, a tenth of the shocks from magnitude 5.7 are above 6.7."""
+    cell = Box(2, 2.5, 2, 2.5)
+    result = bets([alarm(0, 4), alarm(700, 730, cell, magnitude=5.7)], (1, 2.25, 2.25, 6.7))
+    assert result.share[1] == pytest.approx(0.1, abs=0.002)
+
+
+def test_no_two_successes_are_neighbours_within_a_month():
+    """Either may be the larger, so a mainshock may lie beyond the radius of its foreshock."""
+    rng = np.random.default_rng(0)
+    days = np.sort(rng.choice(1500, 150, replace=False))
+    places = rng.uniform(2, 3.5, (2, 150))
+    magnitudes = 4 + rng.exponential(0.8, 150)
+    predictions = [alarm(n, n + 1, Box(2, 3.5, 2, 3.5), magnitude=4, issued=-1) for n in days.tolist()]
+    won = np.flatnonzero(bets(predictions, *zip(days + 0.5, *places, magnitudes, strict=True)).won)
+    assert len(won) > 20
+    radius_km, _ = window(magnitudes)
+    for one, later in combinations(won, 2):
+        if days[later] - days[one] <= 30:
+            assert distance_km(*places[:, one], *places[:, later]) > radius_km[[one, later]].max()
+
+
+def test_alarms_that_are_all_but_sure_show_no_skill():
+    """Four earthquakes are expected in each, as in a week of the whole world. They come as expected."""
+    place = Place(HERE, *GRID.overlap(HERE))
+    chance = Chance(place, place.shares, place.shares, replace(POISSON, doubt_elsewhere=0.5), 0)
+    won = np.arange(1000) < 1000 * -np.expm1(-4)
+    doubted, tested = (
+        Wagers(np.full(1000, hazard), np.full(1000, np.inf), won).p_value
+        for hazard in (chance.hazard(), chance.tested_hazard())
+    )
+    assert doubted < 0.05 < tested
 
 
 def test_separate_earthquakes_are_separate_successes():
@@ -94,14 +140,15 @@ def test_no_bet_depends_on_what_came_after_its_issue():
             [rng.uniform(0, 400, 12), *rng.uniform(2, 3, (2, 12)), rng.uniform(5, 6, 12)]
         )
         earlier = [prediction for prediction in predictions if prediction.issued < day(200)]
-        whole = bets(predictions, *events).hazard[: len(earlier)]
-        assert whole.tolist() == bets(earlier, *events[events[:, 0] < 200]).hazard.tolist()
+        whole = bets(predictions, *events).share[: len(earlier)]
+        assert whole.tolist() == bets(earlier, *events[events[:, 0] < 200]).share.tolist()
 
 
 def test_what_the_catalog_cannot_judge_is_left_out_with_its_cause():
     good = alarm(0, 30, Circle(10.7, 40.7, 30), 3.5)
     causes = {
         "late": replace(good, issued=day(31)),
+        "same-day": replace(good, end=day(1), issue_unit=TO_THE_DAY),
         "not-covered": alarm(1080, 1200, good.shape),
         "outside": alarm(0, 30),
         "incomplete": replace(good, min_magnitude=3.0),
@@ -126,6 +173,15 @@ def test_a_row_that_is_too_small_has_no_say_in_the_cells():
     tiny = replace(good, shape=Circle(10.7, 40.7, 0.02))
     alone, beside = (setting_for(rows, helpers.synthetic_catalog()) for rows in ([good], [good, tiny]))
     assert beside.experiment.grid.cell == alone.experiment.grid.cell
+
+
+@pytest.mark.parametrize(("radius_km", "cell"), [(150, 0.5), (250, 1), (500, 2)])
+def test_wide_places_around_the_world_get_coarse_cells(radius_km, cell):
+    circles = [Circle(east, north, radius_km) for east, north in ((-70, -50), (30, 40), (150, 60))]
+    world = layout.enclosing(circle.bounds for circle in circles)
+    earlier = helpers.synthetic_catalog()[:0]
+    assert layout.grid_for(circles, world, earlier).cell == cell
+    assert layout.grid_for(circles[:1], circles[0].bounds, earlier).cell <= 0.5
 
 
 def test_the_area_of_predictions_may_cross_the_date_line():
