@@ -1,6 +1,6 @@
 """An experiment's settings, and its entrants."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -22,6 +22,7 @@ from testcenter.core.times import iso, utc
 Mode = Literal["retrospective", "prospective"]
 Engine = Literal["fast", "pycsep"]
 DEFAULT_TESTS = ("N", "L", "CL", "S", "M", "PL", "T", "calibration")
+NOTHING_LISTED = 10.0  # the magnitude of a step of completeness that stands for a gap
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,17 @@ class Completeness:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Completeness":
         return cls(utc(data["since"]), data["magnitude"])
+
+    @property
+    def is_gap(self) -> bool:
+        return self.magnitude >= NOTHING_LISTED
+
+
+def without_open_gap(steps: Sequence[Completeness]) -> Sequence[Completeness]:
+    """Of the steps before a cut-off. A gap that has not ended would give away that a round lists nothing."""
+    while steps and steps[-1].is_gap:
+        steps = steps[:-1]
+    return steps
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from testcenter.formats.experiments.experiment_file import ExperimentFile
 from testcenter.formats.text.toml_file import TomlFile
 from testcenter.rounds.catalog_checks import catalog_warnings
 from testcenter.scoring.suite import check_names
+from testcenter.seismology.history import HALF_A_BIN
 from testcenter.store import catalogs, changes, data, experiments, feeds, ledger, models
 from testcenter.store.database import Session
 
@@ -65,12 +66,15 @@ def _below_stated_completeness(experiment: Experiment) -> Iterator[str]:
     target = experiment.target.min_magnitude
     for step, following in zip(steps, (*steps[1:], None), strict=False):
         over = following is not None and following.since <= schedule.start
-        if target < step.magnitude and not over and (schedule.end is None or step.since < schedule.end):
-            until = f" to {short(following.since)}" if following else " on"
+        has_rounds = not over and (schedule.end is None or step.since < schedule.end)
+        span = f"from {short(step.since)}" + (f" to {short(following.since)}" if following else " on")
+        if has_rounds and step.is_gap:
+            yield f"the stated completeness has a gap {span}. Its rounds are scored, but marked."
+        elif has_rounds and target + HALF_A_BIN < step.magnitude:
             yield (
                 f"the target's magnitude of {target:g} is below the stated completeness of "
-                f"{step.magnitude:g} from {short(step.since)}{until}. Events that the catalog missed would "
-                "count against every forecast."
+                f"{step.magnitude:g} {span}. Events that the catalog missed would count against every "
+                "forecast."
             )
 
 

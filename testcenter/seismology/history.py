@@ -10,12 +10,12 @@ import numpy as np
 from testcenter.core.arrays import Floats, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.coverage import Coverage
-from testcenter.core.experiment import Completeness
+from testcenter.core.experiment import Completeness, without_open_gap
 from testcenter.core.grid import Grid
 from testcenter.core.target import Target
 from testcenter.core.times import from_numpy, to_numpy
+from testcenter.seismology.completeness_estimates import completeness_interval
 from testcenter.seismology.declustering import mainshocks
-from testcenter.seismology.magnitudes import completeness
 from testcenter.seismology.silences import NEIGHBOURS, WITHIN_A_FILE, silences
 
 HALF_A_BIN = 0.051  # a catalog that is complete from 4.0 is so for a target of 3.95
@@ -29,7 +29,6 @@ _LIKELY_WITHIN_NATS = 2.0
 _LOW_SHARE = 2 / 3
 _VERY_LOW_SHARE = 1 / 4
 _P_VALUE = 1e-3
-_SAFELY_BELOW = 0.5  # where events this far below the target are all listed, only a very low rate counts
 _FEWEST_LATER_TARGETS = 10
 _LONGER_THAN_A_SEQUENCE = 20 * 365.25
 
@@ -48,7 +47,7 @@ class History:
     def before(self, cutoff: datetime) -> Coverage:
         """The covered time in which the stated completeness reaches the target, or else the estimated one."""
         covered = self._coverage.between(None, cutoff)
-        if steps := [step for step in self._stated if step.since < cutoff]:
+        if steps := without_open_gap([step for step in self._stated if step.since < cutoff]):
             return _stated_part(covered, steps, self._target.min_magnitude, cutoff)
         starts = filter(None, (self._start_of_recording(cutoff), self._start_of_completeness(cutoff)))
         return covered.between(max(starts, default=None), None)
@@ -93,16 +92,19 @@ class History:
         """An era is poor if it lists larger events than later ones do, and too few independent targets.
 
         Neither sign will do alone: a network may improve far below the target, and activity may really rise.
+        If the era is complete down to the target by the estimate that the catalog's check uses, only a very
+        low rate counts.
         """
         ends = sorted(_falls_of_magnitude(events.magnitude, 0, len(events)))
         for first, end in reversed(list(pairwise([0, *ends]))):
             edges = events.time[[first, end, -1]]
             counts = np.diff(np.searchsorted(self._independent_targets, edges))
             days = -np.diff(self._coverage.days_since(edges))
-            is_sensitive = (
-                completeness(events.magnitude[first:end]) <= self._target.min_magnitude - _SAFELY_BELOW
-            )
-            if _has_too_few(counts, days, _VERY_LOW_SHARE if is_sensitive else _LOW_SHARE):
+            if not _has_too_few(counts, days, _LOW_SHARE):
+                continue
+            mc = completeness_interval(events.magnitude[first:end]).value
+            looks_complete = mc <= self._target.min_magnitude + HALF_A_BIN
+            if not looks_complete or _has_too_few(counts, days, _VERY_LOW_SHARE):
                 return from_numpy(edges[1])
         return None
 

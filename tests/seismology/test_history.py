@@ -130,6 +130,23 @@ def test_stated_completeness_decides_and_a_later_step_does_not():
     assert history(events, day(80), 3.95, steps).spans == ((day(20), day(50)), (day(52), day(80)))
 
 
+def test_stated_gap_is_left_out_only_once_it_has_ended():
+    events = events_on(np.arange(100.0), np.random.default_rng(5))
+    steps = [Completeness(day(n), mc) for n, mc in ((0, 4.0), (50, 10.0), (60, 4.0))]
+    assert history(events, day(55), stated=steps).spans == ((day(0), day(55)),)
+    assert history(events, day(80), stated=steps).spans == ((day(0), day(50)), (day(60), day(80)))
+
+
+def test_era_that_is_complete_for_the_target_stays_though_activity_doubles_with_a_better_network():
+    rng = np.random.default_rng(6)
+    events = events_on(
+        np.append(rng.uniform(0, 40 * YEAR, 2000), rng.uniform(25 * YEAR, 40 * YEAR, 750)), rng
+    )
+    improved = events[(events.time > at(25 * YEAR)) | (events.magnitude >= 3.5)]
+    assert history(improved, day(40 * YEAR), 3.6).since == from_numpy(improved.time[0])
+    assert history(improved, day(40 * YEAR), 3.2).since > day(24 * YEAR)
+
+
 @given(st.integers(0, 10**6), st.floats(1, 40))
 def test_history_is_the_same_whatever_comes_after_the_cutoff(seed, years):
     rng, cutoff = np.random.default_rng(seed), day(years * YEAR)

@@ -15,7 +15,7 @@ from testcenter.core.arrays import Ints
 from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.coverage import Coverage
 from testcenter.core.dialogue import WAITS_DAYS
-from testcenter.core.experiment import Experiment
+from testcenter.core.experiment import Experiment, without_open_gap
 from testcenter.core.grid import EARTH_RADIUS_KM, Grid
 from testcenter.core.model import Manifest
 from testcenter.core.names import slug
@@ -160,8 +160,9 @@ def job_file(
     if experiment.data:
         job["data"] = {name: {"time": None, "files": []} for name in experiment.data} | dict(data or {})
     # A later step is left out: completeness worsens after a large earthquake, and would give it away.
-    if steps := [step.to_dict() for step in experiment.completeness if step.since < round_.cutoff]:
-        job["completeness"] = steps
+    begun = [step for step in experiment.completeness if step.since < round_.cutoff]
+    if steps := begun if watched is None else without_open_gap(begun):  # see `Model.told_history`
+        job["completeness"] = [step.to_dict() for step in steps]
     return json.dumps(job, sort_keys=True).encode()
 
 
