@@ -151,7 +151,8 @@ def _map(cells: Rows, key: str) -> Chart | None:
     coast_east, coast_north = joined(coasts)
     series = [Series("", coast_east, coast_north, GUIDE)]
     values = np.round(values, 1)
-    edges = np.unique(np.quantile(values, [0, 0.25, 0.5, 0.75], method="lower"))
+    # The classes share out the distinct values, so that a few odd cells stand out from many like ones.
+    edges = [part[0] for part in np.array_split(np.unique(values), len(_CLASS_COLOURS)) if len(part)]
     size = float(np.clip(90 * known[0]["degrees"] / half_height, 5, 14))
     is_sure = high - low < _UNCERTAIN[key]
     for (least, below), colour in zip(pairwise([*edges, np.inf]), _CLASS_COLOURS, strict=False):
