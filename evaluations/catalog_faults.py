@@ -85,9 +85,9 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
 if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("--clean", type=int, default=100, help="catalogs without a fault")
-    arguments.add_argument("--faulty", type=int, default=30, help="catalogs for each fault")
+    arguments.add_argument("--faulty", type=int, default=60, help="catalogs for each fault")
     arguments.add_argument("--background", type=int, default=5000, help="independent events in a catalog")
-    arguments.add_argument("--seed", type=int, default=2026)
+    arguments.add_argument("--seed", type=int, default=3517)
     arguments.add_argument(
         "--verbose", action="store_true", help="say what was found in place of a missed fault"
     )

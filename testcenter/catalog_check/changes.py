@@ -5,9 +5,11 @@ completeness does not.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +20,14 @@ from testcenter.catalog_check.change_points import (
     place_of_change,
 )
 from testcenter.catalog_check.findings import ERROR_RATE, Finding, date_of, place_words
-from testcenter.catalog_check.places import overlap, tiles
+from testcenter.catalog_check.places import box_of, overlap, tiles
 from testcenter.catalog_check.rate_steps import log_rate_ratio
-from testcenter.core.arrays import Floats
+from testcenter.core.arrays import Floats, Ints
 from testcenter.core.catalog import Catalog
 from testcenter.core.coverage import Coverage
+from testcenter.core.errors import counted
 from testcenter.core.shapes import Box
-from testcenter.core.times import from_numpy
+from testcenter.core.times import DAY, from_numpy
 from testcenter.seismology import completeness_interval, magnitude_precision
 from testcenter.seismology.completeness_estimates import FEWEST_EVENTS, Estimate, tenths
 
@@ -35,7 +38,9 @@ _SMALL_END = np.linspace(0.04, 0.3, 14)
 _MIDDLE = np.linspace(0.3, 0.8, 14)
 _FEWEST_FOR_A_SHIFT = 200
 _STEADY_LOG_RATIO = 0.15
-_HALVINGS = 4
+_MOST_CHANGES = 5
+_GREAT_STEP = 0.45  # of completeness
+_HALVINGS = 5
 _FEWEST_IN_A_TILE = 200
 SHIFT_ADVICE = (
     "Convert the magnitudes to one scale, or keep the rounds and the past that models learn from on one side "
@@ -86,30 +91,87 @@ class Change:
             f"{when} the completeness{place_words(self.box)} went from M{self.before.value:.1f} to "
             f"M{self.after.value:.1f}."
         )
-        if abs(self.move) < _CLEAR_MOVE:
+        if max(abs(self.move), abs(self.after.value - self.before.value) / 2) < _CLEAR_MOVE:
             text += " So small a move may also be a shift of the scale."
         advice = "Across that date, use a target that reaches both, or state the experiment's completeness."
         return Finding("completeness-change", self.earliest, self.latest, text, advice, self.box)
 
 
-def find_changes(events: Catalog, coverage: Coverage) -> tuple[list[Change], list[Change]]:
-    """Of independent events: the changes of the whole catalog, and all changes, each with its place."""
-    whole = _changes_of(events, coverage, ERROR_RATE)
+class Changes(NamedTuple):
+    """`whole` are those of the whole catalog. `placed` are all changes, each with its place if it has one.
+
+    `minor` is the number of small or brief ones that were passed over.
+    """
+
+    whole: Sequence[Change] = ()
+    placed: Sequence[Change] = ()
+    minor: int = 0
+
+    def notes(self) -> list[str]:
+        if not self.minor:
+            return []
+        return [
+            f"The small end of the magnitudes also moved {counted(self.minor, 'more time')}, by little or "
+            "briefly. So the network changed gradually, and the dates that are given are its largest steps. "
+            "A small shift of the scale cannot be told from such steps."
+        ]
+
+
+def find_changes(events: Catalog, coverage: Coverage) -> Changes:
+    """Of independent events."""
+    every = _changes_at(events, change_points(events.magnitude, ERROR_RATE), coverage)
+    is_restless = len(every) > _MOST_CHANGES
+    whole = _changes_at(events, _lasting_points(events, every), coverage) if is_restless else every
     placed = [_placed(change, events, coverage) or change for change in whole]
-    edges = [0, *(events.count_before(change.at) for change in whole), len(events)]
+    edges = [0, *(events.count_before(change.at) for change in every), len(events)]
     for first, end in pairwise(edges):
-        parts = list(tiles(events, np.arange(first, end), halvings=_HALVINGS, fewest=_FEWEST_IN_A_TILE))
-        for rows in sorted(parts, key=len, reverse=True):
-            for change in _changes_of(events[rows], coverage, ERROR_RATE / len(parts) / (len(edges) - 1)):
-                local = _placed(change, events, coverage)
-                if local and not any(_are_one(local, known) for known in placed):
-                    placed.append(local)
-    return whole, placed
+        for local in _in_tiles(events, np.arange(first, end), ERROR_RATE / (len(edges) - 1), coverage):
+            stands_out = not is_restless or abs(local.after.value - local.before.value) >= _GREAT_STEP
+            if stands_out and not any(_are_one(local, known) for known in placed):
+                placed.append(local)
+    if is_restless:  # the rate and the magnitudes both wander, so one may hold still by chance
+        placed = [
+            replace(change, is_shift=False) if abs(change.move) < _CLEAR_MOVE else change for change in placed
+        ]
+    return Changes(whole, placed, len(every) - len(whole))
 
 
-def _changes_of(events: Catalog, coverage: Coverage, error_rate: float) -> list[Change]:
+def _lasting_points(events: Catalog, changes: Sequence[Change]) -> list[int]:
+    """The positions of the few changes that matter most. A great step of completeness is always among them.
+
+    Many events show every wobble of a network. A change weighs as much as it moves the mean magnitude, times
+    the shorter of the periods on its sides. The lightest goes, and the rest are weighed anew.
+    """
+    edges = np.array([0, *(events.count_before(change.at) for change in changes), len(events)])
+    is_great = np.array([abs(change.after.value - change.before.value) >= _GREAT_STEP for change in changes])
+    sums = np.append(0, np.cumsum(events.magnitude))
+    days = (np.append(events.time, events.time[-1]) - events.time[0]) / DAY
+    while len(is_great) > max(_MOST_CHANGES, is_great.sum()):
+        means = np.diff(sums[edges]) / np.maximum(np.diff(edges), 1)
+        lengths = np.diff(days[edges])
+        weights = np.abs(np.diff(means)) * np.minimum(lengths[:-1], lengths[1:])
+        lightest = int(np.argmin(np.where(is_great, np.inf, weights)))
+        edges = np.delete(edges, lightest + 1)
+        is_great = np.delete(is_great, lightest)
+    return edges[1:-1].tolist()
+
+
+def _in_tiles(events: Catalog, rows: Ints, error_rate: float, coverage: Coverage) -> Iterator[Change]:
+    """The changes of parts of the region, the largest part first. One change may show in several."""
+    parts = list(tiles(events, rows, halvings=_HALVINGS, fewest=_FEWEST_IN_A_TILE))
+    for part in sorted(parts, key=len, reverse=True):
+        inside = events[part]
+        for change in _changes_at(inside, change_points(inside.magnitude, error_rate / len(parts)), coverage):
+            tile = box_of(inside)
+            local = _placed(change, events, coverage)
+            if local and overlap(local.box, tile):
+                yield local
+            elif abs(change.move) >= _CLEAR_MOVE:  # its place is too small for the search of boxes
+                yield replace(change, box=tile)
+
+
+def _changes_at(events: Catalog, points: list[int], coverage: Coverage) -> list[Change]:
     """The change points of completeness or of scale. Others, such as those of b, are passed over."""
-    points = change_points(events.magnitude, error_rate)
     changes: list[Change] = []
     starts = [0]
     while len(changes) < len(points):
@@ -122,7 +184,17 @@ def _changes_of(events: Catalog, coverage: Coverage, error_rate: float) -> list[
             del points[number]
             if changes:  # its later period has grown
                 del changes[-1], starts[-1]
+    for number in range(1, len(changes)):
+        earlier, later = changes[number - 1 : number + 1]
+        between = max(earlier.after, later.before)
+        changes[number - 1] = _unless_reversed(replace(earlier, after=between), earlier)
+        changes[number] = _unless_reversed(replace(later, before=between), later)
     return changes
+
+
+def _unless_reversed(change: Change, original: Change) -> Change:
+    """Two changes name one completeness for the period between them, if each still goes its way."""
+    return change if (change.after.value - change.before.value) * change.move > 0 else original
 
 
 def _placed(change: Change, events: Catalog, coverage: Coverage) -> Change | None:

@@ -9,13 +9,14 @@ import pyarrow as pa
 
 from testcenter.catalog_check.aftershocks import blind_times
 from testcenter.catalog_check.blasts import find_blasts
-from testcenter.catalog_check.changes import completeness_of, find_changes
+from testcenter.catalog_check.changes import Changes, completeness_of, find_changes
 from testcenter.catalog_check.duplicates import find_duplicates
 from testcenter.catalog_check.findings import Finding
 from testcenter.catalog_check.gaps import Gap, local_gaps, whole_gaps
 from testcenter.catalog_check.independence import independent
 from testcenter.catalog_check.magnitude_types import Scales, mixture, type_changes
-from testcenter.catalog_check.periods import Period, least_safe, period_numbers, periods_of
+from testcenter.catalog_check.periods import least_safe, periods_by_place, with_plain_dates, worst_of
+from testcenter.catalog_check.poor_places import poorly_watched, worst_place_notes
 from testcenter.catalog_check.rate_steps import rate_step_notes
 from testcenter.catalog_check.result import CatalogCheck
 from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Mask, Times, degrees_east_of
@@ -72,8 +73,8 @@ def _with_magnitudes(
     if not has_sample:  # the catalog is little but one sequence, whose later half is its best part
         is_sampled = is_sound & (np.cumsum(is_sound) > min(len(sound) // 2, len(sound) - FEWEST_EVENTS))
     sample = check.events[is_sampled]
-    whole, placed = find_changes(sample, watched) if has_sample else ([], [])
-    first_mc = whole[0].before if whole else completeness_of(sample.magnitude)
+    changes = find_changes(sample, watched) if has_sample else Changes()
+    first_mc = changes.whole[0].before if changes.whole else completeness_of(sample.magnitude)
     # Old records miss events of every size, so their magnitudes do not give them away. Their rate does.
     counted = sample.at_least(first_mc.value).time
     if first := after_lasting_rises(watched.days_since(counted)):
@@ -81,9 +82,12 @@ def _with_magnitudes(
         if (is_sound & is_later).sum() >= FEWEST_EVENTS:
             check = replace(check, findings=[*check.findings, _old_records(counted[first], first_mc.value)])
             return _with_magnitudes(check, is_sound & is_later, is_independent, shocks, watched)
-    periods = periods_of(from_numpy(sound.time[0]), from_numpy(sound.time[-1]), first_mc, whole, placed)
-    blind = blind_times(sound, _mc_at(periods, sound.time), shocks, _mc_at(periods, shocks.time))
-    findings = [*check.findings, *(fault.finding() for fault in placed), *(time.finding() for time in blind)]
+    by_place = periods_by_place(from_numpy(sound.time[0]), from_numpy(sound.time[-1]), first_mc, changes)
+    blind = blind_times(sound, shocks, worst_of([period for period in by_place if period.box is None]))
+    by_place += poorly_watched(sample, worst_of(by_place))
+    periods = with_plain_dates(worst_of(by_place))
+    findings = [*check.findings, *(change.finding() for change in changes.placed)]
+    findings += [time.finding() for time in blind]
 
     safe = least_safe(periods)
     is_safe = (sample.magnitude + EDGE_TOLERANCE >= safe.magnitude) & (
@@ -98,13 +102,16 @@ def _with_magnitudes(
         if not is_known:
             findings.append(finding)
     has_shift = any(finding.kind == "magnitude-shift" for finding in findings)
-    notes = [] if has_shift else list(rate_step_notes(sample.time[is_safe], safe.magnitude, watched))
+    notes = [*changes.notes(), *worst_place_notes(periods)]
+    if not has_shift:
+        notes += rate_step_notes(sample.time[is_safe], safe.magnitude, watched)
     return replace(
         check,
         findings=_in_order(findings),
         sound=sound,
         sample=sample,
         periods=periods,
+        periods_by_place=by_place,
         blind_times=blind,
         notes=notes,
     )
@@ -143,10 +150,6 @@ def _start_of_recording(times: Times, gaps: Sequence[Gap]) -> datetime | None:
         return None
     last_stray = from_numpy(times[STRAY_EVENTS - 1])
     return max((gap.until for gap in gaps if gap.box is None and gap.since <= last_stray), default=None)
-
-
-def _mc_at(periods: Sequence[Period], times: Times) -> Floats:
-    return np.array([period.mc.value for period in periods])[period_numbers(periods, times)]
 
 
 def _in_order(findings: Sequence[Finding]) -> list[Finding]:

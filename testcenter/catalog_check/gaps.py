@@ -7,18 +7,20 @@ from datetime import datetime
 import numpy as np
 
 from testcenter.catalog_check.findings import ERROR_RATE, Finding, duration_words, place_words, span_words
-from testcenter.catalog_check.places import box_of, tiles
-from testcenter.core.arrays import Floats, Mask, Times
+from testcenter.catalog_check.places import box_of, overlap, tiles
+from testcenter.core.arrays import Floats, Ints, Mask, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.coverage import Coverage, Span
 from testcenter.core.shapes import Box
-from testcenter.core.times import DAY, to_numpy
+from testcenter.core.times import DAY, from_numpy, to_numpy
 from testcenter.seismology.silences import AT_A_FILES_END, silences
 
 _NEIGHBOURS = 60
 _FEWEST_NEIGHBOURS = 5
 _FEWEST_IN_A_TILE = 80
 _HALVINGS = 5
+_STRIPS = 32
+_FEWEST_LACKING = 15  # of the independent events that a box would usually have
 # A place can really fall quiet, which a whole region hardly does. So a local gap needs far more evidence.
 _LOCAL_CAUTION = 1e-3
 
@@ -78,18 +80,64 @@ def local_gaps(events: Catalog, is_independent: Mask) -> list[Gap]:
             )
             chance = max(_chance_of_silence(*reading, needs_both_sides=True) for reading in readings)
             if chance * len(clock) * _HALVINGS < ERROR_RATE * _LOCAL_CAUTION:
-                silent.append((span, rows))
-    gaps = []
-    while silent:
-        (since, until), rows = silent.pop(0)
-        for other in list(silent):
-            (start, end), more_rows = other
-            if min(until, end) - max(since, start) > min(until - since, end - start) / 2:
-                since, until, rows = max(since, start), min(until, end), np.union1d(rows, more_rows)
-                silent = [entry for entry in silent if entry is not other]
-        share = float(is_independent[rows].sum() / len(clock))
-        gaps.append(Gap(since, until, box=box_of(events[rows]), share=share))
+                silent.append((chance, span, rows))
+    gaps: list[Gap] = []
+    for _, span, rows in sorted(silent, key=lambda entry: entry[0]):
+        in_tile = Gap(*span, box=box_of(events[rows]), share=float(is_independent[rows].sum() / len(clock)))
+        if not any(_are_one(known, in_tile) for known in gaps):
+            place = float(np.median(events.longitude[rows])), float(np.median(events.latitude[rows]))
+            middle = span[0] + (span[1] - span[0]) / 2
+            gaps.append(_widest_gap(events, is_independent, place, middle) or in_tile)
     return gaps
+
+
+def _are_one(first: Gap, second: Gap) -> bool:
+    return first.since < second.until and second.since < first.until and overlap(first.box, second.box)
+
+
+def _widest_gap(
+    events: Catalog, is_independent: Mask, place: tuple[float, float], when: datetime
+) -> Gap | None:
+    """Of the boxes around a place that are silent at a time, the one whose silence lacks the most events.
+
+    A tile lies wholly in the silent part of the region, and so shows only a piece of it. Here the region is
+    cut into strips both ways, and each box that they make is tried. None if no such box is silent.
+    """
+    shares = np.arange(1, _STRIPS) / _STRIPS
+    alongs = events.longitude, events.latitude
+    edges = [np.quantile(along[is_independent], shares) for along in alongs]
+    column, row = map(np.searchsorted, edges, alongs)
+    centre = tuple(int(np.searchsorted(*along)) for along in zip(edges, place, strict=True))
+    cell = column * _STRIPS + row
+    split = events.count_before(when)
+    last_before = np.full(_STRIPS**2, -1)
+    first_after = np.full(_STRIPS**2, len(events))
+    np.maximum.at(last_before, cell[:split], np.arange(split))
+    np.minimum.at(first_after, cell[split:], np.arange(split, len(events)))
+    first = _over_boxes(np.maximum, last_before, centre)
+    last = _over_boxes(np.minimum, first_after, centre)
+    usual = _over_boxes(np.add, np.bincount(cell[is_independent], minlength=_STRIPS**2), centre)
+    clock = np.cumsum(np.append(is_independent, False))
+    lacking = np.where((first >= 0) & (last < len(events)), usual * (clock[last] - clock[first]), 0)
+    best = np.unravel_index(np.argmax(lacking), lacking.shape)
+    if lacking[best] < _FEWEST_LACKING * clock[-1]:
+        return None
+    west, east, south, north = best
+    inside = (centre[0] - west <= column) & (column <= centre[0] + east)
+    inside &= (centre[1] - south <= row) & (row <= centre[1] + north)
+    since, until = map(from_numpy, events.time[[first[best], last[best]]])
+    return Gap(since, until, box=box_of(events[inside]), share=float(usual[best] / clock[-1]))
+
+
+def _over_boxes(combine: np.ufunc, cells: Ints, centre: tuple[int, ...]) -> Ints:
+    """The cells' values combined over each box, by its reach west, east, south and north of the centre."""
+    values = cells.reshape(_STRIPS, _STRIPS)
+    for middle in centre:
+        lower = combine.accumulate(values[middle::-1])
+        upper = combine.accumulate(values[middle + 1 :])
+        both = np.concatenate([lower[:, None], combine(lower[:, None], upper)], axis=1)
+        values = np.moveaxis(both, (0, 1), (-2, -1))
+    return values
 
 
 def _edges(span: Span) -> Times:

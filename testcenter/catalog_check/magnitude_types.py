@@ -33,6 +33,7 @@ _LEAST_MIXED_SHARE = 0.1
 _LEAST_CHANGE_OF_SHARE = 0.3
 _FEWEST_IN_A_PERIOD = 25
 _LEAST_LOG_RATIO = 0.11
+_MOST_LOG_RATIO = 1.15  # scales seldom differ by over half a magnitude, so a larger change is one of activity
 _SHIFT_ERROR_RATE = 0.05
 
 
@@ -131,7 +132,7 @@ def type_changes(
         log_ratio, error = log_rate_ratio(compared, at, coverage)
         # The change of type is a finding already, so this test adds no false one to a sound catalog.
         is_clear = p_value((log_ratio / error) ** 2 / 2) * (len(edges) - 2) < _SHIFT_ERROR_RATE
-        if is_clear and abs(log_ratio) >= _LEAST_LOG_RATIO:
+        if is_clear and _LEAST_LOG_RATIO <= abs(log_ratio) <= _MOST_LOG_RATIO:
             ratio = math.exp(log_ratio)
             text = (
                 f"{when} the rate of independent events changed by {ratio - 1:+.0%}, just as the magnitude "

@@ -1,61 +1,78 @@
 """The completeness table: from when the catalog holds every event of which magnitude."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
 
-from testcenter.catalog_check.changes import Change
+from testcenter.catalog_check.changes import Change, Changes
 from testcenter.catalog_check.findings import rounded
 from testcenter.catalog_check.gaps import Gap
 from testcenter.core.arrays import Ints, Times
-from testcenter.core.experiment import Completeness
+from testcenter.core.experiment import NOTHING_LISTED, Completeness
+from testcenter.core.shapes import Box
 from testcenter.core.times import short, to_numpy
 from testcenter.seismology.completeness_estimates import Estimate
 
-NOTHING_LISTED = 10.0  # the magnitude of a step that stands for a gap
 _LONGEST_RECENT = timedelta(days=30 * 365)
 
 
 @dataclass(frozen=True)
 class Period:
+    """A time in which the catalog is complete from `mc`: in the `box`, or else taken as a whole."""
+
     since: datetime
     until: datetime
     mc: Estimate
+    box: Box | None = None
 
 
-def periods_of(
-    since: datetime, until: datetime, first_mc: Estimate, whole: Sequence[Change], placed: Sequence[Change]
-) -> list[Period]:
-    """Each period has the completeness of its worst place. `first_mc` holds until the first change."""
+def periods_by_place(since: datetime, until: datetime, first_mc: Estimate, changes: Changes) -> list[Period]:
+    """Those of the whole catalog, and the worse side of each local change. `first_mc` holds at `since`."""
+    whole = changes.whole
     edges = [since, *(change.at for change in whole), until]
     # A period between two changes has an estimate from each. The higher is the safer.
     beginnings = [first_mc, *(change.after for change in whole)]
     endings = [*(change.before for change in whole), beginnings[-1]]
-    claims = [
+    periods = [
         Period(*span, max(mcs)) for span, *mcs in zip(pairwise(edges), beginnings, endings, strict=True)
     ]
-    for change in placed:
+    for change in changes.placed:
         if change.box and not change.is_shift:
-            start, end = (_snapped(time, edges, change) for time in (change.start, change.end))
-            at = _snapped(change.at, edges, change)
-            claims.append(
-                Period(at, end, change.after) if change.move > 0 else Period(start, at, change.before)
-            )
-    cuts = sorted({edge for claim in claims for edge in (claim.since, claim.until) if since <= edge <= until})
+            start, at, end = (_snapped(time, edges, change) for time in (change.start, change.at, change.end))
+            worse = (at, end, change.after) if change.move > 0 else (start, at, change.before)
+            periods.append(Period(*worse, change.box))
+    return periods
+
+
+def worst_of(overlapping: Sequence[Period]) -> list[Period]:
+    """Periods that follow each other, each with the completeness and the box of its worst place."""
+    cuts = sorted({edge for period in overlapping for edge in (period.since, period.until)})
     periods: list[Period] = []
     for start, end in pairwise(cuts):
-        mc = max(claim.mc for claim in claims if claim.since <= start < claim.until)
-        if periods and periods[-1].mc.value == mc.value:
-            periods[-1] = Period(periods[-1].since, end, max(mc, periods[-1].mc))
+        current = (period for period in overlapping if period.since <= start < period.until)
+        worst = max(current, key=lambda period: period.mc)
+        if periods and periods[-1].mc.value == worst.mc.value:
+            periods[-1] = replace(periods[-1], until=end, mc=max(worst.mc, periods[-1].mc))
         else:
-            earlier_length = start - periods[-1].since if periods else end - start
-            start = rounded(start, min(end - start, earlier_length))
-            periods[-1:] = [Period(last.since, start, last.mc) for last in periods[-1:]]
-            periods.append(Period(start, end, mc))
+            periods.append(replace(worst, since=start, until=end))
     return periods
+
+
+def with_plain_dates(periods: Sequence[Period]) -> list[Period]:
+    """Each begins at midnight, unless it or the one before is short."""
+    lengths = [period.until - period.since for period in periods]
+    starts = [
+        rounded(period.since, min(length, earlier))
+        for period, length, earlier in zip(periods, lengths, [lengths[0], *lengths], strict=False)
+    ]
+    spans = pairwise([*starts, periods[-1].until])
+    return [
+        replace(period, since=since, until=until)
+        for period, (since, until) in zip(periods, spans, strict=True)
+    ]
 
 
 def _snapped(time: datetime, edges: Sequence[datetime], change: Change) -> datetime:
@@ -107,7 +124,7 @@ def least_safe(periods: Sequence[Period], span: tuple[datetime, datetime] | None
 def as_toml(steps: Sequence[Completeness]) -> str:
     lines = [
         f"    {{ since = {short(step.since)}, magnitude = {step.magnitude:.1f} }},"
-        + ("  # a gap" if step.magnitude == NOTHING_LISTED else "")
+        + ("  # a gap" if step.is_gap else "")
         for step in steps
     ]
     return "\n".join(["completeness = [", *lines, "]"])

@@ -48,6 +48,15 @@ def tiles(events: Catalog, rows: Ints, *, halvings: int, fewest: int) -> Iterato
             yield from tiles(events, half, halvings=halvings - 1, fewest=fewest)
 
 
+def tile_numbers(events: Catalog, *, halvings: int, fewest: int) -> Ints:
+    """A number for the smallest tile that holds each event."""
+    numbers = np.zeros(len(events), dtype=np.int64)
+    parts = tiles(events, np.arange(len(events)), halvings=halvings, fewest=fewest)
+    for number, rows in enumerate(parts, 1):  # a tile's halves come after it
+        numbers[rows] = number
+    return numbers
+
+
 def overlap(first: Box | None, second: Box | None) -> bool:
     """Whether they have a point in common. None is everywhere."""
     if first is None or second is None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from testcenter.catalog_check.findings import rounded
 from testcenter.catalog_check.places import cells_of
 from testcenter.catalog_check.result import CatalogCheck, b_positive_of, b_value_of, with_interval
 from testcenter.core.catalog import Catalog
@@ -64,11 +65,13 @@ def scales_by_period(check: CatalogCheck) -> Iterator[dict[str, Any]]:
     if not len(events):
         return
     starts = events.time[0] + (events.time[-1] - events.time[0]) // _SCALE_PERIODS * np.arange(_SCALE_PERIODS)
+    length = (from_numpy(events.time[-1]) - from_numpy(events.time[0])) / _SCALE_PERIODS
     for first, end in pairwise(np.unique([*np.searchsorted(events.time, starts), len(events)])):
         step = magnitude_precision(events.magnitude[first:end])
+        since, until = map(from_numpy, events.time[[first, end - 1]])
         yield {
-            "since": from_numpy(events.time[first]),
-            "until": from_numpy(events.time[end - 1]),
+            "since": rounded(since, length),
+            "until": rounded(until, length),
             "events": int(end - first),
             "types": check.scales[first:end].words(),
             "rounding": f"{step:g}" if step else "finer than 0.01",

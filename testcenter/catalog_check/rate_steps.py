@@ -7,7 +7,7 @@ import numpy as np
 
 from testcenter.catalog_check.findings import ERROR_RATE, date_of
 from testcenter.catalog_check.independence import RATE_RESPONSE
-from testcenter.catalog_check.places import tiles
+from testcenter.catalog_check.places import tile_numbers
 from testcenter.catalog_check.statistics import binomial_nats, p_value
 from testcenter.core.arrays import Times
 from testcenter.core.catalog import Catalog
@@ -33,10 +33,7 @@ def log_rate_ratio(events: Catalog, at: datetime, coverage: Coverage) -> tuple[f
     days = -np.diff(coverage.days_since(events.time[[0, split, -1]]))
     if days.min() <= 0:
         return np.nan, np.nan
-    tile = np.zeros(len(events), dtype=np.int64)
-    parts = tiles(events, np.arange(len(events)), halvings=_HALVINGS, fewest=_FEWEST_IN_A_TILE)
-    for number, rows in enumerate(parts, 1):  # a tile's halves come after it
-        tile[rows] = number
+    tile = tile_numbers(events, halvings=_HALVINGS, fewest=_FEWEST_IN_A_TILE)
     earlier, later = (np.bincount(side, minlength=tile.max() + 1) for side in np.split(tile, [split]))
     logs = np.sort(np.log((later + 0.5) / (earlier + 0.5))[earlier + later > 0])
     middle = logs[len(logs) // 4 : len(logs) - len(logs) // 4]

@@ -31,7 +31,8 @@ _STANDARD_ERRORS = 1.96
 class CatalogCheck:
     """`sound` are the `events` that are neither second reports nor likely blasts; `sample` the independent.
 
-    There are no `periods` if the events are too few. `notes` tell of what may be no fault.
+    Each of the `periods` has the completeness of its worst place. They are made from the `periods_by_place`,
+    which overlap. There are none if the events are too few. `notes` tell of what may be no fault.
     """
 
     name: str
@@ -43,6 +44,7 @@ class CatalogCheck:
     sound: Catalog
     sample: Catalog
     periods: Sequence[Period] = ()
+    periods_by_place: Sequence[Period] = ()
     blind_times: Sequence[BlindTime] = ()
     notes: Sequence[str] = ()
 
@@ -141,7 +143,7 @@ class CatalogCheck:
             return f"Completeness and the b-value need at least {FEWEST_EVENTS} events, at different times."
         text = f"The least safe target is M{safe.magnitude:.1f}, from {short(safe.since)} on."
         if self.blind_times:
-            text += " Just after the large shocks that are listed, even larger events are missed."
+            text += " For a while after some large shocks, events above it may be missed too."
         return text
 
     def summary(self) -> Iterator[str]:

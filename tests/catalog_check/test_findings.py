@@ -6,9 +6,10 @@ import pytest
 from faults import worlds
 
 from testcenter.catalog_check.checking import check_catalog
+from testcenter.catalog_check.recovery import fit_recovery
 from testcenter.core.catalog import Catalog
 from testcenter.core.coverage import Coverage
-from testcenter.core.times import from_numpy, utc
+from testcenter.core.times import DAY, from_numpy, to_numpy, utc
 from testcenter.formats.catalogs import read_catalog
 from testcenter.formats.catalogs.merging import merged
 from tests.helpers import synthetic_catalog
@@ -34,6 +35,42 @@ def test_planted_fault_is_found_dated_and_placed(world, fault):
     planted = fault(world, np.random.default_rng(5))
     findings = check_catalog("faulty", *planted.world.catalog()).findings
     assert any(map(planted.is_found_by, findings)), findings
+
+
+def test_local_gap_gets_its_whole_box(world):
+    planted = worlds.local_gap(world, np.random.default_rng(5))
+    events, coverage = planted.world.catalog()
+    (gap,) = check_catalog("faulty", events, coverage).gaps
+    lost = world.is_listed & ~planted.world.is_listed
+    assert gap.box.contains(world.east[lost], world.north[lost]).mean() > 0.85
+    assert not gap.box.contains(events.longitude, events.latitude)[
+        (events.time > to_numpy(gap.since)) & (events.time < to_numpy(gap.until))
+    ].any()
+
+
+@pytest.mark.parametrize("fade", [0.05, 0.3])
+def test_length_of_a_blind_time_is_recovered_whether_the_loss_is_sharp_or_fades(fade):
+    rng = np.random.default_rng(1)
+    days = np.sort(10 ** rng.uniform(-3, 1.5, 10_000))
+    magnitudes, usual = 2.5 + rng.exponential(1 / np.log(10), (2, len(days)))
+    is_listed = magnitudes > 2.5 - 0.75 * np.log10(days / 2) + fade * (rng.standard_normal(len(days)) - 1)
+    nats, recovery = fit_recovery(days[is_listed], magnitudes[is_listed], usual, 7.5, 2.5)
+    assert nats > 20
+    assert recovery.days == pytest.approx(2, rel=0.3)
+    assert fit_recovery(days, magnitudes, usual, 7.5, 2.5)[0] < 0
+
+
+def test_network_that_improves_for_years_gives_a_few_steps_and_no_shift():
+    rng = np.random.default_rng(1)
+    count = 200_000
+    share = np.sort(rng.random(count))
+    magnitudes = np.round(2.0 + rng.exponential(1 / np.log(10), count), 2)
+    times = np.datetime64("1980-01-01", "us") + share * 40 * 365 * DAY
+    events = Catalog.of(times, *rng.uniform(0, 40, (2, count)), magnitudes)
+    check = checked(events[magnitudes > 3.8 - 1.5 * share + 0.1 * rng.standard_normal(count)])
+    assert [finding.kind for finding in check.findings] == ["completeness-change"] * len(check.findings)
+    assert 3 <= len(check.completeness) <= 6
+    assert "changed gradually" in check.notes[0]
 
 
 def test_rate_that_doubles_everywhere_is_a_note_and_no_finding():
@@ -77,4 +114,4 @@ def test_first_hours_of_landers_and_ridgecrest_are_found(data):
         time.since.replace(second=0, microsecond=0): time.until - time.since for time in check.blind_times
     }
     for shock in ("1992-06-28T11:57", "2019-07-06T03:19"):
-        assert timedelta(hours=1) < lengths[utc(shock)] < timedelta(days=10)
+        assert timedelta(hours=3) < lengths[utc(shock)] < timedelta(days=10)
