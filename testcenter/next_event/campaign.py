@@ -35,6 +35,15 @@ class WalkCampaign(Campaign):
             return cls(**vars(campaign), walks=ledger.latest_walks(session, name))
 
     @cached_property
+    def finished(self) -> list[Round]:
+        """The rounds to walk. A replay goes as far as the catalog does, even if that is inside a round."""
+        through = self.catalog.through
+        if self.experiment.mode == "prospective" or through is None:
+            return super().finished
+        begun = (round_ for round_ in self.issued if round_.start < through)
+        return [round_ for round_ in begun if self.is_covered(round_.start, min(round_.end, through))]
+
+    @cached_property
     def events(self) -> Callable[[CatalogVersion], Catalog]:
         """Loads a version of the experiment's catalog, once."""
 
@@ -48,7 +57,7 @@ class WalkCampaign(Campaign):
         """A seal from before the round salts the decoys. It was made after every model was fixed."""
         seal = self.seals.get((self.experiment.baseline, round_.start))
         salt = seal.hash if seal and seal.sealed_at < round_.start else ""
-        return Course(self.experiment, self.events(version), round_, salt)
+        return Course(self.experiment, self.events(version), round_, version.known_through(round_.end), salt)
 
     def walker(self, steps: Steps, round_: Round) -> Walker:
         """On the version of the catalog that the `steps` use."""

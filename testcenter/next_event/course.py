@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -57,10 +58,16 @@ class Turn:
 
 
 class Course:
-    """`salt` is any text that the models cannot know. It joins the round's own events in the decoys' seed."""
+    """It runs from the round's start to `end`, which is sooner than the round's if the catalog ends first.
 
-    def __init__(self, experiment: NextEventExperiment, catalog: Catalog, round_: Round, salt: str) -> None:
+    `salt` is any text that the models cannot know. It joins the round's own events in the decoys' seed.
+    """
+
+    def __init__(
+        self, experiment: NextEventExperiment, catalog: Catalog, round_: Round, end: datetime, salt: str
+    ) -> None:
         self.round = round_
+        self._end = end
         self._experiment = experiment
         self._salt = salt
         self._catalog = catalog.before(round_.end)
@@ -68,16 +75,11 @@ class Course:
         self._is_target: Mask = is_target(self._catalog, experiment.shape, experiment.target)
         targets = np.flatnonzero(self._is_target)
         before = int(np.searchsorted(targets, self._first))
-        self.targets = len(targets) - before
         self._past_targets = targets[max(0, before - _PAST_TARGETS) : before]
         sample = targets[before - len(self._past_targets) :]
         sides = cell_degrees(self._catalog.longitude[sample], self._catalog.latitude[sample])
         self._cell_degrees = sides[len(self._past_targets) :]
         self.tick_days = tick_days(self._catalog.time[sample])
-
-    def __len__(self) -> int:
-        """The number of events, targets or not."""
-        return len(self._catalog) - self._first
 
     @cached_property
     def sha256(self) -> str:
@@ -87,7 +89,8 @@ class Course:
         parts = {name: repr(getattr(events, name).tolist()).encode() for name in COLUMNS[1:]}
         parts |= {"time": events.time.tobytes(), "cells": self._cell_degrees.tobytes()}
         return packed_sha256(
-            parts, {"tick": self.tick_days, "start": iso(self.round.start), "salt": self._salt}
+            parts,
+            {"tick": self.tick_days, "span": [iso(self.round.start), iso(self._end)], "salt": self._salt},
         )
 
     def turns(self) -> Iterator[Turn]:
@@ -101,7 +104,7 @@ class Course:
             told = dialogue.event_line(until, columns, is_target=bool(self._is_target[row]))
             yield Turn(since, until, told, next(lineups) if self._is_target[row] else None)
             since = until
-        yield Turn(since, (self.round.end - self.round.start).total_seconds() / 86_400)
+        yield Turn(since, max(since, (self._end - self.round.start).total_seconds() / 86_400))
 
     def _lineups(self, days: Floats) -> Iterator[Lineup]:
         catalog = self._catalog
@@ -124,7 +127,7 @@ class Course:
         for number, (row, side) in enumerate(zip(rows, self._cell_degrees, strict=True)):
             # A generator for each event, so that no run of decoys gives away the next.
             rng = np.random.default_rng(int(digest([self.sha256, number]), 16))
-            proposal = proposal_at(row)
+            proposal = proposal_at(int(row))
             true_place = self._within_cell(east[row], north[row], side, rng)
             lineup, parts = self._lineup(proposal, true_place, rng)
             yield lineup

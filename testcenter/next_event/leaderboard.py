@@ -155,6 +155,8 @@ class WalkBoard:
         if left_out := self.sheets.left_out:
             dates = first_few((short(round_.start) for round_ in left_out), 3)
             yield f"Left out, since the baseline failed: {counted(len(left_out), 'round')} ({dates})."
+        if end := self.sheets.cut_short:
+            yield f"The walk ends on {short(end.replace(microsecond=0))}, since the catalog does."
         blocks = sum(len(sheet.block_events) for sheet in self.sheets.of(self.experiment.baseline).values())
         if 0 < blocks < FEWEST_ROUNDS:
             yield (

@@ -29,7 +29,7 @@ def demo_walker(host: Host) -> Walker:
     steps, catalog, version = demo_steps(experiment, host)
     round_ = schedule[0]
     past = observe(experiment, catalog, version.coverage, [round_])[round_]
-    return Walker(steps, Course(experiment, catalog, round_, ""), past)
+    return Walker(steps, Course(experiment, catalog, round_, round_.end, ""), past)
 
 
 def try_walk(walker: Walker, entrant: Entrant, runs: int) -> Trial:

@@ -1,5 +1,7 @@
 """How coarsely a catalog gives its places and times. Nothing finer than that can be scored."""
 
+import math
+
 import numpy as np
 
 from testcenter.core.arrays import Floats, Mask, Times
@@ -8,7 +10,8 @@ _FINEST_DEGREES = 0.0001  # about 10 m
 _FINE_DEGREES = 0.0005  # a whole number of each of the two usual fine steps
 _STEPS_DEGREES = (0.001, 1 / 600, 0.002, 0.005, 0.01, 1 / 60, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1.0)
 _NEAR_DEGREES = 6e-5  # minutes of arc are written to four decimals
-_FINE_STEPS = (0.0001, 1 / 6000)  # the second is a hundredth of a minute
+_UNIT_DEGREES = 1 / 6000  # a hundredth of a minute, of which each step is a whole number
+_FINE_STEPS = (0.0001, _UNIT_DEGREES)
 _VERY_NEAR_DEGREES = 6e-6
 _MOSTLY_EXACT = 0.95
 _TICKS_SECONDS = (86_400, 3600, 60, 1)
@@ -22,17 +25,15 @@ def cell_degrees(longitude: Floats, latitude: Floats) -> Floats:
     a lattice counts only if clearly more events lie on it than any finer one would put there.
     """
     sides = np.full(len(longitude), _least_side(longitude, latitude))
-    counts = {max(_FINE_STEPS): len(longitude)}
-    for step in _STEPS_DEGREES:
-        is_on = _is_on(longitude, latitude, step, _NEAR_DEGREES)
-        by_chance = max(
-            count * (finer / step) ** 2
-            for finer, count in counts.items()
-            if abs(step / finer - round(step / finer)) < 1e-6
-        )
-        counts[step] = int(is_on.sum())
-        if counts[step] > 1.5 * by_chance + 3 * np.sqrt(by_chance):
-            sides[is_on] = step
+    is_on = {step: _is_on(longitude, latitude, step, _NEAR_DEGREES) for step in _STEPS_DEGREES}
+    is_left = np.ones(len(longitude), dtype=bool)
+    for step in reversed(_STEPS_DEGREES):
+        counts = {finer: (is_on[finer] & is_left).sum() for finer in _STEPS_DEGREES if finer < step}
+        counts[_UNIT_DEGREES] = is_left.sum()
+        by_chance = max(count * _share_on(step, finer) for finer, count in counts.items())
+        if (is_on[step] & is_left).sum() > 1.5 * by_chance + 3 * np.sqrt(by_chance):
+            sides[is_on[step] & is_left] = step
+            is_left &= ~is_on[step]
     return sides
 
 
@@ -43,6 +44,12 @@ def tick_days(times: Times) -> float:
         if 2 * np.count_nonzero(microseconds % (seconds * 10**6) == 0) > len(times):
             return seconds / 86_400
     return _FINEST_SECONDS / 86_400
+
+
+def _share_on(step: float, finer: float) -> float:
+    """The share of the finer lattice's points that lie on the other too."""
+    units, finer_units = (round(degrees / _UNIT_DEGREES) for degrees in (step, finer))
+    return (finer_units / math.lcm(units, finer_units)) ** 2
 
 
 def _least_side(longitude: Floats, latitude: Floats) -> float:

@@ -1,7 +1,7 @@
 """Each entrant's scores, target by target and in the blocks of time that count as evidence."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from testcenter.rounds.past_windows import block_count
 from testcenter.scoring.betting import Contest
 from testcenter.scoring.contests import walk_contest
 from testcenter.store import blobs
+
+_ROUNDING = timedelta(milliseconds=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,7 @@ class Sheets:
         self._sheets: dict[str, dict[Round, Sheet]] = {entrant.name: {} for entrant in campaign.entrants}
         self._failed: dict[str, list[bool]] = {entrant.name: [] for entrant in campaign.entrants}
         self.left_out: list[Round] = []
+        self.cut_short: datetime | None = None  # where a walk ended with the catalog, inside its round
         with campaign.database.reading() as session:
             self._contents = blobs.get(session, (seal.issue.sha256 or "" for seal in campaign.walks.values()))
         for round_ in campaign.finished:
@@ -83,6 +86,16 @@ class Sheets:
     def failed(self, entrant: str) -> list[bool]:
         """For each of its rounds that has been judged."""
         return self._failed[entrant]
+
+    def gains(self, entrant: str) -> tuple[Times, Floats, Floats]:
+        """The times of its targets, and for each its gains over the baseline in time and in space."""
+        baselines = self.of(self._campaign.experiment.baseline)
+        by_round = [
+            (sheet.times, sheet.time - baselines[round_].time, sheet.place - baselines[round_].place)
+            for round_, sheet in self.of(entrant).items()
+        ]
+        times, time_gain, place_gain = map(np.concatenate, zip(*by_round, strict=True))
+        return times, time_gain, place_gain
 
     def meeting(self, first: str, second: str) -> tuple[Contest, int] | None:
         pairs = [(sheet, self.of(second)[r]) for r, sheet in self.of(first).items() if r in self.of(second)]
@@ -105,6 +118,10 @@ class Sheets:
         usual = None if baseline is None or baseline.issue.reason else self._walked(baseline.issue.sha256)
         if usual is None:
             self.left_out.append(round_)
+        elif (end := round_.start + timedelta(float(usual.until[-1]))) < until - _ROUNDING:
+            self.cut_short = until = end + _ROUNDING
+        if until <= since:
+            return
         blocks = block_count(campaign.experiment.schedule)
         for name in (name for name in self._sheets if (name, round_.start) in campaign.seals):
             walk = campaign.walks.get((name, round_.start))

@@ -40,7 +40,8 @@ class Walked:
     @classmethod
     def from_bytes(cls, content: bytes) -> "Walked":
         parts, about = unpack(content)
-        return cls(**about | {name: np.frombuffer(part, "<f8") for name, part in parts.items()})
+        about.update((name, np.frombuffer(part, "<f8")) for name, part in parts.items())
+        return cls(**about)
 
     def finished_by(self, baseline: "Walked") -> "Walked":
         """With the baseline's answers from where these end.

@@ -157,7 +157,8 @@ def _uncovered_time(experiment: Experiment, version: CatalogVersion, *, needs_pa
             hole = f"{short(start)} to {short(end)}"
             yield f"the catalog does not cover {hole}, so rounds in that time stay pending."
     if experiment.mode == "retrospective" and version.through is not None and not version.reaches(last.end):
+        fate = "stay pending" if experiment.question == Experiment.question else "are walked only that far"
         yield (
             f"the catalog ends on {short(version.through)}, so it does not cover the rounds up to "
-            f"{short(last.end)}, which stay pending. If it does cover them, import it again with --through."
+            f"{short(last.end)}, which {fate}. If it does cover them, import it again with --through."
         )

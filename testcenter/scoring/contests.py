@@ -10,6 +10,9 @@ from testcenter.scoring.betting import Contest, premium_after
 from testcenter.scoring.evidence import BUSIEST_WINDOWS, GridEvidence
 from testcenter.scoring.ranking import differences
 
+# A model may go wrong only after a greater shock than any so far. The factor was chosen on simulated pairs.
+_ROOM_FOR_WORSE = 1.2
+
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
@@ -93,8 +96,9 @@ def walk_contest(
 
     `gains` and `events` are by block of time, and `event_gains` by event, in order. A block is one bet,
     however many events it holds. The models cannot be replayed on past windows, so the risk is that of a
-    block as busy as the busiest so far, whose events bring the losses seen so far and none of the wins. It is
-    never less than such a block's standard deviation. Nothing is staked before the first event.
+    block as busy as the busiest so far. Its events are feared to bring the losses seen so far and none of the
+    wins, or to go as those of the worst block did, whichever costs more. The risk is never less than such a
+    block's standard deviation. Nothing is staked before the first event.
     """
     earlier = np.cumsum(events) - events
     busiest = np.maximum.accumulate(np.append(max(past_busiest, 1), events))[:-1]
@@ -104,8 +108,11 @@ def walk_contest(
 
     def risk(side: int, null: float) -> Floats:
         excess = side * (event_gains - null)
-        loss = busiest * mean_so_far(np.maximum(-excess, 0))
-        feared = np.maximum(loss, np.sqrt(busiest * mean_so_far(np.square(excess))))
+        losses = _ROOM_FOR_WORSE * mean_so_far(np.maximum(-excess, 0))
+        block_loss = np.where(events > 0, side * (null - gains / np.maximum(events, 1)), 0.0)
+        worst = np.maximum.accumulate(np.append(0.0, block_loss))[:-1]
+        deviation = np.sqrt(busiest * mean_so_far(np.square(excess)))
+        feared = np.maximum(busiest * np.maximum(losses, worst), deviation)
         return np.where(feared > 0, feared, np.inf)
 
     is_staked = (earlier > 0) & (gains != 0)  # the gain is 0 where a failed round counts as the baseline's

@@ -10,11 +10,14 @@ from matplotlib.figure import Figure
 
 from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.experiment import Experiment
+from testcenter.core.next_event import NEXT_EVENT
 from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.leaderboard import standings
+from testcenter.next_event.campaign import WalkCampaign
+from testcenter.next_event.leaderboard import WalkBoard
 from testcenter.results.comparison import Comparison
 from testcenter.results.sealed_forecasts import SealedForecast, check_entrant
-from testcenter.site import diagrams
+from testcenter.site import diagrams, next_event
 from testcenter.site.charts import Chart, Diagrams
 from testcenter.site.comparisons import gain_caption
 from testcenter.site.drawing import canvas, put_title
@@ -43,10 +46,15 @@ def plot(
 ) -> Figure:
     """A name without its "grid-" or "zones-" means the grid's figure, or else the zones'."""
     with database.reading() as session:
-        is_forecast = isinstance(experiments.load_any(session, experiment), Experiment)
+        question = experiments.load_any(session, experiment).question
+    is_forecast = question == Experiment.question
     makers: Makers
     if is_forecast:
         makers = _makers(Results.load(database, experiment, now), entrant, against, date)
+    elif question == NEXT_EVENT:
+        makers = _of_charts(
+            experiment, next_event.diagrams(WalkBoard(WalkCampaign.load(database, experiment)))
+        )
     else:
         makers = _of_charts(experiment, roc_diagrams(standings(WarningCampaign.load(database, experiment))))
     name = next((name for name in (figure, f"grid-{figure}", f"zones-{figure}") if name in makers), None)

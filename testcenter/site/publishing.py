@@ -16,13 +16,15 @@ from testcenter import __version__, bundled
 from testcenter.archives import private_files
 from testcenter.core.experiment import Entrant
 from testcenter.core.names import slug
+from testcenter.core.next_event import NEXT_EVENT
 from testcenter.core.packing import sha256
 from testcenter.early_warning.campaign import WarningCampaign
+from testcenter.next_event.campaign import WalkCampaign
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import exclusively
 from testcenter.sandbox import folders
 from testcenter.seals.seal import Seal
-from testcenter.site import atlas, leaderboard, replacing, templates, warning
+from testcenter.site import atlas, leaderboard, next_event, replacing, templates, warning
 from testcenter.site.catalog_page import write_catalog
 from testcenter.site.comparisons import ComparisonPages, comparisons
 from testcenter.site.gains import Gains
@@ -99,12 +101,14 @@ def _write_pages(
         names = experiments.names(session)
         head = ledger.head(session)
         warning_names = experiments.names(session, "warning")
+        walk_names = experiments.names(session, NEXT_EVENT)
     loaded = [Results.load(database, name, now, home.memo) for name in names]
     home.draft.templates.globals["chain"] = _public_head(head, [results.first_hidden for results in loaded])
     loaded.sort(key=lambda results: (not results.campaign.issued, results.experiment.mode))
     home.draft.forecasts = _published_forecasts(loaded, forecasts_mb)
     entries = [_write_experiment(home, results, progress) for results in loaded]
-    others = [warning.write_experiment(home, WarningCampaign.load(database, name)) for name in warning_names]
+    others = [next_event.write_experiment(home, WalkCampaign.load(database, name)) for name in walk_names]
+    others += [warning.write_experiment(home, WarningCampaign.load(database, name)) for name in warning_names]
     home.at("methods").write("methods.html")
     write_taking_part(home.at("take-part"), [results.experiment for results in loaded], now)
     page = home.at("downloads")

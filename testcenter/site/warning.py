@@ -8,12 +8,10 @@ from testcenter.core.names import slug
 from testcenter.core.records import Flag, Record
 from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.leaderboard import WarningBoard, standings
-from testcenter.results.rows import Row, Standing
 from testcenter.scoring.alarms import roc
 from testcenter.site.charts import GUIDE, Axis, Chart, Diagrams, Pen, Series
-from testcenter.site.explanation import explanation
 from testcenter.site.page import Page
-from testcenter.site.standing_words import why_it_stands
+from testcenter.site.short_scorecard import entrant_page, scorecard_values
 
 
 def write_experiment(home: Page, campaign: WarningCampaign) -> dict[str, Any]:
@@ -45,29 +43,17 @@ def write_experiment(home: Page, campaign: WarningCampaign) -> dict[str, Any]:
         census=page.table("records", "The record set", _census(campaign.records().values())),
     )
     for entrant in campaign.entrants:
-        seals = [
-            seal for (name, _), seal in sorted(campaign.seals.items(), reverse=True) if name == entrant.name
-        ]
-        explained = next((seal.issue for seal in seals if seal.issue.explain_sha256), None)
-        content = explained and campaign.stored(explained.explain_sha256)
-        entrant_page = page.at("entrants", slug(entrant.name), subject=entrant.name)
-        keys = ("round_start", "status", "reason", "isolation", "sha256")
-        rounds = [{**{key: getattr(seal.issue, key) for key in keys}, "seal": seal.hash} for seal in seals]
-        entrant_page.write(
-            "warning_entrant.html",
-            experiment=experiment,
-            entrant=entrant,
-            why=_why(standing, entrant.name),
-            rounds=entrant_page.table("rounds", "Sealed rounds", rounds, (*keys, "seal")),
-            explained=explained,
-            explanation=content and explanation(entrant_page, content),
-        )
-    return {"experiment": experiment, "folder": page.folder, "sentence": standing.verdict, "facts": facts}
-
-
-def _why(standing: Standing[Row], name: str) -> list[str]:
-    reasons = [row.reason for row in standing.rows if row.entrant == name and row.reason]
-    return [*why_it_stands(standing, name, "warning"), *reasons]
+        scorecard = entrant_page(page, entrant)
+        values = scorecard_values(scorecard, campaign, entrant, campaign.seals, standing, "warning")
+        scorecard.write("warning_entrant.html", **values)
+    return {
+        "experiment": experiment,
+        "hidden": campaign.hidden,
+        "question": "Early warning",
+        "folder": page.folder,
+        "sentence": standing.verdict,
+        "facts": facts,
+    }
 
 
 def roc_diagrams(board: WarningBoard) -> Diagrams:
