@@ -1,0 +1,1 @@
+"""Parts of the evaluations of the next-event question."""
