@@ -38,6 +38,7 @@ def follow(page, capsys, *, skip=()):
     printed = ""
     for name, language, text in BLOCK.findall((ROOT / "docs" / page).read_text()):
         if name:
+            Path(name).parent.mkdir(exist_ok=True)
             Path(name).write_text(text)
         elif language == "python":
             exec(text, {})
@@ -82,6 +83,13 @@ def test_judging_predictions(tmp_path, monkeypatch, capsys):
     shown = re.search(r"```text\n(.*?)```", (ROOT / "docs/judging.md").read_text(), re.DOTALL)[1]
     assert shown in printed
     assert "Molchan diagram" in Path("report.html").read_text()
+
+
+def test_next_event_without_the_model_that_needs_pytorch(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("forecasts").symlink_to(ROOT / "forecasts")
+    assert "1 sealed, 0 failed" in follow("next-event.md", capsys, skip=["net", "report"])
+    assert r"\begin{tabular}" in capsys.readouterr().out
 
 
 def test_reference_examples_run(demo, tmp_path, monkeypatch):
