@@ -1,7 +1,7 @@
 """Space-time ETAS: every earthquake, large or small, may trigger others, which may trigger more."""
 
 import numpy as np
-from etas_model import expectation, reading, sequences, simulation, spreading
+from etas_model import expectation, reading, sequences, simulation, spreading, walking
 from etas_model.explaining import explain
 from etas_model.options import Options
 
@@ -32,4 +32,4 @@ def forecast(job: sdk.Job) -> sdk.Grid | sdk.Catalogs:
 if __name__ == "__main__":
     spreading.compile_loops()
     sequences.compile_loops()
-    sdk.run(forecast)
+    sdk.run(forecast, when=walking.when, where=walking.where)

@@ -1,9 +1,14 @@
 """Where independent events occur: evenly, or near the events that were probably independent."""
 
+from collections import deque
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from etas_model import pairs, sphere, spreading, tree
+from etas_model.events import Events
+from etas_model.exposure import Rings
+from etas_model.kernel_sums import KernelSum
 from etas_model.laws import Parameters
 from etas_model.likelihood import Likelihood
 from testcenter import seismology
@@ -21,6 +26,15 @@ _RHO = 1.5
 # forecast. The fit uses it alone: a sharper map would take the late aftershocks for background.
 _WIDER, _WIDE_SHARE = 5, 0.25
 _GAP_DAYS = 2 * 365.25
+_SHARP_MIN_BANDWIDTH_KM = 0.1
+_SHARP_WIDER = 15
+# The earlier events keep their bandwidths until the catalog has grown by this factor.
+_GROWTH_TO_REDO = 1.1
+_KERNELS_TO_MEASURE = 200
+# The even, narrow and wide parts start with these shares, as if so many events had borne them out.
+_FIRST_MIX = np.array([0.05, 0.55, 0.4])
+_MIX_PRIOR_EVENTS = 5.0
+_MOST_TRIALS, _MIX_STEPS = 5000, 200
 
 
 class Uniform:
@@ -65,11 +79,8 @@ class Smoothed(Uniform):
         nearest, _ = KDTree(points[main]).query(points, k=np.arange(_WIDER * neighbours + 1) + 1)
         rows = np.arange(len(main))
         bandwidth = nearest[rows, np.array([[1], [_WIDER]]) * neighbours - 1 + main]
-        bandwidth = np.where(
-            np.isinf(bandwidth), _LONE_BANDWIDTH_KM, np.maximum(bandwidth, _MIN_BANDWIDTH_KM)
-        )
         cores = np.ones(len(events))
-        self._cores = 2 * _RHO * bandwidth**2
+        self._cores = _cores_km2(bandwidth, _MIN_BANDWIDTH_KM)
         cores[targets] = self._cores[1]
         self._in_region = likelihood.rings.shares(cores[sources.event], _RHO)[0][~sources.patch][targets]
         self._others = Others(points, self._days, self._cores[1], min(_GAP_DAYS, np.ptp(self._days) / 6))
@@ -98,6 +109,86 @@ class Smoothed(Uniform):
         )
         scale = trend * weights @ self._in_region / (listed @ self._in_region)
         return scale * seismology.with_floor(mass, self._grid.area_km2, self._uniform_share)
+
+
+class Sharp:
+    """The map that a walk forecasts. It is asked at points and not in cells, so it can be finer.
+
+    It mixes three parts: an even one, narrow kernels and wide kernels. An event's bandwidths are set by its
+    neighbours among all the events so far, aftershocks included. The mix is the one that would have forecast
+    the latest events best, so the map is sharp only in a catalog whose background is.
+    """
+
+    def __init__(self, grid: Grid, area_km2: float, *, neighbours: int, uniform_share: float) -> None:
+        self._grid = grid
+        self._even = 1 / area_km2
+        self._neighbours = neighbours
+        self._uniform_share = uniform_share
+        self._cores: Floats = np.zeros((0, 2))
+        self._count_at_redo = 0
+        self._kernels: list[KernelSum] = []
+        self._mix: Floats = _FIRST_MIX
+        # For each event: the rate there if the map had been one part alone, over the rate that it had.
+        self._trials = deque[Floats](maxlen=_MOST_TRIALS)
+
+    def update(self, events: Events, chances: Floats) -> None:
+        """Takes the events of the last update and any later ones, with their chances of being background."""
+        if not chances.any() or self._uniform_share == 1:
+            return
+        points = sphere.points_km(events.longitude, events.latitude)
+        if len(points) > _GROWTH_TO_REDO * self._count_at_redo:
+            self._count_at_redo = len(points)
+            self._cores = self._cores[:0]
+        ranks = [self._neighbours + 1, _SHARP_WIDER * self._neighbours + 1]  # the nearest is the event itself
+        bandwidth, _ = KDTree(points).query(points[len(self._cores) :], k=ranks)
+        self._cores = np.concatenate([self._cores, _cores_km2(bandwidth, _SHARP_MIN_BANDWIDTH_KM)])
+        weights = chances * np.exp((events.days - events.days[-1]) / MEMORY_DAYS) / events.visibility
+        weights /= weights.sum()
+        # The share of the kernels that lies in the region is measured on a sample, evenly spaced in weight.
+        rows = np.searchsorted(
+            np.cumsum(weights), (np.arange(_KERNELS_TO_MEASURE) + 0.5) / _KERNELS_TO_MEASURE
+        )
+        rings = Rings(events.where(rows), self._grid, largest=0)
+        self._kernels = []
+        for cores in self._cores.T:
+            self._kernels.append(KernelSum(points, cores, _RHO))
+            self._kernels[-1].weigh(weights / rings.shares(cores[rows], _RHO)[0].mean())
+        if self._trials:
+            self._mix = _best_mix(np.array(self._trials))
+
+    def parts(self, points: Floats) -> Floats:
+        """A row for each part, per square km. Each has the uniform share, and integrates to 1."""
+        if not self._kernels:
+            return np.full((len(self._mix), len(points)), self._even)
+        floor = np.full(len(points), self._even * self._uniform_share / (1 - self._uniform_share))
+        smoothed = [(1 - self._uniform_share) * kernels.added_to(floor, points) for kernels in self._kernels]
+        return np.array([np.full(len(points), self._even), *smoothed])
+
+    def mixed(self, parts: Floats) -> Floats:
+        return self._mix @ parts
+
+    def learn(self, parts: Floats, chance: float) -> None:
+        """Takes the `parts` at a new event in the region, and its chance of being background."""
+        self._trials.append(1 - chance + chance * parts / self.mixed(parts))
+
+
+def _best_mix(trials: Floats) -> Floats:
+    """The shares of the columns that maximise the product of the rows, with a prior; by the EM algorithm.
+
+    The counts are of all events, though the triggered ones favour no part. That slows the steps, so there
+    are many.
+    """
+    mix = _FIRST_MIX
+    for _ in range(_MIX_STEPS):
+        counts = mix * ((1 / (trials @ mix)) @ trials) + _MIX_PRIOR_EVENTS * _FIRST_MIX
+        mix = counts / counts.sum()
+    return mix
+
+
+def _cores_km2(bandwidth_km: Floats, least_km: float) -> Floats:
+    """A bandwidth is infinite where an event has too few neighbours."""
+    bandwidth_km = np.where(np.isinf(bandwidth_km), _LONE_BANDWIDTH_KM, np.maximum(bandwidth_km, least_km))
+    return 2 * _RHO * bandwidth_km**2
 
 
 class Others:

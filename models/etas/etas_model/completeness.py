@@ -34,6 +34,8 @@ def after_shocks(days: Floats, excess: Floats) -> Steps:
     """How far the threshold is raised after each shock, in steps of 0.2 and over the whole region."""
     levels = np.arange(1, 50) * _STEP
     large = blind_days(excess, 0.0) > _SHORTEST_DAYS
+    if not large.any():
+        return Steps.level(0)
     lasting = blind_days(excess[large, None], levels - _STEP / 2)
     shock, level = np.nonzero(lasting >= _SHORTEST_DAYS)
     starts = days[large][shock]

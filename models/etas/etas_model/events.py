@@ -7,7 +7,7 @@ import numpy as np
 
 from etas_model.completeness import Steps, after_shocks
 from etas_model.laws import Magnitudes, Parameters, offspring
-from testcenter.core.arrays import Floats, Mask
+from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.catalog import Catalog
 from testcenter.core.grid import Grid
 from testcenter.core.times import DAY
@@ -15,6 +15,8 @@ from testcenter.seismology import least_true_magnitude
 
 # Multiples of these fill the unit square evenly.
 _EVEN_STEPS = np.array([[0.7548776662466927], [0.5698402909980532]])
+# The fields of `Events` that have a value for each event.
+COLUMNS = ("days", "longitude", "latitude", "excess", "inside", "visibility")
 
 
 class Scale(NamedTuple):
@@ -87,6 +89,9 @@ class Events:
         """As `laws.offspring`. Where small events are in surplus, each counts for less."""
         count, by_alpha = offspring(parameters, magnitudes, self.excess, self.threshold)
         return count / np.where(self.excess < magnitudes.knee, np.maximum(self.visibility, 1), 1), by_alpha
+
+    def where(self, rows: Mask | Ints | slice) -> "Events":
+        return replace(self, **{name: getattr(self, name)[rows] for name in COLUMNS})
 
     def __len__(self) -> int:
         return len(self.days)

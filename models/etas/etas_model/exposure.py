@@ -64,14 +64,17 @@ class Watch:
 
 
 class Rings:
-    """The share of each ring around each event that lies in the region. With no grid, all of the plane."""
+    """The share of each ring around each event that lies in the region. With no grid, all of the plane.
 
-    def __init__(self, events: Events | Sources, grid: Grid | None) -> None:
+    The `largest` few events, which do much of the triggering, are measured more finely.
+    """
+
+    def __init__(self, events: Events | Sources, grid: Grid | None, *, largest: int = 300) -> None:
         self._at_centre = np.ones(len(events.days))
         self._changes = np.zeros((len(events.days), 0))
         self._edges_km2 = np.zeros(0)
         if grid is not None:
-            inside = _inside(events, grid)
+            inside = _inside(events, grid, largest)
             self._at_centre = inside[:, 0].copy()
             self._changes = np.diff(inside, append=0)
             self._edges_km2 = _RING_EDGES_KM[1:] ** 2
@@ -90,17 +93,16 @@ class Rings:
         return share, by_core, by_rho
 
 
-def _inside(events: Events | Sources, grid: Grid) -> Floats:
-    """The share of each ring around each event that lies in the region, from points on a spiral.
-
-    The few large events, which do much of the triggering, get more points.
-    """
+def _inside(events: Events | Sources, grid: Grid, largest: int) -> Floats:
+    """The share of each ring around each event that lies in the region, from points on a spiral."""
     inner = np.maximum(_RING_EDGES_KM[:-1], 0.05)[:, None]
     outer = _RING_EDGES_KM[1:, None]
     inside = np.empty((len(events.days), len(inner)))
     large = np.zeros(len(events.days), dtype=bool)
-    large[np.argsort(events.excess, kind="stable")[-300:]] = True
+    large[np.argsort(events.excess, kind="stable")[::-1][:largest]] = True
     for members, count in ((np.flatnonzero(large), 89), (np.flatnonzero(~large), 8)):
+        if not len(members):
+            continue
         chord = inner * (outer / inner) ** ((np.arange(count) + 0.5) / count)
         azimuth = _GOLDEN_ANGLE * np.arange(chord.size).reshape(chord.shape)
         for rows in np.array_split(members, len(members) * chord.size // _POINTS_AT_ONCE + 1):

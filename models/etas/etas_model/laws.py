@@ -39,6 +39,10 @@ class Parameters(NamedTuple):
         """The squared distance within which the spatial kernel is flat."""
         return self.d * np.exp(self.gamma * excess)
 
+    def decay(self, days: Floats) -> Floats:
+        """The tapered Omori law, before it is scaled to a density."""
+        return np.exp(-days / self.tau - (1 + self.omega) * np.log(days + self.c))
+
 
 class TaperedOmori:
     """The tapered Omori law as a distribution. It is tabulated, since its inverse has no closed form."""

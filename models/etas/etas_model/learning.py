@@ -15,6 +15,7 @@ from etas_model.options import Options
 from etas_model.settled import settled_maps
 from testcenter import sdk, seismology
 from testcenter.core.grid import Grid, RegularGrid
+from testcenter.core.next_event import NEXT_EVENT
 from testcenter.core.shapes import Box
 from testcenter.core.times import DAY
 from testcenter.seismology.small_events import MEMORY_DAYS
@@ -35,7 +36,10 @@ def learn(job: sdk.Job) -> dict[str, Any]:
     top = max(scale.excess(largest), events.excess.max(initial=0)) + _TOP_MARGIN
     previous = Parameters(*job.fitted["parameters"]) if job.fitted else None
     knee = scale.excess(target.min_magnitude)
-    fitted = fit_events(events, job.grid, scale, since, options, knee=knee, top=top, start=previous)
+    walks = job.question == NEXT_EVENT
+    fitted = fit_events(
+        events, job.grid, scale, since, options, knee=knee, top=top, start=previous, keep_chances=walks
+    )
     return {**fitted, "time": str(reading.day_zero(job))}
 
 
@@ -49,8 +53,12 @@ def fit_events(
     knee: float,
     top: float,
     start: Parameters | None = None,
+    keep_chances: bool = False,
 ) -> dict[str, Any]:
-    """All that forecasts need, from the events inside the region from day `since` on."""
+    """All that forecasts need, from the events inside the region from day `since` on.
+
+    A walk needs `keep_chances`, which adds the fitted events' days and their chances of being background.
+    """
     fitted = events.inside & (events.days >= since)
     recency = np.exp(events.days[fitted] / MEMORY_DAYS)
     magnitudes = Magnitudes.estimate(
@@ -75,7 +83,11 @@ def fit_events(
         )
     estimate = fitting.fit(likelihood, where, scale.lowest, start=start, fixed=options.fixed)
     parameters = estimate.rates.parameters
+    kept = {}
+    if keep_chances:
+        kept["chances"] = np.array([events.days[fitted], estimate.rates.background_chance(where.density)])
     return {
+        **kept,
         "parameters": parameters,
         "magnitudes": asdict(magnitudes),
         "scale": scale,

@@ -114,14 +114,12 @@ class Likelihood:
         if self._sampler is None:
             return
         parameters = rates.parameters
-        _, _, _, c, omega, tau, _, _, rho = parameters
+        rho = parameters.rho
         cores = parameters.core_km2(self.sources.excess)
         weights = self.offspring(parameters)[0] / TaperedOmori(parameters).norm * rho / np.pi * cores**rho
         total = (parameters.background * density + rates.triggered) / self.events.visibility[self.targets]
         del self._sample  # the largest thing in a fit, which need not be held twice
-        self._sample = self._sampler.draw(
-            weights, cores, rho, lambda lag: np.exp(-lag / tau - (1 + omega) * np.log(lag + c)), total
-        )
+        self._sample = self._sampler.draw(weights, cores, rho, parameters.decay, total)
 
     def rates(self, parameters: Parameters) -> Rates:
         sources = self.sources

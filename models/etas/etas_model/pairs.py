@@ -124,6 +124,51 @@ def _attribute(
         parents[i] = best & 0xFFFFFFFF if rate > steady[i] else -1
 
 
+@_compiled
+def _lifted(place: Singles, kernels: Singles, power: float32, terms: Singles) -> float32:
+    """Sets the `terms`, and gives their sum. The rows of `kernels` are x, y, z, lift and log2 strength."""
+    x, y, z = place[0], place[1], place[2]
+    total = float32(0)
+    for j in range(kernels.shape[1]):
+        dx, dy, dz, lift = x - kernels[0, j], y - kernels[1, j], z - kernels[2, j], kernels[3, j]
+        term = _exp2(kernels[4, j] - power * _log2(dx * dx + dy * dy + dz * dz + lift * lift))
+        terms[j] = term
+        total += term
+    return total
+
+
+@_compiled
+def add_groups(
+    places: Singles,
+    groups: Singles,
+    boxes: Singles,
+    kernels: Singles,
+    power: float32,
+    tolerance: float,
+    sums: Floats,
+) -> None:
+    """The loop of `KernelSum`. A group would give most if all of it were at its box's nearest point."""
+    nearest = groups.copy()
+    nearest[3] = boxes[0, 3]
+    merged, most = np.empty(groups.shape[1], float32), np.empty(groups.shape[1], float32)
+    members = np.empty(kernels.shape[2], float32)
+    for i in range(len(places)):
+        place = places[i]
+        for axis in range(3):
+            along = place[axis]
+            for group in range(len(merged)):
+                nearest[axis, group] = min(max(along, boxes[0, axis, group]), boxes[1, axis, group])
+        _lifted(place, nearest, power, most)
+        allowed = float32(tolerance * (sums[i] + _lifted(place, groups, power, merged)))
+        for group in range(len(merged)):
+            if most[group] - merged[group] > allowed:
+                merged[group] = _lifted(place, kernels[group], power, members)
+        total = float32(0)
+        for group in range(len(merged)):
+            total += merged[group]
+        sums[i] += total
+
+
 def triggering(
     parameters: Parameters,
     sample: Sequence[Block],

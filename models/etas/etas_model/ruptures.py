@@ -57,6 +57,16 @@ class Sources(NamedTuple):
     def where(self, rows: Mask) -> "Sources":
         return Sources._make(column[rows] for column in self)
 
+    def joined(self, others: "Sources") -> "Sources":
+        columns = [np.concatenate(pair) for pair in zip(self, others, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        return Sources._make(column[order] for column in columns)
+
+
+def unfinished(days: Floats, magnitudes: Floats, today: float) -> Mask:
+    """Which events are shocks whose rupture is still being drawn."""
+    return (magnitudes >= _LEAST_MAGNITUDE) & (days + _EARLY_DAYS >= today)
+
 
 def places(events: Events | Sources) -> Floats:
     """The columns x, y and z in km, and the day."""

@@ -25,6 +25,11 @@ _MOST_SHAPE = 5.0
 _AGES = np.append(0, np.geomspace(0.1, _LONGEST_DAYS, 30))
 
 
+def event_factor(observed: Floats, expected: Floats) -> Floats:
+    """The mean of an event's factor, once it has had `observed` aftershocks where `expected` were due."""
+    return (EVENT_SHAPE + observed) / (EVENT_SHAPE + expected)
+
+
 class Past(NamedTuple):
     """The `offspring` to expect of each source over all time, and the `sequence` that it belongs to.
 
@@ -74,8 +79,7 @@ class Past(NamedTuple):
             root = root[root]
         shape = SEQUENCE_SHAPE + np.bincount(root, observed, len(events)).astype(np.float64)[root]
         shared = shape / (SEQUENCE_SHAPE + np.bincount(root, expected, len(events))[root])
-        event_factor = (EVENT_SHAPE + observed) / (EVENT_SHAPE + shared * expected)
-        offspring = prior.offspring * (shared * event_factor)[sources.event]
+        offspring = prior.offspring * (shared * event_factor(observed, shared * expected))[sources.event]
         return cls(
             sources,
             offspring,
