@@ -136,7 +136,7 @@ class Page:
 
     def _write_table(self, table: Table, csv: str | bytes) -> Table:
         self.file(f"{table.name}.csv", csv)
-        self.file(f"{table.name}.json", to_json(table.rows, inf_nan_mode="null", fallback=_from_numpy))
+        self.file(f"{table.name}.json", to_json(table.rows, inf_nan_mode="null", fallback=_without_numpy))
         self._downloads.append((table.title, table.name, ("csv", "json")))
         return table
 
@@ -215,7 +215,7 @@ class Page:
         return True
 
 
-def _from_numpy(value: np.ndarray | np.generic) -> Any:
+def _without_numpy(value: np.ndarray | np.generic) -> Any:
     return value.tolist()
 
 

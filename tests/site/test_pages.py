@@ -74,7 +74,8 @@ def test_long_table_holds_the_same_values_as_any_other(tmp_path):
     page.table("short", "", [dict(zip(arrays, row, strict=True)) for row in values])
     page.long_table("long", "", columns_of(arrays))
     assert table(tmp_path / "long") == table(tmp_path / "short")
-    assert [row["odd"] for row in table(tmp_path / "long")] == [None] * 3
+    page.table("numpy", "", [{"odd": value, "row": np.int64(1)} for value in numbers[0]])
+    assert table(tmp_path / "numpy") == [{"odd": None, "row": 1}] * 3
     assert (tmp_path / "long.csv").read_text() == (tmp_path / "short.csv").read_text().replace("5.0\n", "5\n")
 
 
