@@ -19,7 +19,8 @@ def test_demo_seals_every_bundled_model_and_verifies(demo):
     center = Center(demo)
     manifests = [read_model(path).manifest for path in bundled.MODELS.glob("*/model.toml")]
     entered = center.sql("SELECT model FROM entrants")["model"]
-    assert set(entered) == {manifest.name for manifest in manifests if manifest.kind != "warning"}
+    offline = [manifest for manifest in manifests if not manifest.requirements]
+    assert set(entered) == {manifest.name for manifest in offline if manifest.kind != "warning"}
     assert center.sql("SELECT DISTINCT status FROM forecasts")["status"].tolist() == ["sealed"]
     assert center.leaderboard("japan").set_index("entrant")["gain"]["smoothed"] > 0
     assert center.verify().ok

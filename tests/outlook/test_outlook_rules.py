@@ -55,7 +55,9 @@ def rises(values):
 def test_every_bundled_grid_model_answers_and_those_of_aftershocks_are_seen_to_respond(survey):
     manifests = {path.parent.name: path.read_text() for path in bundled.MODELS.glob("*/model.toml")}
     on_grid = {
-        name for name, text in manifests.items() if 'kind = "grid"' in text and "reads_forecasts" not in text
+        name
+        for name, text in manifests.items()
+        if 'kind = "grid"' in text and "reads_forecasts" not in text and "requirements" not in text
     }
     assert (survey.prospects.keys(), survey.failures) == (on_grid, {})
     assert {"etas", "step"} <= survey.chosen.weights.keys() <= {"etas", "step", "kernel"}

@@ -17,6 +17,7 @@ from testcenter import bundled
 from tests import helpers, seismograms
 from tests.releases import surface
 
+NEED_PACKAGES = ["neural"]  # a rerun would have to install them
 QUICK_OPTIONS = {
     "besbn": "population = 8, iterations = 5",
     "etas": "simulations = 200",
@@ -37,7 +38,7 @@ def build(folder):
     center = seismograms.warning_center(folder, ("pd-threshold", "early-warning"))
     catalog = helpers.write_catalog(folder / "quakes.csv", helpers.synthetic_catalog(600))
     center.import_catalog("quakes", catalog, through="2011-01-01")
-    models = center.models().query("kind != 'warning'")["name"]
+    models = center.models().query("kind != 'warning' and name not in @NEED_PACKAGES")["name"]
     entrants = [f'model = "{name}"\noptions = {{ {QUICK_OPTIONS.get(name, "")} }}' for name in models]
     entrants.sort(key=lambda entrant: '"poisson"\n' not in entrant)
     entrants.append(
