@@ -16,6 +16,7 @@ from testcenter.next_event.sheets import Sheets
 from testcenter.results.places import without_a_place
 from testcenter.results.rows import Row, Section, Standing
 from testcenter.results.verdicts import ranked, tournament
+from testcenter.rounds.past_windows import block_count
 from testcenter.scoring.betting import FEWEST_ROUNDS
 
 if TYPE_CHECKING:
@@ -80,7 +81,10 @@ class WalkBoard:
                 else:
                     rows[number] = replace(row, gain_low=pair.gain_low, gain_high=pair.gain_high)
         standing = ranked(rows, pairs, without_a_place(rows), "log-likelihood")
-        return replace(standing, notes=list(self._notes()))
+        notes = list(self._notes())
+        if standing.leader is None and len(names) > 1 and block_count(experiment.schedule) > 1:
+            notes.append(f"A round here lasts {experiment.schedule.window}.")
+        return replace(standing, notes=notes)
 
     def table(self, question: str = TABLE) -> "pd.DataFrame":
         return self.standing.to_frame(WalkRow)

@@ -14,7 +14,7 @@ from testcenter.core.times import short
 from testcenter.formats.experiments.experiment_file import read_experiment
 from testcenter.next_event.course import Course
 from testcenter.next_event.walked import Walked
-from testcenter.next_event.walking import SAMPLE_TURNS, Walker
+from testcenter.next_event.walking import Walker
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.observations import observe
 from testcenter.running.question import Trial
@@ -43,7 +43,7 @@ def try_walk(walker: Walker, entrant: Entrant, runs: int) -> Trial:
         if fitted and fitted.reason:
             return Trial(f"its fit failed: {fitted.reason}", (), fitted.log)
         begun = time.monotonic()
-        record = walker.walk(entrant, fitted.packed if fitted else None, SAMPLE_TURNS)
+        record = walker.walk(entrant, fitted.packed if fitted else None, sample=True)
         seconds = time.monotonic() - begun
         log = (fitted.log if fitted else "") + record.content(record.issue.log_sha256).decode()
         if record.issue.reason:

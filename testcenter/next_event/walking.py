@@ -1,7 +1,7 @@
 """Walking one sealed model through one round."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import islice
@@ -20,7 +20,8 @@ from testcenter.scoring import point_process
 from testcenter.seals.seal import WALK
 
 COURSE_KEY = "course"  # among a walk's inputs
-SAMPLE_TURNS = 300
+_SAMPLE_TARGETS = 50
+_SAMPLE_TURNS = 3000
 
 
 class _Scorer:
@@ -73,13 +74,14 @@ class Walker:
     course: Course
     past: Observation
 
-    def walk(self, entrant: Entrant, fit: bytes | None, most_turns: int | None = None) -> Record:
+    def walk(self, entrant: Entrant, fit: bytes | None, *, sample: bool = False) -> Record:
+        """A `sample` ends after the first few targets."""
         host = self.steps.host
         round_ = replace(self.course.round, cutoff=self.course.round.start)
         inputs = self.steps.gather(entrant, round_, "forecast", fit_files(fit))
         if keep := host.workspace.before_step:  # an author is saving the input, to run the model by hand
             keep(entrant, "forecast", {**inputs.files, QUESTIONS_FILE: self._sample_questions()})
-        scorer = _Scorer(islice(self.course.turns(), most_turns), self.course.tick_days)
+        scorer = _Scorer(self._sample() if sample else self.course.turns(), self.course.tick_days)
         outcome = host.run(entrant, "forecast", inputs.files, round_.cutoff, scorer.talk())
         if outcome.failure and scorer.days_reached and not outcome.host_fault:
             reached = short((round_.start + timedelta(scorer.days_reached)).replace(microsecond=0))
@@ -97,6 +99,13 @@ class Walker:
         )
         return replace(record, entry=replace(record.issue, step=WALK))
 
+    def _sample(self) -> Iterator[Turn]:
+        targets = 0
+        for turn in islice(self.course.turns(), _SAMPLE_TURNS):
+            yield turn
+            targets += turn.lineup is not None
+            if targets == _SAMPLE_TARGETS:
+                return
+
     def _sample_questions(self) -> bytes:
-        turns = islice(self.course.turns(), SAMPLE_TURNS)
-        return "".join(turn.when + turn.where + turn.event for turn in turns).encode()
+        return "".join(turn.when + turn.where + turn.event for turn in self._sample()).encode()

@@ -17,7 +17,7 @@ from testcenter.site.charts import GUIDE, Axis, Chart, Diagrams, Pen, Series
 from testcenter.site.page import Page
 from testcenter.site.short_scorecard import entrant_page, scorecard_values
 
-_SIZE = (9.0, 3.8)
+_SIZE = (11.5, 4.0)
 _POINTS = 1500  # of a line
 _MOST_MARKS = 4
 _EVENT_COLUMNS = ("time", "time_log_likelihood", "space_log_likelihood")

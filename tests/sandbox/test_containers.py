@@ -55,6 +55,18 @@ def test_image_gives_the_forecast_that_the_sandbox_gives(center, tmp_path, image
     assert center.verify(rerun=True, allow_unsandboxed=True).ok
 
 
+def test_image_walks_as_the_sandbox_does(center, tmp_path, image):
+    plain, boxed = (
+        Center.new_model(tmp_path / n, language="awk", kind="next-event") for n in ("plain", "boxed")
+    )
+    (boxed / "model.toml").write_text((boxed / "model.toml").read_text() + f'image = "{image}"\n')
+    settings = {"top": 'question = "next-event"', "region": "box = [10, 12, 40, 42]", "zones": ""}
+    helpers.run_entrants(center, [plain, boxed], rounds=ONE_ROUND, **settings)
+    table = center.leaderboard("trial").set_index("entrant")
+    assert (table["failed"].sum(), table["gain"]["boxed"]) == (0, pytest.approx(0, abs=1e-4))
+    assert table["expected"]["boxed"] > 0
+
+
 def test_container_has_the_limits_and_reaches_nothing(center, tmp_path, image):
     with Inbox() as inbox:
         spy = f"wget -q --post-data '{{}}' -O /tmp/x {inbox.url} || ls {center.folder} || "
