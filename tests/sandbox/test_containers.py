@@ -61,7 +61,7 @@ def test_image_walks_as_the_sandbox_does(center, tmp_path, image):
     )
     (boxed / "model.toml").write_text((boxed / "model.toml").read_text() + f'image = "{image}"\n')
     settings = {"top": 'question = "next-event"', "region": "box = [10, 12, 40, 42]", "zones": ""}
-    helpers.run_entrants(center, [plain, boxed], rounds=ONE_ROUND, **settings)
+    helpers.run_entrants(center, [plain, boxed], rounds="start = 2010-02-01\nend = 2010-03-01", **settings)
     table = center.leaderboard("trial").set_index("entrant")
     assert (table["failed"].sum(), table["gain"]["boxed"]) == (0, pytest.approx(0, abs=1e-4))
     assert table["expected"]["boxed"] > 0
