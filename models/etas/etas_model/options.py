@@ -27,6 +27,7 @@ class Options:
     ruptures: bool
     sequences: bool
     local_b: bool
+    calibrate: bool
     b_value: float | str
     fixed: dict[str, float]
     output: str

@@ -140,7 +140,7 @@ class Walker:
 
     def _step(self, event: Events, *, is_target: bool, chance: float | None = None) -> None:
         previous = self._triggers.latest_day
-        if previous >= self._watched_since:
+        if self._options.calibrate and previous >= self._watched_since:
             self._calibration.learn(self._parts(previous), event.days[0] - previous, is_target=is_target)
         self._triggers.add(event, chance)
         self._last_parts = None
