@@ -23,10 +23,9 @@ ROUND_PARTS = np.array([0, 0.02, 0.2, 1])  # aftershocks spread as a round goes 
 
 
 def new_heads(job: sdk.Job) -> torch.nn.ModuleDict:
-    """For grids the network has little say in time, since a catalog holds few independent months."""
     hidden = job.options["hidden"]
     for_grids = job.question != "next-event"
-    time = timing.TimeHead(hidden, limit=0.3 if for_grids else 4)
+    time = timing.TimeHead(hidden, for_grids=for_grids)
     place = placing.PlaceHead(hidden, job.area_km2, is_round=for_grids)
     return torch.nn.ModuleDict({"time": time, "place": place})
 
@@ -110,7 +109,8 @@ def _map(job: sdk.Job, model: Trained, now: float) -> Floats:
     history = model.history
     rows = np.arange(history.count)
     influence = placing.influence_of(history, history.count, now)
-    kernels, even = model.heads.place(placing.describe(history, influence, now, rows, np.ones(len(rows))))
+    sources = placing.describe(history, influence, now, rows, np.ones(len(rows)))
+    kernels, even, _ = model.heads.place(sources)
     places = np.tile(history.places[rows], placing.KERNELS)
     width_km, weight = (values.double().numpy().ravel() for values in (kernels.width_km, kernels.weight))
     mass = seismology.smooth(

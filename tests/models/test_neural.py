@@ -152,7 +152,11 @@ def test_walk_agrees_with_the_likelihood_that_training_maximises(trained, walked
     assert times[1:].mean().item() == pytest.approx(walked[0][1:].mean(), abs=0.005)
     for row, score in zip(rows[::10], walked[1][::10], strict=True):
         sources, _, pairs = placing.scene(history, row, history.days[row], history.places[row, None])
-        assert model.heads.place.log_likelihood(*sources, *pairs).item() == pytest.approx(score, abs=1e-3)
+        total = model.heads.place(sources)[2].item()
+        slack = total - 1 - np.log(total)
+        bound = model.heads.place.log_likelihood(*sources, *pairs).item()
+        assert bound == pytest.approx(score - slack, abs=1e-3)
+        assert slack < 0.1
 
 
 def test_no_event_sees_its_future(trained):

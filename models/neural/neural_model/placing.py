@@ -77,8 +77,8 @@ class PlaceHead(nn.Module):
         nn.init.zeros_(self.even.weight)
         nn.init.constant_(self.even.bias, -3)
 
-    def forward(self, sources: Sources) -> tuple[Kernels, Tensor]:
-        """The kernels, and the share that is spread evenly over the region. The weights make up the rest."""
+    def forward(self, sources: Sources) -> tuple[Kernels, Tensor, Tensor]:
+        """The kernels, the weight that is spread evenly over the region, and the total of all weights."""
         outputs = self.correction(sources.features).movedim(-1, 0).contiguous()
         weight, width, tail, pull, stretch = outputs.split([KERNELS] * 3 + [CLOUDS] * 2)
         weight = sources.share * weight.exp() / KERNELS
@@ -90,21 +90,27 @@ class PlaceHead(nn.Module):
         if self.is_round:
             tail = torch.full_like(tail, 0.5)
             centre = axis = torch.zeros_like(axis)
-        even = self.even(sources.features[:, 0, :2] / 3).exp()
-        total = even + (weight.sum(dim=0) * sources.stands_for).sum(dim=1, keepdim=True)
-        return Kernels(weight / total, width + LEAST_KM, tail, *centre, *axis), (even / total)[:, 0]
+        even = self.even(sources.features[:, 0, :2] / 3).exp()[:, 0]
+        total = even + (weight.sum(dim=0) * sources.stands_for).sum(dim=1)
+        return Kernels(weight, width + LEAST_KM, tail, *centre, *axis), even, total
 
     def log_likelihood(self, *example: Tensor) -> Tensor:
+        """A lower bound, with total - 1 in place of ln(total). It is exact once the weights sum to one.
+
+        The total comes from a sample. Its log would reward huge weights on events that are seldom drawn.
+        """
         *sources, east_km, north_km, counted = example
-        kernels, even = self(Sources(*sources))
-        return torch.log((kernels.density(east_km, north_km) * counted).sum(dim=1) + even / self.area_km2)
+        kernels, even, total = self(Sources(*sources))
+        density = (kernels.density(east_km, north_km) * counted).sum(dim=1) + even / self.area_km2
+        return density.log() - (total - 1)
 
     def density(self, history: History, now: float, places: Places) -> Floats:
         """Per km2. The network runs once for each source, however many of the places it is near to."""
         sources, index, (east_km, north_km, counted) = scene(history, history.count, now, places)
-        kernels, even = self(sources)
+        kernels, even, total = self(sources)
         kernels = Kernels(*(values[..., 0, index] for values in kernels))
-        return ((kernels.density(east_km, north_km) * counted).sum(dim=1) + even / self.area_km2).numpy()
+        density = (kernels.density(east_km, north_km) * counted).sum(dim=1) + even / self.area_km2
+        return (density / total).numpy()
 
 
 def influence_of(history: History, count: int, now: float) -> Floats:
@@ -130,8 +136,8 @@ def describe(history: History, influence: Floats, now: float, rows: Ints, stands
 def _sample(influence: Floats) -> tuple[Ints, Floats]:
     """The leaders and a systematic sample of the others, and the number of events that each stands for.
 
-    The sample shifts with each event. If it stayed, the network would learn who is in it, and gain by giving
-    its weight to the others.
+    The sample shifts with each event. If it stayed, the network would learn which events are in it, and gain
+    by giving its weight to the others.
     """
     leaders = np.argpartition(influence, -LEADERS)[-LEADERS:]
     odds = np.sqrt(influence)

@@ -31,16 +31,22 @@ BY_SCALE = _tents(SCALES_DAYS, SCALES_DAYS[1], SCALES_DAYS[10], 4)
 
 
 class TimeHead(nn.Module):
-    """The network scales the steady rate and the exponentials, and then bends their sum."""
+    """The network scales the steady rate and the exponentials, and then bends their sum.
+
+    For grids the network has little say, since a catalog holds few independent months. And the steady rate
+    may rise with the wait, as the sequences that begin after the cut-off add to it.
+    """
 
     BATCH = 256
     LEARNING_RATE = 0.007
     DECAY = 0.6
 
-    def __init__(self, hidden: int, limit: float) -> None:
+    def __init__(self, hidden: int, *, for_grids: bool) -> None:
         super().__init__()
+        limit = 0.3 if for_grids else 4
+        self.steady_tents = tensor(_tents(WAITS_DAYS, 1, 1000, 4 if for_grids else 1))
         self.correction = Correction(FEATURES, hidden, 1 + len(BY_SCALE) + len(BY_WAIT), limit)
-        self.log_steady = nn.Parameter(torch.zeros(1))
+        self.log_steady = nn.Parameter(torch.zeros(len(self.steady_tents)))
         self.log_offspring = nn.Parameter(torch.zeros(MARKS, len(SCALES_DAYS)))
         self.exponentials = tensor(np.exp(-WAITS_DAYS / SCALES_DAYS[:, None]) / SCALES_DAYS[:, None])
 
@@ -54,7 +60,7 @@ class TimeHead(nn.Module):
         """The log of the targets per day, at each of the `WAITS_DAYS`."""
         steady, gates, bends = self.correction(features).split([1, len(BY_SCALE), len(BY_WAIT)], dim=1)
         offspring = (sums * self.log_offspring.exp()).sum(dim=1) * torch.exp(gates @ tensor(BY_SCALE))
-        rates = torch.exp(self.log_steady + steady / 3) + offspring @ self.exponentials
+        rates = torch.exp(self.log_steady @ self.steady_tents + steady / 3) + offspring @ self.exponentials
         return rates.log() + bends @ tensor(BY_WAIT) / 3
 
     def log_likelihood(self, features: Tensor, sums: Tensor, targets: Tensor, days: Tensor) -> Tensor:
@@ -101,7 +107,8 @@ def grid_examples(history: History, rng: np.random.Generator) -> list[Tensor]:
     cutoffs = np.append(rng.uniform(since, 0, count), soon_after[soon_after < 0])
     last = np.maximum(np.searchsorted(days, cutoffs), BLOCK) - 1
     targets = np.diff(np.searchsorted(history.days[history.is_target], cutoffs[:, None] + EDGES))
-    weights = 1 / (1 + WAITS_DAYS / 10)  # or the longest steps would outweigh all the others
+    # Without weights, the longest steps and the largest sequences would outweigh all else.
+    weights = np.where(np.arange(len(cutoffs)) < count, 1, 0.1)[:, None] / (1 + WAITS_DAYS / 10)
     seen = tensor(targets * weights), tensor(days_on_steps(-cutoffs) * weights)
     return [*inputs(history, last, cutoffs), *seen]
 
