@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +62,7 @@ def status(database: Database, now: datetime) -> Status:
         seals, head = ledger.head(session)
         logged = incidents.latest(session, 20 * _SHOWN)
         key = signatures.public_key(session)
+        outcomes = {c.experiment.name: _outcomes(session, c) for c in campaigns}
         problems = [restorations.HELD] if restorations.hold(session) else []
     running = []
     for campaign in campaigns:
@@ -91,12 +93,17 @@ def status(database: Database, now: datetime) -> Status:
         service=service,
         next=sorted(coming, key=lambda row: row["at"]),
         catalogs=catalog_rows,
-        failures=_latest_failures(logged, (seal for c in campaigns for seal in c.seals.values())),
+        failures=_latest_failures(logged, chain.from_iterable(outcomes.values())),
         seals=seals,
         head=head,
         free_mb=shutil.disk_usage(folder).free // 2**20,
-        forecasts={c.experiment.name: _count_by_status(c.seals.values()) for c in campaigns},
+        forecasts={name: _count_by_status(last_seals) for name, last_seals in outcomes.items()},
     )
+
+
+def _outcomes(session: Session, campaign: Campaign) -> list[Seal]:
+    """Its seals. Where a round was walked, the walk tells whether the model failed."""
+    return list({**campaign.seals, **ledger.latest_walks(session, campaign.experiment.name)}.values())
 
 
 def with_full_disks(cause: str, *folders: str | Path) -> str:

@@ -111,6 +111,7 @@ def test_answers_before_a_crash_stand_and_the_baselines_follow(walked):
     log = walked.log("trial", "quitter", "2010-02-01")
     assert helpers.matches(r"after the event of 2010-0[67].*gave up", log.reason)
     assert "rate limit reached" in log.output
+    assert walked.status().forecasts["trial"] == {"sealed": 3, "failed": 1, "late": 0}
 
 
 def test_command_and_site_show_the_table(walked, capsys):

@@ -40,6 +40,9 @@ def build(folder):
         helpers.write_experiment(folder, ["poisson", "smoothed", "mine", "broken", "ensemble"])
     )
     center.run("trial")
+    walk = {"top": 'question = "next-event"', "region": "box = [10, 12, 40, 42]", "zones": ""}
+    center.add_experiment(helpers.write_experiment(folder, name="walk", **walk))
+    center.run("walk")
     header = "time,lat,lon,mag,id,ids,status\n"
     (folder / "early.csv").write_text(
         f"{header}2020-01-05,40,10,4,a,a,reviewed\n2020-02-05,40,10,5,b,b,deleted\n"
