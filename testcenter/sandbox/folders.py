@@ -83,6 +83,8 @@ def _begins_with(whole: memoryview, part: memoryview) -> bool:
 
 def unpack_model(packed: bytes, folder: Path, *, writable: bool = False) -> None:
     files, about = unpack(packed)
+    if not writable:
+        remove(folder)  # an earlier copy could not be written over
     fill(folder, files)
     for name in files:
         (folder / name).chmod((0o555 if name in about["executable"] else 0o444) | 0o200 * writable)
