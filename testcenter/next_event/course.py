@@ -68,13 +68,14 @@ class Course:
     ) -> None:
         self.round = round_
         self._end = end
-        self._experiment = experiment
+        self.shape = experiment.shape
         self._salt = salt
         self._catalog = catalog.before(round_.end)
         self._first = self._catalog.count_before(round_.start)
         self._is_target: Mask = is_target(self._catalog, experiment.shape, experiment.target)
         targets = np.flatnonzero(self._is_target)
         before = int(np.searchsorted(targets, self._first))
+        self.has_targets = before < len(targets)
         self._past_targets = targets[max(0, before - _PAST_TARGETS) : before]
         sample = targets[before - len(self._past_targets) :]
         sides = cell_degrees(self._catalog.longitude[sample], self._catalog.latitude[sample])
@@ -108,7 +109,7 @@ class Course:
 
     def _lineups(self, days: Floats) -> Iterator[Lineup]:
         catalog = self._catalog
-        bounds = self._experiment.shape.bounds
+        bounds = self.shape.bounds
         margin = min(_MARGIN_DEGREES, (360 - bounds.east + bounds.west) / 2)
         east = degrees_east_of(bounds.west - margin, catalog.longitude) - margin
         north = catalog.latitude
@@ -152,11 +153,10 @@ class Course:
         east, north = places[order].T
         parts = proposal.parts(east, north)
         per_km2 = parts.sum(axis=0) / (_KM2_PER_SQUARE_DEGREE * np.cos(np.radians(north)))
-        longitude = (self._experiment.shape.bounds.west + east + 180) % 360 - 180
+        longitude = (self.shape.bounds.west + east + 180) % 360 - 180
         return Lineup(longitude, north, np.log(per_km2), true), parts[:, true]
 
     def _is_inside(self, east: Floats, north: Floats) -> Mask:
-        shape = self._experiment.shape
-        bounds = shape.bounds
+        bounds = self.shape.bounds
         is_on_this_turn = (east >= 0) & (east < bounds.east - bounds.west)  # of the globe
-        return np.asarray(is_on_this_turn & shape.contains(bounds.west + east, north))
+        return np.asarray(is_on_this_turn & self.shape.contains(bounds.west + east, north))

@@ -20,7 +20,7 @@ _SOONEST_DAYS = 1e-4
 _HISTOGRAM_DEGREES = np.array([0.002, 0.008, 0.032, 0.128, 0.512])
 _WINDOWS = np.array([300, 3000, 2**40])  # each histogram counts this many of the latest events
 _PARTS = 1 + len(_KERNEL_DEGREES) + len(_HISTOGRAM_DEGREES) * len(_WINDOWS)
-_UNIFORM_SHARE = 0.02
+_UNIFORM_SHARE = 0.3  # with less, the score of an even density is noisy, and so too high
 # The weights are learnt apart for each class of wait, since an event that comes soon usually comes close.
 _WAIT_CLASSES = np.array([1e-3, 1e-2, 0.1, 0.5])  # in mean waits
 _MEMORY = 0.998

@@ -47,7 +47,7 @@ def catalog_warnings(session: Session, experiment: Experiment, *, needs_past: bo
         notes.append(", and ".join([cause, *mix_ups]) + ".")
     elif len(events) >= _ENOUGH_EVENTS and (share := _share_beyond(experiment.grid, events)) >= 0.1:
         notes.append(
-            f"the catalog may not cover the region: {share:.0%} of the cells lie beyond its outermost "
+            f"the catalog may not cover the region: {share:.0%} of it lies beyond the catalog's outermost "
             "events, and would count as quiet."
         )
     check = check_for(experiment, events, version.coverage)

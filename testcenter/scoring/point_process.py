@@ -16,6 +16,19 @@ from testcenter.core.dialogue import WAITS_DAYS
 _LOG_WAITS = np.log(WAITS_DAYS)
 _TINY = 1e-300  # stands for zero, which is often only a tail that underflowed
 _HIGHEST_RATE = 1e15
+_PARTS = 32  # into which each piece of the ladder is cut, to integrate a density
+_PIECES = np.arange(len(WAITS_DAYS) - 1)
+_NEIGHBOURS = np.clip(_PIECES - 1, 0, len(WAITS_DAYS) - 4)[:, None] + np.arange(4)
+_FINE_LOG_WAITS = np.linspace(_LOG_WAITS[0], _LOG_WAITS[-1], _PARTS * len(_PIECES) + 1)
+# By piece, neighbour and part: the weights that give the cubic through the piece's four nearest waits.
+_CUBICS = np.array(
+    [
+        np.polynomial.polynomial.polyval(
+            np.arange(_PARTS) / _PARTS, np.linalg.inv(np.vander(offsets, increasing=True))
+        )
+        for offsets in _NEIGHBOURS - _PIECES[:, None]
+    ]
+)
 
 
 def log_rates(rates: Floats) -> Floats:
@@ -25,9 +38,15 @@ def log_rates(rates: Floats) -> Floats:
 def rates_from_density(density: Floats) -> Floats:
     """The hazard f(t) / P(wait > t) of a waiting time whose density f is given up to any constant."""
     scaled = np.maximum(density / max(density.max(), _TINY), _TINY)
+    logs = np.log(scaled)
+    # A light tail bends too much for a power law to follow it, so cubics fill in between the waits. They may
+    # not swing far beyond their ends, as they would where the density drops to zero.
+    ends = np.column_stack([logs[:-1], logs[1:]])
+    between = np.einsum("pn,pnf->pf", logs[_NEIGHBOURS], _CUBICS)
+    between = np.clip(between, ends.min(axis=1, keepdims=True) - 1, ends.max(axis=1, keepdims=True) + 1)
+    pieces = _pieces(_FINE_LOG_WAITS, np.append(between, logs[-1])).reshape(len(between), -1).sum(axis=1)
     beyond = scaled[-1] * WAITS_DAYS[-1]
-    survival = np.cumsum(np.append(_pieces(_LOG_WAITS, np.log(scaled)), beyond)[::-1])[::-1]
-    return np.asarray(scaled / survival)
+    return np.asarray(scaled / np.cumsum(np.append(pieces, beyond)[::-1])[::-1])
 
 
 def expected_between(logs: Floats, low: float, high: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from testcenter.core.arrays import Floats, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.names import slug
+from testcenter.core.next_event import is_target
 from testcenter.core.times import DAY, from_numpy, to_numpy
 from testcenter.next_event.campaign import WalkCampaign
 from testcenter.next_event.leaderboard import WalkBoard
@@ -20,7 +21,15 @@ from testcenter.site.short_scorecard import entrant_page, scorecard_values
 _SIZE = (11.5, 4.0)
 _POINTS = 1500  # of a line
 _MOST_MARKS = 4
-_EVENT_COLUMNS = ("time", "time_log_likelihood", "space_log_likelihood")
+_EVENT_COLUMNS = (
+    "time",
+    "event_id",
+    "longitude",
+    "latitude",
+    "magnitude",
+    "time_log_likelihood",
+    "space_log_likelihood",
+)
 
 
 def write_experiment(home: Page, campaign: WalkCampaign) -> dict[str, Any]:
@@ -106,11 +115,18 @@ def _by_class(board: WalkBoard, shocks: Catalog) -> list[dict[str, Any]]:
 
 
 def _events(board: WalkBoard, entrant: str) -> list[dict[str, Any]]:
-    return [
-        dict(zip(_EVENT_COLUMNS, (from_numpy(when), round(time, 5), round(place, 5)), strict=True))
-        for sheet in board.sheets.of(entrant).values()
-        for when, time, place in zip(sheet.times, sheet.time.tolist(), sheet.place.tolist(), strict=True)
-    ]
+    """A round whose revision is still to be walked is left out."""
+    campaign = board.campaign
+    catalog = campaign.events(campaign.catalog)
+    every_target = catalog[is_target(catalog, board.experiment.shape, board.experiment.target)]
+    rows: list[tuple[Any, ...]] = []
+    for round_, sheet in board.sheets.of(entrant).items():
+        targets = every_target.between(round_.start, round_.end)
+        if np.array_equal(targets.time, sheet.times):
+            described = (getattr(targets, name).tolist() for name in _EVENT_COLUMNS[1:-2])
+            scores = (values.round(5).tolist() for values in (sheet.time, sheet.place))
+            rows += zip(map(from_numpy, targets.time), *described, *scores, strict=True)
+    return [dict(zip(_EVENT_COLUMNS, row, strict=True)) for row in rows]
 
 
 def _gain_in_time(board: WalkBoard, shocks: Catalog) -> Chart | None:
@@ -126,7 +142,7 @@ def _gain_in_time(board: WalkBoard, shocks: Catalog) -> Chart | None:
         lines.append(
             Series(name, _days(times[shown]), np.cumsum(time_gain + place_gain)[shown], Pen.nth(number))
         )
-    y = Axis.around("Summed gain over the baseline", [0, *(line.y for line in lines)])
+    y = _gain_axis("Summed gain over the baseline", lines)
     baseline = Series(board.experiment.baseline, [x.low, x.high], [0, 0], GUIDE)
     return Chart(x, y, [baseline, *lines], size=_SIZE, marks=_marks(shocks.between(start, end), x))
 
@@ -151,8 +167,15 @@ def _gain_by_class(board: WalkBoard, shocks: Catalog) -> Chart | None:
         return None
     names = ("< 1 h", "1-24 h", "1-7 d", "7-30 d", "> 30 d")
     x = Axis("Time since the last large shock", -0.3, len(CLASSES) - 0.7, names=names)
-    y = Axis.around("Gain per earthquake", [0, *(line.y for line in series)])
+    y = _gain_axis("Gain per earthquake", series)
     return Chart(x, y, [Series(board.experiment.baseline, x.limits, [0, 0], GUIDE), *series], size=_SIZE)
+
+
+def _gain_axis(title: str, lines: Sequence[Series]) -> Axis:
+    """It reaches no further below zero than above, so that one very bad entrant cannot flatten the rest."""
+    gains = np.concatenate([line.y for line in lines])
+    highest = np.nanmax(gains)
+    return Axis.around(title, [0, np.maximum(gains, -highest) if highest > 0 else gains])
 
 
 def _days(times: Times) -> Floats:

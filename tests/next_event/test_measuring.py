@@ -52,6 +52,11 @@ def test_density_at_any_scale_scores_its_own_logarithm(law):
     )
 
 
+def test_exponential_density_is_a_constant_rate_far_into_its_tail():
+    rates = point_process.rates_from_density(np.exp(-5 * WAITS_DAYS))
+    assert rates[WAITS_DAYS < 20] == pytest.approx(5, rel=0.01)
+
+
 @given(st.integers(0, 2**32 - 1), st.floats(0, 30), st.booleans())
 def test_chances_of_all_waits_add_up_to_one_at_most_whatever_is_said(seed, roughness, is_density):
     said = np.exp(roughness * np.random.default_rng(seed).normal(size=len(WAITS_DAYS)))

@@ -55,6 +55,11 @@ while read -r word _ rest; do
     esac
 done
 """
+READS_DECOYS = EVEN.replace(
+    """sed -E 's/ [^ ]+ [^ ]+/ 1/g'""",
+    """awk '{printf "place"
+        for (n = 2; n < NF; n += 2) printf " %g", 1 / (($(n + 2) - $n) ^ 2 + 1e-9); print ""}'""",
+)
 
 
 def write_experiment(folder, entrants, *, rounds=YEAR, top="", region="box = [10.0, 12.0, 40.0, 42.0]"):
@@ -182,9 +187,11 @@ def test_trial_walks_the_time_asked_for_and_its_input_runs_by_hand(walked, tmp_p
         ("read a; echo place 1; read b", 'begins with "rate" or "density"'),
         ("read a; echo rate -1 $(seq 80); read b", "not their logarithms"),
         ("read a; echo rate nan $(seq 80); read b", 'holds "nan"'),
+        (READS_DECOYS, "changes with the other places"),
         ("read a", "ended with a question unanswered"),
         ("sleep 9", "flush its output"),
     ],
+    ids=lambda text: text[-20:],
 )
 def test_bad_answer_says_what_to_change(walked, tmp_path, script, reason):
     limit = f"timeout_seconds = {0.3 if 'sleep' in script else 60}"

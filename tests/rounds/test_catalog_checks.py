@@ -31,7 +31,7 @@ def test_experiment_that_the_catalog_supports_gets_no_warning(warnings):
         ({"region": "box = [20.0, 22.0, 40.0, 42.0]\ncell = 0.5"}, "does not cover the region"),
         ({"region": "box = [40.0, 42.0, 10.0, 12.0]\ncell = 0.5"}, "would if the axes were swapped"),
         ({"target": "min_magnitude = 4.0\nmax_depth_km = 0.01"}, "events lie below 0.01 km"),
-        ({"region": "box = [10.0, 15.0, 40.0, 42.0]\ncell = 0.5"}, "50% of the cells lie beyond"),
+        ({"region": "box = [10.0, 15.0, 40.0, 42.0]\ncell = 0.5"}, "50% of it lies beyond"),
         ({"rounds": 'start = 1999-01-01\nend = 2002-01-01\nevery = "1 year"'}, "begins on 2000-01"),
         ({"rounds": 'start = 2009-01-01\nend = 2013-01-01\nevery = "1 year"'}, "ends on 2011-01-01"),
     ],
