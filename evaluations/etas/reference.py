@@ -89,11 +89,20 @@ def branching_ratio(x: Floats, beta: float) -> float:
 
 
 def simulate(
-    x: Floats, box: Box, days: float, rng: np.random.Generator, *, beta: float, lowest: float, top: float
+    x: Floats,
+    box: Box,
+    days: float,
+    rng: np.random.Generator,
+    *,
+    beta: float,
+    lowest: float,
+    top: float,
+    induced: Floats | None = None,
 ) -> Catalog:
     """From 2000 on, with the background in `box` and aftershocks anywhere. It needs omega above 0.
 
     Magnitudes run from `lowest` to `top` above it. The taper thins the children of a plain Omori law.
+    `induced` are further independent events: a row each of days, longitudes and latitudes.
     """
     mu, k0, _, c, _, tau, d, _, _ = np.exp(x)
     _, _, a, _, omega, _, _, gamma, rho = x
@@ -102,6 +111,8 @@ def simulate(
     time = rng.uniform(0, days, count)
     east = np.radians(rng.uniform(box.west, box.east, count))
     north = np.arcsin(rng.uniform(*heights, count))
+    if induced is not None:
+        time, east, north = np.hstack([[time, east, north], [induced[0], *np.radians(induced[1:])]])
     generations = []
     while len(time):
         m = -np.log(rng.uniform(np.exp(-beta * top), 1, len(time))) / beta

@@ -3,6 +3,7 @@
 import numpy as np
 from etas_model import expectation, reading, sequences, simulation, spreading, walking
 from etas_model.explaining import explain
+from etas_model.explaining_input import explain_input
 from etas_model.options import Options
 
 from testcenter import sdk
@@ -11,13 +12,16 @@ from testcenter.sdk import clustering
 
 def forecast(job: sdk.Job) -> sdk.Grid | sdk.Catalogs:
     options = Options.of(job.options, job.completeness)
-    process = reading.process(job, options)
+    given = reading.further_input(job, options)
+    process = reading.process(job, options, given)
     scale = process.scale
     count = options.simulations
     cascade = expectation.Cascade(process)
     rates = cascade.rates()
     reaching = process.magnitudes.above([scale.excess(edge) for edge in job.magnitudes])
     explain(job, process, options, cascade.background * reaching[0], rates.sum() * reaching[0])
+    if given:
+        explain_input(job, process, options, given)
     shares = -np.diff(reaching, append=0) / reaching[0]
     if options.output == "rates":
         zones = simulation.zone_chances(process, job.zones, rates, count, cascade.events, job.rng)

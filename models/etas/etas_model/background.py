@@ -52,18 +52,32 @@ class Uniform:
         """Each cell's share of the listed background, if its visibility were 1. They need not add up to 1."""
         return self._grid.area_km2 / self._grid.area_km2.sum()
 
+    def mean_days(self, edges: Floats) -> Floats:
+        """The background between each two days of `edges`, in days of its mean rate."""
+        return np.diff(edges)
+
 
 class Smoothed(Uniform):
     """Each target spreads its chance of being background over a power-law kernel.
 
     The density at an event leaves out the events near it in time, or a sequence would explain itself.
     A window declustering gives the first chances, and the neighbours that set each kernel's width.
+
+    `active_days` is given for the map of events that follow an input, and says for how long that was on.
+    Such a map leaves out a time that is short beside those days, and its total has no trend.
     """
 
     SETTLED = 0.002  # mean change of a chance
 
     def __init__(
-        self, likelihood: Likelihood, grid: Grid, lowest: float, *, neighbours: int, uniform_share: float
+        self,
+        likelihood: Likelihood,
+        grid: Grid,
+        lowest: float,
+        *,
+        neighbours: int,
+        uniform_share: float,
+        active_days: float | None = None,
     ) -> None:
         super().__init__(likelihood, grid)
         events, targets, sources = likelihood.events, likelihood.targets, likelihood.sources
@@ -83,7 +97,9 @@ class Smoothed(Uniform):
         self._cores = _cores_km2(bandwidth, _MIN_BANDWIDTH_KM)
         cores[targets] = self._cores[1]
         self._in_region = likelihood.rings.shares(cores[sources.event], _RHO)[0][~sources.patch][targets]
-        self._others = Others(points, self._days, self._cores[1], min(_GAP_DAYS, np.ptp(self._days) / 6))
+        self._has_trend = active_days is None
+        gap = min(_GAP_DAYS, (active_days or np.ptp(self._days)) / 6)
+        self._others = Others(points, self._days, self._cores[1], gap)
         self._uniform_share = uniform_share
         self._chances = np.full(len(targets), np.inf)
         self.update(main.astype(np.float64))
@@ -99,9 +115,10 @@ class Smoothed(Uniform):
     def shares(self) -> Floats:
         """Later events weigh more, in the map and in its total."""
         listed = self._chances * np.exp(self._days / MEMORY_DAYS)
-        edges = self._watch.edges
-        watched = self._watch.recorded @ np.diff(np.exp(edges / MEMORY_DAYS)) * MEMORY_DAYS
-        trend = (listed.sum() + 1) / (self._chances.sum() * watched / self._watch.days + 1)
+        trend = 1.0
+        if self._has_trend:
+            watched = self._watch.recorded @ np.diff(np.exp(self._watch.edges / MEMORY_DAYS)) * MEMORY_DAYS
+            trend = (listed.sum() + 1) / (self._chances.sum() * watched / self._watch.days + 1)
         weights = listed / self._visibility
         mass = sum(
             share * spreading.power_law(self._grid, self._longitude, self._latitude, weights, cores, _RHO)

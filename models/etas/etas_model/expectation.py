@@ -53,18 +53,26 @@ class Cascade:
         first = -np.diff(delays.later(edges + _AGES[:, None]))
         self._by_age = first @ np.transpose(rows)
         self.background = process.parameters.background * (process.end - process.start)
-        self._from_background = process.parameters.background * float(np.sum(rows, axis=0) @ steps)
+        in_round = np.sum(rows, axis=0)
+        self._from_background = process.parameters.background * float(in_round @ steps)
 
         family = np.linalg.solve(np.eye(len(steps)) - children, np.ones(len(steps)))
         from_past = np.sum(process.past.offspring * self._for_past(first @ family))
         self.events = float(from_past + process.parameters.background * steps @ family)
+
+        self._from_drive = np.zeros(len(process.grid))
+        if drive := process.drive:
+            levels = drive.response.between(edges)
+            self._from_drive = drive.rates * (in_round @ levels)
+            self.background += drive.rates.sum() * (rows[0] @ levels)
+            self.events += drive.rates.sum() * (family @ levels)
 
     def rates(self) -> Floats:
         """In each cell. The descendants of the round's background events are placed like the background."""
         process = self._process
         past = self._process.past.sources
         counts = process.past.offspring * self._for_past(self._by_age.sum(axis=1))
-        rates = self._from_background * process.background_shares
+        rates = self._from_background * process.background_shares + self._from_drive
         if not len(counts):
             return rates
         sizes, size_class = np.unique(np.rint(past.excess / _MAGNITUDE_CLASS), return_inverse=True)

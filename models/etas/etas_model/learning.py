@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from etas_model import background, explaining, fitting, reading, residuals, spreading
+from etas_model import background, driving, explaining, fitting, reading, residuals, spreading
 from etas_model.events import Events, Scale
 from etas_model.laws import Magnitudes, Parameters
 from etas_model.likelihood import Likelihood
 from etas_model.options import Options
+from etas_model.response import Series
 from etas_model.settled import settled_maps
 from testcenter import sdk, seismology
 from testcenter.core.grid import Grid, RegularGrid
@@ -29,6 +30,13 @@ _TOP_MARGIN = 0.5
 
 def learn(job: sdk.Job) -> dict[str, Any]:
     options = Options.of(job.options, job.completeness)
+    walks = job.question == NEXT_EVENT
+    if walks and options.input != "none":
+        raise ValueError(
+            "etas cannot follow an input in a next-event experiment. Leave out the option input, "
+            "or enter it in an experiment of rounds."
+        )
+    given = reading.further_input(job, options)
     target = job.target
     scale, since = _choose(job, options)
     events = reading.events(job, options, scale)
@@ -36,9 +44,17 @@ def learn(job: sdk.Job) -> dict[str, Any]:
     top = max(scale.excess(largest), events.excess.max(initial=0)) + _TOP_MARGIN
     previous = Parameters(*job.fitted["parameters"]) if job.fitted else None
     knee = scale.excess(target.min_magnitude)
-    walks = job.question == NEXT_EVENT
     fitted = fit_events(
-        events, job.grid, scale, since, options, knee=knee, top=top, start=previous, keep_chances=walks
+        events,
+        job.grid,
+        scale,
+        since,
+        options,
+        knee=knee,
+        top=top,
+        start=previous,
+        keep_chances=walks,
+        series=given.series if given else None,
     )
     return {**fitted, "time": str(reading.day_zero(job))}
 
@@ -54,10 +70,12 @@ def fit_events(
     top: float,
     start: Parameters | None = None,
     keep_chances: bool = False,
+    series: Series | None = None,
 ) -> dict[str, Any]:
     """All that forecasts need, from the events inside the region from day `since` on.
 
     A walk needs `keep_chances`, which adds the fitted events' days and their chances of being background.
+    With the `series` of an input there is a second fit, which is kept if the events clearly follow the input.
     """
     fitted = events.inside & (events.days >= since)
     recency = np.exp(events.days[fitted] / MEMORY_DAYS)
@@ -76,14 +94,37 @@ def fit_events(
     likelihood = Likelihood(
         events, magnitudes, since, grid, lowest=scale.lowest if options.ruptures else None
     )
-    where = background.Uniform(likelihood, grid)
-    if smoothed:
-        where = background.Smoothed(
-            likelihood, grid, scale.lowest, neighbours=options.neighbours, uniform_share=options.uniform_share
+
+    def new_map(active_days: float | None = None) -> background.Uniform:
+        if not smoothed:
+            return background.Uniform(likelihood, grid)
+        return background.Smoothed(
+            likelihood,
+            grid,
+            scale.lowest,
+            neighbours=options.neighbours,
+            uniform_share=options.uniform_share,
+            active_days=active_days,
         )
+
+    where = new_map()
     estimate = fitting.fit(likelihood, where, scale.lowest, start=start, fixed=options.fixed)
+    kept: dict[str, Any] = {}
+    if series is not None:
+        kept = {
+            "input_mean": series.mean(since, 0),
+            "input_highest": series.highest(since, 0),
+            "input_gain": None,
+        }
+        if fitted.any() and (active_days := driving.active_days(series, likelihood.watch)):
+            relaxation = None if options.relaxation == "fit" else float(options.relaxation)
+            driven = driving.Driven(likelihood, grid, (new_map(), new_map(active_days)), series, relaxation)
+            with_input = fitting.fit(likelihood, driven, scale.lowest, fixed=options.fixed)
+            kept["input_gain"] = driving.gain_nats(driven, with_input, estimate)
+            if kept["input_gain"] >= driving.LEAST_GAIN_NATS:
+                where, estimate = driven, with_input
+                kept |= driving.summary(driven, with_input)
     parameters = estimate.rates.parameters
-    kept = {}
     if keep_chances:
         kept["chances"] = np.array([events.days[fitted], estimate.rates.background_chance(where.density)])
     return {
@@ -99,7 +140,7 @@ def fit_events(
         "days": -since,
         **{name: getattr(estimate, name) for name in ("log_likelihood", "generic", "converged", "passes")},
         **explaining.estimates(parameters, estimate.covariance, magnitudes, grid.area_km2.sum()),
-        **residuals.summary(likelihood, estimate.rates, where.density),
+        **residuals.summary(likelihood, estimate.rates, where),
     }
 
 

@@ -51,10 +51,14 @@ class Rates(NamedTuple):
         background = self.parameters.background * density
         return background / (background + self.triggered)
 
-    def score(self, density: Floats) -> Score:
+    def slopes(self, density: Floats) -> Floats:
+        """The gradient of ln rate, with a row for each target."""
         background = self.parameters.background * density
-        rate = background + self.triggered
-        slopes = np.column_stack([background, self.triggered_gradient]) / rate[:, None]
+        return np.column_stack([background, self.triggered_gradient]) / (background + self.triggered)[:, None]
+
+    def score(self, density: Floats) -> Score:
+        rate = self.parameters.background * density + self.triggered
+        slopes = self.slopes(density)
         return Score(
             float(np.log(rate).sum() - self.expected),
             slopes.sum(axis=0) - self.expected_gradient,

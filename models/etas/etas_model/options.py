@@ -27,6 +27,9 @@ class Options:
     ruptures: bool
     sequences: bool
     local_b: bool
+    input: str
+    input_column: str
+    relaxation: float | str
     calibrate: bool
     b_value: float | str
     fixed: dict[str, float]
@@ -40,6 +43,8 @@ class Options:
         values = {name: given["mu" if name == "background" else name] for name in Parameters._fields}
         fixed = {name: float(value) for name, value in values.items() if value != "fit"}
         settings = {**given, "fixed": fixed, "completeness": history}
+        if given["input"] == "none" and (given["input_column"], given["relaxation"]) != ("auto", "fit"):
+            raise ValueError('input_column and relaxation need the option input, as in input = "injection"')
         return cls(**{field.name: settings[field.name] for field in fields(cls)})
 
 

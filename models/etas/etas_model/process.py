@@ -5,6 +5,7 @@ from functools import cached_property
 
 from etas_model.events import Scale
 from etas_model.laws import Magnitudes, Parameters, TaperedOmori
+from etas_model.response import Drive
 from etas_model.sequences import Past
 from testcenter.core.arrays import Floats
 from testcenter.core.grid import Grid
@@ -17,7 +18,10 @@ _BLUR_CELLS, _MOST_BLUR_KM2 = 0.15, 400.0
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """The `past` is known up to day 0. The round is `[start, end)`; what happens before it is unseen."""
+    """The `past` is known up to day 0. The round is `[start, end)`; what happens before it is unseen.
+
+    The background of `parameters` is steady. A `drive` adds to it.
+    """
 
     parameters: Parameters
     magnitudes: Magnitudes
@@ -27,6 +31,7 @@ class Process:
     past: Past
     start: float
     end: float
+    drive: Drive | None = None
 
     def __post_init__(self) -> None:
         if not self.parameters.branching < 1:

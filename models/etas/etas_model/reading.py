@@ -2,18 +2,23 @@
 
 import numpy as np
 
+from etas_model import inputs
 from etas_model.completeness import Steps
 from etas_model.events import Events, Scale
 from etas_model.laws import Magnitudes, Parameters
 from etas_model.options import Options
 from etas_model.process import Process
+from etas_model.response import Drive, Response
 from etas_model.ruptures import Sources
 from etas_model.sequences import Past
 from etas_model.settled import RECENT_DAYS, settled_rates
 from testcenter import sdk, seismology
+from testcenter.core.errors import quote
 from testcenter.core.times import DAY, to_numpy
 
 _NOTHING_SEEN = 20.0
+# Revisions may change an input's mean over the fitted time by up to this factor.
+_MOST_REVISION = 1.5
 
 
 def day_zero(job: sdk.Job) -> np.datetime64:
@@ -40,7 +45,28 @@ def _in_holes(job: sdk.Job) -> Steps:
     return Steps((ends - day_zero(job)) / DAY, np.resize([0.0, _NOTHING_SEEN], len(ends) + 1))
 
 
-def process(job: sdk.Job, options: Options) -> Process:
+def further_input(job: sdk.Job, options: Options) -> inputs.Input | None:
+    if options.input == "none":
+        return None
+    return inputs.read(job, options.input, options.input_column, day_zero(job))
+
+
+def _drive(job: sdk.Job, given: inputs.Input, since_fit: float) -> Drive:
+    """Refuses an input whose past is not the fit's: in another unit, or a plan that lacks the past rows."""
+    fitted = job.fitted
+    mean = given.series.mean(-since_fit - fitted["days"], -since_fit)
+    if not 1 / _MOST_REVISION < mean / fitted["input_mean"] < _MOST_REVISION:
+        raise ValueError(
+            f"the input {quote(given.name)} averages {mean:.3g} over the fitted time, but the fit saw "
+            f"{fitted['input_mean']:.3g}. Keep its past rows and their unit, or enter the model under a new "
+            "name to fit it again."
+        )
+    relaxation, _ = fitted["relaxation"]
+    background = Parameters(*fitted["parameters"]).background
+    return Drive(Response(given.series, relaxation), background * fitted["driven_shares"])
+
+
+def process(job: sdk.Job, options: Options, given: inputs.Input | None) -> Process:
     """Its background holds the aftershocks of the events that had settled by the time of the fit."""
     fitted = job.fitted
     grid = job.grid
@@ -53,19 +79,24 @@ def process(job: sdk.Job, options: Options) -> Process:
     since_fit = float((now - fitted_at) / DAY)
     steady = parameters.background * fitted["background_shares"]
     steady += settled_rates(fitted["settled"], since_fit, since_fit + start + job.days)
+    drive = _drive(job, given, since_fit) if given and "driven_shares" in fitted else None
 
     recent = events(job, options, scale, fitted_at - RECENT_DAYS * DAY).seen_through(
         grid, fitted["visibility"]
     )
     sources = Sources.of(recent, scale.lowest if options.ruptures else None)
     if options.sequences:
-        density = steady / grid.area_km2
         cells = grid.locate(recent.longitude, recent.latitude)
+        density = steady / grid.area_km2
         at_events = np.where(cells >= 0, density[cells], density.mean())
+        if drive:
+            at_events += np.where(cells >= 0, (drive.rates / grid.area_km2)[cells], 0) * drive.response.at(
+                recent.days
+            )
         past = Past.updated(recent, sources, parameters, magnitudes, at_events)
     else:
         past = Past.generic(recent, sources, parameters, magnitudes)
     with_settled = parameters._replace(background=float(steady.sum()))
     return Process(
-        with_settled, magnitudes, scale, grid, steady / steady.sum(), past, start, start + job.days
+        with_settled, magnitudes, scale, grid, steady / steady.sum(), past, start, start + job.days, drive
     )

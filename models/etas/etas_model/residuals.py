@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from etas_model.background import Uniform
 from etas_model.laws import TaperedOmori
 from etas_model.likelihood import Likelihood, Rates
 from testcenter.core.arrays import Floats
@@ -10,7 +11,7 @@ _POINTS = 100
 _LAGS = np.append(0, np.geomspace(1e-5, 2e6, 500))
 
 
-def summary(likelihood: Likelihood, rates: Rates, density: Floats) -> dict[str, Floats]:
+def summary(likelihood: Likelihood, rates: Rates, background: Uniform) -> dict[str, Floats]:
     """Counts so far, day by day, and counts at or above each magnitude: observed, and as the model has them.
 
     The expected count is the transformed time of Ogata (1988). Where the model holds, the observed count
@@ -27,7 +28,7 @@ def summary(likelihood: Likelihood, rates: Rates, density: Floats) -> dict[str, 
     # The sources in each span of lags before an edge are taken together, so the cost is not events by edges.
     running = np.append(0, np.cumsum(count))[np.searchsorted(events.days, edges[:, None] - _LAGS)]
     to_come = count.sum() - running[:, 0] - np.diff(running) @ delays.later((_LAGS[1:] + _LAGS[:-1]) / 2)
-    steady = parameters.background * np.diff(edges)
+    independent = parameters.background * background.mean_days(edges)
 
     def so_far(between_edges: Floats) -> Floats:
         return np.append(0, np.cumsum(recorded * between_edges))[np.searchsorted(edges, days)]
@@ -40,9 +41,9 @@ def summary(likelihood: Likelihood, rates: Rates, density: Floats) -> dict[str, 
     return {
         "residual_days": days,
         "observed": seen.astype(np.float64),
-        "expected": so_far(steady - np.diff(to_come)),
-        "observed_background": np.append(0, np.cumsum(rates.background_chance(density)))[seen],
-        "expected_background": so_far(steady),
+        "expected": so_far(independent - np.diff(to_come)),
+        "observed_background": np.append(0, np.cumsum(rates.background_chance(background.density)))[seen],
+        "expected_background": so_far(independent),
         "residual_excess": excess,
         "observed_above": (events.excess[targets] >= excess[:, None]).sum(axis=1).astype(np.float64),
         "expected_above": above(np.maximum(excess[:, None], thresholds)) @ (each / above(thresholds)),

@@ -89,6 +89,11 @@ def _background(process: Process, catalogs: int, rng: np.random.Generator) -> Si
     cells = np.repeat(np.arange(len(counts)), counts)
     simulation = rng.integers(catalogs, size=len(cells))
     days = rng.uniform(0, process.end, len(cells))
+    if drive := process.drive:
+        counts = rng.poisson(drive.rates * drive.response.between(np.array([0, process.end])) * catalogs)
+        cells = np.append(cells, np.repeat(np.arange(len(counts)), counts))
+        simulation = np.append(simulation, rng.integers(catalogs, size=counts.sum()))
+        days = np.append(days, drive.response.draw(counts.sum(), process.end, rng))
     places = places_in(process.grid, cells, rng)
     return Simulated(simulation, days, *places, process.magnitudes.draw(len(cells), rng))
 
