@@ -14,7 +14,7 @@ from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Mask, Times
 from testcenter.core.catalog import COLUMNS, Catalog
 from testcenter.core.chronology import Chronology
 from testcenter.core.coverage import Coverage
-from testcenter.core.errors import InputError
+from testcenter.core.errors import InputError, suggest
 from testcenter.core.experiment import Completeness
 from testcenter.core.grid import Grid, grid_from_dict
 from testcenter.core.next_event import NEXT_EVENT, is_target
@@ -112,8 +112,9 @@ class Job(BaseJob):
 
     def data_files(self, name: str) -> list[Path]:
         """The files of one of the experiment's `data`, as far as they were known. There may be none yet."""
-        if name not in self._job.get("data", {}):
-            raise LookupError(f'the experiment gives no data "{name}". Its file needs data = ["{name}"].')
+        if name not in (given := self._job.get("data", {})):
+            hint = suggest(name, given) if given else f'Its file needs data = ["{name}"].'
+            raise LookupError(f'the experiment gives no data "{name}". {hint}')
         return [self.folder / file for file in self._job["data"][name]["files"]]
 
     def data(self, name: str) -> "pd.DataFrame":
