@@ -1,7 +1,7 @@
 """Whether etas gains by following an injection rate, and what an unrelated input costs it.
 
 Each world is a simulated injection, forecast by a center in 16 weekly rounds that hold a shut-in and a
-restart. It needs no real data.
+restart. With --data, unrelated inputs are also tried on California.
 """
 
 import argparse
@@ -19,14 +19,19 @@ from support import harness
 from support.harness import Figure
 
 from testcenter import Center
-from testcenter.core.times import DAY, to_numpy
+from testcenter.core.grid import Grid
+from testcenter.core.times import DAY, to_numpy, utc
 from testcenter.formats.text.csv_text import render_catalog
 from testcenter.rounds.workspace import scratch_folder
 
 ORIGIN = np.datetime64("2000-01-01")
 INPUTS = ("planned", "metered", "unrelated")
-# The rounds that begin at the shut-in and at the restart.
-WEEKS = {injection.SHUT_IN: "shut-in", injection.RESTART: "restart"}
+# The rounds whose counts are shown, by their first days.
+WEEKS = {
+    injection.SHUT_IN: "week after the shut-in",
+    injection.RESTART - 7: "week before the restart",
+    injection.RESTART: "week after the restart",
+}
 SETTINGS = """
 name = "{world}"
 catalog = "{world}"
@@ -44,7 +49,6 @@ end = 2002-04-23
 every = "1 week"
 """
 ENTRANT = '[[entrants]]\nmodel = "etas"\nname = "{name}"\noptions = {{ input = "{name}-{world}" }}\n'
-NATURAL_CATALOGS = 40
 
 
 def campaign(center: Center, seed: int) -> tuple[dict[str, float], Counter[str]]:
@@ -70,24 +74,38 @@ def campaign(center: Center, seed: int) -> tuple[dict[str, float], Counter[str]]
     for _, start, forecasts in campaigns.sealed(center, world):
         day = round((to_numpy(start) - ORIGIN) / DAY)
         if day in WEEKS:
-            counts[f"week after the {WEEKS[day]}: observed"] = np.sum((days >= day) & (days < day + 7))
+            counts[f"{WEEKS[day]}: observed"] = np.sum((days >= day) & (days < day + 7))
             for name in ("etas", *INPUTS):
-                counts[f"week after the {WEEKS[day]}: {name} expected"] = forecasts[name].rates.values.sum()
+                counts[f"{WEEKS[day]}: {name} expected"] = forecasts[name].rates.values.sum()
     return {name: board.gain[name] - board.gain["etas"] for name in INPUTS}, counts
 
 
-def gain_by_chance(seed: int) -> float:
-    """The nats that an unrelated input adds to the fit of a catalog with no induced events."""
-    rng = np.random.default_rng(seed)
-    scale = Scale(injection.LOWEST, 0)
-    catalog = injection.earthquakes(None, rng)
-    events = Events.of(catalog, injection.GRID, scale, ORIGIN + injection.END, blind=True)
+def gain_by_chance(events: Events, grid: Grid, scale: Scale, rng: np.random.Generator) -> float:
+    """The nats that an unrelated input, stretched to the length of the catalog, adds to the fit."""
     schedule = injection.unrelated(rng)
-    series = Series(schedule.days - float(injection.END), schedule.rates)
+    first = events.days[0]
+    series = Series(first * (1 - schedule.days / injection.END), schedule.rates)
     options = Options.of(cases.DEFAULTS)
-    since = -0.9 * injection.END
-    fitted = learning.fit_events(events, injection.GRID, scale, since, options, knee=0, top=4, series=series)
+    fitted = learning.fit_events(events, grid, scale, 0.9 * first, options, knee=0, top=5, series=series)
     return float(fitted["input_gain"])
+
+
+def simulated_gains() -> Iterator[float]:
+    """In catalogs with no induced events."""
+    scale = Scale(injection.LOWEST, 0)
+    for rng in map(np.random.default_rng, range(40)):
+        catalog = injection.earthquakes(None, rng)
+        events = Events.of(catalog, injection.GRID, scale, ORIGIN + injection.END, blind=True)
+        yield gain_by_chance(events, injection.GRID, scale, rng)
+
+
+def california_gains(data: Path) -> Iterator[float]:
+    """M3.7+ from 1985 to 2006."""
+    scale = Scale(3.7, 0.01)
+    catalog = cases.california_events(data).between(utc("1985-01-01"), utc("2007-01-01"))
+    events = Events.of(catalog, cases.CALIFORNIA, scale, np.datetime64("2007-01-01"), blind=True)
+    for rng in map(np.random.default_rng, range(100, 120)):
+        yield gain_by_chance(events, cases.CALIFORNIA, scale, rng)
 
 
 def measure(options: argparse.Namespace) -> Iterator[Figure]:
@@ -102,8 +120,13 @@ def measure(options: argparse.Namespace) -> Iterator[Figure]:
         yield Figure(f"{name}: in the best world", max(gains))
     for name in worlds[0][1]:
         yield Figure(name, sum(counts[name] for _, counts in worlds))
-    followed = sum(gain_by_chance(seed) >= driving.LEAST_GAIN_NATS for seed in range(NATURAL_CATALOGS))
-    yield Figure(f"of {NATURAL_CATALOGS} natural catalogs, those that follow an unrelated input", followed)
+    by_chance = {"simulated": list(simulated_gains())}
+    if options.data:
+        by_chance["California"] = list(california_gains(options.data))
+    for name, gains in by_chance.items():
+        followed = sum(gain >= driving.LEAST_GAIN_NATS for gain in gains)
+        yield Figure(f"{name}: of {len(gains)} unrelated inputs, those followed", followed)
+        yield Figure(f"{name}: the most nats that one added", max(gains))
 
 
 if __name__ == "__main__":

@@ -27,7 +27,6 @@ from etas.campaigns import CALIFORNIA_FILES
 from support import harness
 from support.harness import Figure
 
-import testcenter
 from testcenter import bundled, seismology
 from testcenter.core.arrays import Floats
 from testcenter.core.catalog import Catalog
@@ -57,7 +56,7 @@ ABROAD = {
 
 
 def peer(options: argparse.Namespace) -> Iterator[Figure]:
-    catalog = _california(options.data)
+    catalog = cases.california_events(options.data)
     events = cases.peer_events(catalog)
     area = cases.CALIFORNIA.area_km2.sum()
     ours = _alone(cases.fit_peer_case, catalog, threads=1)
@@ -105,7 +104,7 @@ def peer(options: argparse.Namespace) -> Iterator[Figure]:
 
 
 def large(options: argparse.Namespace) -> Iterator[Figure]:
-    catalog = _california(options.data)
+    catalog = cases.california_events(options.data)
     ours = _alone(cases.fit_all_events, catalog, threads=2)
     fitted = ours.result
     events = cases.all_events(catalog)
@@ -252,14 +251,6 @@ def _skill(
     yield Figure(f"{place}: gain of the best entrant", board.gain.max(), at_least=at_least)
     lead = board.gain["ensemble"] - board.gain[list(MEMBERS)].max()
     yield Figure(f"{place}: lead of ensemble over its best member", lead, at_least=-0.02)
-
-
-def _california(data: Path | None) -> Catalog:
-    with tempfile.TemporaryDirectory() as folder:
-        center = testcenter.Center.init(folder)
-        center.import_catalog("comcat", *harness.data_files(data, CALIFORNIA_FILES))
-        events = center.events("comcat")
-    return events[cases.CALIFORNIA.locate(events.longitude, events.latitude) >= 0]
 
 
 def _alone(work: Callable[[Catalog], Any], catalog: Catalog, *, threads: int) -> cases.Cost:

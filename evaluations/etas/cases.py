@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from support.harness import model_defaults
+from support.harness import data_files, model_defaults
 
+from etas import campaigns
 from testcenter import bundled
 from testcenter.core.arrays import Floats
 from testcenter.core.catalog import Catalog
 from testcenter.core.grid import RegularGrid
 from testcenter.core.shapes import Box
 from testcenter.core.times import DAY, utc
+from testcenter.rounds.workspace import scratch_folder
 
 sys.path.append(str(bundled.MODELS / "etas"))
 from etas_model import background, fitting, learning
@@ -38,6 +40,12 @@ PEER_PARAMETERS = NATURAL * [-7.1244, -2.6452, 1.7858, -2.9132, -0.0279, 3.8487,
 PEER_SCALE = Scale(3.5, 0.1)
 PEER_SINCE = -9131.0
 PEER_MAGNITUDES = Magnitudes(PEER_BETA / LN10, PEER_BETA / LN10, 0.0, 20.0)
+
+
+def california_events(data: Path | None) -> Catalog:
+    with scratch_folder() as folder:
+        events = campaigns.center_with(folder, data_files(data, campaigns.CALIFORNIA_FILES)).events("comcat")
+    return events[CALIFORNIA.locate(events.longitude, events.latitude) >= 0]
 
 
 def peer_events(catalog: Catalog) -> Events:

@@ -175,7 +175,7 @@ def test_wells_add_up_and_revised_missing_and_negative_rows_are_settled(job_with
 @pytest.mark.parametrize(
     "rows, options, message",
     [
-        (["1,2"], {"input": "plna"}, 'no data "plna"'),
+        (["1,2"], {"input": "plna"}, 'no data "plna". Did you mean "plan"'),
         (["1,2"], {}, 'Set input_column to one of "rate", "bar"'),
         (["1,2"], {"input_column": "flow"}, 'no column "flow"'),
         (["shut,2"], {"input_column": "rate"}, 'holds "shut"'),

@@ -14,8 +14,9 @@ from etas_model.response import Response, Series
 from testcenter.core.arrays import Floats, Mask
 from testcenter.core.grid import Grid
 
-# The input is followed only if it raises the log-likelihood by so much.
-LEAST_GAIN_NATS = 5.0
+# The input is followed only if it raises the log-likelihood by so much. In a real catalog, whose
+# background is never quite steady, an unrelated input often gains half of this.
+LEAST_GAIN_NATS = 10.0
 # The search for the relaxation starts from the best of these, in days, and stays within them.
 _LOG_RELAXATIONS = np.log(np.geomspace(1e-3, 1e3, 13))
 _LEAST_SHARE = 1e-6
