@@ -86,13 +86,12 @@ def process(job: sdk.Job, options: Options, given: inputs.Input | None) -> Proce
     )
     sources = Sources.of(recent, scale.lowest if options.ruptures else None)
     if options.sequences:
-        cells = grid.locate(recent.longitude, recent.latitude)
         density = steady / grid.area_km2
+        cells = grid.locate(recent.longitude, recent.latitude)
         at_events = np.where(cells >= 0, density[cells], density.mean())
         if drive:
-            at_events += np.where(cells >= 0, (drive.rates / grid.area_km2)[cells], 0) * drive.response.at(
-                recent.days
-            )
+            driven_density = np.where(cells >= 0, (drive.rates / grid.area_km2)[cells], 0)
+            at_events += driven_density * drive.response.at(recent.days)
         past = Past.updated(recent, sources, parameters, magnitudes, at_events)
     else:
         past = Past.generic(recent, sources, parameters, magnitudes)
