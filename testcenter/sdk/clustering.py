@@ -137,10 +137,14 @@ def catalogs(
 
 
 def _in_zones(job: Job, rates: Floats, b_value: float) -> Floats:
-    """The events to expect in each zone, at its magnitude."""
+    """The events to expect in each zone, at its magnitude. `rates` are by cell, or by cell and bin."""
     shares = gutenberg_richter(job.magnitudes, b_value)
     expected = []
     for zone in job.zones:
         cells, inside = job.grid.overlap(zone.shape)
-        expected.append(rates[cells] @ inside * (shares @ share_above(job.magnitudes, zone.min_magnitude)))
+        above = share_above(job.magnitudes, zone.min_magnitude)
+        if rates.ndim == 2:
+            expected.append(rates[cells] @ above @ inside)
+        else:
+            expected.append(rates[cells] @ inside * (shares @ above))
     return np.array(expected)
