@@ -25,6 +25,7 @@ from support.harness import Figure
 
 from testcenter import Center
 from testcenter.core.circle import Circle
+from testcenter.core.schedule import Period
 from testcenter.core.shapes import Box
 from testcenter.core.times import utc
 from testcenter.outlook.asking import happened
@@ -61,8 +62,18 @@ TILES = [
 
 
 class Judge:
-    def __init__(self, center: Center) -> None:
-        self.campaign = Campaign.load(Database(center.folder), "yearly")
+    def __init__(
+        self,
+        center: Center,
+        experiment: str = "yearly",
+        entrant: str = "etas",
+        periods: Sequence[Period] = PERIODS,
+        magnitudes: Sequence[float] = MAGNITUDES,
+    ) -> None:
+        self.campaign = Campaign.load(Database(center.folder), experiment)
+        self.entrant = entrant
+        self.periods = periods
+        self.magnitudes = magnitudes
         self.events = center.events("comcat")
         self.targets = target_events(
             self.events, self.campaign.experiment.grid, self.campaign.experiment.target
@@ -71,12 +82,12 @@ class Judge:
     def rows(self, made: datetime, circles: Sequence[Circle]) -> pd.DataFrame:
         """Those whose period the catalog covers."""
         situation = Situation.at(self.campaign, made.replace(microsecond=0))
-        survey = take_survey(situation, [], PERIODS, Allowance(Progress()), named="etas")
+        survey = take_survey(situation, [], self.periods, Allowance(Progress()), named=self.entrant)
         rows = []
         for circle in circles:
             count = happened(self.campaign.catalog, self.targets, circle)
             place = Place.around(circle, self.campaign.experiment.grid)
-            for row in survey.rows(survey.chosen, place, MAGNITUDES):
+            for row in survey.rows(survey.chosen, place, self.magnitudes):
                 rows.append({**row.to_dict(), "observed": count(row.start, row.end, row.min_magnitude)})
         return pd.DataFrame(rows).dropna(subset="observed")
 
@@ -114,7 +125,7 @@ def any_day(judge: Judge, years: range) -> Iterator[Figure]:
 def speed(folder: Path) -> Iterator[Figure]:
     """With default settings, against a program that loads the center and makes one monthly forecast."""
     outlook = [sys.executable, "-m", "testcenter", "-C", str(folder), "outlook", "yearly"]
-    outlook += ["--at", RIDGECREST[0], "--time", RIDGECREST[1]]
+    outlook += ["--at", RIDGECREST[0], "--time", RIDGECREST[1], "--periods", ",".join(map(str, PERIODS))]
     forecast = [sys.executable, str(Path(__file__).with_name("etas") / "one_forecast.py"), str(folder)]
     for memo in (folder / ".testcenter" / "responses").glob("*"):
         memo.unlink()

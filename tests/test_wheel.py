@@ -6,6 +6,8 @@ from testcenter import Center, bundled
 from testcenter.formats.models.model_folder import read_model
 from tests.helpers import broken_links
 
+YEARS_AHEAD = {"ppe", "eepas"}  # the demo's rounds are months
+
 
 @pytest.mark.skipif("TESTCENTER_DEMO" in os.environ, reason="the demo was not made from the wheel")
 def test_wheel_runs_the_demo_from_any_folder(demo):
@@ -20,7 +22,8 @@ def test_demo_seals_every_bundled_model_and_verifies(demo):
     manifests = [read_model(path).manifest for path in bundled.MODELS.glob("*/model.toml")]
     entered = center.sql("SELECT model FROM entrants")["model"]
     offline = [manifest for manifest in manifests if not manifest.requirements]
-    assert set(entered) == {manifest.name for manifest in offline if manifest.kind != "warning"}
+    monthly = {manifest.name for manifest in offline if manifest.kind != "warning"} - YEARS_AHEAD
+    assert set(entered) == monthly
     assert center.sql("SELECT DISTINCT status FROM forecasts")["status"].tolist() == ["sealed"]
     assert center.leaderboard("japan").set_index("entrant")["gain"]["smoothed"] > 0
     assert center.verify().ok

@@ -19,7 +19,11 @@ def outlook(
     ] = None,
     time: Annotated[str | None, text_option("DATE", "From the catalog as it was then. Default: now.")] = None,
     periods: Annotated[
-        str | None, text_option("LIST", 'Like "6 hours,1 day". Default: a day, a week, a month and a year.')
+        str | None,
+        text_option(
+            "LIST",
+            'Like "6 hours,5 years". Default: from a day to a year, or to five years if rounds last a year.',
+        ),
     ] = None,
     entrant: Annotated[str | None, text_option("NAME", "Default: those that have done best.")] = None,
     data: Annotated[

@@ -31,6 +31,7 @@ from testcenter.store.scores import Scored
 
 LEAST_RADIUS_KM, MOST_RADIUS_KM = 0.01, 3000
 _MOST_PERIODS, _LONGEST_DAYS = 12, 36_500
+_YEARS_AHEAD = Period.parse("5 years")
 _STALE = timedelta(hours=1)
 _FIRST_HOUR = timedelta(hours=1)
 _LEAST_COVERED = 0.95
@@ -63,7 +64,7 @@ def make_outlook(
     time = request.time or now.replace(microsecond=0)
     if time > now:
         raise InputError(f"{short(time)} is still to come. An outlook starts now, or at a time in the past.")
-    periods = _periods(request.periods)
+    periods = _periods(request.periods, campaign.experiment.schedule.window)
     situation = Situation.at(campaign, time)
     subject = _subject(situation, request)
     _place_of(subject.circle, campaign.experiment)  # refuses a place outside the region before any model runs
@@ -155,10 +156,10 @@ def _aftershocks(survey: Survey, answerer: Answerer, place: Place, shock: Trigge
     )
 
 
-def _periods(asked: str | Sequence[str] | None) -> list[Period]:
-    """The shortest first."""
+def _periods(asked: str | Sequence[str] | None, window: Period) -> list[Period]:
+    """The shortest first. By default they reach five years if a round's `window` is a year or more."""
     if asked is None:
-        return list(PERIODS)
+        return [*PERIODS, _YEARS_AHEAD] if days_of(window) >= days_of(PERIODS[-1]) else list(PERIODS)
     texts = asked.split(",") if isinstance(asked, str) else asked
     by_days = {days_of(period): period for period in map(Period.parse, texts)}
     if not by_days or len(by_days) > _MOST_PERIODS:

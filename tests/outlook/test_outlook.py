@@ -131,6 +131,17 @@ def test_any_period_and_a_radius_of_100_m_give_the_steady_rates_number(ran):
     assert outlook.to_usgs()["advisoryTimeFrame"] == "1 Day"
 
 
+def test_yearly_rounds_reach_five_years_with_no_usual_chance_from_ten(ran, tmp_path):
+    rounds = 'start = 2010-01-01\nend = 2011-01-01\nevery = "1 year"'
+    ran.add_experiment(write_experiment(tmp_path, ["poisson"], name="yearly", rounds=rounds))
+    rows = (
+        ran.outlook("yearly", PLACE, 50, time=TIME).to_frame().query("min_magnitude == 4").set_index("days")
+    )
+    assert rows.index.tolist() == [1, 7, 30, 365, 1825]
+    assert rows.expected[1825] == pytest.approx(5 * rows.expected[365])
+    assert rows.usual_probability.isna().tolist() == [False, False, False, False, True]
+
+
 def test_what_happened_stands_beside_the_periods_that_have_run_out(ran):
     table = ran.outlook("trial", (10.7, 40.7), 50, time=TIME, entrant="poisson").to_frame()
     month = synthetic_catalog().between(utc(TIME), utc("2010-07-01")).at_least(4)

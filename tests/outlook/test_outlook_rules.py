@@ -24,6 +24,7 @@ from tests.helpers import write_catalog, write_experiment
 from tests.sequences import REGION, ridgecrest_like
 
 MODELS = ["poisson", "smoothed", "relative-intensity", "kernel", "step", "etas", "genetic"]
+YEARS_AHEAD = {"ppe", "eepas"}  # asked with decades only, since tests/models gives them short catalogs
 # The catalog's start, and the outlook's time.
 CATALOGS = {
     "days": ("2019-07-03", "2019-07-07"),
@@ -39,12 +40,14 @@ def survey(request, tmp_path_factory):
     center = Center.init(folder / "center")
     center.import_catalog("quakes", write_catalog(folder / "q.csv", ridgecrest_like(since)), since=since)
     entrants = [*MODELS[:-1], 'model = "genetic"\noptions = { population = 20, generations = 5 }']
+    if request.param == "decades":
+        entrants += sorted(YEARS_AHEAD)
     rounds = f'start = {time}\nend = 2020-01-01\nevery = "1 day"'
     settings = {"region": REGION, "target": "min_magnitude = 3.95", "rounds": rounds, "zones": ""}
     center.add_experiment(write_experiment(folder, entrants, **settings))
     situation = Situation.at(Campaign.load(Database(center.folder), "trial"), utc(time))
     periods = [Period.parse("1 hour"), *PERIODS]
-    return take_survey(situation, [], periods, Allowance(Progress()), others=len(MODELS))
+    return take_survey(situation, [], periods, Allowance(Progress()), others=len(entrants))
 
 
 def rises(values):
@@ -59,6 +62,8 @@ def test_every_bundled_grid_model_answers_and_those_of_aftershocks_are_seen_to_r
         for name, text in manifests.items()
         if 'kind = "grid"' in text and "reads_forecasts" not in text and "requirements" not in text
     }
+    if survey.situation.history.days < 365:
+        on_grid -= YEARS_AHEAD
     assert (survey.prospects.keys(), survey.failures) == (on_grid, {})
     assert {"etas", "step"} <= survey.chosen.weights.keys() <= {"etas", "step", "kernel"}
 
@@ -72,7 +77,7 @@ def test_chances_rise_with_time_and_radius_fall_with_magnitude_and_agree_with_th
     places = [
         Place.around(Circle(longitude, latitude, 10**log_km * factor), grid) for factor in (1, widening)
     ]
-    for answerer in (survey.chosen, *(Answerer({name: 1.0}) for name in MODELS)):
+    for answerer in (survey.chosen, *(Answerer({name: 1.0}) for name in survey.prospects)):
         rows = [row for place in places for row in survey.rows(answerer, place, MAGNITUDES[::-1])]
         table = np.array(rows).reshape(len(places), len(survey.periods), len(MAGNITUDES))
         for axis in range(3):
@@ -91,6 +96,7 @@ def test_usual_chance_needs_years_and_leaves_out_the_sequence(survey):
     situation = survey.situation
     place = Place.around(Circle(-117.6, 35.77, 60), situation.experiment.grid)
     usual = situation.usual.chance(place, 7, 365)
+    assert situation.usual.chance(place, 7, 5 * 365) is None  # which would take fifty years
     if situation.history.days < 365:
         assert usual is None
     else:

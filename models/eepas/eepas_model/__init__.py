@@ -1,0 +1,1 @@
+"""EEPAS, after Rhoades and Evison (2004)."""
