@@ -31,6 +31,10 @@ _SCORES = {
     "gain_high": "gain_high",
     "expected": "expected",
 }
+_TOO_EARLY = (
+    "No winner yet. Events come in sequences, so evidence counts by stretches of time: a winner takes at "
+    f"least {FEWEST_ROUNDS} rounds, or one round of {FEWEST_ROUNDS} months."
+)
 _PAIR_COLUMNS = ("first", "second", "gain", "gain_low", "gain_high", "p_value", "better")
 
 
@@ -81,6 +85,9 @@ class WalkBoard:
                 else:
                     rows[number] = replace(row, gain_low=pair.gain_low, gain_high=pair.gain_high)
         standing = ranked(rows, pairs, without_a_place(rows), "log-likelihood")
+        blocks = sum(len(sheet.block_events) for sheet in self.sheets.of(experiment.baseline).values())
+        if blocks < FEWEST_ROUNDS and len(standing.placed) > 1:
+            standing = replace(standing, verdict=_TOO_EARLY, headline=_TOO_EARLY)
         notes = list(self._notes())
         if standing.leader is None and len(names) > 1 and block_count(experiment.schedule) > 1:
             notes.append(f"A round here lasts {experiment.schedule.window}.")
@@ -161,9 +168,3 @@ class WalkBoard:
             yield f"Left out, since the baseline failed: {counted(len(left_out), 'round')} ({dates})."
         if end := self.sheets.cut_short:
             yield f"The walk ends on {short(end.replace(microsecond=0))}, since the catalog does."
-        blocks = sum(len(sheet.block_events) for sheet in self.sheets.of(self.experiment.baseline).values())
-        if 0 < blocks < FEWEST_ROUNDS:
-            yield (
-                f"Events come in sequences, so evidence counts by stretches of time: a winner takes at least "
-                f"{FEWEST_ROUNDS} rounds, or one round of {FEWEST_ROUNDS} months."
-            )
