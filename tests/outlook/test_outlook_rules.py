@@ -24,7 +24,6 @@ from tests.helpers import write_catalog, write_experiment
 from tests.sequences import REGION, ridgecrest_like
 
 MODELS = ["poisson", "smoothed", "relative-intensity", "kernel", "step", "etas", "genetic"]
-YEARS_AHEAD = {"ppe", "eepas"}  # asked with decades only, since tests/models gives them short catalogs
 # The catalog's start, and the outlook's time.
 CATALOGS = {
     "days": ("2019-07-03", "2019-07-07"),
@@ -40,8 +39,8 @@ def survey(request, tmp_path_factory):
     center = Center.init(folder / "center")
     center.import_catalog("quakes", write_catalog(folder / "q.csv", ridgecrest_like(since)), since=since)
     entrants = [*MODELS[:-1], 'model = "genetic"\noptions = { population = 20, generations = 5 }']
-    if request.param == "decades":
-        entrants += sorted(YEARS_AHEAD)
+    if request.param == "decades":  # tests/models gives it the short catalogs
+        entrants.append("eepas")
     rounds = f'start = {time}\nend = 2020-01-01\nevery = "1 day"'
     settings = {"region": REGION, "target": "min_magnitude = 3.95", "rounds": rounds, "zones": ""}
     center.add_experiment(write_experiment(folder, entrants, **settings))
@@ -62,8 +61,9 @@ def test_every_bundled_grid_model_answers_and_those_of_aftershocks_are_seen_to_r
         for name, text in manifests.items()
         if 'kind = "grid"' in text and "reads_forecasts" not in text and "requirements" not in text
     }
+    on_grid.remove("ppe")  # eepas runs it as its background
     if survey.situation.history.days < 365:
-        on_grid -= YEARS_AHEAD
+        on_grid.remove("eepas")
     assert (survey.prospects.keys(), survey.failures) == (on_grid, {})
     assert {"etas", "step"} <= survey.chosen.weights.keys() <= {"etas", "step", "kernel"}
 
