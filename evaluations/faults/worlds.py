@@ -173,6 +173,20 @@ def local_gap(world: World, rng: np.random.Generator) -> Planted:
     return Planted(_raised(world, lost, np.inf), "gap", day, _YEAR / 2, middle)
 
 
+def partial_loss(world: World, rng: np.random.Generator) -> Planted:
+    """Three fifths of the events of every size, for two years: a fifth of six years."""
+    day = _day(rng)
+    lost = (world.days > day) & (world.days < day + 2 * _YEAR) & (rng.random(len(world.days)) < 0.6)
+    return Planted(_raised(world, lost, np.inf), "gap", day, _YEAR / 4)
+
+
+def passing_incompleteness(world: World, rng: np.random.Generator) -> Planted:
+    """The completeness is 0.8 higher for half a year, which loses a fifth of two years."""
+    day = _day(rng)
+    poor = (world.days > day) & (world.days < day + _YEAR / 2)
+    return Planted(_raised(world, poor, 0.8), "completeness-change", day + _YEAR / 4, _YEAR / 3)
+
+
 def completeness_change(world: World, rng: np.random.Generator) -> Planted:
     day = _day(rng)
     poor = world.days < day if rng.random() < 0.5 else world.days > day
@@ -230,6 +244,15 @@ def duplicates(world: World, rng: np.random.Generator) -> Planted:
     return Planted(merged, "duplicates", day, _YEAR / 2)
 
 
+def duplicates_in_another_zone(world: World, rng: np.random.Generator) -> Planted:
+    """One year is listed again in local time, which adds a fifth to five years."""
+    day = _day(rng)
+    rows = world.is_listed & (world.days > day) & (world.days < day + _YEAR)
+    later = world.days[rows] + rng.integers(1, 13) / 24
+    merged = world.plus(later, world.east[rows], world.north[rows], world.magnitude[rows])
+    return Planted(merged, "duplicates", day, 15)
+
+
 def blasts(world: World, rng: np.random.Generator) -> Planted:
     """From some day on, a quarry adds a fifth to the events, between 9:00 and 17:00."""
     day = np.floor(_day(rng))
@@ -244,11 +267,14 @@ def blasts(world: World, rng: np.random.Generator) -> Planted:
 FAULTS: tuple[Fault, ...] = (
     gap,
     local_gap,
+    partial_loss,
+    passing_incompleteness,
     completeness_change,
     local_completeness_change,
     magnitude_shift,
     shift_with_new_type,
     aftershock_incompleteness,
     duplicates,
+    duplicates_in_another_zone,
     blasts,
 )

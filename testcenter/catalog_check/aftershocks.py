@@ -76,7 +76,7 @@ class BlindTime:
             f"about M{recovery.threshold(np.array(recovery.days / 10)):.1f}."
         )
         advice = (
-            "A right forecast would seem too high then. Choose a higher target, or leave the marked rounds "
+            "A right forecast would seem too high then. Forecast larger events, or leave the marked rounds "
             "out. Use b-positive for the b-value."
         )
         return Finding("aftershock-incompleteness", self.since, self.until, text, advice, self.box)

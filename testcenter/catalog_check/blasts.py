@@ -18,7 +18,7 @@ _FEWEST_DAYS = 10
 _LEAST_EXCESS = 1.2
 _ADVICE = (
     "Compare the place with a list of quarries and mines. Mark the blasts in a column named type and import "
-    "again, or choose a target above their magnitudes."
+    "again, or forecast only magnitudes above theirs."
 )
 
 

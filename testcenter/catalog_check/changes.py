@@ -36,6 +36,9 @@ _CLEAR_MOVE = 0.15  # below it, a usual change of activity can make one fault lo
 _MOVE_BY_ROUNDING = 0.05
 _SMALL_END = np.linspace(0.04, 0.3, 14)
 _MIDDLE = np.linspace(0.3, 0.8, 14)
+_FEWEST_FOR_A_LOCAL_SHIFT = 500  # among many boxes and dates, one has a steady rate by chance
+_LARGE_END = np.linspace(0.85, 0.95, 5)
+_MOST_ABOVE_ESTIMATE = 0.2
 _FEWEST_FOR_A_SHIFT = 200
 _STEADY_LOG_RATIO = 0.15
 _MOST_CHANGES = 5
@@ -51,7 +54,8 @@ SHIFT_ADVICE = (
 def completeness_of(magnitudes: Floats) -> Estimate:
     """As `completeness_interval`. Of too few events to fit, such as the first of a catalog, their median."""
     if len(magnitudes) >= FEWEST_EVENTS:
-        return completeness_interval(magnitudes)
+        smallest = math.floor(10 * magnitudes.min() + 0.501) / 10  # its bin may begin well below it
+        return Estimate(*(max(magnitude, smallest) for magnitude in completeness_interval(magnitudes)))
     return Estimate(*(np.quantile(tenths(magnitudes), [0.5, 0.0, 0.9], method="higher") / 10).tolist())
 
 
@@ -93,12 +97,14 @@ class Change:
         )
         if max(abs(self.move), abs(self.after.value - self.before.value) / 2) < _CLEAR_MOVE:
             text += " So small a move may also be a shift of the scale."
-        advice = "Across that date, use a target that reaches both, or state the experiment's completeness."
+        elif self.box and abs(math.log(self.rate_ratio)) < _STEADY_LOG_RATIO:
+            text += " The number of events changed little, so it may also be a shift of the scale."
+        advice = "Forecast only magnitudes that reach both, or state the experiment's completeness."
         return Finding("completeness-change", self.earliest, self.latest, text, advice, self.box)
 
 
 class Changes(NamedTuple):
-    """`whole` are those of the whole catalog. `placed` are all changes, each with its place if it has one.
+    """`whole` are the whole catalog's changes. `placed` are those, each with any place, and then local ones.
 
     `minor` is the number of small or brief ones that were passed over.
     """
@@ -133,7 +139,17 @@ def find_changes(events: Catalog, coverage: Coverage) -> Changes:
         placed = [
             replace(change, is_shift=False) if abs(change.move) < _CLEAR_MOVE else change for change in placed
         ]
+    placed = [_unless_too_few(change, events) for change in placed]
     return Changes(whole, placed, len(every) - len(whole))
+
+
+def _unless_too_few(change: Change, events: Catalog) -> Change:
+    """A local shift with few events on one side counts as a change of completeness."""
+    if not change.is_shift or change.box is None:
+        return change
+    inside = events[change.box.contains(events.longitude, events.latitude)]
+    sides = inside.between(change.start, change.at), inside.between(change.at, change.end)
+    return replace(change, is_shift=min(map(len, sides)) >= _FEWEST_FOR_A_LOCAL_SHIFT)
 
 
 def _lasting_points(events: Catalog, changes: Sequence[Change]) -> list[int]:
@@ -233,8 +249,10 @@ def _change_at(events: Catalog, guess: int, coverage: Coverage) -> Change | None
     if not has_moved and not (is_apart and has_new_mc and abs(move) >= least):
         return None
     if not has_new_mc:  # the move shows more than the two estimates can
-        rise = max(round(abs(small_end), 1), 0.1)
-        before, after = (before, _raised(before, rise)) if move > 0 else (_raised(after, rise), after)
+        if move > 0:
+            after = _raised(before, abs(small_end), after)
+        else:
+            before = _raised(after, abs(small_end), before)
     log_ratio, _ = log_rate_ratio(events, from_numpy(events.time[split]), coverage)
     if math.isnan(log_ratio):
         return None
@@ -244,6 +262,7 @@ def _change_at(events: Catalog, guess: int, coverage: Coverage) -> Change | None
         is_rigid
         and min(len(earlier), len(later)) >= _FEWEST_FOR_A_SHIFT
         and abs(log_ratio) < min(abs(log_ratio - if_lost), _STEADY_LOG_RATIO)
+        and not _large_end_stays(earlier, later, move)
     )
     times = map(from_numpy, events.time[[0, earliest - 1, split, latest, -1]])
     start, first_likely, at, last_likely, end = times
@@ -252,11 +271,24 @@ def _change_at(events: Catalog, guess: int, coverage: Coverage) -> Change | None
     )
 
 
+def _large_end_stays(earlier: Floats, later: Floats, move: float) -> bool:
+    """Whether the large events clearly moved by less than half of `move`, which rules out a shift."""
+    moves = np.quantile(_unrounded(later), _LARGE_END) - np.quantile(_unrounded(earlier), _LARGE_END)
+    error = 3 / math.log(10) * math.sqrt(1 / len(earlier) + 1 / len(later))  # of the 90% quantile, if b is 1
+    shortfall = abs(move) - math.copysign(1, move) * float(moves.mean())
+    return shortfall > max(abs(move) / 2, 2 * error)
+
+
 def _unrounded(magnitudes: Floats) -> Floats:
     """Spread evenly over what they may have been before rounding, so that quantiles can move by less."""
     spread = np.arange(len(magnitudes)) * (math.sqrt(5) - 1) / 2 % 1 - 0.5
     return magnitudes + spread * magnitude_precision(magnitudes)
 
 
-def _raised(estimate: Estimate, rise: float) -> Estimate:
-    return Estimate(*(round(magnitude + rise, 1) for magnitude in estimate))
+def _raised(better: Estimate, move: float, worse: Estimate) -> Estimate:
+    """The completeness of the worse side: that of the better, raised by the move of the small end.
+
+    The small end may lie far below the completeness, and move alone. So the result stays near the estimate.
+    """
+    rise = max(round(min(move, worse.value + _MOST_ABOVE_ESTIMATE - better.value), 1), 0.1)
+    return Estimate(*(round(magnitude + rise, 1) for magnitude in better))

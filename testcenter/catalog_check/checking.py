@@ -14,12 +14,14 @@ from testcenter.catalog_check.duplicates import find_duplicates
 from testcenter.catalog_check.findings import Finding
 from testcenter.catalog_check.gaps import Gap, local_gaps, whole_gaps
 from testcenter.catalog_check.independence import independent
+from testcenter.catalog_check.losses import Losses, find_losses
 from testcenter.catalog_check.magnitude_types import Scales, mixture, type_changes
 from testcenter.catalog_check.periods import least_safe, periods_by_place, with_plain_dates, worst_of
 from testcenter.catalog_check.poor_places import poorly_watched, worst_place_notes
 from testcenter.catalog_check.rate_steps import rate_step_notes
 from testcenter.catalog_check.result import CatalogCheck
-from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Mask, Times, degrees_east_of
+from testcenter.catalog_check.suspect_values import find_suspect_values, lacks_magnitude
+from testcenter.core.arrays import EDGE_TOLERANCE, Mask, Times, degrees_east_of
 from testcenter.core.catalog import Catalog
 from testcenter.core.coverage import Coverage
 from testcenter.core.times import from_numpy
@@ -28,6 +30,7 @@ from testcenter.seismology.distance import narrowest_arc
 from testcenter.seismology.history import STRAY_EVENTS, after_lasting_rises
 
 _GREAT_MAGNITUDE = 8.0
+_SLIGHT_SHARE = 0.1
 
 
 def check_catalog(
@@ -39,28 +42,41 @@ def check_catalog(
     listed = everywhere
     if region is not None:
         listed, scales = _bare(everywhere[region]), scales[region]
-    is_independent = independent(listed)
+    findings, is_wrong = find_suspect_values(listed)
+    if is_wrong.any():
+        everywhere = everywhere[~np.isin(everywhere.time, listed.time[is_wrong])]
+    is_sound = ~is_wrong
+    is_independent = _independent_among(listed, is_sound)
+    if is_sound.any():
+        duplicates, is_second = find_duplicates(listed[is_sound], is_independent[is_sound])
+        is_sound[is_sound.copy()] = ~is_second
+        if is_second.any():
+            is_independent = _independent_among(listed, is_sound)
+        findings += duplicates
     gaps = whole_gaps(listed.time, listed.time[is_independent], coverage)
-    findings: list[Finding] = []
-    is_sound = np.ones(len(listed), dtype=bool)
-    if len(listed):
-        gaps += local_gaps(listed, is_independent)
-        duplicates, is_second = find_duplicates(listed, is_independent)
-        blasts, may_be_blast = find_blasts(listed[~is_second])
-        is_sound[~is_second] = ~may_be_blast
-        is_sound[is_second] = False
-        findings += [*duplicates, *blasts, *mixture(listed, scales)]
+    if is_sound.any():
+        earthquakes = listed[is_sound]
+        gaps += local_gaps(earthquakes, is_independent[is_sound])
+        blasts, may_be_blast = find_blasts(earthquakes)
+        is_sound[is_sound.copy()] = ~may_be_blast
+        findings += [*blasts, *mixture(listed, scales)]
     findings += [gap.finding() for gap in gaps]
     check = CatalogCheck(
         name, listed, scales, coverage, _in_order(findings), gaps, listed, listed[is_independent]
     )
     since = _start_of_recording(listed.time, gaps)
     is_sound &= np.arange(len(listed)) >= (listed.count_before(since) if since else 0)
-    is_sound &= ~_stands_for_unknown(listed.magnitude)
+    is_sound &= ~lacks_magnitude(listed)
     if is_sound.sum() < FEWEST_EVENTS or not np.ptp(listed.time[is_sound]):
         return check
     watched = coverage.without((gap.since, gap.until) for gap in gaps if gap.box is None)
     return _with_magnitudes(check, is_sound, is_independent, everywhere, watched)
+
+
+def _independent_among(events: Catalog, rows: Mask) -> Mask:
+    is_independent = np.zeros(len(events), dtype=bool)
+    is_independent[rows] = independent(events[rows])
+    return is_independent
 
 
 def _with_magnitudes(
@@ -83,10 +99,14 @@ def _with_magnitudes(
             check = replace(check, findings=[*check.findings, _old_records(counted[first], first_mc.value)])
             return _with_magnitudes(check, is_sound & is_later, is_independent, shocks, watched)
     by_place = periods_by_place(from_numpy(sound.time[0]), from_numpy(sound.time[-1]), first_mc, changes)
+    # The time of a local gap lacks events already.
+    unbroken = watched.without((gap.since, gap.until) for gap in check.gaps if gap.share > _SLIGHT_SHARE)
+    losses = find_losses(sound, sample, unbroken, by_place) if has_sample else Losses()
+    by_place += losses.lapses
     blind = blind_times(sound, shocks, worst_of([period for period in by_place if period.box is None]))
     by_place += poorly_watched(sample, worst_of(by_place))
     periods = with_plain_dates(worst_of(by_place))
-    findings = [*check.findings, *(change.finding() for change in changes.placed)]
+    findings = [*check.findings, *losses.findings(), *(change.finding() for change in changes.placed)]
     findings += [time.finding() for time in blind]
 
     safe = least_safe(periods)
@@ -104,10 +124,12 @@ def _with_magnitudes(
     has_shift = any(finding.kind == "magnitude-shift" for finding in findings)
     notes = [*changes.notes(), *worst_place_notes(periods)]
     if not has_shift:
-        notes += rate_step_notes(sample.time[is_safe], safe.magnitude, watched)
+        steady = losses.left_of(unbroken)
+        notes += rate_step_notes(sample.time[is_safe & steady.holds(sample.time)], safe.magnitude, steady)
     return replace(
         check,
         findings=_in_order(findings),
+        gaps=[*check.gaps, *losses.gaps],
         sound=sound,
         sample=sample,
         periods=periods,
@@ -124,13 +146,6 @@ def _old_records(end: np.datetime64, magnitude: float) -> Finding:
     )
     advice = "Leave that time out of past rates, as the completeness table does."
     return Finding("completeness-change", from_numpy(end), from_numpy(end), text, advice)
-
-
-def _stands_for_unknown(magnitudes: Floats) -> Mask:
-    """The magnitudes of exactly 0, if they far outnumber those around it."""
-    is_zero = magnitudes == 0
-    around = np.count_nonzero(np.abs(magnitudes) < 0.25) - is_zero.sum()
-    return is_zero & (is_zero.sum() > 2 * around + 5)
 
 
 def _bare(catalog: Catalog) -> Catalog:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, Literal
 
+from testcenter.core.catalog import Catalog
 from testcenter.core.shapes import Box
-from testcenter.core.times import short
+from testcenter.core.times import from_numpy, short
 
 Kind = Literal[
     "gap",
@@ -17,8 +18,9 @@ Kind = Literal[
     "mixed-magnitude-types",
     "duplicates",
     "blasts",
+    "suspect-values",
 ]
-# The chance that one search finds something in a sound catalog. Nine searches run, so it is under 0.1 in all.
+# The chance that one search finds something in a sound catalog. Nine searches use it, and the rest far less.
 ERROR_RATE = 0.01
 
 
@@ -55,7 +57,8 @@ def rounded(when: datetime, length: timedelta) -> datetime:
 
 
 def span_words(since: datetime, until: datetime) -> str:
-    return f"from {date_of(since, until - since)} to {date_of(until, until - since)}"
+    start, end = date_of(since, until - since), date_of(until, until - since)
+    return f"at {start}" if start == end else f"from {start} to {end}"
 
 
 def duration_words(length: timedelta) -> str:
@@ -69,6 +72,11 @@ def duration_words(length: timedelta) -> str:
 def point_words(longitude: float, latitude: float) -> str:
     east = (longitude + 180) % 360 - 180
     return f"{abs(east):.2f}{'E' if east >= 0 else 'W'} {abs(latitude):.2f}{'N' if latitude >= 0 else 'S'}"
+
+
+def event_words(events: Catalog, row: int) -> str:
+    place = point_words(events.longitude[row], events.latitude[row])
+    return f"the M{events.magnitude[row]:.1f} of {short(from_numpy(events.time[row]))} at {place}"
 
 
 def place_words(box: Box | None) -> str:

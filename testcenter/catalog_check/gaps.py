@@ -27,7 +27,10 @@ _LOCAL_CAUTION = 1e-3
 
 @dataclass(frozen=True)
 class Gap:
-    """A hole is a gap that the coverage records. `share` is that of the usual events which lie in the box."""
+    """A hole is a gap that the coverage records. `share` is that of the usual events which are lost.
+
+    It is under 1 if the gap has a box, or if the catalog went on with a part of its events.
+    """
 
     since: datetime
     until: datetime
@@ -41,6 +44,12 @@ class Gap:
         if self.is_hole:
             text = f"The catalog does not cover the time {when}."
             advice = "Import what is missing. A center leaves the rounds of that time pending."
+        elif self.box is None and self.share < 1:
+            text = (
+                f"About {round(self.share, 1):.0%} of the usual events are missing {when}, large and small "
+                "alike. A whole region seldom falls so quiet."
+            )
+            advice = "Ask the agency, and import what is missing. A center marks the rounds of that time."
         else:
             text = f"No event is listed{place_words(self.box)} {when}, which is too long to be chance."
             advice = "Import what is missing. A center scores the rounds of that time, but marks them."

@@ -100,7 +100,7 @@ def mixture(events: Catalog, scales: Scales) -> Iterator[Finding]:
         )
         advice = (
             "Scales can differ by several tenths, which bends the b-value and the rate of targets. Convert "
-            "them to one, or choose a target above which one scale prevails."
+            "them to one, or forecast only magnitudes at which one scale prevails."
         )
         since, until = map(from_numpy, events.time[is_other][[0, -1]])
         yield Finding("mixed-magnitude-types", since, until, text, advice)

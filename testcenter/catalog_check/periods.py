@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from testcenter.catalog_check.changes import Change, Changes
+from testcenter.catalog_check.changes import Changes
 from testcenter.catalog_check.findings import rounded
 from testcenter.catalog_check.gaps import Gap
 from testcenter.core.arrays import Ints, Times
@@ -32,18 +32,24 @@ class Period:
 def periods_by_place(since: datetime, until: datetime, first_mc: Estimate, changes: Changes) -> list[Period]:
     """Those of the whole catalog, and the worse side of each local change. `first_mc` holds at `since`."""
     whole = changes.whole
-    edges = [since, *(change.at for change in whole), until]
+    # A change that has a place is reported with the date that it has there.
+    edges = [since, *sorted(change.at for change in changes.placed[: len(whole)]), until]
     # A period between two changes has an estimate from each. The higher is the safer.
     beginnings = [first_mc, *(change.after for change in whole)]
     endings = [*(change.before for change in whole), beginnings[-1]]
     periods = [
         Period(*span, max(mcs)) for span, *mcs in zip(pairwise(edges), beginnings, endings, strict=True)
     ]
+    dates = [since, *(change.at for change in changes.placed), until]
     for change in changes.placed:
         if change.box and not change.is_shift:
-            start, at, end = (_snapped(time, edges, change) for time in (change.start, change.at, change.end))
-            worse = (at, end, change.after) if change.move > 0 else (start, at, change.before)
-            periods.append(Period(*worse, change.box))
+            # The worse side ends at the nearest date of a finding, so that each step of the table has one.
+            if change.move > 0:
+                end = _nearest(change.end, [date for date in dates if date > change.at] or [until])
+                periods.append(Period(change.at, end, change.after, change.box))
+            else:
+                start = _nearest(change.start, [date for date in dates if date < change.at] or [since])
+                periods.append(Period(start, change.at, change.before, change.box))
     return periods
 
 
@@ -75,10 +81,8 @@ def with_plain_dates(periods: Sequence[Period]) -> list[Period]:
     ]
 
 
-def _snapped(time: datetime, edges: Sequence[datetime], change: Change) -> datetime:
-    """The nearest edge of the whole catalog's periods, if a local change cannot be told from it."""
-    nearest = min(edges, key=lambda edge: abs(edge - time))
-    return nearest if abs(nearest - time) < (change.end - change.start) / 20 else time
+def _nearest(time: datetime, dates: Sequence[datetime]) -> datetime:
+    return min(dates, key=lambda date: abs(date - time))
 
 
 def period_numbers(periods: Sequence[Period], times: Times) -> Ints:
@@ -88,11 +92,13 @@ def period_numbers(periods: Sequence[Period], times: Times) -> Ints:
 
 
 def steps_of(periods: Sequence[Period], gaps: Sequence[Gap]) -> list[Completeness]:
-    """As an experiment states them. A gap that the coverage does not record gets a step of its own."""
+    """As an experiment states them. A gap of the whole region gets a step of its own."""
+    if not periods:
+        return []
     silent = [
         (gap.since.replace(microsecond=0), gap.until.replace(microsecond=0))
         for gap in gaps
-        if not gap.is_hole and gap.box is None
+        if gap.box is None and gap.since >= periods[0].since
     ]
     starts = sorted({*(period.since for period in periods), *(edge for span in silent for edge in span)})
     steps: list[Completeness] = []

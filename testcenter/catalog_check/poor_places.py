@@ -9,6 +9,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from testcenter.catalog_check.changes import completeness_of
 from testcenter.catalog_check.findings import ERROR_RATE, place_words, span_words
 from testcenter.catalog_check.periods import Period
 from testcenter.catalog_check.places import box_of, tile_numbers
@@ -16,12 +17,20 @@ from testcenter.catalog_check.statistics import p_value, two_share_nats
 from testcenter.core.arrays import EDGE_TOLERANCE
 from testcenter.core.catalog import Catalog
 from testcenter.core.shapes import Box
-from testcenter.seismology.completeness_estimates import Estimate, completeness_interval
+from testcenter.seismology import distance_km
+from testcenter.seismology.completeness_estimates import Estimate
 
 _HALVINGS = 5
 _FEWEST_IN_A_TILE = 100
 _SMALL_ABOVE_MC = np.array([0.1, 0.2, 0.4, 0.8])
 _LEAST_RISE = 0.15
+_SURE_RISE = 0.25  # a smaller one must also lie outside the tile's interval
+# A small catalog has too few tiles, so a gross difference is sought event by event, as in a worldwide feed.
+_SMALL_CATALOG = 800
+_GROSS_RISE = 2.0
+_REMOTE_KM = 500.0
+_FEWEST_REMOTE = 6
+_LEAST_REMOTE_SHARE = 0.05  # by the Gutenberg-Richter law, a hundredth of the events are that large
 
 
 def poorly_watched(independent: Catalog, periods: Sequence[Period]) -> Iterator[Period]:
@@ -31,7 +40,11 @@ def poorly_watched(independent: Catalog, periods: Sequence[Period]) -> Iterator[
     too, until it lists clearly more small events.
     """
     for number, period in enumerate(periods):
-        for box, mc in _poor_tiles(independent, period):
+        events = independent.between(period.since, period.until)
+        poor = list(_poor_tiles(events, period))
+        if len(independent) < _SMALL_CATALOG:
+            poor += _remote_places(events, period)
+        for box, mc in poor:
             inside = independent[box.contains(independent.longitude, independent.latitude)]
             is_as_poor = partial(_is_as_poor, inside, mc.value, period)
             span = [
@@ -52,17 +65,16 @@ def _is_as_poor(events: Catalog, mc: float, poor: Period, other: Period) -> bool
     return p_value(float(two_share_nats(first.sum(), len(first), second.sum(), len(second)))) >= ERROR_RATE
 
 
-def _poor_tiles(independent: Catalog, period: Period) -> Iterator[tuple[Box, Estimate]]:
+def _poor_tiles(events: Catalog, period: Period) -> Iterator[tuple[Box, Estimate]]:
     """Those with a smaller share of small events than the rest, and a higher completeness by themselves.
 
     Neither sign will do alone: b differs from place to place, and one of 32 estimates is too high by chance.
     """
-    events = independent.between(period.since, period.until)
     if len(events) < 2 * _FEWEST_IN_A_TILE:
         return
-    tile = np.unique(tile_numbers(events, halvings=_HALVINGS, fewest=_FEWEST_IN_A_TILE), return_inverse=True)[
-        1
-    ]
+    _, tile = np.unique(
+        tile_numbers(events, halvings=_HALVINGS, fewest=_FEWEST_IN_A_TILE), return_inverse=True
+    )
     excess = events.magnitude + EDGE_TOLERANCE - period.mc.value
     complete = np.bincount(tile, excess >= 0)
     small = np.array([np.bincount(tile, (excess >= 0) & (excess < top)) for top in _SMALL_ABOVE_MC])
@@ -72,16 +84,32 @@ def _poor_tiles(independent: Catalog, period: Period) -> Iterator[tuple[Box, Est
     for number, evidence in enumerate(np.where(has_fewer, nats, 0.0).max(axis=0)):
         if p_value(evidence) / 2 * nats.size < ERROR_RATE:
             inside = events[tile == number]
-            mc = completeness_interval(inside.magnitude)
-            if mc.value >= period.mc.value + _LEAST_RISE:
+            mc = completeness_of(inside.magnitude)
+            rise = mc.value - period.mc.value
+            if rise >= _LEAST_RISE and (rise >= _SURE_RISE or mc.low > period.mc.value):
                 yield box_of(inside), mc
 
 
+def _remote_places(events: Catalog, period: Period) -> Iterator[tuple[Box, Estimate]]:
+    """The box of the events that are far above the period's completeness, and far from any that is not."""
+    is_large = events.magnitude >= period.mc.value + _GROSS_RISE
+    large, small = events[is_large], events[~is_large]
+    km = distance_km(large.longitude[:, None], large.latitude[:, None], small.longitude, small.latitude)
+    remote = large[np.flatnonzero((km > _REMOTE_KM).all(axis=1))]
+    if len(remote) >= max(_FEWEST_REMOTE, _LEAST_REMOTE_SHARE * len(events)):
+        yield box_of(remote), completeness_of(remote.magnitude)
+
+
 def worst_place_notes(periods: Sequence[Period]) -> Iterator[str]:
-    """Tells of the latest period whose completeness is that of one place."""
-    if period := next((period for period in reversed(periods) if period.box), None):
+    """Tells of each period whose completeness is that of one place."""
+    steps = [
+        f"Its M{period.mc.value:.1f} {span_words(period.since, period.until)} is the completeness"
+        f"{place_words(period.box)}."
+        for period in periods
+        if period.box
+    ]
+    if steps:
         yield (
-            f"The table holds for the worst watched part of the region. Its M{period.mc.value:.1f} "
-            f"{span_words(period.since, period.until)} is the completeness{place_words(period.box)}. "
-            "A region without that part may allow a lower target."
+            f"The table holds for the worst watched part of the region. {' '.join(steps)} "
+            "A region without such parts may be complete from a lower magnitude."
         )

@@ -1,17 +1,18 @@
 """Completeness and the b-value through time and by place, and the types and rounding of each period."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 
+from testcenter.catalog_check.changes import completeness_of
 from testcenter.catalog_check.findings import rounded
 from testcenter.catalog_check.places import cells_of
 from testcenter.catalog_check.result import CatalogCheck, b_positive_of, b_value_of, with_interval
 from testcenter.core.catalog import Catalog
 from testcenter.core.times import from_numpy
-from testcenter.seismology import completeness_interval, magnitude_precision
+from testcenter.seismology import magnitude_precision
 from testcenter.seismology.completeness_estimates import FEWEST_EVENTS, tenths
 
 _MOST_WINDOWS = 24
@@ -60,27 +61,35 @@ def by_place(check: CatalogCheck) -> list[dict[str, Any]]:
 
 
 def scales_by_period(check: CatalogCheck) -> Iterator[dict[str, Any]]:
-    """The types and the rounding of the magnitudes, in eight equal spans of time."""
+    """The types and the rounding of the magnitudes through time. Like spans share a row."""
+    for _, alike in groupby(_scales_by_span(check), key=lambda row: (row["types"], row["rounding"])):
+        rows = list(alike)
+        yield {**rows[0], "until": rows[-1]["until"], "events": sum(row["events"] for row in rows)}
+
+
+def _scales_by_span(check: CatalogCheck) -> Iterator[dict[str, Any]]:
+    """In eight equal spans of time."""
     events = check.events
     if not len(events):
         return
     starts = events.time[0] + (events.time[-1] - events.time[0]) // _SCALE_PERIODS * np.arange(_SCALE_PERIODS)
     length = (from_numpy(events.time[-1]) - from_numpy(events.time[0])) / _SCALE_PERIODS
     for first, end in pairwise(np.unique([*np.searchsorted(events.time, starts), len(events)])):
+        scales = check.scales[first:end]
         step = magnitude_precision(events.magnitude[first:end])
         since, until = map(from_numpy, events.time[[first, end - 1]])
         yield {
             "since": rounded(since, length),
             "until": rounded(until, length),
             "events": int(end - first),
-            "types": check.scales[first:end].words(),
+            "types": scales.words() if scales.known().any() else "not given",
             "rounding": f"{step:g}" if step else "finer than 0.01",
         }
 
 
 def _estimates(sample: Catalog, events: Catalog, is_heard: np.ndarray) -> dict[str, Any]:
     """Completeness from the sample, and the b-values of the events above it."""
-    mc = completeness_interval(sample.magnitude)
+    mc = completeness_of(sample.magnitude)
     excess = (tenths(events.magnitude) - np.round(10 * mc.high)) / 10
     return {
         "events": len(events),

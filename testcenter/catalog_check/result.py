@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from testcenter.catalog_check.aftershocks import BlindTime
-from testcenter.catalog_check.findings import Finding, span_words
+from testcenter.catalog_check.findings import Finding, place_words, span_words
 from testcenter.catalog_check.gaps import Gap
 from testcenter.catalog_check.magnitude_types import Scales
 from testcenter.catalog_check.periods import Period, as_toml, least_safe, period_numbers, steps_of
@@ -23,13 +23,14 @@ from testcenter.seismology import b_positive, b_value, completeness_by_ks, compl
 from testcenter.seismology.completeness_estimates import FEWEST_EVENTS, UNKNOWN, Estimate, tenths
 
 _FEWEST_FOR_B = 25
+_MOST_GAPS_NAMED = 3
 _USUAL_B = 0.65, 1.6
 _STANDARD_ERRORS = 1.96
 
 
 @dataclass(frozen=True, eq=False)
 class CatalogCheck:
-    """`sound` are the `events` that are neither second reports nor likely blasts; `sample` the independent.
+    """`sound` are the `events` that are not suspect, second reports or blasts; `sample` the independent.
 
     Each of the `periods` has the completeness of its worst place. They are made from the `periods_by_place`,
     which overlap. There are none if the events are too few. `notes` tell of what may be no fault.
@@ -141,7 +142,15 @@ class CatalogCheck:
         """The least safe target, in words."""
         if (safe := self.least_safe_target) is None:
             return f"Completeness and the b-value need at least {FEWEST_EVENTS} events, at different times."
-        text = f"The least safe target is M{safe.magnitude:.1f}, from {short(safe.since)} on."
+        text = f"The lowest safe magnitude to forecast is M{safe.magnitude:.1f}, from {short(safe.since)} on."
+        gaps = sorted((gap for gap in self.gaps if gap.since >= safe.since), key=lambda gap: gap.since)
+        if len(gaps) > _MOST_GAPS_NAMED:
+            text += f" That does not hold in the {len(gaps)} gaps since then."
+        elif gaps:
+            spans = (span_words(gap.since, gap.until) + place_words(gap.box) for gap in gaps)
+            text += f" That does not hold {', or '.join(spans)}, where events of every size are missing."
+        if (latest := self.periods[-1]).mc.value < safe.magnitude:
+            text += f" From {short(latest.since)} on, M{latest.mc.value:.1f} is safe too."
         if self.blind_times:
             text += " For a while after some large shocks, events above it may be missed too."
         return text
@@ -167,7 +176,7 @@ class CatalogCheck:
             yield from ("", f"Note: {note}")
         yield from ("", self.conclusion)
         if self.periods:
-            yield from ("Paste this into an experiment, above its first [table]:", "", *self.toml.split("\n"))
+            yield from ("Paste this at the top of an experiment's file:", "", *self.toml.split("\n"))
 
 
 def b_value_of(excess: Floats) -> Estimate:

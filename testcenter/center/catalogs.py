@@ -31,8 +31,10 @@ class Catalogs(Base):
         reading = read_catalog(Path(file), ReadOptions(**options))
         return with_notes(reading.catalog.to_frame(extra=extra or bool(options.get("keep"))), reading.notes)
 
-    def check_catalog(self, source: Place, *, output: Place | None = None, **options: Any) -> "CatalogCheck":
-        """Looks for the faults of a file or of a stored catalog, and with `output` writes a report in HTML.
+    def check_catalog(
+        self, source: Place, *more_files: Place, output: Place | None = None, **options: Any
+    ) -> "CatalogCheck":
+        """Looks for the faults of files or of a stored catalog, and with `output` writes a report in HTML.
 
         The result has `findings`, `completeness`, `least_safe_target`, `b_value`, `b_positive`, `toml` and
         `to_dict()`. A file takes the reading options of `import_catalog`.
@@ -40,7 +42,8 @@ class Catalogs(Base):
         from testcenter.center.checking import check_and_report
 
         report = None if output is None else Path(output)
-        return check_and_report(fspath(source), self.folder, report, options, self._clock(), self._progress)
+        sources = [fspath(place) for place in (source, *more_files)]
+        return check_and_report(sources, self.folder, report, options, self._clock(), self._progress)
 
     def import_catalog(
         self,

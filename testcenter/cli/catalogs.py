@@ -35,7 +35,7 @@ def read(file: Path, keep: Keep = None, extra: Extra = False, **options: Any) ->
 @takes(catalog_options)
 def check(
     context: typer.Context,
-    source: Annotated[str, typer.Argument(metavar="FILE|NAME")],
+    sources: Annotated[list[str], typer.Argument(metavar="FILE...|NAME")],
     as_json: AsJson = False,
     output: Annotated[Path | None, text_option("FILE", "Write a report in HTML.", "--output", "-o")] = None,
     **options: Any,
@@ -45,7 +45,7 @@ def check(
     from testcenter.core.times import now
 
     with closing(Bar()) as bar:
-        result = check_and_report(source, Path(context.obj or "."), output, options, now(), bar)
+        result = check_and_report(sources, Path(context.obj or "."), output, options, now(), bar)
     if as_json:
         show_json(result.to_dict())
     else:

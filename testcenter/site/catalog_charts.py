@@ -21,7 +21,7 @@ from testcenter.site.maps import joined
 
 Rows = Sequence[Mapping[str, Any]]
 _BLUE, _ORANGE = COLOURS[:2]
-_CLASS_COLOURS = "#0072b2", "#56b4e9", "#e69f00", "#d55e00"
+_CLASS_COLOURS = "#e3b505", "#35a779", "#31688e", "#440154"  # from light to dark, as the values rise
 _MOST_DOTS = 1200
 _UNCERTAIN = {"completeness": 0.45, "b_value": 0.4}  # the width of an interval from which a dot is small
 

@@ -88,6 +88,37 @@ def test_hole_of_the_coverage_is_a_gap_with_the_same_dates():
     assert (gap.kind, gap.since, gap.until) == ("gap", *hole)
 
 
+def test_loss_of_every_size_gets_both_dates_a_step_and_a_word_in_the_conclusion():
+    events = synthetic_catalog(4000)
+    is_within = (events.time > np.datetime64("2006-01-01")) & (events.time < np.datetime64("2007-01-01"))
+    check = checked(events[~is_within | (np.arange(4000) % 3 == 0)])
+    (gap,) = check.gaps
+    assert abs(gap.since - utc("2006-01-01")) + abs(gap.until - utc("2007-01-01")) < timedelta(days=40)
+    assert gap.share == pytest.approx(2 / 3, abs=0.1)
+    assert [step.is_gap for step in check.completeness] == [False, True, False]
+    assert "does not hold from 200" in check.conclusion
+
+
+def test_placeholders_and_slips_are_named_and_left_out():
+    events = synthetic_catalog(2000)
+    east, north, size = events.longitude.copy(), events.latitude.copy(), events.magnitude.copy()
+    east[100:105] = north[100:105] = size[200:230] = 0
+    north[300] *= -1
+    size[400] = 9.9
+    check = checked(Catalog.of(events.time, east, north, size))
+    assert [finding.kind for finding in check.findings] == ["suspect-values"] * 4
+    assert [finding.text.split()[0] for finding in check.findings] == ["5", "30", "One", "One"]
+    assert len(check.sound) == 2000 - 37
+
+
+def test_small_feed_of_local_and_distant_events_is_complete_only_from_the_distant_ones():
+    events = synthetic_catalog(150)
+    is_distant = np.arange(150) % 4 == 0
+    size = events.magnitude + np.where(is_distant, 1.0, -2.5)
+    check = checked(Catalog.of(events.time, events.longitude + 100 * is_distant, events.latitude, size))
+    assert check.least_safe_target.magnitude >= 4.5
+
+
 def test_spellings_of_one_scale_are_no_mixture_but_two_scales_are():
     events = synthetic_catalog()
 

@@ -74,6 +74,16 @@ def test_file_and_its_import_get_one_result_and_the_report_stands_alone(file, ce
     assert "<b>quakes" not in page
 
 
+def test_several_files_are_checked_as_one_catalog(file, center, tmp_path):
+    events = faulty_catalog()
+    parts = write_catalog(tmp_path / "a.csv", events[:2000]), write_catalog(tmp_path / "b.csv", events[1900:])
+    check = center.check_catalog(*parts)
+    assert check.findings == center.check_catalog(file).findings
+    assert not any(
+        "target" in f"{one.text} {one.advice} {check.conclusion}".split() for one in check.findings
+    )
+
+
 def test_bad_requests_are_refused(file, center, capsys):
     assert 'Did you mean "quakes"' in command(capsys, "-C", center.folder, "catalog", "check", "quake").err
     assert "would replace the catalog" in command(capsys, "catalog", "check", file, "-o", file).err
