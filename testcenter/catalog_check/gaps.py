@@ -79,7 +79,8 @@ def local_gaps(events: Catalog, is_independent: Mask) -> list[Gap]:
     """
     clock = events.time[is_independent]
     silent = []
-    for rows in tiles(events, np.arange(len(events)), halvings=_HALVINGS, fewest=_FEWEST_IN_A_TILE):
+    halves = tiles(events, np.arange(len(events)), halvings=_HALVINGS, fewest=_FEWEST_IN_A_TILE)
+    for rows in (*halves, *_even_tiles(events, is_independent)):
         times = events.time[rows[is_independent[rows]]]
         for span in silences(events.time[rows], AT_A_FILES_END):
             edges = _edges(span)
@@ -98,6 +99,21 @@ def local_gaps(events: Catalog, is_independent: Mask) -> list[Gap]:
             middle = span[0] + (span[1] - span[0]) / 2
             gaps.append(_widest_gap(events, is_independent, place, middle) or in_tile)
     return gaps
+
+
+def _even_tiles(events: Catalog, is_independent: Mask) -> list[Ints]:
+    """Sixteen tiles, cut at the quartiles of the independent events.
+
+    Tiles that halve all the events crowd into a great sequence, and may leave none within a silent part.
+    """
+    if is_independent.sum() < _FEWEST_IN_A_TILE:
+        return []
+    column, row = (
+        np.searchsorted(np.quantile(along[is_independent], [0.25, 0.5, 0.75]), along)
+        for along in (events.longitude, events.latitude)
+    )
+    every = (np.flatnonzero(4 * column + row == tile) for tile in range(16))
+    return [rows for rows in every if len(rows) >= _FEWEST_IN_A_TILE]
 
 
 def _are_one(first: Gap, second: Gap) -> bool:
