@@ -56,8 +56,8 @@ class Past:
     now: datetime
     delay_days: float
 
-    def days(self, times: Times) -> Floats:
-        return (times - to_numpy(self.now)) / DAY
+    def days(self, times: Times | np.datetime64) -> Floats:
+        return np.asarray((times - to_numpy(self.now)) / DAY)
 
     @cached_property
     def spans(self) -> Floats:

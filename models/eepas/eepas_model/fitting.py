@@ -62,7 +62,7 @@ def fit_law(past: Past, precursors: Precursors, proximity: Proximity) -> Law:
     likelihood = Likelihood(past, precursors, proximity)
 
     def loss(deviations: Floats) -> float:
-        return deviations @ deviations / 2 - likelihood(law_at(deviations))
+        return float(deviations @ deviations) / 2 - likelihood(law_at(deviations))
 
     # The likelihood can have several peaks, so the search starts from the best of some sizes and waits.
     starts = [np.array([size, 0, wait, 0, 0, 0, 0, 0]) for size, wait in product((-1, 0, 1), range(-2, 3))]
