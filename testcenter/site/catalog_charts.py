@@ -10,12 +10,12 @@ import numpy as np
 
 from testcenter.catalog_check.blasts import has_time_of_day, solar_days
 from testcenter.catalog_check.result import CatalogCheck
-from testcenter.core.arrays import Floats, Times
+from testcenter.core.arrays import Floats
 from testcenter.core.catalog import Catalog
-from testcenter.core.times import DAY, to_numpy
+from testcenter.core.times import to_numpy
 from testcenter.seismology.completeness_estimates import tenths
 from testcenter.site import geography
-from testcenter.site.charts import GUIDE, Axis, Chart, Diagrams, Pen, Series
+from testcenter.site.charts import GUIDE, Axis, Chart, Diagrams, Pen, Series, days_since_1970
 from testcenter.site.drawing import COLOURS, GREY
 from testcenter.site.maps import joined
 
@@ -32,7 +32,7 @@ def catalog_diagrams(check: CatalogCheck, windows: Rows, cells: Rows) -> Diagram
         return {}
     first = to_numpy(check.periods[0].since) if check.periods else events.time[0]
     # Matplotlib's dates begin with the year 1.
-    start, end = np.maximum(_days(np.array([first, events.time[-1]])), -690_000)
+    start, end = np.maximum(days_since_1970(np.array([first, events.time[-1]])), -690_000)
     time = Axis("", float(start), float(max(end, start + 1 / 24)), "time")
     shown = events[int(np.searchsorted(events.time, first)) :]
     return {
@@ -48,12 +48,10 @@ def catalog_diagrams(check: CatalogCheck, windows: Rows, cells: Rows) -> Diagram
     }
 
 
-def _days(times: Times) -> Floats:
-    return (times - np.datetime64(0, "us")) / DAY
-
-
 def _stairs(spans: Sequence[tuple[datetime, datetime]], values: Sequence[float]) -> tuple[Floats, Floats]:
-    return _days(np.array([to_numpy(edge) for span in spans for edge in span])), np.repeat(values, 2)
+    return days_since_1970(np.array([to_numpy(edge) for span in spans for edge in span])), np.repeat(
+        values, 2
+    )
 
 
 def _chart(x: Axis, title: str, series: Sequence[Series], *, from_zero: bool = False) -> Chart:
@@ -89,7 +87,9 @@ def _table_line(check: CatalogCheck) -> list[Series]:
 def _magnitudes(check: CatalogCheck, events: Catalog, time: Axis) -> Chart:
     evenly = np.linspace(0, len(events) - 1, _MOST_DOTS).astype(np.int64)
     shown = np.union1d(evenly, np.argsort(-events.magnitude, kind="stable")[: _MOST_DOTS // 10])
-    dots = Series("", _days(events.time[shown]), events.magnitude[shown], Pen("dots", _BLUE, dot=1.8))
+    dots = Series(
+        "", days_since_1970(events.time[shown]), events.magnitude[shown], Pen("dots", _BLUE, dot=1.8)
+    )
     return _chart(time, "Magnitude", [dots, *_table_line(check)])
 
 
@@ -97,7 +97,7 @@ def _cumulative(check: CatalogCheck, events: Catalog, time: Axis) -> Chart:
     days = np.linspace(time.low, time.high, 400)
     groups = {"All events": events, "Independent events": check.sample}
     series = [
-        Series(name, days, np.searchsorted(_days(group.time), days, side="right"), Pen.nth(number))
+        Series(name, days, np.searchsorted(days_since_1970(group.time), days, side="right"), Pen.nth(number))
         for number, (name, group) in enumerate(groups.items())
     ]
     return _chart(time, "Events", series, from_zero=True)

@@ -24,8 +24,9 @@ from matplotlib.patches import Patch, Polygon
 from matplotlib.transforms import Bbox, BboxTransform
 from numpy.typing import ArrayLike
 
-from testcenter.core.arrays import Floats
+from testcenter.core.arrays import Floats, Times
 from testcenter.core.errors import printable
+from testcenter.core.times import DAY
 from testcenter.site.drawing import (
     COLOURS,
     GREY,
@@ -278,6 +279,11 @@ class Chart:
 
 # By the name of its file: a title, and the chart or None if there is nothing to show.
 Diagrams = dict[str, tuple[str, Chart | None]]
+
+
+def days_since_1970(times: Times) -> Floats:
+    """Times as the values of a `time` axis."""
+    return np.asarray((times - np.datetime64(0, "s")) / DAY)
 
 
 def _within(axis: Axis, values: ArrayLike) -> Floats:

@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from testcenter.core.arrays import Floats, Times
 from testcenter.core.catalog import Catalog
 from testcenter.core.names import slug
 from testcenter.core.next_event import is_target
-from testcenter.core.times import DAY, from_numpy, to_numpy
+from testcenter.core.times import from_numpy, to_numpy
 from testcenter.next_event.campaign import WalkCampaign
 from testcenter.next_event.leaderboard import WalkBoard
 from testcenter.next_event.since_shocks import CLASSES, gains_since_shocks, large_magnitude, large_shocks
 from testcenter.site import wording
-from testcenter.site.charts import GUIDE, Axis, Chart, Diagrams, Pen, Series
+from testcenter.site.charts import GUIDE, Axis, Chart, Diagrams, Pen, Series, days_since_1970
 from testcenter.site.page import Page
 from testcenter.site.short_scorecard import entrant_page, scorecard_values
 
@@ -50,16 +49,18 @@ def write_experiment(home: Page, campaign: WalkCampaign) -> dict[str, Any]:
         pairs=page.table("pairs", "Every pair", board.pair_rows()) if standing.pairs else None,
         large_magnitude=large_magnitude(experiment.target.min_magnitude),
         by_class=page.table("since-shocks", "Gain after large shocks", by_class) if by_class else None,
-        charts=page.charts(diagrams(board)),
+        charts=page.charts(_diagrams(board, shocks, by_class)),
     )
+    seals = {**campaign.seals, **campaign.walks}
+    catalog = campaign.events(campaign.catalog)
+    targets = catalog[is_target(catalog, experiment.shape, experiment.target)]
     for entrant in campaign.entrants:
         scorecard = entrant_page(page, entrant)
-        seals = {**campaign.seals, **campaign.walks}
         scorecard.write(
             "next_event_entrant.html",
             **scorecard_values(scorecard, campaign, entrant, seals, standing, "grid"),
             events=scorecard.table(
-                "events", "Each earthquake's scores", _events(board, entrant.name), _EVENT_COLUMNS
+                "events", "Each earthquake's scores", _events(board, entrant.name, targets), _EVENT_COLUMNS
             ),
         )
     return {
@@ -74,9 +75,13 @@ def write_experiment(home: Page, campaign: WalkCampaign) -> dict[str, Any]:
 
 def diagrams(board: WalkBoard) -> Diagrams:
     shocks = large_shocks(board.campaign)
+    return _diagrams(board, shocks, _by_class(board, shocks))
+
+
+def _diagrams(board: WalkBoard, shocks: Catalog, by_class: Sequence[dict[str, Any]]) -> Diagrams:
     return {
         "gain": ("Gain over time", _gain_in_time(board, shocks)),
-        "gain-since-shocks": ("Gain by the time since a large shock", _gain_by_class(board, shocks)),
+        "gain-since-shocks": ("Gain by the time since a large shock", _gain_by_class(board, by_class)),
     }
 
 
@@ -114,11 +119,8 @@ def _by_class(board: WalkBoard, shocks: Catalog) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: CLASSES[row["since_shock"]])
 
 
-def _events(board: WalkBoard, entrant: str) -> list[dict[str, Any]]:
+def _events(board: WalkBoard, entrant: str, every_target: Catalog) -> list[dict[str, Any]]:
     """A round whose revision is still to be walked is left out."""
-    campaign = board.campaign
-    catalog = campaign.events(campaign.catalog)
-    every_target = catalog[is_target(catalog, board.experiment.shape, board.experiment.target)]
     rows: list[tuple[Any, ...]] = []
     for round_, sheet in board.sheets.of(entrant).items():
         targets = every_target.between(round_.start, round_.end)
@@ -134,13 +136,15 @@ def _gain_in_time(board: WalkBoard, shocks: Catalog) -> Chart | None:
         return None
     rounds = list(board.sheets.of(board.experiment.baseline))
     start, end = rounds[0].start, rounds[-1].end
-    x = Axis("", *_days(np.array([to_numpy(start), to_numpy(end)])).tolist(), kind="time")  # type: ignore[misc]
+    x = Axis("", *days_since_1970(np.array([to_numpy(start), to_numpy(end)])).tolist(), kind="time")  # type: ignore[misc]
     lines = []
     for number, name in enumerate(names):
         times, time_gain, place_gain = board.sheets.gains(name)
         shown = np.unique(np.linspace(0, len(times) - 1, _POINTS).astype(int))
         lines.append(
-            Series(name, _days(times[shown]), np.cumsum(time_gain + place_gain)[shown], Pen.nth(number))
+            Series(
+                name, days_since_1970(times[shown]), np.cumsum(time_gain + place_gain)[shown], Pen.nth(number)
+            )
         )
     y = _gain_axis("Summed gain over the baseline", lines)
     baseline = Series(board.experiment.baseline, [x.low, x.high], [0, 0], GUIDE)
@@ -150,17 +154,17 @@ def _gain_in_time(board: WalkBoard, shocks: Catalog) -> Chart | None:
 def _marks(shocks: Catalog, x: Axis) -> Sequence[tuple[float, str]]:
     """The largest shocks, as far as their labels stay apart."""
     marks: list[tuple[float, str]] = []
-    days = _days(shocks.time)
+    days = days_since_1970(shocks.time)
     for row in np.argsort(-shocks.magnitude, kind="stable"):
         if len(marks) < _MOST_MARKS and all(abs(days[row] - at) > (x.high - x.low) / 8 for at, _ in marks):
             marks.append((float(days[row]), f"M{shocks.magnitude[row]:.1f}"))
     return marks
 
 
-def _gain_by_class(board: WalkBoard, shocks: Catalog) -> Chart | None:
+def _gain_by_class(board: WalkBoard, by_class: Sequence[dict[str, Any]]) -> Chart | None:
     series = []
     for number, name in enumerate(_rivals(board)):
-        gains = {row["since_shock"]: row["gain"] for row in gains_since_shocks(board.sheets, name, shocks)}
+        gains = {row["since_shock"]: row["gain"] for row in by_class if row["entrant"] == name}
         points = np.arange(len(CLASSES)), [gains.get(since, np.nan) for since in CLASSES]
         series += [Series(name, *points, Pen.nth(number)), Series("", *points, Pen.nth(number, "dots"))]
     if not series:
@@ -176,7 +180,3 @@ def _gain_axis(title: str, lines: Sequence[Series]) -> Axis:
     gains = np.concatenate([line.y for line in lines])
     highest = np.nanmax(gains)
     return Axis.around(title, [0, np.maximum(gains, -highest) if highest > 0 else gains])
-
-
-def _days(times: Times) -> Floats:
-    return np.asarray((times - np.datetime64(0, "s")) / DAY)
