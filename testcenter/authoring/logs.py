@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from testcenter.core.errors import InputError, quote
+from testcenter.core.experiment import check_entrant
 from testcenter.core.packing import unpack
 from testcenter.core.times import short
-from testcenter.seals.seal import Issue, Status
-from testcenter.store import blobs, experiments, ledger
+from testcenter.rounds.campaign import BaseCampaign
+from testcenter.seals.seal import Issue, Status, of_entrant, seal_at
+from testcenter.store import blobs, ledger
 from testcenter.store.database import Session
 
 
@@ -40,22 +42,21 @@ class RoundLog:
         return "\n".join([f"{self.entrant}, {short(self.round_start)}, {outcome}", *self.printed])
 
 
-def round_log(session: Session, experiment: str, entrant: str, when: datetime, now: datetime) -> RoundLog:
+def round_log(
+    session: Session, campaign: BaseCampaign, entrant: str, when: datetime, now: datetime
+) -> RoundLog:
     """Of the round that holds `when`, with its fit's files."""
-    schedule = experiments.load_any(session, experiment).schedule
-    experiments.entrant(session, experiment, entrant)
-    issues = [
-        s.issue
-        for s in ledger.last_steps(session, experiment)
-        if s.issue.entrant == entrant and s.is_public(now)
-    ]
-    begun = [issue for issue in issues if issue.round_start <= when < issue.round_end]
-    if not begun:
-        span = f"`testcenter run` issues its rounds from {short(schedule.start)}."
-        if issues:
-            span = f"Its rounds run from {short(issues[0].round_start)} to {short(issues[-1].round_end)}."
-        raise InputError(f"{quote(entrant)} has no sealed round that holds {short(when)}. {span}")
-    return round_logs(session, experiment, begun[-1:], files=True)[0]
+    experiment = campaign.experiment
+    check_entrant(experiment.name, campaign.entrants, entrant)
+    seals = [seal for seal in of_entrant(campaign.outcomes.values(), entrant) if seal.is_public(now)]
+    if seal := seal_at(seals, when):
+        return round_logs(session, experiment.name, [seal.issue], files=True)[0]
+    span = f"`testcenter run` issues its rounds from {short(experiment.schedule.start)}."
+    if seals:
+        span = (
+            f"Its rounds run from {short(seals[0].issue.round_start)} to {short(seals[-1].issue.round_end)}."
+        )
+    raise InputError(f"{quote(entrant)} has no sealed round that holds {short(when)}. {span}")
 
 
 def round_logs(

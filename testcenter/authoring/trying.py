@@ -28,7 +28,7 @@ from testcenter.rounds.threads import job_count
 from testcenter.rounds.workspace import Workspace, scratch_folder
 from testcenter.running.question import Question
 from testcenter.sandbox import folders, isolation
-from testcenter.store import blobs, excerpts, experiments, ledger, models
+from testcenter.store import blobs, excerpts, experiments, models
 from testcenter.store.database import Session
 
 if TYPE_CHECKING:
@@ -117,12 +117,12 @@ def try_model(attempt: Attempt, *, jobs: int | None, debug: bool, clock: Clock, 
         executor = LocalExecutor(workspace, job_count(jobs), progress)
         question.issue_and_score(due, Run(executor, clock, clock(), progress))
         names = tuple(entrant.name for entrant in on_trial)
+        scored = type(question)(question.database, question.name)  # loaded anew, with the new seals
+        issues = [seal.issue for (name, _), seal in scored.campaign.outcomes.items() if name in names]
         with question.database.reading() as session:
-            issues = [s.issue for s in ledger.last_steps(session, question.name) if s.issue.entrant in names]
             logs = round_logs(session, question.name, issues)
         # An ensemble was given the earlier rounds too.
         part = Slice(since=on_trial[0].first_round) if attempt.model.manifest.reads_forecasts else Slice()
-        scored = type(question)(question.database, question.name)  # loaded anew, with the new seals
         return Tried(scored.leaderboard(part), names, tuple(logs))
 
 

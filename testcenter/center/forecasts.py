@@ -8,12 +8,13 @@ import numpy as np
 from testcenter.center.base import Base
 from testcenter.core.catalog import Catalog
 from testcenter.core.errors import InputError, quote
+from testcenter.core.experiment import check_entrant
 from testcenter.core.schedule import Round, back_to_back
 from testcenter.core.times import When, from_numpy, maybe_utc, short, utc
 from testcenter.results import pycsep_objects
 from testcenter.results.comparison import Comparison, counted_entrant, events_in
 from testcenter.results.round_scores import gridded, round_case, round_seed
-from testcenter.results.sealed_forecasts import SealedForecast, check_entrant
+from testcenter.results.sealed_forecasts import SealedForecast
 from testcenter.results.series import GridSeries
 from testcenter.results.stored_scores import load_scored
 from testcenter.rounds.campaign import Campaign

@@ -13,9 +13,10 @@ from testcenter.core.errors import InputError
 from testcenter.core.model import Model
 from testcenter.core.times import When, maybe_utc, utc
 from testcenter.formats.models.model_folder import MANIFEST
+from testcenter.rounds.campaign import BaseCampaign
 from testcenter.rounds.progress import Progress
 from testcenter.running.question import Trial
-from testcenter.store import models, queries
+from testcenter.store import experiments, models, queries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -128,7 +129,8 @@ class Models(Base):
     def log(self, experiment: str, entrant: str, date: When) -> logs.RoundLog:
         """What the model and its fit printed in the round that holds `date`, and the files of that fit."""
         with self._database.reading() as session:
-            return logs.round_log(session, experiment, entrant, utc(date), self._clock())
+            campaign = BaseCampaign.of(self._database, session, experiments.load_any(session, experiment))
+            return logs.round_log(session, campaign, entrant, utc(date), self._clock())
 
     def add_model(
         self,

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal, get_args
 import numpy as np
 
 from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Ints
-from testcenter.core.errors import InputError, quote
+from testcenter.core.errors import InputError, quote, suggest
 from testcenter.core.grid import Grid, grid_from_dict
 from testcenter.core.model import Model
 from testcenter.core.names import check_name
@@ -234,3 +234,11 @@ class Entrant:
     def imported(self) -> bool:
         """Whether its forecasts came as files, so that the center cannot vouch for when they were made."""
         return self.model.manifest.imported
+
+
+def check_entrant(experiment: str, entrants: Sequence[Entrant], name: str) -> Entrant:
+    """Returns the entrant of this name. Raises `InputError`, with the nearest name, if there is none."""
+    by_name = {entrant.name: entrant for entrant in entrants}
+    if name not in by_name:
+        raise InputError(f"{quote(experiment)} has no entrant {quote(name)}. {suggest(name, by_name)}")
+    return by_name[name]

@@ -13,7 +13,7 @@ from testcenter.core.experiment import Entrant
 from testcenter.core.records import WINDOW_S, Record
 from testcenter.core.schedule import Round
 from testcenter.core.warning import WarningExperiment
-from testcenter.rounds.campaign import BaseCampaign, entrants_and_seals
+from testcenter.rounds.campaign import BaseCampaign
 from testcenter.store import experiments, records
 from testcenter.store.database import Database
 
@@ -47,11 +47,9 @@ class WarningCampaign(BaseCampaign):
                     f"{quote(name)} is a {experiment.question} experiment, and this needs a warning one."
                 )
             return cls(
-                database,
-                experiment,
-                *entrants_and_seals(session, name),
-                records.versions(session, experiment.records),
-                records.history(session, experiment.records),
+                **vars(BaseCampaign.of(database, session, experiment)),
+                versions=records.versions(session, experiment.records),
+                history=records.history(session, experiment.records),
             )
 
     def records(self, version: int | None = None) -> dict[tuple[str, str], Record]:

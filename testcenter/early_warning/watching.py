@@ -11,7 +11,7 @@ from typing import Any
 
 from testcenter.core import times
 from testcenter.core.errors import CenterError, InputError, quote
-from testcenter.core.experiment import Entrant
+from testcenter.core.experiment import Entrant, check_entrant
 from testcenter.core.packing import unpack
 from testcenter.core.records import FEATURES, Flag
 from testcenter.core.times import iso, short
@@ -22,7 +22,6 @@ from testcenter.early_warning.listening import live, replay
 from testcenter.early_warning.model_check import sample_records, without_distance
 from testcenter.early_warning.waveforms import mseed
 from testcenter.early_warning.waveforms.reading import WaveformOptions
-from testcenter.results.sealed_forecasts import check_entrant
 from testcenter.rounds.executors import LocalExecutor
 from testcenter.rounds.progress import Progress
 from testcenter.rounds.workspace import Workspace, scratch_folder

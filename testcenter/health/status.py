@@ -62,7 +62,6 @@ def status(database: Database, now: datetime) -> Status:
         seals, head = ledger.head(session)
         logged = incidents.latest(session, 20 * _SHOWN)
         key = signatures.public_key(session)
-        outcomes = {c.experiment.name: _outcomes(session, c) for c in campaigns}
         problems = [restorations.HELD] if restorations.hold(session) else []
     running = []
     for campaign in campaigns:
@@ -87,6 +86,7 @@ def status(database: Database, now: datetime) -> Status:
         for campaign in running
         for moment in agenda.moments(campaign, now)[1]
     ]
+    outcomes = {campaign.experiment.name: campaign.outcomes.values() for campaign in campaigns}
     return Status(
         now=now,
         problems=problems,
@@ -99,11 +99,6 @@ def status(database: Database, now: datetime) -> Status:
         free_mb=shutil.disk_usage(folder).free // 2**20,
         forecasts={name: _count_by_status(last_seals) for name, last_seals in outcomes.items()},
     )
-
-
-def _outcomes(session: Session, campaign: Campaign) -> list[Seal]:
-    """Its seals. Where a round was walked, the walk tells whether the model failed."""
-    return list({**campaign.seals, **ledger.latest_walks(session, campaign.experiment.name)}.values())
 
 
 def with_full_disks(cause: str, *folders: str | Path) -> str:

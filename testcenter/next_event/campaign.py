@@ -1,9 +1,8 @@
 """A next-event experiment as the store has it at one moment, and which walks it owes."""
 
 import json
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from datetime import datetime
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from testcenter.core.catalog import Catalog
@@ -15,24 +14,23 @@ from testcenter.next_event.walking import COURSE_KEY, Walker
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.observations import observe
 from testcenter.rounds.steps import Steps
-from testcenter.seals.seal import Issue, Seal
-from testcenter.store import catalogs, experiments, ledger
+from testcenter.seals.seal import Issue
+from testcenter.store import catalogs, experiments
 from testcenter.store.catalogs import CatalogVersion
 from testcenter.store.database import Database
 
 
 @dataclass(frozen=True)
 class WalkCampaign(Campaign):
-    """Its `seals` fix each model and its fit before the round. `walks` has the latest walk of each."""
+    """Its `seals` fix each model and its fit before the round."""
 
     experiment: NextEventExperiment
-    walks: Mapping[tuple[str, datetime], Seal] = field(default_factory=dict)
 
     @classmethod
     def load(cls, database: Database, name: str) -> "WalkCampaign":
         with database.reading() as session:
             campaign = Campaign.of(database, session, experiments.load_any(session, name))
-            return cls(**vars(campaign), walks=ledger.latest_walks(session, name))
+            return cls(**vars(campaign))
 
     @cached_property
     def finished(self) -> list[Round]:

@@ -7,11 +7,10 @@ from datetime import datetime
 import numpy as np
 
 from testcenter.core.errors import InputError, quote
-from testcenter.core.experiment import Entrant
+from testcenter.core.experiment import Entrant, check_entrant
 from testcenter.core.schedule import Round
 from testcenter.results.leaderboard import Leaderboard
 from testcenter.results.outlook import Answerer
-from testcenter.results.sealed_forecasts import check_entrant
 from testcenter.results.series import GridSeries
 from testcenter.rounds.campaign import Campaign
 from testcenter.store.scores import Scored

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from testcenter.core.experiment import Experiment
+from testcenter.core.experiment import Experiment, check_entrant
 from testcenter.core.packing import derive_seed
 from testcenter.results.grid_table import GridTable
 from testcenter.results.leaderboard import Leaderboard
-from testcenter.results.sealed_forecasts import check_entrant
 from testcenter.results.zone_table import ZoneTables
 from testcenter.scoring import audit_text, ranking
 from testcenter.scoring.audit import audit_grid, audit_zones

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from testcenter.core.errors import InputError, quote
-from testcenter.core.experiment import Experiment
+from testcenter.core.experiment import Experiment, check_entrant
 from testcenter.core.times import iso
 from testcenter.formats.files import replacing
 from testcenter.formats.forecasts import GriddedFile, catalog_csv, write_gridded
 from testcenter.formats.forecasts.contents import ANY_DEPTH_KM
 from testcenter.formats.predictions import place_columns
 from testcenter.formats.text.csv_text import rows_text
-from testcenter.results.sealed_forecasts import SealedForecast, check_entrant
+from testcenter.results.sealed_forecasts import SealedForecast
 from testcenter.rounds.campaign import Campaign
 from testcenter.seals.seal import Issue
 

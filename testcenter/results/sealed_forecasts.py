@@ -1,6 +1,5 @@
 """A sealed forecast, read back with all that is needed to use it."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -9,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from testcenter.core.arrays import Floats
-from testcenter.core.errors import InputError, quote, suggest
-from testcenter.core.experiment import Entrant, Experiment
+from testcenter.core.errors import InputError, quote
+from testcenter.core.experiment import Experiment, check_entrant
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.grid import Grid
 from testcenter.core.times import short
 from testcenter.results import pycsep_objects
 from testcenter.rounds.campaign import Campaign
 from testcenter.scoring.zones import zone_probabilities
-from testcenter.seals.seal import Issue, Seal
+from testcenter.seals.seal import Issue, of_entrant, seal_at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +33,7 @@ class SealedForecast:
     @classmethod
     def load(cls, campaign: Campaign, entrant: str, when: datetime) -> "SealedForecast":
         check_entrant(campaign.experiment.name, campaign.entrants, entrant)
-        issue = _issue_at(campaign.seals.values(), entrant, when)
+        issue = _issue_at(campaign, entrant, when)
         content = campaign.stored(issue.sha256)
         if content is None:
             raise InputError(
@@ -104,18 +103,11 @@ class SealedForecast:
         return pycsep_objects.gridded_forecast(self.rates, *about)
 
 
-def check_entrant(experiment: str, entrants: Sequence[Entrant], name: str) -> Entrant:
-    """Returns the entrant of this name. Raises `InputError`, with the nearest name, if there is none."""
-    by_name = {entrant.name: entrant for entrant in entrants}
-    if name not in by_name:
-        raise InputError(f"{quote(experiment)} has no entrant {quote(name)}. {suggest(name, by_name)}")
-    return by_name[name]
-
-
-def _issue_at(seals: Iterable[Seal], entrant: str, when: datetime) -> Issue:
-    """For the round that holds `when`. Of several that do, the last to start."""
-    issues = [seal.issue for seal in seals if seal.issue.entrant == entrant]
-    if holding := [issue for issue in issues if issue.round_start <= when < issue.round_end]:
-        return holding[-1]
-    span = f"from {short(issues[0].round_start)} to {short(issues[-1].round_end)}" if issues else "none yet"
+def _issue_at(campaign: Campaign, entrant: str, when: datetime) -> Issue:
+    seals = of_entrant(campaign.seals.values(), entrant)
+    if seal := seal_at(seals, when):
+        return seal.issue
+    span = "none yet"
+    if seals:
+        span = f"from {short(seals[0].issue.round_start)} to {short(seals[-1].issue.round_end)}"
     raise InputError(f"{quote(entrant)} has no forecast for {short(when)}; it has {span}.")

@@ -32,12 +32,32 @@ _SMALL_FORECAST_BYTES = 2**20
 
 @dataclass(frozen=True)
 class BaseCampaign:
-    """What every kind of experiment has. `seals` are by entrant and the round's start."""
+    """What every kind of experiment has. `seals` are by entrant and the round's start.
+
+    So are `walks`, the latest walk of each. Only a next-event experiment has any.
+    """
 
     database: Database
     experiment: AnyExperiment
     entrants: Sequence[Entrant]
     seals: Mapping[tuple[str, datetime], Seal]
+    walks: Mapping[tuple[str, datetime], Seal]
+
+    @staticmethod
+    def of(database: Database, session: Session, experiment: AnyExperiment) -> "BaseCampaign":
+        name = experiment.name
+        return BaseCampaign(
+            database,
+            experiment,
+            experiments.entrants(session, name),
+            _by_entrant_and_start(ledger.seals(session, name)),
+            _by_entrant_and_start(ledger.walks(session, name)),
+        )
+
+    @cached_property
+    def outcomes(self) -> dict[tuple[str, datetime], Seal]:
+        """As `seals`, with a round's walk in place of its seal. These tell how each round turned out."""
+        return {key: self.walks.get(key, seal) for key, seal in self.seals.items()}
 
     @cached_property
     def changes(self) -> list[Change]:
@@ -57,9 +77,9 @@ class BaseCampaign:
             return blobs.get_one(session, digest)
 
 
-def entrants_and_seals(session: Session, name: str) -> tuple[list[Entrant], dict[tuple[str, datetime], Seal]]:
-    seals = {(seal.issue.entrant, seal.issue.round_start): seal for seal in ledger.seals(session, name)}
-    return experiments.entrants(session, name), seals
+def _by_entrant_and_start(seals: Iterable[Seal]) -> dict[tuple[str, datetime], Seal]:
+    """Of several for one round, the last is kept."""
+    return {(seal.issue.entrant, seal.issue.round_start): seal for seal in seals}
 
 
 @dataclass(frozen=True)
@@ -78,14 +98,13 @@ class Campaign(BaseCampaign):
     @staticmethod
     def of(database: Database, session: Session, experiment: AnyExperiment) -> "Campaign":
         assert isinstance(experiment, Experiment)
+        catalog_names = (experiment.catalog, *experiment.extra_catalogs)
         return Campaign(
-            database,
-            experiment,
-            *entrants_and_seals(session, experiment.name),
-            {n: catalogs.versions(session, n) for n in (experiment.catalog, *experiment.extra_catalogs)},
-            blobs.sizes(session),
-            {n: data.versions(session, n) for n in experiment.data},
-            imported.of(session, experiment.name),
+            **vars(BaseCampaign.of(database, session, experiment)),
+            versions={name: catalogs.versions(session, name) for name in catalog_names},
+            sizes=blobs.sizes(session),
+            data={name: data.versions(session, name) for name in experiment.data},
+            imported=imported.of(session, experiment.name),
         )
 
     @property

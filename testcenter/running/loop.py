@@ -5,9 +5,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 
 from testcenter.core.errors import InputError
-from testcenter.core.experiment import Entrant
+from testcenter.core.experiment import Entrant, check_entrant
 from testcenter.core.warning import AnyExperiment
-from testcenter.results.sealed_forecasts import check_entrant
 from testcenter.rounds.executors import Executor, LocalExecutor, Run
 from testcenter.rounds.issuing import Clock
 from testcenter.rounds.progress import Progress

@@ -1,6 +1,6 @@
 """The record that fixes one forecast, and links it to the one before."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, Literal
@@ -87,3 +87,13 @@ class Seal:
     @property
     def hash(self) -> str:
         return digest(self.record)
+
+
+def of_entrant(seals: Iterable[Seal], entrant: str) -> list[Seal]:
+    return [seal for seal in seals if seal.issue.entrant == entrant]
+
+
+def seal_at(seals: Sequence[Seal], when: datetime) -> Seal | None:
+    """Of one entrant's seals, that of the round which holds `when`. If several do, the last to begin."""
+    holding = (seal for seal in seals if seal.issue.round_start <= when < seal.issue.round_end)
+    return max(holding, key=lambda seal: seal.issue.round_start, default=None)

@@ -51,14 +51,13 @@ def write_experiment(home: Page, campaign: WalkCampaign) -> dict[str, Any]:
         by_class=page.table("since-shocks", "Gain after large shocks", by_class) if by_class else None,
         charts=page.charts(_diagrams(board, shocks, by_class)),
     )
-    seals = {**campaign.seals, **campaign.walks}
     catalog = campaign.events(campaign.catalog)
     targets = catalog[is_target(catalog, experiment.shape, experiment.target)]
     for entrant in campaign.entrants:
         scorecard = entrant_page(page, entrant)
         scorecard.write(
             "next_event_entrant.html",
-            **scorecard_values(scorecard, campaign, entrant, seals, standing, "grid"),
+            **scorecard_values(scorecard, campaign, entrant, standing, "grid"),
             events=scorecard.table(
                 "events", "Each earthquake's scores", _events(board, entrant.name, targets), _EVENT_COLUMNS
             ),

@@ -9,14 +9,14 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from testcenter.core.errors import InputError, quote, suggest
-from testcenter.core.experiment import Experiment
+from testcenter.core.experiment import Experiment, check_entrant
 from testcenter.core.next_event import NEXT_EVENT
 from testcenter.early_warning.campaign import WarningCampaign
 from testcenter.early_warning.leaderboard import standings
 from testcenter.next_event.campaign import WalkCampaign
 from testcenter.next_event.leaderboard import WalkBoard
 from testcenter.results.comparison import Comparison
-from testcenter.results.sealed_forecasts import SealedForecast, check_entrant
+from testcenter.results.sealed_forecasts import SealedForecast
 from testcenter.site import diagrams, next_event
 from testcenter.site.charts import Chart, Diagrams
 from testcenter.site.comparisons import gain_caption

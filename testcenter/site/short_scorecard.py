@@ -1,14 +1,12 @@
 """An entrant's page in a warning or next-event experiment: its place, what it learnt, and its seals."""
 
-from collections.abc import Mapping
-from datetime import datetime
 from typing import Any
 
 from testcenter.core.experiment import Entrant
 from testcenter.core.names import slug
 from testcenter.results.rows import Row, Standing
 from testcenter.rounds.campaign import BaseCampaign
-from testcenter.seals.seal import Seal
+from testcenter.seals.seal import of_entrant
 from testcenter.site.explanation import explanation
 from testcenter.site.page import Page
 from testcenter.site.standing_words import why_it_stands
@@ -21,15 +19,10 @@ def entrant_page(experiment_page: Page, entrant: Entrant) -> Page:
 
 
 def scorecard_values(
-    page: Page,
-    campaign: BaseCampaign,
-    entrant: Entrant,
-    seals: Mapping[tuple[str, datetime], Seal],
-    standing: Standing[Row],
-    question: str,
+    page: Page, campaign: BaseCampaign, entrant: Entrant, standing: Standing[Row], question: str
 ) -> dict[str, Any]:
     """What `warning_entrant.html` shows. `question` says which score decides, as for `why_it_stands`."""
-    latest_first = [seal for (name, _), seal in sorted(seals.items(), reverse=True) if name == entrant.name]
+    latest_first = of_entrant(campaign.outcomes.values(), entrant.name)[::-1]
     explained = next((seal.issue for seal in latest_first if seal.issue.explain_sha256), None)
     content = explained and campaign.stored(explained.explain_sha256)
     rounds = [

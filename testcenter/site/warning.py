@@ -44,7 +44,7 @@ def write_experiment(home: Page, campaign: WarningCampaign) -> dict[str, Any]:
     )
     for entrant in campaign.entrants:
         scorecard = entrant_page(page, entrant)
-        values = scorecard_values(scorecard, campaign, entrant, campaign.seals, standing, "warning")
+        values = scorecard_values(scorecard, campaign, entrant, standing, "warning")
         scorecard.write("warning_entrant.html", **values)
     return {
         "experiment": experiment,

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from testcenter.core.changes import amended
 from testcenter.core.errors import InputError, quote, suggest
-from testcenter.core.experiment import Entrant, Experiment
+from testcenter.core.experiment import Entrant, Experiment, check_entrant
 from testcenter.core.next_event import NextEventExperiment
 from testcenter.core.warning import AnyExperiment, WarningExperiment
 from testcenter.store import changes, models
@@ -101,10 +101,7 @@ def entrants(session: Session, experiment: str) -> list[Entrant]:
 
 
 def entrant(session: Session, experiment: str, name: str) -> Entrant:
-    known = {entrant.name: entrant for entrant in entrants(session, experiment)}
-    if name not in known:
-        raise InputError(f"{quote(experiment)} has no entrant {quote(name)}. {suggest(name, known)}")
-    return known[name]
+    return check_entrant(experiment, entrants(session, experiment), name)
 
 
 def enter(session: Session, experiment: str, entrant: Entrant, when: datetime) -> None:

@@ -100,16 +100,10 @@ def seals(session: Session, experiment: str) -> list[Seal]:
     return [Seal.from_record(row) for row in rows]
 
 
-def latest_walks(session: Session, experiment: str) -> dict[tuple[str, datetime], Seal]:
-    """By entrant and the round's start."""
+def walks(session: Session, experiment: str) -> list[Seal]:
+    """In the order in which they were sealed. A revision of the catalog can give a round several."""
     rows = session.rows("SELECT * FROM walk_seals WHERE experiment = ? ORDER BY sequence", experiment)
-    return {(row["entrant"], row["round_start"]): Seal.from_record(row) for row in rows}
-
-
-def last_steps(session: Session, experiment: str) -> list[Seal]:
-    """As `seals`, with a round's latest walk in place of its seal. These tell how each round turned out."""
-    walks = latest_walks(session, experiment)
-    return [walks.get((s.issue.entrant, s.issue.round_start), s) for s in seals(session, experiment)]
+    return [Seal.from_record(row) for row in rows]
 
 
 def chain(session: Session) -> list[tuple[Seal, str]]:

@@ -1,9 +1,8 @@
 """The routes that anyone may read. Before its deadline, an upload is shown only to its own team."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
-from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,7 +17,7 @@ from testcenter.core.times import short
 from testcenter.formats.models.model_input import cells_file
 from testcenter.results.slices import Slice
 from testcenter.rounds.campaign import Campaign
-from testcenter.seals.seal import Seal
+from testcenter.seals.seal import Seal, of_entrant, seal_at
 from testcenter.store.queries import LISTINGS
 from testcenter.web.context import Context, answer, attachment, named
 from testcenter.web.teams import Teams
@@ -98,7 +97,10 @@ def routes(context: Context, teams: Teams) -> APIRouter:
             name = named(entrant, (listing.name for listing in campaign.entrants), "entrant")
             if is_teams_own:
                 campaign = Campaign.load(context.database, campaign.experiment.name)
-            seal = _seal_of(campaign.seals, name, context.date(campaign.experiment, date))
+            when = context.date(campaign.experiment, date)
+            seal = seal_at(of_entrant(campaign.seals.values(), name), when)
+            if seal is None:
+                raise HTTPException(404, f"no forecast of this entrant for {short(when)} is public.")
             if format is None:
                 return answer(_record(seal))
             return context.cached(request, (seal.hash, format), lambda: _exported(center, seal, format))
@@ -117,14 +119,6 @@ def _settings(experiment: Experiment, entrants: Sequence[Entrant], next_round: R
     zones = [{k: v for k, v in zone.items() if k != "chronology"} for zone in experiment.settings["zones"]]
     settings = {**experiment.settings, "magnitudes": experiment.target.magnitudes.tolist(), "zones": zones}
     return answer({**settings, "entrants": listed, "next_round": asdict(next_round) if next_round else None})
-
-
-def _seal_of(seals: Mapping[tuple[str, datetime], Seal], entrant: str, when: datetime) -> Seal:
-    """The entrant's seal for the round that holds `when`. If several do, it is the last to begin."""
-    for (name, start), seal in reversed(list(seals.items())):
-        if name == entrant and start <= when < seal.issue.round_end:
-            return seal
-    raise HTTPException(404, f"no forecast of this entrant for {short(when)} is public.")
 
 
 def _exported(center: Center, seal: Seal, form: Form) -> Response:
