@@ -5,49 +5,34 @@ from typing import Literal
 from pydantic import Field
 
 from testcenter.core.errors import InputError
-from testcenter.core.experiment import Experiment, Mode, Scoring
-from testcenter.core.names import check_name
+from testcenter.core.experiment import Scoring
 from testcenter.core.next_event import NextEventExperiment, grid_for, one_round
 from testcenter.core.schedule import Schedule
-from testcenter.core.target import Target
 from testcenter.formats.experiments.experiment_file import (
     AreaTable,
-    CompletenessTable,
     EntrantTable,
     ExperimentFile,
     RoundsTable,
-    read_completeness,
+    SharedKeys,
+    plain_experiment,
     read_entries,
     read_period,
     read_schedule,
     read_shape,
 )
-from testcenter.formats.text.toml_file import Section, TomlFile
+from testcenter.formats.text.toml_file import TomlFile
 
 _PROSPECTIVE_ROUNDS = {"every": "1 month", "lead": "1 day"}
-
-
-class _Target(Section):
-    min_magnitude: float
-    max_depth_km: float | None = None
 
 
 class _Rounds(RoundsTable):
     every: str = ""
 
 
-class _File(Section):
-    name: str
+class _File(SharedKeys):
     question: Literal["next-event"]
-    catalog: str
-    baseline: str | None = None
-    description: str = ""
-    mode: Mode = "retrospective"
-    data: list[str] = Field(default_factory=list)
-    completeness: list[CompletenessTable] = Field(default_factory=list)
     alpha: float = Field(Scoring.alpha, gt=0, lt=0.5)
     region: AreaTable
-    target: _Target
     rounds: _Rounds
     entrants: list[EntrantTable] = Field(min_length=1)
 
@@ -55,29 +40,13 @@ class _File(Section):
 def read_next_event_experiment(toml: TomlFile) -> ExperimentFile:
     file = toml.parse(_File)
     entries, baseline = read_entries(toml, file.entrants, file.baseline)
-    with toml.at("name"):
-        check_name(file.name, "an experiment")
     with toml.at("region"):
         shape = read_shape(file.region, toml.path)
         grid = grid_for(shape)
-    with toml.at("target"):
-        target = Target(**file.target.model_dump())
     schedule = _schedule(toml, file)
     with toml.at("rounds", "lead"):
-        common = Experiment(
-            name=file.name,
-            catalog=file.catalog,
-            baseline=baseline,
-            grid=grid,
-            target=target,
-            schedule=schedule,
-            mode=file.mode,
-            scoring=Scoring(tests=(), alpha=file.alpha),
-            description=file.description,
-            data=tuple(dict.fromkeys(file.data)),
-            completeness=read_completeness(toml, file.completeness),
-        )
-    return ExperimentFile(NextEventExperiment.of(common, shape), entries, toml)
+        plain = plain_experiment(toml, file, baseline, grid, schedule, Scoring(tests=(), alpha=file.alpha))
+    return ExperimentFile(NextEventExperiment.of(plain, shape), entries, toml)
 
 
 def _schedule(toml: TomlFile, file: _File) -> Schedule:

@@ -86,11 +86,14 @@ class _Zone(AreaTable):
     ] = None
 
 
-class _Target(Section):
+class _SharedTarget(Section):
     min_magnitude: float
+    max_depth_km: float | None = None
+
+
+class _Target(_SharedTarget):
     magnitude_step: float = Target.magnitude_step
     max_magnitude: float = Target.max_magnitude
-    max_depth_km: float | None = None
     decluster: bool = False
 
 
@@ -110,7 +113,7 @@ class _Rounds(RoundsTable):
     after_lead: str | None = None
 
 
-class CompletenessTable(Section):
+class _Completeness(Section):
     since: _Instant
     magnitude: float = Field(ge=-5, le=10)
 
@@ -124,16 +127,22 @@ class EntrantTable(Section):
     options: dict[str, Any] = Field(default_factory=dict)
 
 
-class _Settings(Section):
+class SharedKeys(Section):
+    """Those of every experiment whose rounds are cut from a catalog."""
+
     name: str
     catalog: str
     baseline: str | None = None
     description: str = ""
     mode: Mode = "retrospective"
+    data: list[str] = Field(default_factory=list)
+    completeness: list[_Completeness] = Field(default_factory=list)
+    target: _SharedTarget
+
+
+class _Settings(SharedKeys):
     as_known: bool = False
     extra_catalogs: list[str] = Field(default_factory=list)
-    data: list[str] = Field(default_factory=list)
-    completeness: list[CompletenessTable] = Field(default_factory=list)
     tests: list[str] = Field(default_factory=lambda: list(DEFAULT_TESTS))
     engine: Engine = Scoring.engine
     simulations: int = Scoring.simulations
@@ -218,37 +227,46 @@ def _experiment(
     toml: TomlFile, file: _Settings, baseline: str, grid: Grid, zones: list[Zone], triggered_lead: Period
 ) -> Experiment:
     """`triggered_lead` holds where the file gives no `after_lead`, unless its `lead` is shorter."""
-    with toml.at("name"):
-        check_name(file.name, "an experiment")
-    with toml.at("target"):
-        target = Target(**file.target.model_dump())
     scoring = Scoring(tuple(file.tests), file.engine)
     for key in ("simulations", "alpha", "miss_cost"):
         with toml.at(key):
             scoring = replace(scoring, **{key: getattr(file, key)})
     schedule = _forecast_schedule(toml, file.rounds, triggered_lead)
-    completeness = read_completeness(toml, file.completeness)
-    zones_key = "zones" if file.zones else "faults"
-    with toml.at("mode" if file.mode == "prospective" and not schedule.triggered_lead else zones_key):
-        return Experiment(
-            name=file.name,
-            catalog=file.catalog,
-            baseline=baseline,
-            grid=grid,
-            target=target,
-            schedule=schedule,
+    with toml.at("mode"):
+        plain = plain_experiment(toml, file, baseline, grid, schedule, scoring)
+    with toml.at("zones" if file.zones else "faults"):
+        return replace(
+            plain,
             zones=tuple(zones),
-            mode=file.mode,
             as_known=file.as_known,
             extra_catalogs=tuple(dict.fromkeys(file.extra_catalogs)),
-            scoring=scoring,
-            description=file.description,
-            data=tuple(dict.fromkeys(file.data)),
-            completeness=completeness,
         )
 
 
-def read_completeness(toml: TomlFile, tables: list[CompletenessTable]) -> tuple[Completeness, ...]:
+def plain_experiment(
+    toml: TomlFile, file: SharedKeys, baseline: str, grid: Grid, schedule: Schedule, scoring: Scoring
+) -> Experiment:
+    """With no zones. The caller says which line is at fault if a prospective one has no lead."""
+    with toml.at("name"):
+        check_name(file.name, "an experiment")
+    with toml.at("target"):
+        target = Target(**file.target.model_dump())
+    return Experiment(
+        name=file.name,
+        catalog=file.catalog,
+        baseline=baseline,
+        grid=grid,
+        target=target,
+        schedule=schedule,
+        mode=file.mode,
+        scoring=scoring,
+        description=file.description,
+        data=tuple(dict.fromkeys(file.data)),
+        completeness=_completeness(toml, file.completeness),
+    )
+
+
+def _completeness(toml: TomlFile, tables: list[_Completeness]) -> tuple[Completeness, ...]:
     steps = sorted(Completeness(step.since, step.magnitude) for step in tables)
     if len({step.since for step in steps}) < len(steps):
         raise toml.error("two steps of completeness begin at the same time.", "completeness")
