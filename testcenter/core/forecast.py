@@ -13,6 +13,7 @@ from testcenter.core.packing import pack, unpack
 
 MAX_EXPECTED_EVENTS = 1e12
 MAX_SIMULATIONS = 10_000_000
+_EVENTS_IF_NONE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,19 @@ class Rates:
         return cls(
             np.bincount(cells * shape[1] + bins, minlength=shape[0] * shape[1]).reshape(shape) / catalogs
         )
+
+    @classmethod
+    def estimated(
+        cls, catalog: Ints, cells: Ints, bins: Ints, count: int, grid: Grid, magnitudes: Floats
+    ) -> "Rates":
+        """The mean that `count` catalogs were drawn from, by the catalog, cell and bin of each event.
+
+        Catalogs that are all empty are taken to hold half an event between them.
+        """
+        from testcenter.core.simulated_mean import cell_shares, magnitude_shares  # which loads SciPy
+
+        total = (len(cells) or _EVENTS_IF_NONE) / count
+        return cls(total * cell_shares(catalog, cells, grid), magnitude_shares(bins, magnitudes))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -114,10 +128,8 @@ class Simulations:
 
     def estimated_mean(self, grid: Grid, magnitudes: Floats) -> Rates:
         """The mean that these catalogs were drawn from, as far as they show it. No bin is empty."""
-        from testcenter.core.simulated_mean import estimate_mean  # which loads SciPy, and needs `Rates`
-
         inside, cells, bins = grid.bin_events(self.longitude, self.latitude, self.magnitude, magnitudes)
-        return estimate_mean(self.simulation[inside], cells, bins, self.count, grid, magnitudes)
+        return Rates.estimated(self.simulation[inside], cells, bins, self.count, grid, magnitudes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """The mean of a forecast that comes as simulated catalogs alone.
 
 A thousand catalogs of a quiet day hold about a hundred events, so their plain mean is zero nearly everywhere.
-The estimate here is the plain mean's total, times a share for each cell, times a share for each magnitude
+`Rates.estimated` is the plain mean's total, times a share for each cell, times a share for each magnitude
 bin. No share is zero. It uses nothing but the catalogs, and no random numbers.
 `evaluations/simulated_means.py` sets it against other methods.
 
@@ -16,7 +16,6 @@ import numpy as np
 from scipy import sparse, special
 
 from testcenter.core.arrays import Floats, Ints, degrees_east_of
-from testcenter.core.forecast import Rates
 from testcenter.core.grid import Grid
 from testcenter.core.target import gutenberg_richter
 
@@ -25,20 +24,8 @@ _MAP_STRENGTHS = np.array([0.25, 0.5, 1, 2, 4, 16, 64, 1000])
 _LAW_STRENGTHS = 4.0 ** np.arange(11)
 _B_VALUES = np.linspace(0.2, 3, 281)
 _EVENTS_FOR_B_OF_ONE = 10
-_EVENTS_IF_NONE = 0.5
 _MOST_CELLS_CACHED = 100_000
 _TINY = 1e-12
-
-
-def estimate_mean(
-    catalog: Ints, cells: Ints, bins: Ints, count: int, grid: Grid, magnitudes: Floats
-) -> Rates:
-    """From the catalog, cell and magnitude bin of each event in `count` catalogs.
-
-    Catalogs that are all empty are taken to hold half an event between them.
-    """
-    total = (len(cells) or _EVENTS_IF_NONE) / count
-    return Rates(total * cell_shares(catalog, cells, grid), magnitude_shares(bins, magnitudes))
 
 
 def cell_shares(catalog: Ints, cells: Ints, grid: Grid) -> Floats:

@@ -2,16 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from testcenter.core.arrays import EDGE_TOLERANCE, Floats, Mask, frozen
-from testcenter.core.catalog import Catalog
 from testcenter.core.chronology import Chronology
 from testcenter.core.circle import Circle
 from testcenter.core.errors import InputError
-from testcenter.core.forecast import Simulations
 from testcenter.core.names import check_name
 from testcenter.core.shapes import Shape, shape_from_dict
 
@@ -51,7 +49,20 @@ class Target:
         return ~(depth_km > (np.inf if self.max_depth_km is None else self.max_depth_km))
 
 
-def strong_events_in(shape: Circle | Shape, events: Catalog | Simulations, min_magnitude: float) -> Mask:
+class Events(Protocol):
+    """A catalog, or simulated catalogs."""
+
+    @property
+    def longitude(self) -> Floats: ...
+
+    @property
+    def latitude(self) -> Floats: ...
+
+    @property
+    def magnitude(self) -> Floats: ...
+
+
+def strong_events_in(shape: Circle | Shape, events: Events, min_magnitude: float) -> Mask:
     """Which events lie in the shape and reach the magnitude."""
     is_strong = events.magnitude + EDGE_TOLERANCE >= min_magnitude
     return is_strong & shape.contains(events.longitude, events.latitude)
@@ -72,7 +83,7 @@ class Zone:
     def __post_init__(self) -> None:
         check_name(self.name, "a zone")
 
-    def holds(self, catalog: Catalog | Simulations) -> Mask:
+    def holds(self, catalog: Events) -> Mask:
         """Which events lie in the zone and reach its magnitude."""
         return strong_events_in(self.shape, catalog, self.min_magnitude)
 

@@ -13,7 +13,6 @@ from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.catalog import Catalog
 from testcenter.core.forecast import Rates, Simulations
 from testcenter.core.grid import Grid
-from testcenter.core.simulated_mean import estimate_mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,7 @@ class Simulated:
 
     def estimated_mean(self, grid: Grid, magnitudes: Floats) -> Rates:
         events = self.events
-        return estimate_mean(self.simulation, events.cells, events.bins, self.count, grid, magnitudes)
+        return Rates.estimated(self.simulation, events.cells, events.bins, self.count, grid, magnitudes)
 
     def mean_rates(self, cells: int, bins: int) -> Rates:
         return Rates.from_events(self.events.cells, self.events.bins, (cells, bins), self.count)

@@ -5,9 +5,10 @@ from itertools import product
 import numpy as np
 import pytest
 
+from testcenter.core.forecast import Rates
 from testcenter.core.grid import QuadtreeGrid, RegularGrid
 from testcenter.core.shapes import Box
-from testcenter.core.simulated_mean import cell_shares, estimate_mean, magnitude_shares
+from testcenter.core.simulated_mean import cell_shares, magnitude_shares
 from testcenter.core.target import Target, gutenberg_richter
 
 GRID = RegularGrid(Box(0, 4, 0, 4), 0.1)
@@ -44,7 +45,7 @@ def lost(truth, events, rng):
 @pytest.mark.parametrize("name", GRIDS)
 def test_no_bin_is_empty_and_the_total_is_the_catalogs_own(name, events):
     grid, zeros = GRIDS[name], np.zeros(events, dtype=np.int64)
-    rates = estimate_mean(np.arange(events) % 100, zeros, zeros, 100, grid, MAGNITUDES)
+    rates = Rates.estimated(np.arange(events) % 100, zeros, zeros, 100, grid, MAGNITUDES)
     assert rates.shape == (len(grid), len(MAGNITUDES))
     assert (rates.table() > 0).all()
     assert rates.total == pytest.approx(max(events, 0.5) / 100)
