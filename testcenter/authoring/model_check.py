@@ -3,7 +3,8 @@
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from testcenter.core.experiment import Entrant, Experiment
 from testcenter.core.forecast import Forecast, Rates
 from testcenter.core.model import Model, ModelFolder
 from testcenter.core.next_event import NEXT_EVENT
-from testcenter.core.output import UNREPEATABLE, describe_events, describe_rates
+from testcenter.core.output import UNREPEATABLE, describe_events, describe_rates, describe_zones
 from testcenter.core.packing import sha256
 from testcenter.core.schedule import Round
 from testcenter.core.target import gutenberg_richter
@@ -28,7 +29,7 @@ from testcenter.rounds.executors import local_steps, stored_model
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.inputs import InputMaker
 from testcenter.rounds.progress import Progress
-from testcenter.rounds.steps import Steps
+from testcenter.rounds.steps import Fitted, Record, Steps
 from testcenter.rounds.workspace import Workspace, scratch_folder
 from testcenter.running.question import Question, Trial
 from testcenter.sandbox import isolation
@@ -156,39 +157,68 @@ def sample_round(campaign: Campaign, host: Host) -> tuple[Steps, Round]:
     return replace(local_steps(campaign, host), versions=lambda _: latest), round_
 
 
+@dataclass(frozen=True)
+class Tries:
+    """How the last of a model's tries at one round went. `seconds` includes its fit."""
+
+    record: Record
+    log: str
+    seconds: float
+    is_repeatable: bool
+
+    @property
+    def failure(self) -> str | None:
+        return self.record.issue.reason
+
+    @property
+    def answer(self) -> bytes:
+        return self.record.content(self.record.issue.sha256)
+
+
+def try_repeatedly(
+    steps: Steps, round_: Round, entrant: Entrant, answer: Callable[[Fitted | None], Record], runs: int
+) -> Tries:
+    """Fits the model and has it `answer`, in a new sandbox each time. The first failure ends that."""
+    hashes = set()
+    for _ in range(runs):
+        begun = time.monotonic()
+        fitted = steps.fit(entrant, round_, None)[0] if entrant.model.manifest.fit else None
+        record = answer(fitted)
+        seconds = time.monotonic() - begun
+        if record.issue.reason:
+            break
+        hashes.add(record.issue.sha256)
+        steps.host.close()
+    log = record.content(record.issue.log_sha256).decode()
+    if fitted and fitted.packed:  # a failed fit's log is in the record already
+        log = fitted.log + log
+    return Tries(record, log, seconds, is_repeatable=len(hashes) <= 1)
+
+
 def try_forecast(steps: Steps, round_: Round, entrant: Entrant, *, runs: int) -> Trial:
     experiment = steps.experiment
-    host = steps.host
     manifest = entrant.model.manifest
     if manifest.kind in ("warning", NEXT_EVENT):
         raise InputError(f'{quote(manifest.name)} is of kind "{manifest.kind}", so it issues no forecast.')
     peers = _sample_peers(experiment) if manifest.reads_forecasts else {}
-    hashes = set()
-    for _ in range(runs):
-        begun = time.monotonic()
-        fitted = steps.fit(entrant, round_, None)[0] if manifest.fit else None
-        record = steps.forecast(entrant, round_, fitted, peers)
-        seconds = time.monotonic() - begun
-        log = record.content(record.issue.log_sha256).decode()
-        if fitted and fitted.packed:
-            log = fitted.log + log
-        if record.issue.reason:
-            zones = ", ".join(zone.name for zone in experiment.zones)
-            with_zones = f"the zones {zones}" if zones else "no zones"
-            return Trial(
-                record.issue.reason, (f"The sample round is of {experiment.name}, with {with_zones}.",), log
-            )
-        hashes.add(record.issue.sha256)
-        host.close()
+    tries = try_repeatedly(
+        steps, round_, entrant, partial(steps.forecast, entrant, round_, peers=peers), runs
+    )
+    if tries.failure:
+        zones = ", ".join(zone.name for zone in experiment.zones)
+        with_zones = f"the zones {zones}" if zones else "no zones"
+        return Trial(
+            tries.failure, (f"The sample round is of {experiment.name}, with {with_zones}.",), tries.log
+        )
+    isolated_by = steps.host.isolation_of(entrant.model)
     how = "kept warm between rounds" if manifest.warm else "started afresh for each round"
     remarks = (
         f"Sample round: {experiment.name} from {short(round_.start)}, {len(experiment.grid):,} cells, "
         f"{len(experiment.zones)} zones.",
-        f"It took {seconds:.1f} s with start-up, under isolation {host.isolation_of(entrant.model)}. "
-        f"It will be {how}.",
-        *_remarks(Forecast.from_bytes(record.content(record.issue.sha256)), experiment),
+        f"It took {tries.seconds:.1f} s with start-up, under isolation {isolated_by}. It will be {how}.",
+        *_remarks(Forecast.from_bytes(tries.answer), experiment),
     )
-    return Trial(UNREPEATABLE.format("forecasts") if len(hashes) > 1 else None, remarks, log)
+    return Trial(None if tries.is_repeatable else UNREPEATABLE.format("forecasts"), remarks, tries.log)
 
 
 def _remarks(forecast: Forecast, experiment: Experiment) -> list[str]:
@@ -196,10 +226,10 @@ def _remarks(forecast: Forecast, experiment: Experiment) -> list[str]:
     remarks = [] if rates is None else describe_rates(rates, experiment.target)
     if forecast.simulations is not None:
         remarks += describe_events(forecast.simulations)
-    if not experiment.zones:
-        return remarks
-    chances = zip(experiment.zones, zone_probabilities(forecast, experiment), strict=True)
-    return [*remarks, "Zones: " + ", ".join(f"{zone.name} {chance:.1%}" for zone, chance in chances) + "."]
+    if experiment.zones:
+        names = [zone.name for zone in experiment.zones]
+        remarks.append(describe_zones(names, zone_probabilities(forecast, experiment)))
+    return remarks
 
 
 def _sample_peers(experiment: Experiment) -> dict[str, bytes]:

@@ -256,6 +256,14 @@ def describe_events(simulations: Simulations) -> list[str]:
     return remarks
 
 
+def describe_zones(names: Sequence[str], chances: Floats) -> str:
+    return (
+        "Zones: "
+        + ", ".join(f"{name} {chance:.1%}" for name, chance in zip(names, chances, strict=True))
+        + "."
+    )
+
+
 def _stated(stated: Any, edges: Floats, kind: str, b_value: float, count: int | None) -> Stated:
     name = STATED_FILE
     if not isinstance(stated, dict) or not stated.keys() <= _STATED_KEYS:

@@ -1,10 +1,9 @@
 """Walking a model through the first events of a round, to tell its author what is wrong."""
 
-import time
 from dataclasses import replace
 
 from testcenter import bundled
-from testcenter.authoring.model_check import demo_steps
+from testcenter.authoring.model_check import demo_steps, try_repeatedly
 from testcenter.core.errors import counted
 from testcenter.core.experiment import Entrant
 from testcenter.core.next_event import NextEventExperiment, check_walker, one_round
@@ -17,6 +16,7 @@ from testcenter.next_event.walked import Walked
 from testcenter.next_event.walking import Walker
 from testcenter.rounds.hosting import Host
 from testcenter.rounds.observations import observe
+from testcenter.rounds.steps import Fitted, Record
 from testcenter.running.question import Trial
 
 
@@ -33,29 +33,28 @@ def demo_walker(host: Host) -> Walker:
 
 
 def try_walk(walker: Walker, entrant: Entrant, runs: int) -> Trial:
-    manifest = entrant.model.manifest
-    check_walker(manifest)
+    check_walker(entrant.model.manifest)
     steps = walker.steps
     round_ = walker.course.round
-    hashes = set()
-    for _ in range(runs):
-        fitted = steps.fit(entrant, round_, None)[0] if manifest.fit else None
-        if fitted and fitted.reason:
-            return Trial(f"its fit failed: {fitted.reason}", (), fitted.log)
-        begun = time.monotonic()
-        record = walker.walk(entrant, fitted.packed if fitted else None, sample=True)
-        seconds = time.monotonic() - begun
-        log = (fitted.log if fitted else "") + record.content(record.issue.log_sha256).decode()
-        if record.issue.reason:
-            return Trial(record.issue.reason, (), log)
-        hashes.add(record.issue.sha256)
-        steps.host.close()
-    walked = Walked.from_bytes(record.content(record.issue.sha256))
+
+    def seal_and_walk(fitted: Fitted | None) -> Record:
+        sealed = steps.forecast(entrant, round_, fitted, {})
+        return (
+            sealed
+            if sealed.issue.reason
+            else walker.walk(entrant, fitted.packed if fitted else None, sample=True)
+        )
+
+    tries = try_repeatedly(steps, round_, entrant, seal_and_walk, runs)
+    if tries.failure:
+        return Trial(tries.failure, (), tries.log)
+    walked = Walked.from_bytes(tries.answer)
+    isolated_by = steps.host.isolation_of(entrant.model)
     targets = len(walked.place)
     remarks = [
         f"Sample walk: {steps.experiment.name} from {short(round_.start)}, with "
         f"{counted(len(walked.time), 'question')} of when and {targets:,} of where.",
-        f"It took {seconds:.1f} s with start-up, under isolation {steps.host.isolation_of(entrant.model)}.",
+        f"It took {tries.seconds:.1f} s with start-up, under isolation {isolated_by}.",
         f"It expected {walked.expected.sum():,.1f} targets, and {targets:,} came.",
     ]
     if targets:
@@ -63,4 +62,4 @@ def try_walk(walker: Walker, entrant: Entrant, runs: int) -> Trial:
             f"Log-likelihood per event: {walked.time.sum() / targets:.3f} in time, "
             f"{walked.place.mean():.3f} in space."
         )
-    return Trial(UNREPEATABLE.format("answers") if len(hashes) > 1 else None, tuple(remarks), log)
+    return Trial(None if tries.is_repeatable else UNREPEATABLE.format("answers"), tuple(remarks), tries.log)

@@ -16,7 +16,14 @@ from testcenter.core.dialogue import ANSWERS_FILE, QUESTIONS_FILE, check_answers
 from testcenter.core.errors import CenterError, InputError, counted
 from testcenter.core.next_event import NEXT_EVENT
 from testcenter.core.options import is_declaration
-from testcenter.core.output import UNREPEATABLE, Asked, Output, describe_events, describe_rates
+from testcenter.core.output import (
+    UNREPEATABLE,
+    Asked,
+    Output,
+    describe_events,
+    describe_rates,
+    describe_zones,
+)
 from testcenter.core.schedule import Round
 from testcenter.sdk.base_job import BaseJob
 from testcenter.sdk.job import Job
@@ -122,8 +129,7 @@ def _checked(folder: Path, answer: Path, manifest: Manifest) -> tuple[bytes, lis
     if forecast.simulations is not None:
         remarks += describe_events(forecast.simulations)
     if forecast.zones is not None:
-        chances = zip(zones, forecast.zones.probability, strict=True)
-        remarks.append("Zones: " + ", ".join(f"{zone} {chance:.1%}" for zone, chance in chances) + ".")
+        remarks.append(describe_zones(zones, forecast.zones.probability))
     return forecast.to_bytes(), remarks
 
 

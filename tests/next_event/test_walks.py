@@ -199,6 +199,14 @@ def test_bad_answer_says_what_to_change(walked, tmp_path, script, reason):
     assert reason in walked.check_model_in("trial", model, allow_unsandboxed=True).problem
 
 
+def test_check_shows_once_what_a_failed_fit_printed(walked, tmp_path):
+    script = "echo too few events; exit 3"
+    model = helpers.write_model(tmp_path, "unfit", script, kind="next-event", shell=True, more="[fit]")
+    trial = walked.check_model_in("trial", model, allow_unsandboxed=True)
+    assert trial.problem.startswith("its fit failed")
+    assert trial.log.count("too few events") == 1
+
+
 def test_prospective_model_is_sealed_first_walked_later_and_again_after_a_revision(tmp_path):
     clock = helpers.Clock("2010-10-20")
     catalog = helpers.synthetic_catalog()
