@@ -46,6 +46,8 @@ from testcenter.site.wording import number
 _MOST_IN_LEGEND = 24
 _ROOM_FOR_A_NUMBER = 14 * " "
 _LABEL_DROP = 12  # points from an axis to the foot of its labels
+_INCHES_BETWEEN_MARKS = 0.5
+_INCHES_FOR_A_MARK = 1.9
 _DASHES = ("-", "--", ":")
 
 
@@ -193,8 +195,9 @@ class Frame:
 
 @dataclass(frozen=True)
 class Chart:
-    """Its size is in inches. `marks` name places on the x axis. A value that is not finite breaks a line.
+    """Its size is in inches. A value that is not finite breaks a line.
 
+    `marks` name places on the x axis, the most important first. Those for which there is room are shown.
     If `x_drifts`, that axis moves with most new rounds. Its ticks are then drawn with the data, and not kept.
     """
 
@@ -210,7 +213,7 @@ class Chart:
         left, _, right, top = frame.box
         names = (
             frame.text(float(np.interp(at, self.x.limits, (left, right))), top + 4, text)
-            for at, text in self.marks
+            for at, text in self._shown_marks
         )
         return frame.under(frame.layer(self._artists()) + "".join(names))
 
@@ -224,7 +227,7 @@ class Chart:
                     axes.add_line(artist)
                 else:
                     axes.add_patch(cast(Patch, artist))
-            for at, text in self.marks:
+            for at, text in self._shown_marks:
                 axes.text(at, 1.01, text, ha="center", size=8, transform=axes.get_xaxis_transform())
             return whole
 
@@ -246,6 +249,16 @@ class Chart:
             for place, tick in zip(places, ticks, strict=True)
         )
         return replace(frame, svg=frame.under(rules + "".join(labels)))
+
+    @property
+    def _shown_marks(self) -> list[tuple[float, str]]:
+        inches = self.size[0]
+        least_gap = (self.x.high - self.x.low) * _INCHES_BETWEEN_MARKS / inches
+        shown: list[tuple[float, str]] = []
+        for at, text in self.marks:
+            if all(abs(at - other) > least_gap for other, _ in shown):
+                shown.append((at, text))
+        return shown[: int(inches / _INCHES_FOR_A_MARK)]
 
     @property
     def _legend(self) -> list[tuple[str, Pen]]:
@@ -271,7 +284,7 @@ class Chart:
             yield axes
 
     def _artists(self) -> list[Artist]:
-        rules = [Series("", (place, place), self.y.limits, _MARK) for place, _ in self.marks]
+        rules = [Series("", (place, place), self.y.limits, _MARK) for place, _ in self._shown_marks]
         return [
             one.pen.artist(_within(self.x, one.x), _within(self.y, one.y)) for one in (*rules, *self.series)
         ]

@@ -24,7 +24,6 @@ Zones = Mapping[str, tuple[Any, ...]]
 WEIGHTS = {"area": "by area", "baseline": "by the baseline's rate"}
 _TWO_SIDED = ("N", "NBN")
 _WIDE = 11.5
-_MOST_MARKS = 6
 _MOST_IN_TESTS = 24
 MOST_NAMED_ZONES = 10
 
@@ -65,12 +64,12 @@ def cumulative_gain(results: Results) -> Chart | None:
             line[end] = np.clip(total[end], *y.limits)
             title = f"{name[:18]} ({'+' if total[end] > 0 else '-'}∞)"
         series.append(Series(title, edges, line, Pen.nth(number)))
-    marks: list[tuple[float, str]] = []
-    for round_, when, magnitude in results.largest[: 6 * _MOST_MARKS]:
-        apart = all(abs(_days(when) - other) > (x.high - x.low) * 0.5 / _WIDE for other, _ in marks)
-        if apart and round_.start in results.scored:
-            marks.append((_days(when), f"M{magnitude:.1f}"))
-    return Chart(x, y, series, size=(_WIDE, 4.0), marks=marks[:_MOST_MARKS])
+    marks = [
+        (_days(when), f"M{magnitude:.1f}")
+        for round_, when, magnitude in results.largest
+        if round_.start in results.scored
+    ]
+    return Chart(x, y, series, size=(_WIDE, 4.0), marks=marks)
 
 
 def counts_by_round(results: Results, name: str) -> Chart | None:

@@ -19,7 +19,6 @@ from testcenter.site.short_scorecard import entrant_page, scorecard_values
 
 _SIZE = (11.5, 4.0)
 _POINTS = 1500  # of a line
-_MOST_MARKS = 4
 _EVENT_COLUMNS = (
     "time",
     "event_id",
@@ -147,17 +146,13 @@ def _gain_in_time(board: WalkBoard, shocks: Catalog) -> Chart | None:
         )
     y = _gain_axis("Summed gain over the baseline", lines)
     baseline = Series(board.experiment.baseline, [x.low, x.high], [0, 0], GUIDE)
-    return Chart(x, y, [baseline, *lines], size=_SIZE, marks=_marks(shocks.between(start, end), x))
+    return Chart(x, y, [baseline, *lines], size=_SIZE, marks=_marks(shocks.between(start, end)))
 
 
-def _marks(shocks: Catalog, x: Axis) -> Sequence[tuple[float, str]]:
-    """The largest shocks, as far as their labels stay apart."""
-    marks: list[tuple[float, str]] = []
+def _marks(shocks: Catalog) -> list[tuple[float, str]]:
     days = days_since_1970(shocks.time)
-    for row in np.argsort(-shocks.magnitude, kind="stable"):
-        if len(marks) < _MOST_MARKS and all(abs(days[row] - at) > (x.high - x.low) / 8 for at, _ in marks):
-            marks.append((float(days[row]), f"M{shocks.magnitude[row]:.1f}"))
-    return marks
+    largest_first = np.argsort(-shocks.magnitude, kind="stable")
+    return [(float(days[row]), f"M{shocks.magnitude[row]:.1f}") for row in largest_first]
 
 
 def _gain_by_class(board: WalkBoard, by_class: Sequence[dict[str, Any]]) -> Chart | None:

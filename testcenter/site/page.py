@@ -173,7 +173,7 @@ class Page:
         figure = self.figure(name, title, chart.svg(self.memo))
         if chart.size[0] < 2 * _PHONE_INCHES:
             return figure
-        narrow = replace(chart, size=(_PHONE_INCHES, chart.size[1] + 0.2), marks=chart.marks[:2])
+        narrow = replace(chart, size=(_PHONE_INCHES, chart.size[1] + 0.2))
         narrow_figure = self.figure(f"{name}-narrow", title, narrow.svg(self.memo), listed=False)
         return replace(figure, narrow=narrow_figure)
 

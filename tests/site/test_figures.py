@@ -18,6 +18,13 @@ from tests.site.browsing import JAPAN, visit
 NULL = np.arange(1.0, 101.0)
 
 
+@pytest.mark.parametrize(("inches", "shown"), [(11.5, "ABDEFG"), (4.2, "AD")])
+def test_chart_names_the_first_marks_that_stay_apart_at_its_width(inches, shown):
+    marks = list(zip([50, 55, 52, 10, 20, 30, 70, 90], "ABCDEFGH", strict=True))
+    chart = Chart(Axis("", 0, 100), Axis("", 0, 1), [], size=(inches, 4.0), marks=marks)
+    assert "".join(text.get_text() for text in chart.figure("").axes[0].texts) == shown
+
+
 @pytest.mark.parametrize(("test", "high_is_bad"), [("L", False), ("M", False), ("M", True), ("RM", True)])
 def test_dot_lies_on_its_bar_exactly_if_it_passes(test, high_is_bad):
     sign = 1 if high_is_bad else -1
