@@ -39,7 +39,7 @@ def through_time(check: CatalogCheck) -> list[dict[str, Any]]:
 
 
 def by_place(check: CatalogCheck) -> list[dict[str, Any]]:
-    """A row for each square cell with 50 events, since the least safe target holds."""
+    """A row for each square cell with 50 events, since the lowest safe magnitude holds."""
     if (safe := check.least_safe_target) is None:
         return []
     first = check.sound.count_before(safe.since)

@@ -139,7 +139,7 @@ class CatalogCheck:
 
     @property
     def conclusion(self) -> str:
-        """The least safe target, in words."""
+        """The lowest safe magnitude, in words."""
         if (safe := self.least_safe_target) is None:
             return f"Completeness and the b-value need at least {FEWEST_EVENTS} events, at different times."
         text = f"The lowest safe magnitude to forecast is M{safe.magnitude:.1f}, from {short(safe.since)} on."
