@@ -257,11 +257,8 @@ def describe_events(simulations: Simulations) -> list[str]:
 
 
 def describe_zones(names: Sequence[str], chances: Floats) -> str:
-    return (
-        "Zones: "
-        + ", ".join(f"{name} {chance:.1%}" for name, chance in zip(names, chances, strict=True))
-        + "."
-    )
+    listed = ", ".join(f"{name} {chance:.1%}" for name, chance in zip(names, chances, strict=True))
+    return f"Zones: {listed}."
 
 
 def _stated(stated: Any, edges: Floats, kind: str, b_value: float, count: int | None) -> Stated:

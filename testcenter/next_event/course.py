@@ -1,6 +1,6 @@
 """The questions of one round. Every entrant gets the same ones, decoys included."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -55,6 +55,11 @@ class Turn:
     def where(self) -> str:
         lineup = self.lineup
         return dialogue.where_line(self.until, lineup.longitude, lineup.latitude) if lineup else ""
+
+
+def questions_file(turns: Iterable[Turn]) -> bytes:
+    """All that the center would write to a model in these turns, for running it by hand."""
+    return "".join(turn.when + turn.where + turn.event for turn in turns).encode()
 
 
 class Course:

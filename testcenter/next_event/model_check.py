@@ -39,11 +39,9 @@ def try_walk(walker: Walker, entrant: Entrant, runs: int) -> Trial:
 
     def seal_and_walk(fitted: Fitted | None) -> Record:
         sealed = steps.forecast(entrant, round_, fitted, {})
-        return (
-            sealed
-            if sealed.issue.reason
-            else walker.walk(entrant, fitted.packed if fitted else None, sample=True)
-        )
+        if sealed.issue.reason:  # its fit failed
+            return sealed
+        return walker.walk(entrant, fitted.packed if fitted else None, sample=True)
 
     tries = try_repeatedly(steps, round_, entrant, seal_and_walk, runs)
     if tries.failure:

@@ -14,7 +14,7 @@ from testcenter.core.errors import InputError
 from testcenter.core.experiment import Entrant
 from testcenter.core.times import short
 from testcenter.next_event import probe
-from testcenter.next_event.course import CANDIDATES, Course, Lineup, Turn
+from testcenter.next_event.course import CANDIDATES, Course, Lineup, Turn, questions_file
 from testcenter.next_event.walked import Walked
 from testcenter.rounds.observations import Observation
 from testcenter.rounds.steps import Record, Steps, fit_files, issue_record
@@ -104,7 +104,7 @@ class Walker:
         round_ = replace(self.course.round, cutoff=self.course.round.start)
         inputs = self.steps.gather(entrant, round_, "forecast", fit_files(fit))
         if keep := host.workspace.before_step:  # an author is saving the input, to run the model by hand
-            keep(entrant, "forecast", {**inputs.files, QUESTIONS_FILE: self._sample_questions()})
+            keep(entrant, "forecast", {**inputs.files, QUESTIONS_FILE: questions_file(self._sample())})
         course = self.course
         probed = _Scorer(
             probe.probe_turns(course.turns(), course.shape, int(course.sha256, 16)), course.tick_days
@@ -137,6 +137,3 @@ class Walker:
             targets += turn.lineup is not None
             if targets == _SAMPLE_TARGETS:
                 return
-
-    def _sample_questions(self) -> bytes:
-        return "".join(turn.when + turn.where + turn.event for turn in self._sample()).encode()

@@ -107,10 +107,12 @@ def _write_pages(
     loaded.sort(key=lambda results: (not results.campaign.issued, results.experiment.mode))
     home.draft.forecasts = _published_forecasts(loaded, forecasts_mb)
     entries = [_write_experiment(home, results, progress) for results in loaded]
-    others = [next_event.write_experiment(home, WalkCampaign.load(database, name)) for name in walk_names]
+    walk_campaigns = [WalkCampaign.load(database, name) for name in walk_names]
+    others = [next_event.write_experiment(home, campaign) for campaign in walk_campaigns]
     others += [warning.write_experiment(home, WarningCampaign.load(database, name)) for name in warning_names]
     home.at("methods").write("methods.html")
-    write_taking_part(home.at("take-part"), [results.experiment for results in loaded], now)
+    campaigns = [*(results.campaign for results in loaded), *walk_campaigns]
+    write_taking_part(home.at("take-part"), [campaign.experiment for campaign in campaigns], now)
     page = home.at("downloads")
     citation = page.render("citation.bib", entries=entries)
     page.file("citation.bib", citation)

@@ -7,29 +7,36 @@ import io
 import json
 import zipfile
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
 from testcenter.core.catalog import Catalog
 from testcenter.core.coverage import Coverage
+from testcenter.core.dialogue import QUESTIONS_FILE
 from testcenter.core.experiment import Experiment
 from testcenter.core.model import Manifest
+from testcenter.core.next_event import NextEventExperiment
 from testcenter.core.schedule import Round
 from testcenter.core.target import gutenberg_richter
 from testcenter.core.times import to_numpy
 from testcenter.formats.models import model_input
 from testcenter.formats.text.csv_text import iso_times, quoted, render_columns
+from testcenter.next_event.course import Course, questions_file
 
 MOST_CELLS = 100_000  # a larger grid's files would outweigh the rest of the site
 _MOST_ROWS = 400_000  # of a forecast by cell and magnitude
 _PAST_EVENTS, _PAST = 300, timedelta(days=3652)
 _SIMULATIONS = 100
+_WALK_EVENTS = 10
 _MODEL = Manifest("sample", "1", "grid", (), uses_sdk=True)
 
 
 def sample_files(experiment: Experiment, round_: Round) -> dict[str, bytes]:
     """By name. Each forecast is valid for `round_`."""
+    if isinstance(experiment, NextEventExperiment):
+        return {"input.zip": _zipped(_walk_input(experiment, round_))}
     grid = experiment.grid
     files = {"catalogs.zip": _simulated_catalogs(experiment, round_)}
     if experiment.zones:
@@ -39,13 +46,13 @@ def sample_files(experiment: Experiment, round_: Round) -> dict[str, bytes]:
         cells = np.arange(len(grid))
         files["cells.csv"] = model_input.cells_file(grid, "csv")
         files["grid.csv"] = render_columns({"cell": cells, "rate": np.full(len(grid), 0.001)})[0]
-        files["input.zip"] = _input(experiment, round_, files["cells.csv"])
+        files["input.zip"] = _zipped(_input(experiment, round_, files["cells.csv"]))
     if len(grid) * len(experiment.target.magnitudes) <= _MOST_ROWS:
         files["grid-by-magnitude.zip"] = _grid_by_magnitude(experiment)
     return files
 
 
-def _input(experiment: Experiment, round_: Round, cells: bytes) -> bytes:
+def _input(experiment: Experiment, round_: Round, cells: bytes) -> dict[str, bytes | memoryview]:
     """What a model is given, with one made-up catalog in the place of each real one."""
     since = round_.cutoff - _PAST
     watched = Coverage.of([(since, round_.cutoff)])
@@ -63,7 +70,17 @@ def _input(experiment: Experiment, round_: Round, cells: bytes) -> bytes:
     catalog = model_input.CatalogFiles(_made_up(experiment, since, round_.cutoff, _PAST_EVENTS))
     for stem in ("catalog", *map(model_input.extra_catalog_stem, experiment.extra_catalogs)):
         files |= catalog.files(stem, round_.cutoff, _MODEL)
-    return _zipped(files)
+    return files
+
+
+def _walk_input(experiment: NextEventExperiment, round_: Round) -> dict[str, bytes | memoryview]:
+    """A walk is given the past up to its start, and then its questions."""
+    files = _input(
+        experiment, replace(round_, cutoff=round_.start), model_input.cells_file(experiment.grid, "csv")
+    )
+    events = _made_up(experiment, round_.start, round_.end, _WALK_EVENTS)
+    course = Course(experiment, events, round_, round_.end, salt="")
+    return {**files, QUESTIONS_FILE: questions_file(course.turns())}
 
 
 def _grid_by_magnitude(experiment: Experiment) -> bytes:

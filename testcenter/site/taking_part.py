@@ -7,6 +7,7 @@ from typing import Any
 from testcenter.core.errors import printable
 from testcenter.core.experiment import Experiment
 from testcenter.core.names import slug
+from testcenter.core.next_event import NEXT_EVENT
 from testcenter.core.schedule import Round
 from testcenter.core.shapes import Box
 from testcenter.core.target import Zone
@@ -43,7 +44,8 @@ def _offer(page: Page, experiment: Experiment, now: datetime) -> dict[str, Any] 
         rows = [{"deadline": r.cutoff, "round_start": r.start, "round_end": r.end} for r in rounds]
         title = f"The next deadlines of {experiment.name}"
         offer["deadlines"] = page.table(f"{name}-deadlines", title, rows[:_LISTED])
-        offer["calendar"] = page.file(f"{name}-deadlines.ics", calendar(experiment, rounds, now))
+        if experiment.question != NEXT_EVENT:  # the calendar is for teams that upload
+            offer["calendar"] = page.file(f"{name}-deadlines.ics", calendar(experiment, rounds, now))
     if experiment.zones:
         zones = list(map(_zone_row, experiment.zones))
         offer["zones"] = page.table(f"{name}-zones", f"The zones of {experiment.name}", zones)

@@ -17,6 +17,7 @@ from testcenter.core.times import utc
 from testcenter.formats.models.model_output import read_output
 from testcenter.rounds.campaign import Campaign
 from testcenter.store.database import Database
+from tests import helpers
 from tests.site.conftest import REVISED
 
 
@@ -28,6 +29,12 @@ def samples(story):
 def members(path):
     with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:
         return {name: archive.read(name) for name in archive.namelist()}
+
+
+def run_on_the_sample(script, samples, folder):
+    shutil.copy(samples / "input.zip", folder)
+    variables = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    subprocess.run(["sh", "-ec", script], cwd=folder, env=variables, check=True)
 
 
 def test_each_sample_forecast_is_valid_for_the_next_round(story, samples):
@@ -52,11 +59,25 @@ def test_commands_on_the_page_run_a_model_on_an_input_with_no_real_quake(story, 
     assert not any(event_id.encode() in content for event_id in REVISED.keys() - {"east", "west"})
     page = (story.center.folder / "site/take-part/index.html").read_text()
     script = html.unescape(re.search(r'<pre id="first-model">(.*?)</pre>', page, re.DOTALL)[1])
-    script = script.replace("new my-model", f"new my-model {option}")
-    shutil.copy(samples / "input.zip", tmp_path)
-    variables = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=variables, check=True)
+    run_on_the_sample(script.replace("new my-model", f"new my-model {option}"), samples, tmp_path)
     assert list((tmp_path / "input/output").glob("forecast.*"))
+
+
+def test_next_event_experiment_is_offered_with_its_deadlines_and_commands_that_work(tmp_path, capfd):
+    center = helpers.new_center(tmp_path, helpers.Clock("2011-01-20"))
+    top = 'question = "next-event"\nmode = "prospective"'
+    region = "polygon = [[10, 40], [12, 40], [11, 42]]"
+    center.add_experiment(
+        helpers.write_experiment(tmp_path, top=top, region=region, rounds="start = 2011-02-01", zones="")
+    )
+    site = center.report().parent
+    offer = (site / "take-part/index.html").read_text().partition('<section id="join-trial">')[2]
+    assert "31 Jan 2011" in offer
+    assert "Upload a forecast" not in offer
+    assert helpers.broken_links(site) == []
+    script = html.unescape(re.search(r'<pre class="commands">(.*?)</pre>', offer, re.DOTALL)[1])
+    run_on_the_sample(script, site / "take-part/samples/trial", tmp_path)
+    assert "It answered 21 questions" in capfd.readouterr().err
 
 
 def test_page_names_the_source_only_if_the_center_does(story, tmp_path):
