@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from eepas_model.fitting import fit_law
+import numpy as np
+from eepas_model.fitting import USUAL, fit_law
 from eepas_model.law import Law
 from eepas_model.precursors import Precursors, choose_cut
 from eepas_model.rates import round_rates
@@ -48,6 +49,8 @@ def forecast(job: sdk.Job) -> sdk.Grid:
         f"It expects {foreshadowed.sum():.3g} targets from {len(precursors.events):,} precursors of "
         f"magnitude {least:g} or more, and {steady.sum():.3g} from proximity to past targets."
     )
+    if np.allclose(law, USUAL):
+        job.explain_note("The catalog says nothing of precursors yet, so aM to mu are the priors' middles.")
     parameters = law.published() | fitted["background"]
     job.explain_table("Parameters", {"name": parameters.keys(), "value": parameters.values()})
     rates = precursors.in_bins(steady + foreshadowed, job.magnitudes)

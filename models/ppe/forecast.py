@@ -24,7 +24,10 @@ def fit(job: sdk.Job) -> dict[str, Any]:
 
 def forecast(job: sdk.Job) -> sdk.Grid:
     fitted = job.fitted
-    job.explain_note(f"The map is drawn from {fitted['targets']:,} past targets.")
+    job.explain_note(
+        f"The map is drawn from {fitted['targets']:,} past targets. "
+        f"Its total is {fitted['rate_factors'].sum():.2f} times the past mean rate."
+    )
     parameters = fitted["parameters"]
     job.explain_table("Parameters", {"name": parameters.keys(), "value": parameters.values()})
     return with_zone_chances(job, job.mean_rate * fitted["rate_factors"], fitted["b_value"])

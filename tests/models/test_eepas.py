@@ -44,7 +44,9 @@ def world():
     )
 
 
-def forecast(model, catalog, history, *, grid=COARSE, target=recovery.TARGET, zones=(), **options):
+def forecast(
+    model, catalog, history, *, grid=COARSE, target=recovery.TARGET, zones=(), note=print, **options
+):
     """A bundled model's answer for the year from 2020, and what the past mean rate would expect."""
     spec = importlib.util.spec_from_file_location(model, bundled.MODELS / model / "forecast.py")
     spec.loader.exec_module(script := importlib.util.module_from_spec(spec))
@@ -64,7 +66,7 @@ def forecast(model, catalog, history, *, grid=COARSE, target=recovery.TARGET, zo
         start=END,
         days=365.0,
         options=read_model(bundled.MODELS / model).manifest.with_defaults(options),
-        explain_note=lambda text: None,
+        explain_note=note,
         explain_table=lambda title, columns: None,
     )
     job.fitted = script.fit(job)
@@ -157,6 +159,23 @@ def test_poor_catalog_gives_every_cell_a_rate_and_about_the_past_mean(world, mod
     answer, mean_rate = forecast(model, catalog, history)
     assert np.isfinite(answer.rates).all() and (answer.rates > 0).all()
     assert 0.5 < answer.rates.sum() / mean_rate < 1.6
+
+
+def test_ppe_says_how_far_its_total_is_from_the_past_mean(world):
+    history = years_before_the_end((8, 0))
+    notes = []
+    answer, mean_rate = forecast(
+        "ppe", world.catalog[history.holds(world.catalog.time)], history, note=notes.append
+    )
+    assert f"is {answer.rates.sum() / mean_rate:.2f} times the past mean rate" in notes[0]
+
+
+@pytest.mark.parametrize(("years", "is_prior"), [(0.1, True), (8, False)])
+def test_eepas_says_when_its_law_is_only_the_prior(world, years, is_prior):
+    history = years_before_the_end((years, 0))
+    notes = []
+    forecast("eepas", world.catalog[history.holds(world.catalog.time)], history, note=notes.append)
+    assert any("priors' middles" in note for note in notes) == is_prior
 
 
 def test_forecast_is_the_same_across_the_date_line(world):
