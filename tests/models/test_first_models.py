@@ -10,7 +10,8 @@ from testcenter.formats.forecasts import read_forecast
 from tests import helpers
 
 MODELS = ["poisson", "relative-intensity", "smoothed", "ensemble"]
-PLAIN = 'model = "ensemble"\noptions = { prior_events = 1, small_events = 0, by_activity = false }'
+PLAIN = """model = "ensemble"
+options = { prior_events = 1, merit_events = 0, small_events = 0, by_activity = false }"""
 EQUAL = 'model = "ensemble"\nname = "equal"\noptions = { weights = "equal" }'
 
 

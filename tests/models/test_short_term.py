@@ -1,4 +1,4 @@
-"""The parts of `step`, `kernel` and `ensemble`, and the clustering that they and the baselines share."""
+"""The parts of `step` and `kernel`, and the clustering that they and the baselines share."""
 
 import importlib.util
 import sys
@@ -6,9 +6,8 @@ from datetime import timedelta
 from types import SimpleNamespace
 
 import numpy as np
-import pandas as pd
 import pytest
-from scipy import integrate, optimize, special
+from scipy import integrate
 
 from testcenter import bundled, seismology
 from testcenter.core.catalog import Catalog
@@ -19,9 +18,8 @@ from testcenter.core.target import Target, Zone
 from testcenter.core.times import DAY, to_numpy, utc
 from testcenter.sdk import clustering
 
-sys.path += [str(bundled.MODELS / model) for model in ("step", "ensemble")]
+sys.path.append(str(bundled.MODELS / "step"))
 from reasenberg_jones import PRIOR_SHAPE, Law, omori, posterior
-from stacking import best_weights
 
 GRID, NOW = RegularGrid(Box(10, 12, 40, 42), 0.5), utc("2010-01-01")
 LAW = Law(-1.67, 0.91, 1.08, 0.05)
@@ -83,69 +81,6 @@ def test_kernels_are_brief_and_narrow_in_a_burst():
     spans, km = script("kernel").bandwidths(Catalog.of(to_numpy(NOW) + days * DAY, east, north, 3), 2, 10)
     assert spans[50:].max() < 1 < 30 < np.median(spans[:50])
     assert km[50:].max() < 1 < 10 < np.median(km[:50])
-
-
-def test_stacking_finds_the_top_that_a_general_search_finds():
-    rng = np.random.default_rng(0)
-    chances, counts, totals = rng.lognormal(0, 2, (40, 6)), rng.random(40), rng.uniform(0, 30, (2, 3))
-
-    def loss(logits):
-        weights = special.softmax(logits.reshape(2, 3), axis=1).ravel()
-        return totals.ravel() @ weights - counts @ np.log(chances @ weights) - 0.5 * np.log(weights).sum()
-
-    best = special.softmax(optimize.minimize(loss, np.zeros(6)).x.reshape(2, 3), axis=1)
-    assert best_weights(chances, counts, totals, np.full((2, 3), 0.5)) == pytest.approx(best, abs=1e-4)
-
-
-def ensemble_weights(now, *, small, **options):
-    """In 60 rounds `calm` is best where it is quiet, and `alert` in every sixth round, which is active."""
-    rounds, events = [], []
-    for number in range(60):
-        active = number % 6 == 0
-        for name, total, rate in (
-            ("calm", 1, 0.1 if active else 1),
-            ("alert", 9 if active else 1, 5 if active else 0.3),
-        ):
-            rounds.append((str(number), name, total))
-            events += [(str(number), name, event, rate) for event in range(10 if active else 1)]
-    events = pd.DataFrame(events, columns=["round_start", "entrant", "event", "rate"])
-    tables = {
-        "past_rounds": pd.DataFrame(rounds, columns=["round_start", "entrant", "expected"]),
-        "past_events": events,
-        "past_small_events": pd.concat(
-            [events.assign(event=events.event + 10 * copy) for copy in range(9)]
-        ).assign(rate=lambda table: np.where(table.entrant == small, 1.0, 0.01)),
-    }
-    options = {"prior_events": 1.0, "small_events": 0, "by_activity": True, **options}
-    job = SimpleNamespace(options=options, forecasts=tables.get, explain_note=lambda text: None)
-    return script("ensemble").grid_weights(job, ["calm", "alert"], np.array(now))
-
-
-def test_ensemble_trusts_the_member_that_did_best_in_rounds_as_active():
-    assert ensemble_weights([1, 9], small="calm")[1] > 0.6
-    assert ensemble_weights([1, 1], small="calm")[0] > 0.6
-
-
-def test_one_great_sequence_does_not_outweigh_all_other_rounds():
-    """`steady` is ten times as good at the 2 events of each of 30 rounds, and `lucky` at 500 in one round."""
-    rounds = [(str(number), name, 2) for number in range(31) for name in ("steady", "lucky")]
-    events = [
-        (start, name, event, 1 if (name == "lucky") == (start == "30") else 0.1)
-        for start, name, _ in rounds
-        for event in range(500 if start == "30" else 2)
-    ]
-    tables = {
-        "past_rounds": pd.DataFrame(rounds, columns=["round_start", "entrant", "expected"]),
-        "past_events": pd.DataFrame(events, columns=["round_start", "entrant", "event", "rate"]),
-    }
-    options = {"prior_events": 0.3, "small_events": 0, "by_activity": False}
-    job = SimpleNamespace(options=options, forecasts=tables.get)
-    assert script("ensemble").grid_weights(job, ["steady", "lucky"], np.array([2, 2]))[0] > 0.9
-
-
-def test_ensemble_learns_from_small_events():
-    weights = [ensemble_weights([1, 1], small=name, small_events=0.3)[0] for name in ("calm", "alert")]
-    assert weights[0] > 0.6 > 0.2 > weights[1]
 
 
 @pytest.mark.parametrize("size", [1, 8])
