@@ -1,6 +1,7 @@
 import fcntl
 import json
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -13,6 +14,8 @@ from hypothesis import settings
 
 from testcenter import Center
 from testcenter.sandbox import isolation
+from testcenter.sandbox.environment import account_cache
+from testcenter.site import templates
 from testcenter.site.charts import Frame
 from testcenter.site.memo import key_of
 from tests import helpers
@@ -53,13 +56,22 @@ def pytest_runtest_setup(item):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def settings_for_test_models(tmp_path_factory):
-    """They skip the first run of `model add`, leave the account's cache alone, and need no sandbox."""
+def settings_for_test_models(tmp_path_factory, made_once):
+    """They skip the first run of `model add`, change nothing in the account's cache, and need no sandbox."""
+    cache = tmp_path_factory.mktemp("cache")
+    (cache / "compiled").symlink_to(made_once("compiled", _copy_compiled_models))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("TESTCENTER_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("TESTCENTER_CACHE", str(cache))
         patch.setitem(Center.add_model.__kwdefaults__, "check", False)
         patch.setitem(Center.run.__kwdefaults__, "allow_unsandboxed", isolation.available() == "none")
         yield
+
+
+def _copy_compiled_models(folder):
+    """Numba takes many seconds over a model. So all workers share that, and begin with what a demo left."""
+    environments = account_cache()
+    for file in environments.with_name("compiled").glob("*") if environments else ():
+        shutil.copyfile(file, folder / file.name)
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -84,6 +96,19 @@ def shared_chart_frames(request, made_once):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Frame, "once", shared)
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def shared_compiled_templates(request, made_once):
+    """Each center would compile the site's templates anew. Only the tests of publishing let it."""
+    folder = made_once("templates", lambda _: None)
+    environment = templates.environment
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.name != "test_publishing.py":
+            patch.setattr(
+                templates, "environment", lambda center, _, shared: environment(center, folder, shared)
+            )
         yield
 
 

@@ -113,13 +113,43 @@ def matches(pattern, text):
     return re.search(pattern, text) is not None
 
 
+_FIRST_CENTERS = {}  # by kind and time: the name, content and mode of each file
+
+
+def _like_the_first(kind, folder, clock, make):
+    """Making a center takes a third of a second. So later ones are copies of the first.
+
+    They share its key. A test that needs another key calls `Center.init`.
+    """
+    key = kind, None if clock is times.now else clock()
+    if key not in _FIRST_CENTERS:
+        make()
+        _FIRST_CENTERS[key] = [
+            (file.name, file.read_bytes(), file.stat().st_mode) for file in folder.iterdir()
+        ]
+    else:
+        folder.mkdir(parents=True)
+        for name, content, mode in _FIRST_CENTERS[key]:
+            (folder / name).write_bytes(content)
+            (folder / name).chmod(mode)
+    return Center(folder, clock=clock)
+
+
+def empty_center(folder, clock=times.now):
+    """A center below `folder`, with only the bundled models."""
+    place = folder / "center"
+    return _like_the_first("empty", place, clock, lambda: Center.init(place, clock=clock))
+
+
 def new_center(folder, clock=times.now):
     """A center below `folder`, whose catalog `quakes` is `synthetic_catalog()`."""
-    center = Center.init(folder / "center", clock=clock)
-    center.import_catalog(
-        "quakes", write_catalog(folder / "quakes.csv", synthetic_catalog()), through="2011-01-01"
-    )
-    return center
+    folder.mkdir(parents=True, exist_ok=True)
+    file = write_catalog(folder / "quakes.csv", synthetic_catalog())
+
+    def make():
+        empty_center(folder, clock).import_catalog("quakes", file, through="2011-01-01")
+
+    return _like_the_first("quakes", folder / "center", clock, make)
 
 
 def forecasts(center):

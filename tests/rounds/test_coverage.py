@@ -14,7 +14,7 @@ from testcenter.core.coverage import Coverage
 from testcenter.core.times import from_numpy, utc
 from testcenter.store import catalogs, coverage, scores
 from testcenter.store.database import Database
-from tests.helpers import command, synthetic_catalog, write_catalog, write_experiment
+from tests.helpers import command, empty_center, synthetic_catalog, write_catalog, write_experiment
 
 EVENTS = synthetic_catalog()
 ROUNDS = 'start = 2006-11-01\nend = 2008-03-01\nevery = "1 month"'
@@ -34,7 +34,7 @@ EARLY, MISSING, LATE = (
 
 @pytest.fixture
 def empty(tmp_path):
-    return Center.init(tmp_path / "center")
+    return empty_center(tmp_path)
 
 
 def add(center, events, **dates):
@@ -107,7 +107,7 @@ def test_catalog_in_pieces_covers_what_it_does_whole_in_any_order(cuts, random):
 
 def test_round_that_began_long_before_the_catalog_is_not_scored(tmp_path):
     for first, months in (("2006-11-01", "2006-11"), ("2006-11-20", "2006-12")):
-        center = Center.init(tmp_path / first / "center")
+        center = empty_center(tmp_path / first)
         add(center, between(first, "2007-06-01", synthetic_catalog(20_000)))
         center.add_experiment(write_experiment(tmp_path, rounds=ROUNDS, top='tests = ["N"]'))
         center.run("trial")
@@ -132,7 +132,7 @@ def test_every_bundled_model_expects_the_same_after_a_hole_of_years(tmp_path):
     rounds = 'start = 2010-01-01\nend = 2010-02-01\nevery = "1 month"'
     totals = []
     for name, first_until in (("whole", "2008-01-01"), ("holed", "2003-01-01")):
-        center = Center.init(tmp_path / name / "center")
+        center = empty_center(tmp_path / name)
         add(center, between("2000-01-01", first_until), through=first_until)
         add(center, LATE, since="2008-01-01")
         center.add_experiment(
@@ -166,7 +166,7 @@ def test_one_old_row_changes_neither_the_past_rate_nor_the_zones_reference(cente
             ("magnitude", 6.7),
         )
     ]
-    with_old = Center.init(tmp_path / "old" / "center")
+    with_old = empty_center(tmp_path / "old")
     add(with_old, Catalog.of(*columns, 10.0), **{"through": "2011-01-01", **dates})
     answers = []
     for each in (center, with_old):

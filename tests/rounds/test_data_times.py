@@ -23,7 +23,7 @@ from testcenter.formats.models.data_input import TimeSeries, read_series
 from testcenter.store import data
 from testcenter.store.blobs import Blob
 from testcenter.store.database import Database
-from tests.helpers import command, flat_rates, run_entrants, write_model
+from tests.helpers import command, empty_center, flat_rates, run_entrants, write_model
 
 REPORTED = Path(__file__).parents[1] / "formats" / "reported"
 GPS = datetime(1980, 1, 6, tzinfo=UTC) - timedelta(seconds=18)  # 18 leap seconds from then to 2017
@@ -243,7 +243,7 @@ def test_known_column_releases_each_row_when_it_became_known(rows, hours):
 @pytest.fixture
 def leak(tmp_path, capsys):
     """Imports a table, and returns what a model gets of it at 06:00 on 1 March 2021."""
-    center = Center.init(tmp_path / "center")
+    center = empty_center(tmp_path)
     center.import_catalog("c", REPORTED / "leak-catalog.csv")
     model = Center.new_model(tmp_path / "mine")
 

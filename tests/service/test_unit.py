@@ -75,7 +75,7 @@ def test_unit_has_full_paths_and_neither_secrets_nor_other_variables(tmp_path, m
     for name, value in {**kept, **secrets, **relative, "DATABASE_PASSWORD": "hunter2"}.items():
         monkeypatch.setenv(name, value)
     monkeypatch.chdir(tmp_path)
-    printed = print_unit(capsys, Center.init(tmp_path / "center").folder)
+    printed = print_unit(capsys, helpers.empty_center(tmp_path).folder)
     variables = variables_of(printed.out)
     assert variables.items() >= {**kept, "TESTCENTER_CACHE": f"{tmp_path}/cache"}.items()
     assert {entry[:1] for entry in variables["PATH"].split(":")} == {"/"}
@@ -85,7 +85,7 @@ def test_unit_has_full_paths_and_neither_secrets_nor_other_variables(tmp_path, m
 
 def test_webhook_that_is_given_as_an_option_stays_out_of_the_unit_too(tmp_path, capsys):
     words = ("serve", "--systemd", "--webhook", "https://chat.example.org/hunter2")
-    printed = helpers.command(capsys, "-C", Center.init(tmp_path / "center").folder, *words)
+    printed = helpers.command(capsys, "-C", helpers.empty_center(tmp_path).folder, *words)
     assert ("hunter2" in printed.out, "TESTCENTER_WEBHOOK" in printed.err) == (False, True)
 
 
@@ -99,7 +99,7 @@ def test_webhook_that_is_given_as_an_option_stays_out_of_the_unit_too(tmp_path, 
     ],
 )
 def test_setting_that_cannot_work_gives_no_unit(tmp_path, monkeypatch, capsys, name, value):
-    folder = Center.init(tmp_path / "center").folder
+    folder = helpers.empty_center(tmp_path).folder
     monkeypatch.setenv(name, value)
     printed = print_unit(capsys, folder)
     assert (printed.code, printed.out) == (2, "")

@@ -4,14 +4,14 @@ import threading
 
 import pytest
 
-from testcenter import Center, InputError
+from testcenter import InputError
 from testcenter.site import publishing, replacing
-from tests.helpers import command
+from tests.helpers import command, empty_center
 
 
 @pytest.fixture
 def bare(tmp_path):
-    return Center.init(tmp_path / "center")
+    return empty_center(tmp_path)
 
 
 def override(center, name, text):

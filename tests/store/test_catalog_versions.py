@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from testcenter import Center, InputError
+from tests.helpers import empty_center
 
 HEADER = "time,latitude,longitude,depth,mag,magType,id,updated,type\n"
 
@@ -14,7 +15,7 @@ def row(name, magnitude, updated="2020-02-01", kind="earthquake"):
 
 @pytest.fixture
 def center(tmp_path):
-    return Center.init(tmp_path / "center")
+    return empty_center(tmp_path)
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from testcenter.core.times import utc
 from testcenter.formats.catalogs import read_catalog
 from testcenter.formats.models.model_input import ExtraFile
 from testcenter.formats.text.csv_text import render_catalog
+from tests.helpers import empty_center
 
 HEAD = "time,lat,lon,depth,mag,id,magType,depthError,strike,volume,remark\n"
 ROWS = '2020-02-01,1,2,3,4.5,b,mw,,120,7.5,=1+1\n2020-01-01,1,2,3,4,a,ml,0.5,,2,"x, y"\n'
@@ -17,7 +18,7 @@ ROWS = '2020-02-01,1,2,3,4.5,b,mw,,120,7.5,=1+1\n2020-01-01,1,2,3,4,a,ml,0.5,,2,
 
 @pytest.fixture
 def add(tmp_path):
-    center = Center.init(tmp_path / "center")
+    center = empty_center(tmp_path)
 
     def import_(text, name="q", **options):
         (tmp_path / "q.csv").write_text(text)
