@@ -245,6 +245,8 @@ class Schedule:
 
     def next_round(self, now: datetime) -> Round | None:
         """The round whose cut-off comes next, or None if the last one has come."""
+        if self.end is not None and self.end <= now:
+            return None
         index = self.first_open(now + timedelta(microseconds=1))
         return self[index] if self.count is None or index < self.count else None
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from itertools import compress
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,13 +18,13 @@ from testcenter.judging.references import REFERENCES, STEADY, Chances
 from testcenter.judging.setting import Setting
 from testcenter.judging.successes import NO_SHOCK, bets_of
 from testcenter.scoring.alarms import Confusion, raised_alarms
+from testcenter.scoring.findings import Verdict
 from testcenter.scoring.reliability import brier_reliability
 from testcenter.scoring.wagers import ALPHA, Wagers, claimed_odds_ratio, gambling_score
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Verdict = Literal["skill", "not shown", "undefined"]
 WHOLE_LIST = (
     "A list can be judged only if it is the whole list, and if each prediction was really made when it says. "
     "If failures were dropped, or the method was tuned on these earthquakes, no test can tell."

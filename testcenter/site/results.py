@@ -287,9 +287,7 @@ class Results:
     @cached_property
     def next_round(self) -> Round | None:
         """The first round whose deadline is still to come."""
-        schedule = self.experiment.schedule
-        index = schedule.first_open(self.now if schedule.end is None else min(self.now, schedule.end))
-        return schedule[index] if schedule.count is None or index < schedule.count else None
+        return self.experiment.schedule.next_round(self.now)
 
     @cached_property
     def largest(self) -> list[tuple[Round, datetime, float]]:

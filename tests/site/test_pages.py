@@ -15,6 +15,8 @@ from testcenter.core.times import from_numpy, utc
 from testcenter.scoring.suite import TESTS
 from testcenter.site.columns import columns_of
 from testcenter.site.page import Draft, Page
+from testcenter.site.results import Results
+from testcenter.store.database import Database
 from tests.helpers import broken_links, write_experiment
 
 
@@ -200,6 +202,14 @@ def test_prospective_record_dates_from_its_first_round_and_not_from_the_schedule
     rounds = 'start = 2010-01-01\nevery = "1 month"\nlead = "1 day"'
     center.add_experiment(write_experiment(tmp_path, top='mode = "prospective"', rounds=rounds))
     assert "1 month each, from 1 Jul 2015" in words(center.report().parent / "experiments" / "trial")
+
+
+def test_deadline_that_has_just_come_is_not_the_next(center, tmp_path):
+    center = Center(center.folder, clock=lambda: utc("2015-06-10"))
+    rounds = 'start = 2015-07-01\nevery = "1 month"\nlead = "1 day"'
+    center.add_experiment(write_experiment(tmp_path, top='mode = "prospective"', rounds=rounds))
+    results = Results.load(Database(center.folder), "trial", utc("2015-06-30"))
+    assert results.next_round.cutoff == utc("2015-07-31")
 
 
 def test_center_with_nothing_in_it_has_a_site(tmp_path):
