@@ -43,6 +43,11 @@ SLOW = (
 )
 
 
+def pytest_configure():
+    """The workers inherit this. They fill the cores by themselves, so more threads would only spin."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         needs_much = {"demo", "data"} & set(item.fixturenames) or item.get_closest_marker("root")
