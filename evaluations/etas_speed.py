@@ -33,9 +33,10 @@ from testcenter.core.catalog import Catalog
 
 sys.path.append(str(bundled.MODELS / "etas"))
 from etas_model import fitting, simulation, sphere
+from etas_model.delays import CLASS_EXCESS, TaperedOmori, class_of
 from etas_model.events import Events
 from etas_model.expectation import Cascade
-from etas_model.laws import Magnitudes, Parameters, TaperedOmori, offspring
+from etas_model.laws import Magnitudes, Parameters, offspring
 from etas_model.likelihood import Likelihood, to_coordinates
 from etas_model.process import Process
 from etas_model.ruptures import Sources
@@ -74,7 +75,7 @@ def peer(options: argparse.Namespace) -> Iterator[Figure]:
     begun = time.thread_time()
     plain = reference.AllPairs(*columns, since=cases.PEER_SINCE, area_km2=area)
     start = fitting.generic(
-        cases.PEER_SCALE.lowest, np.sum(events.days >= cases.PEER_SINCE) / -cases.PEER_SINCE
+        cases.PEER_SCALE.lowest, np.sum(events.days >= cases.PEER_SINCE) / -cases.PEER_SINCE, cases.NO_SLOPES
     )
     best = plain.fit(restated(start))
     seconds = time.thread_time() - begun
@@ -160,10 +161,11 @@ def _fit_errors(events: Events, parameters: Parameters, magnitudes: Magnitudes) 
     likelihood = Likelihood(
         replace(events, inside=sampled), magnitudes, events.days[0], cases.CALIFORNIA, exact=True
     )
-    _, _, _, c, omega, tau, _, _, rho = parameters
+    tau, rho = parameters.tau, parameters.rho
+    c, omega = parameters.omori(CLASS_EXCESS[class_of(events.excess)])
     count = offspring(parameters, magnitudes, events.excess)[0]
     core = parameters.core_km2(events.excess)
-    peak = count / TaperedOmori(parameters).norm * rho / (np.pi * core)
+    peak = count / TaperedOmori(parameters).norm(events.excess) * rho / (np.pi * core)
     exact = []
     for i in likelihood.targets:
         lag = np.maximum(events.days[i] - events.days, 0)
@@ -202,7 +204,7 @@ def recovery(options: argparse.Namespace) -> Iterator[Figure]:
     def scores(count: int, **how: bool) -> tuple[Floats, Floats]:
         fits = list(cases.refits(reference.simulate, count, **how))
         errors = np.array([to_coordinates(fit.rates.parameters) for fit in fits]) - to_coordinates(
-            cases.TRUTH
+            cases.SLOPED_TRUTH
         )
         return errors, np.abs(errors) <= 1.96 * np.sqrt([np.diag(fit.covariance) for fit in fits])
 

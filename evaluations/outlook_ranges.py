@@ -36,6 +36,7 @@ from testcenter.results.outlook import PERIODS
 from testcenter.rounds.campaign import Campaign
 from testcenter.rounds.progress import Progress
 from testcenter.scoring.chances import Place
+from testcenter.scoring.counts import Distribution
 from testcenter.seismology import target_events
 from testcenter.seismology.sequences import aftershock_circle, shock_at
 from testcenter.store.database import Database
@@ -88,20 +89,36 @@ class Judge:
             count = happened(self.campaign.catalog, self.targets, circle)
             place = Place.around(circle, self.campaign.experiment.grid)
             for row in survey.rows(survey.chosen, place, self.magnitudes):
-                rows.append({**row.to_dict(), "observed": count(row.start, row.end, row.min_magnitude)})
-        return pd.DataFrame(rows).dropna(subset="observed")
+                observed = count(row.start, row.end, row.min_magnitude)
+                if observed is not None:
+                    rows.append(
+                        {**row.to_dict(), "observed": observed, "log_score": _cost(row.count, observed)}
+                    )
+        return pd.DataFrame(rows)
+
+    def after_shocks(
+        self, start: datetime, end: datetime, magnitude: float, delay: timedelta
+    ) -> pd.DataFrame:
+        """The rows of an outlook made so long after each target of this magnitude, in its own circle."""
+        strong = self.targets.between(start, end).at_least(magnitude)
+        tables = []
+        for shock in (shock_at(strong, row) for row in range(len(strong))):
+            made = shock.time + delay
+            circle = aftershock_circle(shock, self.events.before(made), self.campaign.experiment.grid)
+            tables.append(self.rows(made, [circle]).assign(shock=shock.time, magnitude=shock.magnitude))
+        return pd.concat(tables)
+
+
+def _cost(count: Distribution, observed: int) -> float:
+    """Minus the logarithm of the chance of just that number."""
+    fewer = float(count.at_most(observed - 1)) if observed else 0.0
+    return -math.log(max(float(count.at_most(observed)) - fewer, 1e-16))
 
 
 def after_shocks(judge: Judge, years: range, delay: timedelta) -> Iterator[Figure]:
-    strong = judge.targets.between(utc(f"{years[0]}-01-01"), utc(f"{years.stop}-01-01")).at_least(5.5)
-    tables = []
-    for shock in (shock_at(strong, row) for row in range(len(strong))):
-        made = shock.time + delay
-        circle = aftershock_circle(shock, judge.events.before(made), judge.campaign.experiment.grid)
-        tables.append(judge.rows(made, [circle]))
-    table = pd.concat(tables)
+    table = judge.after_shocks(utc(f"{years[0]}-01-01"), utc(f"{years.stop}-01-01"), 5.5, delay)
     table["held"] = table.observed.between(table.low, table.high)
-    yield Figure("shocks", len(strong))
+    yield Figure("shocks", table.shock.nunique())
     yield Figure("ranges", len(table))
     yield Figure("ranges that held", table.held.mean(), at_least=0.85)
     for days, rows in table[table.min_magnitude == 3.95].groupby("days"):

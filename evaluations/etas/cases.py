@@ -31,6 +31,7 @@ from etas_model.options import Options
 CALIFORNIA = RegularGrid(Box(-124.3, -114.1, 32.5, 42.0), 0.1)
 ALL_SCALE = Scale(2.5, 0.01)
 DEFAULTS = model_defaults("etas")
+NO_SLOPES = {"c_slope": 0.0, "omega_slope": 0.0}
 # From the published form, in common logarithms, to that of reference.py.
 NATURAL = np.array([LN10, LN10, 1, LN10, 1, LN10, LN10, 1, 1])
 
@@ -61,12 +62,14 @@ def peer_reach_km(events: Events) -> Floats:
 
 
 def fit_peer_case(catalog: Catalog, *, drop_far_pairs: bool = False, limit_tau: bool = True) -> fitting.Fit:
-    """As the peer has it: a uniform background, the whole plane, no incompleteness and no prior."""
+    """As the peer has it: one Omori law, a uniform background, the whole plane, no blindness, no prior."""
     events = peer_events(catalog)
     reach = {"reach_km": peer_reach_km(events)} if drop_far_pairs else {}
     likelihood = Likelihood(events, PEER_MAGNITUDES, PEER_SINCE, None, **reach)
     uniform = background.Uniform(likelihood, CALIFORNIA)
-    return fitting.fit(likelihood, uniform, PEER_SCALE.lowest, prior=False, limit_tau=limit_tau)
+    return fitting.fit(
+        likelihood, uniform, PEER_SCALE.lowest, fixed=NO_SLOPES, prior=False, limit_tau=limit_tau
+    )
 
 
 def for_reference(parameters: Parameters, magnitudes: Magnitudes, grid: RegularGrid) -> Floats:
@@ -146,20 +149,23 @@ def _peak_mb() -> float:
 
 
 TRUTH = Parameters(0.25, 0.7, alpha=1.6, c=0.003, omega=0.1, tau=300.0, d=0.5, gamma=1.1, rho=0.6)
+SLOPED_TRUTH = TRUTH._replace(c_slope=0.9, omega_slope=0.1)
 TRUE_MAGNITUDES = Magnitudes(1.0, 1.0, 0.0, 5.0)
 SMALL_REGION = RegularGrid(Box(10, 13, 40, 43), 0.25)
 
 
 def refits(simulate: Callable[..., Catalog], count: int, *, hide: bool, allow: bool) -> Iterator[fitting.Fit]:
-    """Of `count` catalogs simulated from `TRUTH`, each with about 3,000 events in a small region.
+    """Of `count` catalogs simulated from `SLOPED_TRUTH`, each with about 3,000 events in a small region.
 
     `hide` removes the small events just after large ones, and `allow` tells the fit to allow for that.
     """
     truth = for_reference(TRUTH, TRUE_MAGNITUDES, SMALL_REGION)
+    slopes = SLOPED_TRUTH.c_slope, SLOPED_TRUTH.omega_slope
     days = 4000
     for seed in range(count):
         rng = np.random.default_rng(seed)
-        catalog = simulate(truth, SMALL_REGION.box, days, rng, beta=LN10, lowest=3.0, top=TRUE_MAGNITUDES.top)
+        magnitudes = {"beta": LN10, "lowest": 3.0, "top": TRUE_MAGNITUDES.top}
+        catalog = simulate(truth, SMALL_REGION.box, days, rng, **magnitudes, slopes=slopes)
         if hide:
             seen = np.ones(len(catalog), dtype=bool)
             for shock in np.flatnonzero(catalog.magnitude > 4):

@@ -10,7 +10,7 @@ with a uniform background, and aftershocks counted over the whole plane.
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
+from scipy import optimize, special
 
 from testcenter.core.arrays import Floats
 from testcenter.core.catalog import Catalog
@@ -98,11 +98,13 @@ def simulate(
     lowest: float,
     top: float,
     induced: Floats | None = None,
+    slopes: tuple[float, float] = (0.0, 0.0),
 ) -> Catalog:
     """From 2000 on, with the background in `box` and aftershocks anywhere. It needs omega above 0.
 
     Magnitudes run from `lowest` to `top` above it. The taper thins the children of a plain Omori law.
     `induced` are further independent events: a row each of days, longitudes and latitudes.
+    By the `slopes`, ln c and omega grow with the parent's magnitude, while its number of children stays.
     """
     mu, k0, _, c, _, tau, d, _, _ = np.exp(x)
     _, _, a, _, omega, _, _, gamma, rho = x
@@ -118,9 +120,13 @@ def simulate(
         m = -np.log(rng.uniform(np.exp(-beta * top), 1, len(time))) / beta
         generations.append([time, np.degrees(east), np.degrees(north), lowest + m])
         core = d * np.exp(gamma * m)
-        children = rng.poisson(k0 * np.exp(a * m) * np.pi / rho * core**-rho * c**-omega / omega)
-        time, east, north, core = (np.repeat(column, children) for column in (time, east, north, core))
-        lag = c * rng.pareto(omega, len(time))
+        own_c = c * np.exp(slopes[0] * m)
+        own_omega = omega + slopes[1] * m
+        k = k0 * np.exp(a * m) * _whole(c, omega, tau) / _whole(own_c, own_omega, tau)
+        children = rng.poisson(k * np.pi / rho * core**-rho * own_c**-own_omega / own_omega)
+        columns = time, east, north, core, own_c, own_omega
+        time, east, north, core, own_c, own_omega = (np.repeat(column, children) for column in columns)
+        lag = own_c * rng.pareto(own_omega)
         arc = np.sqrt(core * rng.pareto(rho, len(time))) / EARTH_RADIUS_KM
         kept = (time + lag < days) & (rng.exponential(tau, len(time)) > lag) & (arc < np.pi)
         time = (time + lag)[kept]
@@ -133,6 +139,13 @@ def simulate(
         north = np.arcsin(sine)
     time, *columns = np.concatenate(generations, axis=1)
     return Catalog.of(np.datetime64("2000-01-01") + time * DAY, *columns)
+
+
+def _whole(c: ArrayLike, omega: ArrayLike, tau: float) -> Floats:
+    """The time kernel's integral over all lags, by the incomplete gamma function. Omega is from 0 to 1."""
+    start, omega = np.asarray(c) / tau, np.asarray(omega)
+    upper = special.gamma(1 - omega) * special.gammaincc(1 - omega, start)
+    return tau**-omega * (start**-omega - np.exp(start) * upper) / omega
 
 
 def _omori(x: Floats, first: Floats, last: Floats) -> list[Floats]:

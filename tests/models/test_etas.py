@@ -19,18 +19,20 @@ from testcenter.core.times import DAY
 sys.path.append(str(bundled.MODELS / "etas"))
 from etas_model import background, fitting, learning, simulation, sphere, spreading, tree
 from etas_model.completeness import after_shocks
+from etas_model.delays import TaperedOmori
 from etas_model.events import Events, Scale
 from etas_model.expectation import Cascade
 from etas_model.exposure import Rings, Watch
-from etas_model.laws import LN10, Magnitudes, TaperedOmori, offspring
+from etas_model.laws import LN10, Magnitudes, offspring
 from etas_model.likelihood import Likelihood, from_coordinates, to_coordinates
 from etas_model.options import Options
 from etas_model.process import Process
 from etas_model.ruptures import Sources
-from etas_model.sequences import EVENT_SHAPE, SEQUENCE_SHAPE, Past
+from etas_model.sequences import SEQUENCE_SHAPE, Past, event_shape
 from etas_model.settled import settled_maps, settled_rates
 
 TRUTH, MAGNITUDES, GRID = cases.TRUTH, cases.TRUE_MAGNITUDES, cases.SMALL_REGION
+SLOPED = cases.SLOPED_TRUTH
 SCALE, DAYS = Scale(3.0, 0), 1500
 NOW = np.datetime64("2000-01-01") + DAYS
 
@@ -82,12 +84,12 @@ def test_gradient_equals_finite_differences_with_edges_ruptures_and_blind_spells
     likelihood = Likelihood(events, replace(MAGNITUDES, knee=1.0), -1200.0, GRID, lowest=3.0)
     assert likelihood.events.threshold.any()
     assert likelihood.sources.patch.any()
-    density, x = background.Uniform(likelihood, GRID).density, to_coordinates(TRUTH) + 0.1
+    density, x = background.Uniform(likelihood, GRID).density, to_coordinates(SLOPED) + 0.1
 
     def score(x):
         return likelihood.rates(from_coordinates(x)).score(density)
 
-    slopes = [(score(x + step).value - score(x - step).value) / 4e-3 for step in 2e-3 * np.eye(9)]
+    slopes = [(score(x + step).value - score(x - step).value) / 4e-3 for step in 2e-3 * np.eye(len(x))]
     assert score(x).gradient == pytest.approx(slopes, rel=2e-3, abs=0.2)
 
 
@@ -100,7 +102,7 @@ def test_branching_ratio_is_that_of_the_published_formula():
 
 def test_parameters_are_recovered_within_their_intervals():
     fits = list(cases.refits(reference.simulate, 4, hide=False, allow=False))
-    errors = np.array([to_coordinates(fit.rates.parameters) - to_coordinates(TRUTH) for fit in fits])
+    errors = np.array([to_coordinates(fit.rates.parameters) - to_coordinates(SLOPED) for fit in fits])
     z = errors / np.sqrt([np.diag(fit.covariance) for fit in fits])
     assert all(fit.converged for fit in fits)
     assert np.abs(z).max() < 3.5
@@ -178,16 +180,16 @@ def test_background_density_leaves_out_the_events_near_in_time():
 def test_sampled_pairs_keep_the_stated_bound_with_fewer_terms(monkeypatch):
     events = Events.of(simulated(), GRID, SCALE, NOW, blind=False)
     exact = Likelihood(events, MAGNITUDES, -DAYS, GRID)
-    density, rates = background.Uniform(exact, GRID).density, exact.rates(TRUTH)
+    density, rates = background.Uniform(exact, GRID).density, exact.rates(SLOPED)
     monkeypatch.setattr(tree, "EXACT_UP_TO", 0)
     monkeypatch.setattr(tree, "TOLERANCE", 0.05)
     sampled = Likelihood(events, MAGNITUDES, -DAYS, GRID)
     sampled.resample(rates, density)
-    error = (sampled.rates(TRUTH).triggered - rates.triggered) / (
+    error = (sampled.rates(SLOPED).triggered - rates.triggered) / (
         rates.triggered + TRUTH.background * density
     )
     assert 0 < np.mean(error**2) < 0.05
-    assert abs(sampled.rates(TRUTH).score(density).value - rates.score(density).value) < 0.001 * len(error)
+    assert abs(sampled.rates(SLOPED).score(density).value - rates.score(density).value) < 0.001 * len(error)
 
 
 def test_fixed_parameters_stay_and_the_others_are_fitted():
@@ -218,7 +220,7 @@ def test_productivity_is_the_gamma_posterior_of_what_the_shock_has_brought():
     generic = Past.generic(lone, Sources.of(lone), TRUTH, MAGNITUDES).offspring[0]
     expected = generic * (1 - TaperedOmori(TRUTH).later(0.05))
     shared = SEQUENCE_SHAPE / (SEQUENCE_SHAPE + expected)
-    own = EVENT_SHAPE / (EVENT_SHAPE + shared * expected)
+    own = event_shape(3.5) / (event_shape(3.5) + shared * expected)
     assert updated(lone).offspring[0] == pytest.approx(generic * shared * own, rel=0.03)
     burst = [
         (-0.049 + step / 5000, 11.03 + np.sin(step) / 20, 41.03 + np.cos(step) / 20, 3.0)
@@ -247,22 +249,80 @@ def test_settled_maps_follow_an_old_sequence_between_fits():
     assert settled_rates(maps, 100, 200).sum() * 100 == pytest.approx(exact, rel=0.02)
 
 
-@pytest.mark.parametrize("omega", [-0.3, 0.0, 0.4])
-def test_delays_follow_the_tapered_omori_law(omega):
+@pytest.mark.parametrize(("omega", "excess"), [(-0.3, 0.0), (0.0, 0.0), (0.4, 0.0), (-0.1, 4.2)])
+def test_delays_follow_the_tapered_omori_law_of_the_parents_magnitude(omega, excess):
     def after(day):
-        logs = np.log([day + TRUTH.c, 50 * TRUTH.tau])
-        return integrate.quad(lambda u: np.exp(-np.exp(u) / TRUTH.tau - omega * u), *logs)[0]
+        logs = np.log([day + TRUTH.c * np.exp(0.9 * excess), 50 * TRUTH.tau])
+        return integrate.quad(lambda u: np.exp(-np.exp(u) / TRUTH.tau - (omega + 0.1 * excess) * u), *logs)[0]
 
-    delays, days = TaperedOmori(TRUTH._replace(omega=omega)), np.array([1e-3, 1.0, 500.0])
-    assert delays.later(days) == pytest.approx([after(day) / after(0) for day in days], rel=1e-4)
-    assert delays.days(delays.later(days)) == pytest.approx(days)
+    delays, days = TaperedOmori(SLOPED._replace(omega=omega)), np.array([1e-3, 1.0, 500.0])
+    later = delays.later(days, excess)
+    assert later == pytest.approx([after(day) / after(0) for day in days], rel=1e-4)
+    assert delays.days(later, excess) == pytest.approx(days, rel=1e-4)
+
+
+def test_rate_after_a_shock_adds_up_to_the_aftershocks_that_are_expected_of_it():
+    """The loop over pairs and the integrals must give a shock, and the patches of its rupture, one law."""
+    lags = np.geomspace(1e-4, 100, 60)
+    shock = listed((-200, 11.03, 41.03, 7.2), *[(lag - 200, 11.03, 41.03, 3) for lag in lags])
+    alone = SLOPED._replace(alpha=6.0, background=1e-9)  # so that only the shock triggers
+    likelihood = Likelihood(shock, MAGNITUDES, -200.0, None)
+    rates = likelihood.rates(alone).triggered[1:] * np.pi * alone.core_km2(4.2) / alone.rho
+    later = TaperedOmori(alone).later(lags[[0, -1]], 4.2)
+    expected = likelihood.offspring(alone)[0][0] * (later[0] - later[1])
+    assert integrate.simpson(rates * lags, x=np.log(lags)) == pytest.approx(expected, rel=1e-3)
+    assert set(Sources.of(shock, SCALE.lowest).event_excess.round(6)) == {0, 4.2}
+
+
+@pytest.mark.parametrize("slopes", [(0.0, 0.0), (1.2, 0.15)])
+def test_slopes_are_found_where_there_are_some_and_only_there(slopes):
+    x, rng = cases.for_reference(TRUTH, MAGNITUDES, GRID), np.random.default_rng(0)
+    catalog = reference.simulate(x, GRID.box, 4000, rng, beta=LN10, lowest=3.0, top=5.0, slopes=slopes)
+    events = Events.of(catalog, GRID, SCALE, np.datetime64("2000-01-01") + 4000, blind=False)
+    likelihood = Likelihood(events, MAGNITUDES, -4000.0, GRID)
+    uniform = background.Uniform(likelihood, GRID)
+    sloped, flat = (fitting.fit(likelihood, uniform, 3.0, fixed=fixed) for fixed in ({}, cases.NO_SLOPES))
+    assert sloped.rates.parameters.c_slope == pytest.approx(slopes[0], abs=0.3)
+    assert sloped.rates.parameters.omega_slope == pytest.approx(slopes[1], abs=0.05)
+    assert (sloped.log_likelihood > flat.log_likelihood + 5) == any(slopes)
+
+
+def test_shocks_larger_than_is_credible_do_not_carry_the_mean():
+    globe = QuadtreeGrid(("0", "1", "2", "3"))
+    past = listed((0, 10, 10, 6), grid=globe)
+    steep = process(
+        past, grid=globe, days=3000.0, tau=5.0, rho=1.2, background=1e-12, alpha=LN10, branching=0.9
+    )
+    # With alpha = beta, each unit of magnitude gives a fifth of the branching ratio.
+    branching = 0.9 / 5 * (3 + (1 - 10**-2) / LN10)
+    capped = replace(steep, largest=3.0)
+    expected = steep.past.offspring[0] / (1 - branching)
+    assert Cascade(capped).rates().sum() == pytest.approx(expected, rel=0.02)
+    events = simulation.simulate(capped, 400, expected, np.random.default_rng(0))
+    assert len(events.days) / 400 == pytest.approx(expected, rel=0.1)
+    assert events.excess.max() > 4
+
+
+def test_background_total_follows_a_lasting_change_of_rate():
+    rng = np.random.default_rng(0)
+    days = np.concatenate([rng.uniform(-4000, -1500, 5000), rng.uniform(-1500, 0, 1500)])
+    events = listed(
+        *np.column_stack([days, *rng.uniform([[10], [40]], [[13], [43]], (2, 6500)), [3.1] * 6500])
+    )
+    where = background.Smoothed(
+        Likelihood(events, MAGNITUDES, -4000.0, GRID), GRID, 3.0, neighbours=2, uniform_share=0.04
+    )
+    where.update(np.ones(6500))
+    assert where.shares().sum() * 6500 / 4000 == pytest.approx(1.0, rel=0.1)
 
 
 def test_recorded_share_of_aftershocks_is_the_sum_over_blind_spells():
     events = listed((-50, 11.03, 41.03, 4), (-20, 11.03, 41.03, 7.5), (-19.9, 11.03, 41.03, 6.5), blind=True)
-    watch, delays = Watch(events, MAGNITUDES, -30.0), TaperedOmori(TRUTH)
-    exact = -np.diff(delays.later(watch.edges - events.days[:, None])) @ watch.recorded
-    assert watch.shares(delays)[0] == pytest.approx(exact, rel=1e-3)
+    watch = Watch(events, MAGNITUDES, -30.0)
+    lags = watch.edges - events.days[:, None]
+    for delays, error in ((TaperedOmori(TRUTH), {"rel": 1e-3}), (TaperedOmori(SLOPED), {"abs": 5e-4})):
+        exact = -np.diff(delays.later(lags, events.excess[:, None])) @ watch.recorded
+        assert watch.shares(delays) == pytest.approx(exact, **error)
     assert 29 < watch.days < 30
 
 
@@ -340,7 +400,7 @@ def test_a_shock_has_its_whole_progeny_on_the_globe_in_a_long_round():
 def test_expected_rates_are_the_mean_of_the_simulations(start):
     grid = RegularGrid(Box(179, -179, -18, -16), 0.1)
     past = listed((-300, 178.83, -17.03, 7.5), (-0.1, 179.98, -17.03, 6.5), grid=grid)
-    own = process(past, grid=grid, start=start, alpha=1.2, background=0.01)
+    own = process(past, grid=grid, start=start, alpha=1.2, background=0.01, c_slope=0.9, omega_slope=0.1)
     cascade, count = Cascade(own), 30_000
     events = simulation.simulate(own, count, cascade.events, np.random.default_rng(0))
     cells, rates = grid.locate(events.longitude, events.latitude), cascade.rates()

@@ -127,11 +127,11 @@ def test_restart_is_foreseen_only_with_planned_rows(job_with, planned):
 
 
 def test_simulated_catalogs_follow_the_plan_and_agree_with_the_rates(job_with, planned):
-    job = job_with(SCHEDULE.csv(), fit_of=planned, output="catalogs", simulations=3000)
+    job = job_with(SCHEDULE.csv(), fit_of=planned, output="catalogs", simulations=10_000)
     job.start += timedelta(days=1)  # a lead
     answer = forecast(job)
     inside = job.grid.locate(answer.events.longitude, answer.events.latitude) >= 0
-    assert inside.sum() / 3000 == pytest.approx(answer.mean.rates.sum(), rel=0.05)
+    assert inside.sum() / 10_000 == pytest.approx(answer.mean.rates.sum(), rel=0.05)
     daily = np.bincount(((answer.events.time - to_numpy(job.start)) / DAY).astype(int))
     assert daily[1] == pytest.approx(daily[0], rel=0.2)
     assert daily[5] > 1.4 * daily[2] > 1.4 * daily[1]

@@ -123,7 +123,7 @@ def test_quadtree_region_gets_the_mean_rate(issue):
         "etas", grid=QuadtreeGrid(("120232", "120233", "122010", "122011", "120223", "122001"))
     )
     assert len(job.past_targets) > 100
-    assert answer.rates.sum() == pytest.approx(job.mean_rate, rel=0.25)
+    assert answer.rates.sum() == pytest.approx(job.mean_rate, rel=0.15)
 
 
 @BOTH
@@ -189,7 +189,7 @@ def test_thin_catalog_leaves_no_cell_empty(issue, model, count):
 
 @GRIDS
 def test_any_window_minutes_after_a_shock_is_forecast_from_an_older_fit(issue, model):
-    job, _ = issue(model, QUAKES[:2000:10], {"output": "catalogs", "simulations": 300})
+    job, _ = issue(model, QUAKES[:2000:25], {"output": "catalogs", "simulations": 300})
     catalog, now = job.catalog, utc("2011-03-05T14:23:11")
     for minutes, size in ((10, 6.5), (7, 4.6), (4, 4.9), (2, 4.4)):
         time = np.datetime64("2011-03-05T14:23:11") - np.timedelta64(minutes, "m")
@@ -205,7 +205,7 @@ def test_any_window_minutes_after_a_shock_is_forecast_from_an_older_fit(issue, m
         assert answer.mean.rates.argmax() == job.grid.locate(11.73, 41.23) or days == 365
         assert to_numpy(now) <= answer.events.time.min() <= answer.events.time.max() <= to_numpy(later.end)
         totals.append(answer.mean.rates.sum())
-    assert 1.3 * job.mean_rate / job.days < totals[0] < totals[1] < totals[2]
+    assert 0.5 < totals[0] < totals[1] < totals[2]
 
 
 def test_stated_completeness_keeps_lost_events_from_lowering_the_rate(issue):
@@ -221,6 +221,17 @@ def test_stated_completeness_keeps_lost_events_from_lowering_the_rate(issue):
 def test_bad_completeness_says_what_is_wanted(issue, text):
     with pytest.raises(ValueError, match="completeness must"):
         issue("etas", options={"completeness": text})
+
+
+def test_given_omori_law_holds_for_all_magnitudes_unless_its_slope_is_given_too(issue):
+    def slopes(**options):
+        job, _ = issue("etas", QUAKES[:12], options)
+        titles = [table["title"] for table in job.explanation["tables"]]
+        return job.fitted["parameters"][-2:], any("Mizrahi" in title for title in titles)
+
+    assert slopes(c=0.01, omega=0.1) == ([0, 0], True)
+    assert slopes(c=0.01, omega=0.1, omega_slope=0.125) == ([0, 0.125], False)
+    assert min(slopes()[0]) > 0
 
 
 def test_scorecard_marks_fixed_parameters(issue):

@@ -28,7 +28,7 @@ from etas_model import background, learning, sphere, triggers, walking
 from etas_model.events import Events, Scale
 from etas_model.laws import LN10
 from etas_model.options import Options
-from etas_model.sequences import EVENT_SHAPE
+from etas_model.sequences import LONE_SHAPE
 
 TRUTH, MAGNITUDES, GRID = cases.TRUTH, cases.TRUE_MAGNITUDES, cases.SMALL_REGION
 EARTH = RegularGrid(Box(-180, 180, -90, 90), 30)
@@ -81,7 +81,7 @@ def test_rates_and_densities_equal_plain_sums_over_all_events_across_the_date_li
 def test_shock_with_no_aftershock_fades_as_its_gamma_posterior_does():
     past = stepped(listed(Catalog.of([NOW], 11.0, 41.0, 5.0)), 0)
     due = [integrate.quad(lambda lag: plain_laws(2.0, lag)[2], 0, wait)[0] for wait in WAITS[:49]]
-    expected = plain_laws(2.0, WAITS[:49])[2] * EVENT_SHAPE / (EVENT_SHAPE + np.array(due))
+    expected = plain_laws(2.0, WAITS[:49])[2] * LONE_SHAPE / (LONE_SHAPE + np.array(due))
     assert past.rates(0.0, WAITS[:49])[0].sum(axis=0) == pytest.approx(expected, rel=0.002)
 
 

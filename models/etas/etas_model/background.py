@@ -26,6 +26,8 @@ _RHO = 1.5
 # forecast. The fit uses it alone: a sharper map would take the late aftershocks for background.
 _WIDER, _WIDE_SHARE = 5, 0.25
 _GAP_DAYS = 2 * 365.25
+# A total needs fewer events than a map, so it follows about so many of the latest background events.
+_TREND_EVENTS = 500
 _SHARP_MIN_BANDWIDTH_KM = 0.1
 _SHARP_WIDER = 15
 # The earlier events keep their bandwidths until the catalog has grown by this factor.
@@ -115,10 +117,7 @@ class Smoothed(Uniform):
     def shares(self) -> Floats:
         """Later events weigh more, in the map and in its total."""
         listed = self._chances * np.exp(self._days / MEMORY_DAYS)
-        trend = 1.0
-        if self._has_trend:
-            watched = self._watch.recorded @ np.diff(np.exp(self._watch.edges / MEMORY_DAYS)) * MEMORY_DAYS
-            trend = (listed.sum() + 1) / (self._chances.sum() * watched / self._watch.days + 1)
+        trend = self._trend() if self._has_trend else 1.0
         weights = listed / self._visibility
         mass = sum(
             share * spreading.power_law(self._grid, self._longitude, self._latitude, weights, cores, _RHO)
@@ -126,6 +125,13 @@ class Smoothed(Uniform):
         )
         scale = trend * weights @ self._in_region / (listed @ self._in_region)
         return scale * seismology.with_floor(mass, self._grid.area_km2, self._uniform_share)
+
+    def _trend(self) -> float:
+        """The latest rate of background events over their mean rate."""
+        daily = self._chances.sum() / self._watch.days
+        memory = min(MEMORY_DAYS, _TREND_EVENTS / daily)
+        watched = self._watch.recorded @ np.diff(np.exp(self._watch.edges / memory)) * memory
+        return float((self._chances @ np.exp(self._days / memory) + 1) / (daily * watched + 1))
 
 
 class Sharp:
@@ -234,8 +240,8 @@ class Others:
 
     def density(self, weights: Floats) -> Floats:
         """The points that count are weighted up, to make good those that are too near in time."""
-        kernels = self._width, weights, np.zeros(len(weights), dtype=bool), self._width
-        sums = [pairs.triggering(self._KERNEL, self._sample, to, of, *kernels) for to, of in self._ways]
+        kernels = pairs.Kernels(self._width, weights, np.zeros(len(weights), bool), np.zeros(len(weights)))
+        sums = [pairs.triggering(self._KERNEL, self._sample, to, of, kernels) for to, of in self._ways]
         total = np.sum([one_way[:, 0] for one_way in sums], axis=0)
         running = np.append(0, np.cumsum(weights))
         left_out = (running[self._near[1]] - running[self._near[0]]) / running[-1]

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import optimize, special
 
-from etas_model.laws import Magnitudes, Parameters, TaperedOmori, offspring
+from etas_model.delays import TaperedOmori
+from etas_model.laws import Magnitudes, Parameters, offspring
 from etas_model.likelihood import LOGGED, from_coordinates, to_coordinates
 from etas_model.options import Options
 from etas_model.process import Process
@@ -14,22 +15,24 @@ _MEANINGS = (
     "background events a day",
     "direct aftershocks of a mean event",
     "growth of their number with magnitude",
-    "days before the Omori decay sets in",
-    "the Omori exponent, less 1",
+    "days before the Omori decay sets in, at mc",
+    "the Omori exponent at mc, less 1",
     "days in which the Omori law tapers off",
     "square km of the spatial core at mc",
     "growth of the core with magnitude",
     "the spatial exponent, less 1",
+    "growth of ln c with magnitude",
+    "growth of the Omori exponent with magnitude",
 )
 _PUBLISHED = ("log10 mu", "log10 k0", "a", "log10 c", "omega", "log10 tau", "log10 d", "gamma", "rho")
 
 
 def published_form(parameters: Parameters, magnitudes: Magnitudes, area_km2: float) -> Floats:
     """The values of `_PUBLISHED`, as Mizrahi, Nandan and Wiemer (2021) write the model."""
-    background, _, alpha, c, omega, tau, d, gamma, rho = parameters
+    background, _, alpha, c, omega, tau, d, gamma, rho, _, _ = parameters
     k0 = (
         offspring(parameters, magnitudes, np.zeros(1))[0][0]
-        / TaperedOmori(parameters).norm
+        / TaperedOmori(parameters).norm()
         * rho
         * d**rho
         / np.pi
@@ -92,6 +95,8 @@ def _parameters(job: sdk.Job, process: Process, options: Options) -> None:
             "standard error": errors,
         },
     )
+    if process.parameters.has_slopes:  # the published form has none
+        return
     job.explain_table(
         f"The same in the form of Mizrahi, Nandan and Wiemer, with mc = {process.scale.lowest:g}",
         {

@@ -3,14 +3,16 @@
 Each rests on a fixed matrix, made once for a fit, and a short table that depends on the parameters.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
 from etas_model import sphere
 from etas_model.completeness import Steps
+from etas_model.delays import CLASS_EXCESS, TaperedOmori, class_of
 from etas_model.events import Events
-from etas_model.laws import Magnitudes, TaperedOmori
+from etas_model.laws import Magnitudes
 from etas_model.ruptures import Sources
 from testcenter.core.arrays import Floats
 from testcenter.core.grid import Grid
@@ -35,32 +37,38 @@ class Watch:
         self.days = float(self.recorded @ np.diff(self.edges))
         self._opens = np.maximum(since - events.days, 0)
         self._closes = -events.days
+        self._excess = events.excess
         # For each span of lags after each event, the share that was missed.
         longest = -events.days.min(initial=min(since, -1.0))
         count = int(np.log(longest / _LEAST_LAG) / _LOG_LAG_STEP) + 2 if (self.recorded < 1).any() else 0
         self._lags = np.append(0, _LEAST_LAG * np.exp(_LOG_LAG_STEP * np.arange(count)))
         lost = np.append(0, np.cumsum((1 - self.recorded) * np.diff(self.edges)))
+        # It holds the events class by class, since those of a class have the same delays.
+        classes = class_of(events.excess)
+        self._order = np.argsort(classes, kind="stable")
+        self._class_ends = np.searchsorted(classes[self._order], np.arange(len(CLASS_EXCESS) + 1))
+        days = events.days[self._order]
         self._missed = np.empty((count, len(events)), np.float32)
-        before = np.interp(events.days, self.edges, lost)
+        before = np.interp(days, self.edges, lost)
         for span, (near, far) in enumerate(pairwise(self._lags)):
-            after = np.interp(events.days + far, self.edges, lost)
+            after = np.interp(days + far, self.edges, lost)
             self._missed[span] = (after - before) / (far - near)
             before = after
 
-    def shares(self, delays: TaperedOmori) -> tuple[Floats, Floats]:
-        """The recorded share of each event's aftershocks, and its gradient in ln c, omega and ln tau."""
+    def shares(self, delays: TaperedOmori) -> Floats:
+        """The recorded share of each event's aftershocks."""
+        return np.maximum(self._recorded(delays.later), 0)
 
-        def later(lags: Floats) -> Floats:
-            return np.column_stack([delays.later(lags), delays.later_gradient(lags)])
+    def share_gradients(self, delays: TaperedOmori) -> Floats:
+        """The gradient of `shares`, with a column each for the event's own ln c, omega and ln tau."""
+        return self._recorded(delays.later_gradient)
 
-        spans = -np.diff(later(self._lags), axis=0).astype(np.float32)
-        shares = later(self._opens) - later(self._closes) - (spans.T @ self._missed).T
-        return shares[:, 0], shares[:, 1:]
-
-    def recorded_shares(self, delays: TaperedOmori) -> Floats:
-        """The recorded share of each event's aftershocks, without the gradient."""
-        spans = -np.diff(delays.later(self._lags)).astype(np.float32)
-        return np.maximum(delays.later(self._opens) - delays.later(self._closes) - spans @ self._missed, 0)
+    def _recorded(self, later: Callable[[Floats, Floats], Floats]) -> Floats:
+        shares = later(self._opens, self._excess) - later(self._closes, self._excess)
+        spans = -np.diff(later(self._lags, CLASS_EXCESS[:, None]), axis=1).astype(np.float32)
+        for of_class, (first, end) in zip(spans, pairwise(self._class_ends), strict=True):
+            shares[self._order[first:end]] -= self._missed[:, first:end].T @ of_class
+        return shares
 
 
 class Rings:

@@ -17,22 +17,30 @@ from testcenter.core.arrays import Floats, Mask
 
 MIN_EVENTS = 100
 MAX_BRANCHING = 0.99
+_TYPICAL_PARENT = 1.0  # its excess
 
-_LOW = to_coordinates(Parameters(1e-12, 1e-4, 0.0, 1e-5, -0.9, 1.0, 1e-3, 0.0, 0.1))
-_HIGHEST = Parameters(1e6, MAX_BRANCHING, 3.5, 10.0, 2.0, 1e5, 1e5, 3.0, 5.0)
+_LOW = to_coordinates(Parameters(1e-12, 1e-4, 0.0, 1e-5, -0.9, 1.0, 1e-3, 0.0, 0.1, -1.0, -0.1))
+_HIGHEST = Parameters(1e6, MAX_BRANCHING, 3.5, 10.0, 2.0, 1e5, 1e5, 3.0, 5.0, 2.5, 0.4)
 # A normal prior this wide about the generic values matters only where the events say nothing.
-_PRIOR_WIDTH = np.array([np.inf, 3.0, 0.7, 3.0, 0.25, 2.0, 3.0, 1.0, 1.0])
-_LONGEST_STEP = np.array([1.5, 1.0, 0.5, 1.5, 0.2, 1.5, 1.5, 0.5, 0.3])
+_PRIOR_WIDTH = np.array([np.inf, 3.0, 0.7, 3.0, 0.25, 2.0, 3.0, 1.0, 1.0, 0.5, 0.05])
+_LONGEST_STEP = np.array([1.5, 1.0, 0.5, 1.5, 0.2, 1.5, 1.5, 0.5, 0.3, 0.4, 0.06])
 _NEAR_NATS, _DONE_NATS, _DONE_NATS_AN_EVENT = 20.0, 1e-3, 1e-6
 _MAX_PASSES = 100
 # The sample of pairs is drawn again once a parameter has moved by so many of its longest steps.
 _RESAMPLE_STEPS = 0.7
 
 
-def generic(lowest: float, events_a_day: float) -> Parameters:
-    """Round values that are usual for shallow earthquakes, when `lowest` is the least magnitude."""
+def generic(lowest: float, events_a_day: float, fixed: Mapping[str, float] | None = None) -> Parameters:
+    """Round values that are usual for shallow earthquakes, when `lowest` is the least magnitude.
+
+    The `fixed` ones are as given. Whatever the slopes, a typical parent has the same Omori law.
+    """
     d = float(np.exp(1.2 * (lowest - 4.5)))
-    return Parameters(events_a_day / 2, 0.5, 1.5, c=0.005, omega=0.0, tau=1000.0, d=d, gamma=1.2, rho=0.6)
+    delays = {"c": 0.005, "omega": 0.0, "tau": 1000.0, "c_slope": 1.2, "omega_slope": 0.13}
+    usual = Parameters(events_a_day / 2, 0.5, 1.5, d=d, gamma=1.2, rho=0.6, **delays)
+    usual = usual._replace(**fixed or {})
+    c, omega = usual.omori(-_TYPICAL_PARENT)
+    return usual._replace(c=float(c), omega=float(omega))._replace(**fixed or {})
 
 
 class Fit(NamedTuple):
@@ -64,13 +72,12 @@ def fit(
     the catalog: with omega near 0 the branching ratio grows with ln tau, by aftershocks that nobody saw.
     """
     count = len(likelihood.targets)
-    centre = to_coordinates(generic(lowest, (count + 1) / likelihood.watch.days))
+    centre = to_coordinates(generic(lowest, (count + 1) / likelihood.watch.days, fixed))
     thin = count < MIN_EVENTS
     span = float(np.clip(-likelihood.events.days.min(initial=0), 10, _HIGHEST.tau))
     high = to_coordinates(_HIGHEST._replace(tau=span) if limit_tau and not thin else _HIGHEST)
     held = np.isin(Parameters._fields, list(fixed or {}))
     free = ~held & (np.arange(len(centre)) < (1 if thin else len(centre)))
-    centre = to_coordinates(from_coordinates(centre)._replace(**fixed or {}))
     prior_weight = 1.0 if prior else 0.0
     precision = prior_weight / _PRIOR_WIDTH**2
     extra = prior_weight * 0.5 * np.eye(len(centre))[0]

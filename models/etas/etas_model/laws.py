@@ -13,7 +13,6 @@ LN10 = float(np.log(10))
 _MAGNITUDE_STEP = 0.02
 # A slope is drawn towards its prior as if by this many events.
 _PRIOR_EVENTS = 30
-_LAGS = np.append(0.0, np.geomspace(1e-8, 1e7, 8192))
 
 
 class Parameters(NamedTuple):
@@ -23,6 +22,9 @@ class Parameters(NamedTuple):
 
     The second and third factors are scaled to densities, and the first so that a mean event has
     `branching` direct aftershocks. `background` is in events a day in the region.
+
+    `c` and `omega` are those for m = 0. For each unit of m, ln c grows by `c_slope` and omega by
+    `omega_slope`, since the aftershocks of large shocks die away faster (Ouillon and Sornette, 2005).
     """
 
     background: float
@@ -34,45 +36,26 @@ class Parameters(NamedTuple):
     d: float
     gamma: float
     rho: float
+    c_slope: float = 0.0
+    omega_slope: float = 0.0
+
+    @property
+    def has_slopes(self) -> bool:
+        return bool(self.c_slope or self.omega_slope)
+
+    def omori(self, excess: ArrayLike) -> tuple[Floats, Floats]:
+        """The c and omega of a parent of this `excess`."""
+        excess = np.asarray(excess)
+        return self.c * np.exp(self.c_slope * excess), self.omega + self.omega_slope * excess
 
     def core_km2(self, excess: Floats) -> Floats:
         """The squared distance within which the spatial kernel is flat."""
         return self.d * np.exp(self.gamma * excess)
 
-    def decay(self, days: Floats) -> Floats:
+    def decay(self, days: Floats, excess: ArrayLike = 0.0) -> Floats:
         """The tapered Omori law, before it is scaled to a density."""
-        return np.exp(-days / self.tau - (1 + self.omega) * np.log(days + self.c))
-
-
-class TaperedOmori:
-    """The tapered Omori law as a distribution. It is tabulated, since its inverse has no closed form."""
-
-    def __init__(self, parameters: Parameters) -> None:
-        c, omega, tau = parameters.c, parameters.omega, parameters.tau
-        nodes, weights = np.polynomial.legendre.leggauss(2)
-        half = np.diff(_LAGS)[:, None] / 2
-        t = _LAGS[:-1, None] + half * (1 + nodes)
-        log = np.log(t + c)
-        mass = half * weights * np.exp(-t / tau - (1 + omega) * log)
-        parts = np.stack([mass, -mass * (1 + omega) * c / (t + c), -mass * log, mass * t / tau]).sum(axis=2)
-        # Summed from the far end, so that the last aftershocks of old events keep their digits.
-        tails = np.pad(np.cumsum(parts[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
-        self.norm = float(tails[0, 0])
-        self.log_norm_gradient: Floats = tails[1:, 0] / self.norm
-        self._later = tails[0] / self.norm
-        self._later_gradient = tails[1:] / self.norm - np.outer(self.log_norm_gradient, self._later)
-
-    def later(self, days: ArrayLike) -> Floats:
-        """The share of aftershocks that come after so many days."""
-        return np.interp(np.asarray(days), _LAGS, self._later)
-
-    def later_gradient(self, days: Floats) -> Floats:
-        """The gradient of `later`, with a column each for ln c, omega and ln tau."""
-        return np.column_stack([np.interp(days, _LAGS, row) for row in self._later_gradient])
-
-    def days(self, later: Floats) -> Floats:
-        """The inverse of `later`."""
-        return np.interp(-later, -self._later, _LAGS)
+        c, omega = self.omori(excess)
+        return np.exp(-days / self.tau - (1 + omega) * np.log(days + c))
 
 
 @dataclass(frozen=True)

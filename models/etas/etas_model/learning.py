@@ -15,6 +15,7 @@ from etas_model.options import Options
 from etas_model.response import Series
 from etas_model.settled import settled_maps
 from testcenter import sdk, seismology
+from testcenter.core.arrays import Floats
 from testcenter.core.grid import Grid, RegularGrid
 from testcenter.core.next_event import NEXT_EVENT
 from testcenter.core.shapes import Box
@@ -36,6 +37,8 @@ def learn(job: sdk.Job) -> dict[str, Any]:
             "etas cannot follow an input in a next-event experiment. Leave out the option input, "
             "or enter it in an experiment of rounds."
         )
+    if walks:
+        options = options.without_slopes()
     given = reading.further_input(job, options)
     target = job.target
     scale, since = _choose(job, options)
@@ -109,9 +112,10 @@ def fit_events(
 
     where = new_map()
     estimate = fitting.fit(likelihood, where, scale.lowest, start=start, fixed=options.fixed)
-    kept: dict[str, Any] = {}
+    shares = where.shares()
+    kept: dict[str, Any] = {"crowding": _crowding(events.where(fitted), grid, where.density, shares)}
     if series is not None:
-        kept = {
+        kept |= {
             "input_mean": series.mean(since, 0),
             "input_highest": series.highest(since, 0),
             "input_gain": None,
@@ -122,7 +126,7 @@ def fit_events(
             with_input = fitting.fit(likelihood, driven, scale.lowest, fixed=options.fixed)
             kept["input_gain"] = driving.gain_nats(driven, with_input, estimate)
             if kept["input_gain"] >= driving.LEAST_GAIN_NATS:
-                where, estimate = driven, with_input
+                where, estimate, shares = driven, with_input, driven.shares()
                 kept |= driving.summary(driven, with_input)
     parameters = estimate.rates.parameters
     if keep_chances:
@@ -132,16 +136,25 @@ def fit_events(
         "parameters": parameters,
         "magnitudes": asdict(magnitudes),
         "scale": scale,
-        "background_shares": where.shares(),
+        "background_shares": shares,
         "visibility": visibility,
         "settled": settled_maps(grid, likelihood.sources, likelihood.offspring(parameters)[0], parameters),
         "events": int(fitted.sum()),
         "sources": len(events),
+        "largest": float(events.excess.max(initial=0)),
         "days": -since,
         **{name: getattr(estimate, name) for name in ("log_likelihood", "generic", "converged", "passes")},
         **explaining.estimates(parameters, estimate.covariance, magnitudes, grid.area_km2.sum()),
         **residuals.summary(likelihood, estimate.rates, where),
     }
+
+
+def _crowding(events: Events, grid: Grid, density: Floats, shares: Floats) -> Floats:
+    """For each cell: the background's `density` at its events, over the cell's mean. It is at least 1."""
+    cells = grid.locate(events.longitude, events.latitude)
+    ratios = density / events.visibility / (shares / shares.sum() / grid.area_km2)[cells]
+    counts = np.bincount(cells, minlength=len(grid))
+    return np.maximum(np.bincount(cells, ratios, len(grid)) / np.maximum(counts, 1), 1)
 
 
 def _choose(job: sdk.Job, options: Options) -> tuple[Scale, float]:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from etas_model import pairs, sphere, tree
+from etas_model.delays import CLASS_EXCESS, TaperedOmori, class_of
 from etas_model.events import Events
 from etas_model.exposure import Rings, Watch
-from etas_model.laws import Magnitudes, Parameters, TaperedOmori
+from etas_model.laws import Magnitudes, Parameters
 from etas_model.ruptures import Sources, places
 from testcenter.core.arrays import Floats
 from testcenter.core.grid import Grid
@@ -120,7 +121,8 @@ class Likelihood:
         parameters = rates.parameters
         rho = parameters.rho
         cores = parameters.core_km2(self.sources.excess)
-        weights = self.offspring(parameters)[0] / TaperedOmori(parameters).norm * rho / np.pi * cores**rho
+        in_time = TaperedOmori(parameters).most_over_smallest(self.sources.event_excess)
+        weights = self.offspring(parameters)[0] * in_time * rho / np.pi * cores**rho
         total = (parameters.background * density + rates.triggered) / self.events.visibility[self.targets]
         del self._sample  # the largest thing in a fit, which need not be held twice
         self._sample = self._sampler.draw(weights, cores, rho, parameters.decay, total)
@@ -130,20 +132,23 @@ class Likelihood:
         delays = TaperedOmori(parameters)
         visibility = self.events.visibility
         count, by_alpha = self.offspring(parameters)
-        kernels = sources.excess, count / delays.norm, sources.patch, by_alpha, self._reach_km
-        sums = pairs.triggering(parameters, self._sample, self._places[0], self._places[1], *kernels)
-        sums[:, 2:5] -= np.outer(sums[:, 0], delays.log_norm_gradient)
+        slopes = np.vstack([by_alpha, delays.log_norm_gradient(sources.event_excess).T])
+        kernels = sources.kernels(count, delays)
+        sums = pairs.triggering(parameters, self._sample, *self._places, kernels, slopes, self._reach_km)
         sums *= visibility[self.targets, None]
 
         count *= visibility[sources.event]
-        in_time, by_delay = (part[sources.event] for part in self.watch.shares(delays))
+        in_time = self.watch.shares(delays)[sources.event]
+        by_delay = self.watch.share_gradients(delays)[sources.event]
         in_space, by_core, by_rho = self.rings.shares(parameters.core_km2(sources.excess), parameters.rho)
+        size = CLASS_EXCESS[class_of(sources.event_excess)]
         gradient = np.array(
             [
                 parameters.background * self.watch.days,
                 *(np.sum(count * in_time * part) for part in (in_space, in_space * by_alpha)),
                 *(np.sum(count * in_space * part) for part in by_delay.T),
                 *(np.sum(count * in_time * part) for part in (by_core, by_core * sources.excess, by_rho)),
+                *(np.sum(count * in_space * size * part) for part in by_delay.T[:2]),
             ]
         )
         return Rates(parameters, sums[:, 0], sums, gradient[0] + gradient[1], gradient)

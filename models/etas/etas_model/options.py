@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -42,10 +42,19 @@ class Options:
         history = _history(given["completeness"]) or [(to_numpy(s.since), s.magnitude) for s in stated]
         values = {name: given["mu" if name == "background" else name] for name in Parameters._fields}
         fixed = {name: float(value) for name, value in values.items() if value != "fit"}
+        for name in fixed.keys() & {"c", "omega"}:
+            fixed.setdefault(f"{name}_slope", 0.0)  # so the given value holds for all magnitudes
         settings = {**given, "fixed": fixed, "completeness": history}
         if given["input"] == "none" and (given["input_column"], given["relaxation"]) != ("auto", "fit"):
             raise ValueError('input_column and relaxation need the option input, as in input = "injection"')
         return cls(**{field.name: settings[field.name] for field in fields(cls)})
+
+    def without_slopes(self) -> "Options":
+        """For a walk, which merges events by age alone and so needs one Omori law for all magnitudes."""
+        slopes = {"c_slope": 0.0, "omega_slope": 0.0}
+        if any(self.fixed.get(name) for name in slopes):
+            raise ValueError("in a next-event experiment etas has no c_slope or omega_slope. Leave them out.")
+        return replace(self, fixed=self.fixed | slopes)
 
 
 def _history(text: str) -> list[tuple[np.datetime64, float]]:

@@ -6,6 +6,7 @@ its vector lanes. One thread makes each event's sum, in one order.
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -13,6 +14,7 @@ from numpy import float32, int32
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
+from etas_model.delays import CLASS_EXCESS, class_of
 from etas_model.laws import Parameters
 from etas_model.tree import Block
 from testcenter.core.arrays import Floats, Ints, Mask
@@ -24,6 +26,10 @@ _compiled = numba.njit(
 _LN2 = float(np.log(2))
 _BLOCKS_AT_ONCE = 16
 _ONE = float32(1)
+_SINGLE_LN2 = float32(_LN2)
+# The rows of the loops' `sources`, after x, y, z and the two parts of the day. The fit's has them all.
+_SHARPNESS, _PEAK, _NEAREST, _C, _POWER = range(5, 10)
+_BY_ALPHA, _NORM_BY_C, _NORM_BY_OMEGA, _NORM_BY_TAU, _WIDTH, _SIZE, _REACH = range(10, 17)
 
 
 def _series(
@@ -64,32 +70,39 @@ def _lag(day: float32, rest: float32, other_day: float32, other_rest: float32) -
 
 @_compiled
 def _trigger(targets: Singles, sources: Singles, constants: Singles, sums: Floats) -> None:
-    c, time_power, fade, rho = constants[0], constants[1], constants[2], constants[3]
+    fade, rho = constants[0], constants[1]
     for i in range(len(targets)):
         x, y, z, day, rest = targets[i, 0], targets[i, 1], targets[i, 2], targets[i, 3], targets[i, 4]
         rate = by_alpha = by_c = by_omega = by_tau = by_d = by_gamma = by_rho = float32(0)
+        by_c_slope = by_omega_slope = float32(0)
         for j in range(sources.shape[1]):
             lag = _lag(day, rest, sources[3, j], sources[4, j])
             dx, dy, dz = x - sources[0, j], y - sources[1, j], z - sources[2, j]
             km2 = dx * dx + dy * dy + dz * dz
-            counts = (lag > 0) & (km2 > sources[7, j]) & (km2 <= sources[10, j])
+            counts = (lag > 0) & (km2 > sources[_NEAREST, j]) & (km2 <= sources[_REACH, j])
+            c, time_power = sources[_C, j], sources[_POWER, j]
             lag = abs(lag)
-            late, far = lag + c, _ONE + km2 * sources[5, j]
+            late, far = lag + c, _ONE + km2 * sources[_SHARPNESS, j]
             log_late, log_far = _log2(late), _log2(far)
-            term = _exp2(sources[6, j] - time_power * log_late - fade * lag - (_ONE + rho) * log_far)
+            term = _exp2(sources[_PEAK, j] - time_power * log_late - fade * lag - (_ONE + rho) * log_far)
             term = term if counts else float32(0)
             inverse = _ONE / (late * far)
             widening = term * (rho - (_ONE + rho) * (late * inverse))
             rate += term
-            by_alpha += term * sources[8, j]
-            by_c += term * (far * inverse)
-            by_omega += term * log_late
-            by_tau += term * lag
+            own_c = -term * (time_power * c * far * inverse + sources[_NORM_BY_C, j])
+            own_omega = -term * (log_late * _SINGLE_LN2 + sources[_NORM_BY_OMEGA, j])
+            by_alpha += term * sources[_BY_ALPHA, j]
+            by_c += own_c
+            by_omega += own_omega
+            by_tau += term * (lag * fade * _SINGLE_LN2 - sources[_NORM_BY_TAU, j])
             by_d += widening
-            by_gamma += widening * sources[9, j]
+            by_gamma += widening * sources[_WIDTH, j]
             by_rho += term * log_far
+            by_c_slope += own_c * sources[_SIZE, j]
+            by_omega_slope += own_omega * sources[_SIZE, j]
         sums[i, 0], sums[i, 1], sums[i, 2], sums[i, 3] = rate, by_alpha, by_c, by_omega
         sums[i, 4], sums[i, 5], sums[i, 6], sums[i, 7] = by_tau, by_d, by_gamma, by_rho
+        sums[i, 8], sums[i, 9] = by_c_slope, by_omega_slope
 
 
 @_compiled
@@ -104,7 +117,7 @@ def _attribute(
     children: Singles,
     parents: Ints,
 ) -> None:
-    c, time_power, fade, rho = constants[0], constants[1], constants[2], constants[3]
+    fade, rho = constants[0], constants[1]
     for i in range(len(targets)):
         x, y, z, day, rest = targets[i, 0], targets[i, 1], targets[i, 2], targets[i, 3], targets[i, 4]
         rate, best = float32(0), 0
@@ -112,9 +125,10 @@ def _attribute(
             lag = _lag(day, rest, sources[3, j], sources[4, j])
             dx, dy, dz = x - sources[0, j], y - sources[1, j], z - sources[2, j]
             km2 = dx * dx + dy * dy + dz * dz
-            log_far = _log2(_ONE + km2 * sources[5, j])
-            term = _exp2(sources[6, j] - time_power * _log2(lag + c) - fade * lag - (_ONE + rho) * log_far)
-            terms[j] = term if km2 > sources[7, j] else float32(0)
+            late = sources[_POWER, j] * _log2(lag + sources[_C, j]) + fade * lag
+            far = (_ONE + rho) * _log2(_ONE + km2 * sources[_SHARPNESS, j])
+            term = _exp2(sources[_PEAK, j] - late - far)
+            terms[j] = term if km2 > sources[_NEAREST, j] else float32(0)
             rate += terms[j]
         share = heed[i] / (rate + steady[i])
         for j in range(earlier[i]):
@@ -169,61 +183,65 @@ def add_groups(
         sums[i] += total
 
 
+class Kernels(NamedTuple):
+    """What each source triggers. `amplitude` multiplies the unscaled Omori law and the spatial density.
+
+    `width` is the excess that sets its core, and `size` the one that sets its delays. A `patch` gives nothing
+    to the event at its very place, which drew it.
+    """
+
+    width: Floats
+    amplitude: Floats
+    patch: Mask
+    size: Floats
+
+
 def triggering(
     parameters: Parameters,
     sample: Sequence[Block],
     targets: Floats,
     sources: Floats,
-    width: Floats,
-    amplitude: Floats,
-    patch: Mask,
-    by_alpha: Floats,
+    kernels: Kernels,
+    amplitude_slopes: Floats | float = 0.0,
     reach_km: Floats | float = np.inf,
 ) -> Floats:
     """A row for each target: the rate that earlier sources give it, then the derivatives of that rate.
 
-    `targets` and `sources` have the columns x, y, z and day, and `width` is the magnitude that sets a
-    source's core. `amplitude` multiplies the tapered Omori law, unscaled, and the spatial density; `by_alpha`
-    is the derivative of its logarithm. A `patch` gives nothing to the event at its very place, which drew it.
-    The derivatives are in alpha, ln c, omega, ln tau, ln d, gamma and rho.
+    `targets` and `sources` have the columns x, y, z and day. `amplitude_slopes` has four rows: the derivative
+    of ln amplitude in alpha, and those of ln norm in the source's own ln c, omega and ln tau.
+    The derivatives of the rate are in alpha, ln c, omega, ln tau, ln d, gamma, rho, c_slope and omega_slope.
     """
-    _, _, _, c, omega, tau, _, _, rho = parameters
-    reach = np.broadcast_to(np.minimum(reach_km, 1e6) ** 2, len(width))
-    points, columns, constants = _singles(parameters, targets, sources, width, amplitude, patch)
-    table = np.array([*columns, by_alpha, width, reach], float32).T.copy()
-    sums = np.empty((len(targets), 8))
+    count = len(sources)
+    reach = np.broadcast_to(np.minimum(reach_km, 1e6) ** 2, count)
+    slopes = np.broadcast_to(amplitude_slopes, (4, count))
+    points, columns, constants = _singles(parameters, targets, sources, kernels)
+    size = CLASS_EXCESS[class_of(kernels.size)]
+    table = np.array([*columns, *slopes, kernels.width, size, reach], float32).T.copy()
+    sums = np.empty((len(targets), 10))
 
     def some_blocks(first: int) -> None:
         for rows, members, log2_weights in sample[first : first + _BLOCKS_AT_ONCE]:
             block = table.take(members, axis=0).T.copy()
-            out = np.empty((len(rows), 8))
-            block[6] += log2_weights
+            out = np.empty((len(rows), sums.shape[1]))
+            block[_PEAK] += log2_weights
             _trigger(points[rows], block, constants, out)
             sums[rows] = out
 
     # The pool lives for one call, so a process that has fitted may still fork.
     with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
         list(pool.map(some_blocks, range(0, len(sample), _BLOCKS_AT_ONCE)))
-    sums *= [1, 1, -(1 + omega) * c, -_LN2, 1 / tau, 1, 1, -_LN2]
-    sums[:, 7] += sums[:, 0] / rho
+    sums[:, 7] = sums[:, 0] / parameters.rho - _LN2 * sums[:, 7]
     return sums
 
 
 def attribution(
-    parameters: Parameters,
-    targets: Floats,
-    sources: Floats,
-    width: Floats,
-    amplitude: Floats,
-    patch: Mask,
-    steady: Floats,
-    heed: Floats,
+    parameters: Parameters, targets: Floats, sources: Floats, kernels: Kernels, steady: Floats, heed: Floats
 ) -> tuple[Floats, Ints]:
     """The targets that each source probably triggered, each counting `heed`; and their likeliest sources.
 
     That is -1 where the `steady` rate at the target outweighs all sources. Sources are in time order.
     """
-    points, columns, constants = _singles(parameters, targets, sources, width, amplitude, patch)
+    points, columns, constants = _singles(parameters, targets, sources, kernels)
     earlier = np.searchsorted(sources[:, 3], targets[:, 3])
     parents = np.empty(len(targets), np.int64)
     terms, children = np.zeros((2, len(sources)), float32)
@@ -234,20 +252,20 @@ def attribution(
 
 
 def _singles(
-    parameters: Parameters, targets: Floats, sources: Floats, width: Floats, amplitude: Floats, patch: Mask
+    parameters: Parameters, targets: Floats, sources: Floats, kernels: Kernels
 ) -> tuple[Singles, Singles, Singles]:
     """Measured from the first source, a regional catalog keeps its centimetres in single precision."""
-    _, _, _, c, omega, tau, _, _, rho = parameters
     origin = sources[0, :3] if len(sources) else 0
 
     def split(places: Floats) -> list[Floats]:
         days = places[:, 3]
         return [*(places[:, :3] - origin).T, days, days - days.astype(float32)]
 
-    core = parameters.core_km2(width)
-    log2_peak = np.log2(amplitude * rho / (np.pi * core) + 1e-300)
+    core = parameters.core_km2(kernels.width)
+    log2_peak = np.log2(kernels.amplitude * parameters.rho / (np.pi * core) + 1e-300)
+    c, omega = parameters.omori(CLASS_EXCESS[class_of(kernels.size)])
     return (
         np.array(split(targets), float32).T.copy(),
-        np.array([*split(sources), 1 / core, log2_peak, patch - 1.0], float32),
-        np.array([c, 1 + omega, 1 / (tau * _LN2), rho], float32),
+        np.array([*split(sources), 1 / core, log2_peak, kernels.patch - 1.0, c, 1 + omega], float32),
+        np.array([1 / (parameters.tau * _LN2), parameters.rho], float32),
     )

@@ -17,6 +17,10 @@ from testcenter.core.errors import quote
 from testcenter.core.times import DAY, to_numpy
 
 _NOTHING_SEEN = 20.0
+# Magnitudes run past the last bin, so that no rate is zero. But the aftershocks of such shocks would carry
+# the mean. So a future shock triggers at most like the largest that is credible: one of this magnitude, or a
+# little larger than any seen.
+_CREDIBLE_ANYWHERE, _BEYOND_THE_LARGEST = 8.0, 0.5
 # Revisions may change an input's mean over the fitted time by up to this factor.
 _MOST_REVISION = 1.5
 
@@ -86,16 +90,21 @@ def process(job: sdk.Job, options: Options, given: inputs.Input | None) -> Proce
     )
     sources = Sources.of(recent, scale.lowest if options.ruptures else None)
     if options.sequences:
-        density = steady / grid.area_km2
+        # Events crowd into a part of a large cell. At its mean density, they would seem to be aftershocks.
+        crowded_km2 = grid.area_km2 / fitted["crowding"]
+        density = steady / crowded_km2
         cells = grid.locate(recent.longitude, recent.latitude)
         at_events = np.where(cells >= 0, density[cells], density.mean())
         if drive:
-            driven_density = np.where(cells >= 0, (drive.rates / grid.area_km2)[cells], 0)
+            driven_density = np.where(cells >= 0, (drive.rates / crowded_km2)[cells], 0)
             at_events += driven_density * drive.response.at(recent.days)
         past = Past.updated(recent, sources, parameters, magnitudes, at_events)
     else:
         past = Past.generic(recent, sources, parameters, magnitudes)
     with_settled = parameters._replace(background=float(steady.sum()))
+    seen = recent.excess.max(initial=fitted["largest"])
+    largest = max(scale.excess(_CREDIBLE_ANYWHERE), seen + _BEYOND_THE_LARGEST)
+    shares = steady / steady.sum()
     return Process(
-        with_settled, magnitudes, scale, grid, steady / steady.sum(), past, start, start + job.days, drive
+        with_settled, magnitudes, scale, grid, shares, past, start, start + job.days, drive, largest
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from etas_model.background import Uniform
-from etas_model.laws import TaperedOmori
+from etas_model.delays import TaperedOmori
 from etas_model.likelihood import Likelihood, Rates
 from testcenter.core.arrays import Floats
 
@@ -25,9 +25,15 @@ def summary(likelihood: Likelihood, rates: Rates, background: Uniform) -> dict[s
     count = likelihood.in_region(parameters)
     edges = np.union1d(watch.edges, days)
     recorded = watch.recorded[np.searchsorted(watch.edges, edges[1:]) - 1]
-    # The sources in each span of lags before an edge are taken together, so the cost is not events by edges.
-    running = np.append(0, np.cumsum(count))[np.searchsorted(events.days, edges[:, None] - _LAGS)]
-    to_come = count.sum() - running[:, 0] - np.diff(running) @ delays.later((_LAGS[1:] + _LAGS[:-1]) / 2)
+    # The sources of each unit of magnitude, in each span of lags before an edge, are taken together. So the
+    # cost is not events by edges.
+    earlier = np.searchsorted(events.days, edges[:, None] - _LAGS)
+    to_come = np.zeros(len(edges))
+    for size in np.unique(np.floor(events.excess[count > 0])):
+        of_size = np.where(np.floor(events.excess) == size, count, 0.0)
+        running = np.append(0, np.cumsum(of_size))[earlier]
+        later = delays.mean_later((_LAGS[1:] + _LAGS[:-1]) / 2, events.excess, of_size)
+        to_come += of_size.sum() - running[:, 0] - np.diff(running) @ later
     independent = parameters.background * background.mean_days(edges)
 
     def so_far(between_edges: Floats) -> Floats:

@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from etas_model import sphere
+from etas_model.delays import TaperedOmori
 from etas_model.events import Events
+from etas_model.pairs import Kernels
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.seismology import rupture_length_km
 
@@ -23,7 +25,10 @@ _NARROWER_MAGNITUDES = 1.5
 
 
 class Sources(NamedTuple):
-    """In time order. Each has a `share` of its `event`'s aftershocks, and the kernel of `excess`."""
+    """In time order. Each has a `share` of its `event`'s aftershocks, and the spatial kernel of `excess`.
+
+    Their delays are those of the `event_excess`.
+    """
 
     event: Ints
     share: Floats
@@ -32,6 +37,7 @@ class Sources(NamedTuple):
     latitude: Floats
     excess: Floats
     patch: Mask
+    event_excess: Floats
 
     @classmethod
     def of(cls, events: Events, lowest: float | None = None) -> "Sources":
@@ -50,9 +56,12 @@ class Sources(NamedTuple):
         shares = np.concatenate(share)[order]
         patch = owner != at
         excess = np.maximum(events.excess[owner] - np.where(patch, _NARROWER_MAGNITUDES, 0.0), 0)
-        return cls(
-            owner, shares, events.days[owner], events.longitude[at], events.latitude[at], excess, patch
-        )
+        columns = events.days[owner], events.longitude[at], events.latitude[at]
+        return cls(owner, shares, *columns, excess, patch, events.excess[owner])
+
+    def kernels(self, offspring: Floats, delays: TaperedOmori) -> Kernels:
+        """For the loops over pairs, when each has so many aftershocks over all time."""
+        return Kernels(self.excess, offspring / delays.norm(self.event_excess), self.patch, self.event_excess)
 
     def where(self, rows: Mask) -> "Sources":
         return Sources._make(column[rows] for column in self)

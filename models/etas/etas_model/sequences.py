@@ -10,14 +10,18 @@ import numpy as np
 
 from etas_model import pairs
 from etas_model.completeness import Steps
+from etas_model.delays import delays_of
 from etas_model.events import Events
 from etas_model.exposure import Watch
-from etas_model.laws import Magnitudes, Parameters, TaperedOmori
+from etas_model.laws import Magnitudes, Parameters
 from etas_model.ruptures import Sources, places
 from testcenter.core.arrays import Floats, Ints, Mask
 
 # The shapes of the priors: a factor is known as well as if so many aftershocks had been seen.
-SEQUENCE_SHAPE, EVENT_SHAPE = 1.5, 0.6
+SEQUENCE_SHAPE = 1.5
+_SMALLEST_EVENT_SHAPE = 0.3
+# An event that belongs to no known sequence has one factor for both.
+LONE_SHAPE = 0.6
 # Sequences wax and wane, so what was seen t days ago counts 1 / (1 + t / this), and after a year not at all.
 _MEMORY_DAYS, _LONGEST_DAYS = 3.0, 365.0
 # However many aftershocks were seen, the coming ones are known no better than by so many.
@@ -25,9 +29,14 @@ _MOST_SHAPE = 5.0
 _AGES = np.append(0, np.geomspace(0.1, _LONGEST_DAYS, 30))
 
 
-def event_factor(observed: Floats, expected: Floats) -> Floats:
-    """The mean of an event's factor, once it has had `observed` aftershocks where `expected` were due."""
-    return (EVENT_SHAPE + observed) / (EVENT_SHAPE + expected)
+def event_shape(excess: Floats) -> Floats:
+    """For an event's own factor. A large shock is most of its sequence, and differs little from it."""
+    return _SMALLEST_EVENT_SHAPE * np.exp(excess)
+
+
+def mean_factor(shape: Floats | float, observed: Floats, expected: Floats) -> Floats:
+    """The mean of a factor, once `observed` aftershocks have come where `expected` were due."""
+    return (shape + observed) / (shape + expected)
 
 
 class Past(NamedTuple):
@@ -57,36 +66,37 @@ class Past(NamedTuple):
     ) -> "Past":
         """`steady` is the rate at each event, per day and square km, of all that is not among `sources`."""
         prior = cls.generic(events, sources, parameters, magnitudes)
-        delays = TaperedOmori(parameters)
+        delays = delays_of(parameters)
         heed = Steps(-_AGES[::-1], np.pad(1 / (1 + (_AGES[1:] + _AGES[:-1])[::-1] / 2 / _MEMORY_DAYS), 1))
         seen = np.flatnonzero(events.days >= -_LONGEST_DAYS)
-        kernels = sources.excess, prior.offspring / delays.norm, sources.patch
         children, parents = pairs.attribution(
             parameters,
             places(events)[seen],
             places(sources),
-            *kernels,
+            sources.kernels(prior.offspring, delays),
             steady[seen],
             heed.at(events.days[seen]),
         )
         observed = np.bincount(sources.event, children, len(events)).astype(np.float64)
         expected = np.bincount(sources.event, prior.offspring, len(events)) * events.visibility
-        expected *= Watch(events, magnitudes, -_LONGEST_DAYS, heed).recorded_shares(delays)
+        expected *= Watch(events, magnitudes, -_LONGEST_DAYS, heed).shares(delays)
 
         root = np.arange(len(events))
         root[seen[parents >= 0]] = sources.event[parents[parents >= 0]]
         while (root != root[root]).any():
             root = root[root]
-        shape = SEQUENCE_SHAPE + np.bincount(root, observed, len(events)).astype(np.float64)[root]
-        shared = shape / (SEQUENCE_SHAPE + np.bincount(root, expected, len(events))[root])
-        offspring = prior.offspring * (shared * event_factor(observed, shared * expected))[sources.event]
+        in_sequence = np.bincount(root, observed, len(events)).astype(np.float64)[root]
+        due = np.bincount(root, expected, len(events)).astype(np.float64)[root]
+        shared = mean_factor(SEQUENCE_SHAPE, in_sequence, due)
+        shapes = event_shape(events.excess)
+        factors = shared * mean_factor(shapes, observed, shared * expected)
         return cls(
             sources,
-            offspring,
+            prior.offspring * factors[sources.event],
             root[sources.event],
-            shape[sources.event],
-            EVENT_SHAPE + observed[sources.event],
-            EVENT_SHAPE,
+            (SEQUENCE_SHAPE + in_sequence)[sources.event],
+            (shapes + observed)[sources.event],
+            LONE_SHAPE,
         )
 
     def total_shape(self, rows: Mask, means: Floats) -> float:
@@ -100,4 +110,4 @@ def compile_loops() -> None:
     """Compiles the Numba loop, before a worker forks for its rounds."""
     place = np.zeros((2, 4))
     one = np.ones(2)
-    pairs.attribution(Parameters(*[1.0] * 9), place, place, one, one, one < 0, one, one)
+    pairs.attribution(Parameters(*[1.0] * 9), place, place, pairs.Kernels(one, one, one < 0, one), one, one)

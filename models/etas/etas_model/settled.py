@@ -3,7 +3,8 @@
 import numpy as np
 
 from etas_model import spreading
-from etas_model.laws import Parameters, TaperedOmori
+from etas_model.delays import TaperedOmori
+from etas_model.laws import Parameters
 from etas_model.ruptures import Sources
 from testcenter.core.arrays import Floats
 from testcenter.core.grid import Grid
@@ -20,7 +21,9 @@ def settled_maps(grid: Grid, sources: Sources, offspring: Floats, parameters: Pa
     maps = np.zeros((2, len(grid)))
     cores = parameters.core_km2(sources.excess)
     for row, day in enumerate((0, _APART_DAYS) if old.any() else ()):
-        counts = offspring[old] * (delays.later(day - sources.days) - delays.later(day + 1 - sources.days))
+        ages = day - sources.days
+        later = delays.later([ages, ages + 1], sources.event_excess)
+        counts = offspring[old] * (later[0] - later[1])
         maps[row] = spreading.power_law(
             grid, sources.longitude, sources.latitude, counts, cores, parameters.rho
         )

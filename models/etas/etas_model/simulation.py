@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from etas_model import sphere
-from etas_model.laws import offspring
 from etas_model.process import BLUR_RHO, BLURRED_SHARE, Process
 from testcenter.core.arrays import Floats, Ints, Mask
 from testcenter.core.target import Zone
@@ -47,11 +46,13 @@ def simulate(
             kept.append(events.where((events.days >= process.start) & (events.excess >= least_excess)))
             if not len(events.days):
                 break
-            mean = offspring(process.parameters, process.magnitudes, events.excess)[0]
-            mean *= 1 - process.delays.later(process.end - events.days)
+            excess, mean = process.as_parents(events.excess)
+            events = events._replace(excess=excess)
+            mean *= 1 - process.delays.later(process.end - events.days, events.excess)
             if np.isfinite(shape := process.past.new_shape):
                 mean *= rng.gamma(shape, 1 / shape, len(mean))
-            events = _children(process, events.where(np.repeat(np.arange(len(mean)), rng.poisson(mean))), rng)
+            parents = events.where(np.repeat(np.arange(len(mean)), rng.poisson(mean)))
+            events = _placed(process, _delayed(process, parents, parents.excess, rng), rng)
     return Simulated(*map(np.concatenate, zip(*kept, strict=True)))
 
 
@@ -102,9 +103,8 @@ def _from_past(process: Process, catalogs: int, rng: np.random.Generator) -> Sim
     """Given their number, a sequence's aftershocks fall among the simulations as its productivity in each."""
     past = process.past
     sources = process.past.sources
-    means = past.offspring * (
-        process.delays.later(-sources.days) - process.delays.later(process.end - sources.days)
-    )
+    later = process.delays.later([-sources.days, process.end - sources.days], sources.event_excess)
+    means = past.offspring * (later[0] - later[1])
     means, totals = means * catalogs, np.bincount(past.sequence, means)
     uncertain = []
     for sequence in np.argsort(-totals, kind="stable")[:_UNCERTAIN_SEQUENCES]:
@@ -122,16 +122,22 @@ def _from_past(process: Process, catalogs: int, rng: np.random.Generator) -> Sim
     columns = sources.days, sources.longitude, sources.latitude, sources.excess
     parents = Simulated(simulation, *(column[parent] for column in columns))
     blur = np.where(rng.random(len(parent)) < BLURRED_SHARE, process.blur_km2, 0.0)
-    return _children(process, _moved(parents, blur, BLUR_RHO, rng), rng)
+    parents = _delayed(process, parents, sources.event_excess[parent], rng)
+    return _placed(process, _moved(parents, blur, BLUR_RHO, rng), rng)
 
 
-def _children(process: Process, parents: Simulated, rng: np.random.Generator) -> Simulated:
-    """One aftershock for each of `parents`, between day 0 and the round's end."""
-    parameters, delays = process.parameters, process.delays
+def _delayed(process: Process, parents: Simulated, excess: Floats, rng: np.random.Generator) -> Simulated:
+    """Moves each to the day of one of its aftershocks, between day 0 and the round's end."""
+    delays = process.delays
+    later = rng.uniform(delays.later(process.end - parents.days, excess), delays.later(-parents.days, excess))
+    return parents._replace(days=np.clip(parents.days + delays.days(later, excess), 0, process.end))
+
+
+def _placed(process: Process, parents: Simulated, rng: np.random.Generator) -> Simulated:
+    """Gives each the place and the magnitude of one of its aftershocks."""
+    parameters = process.parameters
     events = _moved(parents, parameters.core_km2(parents.excess), parameters.rho, rng)
-    later = rng.uniform(delays.later(process.end - events.days), delays.later(-events.days))
-    days = np.clip(events.days + delays.days(later), 0, process.end)
-    return events._replace(days=days, excess=process.magnitudes.draw(len(days), rng))
+    return events._replace(excess=process.magnitudes.draw(len(events.days), rng))
 
 
 def _moved(events: Simulated, cores_km2: Floats, rho: float, rng: np.random.Generator) -> Simulated:

@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from etas_model import pairs, ruptures, sphere, tree
 from etas_model.background import Sharp
 from etas_model.completeness import after_shocks
+from etas_model.delays import TaperedOmori
 from etas_model.events import COLUMNS, Events
 from etas_model.exposure import Rings
 from etas_model.kernel_sums import KernelSum
-from etas_model.laws import Magnitudes, Parameters, TaperedOmori
+from etas_model.laws import Magnitudes, Parameters
 from etas_model.options import Options
 from etas_model.ruptures import Sources, places
-from etas_model.sequences import event_factor
+from etas_model.sequences import LONE_SHAPE, mean_factor
 from testcenter.core.arrays import Floats, Ints
 from testcenter.core.grid import Grid
 
@@ -133,7 +134,7 @@ class Triggers:
         due = self._due(fresh, self.latest_day, today + waits[:, None])
         fresh_counts = self._offspring(fresh, due) * self._table["in_region"][fresh]
         ages = np.maximum(today - days, 0)[:, None] + waits
-        delays = self._laws.parameters.decay(ages) / self._delays.norm
+        delays = self._laws.parameters.decay(ages) / self._delays.norm()
         return np.vstack([steady_counts, fresh_counts.T]) * delays, ages
 
     def density(self, today: float, points: Floats) -> Floats:
@@ -142,24 +143,23 @@ class Triggers:
         sources = self._live_sources
         if len(sources.event):
             offspring = self._offspring(sources.event, self._due(sources.event, self.latest_day, today))
-            kernels = sources.excess, offspring * sources.share / self._delays.norm, sources.patch
+            kernels = sources.kernels(offspring * sources.share, self._delays)
             every_pair = tree.preceding(np.full(len(points), len(offspring)))
             # An event at this very time has happened, so it counts.
             targets = np.column_stack([points, np.full(len(points), today + 1e-8)])
-            by_alpha = np.zeros(len(offspring))  # no derivative is wanted
-            density += pairs.triggering(
-                self._laws.parameters, every_pair, targets, places(sources), *kernels, by_alpha
-            )[:, 0]
+            density += pairs.triggering(self._laws.parameters, every_pair, targets, places(sources), kernels)[
+                :, 0
+            ]
         return self._settled_map.added_to(density, today, points)
 
-    def _amplitudes(self, sources: Sources) -> Floats:
-        """What multiplies the unscaled Omori law, at the generic productivity."""
-        return self._table["offspring"][sources.event] * sources.share / self._delays.norm
+    def _generic(self, sources: Sources) -> Floats:
+        """Their aftershocks over all time, at the generic productivity."""
+        return self._table["offspring"][sources.event] * sources.share
 
     def _offspring(self, rows: Ints, due: Floats | float = 0.0) -> Floats:
         """The aftershocks of these events over all time, once a further `due` have failed to come."""
         table = self._table
-        factor = event_factor(table["observed"][rows], table["expected"][rows] + due)
+        factor = mean_factor(LONE_SHAPE, table["observed"][rows], table["expected"][rows] + due)
         return table["offspring"][rows] * (factor if self._options.sequences else np.ones_like(factor))
 
     def _due(self, rows: Ints, first: float, last: Floats | float) -> Floats:
@@ -176,10 +176,9 @@ class Triggers:
         background = self._laws.background * background_map
         steady = self._settled_map.added_to(background, event.days[0], place[:, :3])
         sources = self._live_sources
-        kernels = sources.excess, self._amplitudes(sources), sources.patch
-        children, _ = pairs.attribution(
-            self._laws.parameters, place, places(sources), *kernels, steady, np.ones(1)
-        )
+        kernels = sources.kernels(self._generic(sources), self._delays)
+        parameters = self._laws.parameters
+        children, _ = pairs.attribution(parameters, place, places(sources), kernels, steady, np.ones(1))
         return children, max(1 - children.sum(), 0) * background[0] / steady[0]
 
     def _merged(self, rows: Ints, today: float) -> tuple[Floats, Floats]:
@@ -245,7 +244,8 @@ class Triggers:
         self._live = rows[live]
         self._live_sources = sources.where(live[sources.event])
         settled = sources.where(~live[sources.event])
-        self._settled_map = SettledMap(settled, self._amplitudes(settled), self._laws.parameters)
+        amplitudes = self._generic(settled) / self._delays.norm()
+        self._settled_map = SettledMap(settled, amplitudes, self._laws.parameters)
         self._settled_groups = self._merged(rows[~live], self.latest_day)
         self._background.update(events.where(events.inside), self._table["chance"][rows[events.inside]])
         # While there are few events, each changes the map much.
