@@ -102,6 +102,8 @@ def run_members(name: str, folder: Path, data: Path | None) -> Callable[[str], p
     (folder / "experiment.toml").write_text(case.settings(name))
     center.add_experiment(folder / "experiment.toml")
     center.run(name, entrants=case.members)
+    if failed := center.query("SELECT entrant, reason FROM forecasts WHERE status <> 'sealed'").rows:
+        raise CenterError("in {}, {} failed: {}".format(name, *failed[0]))
     campaign = Campaign.load(Database(folder), name)
     ensemble = next(entrant for entrant in campaign.entrants if entrant.name == "ensemble")
     files = next(peer_files(campaign, ensemble, campaign.issued[-1:]))

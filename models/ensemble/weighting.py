@@ -62,6 +62,18 @@ def activity(totals: Floats) -> Floats:
     return 1 / (1 + np.minimum(ACTIVE * np.median(highest) / highest, 1e6) ** 3)
 
 
+def wakefulness(totals: Floats) -> Floats:
+    """From 0 to 1 for each member, in the last of the rounds whose `totals` these are.
+
+    A member's response is its total over its own median total. One that responds less than two others do has
+    missed something, such as a shock. It counts by its response over the second highest, so that no member
+    can silence the others alone.
+    """
+    response = (totals[-1] + 1e-300) / (np.nanmedian(totals, axis=0) + 1e-300)
+    second = np.sort(response)[-2:].min()
+    return np.minimum(response, second) / second
+
+
 def grid_weights(record: Record, now: Floats, options: Mapping[str, Any]) -> Floats:
     """The weights for a round in which the members expect `now` events."""
     if not len(record.totals):
@@ -73,8 +85,10 @@ def grid_weights(record: Record, now: Floats, options: Mapping[str, Any]) -> Flo
     pooled = best_weights(rates, counts, totals.sum(axis=0, keepdims=True), prior[None])
     if not options["by_activity"]:
         return pooled[0]
-    active = activity(np.vstack([record.totals, now]))
+    with_now = np.vstack([record.totals, now])
+    active = activity(with_now)
     mix = np.column_stack([1 - active, active])
     chances = np.hstack([rates * mix[record.round, :1], rates * mix[record.round, 1:]])
     prior = np.repeat(POOLING_EVENTS * pooled, 2, axis=0)
-    return mix[-1] @ best_weights(chances, counts, mix[:-1].T @ totals, prior)
+    weights = wakefulness(with_now) * (mix[-1] @ best_weights(chances, counts, mix[:-1].T @ totals, prior))
+    return weights / weights.sum()

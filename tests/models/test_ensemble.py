@@ -64,6 +64,12 @@ def test_ensemble_trusts_the_member_that_did_best_in_rounds_as_active():
     assert weights_after(calm_and_alert(), [1, 1], prior_events=1, small_events=0)[0] > 0.6
 
 
+def test_member_that_sleeps_through_a_first_shock_counts_for_little_but_one_alone_silences_none():
+    alike = [([2, 2, 2], [[1, 1, 1]])] * 10
+    assert weights_after(alike, [2, 20, 60]) == pytest.approx(np.array([0.1, 1, 1]) / 2.1)
+    assert weights_after(alike, [2, 2, 60]) == pytest.approx([1 / 3] * 3)
+
+
 def test_ensemble_learns_from_small_events():
     for_first, for_second = (
         weights_after(calm_and_alert([rates]), [1, 1], prior_events=1, small_events=0.3)[0]
