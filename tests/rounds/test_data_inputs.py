@@ -157,6 +157,27 @@ def test_number_that_a_model_would_read_as_text_names_its_line(odd):
         read_series(Source("gnss.csv", text.encode()), Cutting("date"))
 
 
+@pytest.mark.parametrize(
+    ("rates", "read"),
+    [
+        (["850", "1,253", "0"], None),
+        (["850", "1.250", "0"], None),
+        (["850", "1.253", "0"], ["850", "1.253", "0"]),
+        (["850", "1,250", "0,5"], ["850", "1.250", "0.5"]),
+        (["8,500", "1,250", "0"], ["8.500", "1.250", "0"]),
+    ],
+)
+def test_mark_that_may_set_thousands_apart_is_refused(rates, read):
+    text = "date;rate\n" + "".join(f"2019-01-0{day};{rate}\n" for day, rate in enumerate(rates, 1))
+    source = Source("rates.csv", text.encode())
+    if read is None:
+        with pytest.raises(InputError, match=r"line 3.*thousands or decimals"):
+            read_series(source, Cutting("date"))
+    else:
+        rows = read_series(source, Cutting("date")).series.csv.decode().splitlines()[1:]
+        assert [row.partition(",")[2] for row in rows] == read
+
+
 def test_decimal_commas_minus_signs_and_a_capital_header_come_out_plain():
     text = "DATE;east;site\n2019-01-01;1,25;0,1 a\n2019-01-02;\u22122,5;b\n2019-01-03;NA;c\n"
     rows = read_series(Source("gnss.csv", text.encode()), Cutting("date")).series.csv.decode().splitlines()

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from testcenter.core.arrays import Ints, Times
+from testcenter.core.arrays import Ints, Mask, Times
 from testcenter.core.data import Cutting
 from testcenter.core.errors import InputError, quote
 from testcenter.core.packing import pack, unpack
@@ -148,6 +148,18 @@ def _stamped_column(times: RowTimes, columns: TimeColumns, names: list[str], fal
     return names[first]
 
 
+def _maybe_thousands(text: pa.Array, numerals: Mask) -> Mask:
+    """The numbers like 1,250 in a column that has no other decimals, but whole numbers in the hundreds.
+
+    1.253 beside 850 is how most programs write decimals, so a point is in doubt only with a last digit of 0.
+    """
+    marked = numerals & matches(text, "[.,]")
+    is_grouped = marked.any() and matches(text, r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$")[marked].all()
+    if is_grouped and matches(text, r"^[+-]?[1-9]\d\d$").any():
+        return marked & matches(text, ",|0$")
+    return np.zeros_like(marked)
+
+
 def _text(table: Table, at: int) -> pa.Array:
     """Numbers get plain signs and decimal points. One that is spelled otherwise rejects its row."""
     text = table.text(at)
@@ -156,6 +168,12 @@ def _text(table: Table, at: int) -> pa.Array:
     if 2 * numerals.sum() <= (~table.blank(at)).sum():
         return quoted(text)
     table.find_decimal_mark([at])
+    table.reject(
+        _maybe_thousands(narrow, numerals),
+        lambda row: (
+            f"the mark in {table.cell(at, row)} could be for thousands or decimals. Write 1250 or 1.25."
+        ),
+    )
     table.reject(
         numerals & np.isnan(table.floats(at)),
         lambda row: f"{table.cell(at, row)} is no plain number. Write it like -1234.5, with no other marks.",
