@@ -11,7 +11,7 @@ import numpy as np
 
 from testcenter.core.catalog import Catalog
 from testcenter.core.circle import Circle
-from testcenter.core.errors import InputError, quote
+from testcenter.core.errors import InputError, counted, quote
 from testcenter.core.experiment import Experiment
 from testcenter.core.schedule import Period, Trigger
 from testcenter.core.times import short
@@ -88,7 +88,7 @@ def outlook_of(survey: Survey, answerer: Answerer, subject: Subject, *, is_named
     experiment = situation.experiment
     place = _place_of(subject.circle, experiment)
     near = situation.sequences_near(place)
-    notes = [*survey.failures.values(), *_doubts(situation, subject.circle, place)]
+    notes = [*survey.failures.values(), *_doubts(survey, subject.circle, place)]
     outlook = Outlook(
         experiment=experiment.name,
         answerer=answerer,
@@ -111,7 +111,10 @@ def outlook_of(survey: Survey, answerer: Answerer, subject: Subject, *, is_named
                 "etas, or name an entrant to see its figures anyway."
             )
             return replace(outlook, answerer=None, notes=[why, *survey.failures.values()])
-        notes.insert(0, f"{answerer.name} does not respond to shocks, so after {shock} it is far too low.")
+        blind = (
+            f"{answerer.name} does not respond to shocks, so for the weeks after {shock} it is far too low."
+        )
+        notes.insert(0, blind)
     mainshock = near[0].shock if near else None
     if subject.event and subject.event.time < situation.time:
         mainshock = subject.event
@@ -220,8 +223,9 @@ def _place_of(circle: Circle, experiment: Experiment) -> Place:
     return place
 
 
-def _doubts(situation: Situation, circle: Circle, place: Place) -> Iterator[str]:
+def _doubts(survey: Survey, circle: Circle, place: Place) -> Iterator[str]:
     """Cautions for the reader about this outlook."""
+    situation = survey.situation
     experiment = situation.experiment
     time = situation.time
     area_km2 = experiment.grid.area_km2[place.cells]
@@ -235,6 +239,9 @@ def _doubts(situation: Situation, circle: Circle, place: Place) -> Iterator[str]
         yield "The chances of the largest sizes are the least sure, since so few of them have been seen."
         if time - near[0].shock.time < _FIRST_HOUR:
             yield "So soon after a shock few aftershocks are listed, and their number may be far off."
+    if beyond := [period for period in survey.periods if days_of(period) > situation.history.days]:
+        past = counted(round(situation.history.days), "day")
+        yield f"The models have {past} of catalog, so their figures for {beyond[0]} or more are guesses."
     through = situation.version.known_through(time)
     if time - through > _STALE:
         yield f"The catalog ends on {short(through)}, so the models know nothing of the time since."

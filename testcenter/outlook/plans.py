@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from testcenter.core.data import DataVersion
-from testcenter.core.errors import InputError, quote, suggest
+from testcenter.core.errors import InputError, counted, quote, suggest
 from testcenter.core.schedule import Period
-from testcenter.core.times import short
+from testcenter.core.times import short, to_numpy
 from testcenter.formats.errors import advising
 from testcenter.formats.models.data_input import TimeSeries
 from testcenter.intake.data_import import Asked, read_data
@@ -54,9 +54,14 @@ class Plans:
                 (stored_name, _), (blob,) = last.files[0], blobs.values()
                 plan, blobs = replace(plan, files=((stored_name, blob.sha256),)), {stored_name: blob}
             contents[plan] = {called: blob.content() for called, blob in blobs.items()}
-            series = map(TimeSeries.from_bytes, contents[plan].values()) if plan.time_column else ()
-            if plan.time_column and all(table.before(plan.rows_before(time)) is None for table in series):
-                raise InputError(f"it says that none of its rows was known by {short(time)}.", path)
+            if plan.cutting and plan.cutting.known:
+                known = (TimeSeries.from_bytes(content).time for content in contents[plan].values())
+                if late := sum(int((times >= to_numpy(plan.rows_before(time))).sum()) for times in known):
+                    raise InputError(
+                        f"by its column {quote(plan.cutting.known)}, {counted(late, 'row')} would not be "
+                        f"known by {short(time)}. Write an earlier time there, or leave such rows out.",
+                        path,
+                    )
         return cls(contents)
 
     def replacing(self, stored: Sequence[DataVersion]) -> list[DataVersion]:

@@ -203,7 +203,7 @@ class Outlook:
                 short(row.end.replace(second=0, microsecond=0) if row.days >= 1 else row.end),
                 f"{row.min_magnitude:g}+",
                 mean_count(row.expected),
-                row.median,
+                f"{row.median:,}",
                 f"{row.low:,} to {row.high:,}" if row.high else "0",
                 percent(row.probability),
                 percent(row.usual_probability),
@@ -226,7 +226,8 @@ def usual_words(watched: Coverage, known: Sequence[bool], left_out: Trigger | No
     ending = "."
     if left_out:
         ending = (
-            f", before the sequence in progress of the M{left_out.magnitude:g} of {left_out.time.date()}."
+            ", before the sequence in progress that began first in the region, that of the "
+            f"M{left_out.magnitude:g} of {left_out.time.date()}."
         )
     if not watched.since or not watched.through:
         return f"The catalog has too few years to give the usual chance{ending}"

@@ -100,6 +100,14 @@ def test_with_no_responder_there_is_no_table_near_the_shock_unless_one_is_named(
     assert (said.code, "no forecast to write" in said.err, (tmp_path / "f.json").exists()) == (2, True, False)
 
 
+def test_period_longer_than_the_catalog_is_called_a_guess(shaken):
+    def notes(periods):
+        return " ".join(shaken.outlook("steady", (-116.7, 34.7), 10, time=AFTER, periods=periods).notes)
+
+    assert "figures for 100 years or more are guesses" in notes("1 day,100 years")
+    assert "guesses" not in notes("1 day")
+
+
 def test_entrant_that_fails_is_left_out_and_named(shaken):
     outlook = shaken.outlook("broken", EPICENTRE, time=AFTER)
     assert (outlook.answerer.name, "broken failed" in outlook.notes[0]) == ("right", True)
@@ -165,6 +173,6 @@ def test_another_plan_changes_the_outlook_and_not_the_store(center, tmp_path, ca
 
     assert expected("--data", f"plan={plan('bolder.csv', 20)}") == pytest.approx([0, 20])
     assert expected() == pytest.approx([0, 3])
-    with pytest.raises(InputError, match="none of its rows was known"):
+    with pytest.raises(InputError, match="1 row would not be known"):
         center.outlook("trial", (11, 41), time="2010-06-01", data={"plan": plan("late.csv", 9, "2010-07-01")})
     assert "NAME=FILE" in command(capsys, *words, "--data", "plan").err
