@@ -179,6 +179,8 @@ def test_wells_add_up_and_revised_missing_and_negative_rows_are_settled(job_with
         (["1,2"], {}, 'Set input_column to one of "rate", "bar"'),
         (["1,2"], {"input_column": "flow"}, 'no column "flow"'),
         (["shut,2"], {"input_column": "rate"}, 'holds "shut"'),
+        (["1,high", "-,low"], {}, 'holds "-"'),
+        (["shut,2"], {"input_column": "RATE"}, 'column "rate" of the input "plan" holds "shut"'),
         (["inf,2"], {"input_column": "rate"}, 'holds "inf"'),
         (["1,2", "3,2"], {"input_column": "rate"}, "two values for 2001-01-01"),
         (["1,2"], {"input": "none", "relaxation": 3}, "need the option input"),

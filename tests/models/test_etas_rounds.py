@@ -126,6 +126,13 @@ def test_quadtree_region_gets_the_mean_rate(issue):
     assert answer.rates.sum() == pytest.approx(job.mean_rate, rel=0.15)
 
 
+def test_rounded_epicentres_on_the_regions_edge_are_fitted(issue):
+    rounded = replace(QUAKES, longitude=QUAKES.longitude.round(1), latitude=QUAKES.latitude.round(1))
+    job, answer = issue("etas", rounded, zones="")
+    assert (job.past_targets.longitude == 10).any()
+    assert answer.rates.sum() == pytest.approx(job.mean_rate, rel=0.15)
+
+
 @BOTH
 def test_declustered_target_is_forecast_at_the_rate_of_mainshocks(issue, model):
     job, answer = issue(model, target="min_magnitude = 4.0\ndecluster = true")

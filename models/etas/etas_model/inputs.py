@@ -51,21 +51,30 @@ def read(job: sdk.Job, name: str, column: str, zero: np.datetime64) -> Input:
 
 
 def _column(table: "pd.DataFrame", name: str, asked: str) -> str:
-    listed = ", ".join(map(quote, table.columns))
+    """With "auto", the only column that holds numbers. Its other cells are judged later."""
+    import pandas as pd
+
+    columns = [str(column) for column in table.columns if not _holds_times(table[column])]
+    listed = ", ".join(map(quote, columns))
     if asked != "auto":
-        if asked not in table.columns:
+        named = [asked] if asked in columns else [c for c in columns if c.casefold() == asked.casefold()]
+        if len(named) != 1:
             raise ValueError(
                 f"the input {quote(name)} has no column {quote(asked)}. Set input_column to one of {listed}."
             )
-        return asked
-    numeric = table.select_dtypes("number")
-    filled = numeric.dropna(axis="columns", how="all")
-    for candidates in (table.columns, numeric.columns, filled.columns):
+        return named[0]
+    empty = [column for column in columns if table[column].isna().all()]
+    numeric = [column for column in columns if pd.to_numeric(table[column], errors="coerce").notna().any()]
+    for candidates in (columns, numeric or empty):
         if len(candidates) == 1:
-            return str(candidates[0])
+            return candidates[0]
     raise ValueError(
         f"which column of the input {quote(name)} is the rate? Set input_column to one of {listed}."
     )
+
+
+def _holds_times(cells: "pd.Series") -> bool:
+    return bool(cells.astype(str).str.fullmatch(_UTC_TIME).all())
 
 
 def _numbers(cells: "pd.Series", name: str) -> "pd.Series":
@@ -85,7 +94,7 @@ def _latest_decided(rows: "pd.DataFrame", time: str, column: str, place: str) ->
     if rows[time].is_unique:
         return rows
     others = rows.columns.drop([time, column])
-    order = [time, *(other for other in others if rows[other].astype(str).str.fullmatch(_UTC_TIME).all())]
+    order = [time, *(other for other in others if _holds_times(rows[other]))]
     rows = rows.drop_duplicates([*order, column])
     if len(clashing := rows[rows.duplicated(order)]):
         raise ValueError(

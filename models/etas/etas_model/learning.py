@@ -90,9 +90,9 @@ def fit_events(
     smoothed = options.background == "smoothed" and fitted.any()
     visibility = np.ones(len(grid))
     if smoothed and options.local_b:
-        whole = fitted & (events.threshold == 0)
-        cells = grid.locate(events.longitude[whole], events.latitude[whole])
-        visibility = seismology.visibility(grid, cells, events.excess[whole] >= knee)
+        cells = grid.locate(events.longitude, events.latitude)
+        whole = fitted & (events.threshold == 0) & (cells >= 0)
+        visibility = seismology.visibility(grid, cells[whole], events.excess[whole] >= knee)
     events = events.seen_through(grid, visibility)
     likelihood = Likelihood(
         events, magnitudes, since, grid, lowest=scale.lowest if options.ruptures else None
@@ -153,6 +153,7 @@ def _crowding(events: Events, grid: Grid, density: Floats, shares: Floats) -> Fl
     """For each cell: the background's `density` at its events, over the cell's mean. It is at least 1."""
     cells = grid.locate(events.longitude, events.latitude)
     ratios = density / events.visibility / (shares / shares.sum() / grid.area_km2)[cells]
+    cells, ratios = cells[cells >= 0], ratios[cells >= 0]  # a rounded epicentre may have been moved outside
     counts = np.bincount(cells, minlength=len(grid))
     return np.maximum(np.bincount(cells, ratios, len(grid)) / np.maximum(counts, 1), 1)
 
