@@ -198,7 +198,8 @@ def enter(
     name = model.manifest.name if entry.name is None else entry.name
     if any(other.name == name for other in others):
         raise InputError(
-            f"{quote(experiment.name)} already has an entrant {quote(name)}. Choose another name."
+            f"{quote(experiment.name)} already has an entrant {quote(name)}. "
+            "Give this one another, with --name or the key name."
         )
     if isinstance(experiment, WarningExperiment):
         check_classifier(model.manifest)

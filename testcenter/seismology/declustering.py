@@ -42,9 +42,9 @@ def sequence_sizes(catalog: Catalog, windows: Windows = "gardner-knopoff") -> In
     return np.unique(_owners(catalog, windows, foreshocks=True), return_counts=True)[1]
 
 
-def gaps_in_sequences(catalog: Catalog, windows: Windows = "uhrhammer") -> Floats:
+def gaps_in_sequences(catalog: Catalog) -> Floats:
     """For each event, the days since the one before it in its sequence; infinite for a sequence's first."""
-    owners = _owners(catalog, windows, foreshocks=True)
+    owners = _owners(catalog, "uhrhammer", foreshocks=True)
     order = np.argsort(owners, kind="stable")
     gaps = np.full(len(catalog), np.inf)
     follows = owners[order][1:] == owners[order][:-1]
