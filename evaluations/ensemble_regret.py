@@ -175,7 +175,7 @@ LEARNERS: dict[str, Learner] = {
     "equal weights": equal,
     "Bayesian averaging": bayes,
     "ML-Poly": ml_poly,
-    "stacking alone": partial(ensemble, merit_events=0),
+    "ensemble without merit": partial(ensemble, merit_events=0),
     "merit alone": merit_alone,
     "ensemble": ensemble,
 }

@@ -121,7 +121,7 @@ def compare(center: Center, options: argparse.Namespace) -> Iterator[Figure]:
             ("", ", low", ", high"), gain(scores[name], scores[REFERENCE], events), strict=True
         ):
             yield Figure(f"{name}: gain over {REFERENCE}{label}", value)
-        band = (0.8 * len(targets), 1.2 * len(targets)) if name == best else (None, None)
+        band = (0.85 * len(targets), 1.15 * len(targets)) if name in (best, "etas") else (None, None)
         yield Figure(f"{name}: expected events", expected[name].sum(), *band)
     long = rows[rows.days > LONG_RUN_DAYS]
     for name, row in rows.iterrows() if options.json else ():

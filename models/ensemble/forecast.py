@@ -7,7 +7,7 @@ the log score for the zones.
 import numpy as np
 from record import Record, by_member, filled
 from stacking import best_weights
-from weighting import activity, grid_weights
+from weighting import activity, grid_weights, wakefulness
 
 from testcenter import sdk, seismology
 from testcenter.core.arrays import Floats
@@ -29,7 +29,14 @@ def credible_total(job: sdk.Job) -> float:
 def explained_grid_weights(job: sdk.Job, members: list[str], now: Floats) -> Floats:
     record = Record.read(job.forecasts, members)
     if job.options["by_activity"] and len(record.totals):
-        job.explain_note(f"This round counts as {activity(np.vstack([record.totals, now]))[-1]:.0%} active.")
+        totals = np.vstack([record.totals, now])
+        job.explain_note(
+            f"This round counts as {activity(totals)[-1]:.0%} active, by how far the members' highest total "
+            "is above its usual value. Active rounds have weights of their own."
+        )
+        for name, share in zip(members, wakefulness(totals), strict=True):
+            if share < 0.5:
+                job.explain_note(f"{name} responds less than others, so it keeps {share:.0%} of its weight.")
     return grid_weights(record, now, job.options)
 
 

@@ -1,7 +1,7 @@
 """The forecasts of a whole region from one moment, from which the chance of any place in it follows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from testcenter.core.errors import CenterError, InputError, counted
@@ -18,6 +18,9 @@ from testcenter.rounds.workspace import Workspace, scratch_folder
 from testcenter.scoring.chances import Place, Prospect
 from testcenter.scoring.counts import Distribution, Mixture
 from testcenter.store.scores import Scored
+
+# Times the usual chance.
+_UNMOVED, _MOVED = 2.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -110,7 +113,29 @@ def take_survey(
         )
         for name in (entrant.name for entrant in answering)
     }
+    chosen = _without_the_unmoved(chosen, prospects, situation, days[0])
     return Survey(situation, situation.time, periods, prospects, chosen, steady, running.failures)
+
+
+def _without_the_unmoved(
+    blend: Answerer, prospects: Mapping[str, Prospect], situation: Situation, days: float
+) -> Answerer:
+    """Leaves out the members that give about the usual chance in the most active sequence, if others do not.
+
+    A model that follows aftershocks, but not magnitudes, has nothing to go by in the first minutes.
+    """
+    if len(blend.weights) == 1 or not situation.sequences:
+        return blend
+    experiment = situation.experiment
+    place = Place.around(situation.sequences[0].circle, experiment.grid)
+    magnitude = experiment.target.min_magnitude
+    if (usual := situation.usual.chance(place, magnitude, days)) is None:
+        return blend
+    ratios = {name: prospects[name].counts(place, magnitude)[0].probability / usual for name in blend.weights}
+    if max(ratios.values()) < _MOVED:
+        return blend
+    kept = {name: weight for name, weight in blend.weights.items() if ratios[name] > _UNMOVED}
+    return replace(blend, weights={name: weight / sum(kept.values()) for name, weight in kept.items()})
 
 
 def _best_others(

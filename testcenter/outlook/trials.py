@@ -37,6 +37,7 @@ from testcenter.store.database import WORKING_FOLDER
 
 T = TypeVar("T")
 _LEAST_RESPONSE = 1.0  # events in a day, where the generic law gives 37
+_MONTH_DAYS = 30
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,8 @@ class Trials:
         with suppress(OSError, ValueError):
             return float(memo.read_text()) >= _LEAST_RESPONSE
         response = self._response(entrant)
+        if response < _LEAST_RESPONSE and self.situation.history.days < _MONTH_DAYS:
+            return False  # for now: so short a catalog may hide a response
         with suppress(OSError):  # a reader may not write here, and only loses time
             memo.parent.mkdir(parents=True, exist_ok=True)
             memo.write_text(repr(response))
@@ -122,22 +125,26 @@ class Trials:
     def _response(self, entrant: Entrant) -> float:
         """How many more events it expects in a day after a planted shock, than if that were long past.
 
-        A steady model counts the planted events too, but gives both catalogs the same forecast.
+        A steady model counts the planted events too, but gives both catalogs the same forecast. In a short
+        catalog no shock is long past, so the first day is also set against a mean day of the coming month.
         """
         situation, experiment = self.situation, self.situation.experiment
         planted = planted_shock(situation)
         place, edges = Place.around(planted.circle, experiment.grid), experiment.target.magnitudes
 
-        def expected_after(catalog: Catalog, steps: Steps) -> float:
+        def expected_after(catalog: Catalog, steps: Steps, days: int = 1) -> float:
             inputs = self._inputs_from(lambda v: catalog if v == situation.version else situation.load(v))
-            end = planted.time + timedelta(days=1)
+            end = planted.time + timedelta(days=days)
             forecast = self._forecast(replace(steps, inputs=inputs), entrant, planted.time, end)
             rates = forecast.plain_rates(experiment.grid, edges)
             assert rates is not None
             return float(place.expected(rates, edges, edges[0]).sum())
 
         with self._hosting(entrant) as steps:
-            return expected_after(planted.fresh, steps) - expected_after(planted.old, steps)
+            calm = expected_after(planted.old, steps)
+            if situation.history.days < _MONTH_DAYS:
+                calm = min(calm, expected_after(planted.fresh, steps, _MONTH_DAYS) / _MONTH_DAYS)
+            return expected_after(planted.fresh, steps) - calm
 
     def _inputs_from(self, load: Callable[..., object]) -> InputMaker:
         return InputMaker(self._asked, self.plans.loading(load), self._new_folder())

@@ -126,6 +126,30 @@ def test_quadtree_region_gets_the_mean_rate(issue):
     assert answer.rates.sum() == pytest.approx(job.mean_rate, rel=0.15)
 
 
+@pytest.mark.parametrize("hours", [1, 6, 72])
+def test_aftershocks_of_a_shock_that_opens_the_catalog_are_not_carried_on_as_background(issue, hours):
+    rng = np.random.default_rng(0)
+    lags = np.append(0, np.geomspace(0.1, 72, 150))
+    lags = lags[lags < hours]
+    times = np.datetime64("2010-01-01") - ((hours - lags) * 3600).astype("timedelta64[s]")
+    places = rng.normal([[11.23], [41.23]], 0.05, (2, len(lags)))
+    sizes = np.append(7.2, 4 + rng.exponential(0.4, len(lags) - 1))
+    job, answer = issue(
+        "etas", Catalog.of(times, *places, sizes), rounds='start = 2010-01-01\nevery = "1 year"'
+    )
+    by_omori = 150 / np.log(720) * np.log1p(365 * 24 / hours)
+    assert job.fitted["opens_with_shock"]
+    assert by_omori / 3 < answer.rates.sum() < 3 * by_omori
+
+
+def test_steady_swarm_whose_largest_event_came_first_keeps_its_rate(issue):
+    rng = np.random.default_rng(0)
+    times = np.datetime64("2010-01-01") - np.linspace(20 * 86_400, 60, 300).astype("timedelta64[s]")
+    sizes = np.append(6.6, 4 + rng.exponential(0.4, 299))
+    swarm = Catalog.of(times, *rng.normal([[11.23], [41.23]], 0.05, (2, 300)), sizes)
+    assert issue("etas", swarm)[1].rates.sum() == pytest.approx(15 * 31, rel=0.25)
+
+
 def test_rounded_epicentres_on_the_regions_edge_are_fitted(issue):
     rounded = replace(QUAKES, longitude=QUAKES.longitude.round(1), latitude=QUAKES.latitude.round(1))
     job, answer = issue("etas", rounded, zones="")

@@ -100,6 +100,35 @@ def test_with_no_responder_there_is_no_table_near_the_shock_unless_one_is_named(
     assert (said.code, "no forecast to write" in said.err, (tmp_path / "f.json").exists()) == (2, True, False)
 
 
+def center_of(folder, catalog, models):
+    center = Center.init(folder / "center")
+    center.import_catalog("quakes", write_catalog(folder / "q.csv", catalog))
+    for name, code in models.items():
+        center.add_model(write_model(folder, name, code, more=OPTIONS))
+    rounds = 'start = 2019-07-07\nend = 2019-07-08\nevery = "1 day"'
+    settings = {"region": REGION, "target": "min_magnitude = 3.95", "rounds": rounds, "zones": ""}
+    center.add_experiment(write_experiment(folder, ["poisson", *models], **settings))
+    return center
+
+
+def test_member_that_has_not_yet_moved_is_left_out_of_the_blend(tmp_path):
+    # It waits for an hour of aftershocks, as a model that ignores magnitudes must.
+    late = RESPONDING.replace("counts = 0.01", "counts = (age > 0.1) * (age < 1) * 0.01")
+    center = center_of(tmp_path, ridgecrest_like(), {"omori": RESPONDING, "late": late})
+    for time, members in ((AFTER, ["omori"]), ("2019-07-06T06:00", ["omori", "late"])):
+        assert (
+            list(center.outlook("trial", EPICENTRE, time=time, periods="1 day").answerer.weights) == members
+        )
+
+
+def test_response_to_a_shock_is_seen_in_a_catalog_of_an_hour(tmp_path):
+    catalog = ridgecrest_like().between(utc("2019-07-06T03:19"), utc("2019-07-08"))
+    center = center_of(tmp_path, catalog, {"omori": RESPONDING})
+    outlook = center.outlook("trial", EPICENTRE, time="2019-07-06T04:19", periods="1 day")
+    assert outlook.rows
+    assert outlook.answerer.name == "omori"
+
+
 def test_period_longer_than_the_catalog_is_called_a_guess(shaken):
     def notes(periods):
         return " ".join(shaken.outlook("steady", (-116.7, 34.7), 10, time=AFTER, periods=periods).notes)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, special
 
-from etas_model.delays import TaperedOmori
+from etas_model.delays import CLASS_EXCESS, TaperedOmori
 from etas_model.laws import Magnitudes, Parameters, offspring
 from etas_model.likelihood import LOGGED, from_coordinates, to_coordinates
 from etas_model.options import Options
@@ -65,13 +65,18 @@ def explain(job: sdk.Job, process: Process, options: Options, background: float,
     job.explain_note(
         f"It expects {expected:.3g} target events, {background / expected:.0%} of them background or late "
         "aftershocks. "
-        f"The fit used {fitted['events']:,} events of magnitude {scale.mc:g} or more in "
+        f"The fit used {fitted['events']:,} events of magnitude mc = {scale.mc:g} or more in "
         f"{fitted['days'] / 365.25:.1f} years; {fitted['sources'] - fitted['events']:,} earlier or outside "
         f"events only trigger. The b-value is {magnitudes.b_above:.2f}"
         + (f", and {magnitudes.b_below:.2f} below the target magnitude." if magnitudes.knee else ".")
     )
     if fitted["generic"]:
         job.explain_note("The catalog is too thin: only the background is fitted, and the rest is generic.")
+    if fitted["opens_with_shock"]:
+        job.explain_note(
+            "The catalog begins with a large shock, so it says little of the background. That is taken to be "
+            "even and low, and the forecast is mostly of aftershocks."
+        )
     if not fitted["converged"]:
         job.explain_note("The search for the parameters stopped before it had converged.")
     _parameters(job, process, options)
@@ -95,7 +100,13 @@ def _parameters(job: sdk.Job, process: Process, options: Options) -> None:
             "standard error": errors,
         },
     )
+    if "at its limit" in errors:
+        job.explain_note(
+            "A parameter at its limit is one that the catalog does not settle. "
+            "For tau the limit is the catalog's length."
+        )
     if process.parameters.has_slopes:  # the published form has none
+        _omori_laws(job, process)
         return
     job.explain_table(
         f"The same in the form of Mizrahi, Nandan and Wiemer, with mc = {process.scale.lowest:g}",
@@ -107,15 +118,24 @@ def _parameters(job: sdk.Job, process: Process, options: Options) -> None:
     )
 
 
+def _omori_laws(job: sdk.Job, process: Process) -> None:
+    excess = np.arange(0, process.largest, 1.0)
+    c, omega = process.parameters.omori(np.minimum(excess, CLASS_EXCESS[-1]))
+    columns = {"magnitude": process.scale.mc + excess, "c, in days": c, "exponent p": 1 + omega}
+    job.explain_table("The Omori law by the parent's magnitude, from mc up", columns)
+
+
 def _residuals(job: sdk.Job, process: Process) -> None:
     fitted = job.fitted
     observed = fitted["observed"]
     expected = fitted["expected"]
     years = fitted["residual_days"] / 365.25
     gap = np.abs(observed / observed[-1] - expected / expected[-1]).max()
+    by_chance = special.kolmogi(0.05) / observed[-1] ** 0.5
+    verdict = "So the fit misses some changes of rate." if gap > by_chance else "So the fit follows the rate."
     job.explain_note(
-        f"In transformed time the events stray from a steady rate by at most {gap:.1%} of their number. "
-        f"Chance alone would pass {special.kolmogi(0.05) / observed[-1] ** 0.5:.1%} one time in twenty."
+        f"The count of events so far strays from the fitted count by up to {gap:.1%} of their number. "
+        f"Chance alone gives less than {by_chance:.1%}, 19 times in 20. {verdict}"
     )
     axes = {"x_label": "years from the fit", "y_label": "events so far"}
     job.explain_curves("Events in time", years, {"observed": observed, "expected": expected}, **axes)

@@ -62,14 +62,16 @@ def fit(
     start: Parameters | None = None,
     fixed: Mapping[str, float] | None = None,
     prior: bool = True,
+    prior_days: float | None = None,
     limit_tau: bool = True,
 ) -> Fit:
     """Maximises the likelihood, and between steps lets `background` follow the events' chances.
 
     `fixed` holds parameters that are not fitted.
     With fewer than `MIN_EVENTS` targets only the background rate is fitted. `prior` adds the weak prior, and
-    half a background event so that an empty catalog has a rate. `limit_tau` keeps tau within the length of
-    the catalog: with omega near 0 the branching ratio grows with ln tau, by aftershocks that nobody saw.
+    half a background event so that an empty catalog has a rate. That half event is spread over the time
+    watched, or over `prior_days`. `limit_tau` keeps tau within the length of the catalog: with omega near 0
+    the branching ratio grows with ln tau, by aftershocks that nobody saw.
     """
     count = len(likelihood.targets)
     centre = to_coordinates(generic(lowest, (count + 1) / likelihood.watch.days, fixed))
@@ -80,7 +82,8 @@ def fit(
     free = ~held & (np.arange(len(centre)) < (1 if thin else len(centre)))
     prior_weight = 1.0 if prior else 0.0
     precision = prior_weight / _PRIOR_WIDTH**2
-    extra = prior_weight * 0.5 * np.eye(len(centre))[0]
+    watched_share = likelihood.watch.days / prior_days if prior_days else 1.0
+    extra = prior_weight * 0.5 * watched_share * np.eye(len(centre))[0]
 
     def visit(x: Floats) -> tuple[Floats, Rates]:
         # The pair loop holds the exponents in single precision, and the integral must see the same values.

@@ -11,6 +11,7 @@ from etas_model import background, driving, explaining, fitting, reading, residu
 from etas_model.events import Events, Scale
 from etas_model.laws import Magnitudes, Parameters
 from etas_model.likelihood import Likelihood
+from etas_model.opening import YEAR_DAYS, opening_shock
 from etas_model.options import Options
 from etas_model.response import Series
 from etas_model.settled import settled_maps
@@ -80,6 +81,9 @@ def fit_events(
     A walk needs `keep_chances`, which adds the fitted events' days and their chances of being background.
     With the `series` of an input there is a second fit, which is kept if the events clearly follow the input.
     """
+    opening = opening_shock(events, since)
+    if opening is not None:
+        since = max(since, float(np.nextafter(events.days[opening], 0)))
     fitted = events.inside & (events.days >= since)
     recency = np.exp(events.days[fitted] / MEMORY_DAYS)
     magnitudes = Magnitudes.estimate(
@@ -87,7 +91,7 @@ def fit_events(
     )
     if options.b_value != "fit":
         magnitudes = Magnitudes(float(options.b_value), float(options.b_value), knee, top)
-    smoothed = options.background == "smoothed" and fitted.any()
+    smoothed = options.background == "smoothed" and fitted.any() and opening is None
     visibility = np.ones(len(grid))
     if smoothed and options.local_b:
         cells = grid.locate(events.longitude, events.latitude)
@@ -111,7 +115,10 @@ def fit_events(
         )
 
     where = new_map()
-    estimate = fitting.fit(likelihood, where, scale.lowest, start=start, fixed=options.fixed)
+    prior_days = None if opening is None else YEAR_DAYS
+    estimate = fitting.fit(
+        likelihood, where, scale.lowest, start=start, fixed=options.fixed, prior_days=prior_days
+    )
     shares = where.shares()
     kept: dict[str, Any] = {"crowding": _crowding(events.where(fitted), grid, where.density, shares)}
     if series is not None:
@@ -141,6 +148,7 @@ def fit_events(
         "settled": settled_maps(grid, likelihood.sources, likelihood.offspring(parameters)[0], parameters),
         "events": int(fitted.sum()),
         "sources": len(events),
+        "opens_with_shock": opening is not None,
         "largest": float(events.excess.max(initial=0)),
         "days": -since,
         **{name: getattr(estimate, name) for name in ("log_likelihood", "generic", "converged", "passes")},
@@ -165,7 +173,7 @@ def _choose(job: sdk.Job, options: Options) -> tuple[Scale, float]:
     if options.mc != "auto" and float(options.mc) > highest:
         raise ValueError(f"mc must be at most the target's magnitude, {highest:g}, not {options.mc:g}")
     span = (job.catalog_through - (job.history.since or job.catalog_through)) / timedelta(days=1)
-    since = -min(span * (1 - _BURN_IN_SHARE) or job.days, options.fit_years * 365.25)
+    since = -min(span * (1 - _BURN_IN_SHARE) or job.days, options.fit_years * YEAR_DAYS)
     events, _ = job.learning_events(-math.inf)
     days = (events.time - now) / DAY
     if options.completeness:

@@ -41,7 +41,7 @@ class Options:
         """The completeness that the experiment has `stated` holds unless the options give their own."""
         history = _history(given["completeness"]) or [(to_numpy(s.since), s.magnitude) for s in stated]
         values = {name: given["mu" if name == "background" else name] for name in Parameters._fields}
-        fixed = {name: float(value) for name, value in values.items() if value != "fit"}
+        fixed = {name: float(value) for name, value in values.items() if value not in ("fit", "auto")}
         for name in fixed.keys() & {"c", "omega"}:
             fixed.setdefault(f"{name}_slope", 0.0)  # so the given value holds for all magnitudes
         settings = {**given, "fixed": fixed, "completeness": history}
