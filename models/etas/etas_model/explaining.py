@@ -15,14 +15,14 @@ _MEANINGS = (
     "background events a day",
     "direct aftershocks of a mean event",
     "growth of their number with magnitude",
-    "days before the Omori decay sets in, at mc",
+    "days before the decay sets in, at mc",
     "the Omori exponent at mc, less 1",
     "days in which the Omori law tapers off",
     "square km of the spatial core at mc",
     "growth of the core with magnitude",
     "the spatial exponent, less 1",
     "growth of ln c with magnitude",
-    "growth of the Omori exponent with magnitude",
+    "growth of omega with magnitude",
 )
 _PUBLISHED = ("log10 mu", "log10 k0", "a", "log10 c", "omega", "log10 tau", "log10 d", "gamma", "rho")
 
