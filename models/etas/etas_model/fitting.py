@@ -26,7 +26,8 @@ _PRIOR_WIDTH = np.array([np.inf, 3.0, 0.7, 3.0, 0.25, 2.0, 3.0, 1.0, 1.0, 0.5, 0
 _LONGEST_STEP = np.array([1.5, 1.0, 0.5, 1.5, 0.2, 1.5, 1.5, 0.5, 0.3, 0.4, 0.06])
 _NEAR_NATS, _DONE_NATS, _DONE_NATS_AN_EVENT = 20.0, 1e-3, 1e-6
 _MAX_PASSES = 100
-# The sample of pairs is drawn again once a parameter has moved by so many of its longest steps.
+# The sample of pairs is drawn again once a parameter has moved by so many of its longest steps, and the
+# search has slowed down. Until then the old sample is unbiased, which is enough to steer by.
 _RESAMPLE_STEPS = 0.7
 
 
@@ -111,11 +112,12 @@ def fit(
     converged = False
     reach = 1.0
     for _ in range(_MAX_PASSES):
-        if not likelihood.exact and (np.abs(x - sampled_at) > _RESAMPLE_STEPS * _LONGEST_STEP).any():
+        step = _step(x, score.gradient, curvature, free, high, reach)
+        if not likelihood.exact and _is_long(x - sampled_at) and not _is_long(step):
             likelihood.resample(rates, background.density)
             sampled_at, rates = visit(x)
             score = judge(x, rates)
-        step = _step(x, score.gradient, curvature, free, high, reach) if free.any() else np.zeros(len(x))
+            step = _step(x, score.gradient, curvature, free, high, reach)
         promise = step @ score.gradient - step @ curvature @ step / 2
         if promise > done:
             new_x, new_rates = visit(x + step)
@@ -142,13 +144,19 @@ def fit(
     return Fit(rates, covariance, rates.score(background.density).value, thin, passes, converged)
 
 
+def _is_long(step: Floats) -> bool:
+    return bool((np.abs(step) > _RESAMPLE_STEPS * _LONGEST_STEP).any())
+
+
 def _step(x: Floats, gradient: Floats, curvature: Floats, free: Mask, high: Floats, reach: float) -> Floats:
     """The step to the top of the quadratic model, within the bounds and within `reach`."""
+    step = np.zeros(len(x))
+    if not free.any():
+        return step
     root = linalg.cholesky(curvature[np.ix_(free, free)])
     longest = reach * _LONGEST_STEP
     x = np.clip(x, _LOW, high)
     bounds = np.maximum(_LOW - x, -longest)[free], np.minimum(high - x, longest)[free]
-    step = np.zeros(len(x))
     goal = linalg.solve_triangular(root, gradient[free], trans="T")
     step[free] = optimize.lsq_linear(root, goal, bounds, method="bvls").x
     return step
