@@ -8,7 +8,7 @@ import pytest
 
 from testcenter import Center
 from tests.releases import surface
-from tests.releases.make_models import machine
+from tests.releases.make_models import NEED_PACKAGES, machine
 
 KEPT = sorted(Path(__file__).parent.glob("models-*.zip"))
 
@@ -31,7 +31,7 @@ def test_every_stored_model_makes_its_sealed_forecasts_again(release):
     center, expected = release
     assert center.verify(key=expected["key"]).problems == ()
     sealed = center.sql("SELECT model FROM entrants JOIN forecasts USING (experiment, entrant)")["model"]
-    assert set(sealed) == set(center.models()["name"])
+    assert set(sealed) == set(center.models()["name"]) - set(NEED_PACKAGES)
     problems = center.verify(rerun=True, allow_unsandboxed=True).problems
     if machine() != expected["machine"]:  # a sampler or a search amplifies the last digit
         problems = [p for p in problems if not (p.startswith("the fit of") and "came out otherwise" in p)]
