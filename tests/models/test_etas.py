@@ -287,6 +287,12 @@ def test_slopes_are_found_where_there_are_some_and_only_there(slopes):
     assert (sloped.log_likelihood > flat.log_likelihood + 5) == any(slopes)
 
 
+def test_walk_has_no_slopes_and_refuses_one():
+    assert Options.of(cases.DEFAULTS | {"c_slope": 0}).without_slopes().fixed == cases.NO_SLOPES
+    with pytest.raises(ValueError, match="no c_slope or omega_slope"):
+        Options.of(cases.DEFAULTS | {"omega_slope": 0.1}).without_slopes()
+
+
 def test_shocks_larger_than_is_credible_do_not_carry_the_mean():
     globe = QuadtreeGrid(("0", "1", "2", "3"))
     past = listed((0, 10, 10, 6), grid=globe)
