@@ -31,6 +31,7 @@ from testcenter.store.scores import Scored
 
 LEAST_RADIUS_KM, MOST_RADIUS_KM = 0.01, 3000
 _MOST_PERIODS, _LONGEST_DAYS = 12, 36_500
+_MOST_TIMES_THE_HISTORY = 100
 _YEARS_AHEAD = Period.parse("5 years")
 _STALE = timedelta(hours=1)
 _FIRST_HOUR = timedelta(hours=1)
@@ -66,13 +67,14 @@ def make_outlook(
         raise InputError(f"{short(time)} is still to come. An outlook starts now, or at a time in the past.")
     periods = _periods(request.periods, campaign.experiment.schedule.window)
     situation = Situation.at(campaign, time)
+    periods, withheld = _within_reach(periods, situation.history.days)
     subject = _subject(situation, request)
     _place_of(subject.circle, campaign.experiment)  # refuses a place outside the region before any model runs
     plans = Plans.read(campaign.data, request.data, time, allowance.progress)
     survey = take_survey(situation, scored, periods, allowance, named=request.entrant, plans=plans)
     outlook = outlook_of(survey, survey.chosen, subject, is_named=request.entrant is not None)
     supposed = [f"It supposes that {name} is as in {path.name}." for name, path in request.data.items()]
-    outlook = replace(outlook, notes=[*supposed, *outlook.notes])
+    outlook = replace(outlook, notes=[*supposed, *withheld, *outlook.notes])
     if not campaign.catalog.reaches(time + timedelta(days_of(periods[0]))):
         return outlook
     latest = situation.load(campaign.catalog).with_extra(None)
@@ -172,6 +174,22 @@ def _periods(asked: str | Sequence[str] | None, window: Period) -> list[Period]:
     return [by_days[days] for days in sorted(by_days)]
 
 
+def _within_reach(periods: list[Period], history_days: float) -> tuple[list[Period], list[str]]:
+    """The periods that so long a catalog can speak of, and a note if there are others.
+
+    A model carries on the steady rate that it has seen, and one event in an hour would be 9,000 in a year.
+    """
+    longest_days = max(1.0, _MOST_TIMES_THE_HISTORY * history_days)
+    kept = [period for period in periods if days_of(period) <= longest_days]
+    if len(kept) == len(periods):
+        return periods, []
+    why = f"catalog is too short for an outlook of {periods[len(kept)]} or more."
+    if not kept:
+        longest = counted(int(longest_days), "day")
+        raise InputError(f"the {why} Ask for at most {longest}, or import earlier years.")
+    return kept, [f"The {why}"]
+
+
 def _subject(situation: Situation, request: Request) -> Subject:
     at = _as_coordinates(request.at)
     radius_km = request.radius_km
@@ -240,8 +258,7 @@ def _doubts(survey: Survey, circle: Circle, place: Place) -> Iterator[str]:
         if time - near[0].shock.time < _FIRST_HOUR:
             yield "So soon after a shock few aftershocks are listed, and their number may be far off."
     if beyond := [period for period in survey.periods if days_of(period) > situation.history.days]:
-        past = counted(round(situation.history.days), "day")
-        yield f"The models have {past} of catalog, so their figures for {beyond[0]} or more are guesses."
+        yield f"The catalog is shorter than {beyond[0]}, so the figures from that period up are guesses."
     through = situation.version.known_through(time)
     if time - through > _STALE:
         yield f"The catalog ends on {short(through)}, so the models know nothing of the time since."

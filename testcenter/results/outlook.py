@@ -230,7 +230,7 @@ def usual_words(watched: Coverage, known: Sequence[bool], left_out: Trigger | No
             f"M{left_out.magnitude:g} of {left_out.time.date()}."
         )
     if not watched.since or not watched.through:
-        return f"The catalog has too few years to give the usual chance{ending}"
+        return "The catalog has too few years to give the usual chance."
     span = f"from {watched.since.date()} to {watched.through.date()}{ending}"
     if not any(known):
         return f"There are too few years for the usual chance: the catalog counts as complete {span}"

@@ -121,11 +121,14 @@ def test_member_that_has_not_yet_moved_is_left_out_of_the_blend(tmp_path):
         )
 
 
-def test_response_to_a_shock_is_seen_in_a_catalog_of_an_hour(tmp_path):
+def test_catalog_of_an_hour_shows_who_responds_and_gives_an_outlook_of_a_day(tmp_path):
     catalog = ridgecrest_like().between(utc("2019-07-06T03:19"), utc("2019-07-08"))
     center = center_of(tmp_path, catalog, {"omori": RESPONDING})
-    outlook = center.outlook("trial", EPICENTRE, time="2019-07-06T04:19", periods="1 day")
-    assert outlook.rows
+    outlook = center.outlook("trial", EPICENTRE, time="2019-07-06T04:19")
+    assert {row.days for row in outlook.rows} == {1}
+    assert "too short for an outlook of 1 week or more" in outlook.notes[0]
+    with pytest.raises(InputError, match="Ask for at most 4 days"):
+        center.outlook("trial", EPICENTRE, time="2019-07-06T04:19", periods="1 year")
     assert outlook.answerer.name == "omori"
 
 
@@ -133,7 +136,9 @@ def test_period_longer_than_the_catalog_is_called_a_guess(shaken):
     def notes(periods):
         return " ".join(shaken.outlook("steady", (-116.7, 34.7), 10, time=AFTER, periods=periods).notes)
 
-    assert "figures for 100 years or more are guesses" in notes("1 day,100 years")
+    assert "shorter than 100 years, so the figures from that period up are guesses" in notes(
+        "1 day,100 years"
+    )
     assert "guesses" not in notes("1 day")
 
 
