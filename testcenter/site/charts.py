@@ -256,9 +256,11 @@ class Chart:
         least_gap = (self.x.high - self.x.low) * _INCHES_BETWEEN_MARKS / inches
         shown: list[tuple[float, str]] = []
         for at, text in self.marks:
+            if len(shown) == int(inches / _INCHES_FOR_A_MARK):
+                break
             if all(abs(at - other) > least_gap for other, _ in shown):
                 shown.append((at, text))
-        return shown[: int(inches / _INCHES_FOR_A_MARK)]
+        return shown
 
     @property
     def _legend(self) -> list[tuple[str, Pen]]:
