@@ -33,10 +33,10 @@ from testcenter.core.catalog import Catalog
 
 sys.path.append(str(bundled.MODELS / "etas"))
 from etas_model import fitting, simulation, sphere
-from etas_model.delays import CLASS_EXCESS, TaperedOmori, class_of
+from etas_model.delays import TaperedOmori, class_excess
 from etas_model.events import Events
 from etas_model.expectation import Cascade
-from etas_model.laws import Magnitudes, Parameters, offspring
+from etas_model.laws import NO_SLOPES, Magnitudes, Parameters, offspring
 from etas_model.likelihood import Likelihood, to_coordinates
 from etas_model.process import Process
 from etas_model.ruptures import Sources
@@ -75,7 +75,7 @@ def peer(options: argparse.Namespace) -> Iterator[Figure]:
     begun = time.thread_time()
     plain = reference.AllPairs(*columns, since=cases.PEER_SINCE, area_km2=area)
     start = fitting.generic(
-        cases.PEER_SCALE.lowest, np.sum(events.days >= cases.PEER_SINCE) / -cases.PEER_SINCE, cases.NO_SLOPES
+        cases.PEER_SCALE.lowest, np.sum(events.days >= cases.PEER_SINCE) / -cases.PEER_SINCE, NO_SLOPES
     )
     best = plain.fit(restated(start))
     seconds = time.thread_time() - begun
@@ -162,7 +162,7 @@ def _fit_errors(events: Events, parameters: Parameters, magnitudes: Magnitudes) 
         replace(events, inside=sampled), magnitudes, events.days[0], cases.CALIFORNIA, exact=True
     )
     tau, rho = parameters.tau, parameters.rho
-    c, omega = parameters.omori(CLASS_EXCESS[class_of(events.excess)])
+    c, omega = parameters.omori(class_excess(events.excess))
     count = offspring(parameters, magnitudes, events.excess)[0]
     core = parameters.core_km2(events.excess)
     peak = count / TaperedOmori(parameters).norm(events.excess) * rho / (np.pi * core)

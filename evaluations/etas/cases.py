@@ -24,14 +24,13 @@ sys.path.append(str(bundled.MODELS / "etas"))
 from etas_model import background, fitting, learning
 from etas_model.events import Events, Scale
 from etas_model.explaining import published_form
-from etas_model.laws import LN10, Magnitudes, Parameters
+from etas_model.laws import LN10, NO_SLOPES, Magnitudes, Parameters
 from etas_model.likelihood import Likelihood
 from etas_model.options import Options
 
 CALIFORNIA = RegularGrid(Box(-124.3, -114.1, 32.5, 42.0), 0.1)
 ALL_SCALE = Scale(2.5, 0.01)
 DEFAULTS = model_defaults("etas")
-NO_SLOPES = {"c_slope": 0.0, "omega_slope": 0.0}
 # From the published form, in common logarithms, to that of reference.py.
 NATURAL = np.array([LN10, LN10, 1, LN10, 1, LN10, LN10, 1, 1])
 

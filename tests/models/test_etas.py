@@ -23,7 +23,7 @@ from etas_model.delays import TaperedOmori
 from etas_model.events import Events, Scale
 from etas_model.expectation import Cascade
 from etas_model.exposure import Rings, Watch
-from etas_model.laws import LN10, Magnitudes, offspring
+from etas_model.laws import LN10, NO_SLOPES, Magnitudes, offspring
 from etas_model.likelihood import Likelihood, from_coordinates, to_coordinates
 from etas_model.options import Options
 from etas_model.process import Process
@@ -281,14 +281,17 @@ def test_slopes_are_found_where_there_are_some_and_only_there(slopes):
     events = Events.of(catalog, GRID, SCALE, np.datetime64("2000-01-01") + 4000, blind=False)
     likelihood = Likelihood(events, MAGNITUDES, -4000.0, GRID)
     uniform = background.Uniform(likelihood, GRID)
-    sloped, flat = (fitting.fit(likelihood, uniform, 3.0, fixed=fixed) for fixed in ({}, cases.NO_SLOPES))
+    sloped, flat = (fitting.fit(likelihood, uniform, 3.0, fixed=fixed) for fixed in ({}, NO_SLOPES))
     assert sloped.rates.parameters.c_slope == pytest.approx(slopes[0], abs=0.3)
     assert sloped.rates.parameters.omega_slope == pytest.approx(slopes[1], abs=0.05)
     assert (sloped.log_likelihood > flat.log_likelihood + 5) == any(slopes)
 
 
 def test_walk_has_no_slopes_and_refuses_one():
-    assert Options.of(cases.DEFAULTS | {"c_slope": 0}).without_slopes().fixed == cases.NO_SLOPES
+    assert Options.of(cases.DEFAULTS | {"c_slope": 0}).without_slopes().fixed == {
+        "c_slope": 0,
+        "omega_slope": 0,
+    }
     with pytest.raises(ValueError, match="no c_slope or omega_slope"):
         Options.of(cases.DEFAULTS | {"omega_slope": 0.1}).without_slopes()
 

@@ -23,6 +23,11 @@ def class_of(excess: ArrayLike) -> Ints:
     return np.minimum(np.rint(np.asarray(excess) / CLASS_STEP), len(CLASS_EXCESS) - 1).astype(np.int64)
 
 
+def class_excess(excess: ArrayLike) -> Floats:
+    """The excess whose Omori law a parent gets."""
+    return CLASS_EXCESS[class_of(excess)]
+
+
 class TaperedOmori:
     """The delays of a parent's direct aftershocks, as a distribution for each `excess` of the parent.
 
@@ -88,7 +93,7 @@ class TaperedOmori:
 
 @lru_cache(maxsize=1)
 def delays_of(parameters: Parameters) -> TaperedOmori:
-    """The steps of a forecast share one table."""
+    """The steps of a fit or a forecast share the table of the latest parameters."""
     return TaperedOmori(parameters)
 
 

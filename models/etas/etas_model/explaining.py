@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import optimize, special
 
-from etas_model.delays import CLASS_EXCESS, TaperedOmori
-from etas_model.laws import Magnitudes, Parameters, offspring
+from etas_model.delays import TaperedOmori, class_excess
+from etas_model.laws import NO_SLOPES, Magnitudes, Parameters, offspring
 from etas_model.likelihood import LOGGED, from_coordinates, to_coordinates
 from etas_model.options import Options
 from etas_model.process import Process
@@ -32,7 +32,7 @@ def published_form(parameters: Parameters, magnitudes: Magnitudes, area_km2: flo
     background, _, alpha, c, omega, tau, d, gamma, rho, _, _ = parameters
     k0 = (
         offspring(parameters, magnitudes, np.zeros(1))[0][0]
-        / TaperedOmori(parameters).norm()
+        / TaperedOmori(parameters._replace(**NO_SLOPES)).norm()
         * rho
         * d**rho
         / np.pi
@@ -120,7 +120,7 @@ def _parameters(job: sdk.Job, process: Process, options: Options) -> None:
 
 def _omori_laws(job: sdk.Job, process: Process) -> None:
     excess = np.arange(0, process.largest, 1.0)
-    c, omega = process.parameters.omori(np.minimum(excess, CLASS_EXCESS[-1]))
+    c, omega = process.parameters.omori(class_excess(excess))
     columns = {"magnitude": process.scale.mc + excess, "c, in days": c, "exponent p": 1 + omega}
     job.explain_table("The Omori law by the parent's magnitude, from mc up", columns)
 

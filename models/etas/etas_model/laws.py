@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from testcenter.core.arrays import Floats
 
 LN10 = float(np.log(10))
+NO_SLOPES = {"c_slope": 0.0, "omega_slope": 0.0}
 _MAGNITUDE_STEP = 0.02
 # A slope is drawn towards its prior as if by this many events.
 _PRIOR_EVENTS = 30

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etas_model import pairs, sphere, tree
-from etas_model.delays import CLASS_EXCESS, TaperedOmori, class_of
+from etas_model.delays import class_excess, delays_of
 from etas_model.events import Events
 from etas_model.exposure import Rings, Watch
 from etas_model.laws import Magnitudes, Parameters
@@ -121,7 +121,7 @@ class Likelihood:
         parameters = rates.parameters
         rho = parameters.rho
         cores = parameters.core_km2(self.sources.excess)
-        in_time = TaperedOmori(parameters).most_over_smallest(self.sources.event_excess)
+        in_time = delays_of(parameters).most_over_smallest(self.sources.event_excess)
         weights = self.offspring(parameters)[0] * in_time * rho / np.pi * cores**rho
         total = (parameters.background * density + rates.triggered) / self.events.visibility[self.targets]
         del self._sample  # the largest thing in a fit, which need not be held twice
@@ -129,7 +129,7 @@ class Likelihood:
 
     def rates(self, parameters: Parameters) -> Rates:
         sources = self.sources
-        delays = TaperedOmori(parameters)
+        delays = delays_of(parameters)
         visibility = self.events.visibility
         count, by_alpha = self.offspring(parameters)
         slopes = np.vstack([by_alpha, delays.log_norm_gradient(sources.event_excess).T])
@@ -141,7 +141,7 @@ class Likelihood:
         in_time = self.watch.shares(delays)[sources.event]
         by_delay = self.watch.share_gradients(delays)[sources.event]
         in_space, by_core, by_rho = self.rings.shares(parameters.core_km2(sources.excess), parameters.rho)
-        size = CLASS_EXCESS[class_of(sources.event_excess)]
+        size = class_excess(sources.event_excess)
         gradient = np.array(
             [
                 parameters.background * self.watch.days,

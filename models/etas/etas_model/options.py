@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from etas_model.laws import Parameters
+from etas_model.laws import NO_SLOPES, Parameters
 from testcenter.core.experiment import Completeness
 from testcenter.core.times import to_numpy
 
@@ -51,10 +51,9 @@ class Options:
 
     def without_slopes(self) -> "Options":
         """For a walk, which merges events by age alone and so needs one Omori law for all magnitudes."""
-        slopes = {"c_slope": 0.0, "omega_slope": 0.0}
-        if any(self.fixed.get(name) for name in slopes):
+        if any(self.fixed.get(name) for name in NO_SLOPES):
             raise ValueError("in a next-event experiment etas has no c_slope or omega_slope. Leave them out.")
-        return replace(self, fixed=self.fixed | slopes)
+        return replace(self, fixed=self.fixed | NO_SLOPES)
 
 
 def _history(text: str) -> list[tuple[np.datetime64, float]]:

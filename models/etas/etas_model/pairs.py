@@ -14,7 +14,7 @@ from numpy import float32, int32
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
-from etas_model.delays import CLASS_EXCESS, class_of
+from etas_model.delays import class_excess
 from etas_model.laws import Parameters
 from etas_model.tree import Block
 from testcenter.core.arrays import Floats, Ints, Mask
@@ -215,7 +215,7 @@ def triggering(
     reach = np.broadcast_to(np.minimum(reach_km, 1e6) ** 2, count)
     slopes = np.broadcast_to(amplitude_slopes, (4, count))
     points, columns, constants = _singles(parameters, targets, sources, kernels)
-    size = CLASS_EXCESS[class_of(kernels.size)]
+    size = class_excess(kernels.size)
     table = np.array([*columns, *slopes, kernels.width, size, reach], float32).T.copy()
     sums = np.empty((len(targets), 10))
 
@@ -263,7 +263,7 @@ def _singles(
 
     core = parameters.core_km2(kernels.width)
     log2_peak = np.log2(kernels.amplitude * parameters.rho / (np.pi * core) + 1e-300)
-    c, omega = parameters.omori(CLASS_EXCESS[class_of(kernels.size)])
+    c, omega = parameters.omori(class_excess(kernels.size))
     return (
         np.array(split(targets), float32).T.copy(),
         np.array([*split(sources), 1 / core, log2_peak, kernels.patch - 1.0, c, 1 + omega], float32),

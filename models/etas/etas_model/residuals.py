@@ -3,7 +3,7 @@
 import numpy as np
 
 from etas_model.background import Uniform
-from etas_model.delays import TaperedOmori
+from etas_model.delays import delays_of
 from etas_model.likelihood import Likelihood, Rates
 from testcenter.core.arrays import Floats
 
@@ -21,7 +21,7 @@ def summary(likelihood: Likelihood, rates: Rates, background: Uniform) -> dict[s
     watch = likelihood.watch
     parameters = rates.parameters
     days = np.linspace(watch.edges[0], 0, _POINTS + 1)
-    delays = TaperedOmori(parameters)
+    delays = delays_of(parameters)
     count = likelihood.in_region(parameters)
     edges = np.union1d(watch.edges, days)
     recorded = watch.recorded[np.searchsorted(watch.edges, edges[1:]) - 1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from etas_model import spreading
-from etas_model.delays import TaperedOmori
+from etas_model.delays import delays_of
 from etas_model.laws import Parameters
 from etas_model.ruptures import Sources
 from testcenter.core.arrays import Floats
@@ -16,7 +16,7 @@ _APART_DAYS = 365.0
 def settled_maps(grid: Grid, sources: Sources, offspring: Floats, parameters: Parameters) -> Floats:
     """Direct aftershocks a day in each cell, of the sources that are not recent: now, and a year on."""
     old = sources.days < -RECENT_DAYS
-    delays = TaperedOmori(parameters)
+    delays = delays_of(parameters)
     sources = sources.where(old)
     maps = np.zeros((2, len(grid)))
     cores = parameters.core_km2(sources.excess)
